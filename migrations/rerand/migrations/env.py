@@ -1,0 +1,6 @@
+"""Runs inside the transaction that `rerand.database.schema.migrate` has opened."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"])
+context.run_migrations()

@@ -1,0 +1,1 @@
+"""The reference set and the tests that use it."""

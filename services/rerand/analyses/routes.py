@@ -1,0 +1,60 @@
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Response
+from fastapi.concurrency import run_in_threadpool
+
+from rerand.analyses import actions
+from rerand.analyses.schemas import AnalysisRequest, AnalysisView, ReferenceView
+from rerand.api.dependencies import (
+    Number,
+    RetryKey,
+    Viewer,
+    Wait,
+    finished,
+    may,
+    started,
+    still_running,
+)
+from rerand.trials.access import Call
+from rerand.trials.permissions import Permission
+
+router = APIRouter(prefix="/v1/trials/{name}", tags=["Analyses"])
+
+Analyst = Annotated[Call, may(Permission.ANALYSE)]
+
+
+@router.get("/reference")
+async def show_reference(call: Viewer, wait: Wait = 0) -> ReferenceView:
+    """The reference set that closing seals: the B replays that every test compares with."""
+    return await finished(partial(actions.show_reference, call), wait)
+
+
+@router.post("/analyses", status_code=201, responses=still_running(AnalysisView))
+async def request_analysis(
+    call: Analyst,
+    request: AnalysisRequest,
+    response: Response,
+    key: RetryKey = None,
+    wait: Wait = 0,
+) -> AnalysisView:
+    """Run the randomization test on one outcome of an unblinded trial.
+
+    Asking for the same analysis again returns the first one.
+    """
+    number = await run_in_threadpool(actions.request_analysis, call, request=request, key=key)
+    location = f"/v1/trials/{call.trial}/analyses/{number}"
+    show = partial(actions.show_analysis, call, number=number)
+    return await started(show, wait, response, location)
+
+
+@router.get("/analyses")
+def list_analyses(call: Analyst) -> list[AnalysisView]:
+    """Every analysis that has been asked for."""
+    return actions.list_analyses(call)
+
+
+@router.get("/analyses/{number}")
+async def show_analysis(call: Analyst, number: Number, wait: Wait = 0) -> AnalysisView:
+    """One analysis, with its result once done."""
+    return await finished(partial(actions.show_analysis, call, number=number), wait)

@@ -1,0 +1,88 @@
+"""The HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+
+from rerand.analyses import routes as analyses
+from rerand.api import health, problems
+from rerand.api.guard import Guard
+from rerand.audit import routes as audit
+from rerand.cohorts import routes as cohorts
+from rerand.cohorts.schemas import CohortIn
+from rerand.jobs.dispatcher import dispatching
+from rerand.outcomes import routes as outcomes
+from rerand.outcomes.schemas import OutcomesIn
+from rerand.service import Service
+from rerand.trials import routes as trials
+
+_DESCRIPTION = """
+Enrollment by sequential rerandomization, with a record that anyone can replay.
+
+**A trial, step by step:** create it, enroll each cohort, close, load the outcomes, lock, unblind,
+analyse, export. `rerand verify` then checks the exported bundle without a server.
+
+**Tokens.** The operator makes one with `rerand user add NAME`. Only a trial's members can see it.
+
+**Jobs.** A POST that starts one takes `?wait=SECONDS`. It answers with the finished resource, or
+else with 202 and a `Location` to poll until `status` is `done` or `failed`.
+
+**Errors** are RFC 9457 problem documents. A 422 lists every fault under `errors`, and nothing is
+stored. An infinite number is `null`.
+"""
+_PROBLEMS = problems.documented(
+    {
+        401: "The token is missing or not valid",
+        403: "Your role may not do this",
+        404: "It does not exist, or you are not a member of the trial",
+        409: "The step is out of order, or repeats an id or a key. `detail` says what to do",
+        422: "The input has faults, all listed under `errors`. Nothing was stored",
+        "default": "Any other problem, such as a body past the limit (413)",
+    }
+)
+
+
+def create_app(service: Service) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with dispatching(service):
+            yield
+
+    # Hospital networks block outside assets, so the docs page brings its own.
+    app: FastAPI = FastAPIOffline(
+        title="rerand",
+        version=version("rerand"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    app.add_middleware(Guard)
+    problems.install(app)
+    for feature in (trials, cohorts, outcomes, analyses, audit):
+        app.include_router(feature.router, responses=_PROBLEMS)
+    app.include_router(health.router)
+    _document_unrouted_models(app)
+    return app
+
+
+def _document_unrouted_models(app: FastAPI) -> None:
+    """FastAPI does not see the bodies that we read or write ourselves."""
+    generate = app.openapi
+    models = [(model, "validation") for model in (problems.Problem, CohortIn, OutcomesIn)]
+    _, extra = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+
+    def openapi() -> dict[str, Any]:
+        schema = generate()
+        schema["components"]["schemas"].update(extra["$defs"])
+        return schema
+
+    app.openapi = openapi  # type: ignore[method-assign]

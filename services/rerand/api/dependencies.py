@@ -1,0 +1,112 @@
+"""What routes ask of a request: who is calling, about which trial, and how patiently."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, Header, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from rerand import limits
+from rerand.accounts.actions import Actor, authenticate
+from rerand.errors import Unauthenticated
+from rerand.service import Service
+from rerand.text import SLUG
+from rerand.trials.access import Call
+from rerand.trials.permissions import Permission
+from rerand.views import JobView
+
+View = TypeVar("View", bound=JobView)
+
+_bearer = HTTPBearer(auto_error=False, description="A token from `rerand user add NAME`")
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_service)]
+
+
+def _actor(
+    service: TheService, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+) -> Actor:
+    if bearer is None:
+        raise Unauthenticated("Send a token, as the header `Authorization: Bearer TOKEN`")
+    return authenticate(service.database, bearer.credentials)
+
+
+Caller = Annotated[Actor, Depends(_actor)]
+Name = Annotated[str, Path(pattern=SLUG)]
+Number = Annotated[int, Path(ge=0, lt=2**31, description="Counts from 1")]
+Wait = Annotated[
+    float,
+    Query(ge=0, le=limits.WAIT_SECONDS, description="Seconds to wait for the job to finish"),
+]
+RetryKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="Any unique text. A repeat of the request gets the first one's result",
+    ),
+]
+
+
+def may(permission: Permission) -> Any:
+    """Refuses a caller before their body is looked at. The action checks again, under its lock."""
+
+    def check(service: TheService, actor: Caller, name: Name) -> Call:
+        call = Call(service, actor, name)
+        with call.read(permission):
+            return call
+
+    return Depends(check)
+
+
+Viewer = Annotated[Call, may(Permission.VIEW)]
+Manager = Annotated[Call, may(Permission.MANAGE)]
+
+
+async def finished(show: Callable[[], View], wait: float) -> View:
+    """The resource once its job has ended, or as it stands when the time is up."""
+    deadline, pause = time.monotonic() + wait, 0.004
+    while (view := await run_in_threadpool(show)).status == "pending":
+        if (left := deadline - time.monotonic()) <= 0:
+            break
+        await asyncio.sleep(min(pause, left))
+        pause = min(0.25, pause * 1.4)
+    return view
+
+
+async def started(show: Callable[[], View], wait: float, response: Response, location: str) -> View:
+    """The answer to a POST that has started a job."""
+    response.headers["Location"] = location
+    view = await finished(show, wait)
+    if view.status == "pending":
+        response.status_code = 202
+    return view
+
+
+def still_running(view: type[JobView]) -> dict[int | str, dict[str, Any]]:
+    return {202: {"model": view, "description": "Accepted, but not finished. Poll `Location`"}}
+
+
+def download(chunks: Iterable[str] | Iterable[bytes], media_type: str, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(_gathered(chunks), headers=headers, media_type=media_type)
+
+
+def _gathered(chunks: Iterable[str] | Iterable[bytes]) -> Iterator[bytes]:
+    """Each piece sent costs a hop to a thread and back, which is too dear for single lines."""
+    buffer = bytearray()
+    for chunk in chunks:
+        buffer += chunk.encode() if isinstance(chunk, str) else chunk
+        if len(buffer) >= 2**18:
+            yield bytes(buffer)
+            buffer.clear()
+    yield bytes(buffer)

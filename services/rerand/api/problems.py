@@ -1,0 +1,72 @@
+"""Errors as RFC 9457 problem documents."""
+
+import json
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from rerand.errors import Refusal, Unauthenticated
+from rerand.faults import Fault, InputError, from_validation
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class ProblemFault(BaseModel):
+    message: str
+    row: int | None = Field(None, description="The file's own line, or the position from 1 in JSON")
+    column: str | None = None
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="What went wrong and what to do next")
+    errors: list[ProblemFault] = Field([], description="Every fault at once")
+
+
+def documented(descriptions: Mapping[int | str, str]) -> dict[int | str, dict[str, Any]]:
+    """Problem responses, for a route's OpenAPI entry."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {code: {"description": text, "content": content} for code, text in descriptions.items()}
+
+
+def problem(
+    status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
+) -> Response:
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
+    body["detail"] = detail
+    if faults:
+        body["errors"] = [fault.as_json() for fault in faults]
+    return Response(json.dumps(body), status, headers, MEDIA_TYPE)
+
+
+def from_refusal(refusal: Refusal) -> Response:
+    headers = {"WWW-Authenticate": "Bearer"} if isinstance(refusal, Unauthenticated) else None
+    return problem(refusal.status, str(refusal), refusal.faults, headers)
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(Refusal)
+    async def refused(_: Request, error: Refusal) -> Response:
+        return from_refusal(error)
+
+    @app.exception_handler(InputError)
+    async def bad_input(_: Request, error: InputError) -> Response:
+        return problem(422, error.summary, error.faults)
+
+    @app.exception_handler(RequestValidationError)
+    async def bad_request(_: Request, error: RequestValidationError) -> Response:
+        detail = "The request is not valid, so nothing was stored"
+        return problem(422, detail, from_validation(error.errors()))
+
+    @app.exception_handler(HTTPException)
+    async def other(_: Request, error: HTTPException) -> Response:
+        if isinstance(error.__cause__, Refusal):  # raised while FastAPI read the body
+            return from_refusal(error.__cause__)
+        return problem(error.status_code, error.detail, headers=error.headers)

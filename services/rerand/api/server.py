@@ -1,0 +1,42 @@
+"""Starting the HTTP server."""
+
+import socket
+import sys
+
+import uvicorn
+from threadpoolctl import threadpool_limits
+
+from rerand import logs
+from rerand.api.app import create_app
+from rerand.errors import SetupError
+from rerand.service import open_service
+from rerand.settings import Settings
+from rerand.stats.engine import warm_up
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    logs.configure()
+    threadpool_limits(1)
+    service = open_service(settings)
+    app = create_app(service)
+    if not settings.broker_url:
+        print("Preparing the kernel. The first start takes a few seconds.", file=sys.stderr)
+        warm_up()
+    with _listen(host, port) as listener:
+        address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        print(f"Serving at {address} (API docs at /docs)", file=sys.stderr, flush=True)
+        config = uvicorn.Config(
+            app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=5
+        )
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise SetupError(f"Cannot listen on {host}:{port}: {error.strerror}") from None
+    # Accepted connections inherit this. Without it, each answer waits 40 ms for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

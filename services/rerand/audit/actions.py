@@ -1,0 +1,88 @@
+"""Giving out a trial's log, alone or in a bundle."""
+
+import hashlib
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, Literal
+
+from rerand.audit import chain
+from rerand.audit.models import SERVICE_LOG, Log
+from rerand.cohorts.queries import draw_blocks
+from rerand.formats import bundle, canonical, events
+from rerand.formats.events import Action
+from rerand.formats.ledger import Ledger
+from rerand.formats.spreadsheet import csv_lines
+from rerand.trials.access import Call
+from rerand.trials.permissions import Permission
+
+LogFormat = Literal["jsonl", "csv"]
+Entries = Iterable[tuple[dict[str, Any], chain.Payloads]]
+
+
+def download_log(call: Call, *, form: LogFormat) -> Iterator[str]:
+    """Recorded in the service's log, so that reading a trial's log does not lengthen it."""
+    with call.read(Permission.READ_LOG) as work:
+        length = work.session.get_one(Log, call.trial).length
+    with call.service.database.write() as session:
+        data = {"trial": call.trial, "format": form, "events": length}
+        chain.append(session, SERVICE_LOG, actor=call.actor.name, action="log.exported", data=data)
+    return render_log(chain.read(call.service.database, call.trial, length), form)
+
+
+def render_log(entries: Entries, form: LogFormat) -> Iterator[str]:
+    if form == "jsonl":
+        return (events.line(*entry) for entry in entries)
+    return csv_lines(_log_rows(entries))
+
+
+def _log_rows(entries: Entries) -> Iterator[list[Any]]:
+    plain, nested = ["number", "time", "actor", "action"], ["data", "commitments"]
+    yield [*plain, *nested, "payloads", "log", "previous", "hash"]
+    for event, payloads in entries:
+        yield [
+            *(event[key] for key in plain),
+            *(canonical.dumps(event[key]) for key in nested),
+            events.payloads_text(payloads),
+            *(event[key] for key in ("log", "previous", "hash")),
+        ]
+
+
+def export_bundle(call: Call) -> IO[bytes]:
+    """A ZIP file with everything needed to check the trial, up to the record of this export."""
+    with call.write(Permission.READ_LOG) as work:
+        length = work.record(Action.EXPORTED, {"withheld": []})["number"]
+        trial_id = work.trial.id
+    database = call.service.database
+    entries = chain.read(database, call.trial, length)
+    first, _ = next(entries)
+    ledger, drawn, digests = Ledger(first), [], {}
+
+    def log_lines() -> Iterator[bytes]:
+        yield events.line(first, {}).encode()
+        for event, payloads in entries:
+            line = events.line(event, payloads)
+            ledger.apply(canonical.loads(line))
+            if "allocation" in payloads:
+                drawn.append(event["data"]["cohort"])
+            yield line.encode()
+
+    file = tempfile.TemporaryFile()  # noqa: SIM115 - the caller closes it
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+
+        def add(name: str, chunks: Iterable[bytes]) -> None:
+            digest = hashlib.sha256()
+            with archive.open(name, "w", force_zip64=True) as member:
+                for chunk in chunks:
+                    digest.update(chunk)
+                    member.write(chunk)
+            digests[name] = digest.hexdigest()
+
+        add(bundle.EVENTS, log_lines())
+        for cohort in drawn:
+            add(bundle.draws_name(cohort), draw_blocks(database, trial_id, cohort))
+        for name, chunks in bundle.views(ledger):
+            add(name, chunks)
+        archive.writestr(bundle.MANIFEST, bundle.manifest(ledger, digests))
+    file.seek(0)
+    return file

@@ -1,0 +1,3 @@
+from rerand.cli.main import main
+
+main()

@@ -1,0 +1,121 @@
+"""Talking to a rerand server."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from rerand import limits
+from rerand.cli import output
+from rerand.errors import Refusal
+from rerand.faults import Fault
+
+LOCAL_URL = "http://127.0.0.1:8000"
+_WAIT_SECONDS = 10
+_TRIES = 4
+
+
+class Client:
+    def __init__(self, url: str | None = None, token: str | None = None) -> None:
+        self.url = url or os.environ.get("RERAND_URL") or LOCAL_URL
+        token = (token or os.environ.get("RERAND_TOKEN", "")).strip()
+        if not token:
+            raise Refusal("Set RERAND_TOKEN. On the server, `rerand user add NAME` prints a token")
+        if not (token.isascii() and token.isprintable()):
+            raise Refusal("RERAND_TOKEN is not a token")
+        if not self.url.startswith(("http://", "https://")):
+            raise Refusal("RERAND_URL must start with http:// or https://")
+        self._http = httpx.Client(
+            base_url=self.url,
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=httpx.Timeout(600, connect=10),
+            # A proxy named in the environment cannot reach this machine's own server.
+            trust_env=httpx.URL(self.url).host not in ("127.0.0.1", "localhost", "::1"),
+        )
+
+    def get(self, path: str, **params: Any) -> Any:
+        return self.send("GET", path, params=params).json()
+
+    def post(self, path: str, **options: Any) -> Any:
+        return self.send("POST", path, **options).json()
+
+    def send(self, method: str, path: str, *, key: str = "", **options: Any) -> httpx.Response:
+        """Tries again if the answer is lost. The key makes that safe."""
+        headers = {"Idempotency-Key": key or str(uuid.uuid4())}
+        for attempt in range(1, _TRIES + 1):
+            try:
+                response = self._http.request(method, path, headers=headers, **options)
+                if response.status_code not in (502, 503, 504) or attempt == _TRIES:
+                    return _checked(response)
+            except httpx.TransportError:
+                pass
+            time.sleep(attempt / 4)
+        raise self._unreachable()
+
+    def finish(self, path: str, what: str, params: Any = None, **options: Any) -> Any:
+        """Start a job, and wait until it is done."""
+        params = {**(params or {}), "wait": _WAIT_SECONDS}
+        response = self.send("POST", path, params=params, **options)
+        if "Idempotent-Replayed" in response.headers:
+            output.note("This was already sent. Nothing is new: here is the first result.")
+        resource = response.json()
+        while resource["status"] == "pending":
+            output.note(
+                resource.get("error") or f"Waiting for {what}. It goes on if you stop this."
+            )
+            resource = self.get(response.headers["Location"], wait=_WAIT_SECONDS)
+        if resource["status"] == "failed":
+            raise Refusal(f"The job failed: {resource['error']}. `rerand retry` runs it again")
+        return resource
+
+    def download(self, path: str, target: Path, **params: Any) -> None:
+        """The target appears only when whole."""
+        partial = target.with_name(f".{target.name}.part")
+        try:
+            with partial.open("wb") as file, self.stream(path, **params) as response:
+                file.writelines(response.iter_bytes())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @contextmanager
+    def stream(self, path: str, **params: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._http.stream("GET", path, params=params) as response:
+                yield _checked(response)
+        except httpx.TransportError:
+            raise self._unreachable() from None
+
+    def _unreachable(self) -> Refusal:
+        address = httpx.URL(self.url).copy_with(userinfo=b"")
+        return Refusal(
+            f"No answer from {address}. Is `rerand serve` running, and RERAND_URL right?"
+        )
+
+
+def trial_path(trial: str, *parts: object) -> str:
+    return "/v1/trials/" + "/".join(quote(str(part), safe="") for part in (trial, *parts))
+
+
+def read_upload(path: Path) -> bytes:
+    with path.open("rb") as file:
+        data = file.read(limits.UPLOAD_BYTES + 1)
+    if len(data) > limits.UPLOAD_BYTES:
+        raise Refusal(f"{path.name} is larger than the limit of {limits.UPLOAD_BYTES // 2**20} MiB")
+    return data
+
+
+def _checked(response: httpx.Response) -> httpx.Response:
+    if response.is_success:
+        return response
+    response.read()
+    if response.headers.get("content-type") != "application/problem+json":
+        raise Refusal(f"The server answered {response.status_code}. Is RERAND_URL right?")
+    problem = response.json()
+    raise Refusal(problem["detail"], [Fault(**fault) for fault in problem.get("errors", [])])

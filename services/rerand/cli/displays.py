@@ -1,0 +1,118 @@
+"""The API's answers, for people."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rerand.cli import output
+
+Json = Mapping[str, Any]
+
+
+def trial(view: Json) -> None:
+    design, plan = view["design"], view["plan"]
+    sizes = design["planned_cohorts"]
+    output.facts(
+        [
+            ("Trial", view["name"]),
+            ("State", view["state"]),
+            ("Enrolled", f"{view['enrolled']:,} of {sum(sizes):,} planned"),
+            ("Cohorts", f"{view['cohorts']:,} of {len(sizes):,} planned"),
+            ("Arms", " : ".join(f"{arm['name']} {arm['weight']:g}" for arm in design["arms"])),
+            ("Draws budgeted", _shortened(plan["budgets"])),
+            ("Expected imbalance M", plan["expected_distance"]),
+            ("Your roles", ", ".join(view["roles"])),
+            ("Seed's commitment", view["seed_commitment"]),
+            *([("Seed", view["seed"])] if "seed" in view else []),
+        ]
+    )
+    output.warn(view["warnings"])
+
+
+def cohort(view: Json) -> None:
+    output.say(f"Cohort {view['number']}, of {view['size']:,}: {view['status']}\n")
+    if view["assignments"]:
+        keys = list(view["assignments"][0])
+        output.table([key.title() for key in keys], [list(a.values()) for a in view["assignments"]])
+    if "balance" in view:
+        output.say()
+        cohorts([view])
+
+
+def cohorts(views: Sequence[Json]) -> None:
+    columns = {"Budget": "budget", "Draws": "draws", "Threshold": "threshold"}
+    columns |= {"Imbalance M": "distance", "Fallback": "fallback"}
+    if not any("balance" in view for view in views):
+        columns = {}
+    rows = [
+        [v["number"], v["size"], v["status"], *map(v.get("balance", {}).get, columns.values())]
+        for v in views
+    ]
+    output.table(["Cohort", "Subjects", "Status", *columns], rows)
+
+
+def dry_run(view: Json) -> None:
+    subjects = view["subjects"]
+    rows = [[s["id"], *map(_exact, s["covariates"].values())] for s in subjects]
+    output.table(["Id", *subjects[0]["covariates"]], rows)
+    output.note(f"Read {len(subjects):,} subjects. Nothing was stored or drawn.")
+
+
+def reference(view: Json) -> None:
+    output.say(f"Enrollment is closed. Sealed a reference set of {view['replicates']:,} runs.")
+    if summary := view.get("summary"):
+        chances = f"{summary['lowest_chance']:.3f} to {summary['highest_chance']:.3f}"
+        output.facts(
+            [
+                ("Digest", view["digest"]),
+                ("Mean imbalance M", summary["mean_distance"]),
+                ("Cohorts at their cap", f"{summary['fallback_rate']:.1%}"),
+                ("Chance of the first arm", chances),
+            ]
+        )
+    output.warn(view["warnings"])
+
+
+def outcomes(view: Json) -> None:
+    output.say(f"Stored {view['stored']:,} new or amended values.\n")
+    rows = [[o["outcome"], o["recorded"], o["missing"]] for o in view["outcomes"]]
+    output.table(["Outcome", "Recorded", "Missing"], rows)
+
+
+def analysis(view: Json) -> None:
+    first, second = (arm["name"] for arm in view["arms"])
+    output.facts(
+        [
+            ("Outcome", view["outcome"]),
+            ("Estimate", f"{view['estimate']:.4g} ({first} minus {second})"),
+            ("p-value", f"{view['p_value']:.4g} ({view['alternative']})"),
+            ("Test", f"{view['statistic']}, against {view['replicates']:,} replays of the trial"),
+        ]
+    )
+    output.say()
+    rows = [[a["name"], a["subjects"], a["missing"], a["mean"]] for a in view["arms"]]
+    output.table(["Arm", "Subjects", "Missing", "Mean"], rows)
+
+
+def verification(report: Json) -> None:
+    extent = "Verified as far as is possible" if report["unchecked"] else "Verified"
+    output.say(f"{extent}: trial {report['trial']}, {report['state']}.")
+    for line in report["checked"]:
+        output.say(f"  checked      {line}")
+    for line in report["unchecked"]:
+        output.say(f"  not checked  {line}")
+    output.say(f"The log ends at event {report['events']}, with hash {report['head']}")
+    if report["analyses"]:
+        keys = ["number", "outcome", "statistic", "alternative", "estimate", "p_value"]
+        headers = ["Analysis", "Outcome", "Statistic", "Alternative", "Estimate", "p-value"]
+        output.say()
+        output.table(headers, [[found[key] for key in keys] for found in report["analyses"]])
+
+
+def _shortened(numbers: Sequence[int]) -> str:
+    shown = [*numbers[:4], "...", *numbers[-5:]] if len(numbers) > 10 else numbers
+    return ", ".join(map(str, shown))
+
+
+def _exact(value: Any) -> Any:
+    """A value that is shown for checking must not be rounded."""
+    return repr(value).removesuffix(".0") if isinstance(value, float) else value

@@ -1,0 +1,50 @@
+"""The `rerand` command. Each command imports what it needs, so that the others start quickly."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from rerand.cli import members, offline, output, server, trials
+from rerand.errors import Refusal
+from rerand.faults import InputError
+
+app = typer.Typer(
+    help="Enroll a clinical trial by sequential rerandomization, and check it afterwards.",
+    epilog="New here? Run `rerand demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for commands in (trials.app, members.app, offline.app, server.app):
+    app.add_typer(commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rerand {version('rerand')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="rerand")
+    except (Refusal, InputError) as error:
+        output.fail(error)
+    except OSError as error:
+        output.note(f"Error: {error.strerror or type(error).__name__}: {error.filename or ''}")
+    except Exception as error:
+        # Only the type: a library's message may quote a password or a subject's values.
+        advice = "Check RERAND_DATABASE_URL" if "sqlalchemy" in type(error).__module__ else ""
+        output.note(f"Error: {type(error).__name__}. {advice or 'This is a fault in rerand'}")
+    sys.exit(1)

@@ -1,0 +1,68 @@
+"""Commands that need no server."""
+
+import os
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rerand.cli import displays, output
+from rerand.cli.output import AsJson
+from rerand.cli.trials import DataFile, DesignFile, Encoding
+from rerand.errors import Refusal
+
+app = typer.Typer()
+command = partial(app.command, rich_help_panel="No server needed")
+
+Threads = Annotated[int, typer.Option(min=1, max=1024, help="It never changes the result.")]
+CORES = os.cpu_count() or 1
+
+
+@command()
+def demo(
+    folder: Annotated[Path, typer.Option(help="Where to leave its files.")] = Path("rerand-demo"),
+) -> None:
+    """Take a synthetic trial through every step, on a server of its own."""
+    from rerand.cli.demo import run_demo
+
+    run_demo(folder, CORES)
+
+
+@command()
+def verify(
+    bundle: Annotated[Path, typer.Argument(help="A ZIP file from `rerand export`.")],
+    plain_runs: Annotated[
+        int, typer.Option(min=0, help="Reference runs to replay in plain NumPy as well.")
+    ] = 10,
+    threads: Threads = CORES,
+    as_json: AsJson = False,
+) -> None:
+    """Check a bundle's log, and recompute every draw, assignment and p-value in it."""
+    from rerand.verify import Mismatch, verify_bundle
+
+    try:
+        report = verify_bundle(bundle, threads=threads, plain_runs=plain_runs)
+    except Mismatch as mismatch:
+        if as_json:
+            output.result({"verified": False, "mismatch": str(mismatch)}, as_json, print)
+        raise Refusal(f"Verification failed. {mismatch}") from None
+    output.result({"verified": True, **asdict(report)}, as_json, displays.verification)
+
+
+@command()
+def simulate(
+    design_path: DesignFile,
+    path: DataFile,
+    runs: Annotated[int, typer.Option(min=2, max=1_000_000)] = 1000,
+    seed: Annotated[str, typer.Option(help="64 hex digits.", show_default="zeros")] = "00" * 32,
+    threads: Threads = CORES,
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Try a design on a file of subjects, cut in file order into the planned cohorts."""
+    from rerand.cli import simulation
+
+    summary = simulation.summarize(design_path, path, encoding, runs, seed, threads)
+    output.result(summary, as_json, simulation.display)

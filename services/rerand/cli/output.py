@@ -1,0 +1,91 @@
+"""Printing. Results go to standard output, and all else to standard error.
+
+Users' text is never read as markup, and cannot carry a terminal's control codes.
+"""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from rerand.errors import Refusal
+from rerand.faults import InputError
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def say(text: str = "") -> None:
+    print(_CONTROL.sub("?", text), flush=True)
+
+
+def note(text: str) -> None:
+    print(_CONTROL.sub("?", text), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"Warning: {warning}")
+
+
+def fail(error: Refusal | InputError) -> None:
+    if isinstance(error, Refusal):
+        error = InputError(str(error), error.faults)
+    note(f"Error: {error}")
+
+
+def confirm(question: str, yes: bool) -> None:
+    """Only a person at a terminal is asked. A script is taken at its word."""
+    if not yes and sys.stdin.isatty():
+        typer.confirm(_CONTROL.sub("?", question), abort=True, err=True)
+
+
+def result(value: Any, as_json: bool, show: Callable[[Any], None]) -> None:
+    if as_json:
+        print(json.dumps(value, indent=2))
+    else:
+        show(value)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    rows = list(rows)
+    numeric = [any(type(row[i]) in (int, float) for row in rows) for i in range(len(headers))]
+    columns = [
+        Column(Text(_cell(header)), justify="right" if right else "left", overflow="fold")
+        for header, right in zip(headers, numeric, strict=True)
+    ]
+    grid = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    _print(grid, rows)
+
+
+def facts(pairs: Iterable[tuple[str, Any]]) -> None:
+    pairs = list(pairs)
+    width = max(len(name) for name, _ in pairs)
+    for name, value in pairs:
+        say(f"{name:<{width}}  {_cell(value)}")
+
+
+def _print(grid: Table, rows: Iterable[Sequence[Any]]) -> None:
+    for row in rows:
+        grid.add_row(*(Text(_cell(value)) for value in row))
+    # In a pipe or a file there is no edge to fold an id at.
+    Console(width=None if sys.stdout.isatty() else 10_000, highlight=False).print(grid)
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) else _CONTROL.sub("?", str(value))

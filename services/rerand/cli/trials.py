@@ -1,0 +1,195 @@
+"""Commands that call a server, found through RERAND_URL and RERAND_TOKEN."""
+
+import hashlib
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rerand.cli import displays, output
+from rerand.cli.client import Client, read_upload, trial_path
+from rerand.cli.output import AsJson, Yes
+from rerand.errors import Refusal
+
+PANEL = "Run a trial (set RERAND_TOKEN, and RERAND_URL unless the server is local)"
+
+app = typer.Typer()
+trial_app = typer.Typer(no_args_is_help=True, help="Create, list and show trials.")
+app.add_typer(trial_app, name="trial", rich_help_panel=PANEL)
+command = partial(app.command, rich_help_panel=PANEL)
+
+TrialName = Annotated[str, typer.Argument(metavar="TRIAL", help="The trial's name.")]
+DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A TOML or JSON design.")]
+DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="CSV with a header row.")]
+Encoding = Annotated[
+    str | None, typer.Option(help="The file's code page, such as cp1252, if it is not Unicode.")
+]
+Target = Annotated[Path | None, typer.Option("--output", "-o", help="Where to save it.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+@trial_app.command("create")
+def create_trial(path: DesignFile, as_json: AsJson = False) -> None:
+    """Create a trial from a design file. You become its investigator."""
+    from rerand.intake.designs import read_design
+
+    design = read_design(path).as_json()
+    output.result(Client().post("/v1/trials", json=design), as_json, displays.trial)
+
+
+@trial_app.command("show")
+def show_trial(trial: TrialName, as_json: AsJson = False) -> None:
+    """Show a trial's state, plan and cohorts."""
+    client = Client()
+    view = client.get(trial_path(trial))
+    output.result(view, as_json, displays.trial)
+    if view["cohorts"] and not as_json:
+        output.say()
+        displays.cohorts(client.get(trial_path(trial, "cohorts")))
+
+
+@trial_app.command("list")
+def list_trials(as_json: AsJson = False) -> None:
+    """List the trials of which you are a member."""
+
+    def show(views: Any) -> None:
+        rows = [[v["name"], v["state"], v["enrolled"], ", ".join(v["roles"])] for v in views]
+        output.table(["Trial", "State", "Enrolled", "Your roles"], rows)
+
+    output.result(Client().get("/v1/trials"), as_json, show)
+
+
+@command()
+def enroll(
+    trial: TrialName,
+    path: DataFile,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")] = False,
+    encoding: Encoding = None,
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """Enroll a file's subjects as the next cohort, and print their assignments. This is final."""
+    client, data, route = Client(), read_upload(path), trial_path(trial, "cohorts")
+    files, params = {"file": ("cohort", data)}, given(encoding=encoding)
+    if dry_run:
+        view = client.post(route, files=files, params={**params, "dry_run": True})
+        output.result(view, as_json, displays.dry_run)
+        return
+    output.confirm(f"Enroll everyone in {path.name}? This cannot be undone.", yes)
+    # The same file has the same key, so running the command again never enrolls twice.
+    key = hashlib.sha256(data).hexdigest()
+    view = client.finish(route, "a worker to allocate the cohort", params, files=files, key=key)
+    output.result(view, as_json, displays.cohort)
+
+
+@command()
+def cohort(
+    trial: TrialName,
+    number: Annotated[int, typer.Argument(help="The cohort's number, from 1.")],
+    draws: Annotated[bool, typer.Option("--draws", help="Print every draw, as CSV.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show a cohort's assignments again."""
+    if draws:
+        _copy_out(trial_path(trial, "cohorts", number, "draws"))
+    else:
+        output.result(Client().get(trial_path(trial, "cohorts", number)), as_json, displays.cohort)
+
+
+@command()
+def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
+    """End enrollment for good, and seal the reference set of the test."""
+    output.confirm(f"Close {trial}? Nobody can be enrolled afterwards.", yes)
+    view = Client().finish(trial_path(trial, "close"), "the reference set")
+    output.result(view, as_json, displays.reference)
+
+
+@command()
+def outcomes(
+    trial: TrialName,
+    path: DataFile,
+    reason: Annotated[str | None, typer.Option(help="Needed to change a recorded value.")] = None,
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Record outcomes from a file with the id column and any of the outcome columns."""
+    view = Client().post(
+        trial_path(trial, "outcomes"),
+        files={"file": ("outcomes", read_upload(path))},
+        data=given(reason=reason),
+        params=given(encoding=encoding),
+    )
+    output.result(view, as_json, displays.outcomes)
+
+
+@command()
+def lock(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
+    """Freeze the outcomes for good."""
+    client = Client()
+    counts = client.get(trial_path(trial, "outcomes"))["outcomes"]
+    output.warn(f"{c['missing']:,} subjects lack {c['outcome']}." for c in counts if c["missing"])
+    output.confirm(f"Lock {trial}? No outcome can be added or changed afterwards.", yes)
+    view = client.post(trial_path(trial, "lock"))
+    output.result(view, as_json, lambda _: output.say(f"Locked. Next: rerand unblind {trial}"))
+
+
+@command()
+def unblind(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
+    """Reveal the seed, so that the trial can be analysed and replayed."""
+    output.confirm(f"Unblind {trial}? This cannot be undone.", yes)
+    view = Client().post(trial_path(trial, "unblind"))
+    output.result(view, as_json, lambda _: output.say(f"Unblinded. The seed is {view['seed']}"))
+
+
+@command()
+def analyze(
+    trial: TrialName,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[OUTCOME]", help="By default, the primary outcome.")
+    ] = None,
+    outcome: Annotated[str | None, typer.Option(help="The same as OUTCOME.")] = None,
+    statistic: Annotated[str | None, typer.Option(help="studentized or difference.")] = None,
+    alternative: Annotated[str | None, typer.Option(help="two-sided, greater or less.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the randomization test on an outcome."""
+    if name and outcome and name != outcome:
+        raise Refusal("Name one outcome")
+    request = given(outcome=name or outcome, statistic=statistic, alternative=alternative)
+    view = Client().finish(trial_path(trial, "analyses"), "the analysis", json=request)
+    output.result(view, as_json, displays.analysis)
+
+
+@command()
+def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> None:
+    """Save the bundle that `rerand verify` checks, by default as TRIAL.zip."""
+    target = target or Path(f"{Path(trial).name}.zip")
+    Client().download(trial_path(trial, "export"), target)
+    saved = f"Saved {target}. Check it with: rerand verify {target}"
+    output.result({"path": str(target)}, as_json, lambda _: output.say(saved))
+
+
+@command()
+def audit(
+    trial: TrialName,
+    form: Annotated[str, typer.Option("--format", help="jsonl or csv.")] = "jsonl",
+) -> None:
+    """Print the trial's audit log."""
+    _copy_out(trial_path(trial, "audit"), format=form)
+
+
+@command()
+def retry(trial: TrialName, as_json: AsJson = False) -> None:
+    """Run the trial's failed jobs again."""
+    view = Client().post(trial_path(trial, "retry"))
+    output.result(view, as_json, lambda _: output.say(f"Jobs queued again: {view['retried']}"))
+
+
+def _copy_out(path: str, **params: Any) -> None:
+    with Client().stream(path, **params) as response:
+        sys.stdout.buffer.writelines(response.iter_bytes())

@@ -1,0 +1,1 @@
+"""Enrolling cohorts and allocating them."""

@@ -1,0 +1,81 @@
+"""Apart from `RunningState`, rows here are only ever inserted. Triggers see to that."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey, ForeignKeyConstraint, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from rerand.database.base import Base, Key, TrialKey
+
+
+def _of_cohort() -> ForeignKeyConstraint:
+    return ForeignKeyConstraint(["trial_id", "cohort"], ["cohorts.trial_id", "cohorts.number"])
+
+
+class Cohort(Base):
+    __tablename__ = "cohorts"
+
+    trial_id: Mapped[TrialKey]
+    number: Mapped[int] = mapped_column(primary_key=True)
+    size: Mapped[int]
+    design_version: Mapped[int]
+    submitted_by: Mapped[str]
+    submitted_at: Mapped[datetime]
+
+
+class Subject(Base):
+    __tablename__ = "subjects"
+    __table_args__ = (
+        _of_cohort(),
+        UniqueConstraint("trial_id", "label"),
+        UniqueConstraint("trial_id", "cohort", "position"),
+    )
+
+    id: Mapped[Key]
+    trial_id: Mapped[int]
+    cohort: Mapped[int]
+    position: Mapped[int]
+    label: Mapped[str]
+    """The id that the trial gave the subject."""
+    covariates: Mapped[dict[str, Any]]
+
+
+class Allocation(Base):
+    __tablename__ = "allocations"
+    __table_args__ = (_of_cohort(),)
+
+    trial_id: Mapped[int] = mapped_column(primary_key=True)
+    cohort: Mapped[int] = mapped_column(primary_key=True)
+    balance: Mapped[dict[str, Any]]
+    allocated_at: Mapped[datetime]
+
+
+class Assignment(Base):
+    __tablename__ = "assignments"
+
+    subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), primary_key=True)
+    arm: Mapped[int]
+    """1 for the first arm."""
+
+
+class DrawBlock(Base):
+    """Consecutive draws of one cohort, in the form that a bundle holds them."""
+
+    __tablename__ = "draws"
+    __table_args__ = (_of_cohort(),)
+
+    trial_id: Mapped[int] = mapped_column(primary_key=True)
+    cohort: Mapped[int] = mapped_column(primary_key=True)
+    block: Mapped[int] = mapped_column(primary_key=True)
+    records: Mapped[bytes]
+
+
+class RunningState(Base):
+    """The real run's sums after the latest cohort, so that the next reads no earlier subject."""
+
+    __tablename__ = "running_states"
+
+    trial_id: Mapped[TrialKey]
+    cohort: Mapped[int]
+    state: Mapped[bytes]

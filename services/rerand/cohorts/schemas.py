@@ -1,0 +1,53 @@
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from rerand.stats.rules import Reason
+from rerand.views import Body, JobView, Omitted
+
+
+class SubjectIn(Body):
+    id: str = Field(examples=["P1"])
+    covariates: dict[str, float | str | None] = Field(examples=[{"age": 61, "white": "no"}])
+
+
+class CohortIn(Body):
+    subjects: list[SubjectIn]
+
+
+class DryRun(BaseModel):
+    """The cohort as it was read. Nothing is stored or drawn."""
+
+    subjects: list[dict[str, Any]]
+    read_as: dict[str, Any]
+
+
+class AssignmentView(BaseModel):
+    id: str
+    arm: str
+
+
+class BalanceView(BaseModel):
+    previous: float = Field(description="M after the cohort before")
+    threshold: float | None = Field(description="a_k, or null if any draw would do")
+    distance: float = Field(description="M of the accepted draw, over everyone enrolled")
+    budget: int = Field(description="s_k: about one draw in this many is acceptable")
+    cap: int = Field(description="c_k: the most draws allowed")
+    draws: int = Field(description="How many were drawn")
+    accepted: int = Field(description="Which draw was accepted, from 1")
+    fallback: bool = Field(description="No draw met the threshold, so the best was taken")
+    reason: Reason
+    rank: int = Field(description="r: the independent directions among the covariates")
+
+
+class CohortSummary(JobView):
+    number: int
+    size: int
+    submitted_by: str
+    submitted_at: datetime
+    balance: Omitted[BalanceView] = None
+
+
+class CohortView(CohortSummary):
+    assignments: list[AssignmentView] = Field(description="In submitted order, once done")

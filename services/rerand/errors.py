@@ -1,0 +1,43 @@
+"""Refusals that a user can act on. Each carries its HTTP status."""
+
+from collections.abc import Sequence
+
+from rerand.faults import Fault
+
+
+class Refusal(Exception):
+    status = 400
+
+    def __init__(self, message: str, faults: Sequence[Fault] = ()) -> None:
+        super().__init__(message)
+        self.faults = faults
+
+
+class Unauthenticated(Refusal):
+    status = 401
+
+
+class Forbidden(Refusal):
+    status = 403
+
+
+class NotFound(Refusal):
+    status = 404
+
+
+class Conflict(Refusal):
+    status = 409
+
+
+class TooLarge(Refusal):
+    status = 413
+
+
+class Unsupported(Refusal):
+    status = 415
+
+
+class SetupError(Refusal):
+    """The installation needs the operator's attention."""
+
+    status = 503

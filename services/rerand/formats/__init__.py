@@ -1,0 +1,1 @@
+"""What rerand writes for others to read: the log, the bundle and spreadsheets."""

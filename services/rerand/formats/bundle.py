@@ -1,0 +1,33 @@
+"""The members of an export bundle. docs/record.md specifies them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from rerand.formats import canonical
+from rerand.formats.events import FORMAT
+from rerand.formats.ledger import Ledger
+from rerand.formats.spreadsheet import csv_lines
+
+EVENTS = "events.jsonl"
+MANIFEST = "manifest.json"
+
+
+def draws_name(cohort: int) -> str:
+    return f"draws/{cohort}.bin"
+
+
+def views(ledger: Ledger) -> Iterator[tuple[str, Iterable[bytes]]]:
+    """The members that only repeat the log in a handier form, each with its content."""
+    yield "design.json", [canonical.dumps(ledger.created["design"]).encode()]
+    yield "subjects.csv", (row.encode() for row in csv_lines(ledger.table()))
+
+
+def manifest(ledger: Ledger, digests: Mapping[str, str]) -> bytes:
+    return canonical.dumps(
+        {
+            "format": FORMAT,
+            "trial": ledger.design.name,
+            "events": ledger.last["number"],
+            "head": ledger.last["hash"],
+            "members": dict(digests),
+        }
+    ).encode()

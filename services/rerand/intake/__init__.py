@@ -1,0 +1,1 @@
+"""The files and JSON that people bring, as checked rows."""

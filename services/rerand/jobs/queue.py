@@ -1,0 +1,67 @@
+"""The job table, as actions see it."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Select, or_, select
+from sqlalchemy.orm import aliased
+
+from rerand import clock
+from rerand.formats.events import Action
+from rerand.jobs.models import Job, Kind
+from rerand.trials.access import Call, Work
+from rerand.trials.permissions import Permission
+
+
+def add(work: Work, kind: Kind, number: int, after: Job | None = None) -> None:
+    """In the transaction of the change that needs it, so that neither exists without the other."""
+    work.session.add(
+        Job(
+            trial_id=work.trial.id,
+            kind=kind,
+            number=number,
+            after_id=after.id if after else None,
+            status="pending",
+            attempts=0,
+            created_at=clock.now(),
+        )
+    )
+    work.queued = True
+
+
+def find(work: Work, kind: Kind, number: int) -> Job | None:
+    query = select(Job).filter_by(trial_id=work.trial.id, kind=kind, number=number)
+    return work.session.scalar(query)
+
+
+def progress(work: Work, job: Job) -> dict[str, Any]:
+    """The `status` and `error` of the resource that this job finishes."""
+    error = job.error if job.status == "failed" else None
+    if job.status == "pending" and job.after_id:
+        query = select(Job.number).filter_by(
+            trial_id=job.trial_id, kind=Kind.ALLOCATE, status="failed"
+        )
+        if failed := work.session.scalar(query):
+            error = f"Waiting for cohort {failed}, whose allocation failed and must be retried"
+    return {"status": job.status, "error": error}
+
+
+def due(now: datetime) -> Select[Job]:
+    """Jobs that nobody holds and nothing blocks, oldest first."""
+    before = aliased(Job)
+    blocked = select(before.id).where(before.id == Job.after_id, before.status != "done").exists()
+    free = or_(Job.held_until.is_(None), Job.held_until <= now)
+    return select(Job).where(Job.status == "pending", free, ~blocked).order_by(Job.id)
+
+
+def retry_failed(call: Call) -> int:
+    """A job is a function of what is stored, so its retry gives the result it would have given."""
+    with call.write(Permission.MANAGE) as work:
+        query = select(Job).filter_by(trial_id=work.trial.id, status="failed").order_by(Job.id)
+        jobs = work.session.scalars(query).all()
+        for job in jobs:
+            job.status, job.attempts = "pending", 0
+            job.held_until = job.rung_at = job.error = None
+            work.record(Action.JOB_RETRIED, {"kind": job.kind, "number": job.number})
+        work.queued = True
+    return len(jobs)

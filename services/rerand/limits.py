@@ -1,0 +1,24 @@
+"""The most that rerand takes. docs/limits.md explains each."""
+
+COHORT_SUBJECTS = 20_000
+TRIAL_SUBJECTS = 200_000
+PLANNED_COHORTS = 20_000
+CODED_COVARIATES = 250
+OUTCOMES = 100
+BUDGET = 1_000_000
+REPLICATES = 100_000
+RATIO = 100
+MAGNITUDE = 1e100
+"""Of any number in the data. Its square must be far from overflow."""
+TEXT_LENGTH = 200
+"""Of an id, a name or a level."""
+UPLOAD_BYTES = 64 * 2**20
+JSON_DEPTH = 16
+WAIT_SECONDS = 60
+FAULTS = 10_000
+"""Listed for one input."""
+BODY_BYTES = 2**20
+"""Of a request that is not an upload."""
+BUNDLE_BYTES = 16 * 2**30
+BUNDLE_EXPANSION = 250
+"""How many times its own size a bundle may unpack to, once that is past UPLOAD_BYTES."""

@@ -1,0 +1,39 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Request
+from fastapi.concurrency import run_in_threadpool
+
+from rerand.api import uploads
+from rerand.api.dependencies import RetryKey, Viewer, may
+from rerand.faults import validated
+from rerand.outcomes import actions
+from rerand.outcomes.schemas import Amending, OutcomesIn, OutcomesReceipt, OutcomesView
+from rerand.trials.access import Call
+from rerand.trials.permissions import Permission
+
+router = APIRouter(prefix="/v1/trials/{name}/outcomes", tags=["Outcomes"])
+
+
+@router.post("", openapi_extra=uploads.documented(OutcomesIn, reason={"type": "string"}))
+async def record_outcomes(
+    call: Annotated[Call, may(Permission.RECORD_OUTCOMES)],
+    request: Request,
+    key: RetryKey = None,
+    encoding: uploads.Encoding = None,
+) -> OutcomesReceipt:
+    """Record outcomes, from JSON or a CSV file, at any time before the lock.
+
+    Send them in as many parts as suits you. A blank leaves what is on record. To change a
+    recorded value, give a `reason`; with one, `null` in JSON takes a value back.
+    """
+    sent = await uploads.submission(request, encoding, "reason")
+    reason = validated(Amending, sent.fields, "The reason is not valid").reason
+    return await run_in_threadpool(
+        actions.record_outcomes, call, source=sent.source, reason=reason, key=key
+    )
+
+
+@router.get("")
+def show_outcomes(call: Viewer) -> OutcomesView:
+    """How many subjects have each outcome, and how many still lack it."""
+    return actions.show_outcomes(call)

@@ -1,0 +1,29 @@
+"""What an action needs from the installation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rerand.database.connection import Database
+from rerand.database.schema import require_current
+from rerand.settings import Settings
+from rerand.vault import Vault, open_vault
+
+
+@dataclass
+class Service:
+    settings: Settings
+    database: Database
+    vault: Vault
+    ring: Callable[[], None] = lambda: None
+    """Says that a job may be due. If nobody hears, the job is still found a moment later."""
+
+
+def open_database(settings: Settings) -> Database:
+    database = Database(settings)
+    require_current(database)
+    return database
+
+
+def open_service(settings: Settings) -> Service:
+    database = open_database(settings)
+    return Service(settings, database, open_vault(settings, database))

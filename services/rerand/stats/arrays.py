@@ -1,0 +1,20 @@
+"""Names for the array types that the package passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
+Bytes = NDArray[np.uint8]
+Arms = NDArray[np.int8]
+"""1 for the first arm and 0 for the second, with subjects along the last axis."""
+
+
+def pack(arms: Arms) -> Bytes:
+    """Eight subjects to a byte, the first subject in the lowest bit."""
+    return np.packbits(arms, axis=-1, bitorder="little")
+
+
+def unpack(packed: Bytes, subjects: int) -> Arms:
+    return np.unpackbits(packed, axis=-1, count=subjects, bitorder="little").view(np.int8)

@@ -1,0 +1,34 @@
+"""How the kernel is compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCES = ("lanes.py", "sampler.py", "kernel.py", "rules.py")
+
+
+def _fingerprint() -> str:
+    folder = Path(__file__).parent
+    sources = b"".join((folder / name).read_bytes() for name in _SOURCES)
+    return hashlib.sha256(sources).hexdigest()[:12]
+
+
+def inlined(function: Function) -> Function:
+    """A part of the kernel, for other compiled code to call."""
+    return cast(Function, njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+def compiled(function: Function) -> Function:
+    """An entry to the kernel. It releases the GIL, so threads share the work."""
+    # numba's cache misses edits to the files that a function draws on, but goes by its name.
+    function.__qualname__ += f"_{_fingerprint()}"
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder to cache in is writable
+        return cast(Function, njit(**options)(function))

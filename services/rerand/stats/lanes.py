@@ -1,0 +1,167 @@
+"""SIMD vectors for numba, as LLVM vector types.
+
+LLVM lowers them to whatever the processor has, so one kernel serves AVX-512, AVX2, NEON and
+plain scalar code, with the same results. The functions here can only be called from compiled
+code.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_I32, _I64, _F32 = ir.IntType(32), ir.IntType(64), ir.FloatType()
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.llvm = ir.VectorType(_F32 if element == types.float32 else _I64, LANES)
+        super().__init__(f"Vector({element} x {LANES})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+WORDS, SINGLES = Vector(types.uint64), Vector(types.float32)
+
+
+def _primitive(typer: Callable[..., Any]) -> Any:
+    return intrinsic(typer)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """An integer in every lane. A vector stays as it is."""
+    if isinstance(kind, Vector):
+        return value
+    word = context.cast(builder, value, kind, types.uint64)
+    first = builder.insert_element(ir.Constant(WORDS.llvm, None), word, _I32(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, LANES), None))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, arguments, **options)
+
+
+def _define(symbol: Any, on_words: Callable[..., Any], on_singles: Any = None) -> None:
+    """Give vectors a binary operator. The right side of a word vector may be an integer."""
+
+    @_primitive
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            other = _spread(context, builder, values[1], signature.args[1])
+            return (on_words if left == WORDS else on_singles)(builder, values[0], other)
+
+        return left(left, right), emit
+
+    def choose(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
+
+    overload(symbol, strict=False)(choose)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    """Signed, with all bits set in the lanes where it holds."""
+    return lambda builder, a, b: builder.sext(builder.icmp_signed(symbol, a, b), WORDS.llvm)
+
+
+_B = ir.IRBuilder
+_define(operator.add, _B.add, _B.fadd)
+_define(operator.sub, _B.sub)
+_define(operator.mul, _B.mul, _B.fmul)
+_define(operator.and_, _B.and_)
+_define(operator.or_, _B.or_)
+_define(operator.xor, _B.xor)
+_define(operator.lshift, _B.shl)
+_define(operator.rshift, _B.lshr)
+_define(operator.lt, _comparison("<"))
+_define(operator.eq, _comparison("=="))
+_define(operator.ne, _comparison("!="))
+
+
+@_primitive
+def spread(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _spread(context, builder, values[0], signature.args[0])
+
+    return WORDS(value), emit
+
+
+@_primitive
+def lane_numbers(_: Any) -> Any:
+    return WORDS(), lambda *_: ir.Constant(WORDS.llvm, list(range(LANES)))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row = context.cast(builder, values[1], signature.args[1], types.int64)
+    vector = Vector(signature.args[0].dtype).llvm
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [row])
+
+
+@_primitive
+def load(_: Any, array: Any, row: Any) -> Any:
+    """Row `row` of a contiguous array that is LANES wide. Nothing checks the bounds."""
+
+    def emit(*arguments: Any) -> Any:
+        return arguments[1].load(_address(*arguments), align=4)
+
+    return Vector(array.dtype)(array, row), emit
+
+
+@_primitive
+def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, row, vector), emit
+
+
+@_primitive
+def count_ones(_: Any, words: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _call(builder, f"llvm.ctpop.v{LANES}i64", WORDS.llvm, values[0])
+
+    return WORDS(words), emit
+
+
+@_primitive
+def any_set(_: Any, words: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", values[0], ir.Constant(WORDS.llvm, None))
+        mask = builder.bitcast(flags, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(words), emit
+
+
+@_primitive
+def total(_: Any, singles: Any) -> Any:
+    """The sum of the lanes, in any order: only for screening."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        name = f"llvm.vector.reduce.fadd.v{LANES}f32"
+        return _call(builder, name, _F32, _F32(-0.0), values[0], fastmath=("reassoc",))
+
+    return types.float32(singles), emit
+
+
+@_primitive
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The place of the lowest set bit of one word."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _call(builder, "llvm.cttz.i64", _I64, values[0], ir.IntType(1)(0))
+
+    return types.int64(word), emit

@@ -1,0 +1,100 @@
+"""Many runs of a trial on given cohorts."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerand.stats.arrays import Arms, Floats, Ints
+from rerand.stats.coding import Columns, code_columns
+from rerand.stats.design import Design
+from rerand.stats.engine import Engine
+
+_PIECES_PER_THREAD = 4
+"""Runs differ in length, so smaller pieces keep every thread busy to the end."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One row for each run. Row 0 is the real trial, if the seed is the trial's."""
+
+    assignments: Arms
+    """(runs, N): 1 for the first arm."""
+    distances: Floats
+    """(runs, K): M_k."""
+    thresholds: Floats
+    """(runs, K): a_k, infinite where the first draw is accepted."""
+    draws: Ints
+    """(runs, K): how many candidates were drawn."""
+    budgets: Ints
+    """(K,): s_k, the same in every run."""
+
+    @property
+    def fallbacks(self) -> NDArray[np.bool_]:
+        """(runs, K): where the cap was reached and the best draw taken."""
+        return self.distances >= self.thresholds
+
+
+def simulate(
+    design: Design,
+    cohorts: Iterable[Columns],
+    *,
+    runs: int = 10_000,
+    seed: bytes = bytes(32),
+    threads: int = 1,
+) -> Runs:
+    """Allocate a whole trial `runs` times, just as the service would.
+
+    Each run follows its own history of distances, thresholds and counts. The result depends on
+    the design, the cohorts and the seed, and not on `threads`; more runs only add rows.
+
+    Args:
+        design: The trial's design.
+        cohorts: For each cohort, a mapping of column name to values, such as a DataFrame.
+            None and NaN are missing values. Columns that the design does not name are ignored.
+        runs: How many runs. A test with B replicates needs B + 1.
+        seed: 32 bytes. With a trial's revealed seed, row 0 is that trial.
+        threads: How many threads share the runs.
+
+    Raises:
+        ValueError: If a cohort does not fit the design, naming each row and column.
+
+    References:
+        Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+    """
+    if runs < 1 or threads < 1:
+        raise ValueError("runs and threads must be at least 1")
+    coded = [code_columns(design, cohort, number) for number, cohort in enumerate(cohorts, 1)]
+    if not coded:
+        raise ValueError("There must be at least one cohort")
+    return replay(design, coded, seed, range(runs), threads)
+
+
+def replay(
+    design: Design, cohorts: Sequence[Floats], seed: bytes, runs: range, threads: int = 1
+) -> Runs:
+    """The runs with these numbers, on cohorts that are already coded."""
+    shape = (len(runs), len(cohorts))
+    result = Runs(
+        assignments=np.empty((len(runs), sum(map(len, cohorts))), np.int8),
+        distances=np.empty(shape),
+        thresholds=np.empty(shape),
+        draws=np.empty(shape, np.int64),
+        budgets=np.empty(len(cohorts), np.int64),
+    )
+    engine, enrolled = Engine(design, seed, runs), 0
+    with ThreadPoolExecutor(threads) as pool:
+        for k, cohort in enumerate(cohorts):
+            if threads == 1:
+                step = engine.advance(cohort)
+            else:
+                step = engine.advance(cohort, pieces=threads * _PIECES_PER_THREAD, mapper=pool.map)
+            result.assignments[:, enrolled : enrolled + len(cohort)] = step.arms
+            result.distances[:, k] = step.distances
+            result.thresholds[:, k] = step.thresholds
+            result.draws[:, k] = step.draws
+            result.budgets[k] = step.allowance.budget
+            enrolled += len(cohort)
+    return result

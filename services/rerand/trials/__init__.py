@@ -1,0 +1,1 @@
+"""Trials, their members and their lifecycle."""

@@ -1,0 +1,111 @@
+"""Creating a trial and looking at it."""
+
+import secrets
+from importlib.metadata import version
+
+from sqlalchemy import select
+from sqlalchemy.exc import IntegrityError
+
+from rerand import clock
+from rerand.accounts.actions import Actor
+from rerand.analyses.models import ReferenceSet
+from rerand.audit import chain
+from rerand.errors import Conflict, NotFound
+from rerand.formats import canonical, events
+from rerand.formats.events import Action
+from rerand.service import Service
+from rerand.stats import rules
+from rerand.stats.design import Design
+from rerand.stats.planning import plan
+from rerand.trials.access import Call, Work
+from rerand.trials.models import DesignVersion, Member, State, Trial
+from rerand.trials.permissions import Permission, Role
+from rerand.trials.retries import once
+from rerand.trials.schemas import PlanView, TrialSummary, TrialView
+
+_SOFTWARE = ("rerand", "numpy", "scipy", "numba")
+
+
+def create_trial(service: Service, *, actor: Actor, design: Design, key: str | None) -> TrialView:
+    call = Call(service, actor, design.name)
+    taken = Conflict(f"There is already a trial named {design.name}. Choose another name")
+
+    def refuse() -> int:
+        raise taken
+
+    try:
+        _store(call, design, key)
+    except IntegrityError:
+        try:
+            with call.read(Permission.VIEW) as work:
+                once(work, "trial", key, design.as_json(), refuse)
+        except NotFound:
+            raise taken from None
+    return show_trial(call)
+
+
+def _store(call: Call, design: Design, key: str | None) -> None:
+    seed = secrets.token_bytes(rules.SEED_BYTES)
+    trial = Trial(
+        name=design.name,
+        state=State.ENROLLING,
+        algorithm=rules.ALGORITHM,
+        seed_commitment=events.sha256(seed),
+        design_version=1,
+        cohorts=0,
+        enrolled=0,
+        created_at=clock.now(),
+    )
+    with call.service.database.write() as session:
+        session.add(trial)
+        chain.start(session, trial.name)
+        member = Member(trial_id=trial.id, user_id=call.actor.id, roles=[Role.INVESTIGATOR])
+        content = canonical.dumps(design.as_json())
+        session.add_all([member, DesignVersion(trial_id=trial.id, version=1, content=content)])
+        call.service.vault.put(session, trial.seed_name, seed)
+        work = Work(call.service, session, trial, call.actor.name, member)
+        created = {
+            "format": events.FORMAT,
+            "algorithm": trial.algorithm,
+            "design": design.as_json(),
+            "design_version": 1,
+            "seed_commitment": trial.seed_commitment,
+            "software": {name: version(name) for name in _SOFTWARE},
+        }
+        work.record(Action.CREATED, created)
+        once(work, "trial", key, design.as_json(), lambda: trial.id)
+
+
+def list_trials(service: Service, *, actor: Actor) -> list[TrialSummary]:
+    with service.database.read() as session:
+        query = select(Trial, Member).join(Member).where(Member.user_id == actor.id)
+        found = session.execute(query.order_by(Trial.name))
+        return [_summary(trial, member) for trial, member in found if member.roles]
+
+
+def show_trial(call: Call) -> TrialView:
+    with call.read(Permission.VIEW) as work:
+        trial, design = work.trial, work.design
+        assert work.member
+        reference = work.session.get(ReferenceSet, trial.id)
+        return TrialView(
+            **_summary(trial, work.member).model_dump(),
+            created_at=trial.created_at,
+            design=design,
+            design_version=trial.design_version,
+            plan=PlanView.model_validate(plan(design), from_attributes=True),
+            warnings=plan(design).warnings + (reference.warnings if reference else []),
+            algorithm=trial.algorithm,
+            seed_commitment=trial.seed_commitment,
+            seed=work.seed().hex() if trial.state == State.UNBLINDED else None,
+        )
+
+
+def _summary(trial: Trial, member: Member) -> TrialSummary:
+    return TrialSummary(
+        name=trial.name,
+        state=State(trial.state),
+        enrolled=trial.enrolled,
+        cohorts=trial.cohorts,
+        roles=[Role(role) for role in member.roles],
+    )

@@ -1,0 +1,40 @@
+"""The three steps that cannot be undone. Repeating one changes nothing."""
+
+from rerand.analyses.models import ReferenceSet
+from rerand.errors import Conflict
+from rerand.formats.events import Action
+from rerand.jobs import queue
+from rerand.jobs.models import Kind
+from rerand.trials.access import Call
+from rerand.trials.models import State
+from rerand.trials.permissions import Permission
+
+
+def close_trial(call: Call) -> None:
+    with call.write(Permission.MANAGE) as work:
+        trial = work.trial
+        if trial.state == State.ENROLLING:
+            trial.state = State.CLOSED
+            work.record(Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled})
+            queue.add(work, Kind.SEAL, 1, after=queue.find(work, Kind.ALLOCATE, trial.cohorts))
+
+
+def lock_trial(call: Call) -> None:
+    with call.write(Permission.MANAGE) as work:
+        work.require_state("lock the trial", State.CLOSED, State.LOCKED, State.UNBLINDED)
+        if work.trial.state == State.CLOSED:
+            work.trial.state = State.LOCKED
+            work.record(Action.LOCKED, {})
+
+
+def unblind_trial(call: Call) -> None:
+    with call.write(Permission.MANAGE) as work:
+        work.require_state("unblind the trial", State.LOCKED, State.UNBLINDED)
+        if work.session.get(ReferenceSet, work.trial.id) is None:
+            raise Conflict(
+                "The reference set must be sealed before the seed is revealed. "
+                "Wait until closing has finished, then unblind"
+            )
+        if work.trial.state == State.LOCKED:
+            work.trial.state = State.UNBLINDED
+            work.record(Action.UNBLINDED, {"seed": work.seed().hex()})

@@ -1,0 +1,69 @@
+"""Reading a ZIP file that may be damaged or hostile. Nothing is unpacked to disk."""
+
+import hashlib
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from rerand import limits
+from rerand.verify.findings import Mismatch, require
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
+
+
+class Archive:
+    def __init__(self, file: zipfile.ZipFile, size: int) -> None:
+        self._file = file
+        self.names = file.namelist()
+        require(len(set(self.names)) == len(self.names), "The bundle has two members of one name")
+        members = file.infolist()
+        allowed = min(limits.BUNDLE_BYTES, max(limits.UPLOAD_BYTES, limits.BUNDLE_EXPANSION * size))
+        require(
+            sum(member.file_size for member in members) <= allowed,
+            "The bundle unpacks to more than any trial of its size could",
+        )
+        require(
+            all(m.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members),
+            "The bundle uses a compression method that rerand never writes",
+        )
+
+    @contextmanager
+    def open(self, name: str) -> Iterator[IO[bytes]]:
+        try:
+            with self._file.open(name) as member:
+                yield member
+        except KeyError:
+            if name in self._file.NameToInfo:
+                raise
+            raise Mismatch(f"{name} is missing from the bundle") from None
+        except _DAMAGE:
+            raise Mismatch(f"{name} is damaged and cannot be unpacked") from None
+
+    def read(self, name: str) -> bytes:
+        with self.open(name) as member:
+            return member.read()
+
+    def lines(self, name: str) -> Iterator[bytes]:
+        with self.open(name) as member:
+            yield from member
+
+    def digest(self, name: str) -> str:
+        digest = hashlib.sha256()
+        with self.open(name) as member:
+            while chunk := member.read(2**20):
+                digest.update(chunk)
+        return digest.hexdigest()
+
+
+@contextmanager
+def open_archive(path: Path) -> Iterator[Archive]:
+    size = path.stat().st_size
+    try:
+        file = zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
+        raise Mismatch(f"{path.name} is not a ZIP file, or is cut short") from None
+    with file:
+        yield Archive(file, size)

@@ -1,0 +1,90 @@
+"""Verifying a bundle from end to end."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from rerand.formats import bundle
+from rerand.formats.events import Action
+from rerand.verify.archive import Archive, open_archive
+from rerand.verify.chain import checked_events
+from rerand.verify.findings import Mismatch, Report, count, examining, require
+from rerand.verify.history import Effort, History
+
+
+def verify_bundle(path: str | Path, *, threads: int = 1, plain_runs: int = 10) -> Report:
+    """Check the log, then recompute every threshold, draw, assignment and p-value in it.
+
+    The real trial is recomputed with the plain implementation. The reference set is recomputed
+    on the kernel, and its first `plain_runs` runs with the plain implementation as well.
+
+    Raises:
+        Mismatch: Naming the first thing that differs.
+    """
+    with open_archive(Path(path)) as archive:
+        seed = _check_chain(archive)
+        log = checked_events(archive.lines(bundle.EVENTS))
+        with examining("Event 1"):
+            history = History(archive, next(log), seed, Effort(threads, plain_runs))
+        for event in log:
+            with examining(f"Event {event['number']} ({event['action']})"):
+                history.follow(event)
+        _check_members(archive, history)
+    return _report(history)
+
+
+def _check_chain(archive: Archive) -> bytes | None:
+    """The cheap check comes first. Returns the seed, if the log reveals it."""
+    seed, action = None, None
+    for event in checked_events(archive.lines(bundle.EVENTS)):
+        with examining(f"Event {event['number']}"):
+            if (action := event["action"]) == Action.UNBLINDED:
+                seed = bytes.fromhex(event["data"]["seed"])
+    require(action == Action.EXPORTED, "The log is cut short: it must end with its own export")
+    return seed
+
+
+def _check_members(archive: Archive, history: History) -> None:
+    names = [bundle.EVENTS, *(bundle.draws_name(k + 1) for k in range(history.allocated))]
+    for name, chunks in bundle.views(history.ledger):
+        _check_content(archive, name, chunks, "the log")
+        names.append(name)
+    for stray in sorted(set(archive.names) - {*names, bundle.MANIFEST})[:1]:
+        raise Mismatch(f"{stray!r} does not belong in the bundle")
+    manifest = bundle.manifest(history.ledger, {name: archive.digest(name) for name in names})
+    _check_content(archive, bundle.MANIFEST, [manifest], "the other members")
+
+
+def _check_content(archive: Archive, name: str, rows: Iterable[bytes], source: str) -> None:
+    with archive.open(name) as member:
+        for number, row in enumerate(rows, 1):
+            require(member.read(len(row)) == row, f"{name} differs from {source}, in row {number}")
+        require(not member.read(1), f"{name} differs from {source}: it has more at its end")
+
+
+def _report(history: History) -> Report:
+    last, reference = history.ledger.last, history.reference
+    report = Report(history.design.name, history.state, last["number"], last["hash"])
+    report.analyses = history.analyses
+    checked, unchecked = report.checked, report.unchecked
+    checked.append(f"The chain of {count(report.events, 'event')}, and the order of the steps")
+    allocations = f"{count(history.allocated, 'cohort')} and {count(history.draws, 'draw')}"
+    if history.seed is None:
+        checked.append(f"Thresholds, distances and acceptance, given the recorded {allocations}")
+        unchecked.append(
+            "The seed's commitment, and that the draws came from the seed: it is secret"
+        )
+        unchecked.append("The reference set and p-values: they need the seed")
+    else:
+        checked.append("The seed, against its commitment in the first event")
+        checked.append(f"Every threshold, draw and assignment, from the seed: {allocations}")
+    if reference is not None:
+        twice = min(history.effort.plain_runs, len(reference))
+        runs = count(len(reference), "run")
+        checked.append(f"The reference set of {runs} ({twice:,} in plain NumPy too)")
+        checked.append(
+            f"Estimates and p-values: {count(len(history.analyses), 'analysis', 'analyses')}"
+        )
+    checked.append("The bundle's other members, against the log")
+    if waiting := len(history.cohorts) - history.allocated:
+        unchecked.append(f"{count(waiting, 'cohort')} not yet allocated at the time of export")
+    return report

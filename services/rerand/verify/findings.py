@@ -1,0 +1,73 @@
+"""What verification finds."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from rerand.faults import InputError
+
+RELATIVE_TOLERANCE = 1e-6
+ABSOLUTE_TOLERANCE = 1e-9
+
+
+class Mismatch(InputError):
+    """The first thing in a bundle that is not as it must be."""
+
+
+@dataclass
+class Report:
+    """Of a bundle in which nothing differed."""
+
+    trial: str
+    state: str
+    events: int
+    head: str
+    checked: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    analyses: list[dict[str, Any]] = field(default_factory=list)
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise Mismatch(message)
+
+
+def compare(what: str, recorded: Any, recomputed: Any, *, values: bool = True) -> None:
+    """Real numbers must agree within the tolerance, and all else exactly."""
+    if isinstance(recomputed, dict) and isinstance(recorded, dict):
+        for key in recomputed:
+            require(key in recorded, f"{what} {key} is not recorded")
+            compare(f"{what} {key}", recorded[key], recomputed[key], values=values)
+        require(recorded.keys() == recomputed.keys(), f"{what} has entries that do not belong")
+    elif isinstance(recomputed, list) and isinstance(recorded, list):
+        require(len(recorded) == len(recomputed), f"{what} has the wrong number of entries")
+        for place, pair in enumerate(zip(recorded, recomputed, strict=True), 1):
+            compare(f"{what} {place}", *pair, values=values)
+    elif not _agree(recorded, recomputed):
+        shown = f": recorded {recorded!r:.80}, recomputed {recomputed!r:.80}" if values else ""
+        raise Mismatch(f"{what} differs{shown}")
+
+
+def _agree(recorded: Any, recomputed: Any) -> bool:
+    if isinstance(recomputed, float) and type(recorded) in (int, float):
+        return math.isclose(
+            recorded, recomputed, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE
+        )
+    return bool(recorded == recomputed)
+
+
+@contextmanager
+def examining(what: str) -> Iterator[None]:
+    """Says where a mismatch lies. Content of the wrong shape is a mismatch too, not a crash."""
+    try:
+        yield
+    except Mismatch as mismatch:
+        raise Mismatch(f"{what}: {mismatch}") from None
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError):
+        raise Mismatch(f"{what} is malformed") from None
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
