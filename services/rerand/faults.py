@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from rerand.text import SLUG, SLUG_RULE
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -49,6 +51,8 @@ def from_validation(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
         message = error["msg"].removeprefix("Value error, ")
         if error["type"] == "extra_forbidden":
             message = "Unknown key"
+        elif error.get("ctx", {}).get("pattern") == SLUG:
+            message = SLUG_RULE
         elif error["type"] == "json_invalid":
             message, path = "The body is not valid JSON", ""
         faults += [Fault(line, column=path.lstrip(".") or None) for line in message.splitlines()]

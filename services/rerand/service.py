@@ -1,6 +1,7 @@
 """What an action needs from the installation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rerand.database.connection import Database
@@ -20,10 +21,21 @@ class Service:
 
 def open_database(settings: Settings) -> Database:
     database = Database(settings)
-    require_current(database)
+    with _closed_on_failure(database):
+        require_current(database)
     return database
 
 
 def open_service(settings: Settings) -> Service:
     database = open_database(settings)
-    return Service(settings, database, open_vault(settings, database))
+    with _closed_on_failure(database):
+        return Service(settings, database, open_vault(settings, database))
+
+
+@contextmanager
+def _closed_on_failure(database: Database) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        database.engine.dispose()
+        raise

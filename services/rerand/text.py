@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, StringConstraints
 from rerand import limits
 
 SLUG = r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$"
+SLUG_RULE = "Use up to 64 of A-Z, a-z, 0-9 and . _ @ -, starting with a letter or a digit"
 
 
 def printable(text: str) -> str:
@@ -27,7 +28,7 @@ Label = Annotated[
     StringConstraints(strip_whitespace=True, min_length=1, max_length=limits.TEXT_LENGTH),
     AfterValidator(printable),
 ]
-Slug = Annotated[str, Field(pattern=SLUG, description="Letters, digits and . _ @ -; 64 at most")]
+Slug = Annotated[str, Field(pattern=SLUG, description=SLUG_RULE)]
 Reason = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=2000),

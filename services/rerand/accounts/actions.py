@@ -15,7 +15,7 @@ from rerand.database.connection import Database
 from rerand.errors import Conflict, NotFound, Unauthenticated
 from rerand.faults import InputError
 from rerand.formats.events import sha256
-from rerand.text import SLUG
+from rerand.text import SLUG, SLUG_RULE
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Actor:
 def add_user(database: Database, *, actor: str, name: str) -> str:
     """Returns the new user's token, which is never shown again."""
     if not re.fullmatch(SLUG, name):
-        raise InputError("A user name has up to 64 letters, digits and . _ @ - characters")
+        raise InputError(f"That cannot be a user name. {SLUG_RULE}")
     token = f"rerand_{secrets.token_urlsafe(32)}"
     with database.write() as session:
         chain.append(session, SERVICE_LOG, actor=actor, action="user.added", data={"user": name})

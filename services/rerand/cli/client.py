@@ -22,10 +22,12 @@ _TRIES = 4
 
 
 class Client:
-    def __init__(self, url: str | None = None, token: str | None = None) -> None:
+    def __init__(
+        self, url: str | None = None, token: str | None = None, *, anonymous: bool = False
+    ) -> None:
         self.url = url or os.environ.get("RERAND_URL") or LOCAL_URL
         token = (token or os.environ.get("RERAND_TOKEN", "")).strip()
-        if not token:
+        if not token and not anonymous:
             raise Refusal("Set RERAND_TOKEN. On the server, `rerand user add NAME` prints a token")
         if not (token.isascii() and token.isprintable()):
             raise Refusal("RERAND_TOKEN is not a token")
@@ -33,7 +35,7 @@ class Client:
             raise Refusal("RERAND_URL must start with http:// or https://")
         self._http = httpx.Client(
             base_url=self.url,
-            headers={"Authorization": f"Bearer {token}"},
+            headers={} if anonymous else {"Authorization": f"Bearer {token}"},
             timeout=httpx.Timeout(600, connect=10),
             # A proxy named in the environment cannot reach this machine's own server.
             trust_env=httpx.URL(self.url).host not in ("127.0.0.1", "localhost", "::1"),

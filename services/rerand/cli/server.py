@@ -57,6 +57,22 @@ def migrate() -> None:
     output.note("The database is up to date.")
 
 
+@command()
+def health(
+    worker: Annotated[bool, typer.Option("--worker", help="Ask this host's workers.")] = False,
+) -> None:
+    """Exit with 0 if the server at RERAND_URL answers. For a container's health check."""
+    if worker:
+        from rerand.worker.health import check_local_workers
+
+        check_local_workers(Settings.from_environment())
+    else:
+        from rerand.cli.client import Client
+
+        Client(anonymous=True).get("/health")
+    output.say("ok")
+
+
 @user_app.command("add")
 def add_user(name: str) -> None:
     """Add a user and print their token. It is shown only this once."""

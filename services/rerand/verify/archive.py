@@ -60,10 +60,10 @@ class Archive:
 
 @contextmanager
 def open_archive(path: Path) -> Iterator[Archive]:
-    size = path.stat().st_size
-    try:
-        file = zipfile.ZipFile(path)
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
-        raise Mismatch(f"{path.name} is not a ZIP file, or is cut short") from None
-    with file:
-        yield Archive(file, size)
+    with path.open("rb") as raw:
+        try:
+            file = zipfile.ZipFile(raw)
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
+            raise Mismatch(f"{path.name} is not a ZIP file, or is cut short") from None
+        with file:
+            yield Archive(file, path.stat().st_size)

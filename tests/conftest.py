@@ -1,0 +1,66 @@
+import os
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.api import Trial  # noqa: E402
+from tests.support.servers import Installation, Postgres  # noqa: E402
+from tests.support.site import Site  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+threadpool_limits(1)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Skipped in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.close()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def idle_site(request, tmp_path):
+    """With nothing running its jobs."""
+    url = None
+    if request.param == "postgresql":
+        url = request.getfixturevalue("postgres").new_database()
+    site = Site(tmp_path / "home", url)
+    yield site
+    site.close()
+
+
+@pytest.fixture
+def site(idle_site):
+    with idle_site.running_jobs():
+        yield idle_site
+
+
+@pytest.fixture
+def trial(site):
+    """As its investigator sees it."""
+    return Trial.create(site.user("investigator"))
+
+
+@pytest.fixture
+def install(tmp_path):
+    made = []
+
+    def make(**settings):
+        made.append(Installation(tmp_path, **settings))
+        return made[-1]
+
+    yield make
+    for installation in made:
+        installation.close()

@@ -1,0 +1,131 @@
+"""The kernel against the plain implementation, and that against the formulas."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from rerand.stats import plain, simulate
+from rerand.stats.engine import Engine
+from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
+
+
+def awkward(kind, random, shape):
+    x = random.normal(size=shape)
+    if kind == "binary":
+        return (x > 0.5).astype(float)
+    if kind == "collinear":
+        x[:, -1] = 3 * x[:, 0] - 2
+        x[: shape[0] // 2, 0 if shape[1] < 3 else 1] = 0.1
+    if kind == "missing":
+        x[random.random(shape) < 0.3] = np.nan
+        x[: shape[0] // 3, 0] = np.nan
+    if kind == "units":
+        x = (x + 1e4) * 10.0 ** random.integers(-90, 90, shape[1])
+    return np.exp(3 * x) if kind == "skewed" else x
+
+
+def assert_agree(design, x, sizes, key, runs):
+    cohorts = split(x, sizes)
+    tuned = simulate(design, as_cohorts(x, sizes), runs=runs, seed=key)
+    for run in range(runs):
+        steps = plain.replay(design, cohorts, key, run)
+        assert np.concatenate([s.arms for s in steps]).tolist() == tuned.assignments[run].tolist()
+        assert [len(s.draws) for s in steps] == tuned.draws[run].tolist()
+        np.testing.assert_allclose(tuned.distances[run], [s.distance for s in steps], 1e-7, 1e-10)
+        np.testing.assert_allclose(tuned.thresholds[run], [s.threshold for s in steps], 1e-7)
+
+    saved = None
+    for cohort, expected in zip(cohorts, plain.replay(design, cohorts, key, 0), strict=True):
+        engine = Engine(design, key, range(1))  # as the service does: afresh for each cohort
+        if saved:
+            engine.restore(saved)
+        recorded, saved = engine.advance_on_record(cohort), engine.save()
+        assert (recorded.rank, recorded.accepted) == (expected.rank, expected.accepted)
+        assert recorded.draws.packed.tolist() == expected.draws.packed.tolist()
+        np.testing.assert_allclose(recorded.draws.distances, expected.draws.distances, 1e-7, 1e-10)
+
+
+@settings(max_examples=150)
+@given(
+    sizes=st.lists(st.integers(1, 9) | st.integers(10, 140), min_size=1, max_size=6),
+    width=st.sampled_from([1, 2, 5, 16, 17, 35]),
+    weights=st.sampled_from([(1, 1), (1, 1), (2, 1), (1, 3), (9, 1), (1.5, 1), (1, 100)]),
+    kind=st.sampled_from(["normal", "binary", "collinear", "missing", "units", "skewed"]),
+    number=st.integers(0, 10**6),
+)
+def test_kernel_and_plain_agree(sizes, width, weights, kind, number):
+    design = numeric_design(sizes, width, weights, "mean", budget=150, min_allocations=1)
+    x = awkward(kind, np.random.default_rng(number), (sum(sizes), width))
+    assert_agree(design, x, sizes, seed(number), runs=3)
+
+
+@pytest.mark.parametrize("size", [63, 64, 65, 128, 129, 256, 257, 513, 3001])
+@pytest.mark.parametrize("weights", [(1, 1), (2, 1)])
+def test_they_agree_at_each_edge_of_the_kernels_paths(size, weights):
+    x = np.random.default_rng(size).normal(size=(size + 10, 3))
+    assert_agree(numeric_design([10, size], 3, weights, budget=300), x, [10, size], seed(1), 2)
+
+
+def test_they_agree_where_single_precision_cannot_decide():
+    """One covariate and a large budget put the threshold below the screen's rounding error."""
+    x = np.random.default_rng(0).normal(size=(600, 1))
+    assert_agree(numeric_design([600], 1, budget=100_000), x, [600], seed(2), runs=1)
+
+
+def test_the_generator_is_numpys_sfc64_seeded_by_splitmix64():
+    # The first outputs of SplitMix64 from the state 0, as published with the generator.
+    published = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
+    words = plain.stream(np.zeros(3, np.uint64), range(3))
+    ours = np.array([next(words) for _ in range(50)]).T
+    for draw, word in enumerate(published):
+        generator = np.random.SFC64()
+        state = np.array([word, word, word, 1], np.uint64)
+        generator.state = generator.state | {"state": {"state": state}}
+        assert ours[draw].tolist() == generator.random_raw(50).tolist()
+
+
+@pytest.mark.parametrize("weights", [(1, 1), (2, 1)])
+def test_distances_and_thresholds_are_those_of_the_paper(weights):
+    sizes, budgets = [21, 30, 14], [20, 50, 40]
+    x = np.random.default_rng(3).normal(size=(65, 4))
+    x[[2, 25, 60], 1] = np.nan
+    design = numeric_design(sizes, 4, weights, "mean", schedule=budgets)
+    runs = simulate(design, as_cohorts(x, sizes), runs=5, seed=seed(3))
+    for arms, distances, thresholds in zip(
+        runs.assignments == 1, runs.distances, runs.thresholds, strict=True
+    ):
+        for k, total in enumerate(np.cumsum(sizes)):
+            seen = np.where(np.isnan(x[:total]), np.nanmean(x[:total], axis=0), x[:total])
+            first, second = seen[arms[:total]], seen[~arms[:total]]
+            d = first.mean(axis=0) - second.mean(axis=0)
+            m = len(first) * len(second) / total * d @ np.linalg.solve(np.cov(seen.T), d)
+            assert distances[k] == pytest.approx(m)
+            shift = (total - sizes[k]) / sizes[k] * (distances[k - 1] if k else 0)
+            chance = stats.ncx2.cdf(thresholds[k] * total / sizes[k], 4, shift)
+            assert chance == pytest.approx(1 / budgets[k])
+
+
+SCRIPT = """
+import hashlib, numpy as np
+from rerand.stats import simulate
+from tests.support.data import as_cohorts, numeric_design
+sizes = [7, 60, 130, 300]
+x = np.random.default_rng(0).normal(size=(sum(sizes), 18))
+runs = simulate(numeric_design(sizes, 18, (3, 2), budget=500), as_cohorts(x, sizes), runs=200)
+print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())
+"""
+
+
+def test_the_processor_does_not_matter(tmp_path):
+    def digest(**env):
+        command = [sys.executable, "-c", SCRIPT]
+        return subprocess.check_output(command, cwd=ROOT, env=os.environ | env)
+
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    assert digest(**generic, NUMBA_CACHE_DIR=str(tmp_path)) == digest()

@@ -1,0 +1,43 @@
+"""The application in this process, on a real database."""
+
+from contextlib import contextmanager
+
+from fastapi.testclient import TestClient
+from sqlalchemy import text
+
+from rerand.accounts.actions import add_user
+from rerand.api.app import create_app
+from rerand.database.connection import Database
+from rerand.database.schema import migrate
+from rerand.service import open_service
+from rerand.settings import Settings
+from tests.support.servers import SECRET_KEY
+
+
+class Site:
+    def __init__(self, folder, database_url=None):
+        self.settings = Settings(folder, database_url, secret_key=SECRET_KEY)
+        database = Database(self.settings)
+        migrate(database)
+        database.engine.dispose()
+        self.service = open_service(self.settings)
+        self.app = create_app(self.service)
+
+    @contextmanager
+    def running_jobs(self):
+        with TestClient(self.app):
+            yield self
+
+    def client(self, token=None):
+        return TestClient(self.app, headers={"Authorization": f"Bearer {token}"} if token else {})
+
+    def user(self, name, **options):
+        return self.client(add_user(self.service.database, actor="test", name=name, **options))
+
+    def sql(self, statement):
+        with self.service.database.write() as session:
+            result = session.execute(text(statement))
+            return result.all() if result.returns_rows else None
+
+    def close(self):
+        self.service.database.engine.dispose()
