@@ -151,7 +151,8 @@ def test_users_text_stays_text_and_odd_numbers_survive(site, tmp_path):
     subjects = [{"id": name, "covariates": {"arm": value}} for name, value in values.items()]
     assert [a["id"] for a in ok(trial.send_cohort(subjects))["assignments"]] == list(values)
     trial.unblind()
-    assert verify_bundle(bundle := trial.export(tmp_path)).unchecked == []
+    bundle = trial.export(tmp_path)
+    assert verify_bundle(bundle).unchecked == []
     with zipfile.ZipFile(bundle) as archive:
         rows = list(csv.DictReader(io.StringIO(archive.read("subjects.csv").decode())))
     assert [row["patient"][:2] for row in rows] == ["'=", "''", "Zo", "'-"]
