@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from rerand import limits
 from rerand.text import SLUG, SLUG_RULE
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -41,8 +42,10 @@ class InputError(ValueError):
 
 def from_validation(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
     """Pydantic's errors, less the input that they would echo."""
-    faults = []
+    faults: list[Fault] = []
     for error in errors:
+        if error["type"] == "too_short" and error["input"]:
+            continue  # only because its faulty items, each reported, were not counted
         path = "".join(
             f"[{part + 1}]" if isinstance(part, int) else f".{part}"
             for part in error["loc"]
@@ -53,6 +56,11 @@ def from_validation(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
             message = "Unknown key"
         elif error.get("ctx", {}).get("pattern") == SLUG:
             message = SLUG_RULE
+        elif limits.MAGNITUDE in (
+            error.get("ctx", {}).get("le"),
+            -error.get("ctx", {}).get("ge", 0),
+        ):
+            message = f"Numbers are limited to ±{limits.MAGNITUDE:g}"
         elif error["type"] == "json_invalid":
             message, path = "The body is not valid JSON", ""
         faults += [Fault(line, column=path.lstrip(".") or None) for line in message.splitlines()]

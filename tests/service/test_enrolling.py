@@ -158,3 +158,16 @@ def test_users_text_stays_text_and_odd_numbers_survive(site, tmp_path):
     assert [row["patient"][:2] for row in rows] == ["'=", "''", "Zo", "'-"]
     assert [float(row["arm"]) for row in rows] == list(values.values())
     assert {row["rerand_arm"] for row in rows} == {"drug", "placebo"}
+
+
+def test_a_mistyped_option_enrolls_nobody(trial):
+    refusal = trial.post("/cohorts?dryrun=true", json={"subjects": data.subjects(1, 4)})
+    assert places(problem(refusal, 422)) == [(None, "dryrun")]
+    problem(trial.post("/close?dry_run=true"), 422)
+    assert len(trial.events()) == 1
+
+
+def test_a_closed_trial_says_so_before_it_finds_faults(trial):
+    trial.unblind()
+    for path in ("/cohorts", "/outcomes"):
+        problem(trial.post(path, files={"file": BAD_FILE}, headers={"Idempotency-Key": "k"}), 409)

@@ -135,3 +135,14 @@ def test_the_log_has_every_action_with_its_actor_and_time(trial):
     rows = list(csv.DictReader(io.StringIO(trial.get("/audit?format=csv").text)))
     assert [row["hash"] for row in rows] == [event["hash"] for event in events]
     assert [json.loads(row["payloads"]) for row in rows] == [event["payloads"] for event in events]
+
+
+def test_a_design_gets_all_its_faults_and_no_others(site):
+    covariates = [{"name": "x", "type": "continuous", "max": 1e300}]
+    design = data.design(covariates=covariates, waiting_list={"cohort_size": 2}, colour="red")
+    refusal = problem(site.user("investigator").post("/v1/trials", json=design), 422)
+    assert {error["column"]: error["message"] for error in refusal["errors"]} == {
+        "waiting_list": "The option waiting_list is not supported yet",
+        "covariates[1].max": "Numbers are limited to ±1e+100",
+        "colour": "Unknown key",
+    }

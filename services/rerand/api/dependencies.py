@@ -7,12 +7,14 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.dependencies.utils import get_flat_params
 from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from rerand import limits
 from rerand.accounts.actions import Actor, authenticate
 from rerand.errors import Unauthenticated
+from rerand.faults import Fault, InputError
 from rerand.service import Service
 from rerand.text import SLUG
 from rerand.trials.access import Call
@@ -33,11 +35,24 @@ TheService = Annotated[Service, Depends(_service)]
 
 
 def _actor(
-    service: TheService, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    request: Request,
+    service: TheService,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
 ) -> Actor:
     if bearer is None:
         raise Unauthenticated("Send a token, as the header `Authorization: Bearer TOKEN`")
-    return authenticate(service.database, bearer.credentials)
+    actor = authenticate(service.database, bearer.credentials)
+    if request.method != "GET":
+        _refuse_unknown_options(request)
+    return actor
+
+
+def _refuse_unknown_options(request: Request) -> None:
+    """A mistyped `dry_run` must not enroll anyone."""
+    known = {"wait", *(field.alias for field in get_flat_params(request.scope["route"].dependant))}
+    if unknown := [name for name in request.query_params if name not in known]:
+        faults = [Fault("This route has no such query parameter", column=n) for n in unknown]
+        raise InputError("The request is not valid, so nothing was stored", faults)
 
 
 Caller = Annotated[Actor, Depends(_actor)]

@@ -1,6 +1,7 @@
 """Talking to a rerand server."""
 
 import os
+import re
 import time
 import uuid
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from rerand import limits
 from rerand.cli import output
 from rerand.errors import Refusal
 from rerand.faults import Fault
+from rerand.text import SLUG, SLUG_RULE
 
 LOCAL_URL = "http://127.0.0.1:8000"
 _WAIT_SECONDS = 10
@@ -102,6 +104,8 @@ class Client:
 
 
 def trial_path(trial: str, *parts: object) -> str:
+    if not re.fullmatch(SLUG, trial):
+        raise Refusal(f"That cannot be a trial's name. {SLUG_RULE}")
     return "/v1/trials/" + "/".join(quote(str(part), safe="") for part in (trial, *parts))
 
 

@@ -29,7 +29,7 @@ def trial(view: Json) -> None:
 
 
 def cohort(view: Json) -> None:
-    output.say(f"Cohort {view['number']}, of {view['size']:,}: {view['status']}\n")
+    output.say(f"Cohort {view['number']} (size {view['size']:,}): {view['status']}\n")
     if view["assignments"]:
         keys = list(view["assignments"][0])
         output.table([key.title() for key in keys], [list(a.values()) for a in view["assignments"]])

@@ -16,7 +16,7 @@ from rerand.intake.designs import read_design
 from rerand.intake.rows import Upload
 from rerand.intake.subjects import read_cohort
 from rerand.stats.coding import code_subjects
-from rerand.stats.planning import closing_warnings, plan
+from rerand.stats.planning import plan
 from rerand.stats.simulation import replay
 
 
@@ -33,6 +33,12 @@ def summarize(
     cohorts = np.split(coded, [e for e in (*accumulate(sizes), *past_the_plan) if e < len(coded)])
     result = replay(design, cohorts, bytes.fromhex(seed), range(runs), threads)
     sizes, budgets = tuple(map(len, cohorts)), result.budgets.tolist()
+    short = []
+    if len(sizes) < (planned := len(design.planned_cohorts)):
+        short = [
+            f"The file fills only {len(sizes)} of the {planned} planned cohorts, so the whole "
+            "trial would end better balanced than this."
+        ]
     final = result.distances[:, -1]
     return {
         "runs": runs,
@@ -51,7 +57,7 @@ def summarize(
             }
             for k, fallbacks in enumerate(result.fallbacks.T)
         ],
-        "warnings": plan(design).warnings + closing_warnings(design, sizes, budgets),
+        "warnings": plan(design).warnings + short,
     }
 
 

@@ -104,8 +104,15 @@ def cohort(
 @command()
 def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     """End enrollment for good, and seal the reference set of the test."""
-    output.confirm(f"Close {trial}? Nobody can be enrolled afterwards.", yes)
-    view = Client().finish(trial_path(trial, "close"), "the reference set")
+    client = Client()
+    before = client.get(trial_path(trial))
+    if before["state"] == "enrolling":
+        if not before["enrolled"] and not yes:
+            raise Refusal(f"Nobody is enrolled in {trial}. To close it for good anyway, add --yes")
+        enrolled = f"{before['enrolled']:,} of {sum(before['design']['planned_cohorts']):,}"
+        question = f"Close {trial} with {enrolled} planned subjects? Nobody can join afterwards."
+        output.confirm(question, yes)
+    view = client.finish(trial_path(trial, "close"), "the reference set")
     output.result(view, as_json, displays.reference)
 
 
@@ -133,6 +140,8 @@ def lock(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     client = Client()
     counts = client.get(trial_path(trial, "outcomes"))["outcomes"]
     output.warn(f"{c['missing']:,} subjects lack {c['outcome']}." for c in counts if c["missing"])
+    if counts and all(c["missing"] and not c["recorded"] for c in counts) and not yes:
+        raise Refusal("No outcome is recorded, so nothing could be analysed. To lock, add --yes")
     output.confirm(f"Lock {trial}? No outcome can be added or changed afterwards.", yes)
     view = client.post(trial_path(trial, "lock"))
     output.result(view, as_json, lambda _: output.say(f"Locked. Next: rerand unblind {trial}"))

@@ -21,7 +21,7 @@ from rerand.stats.record import Draws
 from rerand.trials.access import Call, Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
-from rerand.trials.retries import once
+from rerand.trials.retries import is_retry, once
 
 
 def preview_cohort(call: Call, *, source: Source) -> DryRun:
@@ -33,17 +33,17 @@ def preview_cohort(call: Call, *, source: Source) -> DryRun:
 
 def enroll_cohort(call: Call, *, source: Source, key: str | None) -> tuple[int, bool]:
     """Freeze a cohort and queue its allocation. Returns its number, and whether it is new."""
-    batch = _read(call, source, retry=key is not None)
+    batch = _read(call, source, key)
     with call.write(Permission.ENROLL) as work:
         number = once(work, "cohort", key, batch.as_json("covariates"), lambda: _store(work, batch))
     return number, work.queued
 
 
-def _read(call: Call, source: Source, *, retry: bool = False) -> Batch:
+def _read(call: Call, source: Source, key: str | None = None) -> Batch:
     """Outside the trial's lock, since a large file takes a while."""
     with call.read(Permission.ENROLL) as work:
         design = work.design
-        if not retry:
+        if not is_retry(work, "cohort", key):
             work.require_state("enroll", State.ENROLLING)
     return read_cohort(design, source)
 

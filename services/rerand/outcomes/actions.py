@@ -16,13 +16,15 @@ from rerand.outcomes.schemas import Completeness, OutcomesReceipt, OutcomesView
 from rerand.trials.access import Call, Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
-from rerand.trials.retries import once
+from rerand.trials.retries import is_retry, once
 
 
 def record_outcomes(
     call: Call, *, source: Source, reason: str | None, key: str | None
 ) -> OutcomesReceipt:
     with call.read(Permission.RECORD_OUTCOMES) as work:
+        if not is_retry(work, "outcomes", key):
+            work.require_state("record outcomes", State.ENROLLING, State.CLOSED)
         design = work.design
         query = queries.subjects(work).with_only_columns(Subject.label, Subject.id)
         ids = {row.label: row.id for row in work.session.execute(query)}

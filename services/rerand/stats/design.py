@@ -11,6 +11,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
     ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
@@ -29,6 +31,9 @@ Number = Annotated[
 Count = Annotated[int, Field(strict=True, ge=1)]
 Level = Annotated[Label, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 
+DOMAINS = {"log": (0.0, False), "log1p": (-1.0, False), "sqrt": (0.0, True)}
+"""Where each transform begins, and whether that point is included."""
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -36,19 +41,30 @@ class Section(BaseModel):
     unsupported: ClassVar[dict[str, tuple[Any, ...] | None]] = {}
     """Options of the design language that this version lacks: some values of a key, or all."""
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unsupported(cls, data: Any) -> Any:
+    def _refuse_unsupported(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """Beside the section's other faults, not in place of them."""
         if not isinstance(data, dict):
-            return data
-        refused = []
+            return handler(data)
+        refused = {}
         for key, values in cls.unsupported.items():
             if values is None and data.get(key) not in (None, []):
-                refused.append(f"The option {key} is not supported yet")
+                refused[key] = f"The option {key} is not supported yet"
             elif values is not None and data.get(key) in values:
-                refused.append(f"{key} = {str(data[key]).lower()} is not supported yet")
-        _refuse(refused)
-        return {k: v for k, v in data.items() if cls.unsupported.get(k, ()) is not None}
+                refused[key] = f"{key} = {str(data[key]).lower()} is not supported yet"
+        rest = {k: v for k, v in data.items() if cls.unsupported.get(k, ()) is not None}
+        if not refused:
+            return handler(rest)
+        errors: list[Any] = [
+            {"type": "value_error", "loc": (key,), "input": None, "ctx": {"error": message}}
+            for key, message in refused.items()
+        ]
+        try:
+            handler(rest)
+        except ValidationError as error:
+            errors += [e for e in error.errors() if not refused.keys() & e["loc"][:1]]
+        raise ValidationError.from_exception_data(cls.__name__, errors)
 
 
 class Arm(Section):
@@ -88,6 +104,8 @@ class Covariate(Section):
             problems.append("levels is for categorical covariates only")
         if self.min is not None and self.max is not None and self.min > self.max:
             problems.append("min is above max")
+        if self.transform and self.max is not None and self.max <= DOMAINS[self.transform][0]:
+            problems.append(f"max leaves no values that the {self.transform} transform takes")
         _refuse(problems)
         return self
 

@@ -91,6 +91,11 @@ def _warnings(design: Design, shares: list[int]) -> Iterator[str]:
             f"Even with no balancing, this trial has fewer than {balance.min_allocations:,} "
             "possible allocations, so its test has little power."
         )
+    if design.width >= sum(sizes) - 1:
+        yield (
+            f"With {design.width} coded covariates and {sum(sizes)} subjects, every allocation is "
+            "equally unbalanced, so nothing is balanced. Use fewer covariates."
+        )
     if all(c.type == "categorical" for c in design.covariates) and design.width <= _FEW_COLUMNS:
         yield (
             "With only a few categorical covariates, the threshold may be out of reach, so that "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rerand import limits
-from rerand.stats.design import Covariate, Outcome
+from rerand.stats.design import DOMAINS, Covariate, Outcome
 from rerand.text import fold
 
 Value = float | str | None
@@ -17,7 +17,6 @@ _MISSING = {"", "na", "n/a", "null", "."}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _YES_NO = {"1": 1, "yes": 1, "y": 1, "true": 1, "0": 0, "no": 0, "n": 0, "false": 0}
-_DOMAINS = {"log": (0.0, False), "log1p": (-1.0, False), "sqrt": (0.0, True)}
 
 
 def covariate_value(covariate: Covariate, cell: Any) -> Value:
@@ -87,7 +86,7 @@ def _measurement(covariate: Covariate, cell: Any) -> float | None:
     if covariate.max is not None and number > covariate.max:
         raise ValueError(f"Out of range: above the design's maximum of {covariate.max:g}")
     if covariate.transform:
-        edge, included = _DOMAINS[covariate.transform]
+        edge, included = DOMAINS[covariate.transform]
         if number < edge or (number == edge and not included):
             needed = f"{edge:g} or more" if included else f"above {edge:g}"
             raise ValueError(f"Out of range: the {covariate.transform} transform needs {needed}")

@@ -10,12 +10,15 @@ from rerand.trials.access import Work
 from rerand.trials.models import RequestKey
 
 
+def is_retry(work: Work, kind: str, key: str | None) -> bool:
+    return key is not None and work.session.get(RequestKey, _identity(work, kind, key)) is not None
+
+
 def once(work: Work, kind: str, key: str | None, request: Any, act: Callable[[], int]) -> int:
     """Call `act`, unless this key already has: either way, return the number that it gave."""
-    if key is None or work.member is None:
+    if key is None:
         return act()
-    digest = sha256(canonical.dumps(request).encode())
-    identity = {"trial_id": work.trial.id, "user_id": work.member.user_id, "kind": kind, "key": key}
+    digest, identity = sha256(canonical.dumps(request).encode()), _identity(work, kind, key)
     if earlier := work.session.get(RequestKey, identity):
         if earlier.digest != digest:
             raise Conflict("This Idempotency-Key was already used for a different request")
@@ -23,3 +26,8 @@ def once(work: Work, kind: str, key: str | None, request: Any, act: Callable[[],
     result = act()
     work.session.add(RequestKey(**identity, digest=digest, result=result))
     return result
+
+
+def _identity(work: Work, kind: str, key: str) -> dict[str, Any]:
+    assert work.member
+    return {"trial_id": work.trial.id, "user_id": work.member.user_id, "kind": kind, "key": key}
