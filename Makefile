@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint drill benchmark
 
 install: .venv/installed
 
@@ -23,6 +23,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+drill: install
+	DRILL_ROUNDS=10 $(BIN)/pytest tests/system/test_faults.py -k acknowledged -rP
 
 benchmark: install
 	$(BIN)/python benchmarks/kernel.py

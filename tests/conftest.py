@@ -9,6 +9,7 @@ pytest.register_assert_rewrite("tests.support")
 from tests.support.api import Trial  # noqa: E402
 from tests.support.servers import Installation, Postgres  # noqa: E402
 from tests.support.site import Site  # noqa: E402
+from tests.support.staff import Staff  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -51,6 +52,20 @@ def site(idle_site):
 def trial(site):
     """As its investigator sees it."""
     return Trial.create(site.user("investigator"))
+
+
+@pytest.fixture
+def staff(site):
+    return Staff(site)
+
+
+@pytest.fixture
+def plain_site(tmp_path):
+    """On SQLite alone, for what no database could change."""
+    site = Site(tmp_path / "plain")
+    with site.running_jobs():
+        yield site
+    site.close()
 
 
 @pytest.fixture

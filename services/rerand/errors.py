@@ -37,6 +37,10 @@ class Unsupported(Refusal):
     status = 415
 
 
+class Throttled(Refusal):
+    status = 429
+
+
 class SetupError(Refusal):
     """The installation needs the operator's attention."""
 

@@ -22,3 +22,14 @@ BODY_BYTES = 2**20
 BUNDLE_BYTES = 16 * 2**30
 BUNDLE_EXPANSION = 250
 """How many times its own size a bundle may unpack to, once that is past UPLOAD_BYTES."""
+WORK = 10**15
+"""Of a design: budget × replicates × subjects in a cohort × coded covariates, at least 16."""
+RECORD_BYTES = 2**31
+"""Of one cohort's draws, should it use the whole budget and reach its cap."""
+REFERENCE_CELLS = 4 * 10**9
+"""Subjects × replicates."""
+TOKENS = 100
+"""Live at once, for one user."""
+TOKEN_DAYS = 3 * 365
+SITES = 2_000
+PAGE = 1_000

@@ -1,9 +1,11 @@
 """What an action needs from the installation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from threading import Thread
 
+from rerand.database import lineage
 from rerand.database.connection import Database
 from rerand.database.schema import require_current
 from rerand.settings import Settings
@@ -17,12 +19,14 @@ class Service:
     vault: Vault
     ring: Callable[[], None] = lambda: None
     """Says that a job may be due. If nobody hears, the job is still found a moment later."""
+    dispatchers: Sequence[Thread] = ()
 
 
 def open_database(settings: Settings) -> Database:
     database = Database(settings)
     with _closed_on_failure(database):
         require_current(database)
+        lineage.witness(database)
     return database
 
 
@@ -37,5 +41,5 @@ def _closed_on_failure(database: Database) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        database.engine.dispose()
+        database.close()
         raise

@@ -37,3 +37,20 @@ class Settings:
         if not (path := self.home / name).exists():
             path.touch(mode=0o600)
         return path
+
+
+def write_private(path: Path, content: str) -> None:
+    """Whole or not at all, even in a crash, and for its owner's eyes only."""
+    partial = path.with_name(f".{path.name}.part")
+    partial.touch(mode=0o600)
+    with partial.open("w") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+    if os.name == "posix":
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

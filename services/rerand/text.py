@@ -34,3 +34,4 @@ Reason = Annotated[
     StringConstraints(strip_whitespace=True, min_length=1, max_length=2000),
     AfterValidator(printable),
 ]
+Search = Annotated[str, Field(max_length=limits.TEXT_LENGTH), AfterValidator(printable)]

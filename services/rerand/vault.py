@@ -2,20 +2,23 @@
 
 import os
 import secrets
+from contextlib import suppress
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from rerand.database.base import Base
 from rerand.database.connection import Database
 from rerand.errors import SetupError
-from rerand.settings import Settings
+from rerand.settings import Settings, write_private
 
 KEY_FILE = "secret.key"
+NEXT_KEY_FILE = "secret.key.next"
 _PROBE = "probe"
 _NONCE_BYTES = 12
 
@@ -33,6 +36,8 @@ class Vault:
         self._cipher = AESGCM(derivation.derive(os.fsencode(secret_key)))
 
     def put(self, session: Session, name: str, secret: bytes) -> None:
+        """Refuses, if the key was rotated since this process started."""
+        self.unseal(session.get_one(Secret, _PROBE, with_for_update={"read": True}))
         session.add(Secret(name=name, sealed=self.seal(name, secret)))
 
     def get(self, session: Session, name: str) -> bytes:
@@ -56,28 +61,42 @@ def open_vault(settings: Settings, database: Database) -> Vault:
     """The first key that a database meets becomes its key. Any other is refused."""
     try:
         with database.write() as session:
-            probe = session.get(Secret, _PROBE)
-            vault = Vault(settings.secret_key or _key_from_file(settings, database, probe is None))
-            if probe is None:
-                vault.put(session, _PROBE, b"")
-            else:
+            if probe := session.get(Secret, _PROBE):
+                vault = Vault(settings.secret_key or _key_from_file(settings, database, probe))
                 vault.unseal(probe)
+            else:
+                vault = Vault(settings.secret_key or _key_from_file(settings, database, None))
+                session.add(Secret(name=_PROBE, sealed=vault.seal(_PROBE, b"")))
     except IntegrityError:  # another process started at the same moment
         return open_vault(settings, database)
     return vault
 
 
-def _key_from_file(settings: Settings, database: Database, may_create: bool) -> str:
+def check_key(session: Session, vault: Vault) -> None:
+    vault.unseal(session.get_one(Secret, _PROBE))
+
+
+def reseal(session: Session, old: Vault, new: Vault) -> int:
+    """Put every secret under another key. Returns how many there are."""
+    session.get_one(Secret, _PROBE, with_for_update=True)  # no secret is added meanwhile
+    found = session.scalars(select(Secret)).all()
+    for secret in found:
+        secret.sealed = new.seal(secret.name, old.unseal(secret))
+    return len(found) - 1
+
+
+def _key_from_file(settings: Settings, database: Database, probe: Secret | None) -> str:
     if not database.embedded:
         raise SetupError("Set RERAND_SECRET_KEY: it protects the trials' seeds")
-    path = settings.home / KEY_FILE
+    path, following = settings.home / KEY_FILE, settings.home / NEXT_KEY_FILE
+    if probe and following.exists():
+        with suppress(SetupError):  # a rotation that stopped before it could rename the file
+            Vault(following.read_text().strip()).unseal(probe)
+            following.replace(path)
     if path.exists() and (key := path.read_text().strip()):
         return key
-    if not may_create:
+    if probe:
         raise SetupError(f"This database needs its key. Set RERAND_SECRET_KEY or restore {path}")
     key = secrets.token_urlsafe(32)
-    with settings.private_file(KEY_FILE).open("w") as file:
-        file.write(key + "\n")
-        file.flush()
-        os.fsync(file.fileno())
+    write_private(settings.private_file(KEY_FILE), key + "\n")
     return key

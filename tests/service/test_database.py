@@ -44,7 +44,7 @@ def test_a_wrong_or_missing_key_stops_the_start(idle_site):
 def test_the_embedded_files_are_private(tmp_path):
     open_service(Settings(tmp_path / "home")).database.engine.dispose()
     modes = {path.name: path.stat().st_mode & 0o777 for path in (tmp_path / "home").iterdir()}
-    assert modes == {"rerand.db": 0o600, "secret.key": 0o600}
+    assert modes == {"rerand.db": 0o600, "rerand.db.witness": 0o600, "secret.key": 0o600}
 
 
 def test_a_newer_database_is_left_alone(idle_site):

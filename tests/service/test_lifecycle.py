@@ -12,10 +12,6 @@ from tests.support import data
 from tests.support.api import Trial, ok, places, problem
 
 
-def by_column(subjects):
-    return {name: [s["covariates"][name] for s in subjects] for name in ("age", "weight", "sex")}
-
-
 def test_the_services_result_is_the_librarys(trial, tmp_path):
     assert "seed" not in ok(trial.get())
     analysis = trial.run()
@@ -24,7 +20,7 @@ def test_the_services_result_is_the_librarys(trial, tmp_path):
     seed = bytes.fromhex(shown["seed"])
     assert trial.events()[0]["data"]["seed_commitment"] == hashlib.sha256(seed).hexdigest()
 
-    cohorts = [by_column(data.subjects(1, 12)), by_column(data.subjects(13, 11))]
+    cohorts = [data.by_column(data.subjects(1, 12)), data.by_column(data.subjects(13, 11))]
     runs = simulate(Design.model_validate(data.design()), cohorts, runs=200, seed=seed)
     served = [
         a["arm"] == "drug" for k in (1, 2) for a in ok(trial.get(f"/cohorts/{k}"))["assignments"]

@@ -18,8 +18,6 @@ def covariate(**keys):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"blinded": True}, "blinded"),
-        ({"site_column": "hospital"}, "site_column"),
         ({"waiting_list": {"cohort_size": 12}}, "waiting_list"),
         ({"balance": {"method": "matched-pairs"}}, "matched-pairs"),
         ({"balance": {"distance": "euclidean"}}, "euclidean"),

@@ -99,3 +99,7 @@ def outcomes(first, count):
         {"id": s["id"], "outcomes": {"score": s["covariates"]["age"] / 7, "cured": place % 2}}
         for place, s in enumerate(subjects(first, count))
     ]
+
+
+def by_column(subjects):
+    return {name: [s["covariates"][name] for s in subjects] for name in ("age", "weight", "sex")}

@@ -123,9 +123,14 @@ class Postgres:
             connection.execute(statement)
 
     def new_database(self):
+        """Owned by a user with no other rights, as a hosted database would be."""
         name = f"test_{uuid.uuid4().hex}"
-        self.execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+        self.execute(f"CREATE USER {name}")
+        self.execute(f"CREATE DATABASE {name} OWNER {name}")
+        return self.url(name).replace("postgres@", f"{name}@")
+
+    def tool(self, name, *arguments):
+        subprocess.run([self.bin / name, *arguments], check=True, capture_output=True)
 
 
 class Redis:

@@ -19,7 +19,7 @@ class Site:
         self.settings = Settings(folder, database_url, secret_key=SECRET_KEY)
         database = Database(self.settings)
         migrate(database)
-        database.engine.dispose()
+        database.close()
         self.service = open_service(self.settings)
         self.app = create_app(self.service)
 
@@ -32,7 +32,13 @@ class Site:
         return TestClient(self.app, headers={"Authorization": f"Bearer {token}"} if token else {})
 
     def user(self, name, **options):
-        return self.client(add_user(self.service.database, actor="test", name=name, **options))
+        added = add_user(self.service.database, actor="test", name=name, **options)
+        return self.client(added.token)
+
+    def operations(self):
+        return [
+            (m.upper(), p) for p, methods in self.app.openapi()["paths"].items() for m in methods
+        ]
 
     def sql(self, statement):
         with self.service.database.write() as session:
@@ -40,4 +46,4 @@ class Site:
             return result.all() if result.returns_rows else None
 
     def close(self):
-        self.service.database.engine.dispose()
+        self.service.database.close()

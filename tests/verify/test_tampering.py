@@ -53,7 +53,7 @@ def test_before_unblinding_it_says_what_it_could_not_check(exports, tmp_path):
 
 
 def test_any_change_to_any_member_is_caught(contents, tmp_path):
-    assert len(contents) == 6
+    assert len(contents) == 7
     for name, content in contents.items():
         changes = [content + b"\n", content[:-1], b""]
         for place in np.linspace(0, len(content) - 1, 15).astype(int):

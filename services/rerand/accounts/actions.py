@@ -1,58 +1,94 @@
-"""Making users, and knowing them again."""
-
-import re
-import secrets
-from dataclasses import dataclass
+"""Managing accounts: the work of an administrator, or of the operator on the server."""
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from rerand import clock
-from rerand.accounts.models import Token, User
+from rerand.accounts import passwords, throttle, tokens
+from rerand.accounts.models import User
+from rerand.accounts.schemas import NewToken, NewUser, UserChange, UserView
+from rerand.accounts.tokens import Actor
 from rerand.audit import chain
-from rerand.audit.models import SERVICE_LOG
 from rerand.database.connection import Database
-from rerand.errors import Conflict, NotFound, Unauthenticated
-from rerand.faults import InputError
-from rerand.formats.events import sha256
-from rerand.text import SLUG, SLUG_RULE
+from rerand.errors import Conflict, Forbidden, NotFound
+from rerand.faults import validated
+from rerand.service import Service
+from rerand.trials import approvals
+from rerand.trials.models import Member
+
+_FIRST_TOKEN = NewToken(name="first")
 
 
-@dataclass(frozen=True)
-class Actor:
-    id: int
-    name: str
+def require_admin(database: Database, actor: Actor) -> None:
+    if not actor.admin:
+        with database.write() as session:
+            chain.note(session, actor.name, "access.refused", permission="ADMINISTER")
+        raise Forbidden("Only an administrator may do this")
 
 
-def add_user(database: Database, *, actor: str, name: str) -> str:
-    """Returns the new user's token, which is never shown again."""
-    if not re.fullmatch(SLUG, name):
-        raise InputError(f"That cannot be a user name. {SLUG_RULE}")
-    token = f"rerand_{secrets.token_urlsafe(32)}"
+def add_user(database: Database, *, actor: str, name: str, admin: bool = False) -> UserView:
+    """With the new user's token, which is never shown again."""
+    validated(NewUser, {"name": name}, "That cannot be a user name")
     with database.write() as session:
-        chain.append(session, SERVICE_LOG, actor=actor, action="user.added", data={"user": name})
+        chain.note(session, actor, "user.added", user=name, admin=admin)
         if session.scalar(select(User.id).where(func.lower(User.name) == name.lower())):
             raise Conflict(f"There is already a user named {name}")
-        user = User(name=name, created_at=clock.now())
+        user = User(name=name, admin=admin, disabled=False, created_at=clock.now())
         session.add(user)
         session.flush()
-        session.add(Token(user_id=user.id, digest=sha256(token.encode()), created_at=clock.now()))
-    return token
+        return _view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
 
 
-def authenticate(database: Database, token: str) -> Actor:
+def list_users(database: Database) -> list[UserView]:
     with database.read() as session:
-        user = session.scalar(
-            select(User).join(Token).where(Token.digest == sha256(token.encode()))
-        )
-        if user is None:
-            raise Unauthenticated("The token is not valid")
-        return Actor(user.id, user.name)
+        return [_view(user) for user in session.scalars(select(User).order_by(User.name))]
+
+
+def show_user(database: Database, *, name: str) -> UserView:
+    with database.read() as session:
+        return _view(find_user(session, name))
+
+
+def change_user(database: Database, *, actor: str, name: str, change: UserChange) -> UserView:
+    with database.write() as session:
+        chain.lock_service_log(session)
+        user = find_user(session, name)
+        if change.admin and any(session.scalars(select(Member.roles).filter_by(user_id=user.id))):
+            raise Conflict(f"{name} has a role in a trial, which an administrator may not have")
+        for key, value in change.model_dump(exclude_none=True).items():
+            if getattr(user, key) != value:
+                setattr(user, key, value)
+                chain.note(session, actor, "user.changed", user=name, **{key: value})
+        return _view(user)
+
+
+def reset_user(service: Service, *, actor: str, name: str) -> UserView:
+    """Take away the user's password and tokens, and issue one new token.
+
+    Whoever does this holds the account until they hand it over, so its blinded trials are told.
+    """
+    with service.database.write() as session:
+        user = find_user(session, name)
+        approvals.doubt_account(service, session, actor=actor, user=user)
+        chain.note(session, actor, "user.reset", user=name)
+        user.password_hash = None
+        throttle.forget(session, passwords.source(name))
+        for token in session.scalars(tokens.live(user.id)).all():
+            token.revoked_at = clock.now()
+        return _view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
 
 
 def find_user(session: Session, name: str) -> User:
     if (user := session.scalar(select(User).where(User.name == name))) is None:
-        raise NotFound(
-            f"There is no user named {name}. The operator adds one with `rerand user add`"
-        )
+        raise NotFound(f"There is no user named {name}. An administrator adds users")
     return user
+
+
+def _view(user: User, token: str | None = None) -> UserView:
+    return UserView(
+        name=user.name,
+        admin=user.admin,
+        disabled=user.disabled,
+        has_password=user.password_hash is not None,
+        token=token,
+    )

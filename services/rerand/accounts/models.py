@@ -11,6 +11,9 @@ class User(Base):
 
     id: Mapped[Key]
     name: Mapped[str] = mapped_column(unique=True)
+    admin: Mapped[bool]
+    disabled: Mapped[bool]
+    password_hash: Mapped[str | None]
     created_at: Mapped[datetime]
 
 
@@ -19,6 +22,19 @@ class Token(Base):
 
     id: Mapped[Key]
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
+    name: Mapped[str]
     digest: Mapped[str] = mapped_column(unique=True)
     """SHA-256. A token has 256 random bits, so a slow hash would add nothing."""
     created_at: Mapped[datetime]
+    expires_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]
+
+
+class Failure(Base):
+    """A recent wrong credential. In the database, so that all servers count together."""
+
+    __tablename__ = "failures"
+
+    source: Mapped[str] = mapped_column(primary_key=True)
+    attempt: Mapped[str] = mapped_column(primary_key=True)
+    at: Mapped[datetime] = mapped_column(index=True)

@@ -35,6 +35,7 @@ def show_reference(call: Call) -> ReferenceView:
             view.replicates, view.digest = sealed.replicates, sealed.digest
             view.warnings = sealed.warnings
             if sealed.summary and work.may(Permission.SEE_BALANCE):
+                work.disclose("reference")
                 view.summary = ReferenceSummary(**sealed.summary)
         return view
 

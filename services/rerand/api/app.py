@@ -9,16 +9,21 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
+from rerand.accounts import routes as accounts
 from rerand.analyses import routes as analyses
 from rerand.api import health, problems
 from rerand.api.guard import Guard
+from rerand.api.metrics import Metrics
 from rerand.audit import routes as audit
 from rerand.cohorts import routes as cohorts
 from rerand.cohorts.schemas import CohortIn
 from rerand.jobs.dispatcher import dispatching
 from rerand.outcomes import routes as outcomes
 from rerand.outcomes.schemas import OutcomesIn
+from rerand.recovery import routes as recovery
+from rerand.recovery.schemas import LostCohort
 from rerand.service import Service
+from rerand.subjects import routes as subjects
 from rerand.trials import routes as trials
 
 _DESCRIPTION = """
@@ -42,7 +47,7 @@ _PROBLEMS = problems.documented(
         404: "It does not exist, or you are not a member of the trial",
         409: "The step is out of order, or repeats an id or a key. `detail` says what to do",
         422: "The input has faults, all listed under `errors`. Nothing was stored",
-        "default": "Any other problem, such as a body past the limit (413)",
+        "default": "Any other, such as a body past the limit (413) or too many wrong tokens (429)",
     }
 )
 
@@ -65,9 +70,10 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
-    app.add_middleware(Guard)
+    app.state.probe, app.state.metrics = health.Probe(service), Metrics(service.database)
+    app.add_middleware(Guard, metrics=app.state.metrics)
     problems.install(app)
-    for feature in (trials, cohorts, outcomes, analyses, audit):
+    for feature in (trials, cohorts, subjects, outcomes, analyses, audit, recovery, accounts):
         app.include_router(feature.router, responses=_PROBLEMS)
     app.include_router(health.router)
     _document_unrouted_models(app)
@@ -77,12 +83,14 @@ def create_app(service: Service) -> FastAPI:
 def _document_unrouted_models(app: FastAPI) -> None:
     """FastAPI does not see the bodies that we read or write ourselves."""
     generate = app.openapi
-    models = [(model, "validation") for model in (problems.Problem, CohortIn, OutcomesIn)]
+    bodies = (problems.Problem, CohortIn, OutcomesIn, LostCohort)
+    models = [(model, "validation") for model in bodies]
     _, extra = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
 
     def openapi() -> dict[str, Any]:
         schema = generate()
-        schema["components"]["schemas"].update(extra["$defs"])
+        for name, definition in extra["$defs"].items():
+            schema["components"]["schemas"].setdefault(name, definition)
         return schema
 
     app.openapi = openapi  # type: ignore[method-assign]

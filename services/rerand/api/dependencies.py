@@ -12,7 +12,8 @@ from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from rerand import limits
-from rerand.accounts.actions import Actor, authenticate
+from rerand.accounts.actions import require_admin
+from rerand.accounts.tokens import Actor, authenticate
 from rerand.errors import Unauthenticated
 from rerand.faults import Fault, InputError
 from rerand.service import Service
@@ -41,7 +42,8 @@ def _actor(
 ) -> Actor:
     if bearer is None:
         raise Unauthenticated("Send a token, as the header `Authorization: Bearer TOKEN`")
-    actor = authenticate(service.database, bearer.credentials)
+    address = request.client.host if request.client else ""
+    actor = authenticate(service.database, bearer.credentials, address)
     if request.method != "GET":
         _refuse_unknown_options(request)
     return actor
@@ -56,6 +58,14 @@ def _refuse_unknown_options(request: Request) -> None:
 
 
 Caller = Annotated[Actor, Depends(_actor)]
+
+
+def _administrator(service: TheService, actor: Caller) -> Actor:
+    require_admin(service.database, actor)
+    return actor
+
+
+Administrator = Annotated[Actor, Depends(_administrator)]
 Name = Annotated[str, Path(pattern=SLUG)]
 Number = Annotated[int, Path(ge=0, lt=2**31, description="Counts from 1")]
 Wait = Annotated[
@@ -109,6 +119,12 @@ async def started(show: Callable[[], View], wait: float, response: Response, loc
 
 def still_running(view: type[JobView]) -> dict[int | str, dict[str, Any]]:
     return {202: {"model": view, "description": "Accepted, but not finished. Poll `Location`"}}
+
+
+def file_of(*media_types: str) -> dict[str, Any]:
+    """The options of a route that answers with a download."""
+    content: dict[str, Any] = {media_type: {} for media_type in media_types}
+    return {"response_class": Response, "responses": {200: {"content": content}}}
 
 
 def download(chunks: Iterable[str] | Iterable[bytes], media_type: str, name: str) -> Response:

@@ -12,18 +12,19 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rerand import limits
+from rerand.api.metrics import Metrics
 from rerand.api.problems import problem
 from rerand.errors import TooLarge
 
-_UPLOADS = re.compile(r"/v1/trials/[^/]+/(cohorts|outcomes)")
+_UPLOADS = re.compile(r"/v1/trials/[^/]+/(cohorts|outcomes|recovery/cohorts)")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 log = logging.getLogger(__name__)
 
 
 class Guard:
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self.app, self.metrics = app, metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -58,6 +59,7 @@ class Guard:
         seconds = round(time.perf_counter() - started, 4)
         fields = {"method": scope["method"], "route": route, "status": status, "seconds": seconds}
         log.info("Request", extra={"fields": fields})
+        self.metrics.count_request(scope["method"], route, status, seconds)
         return None
 
 

@@ -1,11 +1,61 @@
 """Routes for whatever watches the server."""
 
-from fastapi import APIRouter
+import asyncio
+import time
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import BaseModel, Field
+
+from rerand.api.dependencies import Caller, file_of
+from rerand.jobs import readiness
+from rerand.service import Service
 
 router = APIRouter(tags=["Operations"])
+
+_FRESH_SECONDS = 1
+
+
+class Readiness(BaseModel):
+    ready: bool
+    checks: dict[str, str] = Field(description="For each part, `ok` or what is wrong")
+
+
+class Probe:
+    """Callers share one check, so that a route without a token cannot be used to load the rest."""
+
+    def __init__(self, service: Service) -> None:
+        self._service, self._turn = service, asyncio.Lock()
+        self._checks: dict[str, str] = {}
+        self._stale_at = 0.0
+
+    async def readiness(self) -> Readiness:
+        async with self._turn:
+            if time.monotonic() >= self._stale_at:
+                self._checks = await run_in_threadpool(readiness.check, self._service)
+                self._stale_at = time.monotonic() + _FRESH_SECONDS
+        return Readiness(ready=set(self._checks.values()) == {readiness.OK}, checks=self._checks)
 
 
 @router.get("/health")
 async def health() -> dict[str, str]:
     """The server is up. Needs no token."""
     return {"status": "ok"}
+
+
+@router.get("/health/ready", responses={503: {"model": Readiness, "description": "Not ready"}})
+async def ready(request: Request, response: Response) -> Readiness:
+    """Whether the database, its migrations and key, the broker and the workers are all there.
+
+    Needs no token. Do not route traffic by it: emergency unblinding needs only the database.
+    """
+    found: Readiness = await request.app.state.probe.readiness()
+    response.status_code = 200 if found.ready else 503
+    return found
+
+
+@router.get("/metrics", **file_of("text/plain"))
+def metrics(request: Request, _: Caller) -> Response:
+    """For Prometheus. Any token will do, so give it an account with no role."""
+    return Response(request.app.state.metrics.text(), media_type=CONTENT_TYPE_LATEST)

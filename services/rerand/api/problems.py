@@ -10,10 +10,12 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from rerand.errors import Refusal, Unauthenticated
+from rerand.accounts.throttle import WINDOW
+from rerand.errors import Refusal
 from rerand.faults import Fault, InputError, from_validation
 
 MEDIA_TYPE = "application/problem+json"
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": str(WINDOW.seconds)}}
 
 
 class ProblemFault(BaseModel):
@@ -47,8 +49,7 @@ def problem(
 
 
 def from_refusal(refusal: Refusal) -> Response:
-    headers = {"WWW-Authenticate": "Bearer"} if isinstance(refusal, Unauthenticated) else None
-    return problem(refusal.status, str(refusal), refusal.faults, headers)
+    return problem(refusal.status, str(refusal), refusal.faults, _HEADERS.get(refusal.status))
 
 
 def install(app: FastAPI) -> None:

@@ -7,13 +7,15 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any, Literal
 
 from rerand.audit import chain
-from rerand.audit.models import SERVICE_LOG, Log
+from rerand.audit.models import SERVICE_LOG, Event, Log
+from rerand.audit.schemas import Checkpoint
 from rerand.cohorts.queries import draw_blocks
+from rerand.database.connection import Database
 from rerand.formats import bundle, canonical, events
 from rerand.formats.events import Action
 from rerand.formats.ledger import Ledger
 from rerand.formats.spreadsheet import csv_lines
-from rerand.trials.access import Call
+from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
 
 LogFormat = Literal["jsonl", "csv"]
@@ -23,11 +25,30 @@ Entries = Iterable[tuple[dict[str, Any], chain.Payloads]]
 def download_log(call: Call, *, form: LogFormat) -> Iterator[str]:
     """Recorded in the service's log, so that reading a trial's log does not lengthen it."""
     with call.read(Permission.READ_LOG) as work:
-        length = work.session.get_one(Log, call.trial).length
+        length, withheld = work.session.get_one(Log, call.trial).length, _withheld(work)
+        if not withheld:
+            work.disclose("log")
     with call.service.database.write() as session:
         data = {"trial": call.trial, "format": form, "events": length}
-        chain.append(session, SERVICE_LOG, actor=call.actor.name, action="log.exported", data=data)
-    return render_log(chain.read(call.service.database, call.trial, length), form)
+        chain.note(session, call.actor.name, "log.exported", **data)
+    return render_log(chain.read(call.service.database, call.trial, length, withheld), form)
+
+
+def download_service_log(database: Database, *, actor: str, form: LogFormat) -> Iterator[str]:
+    with database.write() as session:
+        chain.note(session, actor, "log.exported", format=form)
+        length = session.get_one(Log, SERVICE_LOG).length
+    return render_log(chain.read(database, SERVICE_LOG, length), form)
+
+
+def sign_checkpoint(call: Call) -> Checkpoint:
+    with call.read(Permission.VIEW) as work:
+        last = (call.trial, work.session.get_one(Log, call.trial).length)
+        return Checkpoint(**work.sign(work.session.get_one(Event, last).content))
+
+
+def _withheld(work: Work) -> list[str]:
+    return [] if work.may(Permission.SEE_BALANCE) else list(events.SEALED_PAYLOADS)
 
 
 def render_log(entries: Entries, form: LogFormat) -> Iterator[str]:
@@ -51,10 +72,11 @@ def _log_rows(entries: Entries) -> Iterator[list[Any]]:
 def export_bundle(call: Call) -> IO[bytes]:
     """A ZIP file with everything needed to check the trial, up to the record of this export."""
     with call.write(Permission.READ_LOG) as work:
-        length = work.record(Action.EXPORTED, {"withheld": []})["number"]
+        withheld = _withheld(work)
+        checkpoint = work.sign(work.record(Action.EXPORTED, {"withheld": withheld}))
         trial_id = work.trial.id
     database = call.service.database
-    entries = chain.read(database, call.trial, length)
+    entries = chain.read(database, call.trial, checkpoint["length"], withheld)
     first, _ = next(entries)
     ledger, drawn, digests = Ledger(first), [], {}
 
@@ -83,6 +105,7 @@ def export_bundle(call: Call) -> IO[bytes]:
             add(bundle.draws_name(cohort), draw_blocks(database, trial_id, cohort))
         for name, chunks in bundle.views(ledger):
             add(name, chunks)
+        add(bundle.CHECKPOINT, [canonical.dumps(checkpoint).encode()])
         archive.writestr(bundle.MANIFEST, bundle.manifest(ledger, digests))
     file.seek(0)
     return file

@@ -1,14 +1,14 @@
 """Appending to a log, and reading it back."""
 
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from rerand import clock
-from rerand.audit.models import Event, Log, Payload
+from rerand.audit.models import SERVICE_LOG, Event, Log, Payload
 from rerand.database.connection import Database
 from rerand.formats import canonical, events
 
@@ -59,7 +59,19 @@ def append(
     return content
 
 
-def read(database: Database, name: str, length: int) -> Iterator[tuple[dict[str, Any], Payloads]]:
+def note(session: Session, actor: str, action: str, /, **data: Any) -> None:
+    """Add an event to the service's own log. Take every trial's lock before this one."""
+    append(session, SERVICE_LOG, actor=actor, action=action, data=data)
+
+
+def lock_service_log(session: Session) -> None:
+    """Changes to accounts take turns."""
+    session.get_one(Log, SERVICE_LOG, with_for_update=True)
+
+
+def read(
+    database: Database, name: str, length: int, withheld: Collection[str] = ()
+) -> Iterator[tuple[dict[str, Any], Payloads]]:
     """The first `length` events. They never change, so no transaction is held between pages."""
     for first in range(1, length + 1, _PAGE):
         last = min(length, first + _PAGE - 1)
@@ -70,6 +82,6 @@ def read(database: Database, name: str, length: int) -> Iterator[tuple[dict[str,
                 content["number"]: (content, {}) for content in session.scalars(query)
             }
             found = select(Payload).where(Payload.log == name, Payload.number.between(first, last))
-            for payload in session.scalars(found):
+            for payload in session.scalars(found.where(Payload.name.not_in(withheld))):
                 page[payload.number][1][payload.name] = (payload.salt, payload.body)
         yield from page.values()

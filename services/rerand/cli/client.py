@@ -49,6 +49,9 @@ class Client:
     def post(self, path: str, **options: Any) -> Any:
         return self.send("POST", path, **options).json()
 
+    def put(self, path: str, body: Any) -> Any:
+        return self.send("PUT", path, json=body).json()
+
     def send(self, method: str, path: str, *, key: str = "", **options: Any) -> httpx.Response:
         """Tries again if the answer is lost. The key makes that safe."""
         headers = {"Idempotency-Key": key or str(uuid.uuid4())}
@@ -106,7 +109,12 @@ class Client:
 def trial_path(trial: str, *parts: object) -> str:
     if not re.fullmatch(SLUG, trial):
         raise Refusal(f"That cannot be a trial's name. {SLUG_RULE}")
-    return "/v1/trials/" + "/".join(quote(str(part), safe="") for part in (trial, *parts))
+    return path_of("trials", trial, *parts)
+
+
+def path_of(*parts: object) -> str:
+    # A bare ".." would climb out of the route, however it is quoted by `quote`.
+    return "/v1/" + "/".join(quote(str(part), safe="").replace("..", "%2E%2E") for part in parts)
 
 
 def read_upload(path: Path) -> bytes:

@@ -20,12 +20,58 @@ def trial(view: Json) -> None:
             ("Arms", " : ".join(f"{arm['name']} {arm['weight']:g}" for arm in design["arms"])),
             ("Draws budgeted", _shortened(plan["budgets"])),
             ("Expected imbalance M", plan["expected_distance"]),
+            ("Blinded", design["blinded"]),
+            *([("Emergency unblindings", view["emergencies"])] if design["blinded"] else []),
             ("Your roles", ", ".join(view["roles"])),
+            *([("Your sites", ", ".join(view["sites"]))] if "sites" in view else []),
             ("Seed's commitment", view["seed_commitment"]),
             *([("Seed", view["seed"])] if "seed" in view else []),
         ]
     )
     output.warn(view["warnings"])
+    awaiting(view["name"], view["approvals"])
+
+
+def request(approval: Json) -> str:
+    details = approval["details"]
+    if approval["step"] == "unblind":
+        return "Unblind the whole trial"
+    if approval["step"] == "return":
+        return f"Confirm that {details['user']} alone holds their account, which was reset"
+    where = f" at {', '.join(details['sites'])}" if details["sites"] else ""
+    return f"Let {details['user']} see arms, as {' and '.join(details['roles'])}{where}"
+
+
+def approvals(views: Sequence[Json]) -> None:
+    rows = [
+        [v["number"], request(v), v["requested_by"], v["status"], v.get("decided_by")]
+        for v in views
+    ]
+    output.table(["Number", "Request", "Asked by", "Status", "Decided by"], rows)
+
+
+def awaiting(name: str, views: Sequence[Json]) -> None:
+    for view in views:
+        if view["status"] == "pending":
+            command = f"rerand approval approve {name} {view['number']}"
+            output.note(f"Waiting for a second member: {request(view)}. They run: {command}")
+
+
+def marks(subject: Json) -> list[str]:
+    found = [key.replace("_", " ") for key in ("withdrawn", "randomized_in_error") if subject[key]]
+    return found + [f"unblinded by {e['requested_by']}" for e in subject.get("emergencies", ())]
+
+
+def subjects(views: Sequence[Json]) -> None:
+    keys = [k for k in ("id", "cohort", "site", "code", "arm") if any(k in v for v in views)]
+    rows = []
+    for view in views:
+        notes = marks(view) + [
+            f"{name} corrected from {_exact(view['covariates'][name])} to {_exact(value)}"
+            for name, value in view["corrections"].items()
+        ]
+        rows.append([*map(view.get, keys), "; ".join(notes)])
+    output.table([*map(str.title, keys), "Notes"], rows)
 
 
 def cohort(view: Json) -> None:
@@ -52,8 +98,9 @@ def cohorts(views: Sequence[Json]) -> None:
 
 def dry_run(view: Json) -> None:
     subjects = view["subjects"]
-    rows = [[s["id"], *map(_exact, s["covariates"].values())] for s in subjects]
-    output.table(["Id", *subjects[0]["covariates"]], rows)
+    keys = [key for key in ("id", "site") if key in subjects[0]]
+    rows = [[*map(s.get, keys), *map(_exact, s["covariates"].values())] for s in subjects]
+    output.table([*map(str.title, keys), *subjects[0]["covariates"]], rows)
     output.note(f"Read {len(subjects):,} subjects. Nothing was stored or drawn.")
 
 
@@ -100,6 +147,10 @@ def verification(report: Json) -> None:
         output.say(f"  checked      {line}")
     for line in report["unchecked"]:
         output.say(f"  not checked  {line}")
+    for line in report["notes"]:
+        output.say(f"  note         {line}")
+    if not report["checkpoints"]:
+        output.say("Only a receipt kept elsewhere (--checkpoint) shows that no history is missing.")
     output.say(f"The log ends at event {report['events']}, with hash {report['head']}")
     if report["analyses"]:
         keys = ["number", "outcome", "statistic", "alternative", "estimate", "p_value"]

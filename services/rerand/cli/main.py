@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rerand.cli import members, offline, output, server, trials
+from rerand.cli import accounts, members, offline, output, receipts, server, subjects, trials, users
 from rerand.errors import Refusal
 from rerand.faults import InputError
 
@@ -17,8 +17,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (trials.app, members.app, offline.app, server.app):
-    app.add_typer(commands)
+for commands in (trials, subjects, members, receipts, accounts, offline, server, users):
+    app.add_typer(commands.app)
 
 
 def _print_version(wanted: bool) -> None:

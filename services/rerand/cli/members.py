@@ -4,15 +4,18 @@ from typing import Annotated, Any
 
 import typer
 
-from rerand.cli import output
+from rerand.cli import displays, output
 from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson
-from rerand.cli.trials import PANEL, TrialName
+from rerand.cli.output import AsJson, Yes
+from rerand.cli.trials import PANEL, TrialName, given
 
 app = typer.Typer()
 member_app = typer.Typer(no_args_is_help=True, help="Say who may do what in a trial.")
 app.add_typer(member_app, name="member", rich_help_panel=PANEL)
+approval_app = typer.Typer(no_args_is_help=True, help="Act as a blinded trial's second member.")
+app.add_typer(approval_app, name="approval", rich_help_panel=PANEL)
 
+Request = Annotated[int, typer.Argument(metavar="NUMBER", help="From `rerand approval list`.")]
 UserName = Annotated[str, typer.Argument(metavar="USER")]
 ROLES = "investigator, coordinator, pharmacist, statistician, monitor or auditor."
 
@@ -28,10 +31,13 @@ def set_member(
     trial: TrialName,
     user: UserName,
     roles: Annotated[list[str], typer.Argument(help=ROLES)],
+    site: Annotated[
+        list[str] | None, typer.Option(help="Limit them to this site. Can be repeated.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Give a user these roles, in place of any that they had."""
-    _put(trial, user, {"roles": roles}, as_json)
+    _put(trial, user, given(roles=roles, sites=site), as_json)
 
 
 @member_app.command("remove")
@@ -40,10 +46,44 @@ def remove_member(trial: TrialName, user: UserName, as_json: AsJson = False) -> 
     _put(trial, user, {"roles": []}, as_json)
 
 
+@approval_app.command("list")
+def list_approvals(trial: TrialName, as_json: AsJson = False) -> None:
+    """List the requests for a second member's approval."""
+    output.result(Client().get(trial_path(trial, "approvals")), as_json, displays.approvals)
+
+
+@approval_app.command()
+def approve(trial: TrialName, number: Request, yes: Yes = False, as_json: AsJson = False) -> None:
+    """Approve a request. The step is then taken at once."""
+    client = Client()
+    for request in client.get(trial_path(trial, "approvals")):
+        if (request["number"], request["status"]) == (number, "pending"):
+            output.confirm(f"{displays.request(request)}?", yes)
+    view = client.post(trial_path(trial, "approvals", number, "approve"))
+    output.result(view, as_json, lambda _: displays.approvals([view]))
+
+
+@approval_app.command()
+def decline(trial: TrialName, number: Request, as_json: AsJson = False) -> None:
+    """Decline a request, or take back your own."""
+    view = Client().post(trial_path(trial, "approvals", number, "decline"))
+    output.result(view, as_json, lambda _: displays.approvals([view]))
+
+
 def _put(trial: str, user: str, change: dict[str, Any], as_json: bool) -> None:
-    view = Client().send("PUT", trial_path(trial, "members", user), json=change).json()
+    view = Client().put(trial_path(trial, "members", user), change)
     output.result(view, as_json, lambda member: _show([member]))
+    if "approval" in view:
+        displays.awaiting(trial, [view["approval"]])
 
 
 def _show(members: Any) -> None:
-    output.table(["User", "Roles"], [[m["user"], ", ".join(m["roles"]) or None] for m in members])
+    rows = [
+        [
+            member["user"] + (" (reset: awaits approval)" if member.get("doubted") else ""),
+            ", ".join(member["roles"]) or None,
+            ", ".join(member.get("sites", ["all"])) if member["roles"] else None,
+        ]
+        for member in members
+    ]
+    output.table(["User", "Roles", "Sites"], rows)

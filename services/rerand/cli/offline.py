@@ -33,6 +33,10 @@ def demo(
 @command()
 def verify(
     bundle: Annotated[Path, typer.Argument(help="A ZIP file from `rerand export`.")],
+    checkpoint: Annotated[
+        list[Path] | None,
+        typer.Option(help="A receipt or checkpoint, or a folder of them. Can be repeated."),
+    ] = None,
     plain_runs: Annotated[
         int, typer.Option(min=0, help="Reference runs to replay in plain NumPy as well.")
     ] = 10,
@@ -43,7 +47,9 @@ def verify(
     from rerand.verify import Mismatch, verify_bundle
 
     try:
-        report = verify_bundle(bundle, threads=threads, plain_runs=plain_runs)
+        report = verify_bundle(
+            bundle, checkpoints=checkpoint or (), threads=threads, plain_runs=plain_runs
+        )
     except Mismatch as mismatch:
         if as_json:
             output.result({"verified": False, "mismatch": str(mismatch)}, as_json, print)

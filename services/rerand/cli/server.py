@@ -2,19 +2,19 @@
 
 import os
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rerand.cli import output
+from rerand.cli.output import Yes
 from rerand.errors import Refusal
 from rerand.settings import Settings
 
 PANEL = "On the server"
 
 app = typer.Typer()
-user_app = typer.Typer(no_args_is_help=True, help="Manage accounts.")
-app.add_typer(user_app, name="user", rich_help_panel=PANEL)
 command = partial(app.command, rich_help_panel=PANEL)
 
 
@@ -73,12 +73,46 @@ def health(
     output.say("ok")
 
 
-@user_app.command("add")
-def add_user(name: str) -> None:
-    """Add a user and print their token. It is shown only this once."""
-    from rerand.accounts import actions
-    from rerand.formats.events import OPERATOR_ACTOR
+@command()
+def backup(target: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Copy the SQLite database, even while it is in use. The key is not in the copy."""
+    from rerand.recovery.operator import back_up
     from rerand.service import open_database
 
-    database = open_database(Settings.from_environment())
-    output.say(actions.add_user(database, actor=OPERATOR_ACTOR, name=name))
+    back_up(open_database(Settings.from_environment()), target)
+    output.note(f"Saved {target}. Keep the secret key too, in another place.")
+
+
+@command()
+def restore(source: Annotated[Path, typer.Argument(metavar="FILE")], yes: Yes = False) -> None:
+    """Put a backup in place of the SQLite database. Stop the server first."""
+    from rerand.recovery import operator
+
+    output.confirm("Is the server stopped? Whatever came after the backup will be missing.", yes)
+    _report_paused(operator.restore(Settings.from_environment(), source))
+
+
+@command("after-restore")
+def after_restore() -> None:
+    """Pause every trial until its lost cohorts are accounted for. Run it after any restore."""
+    from rerand.recovery.operator import pause_all
+    from rerand.service import open_database
+
+    _report_paused(pause_all(open_database(Settings.from_environment())))
+
+
+def _report_paused(trials: list[str]) -> None:
+    output.say(f"Paused until an investigator runs `rerand recover`: {', '.join(trials) or 'none'}")
+
+
+@command("rotate-key")
+def rotate_key() -> None:
+    """Put all secrets under the key in RERAND_NEW_SECRET_KEY, or under a new key file."""
+    from rerand.recovery import operator
+    from rerand.service import open_service
+
+    settings, new_key = Settings.from_environment(), os.environ.get("RERAND_NEW_SECRET_KEY")
+    count = operator.rotate_key(open_service(settings), new_key or None)
+    where = "Set RERAND_SECRET_KEY to it" if settings.secret_key else "It is in the key file"
+    output.note(f"{count} secrets are under the new key. {where}. Restart servers and workers.")
+    output.note("Earlier backups still need the old key.")

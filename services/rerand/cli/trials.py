@@ -1,10 +1,11 @@
 """Commands that call a server, found through RERAND_URL and RERAND_TOKEN."""
 
 import hashlib
+import json
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -26,6 +27,8 @@ DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="CSV with a heade
 Encoding = Annotated[
     str | None, typer.Option(help="The file's code page, such as cp1252, if it is not Unicode.")
 ]
+Because = Annotated[str, typer.Option("--reason", help="Why. The audit log keeps it.")]
+LogForm = Annotated[Literal["jsonl", "csv"], typer.Option("--format")]
 Target = Annotated[Path | None, typer.Option("--output", "-o", help="Where to save it.")]
 
 
@@ -70,6 +73,9 @@ def enroll(
     path: DataFile,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")] = False,
     encoding: Encoding = None,
+    receipts: Annotated[
+        Path | None, typer.Option(help="Where to keep its receipt.", show_default="TRIAL-receipts")
+    ] = None,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
@@ -85,6 +91,19 @@ def enroll(
     key = hashlib.sha256(data).hexdigest()
     view = client.finish(route, "a worker to allocate the cohort", params, files=files, key=key)
     output.result(view, as_json, displays.cohort)
+    _keep_receipt(view["receipt"], receipts or Path(f"{trial}-receipts"))
+
+
+def _keep_receipt(receipt: dict[str, Any], folder: Path) -> None:
+    """Named by its hash too, so that no receipt ever replaces another."""
+    path = folder / f"cohort-{receipt['cohort']:d}-{int(receipt['head'][:8], 16):08x}.json"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(receipt, indent=2) + "\n")
+    except OSError as error:  # the cohort is enrolled, so this is no failure
+        output.warn([f"The receipt could not be saved ({error.strerror}): {json.dumps(receipt)}"])
+    else:
+        output.note(f"\nKeep the receipt {path} with the cohort's file.")
 
 
 @command()
@@ -149,10 +168,12 @@ def lock(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
 
 @command()
 def unblind(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
-    """Reveal the seed, so that the trial can be analysed and replayed."""
+    """Reveal the arms and the seed. In a blinded trial, a second member must then do the same."""
     output.confirm(f"Unblind {trial}? This cannot be undone.", yes)
     view = Client().post(trial_path(trial, "unblind"))
-    output.result(view, as_json, lambda _: output.say(f"Unblinded. The seed is {view['seed']}"))
+    done = f"Unblinded. The seed is {view['seed']}" if "seed" in view else "Not yet unblinded."
+    output.result(view, as_json, lambda _: output.say(done))
+    displays.awaiting(trial, [a for a in view["approvals"] if a["step"] == "unblind"])
 
 
 @command()
@@ -184,10 +205,7 @@ def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> 
 
 
 @command()
-def audit(
-    trial: TrialName,
-    form: Annotated[str, typer.Option("--format", help="jsonl or csv.")] = "jsonl",
-) -> None:
+def audit(trial: TrialName, form: LogForm = "jsonl") -> None:
     """Print the trial's audit log."""
     _copy_out(trial_path(trial, "audit"), format=form)
 

@@ -22,6 +22,9 @@ class Cohort(Base):
     design_version: Mapped[int]
     submitted_by: Mapped[str]
     submitted_at: Mapped[datetime]
+    fingerprint: Mapped[str]
+    expected_arms: Mapped[str | None]
+    """If it was entered again after a restore: the fingerprint of the arms, from its receipt."""
 
 
 class Subject(Base):
@@ -29,6 +32,7 @@ class Subject(Base):
     __table_args__ = (
         _of_cohort(),
         UniqueConstraint("trial_id", "label"),
+        UniqueConstraint("trial_id", "code"),
         UniqueConstraint("trial_id", "cohort", "position"),
     )
 
@@ -38,7 +42,11 @@ class Subject(Base):
     position: Mapped[int]
     label: Mapped[str]
     """The id that the trial gave the subject."""
+    code: Mapped[str | None]
+    """In a blinded trial, what stands in for the arm."""
+    site: Mapped[str | None]
     covariates: Mapped[dict[str, Any]]
+    """Like the site, as randomized. Corrections are in `subjects.Standing`."""
 
 
 class Allocation(Base):
@@ -48,6 +56,7 @@ class Allocation(Base):
     trial_id: Mapped[int] = mapped_column(primary_key=True)
     cohort: Mapped[int] = mapped_column(primary_key=True)
     balance: Mapped[dict[str, Any]]
+    receipt: Mapped[dict[str, Any]]
     allocated_at: Mapped[datetime]
 
 

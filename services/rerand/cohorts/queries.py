@@ -9,6 +9,7 @@ from rerand.cohorts.models import Assignment, DrawBlock, Subject
 from rerand.database.connection import Database
 from rerand.stats.arrays import Floats
 from rerand.stats.coding import code_subjects
+from rerand.subjects.models import Standing
 from rerand.trials.access import Work
 
 
@@ -16,6 +17,16 @@ def subjects(work: Work) -> Select[Subject]:
     """All of the trial's, in the order of enrollment."""
     query = select(Subject).where(Subject.trial_id == work.trial.id)
     return query.order_by(Subject.cohort, Subject.position)
+
+
+def visible_subjects(work: Work) -> Select[Subject]:
+    """Those at the caller's sites. Whatever a caller is shown of subjects starts here."""
+    if work.sites is None:
+        return subjects(work)
+    at_their_sites = select(Standing.subject_id).where(
+        Standing.subject_id == Subject.id, Standing.site_key.in_(work.sites)
+    )
+    return subjects(work).where(at_their_sites.correlate(Subject).exists())
 
 
 def coded_cohorts(work: Work, first: int, last: int) -> list[Floats]:

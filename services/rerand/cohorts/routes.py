@@ -11,12 +11,13 @@ from rerand.api.dependencies import (
     Viewer,
     Wait,
     download,
+    file_of,
     finished,
     may,
     started,
     still_running,
 )
-from rerand.cohorts import actions
+from rerand.cohorts import actions, reading
 from rerand.cohorts.schemas import CohortIn, CohortSummary, CohortView, DryRun
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
@@ -53,27 +54,27 @@ async def enroll_cohort(
         response.headers["Idempotent-Replayed"] = "true"
     location = f"/v1/trials/{call.trial}/cohorts/{number}"
     return await started(
-        partial(actions.show_cohort, call, number=number), wait, response, location
+        partial(reading.show_cohort, call, number=number), wait, response, location
     )
 
 
 @router.get("")
 def list_cohorts(call: Viewer) -> list[CohortSummary]:
     """Every cohort so far, without its assignments."""
-    return actions.list_cohorts(call)
+    return reading.list_cohorts(call)
 
 
 @router.get("/{k}")
 async def show_cohort(call: Viewer, k: Number, wait: Wait = 0) -> CohortView:
-    """A cohort's assignments and, for roles that may see it, its balance."""
-    return await finished(partial(actions.show_cohort, call, number=k), wait)
+    """A cohort's arms or codes, its receipt and, for roles that may see it, its balance."""
+    return await finished(partial(reading.show_cohort, call, number=k), wait)
 
 
-@router.get("/{k}/draws", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+@router.get("/{k}/draws", **file_of("text/csv"))
 def list_draws(call: Annotated[Call, may(Permission.SEE_BALANCE)], k: Number) -> Response:
     """Every candidate that was drawn, as CSV: `draw,distance,accepted,assignment`.
 
     `assignment` has a character for each subject in submitted order, `1` for the first arm.
     """
-    lines = actions.list_draws(call, number=k)
+    lines = reading.list_draws(call, number=k)
     return download(lines, "text/csv", f"{call.trial}-cohort-{k}-draws.csv")

@@ -3,12 +3,14 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from rerand.audit.schemas import Checkpoint
 from rerand.stats.rules import Reason
 from rerand.views import Body, JobView, Omitted
 
 
 class SubjectIn(Body):
     id: str = Field(examples=["P1"])
+    site: str | None = Field(None, description="If the design has a site_column")
     covariates: dict[str, float | str | None] = Field(examples=[{"age": 61, "white": "no"}])
 
 
@@ -25,7 +27,9 @@ class DryRun(BaseModel):
 
 class AssignmentView(BaseModel):
     id: str
-    arm: str
+    site: Omitted[str] = None
+    code: Omitted[str] = Field(None, description="In a blinded trial, what the pharmacist looks up")
+    arm: Omitted[str] = Field(None, description="For roles that may see it")
 
 
 class BalanceView(BaseModel):
@@ -51,3 +55,4 @@ class CohortSummary(JobView):
 
 class CohortView(CohortSummary):
     assignments: list[AssignmentView] = Field(description="In submitted order, once done")
+    receipt: Omitted[Checkpoint] = Field(None, description="Keep it, away from the server")

@@ -20,6 +20,9 @@ class Database:
         self.engine = _sqlite(url) if self.embedded else _postgresql(url)
         self.writer = self.engine.execution_options(writing=True)
 
+    def close(self) -> None:
+        self.engine.dispose()
+
     @contextmanager
     def read(self) -> Iterator[Session]:
         with Session(self.engine) as session:
@@ -47,14 +50,24 @@ def _url(settings: Settings) -> URL:
 
 
 def _postgresql(url: URL) -> Engine:
-    return create_engine(
+    # A server that has gone silent is given up after 20 seconds, so that no request hangs on it.
+    patience = {"connect_timeout": 5, "tcp_user_timeout": 20_000, "keepalives_idle": 10}
+    engine = create_engine(
         url,
         hide_parameters=True,
         pool_pre_ping=True,
         pool_size=10,
         max_overflow=20,
-        connect_args={"connect_timeout": 5},
+        connect_args=patience,
     )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        connection.execute("SET lock_timeout = '60s'")
+        connection.execute("SET synchronous_commit = on")  # an acknowledged cohort is on disk
+        connection.commit()
+
+    return engine
 
 
 def _sqlite(url: URL) -> Engine:

@@ -8,6 +8,7 @@ from rerand.formats.ledger import Ledger
 from rerand.formats.spreadsheet import csv_lines
 
 EVENTS = "events.jsonl"
+CHECKPOINT = "checkpoint.json"
 MANIFEST = "manifest.json"
 
 

@@ -15,8 +15,12 @@ from rerand.formats import canonical
 FORMAT = 1
 GENESIS = "0" * 64
 SERVICE_ACTOR = "(service)"
+UNKNOWN_ACTOR = "(unknown)"
 OPERATOR_ACTOR = "(operator)"
 """Whoever ran a command on the server. No user name can hold brackets."""
+
+SEALED_PAYLOADS = ("allocation", "arm", "reference")
+"""Those that a blinded reader is not given."""
 
 
 class Action(StrEnum):
@@ -24,8 +28,18 @@ class Action(StrEnum):
 
     CREATED = "trial.created"
     MEMBER_CHANGED = "member.changed"
+    MEMBER_DOUBTED = "member.doubted"
+    MEMBER_VOUCHED = "member.vouched"
+    APPROVAL_REQUESTED = "approval.requested"
+    APPROVAL_GRANTED = "approval.granted"
+    APPROVAL_DECLINED = "approval.declined"
+    REFUSED = "access.refused"
+    DISCLOSED = "arms.disclosed"
     SUBMITTED = "cohort.submitted"
     ALLOCATED = "cohort.allocated"
+    SUBJECT_CHANGED = "subject.changed"
+    SUBJECT_UNBLINDED = "subject.unblinded"
+    RECOVERED = "trial.recovered"
     CLOSED = "trial.closed"
     SEALED = "reference.sealed"
     OUTCOMES_RECORDED = "outcomes.recorded"

@@ -4,8 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from rerand.formats import canonical
 from rerand.formats.events import Action
 from rerand.stats.design import Design
+
+STANDING = {"site", "withdrawn", "randomized_in_error"}
+"""What can be changed of a subject, beside their covariates."""
 
 
 @dataclass
@@ -13,7 +17,14 @@ class Entry:
     id: str
     cohort: int
     covariates: dict[str, Any]
+    """As randomized."""
+    site: str | None
+    code: str | None
     arm: int | None = None
+    corrections: dict[str, Any] = field(default_factory=dict)
+    withdrawn: bool = False
+    randomized_in_error: bool = False
+    emergency_unblinded: bool = False
     outcomes: dict[str, float] = field(default_factory=dict)
 
 
@@ -31,9 +42,11 @@ class Ledger:
         bodies = {name: payload["body"] for name, payload in event["payloads"].items()}
         match event["action"]:
             case Action.SUBMITTED:
+                subjects, number = bodies["subjects"]["subjects"], event["data"]["cohort"]
+                codes = bodies["subjects"].get("codes") or [None] * len(subjects)
                 cohort = [
-                    Entry(subject["id"], event["data"]["cohort"], subject["covariates"])
-                    for subject in bodies["subjects"]["subjects"]
+                    Entry(s["id"], number, s["covariates"], s.get("site"), code)
+                    for s, code in zip(subjects, codes, strict=True)
                 ]
                 self.cohorts.append(cohort)
                 self.subjects.update((entry.id, entry) for entry in cohort)
@@ -41,6 +54,13 @@ class Ledger:
                 cohort = self.cohorts[event["data"]["cohort"] - 1]
                 for entry, bit in zip(cohort, bodies["allocation"]["assignment"], strict=True):
                     entry.arm = int(bit)
+            case Action.SUBJECT_CHANGED:
+                entry, now = self.subjects[bodies["change"]["id"]], bodies["change"]["now"]
+                entry.corrections |= now.get("covariates", {})
+                for key in now.keys() & STANDING:
+                    setattr(entry, key, now[key])
+            case Action.SUBJECT_UNBLINDED:
+                self.subjects[bodies["emergency"]["id"]].emergency_unblinded = True
             case Action.OUTCOMES_RECORDED:
                 for subject in bodies["outcomes"]["subjects"]:
                     self.subjects[subject["id"]].outcomes.update(subject["outcomes"])
@@ -50,16 +70,23 @@ class Ledger:
         design = self.design
         covariates = [covariate.name for covariate in design.covariates]
         outcomes = [outcome.name for outcome in design.outcomes]
-        theirs = [design.id_column, *covariates, *outcomes]
-        ours = [_free_name(name, theirs) for name in ("cohort", "arm")]
-        yield [design.id_column, *ours, *covariates, *outcomes]
+        site = [design.site_column] if design.site_column and not design.site_covariate else []
+        theirs = [design.id_column, *site, *covariates, *outcomes]
+        front = ["cohort", *(["code"] if design.blinded else []), "arm"]
+        back = ["withdrawn", "randomized_in_error", "emergency_unblinded", "corrections"]
+        front, back = ([_free_name(name, theirs) for name in names] for names in (front, back))
+        yield [design.id_column, *front, *site, *covariates, *outcomes, *back]
         for entry in self.subjects.values():
             yield [
                 entry.id,
                 entry.cohort,
+                *([entry.code] if design.blinded else []),
                 None if entry.arm is None else design.arm_name(entry.arm),
+                *([entry.site] if site else []),
                 *(entry.covariates[name] for name in covariates),
                 *(entry.outcomes.get(name) for name in outcomes),
+                *map(int, (entry.withdrawn, entry.randomized_in_error, entry.emergency_unblinded)),
+                canonical.dumps(entry.corrections) if entry.corrections else None,
             ]
 
 

@@ -29,6 +29,8 @@ class Layout:
     """The key that holds a subject's values in JSON."""
     required: Sequence[str] = ()
     optional: Sequence[str] = ()
+    site_column: str | None = None
+    """Among the required ones. In JSON it is a subject's `site`."""
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,13 @@ def _from_json(body: dict[str, Any], layout: Layout) -> Rows:
             if not isinstance(subject, dict) or not isinstance(subject.get(layout.group), dict):
                 faults.append(Fault(f'Must be {{"id": ..., "{layout.group}": {{...}}}}', number))
                 continue
-            values = subject[layout.group]
-            extra = [key for key in subject if key not in ("id", layout.group)]
+            values, keys = subject[layout.group], ["id", layout.group]
+            if (column := layout.site_column) and "site" in subject:
+                keys.append("site")
+                if fold(str(values.get(column, subject["site"]))) != fold(str(subject["site"])):
+                    faults.append(Fault("Differs from the subject's site", number, column))
+                values = {**values, column: subject["site"]}
+            extra = [key for key in subject if key not in keys]
             faults.extend(Fault("Unknown key", number, key) for key in extra)
             extra = [key for key in values if key not in known]
             faults.extend(Fault(f"Not among the design's {layout.group}", number, k) for k in extra)

@@ -9,15 +9,15 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake.rows import Layout, Source, read_rows
 from rerand.stats.design import Design
-from rerand.stats.values import Value, covariate_value, outcome_value
-from rerand.text import printable
+from rerand.stats.values import Value, covariate_value, label_value, outcome_value, site_value
 
 
-@dataclass(frozen=True)
+@dataclass
 class Incoming:
     row: int
     id: str
     values: dict[str, Value] = field(repr=False)
+    site: str | None = None
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,27 @@ class Batch:
     origin: dict[str, Any]
 
     def as_json(self, group: str) -> list[dict[str, Any]]:
-        return [{"id": subject.id, group: subject.values} for subject in self.subjects]
+        return [subject_json(s.id, s.site, group, s.values) for s in self.subjects]
+
+
+def subject_json(label: str, site: str | None, group: str, values: Any) -> dict[str, Any]:
+    return {"id": label, **({} if site is None else {"site": site}), group: values}
 
 
 def read_cohort(design: Design, source: Source, limit: int = limits.COHORT_SUBJECTS) -> Batch:
+    checks: dict[str, Callable[[Any], Value]]
     checks = {c.name: partial(covariate_value, c) for c in design.covariates}
-    layout = Layout(design.id_column, "covariates", required=list(checks))
-    return _read(source, layout, checks, limit)
+    site = design.site_covariate.name if design.site_covariate else design.site_column
+    if site:
+        checks.setdefault(site, partial(site_value, design))
+    layout = Layout(design.id_column, "covariates", required=list(checks), site_column=site)
+    batch = _read(source, layout, checks, limit)
+    if site:
+        for subject in batch.subjects:
+            subject.site = str(subject.values[site])
+            if not design.site_covariate:
+                del subject.values[site]
+    return batch
 
 
 def read_outcomes(design: Design, source: Source, enrolled: Callable[[str], bool]) -> Batch:
@@ -61,7 +75,7 @@ def _read(
             raise InputError(f"Too many subjects: the limit is {limit:,}")
         subject_id, values = "", {}
         try:
-            subject_id = _subject_id(row.id)
+            subject_id = label_value("id", row.id)
             if (first := first_rows.setdefault(subject_id, row.number)) != row.number:
                 raise ValueError(f"Duplicate id: {subject_id} is also in row {first}")
             if enrolled and not enrolled(subject_id):
@@ -85,15 +99,3 @@ def _read(
     if not subjects:
         raise InputError("There are no subjects")
     return Batch(subjects, table.id_column, table.origin)
-
-
-def _subject_id(cell: Any) -> str:
-    if type(cell) is int:
-        cell = str(cell)
-    if cell is not None and not isinstance(cell, str):
-        raise ValueError("The id must be text")
-    if not cell or not cell.strip():
-        raise ValueError("The id is missing")
-    if len(cell) > limits.TEXT_LENGTH:
-        raise ValueError(f"The id is longer than {limits.TEXT_LENGTH} characters")
-    return printable(cell.strip())

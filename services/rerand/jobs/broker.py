@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from celery import Celery
+from kombu.transport.virtual import Channel
 from sqlalchemy import or_
 
 from rerand import clock
@@ -13,7 +14,7 @@ from rerand.jobs.models import QUEUES, Job
 
 TASK = "rerand.run_job"
 RING_AGAIN = timedelta(seconds=10)
-"""Redis may lose a message, and would itself take an hour to deliver a dead worker's again."""
+"""Redis may lose a message, and a worker may die with one."""
 
 _QUEUE_OF = {str(kind): name for name, kinds in QUEUES.items() for kind in kinds}
 
@@ -33,8 +34,14 @@ def celery_app(broker_url: str | None) -> Celery:
         worker_cancel_long_running_tasks_on_connection_loss=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 2},
+        broker_transport_options={
+            "socket_timeout": 5,
+            "socket_connect_timeout": 2,
+            "ack_emulation": False,
+        },
     )
+    # We ring again ourselves. If kombu 5.7 puts messages back when Redis is gone, the worker dies.
+    Channel.do_restore = False
     return app
 
 

@@ -49,7 +49,7 @@ def dispatching(service: Service) -> Iterator[None]:
             bell.wait(_SWEEP_SECONDS)
 
     service.ring = ring
-    threads = [
+    service.dispatchers = threads = [
         threading.Thread(target=loop, args=pair, daemon=True)
         for pair in zip(bells, sweeps, strict=True)
     ]

@@ -22,16 +22,16 @@ from rerand.trials.retries import is_retry, once
 def record_outcomes(
     call: Call, *, source: Source, reason: str | None, key: str | None
 ) -> OutcomesReceipt:
-    with call.read(Permission.RECORD_OUTCOMES) as work:
+    with call.read(Permission.RECORD) as work:
         if not is_retry(work, "outcomes", key):
             work.require_state("record outcomes", State.ENROLLING, State.CLOSED)
         design = work.design
-        query = queries.subjects(work).with_only_columns(Subject.label, Subject.id)
+        query = queries.visible_subjects(work).with_only_columns(Subject.label, Subject.id)
         ids = {row.label: row.id for row in work.session.execute(query)}
     batch = read_outcomes(design, source, enrolled=ids.__contains__)
     # In a file a blank only means "not known yet". In JSON, null with a reason takes a value back.
     erasing = reason is not None and not isinstance(source, Upload)
-    with call.write(Permission.RECORD_OUTCOMES) as work:
+    with call.write(Permission.RECORD) as work:
         request = [batch.as_json("outcomes"), reason]
         stored = once(
             work, "outcomes", key, request, lambda: _store(work, batch, ids, reason, erasing)
@@ -88,12 +88,12 @@ def outcome_values(work: Work, name: str) -> list[float | None]:
 
 
 def _completeness(work: Work) -> list[Completeness]:
-    query = select(OutcomeValue.name, func.count(OutcomeValue.value)).join(Subject)
-    query = query.where(Subject.trial_id == work.trial.id).group_by(OutcomeValue.name)
+    theirs = queries.visible_subjects(work).order_by(None)
+    enrolled = work.session.scalars(theirs.with_only_columns(func.count(Subject.id))).one()
+    grouped = theirs.join(OutcomeValue).group_by(OutcomeValue.name)
+    query = grouped.with_only_columns(OutcomeValue.name, func.count(OutcomeValue.value))
     counts = {name: count for name, count in work.session.execute(query)}  # noqa: C416
     return [
-        Completeness(
-            outcome=o.name, recorded=(n := counts.get(o.name, 0)), missing=work.trial.enrolled - n
-        )
+        Completeness(outcome=o.name, recorded=(n := counts.get(o.name, 0)), missing=enrolled - n)
         for o in work.design.outcomes
     ]

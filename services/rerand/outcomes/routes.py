@@ -16,7 +16,7 @@ router = APIRouter(prefix="/v1/trials/{name}/outcomes", tags=["Outcomes"])
 
 @router.post("", openapi_extra=uploads.documented(OutcomesIn, reason={"type": "string"}))
 async def record_outcomes(
-    call: Annotated[Call, may(Permission.RECORD_OUTCOMES)],
+    call: Annotated[Call, may(Permission.RECORD)],
     request: Request,
     key: RetryKey = None,
     encoding: uploads.Encoding = None,

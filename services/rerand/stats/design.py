@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from rerand import limits
-from rerand.stats import budgets
+from rerand.stats import budgets, workload
 from rerand.text import Label, Slug, fold
 
 Statistic = Literal["studentized", "difference"]
@@ -171,10 +171,14 @@ class AnalysisPlan(Section):
 class Design(Section):
     """Fixed when the trial is created. docs/design.md describes every key."""
 
-    unsupported = {"blinded": (True,), "site_column": None, "waiting_list": None}
+    unsupported = {"waiting_list": None}
 
     name: Slug
     id_column: Label = "id"
+    site_column: Label | None = None
+    sites: tuple[Level, ...] | None = Field(
+        None, min_length=1, max_length=limits.SITES, description="By default, any site may enroll"
+    )
     blinded: Annotated[bool, Field(strict=True)] = False
     arms: tuple[Arm, ...]
     planned_cohorts: tuple[Annotated[Count, Field(le=limits.COHORT_SUBJECTS)], ...] = Field(
@@ -198,6 +202,16 @@ class Design(Section):
         """p, the number of coded covariates."""
         return sum(covariate.width for covariate in self.covariates)
 
+    @cached_property
+    def site_covariate(self) -> Covariate | None:
+        """The covariate that is also the site, if the arms are balanced on it."""
+        column = self.site_column and fold(self.site_column)
+        return next((c for c in self.covariates if fold(c.name) == column), None)
+
+    @property
+    def known_sites(self) -> tuple[str, ...] | None:
+        return self.site_covariate.levels if self.site_covariate else self.sites
+
     def arm_name(self, bit: int) -> str:
         return self.arms[0 if bit else 1].name
 
@@ -208,6 +222,7 @@ class Design(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         _refuse(self._shape_problems())
+        _refuse(workload.problems(self))
         _refuse(budgets.problems(self))
         return self
 
@@ -218,11 +233,15 @@ class Design(Section):
             yield f"arms: the ratio of the weights is limited to {limits.RATIO}:1"
         yield from _repeats("arm", [arm.name for arm in self.arms])
         named: list[Covariate | Outcome] = [*self.covariates, *self.outcomes]
-        yield from _repeats("column", [self.id_column, *(column.name for column in named)])
+        site = [self.site_column] if self.site_column and not self.site_covariate else []
+        yield from _repeats("column", [self.id_column, *site, *(column.name for column in named)])
+        yield from _repeats("site", self.sites or ())
+        if self.sites and (self.site_covariate or not self.site_column):
+            yield "sites: needs a site_column that is not a covariate, whose levels would list them"
+        if (by := self.site_covariate) and (by.type != "categorical" or by.missing != "refuse"):
+            yield "site_column: as a covariate, it must be categorical and never missing"
         if self.width > limits.CODED_COVARIATES:
             yield f"covariates: {self.width} once coded; the limit is {limits.CODED_COVARIATES}"
-        if sum(self.planned_cohorts) > limits.TRIAL_SUBJECTS:
-            yield f"planned_cohorts: a trial is limited to {limits.TRIAL_SUBJECTS:,} subjects"
 
 
 def _repeats(kind: str, names: Iterable[str]) -> list[str]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rerand import limits
-from rerand.stats.design import DOMAINS, Covariate, Outcome
-from rerand.text import fold
+from rerand.stats.design import DOMAINS, Covariate, Design, Outcome
+from rerand.text import fold, printable
 
 Value = float | str | None
 
@@ -25,6 +25,27 @@ def covariate_value(covariate: Covariate, cell: Any) -> Value:
     if value is None and covariate.missing == "refuse":
         raise ValueError("The value is missing, and the design requires it")
     return value
+
+
+def label_value(kind: str, cell: Any) -> str:
+    """An id or a site."""
+    if type(cell) is int:
+        cell = str(cell)
+    if cell is not None and not isinstance(cell, str):
+        raise ValueError(f"The {kind} must be text")
+    if not cell or not cell.strip():
+        raise ValueError(f"The {kind} is missing")
+    if len(cell) > limits.TEXT_LENGTH:
+        raise ValueError(f"The {kind} is longer than {limits.TEXT_LENGTH} characters")
+    return printable(cell.strip())
+
+
+def site_value(design: Design, cell: Any) -> str:
+    if design.known_sites is None:
+        return label_value("site", cell)
+    if (site := _level(design.known_sites, cell)) is None:
+        raise ValueError("The site is missing")
+    return site
 
 
 def outcome_value(outcome: Outcome, cell: Any) -> float | None:

@@ -1,23 +1,31 @@
 """The one way into a trial: a transaction in which the caller's rights have been checked."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from rerand.accounts.actions import Actor
+from rerand.accounts.tokens import Actor
 from rerand.audit import chain
+from rerand.database import lineage
 from rerand.errors import Conflict, Forbidden, NotFound
+from rerand.faults import Fault
+from rerand.formats import checkpoints
 from rerand.formats.events import SERVICE_ACTOR, Action
 from rerand.service import Service
 from rerand.stats.design import Design
+from rerand.text import fold
 from rerand.trials.models import DesignVersion, Member, State, Trial
-from rerand.trials.permissions import Permission, allows
+from rerand.trials.permissions import Permission, obstacle
 
+RESTORED = (
+    "The database was restored from a backup, so later cohorts may be lost. An investigator must "
+    "enter them again with their receipts, or record that none were lost: see `rerand recover`"
+)
 _NEXT_STEP = {
     State.ENROLLING: "It is still enrolling. Close enrollment, load the outcomes, lock, unblind",
     State.CLOSED: "It is closed to enrollment. Next: load the outcomes, lock them, then unblind",
@@ -36,27 +44,77 @@ class Work:
     actor: str = SERVICE_ACTOR
     member: Member | None = None
     queued: bool = False
+    disclosures: list[dict[str, Any]] = field(default_factory=list)
 
     @cached_property
     def design(self) -> Design:
         key = (self.trial.id, self.trial.design_version)
         return self.session.get_one(DesignVersion, key).design
 
+    @cached_property
+    def sites(self) -> set[str] | None:
+        """The caller's, folded. None for all."""
+        listed = self.member and self.member.sites
+        return {fold(site) for site in listed} if listed else None
+
+    @property
+    def restored(self) -> bool:
+        """Whether the database was restored, and nobody has yet said what that lost."""
+        trial = self.trial
+        return trial.state == State.ENROLLING and trial.lineage != lineage.current(self.session)
+
     def seed(self) -> bytes:
         return self.service.vault.get(self.session, self.trial.seed_name)
 
+    def sign(self, event: Mapping[str, Any]) -> dict[str, Any]:
+        return checkpoints.sign(self.service.vault.get(self.session, self.trial.key_name), event)
+
     def may(self, permission: Permission) -> bool:
-        return self.member is not None and allows(self.member.roles, permission)
+        return self._obstacle(permission) is None
+
+    def require(self, permission: Permission) -> None:
+        if cause := self._obstacle(permission):
+            raise Denied(cause, permission)
+
+    def require_site(self, site: str | None, permission: Permission) -> None:
+        if self.sites is not None and fold(site or "") not in self.sites:
+            raise Denied(f"You may {permission.value} only at your own sites", permission)
 
     def require_state(self, doing: str, *states: State) -> None:
         if self.trial.state not in states:
             raise Conflict(f"You cannot {doing} now. {_NEXT_STEP[State(self.trial.state)]}")
+
+    def require_whole(self, doing: str) -> None:
+        if self.restored:
+            raise Conflict(f"You cannot {doing} now. {RESTORED}")
+
+    def disclose(self, what: str, **which: Any) -> None:
+        """Say that the answer shows what blinded roles may not see. It is recorded first."""
+        if self.trial.blind:
+            self.disclosures.append({"what": what, **which})
 
     def record(self, action: Action, data: Mapping[str, Any], **payloads: Any) -> dict[str, Any]:
         name, actor = self.trial.name, self.actor
         return chain.append(
             self.session, name, actor=actor, action=action, data=data, payloads=payloads
         )
+
+    def _obstacle(self, permission: Permission) -> str | None:
+        assert self.member
+        roles, doubted = self.member.roles, self.member.doubted
+        return obstacle(roles, permission, blind=self.trial.blind, doubted=doubted)
+
+
+class Denied(Forbidden):
+    """A member asked for more than they may. The trial's log records it."""
+
+    def __init__(self, message: str, permission: Permission, faults: Sequence[Fault] = ()) -> None:
+        super().__init__(message, faults)
+        self.permission = permission
+
+
+class NoMember(NotFound):
+    """The service's log records it, so that no outsider can lengthen a trial's."""
 
 
 @dataclass(frozen=True)
@@ -67,30 +125,45 @@ class Call:
     actor: Actor
     trial: str
 
-    @contextmanager
-    def read(self, permission: Permission) -> Iterator[Work]:
-        with self.service.database.read() as session:
-            yield self._enter(session, permission, lock=False)
+    def read(self, permission: Permission) -> AbstractContextManager[Work]:
+        return self._enter(permission, lock=False)
+
+    def write(self, permission: Permission) -> AbstractContextManager[Work]:
+        """Writers of one trial take turns, which is what numbers its cohorts and events."""
+        return self._enter(permission, lock=True)
 
     @contextmanager
-    def write(self, permission: Permission) -> Iterator[Work]:
-        """Writers of one trial take turns, which is what numbers its cohorts and events."""
-        with self.service.database.write() as session:
-            work = self._enter(session, permission, lock=True)
-            yield work
+    def _enter(self, permission: Permission, *, lock: bool) -> Iterator[Work]:
+        database = self.service.database
+        try:
+            with database.write() if lock else database.read() as session:
+                work = self._admit(session, lock=lock)
+                work.require(permission)
+                yield work
+        except Denied as denial:
+            self._record(Action.REFUSED, {"permission": denial.permission.name})
+            raise
+        except NoMember:
+            with database.write() as session:
+                data = {"trial": self.trial, "permission": permission.name}
+                chain.note(session, self.actor.name, Action.REFUSED, **data)
+            raise
+        for disclosure in work.disclosures:
+            self._record(Action.DISCLOSED, disclosure)
         if work.queued:
             self.service.ring()
 
-    def _enter(self, session: Session, permission: Permission, *, lock: bool) -> Work:
+    def _admit(self, session: Session, *, lock: bool) -> Work:
         query = select(Trial).where(Trial.name == self.trial)
         trial = session.scalar(query.with_for_update(key_share=True) if lock else query)
         member = trial and session.get(Member, (trial.id, self.actor.id))
-        if not trial or not member or not member.roles:
-            raise NotFound(f"You are not a member of any trial named {self.trial}")
-        work = Work(self.service, session, trial, self.actor.name, member)
-        if not work.may(permission):
-            raise Forbidden(f"Your role may not {permission.value}")
-        return work
+        if not trial or not member or not member.roles or self.actor.admin:
+            raise NoMember(f"You are not a member of any trial named {self.trial}")
+        return Work(self.service, session, trial, self.actor.name, member)
+
+    def _record(self, action: Action, data: Mapping[str, Any]) -> None:
+        with self.service.database.write() as session:
+            chain.append(session, self.trial, actor=self.actor.name, action=action, data=data)
 
 
 @contextmanager

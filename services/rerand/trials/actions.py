@@ -3,30 +3,38 @@
 import secrets
 from importlib.metadata import version
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
 from rerand import clock
-from rerand.accounts.actions import Actor
+from rerand.accounts.tokens import Actor
 from rerand.analyses.models import ReferenceSet
 from rerand.audit import chain
-from rerand.errors import Conflict, NotFound
-from rerand.formats import canonical, events
+from rerand.database import lineage
+from rerand.errors import Conflict, Forbidden, NotFound
+from rerand.formats import canonical, checkpoints, events
 from rerand.formats.events import Action
+from rerand.roles import Role
 from rerand.service import Service
 from rerand.stats import rules
 from rerand.stats.design import Design
 from rerand.stats.planning import plan
-from rerand.trials.access import Call, Work
+from rerand.subjects.models import Emergency
+from rerand.trials import approvals
+from rerand.trials.access import RESTORED, Call, Work
 from rerand.trials.models import DesignVersion, Member, State, Trial
-from rerand.trials.permissions import Permission, Role
+from rerand.trials.permissions import Permission
 from rerand.trials.retries import once
-from rerand.trials.schemas import PlanView, TrialSummary, TrialView
+from rerand.trials.schemas import PlanView, TrialSummary, TrialView, approval_view
 
 _SOFTWARE = ("rerand", "numpy", "scipy", "numba")
 
 
 def create_trial(service: Service, *, actor: Actor, design: Design, key: str | None) -> TrialView:
+    if actor.admin:
+        with service.database.write() as session:
+            chain.note(session, actor.name, Action.REFUSED, permission="CREATE")
+        raise Forbidden("An administrator has no rights in any trial, and so cannot create one")
     call = Call(service, actor, design.name)
     taken = Conflict(f"There is already a trial named {design.name}. Choose another name")
 
@@ -44,25 +52,34 @@ def create_trial(service: Service, *, actor: Actor, design: Design, key: str | N
     return show_trial(call)
 
 
+def new_seed() -> bytes:
+    return secrets.token_bytes(rules.SEED_BYTES)
+
+
 def _store(call: Call, design: Design, key: str | None) -> None:
-    seed = secrets.token_bytes(rules.SEED_BYTES)
+    seed = new_seed()
+    signing_key = secrets.token_bytes(checkpoints.KEY_BYTES)
     trial = Trial(
         name=design.name,
         state=State.ENROLLING,
         algorithm=rules.ALGORITHM,
         seed_commitment=events.sha256(seed),
+        public_key=checkpoints.public_key(signing_key),
+        blinded=design.blinded,
         design_version=1,
         cohorts=0,
         enrolled=0,
         created_at=clock.now(),
     )
     with call.service.database.write() as session:
+        trial.lineage = lineage.current(session)
         session.add(trial)
         chain.start(session, trial.name)
         member = Member(trial_id=trial.id, user_id=call.actor.id, roles=[Role.INVESTIGATOR])
         content = canonical.dumps(design.as_json())
         session.add_all([member, DesignVersion(trial_id=trial.id, version=1, content=content)])
         call.service.vault.put(session, trial.seed_name, seed)
+        call.service.vault.put(session, trial.key_name, signing_key)
         work = Work(call.service, session, trial, call.actor.name, member)
         created = {
             "format": events.FORMAT,
@@ -70,6 +87,7 @@ def _store(call: Call, design: Design, key: str | None) -> None:
             "design": design.as_json(),
             "design_version": 1,
             "seed_commitment": trial.seed_commitment,
+            "public_key": trial.public_key,
             "software": {name: version(name) for name in _SOFTWARE},
         }
         work.record(Action.CREATED, created)
@@ -88,15 +106,22 @@ def show_trial(call: Call) -> TrialView:
         trial, design = work.trial, work.design
         assert work.member
         reference = work.session.get(ReferenceSet, trial.id)
+        unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
+        warnings = [f"{RESTORED}."] if (restored := work.restored) else []
         return TrialView(
             **_summary(trial, work.member).model_dump(),
             created_at=trial.created_at,
             design=design,
             design_version=trial.design_version,
             plan=PlanView.model_validate(plan(design), from_attributes=True),
-            warnings=plan(design).warnings + (reference.warnings if reference else []),
+            warnings=warnings + plan(design).warnings + (reference.warnings if reference else []),
             algorithm=trial.algorithm,
             seed_commitment=trial.seed_commitment,
+            public_key=trial.public_key,
+            sites=work.member.sites,
+            restored=restored,
+            emergencies=work.session.scalars(unblinded).one(),
+            approvals=[approval_view(approval) for approval in approvals.pending(work)],
             seed=work.seed().hex() if trial.state == State.UNBLINDED else None,
         )
 

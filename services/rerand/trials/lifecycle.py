@@ -5,8 +5,9 @@ from rerand.errors import Conflict
 from rerand.formats.events import Action
 from rerand.jobs import queue
 from rerand.jobs.models import Kind
-from rerand.trials.access import Call
-from rerand.trials.models import State
+from rerand.trials import approvals
+from rerand.trials.access import Call, Work
+from rerand.trials.models import Approval, State, Step
 from rerand.trials.permissions import Permission
 
 
@@ -14,6 +15,7 @@ def close_trial(call: Call) -> None:
     with call.write(Permission.MANAGE) as work:
         trial = work.trial
         if trial.state == State.ENROLLING:
+            work.require_whole("close the trial")
             trial.state = State.CLOSED
             work.record(Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled})
             queue.add(work, Kind.SEAL, 1, after=queue.find(work, Kind.ALLOCATE, trial.cohorts))
@@ -28,7 +30,10 @@ def lock_trial(call: Call) -> None:
 
 
 def unblind_trial(call: Call) -> None:
-    with call.write(Permission.MANAGE) as work:
+    """In a blinded trial an investigator's call only asks, and a second member's approves."""
+    with call.write(Permission.APPROVE) as work:
+        if not any(approval.step == Step.UNBLIND for approval in approvals.pending(work)):
+            work.require(Permission.MANAGE)
         work.require_state("unblind the trial", State.LOCKED, State.UNBLINDED)
         if work.session.get(ReferenceSet, work.trial.id) is None:
             raise Conflict(
@@ -36,5 +41,12 @@ def unblind_trial(call: Call) -> None:
                 "Wait until closing has finished, then unblind"
             )
         if work.trial.state == State.LOCKED:
-            work.trial.state = State.UNBLINDED
-            work.record(Action.UNBLINDED, {"seed": work.seed().hex()})
+            approval = approvals.ask(work, Step.UNBLIND, {}) if work.trial.needs_two else None
+            if approval is None or approval.status == "approved":
+                reveal(work, approval)
+
+
+def reveal(work: Work, approval: Approval | None) -> None:
+    work.trial.state = State.UNBLINDED
+    data = {"seed": work.seed().hex(), "approval": approval and approval.number}
+    work.record(Action.UNBLINDED, data)

@@ -1,6 +1,7 @@
 from datetime import datetime
 from enum import StrEnum
 from functools import lru_cache
+from typing import Any
 
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
@@ -25,6 +26,10 @@ class Trial(Base):
     state: Mapped[str]
     algorithm: Mapped[int]
     seed_commitment: Mapped[str]
+    public_key: Mapped[str]
+    blinded: Mapped[bool]
+    lineage: Mapped[str]
+    """The database's, when the trial was last known to be whole. See `database.lineage`."""
     design_version: Mapped[int]
     cohorts: Mapped[int]
     enrolled: Mapped[int]
@@ -34,6 +39,20 @@ class Trial(Base):
     def seed_name(self) -> str:
         """Of the seed in the vault."""
         return f"seed/{self.name}"
+
+    @property
+    def key_name(self) -> str:
+        """Of the key that signs checkpoints. Apart from the seed, since that is revealed."""
+        return f"signing/{self.name}"
+
+    @property
+    def blind(self) -> bool:
+        return self.blinded and self.state != State.UNBLINDED
+
+    @property
+    def needs_two(self) -> bool:
+        """There are arms to give away, so no one person may decide who sees them."""
+        return self.blind and self.cohorts > 0
 
 
 class DesignVersion(Base):
@@ -54,6 +73,32 @@ class Member(Base):
     trial_id: Mapped[TrialKey]
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True, index=True)
     roles: Mapped[list[str]]
+    sites: Mapped[list[str] | None]
+    """None for all of them."""
+    was_unblinded: Mapped[bool] = mapped_column(default=False)
+    doubted: Mapped[bool] = mapped_column(default=False)
+    """Their credentials were reset, and nobody has vouched for them since."""
+
+
+class Step(StrEnum):
+    ROLES = "roles"
+    RETURN = "return"
+    UNBLIND = "unblind"
+
+
+class Approval(Base):
+    """A step that one person has asked for, and that a second must agree to."""
+
+    __tablename__ = "approvals"
+
+    trial_id: Mapped[TrialKey]
+    number: Mapped[int] = mapped_column(primary_key=True)
+    step: Mapped[str]
+    details: Mapped[dict[str, Any]]
+    status: Mapped[str]
+    requested_by: Mapped[str]
+    requested_at: Mapped[datetime]
+    decided_by: Mapped[str | None]
 
 
 class RequestKey(Base):

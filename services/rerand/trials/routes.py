@@ -1,4 +1,5 @@
 from functools import partial
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
@@ -9,19 +10,29 @@ from rerand.api.dependencies import (
     Caller,
     Manager,
     Name,
+    Number,
     RetryKey,
     TheService,
     Viewer,
     Wait,
+    may,
     started,
     still_running,
 )
 from rerand.jobs import queue
 from rerand.stats.design import Design
-from rerand.trials import actions, lifecycle, members
-from rerand.trials.schemas import MemberChange, MemberView, TrialSummary, TrialView
+from rerand.trials import actions, decisions, lifecycle, members
+from rerand.trials.access import Call
+from rerand.trials.permissions import Permission
+from rerand.trials.schemas import ApprovalView, MemberChange, MemberView, TrialSummary, TrialView
 
 router = APIRouter(prefix="/v1/trials", tags=["Trials"])
+
+Approver = Annotated[Call, may(Permission.APPROVE)]
+
+
+def _awaiting_approval(view: type) -> dict[int | str, dict[str, Any]]:
+    return {202: {"model": view, "description": "Nothing changes until a second member approves"}}
 
 
 @router.post("", status_code=201)
@@ -54,10 +65,34 @@ def list_members(call: Viewer) -> list[MemberView]:
     return members.list_members(call)
 
 
-@router.put("/{name}/members/{user}")
-def set_member(call: Manager, user: Name, change: MemberChange) -> MemberView:
-    """Give a user these roles, in place of any that they had."""
-    return members.set_member(call, name=user, change=change)
+@router.put("/{name}/members/{user}", responses=_awaiting_approval(MemberView))
+def set_member(call: Manager, user: Name, change: MemberChange, response: Response) -> MemberView:
+    """Give a user these roles and sites, in place of any that they had.
+
+    Once a blinded trial has a cohort, a second member must approve a new unblinded role.
+    """
+    view = members.set_member(call, name=user, change=change)
+    if view.approval and view.approval.status == "pending":
+        response.status_code = 202
+    return view
+
+
+@router.get("/{name}/approvals")
+def list_approvals(call: Viewer) -> list[ApprovalView]:
+    """Every request for a second member's approval, and what became of it."""
+    return decisions.list_approvals(call)
+
+
+@router.post("/{name}/approvals/{number}/approve")
+def approve(call: Approver, number: Number) -> ApprovalView:
+    """Approve a request as its second member. The step is then taken at once."""
+    return decisions.approve(call, number=number)
+
+
+@router.post("/{name}/approvals/{number}/decline")
+def decline(call: Approver, number: Number) -> ApprovalView:
+    """Decline a request, or take back your own."""
+    return decisions.decline(call, number=number)
 
 
 @router.post("/{name}/close", responses=still_running(ReferenceView))
@@ -75,11 +110,17 @@ def lock_trial(call: Manager) -> TrialView:
     return actions.show_trial(call)
 
 
-@router.post("/{name}/unblind")
-def unblind_trial(call: Manager) -> TrialView:
-    """Reveal the seed, so that the trial can be analysed and anyone can replay it."""
+@router.post("/{name}/unblind", responses=_awaiting_approval(TrialView))
+def unblind_trial(call: Approver, response: Response) -> TrialView:
+    """Reveal the arms and the seed, so that the trial can be analysed and anyone can replay it.
+
+    A blinded trial takes two: an investigator calls this, and then any other member does.
+    """
     lifecycle.unblind_trial(call)
-    return actions.show_trial(call)
+    view = actions.show_trial(call)
+    if view.seed is None:
+        response.status_code = 202
+    return view
 
 
 @router.post("/{name}/retry")

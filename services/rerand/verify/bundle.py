@@ -3,53 +3,73 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from rerand.formats import bundle
+from rerand.formats import bundle, canonical
+from rerand.formats.checkpoints import is_signed_by, statement
 from rerand.formats.events import Action
 from rerand.verify.archive import Archive, open_archive
 from rerand.verify.chain import checked_events
 from rerand.verify.findings import Mismatch, Report, count, examining, require
 from rerand.verify.history import Effort, History
+from rerand.verify.witnesses import Witnesses
 
 
-def verify_bundle(path: str | Path, *, threads: int = 1, plain_runs: int = 10) -> Report:
+def verify_bundle(
+    path: str | Path,
+    *,
+    checkpoints: Iterable[str | Path] = (),
+    threads: int = 1,
+    plain_runs: int = 10,
+) -> Report:
     """Check the log, then recompute every threshold, draw, assignment and p-value in it.
 
     The real trial is recomputed with the plain implementation. The reference set is recomputed
     on the kernel, and its first `plain_runs` runs with the plain implementation as well.
+    `checkpoints` are files, or folders of them, with receipts and checkpoints kept elsewhere.
 
     Raises:
         Mismatch: Naming the first thing that differs.
     """
+    witnesses = Witnesses(checkpoints)
     with open_archive(Path(path)) as archive:
-        seed = _check_chain(archive)
+        seed, withheld = _check_chain(archive, witnesses)
         log = checked_events(archive.lines(bundle.EVENTS))
         with examining("Event 1"):
-            history = History(archive, next(log), seed, Effort(threads, plain_runs))
+            history = History(archive, next(log), seed, withheld, Effort(threads, plain_runs))
         for event in log:
             with examining(f"Event {event['number']} ({event['action']})"):
                 history.follow(event)
         _check_members(archive, history)
-    return _report(history)
+    return _report(history, len(witnesses.held))
 
 
-def _check_chain(archive: Archive) -> bytes | None:
-    """The cheap check comes first. Returns the seed, if the log reveals it."""
-    seed, action = None, None
+def _check_chain(archive: Archive, witnesses: Witnesses) -> tuple[bytes | None, bool]:
+    """The cheap checks. Returns the seed, if revealed, and whether payloads are withheld."""
+    seed, action, withheld = None, None, None
     for event in checked_events(archive.lines(bundle.EVENTS)):
         with examining(f"Event {event['number']}"):
+            witnesses.see(event)
+            withheld = event["data"].get("withheld")
             if (action := event["action"]) == Action.UNBLINDED:
                 seed = bytes.fromhex(event["data"]["seed"])
+    witnesses.check()
     require(action == Action.EXPORTED, "The log is cut short: it must end with its own export")
-    return seed
+    return seed, bool(withheld)
 
 
 def _check_members(archive: Archive, history: History) -> None:
-    names = [bundle.EVENTS, *(bundle.draws_name(k + 1) for k in range(history.allocated))]
+    drawn = 0 if history.withheld else history.allocated
+    names = [bundle.EVENTS, *(bundle.draws_name(k + 1) for k in range(drawn)), bundle.CHECKPOINT]
     for name, chunks in bundle.views(history.ledger):
         _check_content(archive, name, chunks, "the log")
         names.append(name)
     for stray in sorted(set(archive.names) - {*names, bundle.MANIFEST})[:1]:
         raise Mismatch(f"{stray!r} does not belong in the bundle")
+    with examining(bundle.CHECKPOINT):
+        signature = canonical.loads(archive.read(bundle.CHECKPOINT))["signature"]
+        checkpoint = statement(history.ledger.last) | {"signature": signature}
+        signed = is_signed_by(history.ledger.created["public_key"], checkpoint)
+        require(signed, "the trial's key did not sign this log")
+    _check_content(archive, bundle.CHECKPOINT, [canonical.dumps(checkpoint).encode()], "the log")
     manifest = bundle.manifest(history.ledger, {name: archive.digest(name) for name in names})
     _check_content(archive, bundle.MANIFEST, [manifest], "the other members")
 
@@ -61,15 +81,23 @@ def _check_content(archive: Archive, name: str, rows: Iterable[bytes], source: s
         require(not member.read(1), f"{name} differs from {source}: it has more at its end")
 
 
-def _report(history: History) -> Report:
+def _report(history: History, witnesses: int) -> Report:
     last, reference = history.ledger.last, history.reference
     report = Report(history.design.name, history.state, last["number"], last["hash"])
-    report.analyses = history.analyses
+    report.analyses, report.notes = history.analyses, history.notes + history.people.notes
+    report.checkpoints = witnesses
     checked, unchecked = report.checked, report.unchecked
     checked.append(f"The chain of {count(report.events, 'event')}, and the order of the steps")
     allocations = f"{count(history.allocated, 'cohort')} and {count(history.draws, 'draw')}"
+    if witnesses:
+        checked.append(f"The log, against {count(witnesses, 'checkpoint')} kept elsewhere")
+    if history.design.blinded:
+        checked.append("That two members agreed to whatever showed the arms")
     if history.seed is None:
-        checked.append(f"Thresholds, distances and acceptance, given the recorded {allocations}")
+        if history.withheld:
+            unchecked.append("Arms, thresholds and draws: a blinded reader has only commitments")
+        else:
+            checked.append(f"Thresholds, distances and acceptance, given the {allocations}")
         unchecked.append(
             "The seed's commitment, and that the draws came from the seed: it is secret"
         )
@@ -84,7 +112,7 @@ def _report(history: History) -> Report:
         checked.append(
             f"Estimates and p-values: {count(len(history.analyses), 'analysis', 'analyses')}"
         )
-    checked.append("The bundle's other members, against the log")
+    checked.append("The bundle's signature, and its other members against the log")
     if waiting := len(history.cohorts) - history.allocated:
         unchecked.append(f"{count(waiting, 'cohort')} not yet allocated at the time of export")
     return report

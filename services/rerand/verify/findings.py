@@ -26,6 +26,9 @@ class Report:
     head: str
     checked: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What is in order, but an auditor should ask about."""
+    checkpoints: int = 0
     analyses: list[dict[str, Any]] = field(default_factory=list)
 
 

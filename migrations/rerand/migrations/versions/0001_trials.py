@@ -18,6 +18,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("name", name="pk_audit_logs"),
     )
     op.create_table(
+        "failures",
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("attempt", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("source", "attempt", name="pk_failures"),
+    )
+    op.create_index("ix_failures_at", "failures", ["at"], unique=False)
+    op.create_table(
         "secrets",
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("sealed", sa.LargeBinary(), nullable=False),
@@ -30,6 +38,9 @@ def upgrade() -> None:
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("algorithm", sa.Integer(), nullable=False),
         sa.Column("seed_commitment", sa.Text(), nullable=False),
+        sa.Column("public_key", sa.Text(), nullable=False),
+        sa.Column("blinded", sa.Boolean(), nullable=False),
+        sa.Column("lineage", sa.Text(), nullable=False),
         sa.Column("design_version", sa.Integer(), nullable=False),
         sa.Column("cohorts", sa.Integer(), nullable=False),
         sa.Column("enrolled", sa.Integer(), nullable=False),
@@ -41,6 +52,9 @@ def upgrade() -> None:
         "users",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("admin", sa.Boolean(), nullable=False),
+        sa.Column("disabled", sa.Boolean(), nullable=False),
+        sa.Column("password_hash", sa.Text(), nullable=True),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_users"),
         sa.UniqueConstraint("name", name="uq_users_name"),
@@ -54,6 +68,19 @@ def upgrade() -> None:
         sa.Column("requested_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_analyses_trial_id"),
         sa.PrimaryKeyConstraint("trial_id", "number", name="pk_analyses"),
+    )
+    op.create_table(
+        "approvals",
+        sa.Column("trial_id", sa.Integer(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("step", sa.Text(), nullable=False),
+        sa.Column("details", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("requested_by", sa.Text(), nullable=False),
+        sa.Column("requested_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("decided_by", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_approvals_trial_id"),
+        sa.PrimaryKeyConstraint("trial_id", "number", name="pk_approvals"),
     )
     op.create_table(
         "audit_events",
@@ -72,6 +99,8 @@ def upgrade() -> None:
         sa.Column("design_version", sa.Integer(), nullable=False),
         sa.Column("submitted_by", sa.Text(), nullable=False),
         sa.Column("submitted_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("expected_arms", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_cohorts_trial_id"),
         sa.PrimaryKeyConstraint("trial_id", "number", name="pk_cohorts"),
     )
@@ -107,6 +136,9 @@ def upgrade() -> None:
         sa.Column("trial_id", sa.Integer(), nullable=False),
         sa.Column("user_id", sa.Integer(), nullable=False),
         sa.Column("roles", sa.Text(), nullable=False),
+        sa.Column("sites", sa.Text(), nullable=True),
+        sa.Column("was_unblinded", sa.Boolean(), nullable=False),
+        sa.Column("doubted", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_members_trial_id"),
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name="fk_members_user_id"),
         sa.PrimaryKeyConstraint("trial_id", "user_id", name="pk_members"),
@@ -157,8 +189,11 @@ def upgrade() -> None:
         "tokens",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("revoked_at", sa.DateTime(timezone=True), nullable=True),
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name="fk_tokens_user_id"),
         sa.PrimaryKeyConstraint("id", name="pk_tokens"),
         sa.UniqueConstraint("digest", name="uq_tokens_digest"),
@@ -169,6 +204,7 @@ def upgrade() -> None:
         sa.Column("trial_id", sa.Integer(), nullable=False),
         sa.Column("cohort", sa.Integer(), nullable=False),
         sa.Column("balance", sa.Text(), nullable=False),
+        sa.Column("receipt", sa.Text(), nullable=False),
         sa.Column("allocated_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(
             ["trial_id", "cohort"],
@@ -221,6 +257,8 @@ def upgrade() -> None:
         sa.Column("cohort", sa.Integer(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
         sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("code", sa.Text(), nullable=True),
+        sa.Column("site", sa.Text(), nullable=True),
         sa.Column("covariates", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(
             ["trial_id", "cohort"],
@@ -228,6 +266,7 @@ def upgrade() -> None:
             name="fk_subjects_trial_id",
         ),
         sa.PrimaryKeyConstraint("id", name="pk_subjects"),
+        sa.UniqueConstraint("trial_id", "code", name="uq_subjects_trial_id_code"),
         sa.UniqueConstraint(
             "trial_id", "cohort", "position", name="uq_subjects_trial_id_cohort_position"
         ),
@@ -241,6 +280,19 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("subject_id", name="pk_assignments"),
     )
     op.create_table(
+        "emergencies",
+        sa.Column("trial_id", sa.Integer(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("subject_id", sa.Integer(), nullable=False),
+        sa.Column("gives_away", sa.Text(), nullable=False),
+        sa.Column("requested_by", sa.Text(), nullable=False),
+        sa.Column("requested_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["subject_id"], ["subjects.id"], name="fk_emergencies_subject_id"),
+        sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_emergencies_trial_id"),
+        sa.PrimaryKeyConstraint("trial_id", "number", name="pk_emergencies"),
+    )
+    op.create_index("ix_emergencies_subject_id", "emergencies", ["subject_id"], unique=False)
+    op.create_table(
         "outcomes",
         sa.Column("subject_id", sa.Integer(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -248,7 +300,18 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["subject_id"], ["subjects.id"], name="fk_outcomes_subject_id"),
         sa.PrimaryKeyConstraint("subject_id", "name", name="pk_outcomes"),
     )
+    op.create_table(
+        "standings",
+        sa.Column("subject_id", sa.Integer(), nullable=False),
+        sa.Column("site", sa.Text(), nullable=True),
+        sa.Column("site_key", sa.Text(), nullable=True),
+        sa.Column("corrections", sa.Text(), nullable=False),
+        sa.Column("withdrawn", sa.Boolean(), nullable=False),
+        sa.Column("randomized_in_error", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(["subject_id"], ["subjects.id"], name="fk_standings_subject_id"),
+        sa.PrimaryKeyConstraint("subject_id", name="pk_standings"),
+    )
     op.execute(f"INSERT INTO audit_logs (name, length, head) VALUES ('(service)', 0, '{'0' * 64}')")
     append_only("audit_events", "audit_payloads", "designs", "request_keys")
-    append_only("cohorts", "subjects", "allocations", "assignments", "draws")
+    append_only("cohorts", "subjects", "allocations", "assignments", "draws", "emergencies")
     append_only("reference_blocks", "reference_sets", "analyses", "analysis_results")

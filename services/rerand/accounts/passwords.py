@@ -1,0 +1,75 @@
+"""Passwords, hashed with Argon2id."""
+
+import secrets
+import threading
+from functools import cache
+
+from argon2 import PasswordHasher
+from argon2.exceptions import VerificationError
+from sqlalchemy import select
+
+from rerand.accounts import throttle
+from rerand.accounts.models import User
+from rerand.accounts.schemas import PasswordChange
+from rerand.accounts.tokens import Actor
+from rerand.audit import chain
+from rerand.database.connection import Database
+from rerand.errors import Forbidden
+from rerand.formats.events import UNKNOWN_ACTOR, sha256
+
+WRONG_PASSWORDS = 5
+"""For one name, in one window."""
+
+_hasher = PasswordHasher()
+_hashing = threading.Semaphore(2)
+"""A hash takes 64 MiB, so a crowd must queue."""
+
+
+def check_password(database: Database, *, name: str, password: str) -> Actor:
+    """An unknown name takes as long, and gets the same answer, as a wrong password."""
+    with database.write() as session:
+        # Counted before it is judged, and forgotten if it was right.
+        throttle.count_attempt(session, source(name), secrets.token_hex(8), WRONG_PASSWORDS)
+        user = session.scalar(select(User).filter_by(name=name, disabled=False))
+    right = _matches((user and user.password_hash) or _decoy(), password)
+    with database.write() as session:
+        if user and right:
+            throttle.forget(session, source(name))
+            return Actor(user.id, user.name, user.admin)
+        # What was typed as a name may be someone's password.
+        chain.note(session, user.name if user else UNKNOWN_ACTOR, "password.refused")
+    raise Forbidden("The name or the password is wrong")
+
+
+def change_password(database: Database, *, actor: Actor, change: PasswordChange) -> None:
+    with database.read() as session:
+        has_one = session.get_one(User, actor.id).password_hash is not None
+    if has_one:
+        check_password(database, name=actor.name, password=change.current or "")
+    hashed = hash_password(change.password)
+    with database.write() as session:
+        chain.note(session, actor.name, "password.changed")
+        session.get_one(User, actor.id).password_hash = hashed
+
+
+def hash_password(password: str) -> str:
+    with _hashing:
+        return _hasher.hash(password)
+
+
+def source(name: str) -> str:
+    """What a name's failures are counted under."""
+    return f"name/{sha256(name.encode())[:16]}"
+
+
+def _matches(hashed: str, password: str) -> bool:
+    try:
+        with _hashing:
+            return _hasher.verify(hashed, password)
+    except VerificationError:
+        return False
+
+
+@cache
+def _decoy() -> str:
+    return hash_password(secrets.token_hex(32))

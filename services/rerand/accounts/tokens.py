@@ -1,0 +1,99 @@
+"""Tokens: making them, knowing them again and revoking them."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import Select, select
+from sqlalchemy.orm import Session
+
+from rerand import clock, limits
+from rerand.accounts import throttle
+from rerand.accounts.models import Token, User
+from rerand.accounts.schemas import NewToken, TokenView
+from rerand.audit import chain
+from rerand.database.connection import Database
+from rerand.errors import Conflict, NotFound, Unauthenticated
+from rerand.formats.events import UNKNOWN_ACTOR, sha256
+
+WRONG_TOKENS = 20
+"""From one address, in one window. A valid token is never held up, so an emergency never is."""
+
+
+@dataclass(frozen=True)
+class Actor:
+    id: int
+    name: str
+    admin: bool
+
+
+def authenticate(database: Database, secret: str, address: str) -> Actor:
+    digest = sha256(secret.encode())
+    with database.read() as session:
+        found = session.execute(select(User, Token).join(Token).where(Token.digest == digest))
+        user, token = found.first() or (None, None)
+    if user is None or token is None:
+        cause = "The token is not valid"
+    elif user.disabled:
+        cause = "The account is disabled. Ask an administrator"
+    elif token.revoked_at:
+        cause = "The token was revoked"
+    elif token.expires_at <= clock.now():
+        cause = "The token has expired. Make another, or ask an administrator for one"
+    else:
+        return Actor(user.id, user.name, user.admin)
+    with database.write() as session:
+        if throttle.count_attempt(session, f"address/{address}", digest[:16], WRONG_TOKENS):
+            actor = user.name if user else UNKNOWN_ACTOR
+            chain.note(session, actor, "token.refused", address=address, cause=cause)
+    raise Unauthenticated(cause)
+
+
+def list_tokens(database: Database, *, actor: Actor) -> list[TokenView]:
+    with database.read() as session:
+        return [_view(token) for token in session.scalars(live(actor.id))]
+
+
+def create_token(database: Database, *, actor: Actor, request: NewToken) -> TokenView:
+    with database.write() as session:
+        chain.note(session, actor.name, "token.created", name=request.name, days=request.days)
+        names = [token.name for token in session.scalars(live(actor.id))]
+        if not names:  # a reset has just revoked the one that this request came with
+            raise Unauthenticated("The token was revoked")
+        if request.name in names:
+            raise Conflict(f"You have a token named {request.name}. Revoke it, or use a new name")
+        if len(names) >= limits.TOKENS:
+            raise Conflict(f"A user is limited to {limits.TOKENS} tokens. Revoke one first")
+        return issue(session, actor.id, request)
+
+
+def revoke_token(database: Database, *, actor: Actor, name: str) -> None:
+    with database.write() as session:
+        chain.note(session, actor.name, "token.revoked", name=name)
+        if (token := session.scalar(live(actor.id).where(Token.name == name))) is None:
+            raise NotFound(f"You have no token named {name}")
+        token.revoked_at = clock.now()
+
+
+def issue(session: Session, user_id: int, request: NewToken) -> TokenView:
+    secret, now = f"rerand_{secrets.token_urlsafe(32)}", clock.now()
+    token = Token(
+        user_id=user_id,
+        name=request.name,
+        digest=sha256(secret.encode()),
+        created_at=now,
+        expires_at=now + timedelta(days=request.days),
+    )
+    session.add(token)
+    return _view(token, secret)
+
+
+def live(user_id: int) -> Select[Token]:
+    query = select(Token).filter_by(user_id=user_id, revoked_at=None)
+    return query.where(Token.expires_at > clock.now()).order_by(Token.id)
+
+
+def _view(token: Token, secret: str | None = None) -> TokenView:
+    return TokenView(
+        name=token.name, created_at=token.created_at, expires_at=token.expires_at, token=secret
+    )

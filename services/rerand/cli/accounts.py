@@ -1,0 +1,64 @@
+"""Commands for your own account."""
+
+from typing import Annotated, Any
+
+import typer
+
+from rerand.cli import output
+from rerand.cli.client import Client, path_of
+from rerand.cli.output import AsJson
+from rerand.cli.trials import given
+
+PANEL = "Your account"
+
+app = typer.Typer()
+token_app = typer.Typer(no_args_is_help=True, help="Make, list and revoke your tokens.")
+app.add_typer(token_app, name="token", rich_help_panel=PANEL)
+
+TokenName = Annotated[str, typer.Argument(metavar="NAME", help="What the token is for.")]
+
+
+@app.command(rich_help_panel=PANEL)
+def whoami(as_json: AsJson = False) -> None:
+    """Say whose token RERAND_TOKEN is."""
+    output.result(Client().get("/v1/me"), as_json, lambda view: output.say(view["name"]))
+
+
+@app.command(rich_help_panel=PANEL)
+def password() -> None:
+    """Set or change your password."""
+    client, change = Client(), {}
+    if client.get("/v1/me")["has_password"]:
+        change["current"] = typer.prompt("Current password", hide_input=True, err=True)
+    change["password"] = typer.prompt(
+        "New password", hide_input=True, confirmation_prompt=True, err=True
+    )
+    client.send("PUT", "/v1/me/password", json=change)
+    output.note("Your password is set.")
+
+
+@token_app.command("create")
+def create_token(
+    name: TokenName,
+    days: Annotated[int | None, typer.Option(help="Until it expires.", show_default="365")] = None,
+) -> None:
+    """Make a token and print it. It is shown only this once."""
+    output.say(Client().post("/v1/me/tokens", json=given(name=name, days=days))["token"])
+
+
+@token_app.command("list")
+def list_tokens(as_json: AsJson = False) -> None:
+    """List your tokens."""
+
+    def show(tokens: Any) -> None:
+        rows = [[t["name"], t["created_at"][:10], t["expires_at"][:10]] for t in tokens]
+        output.table(["Token", "Made", "Expires"], rows)
+
+    output.result(Client().get("/v1/me/tokens"), as_json, show)
+
+
+@token_app.command("revoke")
+def revoke_token(name: TokenName) -> None:
+    """Revoke a token, at once."""
+    Client().send("DELETE", path_of("me", "tokens", name))
+    output.note(f"Revoked {name}.")

@@ -1,0 +1,108 @@
+"""Commands for accounts, on the server. An administrator does the same through the API."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rerand.cli import output
+from rerand.cli.output import AsJson
+from rerand.cli.server import PANEL
+from rerand.cli.trials import Because, LogForm, TrialName
+from rerand.errors import Refusal
+from rerand.formats.events import OPERATOR_ACTOR
+from rerand.settings import Settings
+
+if TYPE_CHECKING:
+    from rerand.database.connection import Database
+
+app = typer.Typer()
+user_app = typer.Typer(no_args_is_help=True, help="Manage accounts.")
+app.add_typer(user_app, name="user", rich_help_panel=PANEL)
+
+
+@user_app.command("add")
+def add_user(
+    name: str,
+    admin: Annotated[
+        bool, typer.Option("--admin", help="Manages accounts, and can be in no trial.")
+    ] = False,
+) -> None:
+    """Add a user and print their token. It is shown only this once, and lasts a year."""
+    from rerand.accounts import actions
+
+    output.say(
+        str(actions.add_user(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin).token)
+    )
+
+
+@user_app.command("list")
+def list_users(as_json: AsJson = False) -> None:
+    """List the accounts."""
+    from rerand.accounts import actions
+
+    def show(users: Any) -> None:
+        rows = [[user["name"], user["admin"], user["disabled"]] for user in users]
+        output.table(["User", "Administrator", "Disabled"], rows)
+
+    output.result([user.model_dump() for user in actions.list_users(_database())], as_json, show)
+
+
+@user_app.command()
+def disable(name: str) -> None:
+    """Refuse the user's tokens and password from now on."""
+    _set_disabled(name, disabled=True)
+
+
+@user_app.command()
+def enable(name: str) -> None:
+    """Let a disabled user in again."""
+    _set_disabled(name, disabled=False)
+
+
+@user_app.command()
+def reset(name: str) -> None:
+    """Take away a user's password and tokens, and print one new token."""
+    from rerand.accounts import actions
+    from rerand.service import open_service
+
+    service = open_service(Settings.from_environment())
+    output.say(str(actions.reset_user(service, actor=OPERATOR_ACTOR, name=name).token))
+
+
+@user_app.command()
+def vouch(trial: TrialName, name: str, reason: Because) -> None:
+    """Approve a user's return after a reset, where no member is left who could."""
+    from rerand.service import open_service
+    from rerand.text import printable
+    from rerand.trials.decisions import vouch_as_operator
+
+    if not reason.strip() or not reason.isprintable():
+        raise Refusal("Give a reason, on one line")
+    service = open_service(Settings.from_environment())
+    vouch_as_operator(service, trial=trial, name=name, reason=printable(reason))
+    output.note(f"{name} has their rights in {trial} again. Its auditors will see who did this.")
+
+
+@user_app.command()
+def log(form: LogForm = "jsonl") -> None:
+    """Print the service's own log, of accounts, tokens and refusals."""
+    from rerand.audit.actions import download_service_log
+
+    lines = download_service_log(_database(), actor=OPERATOR_ACTOR, form=form)
+    sys.stdout.buffer.writelines(line.encode() for line in lines)
+
+
+def _set_disabled(name: str, *, disabled: bool) -> None:
+    from rerand.accounts import actions
+    from rerand.accounts.schemas import UserChange
+
+    change = UserChange(disabled=disabled)
+    actions.change_user(_database(), actor=OPERATOR_ACTOR, name=name, change=change)
+    output.note(f"{name} is {'disabled' if disabled else 'enabled'}.")
+
+
+def _database() -> "Database":
+    from rerand.service import open_database
+
+    return open_database(Settings.from_environment())

@@ -1,0 +1,1 @@
+"""Backups, keys, and making a trial whole again after a restore."""

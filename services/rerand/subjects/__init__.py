@@ -1,0 +1,1 @@
+"""Single subjects: finding, correcting, withdrawing and unblinding them."""

@@ -1,0 +1,114 @@
+"""Finding subjects, and putting their records right. Nothing here changes an assignment."""
+
+from collections import defaultdict
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, func, or_, select
+
+from rerand.cohorts import queries
+from rerand.cohorts.models import Assignment, Subject
+from rerand.errors import NotFound
+from rerand.faults import Fault, InputError
+from rerand.formats.concealment import as_code
+from rerand.formats.events import Action
+from rerand.stats.design import Design
+from rerand.stats.values import covariate_value, site_value
+from rerand.subjects.models import Emergency, Standing
+from rerand.subjects.schemas import EmergencyNotice, SubjectChange, SubjectPage, SubjectView
+from rerand.text import fold
+from rerand.trials.access import Call, Work
+from rerand.trials.models import State
+from rerand.trials.permissions import Permission
+
+
+def list_subjects(call: Call, *, search: str, offset: int, limit: int) -> SubjectPage:
+    with call.read(Permission.SEE_SUBJECTS) as work:
+        query = queries.visible_subjects(work)
+        if search := search.strip():
+            named = Subject.label.icontains(search, autoescape=True)
+            query = query.where(or_(named, Subject.code == as_code(search)))
+        count = query.with_only_columns(func.count(Subject.id)).order_by(None)
+        subjects = _views(work, query, offset, limit)
+        return SubjectPage(total=work.session.scalars(count).one(), subjects=subjects)
+
+
+def change_subject(call: Call, *, change: SubjectChange) -> SubjectView:
+    with call.write(Permission.RECORD) as work:
+        work.require_state("change a subject's record", State.ENROLLING, State.CLOSED)
+        subject, standing = find(work, Subject.label == change.id, Permission.RECORD)
+        wanted = _checked(work.design, change)
+        known = subject.covariates | standing.corrections
+        now = {k: v for k, v in wanted.items() if k != "covariates" and v != getattr(standing, k)}
+        was: dict[str, Any] = {key: getattr(standing, key) for key in now}
+        for key, value in now.items():
+            setattr(standing, key, value)
+        if "site" in now:
+            work.require_site(now["site"], Permission.RECORD)
+            standing.site_key = fold(now["site"])
+        if corrected := {k: v for k, v in wanted["covariates"].items() if v != known[k]}:
+            standing.corrections = standing.corrections | corrected
+            now["covariates"], was["covariates"] = corrected, {k: known[k] for k in corrected}
+        if now:
+            body = {"id": subject.label, "reason": change.reason, "now": now, "was": was}
+            work.record(Action.SUBJECT_CHANGED, {"changed": sorted(now)}, change=body)
+        return _views(work, select(Subject).filter_by(id=subject.id), 0, 1)[0]
+
+
+def find(work: Work, match: ColumnElement[bool], doing: Permission) -> tuple[Subject, Standing]:
+    query = queries.subjects(work).join(Standing).with_only_columns(Subject, Standing)
+    if (found := work.session.execute(query.where(match)).first()) is None:
+        raise NotFound("The trial has no such subject. Check each letter and digit")
+    subject, standing = found
+    work.require_site(standing.site, doing)
+    return subject, standing
+
+
+def _checked(design: Design, change: SubjectChange) -> dict[str, Any]:
+    wanted = change.model_dump(exclude={"id", "reason", "covariates"}, exclude_none=True)
+    if not wanted and not change.covariates:
+        raise InputError("Say what changes: covariates, site, withdrawn or randomized_in_error")
+    covariates, values, faults = {c.name: c for c in design.covariates}, {}, []
+    for name, cell in change.covariates.items():
+        try:
+            if name not in covariates:
+                raise ValueError("Not among the design's covariates")
+            values[name] = covariate_value(covariates[name], cell)
+        except ValueError as cause:
+            faults.append(Fault(str(cause), column=name))
+    try:
+        if change.site is not None:
+            if not design.site_column:
+                raise ValueError("The design has no site_column")
+            wanted["site"] = site_value(design, change.site)
+    except ValueError as cause:
+        faults.append(Fault(str(cause), column="site"))
+    if faults:
+        raise InputError("Nothing was changed", faults)
+    if (both := design.site_covariate) and (site := wanted.get("site", values.get(both.name))):
+        wanted["site"] = values[both.name] = site
+    return wanted | {"covariates": values}
+
+
+def _views(work: Work, query: Select[Subject], offset: int, limit: int) -> list[SubjectView]:
+    joined = query.join(Standing).outerjoin(Assignment).offset(offset).limit(limit)
+    rows = work.session.execute(joined.with_only_columns(Subject, Standing, Assignment.arm)).all()
+    notices = defaultdict(list)
+    theirs = select(Emergency).where(Emergency.subject_id.in_([row[0].id for row in rows]))
+    for emergency in work.session.scalars(theirs.order_by(Emergency.number)):
+        notice = EmergencyNotice.model_validate(emergency, from_attributes=True)
+        notices[emergency.subject_id].append(notice)
+    return [
+        SubjectView(
+            id=subject.label,
+            cohort=subject.cohort,
+            site=standing.site,
+            code=None if arm is None else subject.code,
+            arm=None if arm is None or work.trial.blind else work.design.arm_name(arm),
+            covariates=subject.covariates,
+            corrections=standing.corrections,
+            withdrawn=standing.withdrawn,
+            randomized_in_error=standing.randomized_in_error,
+            emergencies=notices[subject.id],
+        )
+        for subject, standing, arm in rows
+    ]

@@ -1,0 +1,104 @@
+"""The two ways to one subject's arm in a blinded trial. Both need only the database."""
+
+import math
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+
+from sqlalchemy import select
+
+from rerand import clock
+from rerand.cohorts import queries
+from rerand.cohorts.models import Assignment, Subject
+from rerand.errors import Conflict
+from rerand.formats.concealment import as_code
+from rerand.formats.events import Action
+from rerand.subjects.actions import find
+from rerand.subjects.models import Emergency
+from rerand.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
+from rerand.trials.access import Call, Work
+from rerand.trials.permissions import Permission
+from rerand.trials.retries import once
+
+
+def look_up_code(call: Call, *, code: str) -> Dispensing:
+    with call.read(Permission.SEE_ARMS) as work:
+        subject, standing = find(work, Subject.code == as_code(code), Permission.SEE_ARMS)
+        work.disclose("code", code=subject.code)
+        return Dispensing(
+            code=as_code(code),
+            id=subject.label,
+            site=standing.site,
+            arm=_arm_name(work, subject),
+            withdrawn=standing.withdrawn,
+            randomized_in_error=standing.randomized_in_error,
+        )
+
+
+def unblind_subject(call: Call, *, request: EmergencyRequest, key: str | None) -> EmergencyView:
+    with call.write(Permission.UNBLIND_SUBJECT) as work:
+        by_code = Subject.code == as_code(request.code or "")
+        match = by_code if request.id is None else Subject.label == request.id
+        subject, _ = find(work, match, Permission.UNBLIND_SUBJECT)
+        arm = _arm_name(work, subject)
+        asked = request.model_dump()
+        number = once(work, "emergency", key, asked, lambda: _store(work, subject, request.reason))
+        emergency = work.session.get_one(Emergency, (work.trial.id, number))
+        return EmergencyView(
+            id=subject.label,
+            arm=arm,
+            gives_away=emergency.gives_away,
+            requested_by=emergency.requested_by,
+            requested_at=emergency.requested_at,
+        )
+
+
+def _arm_name(work: Work, subject: Subject) -> str:
+    if (assignment := work.session.get(Assignment, subject.id)) is None:
+        raise Conflict(f"The subject has no arm yet: cohort {subject.cohort} is not allocated")
+    return work.design.arm_name(assignment.arm)
+
+
+def _store(work: Work, subject: Subject, reason: str) -> int:
+    mates = queries.subjects(work).where(Subject.cohort == subject.cohort)
+    found = work.session.execute(
+        mates.join(Assignment).with_only_columns(Subject.label, Assignment.arm)
+    )
+    arms = {label: arm for label, arm in found}  # noqa: C416
+    earlier = mates.where(Subject.id.in_(select(Emergency.subject_id)))
+    known = {subject.label, *work.session.scalars(earlier.with_only_columns(Subject.label))}
+    certain, deducible = given_away(arms, known, work.design.share)
+    event = work.record(
+        Action.SUBJECT_UNBLINDED,
+        {"cohort": subject.cohort},
+        emergency={"id": subject.label, "reason": reason, "gives_away": certain},
+        arm={"arm": arms[subject.label], "gives_away": deducible},
+    )
+    work.session.add(
+        Emergency(
+            trial_id=work.trial.id,
+            number=event["number"],
+            subject_id=subject.id,
+            gives_away=certain,
+            requested_by=work.actor,
+            requested_at=clock.now(),
+        )
+    )
+    return int(event["number"])
+
+
+def given_away(
+    arms: Mapping[str, int], known: Collection[str], share: Fraction
+) -> tuple[list[str], list[str]]:
+    """Whose arms follow from the known ones and the group's counts.
+
+    The first list holds whatever the known arms are, so anyone may see it. The second depends on
+    them: that two of four give away the rest shows that those two share an arm.
+    """
+    hidden = [label for label in arms if label not in known]
+    counts = {math.floor(share * len(arms)), math.ceil(share * len(arms))}
+    seen = sum(arms[label] for label in known)
+    possible = {count - seen for count in counts if 0 <= count - seen <= len(hidden)}
+    return (
+        hidden if len(hidden) == len(counts) == 1 else [],
+        hidden if possible in ({0}, {len(hidden)}) else [],
+    )

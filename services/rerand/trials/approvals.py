@@ -1,0 +1,88 @@
+"""Steps that take two people, so that no one person can unblind a whole trial."""
+
+from typing import Any
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from rerand import clock
+from rerand.accounts.models import User
+from rerand.errors import Conflict, NotFound
+from rerand.formats.events import Action
+from rerand.service import Service
+from rerand.trials.access import Denied, Work
+from rerand.trials.models import Approval, Member, Step, Trial
+from rerand.trials.permissions import Permission
+
+
+def pending(work: Work) -> list[Approval]:
+    query = select(Approval).filter_by(trial_id=work.trial.id, status="pending")
+    return list(work.session.scalars(query.order_by(Approval.number)))
+
+
+def find(work: Work, number: int) -> Approval:
+    if (approval := work.session.get(Approval, (work.trial.id, number))) is None:
+        raise NotFound("There is no such request")
+    return approval
+
+
+def ask(work: Work, step: Step, details: dict[str, Any]) -> Approval:
+    """Open a request. If someone else already has, asking for the same thing approves it."""
+    for approval in pending(work):
+        if (approval.step, approval.details) == (step, details):
+            if is_second_person(work, approval):
+                grant(work, approval)
+            return approval
+    highest = select(func.max(Approval.number)).filter_by(trial_id=work.trial.id)
+    approval = Approval(
+        trial_id=work.trial.id,
+        number=(work.session.scalar(highest) or 0) + 1,
+        step=step,
+        details=details,
+        status="pending",
+        requested_by=work.actor,
+        requested_at=clock.now(),
+    )
+    work.session.add(approval)
+    data = {"approval": approval.number, "step": str(step), "details": details}
+    work.record(Action.APPROVAL_REQUESTED, data)
+    return approval
+
+
+def is_second_person(work: Work, approval: Approval) -> bool:
+    return work.actor not in (approval.requested_by, approval.details.get("user"))
+
+
+def grant(work: Work, approval: Approval) -> None:
+    if not is_second_person(work, approval):
+        message = "This takes a second member: not the one who asked, nor the one it is about"
+        raise Denied(message, Permission.APPROVE)
+    _decide(work, approval, "approved", Action.APPROVAL_GRANTED)
+
+
+def decline(work: Work, approval: Approval) -> None:
+    _decide(work, approval, "declined", Action.APPROVAL_DECLINED)
+
+
+def _decide(work: Work, approval: Approval, status: str, action: Action) -> None:
+    if approval.status != "pending":
+        raise Conflict(f"That request was already {approval.status}")
+    approval.status, approval.decided_by = status, work.actor
+    work.record(action, {"approval": approval.number})
+
+
+def doubt_account(service: Service, session: Session, *, actor: str, user: User) -> None:
+    """After a reset, nothing that was asked by or for the account can be trusted."""
+    theirs = select(Member.trial_id).filter_by(user_id=user.id)
+    asking = select(Approval.trial_id).filter_by(status="pending")
+    query = select(Trial).where(Trial.blinded, Trial.id.in_(theirs.union(asking)))
+    for trial in session.scalars(query.order_by(Trial.id).with_for_update(key_share=True)).all():
+        work = Work(service, session, trial, actor)
+        for approval in pending(work):
+            if user.name in (approval.requested_by, approval.details.get("user")):
+                decline(work, approval)
+        member = session.get(Member, (trial.id, user.id))
+        if member and member.roles and trial.needs_two:
+            member.doubted = True
+            work.record(Action.MEMBER_DOUBTED, {"user": user.name})
+            ask(work, Step.RETURN, {"user": user.name})

@@ -1,0 +1,65 @@
+"""Holding a log against checkpoints that were kept elsewhere."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from rerand import limits
+from rerand.faults import InputError
+from rerand.formats import checkpoints
+from rerand.formats.events import Action
+from rerand.verify.findings import Mismatch, examining, require
+
+
+def read_checkpoints(path: Path) -> Iterator[tuple[str, Any]]:
+    """From a checkpoint, a receipt, a cohort's JSON that holds one, or a folder of such files."""
+    files = sorted(path.glob("*.json")) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path} holds no .json file")
+    for file in files:
+        with file.open("rb") as stream:
+            data = stream.read(limits.UPLOAD_BYTES)
+        try:
+            found = json.loads(data)
+            found = found.get("receipt", found)
+            found["signature"], found["length"], found["head"]
+        except (ValueError, AttributeError, LookupError, TypeError, RecursionError):
+            raise InputError(f"{file.name} is not a checkpoint or a receipt") from None
+        yield file.name, found
+
+
+class Witnesses:
+    def __init__(self, paths: Iterable[str | Path]) -> None:
+        self.held = [found for path in paths for found in read_checkpoints(Path(path))]
+        self._key, self._heads, self._reentered = "", [""], list[Any]()
+
+    def see(self, event: Mapping[str, Any]) -> None:
+        self._heads.append(event["hash"])
+        if event["number"] == 1:
+            self._key = event["data"]["public_key"]
+        elif event["action"] == Action.SUBMITTED and "receipt" in event["data"]:
+            self._reentered.append(event["data"]["receipt"])
+
+    def check(self) -> None:
+        for name, checkpoint in self.held:
+            with examining(f"Checkpoint {name}"):
+                require(
+                    checkpoints.is_signed_by(self._key, checkpoint),
+                    "it is not signed by this log's key. The log was replaced, or the checkpoint "
+                    "was altered or is another trial's",
+                )
+                if checkpoint not in self._reentered:  # the history reports those
+                    self._compare(checkpoint["length"], checkpoint["head"])
+
+    def _compare(self, length: int, head: str) -> None:
+        if length >= len(self._heads):
+            raise Mismatch(
+                f"it saw {length:,} events, but the log has {len(self._heads) - 1:,}. The log was "
+                "cut short, or this bundle was exported before the checkpoint"
+            )
+        require(
+            self._heads[length] == head,
+            f"event {length:,} is not the one that it saw. The log was rewritten, or cut short "
+            "and continued",
+        )
