@@ -33,3 +33,7 @@ TOKENS = 100
 TOKEN_DAYS = 3 * 365
 SITES = 2_000
 PAGE = 1_000
+
+TIERS = 10
+STRATA = 1_000
+"""Combinations of the strata's levels."""

@@ -1,5 +1,6 @@
 """Rules for the names, ids and levels that users choose."""
 
+import re
 import unicodedata
 from typing import Annotated
 
@@ -35,3 +36,8 @@ Reason = Annotated[
     AfterValidator(printable),
 ]
 Search = Annotated[str, Field(max_length=limits.TEXT_LENGTH), AfterValidator(printable)]
+
+
+def id_key(label: str) -> str:
+    """The form in which two ids that differ only in case, spaces or leading zeros are equal."""
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", fold(label).replace(" ", ""))

@@ -21,3 +21,4 @@ class JobView(BaseModel):
 
     status: Status
     error: Omitted[str] = Field(None, description="Why the job failed or, if pending, is delayed")
+    progress: Omitted[float] = Field(None, description="The share of a long job that is done")

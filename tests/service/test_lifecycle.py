@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rerand.stats import Design, randomization_test, simulate
+from rerand.stats import Design, methods, randomization_test, simulate
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok, places, problem
@@ -135,10 +135,10 @@ def test_the_log_has_every_action_with_its_actor_and_time(trial):
 
 def test_a_design_gets_all_its_faults_and_no_others(site):
     covariates = [{"name": "x", "type": "continuous", "max": 1e300}]
-    design = data.design(covariates=covariates, waiting_list={"cohort_size": 2}, colour="red")
+    design = data.design(covariates=covariates, balance={"method": "urn"}, colour="red")
     refusal = problem(site.user("investigator").post("/v1/trials", json=design), 422)
     assert {error["column"]: error["message"] for error in refusal["errors"]} == {
-        "waiting_list": "The option waiting_list is not supported yet",
+        "balance.method": f"Must be one of: {', '.join(methods.NAMES)}",
         "covariates[1].max": "Numbers are limited to ±1e+100",
         "colour": "Unknown key",
     }

@@ -1,4 +1,4 @@
-"""Every route, as everyone. A route that is not listed here fails the walk."""
+"""Every route, as everyone. A route that tests/support/walk does not list fails the walk."""
 
 import re
 
@@ -8,66 +8,8 @@ from rerand.trials.permissions import GRANTS
 from tests.support.api import ok, problem
 from tests.support.data import ROOT
 from tests.support.staff import ROLES, Staff
+from tests.support.walk import ADMINISTRATORS, ALL, ANY_USER, IN_A_TRIAL, PUBLIC, WHILE_BLIND
 
-ALL = set(ROLES)
-LEAD = {"investigator"}
-AT_SITES = LEAD | {"coordinator"}
-ANALYSTS = LEAD | {"statistician", "monitor"}
-READERS = ANALYSTS | {"auditor"}
-
-PUBLIC = {"GET /health", "GET /health/ready"}
-ANY_USER = {
-    "GET /metrics",
-    "GET /v1/me",
-    "PUT /v1/me/password",
-    "GET /v1/me/tokens",
-    "POST /v1/me/tokens",
-    "DELETE /v1/me/tokens/{token}",
-    "GET /v1/trials",
-    "POST /v1/trials",
-}
-ADMINISTRATORS = {
-    "GET /v1/users",
-    "POST /v1/users",
-    "PATCH /v1/users/{user}",
-    "POST /v1/users/{user}/reset",
-    "GET /v1/audit",
-}
-IN_A_TRIAL = {
-    "GET ": ALL,
-    "GET /members": ALL,
-    "PUT /members/{user}": LEAD,
-    "GET /approvals": ALL,
-    "POST /approvals/{number}/approve": ALL,
-    "POST /approvals/{number}/decline": ALL,
-    "POST /close": LEAD,
-    "POST /lock": LEAD,
-    "POST /unblind": LEAD,
-    "POST /retry": LEAD,
-    "POST /cohorts": AT_SITES,
-    "GET /cohorts": ALL,
-    "GET /cohorts/{k}": ALL,
-    "GET /cohorts/{k}/draws": READERS,
-    "GET /subjects": ALL - {"pharmacist"},
-    "POST /corrections": AT_SITES,
-    "POST /emergencies": AT_SITES,
-    "GET /codes/{code}": ALL,
-    "POST /outcomes": AT_SITES,
-    "GET /outcomes": ALL,
-    "GET /reference": ALL,
-    "POST /analyses": ANALYSTS,
-    "GET /analyses": ANALYSTS,
-    "GET /analyses/{number}": ANALYSTS,
-    "GET /audit": READERS,
-    "GET /checkpoint": ALL,
-    "GET /export": READERS,
-    "POST /recovery/cohorts": LEAD,
-    "POST /recovery": LEAD,
-}
-WHILE_BLIND = {
-    "GET /cohorts/{k}/draws": {"monitor"},
-    "GET /codes/{code}": {"monitor", "pharmacist"},
-}
 OF_TRIAL = "/v1/trials/{name}"
 
 

@@ -1,20 +1,25 @@
 """Asking for analyses, and reading them and the reference set."""
 
-from typing import Any
+from collections.abc import Iterator
 
 from sqlalchemy import func, select
 
 from rerand import clock
+from rerand.analyses import references
 from rerand.analyses.models import Analysis, AnalysisResult, ReferenceSet
 from rerand.analyses.schemas import AnalysisRequest, AnalysisView, ReferenceSummary, ReferenceView
+from rerand.audit.actions import read_ledger
+from rerand.audit.models import Log
 from rerand.cohorts import queries
+from rerand.cohorts.models import Allocation, Subject
 from rerand.errors import Conflict, NotFound
-from rerand.faults import Fault, InputError
 from rerand.formats.events import Action
+from rerand.formats.spreadsheet import csv_lines
 from rerand.jobs import queue
 from rerand.jobs.models import Kind
-from rerand.outcomes.actions import outcome_values
-from rerand.stats.design import Design
+from rerand.stats import explanation
+from rerand.stats.analysis import check
+from rerand.stats.design import Question
 from rerand.trials.access import Call, Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
@@ -44,70 +49,110 @@ def request_analysis(call: Call, *, request: AnalysisRequest, key: str | None) -
     """Queue an analysis and return its number. One that was asked for before is not repeated."""
     with call.write(Permission.ANALYSE) as work:
         work.require_state("analyse the trial", State.UNBLINDED)
-        settled = _with_defaults(work.design, request)
-        return once(work, "analysis", key, settled, lambda: _store(work, settled))
-
-
-def _with_defaults(design: Design, request: AnalysisRequest) -> dict[str, Any]:
-    outcome = next((o for o in design.outcomes if request.outcome in (None, o.name)), None)
-    if outcome is None:
-        names = ", ".join(o.name for o in design.outcomes) or "none"
-        fault = Fault(f"Unknown outcome. The design has: {names}", column="outcome")
-        raise InputError("The analysis is not valid", [fault])
-    return {
-        "outcome": outcome.name,
-        "statistic": request.statistic or outcome.statistic or "studentized",
-        "alternative": request.alternative or outcome.alternative,
-    }
-
-
-def _store(work: Work, request: dict[str, Any]) -> int:
-    numbers = select(func.max(Analysis.number)).where(Analysis.trial_id == work.trial.id)
-    if earlier := work.session.scalar(numbers.where(Analysis.request == request)):
-        return earlier
-    pairs = zip(queries.arms(work), outcome_values(work, request["outcome"]), strict=True)
-    if len({arm for arm, value in pairs if value is not None}) < 2:
-        cause = "Each arm needs at least one subject with this outcome"
-        raise InputError(
-            "The outcome cannot be analysed", [Fault(cause, column=request["outcome"])]
+        return once(
+            work,
+            "analysis",
+            key,
+            request.model_dump(),
+            lambda: _store(work, request, interim=False),
         )
-    number = (work.session.scalar(numbers) or 0) + 1
-    work.session.add(
+
+
+def request_look(call: Call, *, request: AnalysisRequest, key: str | None) -> int:
+    """The same, on the cohorts allocated so far and their outcomes as they now stand."""
+    with call.write(Permission.LOOK) as work:
+        work.require_state("take an interim look", State.ENROLLING, State.CLOSED, State.LOCKED)
+        return once(
+            work, "look", key, request.model_dump(), lambda: _store(work, request, interim=True)
+        )
+
+
+def _store(work: Work, request: AnalysisRequest, *, interim: bool) -> int:
+    trial, session = work.trial, work.session
+    asked = work.design.settle(Question(**request.model_dump(exclude={"family"})))
+    settled = asked.model_dump(exclude_none=True)
+    numbers = select(func.max(Analysis.number)).where(Analysis.trial_id == trial.id)
+    same = numbers.where(
+        Analysis.request == settled, Analysis.family == request.family, ~Analysis.interim
+    )
+    if earlier := session.scalar(same):
+        return earlier
+
+    cohorts = session.scalars(select(func.count()).where(Allocation.trial_id == trial.id)).one()
+    if not cohorts:
+        raise Conflict("No cohort is allocated, so there is nothing to analyse")
+    length = session.get_one(Log, trial.name).length
+    check(read_ledger(work.service.database, trial.name, length).evidence(cohorts), asked)
+
+    number = (session.scalar(numbers) or 0) + 1
+    terms = {"request": settled, "family": request.family, "interim": interim, "cohorts": cohorts}
+    terms["prespecified"] = asked in work.design.prespecified
+    event = work.record(Action.ANALYSIS_REQUESTED, {"analysis": number, **terms})
+    session.add(
         Analysis(
-            trial_id=work.trial.id,
+            trial_id=trial.id,
             number=number,
-            request=request,
+            event=event["number"],
             requested_by=work.actor,
             requested_at=clock.now(),
+            **terms,
         )
     )
-    work.record(Action.ANALYSIS_REQUESTED, {"analysis": number, "request": request})
-    queue.add(work, Kind.ANALYSE, number)
+    references.order(work, cohorts)
+    queue.add(work, Kind.ANALYSE, number, replayed=cohorts)
     return number
 
 
 def list_analyses(call: Call) -> list[AnalysisView]:
     with call.read(Permission.ANALYSE) as work:
-        query = select(Analysis).filter_by(trial_id=work.trial.id).order_by(Analysis.number)
-        return [_view(work, analysis) for analysis in work.session.scalars(query).all()]
+        return analysis_views(work)
+
+
+def analysis_views(work: Work) -> list[AnalysisView]:
+    """All that the caller may see."""
+    query = select(Analysis).filter_by(trial_id=work.trial.id).order_by(Analysis.number)
+    found = work.session.scalars(query).all()
+    return [_view(work, a) for a in found if work.sees_interim or not a.interim]
 
 
 def show_analysis(call: Call, *, number: int) -> AnalysisView:
     with call.read(Permission.ANALYSE) as work:
-        if (analysis := work.session.get(Analysis, (work.trial.id, number))) is None:
-            raise NotFound("There is no such analysis")
-        return _view(work, analysis)
+        return _view(work, _find(work, number))
+
+
+def list_chances(call: Call, *, number: int) -> Iterator[str]:
+    """Each subject's share of the analysis's runs in the first arm, as CSV."""
+    with call.read(Permission.ANALYSE) as work:
+        analysis = _find(work, number)
+        if _view(work, analysis).status != "done":
+            raise Conflict("Wait until the analysis is done")
+        reference, header = (
+            references.load(work, analysis.cohorts),
+            [work.design.id_column, "chance"],
+        )
+        labels = work.session.scalars(queries.subjects(work).with_only_columns(Subject.label)).all()
+    return csv_lines([header, *zip(labels, reference.chances().tolist(), strict=False)])
+
+
+def _find(work: Work, number: int) -> Analysis:
+    if (analysis := work.session.get(Analysis, (work.trial.id, number))) is None:
+        raise NotFound("There is no such analysis")
+    if analysis.interim and not work.sees_interim:
+        work.require(Permission.LOOK)
+    return analysis
 
 
 def _view(work: Work, analysis: Analysis) -> AnalysisView:
     job = queue.find(work, Kind.ANALYSE, analysis.number)
     assert job
-    key = (analysis.trial_id, analysis.number)
-    return AnalysisView(
-        **queue.progress(work, job),
-        **analysis.request,
-        **(work.session.get_one(AnalysisResult, key).result if job.status == "done" else {}),
-        number=analysis.number,
-        requested_by=analysis.requested_by,
-        requested_at=analysis.requested_at,
-    )
+    shown = ("number", "prespecified", "interim", "cohorts", "requested_by", "requested_at")
+    view = queue.progress(work, job) | analysis.request | {k: getattr(analysis, k) for k in shown}
+    view["exploratory"] = not analysis.prespecified
+    if job.status == "done":
+        work.disclose("analysis", analysis=analysis.number)
+        result = work.session.get_one(AnalysisResult, (analysis.trial_id, analysis.number)).result
+        warnings = [explanation.INTERIM] if analysis.interim else []
+        warnings += explanation.warnings(work.design, Question(**analysis.request), result)
+        intervals = [entry | explanation.label(entry) for entry in result["intervals"]]
+        view |= result | {"intervals": intervals, "warnings": warnings}
+    return AnalysisView(**view)

@@ -1,48 +1,52 @@
-"""Sealing the reference set, and testing against it."""
+"""Replaying a trial, sealing its reference set, and testing against that."""
 
 from collections.abc import Callable
 
-import numpy as np
 from sqlalchemy import select
 
-from rerand.analyses.models import Analysis, AnalysisResult, ReferenceBlock, ReferenceSet
+from rerand.analyses import references
+from rerand.analyses.models import Analysis, AnalysisResult, ReferenceSet
+from rerand.audit.actions import read_ledger
 from rerand.cohorts import queries
 from rerand.cohorts.models import Allocation
 from rerand.errors import SetupError
-from rerand.formats.events import Action, sha256
+from rerand.formats.events import INTERIM_PAYLOAD, Action, sha256
 from rerand.jobs.models import Job
-from rerand.outcomes.actions import outcome_values
 from rerand.service import Service
 from rerand.stats.analysis import analyse
+from rerand.stats.design import Question
 from rerand.stats.planning import closing_warnings
-from rerand.stats.reference import Reference, blocks
+from rerand.stats.reference import Reference
+from rerand.stats.simulation import replay
 from rerand.trials.access import Work, service_work
 
 
+def replay_block(service: Service, job: Job) -> Callable[[Work], None]:
+    with service_work(service, job.trial_id) as work:
+        seed, cohorts = work.seed(), list(queries.coded_cohorts(work, 1, job.number))
+    block = Reference.of(replay(cohorts, seed, range(job.part, job.part + job.span)))
+    return lambda work: references.store(work, job.number, job.part, block)
+
+
 def seal_reference(service: Service, job: Job) -> Callable[[Work], None]:
-    trial_id = job.trial_id
-    with service_work(service, trial_id) as work:
-        design, seed = work.design, work.seed()
-        cohorts = queries.coded_cohorts(work, 1, work.trial.cohorts)
-        query = select(Allocation.balance).filter_by(trial_id=trial_id).order_by(Allocation.cohort)
-        budgets = [balance["budget"] for balance in work.session.scalars(query)]
-        done = set(
-            work.session.scalars(select(ReferenceBlock.first_run).filter_by(trial_id=trial_id))
+    with service_work(service, job.trial_id) as work:
+        design, count = work.design, work.trial.cohorts
+        query = (
+            select(Allocation.balance).filter_by(trial_id=job.trial_id).order_by(Allocation.cohort)
         )
-    sizes = [len(cohort) for cohort in cohorts]
+        budgets = [balance["budget"] for balance in work.session.scalars(query)]
+        sizes, reference = (
+            references.sizes(work, count),
+            references.load(work, count) if count else None,
+        )
+
     warnings = closing_warnings(design, sizes, budgets)
     sealed = ReferenceSet(
-        trial_id=trial_id, replicates=0, digest=sha256(b""), summary={}, warnings=warnings
+        trial_id=job.trial_id, replicates=0, digest=sha256(b""), summary={}, warnings=warnings
     )
-    if cohorts:
-        for runs in blocks(design, sizes):
-            if runs.start not in done:
-                _store_block(
-                    service, trial_id, runs, Reference.compute(design, cohorts, seed, runs)
-                )
-        reference = _load(service, trial_id)
+    if reference:
         sealed.replicates, sealed.digest = len(reference), reference.digest()
-        sealed.summary = reference.summary(design, len(cohorts))
+        sealed.summary = reference.summary(design, count)
 
     def store(work: Work) -> None:
         work.session.add(sealed)
@@ -53,51 +57,19 @@ def seal_reference(service: Service, job: Job) -> Callable[[Work], None]:
 
 
 def run_analysis(service: Service, job: Job) -> Callable[[Work], None]:
+    """From the log, just as `rerand verify` will."""
     with service_work(service, job.trial_id) as work:
-        design, arms = work.design, np.array(queries.arms(work), np.int8)
-        request = dict(work.session.get_one(Analysis, (job.trial_id, job.number)).request)
-        values = outcome_values(work, request.pop("outcome"))
-        digest = work.session.get_one(ReferenceSet, job.trial_id).digest
-    reference = _load(service, job.trial_id)
-    if reference.digest() != digest:
+        name, analysis = work.trial.name, work.session.get_one(Analysis, (job.trial_id, job.number))
+        reference = references.load(work, analysis.cohorts)
+        sealed = None if analysis.interim else work.session.get_one(ReferenceSet, job.trial_id)
+    if sealed and reference.digest() != sealed.digest:
         raise SetupError("The stored reference set differs from the one that was sealed")
-    result = analyse(design, values, arms, reference, **request)
+    evidence = read_ledger(service.database, name, analysis.event).evidence(analysis.cohorts)
+    result = analyse(evidence, reference, Question(**analysis.request), with_family=analysis.family)
 
     def store(work: Work) -> None:
         work.session.add(AnalysisResult(trial_id=job.trial_id, number=job.number, result=result))
-        work.record(Action.ANALYSIS_COMPLETED, {"analysis": job.number}, result=result)
+        payload = {INTERIM_PAYLOAD if analysis.interim else "result": result}
+        work.record(Action.ANALYSIS_COMPLETED, {"analysis": job.number}, **payload)
 
     return store
-
-
-def _store_block(service: Service, trial_id: int, runs: range, block: Reference) -> None:
-    with service_work(service, trial_id, write=True) as work:
-        if work.session.get(ReferenceBlock, (trial_id, runs.start)) is None:
-            work.session.add(
-                ReferenceBlock(
-                    trial_id=trial_id,
-                    first_run=runs.start,
-                    runs=len(runs),
-                    assignments=block.packed.tobytes(),
-                    distances=block.distances.astype("<f8").tobytes(),
-                    fallbacks=block.fallbacks.astype("<i8").tobytes(),
-                )
-            )
-
-
-def _load(service: Service, trial_id: int) -> Reference:
-    with service_work(service, trial_id) as work:
-        query = (
-            select(ReferenceBlock).filter_by(trial_id=trial_id).order_by(ReferenceBlock.first_run)
-        )
-        return Reference.join(
-            [
-                Reference(
-                    work.trial.enrolled,
-                    np.frombuffer(block.assignments, np.uint8).reshape(block.runs, -1),
-                    np.frombuffer(block.distances, "<f8"),
-                    np.frombuffer(block.fallbacks, "<i8"),
-                )
-                for block in work.session.scalars(query)
-            ]
-        )

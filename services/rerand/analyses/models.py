@@ -13,6 +13,8 @@ class ReferenceBlock(Base):
     __tablename__ = "reference_blocks"
 
     trial_id: Mapped[TrialKey]
+    cohorts: Mapped[int] = mapped_column(primary_key=True)
+    """How many it covers: all of them, or those of an interim look."""
     first_run: Mapped[int] = mapped_column(primary_key=True)
     runs: Mapped[int]
     assignments: Mapped[bytes]
@@ -36,6 +38,12 @@ class Analysis(Base):
     trial_id: Mapped[TrialKey]
     number: Mapped[int] = mapped_column(primary_key=True)
     request: Mapped[dict[str, Any]]
+    family: Mapped[bool]
+    prespecified: Mapped[bool]
+    interim: Mapped[bool]
+    cohorts: Mapped[int]
+    event: Mapped[int]
+    """The data are cut at this event, which is the request."""
     requested_by: Mapped[str]
     requested_at: Mapped[datetime]
 

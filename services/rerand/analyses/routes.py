@@ -11,6 +11,8 @@ from rerand.api.dependencies import (
     RetryKey,
     Viewer,
     Wait,
+    download,
+    file_of,
     finished,
     may,
     started,
@@ -58,3 +60,30 @@ def list_analyses(call: Analyst) -> list[AnalysisView]:
 async def show_analysis(call: Analyst, number: Number, wait: Wait = 0) -> AnalysisView:
     """One analysis, with its result once done."""
     return await finished(partial(actions.show_analysis, call, number=number), wait)
+
+
+@router.get("/analyses/{number}/chances", **file_of("text/csv"))
+def list_chances(call: Analyst, number: Number) -> Response:
+    """Each subject's chance of the first arm, over the analysis's reference set, as CSV."""
+    return download(
+        actions.list_chances(call, number=number), "text/csv", f"{call.trial}-chances.csv"
+    )
+
+
+@router.post("/interim", status_code=201, responses=still_running(AnalysisView))
+async def request_look(
+    call: Annotated[Call, may(Permission.LOOK)],
+    request: AnalysisRequest,
+    response: Response,
+    key: RetryKey = None,
+    wait: Wait = 0,
+) -> AnalysisView:
+    """Analyse the cohorts so far, as a monitor. Until unblinding, nobody else sees the result.
+
+    Repeated looks need the protocol's own stopping boundaries.
+    """
+    number = await run_in_threadpool(actions.request_look, call, request=request, key=key)
+    location = f"/v1/trials/{call.trial}/analyses/{number}"
+    return await started(
+        partial(actions.show_analysis, call, number=number), wait, response, location
+    )

@@ -1,11 +1,12 @@
 from datetime import datetime
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
-from rerand.stats.design import Alternative, Section, Statistic
-from rerand.text import Label
+from rerand.stats.design import Alternative, Question, Statistic
 from rerand.trials.models import State
 from rerand.views import JobView, Omitted
+
+Ends = tuple[float | None, float | None]
 
 
 class ReferenceSummary(BaseModel):
@@ -24,19 +25,76 @@ class ReferenceView(JobView):
     warnings: list[str] = Field(default_factory=list)
 
 
-class AnalysisRequest(Section):
-    unsupported = {"statistic": ("adjusted", "rank", "log-rank")}  # noqa: RUF012
+class AnalysisRequest(Question):
+    family: StrictBool = Field(False, description="Add step-down p-values over all the outcomes")
 
-    outcome: Label | None = Field(None, description="By default, the primary outcome")
-    statistic: Statistic | None = Field(None, description="By default, as the design says")
-    alternative: Alternative | None = Field(None, description="By default, as the design says")
+
+class Curve(BaseModel):
+    """Kaplan–Meier: the share event-free after each time, and the number at risk just before it."""
+
+    time: list[float]
+    survival: list[float]
+    at_risk: list[int]
 
 
 class ArmSummary(BaseModel):
     name: str
     subjects: int
     missing: int
-    mean: float
+    withdrawn: int = Field(description="They stay in their arm")
+    mean: Omitted[float] = None
+    sd: Omitted[float] = None
+    events: Omitted[int] = None
+    median: Omitted[float] = Field(None, description="Time to event, if half have had one")
+    curve: Omitted[Curve] = None
+
+
+class IntervalView(BaseModel):
+    effect: str
+    method: str
+    label: str
+    assumption: str
+    estimate: float | None = Field(description="Null if infinite or undefined")
+    interval: Ends
+    unbounded: bool
+
+
+class Trust(BaseModel):
+    monte_carlo_error: float = Field(description="Of the p-value")
+    smallest_p_value: float
+    distinct_allocations: int
+    mean_correlation: float = Field(description="Between two allocations, in absolute value")
+    lowest_chance: float = Field(description="Of the first arm, among the subjects")
+    highest_chance: float
+    chance_spread: float
+    fallback_rate: float
+    nu: float = Field(description="E(M)/p: the share of the covariates' imbalance that is left")
+    r2: float
+    variance_saved: float = Field(description="(1 − ν)·R²")
+
+
+class StandardizedDifference(BaseModel):
+    name: str
+    difference: float
+
+
+class NonInferiority(BaseModel):
+    null: float = Field(description="The effect that is just too poor")
+    shown: bool = Field(description="The interval rules it out")
+
+
+class WorstCase(BaseModel):
+    estimate: float
+    p_value: float
+
+
+class FamilyMember(BaseModel):
+    outcome: str
+    statistic: Statistic
+    alternative: Alternative
+    estimate: float | None = None
+    p_value: float | None = None
+    adjusted_p_value: float | None = Field(None, description="Westfall–Young step-down")
 
 
 class AnalysisView(JobView):
@@ -44,11 +102,29 @@ class AnalysisView(JobView):
     outcome: str
     statistic: Statistic
     alternative: Alternative
+    level: float
+    margin: Omitted[float] = None
+    weighting: Omitted[str] = None
+    prespecified: bool
+    exploratory: bool
+    interim: bool
+    cohorts: int
     requested_by: str
     requested_at: datetime
-    estimate: float | None = Field(None, description="The first arm's mean less the second's")
+    effect: Omitted[str] = Field(None, description="What `estimate` and `interval` are of")
+    estimate: float | None = Field(None, description="The first arm less, or over, the second")
+    interval: Ends | None = Field(None, description="The first of `intervals`. Null is unbounded")
     observed_statistic: float | None = Field(None, description="Null if infinite")
     p_value: float | None = None
     replicates: int | None = None
     missing: int | None = Field(None, description="Subjects left out for lack of an outcome")
+    warnings: list[str] = Field(default_factory=list)
     arms: list[ArmSummary] = Field(default_factory=list)
+    intervals: list[IntervalView] = Field(default_factory=list)
+    weighted_estimate: Omitted[float] = Field(None, description="By each subject's chance")
+    non_inferiority: Omitted[NonInferiority] = None
+    worst_cases: Omitted[list[WorstCase]] = Field(None, description="The lowest and the highest")
+    family: Omitted[list[FamilyMember]] = None
+    trust: Trust | None = None
+    covariates: list[StandardizedDifference] = Field(default_factory=list)
+    null_quantiles: list[float] = Field([], description="Of the statistic, evenly from 0 to 1")

@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
 from rerand.accounts import routes as accounts
+from rerand.amendments import routes as amendments
 from rerand.analyses import routes as analyses
 from rerand.api import health, problems
 from rerand.api.guard import Guard
@@ -18,13 +19,20 @@ from rerand.audit import routes as audit
 from rerand.cohorts import routes as cohorts
 from rerand.cohorts.schemas import CohortIn
 from rerand.jobs.dispatcher import dispatching
+from rerand.notices import routes as notices
 from rerand.outcomes import routes as outcomes
 from rerand.outcomes.schemas import OutcomesIn
 from rerand.recovery import routes as recovery
 from rerand.recovery.schemas import LostCohort
+from rerand.reports import routes as reports
 from rerand.service import Service
+from rerand.simulations import routes as simulations
 from rerand.subjects import routes as subjects
 from rerand.trials import routes as trials
+from rerand.waiting import routes as waiting
+
+_FEATURES = [trials, cohorts, waiting, subjects, outcomes, analyses, reports, audit, amendments]
+_FEATURES += [notices, recovery, simulations, accounts]
 
 _DESCRIPTION = """
 Enrollment by sequential rerandomization, with a record that anyone can replay.
@@ -73,7 +81,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.probe, app.state.metrics = health.Probe(service), Metrics(service.database)
     app.add_middleware(Guard, metrics=app.state.metrics)
     problems.install(app)
-    for feature in (trials, cohorts, subjects, outcomes, analyses, audit, recovery, accounts):
+    for feature in _FEATURES:
         app.include_router(feature.router, responses=_PROBLEMS)
     app.include_router(health.router)
     _document_unrouted_models(app)

@@ -48,7 +48,18 @@ def sign_checkpoint(call: Call) -> Checkpoint:
 
 
 def _withheld(work: Work) -> list[str]:
-    return [] if work.may(Permission.SEE_BALANCE) else list(events.SEALED_PAYLOADS)
+    sealed = [] if work.may(Permission.SEE_BALANCE) else list(events.SEALED_PAYLOADS)
+    return sealed if work.sees_interim else [*sealed, events.INTERIM_PAYLOAD]
+
+
+def read_ledger(database: Database, name: str, length: int) -> Ledger:
+    """The trial as it stood at this event, arms and all."""
+    entries = chain.read(database, name, length, ("result", events.INTERIM_PAYLOAD))
+    ledger = Ledger(next(entries)[0])
+    for event, payloads in entries:
+        bodies = {key: {"body": canonical.loads(body)} for key, (_, body) in payloads.items()}
+        ledger.apply(event | {"payloads": bodies})
+    return ledger
 
 
 def render_log(entries: Entries, form: LogFormat) -> Iterator[str]:

@@ -73,8 +73,9 @@ class Client:
             output.note("This was already sent. Nothing is new: here is the first result.")
         resource = response.json()
         while resource["status"] == "pending":
+            done = f" ({resource['progress']:.0%} done)" if "progress" in resource else ""
             output.note(
-                resource.get("error") or f"Waiting for {what}. It goes on if you stop this."
+                resource.get("error") or f"Waiting for {what}{done}. It goes on if you stop this."
             )
             resource = self.get(response.headers["Location"], wait=_WAIT_SECONDS)
         if resource["status"] == "failed":

@@ -16,7 +16,7 @@ from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
 
-from rerand.cli import displays, output
+from rerand.cli import analyses, displays, output
 from rerand.cli.client import Client, trial_path
 from rerand.errors import Refusal
 from rerand.intake.designs import read_design
@@ -79,7 +79,7 @@ def _run_trial(client: Client, design: Design) -> None:
     client.post(trial_path(name, "outcomes"), files={"file": _observed_outcomes(design, arms)})
     client.post(trial_path(name, "lock"))
     client.post(trial_path(name, "unblind"))
-    displays.analysis(client.finish(trial_path(name, "analyses"), "the analysis", json={}))
+    analyses.show(client.finish(trial_path(name, "analyses"), "the analysis", json={}))
 
 
 def _observed_outcomes(design: Design, arms: dict[str, str]) -> bytes:

@@ -125,19 +125,37 @@ def outcomes(view: Json) -> None:
     output.table(["Outcome", "Recorded", "Missing"], rows)
 
 
-def analysis(view: Json) -> None:
-    first, second = (arm["name"] for arm in view["arms"])
-    output.facts(
-        [
-            ("Outcome", view["outcome"]),
-            ("Estimate", f"{view['estimate']:.4g} ({first} minus {second})"),
-            ("p-value", f"{view['p_value']:.4g} ({view['alternative']})"),
-            ("Test", f"{view['statistic']}, against {view['replicates']:,} replays of the trial"),
-        ]
+def number(value: float | None) -> str:
+    return "undefined" if value is None else f"{value:.4g}"
+
+
+def interval(ends: Sequence[float | None] | None) -> str | None:
+    return (
+        " to ".join("unbounded" if end is None else number(end) for end in ends) if ends else None
     )
-    output.say()
-    rows = [[a["name"], a["subjects"], a["missing"], a["mean"]] for a in view["arms"]]
-    output.table(["Arm", "Subjects", "Missing", "Mean"], rows)
+
+
+def standing(analysis: Json) -> str:
+    kind = "pre-specified" if analysis["prespecified"] else "exploratory"
+    return f"{kind}, interim" if analysis["interim"] else kind
+
+
+def analyses(views: Sequence[Json]) -> None:
+    rows = [
+        [
+            v["number"],
+            v["outcome"],
+            v["statistic"],
+            standing(v),
+            v["estimate"],
+            interval(v["interval"]),
+            v["p_value"],
+        ]
+        for v in views
+    ]
+    output.table(
+        ["Analysis", "Outcome", "Statistic", "Kind", "Estimate", "Interval", "p-value"], rows
+    )
 
 
 def verification(report: Json) -> None:
@@ -153,10 +171,8 @@ def verification(report: Json) -> None:
         output.say("Only a receipt kept elsewhere (--checkpoint) shows that no history is missing.")
     output.say(f"The log ends at event {report['events']}, with hash {report['head']}")
     if report["analyses"]:
-        keys = ["number", "outcome", "statistic", "alternative", "estimate", "p_value"]
-        headers = ["Analysis", "Outcome", "Statistic", "Alternative", "Estimate", "p-value"]
         output.say()
-        output.table(headers, [[found[key] for key in keys] for found in report["analyses"]])
+        analyses(report["analyses"])
 
 
 def _shortened(numbers: Sequence[int]) -> str:

@@ -6,7 +6,23 @@ from typing import Annotated
 
 import typer
 
-from rerand.cli import accounts, members, offline, output, receipts, server, subjects, trials, users
+from rerand.cli import (
+    accounts,
+    analyses,
+    changes,
+    designs,
+    enrolling,
+    members,
+    offline,
+    output,
+    planning,
+    receipts,
+    reports,
+    server,
+    subjects,
+    trials,
+    users,
+)
 from rerand.errors import Refusal
 from rerand.faults import InputError
 
@@ -17,7 +33,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (trials, subjects, members, receipts, accounts, offline, server, users):
+_COMMANDS = [trials, enrolling, analyses, reports, subjects, changes, members, receipts, accounts]
+_COMMANDS += [offline, designs, planning, server, users]
+for commands in _COMMANDS:
     app.add_typer(commands.app)
 
 

@@ -10,7 +10,6 @@ import typer
 
 from rerand.cli import displays, output
 from rerand.cli.output import AsJson
-from rerand.cli.trials import DataFile, DesignFile, Encoding
 from rerand.errors import Refusal
 
 app = typer.Typer()
@@ -55,20 +54,3 @@ def verify(
             output.result({"verified": False, "mismatch": str(mismatch)}, as_json, print)
         raise Refusal(f"Verification failed. {mismatch}") from None
     output.result({"verified": True, **asdict(report)}, as_json, displays.verification)
-
-
-@command()
-def simulate(
-    design_path: DesignFile,
-    path: DataFile,
-    runs: Annotated[int, typer.Option(min=2, max=1_000_000)] = 1000,
-    seed: Annotated[str, typer.Option(help="64 hex digits.", show_default="zeros")] = "00" * 32,
-    threads: Threads = CORES,
-    encoding: Encoding = None,
-    as_json: AsJson = False,
-) -> None:
-    """Try a design on a file of subjects, cut in file order into the planned cohorts."""
-    from rerand.cli import simulation
-
-    summary = simulation.summarize(design_path, path, encoding, runs, seed, threads)
-    output.result(summary, as_json, simulation.display)

@@ -15,7 +15,7 @@ from rerand.errors import Refusal
 from rerand.intake.designs import read_design
 from rerand.intake.rows import Upload
 from rerand.intake.subjects import read_cohort
-from rerand.stats.coding import code_subjects
+from rerand.stats.coding import Cohort, code_subjects
 from rerand.stats.planning import plan
 from rerand.stats.simulation import replay
 
@@ -31,7 +31,7 @@ def summarize(
     sizes = design.planned_cohorts
     past_the_plan = range(sum(sizes) + sizes[-1], len(coded), sizes[-1])
     cohorts = np.split(coded, [e for e in (*accumulate(sizes), *past_the_plan) if e < len(coded)])
-    result = replay(design, cohorts, bytes.fromhex(seed), range(runs), threads)
+    result = replay([Cohort(design, c) for c in cohorts], bytes.fromhex(seed), range(runs), threads)
     sizes, budgets = tuple(map(len, cohorts)), result.budgets.tolist()
     short = []
     if len(sizes) < (planned := len(design.planned_cohorts)):

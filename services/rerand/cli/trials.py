@@ -1,7 +1,5 @@
 """Commands that call a server, found through RERAND_URL and RERAND_TOKEN."""
 
-import hashlib
-import json
 import sys
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, read_upload, trial_path
+from rerand.cli.client import Client, trial_path
 from rerand.cli.output import AsJson, Yes
 from rerand.errors import Refusal
 
@@ -68,59 +66,6 @@ def list_trials(as_json: AsJson = False) -> None:
 
 
 @command()
-def enroll(
-    trial: TrialName,
-    path: DataFile,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")] = False,
-    encoding: Encoding = None,
-    receipts: Annotated[
-        Path | None, typer.Option(help="Where to keep its receipt.", show_default="TRIAL-receipts")
-    ] = None,
-    yes: Yes = False,
-    as_json: AsJson = False,
-) -> None:
-    """Enroll a file's subjects as the next cohort, and print their assignments. This is final."""
-    client, data, route = Client(), read_upload(path), trial_path(trial, "cohorts")
-    files, params = {"file": ("cohort", data)}, given(encoding=encoding)
-    if dry_run:
-        view = client.post(route, files=files, params={**params, "dry_run": True})
-        output.result(view, as_json, displays.dry_run)
-        return
-    output.confirm(f"Enroll everyone in {path.name}? This cannot be undone.", yes)
-    # The same file has the same key, so running the command again never enrolls twice.
-    key = hashlib.sha256(data).hexdigest()
-    view = client.finish(route, "a worker to allocate the cohort", params, files=files, key=key)
-    output.result(view, as_json, displays.cohort)
-    _keep_receipt(view["receipt"], receipts or Path(f"{trial}-receipts"))
-
-
-def _keep_receipt(receipt: dict[str, Any], folder: Path) -> None:
-    """Named by its hash too, so that no receipt ever replaces another."""
-    path = folder / f"cohort-{receipt['cohort']:d}-{int(receipt['head'][:8], 16):08x}.json"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(receipt, indent=2) + "\n")
-    except OSError as error:  # the cohort is enrolled, so this is no failure
-        output.warn([f"The receipt could not be saved ({error.strerror}): {json.dumps(receipt)}"])
-    else:
-        output.note(f"\nKeep the receipt {path} with the cohort's file.")
-
-
-@command()
-def cohort(
-    trial: TrialName,
-    number: Annotated[int, typer.Argument(help="The cohort's number, from 1.")],
-    draws: Annotated[bool, typer.Option("--draws", help="Print every draw, as CSV.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Show a cohort's assignments again."""
-    if draws:
-        _copy_out(trial_path(trial, "cohorts", number, "draws"))
-    else:
-        output.result(Client().get(trial_path(trial, "cohorts", number)), as_json, displays.cohort)
-
-
-@command()
 def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     """End enrollment for good, and seal the reference set of the test."""
     client = Client()
@@ -133,24 +78,6 @@ def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
         output.confirm(question, yes)
     view = client.finish(trial_path(trial, "close"), "the reference set")
     output.result(view, as_json, displays.reference)
-
-
-@command()
-def outcomes(
-    trial: TrialName,
-    path: DataFile,
-    reason: Annotated[str | None, typer.Option(help="Needed to change a recorded value.")] = None,
-    encoding: Encoding = None,
-    as_json: AsJson = False,
-) -> None:
-    """Record outcomes from a file with the id column and any of the outcome columns."""
-    view = Client().post(
-        trial_path(trial, "outcomes"),
-        files={"file": ("outcomes", read_upload(path))},
-        data=given(reason=reason),
-        params=given(encoding=encoding),
-    )
-    output.result(view, as_json, displays.outcomes)
 
 
 @command()
@@ -177,25 +104,6 @@ def unblind(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None
 
 
 @command()
-def analyze(
-    trial: TrialName,
-    name: Annotated[
-        str | None, typer.Argument(metavar="[OUTCOME]", help="By default, the primary outcome.")
-    ] = None,
-    outcome: Annotated[str | None, typer.Option(help="The same as OUTCOME.")] = None,
-    statistic: Annotated[str | None, typer.Option(help="studentized or difference.")] = None,
-    alternative: Annotated[str | None, typer.Option(help="two-sided, greater or less.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Run the randomization test on an outcome."""
-    if name and outcome and name != outcome:
-        raise Refusal("Name one outcome")
-    request = given(outcome=name or outcome, statistic=statistic, alternative=alternative)
-    view = Client().finish(trial_path(trial, "analyses"), "the analysis", json=request)
-    output.result(view, as_json, displays.analysis)
-
-
-@command()
 def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> None:
     """Save the bundle that `rerand verify` checks, by default as TRIAL.zip."""
     target = target or Path(f"{Path(trial).name}.zip")
@@ -207,7 +115,7 @@ def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> 
 @command()
 def audit(trial: TrialName, form: LogForm = "jsonl") -> None:
     """Print the trial's audit log."""
-    _copy_out(trial_path(trial, "audit"), format=form)
+    copy_out(trial_path(trial, "audit"), format=form)
 
 
 @command()
@@ -217,6 +125,6 @@ def retry(trial: TrialName, as_json: AsJson = False) -> None:
     output.result(view, as_json, lambda _: output.say(f"Jobs queued again: {view['retried']}"))
 
 
-def _copy_out(path: str, **params: Any) -> None:
+def copy_out(path: str, **params: Any) -> None:
     with Client().stream(path, **params) as response:
         sys.stdout.buffer.writelines(response.iter_bytes())

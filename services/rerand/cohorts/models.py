@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, ForeignKeyConstraint, UniqueConstraint
+from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from rerand.database.base import Base, Key, TrialKey
@@ -33,6 +33,7 @@ class Subject(Base):
         _of_cohort(),
         UniqueConstraint("trial_id", "label"),
         UniqueConstraint("trial_id", "code"),
+        Index(None, "trial_id", "key"),
         UniqueConstraint("trial_id", "cohort", "position"),
     )
 
@@ -42,6 +43,8 @@ class Subject(Base):
     position: Mapped[int]
     label: Mapped[str]
     """The id that the trial gave the subject."""
+    key: Mapped[str]
+    """`text.id_key` of it, to find likely repeats."""
     code: Mapped[str | None]
     """In a blinded trial, what stands in for the arm."""
     site: Mapped[str | None]
@@ -66,6 +69,8 @@ class Assignment(Base):
     subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), primary_key=True)
     arm: Mapped[int]
     """1 for the first arm."""
+    grouping: Mapped[int]
+    """Shared by the subjects of a cohort among whom the counts hold: a pair, or a stratum."""
 
 
 class DrawBlock(Base):

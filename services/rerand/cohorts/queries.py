@@ -5,12 +5,14 @@ from itertools import count, groupby
 
 from sqlalchemy import Select, select
 
-from rerand.cohorts.models import Assignment, DrawBlock, Subject
+from rerand.cohorts.models import Cohort, DrawBlock, Subject
 from rerand.database.connection import Database
-from rerand.stats.arrays import Floats
+from rerand.stats.coding import Cohort as Coded
 from rerand.stats.coding import code_subjects
+from rerand.stats.design import Design
 from rerand.subjects.models import Standing
 from rerand.trials.access import Work
+from rerand.trials.models import DesignVersion
 
 
 def subjects(work: Work) -> Select[Subject]:
@@ -29,18 +31,18 @@ def visible_subjects(work: Work) -> Select[Subject]:
     return subjects(work).where(at_their_sites.correlate(Subject).exists())
 
 
-def coded_cohorts(work: Work, first: int, last: int) -> list[Floats]:
-    query = subjects(work).with_only_columns(Subject.cohort, Subject.covariates)
-    rows = work.session.execute(query.where(Subject.cohort.between(first, last)))
-    return [
-        code_subjects(work.design, [row.covariates for row in cohort])
-        for _, cohort in groupby(rows, key=lambda row: row.cohort)
-    ]
-
-
-def arms(work: Work) -> list[int]:
-    query = subjects(work).with_only_columns(Assignment.arm).select_from(Subject).join(Assignment)
-    return list(work.session.scalars(query))
+def coded_cohorts(work: Work, first: int, last: int) -> Iterator[Coded]:
+    """Each under the version of the design that it was submitted with."""
+    its_cohort = (Cohort.trial_id == Subject.trial_id) & (Cohort.number == Subject.cohort)
+    query = subjects(work).join(Cohort, its_cohort).where(Subject.cohort.between(first, last))
+    found = query.with_only_columns(Subject.cohort, Cohort.design_version, Subject.covariates)
+    designs: dict[int, Design] = {}
+    rows = work.session.execute(found.execution_options(yield_per=2000) if first < last else found)
+    for (_, version), cohort in groupby(rows, key=lambda row: (row.cohort, row.design_version)):
+        if version not in designs:
+            designs[version] = work.session.get_one(DesignVersion, (work.trial.id, version)).design
+        design = designs[version]
+        yield Coded(design, code_subjects(design, [row.covariates for row in cohort]))
 
 
 def draw_blocks(database: Database, trial_id: int, cohort: int) -> Iterator[bytes]:

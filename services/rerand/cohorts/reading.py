@@ -12,8 +12,7 @@ from rerand.cohorts.schemas import AssignmentView, CohortSummary, CohortView
 from rerand.errors import Conflict, NotFound
 from rerand.jobs import queue
 from rerand.jobs.models import Job, Kind
-from rerand.stats.arrays import unpack
-from rerand.stats.record import Draws
+from rerand.stats.record import read_draws
 from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
 
@@ -61,13 +60,12 @@ def list_draws(call: Call, *, number: int) -> Iterator[str]:
         yield "draw,distance,accepted,assignment\r\n"
         first = 1
         for records in queries.draw_blocks(call.service.database, trial_id, number):
-            draws = Draws.from_bytes(records, size)
-            digits = unpack(draws.packed, size) + ord("0")
+            arms, distances = read_draws(records, size)
             for draw, (m, row) in enumerate(
-                zip(draws.distances.tolist(), digits, strict=True), first
+                zip(distances.tolist(), arms + ord("0"), strict=True), first
             ):
                 yield f"{draw},{m},{int(draw == accepted)},{row.tobytes().decode()}\r\n"
-            first += len(draws)
+            first += len(arms)
 
     return lines()
 

@@ -34,7 +34,7 @@ class AssignmentView(BaseModel):
 
 class BalanceView(BaseModel):
     previous: float = Field(description="M after the cohort before")
-    threshold: float | None = Field(description="a_k, or null if any draw would do")
+    threshold: float | None = Field(description="a_k, or null if there was none")
     distance: float = Field(description="M of the accepted draw, over everyone enrolled")
     budget: int = Field(description="s_k: about one draw in this many is acceptable")
     cap: int = Field(description="c_k: the most draws allowed")
@@ -42,6 +42,7 @@ class BalanceView(BaseModel):
     accepted: int = Field(description="Which draw was accepted, from 1")
     fallback: bool = Field(description="No draw met the threshold, so the best was taken")
     reason: Reason
+    bounds: Omitted[list[float | None]] = Field(None, description="Each score's own threshold")
     rank: int = Field(description="r: the independent directions among the covariates")
 
 

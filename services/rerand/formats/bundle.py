@@ -20,6 +20,8 @@ def views(ledger: Ledger) -> Iterator[tuple[str, Iterable[bytes]]]:
     """The members that only repeat the log in a handier form, each with its content."""
     yield "design.json", [canonical.dumps(ledger.created["design"]).encode()]
     yield "subjects.csv", (row.encode() for row in csv_lines(ledger.table()))
+    if ledger.design.clusters:
+        yield "patients.csv", (row.encode() for row in csv_lines(ledger.patients()))
 
 
 def manifest(ledger: Ledger, digests: Mapping[str, str]) -> bytes:

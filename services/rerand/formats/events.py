@@ -21,6 +21,8 @@ OPERATOR_ACTOR = "(operator)"
 
 SEALED_PAYLOADS = ("allocation", "arm", "reference")
 """Those that a blinded reader is not given."""
+INTERIM_PAYLOAD = "interim"
+"""Until unblinding, only a monitor is given it, even in an open trial."""
 
 
 class Action(StrEnum):

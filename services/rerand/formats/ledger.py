@@ -4,9 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from rerand.formats import canonical
 from rerand.formats.events import Action
+from rerand.stats.coding import code_subjects
 from rerand.stats.design import Design
+from rerand.stats.evidence import Evidence
 
 STANDING = {"site", "withdrawn", "randomized_in_error"}
 """What can be changed of a subject, beside their covariates."""
@@ -25,16 +29,26 @@ class Entry:
     withdrawn: bool = False
     randomized_in_error: bool = False
     emergency_unblinded: bool = False
-    outcomes: dict[str, float] = field(default_factory=dict)
+    group: int = 0
+    """The place in the cohort of the first subject in their pair or stratum."""
+    outcomes: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    """By patient, if the subject is a cluster, and otherwise under the empty name."""
 
 
 class Ledger:
     def __init__(self, first: Mapping[str, Any]) -> None:
         self.created: Mapping[str, Any] = first["data"]
-        self.design = Design.model_validate(self.created["design"])
+        self.designs = [Design.model_validate(self.created["design"])]
+        """Every version so far."""
         self.subjects: dict[str, Entry] = {}
         self.cohorts: list[list[Entry]] = []
+        self.versions: list[int] = []
+        """Of each cohort's design."""
         self.last = first
+
+    @property
+    def design(self) -> Design:
+        return self.designs[-1]
 
     def apply(self, event: Mapping[str, Any]) -> None:
         """Take in the next event, with whichever of its payloads the reader has."""
@@ -49,11 +63,16 @@ class Ledger:
                     for s, code in zip(subjects, codes, strict=True)
                 ]
                 self.cohorts.append(cohort)
+                self.versions.append(event["data"]["design_version"])
                 self.subjects.update((entry.id, entry) for entry in cohort)
             case Action.ALLOCATED if "allocation" in bodies:
                 cohort = self.cohorts[event["data"]["cohort"] - 1]
                 for entry, bit in zip(cohort, bodies["allocation"]["assignment"], strict=True):
                     entry.arm = int(bit)
+                for entry, group in zip(
+                    cohort, bodies["allocation"].get("groups", ()), strict=False
+                ):
+                    entry.group = group
             case Action.SUBJECT_CHANGED:
                 entry, now = self.subjects[bodies["change"]["id"]], bodies["change"]["now"]
                 entry.corrections |= now.get("covariates", {})
@@ -63,13 +82,43 @@ class Ledger:
                 self.subjects[bodies["emergency"]["id"]].emergency_unblinded = True
             case Action.OUTCOMES_RECORDED:
                 for subject in bodies["outcomes"]["subjects"]:
-                    self.subjects[subject["id"]].outcomes.update(subject["outcomes"])
+                    records = self.subjects[subject["id"]].outcomes
+                    records.setdefault(subject.get("patient", ""), {}).update(subject["outcomes"])
+
+    def evidence(self, cohorts: int) -> Evidence:
+        """The first cohorts, with their outcomes as they now stand."""
+        design, sizes = self.design, [len(cohort) for cohort in self.cohorts[:cohorts]]
+        entries = [entry for cohort in self.cohorts[:cohorts] for entry in cohort]
+        records = [(i, record) for i, e in enumerate(entries) for record in e.outcomes.values()]
+        starts = np.repeat(np.cumsum([0, *sizes])[:-1], sizes)
+        return Evidence(
+            design,
+            cohorts,
+            arms=np.array([entry.arm for entry in entries], np.int8),
+            coded=code_subjects(design, [entry.covariates for entry in entries]),
+            groups=starts + [entry.group for entry in entries],
+            withdrawn=np.array([entry.withdrawn for entry in entries], bool),
+            owners=np.array([owner for owner, _ in records], np.int64),
+            records={
+                name: np.array([record.get(name) for _, record in records], np.float64)
+                for name in design.outcome_columns
+            },
+        )
+
+    def patients(self) -> Iterator[list[Any]]:
+        """The rows of patients.csv, in a trial of clusters."""
+        design, columns = self.design, list(self.design.outcome_columns)
+        assert design.clusters
+        yield [design.id_column, design.clusters.patient_column, *columns]
+        for entry in self.subjects.values():
+            for patient, record in entry.outcomes.items():
+                yield [entry.id, patient, *map(record.get, columns)]
 
     def table(self) -> Iterator[list[Any]]:
         """The rows of subjects.csv."""
         design = self.design
         covariates = [covariate.name for covariate in design.covariates]
-        outcomes = [outcome.name for outcome in design.outcomes]
+        outcomes = [] if design.clusters else list(design.outcome_columns)
         site = [design.site_column] if design.site_column and not design.site_covariate else []
         theirs = [design.id_column, *site, *covariates, *outcomes]
         front = ["cohort", *(["code"] if design.blinded else []), "arm"]
@@ -84,7 +133,7 @@ class Ledger:
                 None if entry.arm is None else design.arm_name(entry.arm),
                 *([entry.site] if site else []),
                 *(entry.covariates[name] for name in covariates),
-                *(entry.outcomes.get(name) for name in outcomes),
+                *(entry.outcomes.get("", {}).get(name) for name in outcomes),
                 *map(int, (entry.withdrawn, entry.randomized_in_error, entry.emergency_unblinded)),
                 canonical.dumps(entry.corrections) if entry.corrections else None,
             ]

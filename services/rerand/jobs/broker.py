@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from celery import Celery
 from kombu.transport.virtual import Channel
-from sqlalchemy import or_
+from sqlalchemy import or_, select
 
 from rerand import clock
 from rerand.database.connection import Database
@@ -16,7 +16,8 @@ TASK = "rerand.run_job"
 RING_AGAIN = timedelta(seconds=10)
 """Redis may lose a message, and a worker may die with one."""
 
-_QUEUE_OF = {str(kind): name for name, kinds in QUEUES.items() for kind in kinds}
+_AT_ONCE = 100
+"""Of one queue's due jobs, the oldest that are rung for. More would only pile up repeats."""
 
 
 def celery_app(broker_url: str | None) -> Celery:
@@ -47,12 +48,16 @@ def celery_app(broker_url: str | None) -> Celery:
 
 def ring_due(database: Database, app: Celery) -> None:
     now = clock.now()
-    unheard = queue.due(now).where(or_(Job.rung_at.is_(None), Job.rung_at <= now - RING_AGAIN))
-    with database.write() as session:
-        jobs = session.scalars(
-            unheard.with_for_update(of=Job, skip_locked=True, key_share=True)
-        ).all()
+    for name, kinds in QUEUES.items():
+        oldest = queue.due(now).where(Job.kind.in_(kinds)).limit(_AT_ONCE)
+        unheard = or_(Job.rung_at.is_(None), Job.rung_at <= now - RING_AGAIN)
+        query = select(Job).where(
+            Job.id.in_(oldest.with_only_columns(Job.id).correlate(None)), unheard
+        )
+        with database.write() as session:
+            locked = query.order_by(Job.id).with_for_update(skip_locked=True, key_share=True)
+            jobs = session.scalars(locked).all()
+            for job in jobs:
+                job.rung_at = now
         for job in jobs:
-            job.rung_at = now
-    for job in jobs:
-        app.send_task(TASK, args=[job.id], queue=_QUEUE_OF[job.kind])
+            app.send_task(TASK, args=[job.id], queue=name)

@@ -4,28 +4,39 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from rerand.database.base import Base, Key, TrialId
+from rerand.database.base import Base, Key
 
 
 class Kind(StrEnum):
     ALLOCATE = "allocate"
+    REPLAY = "replay"
     SEAL = "seal"
     ANALYSE = "analyse"
+    SIMULATE = "simulate"
 
 
-QUEUES = {"allocation": [Kind.ALLOCATE], "analysis": [Kind.SEAL, Kind.ANALYSE]}
+QUEUES = {
+    "allocation": [Kind.ALLOCATE],
+    "analysis": [Kind.REPLAY, Kind.SEAL, Kind.ANALYSE, Kind.SIMULATE],
+}
 """Apart, so that a long analysis never keeps a coordinator waiting."""
 
 
 class Job(Base):
     __tablename__ = "jobs"
-    __table_args__ = (UniqueConstraint("trial_id", "kind", "number"),)
+    __table_args__ = (UniqueConstraint("trial_id", "kind", "number", "part"),)
 
     id: Mapped[Key]
-    trial_id: Mapped[TrialId]
+    trial_id: Mapped[int | None] = mapped_column(ForeignKey("trials.id"))
+    """None for a simulation."""
     kind: Mapped[str]
     number: Mapped[int]
-    """Of the cohort or the analysis."""
+    """Of the cohort, the analysis or the simulation. Of a replay, how many cohorts it covers."""
+    part: Mapped[int] = mapped_column(default=0)
+    span: Mapped[int] = mapped_column(default=0)
+    """Of work that is shared out: this job's first run, and how many it has."""
+    replayed: Mapped[int | None]
+    """All replays of this many cohorts must be done first."""
     after_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
     """The job that must be done first."""
     status: Mapped[str] = mapped_column(index=True)

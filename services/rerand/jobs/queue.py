@@ -1,5 +1,6 @@
 """The job table, as actions see it."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,7 +14,7 @@ from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
 
 
-def add(work: Work, kind: Kind, number: int, after: Job | None = None) -> None:
+def add(work: Work, kind: Kind, number: int, after: Job | None = None, **details: Any) -> None:
     """In the transaction of the change that needs it, so that neither exists without the other."""
     work.session.add(
         Job(
@@ -24,6 +25,7 @@ def add(work: Work, kind: Kind, number: int, after: Job | None = None) -> None:
             status="pending",
             attempts=0,
             created_at=clock.now(),
+            **details,
         )
     )
     work.queued = True
@@ -31,7 +33,7 @@ def add(work: Work, kind: Kind, number: int, after: Job | None = None) -> None:
 
 def find(work: Work, kind: Kind, number: int) -> Job | None:
     query = select(Job).filter_by(trial_id=work.trial.id, kind=kind, number=number)
-    return work.session.scalar(query)
+    return work.session.scalar(query.limit(1))
 
 
 def progress(work: Work, job: Job) -> dict[str, Any]:
@@ -43,15 +45,40 @@ def progress(work: Work, job: Job) -> dict[str, Any]:
         )
         if failed := work.session.scalar(query):
             error = f"Waiting for cohort {failed}, whose allocation failed and must be retried"
-    return {"status": job.status, "error": error}
+    if job.status != "pending" or not job.replayed:
+        return {"status": job.status, "error": error}
+    replays = select(Job).filter_by(trial_id=job.trial_id, kind=Kind.REPLAY, number=job.replayed)
+    parts = progress_of_parts(work.session.scalars(replays).all())
+    return parts | {
+        "status": "failed" if parts["error"] else "pending",
+        "error": parts["error"] or error,
+    }
+
+
+def progress_of_parts(parts: Sequence[Job]) -> dict[str, Any]:
+    """The `status`, `error` and `progress` of work that several jobs share."""
+    error = next((job.error for job in parts if job.status == "failed"), None)
+    done = sum(job.span for job in parts if job.status == "done") / sum(job.span for job in parts)
+    status = "failed" if error else "done" if done == 1 else "pending"
+    return {"status": status, "error": error, "progress": done}
 
 
 def due(now: datetime) -> Select[Job]:
     """Jobs that nobody holds and nothing blocks, oldest first."""
     before = aliased(Job)
     blocked = select(before.id).where(before.id == Job.after_id, before.status != "done").exists()
+    replaying = select(before.id).where(
+        before.trial_id == Job.trial_id,
+        before.kind == Kind.REPLAY,
+        before.number == Job.replayed,
+        before.status != "done",
+    )
     free = or_(Job.held_until.is_(None), Job.held_until <= now)
-    return select(Job).where(Job.status == "pending", free, ~blocked).order_by(Job.id)
+    return (
+        select(Job)
+        .where(Job.status == "pending", free, ~blocked, ~replaying.exists())
+        .order_by(Job.id)
+    )
 
 
 def retry_failed(call: Call) -> int:

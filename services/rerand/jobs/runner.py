@@ -10,29 +10,35 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from typing import Any
 
 from sqlalchemy import update
 from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session
 
 from rerand import clock
-from rerand.analyses.jobs import run_analysis, seal_reference
+from rerand.analyses.jobs import replay_block, run_analysis, seal_reference
 from rerand.cohorts.jobs import allocate_cohort
 from rerand.errors import Refusal
 from rerand.formats.events import Action
 from rerand.jobs import queue
 from rerand.jobs.models import Job, Kind
 from rerand.service import Service
+from rerand.simulations.jobs import simulate_part
 from rerand.trials.access import Work, service_work
 
 MAX_ATTEMPTS = 5
 HOLD = timedelta(seconds=10)
 """Renewed while the job runs. A dead worker's job is free again this much later."""
 
-HANDLERS: dict[str, Callable[[Service, Job], Callable[[Work], None]]] = {
+HANDLERS: dict[str, Callable[[Service, Job], Callable[[Any], None]]] = {
     Kind.ALLOCATE: allocate_cohort,
     Kind.SEAL: seal_reference,
+    Kind.REPLAY: replay_block,
     Kind.ANALYSE: run_analysis,
+    Kind.SIMULATE: simulate_part,
 }
+"""Each returns what stores its result, given the trial's `Work` or, with no trial, a session."""
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +54,7 @@ def run_job(service: Service, job_id: int) -> None:
     try:
         with _holding(service, job):
             store = HANDLERS[job.kind](service, job)
-        with service_work(service, job.trial_id, write=True) as work:
-            current = work.session.get_one(Job, job.id)
+        with _locked(service, job) as (current, work):
             if current.status != "done":
                 store(work)
                 current.status, current.error = "done", None
@@ -75,6 +80,16 @@ def _claim(service: Service, job_id: int) -> Job | None:
 
 
 @contextmanager
+def _locked(service: Service, job: Job) -> Iterator[tuple[Job, Work | Session]]:
+    if job.trial_id is None:
+        with service.database.write() as session:
+            yield session.get_one(Job, job.id, with_for_update={"key_share": True}), session
+    else:
+        with service_work(service, job.trial_id, write=True) as work:
+            yield work.session.get_one(Job, job.id), work
+
+
+@contextmanager
 def _holding(service: Service, job: Job) -> Iterator[None]:
     finished = threading.Event()
 
@@ -95,12 +110,14 @@ def _holding(service: Service, job: Job) -> Iterator[None]:
 
 
 def _note_failure(service: Service, job: Job, cause: str) -> None:
-    with service_work(service, job.trial_id, write=True) as work:
-        current = work.session.get_one(Job, job.id)
+    with _locked(service, job) as (current, work):
         if current.status != "pending":
             return
         current.error = cause
         current.held_until = clock.now() + timedelta(seconds=2**job.attempts / 4)
         if job.attempts >= MAX_ATTEMPTS:
             current.status = "failed"
-            work.record(Action.JOB_FAILED, {"kind": job.kind, "number": job.number, "cause": cause})
+            if isinstance(work, Work):
+                work.record(
+                    Action.JOB_FAILED, {"kind": job.kind, "number": job.number, "cause": cause}
+                )

@@ -18,6 +18,8 @@ from rerand.trials.models import State
 from rerand.trials.permissions import Permission
 from rerand.trials.retries import is_retry, once
 
+_AT_ONCE = 10_000
+
 
 def record_outcomes(
     call: Call, *, source: Source, reason: str | None, key: str | None
@@ -41,26 +43,35 @@ def record_outcomes(
 
 def _store(work: Work, batch: Batch, ids: dict[str, int], reason: str | None, erasing: bool) -> int:
     work.require_state("record outcomes", State.ENROLLING, State.CLOSED)
-    query = select(OutcomeValue.subject_id, OutcomeValue.name, OutcomeValue.value).join(Subject)
-    found = work.session.execute(query.where(Subject.trial_id == work.trial.id))
-    known = {(subject_id, name): value for subject_id, name, value in found}
+    named = sorted({ids[subject.id] for subject in batch.subjects})
+    columns = (OutcomeValue.subject_id, OutcomeValue.patient, OutcomeValue.name, OutcomeValue.value)
+    known = {
+        (subject_id, patient, name): value
+        for first in range(0, len(named), _AT_ONCE)
+        for subject_id, patient, name, value in work.session.execute(
+            select(*columns).where(OutcomeValue.subject_id.in_(named[first : first + _AT_ONCE]))
+        )
+    }
     added: list[dict[str, Any]] = []
     changed: list[dict[str, Any]] = []
     entries, faults = [], []
     for subject in batch.subjects:
         news, was = {}, {}
         for name, value in subject.values.items():
-            place = (ids[subject.id], name)
+            place = (ids[subject.id], subject.patient, name)
             if value == known.get(place) or (value is None and not erasing):
                 continue
             news[name] = value
-            row = {"subject_id": place[0], "name": name, "value": value}
+            row = {"subject_id": place[0], "patient": subject.patient, "name": name, "value": value}
             (changed if place in known else added).append(row)
             if known.get(place) is not None:
                 was[name] = known[place]
                 faults.append(Fault("Differs from the value on record", subject.row, name))
         if news:
-            entries.append({"id": subject.id, "outcomes": news, **({"was": was} if was else {})})
+            optional = {"patient": subject.patient, "was": was}
+            entries.append(
+                {"id": subject.id, "outcomes": news} | {k: v for k, v in optional.items() if v}
+            )
     if faults and reason is None:
         raise Conflict("Nothing was stored. To amend recorded outcomes, give a reason", faults)
     for statement, rows in ((insert(OutcomeValue), added), (update(OutcomeValue), changed)):
@@ -80,20 +91,18 @@ def show_outcomes(call: Call) -> OutcomesView:
         return OutcomesView(outcomes=_completeness(work))
 
 
-def outcome_values(work: Work, name: str) -> list[float | None]:
-    """One for each subject, in the order of enrollment."""
-    match = (OutcomeValue.subject_id == Subject.id) & (OutcomeValue.name == name)
-    query = queries.subjects(work).with_only_columns(OutcomeValue.value).select_from(Subject)
-    return list(work.session.scalars(query.outerjoin(OutcomeValue, match)))
-
-
 def _completeness(work: Work) -> list[Completeness]:
+    """A subject has an outcome once all its columns are there. A cluster, once one patient's is."""
     theirs = queries.visible_subjects(work).order_by(None)
     enrolled = work.session.scalars(theirs.with_only_columns(func.count(Subject.id))).one()
-    grouped = theirs.join(OutcomeValue).group_by(OutcomeValue.name)
-    query = grouped.with_only_columns(OutcomeValue.name, func.count(OutcomeValue.value))
-    counts = {name: count for name, count in work.session.execute(query)}  # noqa: C416
-    return [
-        Completeness(outcome=o.name, recorded=(n := counts.get(o.name, 0)), missing=enrolled - n)
-        for o in work.design.outcomes
-    ]
+    valued = theirs.join(OutcomeValue).where(OutcomeValue.value.is_not(None)).group_by(Subject.id)
+    counts = []
+    for outcome in work.design.outcomes:
+        names = [column.name for column in outcome.columns]
+        whole = valued.where(OutcomeValue.name.in_(names)).having(func.count() >= len(names))
+        query = select(func.count()).select_from(whole.with_only_columns(Subject.id).subquery())
+        recorded = work.session.scalars(query).one()
+        counts.append(
+            Completeness(outcome=outcome.name, recorded=recorded, missing=enrolled - recorded)
+        )
+    return counts

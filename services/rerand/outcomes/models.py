@@ -10,5 +10,8 @@ class OutcomeValue(Base):
     __tablename__ = "outcomes"
 
     subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), primary_key=True)
+    patient: Mapped[str] = mapped_column(primary_key=True)
+    """Empty, unless the subject is a cluster."""
     name: Mapped[str] = mapped_column(primary_key=True)
+    """Of the column."""
     value: Mapped[float | None] = mapped_column(Double)

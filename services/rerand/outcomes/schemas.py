@@ -6,6 +6,9 @@ from rerand.views import Body
 
 class OutcomesOfSubject(Body):
     id: str = Field(examples=["P1"])
+    patient: str | None = Field(
+        None, description="In a trial of clusters, where `id` is the cluster"
+    )
     outcomes: dict[str, float | None] = Field(examples=[{"cd420": 410}])
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from rerand.cohorts import actions as enrolling
+from rerand.cohorts import storing
 from rerand.cohorts.models import Allocation, Cohort
 from rerand.database import lineage
 from rerand.errors import Conflict
@@ -24,7 +25,7 @@ def reenter_cohort(call: Call, *, source: Source, receipt: dict[str, Any]) -> in
             fault = Fault("Not a cohort's receipt that this trial signed", column="receipt")
             raise InputError("Nothing was stored", [fault])
         number, fingerprint = receipt["cohort"], receipt["fingerprints"]["subjects"]
-        if enrolling.fingerprint(work, batch, number) != fingerprint:
+        if storing.fingerprint(work, batch, number) != fingerprint:
             raise Conflict(
                 f"Nothing was stored. These are not the subjects of cohort {number}, with the "
                 "values and in the order that were enrolled. Send the original file"
@@ -40,7 +41,7 @@ def reenter_cohort(call: Call, *, source: Source, receipt: dict[str, Any]) -> in
             )
         if number != trial.cohorts + 1:
             raise Conflict(f"Nothing was stored. Enter cohort {trial.cohorts + 1} again first")
-        enrolling.store_cohort(work, batch, receipt)
+        storing.store_cohort(work, batch, receipt)
     lineage.witness(call.service.database)
     return int(number)
 

@@ -4,31 +4,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rerand.stats.design import Design
-    from rerand.stats.inference import RandomizationResult, randomization_test
-    from rerand.stats.planning import Plan, plan
-    from rerand.stats.simulation import Runs, simulate
-
-__all__ = [
-    "Design",
-    "Plan",
-    "RandomizationResult",
-    "Runs",
-    "plan",
-    "randomization_test",
-    "simulate",
-]
+    from rerand.stats.design import Design as Design
+    from rerand.stats.inference import Interval as Interval
+    from rerand.stats.inference import RandomizationResult as RandomizationResult
+    from rerand.stats.inference import randomization_test as randomization_test
+    from rerand.stats.inference import step_down as step_down
+    from rerand.stats.inference.trust import diversity as diversity
+    from rerand.stats.planning import Plan as Plan
+    from rerand.stats.planning import plan as plan
+    from rerand.stats.simulation import Runs as Runs
+    from rerand.stats.simulation import simulate as simulate
 
 # Imported on first use, so that reading a design loads neither numba nor SciPy.
 _HOMES = {
     "Design": "design",
+    "Interval": "inference",
     "Plan": "planning",
     "RandomizationResult": "inference",
     "Runs": "simulation",
+    "diversity": "inference.trust",
     "plan": "planning",
     "randomization_test": "inference",
     "simulate": "simulation",
+    "step_down": "inference",
 }
+__all__ = [*_HOMES]
 
 
 def __getattr__(name: str) -> Any:

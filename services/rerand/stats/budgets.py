@@ -1,27 +1,30 @@
 """How many draws each cohort gets: s_k and the cap c_k.
 
-They depend on the design and on the cohort sizes so far, never on an assignment, so every run
-of a trial has the same ones.
+They depend on the design and on the cohorts so far, never on an assignment, so every run of a
+trial has the same ones.
 """
 
 from __future__ import annotations
 
+import hashlib
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rerand.stats.arrays import Floats
-
 if TYPE_CHECKING:
-    from rerand.stats.design import Balance, Design
+    from rerand.stats.design import Design
 
 CAP_PER_BUDGET = 10
+
+COUNTLESS = 2**80
+"""More allocations than any rule here can tell from infinitely many."""
 
 
 @dataclass(frozen=True)
@@ -32,113 +35,154 @@ class Allowance:
     """c_k: after this many draws, the best so far is taken."""
 
 
-def allowance(design: Design, sizes: Sequence[int]) -> Allowance:
-    """The allowance of the last of the cohorts that have come, whose sizes are given."""
-    planned = design.planned_cohorts
-    replanned = (*sizes[: len(planned)], *planned[len(sizes) :])
-    shares = _guarded_shares(design.balance, design.width, design.share, replanned)
-    return _cut(shares[min(len(sizes), len(planned)) - 1], sizes[-1], design.share)
+@dataclass
+class Budgets:
+    """What the cohorts so far have had."""
+
+    sizes: list[int] = field(default_factory=list)
+    ways: list[int] = field(default_factory=list)
+    """A_j"""
+    used: list[int] = field(default_factory=list)
+    """s_j"""
+    plan: int = 0
+    """Tells when an amendment has changed the plan or the budget."""
+    settled: int = 0
+    """The cohorts before that amendment. What they left is split over the others."""
+
+    def allow(self, design: Design, size: int, ways: int) -> Allowance:
+        """The allowance of the next cohort, which has this size and this many allocations."""
+        planned, balance = design.planned_cohorts, design.balance
+        if self.plan != (plan := _plan_number(planned, balance.budget, balance.schedule)):
+            self.plan, self.settled = plan, min(len(self.sizes), len(planned) - 1)
+        self.sizes.append(size)
+        self.ways.append(ways)
+        count = min(len(self.sizes), len(planned))
+        shares = _guarded_shares(
+            design,
+            (*self.sizes[:count], *planned[count:]),
+            self.ways[:count],
+            self.used[: self.settled],
+        )
+        allowance = design.method.allow(design, cut(shares[count - 1], ways), size, ways)
+        self.used.append(allowance.budget)
+        return allowance
 
 
-def planned_allowances(design: Design) -> list[Allowance]:
-    """Each cohort's allowance, if all come as planned."""
-    sizes = design.planned_cohorts
-    shares = _guarded_shares(design.balance, design.width, design.share, sizes)
-    return [_cut(s, size, design.share) for s, size in zip(shares, sizes, strict=True)]
+def planned_allowances(design: Design, budgets: Budgets | None = None) -> list[Allowance]:
+    """The allowance of each cohort still to come, if all come as planned."""
+    budgets, sizes = budgets or Budgets(), design.planned_cohorts
+    if (done := len(budgets.sizes)) >= len(sizes):
+        return []
+    same = budgets.plan == _plan_number(sizes, design.balance.budget, design.balance.schedule)
+    used = budgets.used[: budgets.settled if same else done]
+    shares = _guarded_shares(design, (*budgets.sizes, *sizes[done:]), budgets.ways, used)
+    ways = {size: design.method.ways(design, size) for size in set(sizes)}
+    return [
+        design.method.allow(design, cut(share, ways[size]), size, ways[size])
+        for share, size in zip(shares[done:], sizes[done:], strict=True)
+    ]
 
 
-def requested_shares(balance: Balance, width: int, sizes: Sequence[int]) -> list[int]:
-    """The budget split over cohorts of these sizes, before any guard."""
+def requested_shares(design: Design, sizes: Sequence[int], used: Sequence[int] = ()) -> list[int]:
+    """The budget split over cohorts of these sizes, before any guard. The first have had theirs."""
+    balance = design.balance
     if not isinstance(balance.schedule, str):
-        return list(balance.schedule)
+        return [*used, *balance.schedule[len(used) :]]
+    rest = tuple(sizes[len(used) :])
+    total = max(2 * len(rest), balance.budget - sum(used))
     if balance.schedule == "uniform":
-        early = [balance.budget // len(sizes)] * (len(sizes) - 1)
+        early: Sequence[int] = [total // len(rest)] * (len(rest) - 1)
     else:
-        early = [math.floor(s + 0.5) for s in _optimal(balance.budget, width, sizes)[:-1]]
-    return [*early, max(1, balance.budget - sum(early))]
+        early = _optimal(total, max(1, design.width), rest)[:-1]
+    return [*used, *early, max(1, total - sum(early))]
 
 
 def keeps_allocations(
-    shares: Sequence[int], sizes: Sequence[int], share: Fraction, least: int
+    design: Design, shares: Sequence[int], sizes: Sequence[int], known: Sequence[int] = ()
 ) -> bool:
-    """Whether the product of max(1.5, A_k/s_k) reaches `least`."""
+    """Whether the product of max(1.5, A_k/s_k) reaches `min_allocations`."""
     product = Fraction(1)
-    for s, size in zip(shares, sizes, strict=True):
-        acceptable = Fraction(possible_allocations(size, share), _cut(s, size, share).budget)
-        product *= max(Fraction(3, 2), acceptable)
-        if product >= least:
+    for k, (share, size) in enumerate(zip(shares, sizes, strict=True)):
+        ways = known[k] if k < len(known) else design.method.ways(design, size)
+        product *= max(Fraction(3, 2), Fraction(ways, cut(share, ways).budget))
+        if product >= design.balance.min_allocations:
             return True
     return False
 
 
 @lru_cache(maxsize=1024)
 def possible_allocations(size: int, share: Fraction) -> int:
-    """A_k: the ways to allocate a cohort, over both counts when ω·n is not whole."""
+    """A_k: the ways to allocate a group, over both counts when ω·n is not whole."""
     counts = {math.floor(share * size), math.ceil(share * size)}
-    return sum(math.comb(size, count) for count in counts)
+    return min(COUNTLESS, sum(math.comb(size, count) for count in counts))
 
 
 def problems(design: Design) -> Iterator[str]:
     """Why this design's budget cannot be used, if it cannot."""
     balance, sizes = design.balance, design.planned_cohorts
+    if not design.method.has_budget(design):
+        return
     if isinstance(balance.schedule, str):
         if balance.budget < 2 * len(sizes):
             yield f"balance.budget: must be at least {2 * len(sizes)}, two for each planned cohort"
     elif len(balance.schedule) != len(sizes):
         yield f"balance.schedule: list one budget for each of the {len(sizes)} planned cohorts"
-    elif max(balance.schedule) > 1 and not keeps_allocations(
-        balance.schedule, sizes, design.share, balance.min_allocations
-    ):
+    elif max(balance.schedule) > 1 and not keeps_allocations(design, balance.schedule, sizes):
         yield (
             f"balance.schedule: leaves fewer than min_allocations = {balance.min_allocations} "
             "possible allocations, too few for the test to find an effect. Lower the budgets"
         )
 
 
-def _cut(budget: int, size: int, share: Fraction) -> Allowance:
+def cut(budget: int, ways: int) -> Allowance:
     """A small cohort that may look at most of its allocations would always pick the same one."""
-    cap = min(CAP_PER_BUDGET * budget, max(2, possible_allocations(size, share) // 4))
+    cap = min(CAP_PER_BUDGET * budget, max(2, ways // 4))
     return Allowance(min(budget, cap), cap)
 
 
 @lru_cache(maxsize=64)
+def _plan_number(*plan: object) -> int:
+    return int.from_bytes(hashlib.sha256(repr(plan).encode()).digest()[:16])
+
+
 def _guarded_shares(
-    balance: Balance, width: int, share: Fraction, sizes: tuple[int, ...]
-) -> tuple[int, ...]:
+    design: Design, sizes: Sequence[int], known: Sequence[int], used: Sequence[int]
+) -> list[int]:
     """The split, scaled down as little as keeps `min_allocations` possible."""
-    shares = requested_shares(balance, width, sizes)
-    largest = max(shares)
+    if not design.method.has_budget(design):
+        return [1] * len(sizes)
+    shares = requested_shares(design, sizes, used)
+    if keeps_allocations(design, shares, sizes, known):
+        return shares
+    largest = max(shares[len(used) :])
 
     def scaled(top: int) -> list[int]:
-        return [max(1, s * top // largest) for s in shares]
+        return [*used, *(max(1, s * top // largest) for s in shares[len(used) :])]
 
     def falls_short(top: int) -> bool:
-        return not keeps_allocations(scaled(top), sizes, share, balance.min_allocations)
+        return not keeps_allocations(design, scaled(top), sizes, known)
 
-    if not falls_short(largest):
-        return tuple(shares)
-    return tuple(scaled(bisect_left(range(1, largest + 1), True, key=falls_short)))
+    return scaled(bisect_left(range(1, largest + 1), True, key=falls_short))
 
 
-def _optimal(total: int, width: int, sizes: Sequence[int]) -> Floats:
+@lru_cache(maxsize=64)
+def _optimal(total: int, width: int, sizes: tuple[int, ...]) -> list[int]:
     """Proposition 2 of Zhou et al.: s_{k-1} = (C_p·n_{k-1}·s_k / (p·n_k)) ^ (p / (p + 2)).
 
-    On the log scale each s_k is a line in s_K, which bisection then fits to the total.
+    On the log scale each s_k is a line in s_K, which Newton's method then fits to the total.
     """
     floor = max(1, min(10, total // (2 * len(sizes))))
     power = width / (width + 2)
     log_constant = math.log(2 / (width + 2)) + 2 / width * math.lgamma(width / 2 + 1)
-    intercepts, slopes = np.zeros(len(sizes)), np.ones(len(sizes))
-    for k in range(len(sizes) - 1, 0, -1):
-        step = log_constant + math.log(sizes[k - 1] / sizes[k])
-        intercepts[k - 1] = power * (intercepts[k] + step)
-        slopes[k - 1] = power * slopes[k]
+    steps = (log_constant + np.diff(np.log(sizes[::-1]))).tolist()
+    intercepts = np.array([*accumulate(steps, lambda a, step: power * (a + step), initial=0.0)])
+    slopes = power ** np.arange(len(sizes))
 
-    def shares(log_last: float) -> Floats:
-        return np.maximum(floor, np.exp(intercepts + slopes * log_last))
-
-    low, high = -50.0, math.log(total)
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if shares(middle).sum() < total else (low, middle)
-    return shares(high)
+    log_last = math.log(total)
+    for _ in range(200):  # the sum is convex, so each step stays above the root
+        shares = np.maximum(floor, np.exp(intercepts + slopes * log_last))
+        if (excess := shares.sum() - total) < 1e-13 * total:
+            break
+        log_last -= excess / (shares * slopes)[shares > floor].sum()
+    rounded: list[int] = np.floor(shares[::-1] + 0.5).astype(int).tolist()
+    return rounded

@@ -1,6 +1,7 @@
 """Covariates as a matrix of numbers, with NaN where a value is missing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,17 +22,42 @@ class Columns(Protocol):
     def __getitem__(self, name: str, /) -> Any: ...
 
 
-def column_names(design: Design) -> list[str]:
-    """The coded columns. A categorical covariate has one for each level but its first."""
-    names = []
-    for covariate in design.covariates:
-        if covariate.levels:
-            names += [f"{covariate.name}={level}" for level in covariate.levels[1:]]
-        elif covariate.transform:
-            names.append(f"{covariate.transform}({covariate.name})")
-        else:
-            names.append(covariate.name)
-    return names
+@dataclass(frozen=True)
+class Cohort:
+    design: Design
+    """The version that it is allocated under."""
+    coded: Floats
+
+    def __len__(self) -> int:
+        return len(self.coded)
+
+    def balanced(self) -> Floats:
+        """The columns that are in the distance."""
+        strata = self.design.balance.strata
+        used = [c.name not in strata for c in self.design.covariates for _ in range(c.width)]
+        return self.coded[:, used]
+
+    def strata(self) -> list[tuple[str, ...]]:
+        """Each subject's levels of the strata covariates."""
+        found, start = [], 0
+        for covariate in self.design.covariates:
+            own, start = self.coded[:, start : start + covariate.width], start + covariate.width
+            if covariate.levels and covariate.name in self.design.balance.strata:
+                places = (own @ np.arange(1, len(covariate.levels))).astype(int)
+                found.append([covariate.levels[place] for place in places])
+        return list(zip(*found, strict=True)) or [()] * len(self)
+
+
+def standardize(coded: Floats) -> Floats:
+    """Columns with mean 0 and length 1, or all zeros if constant. Missing stands at the mean."""
+    result = np.zeros(coded.shape)
+    for place, column in enumerate(coded.T):
+        observed = column[~np.isnan(column)]
+        if len(observed) and observed.min() < observed.max():
+            shifted = (column - observed[0]) / np.ptp(observed)
+            centred = np.nan_to_num(shifted - np.nanmean(shifted))
+            result[:, place] = centred / np.linalg.norm(centred)
+    return result
 
 
 def code_subjects(design: Design, subjects: Sequence[Mapping[str, Value]]) -> Floats:

@@ -9,7 +9,7 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = ("lanes.py", "sampler.py", "kernel.py", "rules.py")
+_SOURCES = ("lanes.py", "screen.py", "sampler.py", "kernel.py", "rules.py")
 
 
 def _fingerprint() -> str:
@@ -23,11 +23,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
-def compiled(function: Function) -> Function:
+def lean(function: Function) -> Function:
+    """An entry that allocates nothing, and so need not count references in its loops."""
+    return compiled(function, _nrt=False)
+
+
+def compiled(function: Function, **options: bool | str) -> Function:
     """An entry to the kernel. It releases the GIL, so threads share the work."""
     # numba's cache misses edits to the files that a function draws on, but goes by its name.
     function.__qualname__ += f"_{_fingerprint()}"
-    options = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # no folder to cache in is writable

@@ -4,6 +4,7 @@ The service allocates with run 0 and the test replays runs 1 to B, through this 
 """
 
 import io
+import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats import budgets, kernel, rules
+from rerand.stats import kernel, plain, rules
 from rerand.stats.arrays import Arms, Floats, Ints, Words, unpack
+from rerand.stats.budgets import Budgets
+from rerand.stats.coding import Cohort
 from rerand.stats.design import Design
-from rerand.stats.record import Allocation, Draws
+from rerand.stats.moments import Moments
+from rerand.stats.record import Allocation
 from rerand.stats.sampler import shape_of
-from rerand.stats.whitening import Whitener
+from rerand.stats.screen import screen_for
+from rerand.stats.stage import Past, Stage, Stages
 
 Mapper = Callable[[Callable[[slice], None], Iterable[slice]], Iterable[Any]]
 
@@ -25,133 +30,155 @@ Mapper = Callable[[Callable[[slice], None], Iterable[slice]], Iterable[Any]]
 class Step:
     """One cohort's result in every run."""
 
-    stage: kernel.Stage
-    allowance: budgets.Allowance
-    words: Words
+    stage: Stage
+    arms: Arms
     distances: Floats
     thresholds: Floats
     draws: Ints
     accepted: Ints
 
-    @property
-    def arms(self) -> Arms:
-        return unpack(self.words.view(np.uint8), self.stage.shape.size)
+
+class Slots:
+    """A stage as the kernel takes it, and the way back from its bits to subjects."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage, (firsts, seconds) = stage, stage.pairs.T
+        shape = shape_of([len(group) for group in stage.groups], len(firsts), stage.design.share)
+        self._places = np.empty(stage.size, np.int64)
+        for start, members in zip(shape.starts, [*stage.groups, firsts], strict=False):
+            self._places[members] = 64 * start + np.arange(len(members))
+        self._places[seconds] = self._places[firsts]
+        self._flipped = np.isin(np.arange(stage.size), seconds).astype(np.int8)
+        slots = np.zeros((64 * shape.starts[-1], stage.rows.shape[1]))
+        np.add.at(slots, self._places, stage.rows * (1 - 2 * self._flipped[:, None]))
+        self.layout = kernel.Layout(shape, slots, stage.edges, stage.total, stage.allowance.cap)
+        self.base = self._flipped @ stage.rows
+
+    def runs(self, past: Past, keys: Words) -> kernel.Runs:
+        criterion = self.stage.design.method.criterion(self.stage, past)
+        if np.isnan(criterion.thresholds).any() or np.isnan(criterion.weights).any():
+            raise ArithmeticError("A threshold could not be computed")
+        treated = past.treated + len(self.stage.pairs)
+        return kernel.Runs(
+            keys,
+            past.chances,
+            past.sums + self.base,
+            treated,
+            criterion.thresholds,
+            criterion.weights,
+        )
+
+    def words(self, count: int) -> Words:
+        return np.empty((count, self.layout.shape.starts[-1]), np.uint64)
+
+    def arms(self, words: Words) -> Arms:
+        if len(self.stage.groups) == 1 and not self.stage.pairs.size:
+            return unpack(words.view(np.uint8), self.stage.size)
+        bits = unpack(words.view(np.uint8), 64 * words.shape[1])
+        return bits.take(self._places, axis=1) ^ self._flipped
 
 
 class Engine:
     """The state of some runs between cohorts. Its size does not grow with the subjects."""
 
-    def __init__(self, design: Design, seed: bytes, runs: range) -> None:
+    def __init__(self, seed: bytes, runs: range) -> None:
         if not isinstance(seed, bytes) or len(seed) != rules.SEED_BYTES:
             raise ValueError(f"seed must be {rules.SEED_BYTES} bytes")
-        self.design, self.runs, self._seed = design, runs, seed
-        self.sizes: list[int] = []
-        self.whitener = Whitener.empty(design)
-        self.sums = np.zeros((len(runs), len(self.whitener.totals)))
+        self.runs, self._seed = runs, seed
+        self.stages = Stages()
+        self.sums = np.zeros((len(runs), 0, 0))
         self.distances = np.zeros(len(runs))
 
-    def advance(self, coded: Floats, *, pieces: int = 1, mapper: Mapper = map) -> Step:
+    @property
+    def cohorts(self) -> int:
+        return len(self.stages.budgets.sizes)
+
+    def advance(self, stage: Stage, *, pieces: int = 1, mapper: Mapper = map) -> Step:
         """Allocate the next cohort in every run. `mapper` may spread the pieces over threads."""
-        size, runs, enrolled = len(coded), len(self.runs), int(self.whitener.totals[0])
-        self.sizes.append(size)
-        allowance = budgets.allowance(self.design, self.sizes)
-        features, projection = self.whitener.add(self.design, coded)
-        rows = features @ projection
-        shape = shape_of(size, self.design.share)
-        stage = kernel.Stage(
-            shape,
-            enrolled + size,
-            allowance.cap,
-            rows,
-            projection,
-            features,
-            kernel.tables_for(rows),
-        )
+        count, method, slots = len(self.runs), stage.design.method, Slots(stage)
+        self.sums = stage.widen(self.sums)
+        projected = kernel.project(self.sums, stage.projection)
+        reach = np.sqrt(((projected + slots.base) ** 2).sum(axis=1).max())
+        screen = screen_for(slots.layout.slots, reach)
         step = Step(
             stage,
-            allowance,
-            words=np.empty((runs, shape.words), np.uint64),
-            distances=np.empty(runs),
-            thresholds=np.empty(runs),
-            draws=np.empty(runs, np.int64),
-            accepted=np.empty(runs, np.int64),
+            arms=np.empty((count, stage.size), np.int8),
+            distances=np.empty(count),
+            thresholds=np.empty(count),
+            draws=np.empty(count, np.int64),
+            accepted=np.empty(count, np.int64),
         )
 
         def allocate(part: slice) -> None:
-            step.thresholds[part] = rules.threshold(
-                rows.shape[1], size, enrolled, self.distances[part], allowance.budget
-            )
-            if not (step.thresholds[part] > 0).all():
-                raise ArithmeticError("A threshold could not be computed")
-            kernel.search(
-                stage,
-                kernel.scratch_for(stage),
-                rules.keys(self._seed, self.runs[part], len(self.sizes)),
-                self._chances(stage, self.sums[part]),
-                step.thresholds[part],
-                self.sums[part],
-                step.words[part],
-                step.distances[part],
-                step.draws[part],
-                step.accepted[part],
-            )
+            past = stage.past(self.sums[part], projected[part], self.distances[part])
+            runs = slots.runs(past, rules.keys(self._seed, self.runs[part], stage.number))
+            words, scratch = slots.words(len(runs.keys)), kernel.scratch_for(slots.layout)
+            found = (step.distances[part], step.draws[part], step.accepted[part])
+            kernel.search(slots.layout, screen, runs, scratch, words, *found)
+            arms = slots.arms(words)
+            if method.walks:
+                arms, step.draws[part] = method.finish(stage, past, arms, runs.keys)
+                step.accepted[part] = step.draws[part] - 1
+                step.distances[part] = plain.distances(stage, past, runs.weights, arms)
+            step.arms[part], step.thresholds[part] = arms, runs.thresholds
+            kernel.add_first_arm(self.sums[part], step.arms[part], stage.features, stage.strata)
 
-        edges = np.linspace(0, runs, min(pieces, runs) + 1).astype(int).tolist()
+        edges = np.linspace(0, count, min(pieces, count) + 1).astype(int).tolist()
         list(mapper(allocate, [slice(*pair) for pair in pairwise(edges)]))
         self.distances = step.distances
         return step
 
-    def advance_on_record(self, coded: Floats) -> Allocation:
-        """Allocate the next cohort, and keep every draw of the first run."""
-        sums, previous = self.sums[:1].copy(), float(self.distances[0])
-        step = self.advance(coded)
-        stage, size = step.stage, len(coded)
-        words = np.empty((step.draws[0], stage.shape.words), np.uint64)
-        distances = np.empty(len(words))
-        keys = rules.keys(self._seed, self.runs[:1], len(self.sizes))
-        chance = float(self._chances(stage, sums)[0])
-        kernel.list_draws(stage, kernel.scratch_for(stage), keys, chance, sums, words, distances)
+    def advance_on_record(self, stage: Stage, witness: plain.Witness) -> Allocation:
+        """Allocate the next cohort, and show the witness every draw of the first run."""
+        sums, slots, method = stage.widen(self.sums)[:1].copy(), Slots(stage), stage.design.method
+        past = stage.past(sums, kernel.project(sums, stage.projection), self.distances[:1])
+        runs = slots.runs(past, rules.keys(self._seed, self.runs[:1], stage.number))
+        step, scratch = self.advance(stage), kernel.scratch_for(slots.layout)
+
+        for numbers in plain.batches(stage, 1 if method.walks else int(step.draws[0])):
+            words, distances = slots.words(len(numbers)), np.empty(len(numbers))
+            kernel.list_draws(slots.layout, runs, scratch, numbers.start, words, distances)
+            arms = slots.arms(words)
+            if method.walks:
+                arms = np.array(method.walk(stage, past, arms[0], runs.keys))
+                distances = plain.distances(stage, past, runs.weights, arms)
+            witness(arms, distances)
         return Allocation(
-            size=size,
-            rank=stage.rows.shape[1],
-            allowance=step.allowance,
-            previous=previous,
+            stage,
+            previous=float(past.previous[0]),
             threshold=float(step.thresholds[0]),
-            draws=Draws(distances, words.view(np.uint8)[:, : (size + 7) // 8]),
+            weights=runs.weights[0],
+            draws=int(step.draws[0]),
             accepted=int(step.accepted[0]),
+            distance=float(distances[-1] if method.walks else step.distances[0]),
+            arms=step.arms[0],
         )
 
     def save(self) -> bytes:
         """The state, without the seed, for `restore` to go on from."""
-        buffer = io.BytesIO()
-        np.savez(
-            buffer,
-            sizes=self.sizes,
-            sums=self.sums,
-            distances=self.distances,
-            **vars(self.whitener),
+        moments = vars(self.stages.moments)
+        arrays: dict[str, Any] = {k: v for k, v in moments.items() if isinstance(v, np.ndarray)}
+        rest = [{k: v for k, v in moments.items() if k not in arrays}, vars(self.stages.budgets)]
+        text = np.frombuffer(json.dumps(rest).encode(), np.uint8)
+        np.savez_compressed(
+            buffer := io.BytesIO(), rest=text, sums=self.sums, distances=self.distances, **arrays
         )
         return buffer.getvalue()
 
     def restore(self, saved: bytes) -> None:
         with np.load(io.BytesIO(saved)) as state:
-            self.sizes = state["sizes"].tolist()
-            self.sums, self.distances = state["sums"], state["distances"]
-            self.whitener = Whitener(state["origin"], state["totals"], state["factor"])
-
-    def _chances(self, stage: kernel.Stage, sums: Floats) -> Floats:
-        size = stage.shape.size
-        return rules.chance_of_larger_count(self.design.share, size, stage.total - size, sums[:, 0])
+            arrays = dict(state)
+        moments, budgets = json.loads(arrays.pop("rest").tobytes())
+        self.sums, self.distances = arrays.pop("sums"), arrays.pop("distances")
+        self.stages = Stages(Moments(**moments, **arrays), Budgets(**budgets))
 
 
 def warm_up() -> None:
     """Compile the kernel now, or load it from the cache, so that no cohort waits for that."""
-    design = Design.model_validate(
-        {
-            "name": "warm-up",
-            "arms": [{"name": "a"}, {"name": "b"}],
-            "planned_cohorts": [20],
-            "covariates": [{"name": "x", "type": "continuous"}],
-        }
-    )
-    Engine(design, bytes(32), range(1)).advance_on_record(np.arange(20.0)[:, None])
+    plan = {"name": "warm-up", "arms": [{"name": "a"}, {"name": "b"}], "planned_cohorts": [20]}
+    plan["covariates"] = [{"name": name, "type": "continuous"} for name in "xy"]
+    bounds = {"distance": "euclidean", "rule": "intersection"}
+    for balance in ({"distance": "euclidean"}, bounds, {"method": "pair-switching"}):
+        cohort = Cohort(Design.model_validate(plan | {"balance": balance}), np.eye(20)[:, :2])
+        engine = Engine(bytes(32), range(1))
+        engine.advance_on_record(engine.stages.next(cohort), lambda *_: None)

@@ -1,38 +1,54 @@
 """The tuned search for an acceptable candidate.
 
-Single precision, through one table of partial sums for each eight subjects, only screens out
-candidates that clearly fail. Every decision is made in double precision, with sums in a fixed
-order, so that neither the processor nor the way runs are split can change it.
+The screen only drops candidates that clearly fail. Every decision is made in double precision,
+with sums in a fixed order, so that neither the processor nor the way runs are split can change it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerand.stats.arrays import Floats, Ints, Words
-from rerand.stats.compiling import compiled, inlined
-from rerand.stats.lanes import LANES, load, lowest_bit, store, total
+from rerand.stats.arrays import Arms, Floats, Ints, Words
+from rerand.stats.compiling import compiled, inlined, lean
+from rerand.stats.lanes import LANES, lowest_bit
 from rerand.stats.rules import TIE_TOLERANCE
-from rerand.stats.sampler import Shape, aligned, fill, workspace
+from rerand.stats.sampler import SPARE_ROWS, Shape, aligned, fill
+from rerand.stats.screen import (
+    ANY,
+    COLUMNS,
+    Screen,
+    Shorts,
+    add_norms,
+    find_entries,
+    limit_for,
+    within,
+)
 
-Singles = NDArray[np.float32]
+_HOPE = 1.3
+"""At first, only candidates within this multiple of the threshold are measured."""
 
 
-class Stage(NamedTuple):
-    """One cohort, as every run meets it."""
+class Layout(NamedTuple):
+    """A cohort, with a slot for each bit of a candidate: a subject, a pair or padding."""
 
     shape: Shape
+    slots: Floats
+    """What a set bit adds to the sum."""
+    edges: Ints
     total: int
-    """N_k"""
     cap: int
-    rows: Floats
-    """The cohort's whitened rows."""
-    projection: Floats
-    """Takes a run's sums of earlier subjects' features to the sum of their whitened rows."""
-    features: Floats
-    tables: Singles
+
+
+class Runs(NamedTuple):
+    """What each run brings. Every pair is counted with its second subject in the first arm."""
+
+    keys: Words
+    chances: Floats
+    sums: Floats
+    treated: Ints
+    thresholds: Floats
+    weights: Floats
 
 
 class Scratch(NamedTuple):
@@ -40,206 +56,175 @@ class Scratch(NamedTuple):
 
     batch: Words
     spare: Words
-    past: Floats
+    entries: Words
     sums: Floats
-    screen: Singles
+    start: Shorts
+    norms: NDArray[np.uint32]
     leaders: Ints
     leading: Floats
     """The draws that were the best so far when drawn, and their distances."""
 
 
-def scratch_for(stage: Stage) -> Scratch:
-    rank = stage.rows.shape[1]
+def scratch_for(layout: Layout) -> Scratch:
+    rank = layout.slots.shape[1]
     return Scratch(
-        *workspace(stage.shape),
-        past=np.zeros(rank),
+        batch=aligned(int(layout.shape.starts[-1]), np.uint64),
+        spare=aligned(SPARE_ROWS + int(layout.shape.starts[-1]), np.uint64),
+        entries=aligned(13 * int(layout.shape.starts[-1]), np.uint64),
         sums=np.zeros(rank),
-        screen=aligned(_groups(rank), np.float32),
-        leaders=np.empty(stage.cap, np.int64),
-        leading=np.empty(stage.cap),
+        start=aligned(max(1, -(-rank // COLUMNS)), np.int16),
+        norms=aligned(1, np.uint32)[0],
+        leaders=np.empty(layout.cap, np.int64),
+        leading=np.empty(layout.cap),
     )
 
 
-def tables_for(rows: Floats) -> Singles:
-    """For each LANES columns and each eight subjects, the sums of all 256 subsets."""
-    size, rank = rows.shape
-    padded = np.zeros((-(-size // 8) * 8, _groups(rank) * LANES), np.float32)
-    padded[:size, :rank] = rows
-    by_group = padded.reshape(len(padded), -1, LANES).transpose(1, 0, 2).reshape(-1, LANES)
-    tables: Singles = aligned(len(by_group) * 32, np.float32)
-    _tabulate(np.ascontiguousarray(by_group), tables)
-    return tables
-
-
-def _groups(rank: int) -> int:
-    return max(1, -(-rank // LANES))
-
-
-@compiled
-def _tabulate(rows: Singles, tables: Singles) -> None:
-    for table in range(len(rows) // 8):
-        start = 256 * table
-        for subject in range(8):
-            row = load(rows, 8 * table + subject)
-            for subset in range(start, start + (1 << subject)):
-                store(tables, subset + (1 << subject), load(tables, subset) + row)
-
-
-@compiled
+@lean
 def search(
-    stage: Stage,
+    layout: Layout,
+    screen: Screen,
+    runs: Runs,
     scratch: Scratch,
-    keys: Words,
-    chances: Floats,
-    thresholds: Floats,
-    sums: Floats,
-    assignments: Words,
+    words: Words,
     distances: Floats,
     draws: Ints,
     accepted: Ints,
 ) -> None:
-    """Allocate the cohort in each run, and add its first arm's features to the run's `sums`."""
-    shape, batch = stage.shape, scratch.batch
-    reach = np.zeros(stage.rows.shape[1])
-    for subject in range(shape.size):
-        for column in range(len(reach)):
-            reach[column] += abs(stage.rows[subject, column])
+    """Allocate the cohort in each run."""
+    shape, batch, norms = layout.shape, scratch.batch, scratch.norms
+    entries = scratch.entries[: len(screen.spots)]
+    for run in range(len(runs.keys)):
+        threshold = runs.thresholds[run]
+        stretch = _stretch(layout, runs, run)
+        for column in range(runs.sums.shape[1]):
+            rounded = np.int32(np.rint(runs.sums[run, column] * screen.unit))
+            scratch.start[column // COLUMNS, column % COLUMNS] = rounded
 
-    for run in range(len(keys)):
-        treated = _recall(stage, scratch, sums, run)
-        slack = _rounding_error(shape, scratch.past, reach)
-        count = treated + shape.smaller
-        scale = min(_scale(stage.total, count), _scale(stage.total, count + shape.two_counts))
-        best, limit, led, first = np.inf, np.float32(np.inf), 0, 0
-        while first < stage.cap and best >= thresholds[run]:
-            fill(shape, keys, run, chances[run], first, batch, scratch.spare)
-            for lane in range(min(LANES, stage.cap - first)):
-                if _screen(stage, scratch, lane) > limit:
+        hope = threshold * _HOPE if threshold > 0 and layout.cap > LANES else np.inf
+        best, led, first = hope, 0, 0
+        while first < layout.cap and (best >= threshold or not led):
+            limit = limit_for(screen, best * stretch) if best * stretch < np.inf else ANY
+            fill(shape, runs.keys, runs.chances, run, first, batch, scratch.spare)
+            find_entries(screen, batch, entries)
+            for lane in range(LANES):
+                norms[lane] = 0
+            lanes = np.int64(0)
+            for group in range(len(scratch.start)):
+                add_norms(screen.tables, screen.bits, entries, group, scratch.start, norms)
+                lanes = within(norms, limit)
+                if not lanes:
+                    break
+            while lanes:
+                lane, lanes = lowest_bit(np.uint64(lanes)), lanes & (lanes - 1)
+                if first + lane >= layout.cap or norms[lane] > limit:
                     continue
-                distance = _distance(stage, scratch, lane, treated)
+                distance = _distance(layout, runs, run, scratch, lane)
                 if distance < best:
                     best = distance
                     scratch.leaders[led], scratch.leading[led] = first + lane, distance
                     led += 1
-                    if best < thresholds[run]:
+                    if best < threshold:
                         break
-                    if scale > 0:
-                        limit = np.float32((math.sqrt(best / scale) + slack) ** 2 * 1.001)
+                    limit = limit_for(screen, best * stretch) if stretch < np.inf else ANY
             first += LANES
+            if first >= layout.cap and best >= threshold and _tied_with(best) >= hope:
+                hope, best, led, first = np.inf, np.inf, 0, 0
 
         winner = led - 1
-        if best < thresholds[run]:
+        if best < threshold:
             draws[run] = scratch.leaders[winner] + 1
         else:
-            draws[run] = stage.cap
-            while winner and scratch.leading[winner - 1] <= best + TIE_TOLERANCE * max(1, best):
+            draws[run] = layout.cap
+            while winner and scratch.leading[winner - 1] <= _tied_with(best):
                 winner -= 1
         accepted[run], distances[run] = scratch.leaders[winner], scratch.leading[winner]
         lane = accepted[run] % LANES
         if accepted[run] - lane != first - LANES:
-            fill(shape, keys, run, chances[run], accepted[run] - lane, batch, scratch.spare)
-        for word in range(shape.words):
-            assignments[run, word] = batch[word, lane]
-        _add_first_arm(shape, batch, lane, stage.features, sums[run])
+            _refill(shape, runs, run, accepted[run] - lane, scratch)
+        for word in range(len(batch)):
+            words[run, word] = batch[word, lane]
+
+
+@lean
+def _refill(shape: Shape, runs: Runs, run: int, first: int, scratch: Scratch) -> None:
+    fill(shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
+
+
+@lean
+def list_draws(
+    layout: Layout, runs: Runs, scratch: Scratch, start: int, words: Words, distances: Floats
+) -> None:
+    """Some draws of the first run, each with its distance, for the record."""
+    for first in range(0, len(distances), LANES):
+        _refill(layout.shape, runs, 0, start + first, scratch)
+        for lane in range(min(LANES, len(distances) - first)):
+            distances[first + lane] = _distance(layout, runs, 0, scratch, lane)
+            for word in range(len(scratch.batch)):
+                words[first + lane, word] = scratch.batch[word, lane]
 
 
 @compiled
-def list_draws(
-    stage: Stage,
-    scratch: Scratch,
-    keys: Words,
-    chance: float,
-    sums: Floats,
-    assignments: Words,
-    distances: Floats,
-) -> None:
-    """The first draws of one run, each with its distance, for the record."""
-    treated = _recall(stage, scratch, sums, 0)
-    for first in range(0, len(distances), LANES):
-        fill(stage.shape, keys, 0, chance, first, scratch.batch, scratch.spare)
-        for lane in range(min(LANES, len(distances) - first)):
-            distances[first + lane] = _distance(stage, scratch, lane, treated)
-            for word in range(stage.shape.words):
-                assignments[first + lane, word] = scratch.batch[word, lane]
+def project(sums: Floats, projection: Floats) -> Floats:
+    """Each run's feature sums, as a sum of rows."""
+    projected = np.zeros((len(sums), projection.shape[2]))
+    for run in range(len(sums)):
+        for stratum in range(sums.shape[1]):
+            for feature in range(sums.shape[2]):
+                value = sums[run, stratum, feature]
+                for column in range(projection.shape[2]):
+                    projected[run, column] += value * projection[stratum, feature, column]
+    return projected
+
+
+@lean
+def add_first_arm(sums: Floats, arms: Arms, features: Floats, strata: Ints) -> None:
+    for run in range(len(sums)):
+        for subject in range(len(features)):
+            arm, own = arms[run, subject], sums[run, strata[subject]]
+            for feature in range(len(own)):
+                own[feature] += arm * features[subject, feature]
 
 
 @inlined
-def _recall(stage: Stage, scratch: Scratch, sums: Floats, run: int) -> int:
-    """Load the whitened sum of the run's first arm so far, and return that arm's size."""
-    for column in range(len(scratch.past)):
-        past = 0.0
-        for feature in range(sums.shape[1]):
-            past += sums[run, feature] * stage.projection[feature, column]
-        scratch.past[column] = past
-        scratch.screen[column // LANES, column % LANES] = past
-    return int(sums[run, 0])
+def _tied_with(best: float) -> float:
+    return best + TIE_TOLERANCE * max(1, best)
 
 
 @inlined
-def _rounding_error(shape: Shape, past: Floats, reach: Floats) -> float:
-    """A bound on how far single precision can move a candidate's sum."""
-    squared = 0.0
-    for column in range(len(past)):
-        squared += (abs(past[column]) + reach[column]) ** 2
-    additions = shape.size / 8 + 10
-    return math.sqrt(squared) * additions * 2.0**-23
+def _stretch(layout: Layout, runs: Runs, run: int) -> float:
+    """A candidate's squared sum is at most this times its distance."""
+    fewest = most = runs.treated[run]
+    for group in range(len(layout.shape.smaller)):
+        fewest += layout.shape.smaller[group]
+        most += layout.shape.smaller[group] + layout.shape.two_counts[group]
+    if fewest == 0 or most == layout.total:
+        return np.inf
+    inverses = 0.0
+    for score in range(runs.weights.shape[1]):
+        inverses += 1 / runs.weights[run, score]
+    return inverses / _scale(layout.total, min(most, max(fewest, layout.total // 2)))
 
 
 @inlined
-def _screen(stage: Stage, scratch: Scratch, lane: int) -> np.float32:
-    """The squared length of the first arm's sum, in single precision."""
-    tables, batch = stage.tables, scratch.batch
-    whole, rest = stage.shape.size >> 6, ((stage.shape.size & 63) + 7) >> 3
-    squared, table = np.float32(0), 0
-    for group in range(len(scratch.screen)):
-        sums = load(scratch.screen, group)
-        for word in range(whole):
-            bits = np.int64(batch[word, lane])
-            low = _four_bytes(tables, table, bits)
-            sums = sums + (low + _four_bytes(tables, table + 1024, bits >> 32))
-            table += 2048
-        if rest:
-            bits = np.int64(batch[whole, lane])
-            for byte in range(8):
-                if byte < rest:
-                    sums = sums + load(tables, table + 256 * byte + (bits >> 8 * byte & 255))
-            table += 256 * rest
-        squared += total(sums * sums)
-    return squared
-
-
-@inlined
-def _four_bytes(tables: Singles, table: int, bits: np.int64) -> Singles:
-    first = load(tables, table + (bits & 255)) + load(tables, table + 256 + (bits >> 8 & 255))
-    third = load(tables, table + 512 + (bits >> 16 & 255))
-    result: Singles = first + (third + load(tables, table + 768 + (bits >> 24 & 255)))
-    return result
-
-
-@inlined
-def _distance(stage: Stage, scratch: Scratch, lane: int, treated: int) -> float:
-    sums = scratch.sums
+def _distance(layout: Layout, runs: Runs, run: int, scratch: Scratch, lane: int) -> float:
+    sums, treated, first_pairs = scratch.sums, runs.treated[run], layout.shape.starts[-2]
     for column in range(len(sums)):
-        sums[column] = scratch.past[column]
-    treated += _add_first_arm(stage.shape, scratch.batch, lane, stage.rows, sums)
-    squared = 0.0
-    for column in range(len(sums)):
-        squared += sums[column] * sums[column]
-    return _scale(stage.total, treated) * squared
-
-
-@inlined
-def _add_first_arm(shape: Shape, batch: Words, lane: int, rows: Floats, sums: Floats) -> int:
-    count = 0
-    for word in range(shape.words):
-        bits = batch[word, lane]
+        sums[column] = runs.sums[run, column]
+    for word in range(len(scratch.batch)):
+        bits = scratch.batch[word, lane]
         while bits:
-            subject = 64 * word + lowest_bit(bits)
+            slot = np.uint64(64 * word + lowest_bit(bits))
             for column in range(len(sums)):
-                sums[column] += rows[subject, column]
+                sums[column] += layout.slots[slot, column]
             bits &= bits - np.uint64(1)
-            count += 1
-    return count
+            treated += word < first_pairs
+    largest = 0.0
+    for score in range(len(layout.edges) - 1):
+        squared = 0.0
+        for column in range(layout.edges[score], layout.edges[score + 1]):
+            squared += sums[column] * sums[column]
+        largest = max(largest, squared * runs.weights[run, score])
+    return _scale(layout.total, treated) * largest
 
 
 @inlined

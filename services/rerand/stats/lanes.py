@@ -15,14 +15,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
-_I32, _I64, _F32 = ir.IntType(32), ir.IntType(64), ir.FloatType()
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        self.llvm = ir.VectorType(_F32 if element == types.float32 else _I64, LANES)
-        super().__init__(f"Vector({element} x {LANES})")
+    llvm = ir.VectorType(_I64, LANES)
+
+    def __init__(self) -> None:
+        super().__init__(f"Words x {LANES}")
 
 
 @register_model(Vector)
@@ -31,10 +31,10 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, vector.llvm)
 
 
-WORDS, SINGLES = Vector(types.uint64), Vector(types.float32)
+WORDS = Vector()
 
 
-def _primitive(typer: Callable[..., Any]) -> Any:
+def primitive(typer: Callable[..., Any]) -> Any:
     return intrinsic(typer)
 
 
@@ -47,27 +47,27 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, name)
-    return builder.call(function, arguments, **options)
+    return builder.call(function, arguments)
 
 
-def _define(symbol: Any, on_words: Callable[..., Any], on_singles: Any = None) -> None:
-    """Give vectors a binary operator. The right side of a word vector may be an integer."""
+def _define(symbol: Any, on_words: Callable[..., Any]) -> None:
+    """Give vectors a binary operator. The right side may be an integer."""
 
-    @_primitive
+    @primitive
     def apply(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             other = _spread(context, builder, values[1], signature.args[1])
-            return (on_words if left == WORDS else on_singles)(builder, values[0], other)
+            return on_words(builder, values[0], other)
 
         return left(left, right), emit
 
-    def choose(left: Any, right: Any) -> Any:
+    def select(left: Any, right: Any) -> Any:
         return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
 
-    overload(symbol, strict=False)(choose)
+    overload(symbol, strict=False)(select)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -76,9 +76,9 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 _B = ir.IRBuilder
-_define(operator.add, _B.add, _B.fadd)
+_define(operator.add, _B.add)
 _define(operator.sub, _B.sub)
-_define(operator.mul, _B.mul, _B.fmul)
+_define(operator.mul, _B.mul)
 _define(operator.and_, _B.and_)
 _define(operator.or_, _B.or_)
 _define(operator.xor, _B.xor)
@@ -89,7 +89,7 @@ _define(operator.eq, _comparison("=="))
 _define(operator.ne, _comparison("!="))
 
 
-@_primitive
+@primitive
 def spread(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _spread(context, builder, values[0], signature.args[0])
@@ -97,7 +97,7 @@ def spread(_: Any, value: Any) -> Any:
     return WORDS(value), emit
 
 
-@_primitive
+@primitive
 def lane_numbers(_: Any) -> Any:
     return WORDS(), lambda *_: ir.Constant(WORDS.llvm, list(range(LANES)))
 
@@ -105,30 +105,29 @@ def lane_numbers(_: Any) -> Any:
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.int64)
-    vector = Vector(signature.args[0].dtype).llvm
-    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [row])
+    return builder.gep(builder.bitcast(array.data, WORDS.llvm.as_pointer()), [row])
 
 
-@_primitive
+@primitive
 def load(_: Any, array: Any, row: Any) -> Any:
     """Row `row` of a contiguous array that is LANES wide. Nothing checks the bounds."""
 
     def emit(*arguments: Any) -> Any:
-        return arguments[1].load(_address(*arguments), align=4)
+        return arguments[1].load(_address(*arguments), align=8)
 
-    return Vector(array.dtype)(array, row), emit
+    return WORDS(array, row), emit
 
 
-@_primitive
+@primitive
 def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
     return types.void(array, row, vector), emit
 
 
-@_primitive
+@primitive
 def count_ones(_: Any, words: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return _call(builder, f"llvm.ctpop.v{LANES}i64", WORDS.llvm, values[0])
@@ -136,7 +135,27 @@ def count_ones(_: Any, words: Any) -> Any:
     return WORDS(words), emit
 
 
-@_primitive
+@primitive
+def choose(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", values[0], ir.Constant(WORDS.llvm, None))
+        return builder.select(flags, values[1], values[2])
+
+    return WORDS(condition, chosen, other), emit
+
+
+@primitive
+def bit_at(_: Any, places: Any) -> Any:
+    """At each place modulo 64."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        one = ir.Constant(WORDS.llvm, [1] * LANES)
+        return _call(builder, f"llvm.fshl.v{LANES}i64", WORDS.llvm, one, one, values[0])
+
+    return WORDS(places), emit
+
+
+@primitive
 def any_set(_: Any, words: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         flags = builder.icmp_unsigned("!=", values[0], ir.Constant(WORDS.llvm, None))
@@ -146,18 +165,7 @@ def any_set(_: Any, words: Any) -> Any:
     return types.boolean(words), emit
 
 
-@_primitive
-def total(_: Any, singles: Any) -> Any:
-    """The sum of the lanes, in any order: only for screening."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        name = f"llvm.vector.reduce.fadd.v{LANES}f32"
-        return _call(builder, name, _F32, _F32(-0.0), values[0], fastmath=("reassoc",))
-
-    return types.float32(singles), emit
-
-
-@_primitive
+@primitive
 def lowest_bit(_: Any, word: Any) -> Any:
     """The place of the lowest set bit of one word."""
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from scipy.special import chndtr
 
-from rerand.stats import budgets, rules
+from rerand.stats import budgets, thresholds
 from rerand.stats.design import Design
 
 _FEW_COLUMNS = 8
@@ -18,8 +18,8 @@ class Plan:
     budgets: list[int]
     """s_k for each planned cohort, after the guards for small cohorts and small trials."""
     caps: list[int]
-    expected_distance: float
-    """E(M_K), for large cohorts. Without balancing it is the number of coded covariates."""
+    expected_distance: float | None
+    """E(M_K), for large cohorts, where Lemma 1 gives it. Without balancing it is p."""
     warnings: list[str]
 
 
@@ -31,9 +31,18 @@ def plan(design: Design) -> Plan:
     return Plan(
         budgets=shares,
         caps=[allowance.cap for allowance in allowances],
-        expected_distance=expected_distance(design.width, design.planned_cohorts, shares),
+        expected_distance=expected_for(design, design.planned_cohorts, shares),
         warnings=list(_warnings(design, shares)),
     )
+
+
+def expected_for(design: Design, sizes: Sequence[int], shares: Sequence[int]) -> float | None:
+    """None for the designs that only a simulation can tell about."""
+    balance = design.balance
+    whitened = design.score.is_mahalanobis(design) or balance.distance == "per-cohort"
+    if balance.method not in ("rerandomization", "complete") or not whitened:
+        return None
+    return expected_distance(design.width, sizes, shares)
 
 
 def expected_distance(width: int, sizes: Sequence[int], shares: Sequence[int]) -> float:
@@ -46,12 +55,16 @@ def expected_distance(width: int, sizes: Sequence[int], shares: Sequence[int]) -
     for size, budget in zip(sizes, shares, strict=True):
         total = enrolled + size
         rank, shift = min(width, total - 1), enrolled / size * distance
-        cut = float(rules.threshold(rank, size, enrolled, distance, budget)) * total / size
-        if rank == total - 1:
+        if rank in (0, total - 1):
             distance = rank
         elif budget == 1:
             distance = size / total * (rank + shift)
         else:
+            cut = (
+                float(thresholds.lemma_1(rank, size, enrolled, [distance], budget)[0])
+                * total
+                / size
+            )
             below = rank * chndtr(cut, rank + 2, shift) + shift * chndtr(cut, rank + 4, shift)
             distance = float(size / total * budget * below)
         enrolled = total
@@ -61,24 +74,27 @@ def expected_distance(width: int, sizes: Sequence[int], shares: Sequence[int]) -
 def closing_warnings(design: Design, sizes: Sequence[int], shares: Sequence[int]) -> list[str]:
     """The balance lost by closing before the last planned cohort, which has most of the budget."""
     planned = len(design.planned_cohorts)
-    if not 0 < len(sizes) < planned:
+    if not 0 < len(sizes) < planned or not design.method.has_budget(design):
         return []
+    lost = ""
+    if (expected := expected_for(design, sizes, shares)) is not None:
+        lost = (
+            f"Its expected imbalance M is about {expected:.3g}, against "
+            f"{plan(design).expected_distance:.3g} as planned and "
+            f"{design.width} with no balancing. "
+        )
     return [
         f"The trial closed early, after {len(sizes)} of {planned} planned cohorts, with "
-        f"{sum(shares):,} of its {sum(plan(design).budgets):,} budgeted draws. Its expected "
-        f"imbalance M is about {expected_distance(design.width, sizes, shares):.3g}, against "
-        f"{plan(design).expected_distance:.3g} as planned and {design.width} with no balancing. "
+        f"{sum(shares):,} of its {sum(plan(design).budgets):,} budgeted draws. {lost}"
         "The test stays valid."
     ]
 
 
 def _warnings(design: Design, shares: list[int]) -> Iterator[str]:
     balance, sizes = design.balance, design.planned_cohorts
-    requested = budgets.requested_shares(balance, design.width, sizes)
+    requested = budgets.requested_shares(design, sizes) if design.method.has_budget(design) else []
     if sum(shares) < sum(requested):
-        by_guard = not budgets.keeps_allocations(
-            requested, sizes, design.share, balance.min_allocations
-        )
+        by_guard = not budgets.keeps_allocations(design, requested, sizes)
         purpose = (
             f"to keep about {balance.min_allocations:,} allocations possible (min_allocations), "
             "or the test could not find an effect"
@@ -86,17 +102,18 @@ def _warnings(design: Design, shares: list[int]) -> Iterator[str]:
             else "because small cohorts must stay unpredictable"
         )
         yield f"The budget is lowered from {sum(requested):,} to {sum(shares):,} draws, {purpose}."
-    if not budgets.keeps_allocations(shares, sizes, design.share, balance.min_allocations):
+    if not budgets.keeps_allocations(design, shares, sizes):
         yield (
-            f"Even with no balancing, this trial has fewer than {balance.min_allocations:,} "
-            "possible allocations, so its test has little power."
+            f"{'Even with no balancing, this' if max(shares) == 1 else 'This'} trial has fewer "
+            f"than {balance.min_allocations:,} possible allocations, so its test has little power."
         )
     if design.width >= sum(sizes) - 1:
         yield (
             f"With {design.width} coded covariates and {sum(sizes)} subjects, every allocation is "
             "equally unbalanced, so nothing is balanced. Use fewer covariates."
         )
-    if all(c.type == "categorical" for c in design.covariates) and design.width <= _FEW_COLUMNS:
+    few = all(c.levels for c in design.balanced) and 0 < design.width <= _FEW_COLUMNS
+    if few and design.method.has_threshold(design):
         yield (
             "With only a few categorical covariates, the threshold may be out of reach, so that "
             "every cohort draws up to its cap. That is valid but wasteful: strata suit such "

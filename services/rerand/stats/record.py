@@ -6,78 +6,67 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats import rules
-from rerand.stats.arrays import Arms, Bytes, Floats, unpack
-from rerand.stats.budgets import Allowance
-from rerand.stats.coding import column_names
-from rerand.stats.design import Design
+from rerand.stats.arrays import Arms, Floats, pack, unpack
+from rerand.stats.coding import Cohort
+from rerand.stats.stage import Stage
 
 
-@dataclass(frozen=True)
-class Draws:
-    """A cohort's candidates in the order drawn."""
-
-    distances: Floats
-    packed: Bytes
-
-    def __len__(self) -> int:
-        return len(self.distances)
-
-    def to_bytes(self) -> bytes:
-        records = np.empty(len(self), _layout(self.packed.shape[1]))
-        records["distance"], records["packed"] = self.distances, self.packed
-        return records.tobytes()
-
-    @classmethod
-    def from_bytes(cls, data: bytes, size: int) -> "Draws":
-        records = np.frombuffer(data, _layout((size + 7) // 8))
-        return cls(records["distance"], records["packed"])
+def record_bytes(size: int) -> int:
+    return _layout(size).itemsize
 
 
-def _layout(width: int) -> np.dtype[np.void]:
-    return np.dtype([("distance", "<f8"), ("packed", "u1", (width,))])
+def write_draws(arms: Arms, distances: Floats) -> bytes:
+    records = np.empty(len(arms), _layout(arms.shape[1]))
+    records["distance"], records["packed"] = distances, pack(arms)
+    return records.tobytes()
+
+
+def read_draws(data: bytes, size: int) -> tuple[Arms, Floats]:
+    records = np.frombuffer(data, _layout(size))
+    return unpack(records["packed"], size), records["distance"]
+
+
+def _layout(size: int) -> np.dtype[np.void]:
+    return np.dtype([("distance", "<f8"), ("packed", "u1", ((size + 7) // 8,))])
 
 
 @dataclass(frozen=True)
 class Allocation:
-    size: int
-    rank: int
-    allowance: Allowance
+    stage: Stage
     previous: float
     threshold: float
-    draws: Draws
+    weights: Floats
+    draws: int
     accepted: int
     """The index of the accepted draw, from 0."""
-
-    @property
-    def distance(self) -> float:
-        return float(self.draws.distances[self.accepted])
-
-    @property
-    def arms(self) -> Arms:
-        return unpack(self.draws.packed[self.accepted], self.size)
+    distance: float
+    arms: Arms
 
     def balance(self) -> dict[str, Any]:
         """The criterion and its result, as the audit log and the API give them."""
-        reason = rules.reason(self.distance, self.threshold)
-        return {
-            "rank": self.rank,
-            "budget": self.allowance.budget,
-            "cap": self.allowance.cap,
+        stage = self.stage
+        reason = stage.design.method.reason(self.distance, self.threshold)
+        balance = {
+            "rank": stage.rows.shape[1],
+            "budget": stage.allowance.budget,
+            "cap": stage.allowance.cap,
             "previous": self.previous,
-            "threshold": self.threshold if math.isfinite(self.threshold) else None,
-            "draws": len(self.draws),
+            "threshold": self.threshold if 0 < self.threshold < math.inf else None,
+            "draws": self.draws,
             "accepted": self.accepted + 1,
             "distance": self.distance,
             "reason": reason,
             "fallback": reason == "fallback",
         }
+        if len(self.weights) > 1 and self.threshold < math.inf:
+            balance["bounds"] = [self.threshold / w if w else None for w in self.weights.tolist()]
+        return balance
 
 
-def payload(design: Design, coded: Floats, allocation: Allocation) -> dict[str, Any]:
+def payload(cohort: Cohort, allocation: Allocation) -> dict[str, Any]:
     """What the audit log holds of an allocation, apart from the digest of its draws."""
-    columns = column_names(design)
-    missing = np.isnan(coded).sum(axis=0)
+    columns, stage = cohort.design.columns, allocation.stage
+    missing = np.isnan(cohort.coded).sum(axis=0)
     return {
         "coding": {
             "columns": columns,
@@ -85,4 +74,5 @@ def payload(design: Design, coded: Floats, allocation: Allocation) -> dict[str, 
         },
         "balance": allocation.balance(),
         "assignment": "".join(map(str, allocation.arms.tolist())),
+        **({"groups": stage.partners()} if len(stage.groups) > 1 or stage.pairs.size else {}),
     }

@@ -3,16 +3,21 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rerand.stats.arrays import Arms, Bytes, Floats, Ints, pack, unpack
 from rerand.stats.design import Design
-from rerand.stats.simulation import replay
+
+if TYPE_CHECKING:
+    from rerand.stats.simulation import Runs
 
 _BLOCK_BYTES = 2**26
 _BLOCK_RUNS = 2500
+_BLOCK_WORK = 2 * 10**9
+"""Draws × subjects in a cohort: about a second."""
+_MOST_BLOCKS = 500
 _SLICE_CELLS = 2**18
 
 
@@ -23,7 +28,7 @@ class Reference:
     subjects: int
     packed: Bytes
     distances: Floats
-    """Each run's final M."""
+    """Each run's final score."""
     fallbacks: Ints
     """How many of each run's cohorts reached the cap."""
 
@@ -31,15 +36,10 @@ class Reference:
         return len(self.packed)
 
     @classmethod
-    def compute(
-        cls, design: Design, cohorts: Sequence[Floats], seed: bytes, runs: range, threads: int = 1
-    ) -> "Reference":
-        result = replay(design, cohorts, seed, runs, threads)
+    def of(cls, runs: "Runs") -> "Reference":
+        arms = runs.assignments
         return cls(
-            result.assignments.shape[1],
-            pack(result.assignments),
-            result.distances[:, -1].copy(),
-            result.fallbacks.sum(axis=1),
+            arms.shape[1], pack(arms), runs.distances[:, -1].copy(), runs.fallbacks.sum(axis=1)
         )
 
     @classmethod
@@ -51,9 +51,14 @@ class Reference:
             np.concatenate([block.fallbacks for block in blocks]),
         )
 
-    def slices(self) -> Iterator[Arms]:
-        """The assignments, a few runs at a time."""
-        step = max(1, _SLICE_CELLS // self.subjects)
+    def part(self, runs: slice) -> "Reference":
+        return Reference(
+            self.subjects, self.packed[runs], self.distances[runs], self.fallbacks[runs]
+        )
+
+    def slices(self, depth: int = 1) -> Iterator[Arms]:
+        """The assignments, a few runs at a time: fewer, if each cell will be `depth` numbers."""
+        step = max(-(-8 // depth), _SLICE_CELLS // (self.subjects * depth))
         for first in range(0, len(self), step):
             yield unpack(self.packed[first : first + step], self.subjects)
 
@@ -82,7 +87,11 @@ class Reference:
 
 
 def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
-    """Runs 1 to B, in pieces that fit in memory. The split has no effect on the result."""
-    step = max(1, min(_BLOCK_RUNS, _BLOCK_BYTES // (sum(sizes) + 32 * len(sizes))))
-    end = design.analysis.replicates + 1
-    return [range(first, min(first + step, end)) for first in range(1, end, step)]
+    """Runs 1 to B, in pieces for workers to share. The split has no effect on the result."""
+    replicates = design.analysis.replicates
+    budget = design.balance.budget if design.method.has_budget(design) else 1
+    brief = max(_BLOCK_WORK // (budget * max(32, *sizes)), -(-replicates // _MOST_BLOCKS))
+    step = max(1, min(_BLOCK_RUNS, brief, _BLOCK_BYTES // (sum(sizes) + 32 * len(sizes))))
+    return [
+        range(first, min(first + step, replicates + 1)) for first in range(1, replicates + 1, step)
+    ]

@@ -1,57 +1,68 @@
 """Uniform candidates, sixteen at a time in SIMD lanes: the tuned twin of `plain.draw`."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.arrays import Words
+from rerand.stats.arrays import Floats, Ints, Words
 from rerand.stats.compiling import inlined
-from rerand.stats.lanes import LANES, any_set, count_ones, lane_numbers, load, spread, store
+from rerand.stats.lanes import (
+    LANES,
+    any_set,
+    bit_at,
+    choose,
+    count_ones,
+    lane_numbers,
+    load,
+    spread,
+    store,
+)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _ONE = np.uint64(1)
-_LANE_WORDS = 4
-"""Up to this many words a candidate, mending all lanes at once beats mending each in turn."""
+
+SPARE_ROWS = 6
+"""Of working memory, beside room for one more candidate."""
 
 Lanes = Any
 """A vector from `rerand.stats.lanes`, which exists only in compiled code."""
 
 
 class Shape(NamedTuple):
-    """What the sampler needs to know of a cohort."""
+    """What the sampler needs to know of a cohort. Each group has words of its own."""
 
-    size: int
-    words: int
-    smaller: int
+    starts: Ints
+    """Each group's first word. Then come the pairs' first, and their end."""
+    sizes: Ints
+    smaller: Ints
     """⌊ω·n⌋"""
-    two_counts: bool
+    two_counts: Ints
+    place_bits: Ints
+    tries: int
     digits: int
     digit_count: int
     """The binary digits of the starting density, lowest first, without trailing zeros."""
-    place_bits: int
 
 
-def shape_of(size: int, share: Fraction) -> Shape:
+def shape_of(sizes: Sequence[int], pairs: int, share: Fraction) -> Shape:
     digits = f"{rules.density(share):0{rules.DENSITY_BITS}b}".rstrip("0")
+    # Where places are divided, those past the group all fall on one more bit, which stays clear.
+    words = [(size + 63 + (size > rules.NARROW)) // 64 for size in sizes]
     return Shape(
-        size=size,
-        words=(size + 63) // 64,
-        smaller=math.floor(share * size),
-        two_counts=bool(share * size % 1),
+        starts=np.cumsum([0, *words, (pairs + 63) // 64]),
+        sizes=np.array([*sizes, pairs], np.int64),
+        smaller=np.array([math.floor(share * size) for size in sizes], np.int64),
+        two_counts=np.array([bool(share * size % 1) for size in sizes], np.int64),
+        place_bits=np.array([max(1, (size - 1).bit_length()) for size in sizes], np.int64),
+        tries=rules.starts(share),
         digits=int(digits, 2),
         digit_count=len(digits),
-        place_bits=max(1, (size - 1).bit_length()),
     )
-
-
-def workspace(shape: Shape) -> tuple[Words, Words]:
-    """Room for a batch, a candidate to a column, and for the lanes' generators."""
-    # A random place may lie past the cohort, up to the next power of two.
-    return aligned((2**shape.place_bits + 63) // 64, np.uint64), aligned(5, np.uint64)
 
 
 def aligned(rows: int, kind: type[Any]) -> Any:
@@ -79,104 +90,163 @@ def _sfc64(a: Lanes, b: Lanes, c: Lanes, counter: Lanes) -> tuple[Lanes, ...]:
 
 @inlined
 def fill(
-    shape: Shape, keys: Words, run: int, chance: float, first: int, batch: Words, spare: Words
+    shape: Shape, keys: Words, chances: Floats, run: int, first: int, batch: Words, spare: Words
 ) -> None:
     """Write draws `first` to `first + LANES - 1` into the columns of `batch`."""
-    steps = (lane_numbers() + (first + 1)) * _GOLDEN
-    a = _splitmix(steps + keys[run, 0])
-    b = _splitmix(steps + keys[run, 1])
-    c = _splitmix(steps + keys[run, 2])
-    counter = _ONE
+    groups = len(shape.smaller)
+    for group in range(groups + (shape.sizes[groups] > 0)):
+        steps = (lane_numbers() + (first + 1 + group * rules.GROUP_STEP)) * _GOLDEN
+        a = _splitmix(steps + keys[run, 0])
+        b = _splitmix(steps + keys[run, 1])
+        c = _splitmix(steps + keys[run, 2])
+        counter, size = _ONE, shape.sizes[group]
+        start, words = shape.starts[group], shape.starts[group + 1] - shape.starts[group]
+        if group == groups:
+            for row in range(words):
+                bits, a, b, c, counter = _sfc64(a, b, c, counter)
+                store(batch, start + row, bits & _subjects_in(size, row))
+            return
 
-    surplus = spread(-shape.smaller)
-    if shape.two_counts:
-        word, a, b, c, counter = _sfc64(a, b, c, counter)
-        surplus = surplus + ((word >> 11) < np.int64(math.ceil(chance * 2.0**53)))
-
-    for row in range(shape.words):
-        bits, a, b, c, counter = _sfc64(a, b, c, counter)
-        for digit in range(1, shape.digit_count):
+        count = spread(shape.smaller[group])
+        if shape.two_counts[group]:
             word, a, b, c, counter = _sfc64(a, b, c, counter)
-            bits = bits | word if shape.digits >> digit & 1 else bits & word
-        bits = bits & _subjects_in(shape, row)
-        store(batch, row, bits)
-        surplus = surplus + count_ones(bits)
+            count = count - ((word >> 11) < np.int64(math.ceil(chances[run, group] * 2.0**53)))
 
-    # Where the second arm has too many, swap the arms, so that mending only clears bits.
-    swapped = surplus < 0
-    surplus = (surplus ^ swapped) - swapped
-    _swap(shape, batch, swapped)
-    if shape.words == 1:
-        _mend_one_word(shape, batch, surplus, a, b, c, counter)
-    elif shape.words <= _LANE_WORDS:
-        _mend_lanes(shape, batch, surplus, a, b, c, counter)
-    else:
-        store(spare, 0, a)
-        store(spare, 1, b)
-        store(spare, 2, c)
-        store(spare, 3, surplus)
-        _mend_each(shape, batch, spare, counter)
-    _swap(shape, batch, swapped)
+        # Of the starts, keep the nearest. Where it has too few, swap the arms: mending only clears.
+        surplus, swapped = spread(size + 1), spread(0)
+        for _ in range(shape.tries):
+            excess = spread(0) - count
+            for row in range((size + 63) >> 6):
+                bits, a, b, c, counter = _sfc64(a, b, c, counter)
+                for digit in range(1, shape.digit_count):
+                    word, a, b, c, counter = _sfc64(a, b, c, counter)
+                    bits = bits | word if shape.digits >> digit & 1 else bits & word
+                bits = bits & _subjects_in(size, row)
+                store(spare, SPARE_ROWS + row, bits)
+                excess = excess + count_ones(bits)
+            short = excess < 0
+            excess = (excess ^ short) - short
+            nearer = excess < surplus
+            surplus, swapped = choose(nearer, excess, surplus), choose(nearer, short, swapped)
+            for row in range((size + 63) >> 6):
+                bits = load(spare, SPARE_ROWS + row) ^ (short & _subjects_in(size, row))
+                store(batch, start + row, choose(nearer, bits, load(batch, start + row)))
+
+        if size <= 64:
+            _mend_one_word(batch, start, shape.place_bits[group], surplus, a, b, c, counter)
+        elif size <= 128:
+            _mend_two_words(batch, start, surplus, a, b, c, counter)
+        elif size <= rules.NARROW:
+            _mend_lanes(batch, start, words, surplus, a, b, c, counter)
+        else:
+            _mend_each(batch, start, size, spare, surplus, a, b, c, counter)
+        for row in range((size + 63) >> 6):
+            store(
+                batch, start + row, load(batch, start + row) ^ (swapped & _subjects_in(size, row))
+            )
 
 
 @inlined
-def _subjects_in(shape: Shape, row: int) -> np.uint64:
-    return ~np.uint64(0) >> np.uint64(max(0, 64 * (row + 1) - shape.size))
-
-
-@inlined
-def _swap(shape: Shape, batch: Words, swapped: Lanes) -> None:
-    for row in range(shape.words):
-        store(batch, row, load(batch, row) ^ (swapped & _subjects_in(shape, row)))
+def _subjects_in(size: int, row: int) -> np.uint64:
+    return ~np.uint64(0) >> np.uint64(max(0, 64 * (row + 1) - size))
 
 
 @inlined
 def _mend_one_word(
-    shape: Shape, batch: Words, surplus: Lanes, a: Lanes, b: Lanes, c: Lanes, counter: Lanes
+    batch: Words,
+    start: int,
+    width: int,
+    surplus: Lanes,
+    a: Lanes,
+    b: Lanes,
+    c: Lanes,
+    counter: Lanes,
 ) -> None:
-    bits = load(batch, 0)
-    while any_set(surplus):
+    """Clears on past the count and keeps the last state that had enough, so no step waits."""
+    kept = bits = load(batch, start)
+    count, pieces = count_ones(bits) - surplus, 64 // width
+    while any_set(count < count_ones(bits)):
         word, a, b, c, counter = _sfc64(a, b, c, counter)
-        for _ in range(64 // shape.place_bits):
-            probe = spread(1) << (word & ((1 << shape.place_bits) - 1))
-            hit = ((bits & probe) != 0) & (surplus != 0)
-            bits = bits ^ (probe & hit)
-            surplus = surplus + hit
-            word = word >> shape.place_bits
-    store(batch, 0, bits)
+        for _ in range(pieces):
+            bits = bits & (bit_at(word & ((1 << width) - 1)) ^ -1)
+            kept = choose(count_ones(bits) < count, kept, bits)
+            word = word >> width
+    store(batch, start, kept)
+
+
+@inlined
+def _mend_two_words(
+    batch: Words, start: int, surplus: Lanes, a: Lanes, b: Lanes, c: Lanes, counter: Lanes
+) -> None:
+    kept_low, kept_high = low, high = load(batch, start), load(batch, start + 1)
+    count = count_ones(low) + count_ones(high) - surplus
+    while any_set(count < count_ones(low) + count_ones(high)):
+        word, a, b, c, counter = _sfc64(a, b, c, counter)
+        for _ in range(9):
+            others, upper = bit_at(word) ^ -1, word & 64
+            low, high = choose(upper, low, low & others), choose(upper, high & others, high)
+            spent = count_ones(low) + count_ones(high) < count
+            kept_low, kept_high = choose(spent, kept_low, low), choose(spent, kept_high, high)
+            word = word >> 7
+    store(batch, start, kept_low)
+    store(batch, start + 1, kept_high)
 
 
 @inlined
 def _mend_lanes(
-    shape: Shape, batch: Words, surplus: Lanes, a: Lanes, b: Lanes, c: Lanes, counter: Lanes
+    batch: Words,
+    start: int,
+    words: int,
+    surplus: Lanes,
+    a: Lanes,
+    b: Lanes,
+    c: Lanes,
+    counter: Lanes,
 ) -> None:
     while any_set(surplus):
         word, a, b, c, counter = _sfc64(a, b, c, counter)
-        for _ in range(64 // shape.place_bits):
-            place = word & ((1 << shape.place_bits) - 1)
-            probe = (spread(1) << (place & 63)) & (surplus != 0)
+        for _ in range(8):
+            probe = bit_at(word) & (surplus != 0)
             hits = spread(0)
-            for row in range(shape.words):
-                bits = load(batch, row)
-                hit = bits & probe & ((place >> 6) == row)
-                store(batch, row, bits ^ hit)
+            for row in range(words):
+                bits = load(batch, start + row)
+                hit = bits & probe & (((word >> 6) & 3) == row)
+                store(batch, start + row, bits ^ hit)
                 hits = hits | hit
             surplus = surplus + (hits != 0)
-            word = word >> shape.place_bits
+            word = word >> 8
 
 
 @inlined
-def _mend_each(shape: Shape, batch: Words, spare: Words, start: Lanes) -> None:
-    width = np.uint64(shape.place_bits)
-    for lane in range(LANES):
-        a, b, c, counter = spare[0, lane], spare[1, lane], spare[2, lane], start
-        surplus = spare[3, lane]
-        while surplus:
-            word, a, b, c, counter = _sfc64(a, b, c, counter)
-            for _ in range(64 // shape.place_bits):
-                place = word & ((_ONE << width) - _ONE)
-                row, shift = place >> np.uint64(6), place & np.uint64(63)
-                hit = (batch[row, lane] >> shift) & np.uint64(surplus != 0)
+def _mend_each(
+    batch: Words,
+    start: int,
+    size: int,
+    spare: Words,
+    surplus: Lanes,
+    a: Lanes,
+    b: Lanes,
+    c: Lanes,
+    counter: Lanes,
+) -> None:
+    """A word at a time, for only those lanes that still need it."""
+    reciprocal, left = -(-(2**32) // (2**16 // size)), LANES
+    store(spare, 4, surplus)
+    store(spare, 5, lane_numbers())
+    while left:
+        word, a, b, c, counter = _sfc64(a, b, c, counter)
+        for piece in range(4):
+            place = (((word >> 16 * piece) & 0xFFFF) * reciprocal) >> 32
+            store(spare, piece, spread(size) ^ ((place ^ size) & (place < size)))
+        busy, left = left, 0
+        for turn in range(busy):
+            lane = spare[5, turn]
+            excess = spare[4, lane]
+            for piece in range(4):
+                spot = spare[piece, lane]
+                row, shift = np.uint64(start) + (spot >> np.uint64(6)), spot & np.uint64(63)
+                hit = (batch[row, lane] >> shift) & np.uint64(excess != 0)
                 batch[row, lane] ^= hit << shift
-                surplus -= hit
-                word >>= width
+                excess -= hit
+            spare[4, lane], spare[5, np.uint64(left)] = excess, lane
+            left += excess != 0

@@ -1,6 +1,6 @@
 """Many runs of a trial on given cohorts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerand.stats.arrays import Arms, Floats, Ints
-from rerand.stats.coding import Columns, code_columns
+from rerand.stats.coding import Cohort, Columns, code_columns
 from rerand.stats.design import Design
+from rerand.stats.design.amending import check_amendment
 from rerand.stats.engine import Engine
 
 _PIECES_PER_THREAD = 4
@@ -25,16 +26,18 @@ class Runs:
     distances: Floats
     """(runs, K): M_k."""
     thresholds: Floats
-    """(runs, K): a_k, infinite where the first draw is accepted."""
+    """(runs, K): a_k, infinite where the first draw is accepted, and 0 where the best is."""
     draws: Ints
     """(runs, K): how many candidates were drawn."""
     budgets: Ints
     """(K,): s_k, the same in every run."""
+    groups: Ints
+    """(N,): a number that a subject shares with their pair, or else with their cohort's stratum."""
 
     @property
     def fallbacks(self) -> NDArray[np.bool_]:
         """(runs, K): where the cap was reached and the best draw taken."""
-        return self.distances >= self.thresholds
+        return (self.distances >= self.thresholds) & (self.thresholds > 0)
 
 
 def simulate(
@@ -44,6 +47,7 @@ def simulate(
     runs: int = 10_000,
     seed: bytes = bytes(32),
     threads: int = 1,
+    amendments: Mapping[int, Design] | None = None,
 ) -> Runs:
     """Allocate a whole trial `runs` times, just as the service would.
 
@@ -57,6 +61,7 @@ def simulate(
         runs: How many runs. A test with B replicates needs B + 1.
         seed: 32 bytes. With a trial's revealed seed, row 0 is that trial.
         threads: How many threads share the runs.
+        amendments: The amended designs, each under the number of its first cohort, from 1.
 
     Raises:
         ValueError: If a cohort does not fit the design, naming each row and column.
@@ -66,35 +71,40 @@ def simulate(
     """
     if runs < 1 or threads < 1:
         raise ValueError("runs and threads must be at least 1")
-    coded = [code_columns(design, cohort, number) for number, cohort in enumerate(cohorts, 1)]
+    coded = []
+    for number, cohort in enumerate(cohorts, 1):
+        if amended := (amendments or {}).get(number):
+            check_amendment(design, amended)
+            design = amended
+        coded.append(Cohort(design, code_columns(design, cohort, number)))
     if not coded:
         raise ValueError("There must be at least one cohort")
-    return replay(design, coded, seed, range(runs), threads)
+    return replay(coded, seed, range(runs), threads)
 
 
-def replay(
-    design: Design, cohorts: Sequence[Floats], seed: bytes, runs: range, threads: int = 1
-) -> Runs:
+def replay(cohorts: Sequence[Cohort], seed: bytes, runs: range, threads: int = 1) -> Runs:
     """The runs with these numbers, on cohorts that are already coded."""
-    shape = (len(runs), len(cohorts))
+    shape, subjects = (len(runs), len(cohorts)), sum(map(len, cohorts))
     result = Runs(
-        assignments=np.empty((len(runs), sum(map(len, cohorts))), np.int8),
+        assignments=np.empty((len(runs), subjects), np.int8),
         distances=np.empty(shape),
         thresholds=np.empty(shape),
         draws=np.empty(shape, np.int64),
         budgets=np.empty(len(cohorts), np.int64),
+        groups=np.empty(subjects, np.int64),
     )
-    engine, enrolled = Engine(design, seed, runs), 0
+    engine = Engine(seed, runs)
     with ThreadPoolExecutor(threads) as pool:
         for k, cohort in enumerate(cohorts):
+            stage = engine.stages.next(cohort)
             if threads == 1:
-                step = engine.advance(cohort)
+                step = engine.advance(stage)
             else:
-                step = engine.advance(cohort, pieces=threads * _PIECES_PER_THREAD, mapper=pool.map)
-            result.assignments[:, enrolled : enrolled + len(cohort)] = step.arms
+                step = engine.advance(stage, pieces=threads * _PIECES_PER_THREAD, mapper=pool.map)
+            result.assignments[:, stage.enrolled : stage.total] = step.arms
+            result.groups[stage.enrolled : stage.total] = np.add(stage.partners(), stage.enrolled)
             result.distances[:, k] = step.distances
             result.thresholds[:, k] = step.thresholds
             result.draws[:, k] = step.draws
-            result.budgets[k] = step.allowance.budget
-            enrolled += len(cohort)
+            result.budgets[k] = stage.allowance.budget
     return result

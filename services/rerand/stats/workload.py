@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -16,10 +17,11 @@ _LEAST_WIDTH = 16
 
 
 def largest_cohort(design: Design) -> int:
-    budget = design.balance.budget
+    budget = design.balance.budget if design.method.has_budget(design) else 1
     per_subject = budget * design.analysis.replicates * max(_LEAST_WIDTH, design.width)
     recordable = 8 * (limits.RECORD_BYTES // (CAP_PER_BUDGET * budget) - 8)
-    return min(limits.COHORT_SUBJECTS, limits.WORK // per_subject, recordable)
+    most = design.method.largest_cohort or limits.COHORT_SUBJECTS
+    return min(most, limits.WORK // per_subject, recordable)
 
 
 def most_subjects(design: Design) -> int:
@@ -29,9 +31,12 @@ def most_subjects(design: Design) -> int:
 def problems(design: Design) -> Iterator[str]:
     if max(design.planned_cohorts) > largest_cohort(design):
         yield (
-            "planned_cohorts: past the limit on a design's total work. With this budget, these "
-            f"covariates and these replicates, a cohort is limited to {largest_cohort(design):,} "
+            "planned_cohorts: past the limit on a design's total work. With this method, budget, "
+            f"covariates and replicates, a cohort is limited to {largest_cohort(design):,} "
             "subjects"
         )
     if sum(design.planned_cohorts) > most_subjects(design):
         yield f"planned_cohorts: this trial is limited to {most_subjects(design):,} subjects"
+    strata = [c.levels or () for c in design.covariates if c.name in design.balance.strata]
+    if math.prod(map(len, strata)) > limits.STRATA:
+        yield f"balance.strata: their levels are limited to {limits.STRATA:,} combinations"

@@ -59,10 +59,10 @@ def _arm_name(work: Work, subject: Subject) -> str:
 
 
 def _store(work: Work, subject: Subject, reason: str) -> int:
+    grouping = work.session.get_one(Assignment, subject.id).grouping
     mates = queries.subjects(work).where(Subject.cohort == subject.cohort)
-    found = work.session.execute(
-        mates.join(Assignment).with_only_columns(Subject.label, Assignment.arm)
-    )
+    mates = mates.join(Assignment).where(Assignment.grouping == grouping)
+    found = work.session.execute(mates.with_only_columns(Subject.label, Assignment.arm))
     arms = {label: arm for label, arm in found}  # noqa: C416
     earlier = mates.where(Subject.id.in_(select(Emergency.subject_id)))
     known = {subject.label, *work.session.scalars(earlier.with_only_columns(Subject.label))}

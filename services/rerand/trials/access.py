@@ -63,6 +63,10 @@ class Work:
         trial = self.trial
         return trial.state == State.ENROLLING and trial.lineage != lineage.current(self.session)
 
+    @property
+    def sees_interim(self) -> bool:
+        return self.trial.state == State.UNBLINDED or self.may(Permission.LOOK)
+
     def seed(self) -> bytes:
         return self.service.vault.get(self.session, self.trial.seed_name)
 
@@ -167,7 +171,7 @@ class Call:
 
 
 @contextmanager
-def service_work(service: Service, trial_id: int, *, write: bool = False) -> Iterator[Work]:
+def service_work(service: Service, trial_id: int | None, *, write: bool = False) -> Iterator[Work]:
     database = service.database
     with database.write() if write else database.read() as session:
         lock = {"key_share": True} if write else None

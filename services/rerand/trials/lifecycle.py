@@ -1,5 +1,6 @@
 """The three steps that cannot be undone. Repeating one changes nothing."""
 
+from rerand.analyses import references
 from rerand.analyses.models import ReferenceSet
 from rerand.errors import Conflict
 from rerand.formats.events import Action
@@ -18,7 +19,9 @@ def close_trial(call: Call) -> None:
             work.require_whole("close the trial")
             trial.state = State.CLOSED
             work.record(Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled})
-            queue.add(work, Kind.SEAL, 1, after=queue.find(work, Kind.ALLOCATE, trial.cohorts))
+            references.order(work, trial.cohorts)
+            last = queue.find(work, Kind.ALLOCATE, trial.cohorts)
+            queue.add(work, Kind.SEAL, 1, after=last, replayed=trial.cohorts)
 
 
 def lock_trial(call: Call) -> None:

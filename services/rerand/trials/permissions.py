@@ -19,6 +19,7 @@ class Permission(Enum):
     SEE_ARMS = "see arms"
     SEE_BALANCE = "see distances, thresholds and draws"
     ANALYSE = "run and read analyses"
+    LOOK = "take an interim look, and see its results"
     READ_LOG = "read the audit log and export the trial"
 
 
@@ -35,9 +36,10 @@ GRANTS: dict[Permission, set[Role]] = {
     Permission.SEE_ARMS: set(Role),
     Permission.SEE_BALANCE: {_INVESTIGATOR, _STATISTICIAN, _MONITOR, _AUDITOR},
     Permission.ANALYSE: {_INVESTIGATOR, _STATISTICIAN, _MONITOR},
+    Permission.LOOK: {_MONITOR},
     Permission.READ_LOG: {_INVESTIGATOR, _STATISTICIAN, _MONITOR, _AUDITOR},
 }
-REVEALING = {Permission.SEE_ARMS, Permission.SEE_BALANCE}
+REVEALING = {Permission.SEE_ARMS, Permission.SEE_BALANCE, Permission.LOOK}
 """While a trial is blind, only its unblinded roles have these."""
 TRUSTED = REVEALING | {Permission.MANAGE, Permission.APPROVE}
 """While a trial is blind, these rest from a reset of the account until a member vouches for it."""

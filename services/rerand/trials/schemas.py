@@ -12,7 +12,9 @@ from rerand.views import Body, Omitted
 
 class PlanView(BaseModel):
     budgets: list[int] = Field(description="s_k for each cohort, if all come as planned")
-    expected_distance: float = Field(description="The final M to expect, for large cohorts")
+    expected_distance: float | None = Field(
+        description="The final M to expect, if a formula gives it"
+    )
 
 
 class ApprovalView(BaseModel):

@@ -1,60 +1,93 @@
 """Checking each cohort's allocation with the plain implementation."""
 
+import hashlib
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from rerand.formats.events import sha256
 from rerand.stats import plain, record
-from rerand.stats.arrays import Floats, unpack
-from rerand.stats.record import Draws
+from rerand.stats.arrays import Arms, Floats
+from rerand.stats.coding import Cohort
+from rerand.stats.stage import Stage
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
 
 
+class Recorded:
+    """A cohort's recorded draws, read as they are needed and held against the recomputed ones."""
+
+    def __init__(self, stage: Stage, file: IO[bytes]) -> None:
+        self._stage, self._file, self._width = stage, file, record.record_bytes(stage.size)
+        self._ahead, self.checked, self.digest = b"", 0, hashlib.sha256()
+        self.fault: str | None = None
+        """The first. It waits, since a wrong threshold would explain it better."""
+
+    def candidates(self, numbers: range) -> Arms:
+        if numbers.start < self.checked:
+            place = self._file.tell()
+            self._file.seek(numbers.start * self._width)
+            data = self._file.read(len(numbers) * self._width)
+            self._file.seek(place)
+        else:
+            data = self._look_ahead(len(numbers))
+        require(data, "the draws stop too soon")
+        stage, (arms, _) = self._stage, record.read_draws(data, self._stage.size)
+        for group in stage.groups:
+            exact = stage.design.share * len(group)
+            right = np.isin(arms[:, group].sum(axis=1), (math.floor(exact), math.ceil(exact)))
+            require(right.all(), "a draw has the wrong count in each arm")
+        require((arms[:, stage.pairs].sum(axis=2) == 1).all(), "a draw does not split a pair")
+        return arms
+
+    def witness(self, arms: Arms, distances: Floats) -> None:
+        data = self._look_ahead(len(arms))
+        self._ahead = self._ahead[len(data) :]
+        self.digest.update(data)
+        theirs, measured = record.read_draws(data, self._stage.size)
+        same_arms = (theirs == arms[: len(theirs)]).all(axis=1)
+        close = np.isclose(
+            measured, distances[: len(theirs)], RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE
+        )
+        for draw in np.flatnonzero(~(same_arms & close))[:1]:
+            what = "distance" if same_arms[draw] else "assignment"
+            self.fault = self.fault or f"the {what} of draw {self.checked + draw + 1} differs"
+        self.checked += len(theirs)
+
+    def _look_ahead(self, draws: int) -> bytes:
+        self._ahead += self._file.read(max(0, draws * self._width - len(self._ahead)))
+        return self._ahead[: draws * self._width]
+
+    def is_spent(self) -> bool:
+        return not self._look_ahead(1)
+
+
 def check_allocation(
-    run: plain.Run, coded: Floats, seed: bytes | None, payload: Mapping[str, Any], records: bytes
+    run: plain.Run, stage: Stage, cohort: Cohort, payload: Mapping[str, Any], file: IO[bytes]
 ) -> int:
     """Take the real run one cohort further, and return how many draws were checked.
 
     Without the seed the recorded candidates must be taken on trust, but all else follows.
     """
-    size, share = len(coded), run.design.share
-    recorded = Draws.from_bytes(records, size)
-
-    def as_recorded(numbers: range) -> Any:
-        arms = unpack(recorded.packed[numbers.start : numbers.stop], size)
-        counts = (math.floor(share * size), math.ceil(share * size))
-        require(np.isin(arms.sum(axis=1), counts).all(), "a draw has the wrong count in each arm")
-        return arms
-
-    allocation = run.allocate(coded, run.candidates(seed, 0, size) if seed else as_recorded)
-    expected = record.payload(run.design, coded, allocation)
+    balance = payload["balance"]
+    compare("the budget", balance["budget"], stage.allowance.budget)
+    recorded = Recorded(stage, file)
+    allocation = run.allocate(stage, recorded.candidates, recorded.witness)
+    expected = record.payload(cohort, allocation)
     compare("the coding", payload["coding"], expected["coding"])
-    for name in ("rank", "budget", "cap", "previous", "threshold"):
-        compare(f"the {name}", payload["balance"][name], expected["balance"][name])
-    _compare_draws(recorded, allocation.draws)
-    stopped = allocation.distance < allocation.threshold
-    require(stopped or len(recorded) == allocation.allowance.cap, "the draws stop too soon")
-    compare("the balance:", payload["balance"], expected["balance"])
+    for name in ("rank", "cap", "previous", "threshold"):
+        compare(f"the {name}", balance[name], expected["balance"][name])
+    require(not recorded.fault, str(recorded.fault))
+    whole = recorded.checked == allocation.draws and recorded.is_spent()
+    require(whole, "the number of draws differs")
+    stopped = allocation.distance < allocation.threshold or stage.design.method.walks
+    require(stopped or allocation.draws == stage.allowance.cap, "the draws stop too soon")
+    compare("the balance:", balance, expected["balance"])
+    compare("the pairs or strata:", payload.get("groups"), expected.get("groups"))
     require(
         payload["assignment"] == expected["assignment"], "the assignment is not the accepted draw"
     )
-    require(payload["draws_sha256"] == sha256(records), "the draws are not those in the log")
-    return len(recorded)
-
-
-def _compare_draws(recorded: Draws, recomputed: Draws) -> None:
-    shared = min(len(recorded), len(recomputed))
-    same_arms = (recorded.packed[:shared] == recomputed.packed[:shared]).all(axis=1)
-    same_distance = np.isclose(
-        recorded.distances[:shared],
-        recomputed.distances[:shared],
-        RELATIVE_TOLERANCE,
-        ABSOLUTE_TOLERANCE,
+    require(
+        payload["draws_sha256"] == recorded.digest.hexdigest(), "the draws are not those in the log"
     )
-    for draw in np.flatnonzero(~(same_arms & same_distance))[:1]:
-        require(same_arms[draw], f"the assignment of draw {draw + 1} differs")
-        require(same_distance[draw], f"the distance of draw {draw + 1} differs")
-    compare("the number of draws", len(recorded), len(recomputed))
+    return allocation.draws

@@ -9,7 +9,8 @@ from rerand.formats.events import Action
 from rerand.verify.archive import Archive, open_archive
 from rerand.verify.chain import checked_events
 from rerand.verify.findings import Mismatch, Report, count, examining, require
-from rerand.verify.history import Effort, History
+from rerand.verify.history import History
+from rerand.verify.results import Effort
 from rerand.verify.witnesses import Witnesses
 
 
@@ -42,8 +43,8 @@ def verify_bundle(
     return _report(history, len(witnesses.held))
 
 
-def _check_chain(archive: Archive, witnesses: Witnesses) -> tuple[bytes | None, bool]:
-    """The cheap checks. Returns the seed, if revealed, and whether payloads are withheld."""
+def _check_chain(archive: Archive, witnesses: Witnesses) -> tuple[bytes | None, list[str]]:
+    """The cheap checks. Returns the seed, if revealed, and the payloads that are withheld."""
     seed, action, withheld = None, None, None
     for event in checked_events(archive.lines(bundle.EVENTS)):
         with examining(f"Event {event['number']}"):
@@ -53,11 +54,11 @@ def _check_chain(archive: Archive, witnesses: Witnesses) -> tuple[bytes | None, 
                 seed = bytes.fromhex(event["data"]["seed"])
     witnesses.check()
     require(action == Action.EXPORTED, "The log is cut short: it must end with its own export")
-    return seed, bool(withheld)
+    return seed, withheld if isinstance(withheld, list) else []
 
 
 def _check_members(archive: Archive, history: History) -> None:
-    drawn = 0 if history.withheld else history.allocated
+    drawn = 0 if history.blinded_reader else history.allocated
     names = [bundle.EVENTS, *(bundle.draws_name(k + 1) for k in range(drawn)), bundle.CHECKPOINT]
     for name, chunks in bundle.views(history.ledger):
         _check_content(archive, name, chunks, "the log")
@@ -82,9 +83,9 @@ def _check_content(archive: Archive, name: str, rows: Iterable[bytes], source: s
 
 
 def _report(history: History, witnesses: int) -> Report:
-    last, reference = history.ledger.last, history.reference
+    last, results = history.ledger.last, history.results
     report = Report(history.design.name, history.state, last["number"], last["hash"])
-    report.analyses, report.notes = history.analyses, history.notes + history.people.notes
+    report.analyses, report.notes = results.analyses, history.notes + history.people.notes
     report.checkpoints = witnesses
     checked, unchecked = report.checked, report.unchecked
     checked.append(f"The chain of {count(report.events, 'event')}, and the order of the steps")
@@ -94,7 +95,7 @@ def _report(history: History, witnesses: int) -> Report:
     if history.design.blinded:
         checked.append("That two members agreed to whatever showed the arms")
     if history.seed is None:
-        if history.withheld:
+        if history.blinded_reader:
             unchecked.append("Arms, thresholds and draws: a blinded reader has only commitments")
         else:
             checked.append(f"Thresholds, distances and acceptance, given the {allocations}")
@@ -105,12 +106,13 @@ def _report(history: History, witnesses: int) -> Report:
     else:
         checked.append("The seed, against its commitment in the first event")
         checked.append(f"Every threshold, draw and assignment, from the seed: {allocations}")
-    if reference is not None:
-        twice = min(history.effort.plain_runs, len(reference))
-        runs = count(len(reference), "run")
+    if results.runs:
+        twice = min(results.effort.plain_runs, results.runs)
+        runs = count(results.runs, "run")
         checked.append(f"The reference set of {runs} ({twice:,} in plain NumPy too)")
         checked.append(
-            f"Estimates and p-values: {count(len(history.analyses), 'analysis', 'analyses')}"
+            "Estimates, intervals and p-values: "
+            f"{count(len(results.analyses), 'analysis', 'analyses')}"
         )
     checked.append("The bundle's signature, and its other members against the log")
     if waiting := len(history.cohorts) - history.allocated:

@@ -1,25 +1,22 @@
 """Following a trial's log: each step must be allowed where it stands, and recompute the same."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from rerand import limits
 from rerand.formats import bundle, checkpoints, concealment, events
 from rerand.formats.events import Action
 from rerand.formats.ledger import STANDING, Ledger
 from rerand.stats import plain, rules
-from rerand.stats.analysis import analyse
-from rerand.stats.arrays import Floats, pack
-from rerand.stats.coding import code_subjects
-from rerand.stats.reference import Reference, blocks
-from rerand.stats.values import covariate_value, outcome_value
+from rerand.stats.coding import Cohort, code_subjects
+from rerand.stats.design import Design
+from rerand.stats.stage import Stages
+from rerand.stats.values import covariate_value
 from rerand.verify.allocations import check_allocation
 from rerand.verify.archive import Archive
-from rerand.verify.findings import Mismatch, compare, examining, require
+from rerand.verify.findings import compare, examining, require
 from rerand.verify.people import People
+from rerand.verify.results import Effort, Results
 
 Event = Mapping[str, Any]
 
@@ -32,21 +29,18 @@ _ALLOWED_IN = {
     Action.RECOVERED: {"enrolling"},
     Action.LOCKED: {"closed"},
     Action.UNBLINDED: {"locked"},
-    Action.ANALYSIS_REQUESTED: {"unblinded"},
 }
 _LEADS_TO = {Action.CLOSED: "closed", Action.LOCKED: "locked", Action.UNBLINDED: "unblinded"}
 
 
-@dataclass(frozen=True)
-class Effort:
-    threads: int
-    plain_runs: int
-    """How many runs of the reference set are replayed with the plain implementation too."""
-
-
 class History:
     def __init__(
-        self, archive: Archive, first: Event, seed: bytes | None, withheld: bool, effort: Effort
+        self,
+        archive: Archive,
+        first: Event,
+        seed: bytes | None,
+        withheld: list[str],
+        effort: Effort,
     ) -> None:
         require(first["action"] == Action.CREATED, "a log must begin with the trial's creation")
         created = first["data"]
@@ -56,23 +50,27 @@ class History:
             committed = events.sha256(seed) == created["seed_commitment"]
             require(committed, "the revealed seed is not the one committed to here")
         self.ledger = Ledger(first)
-        self.design = self.ledger.design
         require(first["log"] == self.design.name, "the design is another trial's")
-        may_withhold = self.design.blinded and seed is None
-        require(may_withhold or not withheld, "payloads are withheld, but the trial is not blind")
-        self.archive, self.seed, self.withheld, self.effort = archive, seed, withheld, effort
+        secret = {events.INTERIM_PAYLOAD, *(events.SEALED_PAYLOADS if self.design.blinded else ())}
+        may_withhold = secret if seed is None else set()
+        require(
+            may_withhold.issuperset(withheld), "payloads are withheld, but the trial is not blind"
+        )
+        self.archive, self.seed, self.withheld = archive, seed, withheld
+        self.blinded_reader = "allocation" in withheld
         self.people = People(first["actor"])
         self.notes: list[str] = []
         self.promised: dict[int, dict[str, str]] = {}
         """The fingerprints that each waiting cohort's allocation must have."""
         self.state = "enrolling"
-        self.run = plain.Run(self.design)
-        self.cohorts: list[Floats] = []
+        self.stages, self.run = Stages(), plain.Run(seed)
+        self.cohorts: list[Cohort] = []
         self.allocated = self.draws = 0
-        self.sealed = False
-        self.reference: Reference | None = None
-        self.requests: dict[int, Event] = {}
-        self.analyses: list[dict[str, Any]] = []
+        self.results = Results(self.ledger, self.cohorts, seed, effort)
+
+    @property
+    def design(self) -> Design:
+        return self.ledger.design
 
     def follow(self, event: Event) -> None:
         require(event["action"] in list(Action)[1:], "this kind of event cannot stand here")
@@ -83,7 +81,7 @@ class History:
         self.people.follow(event, blind=blind, has_arms=bool(self.cohorts))
         self.state = _LEADS_TO.get(action, self.state)
         for name in event["commitments"]:
-            if self.withheld and name in events.SEALED_PAYLOADS:
+            if name in self.withheld:
                 require(name not in event["payloads"], f"its {name} payload should be withheld")
             else:
                 require(name in event["payloads"], f"its {name} payload is missing")
@@ -97,7 +95,9 @@ class History:
                 self._changed(bodies["change"])
             case Action.SUBJECT_UNBLINDED:
                 arm = self.ledger.subjects[bodies["emergency"]["id"]].arm
-                require(self.withheld or bodies["arm"]["arm"] == arm, "the wrong arm was shown")
+                require(
+                    "arm" in self.withheld or bodies["arm"]["arm"] == arm, "the wrong arm was shown"
+                )
                 self.notes.append(f"Event {event['number']}: {event['actor']} unblinded a subject")
             case Action.RECOVERED:
                 compare("the number of cohorts", data["cohorts"], len(self.cohorts))
@@ -109,20 +109,32 @@ class History:
                 totals = {"cohorts": len(self.cohorts), "enrolled": len(self.ledger.subjects)}
                 compare("the count of", data, totals)
             case Action.SEALED:
-                self._sealed(data, {} if self.withheld else bodies["reference"])
+                require(self.allocated == len(self.cohorts), "a cohort was never allocated")
+                self.results.seal(data, bodies.get("reference", {}))
             case Action.OUTCOMES_RECORDED:
                 self._outcomes(bodies["outcomes"])
             case Action.UNBLINDED:
-                require(self.sealed, "the seed was revealed before the reference set was sealed")
+                require(
+                    self.results.sealed, "the seed was revealed before the reference set was sealed"
+                )
             case Action.ANALYSIS_REQUESTED:
-                self.requests[data["analysis"]] = data["request"]
+                unblinded = self.state == "unblinded"
+                self.results.request(data, allocated=self.allocated, unblinded=unblinded)
+                if not unblinded:
+                    self.notes.append(
+                        f"Event {event['number']}: {event['actor']} took an interim look"
+                    )
             case Action.ANALYSIS_COMPLETED:
-                self._analysed(data["analysis"], bodies["result"])
+                self.results.complete(event)
         self.ledger.apply(event)
 
     def _submitted(self, data: Event, body: Event) -> None:
         subjects, number = body["subjects"], len(self.cohorts) + 1
-        heading = {"cohort": number, "size": len(subjects), "design_version": 1}
+        heading = {
+            "cohort": number,
+            "size": len(subjects),
+            "design_version": len(self.ledger.designs),
+        }
         compare("its", {key: data[key] for key in data if key != "receipt"}, heading)
         promised = self.promised[number] = {}
         if receipt := data.get("receipt"):
@@ -150,17 +162,17 @@ class History:
             }
             for subject in subjects
         ]
-        self.cohorts.append(code_subjects(self.design, values))
+        self.cohorts.append(Cohort(self.design, code_subjects(self.design, values)))
 
     def _allocated(self, data: Event, bodies: Event) -> None:
         number, self.allocated = data["cohort"], self.allocated + 1
         require(number == self.allocated <= len(self.cohorts), "a cohort is allocated out of turn")
         promised, name = self.promised.pop(number), bundle.draws_name(number)
-        if not self.withheld:
-            with examining(f"cohort {number} ({name})"):
-                coded, payload = self.cohorts[number - 1], bodies["allocation"]
-                records = self.archive.read(name)
-                self.draws += check_allocation(self.run, coded, self.seed, payload, records)
+        if not self.blinded_reader:
+            with examining(f"cohort {number} ({name})"), self.archive.open(name) as file:
+                cohort, payload = self.cohorts[number - 1], bodies["allocation"]
+                stage = self.stages.next(cohort)
+                self.draws += check_allocation(self.run, stage, cohort, payload, file)
             if self.seed:
                 found = concealment.arms_fingerprint(self.seed, number, payload["assignment"])
                 require(promised.setdefault("arms", found) == found, "it differs from its receipt")
@@ -175,45 +187,14 @@ class History:
             was["covariates"] = {name: known[name] for name in now["covariates"]}
         compare("the old value of", body["was"], was, values=False)
 
-    def _sealed(self, data: Event, summary: Event) -> None:
-        require(not self.sealed, "the reference set is sealed twice")
-        require(self.allocated == len(self.cohorts), "a cohort was never allocated")
-        self.sealed = True
-        design, seed = self.design, self.seed
-        replicates = design.analysis.replicates if self.cohorts else 0
-        compare("the number of runs", data["replicates"], replicates)
-        if seed is None or not self.cohorts:
-            return
-        self.reference = Reference.join(
-            [
-                Reference.compute(design, self.cohorts, seed, runs, self.effort.threads)
-                for runs in blocks(design, [len(cohort) for cohort in self.cohorts])
-            ]
-        )
-        compare("the reference set's digest", data["digest"], self.reference.digest())
-        compare("the reference set's", summary, self.reference.summary(design, len(self.cohorts)))
-        for run in range(1, min(self.effort.plain_runs, replicates) + 1):
-            arms = np.concatenate([a.arms for a in plain.replay(design, self.cohorts, seed, run)])
-            if (pack(arms) != self.reference.packed[run - 1]).any():
-                raise Mismatch(f"run {run} differs between the plain implementation and the kernel")
-
     def _outcomes(self, body: Event) -> None:
-        outcomes = {outcome.name: outcome for outcome in self.design.outcomes}
+        columns = self.design.outcome_columns
         for subject in body["subjects"]:
             require(subject["id"] in self.ledger.subjects, "it names a subject who is not enrolled")
-            known = self.ledger.subjects[subject["id"]].outcomes
+            require(
+                bool(subject.get("patient")) == bool(self.design.clusters), "a patient is amiss"
+            )
+            known = self.ledger.subjects[subject["id"]].outcomes.get(subject.get("patient", ""), {})
             for name, value in subject["outcomes"].items():
-                require(outcome_value(outcomes[name], value) == value, "an outcome is not a number")
+                require(columns[name].admits(value), "an outcome is not of its kind")
                 require(known.get(name) is None or body["reason"], "an amendment has no reason")
-
-    def _analysed(self, number: int, result: Event) -> None:
-        require(number in self.requests, "this analysis was not asked for")
-        if self.reference is None:
-            raise Mismatch("there is no reference set to test against")
-        request = self.requests.pop(number)
-        options = dict(request)
-        name = options.pop("outcome")
-        values = [entry.outcomes.get(name) for entry in self.ledger.subjects.values()]
-        expected = analyse(self.design, values, self.run.arms, self.reference, **options)
-        compare(f"analysis {number}:", result, expected)
-        self.analyses.append({"number": number, **request, **expected})

@@ -64,6 +64,11 @@ def upgrade() -> None:
         sa.Column("trial_id", sa.Integer(), nullable=False),
         sa.Column("number", sa.Integer(), nullable=False),
         sa.Column("request", sa.Text(), nullable=False),
+        sa.Column("family", sa.Boolean(), nullable=False),
+        sa.Column("prespecified", sa.Boolean(), nullable=False),
+        sa.Column("interim", sa.Boolean(), nullable=False),
+        sa.Column("cohorts", sa.Integer(), nullable=False),
+        sa.Column("event", sa.Integer(), nullable=False),
         sa.Column("requested_by", sa.Text(), nullable=False),
         sa.Column("requested_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_analyses_trial_id"),
@@ -115,9 +120,12 @@ def upgrade() -> None:
     op.create_table(
         "jobs",
         sa.Column("id", sa.Integer(), nullable=False),
-        sa.Column("trial_id", sa.Integer(), nullable=False),
+        sa.Column("trial_id", sa.Integer(), nullable=True),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("part", sa.Integer(), nullable=False),
+        sa.Column("span", sa.Integer(), nullable=False),
+        sa.Column("replayed", sa.Integer(), nullable=True),
         sa.Column("after_id", sa.Integer(), nullable=True),
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("attempts", sa.Integer(), nullable=False),
@@ -128,7 +136,9 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["after_id"], ["jobs.id"], name="fk_jobs_after_id"),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_jobs_trial_id"),
         sa.PrimaryKeyConstraint("id", name="pk_jobs"),
-        sa.UniqueConstraint("trial_id", "kind", "number", name="uq_jobs_trial_id_kind_number"),
+        sa.UniqueConstraint(
+            "trial_id", "kind", "number", "part", name="uq_jobs_trial_id_kind_number_part"
+        ),
     )
     op.create_index("ix_jobs_status", "jobs", ["status"], unique=False)
     op.create_table(
@@ -147,13 +157,14 @@ def upgrade() -> None:
     op.create_table(
         "reference_blocks",
         sa.Column("trial_id", sa.Integer(), nullable=False),
+        sa.Column("cohorts", sa.Integer(), nullable=False),
         sa.Column("first_run", sa.Integer(), nullable=False),
         sa.Column("runs", sa.Integer(), nullable=False),
         sa.Column("assignments", sa.LargeBinary(), nullable=False),
         sa.Column("distances", sa.LargeBinary(), nullable=False),
         sa.Column("fallbacks", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["trial_id"], ["trials.id"], name="fk_reference_blocks_trial_id"),
-        sa.PrimaryKeyConstraint("trial_id", "first_run", name="pk_reference_blocks"),
+        sa.PrimaryKeyConstraint("trial_id", "cohorts", "first_run", name="pk_reference_blocks"),
     )
     op.create_table(
         "reference_sets",
@@ -257,6 +268,7 @@ def upgrade() -> None:
         sa.Column("cohort", sa.Integer(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
         sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
         sa.Column("code", sa.Text(), nullable=True),
         sa.Column("site", sa.Text(), nullable=True),
         sa.Column("covariates", sa.Text(), nullable=False),
@@ -272,10 +284,12 @@ def upgrade() -> None:
         ),
         sa.UniqueConstraint("trial_id", "label", name="uq_subjects_trial_id_label"),
     )
+    op.create_index("ix_subjects_trial_id_key", "subjects", ["trial_id", "key"], unique=False)
     op.create_table(
         "assignments",
         sa.Column("subject_id", sa.Integer(), nullable=False),
         sa.Column("arm", sa.Integer(), nullable=False),
+        sa.Column("grouping", sa.Integer(), nullable=False),
         sa.ForeignKeyConstraint(["subject_id"], ["subjects.id"], name="fk_assignments_subject_id"),
         sa.PrimaryKeyConstraint("subject_id", name="pk_assignments"),
     )
@@ -295,10 +309,11 @@ def upgrade() -> None:
     op.create_table(
         "outcomes",
         sa.Column("subject_id", sa.Integer(), nullable=False),
+        sa.Column("patient", sa.Text(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("value", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["subject_id"], ["subjects.id"], name="fk_outcomes_subject_id"),
-        sa.PrimaryKeyConstraint("subject_id", "name", name="pk_outcomes"),
+        sa.PrimaryKeyConstraint("subject_id", "patient", "name", name="pk_outcomes"),
     )
     op.create_table(
         "standings",

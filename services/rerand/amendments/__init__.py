@@ -1,0 +1,1 @@
+"""Amendments to a design."""

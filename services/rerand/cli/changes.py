@@ -1,0 +1,5 @@
+"""Commands that change a running trial."""
+
+import typer
+
+app = typer.Typer()

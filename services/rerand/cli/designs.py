@@ -1,0 +1,5 @@
+"""Commands for design files."""
+
+import typer
+
+app = typer.Typer()

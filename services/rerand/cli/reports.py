@@ -1,0 +1,5 @@
+"""The command that saves a report."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,29 @@
+"""The design of a trial: what is balanced, how hard, and what is measured."""
+
+from rerand.stats.design.balance import Balance
+from rerand.stats.design.base import Count, Level, Number, Section
+from rerand.stats.design.covariates import DOMAINS, Covariate
+from rerand.stats.design.outcomes import (
+    Alternative,
+    Outcome,
+    OutcomeColumn,
+    Question,
+    Statistic,
+)
+from rerand.stats.design.trial import Design
+
+__all__ = [
+    "DOMAINS",
+    "Alternative",
+    "Balance",
+    "Count",
+    "Covariate",
+    "Design",
+    "Level",
+    "Number",
+    "Outcome",
+    "OutcomeColumn",
+    "Question",
+    "Section",
+    "Statistic",
+]

@@ -1,0 +1,50 @@
+"""What all parts of a design share."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from rerand import limits
+from rerand.text import Label, fold
+
+
+def _as_text(value: Any) -> Any:
+    return str(value).removesuffix(".0") if type(value) in (int, float) else value
+
+
+Number = Annotated[
+    float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)
+]
+Positive = Annotated[Number, Field(gt=0)]
+Weight = Annotated[float, Field(strict=True, ge=1e-6, le=1e6)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Level = Annotated[Label, BeforeValidator(_as_text)]
+Names = Annotated[tuple[Level, ...], Field(max_length=100)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    def misplaced(self, where: str, *keys: str) -> list[str]:
+        """A problem for each of these keys that is set."""
+        return [f"{key} is for {where} only" for key in keys if getattr(self, key) is not None]
+
+
+class Column(Section):
+    name: Label
+    aliases: Names | None = Field(None, description="Other names that files give the column")
+    missing_codes: Names | None = Field(None, description="What files write for missing: -99")
+
+
+def repeats(kind: str, names: Iterable[str]) -> list[str]:
+    counts = Counter(fold(name) for name in names)
+    return [
+        f"The {kind} name '{name}' is used more than once" for name, n in counts.items() if n > 1
+    ]
+
+
+def refuse(problems: Iterable[str]) -> None:
+    if message := "\n".join(problems):
+        raise ValueError(message)

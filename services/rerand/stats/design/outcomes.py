@@ -1,0 +1,119 @@
+"""What is measured, and what is asked of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rerand import limits
+from rerand.stats.design.base import Column, Count, Number, Section, refuse
+from rerand.text import Label
+
+Statistic = Literal["studentized", "difference", "adjusted", "rank", "log-rank"]
+Alternative = Literal["two-sided", "greater", "less"]
+Weighting = Literal["equal", "size", "sample"]
+Margin = Annotated[
+    Number,
+    Field(ge=0, description="For non-inferiority: a difference, or a hazard ratio above 1"),
+]
+ConfidenceLevel = Annotated[float, Field(strict=True, ge=0.6, le=0.9999)]
+
+STATISTICS: dict[str, tuple[Statistic, ...]] = {
+    "continuous": ("studentized", "difference", "adjusted", "rank"),
+    "binary": ("studentized", "difference", "adjusted"),
+    "time-to-event": ("log-rank",),
+}
+
+
+class Question(Section):
+    """One analysis. What it leaves out is as the design says."""
+
+    outcome: Label | None = Field(None, description="By default, the primary outcome")
+    statistic: Statistic | None = None
+    alternative: Alternative | None = None
+    margin: Margin | None = None
+    level: ConfidenceLevel | None = Field(None, description="Of the intervals")
+    weighting: Weighting | None = Field(None, description="How much each cluster counts")
+
+
+@dataclass(frozen=True)
+class OutcomeColumn:
+    name: str
+    kind: Literal["number", "time", "code", "binary"]
+    aliases: tuple[str, ...] = ()
+    missing_codes: tuple[str, ...] = ()
+
+    def admits(self, value: object) -> bool:
+        if value is None or not isinstance(value, int | float):
+            return value is None
+        rules = {"time": value >= 0, "code": value % 1 == 0, "binary": value in (0, 1)}
+        return rules.get(self.kind, True)
+
+
+class Outcome(Column):
+    type: Literal["continuous", "binary", "time-to-event"]
+    time: Label | None = Field(None, description="The column of times to event or censoring")
+    event: Label | None = Field(None, description="The column that says which it was")
+    event_value: Annotated[int, Field(strict=True, ge=0, le=1000)] | None = Field(
+        None, description="The code of an event: 0 for CNSR. By default the column is 0/1, with 1"
+    )
+    statistic: Statistic | None = None
+    alternative: Alternative = "two-sided"
+    margin: Margin | None = None
+    weighting: Weighting | None = None
+
+    @property
+    def columns(self) -> list[OutcomeColumn]:
+        codes = self.missing_codes or ()
+        if self.time and self.event:
+            return [
+                OutcomeColumn(self.time, "time", (), codes),
+                OutcomeColumn(
+                    self.event, "binary" if self.event_value is None else "code", (), codes
+                ),
+            ]
+        kind: Literal["binary", "number"] = "binary" if self.type == "binary" else "number"
+        return [OutcomeColumn(self.name, kind, self.aliases or (), codes)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.type != "time-to-event":
+            refuse(self.misplaced("time-to-event outcomes", "time", "event", "event_value"))
+        elif not self.time or not self.event or self.time == self.event:
+            raise ValueError("A time-to-event outcome needs a time column and an event column")
+        else:
+            refuse(self.misplaced("outcomes of one column", "aliases"))
+        return self
+
+    def objections(self, asked: Question) -> Iterator[tuple[str, str]]:
+        """Each key of a complete question that does not suit this outcome, with the cause."""
+        if asked.statistic not in (suited := STATISTICS[self.type]):
+            yield "statistic", f"A {self.type} outcome takes: {', '.join(suited)}"
+        if asked.margin:
+            if asked.alternative == "two-sided":
+                cause = "A margin needs the alternative greater or less, whichever is better"
+                yield "margin", cause
+            elif self.type == "time-to-event" and asked.margin <= 1:
+                yield "margin", "For a time to event, the margin is a hazard ratio above 1"
+            elif self.type == "binary" and asked.margin >= 1:
+                yield "margin", "For a binary outcome, the margin is a risk difference below 1"
+        if asked.weighting not in (None, "equal") and asked.statistic not in suited[:2]:
+            yield "weighting", "Only the studentized and difference statistics take weights"
+
+
+class AnalysisPlan(Section):
+    replicates: Annotated[Count, Field(le=limits.REPLICATES)] = Field(
+        9999, description="B, the number of runs in the reference set"
+    )
+    level: ConfidenceLevel = 0.95
+    prespecified: tuple[Question, ...] | None = Field(
+        None, max_length=limits.OUTCOMES, description="Further analyses, beside each outcome's own"
+    )
+
+
+class Clusters(Section):
+    """The subjects are then clinics or wards, and outcomes come for their patients."""
+
+    patient_column: Label = "patient"
+    size: Label | None = Field(None, description="The covariate with each cluster's full size")

@@ -1,0 +1,235 @@
+"""A whole design."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from rerand import limits
+from rerand.faults import Fault, InputError
+from rerand.stats import budgets, methods, scores, workload
+from rerand.stats.design import balance as balancing
+from rerand.stats.design.balance import Balance
+from rerand.stats.design.base import Count, Level, Names, Positive, Section, refuse, repeats
+from rerand.stats.design.covariates import Covariate
+from rerand.stats.design.outcomes import AnalysisPlan, Clusters, Outcome, OutcomeColumn, Question
+from rerand.stats.design.waiting import WaitingList
+from rerand.text import Label, Slug, fold
+
+Ceiling = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
+
+
+class Arm(Section):
+    name: Label
+    weight: Positive = 1
+
+
+class Design(Section):
+    """Changes only by a recorded amendment. docs/design.md describes every key.
+
+    `planned_size` and `cohort_size` may stand in place of `planned_cohorts`.
+    """
+
+    name: Slug
+    id_column: Label = "id"
+    id_aliases: Names | None = None
+    site_column: Label | None = None
+    site_aliases: Names | None = Field(None, description="Other names of the site's column")
+    sites: tuple[Level, ...] | None = Field(
+        None, min_length=1, max_length=limits.SITES, description="By default, any site may enroll"
+    )
+    blinded: StrictBool = False
+    practice: StrictBool = Field(False, description="For training, and marked so everywhere")
+    arms: tuple[Arm, ...]
+    planned_cohorts: tuple[Annotated[Count, Field(le=limits.COHORT_SUBJECTS)], ...] = Field(
+        min_length=1, max_length=limits.PLANNED_COHORTS
+    )
+    ceiling: Ceiling | None = Field(None, description="The most subjects that may enroll")
+    site_ceilings: dict[Level, Ceiling] | None = None
+    confirmations: Names | None = Field(None, description="Each subject needs these first")
+    covariates: tuple[Covariate, ...] = Field(min_length=1, max_length=limits.CODED_COVARIATES)
+    outcomes: tuple[Outcome, ...] = Field(
+        (), max_length=limits.OUTCOMES, description="The first is the primary outcome"
+    )
+    balance: Balance = Field(default_factory=Balance)
+    waiting_list: WaitingList | None = None
+    clusters: Clusters | None = None
+    analysis: AnalysisPlan = Field(default_factory=AnalysisPlan)
+
+    def __hash__(self) -> int:
+        return hash((self.name, len(self.planned_cohorts), self.balance.budget))
+
+    @property
+    def share(self) -> Fraction:
+        """ω, the first arm's share. Exact, since the count rule asks whether ω·n is whole."""
+        first, second = (Fraction(str(arm.weight)) for arm in self.arms)
+        return first / (first + second)
+
+    @property
+    def method(self) -> methods.Method:
+        return methods.named(self.balance.method)
+
+    @property
+    def score(self) -> scores.Score:
+        return scores.named(self.balance.distance)
+
+    @property
+    def balanced(self) -> list[Covariate]:
+        """The covariates in the distance: all but the strata."""
+        return [c for c in self.covariates if c.name not in self.balance.strata]
+
+    @property
+    def width(self) -> int:
+        """p, the number of coded covariates in the distance."""
+        return sum(covariate.width for covariate in self.balanced)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all coded covariates."""
+        return [column for covariate in self.covariates for column in covariate.columns]
+
+    @cached_property
+    def site_covariate(self) -> Covariate | None:
+        """The covariate that is also the site, if the arms are balanced on it."""
+        column = self.site_column and fold(self.site_column)
+        return next((c for c in self.covariates if fold(c.name) == column), None)
+
+    @property
+    def known_sites(self) -> tuple[str, ...] | None:
+        return self.site_covariate.levels if self.site_covariate else self.sites
+
+    @property
+    def outcome_columns(self) -> dict[str, OutcomeColumn]:
+        """Outcomes may share a column, which then meets the strictest of their demands."""
+        columns = [column for outcome in self.outcomes for column in outcome.columns]
+        order = ["number", "time", "code", "binary"]
+        strictest = {c.name: c for c in sorted(columns, key=lambda c: order.index(c.kind))}
+        return {column.name: strictest[column.name] for column in columns}
+
+    def arm_name(self, bit: int) -> str:
+        return self.arms[0 if bit else 1].name
+
+    def outcome(self, name: str | None) -> Outcome:
+        for outcome in self.outcomes:
+            if name in (None, outcome.name):
+                return outcome
+        names = ", ".join(o.name for o in self.outcomes) or "none"
+        fault = Fault(f"Unknown outcome. The design has: {names}", column="outcome")
+        raise InputError("The analysis is not valid", [fault])
+
+    def settle(self, asked: Question) -> Question:
+        """The question with all its defaults spelled out."""
+        outcome = self.outcome(asked.outcome)
+        weighting = asked.weighting or outcome.weighting or ("equal" if self.clusters else None)
+        usual = "adjusted" if self.share != 0.5 and weighting in (None, "equal") else "studentized"
+        alternative = asked.alternative or outcome.alternative
+        margin = outcome.margin if alternative == outcome.alternative else None
+        settled = Question(
+            outcome=outcome.name,
+            statistic=asked.statistic
+            or outcome.statistic
+            or ("log-rank" if outcome.time else usual),
+            alternative=alternative,
+            margin=(margin if asked.margin is None else asked.margin) or None,
+            level=asked.level or self.analysis.level,
+            weighting=weighting,
+        )
+        faults = [Fault(cause, column=key) for key, cause in outcome.objections(settled)]
+        if weighting and not self.clusters:
+            faults.append(Fault("Only a trial of clusters has weights", column="weighting"))
+        elif weighting == "size" and self.clusters and not self.clusters.size:
+            faults.append(Fault("The design needs clusters.size for this", column="weighting"))
+        if faults:
+            raise InputError("The analysis is not valid", faults)
+        return settled
+
+    @property
+    def prespecified(self) -> list[Question]:
+        own = [Question(outcome=outcome.name) for outcome in self.outcomes]
+        return [self.settle(asked) for asked in (*own, *(self.analysis.prespecified or ()))]
+
+    def as_json(self) -> dict[str, Any]:
+        """With defaults spelled out, so that a stored design never changes its meaning."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plan_from_size(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not data.keys() & {"planned_size", "cohort_size"}:
+            return data
+        rest = dict(data)
+        listed = (
+            waiting.get("cohort_size")
+            if isinstance(waiting := data.get("waiting_list"), dict)
+            else None
+        )
+        total, usual = rest.pop("planned_size", None), rest.pop("cohort_size", listed)
+        if "planned_cohorts" in rest or not all(type(n) is int and n > 0 for n in (total, usual)):
+            raise ValueError(
+                "Give either planned_cohorts, or planned_size and cohort_size as whole numbers"
+            )
+        return rest | {"planned_cohorts": even_cohorts(total, usual)}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse([*self._arm_problems(), *self._column_problems(), *self._site_problems()])
+        refuse([*balancing.problems(self), *self._analysis_problems()])
+        refuse(workload.problems(self))
+        refuse(budgets.problems(self))
+        return self
+
+    def _arm_problems(self) -> Iterator[str]:
+        if len(self.arms) != 2:
+            yield "arms: there must be exactly two arms"
+        elif max(self.share, 1 - self.share) > limits.RATIO * min(self.share, 1 - self.share):
+            yield f"arms: the ratio of the weights is limited to {limits.RATIO}:1"
+        yield from repeats("arm", [arm.name for arm in self.arms])
+
+    def _column_problems(self) -> Iterator[str]:
+        names = [self.id_column, *(self.id_aliases or ()), *(self.site_aliases or ())]
+        names += [self.site_column] if self.site_column and not self.site_covariate else []
+        names += [self.clusters.patient_column] if self.clusters else []
+        named: list[Covariate | OutcomeColumn] = [*self.covariates, *self.outcome_columns.values()]
+        names += [name for column in named for name in (column.name, *(column.aliases or ()))]
+        yield from repeats("column", [*names, *(self.confirmations or ())])
+        yield from repeats("outcome", [outcome.name for outcome in self.outcomes])
+        if (width := len(self.columns)) > limits.CODED_COVARIATES:
+            yield f"covariates: {width} once coded; the limit is {limits.CODED_COVARIATES}"
+
+    def _site_problems(self) -> Iterator[str]:
+        yield from repeats("site", self.sites or ())
+        if self.sites and (self.site_covariate or not self.site_column):
+            yield "sites: needs a site_column that is not a covariate, whose levels would list them"
+        if (by := self.site_covariate) and (by.type != "categorical" or by.missing != "refuse"):
+            yield "site_column: as a covariate, it must be categorical and never missing"
+        if not self.site_column:
+            yield from self.misplaced(
+                "a design with a site_column", "site_aliases", "site_ceilings"
+            )
+        for site in self.site_ceilings or ():
+            if site not in (self.known_sites or [site]):
+                yield f"site_ceilings: {site} is not one of the sites"
+
+    def _analysis_problems(self) -> Iterator[str]:
+        if self.clusters and (size := self.clusters.size):
+            fitting = (c for c in self.covariates if not c.levels and c.missing == "refuse")
+            if not any(c.name == size and (c.min or 0) > 0 for c in fitting):
+                yield "clusters.size: must be a continuous covariate, never missing, with min > 0"
+        if self.clusters and any(outcome.time for outcome in self.outcomes):
+            yield "outcomes: a trial of clusters cannot test a time to event"
+        own = [Question(outcome=outcome.name) for outcome in self.outcomes]
+        for asked in (*own, *(self.analysis.prespecified or ())):
+            try:
+                self.settle(asked)
+            except InputError as error:
+                yield from (f"The analysis of {asked.outcome}: {fault}" for fault in error.faults)
+
+
+def even_cohorts(total: int, usual: int) -> list[int]:
+    """Cohorts of the usual size. A remainder under half of it joins the last one."""
+    count = max(1, (2 * total + usual) // (2 * usual))
+    if count > limits.PLANNED_COHORTS:
+        raise ValueError(f"A plan is limited to {limits.PLANNED_COHORTS:,} cohorts")
+    return [usual] * (count - 1) + [total - usual * (count - 1)]

@@ -1,0 +1,147 @@
+"""Screening out candidates that clearly fail, in 16-bit whole numbers.
+
+A table for each few subjects holds the rounded sums of all their subsets. Sums may wrap around:
+that can only let a large sum pass for a small one, and double precision then rejects it.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numpy.typing import NDArray
+
+from rerand.stats.arrays import Floats, Ints, Words
+from rerand.stats.compiling import compiled, inlined
+from rerand.stats.lanes import LANES, load, primitive, store
+from rerand.stats.sampler import aligned
+
+Shorts = NDArray[np.int16]
+
+COLUMNS = 16
+"""Summed at once."""
+ANY = 2**32 - 1
+"""A limit that every candidate is within."""
+
+
+_CACHE_BYTES = 36_000
+"""Smaller tables take more look-ups, which pays if they then fit in the first-level cache."""
+
+
+class Screen(NamedTuple):
+    tables: Shorts
+    """(groups of columns × tables × subsets, COLUMNS)"""
+    bits: int
+    """How many slots a table covers."""
+    spots: Ints
+    """Each table's first slot."""
+    unit: float
+    slack: float
+    """How far rounding can move a sum."""
+
+
+def screen_for(slots: Floats, reach: float) -> Screen:
+    """`slots` has a row for each bit of a candidate. `reach` is the longest sum they add to."""
+    rank, used = slots.shape[1], int(slots.any(axis=1).sum())
+    bits = next((b for b in (7, 6, 5) if used / b * 2**b * 2 * COLUMNS <= _CACHE_BYTES), 8)
+    groups, per_word = max(1, -(-rank // COLUMNS)), -(-64 // bits)
+    padded = np.zeros((len(slots) // 64, per_word * bits, groups * COLUMNS))
+    padded[:, :64, :rank] = slots.reshape(len(padded), 64, rank)
+    by_table = padded.reshape(-1, bits, groups, COLUMNS)
+    kept = np.flatnonzero(by_table.any(axis=(1, 2, 3)))
+
+    unit = 20_000 / (reach + math.sqrt((slots**2).sum()) / 2 + 1e-100)
+    by_group = np.ascontiguousarray(by_table[kept].transpose(2, 0, 1, 3) * unit)
+    tables = aligned(groups * len(kept) << bits, np.int16)
+    _tabulate(by_group.reshape(-1, bits, COLUMNS), tables)
+    spots = kept // per_word * 64 + kept % per_word * bits
+    return Screen(tables, bits, spots, unit, (len(kept) + 1) * 0.501 * math.sqrt(rank))
+
+
+@compiled
+def _tabulate(rows: Floats, tables: Shorts) -> None:
+    bits = rows.shape[1]
+    sums = np.zeros((1 << bits, COLUMNS))
+    for table in range(len(rows)):
+        for slot in range(bits):
+            for subset in range(1 << slot):
+                for c in range(COLUMNS):
+                    sums[subset + (1 << slot), c] = sums[subset, c] + rows[table, slot, c]
+        for subset in range(len(sums)):
+            for c in range(COLUMNS):
+                tables[(table << bits) + subset, c] = np.int32(np.rint(sums[subset, c]))
+
+
+@inlined
+def find_entries(screen: Screen, batch: Words, entries: Words) -> None:
+    """Where each lane's entry lies in each table, in bytes."""
+    for table in range(len(screen.spots)):
+        spot = screen.spots[table]
+        subset = (load(batch, spot >> 6) >> (spot & 63)) & ((1 << screen.bits) - 1)
+        store(entries, table, subset << 5)
+
+
+@inlined
+def limit_for(screen: Screen, squared: float) -> int:
+    """No sum whose squared length is at most this can have a rounded one above the limit."""
+    length = math.sqrt(squared) * screen.unit * 1.0001 + screen.slack
+    return int(length * length) if length < 2**15 - 1 else ANY
+
+
+@primitive
+def add_norms(
+    _: Any, tables: Any, bits: Any, entries: Any, group: Any, start: Any, norms: Any
+) -> Any:
+    """Add each lane's squared sum, over one group of columns, to `norms`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte, i32, i64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+        row, wide = ir.VectorType(ir.IntType(16), COLUMNS), ir.VectorType(i32, COLUMNS)
+
+        def array(place: int) -> Any:
+            return context.make_array(signature.args[place])(context, builder, values[place])
+
+        def data(place: int, kind: Any) -> Any:
+            return builder.bitcast(array(place).data, kind.as_pointer())
+
+        def fold(left: Any, right: Any) -> Any:
+            """Sums of neighbours, through both vectors."""
+            count = 2 * left.type.count
+            even, odd = (
+                builder.shuffle_vector(left, right, ir.Constant(left.type, [*range(k, count, 2)]))
+                for k in (0, 1)
+            )
+            return builder.add(even, odd)
+
+        number, count = values[3], builder.extract_value(array(2).shape, 0)
+        first = builder.load(builder.gep(data(4, row), [number]), align=2)
+        sums = [cgutils.alloca_once_value(builder, first) for _ in range(LANES)]
+        with cgutils.for_range(builder, count) as loop:
+            place = builder.shl(builder.add(builder.mul(number, count), loop.index), values[1])
+            table = builder.bitcast(builder.gep(data(0, row), [place]), byte.as_pointer())
+            offsets = builder.gep(data(2, i64), [builder.mul(loop.index, i64(LANES))])
+            for lane, total in enumerate(sums):
+                entry = builder.gep(table, [builder.load(builder.gep(offsets, [i64(lane)]))])
+                entry = builder.load(builder.bitcast(entry, row.as_pointer()), align=2)
+                builder.store(builder.add(builder.load(total), entry), total)
+
+        parts = [builder.sext(builder.load(total), wide) for total in sums]
+        parts = [builder.mul(part, part) for part in parts]
+        while len(parts) > 1:
+            parts = [fold(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+        target = data(5, wide)
+        builder.store(builder.add(builder.load(target, align=4), parts[0]), target, align=4)
+        return context.get_dummy_value()
+
+    return types.void(tables, types.int64, entries, types.int64, start, norms), emit
+
+
+@inlined
+def within(norms: NDArray[np.uint32], limit: int) -> np.int64:
+    """A bit for each lane that is."""
+    lanes = np.uint32(0)
+    for lane in range(LANES):
+        lanes |= np.uint32(norms[lane] <= np.uint32(limit)) << np.uint32(lane)
+    return np.int64(lanes)
