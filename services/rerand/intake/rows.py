@@ -31,6 +31,8 @@ class Layout:
     optional: Sequence[str] = ()
     site_column: str | None = None
     """Among the required ones. In JSON it is a subject's `site`."""
+    patient_column: str | None = None
+    confirmations: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,12 @@ def _from_json(body: dict[str, Any], layout: Layout) -> Rows:
                 if fold(str(values.get(column, subject["site"]))) != fold(str(subject["site"])):
                     faults.append(Fault("Differs from the subject's site", number, column))
                 values = {**values, column: subject["site"]}
+            if layout.patient_column:
+                keys.append("patient")
+                values = {**values, layout.patient_column: subject.get("patient")}
+            if layout.confirmations and isinstance(given := subject.get("confirmations"), dict):
+                keys.append("confirmations")
+                values = {**values, **given}
             extra = [key for key in subject if key not in keys]
             faults.extend(Fault("Unknown key", number, key) for key in extra)
             extra = [key for key in values if key not in known]

@@ -9,7 +9,14 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake.rows import Layout, Source, read_rows
 from rerand.stats.design import Design
-from rerand.stats.values import Value, covariate_value, label_value, outcome_value, site_value
+from rerand.stats.values import (
+    Value,
+    confirmation_value,
+    covariate_value,
+    label_value,
+    outcome_value,
+    site_value,
+)
 
 
 @dataclass
@@ -18,6 +25,7 @@ class Incoming:
     id: str
     values: dict[str, Value] = field(repr=False)
     site: str | None = None
+    patient: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,11 @@ class Batch:
     origin: dict[str, Any]
 
     def as_json(self, group: str) -> list[dict[str, Any]]:
-        return [subject_json(s.id, s.site, group, s.values) for s in self.subjects]
+        return [
+            subject_json(s.id, s.site, group, s.values)
+            | ({"patient": s.patient} if s.patient else {})
+            for s in self.subjects
+        ]
 
 
 def subject_json(label: str, site: str | None, group: str, values: Any) -> dict[str, Any]:
@@ -41,8 +53,13 @@ def read_cohort(design: Design, source: Source, limit: int = limits.COHORT_SUBJE
     site = design.site_covariate.name if design.site_covariate else design.site_column
     if site:
         checks.setdefault(site, partial(site_value, design))
-    layout = Layout(design.id_column, "covariates", required=list(checks), site_column=site)
+    asked = design.confirmations or ()
+    checks |= dict.fromkeys(asked, confirmation_value)
+    layout = Layout(design.id_column, "covariates", list(checks), (), site, None, asked)
     batch = _read(source, layout, checks, limit)
+    for subject in batch.subjects:
+        for name in asked:
+            del subject.values[name]
     if site:
         for subject in batch.subjects:
             subject.site = str(subject.values[site])
@@ -54,8 +71,10 @@ def read_cohort(design: Design, source: Source, limit: int = limits.COHORT_SUBJE
 def read_outcomes(design: Design, source: Source, enrolled: Callable[[str], bool]) -> Batch:
     if not design.outcomes:
         raise InputError("The design names no outcomes")
-    checks = {outcome.name: partial(outcome_value, outcome) for outcome in design.outcomes}
-    layout = Layout(design.id_column, "outcomes", optional=list(checks))
+    checks = {name: partial(outcome_value, c) for name, c in design.outcome_columns.items()}
+    patient = design.clusters.patient_column if design.clusters else None
+    required = [patient] if patient else []
+    layout = Layout(design.id_column, "outcomes", required, list(checks), None, patient)
     return _read(source, layout, checks, limits.TRIAL_SUBJECTS, enrolled)
 
 
@@ -69,14 +88,16 @@ def _read(
     table = read_rows(source, layout)
     faults = table.faults
     subjects: list[Incoming] = []
-    first_rows: dict[str, int] = {}
+    first_rows: dict[tuple[str, str], int] = {}
     for row in table.rows:
         if len(subjects) == limit:
             raise InputError(f"Too many subjects: the limit is {limit:,}")
-        subject_id, values = "", {}
+        subject_id, patient, values = "", "", {}
         try:
             subject_id = label_value("id", row.id)
-            if (first := first_rows.setdefault(subject_id, row.number)) != row.number:
+            if layout.patient_column:
+                patient = label_value("patient", row.cells[layout.patient_column])
+            if (first := first_rows.setdefault((subject_id, patient), row.number)) != row.number:
                 raise ValueError(f"Duplicate id: {subject_id} is also in row {first}")
             if enrolled and not enrolled(subject_id):
                 raise ValueError(f"Unknown id: {subject_id} is not enrolled")
@@ -87,7 +108,7 @@ def _read(
                 values[name] = checks[name](row.cells[name])
             except ValueError as cause:
                 faults.append(Fault(str(cause), row.number, name))
-        subjects.append(Incoming(row.number, subject_id, values))
+        subjects.append(Incoming(row.number, subject_id, values, patient=patient))
         if len(faults) > limits.FAULTS:
             break
     if len(faults) > limits.FAULTS:

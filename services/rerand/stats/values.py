@@ -2,26 +2,31 @@
 
 import math
 import re
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from rerand import limits
-from rerand.stats.design import DOMAINS, Covariate, Design, Outcome
-from rerand.text import fold, printable
+from rerand.stats.design import DOMAINS, Covariate, Design, OutcomeColumn
+from rerand.stats.spellings import NUMBER, Levels, is_missing, levels_of, plain, yes_or_no
+from rerand.text import printable
 
 Value = float | str | None
 
-_MISSING = {"", "na", "n/a", "null", "."}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_YES_NO = {"1": 1, "yes": 1, "y": 1, "true": 1, "0": 0, "no": 0, "n": 0, "false": 0}
+_BOUND = re.compile(r"[<>≤≥]=? ?[+-]?[.,]?[0-9]")
+_WITH_UNIT = re.compile(r"[+-]?[0-9][0-9.,]* ?[^0-9.,\s/:-]")
 
 
 def covariate_value(covariate: Covariate, cell: Any) -> Value:
     """A number, a declared level, or None. Raises ValueError with the cause."""
-    value = _level(covariate.levels, cell) if covariate.levels else _measurement(covariate, cell)
+    value: Value
+    if not covariate.levels:
+        value = _measurement(covariate, cell)
+    elif isinstance(cell, str) and cell in covariate.levels:
+        value = str(cell)
+    else:
+        value = _level(levels_of(covariate), cell, covariate.missing_codes or ())
     if value is None and covariate.missing == "refuse":
         raise ValueError("The value is missing, and the design requires it")
     return value
@@ -43,52 +48,53 @@ def label_value(kind: str, cell: Any) -> str:
 def site_value(design: Design, cell: Any) -> str:
     if design.known_sites is None:
         return label_value("site", cell)
-    if (site := _level(design.known_sites, cell)) is None:
+    by = design.site_covariate
+    sites = levels_of(by) if by else Levels.of(design.known_sites)
+    if (site := sites.by_letters(cell) or _level(sites, cell, ())) is None:
         raise ValueError("The site is missing")
     return site
 
 
-def outcome_value(outcome: Outcome, cell: Any) -> float | None:
-    if outcome.type == "continuous" or _is_missing(cell):
-        return _number(cell)
-    if (answer := _YES_NO.get(fold(_spelling(cell)))) is None:
-        raise ValueError("Must be 0 or 1 (or no or yes)")
-    return answer
+def outcome_value(column: OutcomeColumn, cell: Any) -> float | None:
+    if is_missing(cell, column.missing_codes):
+        return None
+    if column.kind == "binary":
+        if (answer := yes_or_no(cell)) is None:
+            raise ValueError("Must be 0 or 1 (or no or yes)")
+        return int(answer)
+    if column.kind == "code" and (answer := yes_or_no(cell)) is not None:
+        return int(answer)
+    number = _number(cell)
+    if column.kind == "time" and number < 0:
+        raise ValueError("Out of range: a time cannot be negative")
+    if column.kind == "code" and not number.is_integer():
+        raise ValueError("Must be a whole number")
+    return number
 
 
-def _is_missing(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and cell.strip().lower() in _MISSING)
+def confirmation_value(cell: Any) -> bool:
+    if not yes_or_no(cell):
+        raise ValueError("Must be yes before the subject can be enrolled")
+    return True
 
 
-def _spelling(cell: Any) -> str:
-    if isinstance(cell, str):
-        return re.sub(r"^\s*(-?[0-9]+)\.0+\s*$", r"\1", cell)
-    if isinstance(cell, float | np.floating) and cell.is_integer():
-        return str(int(cell))
-    return str(cell)
-
-
-def _level(levels: tuple[str, ...], cell: Any) -> str | None:
-    if isinstance(cell, str) and cell in levels:
-        return str(cell)
+def _level(levels: Levels, cell: Any, codes: Sequence[str]) -> str | None:
     # A declared level wins, so that "NA" can be one.
-    for spelling in () if cell is None else (fold(str(cell)), fold(_spelling(cell))):
-        for level in levels:
-            if fold(level) == spelling:
-                return level
-    if _is_missing(cell):
+    if (level := levels.named(cell)) is not None:
+        return level
+    if is_missing(cell, codes):
         return None
-    raise ValueError(f"Unknown level. The design allows: {', '.join(levels)}")
+    if (level := levels.implied(cell)) is not None:
+        return level
+    guess = f" Did you mean {nearest}?" if (nearest := levels.nearest(cell)) else ""
+    raise ValueError(f"Unknown level.{guess} The design allows: {levels}")
 
 
-def _number(cell: Any) -> float | None:
-    if _is_missing(cell):
-        return None
+def _number(cell: Any) -> float:
     if isinstance(cell, str):
-        text = cell.strip().replace("\N{MINUS SIGN}", "-")
-        if not (_NUMBER.fullmatch(text) or _NOT_FINITE.fullmatch(text.lower())):
-            hint = ". Write it with a decimal point and no commas" if "," in text else ""
-            raise ValueError(f"Text where a number is needed{hint}")
+        text = plain(cell)
+        if not (NUMBER.fullmatch(text) or _NOT_FINITE.fullmatch(text)):
+            raise ValueError(f"Text where a number is needed{_advice(text)}")
         cell = float(text)
     elif isinstance(cell, bool) or not isinstance(cell, Real):
         raise ValueError("Not a number")
@@ -99,9 +105,20 @@ def _number(cell: Any) -> float | None:
     return float(cell)
 
 
+def _advice(text: str) -> str:
+    if _BOUND.match(text):
+        return ". It gives a bound: write the number that the protocol uses for it"
+    if _WITH_UNIT.match(text):
+        return ". Write the number alone, without its unit"
+    if not any(character.isdigit() for character in text):
+        return ". If it means missing, leave it blank or list it in the design's missing_codes"
+    return ". Write it with a decimal point and no commas" if "," in text else ""
+
+
 def _measurement(covariate: Covariate, cell: Any) -> float | None:
-    if (number := _number(cell)) is None:
+    if is_missing(cell, covariate.missing_codes or ()):
         return None
+    number = _number(cell)
     if covariate.min is not None and number < covariate.min:
         raise ValueError(f"Out of range: below the design's minimum of {covariate.min:g}")
     if covariate.max is not None and number > covariate.max:
