@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from rerand.stats.planning import plan as plan
     from rerand.stats.simulation import Runs as Runs
     from rerand.stats.simulation import simulate as simulate
+    from rerand.stats.sizing import detectable_effect as detectable_effect
+    from rerand.stats.sizing import power as power
+    from rerand.stats.sizing import sample_size as sample_size
+    from rerand.stats.sizing.protocol import protocol_paragraph as protocol_paragraph
 
 # Imported on first use, so that reading a design loads neither numba nor SciPy.
 _HOMES = {
@@ -22,9 +26,13 @@ _HOMES = {
     "Plan": "planning",
     "RandomizationResult": "inference",
     "Runs": "simulation",
+    "detectable_effect": "sizing",
     "diversity": "inference.trust",
     "plan": "planning",
+    "power": "sizing",
+    "protocol_paragraph": "sizing.protocol",
     "randomization_test": "inference",
+    "sample_size": "sizing",
     "simulate": "simulation",
     "step_down": "inference",
 }

@@ -1,0 +1,54 @@
+"""The look that all figures share, and the way from a figure to a file."""
+
+import io
+import threading
+from typing import Literal
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+Format = Literal["svg", "png"]
+MEDIA_TYPES: dict[Format, str] = {"svg": "image/svg+xml", "png": "image/png"}
+
+BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE)
+"""Okabe and Ito's, which stay apart in the common kinds of colour blindness."""
+DASHES = ("-", "--", "-.", ":")
+"""To go with the colours, so that a figure also reads in grey."""
+INK, FAINT = "#333333", "#DDDDDD"
+
+_SAVING = threading.Lock()
+"""Matplotlib shares its fonts and settings between threads."""
+
+
+def new_figure(width: float = 7, height: float = 4) -> tuple[Figure, Axes]:
+    """One styled pair of axes. Sizes are in inches."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, styled(figure.add_subplot())
+
+
+def styled(axes: Axes) -> Axes:
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(INK)
+    axes.tick_params(colors=INK)
+    axes.grid(color=FAINT, linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def literal(text: str) -> str:
+    """A user's text as a label. Matplotlib would read $…$ as mathematics, and hide a leading _."""
+    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def render(figure: Figure, kind: Format = "svg") -> bytes:
+    """The same figure always gives the same bytes. An SVG has its letters as outlines."""
+    buffer = io.BytesIO()
+    metadata = dict.fromkeys(
+        ["Date", "Creator", "Format", "Type"] if kind == "svg" else ["Software"]
+    )
+    with _SAVING, matplotlib.rc_context({"svg.hashsalt": "rerand"}):
+        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+    return buffer.getvalue()

@@ -1,0 +1,176 @@
+"""A formula's whole answer: the trial, what other designs would need, and what to beware of."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from rerand.faults import InputError
+from rerand.stats.sizing.assumptions import Assumptions, checked_n, checked_power
+from rerand.stats.sizing.expectation import refusal
+from rerand.stats.sizing.reference_loss import (
+    recommended_replicates,
+    reference_power,
+    usual_correlation,
+)
+from rerand.stats.sizing.sequential import balancing, cohort_sizes
+from rerand.stats.sizing.solving import effect_for, power_at, size_for
+
+CHECKED_SUBJECTS, CHECKED_COHORT, CHECKED_COVARIATES = 120, 30, 12
+"""The range over which the sequential formula is compared with simulations."""
+
+
+class Rival(BaseModel):
+    name: str
+    power: float = Field(description="With the same subjects")
+    subjects: int | None = Field(description="For the same power")
+    saved: int | None = Field(description="Subjects that the planned design saves against it")
+
+
+class ReferenceAdvice(BaseModel):
+    recommended_replicates: int
+    correlation: float = Field(description="As given, or else as usual for this size")
+    lost_to_correlation: float = Field(description="Power, however many runs there are")
+    lost_to_size: float = Field(description="Power, at the given B or else the recommended one")
+
+
+class Sizing(BaseModel):
+    solved: Literal["n", "power", "effect"]
+    n: float = Field(description="Subjects to enroll, or clusters, not rounded")
+    subjects: int = Field(description="Rounded up, so that each arm is whole")
+    arms: tuple[int, int]
+    patients: int | None = Field(description="In all clusters together")
+    power: float
+    effect: float
+    cohorts: list[int]
+    budgets: list[int]
+    expected_distance: float | None = Field(description="E(M_K)")
+    rivals: list[Rival]
+    reference: ReferenceAdvice
+    warnings: list[str]
+    assumptions: Assumptions
+
+
+def size_trial(assumed: Assumptions, n: float | None = None, power: float | None = None) -> Sizing:
+    """With no power, find that. With a power, find the size, or the effect if none is assumed."""
+    solved: Literal["n", "power", "effect"]
+    if power is None:
+        solved, n = "power", checked_n(assumed, n)
+        power = power_at(assumed, n)
+    elif assumed.effect is None:
+        solved, n, power = "effect", checked_n(assumed, n), checked_power(assumed, power)
+        assumed = assumed.but(effect=effect_for(assumed, n, power))
+    elif n is None:
+        solved, power = "n", checked_power(assumed, power)
+        n = size_for(assumed, power)
+    else:
+        raise refusal("power", "Give two of n, power and effect, and the third is found")
+    arms = _arms(assumed, n, round_up=solved == "n")
+    subjects, balance = sum(arms), balancing(assumed, sum(arms))
+    return Sizing(
+        solved=solved,
+        n=n,
+        subjects=subjects,
+        arms=arms,
+        patients=math.ceil(subjects * assumed.cluster_size) if assumed.cluster_size else None,
+        power=power,
+        effect=assumed.effect or 0,
+        cohorts=list(balance.sizes),
+        budgets=list(balance.budgets),
+        expected_distance=assumed.covariates * balance.law.variance if assumed.covariates else None,
+        rivals=[_rival(*rival, n, subjects, power) for rival in rivals(assumed).items()],
+        reference=_reference(assumed, n),
+        warnings=list(_warnings(assumed, n, subjects)),
+        assumptions=assumed,
+    )
+
+
+def rivals(assumed: Assumptions) -> dict[str, Assumptions]:
+    """The designs to compare with, by name."""
+    found = {}
+    if assumed.balanced or assumed.strata_r2 or assumed.pair_correlation:
+        found["Complete randomization"] = assumed.completely_randomized()
+    if assumed.sequential and len(cohort_sizes(assumed, 10**6)) > 1:
+        found["One-time rerandomization"] = assumed.in_one_cohort()
+    return found
+
+
+def power_loss(assumed: Assumptions, n: float) -> str | None:
+    """Theorem 4. It takes a conservative variance, and so effects that vary."""
+    gain = (assumed.effect or 0) - assumed.null
+    wrong_side = assumed.alternative == ("less" if gain > 0 else "greater")
+    if not (assumed.balanced and assumed.sd_effect and gain) or wrong_side:
+        return None
+    balanced, plain = power_at(assumed, n), power_at(assumed.unbalanced(), n)
+    if balanced >= plain - 1e-9:
+        return None
+    return (
+        f"Rerandomization would lose power here: {balanced:.2%}, against {plain:.2%} without it. "
+        "Effects that vary (sd_effect) make the test conservative, and the effect is too small "
+        "for the better precision to make up for that."
+    )
+
+
+def _arms(assumed: Assumptions, n: float, *, round_up: bool) -> tuple[int, int]:
+    if round_up:
+        first, second = (math.ceil(n * s - 1e-9) for s in (assumed.share, 1 - assumed.share))
+        return max(2, first), max(2, second)
+    first = round(n * assumed.share)
+    return first, math.ceil(n) - first
+
+
+def _rival(name: str, rival: Assumptions, n: float, subjects: int, power: float) -> Rival:
+    needed = None
+    if rival.alpha * (1 + 1e-6) < power < 1 - 1e-9:
+        try:
+            needed = sum(_arms(rival, size_for(rival, power), round_up=True))
+        except InputError:  # no size would do
+            needed = None
+    saved = None if needed is None else needed - subjects
+    return Rival(name=name, power=power_at(rival, n), subjects=needed, saved=saved)
+
+
+def _reference(assumed: Assumptions, n: float) -> ReferenceAdvice:
+    ideal, tail = power_at(assumed.but(replicates=None, correlation=0), n), assumed.tail
+    free = n / 2 if assumed.pair_correlation else n - 1 - assumed.covariates * assumed.balanced
+    correlation = assumed.correlation or usual_correlation(free)
+    recommended = recommended_replicates(ideal, tail, correlation)
+    endless = reference_power(ideal, tail, None, correlation)
+    finite = reference_power(ideal, tail, assumed.replicates or recommended, correlation)
+    return ReferenceAdvice(
+        recommended_replicates=recommended,
+        correlation=correlation,
+        lost_to_correlation=max(0, ideal - endless),
+        lost_to_size=max(0, endless - finite),
+    )
+
+
+def _warnings(assumed: Assumptions, n: float, subjects: int) -> Iterator[str]:
+    if message := power_loss(assumed, n):
+        yield message
+    if assumed.r2 and not assumed.balanced and assumed.test != "adjusted":
+        yield "r2 has no effect here, since nothing rerandomizes on the covariates or adjusts."
+    if assumed.balanced and not assumed.r2:
+        yield "With r2 at 0, balancing gains nothing. Estimate it from pilot data."
+    balance = balancing(assumed, subjects)
+    if (
+        subjects < CHECKED_SUBJECTS
+        or min(balance.sizes or [subjects]) < CHECKED_COHORT
+        or assumed.covariates > CHECKED_COVARIATES
+    ) and (assumed.balanced or subjects < CHECKED_COHORT):
+        yield (
+            f"The formula is for large samples. It is checked for {CHECKED_SUBJECTS} or more "
+            f"subjects, in cohorts of {CHECKED_COHORT} or more, with up to {CHECKED_COVARIATES} "
+            "covariates. Confirm this plan by simulation."
+        )
+    if assumed.sequential and sum(balance.budgets) < 0.99 * (assumed.budget or 0):
+        yield (
+            f"Only {sum(balance.budgets):,} of the {assumed.budget:,} draws can be used, since "
+            "small cohorts must stay random and small trials testable."
+        )
+    if assumed.test == "difference" and assumed.share != 0.5 and len(set(assumed.sd or ())) > 1:
+        yield (
+            "With unequal arms and SDs, the plain difference does not keep its level when only "
+            "the average effect is zero. Prefer the adjusted or the studentized statistic."
+        )
