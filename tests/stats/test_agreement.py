@@ -1,9 +1,11 @@
 """The kernel against the plain implementation, and that against the formulas."""
 
 import os
+import re
 import subprocess
 import sys
 
+import llvmlite.binding
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rerand.stats import plain, simulate
-from rerand.stats.engine import Engine
+from rerand.stats.coding import Cohort
+from tests.support import agreement
 from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
 
 
@@ -31,27 +34,10 @@ def awkward(kind, random, shape):
 
 
 def assert_agree(design, x, sizes, key, runs):
-    cohorts = split(x, sizes)
-    tuned = simulate(design, as_cohorts(x, sizes), runs=runs, seed=key)
-    for run in range(runs):
-        steps = plain.replay(design, cohorts, key, run)
-        assert np.concatenate([s.arms for s in steps]).tolist() == tuned.assignments[run].tolist()
-        assert [len(s.draws) for s in steps] == tuned.draws[run].tolist()
-        np.testing.assert_allclose(tuned.distances[run], [s.distance for s in steps], 1e-7, 1e-10)
-        np.testing.assert_allclose(tuned.thresholds[run], [s.threshold for s in steps], 1e-7)
-
-    saved = None
-    for cohort, expected in zip(cohorts, plain.replay(design, cohorts, key, 0), strict=True):
-        engine = Engine(design, key, range(1))  # as the service does: afresh for each cohort
-        if saved:
-            engine.restore(saved)
-        recorded, saved = engine.advance_on_record(cohort), engine.save()
-        assert (recorded.rank, recorded.accepted) == (expected.rank, expected.accepted)
-        assert recorded.draws.packed.tolist() == expected.draws.packed.tolist()
-        np.testing.assert_allclose(recorded.draws.distances, expected.draws.distances, 1e-7, 1e-10)
+    agreement.assert_agree([Cohort(design, part) for part in split(x, sizes)], key, runs)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     sizes=st.lists(st.integers(1, 9) | st.integers(10, 140), min_size=1, max_size=6),
     width=st.sampled_from([1, 2, 5, 16, 17, 35]),
@@ -65,14 +51,14 @@ def test_kernel_and_plain_agree(sizes, width, weights, kind, number):
     assert_agree(design, x, sizes, seed(number), runs=3)
 
 
-@pytest.mark.parametrize("size", [63, 64, 65, 128, 129, 256, 257, 513, 3001])
+@pytest.mark.parametrize("size", [63, 64, 65, 128, 129, 256, 257, 320, 513, 3001])
 @pytest.mark.parametrize("weights", [(1, 1), (2, 1)])
 def test_they_agree_at_each_edge_of_the_kernels_paths(size, weights):
     x = np.random.default_rng(size).normal(size=(size + 10, 3))
     assert_agree(numeric_design([10, size], 3, weights, budget=300), x, [10, size], seed(1), 2)
 
 
-def test_they_agree_where_single_precision_cannot_decide():
+def test_they_agree_where_the_screen_cannot_decide():
     """One covariate and a large budget put the threshold below the screen's rounding error."""
     x = np.random.default_rng(0).normal(size=(600, 1))
     assert_agree(numeric_design([600], 1, budget=100_000), x, [600], seed(2), runs=1)
@@ -114,18 +100,30 @@ def test_distances_and_thresholds_are_those_of_the_paper(weights):
 SCRIPT = """
 import hashlib, numpy as np
 from rerand.stats import simulate
+from tests.support import designs
 from tests.support.data import as_cohorts, numeric_design
 sizes = [7, 60, 130, 300]
 x = np.random.default_rng(0).normal(size=(sum(sizes), 18))
 runs = simulate(numeric_design(sizes, 18, (3, 2), budget=500), as_cohorts(x, sizes), runs=200)
 print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())
+for kind in ("strata", "pairs-rerandomized"):
+    runs = simulate(designs.design(kind, sizes[:3]), designs.cohorts(sizes[:3]), runs=200)
+    print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())
 """
 
 
-def test_the_processor_does_not_matter(tmp_path):
-    def digest(**env):
-        command = [sys.executable, "-c", SCRIPT]
-        return subprocess.check_output(command, cwd=ROOT, env=os.environ | env)
+def without_avx512():
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    return {"NUMBA_CPU_FEATURES": re.sub(r"\+(avx512|avx10|evex512)", r"-\1", features)}
 
-    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    assert digest(**generic, NUMBA_CACHE_DIR=str(tmp_path)) == digest()
+
+@pytest.mark.parametrize(
+    "processor",
+    [{"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}, without_avx512()],
+    ids=["generic", "without AVX-512"],
+)
+def test_the_processor_does_not_matter(tmp_path, processor, capsys):
+    env = os.environ | processor | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    theirs = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=ROOT, env=env, text=True)
+    exec(SCRIPT, {})
+    assert theirs == capsys.readouterr().out

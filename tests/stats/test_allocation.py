@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 from rerand.stats import Design, plain, simulate
-from rerand.stats.coding import code_columns
+from rerand.stats.coding import Cohort, code_columns
+from rerand.stats.stage import Stages
 from tests.support import data
-from tests.support.data import as_cohorts, numeric_design, seed, split
+from tests.support.data import as_cohorts, numeric_design, seed
 
 RARE = 1e-4
 
@@ -148,10 +149,11 @@ def test_at_the_cap_the_earliest_of_the_best_draws_is_taken():
     x = (np.arange(20) < 7).astype(float)[:, None]  # seven cannot be split evenly
     design = numeric_design([20], 1, schedule=[50])
     for run in range(10):
-        (step,) = plain.replay(design, split(x, [20]), seed(4), run)
-        ones = np.unpackbits(step.draws.packed, axis=1, bitorder="little")[:, :7].sum(axis=1)
+        drawn, stage = [], Stages().next(Cohort(design, x))
+        step = plain.Run(seed(4), run).allocate(stage, witness=lambda a, _, to=drawn: to.extend(a))
+        ones = np.array(drawn)[:, :7].sum(axis=1)
         assert step.balance()["fallback"]
-        assert len(step.draws) == 500
+        assert step.draws == 500
         assert step.accepted == np.flatnonzero((ones == 3) | (ones == 4))[0]
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rerand.stats import plan
-from rerand.stats.budgets import Allowance, allowance
+from rerand.stats.budgets import Allowance, Budgets, possible_allocations
 from rerand.stats.planning import closing_warnings, expected_distance
 from tests.support.data import numeric_design
 
@@ -18,6 +18,11 @@ PAPER = [
     ([110] * 4 + [108], 12, [10, 19, 56, 272, 1643], 0.453),
     ([56] * 4 + [54] * 6, 12, [10] * 5 + [12, 19, 55, 264, 1600], 0.232),
 ]
+
+
+def allowance(design, sizes):
+    budgets = Budgets()
+    return [budgets.allow(design, n, possible_allocations(n, design.share)) for n in sizes][-1]
 
 
 @pytest.mark.parametrize(("sizes", "width", "theirs", "ideal"), PAPER)

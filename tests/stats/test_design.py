@@ -15,22 +15,41 @@ def covariate(**keys):
     return [{"name": "x", "type": "continuous"} | keys]
 
 
+def outcome(**keys):
+    return {"outcomes": [{"name": "y", "type": "continuous"} | keys]}
+
+
+UNEQUAL = [{"name": "a", "weight": 2}, {"name": "b"}]
+
+
 @pytest.mark.parametrize(
-    ("changes", "named"),
+    ("changes", "reason"),
     [
-        ({"waiting_list": {"cohort_size": 12}}, "waiting_list"),
-        ({"balance": {"method": "matched-pairs"}}, "matched-pairs"),
-        ({"balance": {"distance": "euclidean"}}, "euclidean"),
-        ({"balance": {"strata": ["sex"]}}, "strata"),
-        ({"balance": {"tier_weights": [4, 1]}}, "tier_weights"),
-        ({"covariates": covariate(tier=1)}, "tier"),
-        ({"outcomes": [{"name": "y", "type": "time-to-event"}]}, "time-to-event"),
-        ({"outcomes": [{"name": "y", "type": "continuous", "statistic": "rank"}]}, "rank"),
+        ({"balance": {"method": "matched-pairs"}, "arms": UNEQUAL}, "needs equal arms"),
+        ({"balance": {"method": "pairwise"}, "planned_cohorts": [1] * 30}, "needs two or more"),
+        ({"balance": {"method": "pair-switching"}, "planned_cohorts": [4] * 9}, "arms certain"),
+        ({"balance": {"method": "matched-pairs"}, "planned_cohorts": [601]}, "limited to 600"),
+        ({"balance": {"q": 0.8}}, "balance.q: has no meaning"),
+        ({"balance": {"method": "pairwise", "q": 1.0}}, "less than 1"),
+        ({"balance": {"strata": ["age"]}}, "must be a categorical"),
+        ({"balance": {"strata": ["sex"], "distance": "per-cohort"}}, "cannot within strata"),
+        ({"balance": {"distance": "per-stratum"}}, "needs strata"),
+        ({"balance": {"tier_weights": [4, 1]}}, "give each a tier"),
+        ({"balance": {"rule": "intersection", "distance": "per-cohort"}}, "only one score"),
+        ({"balance": {"rule": "intersection", "method": "best-of"}}, "no thresholds"),
+        ({"covariates": covariate(tier=2)}, "no gap"),
+        ({"covariates": covariate(tier=1)}, "must list each"),
+        ({"covariates": covariate(weight=2)}, "a weight has no meaning"),
+        (outcome(type="time-to-event"), "needs a time column"),
+        (outcome(type="binary", statistic="log-rank"), "A binary outcome takes"),
+        (outcome(margin=1), "greater or less"),
+        (outcome(weighting="size"), "Only a trial of clusters"),
+        (outcome(weighting="size") | {"clusters": {"patient_column": "who"}}, "clusters.size"),
+        ({"waiting_list": {"schedule": "often"}}, "five cron fields"),
     ],
 )
-def test_an_option_not_yet_built_is_refused_by_name(changes, named):
-    assert f"{named} " in faults(**changes)
-    assert "not supported yet" in faults(**changes)
+def test_a_combination_that_makes_no_sense_is_refused_with_the_reason(changes, reason):
+    assert reason in faults(**changes)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rerand.stats import Design
-from rerand.stats.coding import code_columns
+from rerand.stats.coding import Cohort, code_columns
 from rerand.stats.simulation import replay
 from tests.support import data
 
@@ -14,7 +14,11 @@ def assert_reproduces(design, make_data, datasets, published, their_error):
     random, means = np.random.default_rng(0), []
     for number in range(datasets):
         cohorts = data.split(make_data(random), design.planned_cohorts)
-        means.append(replay(design, cohorts, data.seed(number), range(25)).distances[:, -1].mean())
+        means.append(
+            replay([Cohort(design, c) for c in cohorts], data.seed(number), range(25))
+            .distances[:, -1]
+            .mean()
+        )
     error = np.hypot(np.std(means, ddof=1) / np.sqrt(datasets), their_error)
     print(f"E(M_K) = {np.mean(means):.4f}, published {published}, joint SE {error:.4f}")
     assert error < 0.0075 * published

@@ -3,24 +3,32 @@ import json
 import pytest
 
 from rerand.stats import Design, plain, rules, simulate
-from tests.support.data import ROOT
+from tests.support import designs, vectors
 
-VECTORS = json.loads((ROOT / "docs" / "vectors.json").read_text())
-SEED = bytes.fromhex(VECTORS["seed"])
+VECTORS = json.loads(vectors.PATH.read_text())
 
 
 def test_the_published_words():
-    (key,) = rules.keys(SEED, [0], 1)
+    (key,) = rules.keys(bytes.fromhex(VECTORS["seed"]), [0], 1)
     assert [f"{word:016x}" for word in key] == VECTORS["key"]
     stream = plain.stream(key, range(2))
     for words in zip(*VECTORS["words"], strict=True):
         assert tuple(f"{word:016x}" for word in next(stream)) == words
 
 
+def test_every_design_has_a_vector():
+    assert {trial["design"]["name"] for trial in VECTORS["trials"]} >= designs.KINDS.keys()
+
+
 @pytest.mark.parametrize("trial", VECTORS["trials"], ids=lambda trial: trial["design"]["name"])
 def test_the_published_trials(trial):
-    runs = simulate(Design.model_validate(trial["design"]), trial["cohorts"], runs=2, seed=SEED)
+    amendments = {int(k): Design.model_validate(d) for k, d in trial.get("amendments", {}).items()}
+    design = Design.model_validate(trial["design"])
+    runs = simulate(design, trial["cohorts"], runs=2, seed=vectors.SEED, amendments=amendments)
     for run, cohorts in enumerate(trial["runs"]):
         assert "".join(map(str, runs.assignments[run])) == "".join(c["assignment"] for c in cohorts)
         assert runs.draws[run].tolist() == [c["draws"] for c in cohorts]
-        assert runs.distances[run] == pytest.approx([c["distance"] for c in cohorts], abs=1e-9)
+        for found, published in zip(vectors.results(trial, run), cohorts, strict=True):
+            assert found.keys() >= published.keys()
+            for key, value in published.items():
+                assert found[key] == pytest.approx(value, rel=1e-6, abs=1e-9)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chndtrix, ndtri
+from scipy.special import chdtr, chdtri, chndtrix, ndtri
 
 from rerand.stats import tails
 from rerand.stats.arrays import Floats
@@ -58,7 +58,7 @@ def criterion(stage: Stage, past: Past) -> Criterion:
     if not moving.any():
         return Criterion.fixed(stage, past, np.inf)
 
-    chance = 1 / (1 + (budget - 1) * math.exp(-_flatness(stage, covariance)))
+    chance = (1 + _flatness(stage, covariance)) / budget
     bounds = np.full((len(means), len(blocks)), np.inf)
     if len(blocks) > 1 and design.score.common_bound():
         kept = covariance[np.ix_(moving, moving)]
@@ -91,14 +91,18 @@ def conditional_law(stage: Stage, past: Past) -> tuple[Floats, Floats]:
 
 
 def _flatness(stage: Stage, covariance: Floats) -> float:
-    """A sum of few terms is flatter than normal. This is Edgeworth's log density ratio, negated."""
+    """A sum of few terms is flatter than normal: by Edgeworth, this much rarer near its mean."""
     variances, directions = np.linalg.eigh(covariance)
     moving, product = variances > _STILL, float(stage.design.share * (1 - stage.design.share))
     whitening = directions[:, moving] / np.sqrt(variances[moving] * stage.total)
     terms = [stage.rows[group] - stage.rows[group].mean(axis=0) for group in stage.groups]
     terms.append(stage.rows[stage.pairs[:, 0]] - stage.rows[stage.pairs[:, 1]])
     fourth = (((np.vstack(terms) @ whitening) ** 2).sum(axis=1) ** 2).sum()
-    return float(np.clip((6 - 1 / product) * fourth / 8, -1, 1))
+    rank, budget = int(moving.sum()), stage.allowance.budget
+    inside = chdtr(rank + np.array([0, 2, 4]), chdtri(rank, 1 - 1 / budget))
+    return float(
+        np.clip((6 - 1 / product) * fourth / 8 * budget * (inside @ [1, -2, 1]), -0.3, 0.3)
+    )
 
 
 def _quantile(means: Floats, variances: Floats, directions: Floats, chance: float) -> Floats:

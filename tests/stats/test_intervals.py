@@ -1,0 +1,134 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+from rerand.stats import diversity, randomization_test, simulate
+from rerand.stats.inference.large_sample import Imbalance
+from tests.support.data import as_cohorts, numeric_design
+
+X = np.random.default_rng(0).normal(size=(60, 3))
+OPTIONS = [
+    {"statistic": "studentized"},
+    {"statistic": "difference"},
+    {"statistic": "rank"},
+    {"statistic": "adjusted", "covariates": X},
+    {"strata": np.arange(60) % 3},
+    {"weights": 1 + np.arange(60) % 4},
+]
+
+
+@pytest.fixture(scope="module")
+def arms():
+    design = numeric_design([29, 31], 3, (2, 1), budget=100)
+    return simulate(design, as_cohorts(X, [29, 31]), runs=400).assignments
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=lambda options: str([*options][-1:]))
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_the_interval_ends_where_a_fresh_test_of_the_shifted_data_turns(arms, options, alternative):
+    y = X.sum(axis=1) + np.random.default_rng(1).normal(size=60) + arms[0]
+
+    def test(effect):
+        return randomization_test(
+            y - effect * arms[0], arms[0], arms[1:], alternative=alternative, **options
+        )
+
+    ends = test(0).confidence_interval(0.9)
+    for end, outward, open_for in zip(ends, (-1e-6, 1e-6), ("less", "greater"), strict=True):
+        if alternative == open_for:
+            assert end == outward * np.inf
+        else:
+            assert test(end + outward).pvalue <= 0.1 < test(end - outward).pvalue
+
+
+@pytest.mark.parametrize("statistic", ["studentized", "difference", "rank"])
+def test_interval_and_p_value_never_disagree_even_with_ties_and_a_margin(arms, statistic):
+    for number in range(40):
+        y = np.random.default_rng(number).integers(0, 3, 60) + (number % 2) * arms[0] * (
+            X[:, 0] > 0
+        )
+        null = -1.0 if number % 5 == 0 else 0.0
+        test = randomization_test(y, arms[0], arms[1:], statistic=statistic, null=null)
+        for level in (0.95, max(0.01, 1 - test.pvalue)):
+            low, high = test.confidence_interval(level)
+            assert (low <= null <= high) == (test.pvalue > round(1 - level, 12) + 1e-13)
+
+
+def test_too_few_allocations_leave_the_interval_unbounded():
+    every = np.array([np.isin(range(6), chosen) for chosen in combinations(range(6), 3)])
+    test = randomization_test([5, 6, 7, 1, 2, 3], every[0], every[1:])
+    assert test.confidence_interval() == (-np.inf, np.inf)
+    assert np.isfinite(test.confidence_interval(0.8)).all()
+
+
+@pytest.fixture(scope="module")
+def large():
+    random = np.random.default_rng(2)
+    x = random.normal(size=(3000, 4))
+    runs = simulate(numeric_design([3000], 4, budget=20), as_cohorts(x, [3000]), runs=2000)
+    return random, x, runs.assignments[0], runs.assignments[1:]
+
+
+@pytest.mark.parametrize("variance", ["neyman", "ding-feller-miratrix"])
+def test_the_large_sample_interval_is_bransons_equation_5(large, variance):
+    random, x, real, reference = large
+    y = x @ [1, 1, 0, 0] + real * 2 * x[:, 2] + random.normal(size=3000) / 2
+    slopes = [np.linalg.lstsq(sm.add_constant(x[real == a]), y[real == a])[0][1:] for a in (1, 0)]
+    one, other, both = (b @ np.cov(x.T) @ b for b in (*slopes, slopes[0] - slopes[1]))
+    v = 2 * sum(y[real == a].var(ddof=1) for a in (1, 0)) - both * (variance != "neyman")
+    r2 = (2 * one + 2 * other - both) / v
+    z = random.normal(size=(10**6, 4))
+    along = z[(z**2).sum(axis=1) < stats.chi2.ppf(1 / 20, 4), 0]
+    draws = np.sqrt(1 - r2) * random.normal(size=len(along)) + np.sqrt(r2) * along
+    expected = np.quantile(np.abs(draws), 0.95) * np.sqrt(v / 3000)
+
+    test = randomization_test(y, real, reference, covariates=x)
+    assert test.large_sample_interval(variance=variance).high - test.estimate == pytest.approx(
+        expected, rel=0.04
+    )
+    by_law_of_m = test.effects(Imbalance(test.sample))["difference"].interval(
+        0.95, "two-sided", variance
+    )
+    assert by_law_of_m.high - test.estimate == pytest.approx(expected, rel=0.04)
+
+
+def test_with_no_balancing_the_intervals_are_walds_and_coxs(large):
+    random, x, real, _ = large
+    shuffles = random.permuted(np.tile(real, (3000, 1)), axis=1)
+    y = random.random(3000) < 0.2 + 0.1 * real
+    table = sm.stats.Table2x2([[np.sum(y[real == a] == k) for k in (1, 0)] for a in (1, 0)])
+    test = randomization_test(y, real, shuffles, covariates=x)
+    assert test.large_sample_interval(effect="risk-ratio") == pytest.approx(
+        table.riskratio_confint(), rel=2e-3
+    )
+    assert test.large_sample_interval(effect="odds-ratio") == pytest.approx(
+        table.oddsratio_confint(), rel=2e-3
+    )
+
+    times, events = random.exponential(1 + real), random.random(3000) < 0.7
+    cox = np.exp(sm.PHReg(times, real, events).fit().conf_int()[0])
+    test = randomization_test(times, real, shuffles, statistic="log-rank", events=events)
+    assert test.confidence_interval() == pytest.approx(cox, rel=0.01)
+
+
+def test_weighting_by_chance_removes_the_bias_of_unequal_arms():
+    random = np.random.default_rng(4)
+    x = random.lognormal(size=(42, 2))
+    runs = simulate(
+        numeric_design([7] * 6, 2, (2, 1)), as_cohorts(x, [7] * 6), runs=2500
+    ).assignments
+    chances = diversity(runs[0], runs[500:]).chances
+    tests = [randomization_test(chances, real, runs[500:]) for real in runs[:500]]
+    plain, weighted = np.array([(t.estimate, t.weighted_estimate) for t in tests]).T
+    assert plain.mean() > 10 * stats.sem(plain)
+    assert abs(weighted.mean()) < plain.mean() / 4
+
+
+def test_diversity_counts_and_correlates_allocations(arms):
+    found = diversity(arms[0], np.vstack([arms, arms[:1]]))
+    assert (found.distinct, found.repeats) == (400, 2)
+    expected = np.abs(np.diag(np.corrcoef(arms), 1)).mean()
+    assert diversity(arms[0], arms[1:]).correlation == pytest.approx(expected)

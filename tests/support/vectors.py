@@ -1,0 +1,108 @@
+"""The trials in docs/vectors.json. `python -m tests.support.vectors` adds any that it lacks."""
+
+import json
+
+import numpy as np
+
+from rerand.stats import Design, plain, rules
+from rerand.stats.coding import Cohort, code_columns
+from tests.support import designs
+from tests.support.data import ROOT
+
+PATH = ROOT / "docs" / "vectors.json"
+SEED = bytes(range(32))
+
+
+def coded(trial):
+    design, cohorts = trial["design"], []
+    for number, cohort in enumerate(trial["cohorts"], 1):
+        design = trial.get("amendments", {}).get(str(number), design)
+        parsed = Design.model_validate(design)
+        cohorts.append(Cohort(parsed, code_columns(parsed, cohort, number)))
+    return cohorts
+
+
+def results(trial, run):
+    return [
+        step.balance() | {"assignment": "".join(map(str, step.arms))}
+        for step in plain.replay(coded(trial), SEED, run)
+    ]
+
+
+def _trial(name, kind, sizes, planned=None, balance=(), **options):
+    design = designs.mapping(kind, planned or sizes, **options) | {"name": name}
+    design["balance"] |= dict(balance)
+    names = [covariate["name"] for covariate in design["covariates"]]
+    cohorts = [
+        {n: (made[n] if n == "site" else made[n].round(2)).tolist() for n in names}
+        for made in designs.cohorts(sizes, len(name))
+    ]
+    return {"design": design, "cohorts": cohorts}
+
+
+def _trials():
+    for kind in designs.KINDS:
+        yield _trial(kind, kind, [15, 1, 12], budget=60)
+    yield _trial("singles", "pooled", [1] * 14, weights=(3, 2), budget=28)
+    yield _trial("two-to-one", "strata", [17, 5, 3, 9], [17, 9], weights=(2, 1), budget=30)
+    yield _trial("lopsided", "pooled", [20, 70], weights=(1, 100), budget=40)
+    yield _trial("guarded", "pooled", [8, 10], budget=5000)
+    yield _trial("listed", "pooled", [12, 6], [12, 14], {"schedule": [3, 40]})
+    yield _trial("uniform", "euclidean", [9, 11, 10], None, {"schedule": "uniform"}, budget=50)
+
+    large = _trial("large", "pooled", [70, 130, 260], budget=90)
+    large["design"]["covariates"][1:] = []
+    yield large | {"cohorts": [{"x0": cohort["x0"]} for cohort in large["cohorts"]]}
+
+    awkward = _trial("awkward", "pooled", [5, 14, 13], missing="mean", budget=40)
+    first, _, _, last = awkward["design"]["covariates"]
+    first["transform"] = "log"
+    last |= {"type": "categorical", "levels": ["low", "mid", "high"]}
+    for cohort in awkward["cohorts"]:
+        cohort["x0"] = [None if x > 1 else round(np.exp(x), 2) for x in cohort["x0"]]
+        cohort["x2"] = [3 * x for x in cohort["x1"]]
+        cohort["x3"] = [
+            None if x > 1.2 else last["levels"][int(x > -0.5) + int(x > 0.5)] for x in cohort["x3"]
+        ]
+    yield awkward
+
+    ties = _trial("ties", "pooled", [14, 9], budget=30)
+    ties["design"]["covariates"] = [{"name": "x0", "type": "categorical", "levels": ["0", "1"]}]
+    yield ties | {"cohorts": [{"x0": [*"10000010000100"]}, {"x0": [*"010000100"]}]}
+
+    for name, kind in (
+        ("amended", "pooled"),
+        ("amended-strata", "strata"),
+        ("amended-per-cohort", "per-cohort"),
+    ):
+        trial = _trial(name, "strata", [12, 11, 14, 10], [12, 12, 12], budget=90)
+        after = trial["design"] | {
+            "balance": designs.KINDS[kind] | {"budget": 150},
+            "planned_cohorts": [12] * 4,
+        }
+        trial["design"]["balance"] = after["balance"] | {"budget": 90}
+        trial["amendments"] = {"3": json.loads(json.dumps(after))}
+        trial["design"]["covariates"][-1]["levels"] = ["a", "b"]
+        for cohort in trial["cohorts"][:2]:
+            cohort["site"] = [site.replace("c", "a") for site in cohort["site"]]
+        trial["cohorts"][2]["site"][:3] = "ccc"
+        yield trial
+
+
+def main():
+    """Never rewrites a vector: once published, each must hold for good."""
+    (key,) = rules.keys(SEED, [0], 1)
+    stream = plain.stream(key, range(2))
+    words = np.array([next(stream) for _ in range(3)]).T
+    head = {"seed": SEED.hex(), "key": [f"{word:016x}" for word in key]}
+    head["words"] = [[f"{word:016x}" for word in draw] for draw in words]
+    trials = json.loads(PATH.read_text())["trials"] if PATH.exists() else []
+    for trial in _trials():
+        if trial["design"]["name"] not in {old["design"]["name"] for old in trials}:
+            trials.append(trial | {"runs": [results(trial, run) for run in (0, 1)]})
+    lines = ",\n".join(json.dumps(trial, separators=(",", ":")) for trial in trials)
+    PATH.write_text(f'{json.dumps(head)[:-1]},\n"trials": [\n{lines}\n]}}\n')
+
+
+if __name__ == "__main__":
+    main()
