@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rerand.stats.design import Design as Design
+    from rerand.stats.forecasting import forecast as forecast
+    from rerand.stats.forecasting import predictability as predictability
     from rerand.stats.inference import Interval as Interval
     from rerand.stats.inference import RandomizationResult as RandomizationResult
     from rerand.stats.inference import randomization_test as randomization_test
@@ -17,19 +19,23 @@ if TYPE_CHECKING:
     from rerand.stats.sizing import detectable_effect as detectable_effect
     from rerand.stats.sizing import power as power
     from rerand.stats.sizing import sample_size as sample_size
+    from rerand.stats.sizing.pilot import Pilot as Pilot
     from rerand.stats.sizing.protocol import protocol_paragraph as protocol_paragraph
 
 # Imported on first use, so that reading a design loads neither numba nor SciPy.
 _HOMES = {
     "Design": "design",
     "Interval": "inference",
+    "Pilot": "sizing.pilot",
     "Plan": "planning",
     "RandomizationResult": "inference",
     "Runs": "simulation",
     "detectable_effect": "sizing",
     "diversity": "inference.trust",
+    "forecast": "forecasting",
     "plan": "planning",
     "power": "sizing",
+    "predictability": "forecasting",
     "protocol_paragraph": "sizing.protocol",
     "randomization_test": "inference",
     "sample_size": "sizing",

@@ -96,6 +96,16 @@ def rivals(assumed: Assumptions) -> dict[str, Assumptions]:
     return found
 
 
+def subjects_for(assumed: Assumptions, power: float) -> int | None:
+    """In whole arms. None where no size has this power, or every size does."""
+    if not assumed.alpha * (1 + 1e-6) < power < 1 - 1e-9:
+        return None
+    try:
+        return sum(_arms(assumed, size_for(assumed, power), round_up=True))
+    except InputError:
+        return None
+
+
 def power_loss(assumed: Assumptions, n: float) -> str | None:
     """Theorem 4. It takes a conservative variance, and so effects that vary."""
     gain = (assumed.effect or 0) - assumed.null
@@ -121,12 +131,7 @@ def _arms(assumed: Assumptions, n: float, *, round_up: bool) -> tuple[int, int]:
 
 
 def _rival(name: str, rival: Assumptions, n: float, subjects: int, power: float) -> Rival:
-    needed = None
-    if rival.alpha * (1 + 1e-6) < power < 1 - 1e-9:
-        try:
-            needed = sum(_arms(rival, size_for(rival, power), round_up=True))
-        except InputError:  # no size would do
-            needed = None
+    needed = subjects_for(rival, power)
     saved = None if needed is None else needed - subjects
     return Rival(name=name, power=power_at(rival, n), subjects=needed, saved=saved)
 

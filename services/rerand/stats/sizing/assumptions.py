@@ -8,7 +8,7 @@ from pydantic import Field
 
 from rerand import limits
 from rerand.stats.design import Count, Design, Question
-from rerand.stats.sizing.expectation import KEYS, Chance, Expectation, Real, Share, refusal
+from rerand.stats.sizing.expectation import KEYS, Chance, Checked, Expectation, Real, Share, refusal
 
 MOST_SUBJECTS = 10**9
 Test = Literal["large-sample", "studentized", "difference", "adjusted"]
@@ -44,7 +44,6 @@ class Assumptions(Expectation):
     schedule: Literal["optimal", "uniform"] | Annotated[tuple[Budget, ...], _Listed] = "optimal"
     method: Literal["rerandomization", "best-of"] = "rerandomization"
     min_allocations: Annotated[Count, Field(le=10**15)] = 1000
-    strata_r2: Share = Field(0, description="The share of variance that lies between strata")
     pair_correlation: Share = Field(0, description="Of the outcomes within a matched pair")
     replicates: Annotated[Count, Field(le=limits.REPLICATES)] | None = Field(
         None, description="B, to count the power lost to a finite reference set"
@@ -83,8 +82,8 @@ class Assumptions(Expectation):
         yield from super().objections()
         if self.kind is None:
             yield "sd", "Give sd, or risk for a binary outcome, or event_rate for a time to event"
-        if self.r2 + self.strata_r2 + self.pair_correlation >= 1:
-            yield "r2", "With strata_r2 and pair_correlation, its sum must stay below 1"
+        if self.pair_correlation and self.r2 + self.strata_r2 + self.pair_correlation >= 1:
+            yield "pair_correlation", "With r2 and strata_r2, its sum must stay below 1"
         if self.pair_correlation and self.share != 0.5:
             yield "share", "Matched pairs need equal arms"
         if self.event_rate and self.test in ("difference", "adjusted"):
@@ -217,7 +216,7 @@ def checked_power(assumed: Assumptions, power: Any) -> float:
 Subjects = Annotated[Real, Field(gt=0, le=MOST_SUBJECTS)]
 
 
-class _Target(Expectation):
+class _Target(Checked):
     n: Subjects | None = None
     power: Chance | None = None
 

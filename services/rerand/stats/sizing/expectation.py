@@ -26,7 +26,21 @@ Chance = Annotated[Real, Field(ge=1e-9, lt=1)]
 Spread = Annotated[Real, Field(ge=1e-30, le=1e30)]
 
 
-class Expectation(Section):
+class Checked(Section):
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Self:
+        plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items()}
+        found = validated(cls, {k: v for k, v in plain.items() if v is not None}, SUMMARY)
+        if faults := [Fault(cause, column=key) for key, cause in found.objections()]:
+            raise InputError(SUMMARY, faults)
+        return found
+
+    def objections(self) -> Iterator[tuple[str, str]]:
+        """Each parameter that cannot hold together with the others, and why."""
+        yield from ()
+
+
+class Expectation(Checked):
     outcome: Label | None = Field(None, description="Of the design. By default, the primary one")
     effect: Annotated[Real, Field(ge=-1e30, le=1e30)] | None = Field(
         None, description="First arm against second: a difference, or else a hazard ratio"
@@ -39,6 +53,7 @@ class Expectation(Section):
         None, description="For a time to event: the share of the second arm that has one"
     )
     r2: Share = Field(0, description="The share of variance that the balanced covariates explain")
+    strata_r2: Share = Field(0, description="The share of variance between strata, beside r2")
     alpha: Annotated[Real, Field(ge=1e-9, le=0.5)] = 0.05
     alternative: Alternative = "two-sided"
     dropout: Annotated[Real, Field(ge=0, le=0.99)] = Field(
@@ -53,14 +68,6 @@ class Expectation(Section):
     cluster_cv: Annotated[Real, Field(ge=0, le=3)] = Field(
         0, description="The SD of the clusters' sizes over their mean"
     )
-
-    @classmethod
-    def checked(cls, given: Mapping[str, Any]) -> Self:
-        plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items()}
-        found = validated(cls, {k: v for k, v in plain.items() if v is not None}, SUMMARY)
-        if faults := [Fault(cause, column=key) for key, cause in found.objections()]:
-            raise InputError(SUMMARY, faults)
-        return found
 
     def but(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
@@ -82,7 +89,8 @@ class Expectation(Section):
         return self.icc + (1 - self.icc) * min(1.0, inverse)
 
     def objections(self) -> Iterator[tuple[str, str]]:
-        """Each parameter that cannot hold together with the others, and why."""
+        if self.r2 + self.strata_r2 >= 1:
+            yield "strata_r2", "With r2, its sum must stay below 1"
         if len(given := [key for key in KEYS.values() if getattr(self, key)]) > 1:
             yield given[1], f"Give only one of sd, risk and event_rate, not {' and '.join(given)}"
         if self.effect is not None and self.risk and not 0 < self.risk + self.effect < 1:

@@ -1,0 +1,107 @@
+"""One batch under one design: a reference set, and many trials tested against it."""
+
+from typing import Any
+
+import numpy as np
+
+from rerand.stats.arrays import Floats
+from rerand.stats.coding import Cohort, standardize
+from rerand.stats.design import Design, Question
+from rerand.stats.evidence import Evidence, null_effect
+from rerand.stats.forecasting.guessing import right_guesses
+from rerand.stats.forecasting.population import Population
+from rerand.stats.forecasting.scenario import Study
+from rerand.stats.inference import randomization_test
+from rerand.stats.reference import Reference
+from rerand.stats.scores import whitening
+from rerand.stats.simulation import Runs, replay
+
+Tally = dict[str, Any]
+"""A part's means, as plain JSON."""
+
+
+def run_part(study: Study, part: int) -> Tally:
+    """It depends on the study and its number alone."""
+    (batch, name), scenario = study.parts[part], study.scenario
+    design, population = study.designs[name], Population(study, batch)
+    edges = np.cumsum(study.sizes[name])[:-1]
+    cohorts = [Cohort(design, coded) for coded in np.split(population.coded, edges)]
+    runs = replay(
+        cohorts, scenario.key("runs", batch), range(study.runs + scenario.trials_per_batch)
+    )
+    tally: Tally = {
+        "budgets": runs.budgets.tolist(),
+        "draws": runs.draws.mean(axis=0).tolist(),
+        "distances": runs.distances.mean(axis=0).tolist(),
+        "fallbacks": runs.fallbacks.mean(axis=0).tolist(),
+        "guesses": right_guesses(cohorts, scenario.key("guesses", batch)).mean(axis=0).tolist(),
+        "mahalanobis": _mahalanobis(population.coded, runs),
+    }
+    if design.method.matched and population.explained:
+        tally["pair_correlation"] = population.explained * _alike(population.prognosis, runs)
+    if study.question:
+        tally |= _tests(study, design, study.question, population, runs)
+    return tally
+
+
+def _tests(
+    study: Study, design: Design, asked: Question, population: Population, runs: Runs
+) -> Tally:
+    scenario, outcome = study.scenario, design.outcomes[0]
+    reference = Reference.of(runs).part(slice(study.runs))
+    null = (
+        null_effect(outcome, asked) if outcome.type == "continuous" else float(bool(outcome.time))
+    )
+    rejected, shifts, spreads, untestable = np.zeros(2), [], [], 0
+    for arms in runs.assignments[study.runs :]:
+        luck, results = population.luck(), []
+        for effect, alike in ((null, True), (scenario.effect or 0, False)):
+            evidence = Evidence(
+                design=design,
+                cohorts=len(runs.budgets),
+                arms=arms,
+                coded=population.coded,
+                groups=runs.groups,
+                withdrawn=np.zeros(len(arms), bool),
+                owners=population.owners,
+                records=population.records(luck, arms, effect, alike=alike),
+            )
+            try:
+                results.append(randomization_test(reference=reference, **evidence.arguments(asked)))
+            except ValueError:  # too few outcomes in an arm, as can befall a real trial
+                break
+        if len(results) < 2:
+            untestable += 1
+            continue
+        rejected += [result.pvalue <= scenario.alpha * (1 + 1e-12) for result in results]
+        without, found = results
+        if np.isfinite([without.statistic, found.statistic, *without.null_distribution[:1]]).all():
+            values = without.null_distribution
+            shifts.append(found.statistic - without.statistic)
+            spreads.append(values[np.isfinite(values)].var())
+    level, power = (rejected / scenario.trials_per_batch).tolist()
+    return {
+        "level": level,
+        "power": power,
+        "untestable": untestable,
+        "shift": float(np.mean(shifts or [0])),
+        "variance": float(np.mean(spreads or [0])),
+    }
+
+
+def _mahalanobis(coded: Floats, runs: Runs) -> float:
+    """The mean final M over all covariates, on one scale whatever the design's own score."""
+    data, size, total = standardize(coded), len(coded), 0.0
+    rows = data @ whitening(data)
+    for arms in Reference.of(runs).slices():
+        counts = arms.sum(axis=1, dtype=np.float64)
+        pairs = np.maximum(1, counts * (size - counts))
+        total += float((((arms @ rows) ** 2).sum(axis=1) * size * (size - 1) / pairs).sum())
+    return total / len(runs.assignments)
+
+
+def _alike(prognosis: Floats, runs: Runs) -> float:
+    """The correlation of prognosis within pairs. One who is left over counts as unmatched."""
+    sizes = np.bincount(runs.groups)[runs.groups]
+    partners = np.bincount(runs.groups, prognosis)[runs.groups] - prognosis
+    return max(0.0, float(np.mean(prognosis * partners * (sizes == 2))))
