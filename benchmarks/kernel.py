@@ -1,72 +1,82 @@
-"""Candidates per second of `simulate` against a NumPy peer, on one thread, in one run.
-
-The peer and the TCGA-UCEC data are not part of the project: --shared names their folder.
-"""
+"""Candidates per second of `simulate` on synthetic cohorts, against the peer, in one run."""
 
 import argparse
 import runpy
 import time
-from pathlib import Path
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks import peer
 from rerand.stats import Design, simulate
 
-ROUNDS = 3
+ROUNDS = 7
 
 
-def design_for(sizes, covariates, **balance):
-    arms = [{"name": "first"}, {"name": "second"}]
-    return Design.model_validate(
-        {"name": "b", "arms": arms, "planned_cohorts": sizes, "covariates": covariates}
-        | {"balance": balance}
-    )
-
-
-def ucec(shared):
-    patients = pd.read_csv(shared / "data" / "ucec.csv")
-    covariates = [{"name": name, "type": "continuous"} for name in patients.columns[1:5]]
-    for name in patients.columns[5:13]:
-        covariates.append({"name": name, "type": "categorical", "levels": ["no", "yes"]})
-    cohorts = [patients[start : start + 110] for start in range(0, len(patients), 110)]
-    return design_for([len(cohort) for cohort in cohorts], covariates), cohorts
-
-
-def synthetic(size, width):
+def nanoseconds_per_candidate(size, width, ratio=1, strata=0, runs=2000, threads=1):
+    """The whole call is timed: checking, whitening, thresholds and all."""
     columns = np.random.default_rng(0).normal(size=(width, size))
     cohort = {f"x{j}": column for j, column in enumerate(columns)}
     covariates = [{"name": name, "type": "continuous"} for name in cohort]
-    return design_for([size], covariates, budget=2000, min_allocations=1), [cohort]
-
-
-def nanoseconds_per_candidate(design, cohorts):
-    """The whole call is timed: checking, whitening, thresholds and all."""
+    if strata:
+        cohort["site"] = np.arange(size) % strata
+        covariates.append({"name": "site", "type": "categorical", "levels": [*range(strata)]})
+    design = Design.model_validate(
+        {
+            "name": "benchmark",
+            "arms": [{"name": "first", "weight": ratio}, {"name": "second"}],
+            "planned_cohorts": [size],
+            "covariates": covariates,
+            "balance": {"budget": 2000, "min_allocations": 1, "strata": ["site"] * bool(strata)},
+        }
+    )
     start = time.perf_counter()
-    runs = simulate(design, cohorts, runs=3000, threads=1)
-    return (time.perf_counter() - start) / runs.draws.sum() * 1e9
+    draws = simulate(design, [cohort], runs=runs, threads=threads).draws.sum()
+    return (time.perf_counter() - start) / draws * 1e9
+
+
+def best_of_each(*timers):
+    """In turn, so that a busy moment is no one's handicap."""
+    return np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=Path(__file__).parents[2] / "shared")
-    shared = parser.parse_args().shared
-    peer = runpy.run_path(str(shared / "tools" / "baseline.py"))["nanoseconds_per_candidate"]
-    cases = {"TCGA-UCEC, five cohorts": ucec(shared)}
-    for size, width in ((20, 5), (54, 12), (100, 10), (548, 12)):
-        cases[f"Synthetic, {size} subjects, {width} covariates"] = synthetic(size, width)
-
+    parser.add_argument("--other-peer", help="A script with its own nanoseconds_per_candidate.")
+    peers = [peer.nanoseconds_per_candidate]
+    if path := parser.parse_args().other_peer:
+        peers.append(runpy.run_path(path)["nanoseconds_per_candidate"])
     threadpool_limits(1)
-    print("| Design | rerand, ns per candidate | Peer | Ratio |\n|---|--:|--:|--:|")
-    for name, (design, cohorts) in cases.items():
-        size = min(design.planned_cohorts)  # the peer's best case
-        times = [
-            (nanoseconds_per_candidate(design, cohorts), peer(size, design.width))
-            for _ in range(ROUNDS)
-        ]
-        ours, theirs = np.min(times, axis=0)
-        print(f"| {name} | {ours:.1f} | {theirs:.0f} | {theirs / ours:.1f}× |", flush=True)
+
+    print("| Cohort, covariates | ns per candidate | Peer | Ratio |\n|---|--:|--:|--:|")
+    for case in ((20, 5), (54, 12), (100, 10), (548, 12)):
+        ours, *theirs = best_of_each(
+            *(partial(f, *case) for f in (nanoseconds_per_candidate, *peers))
+        )
+        shown = ", ".join(f"{time:.0f}" for time in theirs)
+        print(
+            f"| {case[0]}, {case[1]} | {ours:.1f} | {shown} | {min(theirs) / ours:.1f}× |",
+            flush=True,
+        )
+
+    usual = partial(nanoseconds_per_candidate, 100, 10)
+    others = {"At 2:1": partial(usual, ratio=2), "Four strata": partial(usual, strata=4)}
+    others["40 covariates"] = partial(nanoseconds_per_candidate, 100, 40)
+    plain, *times = best_of_each(usual, *others.values())
+    print("\n| 100 subjects | ns per candidate | Over the plain case |\n|---|--:|--:|")
+    for name, taken in zip(others, times, strict=True):
+        print(f"| {name} | {taken:.1f} | {taken / plain:.1f}× |")
+
+    long = partial(nanoseconds_per_candidate, 100, 10, 1, 0)
+    with ProcessPoolExecutor(2) as pool:
+        one, two, apart = best_of_each(
+            partial(long, 8000),
+            partial(long, 16_000, 2),
+            lambda: max(pool.map(long, [8000] * 2)) / 2,
+        )
+    print(f"\nTwo threads: {one / two:.2f}×. Two independent processes: {one / apart:.2f}×.")
 
 
 if __name__ == "__main__":

@@ -31,4 +31,9 @@ def test_the_published_trials(trial):
         for found, published in zip(vectors.results(trial, run), cohorts, strict=True):
             assert found.keys() >= published.keys()
             for key, value in published.items():
-                assert found[key] == pytest.approx(value, rel=1e-6, abs=1e-9)
+                close = (
+                    pytest.approx(value, 1e-6, 1e-9)
+                    if type(value) is float
+                    else pytest.approx(value)
+                )
+                assert found[key] == close

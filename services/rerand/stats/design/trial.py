@@ -61,7 +61,7 @@ class Design(Section):
     def __hash__(self) -> int:
         return hash((self.name, len(self.planned_cohorts), self.balance.budget))
 
-    @property
+    @cached_property
     def share(self) -> Fraction:
         """ω, the first arm's share. Exact, since the count rule asks whether ω·n is whole."""
         first, second = (Fraction(str(arm.weight)) for arm in self.arms)
