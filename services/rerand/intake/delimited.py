@@ -1,93 +1,106 @@
 """Delimited text, as people save it, to rows of cells."""
 
-import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 from rerand.faults import Fault, InputError
-from rerand.text import fold
+from rerand.intake.cells import ROWS, Line, Sheet, Unusable
+from rerand.intake.encodings import NOT_TEXT, Decoding, decoding
+from rerand.intake.options import Upload
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_UNDECODED = re.compile("[\udc80-\udcff]")
-UNDECODED_CAUSE = (
-    "Holds characters that are not UTF-8. Save the file as CSV UTF-8, or name its code page "
-    "with the encoding option, such as cp1252"
-)
+ROW_LENGTH = 2**20
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "spaces": " "}
+_DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t|]*\s*', re.IGNORECASE)
+_CONTENT = re.compile(r"[^\s,;|=+\x1a-]")
+_SPACED = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|([^ \t\r\n]+)')
+# How exports keep a spreadsheet from dropping zeros, or from running a formula.
+_PROTECTED = re.compile(r"""="([^"]*)"|'([-=+@'].*)""")
 
 
-@dataclass(frozen=True)
-class Table:
-    header: list[str]
-    header_row: int
-    rows: Iterator[tuple[int, list[str]]]
-    """Each row that is not blank, with the line of the file on which it starts."""
-    encoding: str
-    delimiter: str
+class MalformedError(InputError):
+    """With another delimiter, the same text may well be sound."""
 
 
-def read_table(data: bytes, names: Sequence[str], encoding: str | None = None) -> Table:
-    """Find the delimiter and the header by where most of the expected column names appear."""
-    text, encoding = _decode(data, encoding)
-    wanted = {fold(name) for name in names}
-    best = (0, 0, ",")
-    for delimiter in _DELIMITERS:
-        for row, cells in islice(_rows(text, delimiter, strict=False), _HEADER_WITHIN):
-            if (found := len(wanted & {fold(cell) for cell in cells})) > best[0]:
-                best = (found, row, delimiter)
-    found, header_row, delimiter = best
-    if not found:
-        raise InputError(f"The file has no header row naming the columns {', '.join(names)}")
-    rows = _rows(text, delimiter, strict=True)
-    header = next((cells for row, cells in rows if row >= header_row), [])
-    return Table(header, header_row, rows, encoding, delimiter)
-
-
-def is_undecoded(cell: str) -> bool:
-    return not cell.isascii() and _UNDECODED.search(cell) is not None
-
-
-def _decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    if data.startswith(_WORKBOOKS):
-        raise InputError("This is a workbook or an archive. Save the sheet as CSV UTF-8")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    name = marked or encoding or "utf-8"
-    try:
-        # Bytes in another code page matter only if they fall in a column that is used.
-        text = data.decode(name, "surrogateescape")
-    except UnicodeError:
-        raise InputError(f"The file is not valid {name} text. Save it as CSV UTF-8") from None
-    except (LookupError, ValueError):
-        raise InputError("The encoding option names no known text encoding") from None
-    if "\0" in text:
-        raise InputError("The file is not plain text in a known encoding. Save it as CSV UTF-8")
-    if not text.strip():
+def text_sheets(upload: Upload, words: Iterable[str]) -> list[Sheet]:
+    """The file split at each delimiter that it may have, the likeliest first."""
+    data = upload.data
+    if max(data.count(b"\n"), data.count(b"\r")) > ROWS:
+        raise InputError(f"The file has more than {ROWS:,} lines")
+    code = decoding(data, upload.encoding, words)
+    first = next((line for line in _lines(data, code.name) if line.strip("\x1a \t\r\n")), None)
+    if first is None:
         raise InputError("The file is empty")
-    return text.removesuffix("\x1a"), name
+    marks = list(_DELIMITERS.values())
+    if upload.delimiter:
+        marks = [_DELIMITERS[upload.delimiter]]
+    elif declared := _DECLARED.fullmatch(first):
+        marks.insert(0, marks.pop(marks.index(declared[1])))
+    encoding = "a Windows code page" if code.pages and code.name == "utf-8" else code.name
+    return [
+        Sheet(
+            partial(_rows, data, code.name, mark),
+            {"format": "csv", "encoding": encoding, "delimiter": mark},
+            clean=partial(_clean, code),
+        )
+        for mark in marks
+    ]
 
 
-def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    source = io.StringIO(text, newline="")
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
+def _clean(code: Decoding, text: str) -> str | Unusable:
+    if text.startswith(("=", "'")) and (protected := _PROTECTED.fullmatch(text)):
+        text = protected[1] or protected[2] or ""
+    return code.cell(text)
+
+
+def _lines(data: bytes, encoding: str) -> Iterator[str]:
+    # Bytes in another code page matter only if they fall in a column that is used.
+    source = io.TextIOWrapper(io.BytesIO(data), encoding, "surrogateescape", newline="")
     try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                yield line, cells
-            line = reader.line_num + 1
+        while line := source.readline(ROW_LENGTH + 1):
+            if "\0" in line:
+                raise InputError(NOT_TEXT)
+            yield line.lstrip("\ufeff").removesuffix("\x1a")
+    except UnicodeError:
+        cause = f"The file is not valid {encoding} text, or is cut short. Save it as CSV UTF-8"
+        raise InputError(cause) from None
+
+
+def _rows(data: bytes, encoding: str, mark: str) -> Iterator[Line]:
+    start, number, length = 1, 0, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal start, number, length
+        for line in _lines(data, encoding):
+            number += 1
+            if not length:
+                start = number
+                if not _CONTENT.search(line) or _DECLARED.fullmatch(line):
+                    continue
+            if (length := length + len(line)) > ROW_LENGTH:
+                fault = Fault(f"The row is longer than {ROW_LENGTH:,} characters", start)
+                raise MalformedError("The file cannot be read as delimited text", [fault])
+            yield line
+
+    rows = map(_split_at_spaces, lines()) if mark == " " else _split(lines(), mark)
+    try:
+        for cells in rows:
+            length = 0
+            if any(map(str.strip, cells)):
+                yield start, cells
     except csv.Error:
-        if strict:
-            fault = Fault("A quotation mark is misplaced or never closed, or a cell is huge", line)
-            raise InputError("The file cannot be read as CSV", [fault]) from None
+        fault = Fault("A quotation mark is misplaced or never closed, or a cell is huge", start)
+        raise MalformedError("The file cannot be read as delimited text", [fault]) from None
+
+
+def _split(lines: Iterator[str], mark: str) -> Iterator[list[str]]:
+    # Spaces after a closing quote are harmless, but the strict reader would stop at them.
+    padded = re.compile(rf'((?:^|[{mark}]) *"[^"{mark}]*") +(?=[{mark}\r\n]|$)')
+    tidy = (padded.sub(r"\1", line) if '" ' in line else line for line in lines)
+    return csv.reader(tidy, delimiter=mark, skipinitialspace=True, strict=True)
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    return [bare or quoted.replace('""', '"') for quoted, bare in _SPACED.findall(line)]

@@ -1,128 +1,133 @@
 """A file or a JSON body, as rows of named cells that are yet to be checked."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rerand.faults import Fault, InputError
-from rerand.intake.delimited import UNDECODED_CAUSE, is_undecoded, read_table
+from rerand.intake import numbers
+from rerand.intake.cells import Cell
+from rerand.intake.headers import Header, find_header
+from rerand.intake.layout import Layout
+from rerand.intake.options import Upload
+from rerand.intake.records import read_body
+from rerand.intake.redcap import Record
+from rerand.stats.spellings import is_missing
 from rerand.text import fold
 
-
-@dataclass(frozen=True)
-class Upload:
-    data: bytes = field(repr=False)
-    encoding: str | None = None
-
+__all__ = ["Rows", "Source", "Upload", "read_rows"]
 
 Source = Upload | dict[str, Any]
 """A file, or a parsed JSON body."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The columns to look for."""
-
-    id_column: str
-    group: str
-    """The key that holds a subject's values in JSON."""
-    required: Sequence[str] = ()
-    optional: Sequence[str] = ()
-    site_column: str | None = None
-    """Among the required ones. In JSON it is a subject's `site`."""
-    patient_column: str | None = None
-    confirmations: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Row:
-    number: int
-    id: Any
-    cells: dict[str, Any] = field(repr=False)
-
-
-@dataclass(frozen=True)
 class Rows:
-    rows: Iterator[Row]
+    records: Iterator[Record]
     faults: list[Fault]
-    """Grows as `rows` is read."""
-    id_column: str
+    """May grow as `records` is read."""
     origin: dict[str, Any]
     """Where the rows came from and how they were read, for the audit log."""
+    warnings: list[Fault] = field(default_factory=list)
 
 
-def read_rows(source: Source, layout: Layout) -> Rows:
-    return _from_file(source, layout) if isinstance(source, Upload) else _from_json(source, layout)
+def read_rows(source: Source, layout: Layout, most: int) -> Rows:
+    if isinstance(source, Upload):
+        return _from_file(source, layout, most)
+    return _from_json(source, layout)
 
 
-def _from_file(upload: Upload, layout: Layout) -> Rows:
-    needed = [layout.id_column, *layout.required]
-    table = read_table(upload.data, [*needed, *layout.optional], upload.encoding)
-    header = [fold(cell) for cell in table.header]
-    places, faults = {}, []
-    for name in [*needed, *layout.optional]:
-        if (count := header.count(fold(name))) == 1:
-            places[name] = header.index(fold(name))
-        elif count:
-            faults.append(Fault("Two columns have this name", table.header_row, name))
-        elif name in needed:
-            hint = f". {UNDECODED_CAUSE}" if is_undecoded("".join(header)) else ""
-            faults.append(Fault(f"The column is missing{hint}", table.header_row, name))
-    if layout.id_column not in places:
-        raise InputError("The file's header does not fit the design", faults)
-    if len(places) == 1 and not faults:
-        raise InputError(f"The file has none of the columns {', '.join(layout.optional)}")
-
-    def rows() -> Iterator[Row]:
-        for number, cells in table.rows:
-            if len(cells) < len(header) or any(cell.strip() for cell in cells[len(header) :]):
-                cause = f"Has {len(cells)} cells, but the header has {len(header)}"
-                faults.append(Fault(f"{cause}, so its values may be in the wrong columns", number))
-                continue
-            named = {name: cells[place] for name, place in places.items()}
-            if garbled := [name for name, cell in named.items() if is_undecoded(cell)]:
-                faults.extend(Fault(UNDECODED_CAUSE, number, name) for name in garbled)
-                continue
-            yield Row(number, named.pop(layout.id_column), named)
-
-    origin = {
-        "format": "csv",
-        "sha256": hashlib.sha256(upload.data).hexdigest(),
-        "encoding": table.encoding,
-        "delimiter": table.delimiter,
-        "header_row": table.header_row,
+def _from_file(upload: Upload, layout: Layout, most: int) -> Rows:
+    header = find_header(upload, layout)
+    faults = header.faults(layout)
+    if len(header.places.get(layout.id_column, ())) != 1:
+        where = f" of sheet {header.sheet.name!r}" if header.sheet.name else ""
+        raise InputError(f"The header{where} does not fit the design", faults)
+    if not faults and not header.fits(layout):
+        raise InputError(f"The file has none of the columns {', '.join(layout.named('value'))}")
+    body = read_body(header, layout, upload, most)
+    origin = {"sha256": hashlib.sha256(upload.data).hexdigest(), **header.sheet.origin}
+    notes = {
+        "header_row": header.row,
+        "columns": _renamed(header),
+        "ignored_columns": sum(map(bool, header.names))
+        - sum(map(len, [*header.places.values(), *header.boxes.values()])),
+        "decimal_comma": _settle_numbers(body.records, header, layout, upload, body.warnings),
+        "options": {k: v for k, v in asdict(replace(upload, data=b"")).items() if v},
     }
-    return Rows(rows(), faults, layout.id_column, origin)
+    origin |= body.origin | {key: note for key, note in notes.items() if note}
+    return Rows(iter(body.records), faults + body.faults, origin, body.warnings)
+
+
+def _renamed(header: Header) -> dict[str, str]:
+    """What the file calls the columns that it does not name as the design does."""
+    names = {name: header.names[places[0]] for name, places in header.places.items()}
+    boxes = dict.fromkeys(header.boxes, "checkboxes")
+    return {
+        name: " ".join(own.split()) for name, own in names.items() if fold(own) != fold(name)
+    } | boxes
+
+
+def _settle_numbers(
+    records: list[Record], header: Header, layout: Layout, upload: Upload, warnings: list[Fault]
+) -> list[str]:
+    """Rewrites numbers in place. Returns the columns that have a decimal comma."""
+    columns = [c for c in layout.columns if c.kind == "number" and c.name in header.found]
+    cells: dict[str, list[Cell]] = {}
+    for column in columns:
+        cells[column.name] = [record.cells.get(column.name) for record in records]
+        if codes := column.missing_codes:  # -99.0 says nothing of how real values are written
+            cells[column.name] = [None if is_missing(c, codes) else c for c in cells[column.name]]
+    found = {name: numbers.evidence(own) for name, own in cells.items()}
+    delimiter = header.sheet.origin.get("delimiter")
+    marks = numbers.decide(found, delimiter, upload.decimal)
+    assumed = delimiter != "," and not upload.decimal and not any(e.mark for e in found.values())
+    for name, own in cells.items():
+        for record, cell in zip(records, own, strict=True):
+            if isinstance(cell, str):
+                record.cells[name] = numbers.normalized(cell, marks[name])
+        if assumed and found[name].doubts and marks[name]:
+            doubt = "Points were read as decimal. If they mark thousands, set decimal to comma"
+            warnings.append(Fault(doubt, column=name))
+    return [name for name, e in found.items() if marks[name] == "comma" and (e.votes or e.doubts)]
 
 
 def _from_json(body: dict[str, Any], layout: Layout) -> Rows:
     if not isinstance(body.get("subjects"), list):
         raise InputError('The body must be {"subjects": [...]}')
     faults = [Fault("Unknown key", column=key) for key in body if key != "subjects"]
-    known = {*layout.required, *layout.optional}
+    groups = {
+        layout.group: layout.named("value", "site"),
+        "confirmations": layout.named("confirmation"),
+    }
+    singles = {"id": layout.id_column, "site": layout.site}
+    singles["patient"] = next(iter(layout.named("patient")), None)
+    keys = {key for key, names in (groups | singles).items() if names}
+    blank: dict[str, Any] = {column.name: None for column in layout.columns if column.required}
 
-    def rows() -> Iterator[Row]:
+    def records() -> Iterator[Record]:
         for number, subject in enumerate(body["subjects"], 1):
             if not isinstance(subject, dict) or not isinstance(subject.get(layout.group), dict):
                 faults.append(Fault(f'Must be {{"id": ..., "{layout.group}": {{...}}}}', number))
+                yield Record(number, {})
                 continue
-            values, keys = subject[layout.group], ["id", layout.group]
-            if (column := layout.site_column) and "site" in subject:
-                keys.append("site")
-                if fold(str(values.get(column, subject["site"]))) != fold(str(subject["site"])):
-                    faults.append(Fault("Differs from the subject's site", number, column))
-                values = {**values, column: subject["site"]}
-            if layout.patient_column:
-                keys.append("patient")
-                values = {**values, layout.patient_column: subject.get("patient")}
-            if layout.confirmations and isinstance(given := subject.get("confirmations"), dict):
-                keys.append("confirmations")
-                values = {**values, **given}
-            extra = [key for key in subject if key not in keys]
-            faults.extend(Fault("Unknown key", number, key) for key in extra)
-            extra = [key for key in values if key not in known]
-            faults.extend(Fault(f"Not among the design's {layout.group}", number, k) for k in extra)
-            yield Row(number, subject.get("id"), {**dict.fromkeys(layout.required), **values})
+            faults.extend(Fault("Unknown key", number, key) for key in subject if key not in keys)
+            cells = dict(blank)
+            for group, names in groups.items():
+                given = subject.get(group)
+                for key, value in given.items() if names and isinstance(given, dict) else ():
+                    if key in names:
+                        cells[key] = value
+                    else:
+                        faults.append(Fault(f"Not among the design's {group}", number, key))
+            for key, name in singles.items():
+                if name and key in subject:
+                    if cells[name] is not None and fold(str(cells[name])) != fold(
+                        str(subject[key])
+                    ):
+                        faults.append(Fault("Differs from the subject's site", number, name))
+                    cells[name] = subject[key]
+            yield Record(number, cells)
 
-    return Rows(rows(), faults, "id", {"format": "json"})
+    return Rows(records(), faults, {"format": "json"})

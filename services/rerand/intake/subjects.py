@@ -1,22 +1,19 @@
 """Subjects with their covariates or outcomes, checked against the design."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.intake.rows import Layout, Source, read_rows
+from rerand.intake.cells import shown
+from rerand.intake.checking import file_value
+from rerand.intake.layout import Group, Layout, cohort_layout, outcome_layout
+from rerand.intake.redcap import Record
+from rerand.intake.rows import Source, Upload, read_rows
 from rerand.stats.design import Design
-from rerand.stats.values import (
-    Value,
-    confirmation_value,
-    covariate_value,
-    label_value,
-    outcome_value,
-    site_value,
-)
+from rerand.stats.values import Value
+from rerand.text import id_key
 
 
 @dataclass
@@ -26,6 +23,7 @@ class Incoming:
     values: dict[str, Value] = field(repr=False)
     site: str | None = None
     patient: str = ""
+    """In the outcomes of a trial of clusters, where `id` names the cluster."""
 
 
 @dataclass(frozen=True)
@@ -34,89 +32,133 @@ class Batch:
     id_column: str
     """What a fault should call the id: the file's column, or the JSON key."""
     origin: dict[str, Any]
+    warnings: list[Fault] = field(default_factory=list)
+    """About how the file was read. They stop nothing."""
+    skipped: list[Incoming] = field(default_factory=list)
+    """Those enrolled before. A value that can no longer be read is left out of theirs."""
 
     def as_json(self, group: str) -> list[dict[str, Any]]:
-        return [
-            subject_json(s.id, s.site, group, s.values)
-            | ({"patient": s.patient} if s.patient else {})
-            for s in self.subjects
-        ]
+        return [subject_json(s.id, s.site, group, s.values, s.patient) for s in self.subjects]
 
 
-def subject_json(label: str, site: str | None, group: str, values: Any) -> dict[str, Any]:
-    return {"id": label, **({} if site is None else {"site": site}), group: values}
+def subject_json(
+    label: str, site: str | None, group: str, values: Any, patient: str = ""
+) -> dict[str, Any]:
+    where = {} if site is None else {"site": site}
+    return {"id": label, **where, **({"patient": patient} if patient else {}), group: values}
 
 
-def read_cohort(design: Design, source: Source, limit: int = limits.COHORT_SUBJECTS) -> Batch:
-    checks: dict[str, Callable[[Any], Value]]
-    checks = {c.name: partial(covariate_value, c) for c in design.covariates}
-    site = design.site_covariate.name if design.site_covariate else design.site_column
-    if site:
-        checks.setdefault(site, partial(site_value, design))
-    asked = design.confirmations or ()
-    checks |= dict.fromkeys(asked, confirmation_value)
-    layout = Layout(design.id_column, "covariates", list(checks), (), site, None, asked)
-    batch = _read(source, layout, checks, limit)
-    for subject in batch.subjects:
-        for name in asked:
-            del subject.values[name]
-    if site:
-        for subject in batch.subjects:
-            subject.site = str(subject.values[site])
-            if not design.site_covariate:
-                del subject.values[site]
-    return batch
+def read_cohort(
+    design: Design,
+    source: Source,
+    limit: int = limits.COHORT_SUBJECTS,
+    skip: Callable[[str], bool] | None = None,
+) -> Batch:
+    """The ids for which `skip` is true go to `Batch.skipped`, and their cells are no faults."""
+    return _read(source, cohort_layout(design), limit, skip=skip)
 
 
 def read_outcomes(design: Design, source: Source, enrolled: Callable[[str], bool]) -> Batch:
-    if not design.outcomes:
-        raise InputError("The design names no outcomes")
-    checks = {name: partial(outcome_value, c) for name, c in design.outcome_columns.items()}
-    patient = design.clusters.patient_column if design.clusters else None
-    required = [patient] if patient else []
-    layout = Layout(design.id_column, "outcomes", required, list(checks), None, patient)
-    return _read(source, layout, checks, limits.TRIAL_SUBJECTS, enrolled)
+    return _read(source, outcome_layout(design), limits.TRIAL_SUBJECTS, enrolled=enrolled)
+
+
+def read_cells(
+    design: Design, upload: Upload, group: Group = "covariates"
+) -> dict[int, dict[str, str]]:
+    """By row, the text of the design's columns, so that a fault can be shown on its cell.
+
+    It is unchecked, though numbers have a decimal point. It raises InputError only if the file
+    has no table to show.
+    """
+    layout = cohort_layout(design) if group == "covariates" else outcome_layout(design)
+    table: dict[int, dict[str, str]] = {}
+    for record in read_rows(upload, layout, limits.TRIAL_SUBJECTS).records:
+        for name, cell in record.cells.items():
+            row = (record.rows or {}).get(name, record.number)
+            table.setdefault(row, {})[name] = shown(cell)[: limits.TEXT_LENGTH]
+    return dict(sorted(table.items()))
 
 
 def _read(
     source: Source,
     layout: Layout,
-    checks: Mapping[str, Callable[[Any], Value]],
     limit: int,
     enrolled: Callable[[str], bool] | None = None,
+    skip: Callable[[str], bool] | None = None,
 ) -> Batch:
-    table = read_rows(source, layout)
-    faults = table.faults
-    subjects: list[Incoming] = []
-    first_rows: dict[tuple[str, str], int] = {}
-    for row in table.rows:
-        if len(subjects) == limit:
+    table = read_rows(source, layout, limits.TRIAL_SUBJECTS if skip else limit)
+    id_column = layout.id_column if isinstance(source, Upload) else "id"
+    batch, faults = Batch([], id_column, table.origin, table.warnings), table.faults
+    seen: dict[tuple[str, str], Incoming] = {}
+    for record in table.records:
+        subject, own = _subject(record, layout, source)
+        if not subject.id:
+            faults += [
+                Fault(f.message, f.row, id_column if f.column == layout.id_column else f.column)
+                for f in own
+            ]
+        else:
+            key = (subject.id if enrolled else id_key(subject.id), id_key(subject.patient))
+            if (first := seen.setdefault(key, subject)) is not subject:
+                faults.append(Fault(_duplicate(subject, first), subject.row, id_column))
+            elif enrolled and not enrolled(subject.id):
+                cause = f"Unknown id: {subject.id} is not enrolled"
+                faults.append(Fault(cause, subject.row, id_column))
+            if skip and skip(subject.id):
+                batch.skipped.append(subject)
+            else:
+                batch.subjects.append(subject)
+                faults += own
+        if len(batch.subjects) > limit:
             raise InputError(f"Too many subjects: the limit is {limit:,}")
-        subject_id, patient, values = "", "", {}
-        try:
-            subject_id = label_value("id", row.id)
-            if layout.patient_column:
-                patient = label_value("patient", row.cells[layout.patient_column])
-            if (first := first_rows.setdefault((subject_id, patient), row.number)) != row.number:
-                raise ValueError(f"Duplicate id: {subject_id} is also in row {first}")
-            if enrolled and not enrolled(subject_id):
-                raise ValueError(f"Unknown id: {subject_id} is not enrolled")
-        except ValueError as cause:
-            faults.append(Fault(str(cause), row.number, table.id_column))
-        for name in [name for name in checks if name in row.cells]:
-            try:
-                values[name] = checks[name](row.cells[name])
-            except ValueError as cause:
-                faults.append(Fault(str(cause), row.number, name))
-        subjects.append(Incoming(row.number, subject_id, values, patient=patient))
         if len(faults) > limits.FAULTS:
             break
-    if len(faults) > limits.FAULTS:
-        summary = f"Nothing was stored. These are the first {limits.FAULTS:,} faults"
-        raise InputError(summary, faults[: limits.FAULTS])
     if faults:
-        count = f"these {len(faults)} faults" if len(faults) > 1 else "this fault"
-        raise InputError(f"Nothing was stored. Correct {count} and send it again", faults)
-    if not subjects:
+        raise _refusal(sorted(faults, key=lambda fault: fault.row or 0), table.origin.get("sheet"))
+    if not batch.subjects and not batch.skipped:
         raise InputError("There are no subjects")
-    return Batch(subjects, table.id_column, table.origin)
+    return batch
+
+
+def _subject(record: Record, layout: Layout, source: Source) -> tuple[Incoming, list[Fault]]:
+    subject, faults = Incoming(record.number, "", {}), []
+    for column in layout.columns:
+        if (name := column.name) not in record.cells:
+            continue
+        try:
+            if isinstance(source, Upload):
+                value = file_value(column, record.cells[name], source.labels)
+            else:
+                value = column.check(record.cells[name])
+        except ValueError as cause:
+            faults.append(Fault(str(cause), (record.rows or {}).get(name, record.number), name))
+            continue
+        if column.role == "value":
+            subject.values[name] = value
+        if name == layout.site:
+            subject.site = str(value)
+        elif column.role == "id":
+            subject.id = str(value)
+        elif column.role == "patient":
+            subject.patient = str(value)
+    return subject, faults
+
+
+def _duplicate(subject: Incoming, first: Incoming) -> str:
+    if subject.patient:
+        return f"Duplicate patient: {subject.patient} of {subject.id} is also in row {first.row}"
+    if subject.id == first.id:
+        return f"Duplicate id: {subject.id} is also in row {first.row}"
+    return (
+        f"Likely duplicate id: {subject.id} differs from {first.id} in row {first.row} "
+        "only in case, spaces or leading zeros"
+    )
+
+
+def _refusal(faults: list[Fault], sheet: str | None) -> InputError:
+    where = f" in sheet {sheet!r}" if sheet else ""
+    if len(faults) > limits.FAULTS:
+        summary = f"Nothing was stored. These are the first {limits.FAULTS:,} faults{where}"
+        return InputError(summary, faults[: limits.FAULTS])
+    count = f"these {len(faults)} faults" if len(faults) > 1 else "this fault"
+    return InputError(f"Nothing was stored. Correct {count}{where} and send it again", faults)

@@ -1,0 +1,66 @@
+"""What every format is read into: sheets of numbered rows of cells."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rerand.stats.spellings import INVISIBLE
+
+ROWS = 2_000_000
+"""In one file, blank ones included."""
+
+
+@dataclass(frozen=True, slots=True)
+class Labelled:
+    """A stored code that its program shows as other text: 1 as female, or 7 as 0007."""
+
+    code: float | str
+    label: str
+
+
+@dataclass(frozen=True, slots=True)
+class Unusable:
+    """A cell that is a fault wherever the design needs it."""
+
+    cause: str
+    text: str = ""
+
+
+Cell = str | float | bool | Labelled | Unusable | None
+Line = tuple[int, Sequence[Cell]]
+"""A row that is not blank, with the number that the file's own program gives it."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet of a workbook, a data set, or a text file split at one of the delimiters."""
+
+    lines: Callable[[], Iterator[Line]]
+    origin: dict[str, Any]
+    name: str | None = None
+    hidden_rows: frozenset[int] = frozenset()
+    titles: dict[str, str] = field(default_factory=dict)
+    """What a data set calls each of its variables."""
+    clean: Callable[[str], str | Unusable] = str
+    """Finishes decoding a cell. Only cells that are used are worth it."""
+
+    @property
+    def is_text(self) -> bool:
+        return "delimiter" in self.origin
+
+
+def shown(cell: Cell) -> str:
+    """As the file's own program would show it."""
+    if isinstance(cell, str):
+        return cell if cell.isascii() else cell.translate(INVISIBLE)
+    if isinstance(cell, Labelled):
+        return cell.label
+    if isinstance(cell, Unusable):
+        return cell.text
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return "" if cell is None else repr(cell).removesuffix(".0")
+
+
+def is_blank(cell: Cell) -> bool:
+    return not isinstance(cell, Unusable) and not shown(cell).strip()

@@ -1,0 +1,78 @@
+"""One cell of a file to its value, where the file's own types and labels have a say."""
+
+import re
+from contextlib import suppress
+
+from rerand.intake.cells import Cell, Labelled, Unusable, shown
+from rerand.intake.layout import Column
+from rerand.intake.options import Labels
+from rerand.stats.spellings import NUMBER, is_missing, plain
+from rerand.stats.values import Value
+
+_ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+|[0-9]E\+[0-9]{2}", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|sd|count):?|n ?= ?[0-9]+")
+_EXACT = 10**15
+_DISAGREE = (
+    "The value label and its code mean different things. Set the labels option to labels or codes"
+)
+
+
+def file_value(column: Column, cell: Cell, labels: Labels | None) -> Value:
+    """Raises ValueError with the cause."""
+    if isinstance(cell, Unusable):
+        raise ValueError(cell.cause)
+    if isinstance(cell, Labelled) and labels == "codes":
+        cell = cell.code
+    if column.kind == "label":
+        return column.check(_as_label(column, cell))
+    if not isinstance(cell, Labelled):
+        return column.check(cell)
+    if is_missing(cell.code, column.missing_codes):
+        return column.check(None)
+    is_numeral = NUMBER.fullmatch(plain(cell.label))
+    if labels and (column.kind != "number" or is_numeral):
+        return column.check(cell.label)
+    return _either(column, cell, bool(is_numeral))
+
+
+def _as_label(column: Column, cell: Cell) -> str:
+    text = shown(cell).strip()
+    is_long = isinstance(cell, float | int) and not abs(cell) < _EXACT
+    if is_long or _ROUNDED.fullmatch(text):
+        raise ValueError(
+            f"A spreadsheet has rounded the {column.role}. Format the column as text, "
+            "and enter it again"
+        )
+    if "\ufffd" in text:
+        raise ValueError("A character was lost when the file was saved. Export it again as UTF-8")
+    if column.role == "site":  # NA may well be one
+        return text
+    if _SUMMARY.fullmatch(plain(text)):
+        raise ValueError("This looks like a summary row. Leave it out with the last_row option")
+    return "" if is_missing(text) else text
+
+
+def _either(column: Column, cell: Labelled, is_numeral: bool) -> Value:
+    """The design may name the labels or the codes."""
+    levels = column.levels
+    try:
+        by_code = column.check(cell.code)
+    except ValueError:
+        if column.kind == "number" and not is_numeral and not is_missing(cell.label):
+            raise
+        return column.check(cell.label)
+    code_is_named = levels is not None and levels.named(cell.code) is not None
+    if is_missing(cell.label, column.missing_codes) and not (levels and levels.named(cell.label)):
+        return by_code if code_is_named else column.check(None)
+    by_label = by_code
+    with suppress(ValueError):
+        by_label = column.check(cell.label)
+    # Stata's encode numbers the texts "10" and "20" as 1 and 2.
+    is_recoded = is_numeral and plain(cell.label).lstrip("0") != shown(cell.code).lstrip("0")
+    if by_label == by_code:
+        if is_recoded and not isinstance(cell.code, str) and float(plain(cell.label)) != cell.code:
+            raise ValueError(_DISAGREE)
+        return by_code
+    if code_is_named or is_numeral:
+        raise ValueError(_DISAGREE)
+    return by_label  # with 1 = no and 2 = yes, the 1 is not a yes

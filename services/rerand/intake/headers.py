@@ -1,0 +1,171 @@
+"""Finding the sheet, the delimiter and the row that hold the design's column names."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+
+from rerand import limits
+from rerand.faults import Fault, InputError
+from rerand.intake import redcap
+from rerand.intake.cells import Cell, Line, Sheet, shown
+from rerand.intake.delimited import MalformedError, text_sheets
+from rerand.intake.kinds import recognize
+from rerand.intake.layout import Column, Layout
+from rerand.intake.native.sandbox import native_sheets
+from rerand.intake.options import Upload
+from rerand.stats.spellings import plain
+
+HEADER_WITHIN = 100
+COLUMNS = 32_768
+
+
+@dataclass(frozen=True)
+class Header:
+    sheet: Sheet
+    row: int
+    names: list[str]
+    places: dict[str, list[int]]
+    """For each of the design's columns that was found. More than one is a fault."""
+    boxes: dict[str, dict[int, str]]
+    """For each that comes as a checkbox for each level: the choice at each place."""
+
+    @property
+    def found(self) -> set[str]:
+        return {*self.places, *self.boxes}
+
+    def body(self) -> Iterator[Line]:
+        return (line for line in self.sheet.lines() if line[0] > self.row)
+
+    def fits(self, layout: Layout) -> bool:
+        needed = {column.name for column in layout.columns if column.required}
+        return needed <= self.found and not self.found.isdisjoint(layout.named("value"))
+
+    def faults(self, layout: Layout) -> list[Fault]:
+        taken = {place for places in self.places.values() for place in places}
+        free = {plain(n): n for place, n in enumerate(self.names[:2000]) if place not in taken}
+        faults = []
+        for column in layout.columns:
+            if len(self.places.get(column.name, ())) > 1:
+                cause = "Two columns have this name, or one of its aliases. Rename or remove one"
+            elif column.required and column.name not in self.found:
+                cause = "The column is missing"
+                if close := get_close_matches(plain(column.name), free, 1, 0.75):
+                    cause += (
+                        f". If it is {free[close[0]]!r}, rename it or give the design that alias"
+                    )
+            else:
+                continue
+            faults.append(Fault(cause, self.row or None, column.name))
+        return faults
+
+
+def open_sheets(upload: Upload, words: Sequence[str] = ()) -> list[Sheet]:
+    if len(upload.data) > limits.UPLOAD_BYTES:
+        raise InputError(f"The file is larger than the limit of {limits.UPLOAD_BYTES // 2**20} MiB")
+    if (kind := recognize(upload.data)) == "csv":
+        return text_sheets(upload, words)
+    sheets = native_sheets(upload, kind)
+    if not upload.sheet or not any(sheet.name for sheet in sheets):
+        return sheets
+    named = [s for s in sheets if s.name == upload.sheet]
+    named = named or [s for s in sheets if plain(s.name or "") == plain(upload.sheet)]
+    named = named or [s for place, s in enumerate(sheets, 1) if str(place) == upload.sheet]
+    if not named:
+        raise InputError(f"The sheet option names no sheet. The workbook has {_listed(sheets)}")
+    return named
+
+
+def first_lines(sheet: Sheet, row: int | None = None, count: int = HEADER_WITHIN) -> list[Line]:
+    """Those that may be the header, or those from a given row on."""
+    found: list[Line] = []
+    cells = 0
+    with suppress(MalformedError):
+        for line in islice((line for line in sheet.lines() if line[0] >= (row or 0)), count):
+            if len(line[1]) > COLUMNS or (cells := cells + len(line[1])) > 8 * COLUMNS:
+                break
+            found.append(line)
+    return found
+
+
+def names_in(sheet: Sheet, cells: Sequence[Cell]) -> list[str]:
+    names = (shown(sheet.clean(cell) if isinstance(cell, str) else cell) for cell in cells)
+    return [name.strip()[: limits.TEXT_LENGTH] for name in names]
+
+
+def find_header(upload: Upload, layout: Layout) -> Header:
+    sheets = open_sheets(upload, layout.words())
+    headers: list[Header] = []
+    for sheet in sheets:
+        if best := _best_row(sheet, layout, upload.header_row):
+            headers.append(best)
+            if sheet.is_text and len(best.found) == len(layout.columns):
+                break
+    if not headers:
+        with_errors = sheets[0].lines() if sheets else iter(())
+        list(islice(with_errors, HEADER_WITHIN))  # a stray quotation mark is the better message
+        names = ", ".join(column.name for column in layout.columns[:12])
+        raise InputError(
+            f"The file has no header row naming the columns {names}. If they have other names "
+            f"there, give the design aliases. Below row {HEADER_WITHIN}, use the header_row option"
+        )
+    fitting = [h for h in headers if h.sheet.name and h.fits(layout) and next(h.body(), None)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"More than one sheet fits the design: {_listed([h.sheet for h in fitting])}. "
+            "Choose one with the sheet option"
+        )
+    return max(fitting or headers, key=lambda header: len(header.found))
+
+
+def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
+    best = None
+    is_dataset = not sheet.is_text and not sheet.name
+    lines = first_lines(sheet, None if is_dataset else row)
+    for number, cells in lines[:1] if row or is_dataset else lines:
+        header = _match(sheet, number, names_in(sheet, cells), layout)
+        if len(header.found) > (len(best.found) if best else 0):
+            best = header
+        if len(header.found) == len(layout.columns):
+            break
+    return best
+
+
+def _match(sheet: Sheet, row: int, names: list[str], layout: Layout) -> Header:
+    exact: dict[str, list[int]] = {}
+    loose: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        if key := plain(name):
+            exact.setdefault(key, []).append(place)
+            loose.setdefault(_loosely(key), []).append(place)
+    spoken_for = {plain(name) for c in layout.columns for name in (c.name, *c.aliases)}
+    checkboxes = redcap.checkboxes(names)
+    places, boxes = {}, {}
+    for column in layout.columns:
+        keys = _keys(column)
+        found = {place for key in keys for place in exact.get(key, ())}
+        near = (place for key in keys for place in loose.get(_loosely(key), ()))
+        found = found or {place for place in near if plain(names[place]) not in spoken_for}
+        if not found and column.name == layout.site:
+            found = {place for key in redcap.ACCESS_GROUP for place in exact.get(key, ())}
+        if found:
+            places[column.name] = sorted(found)
+        elif column.levels and (own := next((k for k in keys if k in checkboxes), None)):
+            boxes[column.name] = checkboxes[own]
+    return Header(sheet, row, names, places, boxes)
+
+
+def _keys(column: Column) -> list[str]:
+    names = [plain(name) for name in (column.name, *column.aliases)]
+    return names + [redcap.as_exported(name) for name in names if "___" in name]
+
+
+def _loosely(key: str) -> str:
+    """Height CM is height_cm. But x_1 is not x__1, and x_1_2 is not x_12."""
+    return re.sub(r"(?<![0-9_])[ _](?!_)|(?<!_)[ _](?![0-9_])", "", key)
+
+
+def _listed(sheets: Sequence[Sheet]) -> str:
+    return ", ".join(repr(sheet.name) for sheet in sheets[:20])

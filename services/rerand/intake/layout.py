@@ -1,0 +1,99 @@
+"""The columns that a design asks of a file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+from rerand.faults import InputError
+from rerand.stats import values
+from rerand.stats.design import Design
+from rerand.stats.spellings import Levels, levels_of
+
+Group = Literal["covariates", "outcomes"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    check: Callable[[Any], values.Value]
+    kind: Literal["label", "number", "choice"]
+    role: Literal["id", "patient", "site", "confirmation", "value"] = "value"
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    levels: Levels | None = None
+    missing_codes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    group: Group
+    """The key that holds a subject's values in JSON."""
+    columns: list[Column]
+    """The id comes first."""
+    site: str | None = None
+    """The site's column, which may also be a covariate."""
+
+    @property
+    def id_column(self) -> str:
+        return self.columns[0].name
+
+    def named(self, *roles: str) -> list[str]:
+        return [column.name for column in self.columns if column.role in roles]
+
+    def words(self) -> list[str]:
+        """All the text that the design expects a file to hold."""
+        names = [name for column in self.columns for name in (column.name, *column.aliases)]
+        return names + [name for c in self.columns if c.levels for name, _ in c.levels.names]
+
+
+def cohort_layout(design: Design) -> Layout:
+    columns, site = [_id(design)], design.site_column
+    site_check, site_aliases = partial(values.site_value, design), design.site_aliases or ()
+    if site and not design.site_covariate:
+        sites = Levels.of(design.sites) if design.sites else None
+        kind: Literal["choice", "label"] = "choice" if sites else "label"
+        columns.append(Column(site, site_check, kind, "site", site_aliases, levels=sites))
+    for covariate in design.covariates:
+        check, aliases = partial(values.covariate_value, covariate), covariate.aliases or ()
+        if covariate is design.site_covariate:
+            site, check, aliases = covariate.name, site_check, aliases + site_aliases
+        columns.append(
+            Column(
+                covariate.name,
+                check,
+                "choice" if covariate.levels else "number",
+                aliases=aliases,
+                levels=levels_of(covariate) if covariate.levels else None,
+                missing_codes=covariate.missing_codes or (),
+            )
+        )
+    for name in design.confirmations or ():
+        columns.append(Column(name, values.confirmation_value, "choice", "confirmation"))
+    return Layout("covariates", columns, site)
+
+
+def outcome_layout(design: Design) -> Layout:
+    if not design.outcomes:
+        raise InputError("The design names no outcomes")
+    columns = [_id(design)]
+    if design.clusters:
+        check = partial(values.label_value, "patient")
+        columns.append(Column(design.clusters.patient_column, check, "label", "patient"))
+    columns += [
+        Column(
+            name,
+            partial(values.outcome_value, column),
+            "choice" if column.kind in ("binary", "code") else "number",
+            aliases=column.aliases,
+            required=False,
+            missing_codes=column.missing_codes,
+        )
+        for name, column in design.outcome_columns.items()
+    ]
+    return Layout("outcomes", columns)
+
+
+def _id(design: Design) -> Column:
+    check = partial(values.label_value, "id")
+    return Column(design.id_column, check, "label", "id", design.id_aliases or ())
