@@ -54,6 +54,7 @@ def cohort_layout(design: Design) -> Layout:
         sites = Levels.of(design.sites) if design.sites else None
         kind: Literal["choice", "label"] = "choice" if sites else "label"
         columns.append(Column(site, site_check, kind, "site", site_aliases, levels=sites))
+    check: Callable[[Any], values.Value]
     for covariate in design.covariates:
         check, aliases = partial(values.covariate_value, covariate), covariate.aliases or ()
         if covariate is design.site_covariate:

@@ -89,7 +89,7 @@ def _at(header: Header, cells: Sequence[Cell], place: int | None) -> Cell:
 def _project(header: Header, layout: Layout, cells: Sequence[Cell]) -> dict[str, Cell]:
     own: dict[str, Cell] = {}
     for column in layout.columns:
-        if len(places := header.places.get(column.name, ())) == 1:
+        if len(places := header.places.get(column.name, [])) == 1:
             own[column.name] = _at(header, cells, places[0])
         elif boxes := header.boxes.get(column.name):
             choices = [(choice, _at(header, cells, place)) for place, choice in boxes.items()]

@@ -10,7 +10,7 @@ import pyreadstat
 from rerand.faults import InputError
 from rerand.intake.kinds import damaged
 
-_READERS = {
+_READERS: dict[str, Any] = {
     "xpt": pyreadstat.read_xport,
     "sas7bdat": pyreadstat.read_sas7bdat,
     "sav": pyreadstat.read_sav,
