@@ -37,3 +37,7 @@ PAGE = 1_000
 TIERS = 10
 STRATA = 1_000
 """Combinations of the strata's levels."""
+AMENDMENTS = 1_000
+RECIPIENTS = 50
+"""Of one trial's notices, at once."""
+URL_LENGTH = 2_000

@@ -1,14 +1,20 @@
 """The operator's settings, from the environment."""
 
 import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
 
 from rerand.errors import SetupError
 
 KEY_LENGTH = 32
+WEB_PORTS = {"https": 443, "http": 80}
+SMTP_PORTS = {"smtp+starttls": 587, "smtps": 465, "smtp": 25}
+EMAIL = r"^[A-Za-z0-9._+'-]{1,64}@[A-Za-z0-9][A-Za-z0-9.-]{0,252}$"
 
 
 @dataclass(frozen=True)
@@ -17,8 +23,24 @@ class Settings:
     database_url: str | None = field(default=None, repr=False)
     broker_url: str | None = field(default=None, repr=False)
     secret_key: str | None = field(default=None, repr=False)
+    webhook_hosts: tuple[str, ...] = ()
+    """Those that may be called: HOST or HOST:PORT for HTTPS, or http://HOST:PORT."""
+    smtp_url: str | None = field(default=None, repr=False)
+    mail_from: str | None = None
+    mail_domains: tuple[str, ...] = ()
+    """If any are listed, email goes to no others."""
+
+    @property
+    def webhook_origins(self) -> set[tuple[str, str, int]]:
+        return {_origin(host) for host in self.webhook_hosts}
 
     def __post_init__(self) -> None:
+        for host in self.webhook_hosts:
+            _origin(host)
+        if self.smtp_url:
+            _address("RERAND_SMTP_URL", self.smtp_url, SMTP_PORTS)
+            if not re.fullmatch(EMAIL, self.mail_from or ""):
+                raise SetupError("RERAND_SMTP_URL needs RERAND_MAIL_FROM, an email address")
         if self.secret_key is not None and len(self.secret_key) < KEY_LENGTH:
             raise SetupError(f"RERAND_SECRET_KEY must have {KEY_LENGTH} or more characters")
 
@@ -29,6 +51,10 @@ class Settings:
             database_url=os.environ.get("RERAND_DATABASE_URL") or None,
             broker_url=os.environ.get("RERAND_BROKER_URL") or None,
             secret_key=os.environ.get("RERAND_SECRET_KEY") or None,
+            webhook_hosts=_listed("RERAND_WEBHOOK_HOSTS"),
+            smtp_url=os.environ.get("RERAND_SMTP_URL") or None,
+            mail_from=os.environ.get("RERAND_MAIL_FROM") or None,
+            mail_domains=_listed("RERAND_MAIL_DOMAINS"),
         )
 
     def private_file(self, name: str) -> Path:
@@ -37,6 +63,25 @@ class Settings:
         if not (path := self.home / name).exists():
             path.touch(mode=0o600)
         return path
+
+
+def _listed(variable: str) -> tuple[str, ...]:
+    return tuple(os.environ.get(variable, "").lower().replace(",", " ").split())
+
+
+def _origin(host: str) -> tuple[str, str, int]:
+    url = host if "://" in host else f"https://{host}"
+    return _address("RERAND_WEBHOOK_HOSTS", url, WEB_PORTS)
+
+
+def _address(variable: str, url: str, ports: dict[str, int]) -> tuple[str, str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        host, bare = parts.hostname or "", parts.path in ("", "/") and not parts.query
+        if parts.scheme in ports and bare and re.fullmatch(r"[a-z0-9._:-]+", host):
+            return parts.scheme, host, parts.port or ports[parts.scheme]
+    forms = " or ".join(f"{scheme}://HOST:PORT" for scheme in ports)
+    raise SetupError(f"{variable} takes {forms}, with no path and no wildcard")
 
 
 def write_private(path: Path, content: str) -> None:

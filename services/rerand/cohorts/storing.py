@@ -5,33 +5,35 @@ from typing import Any
 from sqlalchemy import insert
 
 from rerand import clock
+from rerand.cohorts import admission
 from rerand.cohorts.models import Cohort, Subject
-from rerand.cohorts.repeats import refuse_repeats
 from rerand.errors import Conflict
-from rerand.faults import Fault
 from rerand.formats import concealment
 from rerand.formats.events import Action
 from rerand.intake.subjects import Batch
 from rerand.jobs import queue
 from rerand.jobs.models import Kind
-from rerand.stats import workload
 from rerand.subjects.models import Standing
 from rerand.text import fold, id_key
-from rerand.trials.access import Denied, Work
+from rerand.trials.access import Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
 
 
-def fingerprint(work: Work, batch: Batch, number: int) -> str:
+def fingerprint(work: Work, batch: Batch, number: int, version: int) -> str:
     subjects = batch.as_json("covariates")
-    return concealment.subjects_fingerprint(work.seed(), _heading(work, batch, number), subjects)
+    return concealment.subjects_fingerprint(work.seed(), _heading(batch, number, version), subjects)
 
 
-def store_cohort(work: Work, batch: Batch, receipt: dict[str, Any] | None = None) -> int:
-    """With a receipt, it is a cohort that was lost in a restore."""
+def store_cohort(work: Work, batch: Batch) -> int:
     check_admissible(work, batch)
+    return freeze_cohort(work, batch)
+
+
+def freeze_cohort(work: Work, batch: Batch, receipt: dict[str, Any] | None = None) -> int:
+    """Of subjects who are already admitted. With a receipt, it was lost in a restore."""
     trial, seed, number = work.trial, work.seed(), work.trial.cohorts + 1
-    heading = _heading(work, batch, number)
+    heading = _heading(batch, number, trial.design_version)
     cohort = Cohort(
         trial_id=trial.id,
         number=number,
@@ -39,7 +41,7 @@ def store_cohort(work: Work, batch: Batch, receipt: dict[str, Any] | None = None
         design_version=trial.design_version,
         submitted_by=work.actor,
         submitted_at=clock.now(),
-        fingerprint=fingerprint(work, batch, number),
+        fingerprint=fingerprint(work, batch, number, trial.design_version),
         expected_arms=receipt and receipt["fingerprints"]["arms"],
     )
     work.session.add(cohort)
@@ -79,18 +81,16 @@ def store_cohort(work: Work, batch: Batch, receipt: dict[str, Any] | None = None
     return number
 
 
-def _heading(work: Work, batch: Batch, number: int) -> dict[str, Any]:
-    size, version = len(batch.subjects), work.trial.design_version
-    return {"cohort": number, "size": size, "design_version": version}
+def _heading(batch: Batch, number: int, version: int) -> dict[str, Any]:
+    return {"cohort": number, "size": len(batch.subjects), "design_version": version}
 
 
 def check_admissible(work: Work, batch: Batch) -> None:
+    """For a cohort that someone sends whole."""
     work.require_state("enroll", State.ENROLLING)
-    if work.sites is not None:
-        elsewhere = [s for s in batch.subjects if fold(s.site or "") not in work.sites]
-        if faults := [Fault("Not your site", s.row, work.design.site_column) for s in elsewhere]:
-            message = "Nothing was stored. You may enroll subjects only at your own sites"
-            raise Denied(message, Permission.ENROLL, faults)
-    if work.trial.enrolled + len(batch.subjects) > (most := workload.most_subjects(work.design)):
-        raise Conflict(f"This trial is limited to {most:,} subjects")
-    refuse_repeats(work, batch)
+    if work.design.waiting_list and not work.may(Permission.STEER):
+        raise Conflict(
+            "Nothing was stored. This trial's waiting list forms its cohorts, so register each "
+            "subject there (`rerand register`). Only an investigator may enroll a whole cohort"
+        )
+    admission.admit(work, batch)

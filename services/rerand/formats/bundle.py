@@ -18,7 +18,9 @@ def draws_name(cohort: int) -> str:
 
 def views(ledger: Ledger) -> Iterator[tuple[str, Iterable[bytes]]]:
     """The members that only repeat the log in a handier form, each with its content."""
-    yield "design.json", [canonical.dumps(ledger.created["design"]).encode()]
+    yield "design.json", [canonical.dumps(ledger.design_json).encode()]
+    if ledger.design.practice:
+        yield "PRACTICE.txt", [b"This is a practice trial, for training. It treats nobody.\n"]
     yield "subjects.csv", (row.encode() for row in csv_lines(ledger.table()))
     if ledger.design.clusters:
         yield "patients.csv", (row.encode() for row in csv_lines(ledger.patients()))

@@ -23,6 +23,8 @@ SEALED_PAYLOADS = ("allocation", "arm", "reference")
 """Those that a blinded reader is not given."""
 INTERIM_PAYLOAD = "interim"
 """Until unblinding, only a monitor is given it, even in an open trial."""
+FROM_LIST = "waiting-list"
+"""The `format` in the `source` of a cohort that was cut from the waiting list."""
 
 
 class Action(StrEnum):
@@ -37,6 +39,14 @@ class Action(StrEnum):
     APPROVAL_DECLINED = "approval.declined"
     REFUSED = "access.refused"
     DISCLOSED = "arms.disclosed"
+    AMENDED = "design.amended"
+    PAUSED = "enrollment.paused"
+    RESUMED = "enrollment.resumed"
+    REGISTERED = "subject.registered"
+    REGISTRATION_CORRECTED = "registration.corrected"
+    REGISTRATION_REMOVED = "registration.removed"
+    RECIPIENT_ADDED = "recipient.added"
+    RECIPIENT_REMOVED = "recipient.removed"
     SUBMITTED = "cohort.submitted"
     ALLOCATED = "cohort.allocated"
     SUBJECT_CHANGED = "subject.changed"

@@ -44,6 +44,8 @@ class Ledger:
         self.cohorts: list[list[Entry]] = []
         self.versions: list[int] = []
         """Of each cohort's design."""
+        self.design_json: Mapping[str, Any] = self.created["design"]
+        """The current version, exactly as the log has it."""
         self.last = first
 
     @property
@@ -55,6 +57,9 @@ class Ledger:
         self.last = event
         bodies = {name: payload["body"] for name, payload in event["payloads"].items()}
         match event["action"]:
+            case Action.AMENDED:
+                self.design_json = event["data"]["design"]
+                self.designs.append(Design.model_validate(self.design_json))
             case Action.SUBMITTED:
                 subjects, number = bodies["subjects"]["subjects"], event["data"]["cohort"]
                 codes = bodies["subjects"].get("codes") or [None] * len(subjects)
@@ -109,10 +114,12 @@ class Ledger:
         """The rows of patients.csv, in a trial of clusters."""
         design, columns = self.design, list(self.design.outcome_columns)
         assert design.clusters
-        yield [design.id_column, design.clusters.patient_column, *columns]
+        header = [design.id_column, design.clusters.patient_column, *columns]
+        mark = ["practice"] if design.practice else []
+        yield [*header, *(_free_name(name, header) for name in mark)]
         for entry in self.subjects.values():
             for patient, record in entry.outcomes.items():
-                yield [entry.id, patient, *map(record.get, columns)]
+                yield [entry.id, patient, *map(record.get, columns), *mark]
 
     def table(self) -> Iterator[list[Any]]:
         """The rows of subjects.csv."""
@@ -123,6 +130,8 @@ class Ledger:
         theirs = [design.id_column, *site, *covariates, *outcomes]
         front = ["cohort", *(["code"] if design.blinded else []), "arm"]
         back = ["withdrawn", "randomized_in_error", "emergency_unblinded", "corrections"]
+        mark = ["practice"] if design.practice else []
+        back += mark
         front, back = ([_free_name(name, theirs) for name in names] for names in (front, back))
         yield [design.id_column, *front, *site, *covariates, *outcomes, *back]
         for entry in self.subjects.values():
@@ -136,6 +145,7 @@ class Ledger:
                 *(entry.outcomes.get("", {}).get(name) for name in outcomes),
                 *map(int, (entry.withdrawn, entry.randomized_in_error, entry.emergency_unblinded)),
                 canonical.dumps(entry.corrections) if entry.corrections else None,
+                *mark,
             ]
 
 

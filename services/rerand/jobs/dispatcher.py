@@ -15,7 +15,9 @@ from rerand import clock
 from rerand.jobs import broker, queue
 from rerand.jobs.models import QUEUES, Job, Kind
 from rerand.jobs.runner import run_job
+from rerand.notices.sending import send_due
 from rerand.service import Service
+from rerand.waiting.cutting import queue_due_cuts
 
 _SWEEP_SECONDS = 1.0
 
@@ -34,6 +36,8 @@ def dispatching(service: Service) -> Iterator[None]:
 
     stopping = threading.Event()
     bells = [threading.Event() for _ in sweeps]
+    # Only time makes these due. Notices go from here, so that they need no worker and no Redis.
+    timed = [partial(queue_due_cuts, service), partial(send_due, service)]
 
     def ring() -> None:
         for bell in bells:
@@ -48,11 +52,18 @@ def dispatching(service: Service) -> Iterator[None]:
                 log.exception("Could not dispatch jobs")
             bell.wait(_SWEEP_SECONDS)
 
+    def tick(sweep: Callable[[], None]) -> None:
+        while not stopping.wait(_SWEEP_SECONDS):
+            try:
+                sweep()
+            except Exception:
+                log.exception("Could not look for due cuts or notices")
+
     service.ring = ring
     service.dispatchers = threads = [
         threading.Thread(target=loop, args=pair, daemon=True)
         for pair in zip(bells, sweeps, strict=True)
-    ]
+    ] + [threading.Thread(target=tick, args=[sweep], daemon=True) for sweep in timed]
     for thread in threads:
         thread.start()
     try:

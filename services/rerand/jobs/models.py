@@ -8,6 +8,7 @@ from rerand.database.base import Base, Key
 
 
 class Kind(StrEnum):
+    CUT = "cut"
     ALLOCATE = "allocate"
     REPLAY = "replay"
     SEAL = "seal"
@@ -16,7 +17,7 @@ class Kind(StrEnum):
 
 
 QUEUES = {
-    "allocation": [Kind.ALLOCATE],
+    "allocation": [Kind.CUT, Kind.ALLOCATE],
     "analysis": [Kind.REPLAY, Kind.SEAL, Kind.ANALYSE, Kind.SIMULATE],
 }
 """Apart, so that a long analysis never keeps a coordinator waiting."""
@@ -31,7 +32,7 @@ class Job(Base):
     """None for a simulation."""
     kind: Mapped[str]
     number: Mapped[int]
-    """Of the cohort, the analysis or the simulation. Of a replay, how many cohorts it covers."""
+    """Of the cut, cohort, analysis or the simulation. Of a replay, how many cohorts it covers."""
     part: Mapped[int] = mapped_column(default=0)
     span: Mapped[int] = mapped_column(default=0)
     """Of work that is shared out: this job's first run, and how many it has."""

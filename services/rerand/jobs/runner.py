@@ -19,6 +19,7 @@ from sqlalchemy.orm import Session
 from rerand import clock
 from rerand.analyses.jobs import replay_block, run_analysis, seal_reference
 from rerand.cohorts.jobs import allocate_cohort
+from rerand.database import lineage
 from rerand.errors import Refusal
 from rerand.formats.events import Action
 from rerand.jobs import queue
@@ -26,12 +27,14 @@ from rerand.jobs.models import Job, Kind
 from rerand.service import Service
 from rerand.simulations.jobs import simulate_part
 from rerand.trials.access import Work, service_work
+from rerand.waiting.cutting import cut_while_due
 
 MAX_ATTEMPTS = 5
 HOLD = timedelta(seconds=10)
 """Renewed while the job runs. A dead worker's job is free again this much later."""
 
 HANDLERS: dict[str, Callable[[Service, Job], Callable[[Any], None]]] = {
+    Kind.CUT: lambda *_: cut_while_due,
     Kind.ALLOCATE: allocate_cohort,
     Kind.SEAL: seal_reference,
     Kind.REPLAY: replay_block,
@@ -58,6 +61,8 @@ def run_job(service: Service, job_id: int) -> None:
             if current.status != "done":
                 store(work)
                 current.status, current.error = "done", None
+        if job.kind == Kind.CUT:
+            lineage.witness(service.database)
     except Exception as error:
         log.exception("Job failed", extra={"fields": fields})
         # Only our own messages are known to quote no data.

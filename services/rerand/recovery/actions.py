@@ -2,38 +2,79 @@
 
 from typing import Any
 
-from rerand.cohorts import actions as enrolling
-from rerand.cohorts import storing
-from rerand.cohorts.models import Allocation, Cohort
+from rerand.amendments.actions import store_version
+from rerand.audit.schemas import Checkpoint
+from rerand.cohorts import admission, queries, storing
+from rerand.cohorts.models import Allocation, Cohort, RunningState, Subject
+from rerand.cohorts.repeats import refuse_repeats
 from rerand.database import lineage
-from rerand.errors import Conflict
+from rerand.errors import Conflict, NotFound
 from rerand.faults import Fault, InputError
-from rerand.formats import checkpoints
+from rerand.formats import checkpoints, concealment
 from rerand.formats.events import Action
 from rerand.intake.rows import Source
-from rerand.recovery.schemas import Recovery
-from rerand.trials.access import Call
+from rerand.intake.subjects import Batch, read_cohort, subject_json
+from rerand.recovery.schemas import Recovery, SavedCohort
+from rerand.stats import workload
+from rerand.stats.design import Design
+from rerand.stats.engine import Engine
+from rerand.text import id_key
+from rerand.trials.access import Call, Work
+from rerand.trials.models import DesignVersion, State
 from rerand.trials.permissions import Permission
+from rerand.waiting.cutting import plan_cut
+from rerand.waiting.models import Place
+
+_LOST_VERSIONS = 20
+"""The most amendments in a row, with no cohort between them, that can be brought back."""
 
 
-def reenter_cohort(call: Call, *, source: Source, receipt: dict[str, Any]) -> int:
-    """Store the next lost cohort, only if it is the very one that its receipt describes."""
-    batch = enrolling.read_batch(call, source)
+def save_cohort(call: Call, *, number: int) -> SavedCohort:
+    """All that `reenter_cohort` needs. A cohort from the waiting list never had a file."""
+    with call.read(Permission.MANAGE) as work:
+        if (allocation := work.session.get(Allocation, (work.trial.id, number))) is None:
+            raise NotFound("No such cohort is allocated")
+        version = work.session.get_one(Cohort, (work.trial.id, number)).design_version
+        design = work.session.get_one(DesignVersion, (work.trial.id, version)).design
+        asked = dict.fromkeys(design.confirmations or (), True)
+        return SavedCohort(
+            subjects=[
+                subject_json(s.label, s.site, "covariates", s.covariates)
+                | ({"confirmations": asked} if asked else {})
+                for s in work.session.scalars(
+                    queries.subjects(work).where(Subject.cohort == number)
+                )
+            ],
+            receipt=Checkpoint(**allocation.receipt),
+            design=design,
+        )
+
+
+def reenter_cohort(
+    call: Call, *, source: Source, receipt: dict[str, Any], design: Design | None = None
+) -> int:
+    """Store the next lost cohort, only if it is the very one that its receipt describes.
+
+    `design` is the one that it was allocated under, if the amendment was lost too. The two are
+    stored together or not at all, since a wrong amendment could never be taken back.
+    """
+    with call.read(Permission.MANAGE) as work:
+        work.require_state("enter a lost cohort", State.ENROLLING)
+        reading = design or work.design
+    batch = read_cohort(reading, source, workload.largest_cohort(reading))
     with call.write(Permission.MANAGE) as work:
         trial = work.trial
         if "cohort" not in receipt or not checkpoints.is_signed_by(trial.public_key, receipt):
             fault = Fault("Not a cohort's receipt that this trial signed", column="receipt")
             raise InputError("Nothing was stored", [fault])
-        number, fingerprint = receipt["cohort"], receipt["fingerprints"]["subjects"]
-        if storing.fingerprint(work, batch, number) != fingerprint:
-            raise Conflict(
-                f"Nothing was stored. These are not the subjects of cohort {number}, with the "
-                "values and in the order that were enrolled. Send the original file"
-            )
+        number: int = receipt["cohort"]
         if present := work.session.get(Cohort, (trial.id, number)):
-            if present.fingerprint != fingerprint:
+            if present.fingerprint != receipt["fingerprints"]["subjects"]:
                 raise Conflict(f"The trial has a different cohort {number}. Tell its sponsor")
-            return int(number)
+            _version(work, batch, receipt, present.design_version, lost=0)
+            return number
+        lost = _LOST_VERSIONS if design else 0
+        version = _version(work, batch, receipt, trial.design_version, lost)
         if not work.restored:
             raise Conflict(
                 f"The receipt is for cohort {number}, which the trial lacks, although no restore "
@@ -41,9 +82,50 @@ def reenter_cohort(call: Call, *, source: Source, receipt: dict[str, Any]) -> in
             )
         if number != trial.cohorts + 1:
             raise Conflict(f"Nothing was stored. Enter cohort {trial.cohorts + 1} again first")
-        storing.store_cohort(work, batch, receipt)
+        if version == trial.design_version and reading != work.design:
+            raise Conflict(f"Cohort {number} was allocated under the present design. Send no other")
+        while trial.design_version < version:
+            store_version(work, reading, f"Lost in a restore, and brought back by cohort {number}")
+        _store(work, batch, receipt)
     lineage.witness(call.service.database)
-    return int(number)
+    return number
+
+
+def _version(work: Work, batch: Batch, receipt: dict[str, Any], first: int, lost: int) -> int:
+    """The receipt's fingerprint covers the design's version, though it does not state it."""
+    number, wanted = receipt["cohort"], receipt["fingerprints"]["subjects"]
+    for version in range(first, first + lost + 1):
+        if storing.fingerprint(work, batch, number, version) == wanted:
+            return version
+    raise Conflict(
+        f"Nothing was stored. These are not the subjects of cohort {number}, with the values and "
+        "in the order that were enrolled. Send the original file and, if the design was amended "
+        "after the backup, the design that the cohort was allocated under"
+    )
+
+
+def _store(work: Work, batch: Batch, receipt: dict[str, Any]) -> None:
+    """It has happened already, so no pause or ceiling stands in its way."""
+    refuse_repeats(work, batch)
+    number = storing.freeze_cohort(work, batch, receipt)
+    back = {id_key(subject.id): subject for subject in batch.subjects}
+    for registration in work.session.scalars(admission.waiting(work)).all():
+        if subject := back.get(registration.key):
+            registration.state, registration.cohort = Place.ENROLLED, number
+            registration.label, registration.site = subject.id, subject.site
+            registration.covariates = subject.values
+
+    engine = Engine(seed := work.seed(), range(1))
+    if saved := work.session.get(RunningState, work.trial.id):
+        engine.restore(saved.state)
+    for cohort in queries.coded_cohorts(work, engine.cohorts + 1, number):
+        arms = engine.advance(engine.stages.next(cohort)).arms[0]
+    found = concealment.arms_fingerprint(seed, number, "".join(map(str, arms.tolist())))
+    if found != receipt["fingerprints"]["arms"]:
+        raise Conflict(
+            f"Nothing was stored. Under this design, cohort {number} would not get the arms that "
+            "it had. Send the design that it was allocated under"
+        )
 
 
 def resume_enrollment(call: Call, *, recovery: Recovery) -> None:
@@ -57,5 +139,12 @@ def resume_enrollment(call: Call, *, recovery: Recovery) -> None:
             return
         if trial.cohorts and not work.session.get(Allocation, (trial.id, trial.cohorts)):
             raise Conflict(f"Wait until cohort {trial.cohorts} is allocated")
+        if (waiting := admission.count_waiting(work)) != (recovery.waiting or 0):
+            raise Conflict(
+                f"The waiting list holds {waiting}, as it stood at the backup. Have each site "
+                "repeat its removals and corrections since then, and confirm how many are left "
+                "(`--waiting`)"
+            )
         trial.lineage = lineage.current(work.session)
-        work.record(Action.RECOVERED, recovery.model_dump())
+        work.record(Action.RECOVERED, recovery.model_dump(exclude_none=True))
+        plan_cut(work)

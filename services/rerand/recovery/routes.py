@@ -6,25 +6,25 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from rerand.api import uploads
-from rerand.api.dependencies import Manager, Wait, started, still_running
+from rerand.api.dependencies import Manager, Number, Wait, started, still_running
 from rerand.cohorts.reading import show_cohort
 from rerand.cohorts.schemas import CohortView
 from rerand.faults import validated
 from rerand.recovery import actions
-from rerand.recovery.schemas import LostCohort, Proof, Recovery
+from rerand.recovery.schemas import LostCohort, Proof, Recovery, SavedCohort
 from rerand.trials.actions import show_trial
 from rerand.trials.schemas import TrialView
 
 router = APIRouter(prefix="/v1/trials/{name}/recovery", tags=["After a restore"])
 
-_AS_FIELD = {"type": "string", "description": "The receipt, as JSON"}
+_AS_FIELD = {"type": "string", "description": "As JSON"}
 
 
 @router.post(
     "/cohorts",
     status_code=201,
     responses=still_running(CohortView),
-    openapi_extra=uploads.documented(LostCohort, receipt=_AS_FIELD),
+    openapi_extra=uploads.documented(LostCohort, receipt=_AS_FIELD, design=_AS_FIELD),
 )
 async def reenter_cohort(
     call: Manager,
@@ -34,16 +34,24 @@ async def reenter_cohort(
     encoding: uploads.Encoding = None,
 ) -> CohortView:
     """Enter a cohort that a restore lost, with its receipt. It gets the arms and codes it had."""
-    sent = await uploads.submission(request, encoding, "receipt")
-    if isinstance(text := sent.fields.get("receipt"), str):
-        with suppress(ValueError, RecursionError):
-            sent.fields["receipt"] = json.loads(text)
-    receipt = validated(Proof, sent.fields, "The receipt is not valid").receipt.model_dump()
+    sent = await uploads.submission(request, encoding, "receipt", "design")
+    for name, text in sent.fields.items():
+        if isinstance(text, str):
+            with suppress(ValueError, RecursionError):
+                sent.fields[name] = json.loads(text)
+    proof = validated(Proof, sent.fields, "The receipt or the design is not valid")
+    receipt, design = proof.receipt.model_dump(), proof.design
     number = await run_in_threadpool(
-        actions.reenter_cohort, call, source=sent.source, receipt=receipt
+        actions.reenter_cohort, call, source=sent.source, receipt=receipt, design=design
     )
     location = f"/v1/trials/{call.trial}/cohorts/{number}"
     return await started(partial(show_cohort, call, number=number), wait, response, location)
+
+
+@router.get("/cohorts/{k}")
+def save_cohort(call: Manager, k: Number) -> SavedCohort:
+    """A cohort's subjects, receipt and design. Kept elsewhere, they bring it back if it is lost."""
+    return actions.save_cohort(call, number=k)
 
 
 @router.post("")

@@ -14,7 +14,13 @@ from rerand.formats.events import Action
 from rerand.stats.design import Design
 from rerand.stats.values import covariate_value, site_value
 from rerand.subjects.models import Emergency, Standing
-from rerand.subjects.schemas import EmergencyNotice, SubjectChange, SubjectPage, SubjectView
+from rerand.subjects.schemas import (
+    Correction,
+    EmergencyNotice,
+    SubjectChange,
+    SubjectPage,
+    SubjectView,
+)
 from rerand.text import fold
 from rerand.trials.access import Call, Work
 from rerand.trials.models import State
@@ -36,7 +42,7 @@ def change_subject(call: Call, *, change: SubjectChange) -> SubjectView:
     with call.write(Permission.RECORD) as work:
         work.require_state("change a subject's record", State.ENROLLING, State.CLOSED)
         subject, standing = find(work, Subject.label == change.id, Permission.RECORD)
-        wanted = _checked(work.design, change)
+        wanted = checked_change(work.design, change)
         known = subject.covariates | standing.corrections
         now = {k: v for k, v in wanted.items() if k != "covariates" and v != getattr(standing, k)}
         was: dict[str, Any] = {key: getattr(standing, key) for key in now}
@@ -57,16 +63,20 @@ def change_subject(call: Call, *, change: SubjectChange) -> SubjectView:
 def find(work: Work, match: ColumnElement[bool], doing: Permission) -> tuple[Subject, Standing]:
     query = queries.subjects(work).join(Standing).with_only_columns(Subject, Standing)
     if (found := work.session.execute(query.where(match)).first()) is None:
-        raise NotFound("The trial has no such subject. Check each letter and digit")
+        hint = (
+            ". Those who still wait are under `rerand waiting`" if work.design.waiting_list else ""
+        )
+        raise NotFound(f"The trial has no such subject. Check each letter and digit{hint}")
     subject, standing = found
     work.require_site(standing.site, doing)
     return subject, standing
 
 
-def _checked(design: Design, change: SubjectChange) -> dict[str, Any]:
-    wanted = change.model_dump(exclude={"id", "reason", "covariates"}, exclude_none=True)
+def checked_change(design: Design, change: Correction) -> dict[str, Any]:
+    keys = [key for key in type(change).model_fields if key not in ("id", "reason")]
+    wanted = change.model_dump(include=set(keys) - {"covariates"}, exclude_none=True)
     if not wanted and not change.covariates:
-        raise InputError("Say what changes: covariates, site, withdrawn or randomized_in_error")
+        raise InputError(f"Say what changes: {', '.join(keys[:-1])} or {keys[-1]}")
     covariates, values, faults = {c.name: c for c in design.covariates}, {}, []
     for name, cell in change.covariates.items():
         try:

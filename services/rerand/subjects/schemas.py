@@ -8,11 +8,14 @@ from rerand.text import Label, Reason
 from rerand.views import Body, Omitted
 
 
-class SubjectChange(Body):
+class Correction(Body):
     id: Level
     reason: Reason
     covariates: dict[Label, Any] = Field({}, description="The right values of those that are wrong")
     site: Level | None = None
+
+
+class SubjectChange(Correction):
     withdrawn: StrictBool | None = None
     randomized_in_error: StrictBool | None = None
 

@@ -16,6 +16,7 @@ from rerand.errors import Conflict, Forbidden, NotFound
 from rerand.faults import Fault
 from rerand.formats import checkpoints
 from rerand.formats.events import SERVICE_ACTOR, Action
+from rerand.notices import outbox
 from rerand.service import Service
 from rerand.stats.design import Design
 from rerand.text import fold
@@ -80,8 +81,11 @@ class Work:
         if cause := self._obstacle(permission):
             raise Denied(cause, permission)
 
+    def is_own(self, site: str | None) -> bool:
+        return self.sites is None or fold(site or "") in self.sites
+
     def require_site(self, site: str | None, permission: Permission) -> None:
-        if self.sites is not None and fold(site or "") not in self.sites:
+        if not self.is_own(site):
             raise Denied(f"You may {permission.value} only at your own sites", permission)
 
     def require_state(self, doing: str, *states: State) -> None:
@@ -99,9 +103,11 @@ class Work:
 
     def record(self, action: Action, data: Mapping[str, Any], **payloads: Any) -> dict[str, Any]:
         name, actor = self.trial.name, self.actor
-        return chain.append(
+        event = chain.append(
             self.session, name, actor=actor, action=action, data=data, payloads=payloads
         )
+        outbox.announce(self, event)
+        return event
 
     def _obstacle(self, permission: Permission) -> str | None:
         assert self.member

@@ -1,6 +1,7 @@
 """Creating a trial and looking at it."""
 
 import secrets
+from collections.abc import Callable
 from importlib.metadata import version
 
 from sqlalchemy import func, select
@@ -8,8 +9,10 @@ from sqlalchemy.exc import IntegrityError
 
 from rerand import clock
 from rerand.accounts.tokens import Actor
+from rerand.amendments.effects import current_plan
 from rerand.analyses.models import ReferenceSet
 from rerand.audit import chain
+from rerand.cohorts import admission
 from rerand.database import lineage
 from rerand.errors import Conflict, Forbidden, NotFound
 from rerand.formats import canonical, checkpoints, events
@@ -25,12 +28,20 @@ from rerand.trials.access import RESTORED, Call, Work
 from rerand.trials.models import DesignVersion, Member, State, Trial
 from rerand.trials.permissions import Permission
 from rerand.trials.retries import once
-from rerand.trials.schemas import PlanView, TrialSummary, TrialView, approval_view
+from rerand.trials.schemas import PauseView, TrialSummary, TrialView, approval_view
 
 _SOFTWARE = ("rerand", "numpy", "scipy", "numba")
 
 
-def create_trial(service: Service, *, actor: Actor, design: Design, key: str | None) -> TrialView:
+def create_trial(
+    service: Service,
+    *,
+    actor: Actor,
+    design: Design,
+    key: str | None,
+    prepare: Callable[[Work], None] = lambda _: None,
+) -> TrialView:
+    """`prepare` runs in the transaction that creates it."""
     if actor.admin:
         with service.database.write() as session:
             chain.note(session, actor.name, Action.REFUSED, permission="CREATE")
@@ -42,7 +53,7 @@ def create_trial(service: Service, *, actor: Actor, design: Design, key: str | N
         raise taken
 
     try:
-        _store(call, design, key)
+        _store(call, design, key, prepare)
     except IntegrityError:
         try:
             with call.read(Permission.VIEW) as work:
@@ -56,7 +67,7 @@ def new_seed() -> bytes:
     return secrets.token_bytes(rules.SEED_BYTES)
 
 
-def _store(call: Call, design: Design, key: str | None) -> None:
+def _store(call: Call, design: Design, key: str | None, prepare: Callable[[Work], None]) -> None:
     seed = new_seed()
     signing_key = secrets.token_bytes(checkpoints.KEY_BYTES)
     trial = Trial(
@@ -92,13 +103,14 @@ def _store(call: Call, design: Design, key: str | None) -> None:
         }
         work.record(Action.CREATED, created)
         once(work, "trial", key, design.as_json(), lambda: trial.id)
+        prepare(work)
 
 
 def list_trials(service: Service, *, actor: Actor) -> list[TrialSummary]:
     with service.database.read() as session:
         query = select(Trial, Member).join(Member).where(Member.user_id == actor.id)
-        found = session.execute(query.order_by(Trial.name))
-        return [_summary(trial, member) for trial, member in found if member.roles]
+        found = session.execute(query.order_by(Trial.name)).all()
+        return [_summary(Work(service, session, t, actor.name, m)) for t, m in found if m.roles]
 
 
 def show_trial(call: Call) -> TrialView:
@@ -108,27 +120,45 @@ def show_trial(call: Call) -> TrialView:
         reference = work.session.get(ReferenceSet, trial.id)
         unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
         warnings = [f"{RESTORED}."] if (restored := work.restored) else []
+        if design.practice and not is_named_as_practice(trial.name):
+            warnings.append(
+                "This is a practice trial, but its name does not say so, and so neither will the "
+                "names of its files."
+            )
+        pauses = admission.pauses(work)
+        theirs = [p for p in pauses.values() if not p.site or work.is_own(p.site)]
         return TrialView(
-            **_summary(trial, work.member).model_dump(),
+            **_summary(work).model_dump(),
             created_at=trial.created_at,
             design=design,
             design_version=trial.design_version,
-            plan=PlanView.model_validate(plan(design), from_attributes=True),
+            plan=current_plan(work),
             warnings=warnings + plan(design).warnings + (reference.warnings if reference else []),
             algorithm=trial.algorithm,
             seed_commitment=trial.seed_commitment,
             public_key=trial.public_key,
             sites=work.member.sites,
             restored=restored,
+            paused="" in pauses,
+            pauses=[PauseView.model_validate(pause, from_attributes=True) for pause in theirs],
+            waiting=admission.count_waiting(work),
             emergencies=work.session.scalars(unblinded).one(),
             approvals=[approval_view(approval) for approval in approvals.pending(work)],
             seed=work.seed().hex() if trial.state == State.UNBLINDED else None,
         )
 
 
-def _summary(trial: Trial, member: Member) -> TrialSummary:
+def is_named_as_practice(name: str) -> bool:
+    """The name goes into every event, receipt, notice and file name."""
+    return "practice" in name.lower()
+
+
+def _summary(work: Work) -> TrialSummary:
+    trial, member = work.trial, work.member
+    assert member
     return TrialSummary(
         name=trial.name,
+        practice=work.design.practice,
         state=State(trial.state),
         enrolled=trial.enrolled,
         cohorts=trial.cohorts,

@@ -1,14 +1,17 @@
 """The three steps that cannot be undone. Repeating one changes nothing."""
 
+from sqlalchemy import delete
+
 from rerand.analyses import references
 from rerand.analyses.models import ReferenceSet
+from rerand.cohorts import admission
 from rerand.errors import Conflict
 from rerand.formats.events import Action
 from rerand.jobs import queue
 from rerand.jobs.models import Kind
 from rerand.trials import approvals
 from rerand.trials.access import Call, Work
-from rerand.trials.models import Approval, State, Step
+from rerand.trials.models import Approval, Pause, State, Step
 from rerand.trials.permissions import Permission
 
 
@@ -17,6 +20,12 @@ def close_trial(call: Call) -> None:
         trial = work.trial
         if trial.state == State.ENROLLING:
             work.require_whole("close the trial")
+            if waiting := admission.count_waiting(work):
+                raise Conflict(
+                    f"The waiting list still holds {waiting:,}. Before you close the trial, cut "
+                    "the list (`rerand waiting cut`) or take them off it (`rerand waiting remove`)"
+                )
+            work.session.execute(delete(Pause).filter_by(trial_id=trial.id))
             trial.state = State.CLOSED
             work.record(Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled})
             references.order(work, trial.cohorts)

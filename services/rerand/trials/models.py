@@ -34,6 +34,8 @@ class Trial(Base):
     cohorts: Mapped[int]
     enrolled: Mapped[int]
     created_at: Mapped[datetime]
+    cut_due: Mapped[datetime | None]
+    """When the waiting list next needs a worker, unless a job is already queued for it."""
 
     @property
     def seed_name(self) -> str:
@@ -78,6 +80,20 @@ class Member(Base):
     was_unblinded: Mapped[bool] = mapped_column(default=False)
     doubted: Mapped[bool] = mapped_column(default=False)
     """Their credentials were reset, and nobody has vouched for them since."""
+
+
+class Pause(Base):
+    """One that is in force. Those that have ended are in the audit log."""
+
+    __tablename__ = "pauses"
+
+    trial_id: Mapped[TrialKey]
+    site_key: Mapped[str] = mapped_column(primary_key=True)
+    """The site, folded. Empty for the whole trial."""
+    site: Mapped[str | None]
+    reason: Mapped[str]
+    paused_by: Mapped[str]
+    paused_at: Mapped[datetime]
 
 
 class Step(StrEnum):

@@ -11,6 +11,8 @@ class Permission(Enum):
 
     VIEW = "see the trial and its cohorts"
     MANAGE = "manage members and the lifecycle"
+    STEER = "amend the design, pause enrollment and cut the waiting list early"
+    PRESPECIFY = "add outcomes and pre-specified analyses"
     APPROVE = "approve a step as the second member"
     ENROLL = "enroll subjects"
     RECORD = "record outcomes, corrections and withdrawals"
@@ -28,6 +30,8 @@ _INVESTIGATOR, _COORDINATOR, _PHARMACIST, _STATISTICIAN, _MONITOR, _AUDITOR = Ro
 GRANTS: dict[Permission, set[Role]] = {
     Permission.VIEW: set(Role),
     Permission.MANAGE: {_INVESTIGATOR},
+    Permission.STEER: {_INVESTIGATOR},
+    Permission.PRESPECIFY: {_INVESTIGATOR, _STATISTICIAN},
     Permission.APPROVE: set(Role),
     Permission.ENROLL: {_INVESTIGATOR, _COORDINATOR},
     Permission.RECORD: {_INVESTIGATOR, _COORDINATOR},
@@ -41,7 +45,12 @@ GRANTS: dict[Permission, set[Role]] = {
 }
 REVEALING = {Permission.SEE_ARMS, Permission.SEE_BALANCE, Permission.LOOK}
 """While a trial is blind, only its unblinded roles have these."""
-TRUSTED = REVEALING | {Permission.MANAGE, Permission.APPROVE}
+TRUSTED = REVEALING | {
+    Permission.MANAGE,
+    Permission.STEER,
+    Permission.PRESPECIFY,
+    Permission.APPROVE,
+}
 """While a trial is blind, these rest from a reset of the account until a member vouches for it."""
 
 

@@ -21,13 +21,22 @@ from rerand.api.dependencies import (
 )
 from rerand.jobs import queue
 from rerand.stats.design import Design
-from rerand.trials import actions, decisions, lifecycle, members
+from rerand.trials import actions, decisions, lifecycle, members, pauses, practice
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
-from rerand.trials.schemas import ApprovalView, MemberChange, MemberView, TrialSummary, TrialView
+from rerand.trials.schemas import (
+    ApprovalView,
+    MemberChange,
+    MemberView,
+    PauseChange,
+    PracticeRequest,
+    TrialSummary,
+    TrialView,
+)
 
 router = APIRouter(prefix="/v1/trials", tags=["Trials"])
 
+Steerer = Annotated[Call, may(Permission.STEER)]
 Approver = Annotated[Call, may(Permission.APPROVE)]
 
 
@@ -93,6 +102,30 @@ def approve(call: Approver, number: Number) -> ApprovalView:
 def decline(call: Approver, number: Number) -> ApprovalView:
     """Decline a request, or take back your own."""
     return decisions.decline(call, number=number)
+
+
+@router.post("/{name}/pause")
+def pause_enrollment(call: Steerer, change: PauseChange) -> TrialView:
+    """Stop enrolling, in the whole trial or at one site. Those who wait keep their places."""
+    pauses.pause(call, change=change)
+    return actions.show_trial(call)
+
+
+@router.post("/{name}/resume")
+def end_pause(call: Steerer, change: PauseChange) -> TrialView:
+    """End the pause of the whole trial, or of one site."""
+    pauses.resume(call, change=change)
+    return actions.show_trial(call)
+
+
+@router.post("/{name}/practice", status_code=201)
+def copy_for_practice(
+    call: Manager, response: Response, request: PracticeRequest | None = None, key: RetryKey = None
+) -> TrialView:
+    """Make a trial for training, with the current design, a seed of its own and no subjects."""
+    view = practice.copy_trial(call, request=request or PracticeRequest(), key=key)
+    response.headers["Location"] = f"/v1/trials/{view.name}"
+    return view
 
 
 @router.post("/{name}/close", responses=still_running(ReferenceView))

@@ -1,11 +1,12 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from rerand import limits
 from rerand.roles import Role
 from rerand.stats.design import Design, Level
+from rerand.text import Reason, Slug
 from rerand.trials.models import Approval, State, Step
 from rerand.views import Body, Omitted
 
@@ -27,8 +28,26 @@ class ApprovalView(BaseModel):
     decided_by: Omitted[str] = None
 
 
+class PauseChange(Body):
+    reason: Reason
+    site: Level | None = Field(None, description="By default, the whole trial")
+
+
+class PauseView(BaseModel):
+    site: Omitted[str] = Field(None, description="Left out if the whole trial is paused")
+    reason: str
+    paused_by: str
+    paused_at: datetime
+
+
+class PracticeRequest(Body):
+    name: Slug | None = Field(None, description="Must contain `practice`. By default NAME-practice")
+    members: StrictBool = Field(False, description="Give the trial's members the same roles in it")
+
+
 class TrialSummary(BaseModel):
     name: str
+    practice: bool = Field(description="It is for training, and treats nobody")
     state: State
     enrolled: int
     cohorts: int
@@ -46,6 +65,9 @@ class TrialView(TrialSummary):
     public_key: str = Field(description="The Ed25519 key that signs its checkpoints, in hex")
     sites: Omitted[list[str]] = Field(None, description="Yours, if you are limited to some")
     restored: bool = Field(description="Enrollment is paused, since the database was restored")
+    paused: bool = Field(description="An investigator has paused the whole trial")
+    pauses: list[PauseView] = Field(description="Of the trial, and of your sites")
+    waiting: int = Field(description="How many subjects are on the waiting list, at all sites")
     emergencies: int = Field(description="How many subjects were unblinded in an emergency")
     approvals: list[ApprovalView] = Field(description="Those that wait for a second member")
     seed: Omitted[str] = Field(None, description="In hex, once the trial is unblinded")

@@ -4,17 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from rerand import limits
+from rerand.faults import InputError
 from rerand.formats import bundle, checkpoints, concealment, events
 from rerand.formats.events import Action
 from rerand.formats.ledger import STANDING, Ledger
 from rerand.stats import plain, rules
 from rerand.stats.coding import Cohort, code_subjects
 from rerand.stats.design import Design
+from rerand.stats.design.amending import check_amendment
 from rerand.stats.stage import Stages
 from rerand.stats.values import covariate_value
 from rerand.verify.allocations import check_allocation
 from rerand.verify.archive import Archive
-from rerand.verify.findings import compare, examining, require
+from rerand.verify.enrollment import Enrollment
+from rerand.verify.findings import Mismatch, compare, examining, require
 from rerand.verify.people import People
 from rerand.verify.results import Effort, Results
 
@@ -22,6 +25,10 @@ Event = Mapping[str, Any]
 
 _ALLOWED_IN = {
     Action.SUBMITTED: {"enrolling"},
+    Action.AMENDED: {"enrolling", "closed"},
+    Action.PAUSED: {"enrolling"},
+    Action.RESUMED: {"enrolling"},
+    Action.REGISTERED: {"enrolling"},
     Action.CLOSED: {"enrolling"},
     Action.SEALED: {"closed", "locked"},
     Action.OUTCOMES_RECORDED: {"enrolling", "closed"},
@@ -59,7 +66,8 @@ class History:
         self.archive, self.seed, self.withheld = archive, seed, withheld
         self.blinded_reader = "allocation" in withheld
         self.people = People(first["actor"])
-        self.notes: list[str] = []
+        self.notes: list[str] = ["This is a practice trial"] if self.design.practice else []
+        self.enrollment = Enrollment(self.ledger, self.people, self.notes)
         self.promised: dict[int, dict[str, str]] = {}
         """The fingerprints that each waiting cohort's allocation must have."""
         self.state = "enrolling"
@@ -86,7 +94,10 @@ class History:
             else:
                 require(name in event["payloads"], f"its {name} payload is missing")
         bodies = {name: payload["body"] for name, payload in event["payloads"].items()}
+        self.enrollment.follow(event, bodies)
         match action:
+            case Action.AMENDED:
+                self._amended(event)
             case Action.SUBMITTED:
                 self._submitted(data, bodies["subjects"])
             case Action.ALLOCATED:
@@ -127,6 +138,28 @@ class History:
             case Action.ANALYSIS_COMPLETED:
                 self.results.complete(event)
         self.ledger.apply(event)
+
+    def _amended(self, event: Event) -> None:
+        data, number = event["data"], len(self.ledger.designs) + 1
+        try:
+            changes = check_amendment(self.design, Design.model_validate(data["design"]))
+        except InputError as error:
+            raise Mismatch(f"no amendment may do this: {error.faults[0]}") from None
+        require(data["reason"], "an amendment has no reason")
+        compare("its version", data["design_version"], number)
+        compare("its first cohort", data["first_cohort"], len(self.cohorts) + 1)
+        compare("its list of changes:", data["changed"], sorted(change.key for change in changes))
+        if all(change.is_prespecification for change in changes):
+            self.people.require_role(event, "investigator", "statistician")
+        else:
+            self.people.require_role(event, "investigator")
+            require(self.state == "enrolling", "after closing, only the analyses can be amended")
+        if any(change.is_prespecification for change in changes):
+            require(not self.people.is_monitor(event["actor"]), "a monitor pre-specified this")
+        self.notes.append(
+            f"Event {event['number']}: {event['actor']} amended the design to version {number} "
+            f"({', '.join(data['changed']) or 'no change'}): {data['reason']}"
+        )
 
     def _submitted(self, data: Event, body: Event) -> None:
         subjects, number = body["subjects"], len(self.cohorts) + 1

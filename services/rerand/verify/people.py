@@ -50,6 +50,14 @@ class People:
             case Action.DISCLOSED:
                 require(actor in self._unblinded, "arms were shown to a blinded role")
 
+    def require_role(self, event: Event, *allowed: str) -> None:
+        require(
+            self._roles(event["actor"]) & {*allowed}, f"this takes the role {' or '.join(allowed)}"
+        )
+
+    def is_monitor(self, user: str) -> bool:
+        return roles.Role.MONITOR in self._roles(user)
+
     def _roles(self, user: str) -> set[str]:
         return set(self._members.get(user, {}).get("roles", ()))
 

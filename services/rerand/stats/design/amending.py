@@ -15,6 +15,11 @@ class Change:
     was: Any
     now: Any
 
+    @property
+    def is_prespecification(self) -> bool:
+        """It concerns only what is measured and asked, and so has no bearing on enrollment."""
+        return self.key.startswith(("outcomes", "analysis."))
+
 
 def _appended(change: Change) -> bool:
     was, now = change.was or [], change.now or []
@@ -27,7 +32,10 @@ def _free(change: Change) -> bool:
 
 _APPEND = (_appended, "Add new ones at the end, and leave the others as they are")
 _RULES: dict[str, tuple[Callable[[Change], bool], str]] = {
-    r"sites": (lambda c: c.now is None or (c.was and _appended(c)), _APPEND[1]),
+    r"sites": (
+        lambda c: c.now is None or (c.was and _appended(c)),
+        "Add new sites at the end of the list. Where any site may enroll, that stays so",
+    ),
     r"(id|site)_aliases|outcomes|analysis\.prespecified": _APPEND,
     r"covariates\[\d+]\.(levels|level_aliases\..*)": _APPEND,
     r"(covariates|outcomes)\[\d+]\.(aliases|missing_codes)": _APPEND,
@@ -40,6 +48,10 @@ _RULES: dict[str, tuple[Callable[[Change], bool], str]] = {
         "A range can only be widened",
     ),
     r"planned_cohorts|balance\.(budget|schedule)|ceiling|site_ceilings\..*": (_free, ""),
+    r"balance\.stratum_weights\..*": (
+        lambda c: c.was is None,
+        "Only a stratum that has no weight yet can be given one",
+    ),
     r"waiting_list\..*": (
         lambda c: c.key != "waiting_list.urgent" or c.now is not None,
         "A waiting list cannot be taken away",

@@ -1,7 +1,7 @@
 """When a waiting list becomes a cohort."""
 
-from datetime import UTC, datetime
-from typing import Annotated, Self
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
@@ -10,6 +10,9 @@ from pydantic import Field, StrictBool, model_validator
 from rerand import limits
 from rerand.stats.design.base import Count, Section
 from rerand.text import Label
+
+Cause = Literal["size", "wait", "schedule", "early", "urgent"]
+"""Of a cut. The design makes the first three, and a member asks for the others."""
 
 
 class WaitingList(Section):
@@ -20,6 +23,21 @@ class WaitingList(Section):
     schedule: Label | None = Field(None, description='Five cron fields, such as "0 9 * * MON"')
     timezone: Label = Field("UTC", description="Of the schedule")
     urgent: StrictBool = Field(False, description="A subject who cannot wait is allocated alone")
+
+    def most(self, largest: int) -> int:
+        """How many one cut takes, given the design's largest cohort."""
+        return min(self.cohort_size or largest, largest)
+
+    def due(self, since: datetime, count: int, largest: int) -> tuple[datetime, Cause] | None:
+        """When and why the list is cut, if nobody else comes and the first has waited `since`."""
+        if count >= self.most(largest):
+            return since, "size"
+        times: list[tuple[datetime, Cause]] = []
+        if self.max_wait_hours:
+            times.append((since + timedelta(hours=self.max_wait_hours), "wait"))
+        if scheduled := self.scheduled_after(since):
+            times.append((scheduled, "schedule"))
+        return min(times, default=None)
 
     def scheduled_after(self, moment: datetime) -> datetime | None:
         if self.schedule is None:

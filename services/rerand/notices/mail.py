@@ -1,0 +1,79 @@
+"""Sending a notice as email, through the operator's SMTP server."""
+
+import json
+import smtplib
+import ssl
+from email.message import EmailMessage
+from email.utils import format_datetime
+from urllib.parse import unquote, urlsplit
+
+from rerand import clock
+from rerand.errors import Refusal
+from rerand.formats.events import Action
+from rerand.notices.models import Notice
+from rerand.notices.outbox import TEST
+from rerand.settings import SMTP_PORTS, Settings
+
+TIMEOUT_SECONDS = 10
+
+_TEXTS = {
+    Action.ALLOCATED: (
+        "cohort {cohort} is allocated",
+        "Each site can now see its subjects' results. Keep the attached receipt: it brings the "
+        "cohort back after a restore.",
+    ),
+    Action.JOB_FAILED: (
+        "a job has failed ({kind} {number})",
+        "Event {event} of the audit log gives the cause. Once it is mended, an investigator runs:"
+        "\n\n    rerand retry {trial}",
+    ),
+    Action.SUBJECT_UNBLINDED: (
+        "a subject was unblinded in an emergency",
+        "{actor} unblinded a subject of cohort {cohort}. Event {event} of the audit log says whom, "
+        "and why.",
+    ),
+    TEST: ("this is a test", "{actor} asked for it, to see that notices reach you."),
+}
+
+
+def require_allowed(settings: Settings, address: str) -> None:
+    if not settings.smtp_url:
+        raise Refusal("The operator has not set RERAND_SMTP_URL, so no email can be sent")
+    domain = address.rpartition("@")[2].lower()
+    if settings.mail_domains and domain not in settings.mail_domains:
+        raise Refusal(f"The operator has not listed {domain} in RERAND_MAIL_DOMAINS")
+
+
+def send(settings: Settings, address: str, notice: Notice) -> None:
+    require_allowed(settings, address)
+    url = urlsplit(settings.smtp_url or "")
+    host, port = url.hostname or "", url.port or SMTP_PORTS[url.scheme]
+    server: smtplib.SMTP
+    if url.scheme == "smtps":
+        context = ssl.create_default_context()
+        server = smtplib.SMTP_SSL(host, port, timeout=TIMEOUT_SECONDS, context=context)
+    else:
+        server = smtplib.SMTP(host, port, timeout=TIMEOUT_SECONDS)
+    with server:
+        if url.scheme == "smtp+starttls":
+            server.starttls(context=ssl.create_default_context())
+        if url.username:
+            server.login(unquote(url.username), unquote(url.password or ""))
+        server.send_message(_message(settings.mail_from or "", address, notice))
+
+
+def _message(sender: str, address: str, notice: Notice) -> EmailMessage:
+    content, data = notice.content, notice.content["data"]
+    headline, details = (text.format(**data) for text in _TEXTS[content["type"]])
+    title = f"{'[PRACTICE] ' if data['practice'] else ''}Trial {data['trial']}: {headline}"
+    message = EmailMessage()
+    message["From"], message["To"], message["Subject"] = sender, address, title
+    message["Date"] = format_datetime(clock.now())
+    message["Message-ID"] = f"<{notice.message_id}@{sender.rpartition('@')[2]}>"
+    message["Auto-Submitted"] = "auto-generated"
+    when = content["timestamp"][:16].replace("T", " ")
+    message.set_content(f"{title}, at {when} UTC.\n\n{details}\n")
+    if receipt := data.get("receipt"):
+        name = f"{data['trial']}-cohort-{data['cohort']}.json"
+        message.add_attachment(json.dumps(receipt).encode(), "application", "json", filename=name)
+    return message
