@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint drill benchmark
+.PHONY: install demo test lint wheel packages drill benchmark
 
 install: .venv/installed
 
@@ -24,8 +24,16 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+wheel: install
+	bash tests/packaging.sh wheel
+
+packages: install
+	bash tests/packaging.sh wheel sdist git
+
 drill: install
 	DRILL_ROUNDS=10 $(BIN)/pytest tests/system/test_faults.py -k acknowledged -rP
 
+# One of the files in benchmarks/: make benchmark NAME=scale
+NAME ?= kernel
 benchmark: install
-	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python -m benchmarks.$(NAME)

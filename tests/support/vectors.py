@@ -66,9 +66,22 @@ def _trials():
         ]
     yield awkward
 
-    ties = _trial("ties", "pooled", [14, 9], budget=30)
-    ties["design"]["covariates"] = [{"name": "x0", "type": "categorical", "levels": ["0", "1"]}]
-    yield ties | {"cohorts": [{"x0": [*"10000010000100"]}, {"x0": [*"010000100"]}]}
+    for name, kind in (
+        ("ties", "pooled"),
+        ("tied-pairs", "pairs"),
+        ("tied-swaps", "pair-switching"),
+    ):
+        ties = _trial(name, kind, [14, 9], budget=30)
+        ties["design"]["covariates"] = [{"name": "x0", "type": "categorical", "levels": ["0", "1"]}]
+        yield ties | {"cohorts": [{"x0": [*"10000010000100"]}, {"x0": [*"010000100"]}]}
+
+    tiny = _trial("tiny", "pooled", [6, 4], budget=30)
+    for covariate, transform in zip(tiny["design"]["covariates"], ("sqrt", "log1p"), strict=False):
+        covariate["transform"] = transform
+        for cohort in tiny["cohorts"]:
+            cohort[covariate["name"]] = [abs(x) for x in cohort[covariate["name"]]]
+    yield tiny
+    yield _trial("one-in-two", "euclidean", [20, 8, 8], None, {"schedule": [1, 2, 2]})
 
     for name, kind in (
         ("amended", "pooled"),

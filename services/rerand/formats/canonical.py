@@ -1,13 +1,33 @@
 """RFC 8785 JSON, so that one value has one text and so one hash."""
 
 import json
+import re
 from typing import Any
 
 import rfc8785
 
+_encode = json.JSONEncoder(
+    ensure_ascii=False, allow_nan=False, sort_keys=True, separators=(",", ":")
+).encode
+_RARE_CHARACTER = re.compile("[\ud800-\udfff\U00010000-\U0010ffff]")
+_RARE_NUMBER = re.compile(r"(?<![0-9.])-?(?:[0-9.]+e[+-][0-9]+|[0-9]{16,}(?![0-9.])|0\.0(?![0-9]))")
+_WHOLE = re.compile(r"\.0(?![0-9])")
+
 
 def dumps(value: Any) -> str:
-    return rfc8785.dumps(value).decode()
+    """The standard encoder is many times faster, and differs only in what is mended here."""
+    text = _encode(value)
+    if not text.isascii() and _RARE_CHARACTER.search(text):  # keys sort by UTF-16
+        return rfc8785.dumps(value).decode()
+    # JSON holds no raw control character, so those can stand for what hides a string's end.
+    parts = text.replace("\\\\", "\0").replace('\\"', "\1").split('"')
+    unquoted = _RARE_NUMBER.sub(_number, '"'.join(parts[::2]))
+    parts[::2] = _WHOLE.sub("", unquoted).split('"')
+    return '"'.join(parts).replace("\1", '\\"').replace("\0", "\\\\")
+
+
+def _number(found: re.Match[str]) -> str:
+    return rfc8785.dumps(json.loads(found[0])).decode()
 
 
 def loads(text: str | bytes) -> Any:
