@@ -2,43 +2,61 @@
 
 import hashlib
 import json
+import sys
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from rerand.cli import displays, output
 from rerand.cli.client import Client, read_upload, trial_path
 from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import PANEL, DataFile, Encoding, TrialName, copy_out, given
+from rerand.cli.reading import as_query, show_dry_run, show_remarks, with_reading
+from rerand.cli.trials import PANEL, DataFile, Target, TrialName, copy_out, given
+from rerand.errors import Refusal
+from rerand.intake.options import ReadOptions
 
 app = typer.Typer()
 command = partial(app.command, rich_help_panel=PANEL)
 
 
 @command()
+@with_reading()
 def enroll(
     trial: TrialName,
     path: DataFile,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")] = False,
-    encoding: Encoding = None,
     receipts: Annotated[
         Path | None, typer.Option(help="Where to keep its receipt.", show_default="TRIAL-receipts")
     ] = None,
     yes: Yes = False,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
-    """Enroll a file's subjects as the next cohort, and print their assignments. This is final."""
+    """Enroll a file's subjects as the next cohort, and print their assignments. This is final.
+
+    In a terminal, it first shows what it read and asks.
+    """
     client, data, route = Client(), read_upload(path), trial_path(trial, "cohorts")
-    files, params = {"file": ("cohort", data)}, given(encoding=encoding)
+    files, params = {"file": ("cohort", data)}, as_query(reading)
+    # The same file, read the same way, has the same key. So a second run never enrolls twice.
+    key = hashlib.sha256(data + (json.dumps(params).encode() if params else b"")).hexdigest()
+    look = client.post(route, files=files, params={**params, "dry_run": True}, key=key)
     if dry_run:
-        view = client.post(route, files=files, params={**params, "dry_run": True})
-        output.result(view, as_json, displays.dry_run)
+        output.result(look, as_json, show_dry_run)
         return
-    output.confirm(f"Enroll everyone in {path.name}? This cannot be undone.", yes)
-    # The same file has the same key, so running the command again never enrolls twice.
-    key = hashlib.sha256(data).hexdigest()
+    is_new = "enrolled_as" not in look
+    if is_new and look["subjects"] and not yes and sys.stdin.isatty():
+        with redirect_stdout(sys.stderr):
+            show_dry_run(look)
+        output.confirm(f"Enroll these {len(look['subjects']):,}? This cannot be undone.", yes)
+    elif is_new:
+        show_remarks(look)
+    if not look["subjects"]:
+        raise Refusal("Nothing was stored. Everyone in the file is already enrolled")
     view = client.finish(route, "a worker to allocate the cohort", params, files=files, key=key)
     output.result(view, as_json, displays.cohort)
     _keep_receipt(view["receipt"], receipts or Path(f"{trial}-receipts"))
@@ -71,18 +89,43 @@ def cohort(
 
 
 @command()
+def assignments(
+    trial: TrialName,
+    number: Annotated[int | None, typer.Option("--cohort", help="Only this cohort.")] = None,
+    target: Target = None,
+    form: Annotated[
+        Literal["csv", "excel-csv", "xlsx"] | None,
+        typer.Option(
+            "--format", help="Excel keeps the id 0001 in the last two.", show_default="by the name"
+        ),
+    ] = None,
+) -> None:
+    """Save assignments as CSV or xlsx, to merge by id."""
+    route = trial_path(trial, *(() if number is None else ("cohorts", number)), "assignments")
+    form = form or ("xlsx" if target and target.suffix.lower() == ".xlsx" else "csv")
+    if target is None and form != "xlsx":
+        copy_out(route, format=form)
+        return
+    target = target or Path(f"{trial}-assignments.xlsx")
+    Client().download(route, target, format=form)
+    output.note(f"Saved {target}")
+
+
+@command()
+@with_reading("skip_enrolled")
 def outcomes(
     trial: TrialName,
     path: DataFile,
     reason: Annotated[str | None, typer.Option(help="Needed to change a recorded value.")] = None,
-    encoding: Encoding = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Record outcomes from a file with the id column and any of the outcome columns."""
     view = Client().post(
         trial_path(trial, "outcomes"),
         files={"file": ("outcomes", read_upload(path))},
         data=given(reason=reason),
-        params=given(encoding=encoding),
+        params=as_query(reading),
     )
     output.result(view, as_json, displays.outcomes)

@@ -1,28 +1,65 @@
 """Enrolling a cohort."""
 
-from rerand.cohorts.schemas import DryRun
+from sqlalchemy import select
+
+from rerand import limits
+from rerand.cohorts import repeats
+from rerand.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.cohorts.storing import check_admissible, store_cohort
 from rerand.database import lineage
-from rerand.intake.rows import Source
+from rerand.errors import Conflict
+from rerand.faults import Fault
+from rerand.intake.rows import Source, Upload
+from rerand.intake.slips import likely_slips
 from rerand.intake.subjects import Batch, read_cohort
 from rerand.stats import workload
-from rerand.trials.access import Call
-from rerand.trials.models import State
+from rerand.trials.access import Call, Work
+from rerand.trials.models import RequestKey, State
 from rerand.trials.permissions import Permission
-from rerand.trials.retries import is_retry, once
+from rerand.trials.retries import once
+
+_COMPARED = 2_000
+"""The latest subjects, against whom a dry run looks for slips."""
 
 
-def preview_cohort(call: Call, *, source: Source) -> DryRun:
-    batch = read_batch(call, source)
+def preview_cohort(call: Call, *, source: Source, key: str | None = None) -> DryRun:
+    batch = read_batch(call, source, key)
+    subjects = batch.as_json("covariates")
     with call.read(Permission.ENROLL) as work:
-        work.require_whole("enroll")
-        check_admissible(work, batch)
-    return DryRun(subjects=batch.as_json("covariates"), read_as=batch.origin)
+        if number := _enrolled_with(work, key):
+            once(work, "cohort", key, subjects, lambda: number)  # refuses other subjects
+        else:
+            work.require_whole("enroll")
+            check_admissible(work, batch)
+        design, remarks = work.design, _remarks(work, batch)
+        earlier = repeats.on_record(work, before=number or work.trial.cohorts + 1, latest=_COMPARED)
+    slips = likely_slips(design, batch, [subject.covariates for subject in earlier.values()])
+    return DryRun(
+        subjects=subjects,
+        rows=[subject.row for subject in batch.subjects],
+        read_as=batch.origin,
+        warnings=[Notice(**vars(slip)) for slip in slips] + remarks.warnings,
+        skipped=remarks.skipped,
+        changed=remarks.changed,
+        enrolled_as=number,
+    )
 
 
 def enroll_cohort(call: Call, *, source: Source, key: str | None) -> tuple[int, bool]:
     """Freeze a cohort and queue its allocation. Returns its number, and whether it is new."""
-    batch = read_batch(call, source, key)
+    return enroll_with_remarks(call, source=source, key=key)[:2]
+
+
+def enroll_with_remarks(
+    call: Call, *, source: Source, key: str | None
+) -> tuple[int, bool, Remarks]:
+    batch, remarks = read_batch(call, source, key), Remarks()
+    if batch.skipped or batch.warnings:
+        with call.read(Permission.ENROLL) as work:
+            remarks = _remarks(work, batch)
+    if not batch.subjects:
+        faults = [Fault(change.message, change.row, change.column) for change in remarks.changed]
+        raise Conflict(f"Nothing was stored. All {remarks.skipped:,} are already enrolled", faults)
 
     def store() -> int:
         work.require_whole("enroll")
@@ -31,13 +68,44 @@ def enroll_cohort(call: Call, *, source: Source, key: str | None) -> tuple[int, 
     with call.write(Permission.ENROLL) as work:
         number = once(work, "cohort", key, batch.as_json("covariates"), store)
     lineage.witness(call.service.database)
-    return number, work.queued
+    return number, work.queued, remarks
 
 
-def read_batch(call: Call, source: Source, key: str | None = None) -> Batch:
-    """Outside the trial's lock, since a large file takes a while."""
+def read_batch(
+    call: Call, source: Source, key: str | None = None, *, number: int | None = None
+) -> Batch:
+    """Outside the trial's lock, since a large file takes a while.
+
+    A cumulative export that is sent again skips only those who came before its own cohort: the
+    one that `key` enrolled, or `number`. So it gives the same subjects as it did then.
+    """
+    if isinstance(source, Upload):
+        skipping = source.skip_enrolled
+    elif skipping := source.get("skip_enrolled") is True:
+        source = {name: value for name, value in source.items() if name != "skip_enrolled"}
     with call.read(Permission.ENROLL) as work:
         design = work.design
-        if not is_retry(work, "cohort", key):
+        if (retried := _enrolled_with(work, key)) is None:
             work.require_state("enroll", State.ENROLLING)
-    return read_cohort(design, source, workload.largest_cohort(design))
+        before = retried or number or work.trial.cohorts + 1
+        skip = repeats.on_record(work, before=before).__contains__ if skipping else None
+    batch = read_cohort(design, source, workload.largest_cohort(design), skip)
+    if skipping:
+        batch.origin["skipped"] = len(batch.skipped)
+    return batch
+
+
+def _enrolled_with(work: Work, key: str | None) -> int | None:
+    """The cohort that this caller has already enrolled with this key."""
+    if key is None or work.member is None:
+        return None
+    query = select(RequestKey.result).filter_by(kind="cohort", key=key)
+    return work.session.scalar(query.filter_by(trial_id=work.trial.id, user_id=work.member.user_id))
+
+
+def _remarks(work: Work, batch: Batch) -> Remarks:
+    return Remarks(
+        warnings=[Notice(**vars(warning)) for warning in batch.warnings[: limits.FAULTS]],
+        skipped=len(batch.skipped),
+        changed=repeats.changes(work, batch)[: limits.FAULTS],
+    )

@@ -1,23 +1,85 @@
-"""Nobody is enrolled twice."""
+"""Nobody is enrolled twice, and an export that lists everyone so far needs no trimming."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import select
 
 from rerand.cohorts import queries
 from rerand.cohorts.models import Subject
+from rerand.cohorts.schemas import Change
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.intake.subjects import Batch
+from rerand.subjects.models import Standing
+from rerand.text import fold, id_key
 from rerand.trials.access import Work
 
 
+@dataclass(frozen=True)
+class OnRecord:
+    """With corrections applied."""
+
+    site: str | None
+    covariates: dict[str, Any] = field(repr=False)
+
+
 def refuse_repeats(work: Work, batch: Batch) -> None:
-    query = queries.subjects(work).with_only_columns(Subject.label, Subject.cohort)
-    found = work.session.execute(query.where(Subject.label.in_([s.id for s in batch.subjects])))
-    cohorts = {row.label: row.cohort for row in found}
-    faults = [
-        Fault(f"{s.id} is already enrolled, in cohort {cohorts[s.id]}", s.row, batch.id_column)
-        for s in batch.subjects
-        if s.id in cohorts
-    ]
+    keys = [id_key(subject.id) for subject in batch.subjects]
+    query = select(Subject.key, Subject.label, Subject.cohort, Standing.site_key).join(Standing)
+    query = query.where(Subject.trial_id == work.trial.id, Subject.key.in_(keys))
+    enrolled = {row.key: row for row in work.session.execute(query)}
+    faults, exact = [], False
+    for subject, key in zip(batch.subjects, keys, strict=True):
+        if (found := enrolled.get(key)) is None:
+            continue
+        alike = "only in case, spaces or leading zeros"
+        if work.sites is not None and found.site_key not in work.sites:
+            cause = f"is already enrolled at another site, or differs from an id there {alike}"
+        elif found.label == subject.id:
+            cause, exact = f"is already enrolled, in cohort {found.cohort}", True
+        else:
+            cause = f"is a likely repeat of {found.label} in cohort {found.cohort}"
+            cause += f": they differ {alike}"
+        faults.append(Fault(f"{subject.id} {cause}", subject.row, batch.id_column))
     if faults:
         others = f", and {len(faults) - 1} more are enrolled too" if len(faults) > 1 else ""
-        advice = "Nothing was stored. Send only new subjects"
+        advice = ", or use the skip_enrolled option" if exact else ""
+        advice = f"Nothing was stored. Send only new subjects{advice}"
         raise Conflict(f"{faults[0].message}{others}. {advice}", faults)
+
+
+def on_record(work: Work, *, before: int, latest: int | None = None) -> dict[str, OnRecord]:
+    """By id, those at the caller's sites who were enrolled before a cohort."""
+    query = queries.visible_subjects(work).join(Standing).where(Subject.cohort < before)
+    if latest:
+        query = query.order_by(None).order_by(Subject.cohort.desc(), Subject.position.desc())
+    columns = (Subject.label, Standing.site, Subject.covariates, Standing.corrections)
+    rows = work.session.execute(query.with_only_columns(*columns).limit(latest))
+    return {label: OnRecord(site, values | fixed) for label, site, values, fixed in rows}
+
+
+def changes(work: Work, batch: Batch) -> list[Change]:
+    """Where the rows that were skipped differ from the record. Nothing is corrected."""
+    if not batch.skipped:
+        return []
+    design, known, found = work.design, on_record(work, before=work.trial.cohorts + 1), []
+    for subject in batch.skipped:
+        if (record := known.get(subject.id)) is None:
+            continue
+        was, now = dict(record.covariates), dict(subject.values)
+        if design.site_column and not design.site_covariate:
+            was[design.site_column] = record.site
+            if subject.site is not None:
+                same = fold(subject.site) == fold(record.site or "")
+                now[design.site_column] = record.site if same else subject.site
+        for name, value in was.items():
+            if name not in now:
+                message = f"{subject.id} is enrolled, but this value is now missing or not valid"
+            elif now[name] != value:
+                message = f"{subject.id} is enrolled with another value"
+            else:
+                continue
+            place: dict[str, Any] = {"row": subject.row, "column": name, "id": subject.id}
+            found.append(Change(message=message, **place, was=value, now=now.get(name)))
+    return found

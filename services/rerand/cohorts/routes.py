@@ -1,5 +1,5 @@
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -17,18 +17,24 @@ from rerand.api.dependencies import (
     started,
     still_running,
 )
-from rerand.cohorts import actions, reading
-from rerand.cohorts.schemas import CohortIn, CohortSummary, CohortView, DryRun
+from rerand.cohorts import actions, downloads, reading
+from rerand.cohorts.schemas import CohortIn, CohortSummary, CohortView, DryRun, Enrolled
+from rerand.formats import excel
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
 
-router = APIRouter(prefix="/v1/trials/{name}/cohorts", tags=["Cohorts"])
+router = APIRouter(prefix="/v1/trials/{name}", tags=["Cohorts"])
+
+Form = Annotated[
+    Literal["csv", "excel-csv", "xlsx"],
+    Query(alias="format", description='excel-csv writes the id 0001 as ="0001", for Excel alone'),
+]
 
 
 @router.post(
-    "",
+    "/cohorts",
     status_code=201,
-    responses={200: {"model": DryRun, "description": "A dry run"}, **still_running(CohortView)},
+    responses={200: {"model": DryRun, "description": "A dry run"}, **still_running(Enrolled)},
     openapi_extra=uploads.documented(CohortIn),
 )
 async def enroll_cohort(
@@ -38,39 +44,42 @@ async def enroll_cohort(
     key: RetryKey = None,
     wait: Wait = 0,
     dry_run: Annotated[bool, Query(description="Only show how the subjects are read")] = False,
-    encoding: uploads.Encoding = None,
-) -> CohortView | DryRun:
-    """Enroll the next cohort, from JSON or a CSV file, and have it allocated.
+    options: uploads.Reading = None,
+) -> Enrolled | DryRun:
+    """Enroll the next cohort, from JSON or a file, and have it allocated.
 
     **This is final**: a cohort cannot be cancelled, edited or drawn again. Send an
     `Idempotency-Key`, so that the request is safe to repeat if the answer is lost.
     """
-    source = (await uploads.submission(request, encoding)).source
+    source = (await uploads.submission(request, options)).source
     if dry_run:
         response.status_code = 200
-        return await run_in_threadpool(actions.preview_cohort, call, source=source)
-    number, new = await run_in_threadpool(actions.enroll_cohort, call, source=source, key=key)
+        return await run_in_threadpool(actions.preview_cohort, call, source=source, key=key)
+    number, new, remarks = await run_in_threadpool(
+        actions.enroll_with_remarks, call, source=source, key=key
+    )
     if not new:
         response.headers["Idempotent-Replayed"] = "true"
     location = f"/v1/trials/{call.trial}/cohorts/{number}"
-    return await started(
+    view = await started(
         partial(reading.show_cohort, call, number=number), wait, response, location
     )
+    return Enrolled(**dict(view), **{name: said for name, said in remarks if said})
 
 
-@router.get("")
+@router.get("/cohorts")
 def list_cohorts(call: Viewer) -> list[CohortSummary]:
     """Every cohort so far, without its assignments."""
     return reading.list_cohorts(call)
 
 
-@router.get("/{k}")
+@router.get("/cohorts/{k}")
 async def show_cohort(call: Viewer, k: Number, wait: Wait = 0) -> CohortView:
     """A cohort's arms or codes, its receipt and, for roles that may see it, its balance."""
     return await finished(partial(reading.show_cohort, call, number=k), wait)
 
 
-@router.get("/{k}/draws", **file_of("text/csv"))
+@router.get("/cohorts/{k}/draws", **file_of("text/csv"))
 def list_draws(call: Annotated[Call, may(Permission.SEE_BALANCE)], k: Number) -> Response:
     """Every candidate that was drawn, as CSV: `draw,distance,accepted,assignment`.
 
@@ -78,3 +87,22 @@ def list_draws(call: Annotated[Call, may(Permission.SEE_BALANCE)], k: Number) ->
     """
     lines = reading.list_draws(call, number=k)
     return download(lines, "text/csv", f"{call.trial}-cohort-{k}-draws.csv")
+
+
+@router.get("/cohorts/{k}/assignments", **file_of("text/csv", excel.XLSX))
+def cohort_assignments(call: Viewer, k: Number, form: Form = "csv") -> Response:
+    """A cohort's arms or codes, as a table to merge by id."""
+    table = downloads.cohort_assignments(call, number=k)
+    return _as_file(table, form, f"{call.trial}-cohort-{k}-assignments")
+
+
+@router.get("/assignments", **file_of("text/csv", excel.XLSX))
+def trial_assignments(call: Viewer, form: Form = "csv") -> Response:
+    """The arms or codes of everyone allocated so far, as a table to merge by id."""
+    return _as_file(downloads.trial_assignments(call), form, f"{call.trial}-assignments")
+
+
+def _as_file(table: downloads.Table, form: str, name: str) -> Response:
+    if form == "xlsx":
+        return download([excel.xlsx_file(table, "Assignments")], excel.XLSX, f"{name}.xlsx")
+    return download(excel.csv_file(table, pinned=form == "excel-csv"), "text/csv", f"{name}.csv")

@@ -12,17 +12,42 @@ class SubjectIn(Body):
     id: str = Field(examples=["P1"])
     site: str | None = Field(None, description="If the design has a site_column")
     covariates: dict[str, float | str | None] = Field(examples=[{"age": 61, "white": "no"}])
+    confirmations: dict[str, bool] | None = Field(None, description="If the design asks for any")
 
 
 class CohortIn(Body):
     subjects: list[SubjectIn]
 
 
-class DryRun(BaseModel):
+class Notice(BaseModel):
+    """Worth a look, though it stops nothing."""
+
+    message: str
+    row: Omitted[int] = None
+    column: Omitted[str] = None
+
+
+class Change(Notice):
+    """A value of an enrolled subject that differs in the file. The record stays as it is."""
+
+    id: str
+    was: float | str | None
+    now: float | str | None
+
+
+class Remarks(BaseModel):
+    warnings: list[Notice] = []
+    skipped: int = Field(0, description="With skip_enrolled: how many were enrolled before")
+    changed: list[Change] = []
+
+
+class DryRun(Remarks):
     """The cohort as it was read. Nothing is stored or drawn."""
 
     subjects: list[dict[str, Any]]
+    rows: list[int] = Field(description="Each subject's row in the file, or position in JSON")
     read_as: dict[str, Any]
+    enrolled_as: Omitted[int] = Field(None, description="The cohort, if this key has enrolled one")
 
 
 class AssignmentView(BaseModel):
@@ -57,3 +82,11 @@ class CohortSummary(JobView):
 class CohortView(CohortSummary):
     assignments: list[AssignmentView] = Field(description="In submitted order, once done")
     receipt: Omitted[Checkpoint] = Field(None, description="Keep it, away from the server")
+
+
+class Enrolled(CohortView):
+    """With what there is to say of the file."""
+
+    warnings: Omitted[list[Notice]] = None
+    skipped: Omitted[int] = None
+    changed: Omitted[list[Change]] = None

@@ -56,7 +56,9 @@ def recognize(data: bytes) -> str:
 
 
 def damaged(kind: str) -> InputError:
-    return InputError(f"The {kind} file is damaged or cut short. Save or export it again")
+    return InputError(
+        f"The {kind} file is damaged, cut short or too large to open. Save it again, or as CSV"
+    )
 
 
 def _stream(name: str) -> bytes:

@@ -83,11 +83,11 @@ def select_events(
         key = tuple(shown(record.cells.get(name)).strip() for name in keys)
         if record.event not in wanted:
             others.setdefault(key, record.number)
-        elif key in merged and _visit(record.event) not in merged[key][1]:
+        elif key in merged and visit(record.event) not in merged[key][1]:
             _merge(merged[key][0], record)
-            merged[key][1].add(_visit(record.event))
+            merged[key][1].add(visit(record.event))
         else:  # a second row for one event stays, to be refused as a duplicate
-            merged.setdefault(key, (record, {_visit(record.event)}))
+            merged.setdefault(key, (record, {visit(record.event)}))
             kept.append(record)
     absent = [
         Fault("Left out: the record has no row for the event that was read", number)
@@ -97,7 +97,7 @@ def select_events(
     return kept, chosen, absent
 
 
-def _visit(event: str) -> str:
+def visit(event: str) -> str:
     """Each of REDCap's own arms has its copy of an event."""
     return _ARM.sub("", plain(event))
 
@@ -108,15 +108,15 @@ def _holds(name: str, cell: Cell) -> bool:
 
 
 def _asked(events: list[str], asked: str) -> list[str]:
-    known = {name for event in events for name in (plain(event), _visit(event))}
+    known = {name for event in events for name in (plain(event), visit(event))}
     names = {plain(asked)} if plain(asked) in known else set(map(plain, asked.split(",")))
     if not names <= known:
         raise InputError(f"The event option names no event of the file, which has {_list(events)}")
-    return [event for event in events if names & {plain(event), _visit(event)}]
+    return [event for event in events if names & {plain(event), visit(event)}]
 
 
 def _implied(records: list[Record], layout: Layout, events: list[str]) -> list[str]:
-    visits = {event: _visit(event) for event in events}
+    visits = {event: visit(event) for event in events}
     order = list(dict.fromkeys(visits.values()))
     names = [name for name in layout.named("value", "confirmation") if name != layout.site]
     holders: dict[str, set[str]] = {}
@@ -134,7 +134,7 @@ def _implied(records: list[Record], layout: Layout, events: list[str]) -> list[s
         chosen = set()
     else:
         complete = set.intersection(*holders.values())
-        baseline = {visit for visit in used if "baseline" in visit}
+        baseline = {name for name in used if "baseline" in name}
         if baseline:
             chosen = baseline & complete if len(baseline) == 1 else set()
         else:

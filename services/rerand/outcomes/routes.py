@@ -19,14 +19,14 @@ async def record_outcomes(
     call: Annotated[Call, may(Permission.RECORD)],
     request: Request,
     key: RetryKey = None,
-    encoding: uploads.Encoding = None,
+    options: uploads.Reading = None,
 ) -> OutcomesReceipt:
-    """Record outcomes, from JSON or a CSV file, at any time before the lock.
+    """Record outcomes, from JSON or a file, at any time before the lock.
 
     Send them in as many parts as suits you. A blank leaves what is on record. To change a
     recorded value, give a `reason`; with one, `null` in JSON takes a value back.
     """
-    sent = await uploads.submission(request, encoding, "reason")
+    sent = await uploads.submission(request, options, "reason")
     reason = validated(Amending, sent.fields, "The reason is not valid").reason
     return await run_in_threadpool(
         actions.record_outcomes, call, source=sent.source, reason=reason, key=key

@@ -78,7 +78,7 @@ def _output(upload: Upload, kind: str) -> bytes:
         cause = f"The {kind} file took more than {SECONDS} seconds to read. Save it as CSV"
         raise InputError(cause) from None
     if done.returncode or not done.stdout:
-        raise InputError(f"{damaged(kind).summary}. If it is only very large, save it as CSV")
+        raise damaged(kind)
     return done.stdout
 
 
