@@ -81,6 +81,7 @@ def main():
     for group in options.groups:
         for number, (sizes, width, note, skewed, changes, outcome) in enumerate(GROUPS[group]):
             run = {"trials": options.trials, "threads": options.threads, "seed": f"{number:x}"}
+            run["trials"] //= 3 if changes == TWO_TO_ONE else 1  # its statistic is much slower
             found = compare(sizes, width, skewed, changes, outcome, **run)
             gap = found.power.value - POWER
             failed |= group != "limits" and abs(gap) > TOLERANCE

@@ -1,31 +1,139 @@
 """Commands that plan a trial."""
 
 from functools import partial
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from rerand.cli import output
+from rerand.cli.assumptions import BALANCING, OUTCOME, SIMULATING, TESTING, taking
 from rerand.cli.offline import CORES, Threads
 from rerand.cli.output import AsJson
-from rerand.cli.trials import DataFile, DesignFile, Encoding
+from rerand.cli.trials import DesignFile
+from rerand.errors import Refusal
 
 app = typer.Typer()
 command = partial(app.command, rich_help_panel="No server needed")
 
+SomeDesign = Annotated[
+    Path | None,
+    typer.Argument(metavar="[DESIGN]", help="Gives the ratio, covariates, cohorts and test."),
+]
+PilotFile = Annotated[
+    Path | None,
+    typer.Option("--pilot", help="Covariates and the outcome, to estimate its spread and R²."),
+]
+Encoding = Annotated[
+    str | None, typer.Option(help="The pilot's code page, such as cp1252, if it is not Unicode.")
+]
+Subjects = Annotated[
+    int | None, typer.Option("--n", "-n", help="Subjects in both arms. By default, as planned.")
+]
+Plot = Annotated[Path | None, typer.Option(help="Draw the power curve to this .svg or .png file.")]
+
 
 @command()
+@taking(OUTCOME, BALANCING, TESTING)
+def power(
+    design_path: SomeDesign = None,
+    n: Subjects = None,
+    power: Annotated[
+        float | None, typer.Option(help="In place of --effect, to find the smallest one.")
+    ] = None,
+    pilot: PilotFile = None,
+    encoding: Encoding = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    **given: Any,
+) -> None:
+    """Find a trial's power, or the smallest effect that it detects, by formula."""
+    _answer(design_path, pilot, encoding, plot, as_json, given | {"n": n, "power": power})
+
+
+@command("sample-size")
+@taking(OUTCOME, BALANCING, TESTING)
+def sample_size(
+    design_path: SomeDesign = None,
+    power: Annotated[float, typer.Option(help="The power wanted.")] = 0.8,
+    pilot: PilotFile = None,
+    encoding: Encoding = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    **given: Any,
+) -> None:
+    """Find how many subjects a trial needs, by formula."""
+    if given["effect"] is None:
+        raise Refusal("Give the effect to detect, with --effect")
+    _answer(design_path, pilot, encoding, plot, as_json, given | {"power": power})
+
+
+@command()
+@taking(OUTCOME, BALANCING, TESTING)
+def advise(
+    design_path: DesignFile,
+    n: Subjects = None,
+    power: Annotated[
+        float | None, typer.Option(help="In place of --n, for the size with this power.")
+    ] = None,
+    pilot: PilotFile = None,
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+    **given: Any,
+) -> None:
+    """Compare budgets and cohorts, time the trial's jobs, and write the protocol's paragraph."""
+    from rerand.cli import sizing
+    from rerand.simulations import planner
+
+    design, data = sizing.load(design_path, pilot, encoding, given["outcome"])
+    assert design
+    advice = planner.advise(design, data, given | {"n": n, "power": power})
+    output.result(advice.model_dump(mode="json"), as_json, lambda _: sizing.show_advice(advice))
+
+
+@command()
+@taking(OUTCOME, SIMULATING)
 def simulate(
     design_path: DesignFile,
-    path: DataFile,
-    runs: Annotated[int, typer.Option(min=2, max=1_000_000)] = 1000,
-    seed: Annotated[str, typer.Option(help="64 hex digits.", show_default="zeros")] = "00" * 32,
+    pilot: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="Pilot data. By default, synthetic covariates."),
+    ] = None,
+    n: Subjects = None,
+    versus: Annotated[
+        list[Path] | None, typer.Option(help="Another design to compare. Can be repeated.")
+    ] = None,
     threads: Threads = CORES,
     encoding: Encoding = None,
     as_json: AsJson = False,
+    **given: Any,
 ) -> None:
-    """Try a design on a file of subjects, cut in file order into the planned cohorts."""
-    from rerand.cli import simulation
+    """Simulate whole trials of any design: balance, predictability and, with --effect, power."""
+    from rerand.cli import simulation, sizing
+    from rerand.intake.designs import read_design
 
-    summary = simulation.summarize(design_path, path, encoding, runs, seed, threads)
-    output.result(summary, as_json, simulation.display)
+    tested = given["effect"] is not None
+    design, data = sizing.load(design_path, pilot, encoding, given["outcome"], with_outcome=tested)
+    assert design
+    others = {str(path): read_design(path) for path in versus or ()}
+    found = simulation.run(design, data, others, threads, given | {"n": n})
+    output.result(found.model_dump(mode="json"), as_json, lambda _: simulation.show(found))
+
+
+def _answer(
+    design_path: Path | None,
+    pilot: Path | None,
+    encoding: str | None,
+    plot: Path | None,
+    as_json: bool,
+    given: dict[str, Any],
+) -> None:
+    from rerand.cli import sizing
+    from rerand.simulations import planner
+
+    if plot and plot.suffix.lower() not in (".svg", ".png"):
+        raise Refusal("--plot must name a file that ends in .svg or .png")
+    answer = planner.answer(*sizing.load(design_path, pilot, encoding, given["outcome"]), given)
+    if plot:
+        sizing.draw(answer, plot)
+    output.result(answer.model_dump(mode="json"), as_json, lambda _: sizing.show_answer(answer))

@@ -1,72 +1,108 @@
 """`rerand simulate`."""
 
-import math
-import re
-from itertools import accumulate
-from pathlib import Path
+import sys
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
+from threadpoolctl import threadpool_limits
 
-from rerand import limits
 from rerand.cli import output
-from rerand.cli.client import read_upload
-from rerand.errors import Refusal
-from rerand.intake.designs import read_design
-from rerand.intake.rows import Upload
-from rerand.intake.subjects import read_cohort
-from rerand.stats.coding import Cohort, code_subjects
-from rerand.stats.planning import plan
-from rerand.stats.simulation import replay
+from rerand.stats.design import Design
+from rerand.stats.forecasting import Estimate, Forecast, forecast
+from rerand.stats.sizing.pilot import Pilot
+
+_QUIET_SECONDS = 5
+"""Between lines of progress, where there is no terminal to rewrite one in."""
+_LISTED = 20
 
 
-def summarize(
-    design_path: Path, path: Path, encoding: str | None, runs: int, seed: str, threads: int
-) -> dict[str, Any]:
-    if not re.fullmatch("[0-9a-fA-F]{64}", seed):
-        raise Refusal("--seed must be 64 hex digits")
-    design = read_design(design_path)
-    batch = read_cohort(design, Upload(read_upload(path), encoding), limits.TRIAL_SUBJECTS)
-    coded = code_subjects(design, [subject.values for subject in batch.subjects])
-    sizes = design.planned_cohorts
-    past_the_plan = range(sum(sizes) + sizes[-1], len(coded), sizes[-1])
-    cohorts = np.split(coded, [e for e in (*accumulate(sizes), *past_the_plan) if e < len(coded)])
-    result = replay([Cohort(design, c) for c in cohorts], bytes.fromhex(seed), range(runs), threads)
-    sizes, budgets = tuple(map(len, cohorts)), result.budgets.tolist()
-    short = []
-    if len(sizes) < (planned := len(design.planned_cohorts)):
-        short = [
-            f"The file fills only {len(sizes)} of the {planned} planned cohorts, so the whole "
-            "trial would end better balanced than this."
-        ]
-    final = result.distances[:, -1]
-    return {
-        "runs": runs,
-        "subjects": len(coded),
-        "mean_distance": float(final.mean()),
-        "standard_error": float(final.std(ddof=1) / math.sqrt(runs)),
-        "coded_covariates": design.width,
-        "cohorts": [
-            {
-                "number": k + 1,
-                "size": sizes[k],
-                "budget": budgets[k],
-                "mean_draws": float(result.draws[:, k].mean()),
-                "mean_distance": float(result.distances[:, k].mean()),
-                "fallback_rate": float(fallbacks.mean()),
-            }
-            for k, fallbacks in enumerate(result.fallbacks.T)
-        ],
-        "warnings": plan(design).warnings + short,
-    }
+def run(
+    design: Design,
+    pilot: Pilot | None,
+    others: Mapping[str, Design],
+    threads: int,
+    given: Mapping[str, Any],
+) -> Forecast:
+    with threadpool_limits(1):
+        return forecast(design, pilot, others=others, threads=threads, progress=_meter(), **given)
 
 
-def display(summary: dict[str, Any]) -> None:
-    headers = ["Cohort", "Subjects", "Budget", "Mean draws", "Mean imbalance M", "Share at cap"]
-    output.table(headers, [list(cohort.values()) for cohort in summary["cohorts"]])
+def show(found: Forecast) -> None:
+    scenario, cohorts = found.scenario, found.designs[0].cohorts
     output.say(
-        f"\nOver {summary['runs']:,} runs, the final imbalance M averages "
-        f"{summary['mean_distance']:.4g} (SE {summary['standard_error']:.2g}). "
-        f"With no balancing it would be about {summary['coded_covariates']}."
+        f"{found.subjects:,} subjects (covariates: {found.covariates_from}), in "
+        f"{scenario.batches} batches of {scenario.runs:,} runs. Standard errors are in brackets.\n"
     )
-    output.warn(summary["warnings"])
+    shown = (
+        cohorts if len(cohorts) <= _LISTED else cohorts[: _LISTED // 2] + cohorts[-_LISTED // 2 :]
+    )
+    output.table(
+        ["Cohort", "Subjects", "Budget", "Draws", "Imbalance", "At cap, %", "Guessed, %"],
+        [
+            [
+                *(c.number, c.size, round(c.budget), _plain(c.draws), _plain(c.distance)),
+                *(_percent(c.fallbacks), _percent(c.predictability)),
+            ]
+            for c in shown
+        ],
+    )
+    if len(shown) < len(cohorts):
+        output.say(f"{len(cohorts) - len(shown):,} cohorts are left out. --json lists them all.")
+    output.say()
+    headers = ["Design", "Final M", "Guessed, %", "Level, %", "Power, %", "Subjects saved"]
+    rows = [
+        [
+            *(d.name, _plain(d.mahalanobis), _percent(d.predictability)),
+            *(_percent(d.level), _percent(d.power), _saved(d.saved)),
+        ]
+        for d in found.designs
+    ]
+    width = len(headers) if found.trials else 3
+    output.table(headers[:width], [row[:width] for row in rows])
+    output.say(f"\nA guesser who knows nothing is right {found.blind_guess:.0%} of the time.")
+    if found.trials:
+        spread = f"SD {scenario.sd[1]:.4g}, " if scenario.sd else ""
+        output.say(
+            f"{found.trials:,} trials: effect {scenario.effect:g}, {spread}R² "
+            f"{scenario.r2 + scenario.strata_r2:.2f}; {found.statistic}, {scenario.alternative}, "
+            f"alpha {scenario.alpha:g}."
+        )
+        if len(rows) > 1:
+            output.say("Saved: how many more subjects that design needs for the planned power.")
+    else:
+        output.say("Give --effect to simulate outcomes, and so level and power.")
+    if pairs := found.designs[0].pair_correlation:
+        output.say(f"Outcomes correlate by {_plain(pairs)} within pairs.")
+    output.warn(found.warnings)
+
+
+def _meter() -> Callable[[int, int], None]:
+    started = last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        now = time.monotonic()
+        left = (now - started) * (total / done - 1)
+        line = f"Simulating: {done / total:.0%}, about {left:,.0f} s left"
+        if sys.stderr.isatty():
+            print(f"\r{line if done < total else '':<60}\r", end="", file=sys.stderr, flush=True)
+        elif now - last >= _QUIET_SECONDS:
+            last = now
+            output.note(line)
+
+    return report
+
+
+def _plain(found: Estimate) -> str:
+    if found.value >= 100:
+        return f"{found.value:,.0f} ({found.error:,.0f})"
+    return f"{found.value:.3g} ({found.error:.{1 if found.error < 1 else 2}g})"
+
+
+def _percent(found: Estimate | None) -> str | None:
+    return f"{100 * found.value:.1f} ({100 * found.error:.1f})" if found else None
+
+
+def _saved(found: Estimate | None) -> str | None:
+    return f"{round(found.value):,} ({found.error:,.1f})" if found else None

@@ -1,1 +1,1 @@
-"""Planning on the server."""
+"""Planning for both front ends: formulas, advice, and on the server simulations as jobs."""

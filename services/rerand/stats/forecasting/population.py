@@ -131,25 +131,30 @@ class Population:
         return loading * self._scores[:, None] + math.sqrt(1 - loading**2) * _NOISES
 
     def _calibrate(self) -> tuple[float, float]:
-        """The loading at which the second arm's outcome, or a cluster's mean, has the R²."""
-        scenario = self.scenario
+        """The loading that gives the R² of Branson's (3), which mixes the slopes of both arms."""
+        scenario, share = self.scenario, float(self.study.design.share)
         reliable = 1 if scenario.icc is None else scenario.icc / scenario.cluster_variance
         if not self.explained or not self._scores.any() or not reliable:
             return 0.0, 0.0
+        mix, steps = np.array([1 - share, share]), (np.arange(2000) + 0.5) / 2000
         if scenario.sd:
-            loading = min(_MOST_LOADING, math.sqrt(self.explained / reliable))
-            return loading, loading**2 * reliable
-        steps = (np.arange(2000) + 0.5) / 2000
+            most = float(reliable * (mix @ scenario.sd) ** 2 / (mix @ np.square(scenario.sd)))
+            loading = min(_MOST_LOADING, math.sqrt(self.explained / most))
+            return loading, loading**2 * most
         if scenario.risk:
-            response = self._risks(steps, scenario.risk)
-        else:
-            response = (-np.log(steps) <= self._end) - np.minimum(-np.log(steps), self._end)
+            risks = (scenario.risk + (scenario.effect or 0), scenario.risk)
+            responses = np.array([self._risks(steps, risk) for risk in risks])
+        else:  # log-rank sums each event, less the pooled hazard so far
+            hazards = np.array([scenario.effect or 1, 1])
+            times = -np.log(steps) / hazards[:, None]
+            responses = (times <= self._end) - (mix[::-1] @ hazards) * np.minimum(times, self._end)
+        scale = float(self._scores.var() * (mix @ responses.var(axis=1))) or 1
 
         def reached(loading: float) -> float:
             grid = self._grid(loading)
-            values = np.interp(_ranks(grid, np.sort(grid.ravel())), steps, response)
+            values = np.interp(_ranks(grid, np.sort(grid.ravel())), steps, mix @ responses)
             covariance = np.cov(self._scores, values.mean(axis=1), ddof=0)[0, 1]
-            return float(reliable * covariance**2 / (self._scores.var() * values.var() or 1))
+            return float(reliable * covariance**2 / scale)
 
         if (most := reached(_MOST_LOADING)) <= self.explained:
             return _MOST_LOADING, most

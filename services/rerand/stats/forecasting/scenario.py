@@ -14,7 +14,7 @@ from rerand.faults import validated
 from rerand.stats.design import Balance, Count, Design, Outcome, Question, Statistic
 from rerand.stats.sizing.assumptions import Size
 from rerand.stats.sizing.expectation import KEYS, Expectation, Real, refusal
-from rerand.stats.sizing.pilot import Pilot
+from rerand.stats.sizing.pilot import Pilot, with_pilot
 from rerand.stats.sizing.sequential import stretched
 from rerand.text import Label
 
@@ -135,17 +135,6 @@ class Study:
             raise refusal("runs", "Too many to hold for a trial this large. Lower runs or trials")
         if self.subjects * (self.scenario.cluster_size or 1) > _MOST_CELLS // 100:
             raise refusal("cluster_size", f"Limited to {_MOST_CELLS // 100:,} patients in all")
-
-
-def with_pilot(given: Mapping[str, Any], pilot: Pilot | None) -> dict[str, Any]:
-    """The pilot's estimates, for whatever is not given."""
-    if pilot is None or pilot.response is None:
-        return dict(given)
-    spread = KEYS[pilot.kind]
-    wanted = set() if "r2" in given else {"r2", "strata_r2"}
-    if not given.keys() & {*KEYS.values(), "cluster_size"}:  # a cluster's row is not a patient's
-        wanted.add(spread)
-    return (pilot.estimate().model_dump(include=wanted) if wanted else {}) | dict(given)
 
 
 def _check_against(design: Design, pilot: Pilot | None, scenario: Scenario) -> None:

@@ -1,7 +1,7 @@
 """Pilot data, and what they say about the outcome's spread and R²."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,12 +52,18 @@ class Pilot:
     """The share with an event."""
 
     @classmethod
-    def of(cls, design: Design, columns: Columns, outcome: str | None = None) -> "Pilot":
-        """From a mapping of column name to values, or a DataFrame. The outcome may be absent."""
+    def of(
+        cls, design: Design, columns: Columns, outcome: str | None = None, *, checked: bool = False
+    ) -> "Pilot":
+        """From a mapping of column name to values, or a DataFrame. The outcome may be absent.
+
+        Values that are `checked` have been through the design's spellings and codes already.
+        """
         chosen = design.outcome(outcome) if design.outcomes or outcome else None
         wanted = chosen.columns if chosen and any(c.name in columns for c in chosen.columns) else []
         checks: list[tuple[Any, Any]] = [(covariate_value, c) for c in design.covariates]
-        values = _checked(columns, checks + [(outcome_value, column) for column in wanted])
+        checks += [(outcome_value, column) for column in wanted]
+        values = _checked(columns, [(_as_is if checked else check, c) for check, c in checks])
         rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
         coded = code_subjects(design, rows)
         if not chosen or not wanted:
@@ -129,6 +135,17 @@ class Pilot:
         return self.response[known], standardize(coded), strata_of(Cohort(self.design, coded))
 
 
+def with_pilot(given: Mapping[str, Any], pilot: Pilot | None) -> dict[str, Any]:
+    """The pilot's estimates, for whatever is not given."""
+    if pilot is None or pilot.response is None:
+        return dict(given)
+    spread = KEYS[pilot.kind]
+    wanted = set() if "r2" in given else {"r2", "strata_r2"}
+    if not given.keys() & {*KEYS.values(), "cluster_size"}:  # a cluster's row is not a patient's
+        wanted.add(spread)
+    return (pilot.estimate().model_dump(include=wanted) if wanted else {}) | dict(given)
+
+
 def strata_of(cohort: Cohort) -> Ints:
     slots: dict[tuple[str, ...], int] = {}
     return np.array([slots.setdefault(levels, len(slots)) for levels in cohort.strata()])
@@ -143,6 +160,10 @@ def centred(columns: Floats, strata: Ints) -> Floats:
     return left
 
 
+def _as_is(_: object, cell: Any) -> Any:
+    return cell
+
+
 def _checked(columns: Columns, checks: Sequence[tuple[Any, Any]]) -> dict[str, list[Any]]:
     summary, faults = "The pilot data do not fit the design", []
     if absent := [column.name for _, column in checks if column.name not in columns]:
@@ -150,6 +171,8 @@ def _checked(columns: Columns, checks: Sequence[tuple[Any, Any]]) -> dict[str, l
     values: dict[str, list[Any]] = {}
     for check, column in checks:
         cells, found = columns[column.name], values.setdefault(column.name, [])
+        if not isinstance(cells, list | tuple) and np.ndim(cells) != 1:
+            raise InputError(summary, [Fault("Must be a list of values", column=column.name)])
         if not 2 <= len(cells) <= limits.TRIAL_SUBJECTS:
             raise refusal("pilot", f"Needs 2 to {limits.TRIAL_SUBJECTS:,} subjects")
         for row, cell in enumerate(cells.tolist() if hasattr(cells, "tolist") else cells, 1):

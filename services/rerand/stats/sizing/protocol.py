@@ -177,7 +177,7 @@ def _numbers(values: Sequence[int]) -> str:
         return f"{values[0]:,}"
     if len(values) > _LISTED:
         return f"{min(values):,} to {max(values):,}"
-    return _joined([str(value) for value in values])
+    return _joined([f"{value:,}" for value in values])
 
 
 def _joined(words: Sequence[str], last: str = "and") -> str:

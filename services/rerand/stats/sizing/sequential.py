@@ -7,6 +7,7 @@ Given M_{k-1}, the next is (n_k/N_k)·X, where X is non-central χ² with non-ce
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -107,9 +108,11 @@ def _sequential(width: int, share: float, sizes: tuple[int, ...], balance: Balan
     model = tuple(max(1, size // shrink) for size in sizes[-_MOST_COHORTS:])
     if not isinstance(balance.schedule, str):
         balance = balance.model_copy(update={"schedule": balance.schedule[-len(model) :]})
+    # The guards ask whether ω·n is whole, so 0.666… must be 2/3 again.
+    first, both = Fraction(share).limit_denominator(10**6).as_integer_ratio()
     design = Design.model_construct(
         name="plan",
-        arms=(Arm(name="1", weight=share), Arm(name="2", weight=round(1 - share, 15))),
+        arms=(Arm(name="1", weight=first), Arm(name="2", weight=both - first)),
         planned_cohorts=model,
         covariates=(Covariate(name="x", type="continuous"),) * width,
         balance=balance,

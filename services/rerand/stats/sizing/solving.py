@@ -37,10 +37,15 @@ def size_for(assumed: Assumptions, power: float) -> float:
         formula = Formula(assumed, balancing(assumed, n).law)
         return n >= formula.fewest and formula.power(n, effect) >= power
 
-    most = math.ceil(size_with(Formula(assumed, balancing(assumed, 1).law)))
-    while not enough(most) and most < MOST_SUBJECTS:
-        most *= 2
-    whole = 1 + bisect_left(range(1, most), True, key=enough)
+    guess = 1
+    for _ in range(3):
+        guess = math.ceil(size_with(Formula(assumed, balancing(assumed, guess).law)))
+    low, high, step = guess - 1, guess, 1
+    while high < MOST_SUBJECTS and not enough(high):
+        low, high, step = high, high + step, 4 * step
+    while low > 0 and enough(low):
+        low, high, step = max(0, low - step), low, 4 * step
+    whole = low + 1 + bisect_left(range(low + 1, high), True, key=enough)
     found = size_with(Formula(assumed, balancing(assumed, whole).law))
     return min(whole, max(found, whole - 1 + 1e-6))
 

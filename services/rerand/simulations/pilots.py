@@ -1,0 +1,74 @@
+"""Pilot data from a file or a request, and to and from the database."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from rerand import limits
+from rerand.faults import InputError
+from rerand.intake.rows import Upload
+from rerand.intake.subjects import read_cohort, read_outcomes
+from rerand.stats.design import Design
+from rerand.stats.sizing.expectation import refusal
+from rerand.stats.sizing.pilot import Pilot
+
+Source = Upload | str | dict[str, list[Any]]
+"""A file, the text of a CSV file, or lists of values by column."""
+
+
+def read_pilot(
+    design: Design | None, source: Source | None, outcome: str | None, *, with_outcome: bool = True
+) -> Pilot | None:
+    """Only the design's covariates and one outcome are kept. The outcome may be absent."""
+    if source is None:
+        return None
+    if design is None:
+        raise refusal("pilot", "Needs a design, which names its columns")
+    chosen = design.outcome(outcome) if design.outcomes or outcome else None
+    # A pilot has no consents, may come from other sites, and has one row for each cluster.
+    bare = Design.model_construct(
+        **{key: getattr(design, key) for key in ("name", "id_column", "id_aliases", "arms")},
+        planned_cohorts=design.planned_cohorts,
+        covariates=design.covariates,
+        balance=design.balance,
+        outcomes=(chosen,) if chosen and with_outcome else (),
+    )
+    if isinstance(source, str):
+        source = Upload(source.encode(errors="replace"))
+    if isinstance(source, dict):
+        return Pilot.of(bare, source)
+    try:
+        return Pilot.of(bare, _columns(bare, source), checked=True)
+    except InputError as error:
+        if not error.summary.startswith("Nothing was stored"):
+            raise
+        raise InputError("The pilot data do not fit the design", error.faults) from None
+
+
+def pack(pilot: Pilot) -> bytes:
+    known: dict[str, Any] = {
+        k: v for k, v in vars(pilot).items() if v is not None and k != "design"
+    }
+    np.savez_compressed(buffer := io.BytesIO(), **known)
+    return buffer.getvalue()
+
+
+def unpack(design: Design, packed: bytes) -> Pilot:
+    with np.load(io.BytesIO(packed)) as arrays:
+        return Pilot(design, **{k: v if v.ndim else v.item() for k, v in arrays.items()})
+
+
+def _columns(design: Design, upload: Upload) -> dict[str, list[Any]]:
+    subjects = read_cohort(design, upload, limits.TRIAL_SUBJECTS).subjects
+    columns = {c.name: [s.values[c.name] for s in subjects] for c in design.covariates}
+    try:
+        results = read_outcomes(design, upload, lambda _: True).subjects if design.outcomes else []
+    except InputError as error:
+        if any(fault.column for fault in error.faults):
+            raise
+        results = []  # the file has just been read, so all that it can lack is the outcome
+    by_id = {subject.id: subject.values for subject in results}
+    for name in {name for values in by_id.values() for name in values}:
+        columns[name] = [by_id.get(subject.id, {}).get(name) for subject in subjects]
+    return columns

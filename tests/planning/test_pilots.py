@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+from rerand.faults import InputError
+from rerand.intake.rows import Upload
+from rerand.simulations.pilots import pack, read_pilot, unpack
+from rerand.stats import Design, Pilot
+from tests.support import data
+
+NAMES = ["age", "wtkg", "karnof", "cd40", "cd80"]
+
+
+def design_for(names, outcome, **changes):
+    covariates = [{"name": name, "type": "continuous"} for name in names]
+    return Design.model_validate(data.design(covariates=covariates, outcomes=[outcome]) | changes)
+
+
+@pytest.fixture(scope="module")
+def actg():
+    return pd.read_csv(data.public_file("ACTG175.txt"), sep=" ").query("arms == 0")
+
+
+def test_r2_agrees_with_statsmodels(actg):
+    found = Pilot.of(design_for(NAMES, {"name": "cd496", "type": "continuous"}), actg).estimate()
+    fit = sm.OLS(actg.cd496, sm.add_constant(actg[NAMES]), missing="drop").fit()
+    held_out = np.mean(fit.get_influence().resid_press ** 2)
+    assert (found.subjects, found.sd) == (fit.nobs, pytest.approx(actg.cd496.std()))
+    assert (found.r2, found.r2_apparent) == pytest.approx((fit.rsquared_adj, fit.rsquared))
+    assert found.r2_cross_validated == pytest.approx(1 - held_out / actg.cd496.var())
+
+
+def test_strata_get_their_own_share(actg):
+    design = design_for(NAMES, {"name": "cd420", "type": "continuous"}).as_json()
+    design["covariates"].append({"name": "strat", "type": "categorical", "levels": [1, 2, 3]})
+    design["balance"]["strata"] = ["strat"]
+    found = Pilot.of(Design.model_validate(design), actg).estimate()
+    levels = pd.get_dummies(actg.strat, dtype=float)
+    alone, both = (sm.OLS(actg.cd420, x).fit() for x in (levels, levels.join(actg[NAMES])))
+    assert found.strata_r2 == pytest.approx(alone.rsquared_adj)
+    assert found.strata_r2 + found.r2 == pytest.approx(both.rsquared_adj)
+
+
+def test_times_to_event_become_martingale_residuals():
+    outcome = {"name": "life", "type": "time-to-event", "time": "t", "event": "CNSR"}
+    design = design_for(["x"], outcome | {"event_value": 0})
+    pilot = Pilot.of(design, {"x": [1, 2, 3, 4], "t": [1, 2, 3, None], "CNSR": [0, 1, 0, 0]})
+    assert pilot.response[:3] == pytest.approx([1 - 1 / 3, -1 / 3, 1 - 4 / 3])
+    again = unpack(design, pack(pilot))
+    assert (again.events, again.outcome) == (2 / 3, "life")
+    np.testing.assert_array_equal(again.response, pilot.response)
+
+
+def test_many_covariates_do_not_inflate_r2():
+    random, names, rounds = np.random.default_rng(0), [f"x{j}" for j in range(12)], 150
+    design, found = design_for(names, {"name": "y", "type": "continuous"}), []
+    for _ in range(rounds):
+        columns = dict(zip(names, random.normal(size=(12, 50)), strict=True))
+        columns["y"] = 0.4**0.5 * columns["x0"] + 0.6**0.5 * random.normal(size=50)
+        estimate = Pilot.of(design, columns).estimate()
+        found.append([estimate.r2, estimate.r2_apparent, estimate.r2_cautious <= 0.4])
+    adjusted, apparent, covered = np.mean(found, axis=0)
+    assert adjusted == pytest.approx(0.4, abs=4 * np.std(found, axis=0)[0] / rounds**0.5)
+    assert apparent > 0.5
+    assert covered == pytest.approx(0.8, abs=3 * 0.4 / rounds**0.5)
+
+
+def test_a_file_needs_no_consents_and_may_lack_the_outcome_but_not_garble_it():
+    design = Design.model_validate(data.design(confirmations=["consent"], site_column="site"))
+    rows = b"patient,age,weight,sex,%s\nA,50,70,male,1\nB,60,,female,%s\n"
+    assert read_pilot(design, Upload(rows % (b"score", b"3")), None).response.tolist() == [1, 3]
+    without = read_pilot(design, Upload(rows % (b"other", b"3")), None)
+    with pytest.raises(InputError, match="no column for the design's outcome"):
+        without.estimate()
+    with pytest.raises(InputError, match="row 3, score"):
+        read_pilot(design, Upload(rows % (b"score", b"high")), None)
+    with pytest.raises(InputError, match="too few"):
+        read_pilot(design, Upload(rows % (b"score", b"3")), None).estimate()

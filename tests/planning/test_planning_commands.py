@@ -1,0 +1,51 @@
+"""The commands, and the page that teaches them."""
+
+import json
+import re
+import shlex
+from xml.etree import ElementTree
+
+import pytest
+
+from rerand.plots.figures import literal, new_figure, render
+from tests.support.data import ROOT
+
+
+def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    page, run = (ROOT / "docs" / "planning.md").read_text(), install().run
+    sessions = re.findall(r"```console\n\$ rerand (.*?[^\\])\n(.*?)```", page, re.S)
+    assert len(sessions) == page.count("$ rerand") >= 4
+    for command, shown in sessions:
+        printed = run(*shlex.split(command.replace("\\\n", ""))).stdout
+        # An ellipsis stands for what the page leaves out.
+        pieces = [re.escape(" ".join(piece.split())) for piece in shown.split("…")]
+        if command.startswith("simulate"):  # NumPy's versions may draw other outcomes
+            pieces = [re.sub(r"[0-9][0-9,\\.]*[0-9]|[0-9]", "[0-9,.]+", piece) for piece in pieces]
+            power, error = re.findall(r"([0-9.]+) \(([0-9.]+)\) +- *$", printed, re.M)[0]
+            assert float(power) == pytest.approx(90, abs=4 * float(error))
+        assert re.search(".*".join(pieces), " ".join(printed.replace("─", "").split())), printed
+    assert ElementTree.parse(tmp_path / "power.svg").getroot().tag.endswith("svg")
+
+
+def test_json_and_refusals(install):
+    run, plan = install().run, ["--effect", 2, "--sd", "4,4", "--alternative", "greater"]
+    assert json.loads(run("sample-size", *plan, "--json").stdout)["n"] == pytest.approx(98.92092)
+    for arguments, message in [
+        (["power", "--n", 100, *plan, "--r2", 1], "r2: Input should be less than 1"),
+        (["power", "--n", 100, *plan, "--cohorts", "a,b"], "cohorts: Write it like"),
+    ]:
+        refused = run(*arguments, check=False)
+        assert (refused.returncode, refused.stdout) == (1, "")
+        assert message in refused.stderr
+
+
+def test_a_figure_is_the_same_each_time_and_takes_any_label():
+    def drawn():
+        figure, axes = new_figure()
+        axes.plot([1, 2], label=literal("_$\\broken{$ <b>"))
+        assert len(axes.legend().get_texts()) == 1
+        return render(figure)
+
+    assert drawn() == drawn()
+    assert not ElementTree.fromstring(drawn()).findall(".//{*}b")
