@@ -8,6 +8,8 @@ import pytest
 
 from tests.support import data
 from tests.support.api import ok
+from tests.support.receivers import Mailbox, Receiver, allow, readable
+from tests.support.servers import wait_until
 from tests.support.site import Site
 from tests.support.staff import BLINDED_ROLES, Staff, subjects
 
@@ -15,6 +17,7 @@ RANDOM = [
     r"[0-9a-f]{64,128}",
     r"\b[B-Z]{4}-[B-Z]{4}\b",
     r"\d{4}-\d\d-\d\d[T ][\d:.]+Z?",
+    r"127\.0\.0\.1:\d+",
 ]
 
 
@@ -31,14 +34,52 @@ def masked(response):
 def look_around(staff, roles):
     paths = [path for method, path in staff.site.operations() if method == "GET"]
     paths += ["/v1/trials/{name}/audit?format=csv", "/v1/trials/{name}/cohorts/3"]
+    paths += ["/v1/trials/{name}/waiting?state=all", "/v1/trials/{name}/recovery/cohorts/6"]
     paths = [re.sub(r"{\w+}", "1", path.replace("{name}", "study")) for path in paths]
     return [(role, path, masked(staff[role].client.get(path))) for role in roles for path in paths]
 
 
-def play(staff, roles):
+def change(staff):
+    """The waiting list, a pause, amendments with their effects, and a practice copy."""
+    lead, site, why = staff.investigator, staff.coordinator, {"reason": "As the protocol says"}
+    first, second, third, *rest = subjects(20, 9)
+    steps = [
+        (lead, "/amendments", why | {"waiting_list": {"cohort_size": 4, "urgent": True}}),
+        *((site, "/subjects", subject) for subject in (first, second, third)),
+        (site, "/waiting/corrections", why | {"id": first["id"], "covariates": {"age": 50}}),
+        (site, "/waiting/removals", why | {"id": second["id"]}),
+        (site, "/waiting/urgent", why | {"id": third["id"]}),
+        (lead, "/pause", why | {"site": "South"}),
+        (lead, "/resume", why | {"site": "South"}),
+        (lead, "/amendments?dry_run=true", {"planned_size": 40, "remaining_budget": 90}),
+        (lead, "/amendments", why | {"planned_size": 40, "add_levels": {"sex": ["other"]}}),
+        *((site, "/subjects", subject) for subject in rest[:-1]),
+        (site, "/subjects", rest[-1] | {"urgent": True}),
+        (lead, "/waiting/cut", why),
+        (lead, "/practice", {}),
+    ]
+    told = [
+        masked(who.post(f"{path}{'&' if '?' in path else '?'}wait=60", json=body))
+        for who, path, body in steps
+    ]
+    assert {status for status, _ in told} <= {200, 201}, told
+    return told
+
+
+def notices(staff, receiver, mailbox):
+    wait_until(lambda: '"pending"' not in staff.investigator.get("/notices").text, "the notices")
+    texts = [call.body.decode() for call in receiver.calls] + list(map(readable, mailbox.messages))
+    assert len(texts) == 2 * (4 + 7)
+    return sorted(re.sub("|".join(RANDOM), "*", text) for text in texts)
+
+
+def play(staff, roles, receiver, mailbox):
     """Everything that these roles are told, from the first cohort to the eve of unblinding."""
     told = [masked(staff.coordinator.send_cohort(subjects(*c))) for c in ((1, 9), (10, 1), (11, 2))]
     told.append(masked(staff.coordinator.send_cohort(subjects(12, 3))))
+    ok(staff.investigator.post("/recipients", json={"url": receiver.url}))
+    ok(staff.investigator.post("/recipients", json={"email": "safety@example.org"}))
+    told += change(staff)
     ok(staff.coordinator.post("/outcomes", json={"subjects": data.outcomes(1, 10)}))
     withdrawal = {"id": "P3", "reason": "Moved away", "withdrawn": True}
     told.append(masked(staff.coordinator.post("/corrections", json=withdrawal)))
@@ -46,6 +87,7 @@ def play(staff, roles):
     for label in ("P1", "P2", "P4", "P5", "P6", "P7", "P11"):
         ok(requester.post("/emergencies", json={"id": label, "reason": "Overdose"}))
     ok(staff.pharmacist.get("/cohorts/1"))
+    told += notices(staff, receiver, mailbox)
     told += look_around(staff, roles)
     staff.lock()
     told.append(masked(staff.investigator.post("/unblind")))
@@ -59,8 +101,10 @@ def told(tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(number))
             staff = Staff(site)
-        with site.running_jobs():
-            found = play(staff, roles)
+        with Receiver() as receiver, Mailbox() as mailbox:
+            allow(site, receiver, mailbox)
+            with site.running_jobs():
+                found = play(staff, roles, receiver, mailbox)
         site.close()
         return found
 

@@ -154,7 +154,7 @@ class Installation:
     """rerand as an operator runs it: separate processes, set up through the environment."""
 
     def __init__(self, folder, **settings):
-        self.folder, self.processes = folder, []
+        self.folder, self.processes, self.program = folder, [], [RERAND]
         self.env = {k: v for k, v in os.environ.items() if not k.startswith("RERAND_")}
         self.env["RERAND_HOME"] = str(folder / "home")
         self.env |= {f"RERAND_{name.upper()}": value for name, value in settings.items()}
@@ -175,7 +175,7 @@ class Installation:
 
     def spawn(self, *arguments):
         log = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
-        process = Process([RERAND, *arguments], log, env=self.env, cwd=self.folder).start()
+        process = Process([*self.program, *arguments], log, env=self.env, cwd=self.folder).start()
         self.processes.append(process)
         return process
 

@@ -38,6 +38,16 @@ class Staff:
     def enroll(self, first, count):
         return ok(self.coordinator.send_cohort(subjects(first, count)), 201)
 
+    def register(self, first, count=1, site=None, by="coordinator", **more):
+        """One at a time, each waiting for the cohort if they fill the list."""
+        return [
+            ok(self[by].post("/subjects?wait=60", json=subject | more), 201, 202)
+            for subject in subjects(first, count, site)
+        ]
+
+    def amend(self, by="investigator", **change):
+        return self[by].post("/amendments", json={"reason": "Protocol 2.0", **change})
+
     def arms(self, cohort):
         shown = ok(self.monitor.get(f"/cohorts/{cohort}"))
         return {subject["id"]: subject["arm"] for subject in shown["assignments"]}

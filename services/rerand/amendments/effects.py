@@ -85,7 +85,7 @@ def _warnings(old: Design, new: Design, past: Budgets, after: Outlook) -> Iterat
             f"Only {after.remaining_budget:,} draws are left for {after.remaining_cohorts:,} "
             "cohorts, so they are hardly balanced. Give a remaining_budget too."
         )
-    elif 0 < after.remaining_budget < left:
+    elif past.sizes and 0 < after.remaining_budget < left:
         yield (
             f"Only {after.remaining_budget:,} of the {left:,} draws that are left can be used, "
             "since small cohorts and small trials must stay unpredictable."

@@ -1,5 +1,50 @@
 """Commands that change a running trial."""
 
+from functools import partial
+from typing import Annotated
+
 import typer
 
+from rerand.cli import amending, displays, notices, output, saving, waiting
+from rerand.cli.client import Client, trial_path
+from rerand.cli.output import AsJson
+from rerand.cli.receipts import recover_app
+from rerand.cli.trials import PANEL, Because, TrialName, given
+
 app = typer.Typer()
+for commands in (waiting, amending, notices):
+    app.add_typer(commands.app)
+recover_app.add_typer(saving.app)
+command = partial(app.command, rich_help_panel=PANEL)
+
+OneSite = Annotated[str | None, typer.Option(help="Only this site. By default, the whole trial.")]
+
+
+@command()
+def pause(trial: TrialName, reason: Because, site: OneSite = None, as_json: AsJson = False) -> None:
+    """Stop enrolling until you resume. Those who wait keep their places."""
+    view = Client().post(trial_path(trial, "pause"), json=given(reason=reason, site=site))
+    output.result(view, as_json, displays.pauses)
+
+
+@command()
+def resume(
+    trial: TrialName, reason: Because, site: OneSite = None, as_json: AsJson = False
+) -> None:
+    """End a pause."""
+    view = Client().post(trial_path(trial, "resume"), json=given(reason=reason, site=site))
+    output.result(view, as_json, displays.pauses)
+
+
+@command()
+def practice(
+    trial: TrialName,
+    name: Annotated[
+        str | None, typer.Option(help="It must contain `practice`.", show_default="TRIAL-practice")
+    ] = None,
+    members: Annotated[bool, typer.Option("--members", help="Copy the members too.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make a copy to train on, with the same design and a seed of its own."""
+    view = Client().post(trial_path(trial, "practice"), json=given(name=name, members=members))
+    output.result(view, as_json, displays.trial)

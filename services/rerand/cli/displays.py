@@ -13,10 +13,18 @@ def trial(view: Json) -> None:
     sizes = design["planned_cohorts"]
     output.facts(
         [
-            ("Trial", view["name"]),
-            ("State", view["state"]),
+            ("Trial", title(view)),
+            ("State", "paused" if view["paused"] else view["state"]),
+            ("Design version", view["design_version"]),
             ("Enrolled", f"{view['enrolled']:,} of {sum(sizes):,} planned"),
             ("Cohorts", f"{view['cohorts']:,} of {len(sizes):,} planned"),
+            *([("Ceiling", design["ceiling"])] if "ceiling" in design else []),
+            *([("Waiting", view["waiting"])] if "waiting_list" in design else []),
+            *(
+                [("The list is cut", rule(design["waiting_list"]))]
+                if "waiting_list" in design
+                else []
+            ),
             ("Arms", " : ".join(f"{arm['name']} {arm['weight']:g}" for arm in design["arms"])),
             ("Draws budgeted", _shortened(plan["budgets"])),
             ("Expected imbalance M", plan["expected_distance"]),
@@ -28,8 +36,37 @@ def trial(view: Json) -> None:
             *([("Seed", view["seed"])] if "seed" in view else []),
         ]
     )
-    output.warn(view["warnings"])
+    output.warn([*map(_pause, view["pauses"]), *view["warnings"]])
     awaiting(view["name"], view["approvals"])
+
+
+def title(view: Json) -> str:
+    return f"{view['name']}{' (PRACTICE: for training only)' if view['practice'] else ''}"
+
+
+def pauses(view: Json) -> None:
+    output.say("\n".join(map(_pause, view["pauses"])) or "Nothing is paused.")
+
+
+def _pause(view: Json) -> str:
+    where = f"at {view['site']}" if "site" in view else "in the whole trial"
+    since = f"since {moment(view['paused_at'])}, by {view['paused_by']}"
+    return f"Enrollment is paused {where} {since}: {view['reason']}"
+
+
+def rule(view: Json | None) -> str:
+    if not view:
+        return "never: the design has no waiting list"
+    texts = {
+        "cohort_size": "at {cohort_size} subjects",
+        "max_wait_hours": "when the first has waited {max_wait_hours:g} hours",
+        "schedule": 'on the schedule "{schedule}" ({timezone})',
+    }
+    return ", or ".join(text.format(**view) for key, text in texts.items() if view.get(key))
+
+
+def moment(text: str) -> str:
+    return f"{text[:10]} {text[11:16]} UTC"
 
 
 def request(approval: Json) -> str:
@@ -67,7 +104,7 @@ def subjects(views: Sequence[Json]) -> None:
     rows = []
     for view in views:
         notes = marks(view) + [
-            f"{name} corrected from {_exact(view['covariates'][name])} to {_exact(value)}"
+            f"{name} corrected from {exact(view['covariates'][name])} to {exact(value)}"
             for name, value in view["corrections"].items()
         ]
         rows.append([*map(view.get, keys), "; ".join(notes)])
@@ -99,7 +136,7 @@ def cohorts(views: Sequence[Json]) -> None:
 def dry_run(view: Json) -> None:
     subjects = view["subjects"]
     keys = [key for key in ("id", "site") if key in subjects[0]]
-    rows = [[*map(s.get, keys), *map(_exact, s["covariates"].values())] for s in subjects]
+    rows = [[*map(s.get, keys), *map(exact, s["covariates"].values())] for s in subjects]
     output.table([*map(str.title, keys), *subjects[0]["covariates"]], rows)
     output.note(f"Read {len(subjects):,} subjects. Nothing was stored or drawn.")
 
@@ -180,6 +217,6 @@ def _shortened(numbers: Sequence[int]) -> str:
     return ", ".join(map(str, shown))
 
 
-def _exact(value: Any) -> Any:
+def exact(value: Any) -> Any:
     """A value that is shown for checking must not be rounded."""
     return repr(value).removesuffix(".0") if isinstance(value, float) else value

@@ -59,7 +59,9 @@ def list_trials(as_json: AsJson = False) -> None:
     """List the trials of which you are a member."""
 
     def show(views: Any) -> None:
-        rows = [[v["name"], v["state"], v["enrolled"], ", ".join(v["roles"])] for v in views]
+        rows = [
+            [displays.title(v), v["state"], v["enrolled"], ", ".join(v["roles"])] for v in views
+        ]
         output.table(["Trial", "State", "Enrolled", "Your roles"], rows)
 
     output.result(Client().get("/v1/trials"), as_json, show)
@@ -71,7 +73,7 @@ def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     client = Client()
     before = client.get(trial_path(trial))
     if before["state"] == "enrolling":
-        if not before["enrolled"] and not yes:
+        if not before["enrolled"] and not before["waiting"] and not yes:
             raise Refusal(f"Nobody is enrolled in {trial}. To close it for good anyway, add --yes")
         enrolled = f"{before['enrolled']:,} of {sum(before['design']['planned_cohorts']):,}"
         question = f"Close {trial} with {enrolled} planned subjects? Nobody can join afterwards."

@@ -143,7 +143,7 @@ def resume_enrollment(call: Call, *, recovery: Recovery) -> None:
             raise Conflict(
                 f"The waiting list holds {waiting}, as it stood at the backup. Have each site "
                 "repeat its removals and corrections since then, and confirm how many are left "
-                "(`--waiting`)"
+                "(`rerand recover finish-list`)"
             )
         trial.lineage = lineage.current(work.session)
         work.record(Action.RECOVERED, recovery.model_dump(exclude_none=True))

@@ -1,7 +1,7 @@
 """Creating a trial and looking at it."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
 from sqlalchemy import func, select
@@ -119,12 +119,8 @@ def show_trial(call: Call) -> TrialView:
         assert work.member
         reference = work.session.get(ReferenceSet, trial.id)
         unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
-        warnings = [f"{RESTORED}."] if (restored := work.restored) else []
-        if design.practice and not is_named_as_practice(trial.name):
-            warnings.append(
-                "This is a practice trial, but its name does not say so, and so neither will the "
-                "names of its files."
-            )
+        restored, waiting = work.restored, admission.count_waiting(work)
+        warnings = [*([f"{RESTORED}."] if restored else []), *_warnings(work, waiting)]
         pauses = admission.pauses(work)
         theirs = [p for p in pauses.values() if not p.site or work.is_own(p.site)]
         return TrialView(
@@ -141,10 +137,23 @@ def show_trial(call: Call) -> TrialView:
             restored=restored,
             paused="" in pauses,
             pauses=[PauseView.model_validate(pause, from_attributes=True) for pause in theirs],
-            waiting=admission.count_waiting(work),
+            waiting=waiting,
             emergencies=work.session.scalars(unblinded).one(),
             approvals=[approval_view(approval) for approval in approvals.pending(work)],
             seed=work.seed().hex() if trial.state == State.UNBLINDED else None,
+        )
+
+
+def _warnings(work: Work, waiting: int) -> Iterator[str]:
+    design, rule = work.design, work.design.waiting_list
+    if design.practice and not is_named_as_practice(design.name):
+        yield "This is a practice trial, but its name, and so its files' names, do not say so."
+    full = design.ceiling and work.trial.enrolled + waiting >= design.ceiling
+    by_size_alone = rule.cohort_size if rule and not (rule.max_wait_hours or rule.schedule) else 0
+    if full and by_size_alone and (left := waiting % by_size_alone):
+        yield (
+            f"The trial is at its ceiling, so the last {left:,} on the waiting list will never "
+            "fill a cohort. An investigator must cut the list early."
         )
 
 

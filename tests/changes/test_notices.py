@@ -1,0 +1,205 @@
+import base64
+import hashlib
+import hmac
+import json
+import logging
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
+
+import pytest
+from aiosmtpd.smtp import AuthResult
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from rerand.errors import SetupError
+from rerand.jobs import runner
+from rerand.logs import JsonFormatter
+from rerand.notices import outbox
+from rerand.notices.sending import MAX_ATTEMPTS, send_due
+from rerand.settings import Settings
+from tests.support import data
+from tests.support.api import Trial, ok, problem
+from tests.support.receivers import Mailbox, Receiver, allow, readable
+from tests.support.working import work_off
+
+ADDRESS = {"email": "safety@example.org"}
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as running:
+        yield running
+
+
+@pytest.fixture
+def told(quiet_site, receiver, mailbox):
+    allow(quiet_site, receiver, mailbox)
+    return Trial.create(quiet_site.user("investigator"))
+
+
+def statuses(trial):
+    return [(n["status"], n["attempts"]) for n in ok(trial.get("/notices"))]
+
+
+def test_all_three_events_go_out_signed_and_say_nothing_private(
+    quiet_site, told, receiver, mailbox, caplog
+):
+    secret = ok(told.post("/recipients", json={"url": receiver.url}), 201)["secret"]
+    ok(told.post("/recipients", json=ADDRESS), 201)
+    ok(told.post("/recipients", json={"email": "it@example.org", "events": ["job.failed"]}), 201)
+    receiver.on_call = lambda: ok(told.get("/cohorts/1"))["status"]
+    ok(told.send_cohort(data.subjects(1, 6), wait=0), 202)
+    work_off(quiet_site)
+    ok(told.post("/emergencies", json={"id": "P3", "reason": "A rash at age 61"}))
+    ok(told.send_cohort(data.subjects(7, 6), wait=0), 202)
+    quiet_site.sql(f"UPDATE jobs SET attempts = {runner.MAX_ATTEMPTS} WHERE number = 2")
+    work_off(quiet_site)
+    with caplog.at_level(logging.INFO, "rerand"), ThreadPoolExecutor(2) as servers:
+        list(servers.map(send_due, [quiet_site.service] * 2))
+
+    bodies = {(body := json.loads(call.body))["type"]: body["data"] for call in receiver.calls}
+    assert sorted(bodies) == ["cohort.allocated", "job.failed", "subject.unblinded"]
+    assert bodies["cohort.allocated"]["receipt"] == ok(told.get("/cohorts/1"))["receipt"]
+    assert [call.seen for call in receiver.calls] == ["done"] * 3
+    for call in receiver.calls:
+        signed = f"{call.headers['webhook-id']}.{call.headers['webhook-timestamp']}.".encode()
+        key = base64.b64decode(secret.removeprefix("whsec_"))
+        digest = hmac.new(key, signed + call.body, hashlib.sha256).digest()
+        assert call.headers["webhook-signature"] == f"v1,{base64.b64encode(digest).decode()}"
+    assert sorted(m["To"] for m in mailbox.messages) == ["it@example.org"] + [ADDRESS["email"]] * 3
+
+    sent = str(bodies) + "".join(map(readable, mailbox.messages))
+    for private in ("drug", "placebo", "P3", "rash", "male", "weight"):
+        assert private not in sent
+    kept = told.get("/audit").text + told.get("/recipients").text
+    kept += "".join(map(JsonFormatter().format, caplog.records))
+    assert secret not in kept
+    assert "private-path" not in kept
+
+
+def test_nothing_goes_out_for_what_was_not_committed(quiet_site, told, receiver, monkeypatch):
+    ok(told.post("/recipients", json={"url": receiver.url}))
+    ok(told.send_cohort(data.subjects(1, 6), wait=0), 202)
+    post = outbox.post
+
+    def then_crash(work, *arguments):
+        post(work, *arguments)
+        work.session.flush()
+        raise MemoryError
+
+    monkeypatch.setattr(outbox, "post", then_crash)
+    runner.run_job(quiet_site.service, 1)
+    send_due(quiet_site.service)
+    assert (quiet_site.sql("SELECT error FROM jobs"), receiver.calls) == ([("MemoryError",)], [])
+
+
+def test_a_notice_is_retried_and_no_redirect_is_followed(
+    quiet_site, told, receiver, mailbox, clock
+):
+    for number, address in enumerate(({"url": receiver.url}, ADDRESS), 1):
+        ok(told.post("/recipients", json=address))
+        ok(told.post(f"/recipients/{number}/test"))
+    receiver.answers = [(307, {"Location": f"{receiver.origin}/elsewhere"}), (500, {})]
+    mailbox.answers = ["451 Try later"]
+    for _ in range(2):
+        send_due(quiet_site.service)
+    errors = [notice["error"] for notice in ok(told.get("/notices"))]
+    assert "451" in errors[0]
+    assert "Redirects are not followed" in errors[1]
+    for _ in range(3):
+        clock.advance(minutes=10)
+        send_due(quiet_site.service)
+    assert statuses(told) == [("sent", 2), ("sent", 3)]
+    repeats = {(call.path, call.headers["webhook-id"]) for call in receiver.calls}
+    assert (len(receiver.calls), len(repeats), len(mailbox.messages)) == (3, 1, 1)
+
+
+def test_a_notice_is_given_up_and_can_be_sent_again(quiet_site, told, receiver, mailbox, clock):
+    ok(told.post("/recipients", json={"url": receiver.url}))
+    ok(told.post("/recipients/1/test"))
+    allow(quiet_site, receiver, mailbox, webhook_hosts=())
+    for _ in range(MAX_ATTEMPTS + 1):
+        send_due(quiet_site.service)
+        clock.advance(hours=6)
+    assert (statuses(told), receiver.calls) == ([("failed", MAX_ATTEMPTS)], [])
+
+    allow(quiet_site, receiver, mailbox)
+    assert ok(told.post("/notices/retry")) == {"retried": 1}
+    send_due(quiet_site.service)
+    ok(told.post("/recipients/1/test"))
+    ok(told.request("DELETE", "/recipients/1"))
+    send_due(quiet_site.service)
+    assert (statuses(told), len(receiver.calls)) == ([("cancelled", 0), ("sent", 1)], 1)
+
+
+def test_only_what_the_operator_lists_can_be_added(quiet_site, receiver, mailbox):
+    trial = Trial.create(quiet_site.user("investigator"))
+    for address in ({"url": receiver.url}, ADDRESS):
+        assert (
+            "operator"
+            in problem(trial.post("/recipients", json=address), 422)["errors"][0]["message"]
+        )
+    allow(quiet_site, receiver, mailbox, mail_domains=("example.net",))
+    with Receiver() as unlisted:
+        wrong = [unlisted.url, receiver.url.replace("http", "https"), "hooks", "http://[", ""]
+        wrong += [receiver.url.replace("//", "//user:password@")]
+        for url in wrong:
+            problem(trial.post("/recipients", json={"url": url}), 422)
+    for address in ("safety@example.org", "a@example.net\n", "a@example.net, b@example.net"):
+        problem(trial.post("/recipients", json={"email": address}), 422)
+    assert ok(trial.get("/recipients")) == []
+
+
+def test_the_operators_settings_are_checked_at_the_start(tmp_path, monkeypatch):
+    monkeypatch.setenv("RERAND_WEBHOOK_HOSTS", "Hooks.example.org, http://127.0.0.1:9000")
+    origins = {("https", "hooks.example.org", 443), ("http", "127.0.0.1", 9000)}
+    assert Settings.from_environment().webhook_origins == origins
+    for host in ("*.example.org", "example.org/hook", "example.org:port"):
+        with pytest.raises(SetupError, match="RERAND_WEBHOOK_HOSTS"):
+            Settings(tmp_path, webhook_hosts=(host,))
+    with pytest.raises(SetupError, match="RERAND_MAIL_FROM"):
+        Settings(tmp_path, smtp_url="smtp://127.0.0.1")
+
+
+def certificate(path):
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    name = x509.Name.from_rfc4514_string("CN=test")
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now, now + timedelta(days=1))
+    loopback = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
+    signed = builder.add_extension(loopback, critical=False).sign(key, hashes.SHA256())
+    pem, form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+    private = key.private_bytes(pem, form, serialization.NoEncryption())
+    path.write_bytes(signed.public_bytes(pem) + private)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(path)
+    return context
+
+
+@pytest.mark.filterwarnings("ignore:Session.login_data is deprecated")  # aiosmtpd's, about itself
+def test_mail_logs_in_over_tls_only_to_a_server_that_it_trusts(
+    quiet_site, told, receiver, clock, tmp_path, monkeypatch
+):
+    def check(server, session, envelope, mechanism, given):
+        return AuthResult(success=(given.login, given.password) == (b"rerand", b"p@ss"))
+
+    context = certificate(trusted := tmp_path / "mail.pem")
+    with Mailbox(tls_context=context, authenticator=check, auth_required=True) as mailbox:
+        url = f"smtp+starttls://rerand:p%40ss@127.0.0.1:{mailbox.port}"
+        allow(quiet_site, receiver, mailbox, smtp_url=url)
+        ok(told.post("/recipients", json=ADDRESS))
+        ok(told.post("/recipients/1/test"))
+        send_due(quiet_site.service)
+        assert ok(told.get("/notices"))[0]["error"] == "SSLCertVerificationError"
+        monkeypatch.setenv("SSL_CERT_FILE", str(trusted))
+        clock.advance(minutes=1)
+        send_due(quiet_site.service)
+    assert [m["Subject"] for m in mailbox.messages] == ["Trial study: this is a test"]

@@ -1,0 +1,33 @@
+"""Doing the server's and the workers' part by hand, so that a test decides when it happens."""
+
+from rerand import clock
+from rerand.jobs import queue
+from rerand.jobs.runner import run_job
+from rerand.waiting.cutting import queue_due_cuts
+from tests.support.api import ok
+from tests.support.staff import subjects
+
+
+def due_jobs(site):
+    queue_due_cuts(site.service)
+    with site.service.database.read() as session:
+        return [job.id for job in session.scalars(queue.due(clock.now()))]
+
+
+def work_off(site):
+    while jobs := due_jobs(site):
+        for job in jobs:
+            run_job(site.service, job)
+
+
+def register(trial, first, count=1, site=None, **more):
+    """Without waiting for any worker."""
+    made = subjects(first, count, site)
+    return [ok(trial.post("/subjects", json=subject | more), 201, 202) for subject in made]
+
+
+def cohorts(trial):
+    """The ids in each, and the cause of its cut."""
+    submitted = [e for e in trial.events() if e["action"] == "cohort.submitted"]
+    bodies = [event["payloads"]["subjects"]["body"] for event in submitted]
+    return [(" ".join(s["id"] for s in b["subjects"]), b["source"].get("cause")) for b in bodies]
