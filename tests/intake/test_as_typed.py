@@ -85,7 +85,8 @@ def test_the_designs_own_words_give_the_code_page_away(page, word):
 def test_text_that_all_likely_code_pages_read_alike_needs_no_option():
     assert values(X, "id,x\nZürich-1,5".encode("cp1252")) == {"Zürich-1": [5]}
     assert values(X, "id,x\nZürich-1,5", encoding="cp1252") == {"Zürich-1": [5]}
-    assert "encoding option" in faults(X, "id,x\nПётр,5".encode("cp1251"))[2, "id"]
+    for label, page in (("Пётр", "cp1251"), ("山田", "cp932"), ("Zürich", "cp850")):
+        assert "encoding option" in faults(X, f"id,x\n{label},5".encode(page))[2, "id"]
 
 
 @pytest.mark.parametrize(

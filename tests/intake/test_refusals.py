@@ -6,6 +6,7 @@ import sys
 import threading
 import zipfile
 
+import pandas as pd
 import pytest
 
 from rerand.errors import Throttled
@@ -45,6 +46,16 @@ def test_a_file_that_is_cut_short_gives_no_subjects(kind):
 )
 def test_nor_does_a_real_one(name, length):
     assert "cut short" in refusal(public_file(name).read_bytes()[:length])
+
+
+@pytest.mark.parametrize("version", [114, 117])
+def test_stata_without_its_last_value_labels_is_not_read_by_its_codes(version):
+    buffer = io.BytesIO()
+    answers = pd.Categorical(["no", "yes"])
+    frame = pd.DataFrame({"id": ["a", "b"], "x": [1, 2], "ill": answers, "fit": answers})
+    frame.to_stata(buffer, version=version, write_index=False)
+    assert values(X, buffer.getvalue()) == {"a": [1], "b": [2]}
+    assert "cut short" in refusal(buffer.getvalue()[:-9])
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def picker(data):
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " "])
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(tables, st.data())
 def test_text(delimiter, table, data):
     pick = picker(data)

@@ -26,14 +26,22 @@ class OnRecord:
 
 def refuse_repeats(work: Work, batch: Batch) -> None:
     keys = [id_key(subject.id) for subject in batch.subjects]
+    # A program that takes ids for numbers writes 1001 as 1001.0.
+    twins = {
+        k: k[:-2] if k.endswith(".0") else f"{k}.0" for k in keys if k.removesuffix(".0").isdigit()
+    }
     query = select(Subject.key, Subject.label, Subject.cohort, Standing.site_key).join(Standing)
-    query = query.where(Subject.trial_id == work.trial.id, Subject.key.in_(keys))
-    enrolled = {row.key: row for row in work.session.execute(query)}
+    query = query.where(Subject.trial_id == work.trial.id)
+    enrolled = {
+        row.key: row
+        for some in filter(None, (keys, list(twins.values())))
+        for row in work.session.execute(query.where(Subject.key.in_(some)))
+    }
     faults, exact = [], False
     for subject, key in zip(batch.subjects, keys, strict=True):
-        if (found := enrolled.get(key)) is None:
+        if (found := enrolled.get(key) or enrolled.get(twins.get(key))) is None:
             continue
-        alike = "only in case, spaces or leading zeros"
+        alike = "only in case, spaces or zeros"
         if work.sites is not None and found.site_key not in work.sites:
             cause = f"is already enrolled at another site, or differs from an id there {alike}"
         elif found.label == subject.id:

@@ -10,7 +10,7 @@ from rerand.stats.spellings import NUMBER, is_missing, plain
 from rerand.stats.values import Value
 
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+|[0-9]E\+[0-9]{2}", re.IGNORECASE)
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|sd|count):?|n ?= ?[0-9]+")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?|n ?= ?[0-9]+")
 _EXACT = 10**15
 _DISAGREE = (
     "The value label and its code mean different things. Set the labels option to labels or codes"
@@ -49,7 +49,9 @@ def _as_label(column: Column, cell: Cell) -> str:
         return text
     if _SUMMARY.fullmatch(plain(text)):
         raise ValueError("This looks like a summary row. Leave it out with the last_row option")
-    return "" if is_missing(text) else text
+    if text and is_missing(text):
+        raise ValueError(f"The {column.role} is a word for missing, such as NA")
+    return text
 
 
 def _either(column: Column, cell: Labelled, is_numeral: bool) -> Value:

@@ -42,16 +42,17 @@ class Decoding:
         if text.isascii():
             return text
         raw = text.encode(self.name, "surrogateescape") if self.pages else b""
-        if self.name == "utf-8" and _UNDECODED.search(text):
-            readings = {r for page in self.pages if _is_plausible(r := raw.decode(page, "replace"))}
-        elif self.pages and self.name != "utf-8":
-            readings = {
-                r for page in self.pages if "\ufffd" not in (r := raw.decode(page, "replace"))
-            }
+        readings = [raw.decode(page, "replace") for page in self.pages]
+        if not self.pages or (self.name == "utf-8" and not _UNDECODED.search(text)):
+            readings = [text]
+        elif self.name == "utf-8":
+            # One page alone may be left by chance, if the text is in none of them.
+            readings = list(filter(_is_plausible, readings))
+            readings = readings if len(readings) > 1 else []
         else:
-            readings = {text}
-        if len(readings) == 1 and not _UNDECODED.search(only := readings.pop()):
-            return only
+            readings = [reading for reading in readings if "\ufffd" not in reading]
+        if len(set(readings)) == 1 and not _UNDECODED.search(readings[0]):
+            return readings[0]
         return Unusable(DOUBTFUL, _UNDECODED.sub("\ufffd", text))
 
 

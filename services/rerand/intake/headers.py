@@ -121,11 +121,14 @@ def find_header(upload: Upload, layout: Layout) -> Header:
 
 
 def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
-    best = None
+    best, wanted = None, {_loosely(key) for column in layout.columns for key in _keys(column)}
     is_dataset = not sheet.is_text and not sheet.name
     lines = first_lines(sheet, None if is_dataset else row)
     for number, cells in lines[:1] if row or is_dataset else lines:
-        header = _match(sheet, number, names_in(sheet, cells), layout)
+        names = names_in(sheet, cells)
+        if wanted.isdisjoint(_loosely(plain(name)) for name in set(names)):
+            continue
+        header = _match(sheet, number, names, layout)
         if len(header.found) > (len(best.found) if best else 0):
             best = header
         if len(header.found) == len(layout.columns):

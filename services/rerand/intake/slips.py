@@ -1,5 +1,6 @@
 """Values that the design allows but that look like slips. No message quotes a value."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -31,6 +32,9 @@ def likely_slips(
 ) -> list[Fault]:
     """`earlier` holds the covariates of enrolled subjects whom the caller may see."""
     found: list[Fault] = []
+    if row := next((s.row for s in batch.subjects if re.fullmatch(r"[0-9]+\.0", s.id)), None):
+        cause = "The id ends in .0, as if a program took it for a number. It is kept as it is"
+        found.append(Fault(cause, row, batch.id_column))
     for covariate in design.covariates:
         name = covariate.name
         present = [s for s in batch.subjects if s.values[name] is not None]

@@ -123,8 +123,9 @@ class Levels:
         text, names = spelling(cell)[: limits.TEXT_LENGTH], self._indexes[1][1]
         if NUMBER.fullmatch(text):
             return None
-        begun = [name for name in names if name.startswith(text)]
-        close = begun if len(begun) == 1 else get_close_matches(text, names, 1, 0.55)
+        likely = [name for name in names if len(names) <= _LISTED or name[0] == text[:1]]
+        begun = [name for name in likely if name.startswith(text)]
+        close = begun if len(begun) == 1 else get_close_matches(text, likely[:_LISTED], 1, 0.55)
         return names[close[0]] if close else None
 
 

@@ -99,7 +99,7 @@ def _number(cell: Any) -> float:
     elif isinstance(cell, bool) or not isinstance(cell, Real):
         raise ValueError("Not a number")
     if cell != cell or abs(cell) == math.inf:
-        raise ValueError("Must be a finite number, not NaN or infinity")
+        raise ValueError("Must be a finite number, not NaN or infinity. Leave a missing one blank")
     if abs(cell) > int(limits.MAGNITUDE):
         raise ValueError(f"Out of range: numbers are limited to ±{limits.MAGNITUDE:g}")
     return float(cell)

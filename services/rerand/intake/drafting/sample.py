@@ -121,7 +121,9 @@ def _candidate(name: str, cells: list[Cell], upload: Upload) -> Candidate | str:
     few = 2 <= len(spellings) <= min(5, len(present) // 5)
     if values is not None and not is_yes_no and not (few and not np.any(values % 1)):
         keys["type"] = "continuous"
-        if transform := better_transform(values):
+        if len(values) < len(present):
+            candidate.note = f"{len(present) - len(values):,} of its cells are not numbers"
+        elif transform := better_transform(values):
             candidate.note = f'Skewed: consider transform = "{transform}"'
     elif is_yes_no and len(spellings) > 2:
         keys["levels"] = ["no", "yes"]
@@ -145,11 +147,10 @@ def _candidate(name: str, cells: list[Cell], upload: Upload) -> Candidate | str:
 
 
 def _numbers(cells: list[Cell], upload: Upload) -> Any:
-    """As an array, if every cell is one."""
+    """As an array, if most cells are."""
     if any(isinstance(cell, Labelled) for cell in cells):
         return None
     mark = numbers.evidence(cells).mark or upload.decimal or "point"
     texts = [plain(shown(numbers.normalized(cell, mark))) for cell in cells]
-    if not all(NUMBER.fullmatch(text) and abs(float(text)) < 1e100 for text in texts):
-        return None
-    return np.array(texts, float)
+    found = [x for text in texts if NUMBER.fullmatch(text) and abs(x := float(text)) < 1e100]
+    return np.array(found) if len(found) >= 0.65 * len(cells) else None

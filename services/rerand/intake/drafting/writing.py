@@ -53,7 +53,7 @@ def as_toml(draft: Draft, name: str) -> str:
     slug = re.sub(r"[^A-Za-z0-9._@-]+", "-", name).strip("._@-")[:64] or "my-trial"
     size = max(20, min(draft.size, 10_000))
     lines = [
-        f"# A draft from {draft.source}. Check each line: only amendments change it",
+        f"# A draft from {draft.source}. Check it: only amendments can change it",
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
         f"name = {_toml(slug)}",
         *(f"{key} = {_toml(value)}" for key, value in draft.keys.items()),

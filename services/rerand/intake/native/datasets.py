@@ -73,7 +73,26 @@ def _is_whole(data: bytes, kind: str, about: Any, count: int) -> bool:
         return len(data) % _CARD == 0 and not data[end:].strip(b" \0")
     if kind == "dta" and data.startswith(b"<"):
         return data.rstrip().endswith(b"</stata_dta>")
-    if kind == "dta":
-        # The value labels come last. Without them, codes could pass for other levels.
-        return not about.variable_to_label or bool(about.value_labels)
-    return True
+    return kind != "dta" or data[0] < 113 or _stata_end(data) == len(data)
+
+
+def _stata_end(data: bytes) -> int:
+    """Where a file of Stata 8 to 12 says that it ends.
+
+    Its value labels come last, and without them codes could pass for other levels.
+    """
+
+    def integer(start: int, size: int) -> int:
+        return int.from_bytes(data[start : start + size], "big" if data[1] == 1 else "little")
+
+    variables, rows = integer(4, 2), integer(6, 4)
+    sizes = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8}  # any other type is text of that length
+    width = sum(sizes.get(kind, kind) for kind in data[109 : 109 + variables])
+    # For each variable: its type, name, sort order, format, value labels' name and label.
+    end = 109 + variables * (1 + 33 + 2 + (12 if data[0] == 113 else 49) + 33 + 81) + 2
+    while integer(end, 1):  # notes
+        end += 5 + integer(end + 1, 4)
+    end += 5 + rows * width
+    while end < len(data):
+        end += 40 + integer(end, 4)
+    return end

@@ -11,6 +11,7 @@ from rerand.faults import InputError
 from rerand.intake.kinds import ENCRYPTED, UNPACKED_BYTES
 from rerand.intake.native.marks import Marks, ods_marks, xls_marks, xlsx_marks
 
+SHEETS = 256
 Rows = Iterator[list[Any]]
 
 
@@ -21,6 +22,8 @@ def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError:
         raise InputError(ENCRYPTED) from None
+    if len(book.sheet_names) > SHEETS:
+        raise InputError(f"The workbook has more than {SHEETS} sheets. Save the one that is needed")
     readers = {"xlsx": xlsx_marks, "ods": ods_marks, "xls": xls_marks}
     all_marks = readers[kind](data) if kind in readers else []
     for place, about in enumerate(book.sheets_metadata):
