@@ -36,7 +36,7 @@ def test_draft_look_enroll_and_download(embedded, tmp_path):
 
     enroll = ("enroll", "study", book, "--sheet")
     declined = at_a_terminal(embedded, tmp_path, "n", *enroll, "May")
-    assert (declined.returncode, declined.stdout) == (1, "")
+    assert (declined.returncode, declined.stdout.strip()) == (1, "")
     for shown in ("P12", "sheet May", "row 4, weight: Far above", "Enroll these 12?"):
         assert shown in declined.stderr
     assert "Cohort 1 (size 12)" in at_a_terminal(embedded, tmp_path, "y", *enroll, "May").stdout

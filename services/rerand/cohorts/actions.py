@@ -9,7 +9,7 @@ from rerand.cohorts.storing import check_admissible, store_cohort
 from rerand.database import lineage
 from rerand.errors import Conflict
 from rerand.faults import Fault
-from rerand.intake.rows import Source, Upload
+from rerand.intake.rows import Source
 from rerand.intake.slips import likely_slips
 from rerand.intake.subjects import Batch, read_cohort
 from rerand.stats import workload
@@ -71,28 +71,14 @@ def enroll_with_remarks(
     return number, work.queued, remarks
 
 
-def read_batch(
-    call: Call, source: Source, key: str | None = None, *, number: int | None = None
-) -> Batch:
-    """Outside the trial's lock, since a large file takes a while.
-
-    A cumulative export that is sent again skips only those who came before its own cohort: the
-    one that `key` enrolled, or `number`. So it gives the same subjects as it did then.
-    """
-    if isinstance(source, Upload):
-        skipping = source.skip_enrolled
-    elif skipping := source.get("skip_enrolled") is True:
-        source = {name: value for name, value in source.items() if name != "skip_enrolled"}
+def read_batch(call: Call, source: Source, key: str | None = None) -> Batch:
+    """Outside the trial's lock, since a large file takes a while."""
     with call.read(Permission.ENROLL) as work:
         design = work.design
         if (retried := _enrolled_with(work, key)) is None:
             work.require_state("enroll", State.ENROLLING)
-        before = retried or number or work.trial.cohorts + 1
-        skip = repeats.on_record(work, before=before).__contains__ if skipping else None
-    batch = read_cohort(design, source, workload.largest_cohort(design), skip)
-    if skipping:
-        batch.origin["skipped"] = len(batch.skipped)
-    return batch
+        skip = repeats.to_skip(work, source, before=retried or work.trial.cohorts + 1)
+    return read_cohort(design, source, workload.largest_cohort(design), skip)
 
 
 def _enrolled_with(work: Work, key: str | None) -> int | None:

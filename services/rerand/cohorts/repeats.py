@@ -1,5 +1,6 @@
 """Nobody is enrolled twice, and an export that lists everyone so far needs no trimming."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ from rerand.cohorts.models import Subject
 from rerand.cohorts.schemas import Change
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.intake.rows import Source, Upload
 from rerand.intake.subjects import Batch
 from rerand.subjects.models import Standing
 from rerand.text import fold, id_key
@@ -55,6 +57,15 @@ def refuse_repeats(work: Work, batch: Batch) -> None:
         advice = ", or use the skip_enrolled option" if exact else ""
         advice = f"Nothing was stored. Send only new subjects{advice}"
         raise Conflict(f"{faults[0].message}{others}. {advice}", faults)
+
+
+def to_skip(work: Work, source: Source, *, before: int) -> Callable[[str], bool] | None:
+    """Whom `read_cohort` leaves out of cohort `before`, if the source says that it is cumulative.
+
+    Only earlier cohorts count, so an export that is sent again gives the subjects that it gave.
+    """
+    asked = source.skip_enrolled if isinstance(source, Upload) else source.get("skip_enrolled")
+    return on_record(work, before=before).__contains__ if asked is True else None
 
 
 def on_record(work: Work, *, before: int, latest: int | None = None) -> dict[str, OnRecord]:

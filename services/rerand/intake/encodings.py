@@ -107,8 +107,8 @@ def _unmarked_utf16(start: bytes) -> str:
 
 
 def _is_plausible(text: str) -> bool:
-    """No word changes its alphabet midway, as Zьrich would, or has a stray capital."""
-    if "\ufffd" in text:
+    """No word changes its alphabet midway, as Zьrich would, or has a stray capital or sign."""
+    if not all(c.isascii() or c.isalpha() or c in "\xa0–’" for c in text):
         return False
     for first, second in pairwise(text):
         if first.isalpha() and second.isalpha() and not (first + second).isascii():

@@ -55,7 +55,11 @@ def read_cohort(
     skip: Callable[[str], bool] | None = None,
 ) -> Batch:
     """The ids for which `skip` is true go to `Batch.skipped`, and their cells are no faults."""
-    return _read(source, cohort_layout(design), limit, skip=skip)
+    if skip and not isinstance(source, Upload):
+        source = {key: value for key, value in source.items() if key != "skip_enrolled"}
+    batch = _read(source, cohort_layout(design), limit, skip=skip)
+    batch.origin.update({"skipped": len(batch.skipped)} if skip else {})
+    return batch
 
 
 def read_outcomes(design: Design, source: Source, enrolled: Callable[[str], bool]) -> Batch:
