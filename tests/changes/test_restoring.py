@@ -77,3 +77,23 @@ def test_the_list_is_cut_again_once_the_sites_have_confirmed_it(quiet_site, tmp_
     work_off(quiet_site)
     assert cohorts(trial) == [("P1 P2", "size")]
     verify_bundle(trial.export(tmp_path))
+
+
+def test_a_cohort_comes_back_from_a_cumulative_export(tmp_path):
+    site, everyone = Site(home := tmp_path / "home"), {"subjects": data.subjects(1, 8)}
+    trial = Trial.create(site.user("investigator"))
+    ok(trial.send_cohort(data.subjects(1, 4), wait=0), 202)
+    operator.back_up(site.service.database, backup := tmp_path / "backup")
+    ok(trial.post("/cohorts?skip_enrolled=true", json=everyone), 202)
+    work_off(site)
+    lost = ok(trial.get("/cohorts/2"))
+    site.close()
+
+    operator.restore(site.settings, backup)
+    trial = Trial((site := Site(home)).client(trial.client.headers["Authorization"].split()[1]))
+    body = everyone | {"receipt": lost["receipt"]}
+    for _ in range(2):
+        ok(trial.post("/recovery/cohorts?skip_enrolled=true", json=body), 202)
+    work_off(site)
+    assert ok(trial.get("/cohorts/2"))["assignments"] == lost["assignments"]
+    site.close()

@@ -9,8 +9,10 @@ import typer
 from rerand.cli import displays, output
 from rerand.cli.client import Client, read_upload, trial_path
 from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import Because, DataFile, DesignFile, Encoding, TrialName, given
+from rerand.cli.reading import as_query, with_reading
+from rerand.cli.trials import Because, DataFile, DesignFile, TrialName
 from rerand.errors import Refusal
+from rerand.intake.options import ReadOptions
 from rerand.settings import write_private
 
 app = typer.Typer()
@@ -54,13 +56,15 @@ def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> No
 
 
 @app.command()
+@with_reading()
 def amended(
     trial: TrialName,
     path: DataFile,
     receipt: Annotated[Path, typer.Argument(help="The cohort's receipt.")],
     design: DesignFile,
-    encoding: Encoding = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Enter a lost cohort again, together with the lost design that it was allocated under."""
     from rerand.intake.designs import read_design
@@ -70,7 +74,7 @@ def amended(
     view = Client().finish(
         trial_path(trial, "recovery", "cohorts"),
         _WORKER,
-        given(encoding=encoding),
+        as_query(reading),
         files={"file": ("cohort", read_upload(path))},
         data={"receipt": json.dumps(proof), "design": json.dumps(read_design(design).as_json())},
     )

@@ -6,13 +6,13 @@ from rerand.amendments.actions import store_version
 from rerand.audit.schemas import Checkpoint
 from rerand.cohorts import admission, queries, storing
 from rerand.cohorts.models import Allocation, Cohort, RunningState, Subject
-from rerand.cohorts.repeats import refuse_repeats
+from rerand.cohorts.repeats import on_record, refuse_repeats
 from rerand.database import lineage
 from rerand.errors import Conflict, NotFound
 from rerand.faults import Fault, InputError
 from rerand.formats import checkpoints, concealment
 from rerand.formats.events import Action
-from rerand.intake.rows import Source
+from rerand.intake.rows import Source, Upload
 from rerand.intake.subjects import Batch, read_cohort, subject_json
 from rerand.recovery.schemas import Recovery, SavedCohort
 from rerand.stats import workload
@@ -60,14 +60,19 @@ def reenter_cohort(
     """
     with call.read(Permission.MANAGE) as work:
         work.require_state("enter a lost cohort", State.ENROLLING)
-        reading = design or work.design
-    batch = read_cohort(reading, source, workload.largest_cohort(reading))
-    with call.write(Permission.MANAGE) as work:
-        trial = work.trial
-        if "cohort" not in receipt or not checkpoints.is_signed_by(trial.public_key, receipt):
+        if "cohort" not in receipt or not checkpoints.is_signed_by(work.trial.public_key, receipt):
             fault = Fault("Not a cohort's receipt that this trial signed", column="receipt")
             raise InputError("Nothing was stored", [fault])
         number: int = receipt["cohort"]
+        reading = design or work.design
+        if isinstance(source, Upload):
+            cumulative = source.skip_enrolled
+        elif cumulative := source.get("skip_enrolled") is True:
+            source = {key: value for key, value in source.items() if key != "skip_enrolled"}
+        skip = on_record(work, before=number).__contains__ if cumulative else None
+    batch = read_cohort(reading, source, workload.largest_cohort(reading), skip)
+    with call.write(Permission.MANAGE) as work:
+        trial = work.trial
         if present := work.session.get(Cohort, (trial.id, number)):
             if present.fingerprint != receipt["fingerprints"]["subjects"]:
                 raise Conflict(f"The trial has a different cohort {number}. Tell its sponsor")

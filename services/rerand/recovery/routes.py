@@ -31,10 +31,10 @@ async def reenter_cohort(
     request: Request,
     response: Response,
     wait: Wait = 0,
-    encoding: uploads.Encoding = None,
+    options: uploads.Reading = None,
 ) -> CohortView:
     """Enter a cohort that a restore lost, with its receipt. It gets the arms and codes it had."""
-    sent = await uploads.submission(request, encoding, "receipt", "design")
+    sent = await uploads.submission(request, options, "receipt", "design")
     for name, text in sent.fields.items():
         if isinstance(text, str):
             with suppress(ValueError, RecursionError):

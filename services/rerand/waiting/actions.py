@@ -83,7 +83,9 @@ def remove_subject(call: Call, *, request: AboutSubject, key: str | None) -> int
         return found.number
 
     with call.write(Permission.ENROLL) as work:
-        return once(work, "removal", key, request.model_dump(), remove)
+        number = once(work, "removal", key, request.model_dump(), remove)
+    lineage.witness(call.service.database)
+    return number
 
 
 def hasten_subject(call: Call, *, request: AboutSubject, key: str | None) -> int:
