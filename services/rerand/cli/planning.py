@@ -10,8 +10,10 @@ from rerand.cli import output
 from rerand.cli.assumptions import BALANCING, OUTCOME, SIMULATING, TESTING, taking
 from rerand.cli.offline import CORES, Threads
 from rerand.cli.output import AsJson
+from rerand.cli.reading import with_reading
 from rerand.cli.trials import DesignFile
 from rerand.errors import Refusal
+from rerand.intake.options import ReadOptions
 
 app = typer.Typer()
 command = partial(app.command, rich_help_panel="No server needed")
@@ -24,9 +26,6 @@ PilotFile = Annotated[
     Path | None,
     typer.Option("--pilot", help="Covariates and the outcome, to estimate its spread and R²."),
 ]
-Encoding = Annotated[
-    str | None, typer.Option(help="The pilot's code page, such as cp1252, if it is not Unicode.")
-]
 Subjects = Annotated[
     int | None, typer.Option("--n", "-n", help="Subjects in both arms. By default, as planned.")
 ]
@@ -34,6 +33,7 @@ Plot = Annotated[Path | None, typer.Option(help="Draw the power curve to this .s
 
 
 @command()
+@with_reading("skip_enrolled")
 @taking(OUTCOME, BALANCING, TESTING)
 def power(
     design_path: SomeDesign = None,
@@ -42,33 +42,37 @@ def power(
         float | None, typer.Option(help="In place of --effect, to find the smallest one.")
     ] = None,
     pilot: PilotFile = None,
-    encoding: Encoding = None,
     plot: Plot = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
     **given: Any,
 ) -> None:
     """Find a trial's power, or the smallest effect that it detects, by formula."""
-    _answer(design_path, pilot, encoding, plot, as_json, given | {"n": n, "power": power})
+    _answer(design_path, pilot, reading, plot, as_json, given | {"n": n, "power": power})
 
 
 @command("sample-size")
+@with_reading("skip_enrolled")
 @taking(OUTCOME, BALANCING, TESTING)
 def sample_size(
     design_path: SomeDesign = None,
     power: Annotated[float, typer.Option(help="The power wanted.")] = 0.8,
     pilot: PilotFile = None,
-    encoding: Encoding = None,
     plot: Plot = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
     **given: Any,
 ) -> None:
     """Find how many subjects a trial needs, by formula."""
     if given["effect"] is None:
         raise Refusal("Give the effect to detect, with --effect")
-    _answer(design_path, pilot, encoding, plot, as_json, given | {"power": power})
+    _answer(design_path, pilot, reading, plot, as_json, given | {"power": power})
 
 
 @command()
+@with_reading("skip_enrolled")
 @taking(OUTCOME, BALANCING, TESTING)
 def advise(
     design_path: DesignFile,
@@ -77,21 +81,23 @@ def advise(
         float | None, typer.Option(help="In place of --n, for the size with this power.")
     ] = None,
     pilot: PilotFile = None,
-    encoding: Encoding = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
     **given: Any,
 ) -> None:
     """Compare budgets and cohorts, time the trial's jobs, and write the protocol's paragraph."""
     from rerand.cli import sizing
     from rerand.simulations import planner
 
-    design, data = sizing.load(design_path, pilot, encoding, given["outcome"])
+    design, data = sizing.load(design_path, pilot, reading, given["outcome"])
     assert design
     advice = planner.advise(design, data, given | {"n": n, "power": power})
     output.result(advice.model_dump(mode="json"), as_json, lambda _: sizing.show_advice(advice))
 
 
 @command()
+@with_reading("skip_enrolled")
 @taking(OUTCOME, SIMULATING)
 def simulate(
     design_path: DesignFile,
@@ -104,8 +110,9 @@ def simulate(
         list[Path] | None, typer.Option(help="Another design to compare. Can be repeated.")
     ] = None,
     threads: Threads = CORES,
-    encoding: Encoding = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
     **given: Any,
 ) -> None:
     """Simulate whole trials of any design: balance, predictability and, with --effect, power."""
@@ -113,7 +120,7 @@ def simulate(
     from rerand.intake.designs import read_design
 
     tested = given["effect"] is not None
-    design, data = sizing.load(design_path, pilot, encoding, given["outcome"], with_outcome=tested)
+    design, data = sizing.load(design_path, pilot, reading, given["outcome"], with_outcome=tested)
     assert design
     others = {str(path): read_design(path) for path in versus or ()}
     found = simulation.run(design, data, others, threads, given | {"n": n})
@@ -123,7 +130,7 @@ def simulate(
 def _answer(
     design_path: Path | None,
     pilot: Path | None,
-    encoding: str | None,
+    reading: ReadOptions,
     plot: Path | None,
     as_json: bool,
     given: dict[str, Any],
@@ -133,7 +140,7 @@ def _answer(
 
     if plot and plot.suffix.lower() not in (".svg", ".png"):
         raise Refusal("--plot must name a file that ends in .svg or .png")
-    answer = planner.answer(*sizing.load(design_path, pilot, encoding, given["outcome"]), given)
+    answer = planner.answer(*sizing.load(design_path, pilot, reading, given["outcome"]), given)
     if plot:
         sizing.draw(answer, plot)
     output.result(answer.model_dump(mode="json"), as_json, lambda _: sizing.show_answer(answer))

@@ -8,7 +8,7 @@ from typing import Any
 from rerand.cli import output
 from rerand.cli.client import read_upload
 from rerand.intake.designs import read_design
-from rerand.intake.rows import Upload
+from rerand.intake.options import ReadOptions
 from rerand.simulations.pilots import read_pilot
 from rerand.simulations.planner import Advice, Answer
 from rerand.stats.design import Design
@@ -21,14 +21,16 @@ _LISTED = 8
 def load(
     design_path: Path | None,
     pilot: Path | None,
-    encoding: str | None,
+    reading: ReadOptions,
     outcome: str | None,
     *,
     with_outcome: bool = True,
 ) -> tuple[Design | None, Pilot | None]:
     design = read_design(design_path) if design_path else None
-    upload = Upload(read_upload(pilot), encoding) if pilot else None
-    return design, read_pilot(design, upload, outcome, with_outcome=with_outcome)
+    upload = reading.upload(read_upload(pilot)) if pilot else None
+    found = read_pilot(design, upload, outcome, with_outcome=with_outcome)
+    output.warn(found.remarks if found else ())
+    return design, found
 
 
 def draw(sizing: Sizing, path: Path) -> None:

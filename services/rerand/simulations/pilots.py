@@ -1,6 +1,7 @@
 """Pilot data from a file or a request, and to and from the database."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from rerand.stats.sizing.pilot import Pilot
 
 Source = Upload | str | dict[str, list[Any]]
 """A file, the text of a CSV file, or lists of values by column."""
+_REMARKS = 40
 
 
 def read_pilot(
@@ -39,7 +41,7 @@ def read_pilot(
     if isinstance(source, dict):
         return Pilot.of(bare, source)
     try:
-        return Pilot.of(bare, _columns(bare, source), checked=True)
+        return _from_file(bare, source)
     except InputError as error:
         if not error.summary.startswith("Nothing was stored"):
             raise
@@ -47,10 +49,8 @@ def read_pilot(
 
 
 def pack(pilot: Pilot) -> bytes:
-    known: dict[str, Any] = {
-        k: v for k, v in vars(pilot).items() if v is not None and k != "design"
-    }
-    np.savez_compressed(buffer := io.BytesIO(), **known)
+    kept = {key: getattr(pilot, key) for key in ("coded", "outcome", "response", "events")}
+    np.savez_compressed(buffer := io.BytesIO(), **{k: v for k, v in kept.items() if v is not None})
     return buffer.getvalue()
 
 
@@ -59,16 +59,20 @@ def unpack(design: Design, packed: bytes) -> Pilot:
         return Pilot(design, **{k: v if v.ndim else v.item() for k, v in arrays.items()})
 
 
-def _columns(design: Design, upload: Upload) -> dict[str, list[Any]]:
-    subjects = read_cohort(design, upload, limits.TRIAL_SUBJECTS).subjects
-    columns = {c.name: [s.values[c.name] for s in subjects] for c in design.covariates}
-    try:
-        results = read_outcomes(design, upload, lambda _: True).subjects if design.outcomes else []
-    except InputError as error:
-        if any(fault.column for fault in error.faults):
-            raise
-        results = []  # the file has just been read, so all that it can lack is the outcome
-    by_id = {subject.id: subject.values for subject in results}
-    for name in {name for values in by_id.values() for name in values}:
-        columns[name] = [by_id.get(subject.id, {}).get(name) for subject in subjects]
-    return columns
+def _from_file(design: Design, upload: Upload) -> Pilot:
+    batch = read_cohort(design, upload, limits.TRIAL_SUBJECTS)
+    columns = {c.name: [s.values[c.name] for s in batch.subjects] for c in design.covariates}
+    remarks, results = list(batch.warnings), {}
+    if design.outcomes:
+        try:
+            outcomes = read_outcomes(design, upload, lambda _: True)
+            remarks += outcomes.warnings
+            results = {subject.id: subject.values for subject in outcomes.subjects}
+        except InputError as error:
+            # The file has just been read, so a fault of the whole can only be a missing outcome.
+            if any(fault.column or fault.row for fault in error.faults):
+                raise
+    for name in {name for values in results.values() for name in values}:
+        columns[name] = [results.get(subject.id, {}).get(name) for subject in batch.subjects]
+    pilot = Pilot.of(design, columns, checked=True)
+    return replace(pilot, remarks=tuple(dict.fromkeys(map(str, remarks[:_REMARKS]))))

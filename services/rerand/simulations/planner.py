@@ -16,6 +16,8 @@ from rerand.stats.sizing.pilot import Pilot, PilotEstimate, with_pilot
 from rerand.stats.sizing.protocol import protocol_paragraph
 from rerand.stats.sizing.sequential import resized, stretched
 
+_OF_THE_DESIGN = ("share", "covariates", "acceptance", "test", "alternative", "margin")
+
 
 class Answer(Sizing):
     pilot: PilotEstimate | None = None
@@ -49,6 +51,11 @@ def answer(design: Design | None, pilot: Pilot | None, given: Mapping[str, Any])
         replicates, advised = design.analysis.replicates, sizing.reference.recommended_replicates
         if (sizing.assumptions.replicates or replicates) < advised:
             found.warnings.append(f"Raise the design's analysis.replicates to {advised:,}.")
+        if overridden := [key for key in _OF_THE_DESIGN if key in given]:
+            found.warnings.append(
+                f"The protocol paragraph takes the allocation and the test from the design. Make "
+                f"sure that it agrees with what was given for {', '.join(overridden)}."
+            )
         if sizing.subjects != sum(design.planned_cohorts):
             found.warnings.append(
                 f"The design plans {sum(design.planned_cohorts):,} subjects. Set its "

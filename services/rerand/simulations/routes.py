@@ -33,7 +33,9 @@ router = APIRouter(prefix="/v1", tags=["Planning"])
 
 def _answer(request: SizeRequest, **defaults: float) -> Answer:
     pilot = read_pilot(request.design, request.pilot, request.outcome)
-    return planner.answer(request.design, pilot, defaults | given_in(request))
+    found = planner.answer(request.design, pilot, defaults | given_in(request))
+    found.warnings += pilot.remarks if pilot else ()
+    return found
 
 
 @router.post("/planning/power")
@@ -68,7 +70,9 @@ def draw_power_curve(
 def advise_on_design(_: Caller, request: AdviceRequest) -> Advice:
     """R² from a pilot, what other budgets and cohorts buy, job times and a protocol paragraph."""
     pilot = read_pilot(request.design, request.pilot, request.outcome)
-    return planner.advise(request.design, pilot, given_in(request))
+    found = planner.advise(request.design, pilot, given_in(request))
+    found.warnings += pilot.remarks if pilot else ()
+    return found
 
 
 @router.post("/simulations", status_code=201, responses=still_running(SimulationView))

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats.arrays import Floats
+from rerand.stats.arrays import Arms, Floats
 from rerand.stats.coding import Cohort, standardize
 from rerand.stats.design import Design, Question
 from rerand.stats.evidence import Evidence, null_effect
 from rerand.stats.forecasting.guessing import right_guesses
 from rerand.stats.forecasting.population import Population
 from rerand.stats.forecasting.scenario import Study
-from rerand.stats.inference import randomization_test
+from rerand.stats.inference import RandomizationResult, randomization_test
+from rerand.stats.inference.measure import tails
 from rerand.stats.reference import Reference
 from rerand.stats.scores import whitening
 from rerand.stats.simulation import Runs, replay
@@ -47,38 +48,49 @@ def run_part(study: Study, part: int) -> Tally:
 def _tests(
     study: Study, design: Design, asked: Question, population: Population, runs: Runs
 ) -> Tally:
-    scenario, outcome = study.scenario, design.outcomes[0]
-    reference = Reference.of(runs).part(slice(study.runs))
-    null = (
-        null_effect(outcome, asked) if outcome.type == "continuous" else float(bool(outcome.time))
-    )
+    scenario, reference = study.scenario, Reference.of(runs).part(slice(study.runs))
+    effect, outcome = scenario.effect or 0, design.outcomes[0]
+    null = null_effect(outcome, asked) if scenario.sd else float(bool(outcome.time))
+    additive = scenario.sd is not None and scenario.sd[0] == scenario.sd[1]
+
+    def tested(arms: Arms, records: dict[str, Floats]) -> RandomizationResult:
+        evidence = Evidence(
+            design=design,
+            cohorts=len(runs.budgets),
+            arms=arms,
+            coded=population.coded,
+            groups=runs.groups,
+            withdrawn=np.zeros(len(arms), bool),
+            owners=population.owners,
+            records=records,
+        )
+        return randomization_test(reference=reference, **evidence.arguments(asked))
+
     rejected, shifts, spreads, untestable = np.zeros(2), [], [], 0
     for arms in runs.assignments[study.runs :]:
-        luck, results = population.luck(), []
-        for effect, alike in ((null, True), (scenario.effect or 0, False)):
-            evidence = Evidence(
-                design=design,
-                cohorts=len(runs.budgets),
-                arms=arms,
-                coded=population.coded,
-                groups=runs.groups,
-                withdrawn=np.zeros(len(arms), bool),
-                owners=population.owners,
-                records=population.records(luck, arms, effect, alike=alike),
+        luck = population.luck()
+        try:
+            found = tested(arms, population.records(luck, arms, effect, alike=False))
+            # Taking an additive effect off again gives the trial with none, in the same pass.
+            same = (
+                found
+                if additive
+                else tested(arms, population.records(luck, arms, null, alike=True))
             )
-            try:
-                results.append(randomization_test(reference=reference, **evidence.arguments(asked)))
-            except ValueError:  # too few outcomes in an arm, as can befall a real trial
-                break
-        if len(results) < 2:
+        except ValueError:  # too few outcomes in an arm, as can befall a real trial
             untestable += 1
             continue
-        rejected += [result.pvalue <= scenario.alpha * (1 + 1e-12) for result in results]
-        without, found = results
-        if np.isfinite([without.statistic, found.statistic, *without.null_distribution[:1]]).all():
-            values = without.null_distribution
-            shifts.append(found.statistic - without.statistic)
-            spreads.append(values[np.isfinite(values)].var())
+        without = same.measure.values(np.array([effect if additive else same.null]))[:, 0]
+        greater, less = tails(without, same.measure.unit)
+        sides = {
+            "greater": greater,
+            "less": less,
+            "two-sided": 2 * min(float(greater), float(less)),
+        }
+        rejected += np.array([sides[found.alternative], found.pvalue]) <= scenario.alpha + 1e-12
+        if np.isfinite([*without[:2], found.statistic]).all():
+            shifts.append(found.statistic - without[0])
+            spreads.append(without[1:][np.isfinite(without[1:])].var())
     level, power = (rejected / scenario.trials_per_batch).tolist()
     return {
         "level": level,

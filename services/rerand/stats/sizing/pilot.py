@@ -50,6 +50,8 @@ class Pilot:
     """NaN where missing. For a time to event, the martingale residuals, which log-rank sums."""
     events: float | None = None
     """The share with an event."""
+    remarks: tuple[str, ...] = ()
+    """On how its file was read."""
 
     @classmethod
     def of(
