@@ -1,11 +1,11 @@
 """Managing accounts: the work of an administrator, or of the operator on the server."""
 
-from sqlalchemy import func, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from rerand import clock
 from rerand.accounts import passwords, throttle, tokens
-from rerand.accounts.models import User
+from rerand.accounts.models import Invitation, SignIn, User
 from rerand.accounts.schemas import NewToken, NewUser, UserChange, UserView
 from rerand.accounts.tokens import Actor
 from rerand.audit import chain
@@ -28,15 +28,20 @@ def require_admin(database: Database, actor: Actor) -> None:
 
 def add_user(database: Database, *, actor: str, name: str, admin: bool = False) -> UserView:
     """With the new user's token, which is never shown again."""
-    validated(NewUser, {"name": name}, "That cannot be a user name")
     with database.write() as session:
-        chain.note(session, actor, "user.added", user=name, admin=admin)
-        if session.scalar(select(User.id).where(func.lower(User.name) == name.lower())):
-            raise Conflict(f"There is already a user named {name}")
-        user = User(name=name, admin=admin, disabled=False, created_at=clock.now())
-        session.add(user)
-        session.flush()
+        user = new_user(session, actor=actor, name=name, admin=admin)
         return _view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
+
+
+def new_user(session: Session, *, actor: str, name: str, admin: bool) -> User:
+    validated(NewUser, {"name": name}, "That cannot be a user name")
+    chain.note(session, actor, "user.added", user=name, admin=admin)
+    if session.scalar(select(User.id).where(func.lower(User.name) == name.lower())):
+        raise Conflict(f"There is already a user named {name}")
+    user = User(name=name, admin=admin, disabled=False, created_at=clock.now())
+    session.add(user)
+    session.flush()
+    return user
 
 
 def list_users(database: Database) -> list[UserView]:
@@ -59,6 +64,8 @@ def change_user(database: Database, *, actor: str, name: str, change: UserChange
             if getattr(user, key) != value:
                 setattr(user, key, value)
                 chain.note(session, actor, "user.changed", user=name, **{key: value})
+        if user.disabled:
+            session.execute(delete(SignIn).filter_by(user_id=user.id))
         return _view(user)
 
 
@@ -68,14 +75,22 @@ def reset_user(service: Service, *, actor: str, name: str) -> UserView:
     Whoever does this holds the account until they hand it over, so its blinded trials are told.
     """
     with service.database.write() as session:
-        user = find_user(session, name)
-        approvals.doubt_account(service, session, actor=actor, user=user)
-        chain.note(session, actor, "user.reset", user=name)
-        user.password_hash = None
-        throttle.forget(session, passwords.source(name))
-        for token in session.scalars(tokens.live(user.id)).all():
-            token.revoked_at = clock.now()
+        user = take_credentials(service, session, actor, name)
         return _view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
+
+
+def take_credentials(service: Service, session: Session, actor: str, name: str) -> User:
+    user = find_user(session, name)
+    approvals.doubt_account(service, session, actor=actor, user=user)
+    chain.note(session, actor, "user.reset", user=name)
+    session.refresh(user)  # they may have chosen a password while this waited its turn
+    user.password_hash = None
+    throttle.forget(session, passwords.source(name))
+    for token in session.scalars(tokens.live(user.id)).all():
+        token.revoked_at = clock.now()
+    for model in (SignIn, Invitation):
+        session.execute(delete(model).filter_by(user_id=user.id))
+    return user
 
 
 def find_user(session: Session, name: str) -> User:

@@ -38,3 +38,39 @@ class Failure(Base):
     source: Mapped[str] = mapped_column(primary_key=True)
     attempt: Mapped[str] = mapped_column(primary_key=True)
     at: Mapped[datetime] = mapped_column(index=True)
+
+
+class SignIn(Base):
+    """One browser's time in the console."""
+
+    __tablename__ = "sign_ins"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    """SHA-256 of its cookie."""
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
+    started_at: Mapped[datetime]
+    seen_at: Mapped[datetime]
+
+
+class Draft(Base):
+    """What one page hands to the next, such as a file that is not yet confirmed."""
+
+    __tablename__ = "drafts"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    sign_in: Mapped[str] = mapped_column(
+        ForeignKey("sign_ins.digest", ondelete="CASCADE"), index=True
+    )
+    sealed: Mapped[bytes]
+    created_at: Mapped[datetime]
+
+
+class Invitation(Base):
+    """A link that sets a password once."""
+
+    __tablename__ = "invitations"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    """None for the link that sets up the first account."""
+    expires_at: Mapped[datetime]

@@ -2,23 +2,27 @@
 
 import secrets
 import threading
+from contextlib import suppress
 from functools import cache
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
-from sqlalchemy import select
+from sqlalchemy import delete, select
 
 from rerand.accounts import throttle
-from rerand.accounts.models import User
+from rerand.accounts.models import Invitation, SignIn, User
 from rerand.accounts.schemas import PasswordChange
-from rerand.accounts.tokens import Actor
+from rerand.accounts.tokens import Actor, require_credential
 from rerand.audit import chain
 from rerand.database.connection import Database
-from rerand.errors import Forbidden
+from rerand.errors import Forbidden, Throttled
 from rerand.formats.events import UNKNOWN_ACTOR, sha256
 
 WRONG_PASSWORDS = 5
 """For one name, in one window."""
+WRONG = "The name or the password is wrong"
+_UNKNOWN_NAMES = 100
+"""Logged in one window. Anyone can reach the sign-in page, and must not flood the log."""
 
 _hasher = PasswordHasher()
 _hashing = threading.Semaphore(2)
@@ -36,9 +40,12 @@ def check_password(database: Database, *, name: str, password: str) -> Actor:
         if user and right:
             throttle.forget(session, source(name))
             return Actor(user.id, user.name, user.admin)
-        # What was typed as a name may be someone's password.
-        chain.note(session, user.name if user else UNKNOWN_ACTOR, "password.refused")
-    raise Forbidden("The name or the password is wrong")
+        with suppress(Throttled):
+            if user is None:
+                throttle.count_attempt(session, "names", secrets.token_hex(8), _UNKNOWN_NAMES)
+            # What was typed as a name may be someone's password.
+            chain.note(session, user.name if user else UNKNOWN_ACTOR, "password.refused")
+    raise Forbidden(WRONG)
 
 
 def change_password(database: Database, *, actor: Actor, change: PasswordChange) -> None:
@@ -50,6 +57,10 @@ def change_password(database: Database, *, actor: Actor, change: PasswordChange)
     with database.write() as session:
         chain.note(session, actor.name, "password.changed")
         session.get_one(User, actor.id).password_hash = hashed
+        require_credential(session, actor)
+        elsewhere = (SignIn.user_id == actor.id) & (SignIn.digest != actor.credential)
+        session.execute(delete(SignIn).where(elsewhere))
+        session.execute(delete(Invitation).filter_by(user_id=actor.id))
 
 
 def hash_password(password: str) -> str:

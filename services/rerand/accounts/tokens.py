@@ -1,7 +1,7 @@
 """Tokens: making them, knowing them again and revoking them."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 from sqlalchemy import Select, select
@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from rerand import clock, limits
 from rerand.accounts import throttle
-from rerand.accounts.models import Token, User
+from rerand.accounts.models import SignIn, Token, User
 from rerand.accounts.schemas import NewToken, TokenView
 from rerand.audit import chain
 from rerand.database.connection import Database
@@ -25,6 +25,8 @@ class Actor:
     id: int
     name: str
     admin: bool
+    credential: str = field(default="", repr=False, compare=False)
+    """The digest of the token or the cookie that they came with."""
 
 
 def authenticate(database: Database, secret: str, address: str) -> Actor:
@@ -41,12 +43,19 @@ def authenticate(database: Database, secret: str, address: str) -> Actor:
     elif token.expires_at <= clock.now():
         cause = "The token has expired. Make another, or ask an administrator for one"
     else:
-        return Actor(user.id, user.name, user.admin)
+        return Actor(user.id, user.name, user.admin, digest)
     with database.write() as session:
         if throttle.count_attempt(session, f"address/{address}", digest[:16], WRONG_TOKENS):
             actor = user.name if user else UNKNOWN_ACTOR
             chain.note(session, actor, "token.refused", address=address, cause=cause)
     raise Unauthenticated(cause)
+
+
+def require_credential(session: Session, actor: Actor) -> None:
+    """A reset may have just revoked the one that this request came with."""
+    token = session.scalar(live(actor.id).where(Token.digest == actor.credential))
+    if actor.credential and not token and not session.get(SignIn, actor.credential):
+        raise Unauthenticated("The token was revoked")
 
 
 def list_tokens(database: Database, *, actor: Actor) -> list[TokenView]:
@@ -58,8 +67,7 @@ def create_token(database: Database, *, actor: Actor, request: NewToken) -> Toke
     with database.write() as session:
         chain.note(session, actor.name, "token.created", name=request.name, days=request.days)
         names = [token.name for token in session.scalars(live(actor.id))]
-        if not names:  # a reset has just revoked the one that this request came with
-            raise Unauthenticated("The token was revoked")
+        require_credential(session, actor)
         if request.name in names:
             raise Conflict(f"You have a token named {request.name}. Revoke it, or use a new name")
         if len(names) >= limits.TOKENS:

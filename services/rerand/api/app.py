@@ -18,6 +18,7 @@ from rerand.api.metrics import Metrics
 from rerand.audit import routes as audit
 from rerand.cohorts import routes as cohorts
 from rerand.cohorts.schemas import CohortIn
+from rerand.console import routes as console
 from rerand.jobs.dispatcher import dispatching
 from rerand.notices import routes as notices
 from rerand.outcomes import routes as outcomes
@@ -84,6 +85,7 @@ def create_app(service: Service) -> FastAPI:
     for feature in _FEATURES:
         app.include_router(feature.router, responses=_PROBLEMS)
     app.include_router(health.router)
+    app.include_router(console.router)
     _document_unrouted_models(app)
     return app
 

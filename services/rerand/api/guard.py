@@ -13,10 +13,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rerand import limits
 from rerand.api.metrics import Metrics
-from rerand.api.problems import problem
+from rerand.api.problems import failure
 from rerand.errors import TooLarge
 
-_UPLOADS = re.compile(r"/v1/trials/[^/]+/(cohorts|outcomes|recovery/cohorts)")
+_UPLOADS = re.compile(
+    r"/v1/trials/[^/]+/(cohorts|outcomes|recovery/cohorts)|/v1/(simulations|planning/.*)"
+    r"|/trials/[^/]+/(enroll|outcomes)|/new"
+)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 log = logging.getLogger(__name__)
@@ -50,10 +53,10 @@ class Guard:
                 raise  # the answer has begun, and must not end as if it were whole
             if isinstance(error, OperationalError | InterfaceError | PoolTimeout):
                 detail = "The database is not answering. Send the same request again shortly"
-                await problem(503, detail, headers={"Retry-After": "2"})(scope, receive, sending)
+                await failure(scope, 503, detail, {"Retry-After": "2"})(scope, receive, sending)
             else:
                 detail = "Something went wrong. The operator's log says where"
-                await problem(500, detail)(scope, receive, sending)
+                await failure(scope, 500, detail)(scope, receive, sending)
         # The route's pattern, since a real path may hold a subject's id.
         route = getattr(scope.get("route"), "path", None)
         seconds = round(time.perf_counter() - started, 4)

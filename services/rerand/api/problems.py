@@ -8,9 +8,12 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
+from starlette.types import Scope
 
 from rerand.accounts.throttle import WINDOW
+from rerand.console.rendering import failure_page
 from rerand.errors import Refusal
 from rerand.faults import Fault, InputError, from_validation
 
@@ -48,6 +51,16 @@ def problem(
     return Response(json.dumps(body), status, headers, MEDIA_TYPE)
 
 
+def failure(
+    scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """A page for a browser that is in the console, and otherwise a problem document."""
+    browser = "text/html" in Headers(scope=scope).get("accept", "")
+    if browser and not scope["path"].startswith("/v1/"):
+        return failure_page(status, detail, headers)
+    return problem(status, detail, headers=headers)
+
+
 def from_refusal(refusal: Refusal) -> Response:
     return problem(refusal.status, str(refusal), refusal.faults, _HEADERS.get(refusal.status))
 
@@ -67,7 +80,7 @@ def install(app: FastAPI) -> None:
         return problem(422, detail, from_validation(error.errors()))
 
     @app.exception_handler(HTTPException)
-    async def other(_: Request, error: HTTPException) -> Response:
+    async def other(request: Request, error: HTTPException) -> Response:
         if isinstance(error.__cause__, Refusal):  # raised while FastAPI read the body
             return from_refusal(error.__cause__)
-        return problem(error.status_code, error.detail, headers=error.headers)
+        return failure(request.scope, error.status_code, error.detail, error.headers)

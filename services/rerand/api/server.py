@@ -1,5 +1,6 @@
 """Starting the HTTP server."""
 
+import re
 import socket
 import sys
 
@@ -7,6 +8,7 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from rerand import logs
+from rerand.accounts import invitations
 from rerand.api.app import create_app
 from rerand.errors import SetupError
 from rerand.service import open_service
@@ -24,7 +26,11 @@ def serve(settings: Settings, host: str, port: int) -> None:
         warm_up()
     with _listen(host, port) as listener:
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        print(f"Serving at {address} (API docs at /docs)", file=sys.stderr, flush=True)
+        if key := invitations.first_key(service.database):
+            # No browser can go to the address that means "all of them".
+            link = invitations.link(re.sub(r"0\.0\.0\.0|\[::]", "localhost", address), key)
+            print(f"There is no account yet. Set up the first, once, at {link}", file=sys.stderr)
+        print(f"Serving at {address} (the console; API docs at /docs)", file=sys.stderr, flush=True)
         config = uvicorn.Config(
             app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=5
         )

@@ -8,13 +8,14 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.resources import files
+from itertools import count
 from pathlib import Path
+from secrets import token_hex
 
 from rerand.cli import analyses, displays, output
 from rerand.cli.client import Client, trial_path
@@ -32,10 +33,13 @@ def run_demo(folder: Path, threads: int) -> None:
     design = read_design(EXAMPLES / "design.toml")
     folder.mkdir(parents=True, exist_ok=True)
     bundle = folder / f"{design.name}.zip"
+    report, home, password = folder / f"{design.name}-report.html", _new_home(folder), token_hex(8)
     output.say("A synthetic trial of a blood-pressure drug, on a server of its own.")
-    with _server() as client:
+    with _server(home) as client:
         _run_trial(client, design)
         client.download(trial_path(design.name, "export"), bundle)
+        client.download(trial_path(design.name, "report"), report)
+        client.send("PUT", "/v1/me/password", json={"password": password})
 
     _step("5. The server is gone. Check the exported bundle without it")
     displays.verification(asdict(verify_bundle(bundle, threads=threads)))
@@ -48,10 +52,16 @@ def run_demo(folder: Path, threads: int) -> None:
     _step("What to try next")
     output.say(
         f"""\
+Read the report, in any browser:
+  {report.resolve().as_uri()}
+Open this trial in the console, at http://127.0.0.1:8000, as demo with the password {password}:
+  {_unset()}RERAND_HOME={shlex.quote(str(home))} {command} serve
 Check the bundle yourself, then change a member and check it again:
   {command} verify {shlex.quote(str(bundle))}
 Run a trial of your own, starting from the design and the cohort left in {here}/:
-  {command} serve &        # then browse the API at http://127.0.0.1:8000/docs
+  {command} serve          # prints a link that sets up the console's first account
+Or do that from the command line, with the API's docs at http://127.0.0.1:8000/docs:
+  {command} serve &
   export RERAND_TOKEN=$({command} user add me)
   {command} trial create {here}/design.toml
   {command} enroll {design.name} {here}/cohort-1.csv"""
@@ -97,26 +107,39 @@ def _step(title: str) -> None:
     output.say(f"\n{title}\n{'=' * len(title)}")
 
 
+def _new_home(folder: Path) -> Path:
+    """Never that of an earlier demo, which may since have been used for more."""
+    homes = (folder / ("server" if n == 1 else f"server-{n}") for n in count(1))
+    home = next(home for home in homes if not home.exists())
+    home.mkdir(mode=0o700)
+    return home
+
+
+def _unset() -> str:
+    """What keeps the user's own settings from the demo's server, on a command line."""
+    names = ("RERAND_DATABASE_URL", "RERAND_BROKER_URL", "RERAND_SECRET_KEY")
+    return "".join(f"{name}= " for name in names if os.environ.get(name))
+
+
 @contextmanager
-def _server() -> Iterator[Client]:
+def _server(home: Path) -> Iterator[Client]:
     """With none of the user's settings, so that the demo can never touch a real trial."""
     rerand = [sys.executable, "-m", "rerand.cli"]
-    with tempfile.TemporaryDirectory() as home:
-        env = {key: value for key, value in os.environ.items() if not key.startswith("RERAND_")}
-        env["RERAND_HOME"] = home
-        log = Path(home, "server.log")
-        with log.open("w") as file:
-            server = subprocess.Popen([*rerand, "serve", "--port", "0"], env=env, stderr=file)
-        try:
-            added = subprocess.run(
-                [*rerand, "user", "add", "demo"], env=env, stdout=subprocess.PIPE
-            )
-            deadline = time.monotonic() + _START_SECONDS
-            while not (found := re.search(r"Serving at (\S+) ", log.read_text())):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise Refusal(f"The demo's server did not start:\n{log.read_text()}")
-                time.sleep(0.05)
-            yield Client(found[1], added.stdout.decode())
-        finally:
-            server.terminate()
-            server.wait()
+    env = {key: value for key, value in os.environ.items() if not key.startswith("RERAND_")}
+    env["RERAND_HOME"] = str(home)
+    log = home / "server.log"
+    with log.open("w") as file:
+        server = subprocess.Popen([*rerand, "serve", "--port", "0"], env=env, stderr=file)
+    try:
+        added = subprocess.run(
+            [*rerand, "user", "add", "demo"], env=env, stdout=subprocess.PIPE
+        )
+        deadline = time.monotonic() + _START_SECONDS
+        while not (found := re.search(r"Serving at (\S+) ", log.read_text())):
+            if server.poll() is not None or time.monotonic() > deadline:
+                raise Refusal(f"The demo's server did not start:\n{log.read_text()}")
+            time.sleep(0.05)
+        yield Client(found[1], added.stdout.decode())
+    finally:
+        server.terminate()
+        server.wait()

@@ -23,7 +23,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     host: Annotated[str, typer.Option(help="0.0.0.0 opens it to the network.")] = "127.0.0.1",
 ) -> None:
-    """Serve the API. With nothing configured, it uses SQLite and runs its own jobs."""
+    """Serve the console and the API. By default it uses SQLite and runs its own jobs."""
     from rerand.api import server
 
     server.serve(Settings.from_environment(), host, port)

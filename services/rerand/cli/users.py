@@ -1,11 +1,13 @@
 """Commands for accounts, on the server. An administrator does the same through the API."""
 
+import os
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rerand.cli import output
+from rerand.cli.client import LOCAL_URL
 from rerand.cli.output import AsJson
 from rerand.cli.server import PANEL
 from rerand.cli.trials import Because, LogForm, TrialName
@@ -20,13 +22,13 @@ app = typer.Typer()
 user_app = typer.Typer(no_args_is_help=True, help="Manage accounts.")
 app.add_typer(user_app, name="user", rich_help_panel=PANEL)
 
+Admin = Annotated[bool, typer.Option("--admin", help="Manages accounts, and can be in no trial.")]
+
 
 @user_app.command("add")
 def add_user(
     name: str,
-    admin: Annotated[
-        bool, typer.Option("--admin", help="Manages accounts, and can be in no trial.")
-    ] = False,
+    admin: Admin = False,
 ) -> None:
     """Add a user and print their token. It is shown only this once, and lasts a year."""
     from rerand.accounts import actions
@@ -34,6 +36,14 @@ def add_user(
     output.say(
         str(actions.add_user(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin).token)
     )
+
+
+@user_app.command()
+def invite(name: str, admin: Admin = False) -> None:
+    """Add a user and print a one-time link, with which they choose a password for the console."""
+    from rerand.accounts import invitations
+
+    _print_link(invitations.invite(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin))
 
 
 @user_app.command("list")
@@ -61,13 +71,19 @@ def enable(name: str) -> None:
 
 
 @user_app.command()
-def reset(name: str) -> None:
-    """Take away a user's password and tokens, and print one new token."""
-    from rerand.accounts import actions
+def reset(
+    name: str,
+    link: Annotated[bool, typer.Option("--link", help="Print a link to the console.")] = False,
+) -> None:
+    """Take away a user's password and tokens, and print one new token or link."""
+    from rerand.accounts import actions, invitations
     from rerand.service import open_service
 
     service = open_service(Settings.from_environment())
-    output.say(str(actions.reset_user(service, actor=OPERATOR_ACTOR, name=name).token))
+    if link:
+        _print_link(invitations.invite_again(service, actor=OPERATOR_ACTOR, name=name))
+    else:
+        output.say(str(actions.reset_user(service, actor=OPERATOR_ACTOR, name=name).token))
 
 
 @user_app.command()
@@ -91,6 +107,13 @@ def log(form: LogForm = "jsonl") -> None:
 
     lines = download_service_log(_database(), actor=OPERATOR_ACTOR, form=form)
     sys.stdout.buffer.writelines(line.encode() for line in lines)
+
+
+def _print_link(key: str) -> None:
+    from rerand.accounts import invitations
+
+    output.say(invitations.link(os.environ.get("RERAND_URL") or LOCAL_URL, key))
+    output.note(f"It works once, within {invitations.LIFE.days} days. Give it to them alone.")
 
 
 def _set_disabled(name: str, *, disabled: bool) -> None:

@@ -1,1 +1,1 @@
-"""The report."""
+"""A trial in words, tables and plots: for the report, and for the console."""

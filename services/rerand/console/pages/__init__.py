@@ -1,0 +1,1 @@
+"""The pages, by topic. They hold no rules of their own: they call the actions."""

@@ -1,0 +1,58 @@
+"""From a template to a response, with the headers that every page has."""
+
+from collections.abc import Mapping
+from functools import cache
+from http import HTTPStatus
+from importlib.resources import files
+from typing import Any
+
+from fastapi import Response
+
+from rerand.formats.events import sha256
+from rerand.reports import sentences
+from rerand.reports.templating import environment, stylesheet
+from rerand.stats.design import Design
+from rerand.trials.permissions import Permission
+
+POLICY = (
+    "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+HEADERS = {
+    "Content-Security-Policy": POLICY,
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Opener-Policy": "same-origin",
+}
+
+
+@cache
+def script() -> str:
+    return files("rerand.console").joinpath("console.js").read_text("utf-8")
+
+
+def _levels_of(design: Design, column: str) -> list[str]:
+    """The choices for a column that is typed in, if it has any."""
+    if column == design.site_column:
+        return list(design.known_sites or ())
+    return next((list(c.levels or ()) for c in design.covariates if c.name == column), [])
+
+
+_templates = environment("rerand.console")
+_templates.globals |= {
+    "Permission": Permission,
+    "levels_of": _levels_of,
+    "sentences": sentences,
+    "edition": sha256((stylesheet() + script()).encode())[:8],
+}
+
+
+def html(template: str, status: int, **context: Any) -> Response:
+    page = _templates.get_template(f"{template}.html").render(**context)
+    return Response(page, status, HEADERS, "text/html")
+
+
+def failure_page(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    """For when not even the visitor is known."""
+    response = html("failure", status, title=HTTPStatus(status).phrase, detail=detail)
+    response.headers.update(headers or {})
+    return response

@@ -1,0 +1,147 @@
+"""The way into every page: sign-in, then permission, then the form's origin, then the handler."""
+
+import hmac
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial
+from urllib.parse import urlencode
+
+from anyio import from_thread
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import RedirectResponse
+from python_multipart.exceptions import FormParserError
+from starlette.formparsers import MultiPartException, MultiPartParser
+from starlette.datastructures import FormData, ImmutableMultiDict, UploadFile
+
+from rerand import limits
+from rerand.accounts import sessions
+from rerand.accounts.actions import require_admin
+from rerand.console.visit import SIGNED_IN, File, Visit
+from rerand.errors import Forbidden, NotFound, Refusal
+from rerand.faults import InputError
+from rerand.text import SLUG
+from rerand.trials.permissions import Permission
+
+Handler = Callable[[Visit], Response]
+
+_FIELDS = 30_000
+"""Enough for the largest table of typed subjects."""
+
+
+class _InMemory(MultiPartParser):
+    """A file may hold names and birth dates, which must not reach a temporary file."""
+
+    spool_max_size = limits.UPLOAD_BYTES
+
+
+class Who(Enum):
+    """For pages outside a trial. One inside names a permission instead."""
+
+    ANYONE = auto()
+    USER = auto()
+    ADMINISTRATOR = auto()
+
+
+@dataclass(frozen=True)
+class Page:
+    need: Who | Permission
+    handler: Handler
+    form: Handler | None
+    """The page that is shown again, with what was typed, if the handler refuses."""
+
+    async def answer(self, request: Request) -> Response:
+        visit = Visit(request, ImmutableMultiDict(request.query_params.multi_items()))
+        probe = request.app.state.probe
+        request.state.checks = lambda: from_thread.run(probe.readiness).checks
+        try:
+            if not await run_in_threadpool(self._admit, visit):
+                return _to_sign_in(visit)
+            if request.method == "POST":
+                await _read_form(visit)
+            if any("\0" in value for _, value in visit.fields.multi_items()):
+                raise InputError("The text contains a control character")
+            return await run_in_threadpool(self._handle, visit)
+        except (Refusal, InputError) as error:
+            visit.refuse(error)
+            return await run_in_threadpool(visit.show, "refused")
+
+    def _admit(self, visit: Visit) -> bool:
+        if self.need is Who.ANYONE:
+            return True
+        active = "x-polling" not in visit.request.headers
+        visit.user = sessions.resume(visit.database, visit.cookie(SIGNED_IN), active=active)
+        if visit.user and self.need is Who.ADMINISTRATOR:
+            require_admin(visit.database, visit.user)
+        if visit.user and isinstance(self.need, Permission):
+            if not re.fullmatch(SLUG, visit.call.trial):
+                raise NotFound("There is no such trial")
+            with visit.call.read(Permission.VIEW) as work:
+                visit.allowed = set(filter(work.may, Permission))
+                work.require(self.need)
+        return visit.user is not None
+
+    def _handle(self, visit: Visit) -> Response:
+        try:
+            return self.handler(visit)
+        except (Refusal, InputError) as error:
+            if self.form is None:
+                raise
+            visit.refuse(error)
+            return self.form(visit)
+
+
+def _to_sign_in(visit: Visit) -> Response:
+    url, query = visit.request.url, {}
+    if visit.request.method == "GET" and url.path != "/":
+        query["next"] = f"{url.path}?{url.query}".rstrip("?")
+    if visit.cookie(SIGNED_IN):
+        query["done"] = "idle"
+    return RedirectResponse(f"/sign-in?{urlencode(query)}".rstrip("?"), 303)
+
+
+async def _read_form(visit: Visit) -> None:
+    request = visit.request
+    forged = Forbidden("This form is out of date, so nothing was changed. Open its page again")
+    if request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
+        raise forged
+    form = await _parse(request)
+    try:
+        typed = [(key, value) for key, value in form.multi_items() if isinstance(value, str)]
+        visit.fields = ImmutableMultiDict(typed)
+        if not hmac.compare_digest(visit.text("csrf").encode(), visit.csrf.encode()):
+            raise forged
+        if isinstance(file := form.get("file"), UploadFile) and file.filename:
+            visit.file = File(file.filename, await file.read())
+    finally:
+        await form.close()
+
+
+async def _parse(request: Request) -> FormData:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/"):
+        return await request.form(max_fields=_FIELDS)
+    try:
+        return await _InMemory(request.headers, request.stream(), max_files=1).parse()
+    except (MultiPartException, FormParserError):
+        raise InputError("The form did not arrive whole. Send it again") from None
+
+
+router = APIRouter(include_in_schema=False)
+
+
+def _route(
+    method: str, path: str, need: Who | Permission, form: Handler | None = None
+) -> Callable[[Handler], Handler]:
+    """A path that needs a permission is under the trial's."""
+    prefix = "/trials/{name}" if isinstance(need, Permission) else ""
+
+    def register(handler: Handler) -> Handler:
+        router.add_api_route(prefix + path, Page(need, handler, form).answer, methods=[method])
+        return handler
+
+    return register
+
+
+get, post = partial(_route, "GET"), partial(_route, "POST")

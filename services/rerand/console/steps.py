@@ -1,0 +1,76 @@
+"""The one thing that a member should do next."""
+
+from dataclasses import dataclass
+
+from rerand.analyses.actions import list_analyses
+from rerand.console.visit import Visit
+from rerand.outcomes.actions import show_outcomes
+from rerand.reports import sentences
+from rerand.trials.members import list_members
+from rerand.trials.models import State
+from rerand.trials.permissions import Permission
+
+
+@dataclass(frozen=True)
+class Step:
+    about: str
+    button: str = ""
+    path: str = ""
+
+
+def next_step(visit: Visit) -> Step:
+    trial, may = visit.trial, visit.allowed
+    for asked in trial.approvals if Permission.APPROVE in may else ():
+        if visit.actor.name not in (asked.requested_by, asked.details.get("user")):
+            wanted = sentences.request(asked.step, asked.details)
+            return Step(f"A second member is needed to {wanted}.", "See the request", "/approvals")
+    if trial.state == State.UNBLINDED:
+        if Permission.ANALYSE in may and trial.design.outcomes and trial.enrolled:
+            primary, found = trial.design.outcomes[0].name, list_analyses(visit.call)
+            if not any(a.outcome == primary and not a.interim for a in found):
+                return Step("The primary outcome is not yet analysed.", "Analyse it", "/results")
+        return Step("The trial is finished.", "Read the report", "/report")
+    if Permission.ENROLL in may:
+        return _enrolling(visit) if trial.state == State.ENROLLING else _finishing(visit)
+    if Permission.SEE_BALANCE in may:
+        return Step("Keep an eye on how alike the arms are.", "See the balance", "/balance")
+    if Permission.SEE_ARMS in may and trial.design.blinded:
+        return Step("To dispense, find the arm behind a code.", "Look up a code", "/lookup")
+    if Permission.READ_LOG in may:
+        return Step("Nothing waits for you before unblinding.", "Read the audit log", "/audit")
+    return Step("Each cohort has its list of assignments.", "See the cohorts", "/cohorts")
+
+
+def _enrolling(visit: Visit) -> Step:
+    trial, design, manages = visit.trial, visit.trial.design, Permission.MANAGE in visit.allowed
+    if trial.restored:
+        return Step("Enrollment must wait until an investigator accounts for the restore.")
+    if trial.paused:
+        if Permission.STEER in visit.allowed:
+            return Step("Enrollment is paused.", "Resume it", "/design#pause")
+        return Step("Enrollment is paused. An investigator can resume it.")
+    if manages and design.blinded and not trial.cohorts and len(list_members(visit.call)) < 2:
+        about = "A blinded trial needs a pharmacist to dispense, and a second member to unblind."
+        return Step(about, "Add members", "/members")
+    if trial.enrolled >= min(sum(design.planned_cohorts), design.ceiling or trial.enrolled + 1):
+        if manages:
+            return Step("The planned size is reached.", "Close enrollment", "/finish")
+        return Step("The planned size is reached.", "Record outcomes", "/outcomes")
+    if design.waiting_list:
+        return Step("Subjects wait on a list until a cohort is due.", "Add a subject", "/waiting")
+    return Step("Upload a file, or type the subjects in.", "Enroll the next cohort", "/enroll")
+
+
+def _finishing(visit: Visit) -> Step:
+    trial, manages = visit.trial, Permission.MANAGE in visit.allowed
+    if trial.state == State.CLOSED:
+        if any(found.missing for found in show_outcomes(visit.call).outcomes):
+            return Step("Some outcomes are still missing.", "Record outcomes", "/outcomes")
+        if manages:
+            return Step("Every outcome is in.", "Lock the outcomes", "/finish")
+        return Step("Every outcome is in. An investigator locks them next.")
+    if any(asked.step == "unblind" for asked in trial.approvals):
+        return Step("Unblinding waits for a second member to approve it.")
+    if manages:
+        return Step("The outcomes are locked.", "Unblind the trial", "/finish")
+    return Step("The outcomes are locked. An investigator unblinds the trial next.")
