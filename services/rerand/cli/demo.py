@@ -131,9 +131,7 @@ def _server(home: Path) -> Iterator[Client]:
     with log.open("w") as file:
         server = subprocess.Popen([*rerand, "serve", "--port", "0"], env=env, stderr=file)
     try:
-        added = subprocess.run(
-            [*rerand, "user", "add", "demo"], env=env, stdout=subprocess.PIPE
-        )
+        added = subprocess.run([*rerand, "user", "add", "demo"], env=env, stdout=subprocess.PIPE)
         deadline = time.monotonic() + _START_SECONDS
         while not (found := re.search(r"Serving at (\S+) ", log.read_text())):
             if server.poll() is not None or time.monotonic() > deadline:

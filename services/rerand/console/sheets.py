@@ -60,7 +60,8 @@ def as_subject(layout: Layout, typed: Mapping[str, str]) -> dict[str, Any]:
     values = {name: typed.get(name) or None for name in layout.named("value")}
     subject: dict[str, Any] = {"id": typed.get(layout.id_column, ""), layout.group: values}
     for role in ("site", "patient"):
-        subject |= {role: typed.get(name) or None for name in layout.named(role)}
+        for name in layout.named(role):
+            subject[role] = typed.get(name) or None
     if names := layout.named("confirmation"):
         subject["confirmations"] = {name: bool(typed.get(name)) for name in names}
     return subject

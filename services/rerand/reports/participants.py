@@ -1,6 +1,6 @@
 """Who took part: the flow of participants, and the table of their baseline values."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -58,11 +58,11 @@ def groups(work: Work, *, by_arm: bool) -> list[Group]:
 
 def _recorded(work: Work) -> dict[str, set[int]]:
     valued = queries.subjects(work).order_by(None).join(OutcomeValue).group_by(Subject.id)
-    valued = valued.where(OutcomeValue.value.is_not(None)).with_only_columns(Subject.id)
-    found = defaultdict(set)
+    ids = valued.where(OutcomeValue.value.is_not(None)).with_only_columns(Subject.id)
+    found = {}
     for outcome in work.design.outcomes:
         names = [column.name for column in outcome.columns]
-        whole = valued.where(OutcomeValue.name.in_(names)).having(func.count() >= len(names))
+        whole = ids.where(OutcomeValue.name.in_(names)).having(func.count() >= len(names))
         found[outcome.name] = set(work.session.scalars(whole))
     return found
 

@@ -80,7 +80,9 @@ _SEEN = {
 
 
 def tell(event: Json, bodies: Json) -> str:
-    facts = {key: value for body in (*bodies.values(), event["data"]) for key, value in body.items()}
+    facts = {
+        key: value for body in (*bodies.values(), event["data"]) for key, value in body.items()
+    }
     action, actor = event["action"], event["actor"]
     said = OPENINGS[action].format_map(facts) + _details(action, facts)
     reason = f" Reason: “{facts['reason']}”" if facts.get("reason") else ""

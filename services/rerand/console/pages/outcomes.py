@@ -47,7 +47,9 @@ def record_file(visit: Visit) -> Response:
 @post("/outcomes/typed", Permission.RECORD, outcomes_page)
 def record_typed(visit: Visit) -> Response:
     layout = outcome_layout(visit.trial.design)
-    subjects = [sheets.as_subject(layout, row) for row in sheets.typed_cells(visit, layout).values()]
+    subjects = [
+        sheets.as_subject(layout, row) for row in sheets.typed_cells(visit, layout).values()
+    ]
     for subject in subjects:  # with a reason, a blank would take a recorded value back
         subject["outcomes"] = {name: cell for name, cell in subject["outcomes"].items() if cell}
     reason = visit.form(Amending, reason=visit.text("why") or None).reason

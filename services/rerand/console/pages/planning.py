@@ -36,7 +36,9 @@ def planning_page(visit: Visit) -> Response:
     given = _figures(visit) | {"alternative": visit.text("alternative") or None}
     if not given["covariates"]:
         given |= {"budget": None, "cohorts": None}
-    return _calculator(visit, size_trial(assume(**given), visit.figure("n"), visit.figure("power")))
+    return _calculator(
+        visit, size_trial(assume(None, **given), visit.figure("n"), visit.figure("power"))
+    )
 
 
 @get("/new", Who.USER)
@@ -90,7 +92,9 @@ def create(visit: Visit) -> Response:
 def _design_text(data: bytes) -> str:
     """For editing. Faults in the design itself are shown beside it, where they can be mended."""
     try:
-        if len(data) <= limits.BODY_BYTES and "\0" not in (text := data.decode(detect_encoding(data))):
+        if len(data) <= limits.BODY_BYTES and "\0" not in (
+            text := data.decode(detect_encoding(data))
+        ):
             return text
     except UnicodeError:
         pass

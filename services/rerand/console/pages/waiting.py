@@ -1,5 +1,7 @@
 """The waiting list."""
 
+from typing import Any
+
 from fastapi import Response
 
 from rerand.console import sheets
@@ -28,7 +30,7 @@ def check(visit: Visit) -> Response:
     sent = sheets.as_subject(layout, sheets.typed_cells(visit, layout).get(1, {}))
     subject = visit.form(RegistrationIn, **sent, urgent=bool(visit.text("urgent")))
     (read,) = actions.preview_subject(visit.call, subject=subject).subjects
-    kept = {"subject": subject.model_dump(), "cells": sheets.as_cells(layout, read)}
+    kept: dict[str, Any] = {"subject": subject.model_dump(), "cells": sheets.as_cells(layout, read)}
     draft = visit.keep("registration", fields=dict(visit.fields), **kept)
     return visit.go(f"/waiting/check{draft}")
 
@@ -41,7 +43,9 @@ def check_page(visit: Visit) -> Response:
 @post("/waiting/check", Permission.ENROLL, check_page)
 def register(visit: Visit) -> Response:
     visit.require_tick()
-    subject = validated(RegistrationIn, visit.recall("registration")["subject"], "Nothing is stored")
+    subject = validated(
+        RegistrationIn, visit.recall("registration")["subject"], "Nothing is stored"
+    )
     number = actions.register_subject(visit.call, subject=subject, key=visit.text("draft"))
     return visit.go(f"/waiting/{number}")
 

@@ -1,0 +1,67 @@
+"""Two trials that differ only in their seed must give blinded roles the same pages and plots."""
+
+import io
+import re
+import zipfile
+
+from tests.support import data
+from tests.support.api import ok
+from tests.support.console import HOME, ROUTES, Visitor, filled
+from tests.support.site import Site
+from tests.support.staff import BLINDED_ROLES, Staff, subjects
+
+RANDOM = r"\b[0-9a-f]{32,128}\b|\b[B-Z]{4}-[B-Z]{4}\b|\d{4}-\d\d-\d\d[T ][\d:.]+Z?"
+PATHS = [filled(path) for method, path in ROUTES if method == "GET" and "{name}" in path]
+PATHS += [f"{HOME}/{page}" for page in ("subject?id=P1", "cohorts/2", "audit?topic=Sight+of+arms")]
+
+
+def masked(response):
+    text = response.text
+    if response.content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(response.content)) as archive:
+            text = "".join(f"{n}\n{archive.read(n).decode('latin-1')}" for n in archive.namelist())
+    return response.status_code, re.sub(RANDOM, "*", text)
+
+
+def look_around(site, roles, paths, stage):
+    visitors = {role: Visitor(site, role) for role in roles}
+    told = {(stage, r, path): masked(v.get(path)) for r, v in visitors.items() for path in paths}
+    for role, visitor in visitors.items():
+        told[stage, role, "export"] = masked(visitor.submit(f"{HOME}/export"))
+    return told
+
+
+def play(folder, monkeypatch, seed):
+    site = Site(folder / str(seed))
+    monkeypatch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(seed))
+    staff = Staff(site)
+    with site.running_jobs():
+        for cohort in ((1, 11), (12, 2)):
+            ok(staff.coordinator.send_cohort(subjects(*cohort)))
+        ok(staff.coordinator.post("/outcomes", json={"subjects": data.outcomes(1, 10)}))
+        withdrawal = {"id": "P3", "reason": "Moved away", "withdrawn": True}
+        ok(staff.coordinator.post("/corrections", json=withdrawal))
+        requester = staff.join("requester", "coordinator")
+        for label in ("P1", "P2", "P4", "P5", "P6", "P7", "P12"):
+            ok(requester.post("/emergencies", json={"id": label, "reason": "Overdose"}))
+        ok(staff.monitor.post("/interim?wait=60", json={}))
+        told = look_around(site, BLINDED_ROLES, PATHS, "enrolling")
+        staff.lock()
+        ok(staff.investigator.post("/unblind"), 202)
+        monitored = look_around(site, ["monitor"], [f"{HOME}/balance"], "locked")
+        told |= look_around(site, BLINDED_ROLES, PATHS, "locked")
+    site.close()
+    return told, re.findall(
+        'data:image/svg[^"]+', monitored["locked", "monitor", f"{HOME}/balance"][1]
+    )
+
+
+def test_blinded_roles_see_the_same_whatever_the_seed(tmp_path, monkeypatch):
+    (first, plots), (second, other_plots) = (play(tmp_path, monkeypatch, seed) for seed in (1, 2))
+    for place, told in first.items():
+        assert told == second[place], place
+        assert told[0] < 500, place
+    assert first["locked", "auditor", f"{HOME}/report.html"][0] == 200
+    # The comparison can fail: it tells a monitor's plots apart.
+    assert len(plots) == 2
+    assert not set(plots) & set(other_plots)
