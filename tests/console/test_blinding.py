@@ -59,7 +59,9 @@ def play(folder, monkeypatch, seed):
 def test_blinded_roles_see_the_same_whatever_the_seed(tmp_path, monkeypatch):
     (first, plots), (second, other_plots) = (play(tmp_path, monkeypatch, seed) for seed in (1, 2))
     for place, told in first.items():
-        assert told == second[place], place
+        for ours, theirs in zip(told[1].splitlines(), second[place][1].splitlines(), strict=True):
+            assert ours == theirs, place
+        assert told[0] == second[place][0], place
         assert told[0] < 500, place
     assert first["locked", "auditor", f"{HOME}/report.html"][0] == 200
     # The comparison can fail: it tells a monitor's plots apart.

@@ -19,6 +19,7 @@ from rerand.audit import routes as audit
 from rerand.cohorts import routes as cohorts
 from rerand.cohorts.schemas import CohortIn
 from rerand.console import routes as console
+from rerand.console.workers import Watch
 from rerand.jobs.dispatcher import dispatching
 from rerand.notices import routes as notices
 from rerand.outcomes import routes as outcomes
@@ -80,6 +81,7 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     app.state.probe, app.state.metrics = health.Probe(service), Metrics(service.database)
+    app.state.watch = Watch(service)
     app.add_middleware(Guard, metrics=app.state.metrics)
     problems.install(app)
     for feature in _FEATURES:

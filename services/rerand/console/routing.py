@@ -8,7 +8,6 @@ from enum import Enum, auto
 from functools import partial
 from urllib.parse import urlencode
 
-from anyio import from_thread
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
@@ -54,8 +53,6 @@ class Page:
 
     async def answer(self, request: Request) -> Response:
         visit = Visit(request, ImmutableMultiDict(request.query_params.multi_items()))
-        probe = request.app.state.probe
-        request.state.checks = lambda: from_thread.run(probe.readiness).checks
         try:
             if not await run_in_threadpool(self._admit, visit):
                 return _to_sign_in(visit)

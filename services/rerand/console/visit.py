@@ -21,7 +21,6 @@ from rerand.console import rendering
 from rerand.database.connection import Database
 from rerand.errors import NotFound, Refusal
 from rerand.faults import Fault, InputError, validated
-from rerand.jobs import readiness
 from rerand.service import Service
 from rerand.trials.access import Call
 from rerand.trials.actions import show_trial
@@ -206,10 +205,7 @@ class Visit:
         self.fields = ImmutableMultiDict({**typed, **self.fields})
 
     def stalled(self, queue: str) -> bool:
-        """Whether nothing is there to run this queue's jobs."""
-        workers = self.request.state.checks().get("workers", "")
-        others_only = workers.startswith("No worker takes") and queue not in workers
-        return workers != readiness.OK and not others_only
+        return bool(self.request.app.state.watch.stalled(queue))
 
     def link(self, **changes: Any) -> str:
         """This page, with some of its query changed."""
