@@ -77,10 +77,7 @@ def _holder(session: Session, key: str) -> User | None:
             return None
         if found.user_id and not (user := session.get_one(User, found.user_id)).disabled:
             return user
-    raise NotFound(
-        "This link was already used, or has expired. Ask an administrator for a new one. "
-        "On the server, `rerand user invite NAME` prints one"
-    )
+    raise NotFound("This link was already used, or has expired. Ask an administrator for a new one")
 
 
 def _has_users(session: Session) -> bool:

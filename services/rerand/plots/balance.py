@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy.special import chdtri
 
 from rerand.plots.figures import BLUE, INK, VERMILION, literal, new_figure
@@ -97,6 +97,8 @@ def _scale(axes: Axes, distances: Sequence[float]) -> None:
     """Logarithmic, if a good balance would otherwise lie flat on the axis."""
     if min(distances) > 1e-9 and axes.get_ylim()[1] > 30 * min(distances):
         axes.set_yscale("log")
+        if axes.get_ylim()[1] < 1000 * min(distances):
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:

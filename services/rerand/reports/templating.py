@@ -70,7 +70,8 @@ def counted(count: int, noun: str) -> str:
 
 def shortened(numbers: Sequence[int]) -> str:
     shown = [f"{n:,}" for n in numbers]
-    return "; ".join([*shown[:4], "…", *shown[-4:]] if len(shown) > 10 else shown)
+    between = "; " if max(numbers, default=0) > 999 else ", "
+    return between.join([*shown[:4], "…", *shown[-4:]] if len(shown) > 10 else shown)
 
 
 def full_stop(message: object) -> str:
