@@ -32,7 +32,7 @@ def null_distribution(quantiles: Sequence[float], observed: float | None, statis
     if observed is not None:
         axes.axvline(observed, color=VERMILION, linewidth=2.5, label=f"Observed: {observed:.3g}")
     axes.set(xlabel=f"Test statistic ({statistic})", ylabel="Share of replays")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     legend(figure)
     return figure
 

@@ -19,8 +19,6 @@ def environment(*packages: str) -> Environment:
         loader=loader,
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
         auto_reload=False,
     )
     made.filters |= {"n": number, "exact": exact, "when": when, "ends": ends, "of": counted}
