@@ -79,6 +79,7 @@ def main():
         cells += [f"{seconds[-1] / seconds[0]:.1f}", f"{memory[-1] / memory[0]:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
     print("\n× is from 1,000 to 10,000 rows. Linear growth gives 10.")
+    print("On a busy machine, noise in the start-up can exceed the time for 1,000 rows.")
 
 
 if __name__ == "__main__":
