@@ -9,9 +9,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from rerand.recovery import operator
 from tests.support import data, files
 from tests.support.api import Trial, ok, places, problem
 from tests.support.reading import choice, number
+from tests.support.site import Site
 from tests.support.staff import Staff, subjects
 
 CUMULATIVE = "/cohorts?wait=60&skip_enrolled=true"
@@ -81,6 +83,25 @@ def test_an_id_that_is_nearly_an_enrolled_one_is_neither_enrolled_nor_skipped(pl
     assert "likely repeat of P1 in cohort 1" in refusal["detail"]
     ok(plain.send_cohort([people[0] | {"id": "1001"}]))
     assert "repeat of 1001 " in plain.send_cohort([people[0] | {"id": "1001.0"}]).text
+
+
+def test_a_lost_cohort_comes_back_from_its_cumulative_export(tmp_path):
+    site, book = Site(tmp_path / "home"), export(data.subjects(1, 9), "xlsx")
+    with site.running_jobs():
+        trial = Trial.create(site.user("investigator"))
+        trial.enroll(1, 4)
+        operator.back_up(site.service.database, tmp_path / "backup")
+        lost = ok(trial.post(CUMULATIVE, files=book), 201)
+    site.close()
+    operator.restore(site.settings, tmp_path / "backup")
+    site = Site(tmp_path / "home")
+    with site.running_jobs():
+        trial = Trial(site.client(trial.client.headers["Authorization"].split()[1]))
+        receipt = {"receipt": json.dumps(lost["receipt"])}
+        again = ok(trial.post(f"/recovery{CUMULATIVE}", files=book, data=receipt), 201)
+    site.close()
+    assert again["assignments"] == lost["assignments"]
+    assert again["size"] == 5
 
 
 def test_a_site_learns_nothing_of_another_from_its_file(plain_site):

@@ -36,7 +36,6 @@ _reading.__signature__ = Signature(  # type: ignore[attr-defined]
     ]
 )
 Reading = Annotated[ReadOptions | None, Depends(_reading)]
-Encoding = Reading
 
 
 class _InMemory(MultiPartParser):
