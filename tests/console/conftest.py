@@ -9,7 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.console import PASSWORD
 
 WIDE, NARROW = {"width": 1200, "height": 760}, {"width": 420, "height": 800}
-PATIENCE = int(os.environ.get("PAT", 60_000))
+PATIENCE = 60_000
+"""In milliseconds."""
 expect.set_options(timeout=PATIENCE)
 
 

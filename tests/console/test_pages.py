@@ -55,20 +55,17 @@ def test_a_warning_is_on_its_cell_and_a_file_can_be_read_again(plain_site):
         assert visitor.submit(f"{HOME}/enroll", junk).status_code == 422
 
 
-def test_a_waiting_job_says_so_and_that_no_worker_runs(idle_site, tmp_path):
+def test_a_waiting_job_says_so_and_that_no_worker_runs(idle_site, tmp_path, request):
     Trial.create(idle_site.user("lead"))
     if not idle_site.service.database.embedded:
         redis = Redis(tmp_path)
+        request.addfinalizer(redis.server.kill)
         idle_site.service.settings = replace(idle_site.settings, broker_url=redis.url)
     visitor = Visitor(idle_site, "lead")
-    try:
-        waiting = words(visitor.submit(f"{HOME}/enroll/check", draft=draft_of(visitor), sure="y"))
-        for page in (waiting, visitor.page(HOME)):
-            assert "waiting to finish" in page
-            assert "No worker is running" in page
-    finally:
-        if not idle_site.service.database.embedded:
-            redis.server.kill()
+    waiting = words(visitor.submit(f"{HOME}/enroll/check", draft=draft_of(visitor), sure="yes"))
+    for page in (waiting, visitor.page(HOME)):
+        assert "waiting to finish" in page
+        assert "No worker is running" in page
 
 
 def test_every_action_has_a_sentence():

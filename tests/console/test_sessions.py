@@ -101,3 +101,11 @@ def test_cookies_passwords_and_tokens(plain_site):
     assert is_in(secure)
     assert "is changed" in words(visitor.submit("/account/password", current=PASSWORD, **new))
     assert (is_in(visitor), is_in(secure)) == (True, False)
+
+
+def test_only_a_user_may_send_a_large_pilot(plain_site):
+    body = {"content": "{}" + " " * 2**21, "headers": {"Content-Type": "application/json"}}
+    user = plain_site.user("ann")
+    assert plain_site.client().post("/v1/planning/power", **body).status_code == 401
+    assert user.post("/v1/planning/power", **body).status_code == 422
+    assert user.post("/v1/trials", **body).status_code == 413

@@ -7,19 +7,22 @@ import time
 import numpy as np
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rerand import limits
+from rerand.accounts.tokens import authenticate
 from rerand.api.metrics import Metrics
 from rerand.api.problems import failure
 from rerand.errors import TooLarge
 
 _UPLOADS = re.compile(
-    r"/v1/trials/[^/]+/(cohorts|outcomes|recovery/cohorts)|/v1/(simulations|planning/.*)"
-    r"|/trials/[^/]+/(enroll|outcomes)|/new"
+    r"/v1/trials/[^/]+/(cohorts|outcomes|recovery/cohorts)|/trials/[^/]+/(enroll|outcomes)|/new"
 )
+_WITH_PILOTS = re.compile(r"/v1/(simulations|planning/.*)")
+"""FastAPI reads these bodies before it asks who calls, so a large one needs its token first."""
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 log = logging.getLogger(__name__)
@@ -74,14 +77,23 @@ def _limited(scope: Scope, receive: Receive) -> Receive:
     is_file = headers.get("content-type", "").lower().startswith(("multipart/", "text/"))
     nesting = Nesting()
 
+    async def fits(size: int) -> bool:
+        nonlocal limit
+        if size > limit == limits.BODY_BYTES and _WITH_PILOTS.fullmatch(scope["path"]):
+            token = headers.get("authorization", "").partition(" ")[2].strip()
+            database, (address, _) = scope["app"].state.service.database, scope["client"] or ("", 0)
+            await run_in_threadpool(authenticate, database, token, address)
+            limit = limits.UPLOAD_BYTES
+        return size <= limit
+
     async def receiving() -> Message:
         nonlocal received
-        if declared <= limit:
+        if await fits(declared):
             message = await receive()
             received += len(chunk := message.get("body", b""))
             if not is_file and nesting.feed(chunk) > limits.JSON_DEPTH:
                 raise TooLarge(f"The body nests deeper than {limits.JSON_DEPTH} levels")
-            if received <= limit:
+            if await fits(received):
                 return message
         raise TooLarge(f"The body is larger than the limit of {limit // 2**20} MiB")
 

@@ -24,8 +24,8 @@ class Sheet:
     layout: Layout
     cells: Cells
     marks: dict[tuple[int, str], list[str]] = field(default_factory=lambda: defaultdict(list))
-    loose: list[Fault] = field(default_factory=list)
-    """Those that belong to no one cell."""
+    remarks: list[Fault] = field(default_factory=list)
+    """All of them, since some belong to no one cell, and a cell may be out of sight."""
 
     def mark(self, remarks: Iterable[Fault | Notice]) -> "Sheet":
         names = [column.name for column in self.layout.columns]
@@ -35,8 +35,7 @@ class Sheet:
                 column = self.layout.id_column
             if row in self.cells and column in names:
                 self.marks[row, column].append(remark.message)
-            else:
-                self.loose.append(Fault(remark.message, remark.row, remark.column))
+            self.remarks.append(Fault(remark.message, remark.row, remark.column))
         return self
 
     @property

@@ -53,7 +53,7 @@ def check_page(visit: Visit) -> Response:
     except (Refusal, InputError) as error:
         visit.refuse(error)
         sheet = Sheet(layout, sheets.raw_cells(visit, draft, "covariates")).mark(visit.faults)
-        visit.faults, rows = sheet.loose, sheets.entry_rows(visit, len(sheet.cells))
+        rows = sheets.entry_rows(visit, len(sheet.cells))
         return visit.show("enroll_faults", sheet=sheet, draft=draft, rows=rows)
     cells = (sheets.as_cells(layout, subject) for subject in read.subjects)
     sheet = Sheet(layout, dict(zip(read.rows, cells, strict=True))).mark(read.warnings)

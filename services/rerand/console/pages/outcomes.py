@@ -25,7 +25,6 @@ def outcomes_page(visit: Visit) -> Response:
         else:
             cells = sheets.typed_cells(visit, layout)
         sheet = Sheet(layout, cells).mark(visit.faults)
-        visit.faults = sheet.loose
     return visit.show(
         "outcomes",
         outcomes=actions.show_outcomes(visit.call).outcomes,
