@@ -29,7 +29,8 @@ def milliseconds(visitor: Visitor, page: str) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         site = Site(Path(folder))
-        trial, timed = Trial.create(site.user("lead"), planned_cohorts=[100] * 100), []
+        plan = {"planned_cohorts": [100] * 100, "balance": {"budget": 1000}}
+        trial, timed = Trial.create(site.user("lead"), **plan), []
         for first, last in ((0, 100), (100, 10_000)):
             with site.running_jobs():
                 for before in range(first, last, 100):
