@@ -200,6 +200,7 @@ def test_a_practice_trial_with_a_waiting_list(new_tab, install):
     tab.fill(name="script")
     tab.press("Make a token")
     tab.look("account", "rerand_")
+    token = tab.page.locator(".good code").inner_text()
 
     tab.page.goto("/new")
     tab.upload("ward.csv", (EXAMPLES / "cohort-1.csv").read_text())
@@ -261,5 +262,6 @@ def test_a_practice_trial_with_a_waiting_list(new_tab, install):
     tab.press("Check the typed subjects")
     tab.confirm("Enroll 1 subject")
     tab.sees("Print the list", "T1")
-    tab.page.goto("/trials/ward-practice/report.html")
+    installation.run("report", "ward-practice", RERAND_TOKEN=token)
+    tab.page.goto((installation.folder / "ward-practice-report.html").as_uri())
     tab.look("report-practice", "PRACTICE TRIAL", "Put on the waiting list: 2", "Version 2")
