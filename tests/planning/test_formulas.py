@@ -217,3 +217,9 @@ def test_an_impossible_input_is_named(changes, named):
     with pytest.raises(InputError) as refused:
         sample_size(**BASE | ONE_TIME | changes)
     assert [fault.column for fault in refused.value.faults] == [named]
+
+
+def test_few_events_bring_a_warning():
+    few, many = (size_trial(assume(effect=0.5, event_rate=0.75), n).warnings for n in (40, 400))
+    assert "about 25 events" in few[0]
+    assert not many

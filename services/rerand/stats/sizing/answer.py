@@ -19,6 +19,7 @@ from rerand.stats.sizing.solving import effect_for, power_at, size_for
 
 CHECKED_SUBJECTS, CHECKED_COHORT, CHECKED_COVARIATES = 120, 30, 12
 """The range over which the sequential formula is compared with simulations."""
+CHECKED_EVENTS = 70
 
 
 class Rival(BaseModel):
@@ -169,6 +170,13 @@ def _warnings(assumed: Assumptions, n: float, subjects: int) -> Iterator[str]:
             f"subjects, in cohorts of {CHECKED_COHORT} or more, with up to {CHECKED_COVARIATES} "
             "covariates. Confirm this plan by simulation."
         )
+    if assumed.event_rate:
+        per_event = assumed.variances(assumed.effect or 1, assumed.share)[0]
+        if (events := subjects * (1 - assumed.dropout) / per_event) < CHECKED_EVENTS:
+            yield (
+                f"With about {events:.0f} events, the formula may overstate the power by several "
+                "points. Confirm this plan by simulation."
+            )
     if assumed.sequential and sum(balance.budgets) < 0.99 * (assumed.budget or 0):
         yield (
             f"Only {sum(balance.budgets):,} of the {assumed.budget:,} draws can be used, since "
