@@ -40,7 +40,7 @@ def _eventful(site):
         {"name": "time", "type": "time-to-event", "time": "days", "event": "cured"},
     ]
     staff = Staff(site, outcomes=outcomes, waiting_list={"cohort_size": 6})
-    staff.enroll(1, 14)
+    ok(staff.investigator.send_cohort(subjects(1, 14)), 201)
     staff.coordinator.record(1, 13)
     ok(staff.monitor.post("/interim?wait=60", json={}), 201)
     ok(staff.investigator.post("/amendments", json={"reason": "A new site", "add_sites": ["West"]}))

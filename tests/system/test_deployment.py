@@ -64,3 +64,19 @@ def test_unfinished_jobs_are_picked_up_after_a_crash(embedded, tmp_path):
         assert trial.send_cohort(data.subjects(70, 2)).status_code == 409
         trial.unblind()
         embedded.run("verify", trial.export(tmp_path))
+
+
+@pytest.mark.parametrize("setup", ["production", "embedded"])
+def test_a_coordinator_does_not_wait_for_another_trials_reference_set(request, setup):
+    with request.getfixturevalue(setup).client("investigator") as client:
+        long = {
+            "planned_cohorts": [60],
+            "balance": {"budget": 200_000},
+            "analysis": {"replicates": 10**5},
+        }
+        closing = Trial.create(client, name="closing", **long)
+        closing.enroll(1, 60)
+        ok(closing.post("/close"), 202)
+        wait_until(lambda: ok(closing.get("/reference"))["progress"], "the first part")
+        Trial.create(client).enroll(1, 12)
+        assert ok(closing.get("/reference"))["progress"] < 1
