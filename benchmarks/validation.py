@@ -26,6 +26,8 @@ class Scenario:
     effect: float = 0.3
     spread: float = 1
     """The first arm's outcomes are stretched by this, so only the average effect can be zero."""
+    noise: float = 1
+    """The same, for only the part that the covariates do not explain."""
     skewed: bool = False
     drift: float = 0
     outcome: str = "continuous"
@@ -47,6 +49,8 @@ SCENARIOS = {
     "1:1, unequal SDs, R² 0.8": Scenario(spread=0.5, r2=0.8),
     "2:1, unequal SDs, R² 0.2": Scenario(ratio=2, spread=0.5, r2=0.2),
     "2:1, unequal SDs, R² 0.8": Scenario(ratio=2, spread=0.5, r2=0.8),
+    "1:1, unequal noise, R² 0.8": Scenario(noise=0.3, r2=0.8),
+    "2:1, unequal noise, R² 0.8": Scenario(ratio=2, noise=0.3, r2=0.8),
     "Skewed outcome": Scenario(skewed=True),
     "1:1, cohorts of 4": Scenario(sizes=(4,) * 30),
     "2:1, cohorts of 4": Scenario(sizes=(4,) * 30, ratio=2),
@@ -78,7 +82,7 @@ def allocate(scenario, x, sites, number, **balance):
     return simulate(design, cohorts, runs=TRIALS_PER_SET + REPLICATES, seed=number.to_bytes(32))
 
 
-def potential_outcomes(scenario, base, effect, weights):
+def potential_outcomes(scenario, base, noise, effect, weights):
     """Each subject's outcome in either arm, their events, and the true effect."""
     if scenario.outcome == "binary":
         first, second = (base + effect > 0.3) * 1.0, (base > 0.3) * 1.0
@@ -88,16 +92,17 @@ def potential_outcomes(scenario, base, effect, weights):
         second = -np.log((base.argsort().argsort() + 0.5) / len(base))
         return second / np.exp(effect), second, 1.5, effect
     first = (base - base.mean()) * scenario.spread + base.mean() + effect
+    first += (scenario.noise - 1) * (noise - noise.mean())
     return first, base, None, np.average(first - base, weights=weights)
 
 
-def one_trial(scenario, base, real, reference, options):
+def one_trial(scenario, base, noise, real, reference, options):
     """For each statistic: whether it rejects without and with the effect, and how it estimates."""
     for statistic in scenario.statistics:
         tests = []
         for effect in (0, scenario.effect):
             first, second, end, truth = potential_outcomes(
-                scenario, base, effect, options.get("weights")
+                scenario, base, noise, effect, options.get("weights")
             )
             y = np.where(real, first, second)
             given = options | ({"events": y < end} if end else {})
@@ -153,9 +158,10 @@ def study(scenario, sets):
                 if scenario.skewed
                 else random.normal(size=size)
             )
-            base = x.sum(axis=1) * np.sqrt(scenario.r2 / WIDTH) + noise * np.sqrt(1 - scenario.r2)
+            noise = noise * np.sqrt(1 - scenario.r2)
+            base = x.sum(axis=1) * np.sqrt(scenario.r2 / WIDTH) + noise
             base += scenario.drift * time + 0.5 * sites * ("strata" in scenario.balance)
-            for name, row in one_trial(scenario, base, real, reference, options):
+            for name, row in one_trial(scenario, base, noise, real, reference, options):
                 found[name].append(row)
     by_set = {name: np.reshape(rows, (sets, -1, 5)).mean(axis=1) for name, rows in found.items()}
     return {
