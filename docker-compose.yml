@@ -9,6 +9,11 @@ x-rerand: &rerand
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
     RERAND_BROKER_URL: redis://redis:6379/0
     RERAND_SECRET_KEY: ${RERAND_SECRET_KEY:?Set RERAND_SECRET_KEY in .env, 32 or more characters}
+    # Optional, and passed on only if .env sets them.
+    RERAND_WEBHOOK_HOSTS:
+    RERAND_SMTP_URL:
+    RERAND_MAIL_FROM:
+    RERAND_MAIL_DOMAINS:
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

@@ -96,9 +96,9 @@ def test_a_trial_is_changed_lost_and_brought_back_from_the_command_line(
     (tmp_path / "c.csv").write_text(
         "patient,hospital,age,weight,sex,consent\nP2,South,61,,female,1"
     )
-    rerand(f"recover amended study c.csv {saved} study-designs/version-2.json")
+    rerand(f"recover cohort study c.csv {saved} --design study-designs/version-2.json")
     assert "Entered again: 2" in rerand("recover load study")
-    rerand("recover finish-list study --cohorts 3 --waiting 0 --reason Checked")
+    rerand("recover finish study --cohorts 3 --waiting 0 --reason Checked")
     assert rerand("subject list study --json") == before
     rerand("export study")
     assert "amended the design" in rerand("verify study.zip --checkpoint study-receipts")

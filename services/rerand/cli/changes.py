@@ -5,16 +5,14 @@ from typing import Annotated
 
 import typer
 
-from rerand.cli import amending, displays, notices, output, saving, waiting
+from rerand.cli import amending, displays, notices, output, waiting
 from rerand.cli.client import Client, trial_path
 from rerand.cli.output import AsJson
-from rerand.cli.receipts import recover_app
 from rerand.cli.trials import PANEL, Because, TrialName, given
 
 app = typer.Typer()
 for commands in (waiting, amending, notices):
     app.add_typer(commands.app)
-recover_app.add_typer(saving.app)
 command = partial(app.command, rich_help_panel=PANEL)
 
 OneSite = Annotated[str | None, typer.Option(help="Only this site. By default, the whole trial.")]

@@ -133,14 +133,6 @@ def cohorts(views: Sequence[Json]) -> None:
     output.table(["Cohort", "Subjects", "Status", *columns], rows)
 
 
-def dry_run(view: Json) -> None:
-    subjects = view["subjects"]
-    keys = [key for key in ("id", "site") if key in subjects[0]]
-    rows = [[*map(s.get, keys), *map(exact, s["covariates"].values())] for s in subjects]
-    output.table([*map(str.title, keys), *subjects[0]["covariates"]], rows)
-    output.note(f"Read {len(subjects):,} subjects. Nothing was stored or drawn.")
-
-
 def reference(view: Json) -> None:
     output.say(f"Enrollment is closed. Sealed a reference set of {view['replicates']:,} runs.")
     if summary := view.get("summary"):

@@ -2,18 +2,26 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from rerand.cli import displays, output
 from rerand.cli.client import Client, read_upload, trial_path
 from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import PANEL, Because, DataFile, Encoding, TrialName, given
+from rerand.cli.reading import as_query, with_reading
+from rerand.cli.trials import PANEL, Because, DataFile, TrialName, given
+from rerand.errors import Refusal
+from rerand.intake.options import ReadOptions
+from rerand.settings import write_private
 
 app = typer.Typer()
 recover_app = typer.Typer(no_args_is_help=True, help="Make a trial whole after a restore.")
 app.add_typer(recover_app, name="recover", rich_help_panel=PANEL)
+
+Folder = Annotated[Path | None, typer.Argument(show_default="TRIAL-receipts")]
+
+_WORKER = "a worker to allocate the cohort"
 
 
 @app.command(rich_help_panel=PANEL)
@@ -22,37 +30,94 @@ def checkpoint(trial: TrialName) -> None:
     output.result(Client().get(trial_path(trial, "checkpoint")), True, print)
 
 
+@recover_app.command()
+def save(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
+    """Save each cohort's subjects, receipt and design, in case of a restore. Run it often."""
+    client, folder, saved = Client(), folder or Path(f"{trial}-receipts"), []
+    for cohort in client.get(trial_path(trial, "cohorts")):
+        # With its time in the name, so that no cohort's file ever replaces another's.
+        stamp = "".join(filter(str.isdigit, cohort["submitted_at"]))
+        path = folder / f"saved-{cohort['number']:d}-{stamp}.json"
+        if cohort["status"] == "done" and not path.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            content = client.get(trial_path(trial, "recovery", "cohorts", cohort["number"]))
+            write_private(path, json.dumps(content) + "\n")
+            saved.append(str(path))
+    output.result(saved, as_json, lambda _: output.say(f"New cohorts in {folder}: {len(saved):,}"))
+
+
+@recover_app.command()
+def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
+    """Enter again the lost cohorts that `recover save` kept, with their amendments."""
+    client, folder = Client(), folder or Path(f"{trial}-receipts")
+    if not (saved := sorted(map(_read, folder.glob("saved-*.json")), key=lambda pair: pair[0])):
+        raise Refusal(f"{folder} holds nothing that `rerand recover save` wrote")
+    present, route = (
+        client.get(trial_path(trial))["cohorts"],
+        trial_path(trial, "recovery", "cohorts"),
+    )
+    views = {number: client.finish(route, _WORKER, json=body) for number, body in saved}
+    back = [view for number, view in views.items() if number > present]
+    if back or as_json:
+        output.result(back, as_json, displays.cohorts)
+    output.note(f"Entered again: {len(back):,}. The last one saved is cohort {max(views)}.")
+
+
 @recover_app.command("cohort")
+@with_reading()
 def reenter_cohort(
     trial: TrialName,
     path: DataFile,
-    receipt: Annotated[Path, typer.Argument(help="The receipt that its enrollment gave.")],
-    encoding: Encoding = None,
+    receipt: Annotated[Path, typer.Argument(help="The cohort's receipt.")],
+    design: Annotated[
+        Path | None, typer.Option(help="Its design, if an amendment was lost too.")
+    ] = None,
     as_json: AsJson = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Enter a lost cohort again. It is taken only if it matches its receipt."""
+    from rerand.intake.designs import read_design
     from rerand.verify.witnesses import read_checkpoints
 
     _, proof = next(read_checkpoints(receipt))
     view = Client().finish(
         trial_path(trial, "recovery", "cohorts"),
-        "a worker to allocate the cohort",
-        given(encoding=encoding),
+        _WORKER,
+        as_query(reading),
         files={"file": ("cohort", read_upload(path))},
-        data={"receipt": json.dumps(proof)},
+        data=given(
+            receipt=json.dumps(proof), design=design and json.dumps(read_design(design).as_json())
+        ),
     )
     output.result(view, as_json, displays.cohort)
 
 
-@recover_app.command("finish")
-def resume_enrollment(
+@recover_app.command()
+def finish(
     trial: TrialName,
     cohorts: Annotated[int, typer.Option(help="How many there are, by every site's receipts.")],
     reason: Because,
+    waiting: Annotated[
+        int | None, typer.Option(help="How many on the waiting list the sites have confirmed.")
+    ] = None,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
     """Record that no cohort is still missing, so that enrollment can go on."""
-    output.confirm(f"Has no site an arm, a code or a receipt from after cohort {cohorts}?", yes)
-    view = Client().post(trial_path(trial, "recovery"), json={"cohorts": cohorts, "reason": reason})
+    listed = f", and do these {waiting} really still wait" if waiting else ""
+    output.confirm(
+        f"Has no site an arm, a code or a receipt from after cohort {cohorts}{listed}?", yes
+    )
+    body = given(cohorts=cohorts, waiting=waiting, reason=reason)
+    view = Client().post(trial_path(trial, "recovery"), json=body)
     output.result(view, as_json, lambda _: output.say("Enrollment can go on."))
+
+
+def _read(path: Path) -> tuple[int, Any]:
+    try:
+        content = json.loads(read_upload(path))
+        json.dumps(content, allow_nan=False)
+        return int(content["receipt"]["cohort"]), content
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise Refusal(f"{path.name} is not as `rerand recover save` wrote it") from None

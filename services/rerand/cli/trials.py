@@ -21,9 +21,8 @@ command = partial(app.command, rich_help_panel=PANEL)
 
 TrialName = Annotated[str, typer.Argument(metavar="TRIAL", help="The trial's name.")]
 DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A TOML or JSON design.")]
-DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="CSV with a header row.")]
-Encoding = Annotated[
-    str | None, typer.Option(help="The file's code page, such as cp1252, if it is not Unicode.")
+DataFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="CSV, Excel, OpenDocument, SAS, SPSS or Stata.")
 ]
 Because = Annotated[str, typer.Option("--reason", help="Why. The audit log keeps it.")]
 LogForm = Annotated[Literal["jsonl", "csv"], typer.Option("--format")]

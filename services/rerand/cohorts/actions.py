@@ -6,7 +6,6 @@ from rerand import limits
 from rerand.cohorts import repeats
 from rerand.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.cohorts.storing import check_admissible, store_cohort
-from rerand.database import lineage
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.intake.rows import Source
@@ -67,7 +66,6 @@ def enroll_with_remarks(
 
     with call.write(Permission.ENROLL) as work:
         number = once(work, "cohort", key, batch.as_json("covariates"), store)
-    lineage.witness(call.service.database)
     return number, work.queued, remarks
 
 

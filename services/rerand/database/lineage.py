@@ -20,7 +20,7 @@ _POSTGRESQL = text("""
                      left(pg_walfile_name(pg_current_wal_lsn()), 8))
     FROM pg_control_system()
 """)
-_PROGRESS = text("SELECT coalesce(max(id), 0) FROM subjects")
+_PROGRESS = text("SELECT coalesce(sum(length), 0) FROM audit_logs")
 
 
 def current(session: Session) -> str:

@@ -61,7 +61,7 @@ def run_job(service: Service, job_id: int) -> None:
             if current.status != "done":
                 store(work)
                 current.status, current.error = "done", None
-        if job.kind == Kind.CUT:
+        if job.kind in (Kind.CUT, Kind.ALLOCATE):
             lineage.witness(service.database)
     except Exception as error:
         log.exception("Job failed", extra={"fields": fields})

@@ -92,7 +92,6 @@ def reenter_cohort(
         while trial.design_version < version:
             store_version(work, reading, f"Lost in a restore, and brought back by cohort {number}")
         _store(work, batch, receipt)
-    lineage.witness(call.service.database)
     return number
 
 
@@ -148,7 +147,7 @@ def resume_enrollment(call: Call, *, recovery: Recovery) -> None:
             raise Conflict(
                 f"The waiting list holds {waiting}, as it stood at the backup. Have each site "
                 "repeat its removals and corrections since then, and confirm how many are left "
-                "(`rerand recover finish-list`)"
+                "(`rerand recover finish --waiting`)"
             )
         trial.lineage = lineage.current(work.session)
         work.record(Action.RECOVERED, recovery.model_dump(exclude_none=True))

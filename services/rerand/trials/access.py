@@ -158,6 +158,8 @@ class Call:
                 data = {"trial": self.trial, "permission": permission.name}
                 chain.note(session, self.actor.name, Action.REFUSED, **data)
             raise
+        if lock:
+            lineage.witness(database)
         for disclosure in work.disclosures:
             self._record(Action.DISCLOSED, disclosure)
         if work.queued:

@@ -31,7 +31,7 @@ class Recorded:
             self._file.seek(place)
         else:
             data = self._look_ahead(len(numbers))
-        require(data, "the draws stop too soon")
+        require(data, self.fault or "the draws stop too soon")
         stage, (arms, _) = self._stage, record.read_draws(data, self._stage.size)
         for group in stage.groups:
             exact = stage.design.share * len(group)

@@ -10,7 +10,6 @@ from sqlalchemy import func, select
 
 from rerand.cohorts import admission, queries
 from rerand.cohorts.models import Subject
-from rerand.database import lineage
 from rerand.errors import Conflict, NotFound, Refusal
 from rerand.faults import InputError
 from rerand.formats.events import Action
@@ -42,8 +41,6 @@ def register_subject(call: Call, *, subject: RegistrationIn, key: str | None) ->
         batch = _read(work, subject)
         request = [batch.as_json("covariates"), subject.urgent]
         number = once(work, "registration", key, request, lambda: _store(work, batch, subject))
-    if subject.urgent:
-        lineage.witness(call.service.database)
     return number
 
 
@@ -84,7 +81,6 @@ def remove_subject(call: Call, *, request: AboutSubject, key: str | None) -> int
 
     with call.write(Permission.ENROLL) as work:
         number = once(work, "removal", key, request.model_dump(), remove)
-    lineage.witness(call.service.database)
     return number
 
 
@@ -101,7 +97,6 @@ def hasten_subject(call: Call, *, request: AboutSubject, key: str | None) -> int
 
     with call.write(Permission.ENROLL) as work:
         number = once(work, "urgency", key, request.model_dump(), hasten)
-    lineage.witness(call.service.database)
     return number
 
 
@@ -120,7 +115,6 @@ def cut_early(call: Call, *, request: EarlyCut, key: str | None) -> int:
 
     with call.write(Permission.STEER) as work:
         number = once(work, "cut", key, request.model_dump(), cut)
-    lineage.witness(call.service.database)
     return number
 
 
