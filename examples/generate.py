@@ -42,6 +42,9 @@ def main() -> None:
         for arm, shift in (("drug", EFFECT), ("placebo", 0))
     ]
     write("potential-outcomes.csv", "patient if_given systolic_week12 controlled", outcomes)
+    # Whatever arms a server gives, these show a drug with no effect.
+    untouched = [(patient, *values) for patient, arm, *values in outcomes if arm == "placebo"]
+    write("outcomes.csv", "patient systolic_week12 controlled", untouched)
 
 
 if __name__ == "__main__":

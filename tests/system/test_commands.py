@@ -85,5 +85,8 @@ def test_failures_are_brief(install, tmp_path):
 
 
 def test_the_command_starts_without_the_heavy_libraries():
-    script = "import sys, rerand.cli.main; print({'numba', 'scipy'} & sys.modules.keys())"
-    assert subprocess.check_output([sys.executable, "-c", script]) == b"set()\n"
+    script = (
+        "import sys; from rerand.cli.main import app; app(['--help'], standalone_mode=False); "
+        "print({'numba', 'scipy'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script]).endswith(b"set()\n")

@@ -64,7 +64,9 @@ def progress_of_parts(parts: Sequence[Job]) -> dict[str, Any]:
 
 
 def due(now: datetime) -> Select[Job]:
-    """Jobs that nobody holds and nothing blocks, oldest first."""
+    """Jobs that nobody holds and nothing blocks, oldest first. A real trial's come before
+    simulations.
+    """
     before = aliased(Job)
     blocked = select(before.id).where(before.id == Job.after_id, before.status != "done").exists()
     replaying = select(before.id).where(
@@ -77,7 +79,7 @@ def due(now: datetime) -> Select[Job]:
     return (
         select(Job)
         .where(Job.status == "pending", free, ~blocked, ~replaying.exists())
-        .order_by(Job.id)
+        .order_by(Job.kind == Kind.SIMULATE, Job.id)
     )
 
 

@@ -40,8 +40,7 @@ def register_subject(call: Call, *, subject: RegistrationIn, key: str | None) ->
             _require_list(work, "register a subject", urgent=subject.urgent)
         batch = _read(work, subject)
         request = [batch.as_json("covariates"), subject.urgent]
-        number = once(work, "registration", key, request, lambda: _store(work, batch, subject))
-    return number
+        return once(work, "registration", key, request, lambda: _store(work, batch, subject))
 
 
 def correct_subject(call: Call, *, change: Correction) -> int:
@@ -80,8 +79,7 @@ def remove_subject(call: Call, *, request: AboutSubject, key: str | None) -> int
         return found.number
 
     with call.write(Permission.ENROLL) as work:
-        number = once(work, "removal", key, request.model_dump(), remove)
-    return number
+        return once(work, "removal", key, request.model_dump(), remove)
 
 
 def hasten_subject(call: Call, *, request: AboutSubject, key: str | None) -> int:
@@ -96,8 +94,7 @@ def hasten_subject(call: Call, *, request: AboutSubject, key: str | None) -> int
         return found.number
 
     with call.write(Permission.ENROLL) as work:
-        number = once(work, "urgency", key, request.model_dump(), hasten)
-    return number
+        return once(work, "urgency", key, request.model_dump(), hasten)
 
 
 def cut_early(call: Call, *, request: EarlyCut, key: str | None) -> int:
@@ -114,8 +111,7 @@ def cut_early(call: Call, *, request: EarlyCut, key: str | None) -> int:
         return number
 
     with call.write(Permission.STEER) as work:
-        number = once(work, "cut", key, request.model_dump(), cut)
-    return number
+        return once(work, "cut", key, request.model_dump(), cut)
 
 
 def _require_list(work: Work, doing: str, *, urgent: bool = False) -> None:
