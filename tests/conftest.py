@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,9 @@ from tests.support.staff import Staff  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 threadpool_limits(1)
+# The tests start hundreds of commands, which would otherwise each compile the package.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+gc.set_threshold(50_000, 20, 20)  # a full collection takes a second, with all that is imported
 
 
 @pytest.hookimpl(wrapper=True)

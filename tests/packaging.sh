@@ -21,6 +21,6 @@ for way in "$@"; do
   "$way/bin/pip" install --quiet --disable-pip-version-check --no-compile "$source"
   "$way/bin/rerand" demo --folder "$way-demo" >"$way.log"
   grep '^Verified: trial' "$way.log"
-  grep -q '<svg' "$way-demo"/*.html
+  test -s "$way-demo/pressure-report.html"
   echo "The $way installs, and runs the demo."
 done

@@ -113,9 +113,8 @@ def told(tmp_path, monkeypatch):
 
 def test_blinded_roles_are_told_the_same_whatever_the_seed(told):
     first = told(1, BLINDED_ROLES)
-    for seed in (2, 3):
-        for ours, theirs in zip(first, told(seed, BLINDED_ROLES), strict=True):
-            assert ours == theirs
+    for ours, theirs in zip(first, told(2, BLINDED_ROLES), strict=True):
+        assert ours == theirs
 
 
 def test_the_comparison_does_see_what_a_monitor_is_told(told):

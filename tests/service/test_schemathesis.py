@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+import pytest
 import requests
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
@@ -10,6 +11,7 @@ from hypothesis.errors import Unsatisfiable
 from tests.support.staff import Staff
 
 
+@pytest.mark.parametrize("idle_site", ["postgresql"], indirect=True)  # it refuses more than SQLite
 def test_no_request_gets_a_500(idle_site):
     with idle_site.running_jobs():
         staff = Staff(idle_site)

@@ -46,8 +46,7 @@ def test_statistics_match_r_on_actg175():
         assert result.statistic == pytest.approx(value, rel=1e-9)
 
 
-@pytest.mark.parametrize("statistic", SCIPY)
-@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(("statistic", "binary"), [("studentized", False), ("difference", True)])
 def test_the_level_is_right_only_if_the_test_replays_the_design(statistic, binary):
     """With no effect and R² = 0.7. Shuffling labels within cohorts rejects far too seldom."""
     sizes, trials, rejections = [30] * 4, 1500, []

@@ -13,7 +13,8 @@ def test_the_demo(install, tmp_path):
     shown = install(database_url=unreachable).run("demo").stdout
     for expected in ("synthetic", "Imbalance M", "p-value", "Verified: trial", "What to try next"):
         assert expected in shown
-    assert (tmp_path / "rerand-demo" / "pressure.zip").exists()
+    for name in ("pressure.zip", "pressure-report.html"):
+        assert (tmp_path / "rerand-demo" / name).exists()
 
 
 def test_a_trial_from_the_command_line(embedded, tmp_path):

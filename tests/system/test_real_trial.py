@@ -15,7 +15,7 @@ SIZES = [110, 110, 110, 110, 108]
 def test_ucec(request, setup, tmp_path):
     site, patients = request.getfixturevalue(setup), data.ucec()
     cohorts = [patients[start : start + 110] for start in range(0, 548, 110)]
-    design = data.ucec_design(SIZES)
+    design = data.ucec_design(SIZES, budget=2000)
     with site.client("investigator") as client:
         trial, arms = Trial.create(client, design), []
         for number, cohort in enumerate(cohorts, 1):

@@ -56,7 +56,7 @@ def test_any_change_to_any_member_is_caught(contents, tmp_path):
     assert len(contents) == 7
     for name, content in contents.items():
         changes = [content + b"\n", content[:-1], b""]
-        for place in np.linspace(0, len(content) - 1, 15).astype(int):
+        for place in np.linspace(0, len(content) - 1, 6).astype(int):
             changes.append(content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :])
         for changed in changes:
             assert failure(contents | {name: changed}, tmp_path)

@@ -1,5 +1,6 @@
 """Starting the HTTP server."""
 
+import gc
 import re
 import socket
 import sys
@@ -24,6 +25,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     if not settings.broker_url:
         print("Preparing the kernel. The first start takes a few seconds.", file=sys.stderr)
         warm_up()
+    gc.freeze()  # or each full collection walks all that was imported, and holds up every request
     with _listen(host, port) as listener:
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         if key := invitations.first_key(service.database):

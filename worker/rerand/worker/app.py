@@ -1,5 +1,6 @@
 """Starting a Celery worker."""
 
+import gc
 import logging
 import os
 from collections.abc import Sequence
@@ -41,6 +42,7 @@ def work(settings: Settings, queues: Sequence[str], processes: int) -> None:
     signals.setup_logging.connect(lambda **_: logs.configure(), weak=False)
     signals.worker_ready.connect(lambda **_: log.info("Worker ready"), weak=False)
     service.database.engine.dispose()
+    gc.freeze()  # the children then share what was imported
     app.worker_main(
         [
             "--quiet",
