@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import peer
 from rerand.stats import Design, simulate
 
-ROUNDS = 7
+ROUNDS = 12
 
 
 def nanoseconds_per_candidate(size, width, ratio=1, strata=0, runs=2000, threads=1):

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 
-def nanoseconds_per_candidate(subjects, covariates, seconds=0.3):
+def nanoseconds_per_candidate(subjects, covariates, seconds=0.5):
     """Its best batch, over several batch sizes."""
     rows = np.random.default_rng(1).standard_normal((subjects, covariates), np.float32)
     generator, rates, middle = np.random.SFC64(1), [], subjects // 2

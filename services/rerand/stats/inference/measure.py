@@ -62,10 +62,12 @@ class Linear:
 
     def values(self, effects: Floats) -> Floats:
         a, b, v0, v1, v2 = self.terms[:, :, None]
-        shift, rounding = effects / self.sample.unit, 1e-13 / len(self.sample.y)
-        difference: Floats = a - b * shift
+        unit, rounding = self.sample.unit, 1e-13 / len(self.sample.y)
         if not self.studentized:
-            return difference * self.sample.unit
+            plain: Floats = a * unit - b * effects
+            return plain
+        shift = np.clip(effects, -1e100 * unit, 1e100 * unit) / unit  # so that it can be squared
+        difference = a - b * shift
         # Where the run is the real trial or its mirror image, δ has no effect on the variance.
         variance = v0 + np.where(v2 > rounding, shift * (v2 * shift - 2 * v1), 0)
         variance[variance <= rounding] = 0
