@@ -141,6 +141,16 @@ def test_a_notice_is_given_up_and_can_be_sent_again(quiet_site, told, receiver, 
     assert (statuses(told), len(receiver.calls)) == ([("cancelled", 0), ("sent", 1)], 1)
 
 
+def test_removing_a_recipient_does_not_take_back_news_of_an_emergency(quiet_site, told, receiver):
+    ok(told.post("/recipients", json={"url": receiver.url}))
+    ok(told.send_cohort(data.subjects(1, 3), wait=0), 202)
+    work_off(quiet_site)
+    ok(told.post("/emergencies", json={"id": "P1", "reason": "Overdose"}))
+    ok(told.request("DELETE", "/recipients/1"))
+    send_due(quiet_site.service)
+    assert [json.loads(call.body)["type"] for call in receiver.calls] == ["subject.unblinded"]
+
+
 def test_only_what_the_operator_lists_can_be_added(quiet_site, receiver, mailbox):
     trial = Trial.create(quiet_site.user("investigator"))
     for address in ({"url": receiver.url}, ADDRESS):

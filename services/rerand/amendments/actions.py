@@ -21,6 +21,8 @@ from rerand.roles import Role
 from rerand.stats import workload
 from rerand.stats.design import Design
 from rerand.stats.design.amending import Change, check_amendment
+from rerand.stats.spellings import is_missing
+from rerand.subjects import oversight
 from rerand.text import fold
 from rerand.trials.access import Call, Denied, Work
 from rerand.trials.models import DesignVersion, State
@@ -128,6 +130,12 @@ def _require_rights(work: Work, changes: Sequence[Change]) -> None:
         if Role.MONITOR in work.member.roles or may_have_looked:
             message = "Whoever could see interim results may not add outcomes or analyses"
             raise Denied(message, Permission.PRESPECIFY)
+        if oversight.has_seen_many(work):
+            message = (
+                "You have unblinded so many subjects that you no longer count as blind. Another "
+                "investigator, or a statistician, must add outcomes and analyses"
+            )
+            raise Denied(message, Permission.PRESPECIFY)
 
 
 def _against_subjects(work: Work, new: Design) -> Iterator[Fault]:
@@ -150,13 +158,20 @@ def _against_subjects(work: Work, new: Design) -> Iterator[Fault]:
 
 
 def _against_outcomes(work: Work, new: Design) -> Iterator[Fault]:
-    """A new outcome may share a column, and then asks more of the values in it."""
+    """A new outcome may share a column, or a new missing code be a number that is on record."""
     for name, column in work.design.outcome_columns.items():
-        if (stricter := new.outcome_columns[name]).kind != column.kind:
+        stricter = new.outcome_columns[name]
+        if (stricter.kind, stricter.missing_codes) != (column.kind, column.missing_codes):
             query = queries.subjects(work).join(OutcomeValue).where(OutcomeValue.name == name)
             values = work.session.scalars(query.with_only_columns(OutcomeValue.value)).all()
             if not all(map(stricter.admits, values)):
                 yield Fault("Some values on record do not suit the new outcome", column=name)
+            if any(v is not None and is_missing(v, stricter.missing_codes) for v in set(values)):
+                cause = (
+                    "Some values on record are a new missing code, and would be analysed as "
+                    "numbers. Take them back first: send null for them in JSON, with a reason"
+                )
+                yield Fault(cause, column=name)
 
 
 def _events(work: Work) -> Sequence[dict[str, Any]]:

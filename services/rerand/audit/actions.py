@@ -86,6 +86,8 @@ def export_bundle(call: Call) -> IO[bytes]:
         withheld = _withheld(work)
         checkpoint = work.sign(work.record(Action.EXPORTED, {"withheld": withheld}))
         trial_id = work.trial.id
+        if not withheld:
+            work.disclose("log")
     database = call.service.database
     entries = chain.read(database, call.trial, checkpoint["length"], withheld)
     first, _ = next(entries)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sqlalchemy import Select, func, select
 
 from rerand.cohorts.models import Subject
-from rerand.cohorts.repeats import refuse_repeats
+from rerand.cohorts.repeats import refuse_repeats, twin
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.intake.subjects import Batch
@@ -114,7 +114,7 @@ def _refuse_waiting(work: Work, batch: Batch) -> None:
     listed = {row.key: row.label for row in work.session.execute(query)}
     faults = []
     for subject in batch.subjects if listed else ():
-        if label := listed.get(id_key(subject.id)):
+        if label := listed.get(key := id_key(subject.id)) or listed.get(twin(key)):
             spelled = "" if label == subject.id else f", as {label}"
             cause = f"{subject.id} is already on the waiting list{spelled}"
             faults.append(Fault(cause, subject.row, batch.id_column))

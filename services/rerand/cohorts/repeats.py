@@ -12,7 +12,7 @@ from rerand.cohorts.schemas import Change
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.intake.rows import Source, Upload
-from rerand.intake.subjects import Batch
+from rerand.intake.subjects import Batch, Incoming
 from rerand.subjects.models import Standing
 from rerand.text import fold, id_key
 from rerand.trials.access import Work
@@ -26,12 +26,17 @@ class OnRecord:
     covariates: dict[str, Any] = field(repr=False)
 
 
+def twin(key: str) -> str | None:
+    """The same id by another key: a program that takes ids for numbers writes 1001 as 1001.0."""
+    if not (whole := key.removesuffix(".0")).isdigit():
+        return None
+    return f"{key}.0" if whole == key else whole
+
+
 def refuse_repeats(work: Work, batch: Batch) -> None:
     keys = [id_key(subject.id) for subject in batch.subjects]
-    # A program that takes ids for numbers writes 1001 as 1001.0.
-    twins = {
-        k: k[:-2] if k.endswith(".0") else f"{k}.0" for k in keys if k.removesuffix(".0").isdigit()
-    }
+    twins = {key: other for key in keys if (other := twin(key))}
+    _refuse_twins(batch, keys)
     query = select(Subject.key, Subject.label, Subject.cohort, Standing.site_key).join(Standing)
     query = query.where(Subject.trial_id == work.trial.id)
     enrolled = {
@@ -57,6 +62,18 @@ def refuse_repeats(work: Work, batch: Batch) -> None:
         advice = ", or use the skip_enrolled option" if exact else ""
         advice = f"Nothing was stored. Send only new subjects{advice}"
         raise Conflict(f"{faults[0].message}{others}. {advice}", faults)
+
+
+def _refuse_twins(batch: Batch, keys: list[str]) -> None:
+    earlier: dict[str | None, Incoming] = {}
+    faults = []
+    for subject, key in zip(batch.subjects, keys, strict=True):
+        if first := earlier.get(twin(key)):
+            cause = f"{subject.id} is a likely repeat of {first.id} in row {first.row}"
+            faults.append(Fault(cause, subject.row, batch.id_column))
+        earlier[key] = subject
+    if faults:
+        raise Conflict(f"{faults[0].message}. Nothing was stored", faults)
 
 
 def to_skip(work: Work, source: Source, *, before: int) -> Callable[[str], bool] | None:

@@ -5,12 +5,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.orm import Session
 
 from rerand.errors import SetupError
 from rerand.settings import Settings
+
+_POSTGRESQL_SETTINGS = {
+    "lock_timeout": "60s",
+    "synchronous_commit": "on",  # an acknowledged cohort is on disk
+    # A process that hangs, or whose machine has died, must not keep a trial's lock for hours.
+    "idle_in_transaction_session_timeout": "120s",
+    "tcp_keepalives_idle": "10s",
+    "tcp_keepalives_interval": "5s",
+    "tcp_keepalives_count": "3",
+}
 
 
 class Database:
@@ -29,9 +39,15 @@ class Database:
             yield session
 
     @contextmanager
-    def write(self) -> Iterator[Session]:
-        """Commits on leaving the block, or stores nothing."""
+    def write(self, *, silence: float | None = None) -> Iterator[Session]:
+        """Commits on leaving the block, or stores nothing.
+
+        After `silence` seconds without a statement, PostgreSQL gives it up and frees its locks.
+        """
         with Session(self.writer, expire_on_commit=False) as session, session.begin():
+            if silence and not self.embedded:
+                limit = ("idle_in_transaction_session_timeout", f"{silence * 1000:.0f}")
+                session.execute(select(func.set_config(*limit, True)))
             yield session
 
 
@@ -63,8 +79,7 @@ def _postgresql(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
-        connection.execute("SET lock_timeout = '60s'")
-        connection.execute("SET synchronous_commit = on")  # an acknowledged cohort is on disk
+        connection.execute(";".join(f"SET {k} = '{v}'" for k, v in _POSTGRESQL_SETTINGS.items()))
         connection.commit()
 
     return engine

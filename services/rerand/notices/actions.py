@@ -2,7 +2,7 @@
 
 import secrets
 
-from sqlalchemy import func, select, update
+from sqlalchemy import func, select
 
 from rerand import clock, limits
 from rerand.errors import Conflict, NotFound, Refusal
@@ -42,9 +42,12 @@ def remove_recipient(call: Call, *, number: int) -> RecipientView:
     with call.write(Permission.MANAGE) as work:
         if (recipient := _find(work, number)).active:
             recipient.active = False
-            theirs = update(Notice).filter_by(trial_id=work.trial.id, recipient=number)
+            theirs = select(Notice).filter_by(trial_id=work.trial.id, recipient=number)
             unsent = theirs.where(Notice.status.in_(["pending", "failed"]))
-            work.session.execute(unsent.values(status="cancelled"))
+            for notice in work.session.scalars(unsent.with_for_update()).all():
+                # Or whoever unblinds a subject could take back the news of it.
+                if notice.content["type"] != Action.SUBJECT_UNBLINDED:
+                    notice.status = "cancelled"
             work.record(Action.RECIPIENT_REMOVED, {"recipient": number})
         return _view(recipient)
 

@@ -27,7 +27,7 @@ def list_recipients(call: Manager) -> list[RecipientView]:
 
 @router.delete("/recipients/{number}")
 def remove_recipient(call: Manager, number: Number) -> RecipientView:
-    """Tell them nothing more. Notices that have not yet reached them are cancelled."""
+    """Tell them nothing more. Unsent notices are cancelled, except those of emergencies."""
     return actions.remove_recipient(call, number=number)
 
 

@@ -33,11 +33,14 @@ def record_outcomes(
     batch = read_outcomes(design, source, enrolled=ids.__contains__)
     # In a file a blank only means "not known yet". In JSON, null with a reason takes a value back.
     erasing = reason is not None and not isinstance(source, Upload)
+
+    def store() -> int:
+        if work.design.outcomes != design.outcomes:  # the file was read outside the lock
+            raise Conflict("Nothing was stored. The design was amended just now, so send it again")
+        return _store(work, batch, ids, reason, erasing)
+
     with call.write(Permission.RECORD) as work:
-        request = [batch.as_json("outcomes"), reason]
-        stored = once(
-            work, "outcomes", key, request, lambda: _store(work, batch, ids, reason, erasing)
-        )
+        stored = once(work, "outcomes", key, [batch.as_json("outcomes"), reason], store)
         return OutcomesReceipt(stored=stored, outcomes=_completeness(work))
 
 

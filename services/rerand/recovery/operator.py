@@ -63,7 +63,7 @@ def restore(settings: Settings, backup: Path) -> list[str]:
 def pause_all(database: Database) -> list[str]:
     """For a restore that the database cannot notice, such as of a whole disk or machine."""
     with database.write() as session:
-        query = select(Trial).filter_by(state=State.ENROLLING).order_by(Trial.id)
+        query = select(Trial).where(Trial.state != State.UNBLINDED).order_by(Trial.id)
         trials = session.scalars(query.with_for_update(key_share=True)).all()
         for trial in trials:
             trial.lineage = _UNKNOWN

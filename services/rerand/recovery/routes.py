@@ -56,6 +56,6 @@ def save_cohort(call: Manager, k: Number) -> SavedCohort:
 
 @router.post("")
 def resume_enrollment(call: Manager, recovery: Recovery) -> TrialView:
-    """Record that no cohort is still missing after a restore, so that enrollment can go on."""
+    """Record that nothing is still missing after a restore, so that the trial can go on."""
     actions.resume_enrollment(call, recovery=recovery)
     return show_trial(call)

@@ -22,7 +22,7 @@ from rerand.subjects.schemas import (
     SubjectView,
 )
 from rerand.text import fold
-from rerand.trials.access import Call, Work
+from rerand.trials.access import RESTORED, Call, Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
 
@@ -63,13 +63,22 @@ def change_subject(call: Call, *, change: SubjectChange) -> SubjectView:
 def find(work: Work, match: ColumnElement[bool], doing: Permission) -> tuple[Subject, Standing]:
     query = queries.subjects(work).join(Standing).with_only_columns(Subject, Standing)
     if (found := work.session.execute(query.where(match)).first()) is None:
-        hint = (
-            ". Those who still wait are under `rerand waiting`" if work.design.waiting_list else ""
-        )
+        hint = ""
+        if work.restored and work.trial.state == State.ENROLLING:
+            hint = f". {RESTORED}. Until then, the pharmacy's records say what was dispensed"
+        elif work.design.waiting_list:
+            hint = ". Those who still wait are under `rerand waiting`"
         raise NotFound(f"The trial has no such subject. Check each letter and digit{hint}")
     subject, standing = found
     work.require_site(standing.site, doing)
     return subject, standing
+
+
+def at_own_sites(work: Work, labels: list[str]) -> list[str]:
+    if work.sites is None or not labels:
+        return labels
+    query = queries.visible_subjects(work).where(Subject.label.in_(labels))
+    return list(work.session.scalars(query.with_only_columns(Subject.label)))
 
 
 def checked_change(design: Design, change: Correction) -> dict[str, Any]:
@@ -106,6 +115,7 @@ def _views(work: Work, query: Select[Subject], offset: int, limit: int) -> list[
     theirs = select(Emergency).where(Emergency.subject_id.in_([row[0].id for row in rows]))
     for emergency in work.session.scalars(theirs.order_by(Emergency.number)):
         notice = EmergencyNotice.model_validate(emergency, from_attributes=True)
+        notice.gives_away = at_own_sites(work, notice.gives_away)
         notices[emergency.subject_id].append(notice)
     return [
         SubjectView(

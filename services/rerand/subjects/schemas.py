@@ -36,7 +36,7 @@ class EmergencyNotice(BaseModel):
     requested_by: str
     requested_at: datetime
     gives_away: list[str] = Field(
-        description="Cohort-mates whose arm follows, whatever this one is"
+        description="Cohort-mates at your sites whose arm follows, whatever this one is"
     )
 
 

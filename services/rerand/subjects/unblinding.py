@@ -1,9 +1,5 @@
 """The two ways to one subject's arm in a blinded trial. Both need only the database."""
 
-import math
-from collections.abc import Collection, Mapping
-from fractions import Fraction
-
 from sqlalchemy import select
 
 from rerand import clock
@@ -11,8 +7,9 @@ from rerand.cohorts import queries
 from rerand.cohorts.models import Assignment, Subject
 from rerand.errors import Conflict
 from rerand.formats.concealment import as_code
+from rerand.formats.emergencies import given_away
 from rerand.formats.events import Action
-from rerand.subjects.actions import find
+from rerand.subjects.actions import at_own_sites, find
 from rerand.subjects.models import Emergency
 from rerand.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.trials.access import Call, Work
@@ -46,7 +43,7 @@ def unblind_subject(call: Call, *, request: EmergencyRequest, key: str | None) -
         return EmergencyView(
             id=subject.label,
             arm=arm,
-            gives_away=emergency.gives_away,
+            gives_away=at_own_sites(work, emergency.gives_away),
             requested_by=emergency.requested_by,
             requested_at=emergency.requested_at,
         )
@@ -84,21 +81,3 @@ def _store(work: Work, subject: Subject, reason: str) -> int:
         )
     )
     return int(event["number"])
-
-
-def given_away(
-    arms: Mapping[str, int], known: Collection[str], share: Fraction
-) -> tuple[list[str], list[str]]:
-    """Whose arms follow from the known ones and the group's counts.
-
-    The first list holds whatever the known arms are, so anyone may see it. The second depends on
-    them: that two of four give away the rest shows that those two share an arm.
-    """
-    hidden = [label for label in arms if label not in known]
-    counts = {math.floor(share * len(arms)), math.ceil(share * len(arms))}
-    seen = sum(arms[label] for label in known)
-    possible = {count - seen for count in counts if 0 <= count - seen <= len(hidden)}
-    return (
-        hidden if len(hidden) == len(counts) == 1 else [],
-        hidden if possible in ({0}, {len(hidden)}) else [],
-    )

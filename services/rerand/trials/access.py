@@ -27,6 +27,12 @@ RESTORED = (
     "The database was restored from a backup, so later cohorts may be lost. An investigator must "
     "enter them again with their receipts, or record that none were lost: see `rerand recover`"
 )
+RESTORED_LATE = (
+    "The database was restored from a backup, so later outcomes and corrections may be lost. Enter "
+    "them again. An investigator must then record that nothing is missing: `rerand recover finish`"
+)
+WORKER_SILENCE = 30
+"""Seconds. A worker that hangs while it has a trial's lock would hold up every emergency."""
 _NEXT_STEP = {
     State.ENROLLING: "It is still enrolling. Close enrollment, load the outcomes, lock, unblind",
     State.CLOSED: "It is closed to enrollment. Next: load the outcomes, lock them, then unblind",
@@ -62,7 +68,11 @@ class Work:
     def restored(self) -> bool:
         """Whether the database was restored, and nobody has yet said what that lost."""
         trial = self.trial
-        return trial.state == State.ENROLLING and trial.lineage != lineage.current(self.session)
+        return trial.state != State.UNBLINDED and trial.lineage != lineage.current(self.session)
+
+    @property
+    def restore_advice(self) -> str:
+        return RESTORED if self.trial.state == State.ENROLLING else RESTORED_LATE
 
     @property
     def sees_interim(self) -> bool:
@@ -94,7 +104,7 @@ class Work:
 
     def require_whole(self, doing: str) -> None:
         if self.restored:
-            raise Conflict(f"You cannot {doing} now. {RESTORED}")
+            raise Conflict(f"You cannot {doing} now. {self.restore_advice}")
 
     def disclose(self, what: str, **which: Any) -> None:
         """Say that the answer shows what blinded roles may not see. It is recorded first."""
@@ -181,6 +191,6 @@ class Call:
 @contextmanager
 def service_work(service: Service, trial_id: int | None, *, write: bool = False) -> Iterator[Work]:
     database = service.database
-    with database.write() if write else database.read() as session:
+    with database.write(silence=WORKER_SILENCE) if write else database.read() as session:
         lock = {"key_share": True} if write else None
         yield Work(service, session, session.get_one(Trial, trial_id, with_for_update=lock))

@@ -22,9 +22,10 @@ from rerand.service import Service
 from rerand.stats import rules
 from rerand.stats.design import Design
 from rerand.stats.planning import plan
+from rerand.subjects import oversight
 from rerand.subjects.models import Emergency
 from rerand.trials import approvals
-from rerand.trials.access import RESTORED, Call, Work
+from rerand.trials.access import Call, Work
 from rerand.trials.models import DesignVersion, Member, State, Trial
 from rerand.trials.permissions import Permission
 from rerand.trials.retries import once
@@ -120,7 +121,8 @@ def show_trial(call: Call) -> TrialView:
         reference = work.session.get(ReferenceSet, trial.id)
         unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
         restored, waiting = work.restored, admission.count_waiting(work)
-        warnings = [*([f"{RESTORED}."] if restored else []), *_warnings(work, waiting)]
+        warnings = [f"{work.restore_advice}."] if restored else []
+        warnings += [*oversight.warnings(work), *_warnings(work, waiting)]
         pauses = admission.pauses(work)
         theirs = [p for p in pauses.values() if not p.site or work.is_own(p.site)]
         return TrialView(

@@ -37,6 +37,7 @@ def lock_trial(call: Call) -> None:
     with call.write(Permission.MANAGE) as work:
         work.require_state("lock the trial", State.CLOSED, State.LOCKED, State.UNBLINDED)
         if work.trial.state == State.CLOSED:
+            work.require_whole("lock the trial")
             work.trial.state = State.LOCKED
             work.record(Action.LOCKED, {})
 
@@ -53,12 +54,14 @@ def unblind_trial(call: Call) -> None:
                 "Wait until closing has finished, then unblind"
             )
         if work.trial.state == State.LOCKED:
+            work.require_whole("unblind the trial")
             approval = approvals.ask(work, Step.UNBLIND, {}) if work.trial.needs_two else None
             if approval is None or approval.status == "approved":
                 reveal(work, approval)
 
 
 def reveal(work: Work, approval: Approval | None) -> None:
+    work.require_whole("unblind the trial")
     work.trial.state = State.UNBLINDED
     data = {"seed": work.seed().hex(), "approval": approval and approval.number}
     work.record(Action.UNBLINDED, data)
