@@ -55,7 +55,7 @@ def test_a_log_that_lost_a_cohort_is_caught(plain_site, enrolled, tmp_path, expo
 def test_without_the_key_a_rehashed_log_fails_on_its_own(enrolled, tmp_path):
     contents = bundles.members(enrolled[0].export(tmp_path))
     log = bundles.events(contents)
-    log[1]["actor"] = "someone-else"
+    log[1]["time"] = log[0]["time"]
     with pytest.raises(Mismatch, match="did not sign"):
         verify_bundle(bundles.save(bundles.forged(contents, log), tmp_path))
 

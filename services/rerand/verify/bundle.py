@@ -40,7 +40,7 @@ def verify_bundle(
             with examining(f"Event {event['number']} ({event['action']})"):
                 history.follow(event)
         _check_members(archive, history)
-    return _report(history, len(witnesses.held))
+    return _report(history, witnesses)
 
 
 def _check_chain(archive: Archive, witnesses: Witnesses) -> tuple[bytes | None, list[str]]:
@@ -82,16 +82,23 @@ def _check_content(archive: Archive, name: str, rows: Iterable[bytes], source: s
         require(not member.read(1), f"{name} differs from {source}: it has more at its end")
 
 
-def _report(history: History, witnesses: int) -> Report:
+def _report(history: History, witnesses: Witnesses) -> Report:
     last, results = history.ledger.last, history.results
     report = Report(history.design.name, history.state, last["number"], last["hash"])
     report.analyses, report.notes = results.analyses, history.notes + history.people.notes
-    report.checkpoints = witnesses
+    report.checkpoints = held = len(witnesses.held) - len(witnesses.outlived)
     checked, unchecked = report.checked, report.unchecked
-    checked.append(f"The chain of {count(report.events, 'event')}, and the order of the steps")
+    checked.append(
+        f"The chain of {count(report.events, 'event')}, the order of the steps, and who took each"
+    )
     allocations = f"{count(history.allocated, 'cohort')} and {count(history.draws, 'draw')}"
-    if witnesses:
-        checked.append(f"The log, against {count(witnesses, 'checkpoint')} kept elsewhere")
+    if held:
+        checked.append(f"The log, against {count(held, 'checkpoint')} kept elsewhere")
+    unchecked += [
+        f"The events that {name} saw, which a restore lost. It vouches only for that cohort's "
+        "subjects and arms"
+        for name in witnesses.outlived
+    ]
     if history.design.blinded:
         checked.append("That two members agreed to whatever showed the arms")
     if history.seed is None:
@@ -117,4 +124,8 @@ def _report(history: History, witnesses: int) -> Report:
     checked.append("The bundle's signature, and its other members against the log")
     if waiting := len(history.cohorts) - history.allocated:
         unchecked.append(f"{count(waiting, 'cohort')} not yet allocated at the time of export")
+    unchecked += [
+        f"Analysis {number}, which was asked for but has no result in the log"
+        for number in results.unanswered
+    ]
     return report

@@ -12,7 +12,7 @@ from rerand.formats.ledger import Ledger
 from rerand.stats import workload
 from rerand.text import fold, id_key
 from rerand.verify.findings import compare, require
-from rerand.verify.people import People
+from rerand.verify.people import AT_SITES, People
 
 Event = Mapping[str, Any]
 
@@ -38,12 +38,13 @@ class Enrollment:
         self._taken = Counter[str]()
         """Places by site, of those enrolled and those who wait."""
         self._registrations = 0
+        self._recovering = False
+        """A lost cohort was entered again, and nobody has yet said that it was the last."""
 
     def follow(self, event: Event, bodies: Event) -> None:
         data = event["data"]
         match event["action"]:
             case Action.PAUSED | Action.RESUMED:
-                self._people.require_role(event, "investigator")
                 require(data["reason"], "it has no reason")
                 pausing = event["action"] == Action.PAUSED
                 require((_site(data) in self._paused) != pausing, "it changes nothing")
@@ -58,8 +59,10 @@ class Enrollment:
             case Action.SUBMITTED:
                 self._submitted(event, bodies["subjects"])
             case Action.RECOVERED:
+                self._recovering = False
                 compare("the number who wait", data.get("waiting", 0), len(self._list))
             case Action.CLOSED:
+                self._require_whole()
                 require(not self._list, "subjects were left on the waiting list")
 
     def _registered(self, event: Event, subject: dict[str, Any]) -> None:
@@ -68,10 +71,15 @@ class Enrollment:
         compare("its number", event["data"]["registration"], self._registrations)
         compare("confirmation", subject.pop("confirmations"), list(design.confirmations or ()))
         require(subject["id"] not in self._ledger.subjects, "the subject is already enrolled")
+        self._people.require_sites(event, [subject.get("site")])
         self._admit([subject])
         self._list[id_key(subject["id"])] = Waiting(subject, datetime.fromisoformat(event["time"]))
 
+    def _require_whole(self) -> None:
+        require(not self._recovering, "no investigator had accounted for the restore")
+
     def _admit(self, subjects: list[Any]) -> None:
+        self._require_whole()
         waits = any(id_key(subject["id"]) in self._list for subject in subjects)
         require(not waits, "a subject is already on the waiting list")
         sites = [_site(subject) for subject in subjects]
@@ -106,7 +114,10 @@ class Enrollment:
 
     def _submitted(self, event: Event, body: Event) -> None:
         subjects = body["subjects"]
+        self._people.require_sites(event, [subject.get("site") for subject in subjects])
         if "receipt" in event["data"]:  # lost in a restore, with the events that led to it
+            self._people.require_role(event, "investigator")
+            self._recovering = True
             for subject in subjects:
                 if waiting := self._list.pop(id_key(subject["id"]), None):
                     self._taken[_site(waiting.subject)] -= 1
@@ -114,6 +125,7 @@ class Enrollment:
         elif body["source"].get("format") == FROM_LIST:
             self._cut(event, subjects, body["source"])
         else:
+            self._people.require_role(event, *AT_SITES)
             self._admit(subjects)
             if self._ledger.design.waiting_list:
                 self._people.require_role(event, "investigator")
@@ -123,6 +135,7 @@ class Enrollment:
         design, cause = self._ledger.design, source["cause"]
         require(rule := design.waiting_list, "the design has no waiting list")
         assert rule
+        self._require_whole()
         require("" not in self._paused, "enrollment was paused")
         free = (w for w in self._list.values() if _site(w.subject) not in self._paused)
         if cause == "urgent":
@@ -137,6 +150,7 @@ class Enrollment:
             require(source.get("reason"), "an early cut has no reason")
             self._note(event, f"cut the waiting list early: {source['reason']}")
         elif cause == "urgent":
+            self._people.require_role(event, *AT_SITES)
             self._note(event, "had a subject allocated alone, as urgent")
         else:
             require(event["actor"] == SERVICE_ACTOR, "a member made a cut that is a worker's")

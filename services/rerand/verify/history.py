@@ -1,6 +1,7 @@
 """Following a trial's log: each step must be allowed where it stands, and recompute the same."""
 
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from typing import Any
 
 from rerand import limits
@@ -14,8 +15,10 @@ from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
 from rerand.stats.stage import Stages
 from rerand.stats.values import covariate_value
+from rerand.text import id_key
 from rerand.verify.allocations import check_allocation
 from rerand.verify.archive import Archive
+from rerand.verify.emergencies import Emergencies
 from rerand.verify.enrollment import Enrollment
 from rerand.verify.findings import Mismatch, compare, examining, require
 from rerand.verify.people import People
@@ -33,11 +36,13 @@ _ALLOWED_IN = {
     Action.SEALED: {"closed", "locked"},
     Action.OUTCOMES_RECORDED: {"enrolling", "closed"},
     Action.SUBJECT_CHANGED: {"enrolling", "closed"},
-    Action.RECOVERED: {"enrolling"},
+    Action.RECOVERED: {"enrolling", "closed", "locked"},
     Action.LOCKED: {"closed"},
     Action.UNBLINDED: {"locked"},
 }
 _LEADS_TO = {Action.CLOSED: "closed", Action.LOCKED: "locked", Action.UNBLINDED: "unblinded"}
+_SKEW = timedelta(minutes=5)
+"""By which the clocks of two servers may differ without a note."""
 
 
 class History:
@@ -68,6 +73,9 @@ class History:
         self.people = People(first["actor"])
         self.notes: list[str] = ["This is a practice trial"] if self.design.practice else []
         self.enrollment = Enrollment(self.ledger, self.people, self.notes)
+        self.emergencies = Emergencies(self.ledger, self.people, self.notes)
+        self.keys: set[str] = set()
+        """The `id_key` of everyone enrolled."""
         self.promised: dict[int, dict[str, str]] = {}
         """The fingerprints that each waiting cohort's allocation must have."""
         self.state = "enrolling"
@@ -85,8 +93,12 @@ class History:
         action, data = Action(event["action"]), event["data"]
         allowed = self.state in _ALLOWED_IN.get(action, {self.state})
         require(allowed, f"this cannot happen in a trial that is {self.state}")
-        blind = self.design.blinded and self.state != "unblinded"
-        self.people.follow(event, blind=blind, has_arms=bool(self.cohorts))
+        ended = self.state == "unblinded"
+        blind = self.design.blinded and not ended
+        self.people.follow(event, blind=blind, has_arms=bool(self.cohorts), ended=ended)
+        now, before = (datetime.fromisoformat(e["time"]) for e in (event, self.ledger.last))
+        if before - now > _SKEW:
+            self.notes.append(f"Event {event['number']} is dated before the event before it")
         self.state = _LEADS_TO.get(action, self.state)
         for name in event["commitments"]:
             if name in self.withheld:
@@ -105,15 +117,11 @@ class History:
             case Action.SUBJECT_CHANGED:
                 self._changed(bodies["change"])
             case Action.SUBJECT_UNBLINDED:
-                arm = self.ledger.subjects[bodies["emergency"]["id"]].arm
-                require(
-                    "arm" in self.withheld or bodies["arm"]["arm"] == arm, "the wrong arm was shown"
-                )
-                self.notes.append(f"Event {event['number']}: {event['actor']} unblinded a subject")
+                self.emergencies.unblinded(event, bodies, allocated=self.allocated, blind=blind)
             case Action.RECOVERED:
                 compare("the number of cohorts", data["cohorts"], len(self.cohorts))
                 self.notes.append(
-                    f"Event {event['number']}: {event['actor']} resumed enrollment after a "
+                    f"Event {event['number']}: {event['actor']} let the trial go on after a "
                     "restore, which may have lost events"
                 )
             case Action.CLOSED:
@@ -123,15 +131,15 @@ class History:
                 require(self.allocated == len(self.cohorts), "a cohort was never allocated")
                 self.results.seal(data, bodies.get("reference", {}))
             case Action.OUTCOMES_RECORDED:
-                self._outcomes(bodies["outcomes"])
+                self._outcomes(data, bodies["outcomes"])
+                self.emergencies.outcomes(event, bodies["outcomes"])
             case Action.UNBLINDED:
                 require(
                     self.results.sealed, "the seed was revealed before the reference set was sealed"
                 )
             case Action.ANALYSIS_REQUESTED:
-                unblinded = self.state == "unblinded"
-                self.results.request(data, allocated=self.allocated, unblinded=unblinded)
-                if not unblinded:
+                self.results.request(data, allocated=self.allocated, unblinded=ended)
+                if not ended:
                     self.notes.append(
                         f"Event {event['number']}: {event['actor']} took an interim look"
                     )
@@ -185,8 +193,8 @@ class History:
                 codes = [concealment.allocation_code(self.seed, place) for place in places]
                 compare("allocation code", body["codes"], codes)
         require(1 <= len(subjects) <= limits.COHORT_SUBJECTS, "no cohort can have this size")
-        ids = {subject["id"] for subject in subjects}
-        fresh = len(ids) == len(subjects) and not any(i in self.ledger.subjects for i in ids)
+        self.keys.update(id_key(subject["id"]) for subject in subjects)
+        fresh = len(self.keys) == len(self.ledger.subjects) + len(subjects)
         require(fresh, "it enrolls a subject for the second time")
         values = [
             {
@@ -200,6 +208,7 @@ class History:
     def _allocated(self, data: Event, bodies: Event) -> None:
         number, self.allocated = data["cohort"], self.allocated + 1
         require(number == self.allocated <= len(self.cohorts), "a cohort is allocated out of turn")
+        compare("its design version", data["design_version"], self.ledger.versions[number - 1])
         promised, name = self.promised.pop(number), bundle.draws_name(number)
         if not self.blinded_reader:
             with examining(f"cohort {number} ({name})"), self.archive.open(name) as file:
@@ -220,8 +229,8 @@ class History:
             was["covariates"] = {name: known[name] for name in now["covariates"]}
         compare("the old value of", body["was"], was, values=False)
 
-    def _outcomes(self, body: Event) -> None:
-        columns = self.design.outcome_columns
+    def _outcomes(self, data: Event, body: Event) -> None:
+        columns, amended = self.design.outcome_columns, 0
         for subject in body["subjects"]:
             require(subject["id"] in self.ledger.subjects, "it names a subject who is not enrolled")
             require(
@@ -230,4 +239,8 @@ class History:
             known = self.ledger.subjects[subject["id"]].outcomes.get(subject.get("patient", ""), {})
             for name, value in subject["outcomes"].items():
                 require(columns[name].admits(value), "an outcome is not of its kind")
-                require(known.get(name) is None or body["reason"], "an amendment has no reason")
+            was = {name: known[name] for name in subject["outcomes"] if known.get(name) is not None}
+            require(not was or body["reason"], "an amendment has no reason")
+            compare("the old value of", subject.get("was", {}), was, values=False)
+            amended += len(was)
+        compare("the count of", data, {"subjects": len(body["subjects"]), "amended": amended})

@@ -1,13 +1,31 @@
-"""Checking that no one person decided who may see the arms of a blinded trial."""
+"""Checking that each step was its actor's to take, and that no one person showed the arms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rerand import roles
-from rerand.formats.events import OPERATOR_ACTOR, Action
+from rerand.formats import events
+from rerand.formats.events import OPERATOR_ACTOR, SERVICE_ACTOR, Action
+from rerand.text import fold
 from rerand.verify.findings import require
 
 Event = Mapping[str, Any]
+
+AT_SITES = ("investigator", "coordinator")
+_ANALYSTS = ("investigator", "statistician", "monitor")
+_TAKEN_BY: dict[tuple[str, ...], set[Action]] = {
+    ("investigator",): {
+        *(Action.PAUSED, Action.RESUMED, Action.RECOVERED, Action.CLOSED, Action.LOCKED),
+        *(Action.RECIPIENT_ADDED, Action.RECIPIENT_REMOVED, Action.JOB_RETRIED),
+    },
+    AT_SITES: {
+        *(Action.REGISTERED, Action.REGISTRATION_CORRECTED, Action.REGISTRATION_REMOVED),
+        *(Action.SUBJECT_CHANGED, Action.SUBJECT_UNBLINDED, Action.OUTCOMES_RECORDED),
+    },
+    (*_ANALYSTS, "auditor"): {Action.EXPORTED},
+}
+"""Apart from the service's table on purpose: a format's rules stay when that table changes."""
+_OF_THE_SERVICE = {Action.ALLOCATED, Action.SEALED, Action.ANALYSIS_COMPLETED, Action.JOB_FAILED}
 
 
 class People:
@@ -19,18 +37,27 @@ class People:
         self._granted: dict[int, Event] = {}
         self.notes: list[str] = []
 
-    def follow(self, event: Event, *, blind: bool, has_arms: bool) -> None:
+    def follow(self, event: Event, *, blind: bool, has_arms: bool, ended: bool) -> None:
+        """A trial has `ended` once it is unblinded, whether or not it ever was blind."""
         data, actor = event["data"], event["actor"]
+        for allowed, actions in _TAKEN_BY.items():
+            if event["action"] in actions:
+                self.require_role(event, *allowed)
+        if event["action"] in _OF_THE_SERVICE:
+            require(actor == SERVICE_ACTOR, "only the service does this")
+        trusted = not (blind and actor in self._doubted)
         match event["action"]:
             case Action.APPROVAL_REQUESTED:
+                if data["step"] != "return":  # a reset asks for that
+                    self._require_manager(event, trusted)
                 self._asked[data["approval"]] = event
             case Action.APPROVAL_DECLINED:
                 del self._asked[data["approval"]]
             case Action.APPROVAL_GRANTED:
                 asked = self._asked.pop(data["approval"])
                 parties = (asked["actor"], asked["data"]["details"].get("user"))
-                trusted = self._roles(actor) and not (blind and actor in self._doubted)
-                require(trusted and actor not in parties, "the approver is not a second member")
+                second = trusted and self._roles(actor) and actor not in parties
+                require(second, "the approver is not a second member")
                 self._granted[data["approval"]] = asked["data"]
             case Action.MEMBER_DOUBTED:
                 self._doubted.add(data["user"])
@@ -44,9 +71,19 @@ class People:
                 else:
                     self._spend(data, "return", {"user": data["user"]})
             case Action.MEMBER_CHANGED:
+                if data["approval"] is None:
+                    self._require_manager(event, trusted)
                 self._change(data, blind=blind, has_arms=has_arms)
             case Action.UNBLINDED if blind and has_arms:
                 self._spend(data, "unblind", {})
+            case Action.UNBLINDED:
+                self._require_manager(event, trusted)
+            case Action.ANALYSIS_REQUESTED:
+                self.require_role(event, *(_ANALYSTS if ended else ["monitor"]))
+                require(trusted, "their account was reset, and nobody had approved their return")
+            case Action.EXPORTED if not (ended or (trusted and self.is_monitor(actor))):
+                secret = {events.INTERIM_PAYLOAD, *(events.SEALED_PAYLOADS if blind else ())}
+                require(secret.issubset(data["withheld"]), "it gave them what they may not see")
             case Action.DISCLOSED:
                 require(actor in self._unblinded, "arms were shown to a blinded role")
 
@@ -55,8 +92,20 @@ class People:
             self._roles(event["actor"]) & {*allowed}, f"this takes the role {' or '.join(allowed)}"
         )
 
+    def require_sites(self, event: Event, sites: Iterable[str | None]) -> None:
+        if own := self._members.get(event["actor"], {}).get("sites"):
+            inside = {fold(site or "") for site in sites} <= set(map(fold, own))
+            require(inside, "a subject is not at their sites")
+
+    def is_doubted(self, user: str) -> bool:
+        return user in self._doubted
+
     def is_monitor(self, user: str) -> bool:
         return roles.Role.MONITOR in self._roles(user)
+
+    def _require_manager(self, event: Event, trusted: bool) -> None:
+        self.require_role(event, "investigator")
+        require(trusted, "their account was reset, and nobody had approved their return")
 
     def _roles(self, user: str) -> set[str]:
         return set(self._members.get(user, {}).get("roles", ()))
@@ -64,7 +113,8 @@ class People:
     def _change(self, data: Event, *, blind: bool, has_arms: bool) -> None:
         user, held = data["user"], set(data["roles"])
         was = self._members.get(user, {"roles": [], "sites": None})
-        if blind and has_arms and roles.sees_more(was["roles"], was["sites"], held, data["sites"]):
+        wider = roles.sees_more(was["roles"], was["sites"], held, data["sites"])
+        if (blind and has_arms and wider) or data["approval"] is not None:
             self._spend(data, "roles", {key: data[key] for key in ("user", "roles", "sites")})
         if held & roles.UNBLINDED:
             self._unblinded.add(user)

@@ -37,10 +37,15 @@ class Results:
         self._ledger, self._cohorts, self._seed, self.effort = ledger, cohorts, seed, effort
         self._latest: tuple[int, Reference] | None = None
         self._asked: dict[int, tuple[Event, dict[str, Any] | None]] = {}
+        self._requests = 0
         self.sealed = False
         self.runs = 0
         """Of the sealed reference set, once it has been recomputed."""
         self.analyses: list[dict[str, Any]] = []
+
+    @property
+    def unanswered(self) -> list[int]:
+        return list(self._asked)
 
     def seal(self, data: Event, summary: Event) -> None:
         require(not self.sealed, "the reference set is sealed twice")
@@ -70,6 +75,8 @@ class Results:
     def request(self, data: Event, *, allocated: int, unblinded: bool) -> None:
         """The result is computed now, from the data as they stand."""
         design, asked = self._ledger.design, Question.model_validate(data["request"])
+        self._requests += 1
+        compare("its number", data["analysis"], self._requests)
         require(data["interim"] != unblinded, "only an interim look can come before unblinding")
         require(data["cohorts"] == allocated, "it leaves out a cohort")
         require(

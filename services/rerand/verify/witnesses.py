@@ -32,14 +32,28 @@ def read_checkpoints(path: Path) -> Iterator[tuple[str, Any]]:
 class Witnesses:
     def __init__(self, paths: Iterable[str | Path]) -> None:
         self.held = [found for path in paths for found in read_checkpoints(Path(path))]
-        self._key, self._heads, self._reentered = "", [""], list[Any]()
+        self.outlived: list[str] = []
+        """Receipts of cohorts that were allocated again, and alike, after a restore."""
+        self._key, self._heads = "", [""]
+        self._redone: dict[int, Any] = {}
+        """The fingerprints of each cohort whose first allocation a restore may have lost."""
+        self._latest: dict[int, Any] = {}
+        """Of those allocated since the last new cohort. A backup may have caught them pending."""
 
     def see(self, event: Mapping[str, Any]) -> None:
         self._heads.append(event["hash"])
-        if event["number"] == 1:
-            self._key = event["data"]["public_key"]
-        elif event["action"] == Action.SUBMITTED and "receipt" in event["data"]:
-            self._reentered.append(event["data"]["receipt"])
+        data = event["data"]
+        match event["action"]:
+            case _ if event["number"] == 1:
+                self._key = data["public_key"]
+            case Action.SUBMITTED if "receipt" in data:
+                self._redone[data["cohort"]] = data["receipt"]["fingerprints"]
+            case Action.SUBMITTED:
+                self._latest.clear()
+            case Action.ALLOCATED:
+                self._latest[data["cohort"]] = data["fingerprints"]
+            case Action.RECOVERED:
+                self._redone |= self._latest
 
     def check(self) -> None:
         for name, checkpoint in self.held:
@@ -49,8 +63,13 @@ class Witnesses:
                     "it is not signed by this log's key. The log was replaced, or the checkpoint "
                     "was altered or is another trial's",
                 )
-                if checkpoint not in self._reentered:  # the history reports those
+                try:
                     self._compare(checkpoint["length"], checkpoint["head"])
+                except Mismatch:
+                    redone = self._redone.get(checkpoint.get("cohort"))
+                    if not redone or redone != checkpoint["fingerprints"]:
+                        raise
+                    self.outlived.append(name)
 
     def _compare(self, length: int, head: str) -> None:
         if length >= len(self._heads):
