@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rerand.stats import Design, randomization_test, simulate
+from rerand.stats.inference.large_sample import Imbalance
 from rerand.stats.reference import Reference
 
 REPLICATES, TRIALS_PER_SET, WIDTH = 199, 10, 5
@@ -122,8 +123,9 @@ def one_trial(scenario, base, noise, real, reference, options):
             intervals["Branson, Neyman"] = test.large_sample_interval()
             intervals["Branson, DFM"] = test.large_sample_interval(variance="ding-feller-miratrix")
         if scenario.outcome == "binary" and statistic == "adjusted":
-            reach = 1.959964 * test.measure.standard_error
-            intervals[statistic] = (test.estimate - reach, test.estimate + reach)
+            plain = test.effects(Imbalance(test.sample))["risk-difference"]
+            fitted = plain.adjusted(test.estimate, test.measure.standard_error)
+            intervals[statistic] = fitted.interval(0.95, "two-sided", "neyman")
         for name, ends in intervals.items():
             low, high = scale(ends)
             rejects = (

@@ -71,6 +71,9 @@ def test_every_kind_of_outcome_is_analysed_and_verified(site, tmp_path):
     ]
     assert [case["estimate"] for case in binary["worst_cases"]] == pytest.approx(worst)
     assert [arm["missing"] for arm in binary["arms"]] == [arms[:2].sum(), 2 - arms[:2].sum()]
+    assert [arm["events"] for arm in binary["arms"]] == [
+        table.died[arms == a].sum() for a in (1, 0)
+    ]
     assert "does not depend on the arm" in str(binary["warnings"])
 
     survival, cdisc = trial.analyse(outcome="survival"), trial.analyse(outcome="cdisc")
@@ -96,6 +99,7 @@ def test_a_margin_shifts_the_null_or_is_read_off_the_interval(plain_site):
         assert (found["p_value"] <= 0.05, found["interval"][0]) == (shown, None)
     binary = trial.analyse(outcome="died", alternative="greater", margin=0.9)
     assert binary["non_inferiority"] == {"null": -0.9, "shown": True}
+    assert "tests superiority" in str(binary["warnings"])
     assert trial.analyse(outcome="survival", alternative="less", margin=50)["non_inferiority"][
         "shown"
     ]
@@ -217,6 +221,8 @@ def test_clusters_take_outcomes_by_patient_and_weigh_them_three_ways(site, tmp_p
         random.normal(size=len(ward)),
         ward % 2 * (table.patient % 3 > 0),
     )
+    lost = table.ward.duplicated()
+    table["cured"] = table.cured.mask(lost)
     stored = ok(trial.post("/outcomes", files={"file": table.to_csv(index=False).encode()}))
     assert [outcome["recorded"] for outcome in stored["outcomes"]] == [16, 16]
     trial.unblind()
@@ -227,7 +233,16 @@ def test_clusters_take_outcomes_by_patient_and_weigh_them_three_ways(site, tmp_p
         assert trial.analyse(weighting=weighting)["estimate"] == pytest.approx(first - second)
     welch = stats.ttest_ind(means[arms], means[~arms], equal_var=False).statistic
     assert trial.analyse()["observed_statistic"] == pytest.approx(welch)
-    assert trial.analyse(outcome="cured")["effect"] == "difference"
+    cured = trial.analyse(outcome="cured")
+    assert (cured["effect"], cured["missing"]) == ("difference", 0)
+    assert [a["missing_patients"] for a in cured["arms"]] == [
+        lost[arms[ward] == a].sum() for a in (1, 0)
+    ]
+    assert "Among the patients listed" in str(cured["warnings"])
+    highest = (
+        table.cured.fillna(pd.Series(arms[ward] * 1)).groupby(ward).mean().groupby(arms).mean()
+    )
+    assert cured["worst_cases"][1]["estimate"] == pytest.approx(highest[True] - highest[False])
     path = trial.export(tmp_path)
     assert verify_bundle(path).unchecked == []
     assert bundles.members(path)["patients.csv"].count(b"\n") == len(table) + 1

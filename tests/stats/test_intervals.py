@@ -5,8 +5,13 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from rerand.stats import diversity, randomization_test, simulate
+from rerand.stats import Design, diversity, randomization_test, simulate
+from rerand.stats.analysis import analyse
+from rerand.stats.design import Question
+from rerand.stats.evidence import Evidence
+from rerand.stats.explanation import warnings
 from rerand.stats.inference.large_sample import Imbalance
+from rerand.stats.inference.sample import as_reference
 from tests.support.data import as_cohorts, numeric_design
 
 X = np.random.default_rng(0).normal(size=(60, 3))
@@ -55,6 +60,13 @@ def test_interval_and_p_value_never_disagree_even_with_ties_and_a_margin(arms, s
         for level in (0.95, max(0.01, 1 - test.pvalue)):
             low, high = test.confidence_interval(level)
             assert (low <= null <= high) == (test.pvalue > round(1 - level, 12) + 1e-13)
+            assert not 0 < null - low < 1e-11
+            assert not 0 < high - null < 1e-11
+
+
+def test_an_outcome_that_never_varies_gives_no_large_sample_certainty(arms):
+    test = randomization_test(np.zeros(60), arms[0], arms[1:], weights=1 + np.arange(60) % 4)
+    assert test.large_sample_interval() == (-np.inf, np.inf)
 
 
 def test_too_few_allocations_leave_the_interval_unbounded():
@@ -112,6 +124,51 @@ def test_with_no_balancing_the_intervals_are_walds_and_coxs(large):
     cox = np.exp(sm.PHReg(times, real, events).fit().conf_int()[0])
     test = randomization_test(times, real, shuffles, statistic="log-rank", events=events)
     assert test.confidence_interval() == pytest.approx(cox, rel=0.01)
+
+
+def risk_difference(first, second, sizes, level=0.95, **options):
+    real = np.repeat([1, 0], sizes)
+    y = np.append(np.arange(sizes[0]) < first, np.arange(sizes[1]) < second)
+    return randomization_test(y, real, [real], **options).large_sample_interval(level)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "sizes", "published"),
+    [  # Newcombe's (1998) examples, by Miettinen and Nurminen's method
+        (56, 48, (70, 80), (0.0528, 0.3382)),
+        (9, 3, (10, 10), (0.1700, 0.8406)),
+        (5, 0, (56, 29), (-0.0326, 0.1933)),
+        (0, 0, (10, 20), (-0.1658, 0.2844)),
+        (10, 0, (10, 20), (0.7156, 1)),
+    ],
+)
+def test_a_risk_difference_has_the_score_interval(first, second, sizes, published):
+    assert risk_difference(first, second, sizes) == pytest.approx(published, abs=1e-4)
+
+
+def test_few_events_do_not_show_non_inferiority_too_often():
+    """By enumeration at the margin, where Wald's interval errs 6.7% of the time."""
+    level = sum(
+        stats.binom.pmf(first, 60, 0.06) * stats.binom.pmf(second, 60, 0.01)
+        for first, second in np.ndindex(8, 6)
+        if risk_difference(first, second, (60, 60), 0.975, alternative="less").high < 0.05
+    )
+    assert 0.01 < level < 0.025
+
+
+@pytest.mark.parametrize(("margin", "survives"), [(0.25, False), (0.6, True)])
+def test_the_worst_cases_are_held_against_the_margin(arms, margin, survives):
+    plan = numeric_design([29, 31], 3, (2, 1)).as_json()
+    design = Design.model_validate(plan | {"outcomes": [{"name": "y", "type": "binary"}]})
+    asked = design.settle(Question(statistic="studentized", alternative="greater", margin=margin))
+    order, y = np.argsort(arms[0], kind="stable"), np.zeros(60)
+    y[order] = np.resize([0, 1, 0, 1, np.nan], 60)
+    everyone = np.arange(60)
+    evidence = Evidence(design, 2, arms[0], X, everyone, everyone < 0, everyone, {"y": y})
+    found = analyse(evidence, as_reference(arms[1:], 60), asked)
+    assert found["non_inferiority"]["shown"]
+    assert [case["non_inferior"] for case in found["worst_cases"]] == [survives, True]
+    assert ("could change the conclusion" in str([*warnings(design, asked, found)])) != survives
 
 
 def test_weighting_by_chance_removes_the_bias_of_unequal_arms():

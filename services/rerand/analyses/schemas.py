@@ -42,6 +42,8 @@ class ArmSummary(BaseModel):
     subjects: int
     missing: int
     withdrawn: int = Field(description="They stay in their arm")
+    patients: Omitted[int] = Field(None, description="Listed in its clusters")
+    missing_patients: Omitted[int] = Field(None, description="Of those, with no outcome")
     mean: Omitted[float] = None
     sd: Omitted[float] = None
     events: Omitted[int] = None
@@ -85,7 +87,9 @@ class NonInferiority(BaseModel):
 
 class WorstCase(BaseModel):
     estimate: float
+    interval: Ends
     p_value: float
+    non_inferior: Omitted[bool] = Field(None, description="With a margin: it is still ruled out")
 
 
 class FamilyMember(BaseModel):

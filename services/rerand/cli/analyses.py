@@ -18,6 +18,19 @@ command = partial(app.command, rich_help_panel=PANEL)
 
 Json = Mapping[str, Any]
 
+_ARM_COLUMNS = {
+    "name": "Arm",
+    "subjects": "Subjects",
+    "missing": "Missing",
+    "withdrawn": "Withdrawn",
+    "patients": "Patients",
+    "missing_patients": "Missing patients",
+    "events": "Events",
+    "mean": "Mean",
+    "sd": "SD",
+    "median": "Median",
+}
+
 
 @command()
 def analyze(
@@ -72,6 +85,8 @@ def analyses(
     as_json: AsJson = False,
 ) -> None:
     """List the analyses so far."""
+    if number is None and chances:
+        raise Refusal("--chances needs the number of an analysis")
     if number is None:
         output.result(Client().get(trial_path(trial, "analyses")), as_json, displays.analyses)
     elif chances:
@@ -92,7 +107,7 @@ def show(view: Json) -> None:
         (
             "p-value",
             (
-                f"{view['p_value']:.4g} ({view['alternative']}; Monte Carlo "
+                f"{view['p_value']:.4g} ({view['alternative']}{_null(view)}; Monte Carlo "
                 f"error {trust['monte_carlo_error']:.2g})"
             ),
         ),
@@ -107,18 +122,13 @@ def show(view: Json) -> None:
         )
     if "weighted_estimate" in view:
         facts.append(("Weighted by chances", view["weighted_estimate"]))
-    if cases := view.get("worst_cases"):
-        facts.append(
-            (
-                "Worst cases",
-                " to ".join(f"{c['estimate']:.4g} (p = {c['p_value']:.3g})" for c in cases),
-            )
-        )
+    for name, case in zip(("Lowest", "Highest"), view.get("worst_cases", ()), strict=False):
+        told = f"{case['estimate']:.4g} ({displays.interval(case['interval'])}"
+        facts.append((f"{name} worst case", f"{told}; p = {case['p_value']:.3g})"))
     output.facts(facts)
 
-    known = ("name", "subjects", "missing", "withdrawn", "mean", "sd", "events", "median")
-    keys = [key for key in known if any(key in arm for arm in view["arms"])]
-    headers = [{"name": "Arm", "sd": "SD"}.get(key, key.title()) for key in keys]
+    keys = [key for key in _ARM_COLUMNS if any(key in arm for arm in view["arms"])]
+    headers = [_ARM_COLUMNS[key] for key in keys]
     _table(headers, [[*map(arm.get, keys)] for arm in view["arms"]])
     rows = [
         [
@@ -135,6 +145,13 @@ def show(view: Json) -> None:
         _table(["Outcome", "Estimate", "p-value", "Step-down p-value"], rows)
     _show_trust(trust, max(view["covariates"], key=lambda c: abs(c["difference"])))
     return output.warn(view["warnings"])
+
+
+def _null(view: Json) -> str:
+    """With a margin, the p-value may be of either hypothesis."""
+    if "non_inferiority" not in view:
+        return ""
+    return ", of the margin" if view["intervals"][0]["method"] == "inversion" else ", of no effect"
 
 
 def _show_trust(trust: Json, worst: Json) -> None:

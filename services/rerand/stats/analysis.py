@@ -5,23 +5,21 @@ The record holds numbers and short codes only. `explanation` puts them into word
 
 import math
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from rerand.faults import Fault, InputError
 from rerand.stats.coding import standardize
-from rerand.stats.design import Question
-from rerand.stats.evidence import Evidence, null_effect
+from rerand.stats.design import Outcome, Question
+from rerand.stats.evidence import Evidence
 from rerand.stats.inference import RandomizationResult, family, randomization_test
 from rerand.stats.inference.adjusted import check_fit
-from rerand.stats.inference.inversion import each_tail, one_sided
-from rerand.stats.inference.large_sample import Imbalance, Variance
-from rerand.stats.inference.measure import Linear
+from rerand.stats.inference.large_sample import Imbalance
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.survival import kaplan_meier
 from rerand.stats.inference.trust import diversity
+from rerand.stats.intervals import Intervals
 from rerand.stats.reference import Reference
 
 Json = dict[str, Any]
@@ -53,31 +51,9 @@ def analyse(
 ) -> Json:
     design, given = evidence.design, evidence.arguments(asked)
     outcome, test = design.outcome(asked.outcome), randomization_test(reference=reference, **given)
-    plain = design.score.is_mahalanobis(design) and not design.balance.strata
-    imbalance = Imbalance(test.sample, spherical=plain and test.missing == 0)
-    binary = outcome.type == "binary" and not design.clusters
-    effects = test.effects(imbalance, binary=binary)
-
-    level, intervals = asked.level or design.analysis.level, []
-    if outcome.type == "continuous":
-        name = {"rank": "shift", "adjusted": "adjusted-difference"}.get(
-            str(asked.statistic), "difference"
-        )
-        if asked.statistic == "studentized" and given.keys() & {"strata", "pairs"}:
-            name = "blocked-difference"
-        intervals.append(_entry(name, "inversion", test.estimate, test.confidence_interval(level)))
-    sparse = any(effect.sparse for effect in effects.values())
-    if asked.statistic == "adjusted" and isinstance(test.measure, Linear) and not sparse:
-        reach = -ndtri(each_tail(level, test.alternative)) * test.measure.standard_error
-        ends = one_sided(test.estimate - reach, test.estimate + reach, test.alternative)
-        intervals.append(_entry("adjusted-difference", "hc2", test.estimate, ends))
-    for name, effect in effects.items():
-        for kind in get_args(Variance)[: 1 if effect.sparse else 2]:
-            ends = effect.interval(level, test.alternative, kind)
-            intervals.append(
-                _entry(name, "sparse" if effect.sparse else kind, effect.estimate, ends)
-            )
-
+    found = Intervals(design, asked, test)
+    intervals = list(found)
+    arms = [_arm(evidence, outcome, test.sample, bit) for bit in (1, 0)]
     finite = test.null_distribution[np.isfinite(test.null_distribution)]
     result = {
         **{key: intervals[0][key] for key in ("effect", "estimate", "interval")},
@@ -87,31 +63,24 @@ def analyse(
         "replicates": len(reference),
         "missing": test.missing,
         "cohorts": evidence.cohorts,
-        "arms": [_arm(evidence, test.sample, bit) for bit in (1, 0)],
+        "arms": arms,
         "null_quantiles": np.quantile(finite, np.linspace(0, 1, _QUANTILES)) if len(finite) else [],
-        "trust": _trust(evidence, test, next(iter(effects.values())).error.r2()),
+        "trust": _trust(evidence, test, next(iter(found.effects.values())).error.r2()),
         "covariates": _standardized_differences(evidence),
     }
     if not outcome.time and design.share != 0.5:
         result["weighted_estimate"] = test.weighted_estimate
     if asked.margin:
-        null, (low, high) = null_effect(outcome, asked), intervals[0]["interval"]
-        result["non_inferiority"] = {"null": null, "shown": not low <= null <= high}
-    if binary and test.missing:
-        result["worst_cases"] = [_worst_case(given, reference, favoured) for favoured in (0, 1)]
+        result["non_inferiority"] = found.non_inferiority(intervals[0])
+    if outcome.type == "binary" and (test.missing or any(a.get("missing_patients") for a in arms)):
+        result["worst_cases"] = [_worst_case(evidence, reference, asked, bit) for bit in (0, 1)]
     if with_family:
         result["family"] = _family(evidence, reference)
     storable: Json = _storable(result)
     return storable
 
 
-def _entry(effect: str, method: str, estimate: float, ends: tuple[float, float]) -> Json:
-    if effect == "risk-difference":
-        ends = (max(-1.0, ends[0]), min(1.0, ends[1]))
-    return {"effect": effect, "method": method, "estimate": estimate, "interval": list(ends)}
-
-
-def _arm(evidence: Evidence, sample: Sample, bit: int) -> Json:
+def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, bit: int) -> Json:
     members, y = evidence.arms == bit, sample.y[sample.real == bit]
     arm: Json = {
         "name": evidence.design.arm_name(bit),
@@ -120,7 +89,14 @@ def _arm(evidence: Evidence, sample: Sample, bit: int) -> Json:
         "withdrawn": evidence.withdrawn[members].sum(),
     }
     if sample.events is None:
-        return arm | {"mean": y.mean(), "sd": y.std(ddof=1) if len(y) > 1 else None}
+        values = evidence.records[outcome.name][members[evidence.owners]]
+        if evidence.design.clusters:
+            arm |= {"patients": len(values), "missing_patients": np.isnan(values).sum()}
+        if outcome.type == "binary":
+            arm["events"] = int(np.nansum(values))
+        weights = None if sample.weights is None else sample.weights[sample.real == bit]
+        mean = np.average(y, weights=weights)
+        return arm | {"mean": mean, "sd": y.std(ddof=1) if len(y) > 1 else None}
     events = sample.events[sample.real == bit]
     times, survival, at_risk = kaplan_meier(y, events)
     shown = np.unique(np.linspace(0, len(times) - 1, min(len(times), _CURVE_POINTS)).astype(int))
@@ -169,12 +145,19 @@ def _standardized_differences(evidence: Evidence) -> list[Json]:
     ]
 
 
-def _worst_case(given: Json, reference: Reference, favoured: int) -> Json:
+def _worst_case(evidence: Evidence, reference: Reference, asked: Question, favoured: int) -> Json:
     """With every missing outcome an event in one arm, and none in the other."""
-    arms = given["assignment"]
-    y = np.where(np.isnan(given["y"]), arms == favoured, given["y"])
-    test = randomization_test(reference=reference, **given | {"y": y})
-    return {"estimate": y[arms == 1].mean() - y[arms == 0].mean(), "p_value": test.pvalue}
+    name, size = str(asked.outcome), len(evidence.arms)
+    unheard = np.flatnonzero(np.bincount(evidence.owners, minlength=size) == 0)
+    owners = np.append(evidence.owners, unheard)
+    values = np.append(evidence.records[name], np.full(len(unheard), np.nan))
+    values = np.where(np.isnan(values), evidence.arms[owners] == favoured, values)
+    filled = replace(evidence, owners=owners, records={name: values})
+    test = randomization_test(reference=reference, **filled.arguments(asked))
+    found = Intervals(evidence.design, asked, test)
+    first = next(iter(found))
+    case = {"estimate": first["estimate"], "interval": first["interval"], "p_value": test.pvalue}
+    return case | ({"non_inferior": found.non_inferiority(first)["shown"]} if asked.margin else {})
 
 
 def _family(evidence: Evidence, reference: Reference) -> list[Json]:

@@ -42,6 +42,10 @@ MISSING = (
     "Subjects with no outcome leave every run alike. That is valid if whether an outcome is "
     "missing does not depend on the arm."
 )
+MISSING_PATIENTS = (
+    "Each cluster counts by the mean of its other patients. That is valid if whether an outcome "
+    "is missing does not depend on the arm."
+)
 INTERIM = (
     "This is an interim look. Its p-value and intervals allow for no other look: repeated looks "
     "need the protocol's own stopping boundaries."
@@ -52,6 +56,8 @@ def label(entry: Json) -> dict[str, Any]:
     method, assumption = METHODS[entry["method"]]
     if entry["effect"] == "hazard-ratio":
         assumption += ". Proportional hazards"
+    elif entry["effect"] == "risk-difference" and entry["method"] == "sparse":
+        method = "Miettinen and Nurminen's score interval"
     open_ended = None in entry["interval"] or (
         entry["effect"].endswith("ratio") and not entry["interval"][0]
     )
@@ -107,13 +113,33 @@ def warnings(design: Design, asked: Question, result: Json) -> Iterator[str]:
     yield from _of_data(design, asked, result, alpha)
 
 
+def _of_margin(design: Design, arms: list[Json]) -> Iterator[str]:
+    yield (
+        "The interval decides non-inferiority. The p-value is of no effect, and so tests "
+        "superiority: do not report it as the test of the margin."
+    )
+    if design.clusters and any(
+        min(a["events"], a["patients"] - a["missing_patients"] - a["events"]) < 10 for a in arms
+    ):
+        yield "An arm has few events, or few patients without, so the interval may be too narrow."
+
+
 def _of_data(design: Design, asked: Question, result: Json, alpha: float) -> Iterator[str]:
     arms, outcome = result["arms"], design.outcome(asked.outcome)
     if result["missing"]:
         counts = " and ".join(f"{a['missing']:,} of {a['subjects']:,} in {a['name']}" for a in arms)
         yield f"The outcome is missing for {counts}. {MISSING}"
+    if any(arm.get("missing_patients") for arm in arms):
+        counts = " and ".join(
+            f"{a['missing_patients']:,} of {a['patients']:,} in {a['name']}" for a in arms
+        )
+        yield f"Among the patients listed, the outcome is missing for {counts}. {MISSING_PATIENTS}"
+    if asked.margin and outcome.type != "continuous":
+        yield from _of_margin(design, arms)
     if any(
-        (case["p_value"] <= alpha) != (result["p_value"] <= alpha)
+        case["non_inferior"] != result["non_inferiority"]["shown"]
+        if asked.margin
+        else (case["p_value"] <= alpha) != (result["p_value"] <= alpha)
         for case in result.get("worst_cases", ())
     ):
         yield "The missing outcomes could change the conclusion: see the worst cases."

@@ -10,6 +10,7 @@ from rerand.stats.design import Alternative
 from rerand.stats.inference.inversion import Interval, each_tail, one_sided
 from rerand.stats.inference.large_sample import Error, Imbalance, Variance
 from rerand.stats.inference.measure import Measure
+from rerand.stats.inference.risks import score_interval, unbiased_variance
 from rerand.stats.inference.sample import Sample
 from rerand.stats.inference.survival import LogRank
 from rerand.stats.law import Law
@@ -27,15 +28,28 @@ class Effect:
     """An arm has no events, or nothing else, so the interval takes no credit for the balance."""
     middle: float | None = None
     """Of the interval, if that is not the estimate."""
+    table: tuple[Floats, Floats] | None = None
+    """The arms' risks and sizes, for a risk difference."""
 
     @property
     def estimate(self) -> float:
         return math.exp(self.centre) if self.ratio else self.centre
 
+    def adjusted(self, estimate: float, standard_error: float) -> "Effect":
+        """The same effect, as a regression estimates it."""
+        error = _UNKNOWN if self.error is _UNKNOWN else Error(0, standard_error**2, 0, Law())
+        return replace(self, centre=estimate, middle=None, error=error)
+
     def interval(self, level: float, alternative: Alternative, variance: Variance) -> Interval:
         reach = self.error.reach(each_tail(level, alternative), variance)
         middle = self.centre if self.middle is None else self.middle
         ends = one_sided(middle - reach, middle + reach, alternative)
+        if self.table:
+            # The score interval, with the same share of the variance saved as Branson's has.
+            plain = self.error.variance(variance) if self.sparse else unbiased_variance(*self.table)
+            low, high = score_interval(*self.table, reach / math.sqrt(plain))
+            moved = self.centre - float(np.diff(self.table[0])[0])
+            return one_sided(low + moved, high + moved, alternative)
         with np.errstate(over="ignore"):
             low, high = np.exp(ends).tolist() if self.ratio else ends
         if self.sparse and not math.isnan(self.centre):
@@ -56,7 +70,8 @@ def effects_of(measure: Measure, imbalance: Imbalance, *, binary: bool) -> dict[
         (sample.scaled - means[sample.real]) * weights / _by_arm(sample, weights)[sample.real]
     )
     error = imbalance.error(influence * sample.unit)
-    if np.bincount(sample.real).min() < 2:
+    # Clusters with no events at all would otherwise get an interval of no width.
+    if np.bincount(sample.real).min() < 2 or np.abs(influence).max() < 1e-12:
         error = _UNKNOWN
     return {"difference": Effect(float(means[1] - means[0]) * sample.unit, error)}
 
@@ -82,6 +97,9 @@ def _of_risks(sample: Sample, imbalance: Imbalance) -> dict[str, Effect]:
         effects[name] = Effect(centre, error, name != "risk-difference", sparse, middle)
         if math.isnan(centre):
             effects[name] = replace(effects[name], error=_UNKNOWN)
+    effects["risk-difference"] = replace(
+        effects["risk-difference"], table=(risks, sizes.astype(np.float64))
+    )
     return effects
 
 
