@@ -1,7 +1,7 @@
 """The formula's power against the real test's, on simulated trials with synthetic covariates.
 
 Each effect is the one that the formula finds 80% of the time. The script fails if a design of
-the groups `grid` or `others` is more than 3 points off. `limits` goes past what is promised.
+any group but `limits`, which goes past what is promised, is more than 3 points off.
 """
 
 import argparse
@@ -20,8 +20,20 @@ def case(sizes, width, r2, note="", *, skewed=False, design=None, **outcome):
     return sizes, width, note, skewed, design or {}, {"r2": r2} | (outcome or {"sd": 1})
 
 
+def ratio(first, second, **more):
+    """With few replicates, since the adjusted statistic is slow. The formula allows for them."""
+    arms = [{"name": "a", "weight": first}, {"name": "b", "weight": second}]
+    return {"arms": arms, "analysis": {"replicates": 199}} | more
+
+
+def margin(kind, alternative, size, **columns):
+    outcome = {"name": "y", "type": kind, "alternative": alternative, "margin": size} | columns
+    return ratio(1, 1, outcomes=[outcome]) | {"analysis": {"replicates": 199, "level": 0.975}}
+
+
+BINARY_MARGIN = margin("binary", "less", 0.1)
+HAZARD_MARGIN = margin("time-to-event", "less", 1.5, time="days", event="died")
 STRATA = {"balance": {"strata": ["site"]}}
-TWO_TO_ONE = {"arms": [{"name": "a", "weight": 2}, {"name": "b"}]}
 GROUPS = {
     "grid": [
         case(*cell)
@@ -37,7 +49,17 @@ GROUPS = {
         case([30] * 4, 6, 0.4, "clusters", design={"clusters": {}}, sd=1, cluster_size=20, icc=0.1),
         case([30] * 4, 6, 0.5, "log-normal covariates", skewed=True),
         case([30] * 4, 12, 0.9),
-        case([30] * 4, 12, 0.5, "2:1, adjusted", design=TWO_TO_ONE),
+    ],
+    "unequal": [
+        case([30] * 4, 6, 0.5, "2:1, adjusted", design=ratio(2, 1)),
+        case([32] * 4, 12, 0.7, "3:1, adjusted", design=ratio(3, 1)),
+        case([30] * 4, 4, 0.3, "2:1, adjusted, risk 0.3", design=ratio(2, 1), risk=0.3),
+        case([30] * 4, 6, 0.3, "2:1, 70% events", design=ratio(2, 1), event_rate=0.7),
+        case([30] * 4, 6, 0.3, "1:2, 70% events", design=ratio(1, 2), event_rate=0.7),
+    ],
+    "margins": [
+        case([50] * 4, 4, 0.1, "risk 0.1, margin 0.1", design=BINARY_MARGIN, risk=0.1),
+        case([50] * 4, 4, 0.3, "60% events, margin 1.5", design=HAZARD_MARGIN, event_rate=0.6),
     ],
     "limits": [
         case([20] * 3, 6, 0.7),
@@ -74,14 +96,16 @@ def main():
     parser.add_argument("groups", nargs="*", default=list(GROUPS), help=", ".join(GROUPS))
     parser.add_argument("--trials", type=int, default=6000)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--only", default="", help="The cases whose note holds this text")
     options, failed = parser.parse_args(), False
     threadpool_limits(1)
     print("| Cohorts | Covariates | R² | | Power, % | SE | Less the formula's | Level, % |")
     print("|---|--:|--:|---|--:|--:|--:|--:|")
     for group in options.groups:
         for number, (sizes, width, note, skewed, changes, outcome) in enumerate(GROUPS[group]):
+            if options.only not in note:
+                continue
             run = {"trials": options.trials, "threads": options.threads, "seed": f"{number:x}"}
-            run["trials"] //= 3 if changes == TWO_TO_ONE else 1  # its statistic is much slower
             found = compare(sizes, width, skewed, changes, outcome, **run)
             gap = found.power.value - POWER
             failed |= group != "limits" and abs(gap) > TOLERANCE

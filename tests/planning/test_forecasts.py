@@ -66,6 +66,14 @@ def test_the_formula_has_the_real_tests_power(outcome):
     assert 0.015 < found.level.value < 0.05 + 3 * found.level.error
 
 
+def test_a_binary_margin_is_simulated_by_its_interval_at_the_designs_level():
+    outcome = {"name": "cured", "type": "binary", "alternative": "greater", "margin": 0.4}
+    design = design_with(outcomes=[outcome], analysis={"level": 0.975})
+    found = forecast(design, effect=0.1, risk=0.6, compare=False, **QUICK)
+    assert (found.scenario.alpha, found.margin) == (0.025, 0.4)
+    assert found.designs[0].level.value < 0.15 < 0.8 < found.designs[0].power.value
+
+
 def test_the_subjects_saved_buy_the_same_power():
     design, given = (
         data.numeric_design([40] * 2, 3, budget=100),

@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.stats.proportion import power_proportions_2indep
 
 from rerand.faults import InputError
-from rerand.stats import Design, detectable_effect, plan, power, sample_size
+from rerand.stats import Design, detectable_effect, plan, power, protocol_paragraph, sample_size
 from rerand.stats.sizing import PowerLossWarning, assume, size_trial
 from rerand.stats.sizing.reference_loss import recommended_replicates, reference_power
 from rerand.stats.sizing.sequential import distances
@@ -143,6 +143,32 @@ def test_binary_outcomes():
     assert power(n=200, risk=0.3, effect=0.2, test="studentized") == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.parametrize(("share", "ratio"), [(1 / 3, 0.5), (2 / 3, 0.5), (0.75, 1.8)])
+def test_the_log_rank_power_with_unequal_arms_by_simulation(share, ratio):
+    trials, first = 4000, np.arange(300) < 300 * share
+    times = np.random.default_rng(4).exponential(np.where(first, 1 / ratio, 1), (trials, 300))
+    arms, events = first[times.argsort()], np.sort(times) < -math.log(0.7)
+    expected = arms[:, ::-1].cumsum(axis=1)[:, ::-1] / np.arange(300, 0, -1)
+    score, variance = ((events * v).sum(axis=1) for v in (arms - expected, expected - expected**2))
+    found = power(n=300, effect=ratio, event_rate=0.3, share=share, test="studentized")
+    assert found == pytest.approx(np.mean(score**2 > 3.8415 * variance), abs=4 * 0.45 / trials**0.5)
+
+
+def test_a_plan_has_the_designs_level_and_margin():
+    outcome = {"name": "cured", "type": "binary", "alternative": "greater", "margin": 0.1}
+    changes = {"outcomes": [outcome], "analysis": {"level": 0.975}}
+    design = Design.model_validate(data.design(**changes, balance={"method": "complete"}))
+    sizing = size_trial(assume(design, effect=0, risk=0.9), power=0.8)
+    # Farrington and Manning's size, with the likeliest risks at the margin found by search.
+    risks = np.linspace(0.101, 0.999, 100_000) - [[0], [0.1]]
+    likeliest = risks[:, (0.9 * np.log(risks) + 0.1 * np.log1p(-risks)).sum(axis=0).argmax()]
+    spreads = np.sqrt([likeliest @ (1 - likeliest), 0.18])
+    assert sizing.n == pytest.approx(2 * (stats.norm.ppf([0.975, 0.8]) @ spreads / 0.1) ** 2, 1e-3)
+    paragraph = protocol_paragraph(design, sizing)
+    assert "97.5% large-sample confidence interval for the risk difference" in paragraph
+    assert "show non-inferiority in cured by a margin of 0.1" in paragraph
+
+
 def test_theorem_4_warns():
     given = BASE | ONE_TIME | {"sd_effect": 6, "r2": 0.8, "effect": 0.3}
     with pytest.warns(PowerLossWarning, match="lose power"):
@@ -209,6 +235,7 @@ def test_a_design_brings_its_guarded_budgets_and_its_test():
         ({"icc": 0.1}, "cluster_size"),
         ({"replicates": 9}, "replicates"),
         ({"efect": 1}, "efect"),
+        ({"design": data.numeric_design([30], 2), "strata_r2": 0.3}, "strata_r2"),
         ({"design": data.numeric_design([30], 2, distance="euclidean")}, "design"),
         ({"design": data.numeric_design([30], 2, method="matched-pairs")}, "pair_correlation"),
     ],
@@ -223,3 +250,22 @@ def test_few_events_bring_a_warning():
     few, many = (size_trial(assume(effect=0.5, event_rate=0.75), n).warnings for n in (40, 400))
     assert "about 25 events" in few[0]
     assert not many
+
+
+@pytest.mark.parametrize(
+    ("given", "changes", "warning"),
+    [
+        (BASE, {"effect": -2}, "wrong side"),
+        (BASE | ONE_TIME | {"r2": 0.8}, {"sd": (1, 5)}, "more than 0.69"),
+        (BASE | ONE_TIME, {"cluster_size": 5, "icc": 0.05}, "more than 0.21"),
+        (ONE_TIME | {"effect": 0.01, "risk": 0.5}, {"risk": 0.02}, "more than 0.14"),
+        (BASE | {"effect": 8}, {"alternative": "two-sided", "effect": 10}, "at most 20 alloc"),
+    ],
+)
+def test_a_plan_that_cannot_hold_brings_a_warning(given, changes, warning):
+    def told(assumptions):
+        target = {"n": 200} if warning == "wrong side" else {"power": 0.8}
+        return str(size_trial(assume(**assumptions), **target).warnings)
+
+    assert warning in told(given | changes)
+    assert warning[:7] not in told(given)

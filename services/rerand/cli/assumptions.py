@@ -27,7 +27,7 @@ OUTCOME = Panel(
         "r2": (float, "The share of variance that the balanced covariates explain."),
         "strata_r2": (float, "The share of variance between strata, beside that."),
         "outcome": (str, "Which of the design's. By default, the primary one."),
-        "alpha": (float, "The test's level. By default, 0.05."),
+        "alpha": (float, "The test's level. By default 1 less the design's level, or 0.05."),
         "alternative": (str, "two-sided, greater or less. By default the design's, or two-sided."),
         "dropout": (float, "The share of outcomes that will be missing."),
         "cluster_size": (float, "Patients in a cluster, on average. Subjects are then clusters."),

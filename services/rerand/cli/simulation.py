@@ -62,11 +62,12 @@ def show(found: Forecast) -> None:
     output.table(headers[:width], [row[:width] for row in rows])
     output.say(f"\nA guesser who knows nothing is right {found.blind_guess:.0%} of the time.")
     if found.trials:
+        margin = f"margin {found.margin:g}, " if found.margin else ""
         spread = f"SD {scenario.sd[1]:.4g}, " if scenario.sd else ""
         output.say(
             f"{found.trials:,} trials: effect {scenario.effect:g}, {spread}R² "
             f"{scenario.r2 + scenario.strata_r2:.2f}; {found.statistic}, {scenario.alternative}, "
-            f"alpha {scenario.alpha:g}."
+            f"{margin}alpha {scenario.alpha:g}."
         )
         if len(rows) > 1:
             output.say("Saved: how many more subjects that design needs for the planned power.")

@@ -92,12 +92,14 @@ def _sizing(sizing: Sizing) -> None:
     assumed, reference = sizing.assumptions, sizing.reference
     units = "Clusters" if sizing.patients else "Subjects"
     exact = f"; {sizing.n:,.2f} before rounding" if sizing.solved == "n" else ""
+    test = "log-rank" if assumed.event_rate and assumed.test == "studentized" else assumed.test
     facts: list[tuple[str, Any]] = [
         (units, f"{sizing.subjects:,} ({sizing.arms[0]:,} and {sizing.arms[1]:,}{exact})"),
         ("Patients", sizing.patients),
         ("Power", _percent(sizing.power)),
         ("Smallest effect" if sizing.solved == "effect" else "Effect", sizing.effect),
-        ("Test", f"{assumed.test}, {assumed.alternative}, alpha {assumed.alpha:g}"),
+        ("Margin", assumed.margin or None),
+        ("Test", f"{test}, {assumed.alternative}, alpha {assumed.alpha:g}"),
         ("Cohorts", _listed(sizing.cohorts) or None),
         ("Budgets", _listed(sizing.budgets) or None),
     ]

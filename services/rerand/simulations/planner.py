@@ -10,7 +10,7 @@ from rerand.stats.design import Design
 from rerand.stats.planning import plan
 from rerand.stats.sizing import Assumptions, Sizing, assume, size_trial
 from rerand.stats.sizing.assumptions import checked_n, has_formula
-from rerand.stats.sizing.expectation import refusal
+from rerand.stats.sizing.expectation import alpha_of, refusal
 from rerand.stats.sizing.options import Option, options
 from rerand.stats.sizing.pilot import Pilot, PilotEstimate, with_pilot
 from rerand.stats.sizing.protocol import protocol_paragraph
@@ -51,6 +51,16 @@ def answer(design: Design | None, pilot: Pilot | None, given: Mapping[str, Any])
         replicates, advised = design.analysis.replicates, sizing.reference.recommended_replicates
         if (sizing.assumptions.replicates or replicates) < advised:
             found.warnings.append(f"Raise the design's analysis.replicates to {advised:,}.")
+        if sizing.assumptions.alpha != alpha_of(design):
+            found.warnings.append(
+                f"The design's analysis decides at alpha {alpha_of(design):g}. For this plan, set "
+                f"its analysis.level to {1 - sizing.assumptions.alpha:.10g}."
+            )
+        if design.clusters and not sizing.assumptions.cluster_size:
+            found.warnings.append(
+                "With no cluster_size and icc, the subjects are clusters, and the outcome's spread "
+                "and dropout are taken as those of whole clusters."
+            )
         if overridden := [key for key in _OF_THE_DESIGN if key in given]:
             found.warnings.append(
                 f"The protocol paragraph takes the allocation and the test from the design. Make "

@@ -13,6 +13,7 @@ from rerand.stats.forecasting.population import Population
 from rerand.stats.forecasting.scenario import Study
 from rerand.stats.inference import RandomizationResult, randomization_test
 from rerand.stats.inference.measure import tails
+from rerand.stats.intervals import Intervals
 from rerand.stats.reference import Reference
 from rerand.stats.scores import whitening
 from rerand.stats.simulation import Runs, replay
@@ -50,7 +51,7 @@ def _tests(
 ) -> Tally:
     scenario, reference = study.scenario, Reference.of(runs).part(slice(study.runs))
     effect, outcome = scenario.effect or 0, design.outcomes[0]
-    null = null_effect(outcome, asked) if scenario.sd else float(bool(outcome.time))
+    null = null_effect(outcome, asked)
     additive = scenario.sd is not None and scenario.sd[0] == scenario.sd[1]
 
     def tested(arms: Arms, records: dict[str, Floats]) -> RandomizationResult:
@@ -87,7 +88,12 @@ def _tests(
             "less": less,
             "two-sided": 2 * min(float(greater), float(less)),
         }
-        rejected += np.array([sides[found.alternative], found.pvalue]) <= scenario.alpha + 1e-12
+        if asked.margin and not scenario.sd:  # the interval decides, as in the real analysis
+            rejected += [
+                Intervals(design, asked, t).non_inferiority()["shown"] for t in (same, found)
+            ]
+        else:
+            rejected += np.array([sides[found.alternative], found.pvalue]) <= scenario.alpha + 1e-12
         if np.isfinite([*without[:2], found.statistic]).all():
             shifts.append(found.statistic - without[0])
             spreads.append(without[1:][np.isfinite(without[1:])].var())

@@ -48,6 +48,8 @@ def of_parts(study: Study) -> list[float]:
     for name, design in study.designs.items():
         sizes = study.sizes[name]
         test = one_test(design, statistic, study.subjects, study.runs) + 5e-8 * patients
+        if study.question and study.question.margin and not scenario.sd:  # an interval decides
+            test += 5e-3 + 1e-9 * study.runs * study.subjects * len(design.columns)
         costs[name] = (
             0.02
             + 2 * setting_up(design, sizes)

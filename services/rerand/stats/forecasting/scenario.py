@@ -12,8 +12,16 @@ from pydantic import Field, StrictBool
 from rerand import limits
 from rerand.faults import validated
 from rerand.stats.design import Balance, Count, Design, Outcome, Question, Statistic
+from rerand.stats.evidence import null_effect
 from rerand.stats.sizing.assumptions import Size
-from rerand.stats.sizing.expectation import KEYS, Expectation, Real, refusal
+from rerand.stats.sizing.expectation import (
+    KEYS,
+    Expectation,
+    Real,
+    alpha_of,
+    check_features,
+    refusal,
+)
 from rerand.stats.sizing.pilot import Pilot, with_pilot
 from rerand.stats.sizing.sequential import stretched
 from rerand.text import Label
@@ -84,6 +92,7 @@ class Study:
     ) -> "Study":
         given = {key: value for key, value in given.items() if value is not None}
         given.setdefault("runs", min(USUAL_RUNS, design.analysis.replicates))
+        given.setdefault("alpha", alpha_of(design))
         if design.outcomes:
             given.setdefault("alternative", design.outcome(given.get("outcome")).alternative)
         scenario = Scenario.checked(with_pilot(given, pilot) if "effect" in given else given)
@@ -98,7 +107,10 @@ class Study:
         if scenario.effect is not None:
             design = design.model_copy(update={"outcomes": (_outcome(design, scenario),)})
             asked = Question(statistic=scenario.statistic, alternative=scenario.alternative)
-            question = design.settle(asked)
+            question = design.settle(asked).model_copy(update={"level": 1 - scenario.alpha})
+            null = null_effect(design.outcomes[0], question)
+            if scenario.risk and not 0 < scenario.risk + null < 1:
+                raise refusal("risk", "The margin takes the first arm's risk outside 0 to 1")
         designs = {PLANNED: design} | (_rivals(design, total) if scenario.compare else {})
         for name, other in (others or {}).items():
             if other.columns != design.columns or other.share != design.share or name in designs:
@@ -140,10 +152,7 @@ class Study:
 def _check_against(design: Design, pilot: Pilot | None, scenario: Scenario) -> None:
     if scenario.as_given and pilot is None:
         raise refusal("as_given", "Needs pilot data")
-    if scenario.cluster_size and not design.clusters:
-        raise refusal("cluster_size", "The design has no clusters")
-    if scenario.strata_r2 and not design.balance.strata:
-        raise refusal("strata_r2", "The design has no strata")
+    check_features(design, vars(scenario))
     if unknown := set(scenario.predictors or ()) - {c.name for c in design.covariates}:
         raise refusal("predictors", f"Not among the covariates: {', '.join(sorted(unknown))}")
 

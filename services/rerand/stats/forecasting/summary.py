@@ -36,7 +36,9 @@ class CohortForecast(BaseModel):
 
 class DesignForecast(BaseModel):
     name: str
-    level: Estimate | None = Field(description="Rejections with no effect in anyone")
+    level: Estimate | None = Field(
+        description="Rejections with no effect in anyone, or at a margin"
+    )
     power: Estimate | None
     saved: Estimate | None = Field(
         description="The further subjects that this design needs for the planned one's power"
@@ -57,6 +59,7 @@ class Forecast(BaseModel):
     blind_guess: float = Field(description="The predictability of always naming the larger arm")
     trials: int
     statistic: str | None
+    margin: float | None = Field(None, description="The design's, for non-inferiority")
     designs: list[DesignForecast] = Field(description="The planned one comes first")
     warnings: list[str]
     scenario: Scenario
@@ -77,6 +80,7 @@ def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
         blind_guess=blind,
         trials=scenario.trials_per_batch * scenario.batches,
         statistic=study.question.statistic if study.question else None,
+        margin=study.question.margin if study.question else None,
         designs=designs,
         warnings=[*plan(study.design).warnings, *_warnings(study, designs[0], blind, tallies)],
         scenario=scenario,
@@ -163,8 +167,6 @@ def _warnings(
         yield "With r2 at 0, balancing gains nothing. Estimate it from pilot data."
     if design.clusters and study.question and not scenario.cluster_size:
         yield "With no cluster_size and icc, each cluster has one outcome, as if its mean."
-    if study.question and study.question.margin and not scenario.sd:
-        yield "Such an outcome's margin is judged by an interval. This is the test of no effect."
     if failed := sum(tally.get("untestable", 0) for tally in tallies):
         yield (
             f"{failed:,} trials, over all designs, had too few outcomes in an arm for the "

@@ -1,13 +1,13 @@
 """A formula's whole answer: the trial, what other designs would need, and what to beware of."""
 
 import math
-from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from rerand.faults import InputError
 from rerand.stats.sizing.assumptions import Assumptions, checked_n, checked_power
+from rerand.stats.sizing.cautions import cautions
 from rerand.stats.sizing.expectation import refusal
 from rerand.stats.sizing.reference_loss import (
     recommended_replicates,
@@ -16,10 +16,6 @@ from rerand.stats.sizing.reference_loss import (
 )
 from rerand.stats.sizing.sequential import balancing, cohort_sizes
 from rerand.stats.sizing.solving import effect_for, power_at, size_for
-
-CHECKED_SUBJECTS, CHECKED_COHORT, CHECKED_COVARIATES = 120, 30, 12
-"""The range over which the sequential formula is compared with simulations."""
-CHECKED_EVENTS = 70
 
 
 class Rival(BaseModel):
@@ -82,7 +78,7 @@ def size_trial(assumed: Assumptions, n: float | None = None, power: float | None
         expected_distance=assumed.covariates * balance.law.variance if assumed.covariates else None,
         rivals=[_rival(*rival, n, subjects, power) for rival in rivals(assumed).items()],
         reference=_reference(assumed, n),
-        warnings=list(_warnings(assumed, n, subjects)),
+        warnings=list(cautions(assumed, n, subjects)),
         assumptions=assumed,
     )
 
@@ -105,22 +101,6 @@ def subjects_for(assumed: Assumptions, power: float) -> int | None:
         return sum(_arms(assumed, size_for(assumed, power), round_up=True))
     except InputError:
         return None
-
-
-def power_loss(assumed: Assumptions, n: float) -> str | None:
-    """Theorem 4. It takes a conservative variance, and so effects that vary."""
-    gain = (assumed.effect or 0) - assumed.null
-    wrong_side = assumed.alternative == ("less" if gain > 0 else "greater")
-    if not (assumed.balanced and assumed.sd_effect and gain) or wrong_side:
-        return None
-    balanced, plain = power_at(assumed, n), power_at(assumed.unbalanced(), n)
-    if balanced >= plain - 1e-9:
-        return None
-    return (
-        f"Rerandomization would lose power here: {balanced:.2%}, against {plain:.2%} without it. "
-        "Effects that vary (sd_effect) make the test conservative, and the effect is too small "
-        "for the better precision to make up for that."
-    )
 
 
 def _arms(assumed: Assumptions, n: float, *, round_up: bool) -> tuple[int, int]:
@@ -150,40 +130,3 @@ def _reference(assumed: Assumptions, n: float) -> ReferenceAdvice:
         lost_to_correlation=max(0, ideal - endless),
         lost_to_size=max(0, endless - finite),
     )
-
-
-def _warnings(assumed: Assumptions, n: float, subjects: int) -> Iterator[str]:
-    if message := power_loss(assumed, n):
-        yield message
-    if assumed.r2 and not assumed.balanced and assumed.test != "adjusted":
-        yield "r2 has no effect here, since nothing rerandomizes on the covariates or adjusts."
-    if assumed.balanced and not assumed.r2:
-        yield "With r2 at 0, balancing gains nothing. Estimate it from pilot data."
-    balance = balancing(assumed, subjects)
-    if (
-        subjects < CHECKED_SUBJECTS
-        or min(balance.sizes or [subjects]) < CHECKED_COHORT
-        or assumed.covariates > CHECKED_COVARIATES
-    ) and (assumed.balanced or subjects < CHECKED_COHORT):
-        yield (
-            f"The formula is for large samples. It is checked for {CHECKED_SUBJECTS} or more "
-            f"subjects, in cohorts of {CHECKED_COHORT} or more, with up to {CHECKED_COVARIATES} "
-            "covariates. Confirm this plan by simulation."
-        )
-    if assumed.event_rate:
-        per_event = assumed.variances(assumed.effect or 1, assumed.share)[0]
-        if (events := subjects * (1 - assumed.dropout) / per_event) < CHECKED_EVENTS:
-            yield (
-                f"With about {events:.0f} events, the formula may overstate the power by several "
-                "points. Confirm this plan by simulation."
-            )
-    if assumed.sequential and sum(balance.budgets) < 0.99 * (assumed.budget or 0):
-        yield (
-            f"Only {sum(balance.budgets):,} of the {assumed.budget:,} draws can be used, since "
-            "small cohorts must stay random and small trials testable."
-        )
-    if assumed.test == "difference" and assumed.share != 0.5 and len(set(assumed.sd or ())) > 1:
-        yield (
-            "With unequal arms and SDs, the plain difference does not keep its level when only "
-            "the average effect is zero. Prefer the adjusted or the studentized statistic."
-        )

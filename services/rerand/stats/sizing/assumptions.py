@@ -8,7 +8,17 @@ from pydantic import Field
 
 from rerand import limits
 from rerand.stats.design import Count, Design, Question
-from rerand.stats.sizing.expectation import KEYS, Chance, Checked, Expectation, Real, Share, refusal
+from rerand.stats.sizing.expectation import (
+    KEYS,
+    Chance,
+    Checked,
+    Expectation,
+    Real,
+    Share,
+    alpha_of,
+    check_features,
+    refusal,
+)
 
 MOST_SUBJECTS = 10**9
 Test = Literal["large-sample", "studentized", "difference", "adjusted"]
@@ -160,6 +170,7 @@ def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     balance = design.balance
     if not has_formula(design):
         raise refusal("design", "No formula covers this way of balancing. Simulate it instead")
+    check_features(design, given)
     if design.method.matched and "pair_correlation" not in given:
         cause = "Matched pairs need it. A simulation of the design reports it"
         raise refusal("pair_correlation", cause)
@@ -178,7 +189,7 @@ def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _test_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {"replicates": design.analysis.replicates}
+    found: dict[str, Any] = {"replicates": design.analysis.replicates, "alpha": alpha_of(design)}
     if not design.outcomes and "outcome" not in given:
         plain = design.share == 0.5 or "event_rate" in given
         return found | {"test": "studentized" if plain else "adjusted"}
@@ -193,7 +204,7 @@ def _test_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     found |= {"outcome": outcome.name, "alternative": asked.alternative}
     if given.get("alternative", asked.alternative) == asked.alternative:
         found["margin"] = asked.margin
-    if found.get("margin") and outcome.type != "continuous":  # judged by its large-sample interval
+    if given.get("margin", found.get("margin")) and outcome.type != "continuous":  # by its interval
         return found | {"test": "large-sample", "replicates": None}
     return found | {"test": "studentized" if outcome.time else asked.statistic}
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field
 
 from rerand.faults import Fault, InputError, validated
-from rerand.stats.design import Alternative, Section
+from rerand.stats.design import Alternative, Design, Section
 from rerand.text import Label
 
 SUMMARY = "The plan is not valid"
@@ -54,7 +54,9 @@ class Expectation(Checked):
     )
     r2: Share = Field(0, description="The share of variance that the balanced covariates explain")
     strata_r2: Share = Field(0, description="The share of variance between strata, beside r2")
-    alpha: Annotated[Real, Field(ge=1e-9, le=0.5)] = 0.05
+    alpha: Annotated[Real, Field(ge=1e-9, le=0.5)] = Field(
+        0.05, description="With a design, by default 1 less its level"
+    )
     alternative: Alternative = "two-sided"
     dropout: Annotated[Real, Field(ge=0, le=0.99)] = Field(
         0, description="The share of patients whose outcome will be missing"
@@ -114,6 +116,22 @@ class Expectation(Checked):
         else:
             first, second = (sd**2 for sd in self.sd or (1, 1))
         return first * self.cluster_variance, second * self.cluster_variance
+
+
+def alpha_of(design: Design) -> float:
+    """The level at which the trial's own analysis will decide."""
+    return round(1 - design.analysis.level, 12)
+
+
+def check_features(design: Design, given: Mapping[str, Any]) -> None:
+    """A plan takes no credit for, and pays no price for, what the design does not have."""
+    for key, feature, present in (
+        ("cluster_size", "clusters", design.clusters),
+        ("strata_r2", "strata", design.balance.strata),
+        ("pair_correlation", "matched pairs", design.method.matched),
+    ):
+        if given.get(key) and not present:
+            raise refusal(key, f"The design has no {feature}")
 
 
 def refusal(key: str, cause: str) -> InputError:

@@ -7,10 +7,13 @@ Every test rejects when the estimate passes some reach, and the estimate errs by
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
 from scipy.special import stdtrit
 
+from rerand.stats.inference.risks import variance_at
 from rerand.stats.law import Law
 from rerand.stats.sizing.assumptions import Assumptions
+from rerand.stats.sizing.log_rank import drift
 from rerand.stats.sizing.reference_loss import reference_power
 
 
@@ -59,6 +62,17 @@ class Formula:
             reach, spread = self._reach(parts, analysed, effect), math.sqrt(parts.true / analysed)
             r2 = self._balanced(parts) / parts.true
         shift = math.log(effect / assumed.null) if assumed.event_rate else effect - assumed.null
+        if assumed.event_rate and assumed.test == "studentized" and not assumed.margin:
+            mean, deviation = drift(effect, assumed.event_rate, assumed.share)
+            unit = assumed.variances(effect, assumed.share)[0] / assumed.share / (1 - assumed.share)
+            shift, spread = mean * math.sqrt(unit), spread * deviation
+        if assumed.risk and assumed.margin and not assumed.cluster_size:
+            # The score interval takes its variance at the margin (Farrington and Manning).
+            risks = np.array([assumed.risk, assumed.risk + effect])
+            shares = np.array([1 - assumed.share, assumed.share])
+            reach *= math.sqrt(
+                variance_at(assumed.null, risks, shares) / variance_at(effect, risks, shares)
+            )
         signs = {"greater": [1], "less": [-1], "two-sided": [1, -1]}[assumed.alternative]
         tails = [law.below((sign * shift - reach) / spread, r2) for sign in signs]
         if assumed.replicates or assumed.correlation:

@@ -4,8 +4,8 @@ import warnings
 from typing import Any
 
 from rerand.stats.design import Design
-from rerand.stats.sizing.answer import power_loss
 from rerand.stats.sizing.assumptions import Assumptions, assume, checked_n, checked_power
+from rerand.stats.sizing.cautions import power_loss
 from rerand.stats.sizing.solving import effect_for, power_at, size_for
 
 

@@ -101,10 +101,14 @@ def _test(design: Design) -> Iterator[str]:
         statistic += " within pairs"
     elif asked.statistic == "studentized" and design.balance.strata:
         statistic += " within strata"
-    yield (
-        f"The primary outcome, {asked.outcome}, will be analysed as allocated, by a {sides} "
-        f"randomization test that compares {statistic} with its values in {runs}."
-    )
+    how = f"a {sides} randomization test that compares {statistic} with its values in {runs}"
+    if asked.margin and (outcome := design.outcome(asked.outcome)).type != "continuous":
+        effect = "hazard ratio" if outcome.time else "risk difference"
+        how = (
+            f"a one-sided {100 * design.analysis.level:g}% large-sample confidence interval for "
+            f"the {effect}, which allows for the balance"
+        )
+    yield f"The primary outcome, {asked.outcome}, will be analysed as allocated, by {how}."
     if asked.alternative != "two-sided":
         way = "higher" if asked.alternative == "greater" else "lower"
         what = "hazard" if asked.statistic == "log-rank" else "outcome"
@@ -128,8 +132,11 @@ def _size(design: Design, sizing: Sizing) -> Iterator[str]:
         target = f"a difference in means of {effect:.3g}"
     sides = "two-sided" if assumed.alternative == "two-sided" else "one-sided"
     named = f" in {assumed.outcome}" if assumed.outcome else ""
+    aim = f"detect {target}{named}"
+    if assumed.margin:
+        aim = f"show non-inferiority{named} by a margin of {assumed.margin:g}, given {target},"
     yield (
-        f"With {sizing.subjects:,} {_units(design)}, the power to detect {target}{named} is "
+        f"With {sizing.subjects:,} {_units(design)}, the power to {aim} is "
         f"{min(sizing.power, 0.999):.1%} at the {sides} {100 * assumed.alpha:g}% level."
     )
     if premises := list(_premises(design, sizing)):
