@@ -5,6 +5,7 @@ import json
 import pytest
 
 from rerand.faults import InputError
+from rerand.recovery import operator
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles
 from tests.support.api import Trial, ok
@@ -58,6 +59,18 @@ def test_without_the_key_a_rehashed_log_fails_on_its_own(enrolled, tmp_path):
     log[1]["time"] = log[0]["time"]
     with pytest.raises(Mismatch, match="did not sign"):
         verify_bundle(bundles.save(bundles.forged(contents, log), tmp_path))
+
+
+def test_a_restore_excuses_no_receipt_of_an_earlier_cohort(plain_site, enrolled, tmp_path):
+    trial, _ = enrolled
+    operator.pause_all(plain_site.service.database)
+    ok(trial.post("/recovery", json={"cohorts": 2, "reason": "Asked every site"}))
+    contents = bundles.members(trial.export(tmp_path))
+    log = bundles.events(contents)
+    log[1]["time"] = log[0]["time"]
+    kept = keep(ok(trial.get("/cohorts/1")), tmp_path)
+    with pytest.raises(Mismatch, match="rewritten"):
+        verify_bundle(bundles.save(bundles.forged(contents, log), tmp_path), checkpoints=kept)
 
 
 def test_an_altered_or_foreign_checkpoint_is_refused(enrolled, tmp_path):
