@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 from rerand.accounts.tokens import Actor
+from rerand.plots.balance import love
+from rerand.plots.figures import render
 from rerand.plots.results import null_shares
 from rerand.reports import balance
 from rerand.trials.access import Call
@@ -107,3 +109,9 @@ def test_other_designs_and_outcomes_are_reported(plain_site, balancing):
     assert ("Risk ratio" if "strata" in balancing else "(Kaplan–Meier)") in text
     assert "Adjusted for all outcomes" in text
     assert ("where plain randomization would give" in text) == ("distance" not in balancing)
+
+
+def test_a_name_that_the_plots_font_lacks_is_left_to_the_readers():
+    drawn = {name: render(love([name], [0.1], 0.2, ["a", "b"])) for name in ("Größe", "年齢<b>")}
+    assert b"<text" not in drawn["Größe"]
+    assert ">年齢&lt;b&gt;</text>" in drawn["年齢<b>"].decode()

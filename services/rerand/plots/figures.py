@@ -2,11 +2,14 @@
 
 import io
 import threading
+import warnings
 from typing import Literal
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 
 Format = Literal["svg", "png"]
 MEDIA_TYPES: dict[Format, str] = {"svg": "image/svg+xml", "png": "image/png"}
@@ -44,11 +47,24 @@ def literal(text: str) -> str:
 
 
 def render(figure: Figure, kind: Format = "svg") -> bytes:
-    """The same figure always gives the same bytes. An SVG has its letters as outlines."""
+    """The same figure always gives the same bytes. An SVG has its letters as outlines.
+
+    If the font lacks one, as it does Chinese, they are text, for the reader's own fonts to draw.
+    """
     buffer = io.BytesIO()
     metadata = dict.fromkeys(
         ["Date", "Creator", "Format", "Type"] if kind == "svg" else ["Software"]
     )
-    with _SAVING, matplotlib.rc_context({"svg.hashsalt": "rerand"}):
-        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+    with _SAVING, warnings.catch_warnings():
+        letters = "path" if _has_letters(figure) else "none"
+        if kind == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing from|.* not support .* natively")
+        with matplotlib.rc_context({"svg.hashsalt": "rerand", "svg.fonttype": letters}):
+            figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
     return buffer.getvalue()
+
+
+def _has_letters(figure: Figure) -> bool:
+    known = get_font(findfont(FontProperties())).get_charmap()
+    used = {letter for text in figure.findobj(Text) for letter in text.get_text()}
+    return all(letter.isascii() or ord(letter) in known for letter in used)
