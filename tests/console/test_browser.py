@@ -43,6 +43,8 @@ def create_trial(tab):
     tab.look("new-refused", "name: Use up to 64")
     tab.fill(text=design)
     tab.press("Check again")
+    tab.press("Change the design")
+    tab.press("Check the design")
     tab.fill(effect=6, sd=14, r2=0.5)
     tab.press("Work out the power")
     tab.look("new-check", "Draws expected", "plain randomization would give 8", "chance of finding")
@@ -205,18 +207,18 @@ def test_a_practice_trial_with_a_waiting_list(new_tab, install):
     tab.page.goto("/new")
     tab.upload("ward.csv", (EXAMPLES / "cohort-1.csv").read_text())
     tab.press("Draft the trial")
-    tab.sees("age, systolic")
-    tab.fill(
-        text="""name = "ward"
-        site_column = "hospital"
-        sites = ["North", "<x-evil>South"]
-        confirmations = ["consent"]
-        arms = [{name = "<x-evil>a"}, {name = "b"}]
-        planned_size = 40
-        covariates = [{name = "age", type = "continuous", max = 90}]
-        waiting_list = {cohort_size = 2, max_wait_hours = 48, urgent = true}"""
-    )
-    tab.press("Check again")
+    for box in tab.page.locator("[name^=use-]:checked").all()[:0:-1]:
+        box.uncheck()
+    tab.tick("One at a time")
+    tab.tick("cannot wait")
+    tab.fill(blinded="no", planned_size=40, cohort_size=2, max_wait_hours=48)
+    tab.fill(site_column="hospital", sites="North\n<x-evil>South", site_use="record")
+    tab.fill(**{"confirmations": "consent", "arm-0": "<x-evil>a", "max-0": "old"})
+    tab.press("Check the design")
+    tab.look("new-form", "Covariate age: Type a number")
+    tab.fill(**{"max-0": 90})
+    tab.press("Check the design")
+    tab.sees("A number up to 90")
     tab.confirm("Create the trial")
     tab.follow("Design")
     tab.press("Make a practice copy")

@@ -1,7 +1,9 @@
+import io
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import openpyxl
 import pytest
 
 from rerand import clock
@@ -152,3 +154,44 @@ def test_a_bad_address_gets_a_page_that_says_so(plain_site, path):
     response = Visitor(plain_site, "lead").get(path)
     assert response.status_code in (404, 422)
     assert response.text.startswith("<!doctype")
+
+
+def test_an_export_of_everyone_so_far_takes_one_press(plain_site):
+    Trial.create(plain_site.user("lead"))
+    visitor = Visitor(plain_site, "lead")
+    visitor.submit(f"{HOME}/enroll/check", draft=draft_of(visitor), sure="yes")
+    sent = visitor.submit(f"{HOME}/enroll", f"{FILE}P9,40,70,male,x\n")
+    assert "lists 8 subjects who are already enrolled, and 1 more" in words(sent)
+    assert "skip_enrolled" not in words(sent)
+    again = visitor.submit(f"{HOME}/enroll", draft=hidden(sent, "draft"), skip_enrolled="True")
+    assert "Enroll 1 subject" in words(again)
+
+
+def test_a_misspelling_is_told_once_and_an_amendment_accepts_it(plain_site):
+    Trial.create(plain_site.user("lead"))
+    visitor, file = Visitor(plain_site, "lead"), FILE.replace("male", "mann")
+    told = words(visitor.submit(f"{HOME}/enroll", f"{file}Total,1,1,male,x\n"))
+    assert "rows 2 to 9, sex: Unknown level" in told
+    assert "with the “Last row” option" in told
+    wanted = {"spelling_of": "2-1", "spelling": "mann", "alias_of": "age", "alias": "alter"}
+    draft = hidden(visitor.submit(f"{HOME}/design/amend", reason="German", **wanted), "draft")
+    visitor.submit(f"{HOME}/design/amend/check", draft=draft, sure="yes")
+    assert "P1 31 61 male" in words(visitor.submit(f"{HOME}/enroll", file.replace("age", "alter")))
+
+
+def test_a_site_sees_who_lacks_an_outcome(plain_site):
+    staff = Staff(plain_site, outcomes=[{"name": "ill", "type": "binary"}])
+    staff.join("north", "coordinator", sites=["North"])
+    staff.enroll(1, 6)
+    north = Visitor(plain_site, "north")
+    assert "Must be 0 or 1" in words(north.submit(f"{HOME}/outcomes", "patient,ill\nP2,1_no\n"))
+    north.submit(f"{HOME}/outcomes", "patient,ill\nP2,1_yes\n")
+    assert "ill yes" in north.page(f"{HOME}/subject?id=P2")
+    assert re.findall(r"\bP\d", north.page(f"{HOME}/outcomes/missing")) == ["P4", "P6"]
+    book = openpyxl.load_workbook(
+        io.BytesIO(north.get(f"{HOME}/outcomes/missing?format=xlsx").content)
+    )
+    book.active["B3"] = "no"
+    book.save(filled := io.BytesIO())
+    north.submit(f"{HOME}/outcomes", filled.getvalue())
+    assert re.findall(r"\bP\d", north.page(f"{HOME}/outcomes/missing")) == ["P4"]

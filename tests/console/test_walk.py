@@ -18,7 +18,7 @@ PUBLIC |= routes("GET /style.css, GET /console.js")
 ANY_USER = routes(
     """GET /, GET /account, POST /account/password, POST /account/tokens, POST /sign-out,
     POST /account/tokens/revoke, GET /planning, GET /new, POST /new, GET /new/check,
-    POST /new/check, POST /new/create"""
+    POST /new/check, POST /new/create, GET /new/edit, POST /new/edit"""
 )
 ADMINISTRATORS = routes(
     "GET /users, POST /users, POST /users/reset, POST /users/change, GET /users/log.csv"
@@ -33,9 +33,13 @@ GROUPS = {
     """GET /enroll, POST /enroll, POST /enroll/typed, GET /enroll/check, POST /enroll/check,
     POST /waiting, GET /waiting/check, POST /waiting/check, POST /waiting/#/correct,
     POST /waiting/#/remove, POST /waiting/#/urgent, POST /subject/correct, POST /subject/mark,
-    GET /emergency, POST /emergency, POST /outcomes, POST /outcomes/typed""": AT_SITES,
+    GET /emergency, POST /emergency, POST /outcomes, POST /outcomes/typed, GET /outcomes/missing,
+    GET /enroll/blank.xlsx""": AT_SITES,
     """POST /members, POST /retry, GET /finish, POST /finish/close, POST /finish/lock,
-    POST /finish/unblind, POST /design/pause, POST /design/practice, POST /waiting/cut""": LEAD,
+    POST /finish/unblind, POST /design/pause, POST /design/practice, POST /waiting/cut,
+    GET /recovery, POST /recovery, POST /recovery/cohort, POST /recovery/saved,
+    GET /cohorts/saved.jsonl, GET /notices, POST /notices, POST /notices/retry,
+    POST /notices/#/test, POST /notices/#/remove""": LEAD,
     """GET /design/amend, POST /design/amend, GET /design/amend/check,
     POST /design/amend/check""": LEAD | {"statistician"},
     "GET /results, POST /results, GET /results/#": ANALYSTS,

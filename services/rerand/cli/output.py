@@ -17,6 +17,7 @@ from rich.text import Text
 
 from rerand.errors import Refusal
 from rerand.faults import InputError
+from rerand.intake.telling import gathered, renamed
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
@@ -38,9 +39,10 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def fail(error: Refusal | InputError) -> None:
-    if isinstance(error, Refusal):
-        error = InputError(str(error), error.faults)
-    note(f"Error: {error}")
+    summary = str(error) if isinstance(error, Refusal) else error.summary
+    lines = gathered(fault for fault in error.faults if fault.message != summary)
+    text = "\n  ".join([f"Error: {summary}", *lines])
+    note(renamed(text, lambda name: f"--{name.replace('_', '-')}"))
 
 
 def confirm(question: str, yes: bool) -> None:

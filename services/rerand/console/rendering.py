@@ -1,5 +1,6 @@
 """From a template to a response, with the headers that every page has."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from http import HTTPStatus
@@ -9,8 +10,9 @@ from typing import Any
 from fastapi import Response
 
 from rerand.formats.events import sha256
+from rerand.intake.telling import gathered, renamed
 from rerand.reports import sentences
-from rerand.reports.templating import environment, stylesheet
+from rerand.reports.templating import environment, full_stop, stylesheet
 from rerand.stats.design import Design
 from rerand.trials.permissions import Permission
 
@@ -34,11 +36,23 @@ def _levels_of(design: Design, column: str) -> list[str]:
     """The choices for a column that is typed in, if it has any."""
     if column == design.site_column:
         return list(design.known_sites or ())
+    if (outcome := design.outcome_columns.get(column)) and outcome.kind == "binary":
+        return ["no", "yes"]
     return next((list(c.levels or ()) for c in design.covariates if c.name == column), [])
 
 
+def _told(message: str) -> str:
+    """In the console's own terms, which has a page where a message names a command."""
+    message = re.sub(
+        r"(: see `rerand recover`| \(`rerand recover finish --waiting`\))", "", message
+    )
+    return full_stop(renamed(message, lambda name: f"“{name.replace('_', ' ').capitalize()}”"))
+
+
 _templates = environment("rerand.console")
+_templates.filters["told"] = _told
 _templates.globals |= {
+    "gathered": gathered,
     "Permission": Permission,
     "levels_of": _levels_of,
     "sentences": sentences,

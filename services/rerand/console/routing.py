@@ -110,8 +110,9 @@ async def _read_form(visit: Visit) -> None:
         visit.fields = ImmutableMultiDict(typed)
         if not hmac.compare_digest(visit.text("csrf").encode(), visit.csrf.encode()):
             raise forged
-        if isinstance(file := form.get("file"), UploadFile) and file.filename:
-            visit.file = File(file.filename, await file.read())
+        for name, file in form.items():
+            if isinstance(file, UploadFile) and file.filename:
+                visit.files[name] = File(file.filename, await file.read())
     finally:
         await form.close()
 
@@ -120,7 +121,7 @@ async def _parse(request: Request) -> FormData:
     if not request.headers.get("content-type", "").lower().startswith("multipart/"):
         return await request.form(max_fields=_FIELDS)
     try:
-        return await _InMemory(request.headers, request.stream(), max_files=1).parse()
+        return await _InMemory(request.headers, request.stream(), max_files=3).parse()
     except (MultiPartException, FormParserError):
         raise InputError("The form did not arrive whole. Send it again") from None
 

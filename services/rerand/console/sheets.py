@@ -6,9 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from fastapi import Response
+
+from rerand.api.dependencies import download
 from rerand.cohorts.schemas import Notice
 from rerand.console.visit import Visit
 from rerand.faults import Fault, InputError
+from rerand.formats import excel
 from rerand.intake.layout import Group, Layout
 from rerand.intake.options import ReadOptions, Upload
 from rerand.intake.subjects import read_cells
@@ -99,6 +103,13 @@ def source_of(layout: Layout, draft: Mapping[str, Any]) -> Upload | dict[str, An
     if draft["typed"] is None:
         return upload_of(draft)
     return {"subjects": [as_subject(layout, row) for row in draft["typed"]]}
+
+
+def to_fill_in(visit: Visit, what: str, columns: list[str], ids: Iterable[str]) -> Response:
+    """A workbook that can be sent back once it is filled in."""
+    rows: list[list[Any]] = [columns, *([label] + [None] * (len(columns) - 1) for label in ids)]
+    data = excel.xlsx_file(rows, what.capitalize())
+    return download([data], excel.XLSX, f"{visit.call.trial}-{what}.xlsx")
 
 
 def entry_rows(visit: Visit, filled: int) -> int:

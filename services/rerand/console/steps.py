@@ -6,6 +6,7 @@ from rerand.analyses.actions import list_analyses
 from rerand.console.visit import Visit
 from rerand.outcomes.actions import show_outcomes
 from rerand.reports import sentences
+from rerand.roles import Role
 from rerand.trials.members import list_members
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
@@ -29,6 +30,9 @@ def next_step(visit: Visit) -> Step:
             primary, found = trial.design.outcomes[0].name, list_analyses(visit.call)
             if not any(a.outcome == primary and not a.interim for a in found):
                 return Step("The primary outcome is not yet analysed.", "Analyse it", "/results")
+        if Role.AUDITOR in trial.roles:
+            about = "The trial is finished, and its bundle can be verified in full."
+            return Step(about, "Get the bundle", "/audit#downloads")
         return Step("The trial is finished.", "Read the report", "/report")
     if Permission.ENROLL in may:
         return _enrolling(visit) if trial.state == State.ENROLLING else _finishing(visit)
@@ -44,12 +48,15 @@ def next_step(visit: Visit) -> Step:
 def _enrolling(visit: Visit) -> Step:
     trial, design, manages = visit.trial, visit.trial.design, Permission.MANAGE in visit.allowed
     if trial.restored:
+        if manages:
+            about = "The server was restored from a backup, and may have lost cohorts."
+            return Step(about, "Account for the restore", "/recovery")
         return Step("Enrollment must wait until an investigator accounts for the restore.")
     if trial.paused:
         if Permission.STEER in visit.allowed:
             return Step("Enrollment is paused.", "Resume it", "/design#pause")
         return Step("Enrollment is paused. An investigator can resume it.")
-    if manages and design.blinded and not trial.cohorts and len(list_members(visit.call)) < 2:
+    if manages and design.blinded and not trial.cohorts and not _has_pharmacist(visit):
         about = "A blinded trial needs a pharmacist to dispense, and a second member to unblind."
         return Step(about, "Add members", "/members")
     if trial.enrolled >= min(sum(design.planned_cohorts), design.ceiling or trial.enrolled + 1):
@@ -59,6 +66,10 @@ def _enrolling(visit: Visit) -> Step:
     if design.waiting_list:
         return Step("Subjects wait on a list until a cohort is due.", "Add a subject", "/waiting")
     return Step("Upload a file, or type the subjects in.", "Enroll the next cohort", "/enroll")
+
+
+def _has_pharmacist(visit: Visit) -> bool:
+    return any(Role.PHARMACIST in member.roles for member in list_members(visit.call))
 
 
 def _finishing(visit: Visit) -> Step:

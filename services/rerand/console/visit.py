@@ -43,6 +43,9 @@ _NOTICES = {
     "declined": "Declined.",
     "created": "The trial is created, and you are its investigator.",
     "retried": "The failed work is queued again.",
+    "recovered": "Brought back, with the same arms and codes.",
+    "resumed": "The restore is accounted for, and enrollment can go on.",
+    "queued": "It is on its way. Open this page again to see whether it arrived.",
     "outcomes": "The outcomes are recorded.",
 }
 
@@ -58,13 +61,17 @@ class Visit:
     request: Request
     fields: ImmutableMultiDict[str, str]
     """The form of a POST, or the query of a GET."""
-    file: File | None = None
+    files: dict[str, File] = field(default_factory=dict)
     user: Actor | None = None
     allowed: set[Permission] = field(default_factory=set)
     """In this trial. It only decides what is offered: each action checks for itself."""
     status: int = 200
     error: str = ""
     faults: list[Fault] = field(default_factory=list)
+
+    @property
+    def file(self) -> File | None:
+        return self.files.get("file")
 
     @property
     def service(self) -> Service:
@@ -139,8 +146,7 @@ class Visit:
 
     def require_tick(self) -> None:
         if not self.text("sure"):
-            fault = Fault("Tick the box to confirm", column="sure")
-            raise InputError("Nothing was changed", [fault])
+            raise InputError("Nothing was changed", [Fault("Tick the box to confirm")])
 
     def cookie_name(self, name: str) -> str:
         return f"__Host-{name}" if self._secure else name

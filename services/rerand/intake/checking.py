@@ -6,11 +6,12 @@ from contextlib import suppress
 from rerand.intake.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.layout import Column
 from rerand.intake.options import Labels
-from rerand.stats.spellings import NUMBER, is_missing, plain
+from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
 from rerand.stats.values import Value
 
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+|[0-9]E\+[0-9]{2}", re.IGNORECASE)
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?|n ?= ?[0-9]+")
+_CODED = re.compile(r"([01]) ?[-_=:.,)]? ?([a-z]+)")
 _EXACT = 10**15
 _DISAGREE = (
     "The value label and its code mean different things. Set the labels option to labels or codes"
@@ -26,13 +27,21 @@ def file_value(column: Column, cell: Cell, labels: Labels | None) -> Value:
     if column.kind == "label":
         return column.check(_as_label(column, cell))
     if not isinstance(cell, Labelled):
-        return column.check(cell)
+        return column.check(
+            _answer(cell) if column.kind == "choice" and not column.levels else cell
+        )
     if is_missing(cell.code, column.missing_codes):
         return column.check(None)
     is_numeral = NUMBER.fullmatch(plain(cell.label))
     if labels and (column.kind != "number" or is_numeral):
         return column.check(cell.label)
     return _either(column, cell, bool(is_numeral))
+
+
+def _answer(cell: Cell) -> Cell:
+    """Exports write a code beside its label, as 1_yes. If the two agree, there is no doubt."""
+    both = _CODED.fullmatch(plain(cell)) if isinstance(cell, str) else None
+    return both[1] if both and yes_or_no(both[1]) == yes_or_no(both[2]) else cell
 
 
 def _as_label(column: Column, cell: Cell) -> str:

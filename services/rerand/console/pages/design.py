@@ -88,6 +88,12 @@ def _wanted(visit: Visit) -> dict[str, Any]:
         wanted["add_sites"] = [site]
     if level := visit.text("level"):
         wanted["add_levels"] = {visit.text("level_of"): [level]}
+    if alias := visit.text("alias"):
+        wanted["add_aliases"] = {visit.text("alias_of"): [alias]}
+    for c, covariate in enumerate(visit.trial.design.covariates if visit.text("spelling") else ()):
+        for n, level in enumerate(covariate.levels or ()):
+            if visit.text("spelling_of") == f"{c}-{n}":
+                wanted["add_level_aliases"] = {covariate.name: {level: [visit.text("spelling")]}}
     if ends := {end: n for end in ("min", "max") if (n := visit.figure(end)) is not None}:
         wanted["ranges"] = {visit.text("range_of"): ends}
     if name := visit.text("outcome"):

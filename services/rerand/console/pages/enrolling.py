@@ -7,7 +7,7 @@ confirmed, reloaded or gone back to, it is one cohort.
 from fastapi import Response
 
 from rerand.api.dependencies import download
-from rerand.cohorts import actions, downloads, reading
+from rerand.cohorts import actions, downloads, reading, repeats
 from rerand.console import sheets
 from rerand.console.routing import get, post
 from rerand.console.sheets import Sheet
@@ -27,6 +27,13 @@ def enroll_page(visit: Visit) -> Response:
         cells = dict(enumerate(visit.recall("cohort")["typed"] or (), 1))
     rows = sheets.entry_rows(visit, len(cells))
     return visit.show("enroll", sheet=Sheet(layout, cells), rows=rows)
+
+
+@get("/enroll/blank.xlsx", Permission.ENROLL)
+def blank_file(visit: Visit) -> Response:
+    names = [column.name for column in cohort_layout(visit.trial.design).columns]
+    # Empty ids are cells formatted as text, so that a typed 0001 keeps its zeros.
+    return sheets.to_fill_in(visit, "cohort", names, [""] * 500)
 
 
 @post("/enroll", Permission.ENROLL, enroll_page)
@@ -54,7 +61,8 @@ def check_page(visit: Visit) -> Response:
         visit.refuse(error)
         sheet = Sheet(layout, sheets.raw_cells(visit, draft, "covariates")).mark(visit.faults)
         rows = sheets.entry_rows(visit, len(sheet.cells))
-        return visit.show("enroll_faults", sheet=sheet, draft=draft, rows=rows)
+        known = _enrolled(visit, sheet) if draft["file"] and not visit.text("skip_enrolled") else 0
+        return visit.show("enroll_faults", sheet=sheet, draft=draft, rows=rows, known=known)
     cells = (sheets.as_cells(layout, subject) for subject in read.subjects)
     sheet = Sheet(layout, dict(zip(read.rows, cells, strict=True))).mark(read.warnings)
     return visit.show("enroll_check", sheet=sheet, draft=draft, read=read)
@@ -95,6 +103,14 @@ def cohort_file(visit: Visit) -> Response:
 @get("/assignments", Permission.VIEW)
 def trial_file(visit: Visit) -> Response:
     return _as_file(visit, downloads.trial_assignments(visit.call), "assignments")
+
+
+def _enrolled(visit: Visit, sheet: Sheet) -> int:
+    """How many of its rows are of enrolled subjects, if it also has new ones."""
+    with visit.call.read(Permission.ENROLL) as work:
+        known = repeats.on_record(work, before=work.trial.cohorts + 1)
+    ids = [row.get(sheet.layout.id_column, "").strip() for row in sheet.cells.values()]
+    return 0 if all(label in known for label in ids) else sum(label in known for label in ids)
 
 
 def _as_file(visit: Visit, table: downloads.Table, name: str) -> Response:

@@ -10,6 +10,7 @@ from rerand.console.visit import Visit
 from rerand.intake.layout import outcome_layout
 from rerand.outcomes import actions
 from rerand.outcomes.schemas import Amending
+from rerand.reports.outcomes import lacking
 from rerand.trials.permissions import Permission
 
 
@@ -32,6 +33,17 @@ def outcomes_page(visit: Visit) -> Response:
         draft=draft,
         rows=sheets.entry_rows(visit, len(sheet.cells) if sheet and not draft else 0),
     )
+
+
+@get("/outcomes/missing", Permission.RECORD)
+def missing_page(visit: Visit) -> Response:
+    design = visit.trial.design
+    outcome = design.outcome(visit.text("outcome") or None)
+    ids = lacking(visit.call, outcome=outcome.name)
+    if visit.text("format") == "xlsx":
+        names = outcome_layout(design).named("id", "patient") + [c.name for c in outcome.columns]
+        return sheets.to_fill_in(visit, "outcomes", names, ids)
+    return visit.show("outcomes_missing", outcome=outcome.name, ids=ids)
 
 
 @post("/outcomes", Permission.RECORD, outcomes_page)

@@ -11,6 +11,7 @@ from rerand.console.routing import get, post
 from rerand.console.visit import PAGE, Visit
 from rerand.errors import NotFound
 from rerand.faults import InputError
+from rerand.reports.outcomes import recorded_for
 from rerand.subjects import actions, unblinding
 from rerand.subjects.schemas import EmergencyRequest, SubjectChange, SubjectView
 from rerand.trials.permissions import Permission
@@ -32,7 +33,10 @@ def subjects_page(visit: Visit) -> Response:
 
 @get("/subject", Permission.SEE_SUBJECTS)
 def subject_page(visit: Visit) -> Response:
-    return visit.show("subject", subject=_find(visit))
+    subject, outcomes = _find(visit), None
+    if Permission.RECORD in visit.allowed and not visit.trial.design.clusters:
+        outcomes = recorded_for(visit.call, label=subject.id)
+    return visit.show("subject", subject=subject, outcomes=outcomes)
 
 
 @post("/subject/correct", Permission.RECORD, subject_page)

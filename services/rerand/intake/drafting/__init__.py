@@ -2,14 +2,17 @@
 
 from rerand.intake.drafting import dictionary, sample
 from rerand.intake.drafting.table import find_table
-from rerand.intake.drafting.writing import as_toml
+from rerand.intake.drafting.writing import Draft, as_toml
 from rerand.intake.options import Upload
 
 
 def draft_design(source: Upload | bytes, name: str = "my-trial") -> str:
     """Commented TOML that is valid as it stands. It quotes no cell but the levels of categories."""
-    upload = source if isinstance(source, Upload) else Upload(source)
+    return as_toml(find_draft(source if isinstance(source, Upload) else Upload(source)), name)
+
+
+def find_draft(upload: Upload) -> Draft:
     table = find_table(upload)
     if dictionary.is_dictionary(table):
-        return as_toml(dictionary.draft(table), name)
-    return as_toml(sample.draft(table, upload), name)
+        return dictionary.draft(table)
+    return sample.draft(table, upload)

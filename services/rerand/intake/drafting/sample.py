@@ -33,10 +33,13 @@ _IDS = [
     _words("id|subjid|pid(num)?|subject|patient|participant|record"),
 ]
 _SITE = _words("site(id)?|cent(er|re)|hospital|clinic|institute|access.group")
+_NO_SITE = _words("tumou?r|lesion|biopsy|infection|injection|primary|days?|stay|time|visits?")
 _BOOKKEEPING = re.compile(r"rownames|obs|archived|redcap_.*|event name|repeat inst.*|.*_complete")
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{1,2}:[0-9]{2}")
 _CODE = re.compile(r"-9[5-9]|-?999+")
-_LEVELS = 12
+_LEVELS, _SITES = 12, 100
+_TELLING = 30
+"""In fewer rows, two columns may agree by chance."""
 
 
 def draft(table: Table, upload: Upload) -> Draft:
@@ -49,10 +52,11 @@ def draft(table: Table, upload: Upload) -> Draft:
     }
     label = _id_column(columns)
     found = Draft(f"a sample of {len(rows):,} rows", {"id_column": label}, size=len(rows))
+    groupings: dict[tuple[int, ...], str] = {}
     for name, cells in columns.items():
         if name == label:
             continue
-        if not found.site and _SITE.search(plain(name)):
+        if not found.site and _is_site(name, cells):
             found.site = name
         if (
             _BOOKKEEPING.fullmatch(plain(name))
@@ -62,7 +66,7 @@ def draft(table: Table, upload: Upload) -> Draft:
             found.leave_out(name, "as bookkeeping")
         elif PERSONAL.search(plain(name)):
             found.leave_out(name, "since they may identify a person")
-        elif isinstance(candidate := _candidate(name, cells, upload), str):
+        elif isinstance(candidate := _candidate(name, cells, upload, name == found.site), str):
             found.leave_out(name, candidate)
         else:
             candidate.note = ". ".join(filter(None, (table.sheet.titles.get(name), candidate.note)))
@@ -70,6 +74,9 @@ def draft(table: Table, upload: Upload) -> Draft:
                 candidate.doubt = "May not be known before allocation"
             elif redcap.checkboxes([name]):
                 candidate.doubt = "A checkbox"
+            elif "levels" in candidate.keys and len(cells) >= _TELLING and not candidate.doubt:
+                twin = groupings.setdefault(_grouping(cells), name)
+                candidate.doubt = "" if twin == name else f"The same groups as {twin}"
             found.candidates.append(candidate)
     return found
 
@@ -103,7 +110,22 @@ def _id_column(columns: dict[str, list[Cell]]) -> str:
     return label
 
 
-def _candidate(name: str, cells: list[Cell], upload: Upload) -> Candidate | str:
+def _is_site(name: str, cells: list[Cell]) -> bool:
+    known = sum(not is_missing(shown(cell)) for cell in cells)
+    return (
+        bool(_SITE.search(plain(name)))
+        and not _NO_SITE.search(plain(name))
+        and known > 0.9 * len(cells)
+    )
+
+
+def _grouping(cells: list[Cell]) -> tuple[int, ...]:
+    """Equal for two columns that differ only in how they name their groups."""
+    seen: dict[str, int] = {}
+    return tuple(seen.setdefault(spelling(shown(cell)), len(seen)) for cell in cells)
+
+
+def _candidate(name: str, cells: list[Cell], upload: Upload, is_site: bool) -> Candidate | str:
     """Or why the column is left out."""
     codes = sorted({code for cell in cells if _CODE.fullmatch(code := spelling(shown(cell)))})
     present = [cell for cell in cells if not is_missing(shown(cell), codes)]
@@ -118,7 +140,8 @@ def _candidate(name: str, cells: list[Cell], upload: Upload) -> Candidate | str:
     keys: dict[str, Any] = {"name": name, "type": "categorical"}
     candidate = Candidate(keys)
     is_yes_no = {yes_or_no(key) for key in spellings} == {True, False}
-    few = 2 <= len(spellings) <= min(5, len(present) // 5)
+    is_site = is_site and 2 <= len(spellings) <= _SITES
+    few = is_site or 2 <= len(spellings) <= min(5, len(present) // 5)
     if values is not None and not is_yes_no and not (few and not np.any(values % 1)):
         keys["type"] = "continuous"
         if len(values) < len(present):
@@ -127,7 +150,7 @@ def _candidate(name: str, cells: list[Cell], upload: Upload) -> Candidate | str:
             candidate.note = f'Skewed: consider transform = "{transform}"'
     elif is_yes_no and len(spellings) > 2:
         keys["levels"] = ["no", "yes"]
-    elif len(spellings) <= min(_LEVELS, max(2, len(present) // 2)):
+    elif is_site or len(spellings) <= min(_LEVELS, max(2, len(present) // 2)):
         levels = [own.most_common(1)[0][0] for own in spellings.values()]
         keys["levels"] = sorted(
             levels, key=lambda level: (is_number(level) and len(level), plain(level))

@@ -1,6 +1,5 @@
 """A draft, and its text."""
 
-import json
 import re
 import textwrap
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from rerand.faults import InputError
-from rerand.intake.designs import parse_design
+from rerand.intake.designs import parse_design, toml_value
 from rerand.stats.design import Covariate
 from rerand.text import fold
 
@@ -24,6 +23,10 @@ class Candidate:
     note: str = ""
     doubt: str = ""
     """Why it is only a comment."""
+
+    @property
+    def remark(self) -> str:
+        return ". ".join(filter(None, (self.note, self.doubt)))
 
     @property
     def is_valid(self) -> bool:
@@ -55,10 +58,10 @@ def as_toml(draft: Draft, name: str) -> str:
     lines = [
         f"# A draft from {draft.source}. Check it: only amendments can change it",
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
-        f"name = {_toml(slug)}",
-        *(f"{key} = {_toml(value)}" for key, value in draft.keys.items()),
+        f"name = {toml_value(slug)}",
+        *(f"{key} = {toml_value(value)}" for key, value in draft.keys.items()),
         *(
-            [f"# site_column = {_toml(draft.site)}  # for a trial of several sites"]
+            [f"# site_column = {toml_value(draft.site)}  # for a trial of several sites"]
             * bool(draft.site)
         ),
         "blinded = false  # true shows codes in place of arms",
@@ -101,25 +104,13 @@ def _covariates(draft: Draft) -> list[str]:
     sure = [c for c in usable if not c.doubt and len(c.keys.get("levels", ())) <= 20]
     chosen = {id(candidate) for candidate in sure[:_PROPOSED] or usable[:1]}
     for candidate in sorted(usable, key=lambda candidate: id(candidate) not in chosen):
-        if note := ". ".join(filter(None, (candidate.note, candidate.doubt))):
+        if note := candidate.remark:
             note = f"  # {_comment(note)}"
-        lines.append(f"  {'' if id(candidate) in chosen else '# '}{_toml(candidate.keys)},{note}")
+        lines.append(
+            f"  {'' if id(candidate) in chosen else '# '}{toml_value(candidate.keys)},{note}"
+        )
     return lines
 
 
 def _comment(text: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (
-            f"{key if re.fullmatch('[A-Za-z_]+', key) else _toml(key)} = {_toml(own)}"
-            for key, own in value.items()
-        )
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return json.dumps(value, ensure_ascii=False)

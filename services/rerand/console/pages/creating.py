@@ -1,0 +1,154 @@
+"""A new trial: a file, then a form, then what the design promises, then the trial.
+
+Between the pages the design is text, which is also how to reach the keys that the form lacks.
+"""
+
+from contextlib import suppress
+from json import detect_encoding
+from pathlib import PurePath
+from typing import Any
+
+from fastapi import Response
+
+from rerand import limits
+from rerand.console.design_faults import LABELS, checked
+from rerand.console.design_form import BLANK, DesignForm
+from rerand.console.pages.planning import FIGURES, figures
+from rerand.console.routing import Who, get, post
+from rerand.console.visit import Visit
+from rerand.faults import Fault, InputError
+from rerand.intake.designs import design_text, parse_design
+from rerand.intake.drafting import find_draft, writing
+from rerand.intake.options import ReadOptions
+from rerand.stats.design import Design
+from rerand.stats.planning import plan
+from rerand.stats.sizing import assume, size_trial
+from rerand.stats.sizing.protocol import protocol_paragraph
+from rerand.trials.actions import create_trial
+
+_OFFERED = 500
+"""Of a sample's columns. Each has a part in the form."""
+
+
+@get("/new", Who.USER)
+def start_page(visit: Visit) -> Response:
+    return visit.show("new")
+
+
+@post("/new", Who.USER, start_page)
+def start(visit: Visit) -> Response:
+    if (file := visit.file) is None:
+        raise InputError("Choose a file first")
+    if visit.text("kind") == "design":
+        return visit.go("/new/check" + visit.keep("design", fields={"text": _text(file.data)}))
+    draft = find_draft(visit.form(ReadOptions).upload(file.data))
+    base = _keys(writing.as_toml(draft, PurePath(file.name).stem))
+    del base["blinded"]  # it can never be amended, so it is chosen and not assumed
+    usable = [candidate for candidate in draft.candidates if candidate.is_valid][:_OFFERED]
+    offered = [candidate.keys for candidate in usable]
+    site = next((keys for keys in offered if keys["name"] == draft.site), {})
+    if "levels" in site and "missing" not in site:
+        others = [keys for keys in base["covariates"] if keys["name"] != draft.site]
+        base |= {"site_column": draft.site, "covariates": [site, *others]}
+    notes = {candidate.keys["name"]: candidate.remark for candidate in usable}
+    return _to_form(visit, base=base, offered=offered, notes=notes, left_out=draft.left_out)
+
+
+@get("/new/edit", Who.USER)
+def form_page(visit: Visit) -> Response:
+    kept, form = _recalled(visit)
+    if visit.request.method == "GET":
+        visit.prefill(kept.get("typed") or form.fields())
+    return visit.show("new_form", form=form, kept=kept, labels=LABELS, rows=_rows(visit, form))
+
+
+@post("/new/edit", Who.USER, form_page)
+def fill_in(visit: Visit) -> Response:
+    kept, form = _recalled(visit)
+    typed = {name: value for name, value in visit.fields.items() if name not in ("csrf", "draft")}
+    if more := typed.pop("more", ""):
+        place = "outcomes" if more == "outcomes" else "covariates"
+        typed[place] = str(_rows(visit, form)[place] + 3)
+        return _to_form(visit, f"#more-{place}", **kept | {"typed": typed})
+    checked(keys := form.design(typed))
+    fields = kept.get("fields", {}) | {"text": design_text(keys)}
+    notes = kept.get("notes", {})
+    return visit.go(
+        "/new/check" + visit.keep("design", fields=fields, offered=form.known, notes=notes)
+    )
+
+
+@get("/new/check", Who.USER)
+def check_page(visit: Visit) -> Response:
+    visit.prefill(_kept(visit).get("fields", {}))
+    found: dict[str, Any] = dict.fromkeys(["proposed", "plan", "sizing", "protocol"])
+    try:
+        design = _parsed(visit.text("text"))
+        found |= {"proposed": design, "plan": plan(design)}
+        if (given := figures(visit))["effect"] is not None:
+            found["sizing"] = size_trial(assume(design, **given), sum(design.planned_cohorts))
+        found["protocol"] = protocol_paragraph(design, found["sizing"])
+    except InputError as error:
+        visit.refuse(error)
+    return visit.show("new_check", **found)
+
+
+@post("/new/check", Who.USER)
+def check(visit: Visit) -> Response:
+    kept = {key: value for key, value in _kept(visit).items() if key in ("offered", "notes")}
+    fields = {name: visit.fields.get(name, "") for name in ("text", *FIGURES)}
+    page = "check"
+    with suppress(InputError):  # the check shows why
+        page = "edit" if visit.text("edit") and _parsed(fields["text"]) else page
+    return visit.go(f"/new/{page}" + visit.keep("design", fields=fields, **kept))
+
+
+@post("/new/create", Who.USER, check_page)
+def create(visit: Visit) -> Response:
+    visit.require_tick()
+    design, seen = _parsed(visit.text("text")), _kept(visit).get("fields", {}).get("text", "")
+    if visit.text("text").splitlines() != seen.strip().splitlines():
+        fault = Fault("It was edited after it was checked. Press Check again first", column="text")
+        raise InputError("The trial was not created", [fault])
+    create_trial(visit.service, actor=visit.actor, design=design, key=visit.text("draft"))
+    return visit.go(f"/trials/{design.name}", "created")
+
+
+def _to_form(visit: Visit, place: str = "", **kept: Any) -> Response:
+    return visit.go("/new/edit" + visit.keep("design", **kept) + place)
+
+
+def _kept(visit: Visit) -> dict[str, Any]:
+    return visit.recall("design") if visit.text("draft") else {}
+
+
+def _recalled(visit: Visit) -> tuple[dict[str, Any], DesignForm]:
+    kept = _kept(visit)
+    base = _keys(kept["fields"]["text"]) if "fields" in kept else kept.get("base", BLANK)
+    return kept, DesignForm(base, kept.get("offered", []))
+
+
+def _rows(visit: Visit, form: DesignForm) -> dict[str, int]:
+    """How many of each the form offers, with some blank."""
+    least = {"covariates": max(3, len(form.covariates) + 1), "outcomes": len(form.outcomes) + 1}
+    asked = {key: int(n) for key in least if (n := visit.text(key)).isdecimal() and len(n) < 4}
+    return {key: max(count, asked.get(key, 0)) for key, count in least.items()}
+
+
+def _text(data: bytes) -> str:
+    """For editing. Faults in the design itself are shown beside it, where they can be mended."""
+    with suppress(UnicodeError):
+        if len(data) <= limits.BODY_BYTES and "\0" not in (
+            text := data.decode(detect_encoding(data))
+        ):
+            return text
+    raise InputError("That is not a design file, which is TOML or JSON in UTF-8")
+
+
+def _parsed(text: str) -> Design:
+    return parse_design(text.encode(), "The text")
+
+
+def _keys(text: str) -> dict[str, Any]:
+    design = _parsed(text)
+    return design.model_dump(mode="json", exclude_defaults=True) | {"blinded": design.blinded}

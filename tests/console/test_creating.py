@@ -1,0 +1,126 @@
+"""The form for a new trial."""
+
+from html.parser import HTMLParser
+
+import pytest
+
+from rerand.console.design_faults import checked
+from rerand.console.design_form import DesignForm
+from rerand.faults import InputError
+from rerand.intake.designs import design_text, parse_design
+from rerand.stats.design import Design
+from tests.support.api import ok
+from tests.support.console import Visitor, words
+
+AGE = {"name": "age", "type": "continuous", "min": 0, "max": 1e20, "aliases": ["years"]}
+WARD = {"name": "ward", "type": "categorical", "levels": ["a | b", "a", 'ö"\\'], "aliases": ["w"]}
+WARD["level_aliases"] = {"a | b": ["both"], "a": ["1", "first"]}
+BASE = {
+    "name": "study",
+    "blinded": False,
+    "arms": [{"name": "x", "weight": 1.5}, {"name": "y"}],
+    "planned_cohorts": [20, 35, 10],
+    "covariates": [AGE, WARD],
+}
+SURVIVAL = {"name": "os", "type": "time-to-event", "time": "t", "event": "c", "event_value": 0}
+
+
+def as_form(keys, *offered):
+    design = Design.model_validate(BASE | keys)
+    base = design.model_dump(mode="json", exclude_defaults=True) | {"blinded": design.blinded}
+    return design, DesignForm(base, list(offered))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"clusters": {}, "practice": True, "ceiling": 90, "confirmations": ["consent"]},
+        {"site_column": "ward", "site_ceilings": {"a": 9}, "blinded": True},
+        {"site_column": "ward", "balance": {"strata": ["ward"], "schedule": [5, 9, 30]}},
+        {"site_column": "town", "balance": {"strata": ["ward"], "method": "best-of"}},
+        {"site_column": "town", "sites": ["N", "S"], "analysis": {"replicates": 99}},
+        {"waiting_list": {"schedule": "0 9 * * MON", "urgent": True}},
+        {"waiting_list": {"cohort_size": 7, "max_wait_hours": 0.5}},
+        {"outcomes": [SURVIVAL, {"name": "z", "type": "continuous", "statistic": "rank"}]},
+    ],
+)
+def test_a_form_that_is_left_alone_changes_nothing(keys):
+    design, form = as_form(keys, {"name": "town", "type": "categorical", "levels": ["P", "Q"]})
+    assert parse_design(design_text(form.design(form.fields())).encode()) == design
+
+
+@pytest.mark.parametrize(
+    ("typed", "fault"),
+    [
+        ({"planned_size": "1,200"}, "Subjects in all: Type a whole number"),
+        ({"blinded": ""}, "Blinding: Choose one"),
+        ({"max-0": "1e999"}, "Covariate age: "),
+        ({"levels-1": "a"}, "Covariate ward: List two or more"),
+        ({"site_column": "town"}, "Sites: List two or more"),
+        ({"use-0": "", "use-1": ""}, "Tick at least one covariate"),
+        ({"outcome-name-0": "os", "outcome-type-0": "time-to-event"}, "Outcome os: .* time column"),
+    ],
+)
+def test_a_fault_is_named_as_the_form_names_it(typed, fault):
+    _, form = as_form({})
+    with pytest.raises(InputError, match=fault):
+        checked(form.design(form.fields() | typed))
+
+
+class Controls(HTMLParser):
+    """What a browser would send of a page's forms."""
+
+    def __init__(self, response):
+        super().__init__()
+        self.values, self.open = {}, None
+        self.feed(response.text)
+
+    def handle_starttag(self, tag, attributes):
+        own = dict(attributes)
+        if tag == "input" and (own.get("type") not in ("checkbox", "radio") or "checked" in own):
+            self.values[own["name"]] = own["value"]
+        elif tag in ("select", "textarea"):
+            self.open = own["name"]
+        elif tag == "option" and ("selected" in own or self.open not in self.values):
+            self.values[self.open] = own["value"]
+
+    def handle_data(self, data):
+        if self.lasttag == "textarea":
+            self.values.setdefault(self.open, data)
+
+
+def send(visitor, page, path="/new/edit", **changes):
+    return visitor.submit(path, **Controls(page).values | changes)
+
+
+def test_a_trial_of_several_sites_from_a_sample(plain_site):
+    client, rows = plain_site.user("lead"), range(40)
+    sample = "id,tumor_site,SiteId,sex,sexn,age,name\n" + "".join(
+        f"P{n},{'ab'[n % 3 > 0]},{701 + n % 7},{'FM'[n % 2]},{n % 2 + 1},{30 + n},Secret{n}\n"
+        for n in rows
+    )
+    visitor = Visitor(plain_site, "lead")
+    page = visitor.submit("/new", sample)
+    assert "The same groups as sex" in words(page)
+    assert "Secret" not in page.text
+    assert "Blinding: Choose one" in words(send(visitor, page))
+    page = send(visitor, page, blinded="yes", site_use="strata", more="outcomes", **{"use-0": ""})
+    typed = {"outcome-name-3": "died", "outcome-type-3": "binary", "levels-1": "F | w\r\nM"}
+    page = send(visitor, send(visitor, page, **typed), "/new/check", edit="yes")
+    assert "tumor_site" in words(page)  # still on offer
+    send(visitor, send(visitor, page, name="study"), "/new/create", sure="yes")
+    design = ok(client.get("/v1/trials/study"))["design"]
+    site, sex, age = design["covariates"]
+    assert (site["levels"], age["name"]) == ([str(n) for n in range(701, 708)], "age")
+    assert (sex["levels"], sex["level_aliases"]) == (["F", "M"], {"F": ["w"]})
+    assert (design["blinded"], design["site_column"]) == (True, "SiteId")
+    assert design["balance"]["strata"] == ["SiteId"]
+    assert [(o["name"], o["type"]) for o in design["outcomes"]] == [("died", "binary")]
+
+
+def test_a_trial_from_an_empty_form(plain_site):
+    plain_site.user("lead")
+    visitor = Visitor(plain_site, "lead")
+    typed = {"name": "s", "blinded": "no", "planned_size": 50, "cohort_size": 25}
+    page = send(visitor, visitor.get("/new/edit"), **typed, **{"use-1": "yes", "name-1": "age"})
+    assert "50 subjects, in 2 cohorts" in words(page)
