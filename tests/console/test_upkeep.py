@@ -19,6 +19,7 @@ def rows(first):
 def test_lost_cohorts_come_back_with_their_arms(tmp_path):
     site, backup = Site(tmp_path / "home"), tmp_path / "backup"
     trial, visitor = Trial.create(site.user("lead")), Visitor(site, "lead")
+    token = trial.client.headers["Authorization"].split()[1]
     operator.back_up(site.service.database, backup)
     for first in (1, 7, 13):
         if first == 7:
@@ -52,6 +53,15 @@ def test_lost_cohorts_come_back_with_their_arms(tmp_path):
     work_off(site)
     assert "Enroll the next cohort" in words(visitor.submit(f"{HOME}/recovery", **finish))
     assert visitor.get(f"{HOME}/assignments").content == arms
+
+    visitor.submit(f"{HOME}/finish/close", sure="yes")
+    operator.pause_all(site.service.database)
+    assert "Account for the restore" in visitor.page(HOME)
+    refused = words(visitor.submit(f"{HOME}/finish/lock", sure="yes"))
+    assert ("cannot lock" in refused, "rerand recover" in refused) == (True, False)
+    page = visitor.get(f"{HOME}/recovery")
+    visitor.submit(f"{HOME}/recovery", **finish | {"cohorts": hidden(page, "cohorts")})
+    assert not ok(Trial(site.client(token)).get())["restored"]
     site.close()
 
 

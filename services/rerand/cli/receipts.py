@@ -111,7 +111,7 @@ def finish(
     )
     body = given(cohorts=cohorts, waiting=waiting, reason=reason)
     view = Client().post(trial_path(trial, "recovery"), json=body)
-    output.result(view, as_json, lambda _: output.say("Enrollment can go on."))
+    output.result(view, as_json, lambda _: output.say("The trial can go on."))
 
 
 def _read(path: Path) -> tuple[int, Any]:

@@ -102,7 +102,10 @@ def after_restore() -> None:
 
 
 def _report_paused(trials: list[str]) -> None:
-    output.say(f"Paused until an investigator runs `rerand recover`: {', '.join(trials) or 'none'}")
+    output.say(
+        "Paused until an investigator runs `rerand recover`, or opens the trial in the console: "
+        f"{', '.join(trials) or 'none'}"
+    )
 
 
 @command("rotate-key")

@@ -26,6 +26,8 @@ HEADERS = {
     "Cross-Origin-Opener-Policy": "same-origin",
 }
 
+_COMMAND = re.compile(r"(: see |: | \()`rerand recover[^`]*`\)?")
+
 
 @cache
 def script() -> str:
@@ -43,9 +45,7 @@ def _levels_of(design: Design, column: str) -> list[str]:
 
 def _told(message: str) -> str:
     """In the console's own terms, which has a page where a message names a command."""
-    message = re.sub(
-        r"(: see `rerand recover`| \(`rerand recover finish --waiting`\))", "", message
-    )
+    message = _COMMAND.sub("", message).replace("`rerand waiting`", "Waiting list")
     return full_stop(renamed(message, lambda name: f"“{name.replace('_', ' ').capitalize()}”"))
 
 

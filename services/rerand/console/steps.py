@@ -21,6 +21,9 @@ class Step:
 
 def next_step(visit: Visit) -> Step:
     trial, may = visit.trial, visit.allowed
+    if trial.restored and Permission.MANAGE in may:
+        about = "The server was restored from a backup, and has lost whatever came after it."
+        return Step(about, "Account for the restore", "/recovery")
     for asked in trial.approvals if Permission.APPROVE in may else ():
         if visit.actor.name not in (asked.requested_by, asked.details.get("user")):
             wanted = sentences.request(asked.step, asked.details)
@@ -48,9 +51,6 @@ def next_step(visit: Visit) -> Step:
 def _enrolling(visit: Visit) -> Step:
     trial, design, manages = visit.trial, visit.trial.design, Permission.MANAGE in visit.allowed
     if trial.restored:
-        if manages:
-            about = "The server was restored from a backup, and may have lost cohorts."
-            return Step(about, "Account for the restore", "/recovery")
         return Step("Enrollment must wait until an investigator accounts for the restore.")
     if trial.paused:
         if Permission.STEER in visit.allowed:

@@ -44,7 +44,7 @@ _NOTICES = {
     "created": "The trial is created, and you are its investigator.",
     "retried": "The failed work is queued again.",
     "recovered": "Brought back, with the same arms and codes.",
-    "resumed": "The restore is accounted for, and enrollment can go on.",
+    "resumed": "The restore is accounted for, and the trial can go on.",
     "queued": "It is on its way. Open this page again to see whether it arrived.",
     "outcomes": "The outcomes are recorded.",
 }
