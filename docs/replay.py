@@ -246,7 +246,8 @@ def threshold(B, z, blocks, J, s, previous, arms, pairs, groups):
 
 def make_key(seed, k, run):
     """§6: K_1, K_2 and K_3."""
-    data = hashlib.shake_256(b"rerand/draws/1" + seed + k.to_bytes(8) + run.to_bytes(8)).digest(24)
+    stream = hashlib.shake_256(b"rerand/draws/1" + seed + k.to_bytes(8) + (run // 256).to_bytes(8))
+    data = stream.digest(24 * (run % 256 + 1))[-24:]
     return [int.from_bytes(data[i : i + 8], "little") for i in (0, 8, 16)]
 
 
@@ -385,6 +386,8 @@ if __name__ == "__main__":
     seed, trials = bytes.fromhex(vectors["seed"]), vectors["trials"]
     key = make_key(seed, 1, 0)
     check("key", [f"{K:016x}" for K in key], vectors["key"])
+    for run, later in vectors["later_keys"].items():
+        check(f"key of run {run}", [f"{K:016x}" for K in make_key(seed, 2, int(run))], later)
     first = (generator(key, d, 0) for d in (1, 2))
     check("words", [[f"{next(g):016x}" for _ in range(3)] for g in first], vectors["words"])
     for trial in trials:

@@ -7,6 +7,7 @@ import pytest
 
 from rerand.jobs import runner
 from rerand.stats import Design, reference, simulate
+from rerand.stats.design.outcomes import AnalysisPlan
 from tests.support import data
 from tests.support.api import Trial, ok
 
@@ -36,6 +37,18 @@ def test_any_split_in_any_order_gives_the_same_digest_and_reports_progress(
     cohorts = [data.by_column(data.subjects(1, 21))]
     whole = simulate(Design.model_validate(data.design()), cohorts, runs=200, seed=seed).assignments
     assert digest == hashlib.sha256(np.packbits(whole[1:], axis=1, bitorder="little")).hexdigest()
+
+
+def test_a_larger_trial_is_not_cut_into_more_blocks_that_each_read_it_all():
+    counts = []
+    for cohorts in (100, 1000):
+        sizes, balance = [100] * cohorts, {"budget": 1000 * cohorts}
+        design = Design.model_validate(data.design(planned_cohorts=sizes, balance=balance))
+        design = design.model_copy(update={"analysis": AnalysisPlan(replicates=9999)})
+        blocks = reference.blocks(design, sizes)
+        assert [run for block in blocks for run in block] == list(range(1, 10_000))
+        counts.append(len(blocks))
+    assert 1 < counts[1] <= counts[0]
 
 
 def test_a_failed_part_shows_and_can_be_retried(idle_site):

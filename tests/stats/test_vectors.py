@@ -9,11 +9,18 @@ VECTORS = json.loads(vectors.PATH.read_text())
 
 
 def test_the_published_words():
-    (key,) = rules.keys(bytes.fromhex(VECTORS["seed"]), [0], 1)
+    (key,) = rules.keys(bytes.fromhex(VECTORS["seed"]), range(1), 1)
     assert [f"{word:016x}" for word in key] == VECTORS["key"]
     stream = plain.stream(key, range(2))
     for words in zip(*VECTORS["words"], strict=True):
         assert tuple(f"{word:016x}" for word in next(stream)) == words
+
+
+@pytest.mark.parametrize("before", [0, 1, 200])
+def test_the_published_keys_of_later_runs_wherever_a_block_starts(before):
+    for run, published in VECTORS["later_keys"].items():
+        found = rules.keys(vectors.SEED, range(int(run) - before, int(run) + 3), 2)
+        assert [f"{word:016x}" for word in found[before]] == published
 
 
 def test_every_design_has_a_vector():

@@ -104,11 +104,13 @@ def _trials():
 
 def main():
     """Never rewrites a vector: once published, each must hold for good."""
-    (key,) = rules.keys(SEED, [0], 1)
+    (key,) = rules.keys(SEED, range(1), 1)
     stream = plain.stream(key, range(2))
     words = np.array([next(stream) for _ in range(3)]).T
     head = {"seed": SEED.hex(), "key": [f"{word:016x}" for word in key]}
     head["words"] = [[f"{word:016x}" for word in draw] for draw in words]
+    later = rules.keys(SEED, range(1000), 2)
+    head["later_keys"] = {run: [f"{word:016x}" for word in later[run]] for run in (255, 256, 999)}
     trials = json.loads(PATH.read_text())["trials"] if PATH.exists() else []
     for trial in _trials():
         if trial["design"]["name"] not in {old["design"]["name"] for old in trials}:

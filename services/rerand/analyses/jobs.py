@@ -17,14 +17,15 @@ from rerand.stats.analysis import analyse
 from rerand.stats.design import Question
 from rerand.stats.planning import closing_warnings
 from rerand.stats.reference import Reference
-from rerand.stats.simulation import replay
+from rerand.stats.simulation import replay_into
 from rerand.trials.access import Work, service_work
 
 
 def replay_block(service: Service, job: Job) -> Callable[[Work], None]:
     with service_work(service, job.trial_id) as work:
         seed, cohorts = work.seed(), list(queries.coded_cohorts(work, 1, job.number))
-    block = Reference.of(replay(cohorts, seed, range(job.part, job.part + job.span)))
+    block = Reference.empty(sum(map(len, cohorts)), job.span)
+    replay_into(block, cohorts, seed, range(job.part, job.part + job.span))
     return lambda work: references.store(work, job.number, job.part, block)
 
 

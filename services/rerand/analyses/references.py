@@ -40,8 +40,7 @@ def store(work: Work, cohorts: int, first_run: int, block: Reference) -> None:
 def load(work: Work, cohorts: int) -> Reference:
     """A block at a time, so that the set is never in memory twice."""
     subjects, runs = sum(sizes(work, cohorts)), work.design.analysis.replicates
-    packed = np.empty((runs, (subjects + 7) // 8), np.uint8)
-    reference, first = Reference(subjects, packed, np.empty(runs), np.empty(runs, np.int64)), 0
+    reference, first = Reference.empty(subjects, runs), 0
     while first < runs:
         block = work.session.get_one(ReferenceBlock, (work.trial.id, cohorts, first + 1))
         part = reference.part(slice(first, first := first + block.runs))

@@ -23,7 +23,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     service = open_service(settings)
     app = create_app(service)
     if not settings.broker_url:
-        print("Preparing the kernel. The first start takes a few seconds.", file=sys.stderr)
+        print("Preparing the kernel. The first start can take a minute.", file=sys.stderr)
         warm_up()
     gc.freeze()  # or each full collection walks all that was imported, and holds up every request
     with _listen(host, port) as listener:

@@ -24,7 +24,6 @@ from rerand.intake.designs import read_design
 from rerand.stats.design import Design
 
 EXAMPLES = Path(str(files("rerand.examples").joinpath("design.toml"))).parent
-_START_SECONDS = 180
 
 
 def run_demo(folder: Path, threads: int) -> None:
@@ -132,9 +131,8 @@ def _server(home: Path) -> Iterator[Client]:
         server = subprocess.Popen([*rerand, "serve", "--port", "0"], env=env, stderr=file)
     try:
         added = subprocess.run([*rerand, "user", "add", "demo"], env=env, stdout=subprocess.PIPE)
-        deadline = time.monotonic() + _START_SECONDS
         while not (found := re.search(r"Serving at (\S+) ", log.read_text())):
-            if server.poll() is not None or time.monotonic() > deadline:
+            if server.poll() is not None:
                 raise Refusal(f"The demo's server did not start:\n{log.read_text()}")
             time.sleep(0.05)
         yield Client(found[1], added.stdout.decode())

@@ -20,7 +20,8 @@ def _fingerprint() -> str:
 
 def inlined(function: Function) -> Function:
     """A part of the kernel, for other compiled code to call."""
-    return cast(Function, njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
 
 
 def lean(function: Function) -> Function:
@@ -32,7 +33,7 @@ def compiled(function: Function, **options: bool | str) -> Function:
     """An entry to the kernel. It releases the GIL, so threads share the work."""
     # numba's cache misses edits to the files that a function draws on, but goes by its name.
     function.__qualname__ += f"_{_fingerprint()}"
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # no folder to cache in is writable

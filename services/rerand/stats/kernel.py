@@ -154,11 +154,12 @@ def _refill(shape: Shape, runs: Runs, run: int, first: int, scratch: Scratch) ->
 def list_draws(
     layout: Layout, runs: Runs, scratch: Scratch, start: int, words: Words, distances: Floats
 ) -> None:
-    """Some draws of the first run, each with its distance, for the record."""
+    """Some draws of the only run, each with its distance, for the record."""
+    run = len(runs.keys) - 1  # for a literal 0, numba would compile the sampler once more
     for first in range(0, len(distances), LANES):
-        _refill(layout.shape, runs, 0, start + first, scratch)
+        _refill(layout.shape, runs, run, start + first, scratch)
         for lane in range(min(LANES, len(distances) - first)):
-            distances[first + lane] = _distance(layout, runs, 0, scratch, lane)
+            distances[first + lane] = _distance(layout, runs, run, scratch, lane)
             for word in range(len(scratch.batch)):
                 words[first + lane, word] = scratch.batch[word, lane]
 

@@ -38,7 +38,8 @@ class Run:
         past = stage.past(sums, projected, np.array([self.distance]))
         criterion = method.criterion(stage, past)
         threshold, weights = float(criterion.thresholds[0]), criterion.weights[0]
-        keys = None if self.seed is None else rules.keys(self.seed, [self.number], stage.number)
+        own = range(self.number, self.number + 1)
+        keys = None if self.seed is None else rules.keys(self.seed, own, stage.number)
 
         def candidates(numbers: range) -> Arms:
             if keys is not None:

@@ -13,10 +13,8 @@ from rerand.stats.design import Design
 if TYPE_CHECKING:
     from rerand.stats.simulation import Runs
 
-_BLOCK_BYTES = 2**26
+_BLOCK_BYTES = 2**27
 _BLOCK_RUNS = 2500
-_BLOCK_WORK = 2 * 10**9
-"""Draws × subjects in a cohort: about a second."""
 _MOST_BLOCKS = 500
 _SLICE_CELLS = 2**18
 
@@ -43,13 +41,9 @@ class Reference:
         )
 
     @classmethod
-    def join(cls, blocks: Sequence["Reference"]) -> "Reference":
-        return cls(
-            blocks[0].subjects,
-            np.concatenate([block.packed for block in blocks]),
-            np.concatenate([block.distances for block in blocks]),
-            np.concatenate([block.fallbacks for block in blocks]),
-        )
+    def empty(cls, subjects: int, runs: int) -> "Reference":
+        packed = np.zeros((runs, (subjects + 7) // 8), np.uint8)
+        return cls(subjects, packed, np.zeros(runs), np.zeros(runs, np.int64))
 
     def part(self, runs: slice) -> "Reference":
         return Reference(
@@ -87,11 +81,23 @@ class Reference:
 
 
 def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
-    """Runs 1 to B, in pieces for workers to share. The split has no effect on the result."""
-    replicates = design.analysis.replicates
+    """Runs 1 to B, in pieces for workers to share. The split has no effect on the result.
+
+    Every piece must read and whiten all the cohorts, so it gets enough runs to outweigh that.
+    The time then grows no faster than the trial.
+    """
+    replicates, subjects = design.analysis.replicates, sum(sizes)
     budget = design.balance.budget if design.method.has_budget(design) else 1
-    brief = max(_BLOCK_WORK // (budget * max(32, *sizes)), -(-replicates // _MOST_BLOCKS))
-    step = max(1, min(_BLOCK_RUNS, brief, _BLOCK_BYTES // (sum(sizes) + 32 * len(sizes))))
-    return [
-        range(first, min(first + step, replicates + 1)) for first in range(1, replicates + 1, step)
-    ]
+    # Roughly, in microseconds.
+    setting_up = 2000 * len(sizes) + 20 * subjects
+    one_run = 4 * len(sizes) + budget * max(32, *sizes) // 4000
+    worthwhile = max(max(10**6, 5 * setting_up) // one_run, -(-replicates // _MOST_BLOCKS))
+    step = min(_BLOCK_RUNS, worthwhile, _BLOCK_BYTES // _bytes_per_run(design, sizes))
+    runs = range(1, replicates + 1)
+    return [runs[first : first + step] for first in range(0, replicates, step)]
+
+
+def _bytes_per_run(design: Design, sizes: Sequence[int]) -> int:
+    """Its packed assignments, the cohort in hand, and its sums in each stratum."""
+    strata = min(design.most_strata, sum(sizes))
+    return sum(sizes) // 8 + 4 * max(sizes) + 32 * strata * (1 + design.width)

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Literal
 
@@ -24,14 +24,22 @@ GROUP_STEP = 2**32
 NARROW = 256
 """Up to this many subjects, a random place is cut to the next power of two. Past it, divided."""
 
+_KEYS_PER_STREAM = 256
+"""Starting SHAKE for one run costs as much as a hundred draws, so runs share its output."""
+
 Reason = Literal["below-threshold", "fallback", "first-draw", "best", "switched", "coin"]
 
 
-def keys(seed: bytes, runs: Iterable[int], cohort: int) -> Words:
-    """Three words for each run, from which all its draws for this cohort follow."""
+def keys(seed: bytes, runs: range, cohort: int) -> Words:
+    """Three words for each of these consecutive runs. Its draws for the cohort follow from them."""
     prefix = b"rerand/draws/1" + seed + cohort.to_bytes(8, "big")
-    digests = [hashlib.shake_256(prefix + run.to_bytes(8, "big")).digest(24) for run in runs]
-    return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64).reshape(-1, 3)
+    streams = range(runs.start // _KEYS_PER_STREAM, -(-runs.stop // _KEYS_PER_STREAM))
+    output = b"".join(
+        hashlib.shake_256(prefix + stream.to_bytes(8, "big")).digest(24 * _KEYS_PER_STREAM)
+        for stream in streams
+    )
+    found = np.frombuffer(output, "<u8").reshape(-1, 3)
+    return found[runs.start % _KEYS_PER_STREAM :][: len(runs)].astype(np.uint64)
 
 
 def density(share: Fraction) -> int:

@@ -1,17 +1,18 @@
 """Many runs of a trial on given cohorts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerand.stats.arrays import Arms, Floats, Ints
+from rerand.stats.arrays import Arms, Floats, Ints, pack
 from rerand.stats.coding import Cohort, Columns, code_columns
 from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
-from rerand.stats.engine import Engine
+from rerand.stats.engine import Engine, Step
+from rerand.stats.reference import Reference
 
 _PIECES_PER_THREAD = 4
 """Runs differ in length, so smaller pieces keep every thread busy to the end."""
@@ -37,7 +38,7 @@ class Runs:
     @property
     def fallbacks(self) -> NDArray[np.bool_]:
         """(runs, K): where the cap was reached and the best draw taken."""
-        return (self.distances >= self.thresholds) & (self.thresholds > 0)
+        return _fell_back(self.distances, self.thresholds)
 
 
 def simulate(
@@ -93,18 +94,39 @@ def replay(cohorts: Sequence[Cohort], seed: bytes, runs: range, threads: int = 1
         budgets=np.empty(len(cohorts), np.int64),
         groups=np.empty(subjects, np.int64),
     )
+    for k, step in enumerate(_steps(cohorts, seed, runs, threads)):
+        stage = step.stage
+        result.assignments[:, stage.enrolled : stage.total] = step.arms
+        result.groups[stage.enrolled : stage.total] = np.add(stage.partners(), stage.enrolled)
+        result.distances[:, k] = step.distances
+        result.thresholds[:, k] = step.thresholds
+        result.draws[:, k] = step.draws
+        result.budgets[k] = stage.allowance.budget
+    return result
+
+
+def replay_into(
+    block: Reference, cohorts: Iterable[Cohort], seed: bytes, runs: range, threads: int = 1
+) -> None:
+    """Fill an empty reference set with these runs, packing each cohort as it comes."""
+    for step in _steps(cohorts, seed, runs, threads):
+        byte, bit = divmod(step.stage.enrolled, 8)
+        packed = pack(np.pad(step.arms, ((0, 0), (bit, 0))))
+        block.packed[:, byte : byte + packed.shape[1]] |= packed
+        block.distances[:] = step.distances
+        block.fallbacks[:] += _fell_back(step.distances, step.thresholds)
+
+
+def _steps(cohorts: Iterable[Cohort], seed: bytes, runs: range, threads: int) -> Iterator[Step]:
     engine = Engine(seed, runs)
     with ThreadPoolExecutor(threads) as pool:
-        for k, cohort in enumerate(cohorts):
+        for cohort in cohorts:
             stage = engine.stages.next(cohort)
             if threads == 1:
-                step = engine.advance(stage)
+                yield engine.advance(stage)
             else:
-                step = engine.advance(stage, pieces=threads * _PIECES_PER_THREAD, mapper=pool.map)
-            result.assignments[:, stage.enrolled : stage.total] = step.arms
-            result.groups[stage.enrolled : stage.total] = np.add(stage.partners(), stage.enrolled)
-            result.distances[:, k] = step.distances
-            result.thresholds[:, k] = step.thresholds
-            result.draws[:, k] = step.draws
-            result.budgets[k] = stage.allowance.budget
-    return result
+                yield engine.advance(stage, pieces=threads * _PIECES_PER_THREAD, mapper=pool.map)
+
+
+def _fell_back(distances: Floats, thresholds: Floats) -> NDArray[np.bool_]:
+    return (distances >= thresholds) & (thresholds > 0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rerand.stats.arrays import Floats
-from rerand.stats.compiling import compiled, inlined
+from rerand.stats.compiling import inlined, lean
 
 _PRECISION = 1e-11
 
@@ -59,16 +59,21 @@ def _below_target(log_tilt: float, given: tuple[Floats, Floats, float]) -> float
 _solve_tilt = _solver(_below_target)
 
 
-@compiled
 def saddlepoint(variances: Floats, squares: Floats, target: float) -> Floats:
     """Where Barndorff-Nielsen's r* is the target, or about the mean of Q if that is lower."""
-    points = np.empty(len(squares))
+    _saddlepoints(variances, squares, target, points := np.empty(len(squares)))
+    return points
+
+
+@lean
+def _saddlepoints(variances: Floats, squares: Floats, target: float, points: Floats) -> None:
     for run in range(len(squares)):
-        log_spread = math.log((2 * variances * (variances + 2 * squares[run])).sum()) / 2
-        given = (variances, squares[run], target)
+        variance = 0.0
+        for j in range(len(variances)):
+            variance += 2 * variances[j] * (variances[j] + 2 * squares[run, j])
+        log_spread, given = math.log(variance) / 2, (variances, squares[run], target)
         log_tilt = _solve_tilt(1.5 - log_spread, math.log(0.01) - log_spread, 200.0, given)
         points[run] = _tilted(-math.exp(log_tilt), variances, squares[run])[0]
-    return points
 
 
 @inlined
@@ -101,12 +106,18 @@ def _box_excess(log_bound: float, given: tuple[Floats, Floats, float, Floats, Fl
 _solve_bound = _solver(_box_excess)
 
 
-@compiled
 def box_bound(means: Floats, covariance: Floats, chance: float) -> Floats:
     """The bound that every |Y_j| stays under with this chance. For one Y, it is exact."""
-    bounds, mean, scratch = np.empty(len(means)), np.empty(len(covariance)), covariance.copy()
-    for run in range(len(means)):
-        guess = math.log(np.abs(means[run]).max() + math.sqrt(covariance.max()))
-        given = (means[run], covariance, math.log(chance), mean, scratch)
-        bounds[run] = math.exp(_solve_bound(guess, -200.0, 200.0, given))
+    bounds: Floats = np.abs(means).max(axis=1) + math.sqrt(covariance.max())
+    covariance = np.ascontiguousarray(covariance)
+    _refine(bounds, means, covariance, chance, np.empty(len(covariance)), covariance.copy())
     return bounds
+
+
+@lean
+def _refine(
+    bounds: Floats, means: Floats, covariance: Floats, chance: float, mean: Floats, scratch: Floats
+) -> None:
+    for run in range(len(means)):
+        given = (means[run], covariance, math.log(chance), mean, scratch)
+        bounds[run] = math.exp(_solve_bound(math.log(bounds[run]), -200.0, 200.0, given))

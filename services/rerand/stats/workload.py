@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -37,6 +36,5 @@ def problems(design: Design) -> Iterator[str]:
         )
     if sum(design.planned_cohorts) > most_subjects(design):
         yield f"planned_cohorts: this trial is limited to {most_subjects(design):,} subjects"
-    strata = [c.levels or () for c in design.covariates if c.name in design.balance.strata]
-    if math.prod(map(len, strata)) > limits.STRATA:
+    if design.most_strata > limits.STRATA:
         yield f"balance.strata: their levels are limited to {limits.STRATA:,} combinations"

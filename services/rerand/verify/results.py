@@ -14,7 +14,7 @@ from rerand.stats.arrays import unpack
 from rerand.stats.coding import Cohort
 from rerand.stats.design import Question
 from rerand.stats.reference import Reference, blocks
-from rerand.stats.simulation import replay
+from rerand.stats.simulation import replay_into
 from rerand.stats.stage import Stages
 from rerand.verify.findings import compare, require
 
@@ -107,10 +107,11 @@ class Results:
 
     def _reference(self, seed: bytes, count: int) -> Reference:
         if not self._latest or self._latest[0] != count:
-            cohorts = self._cohorts[:count]
-            pieces = blocks(self._ledger.design, [len(cohort) for cohort in cohorts])
-            found = [
-                Reference.of(replay(cohorts, seed, runs, self.effort.threads)) for runs in pieces
-            ]
-            self._latest = (count, Reference.join(found))
+            design, cohorts, self._latest = self._ledger.design, self._cohorts[:count], None
+            sizes = [len(cohort) for cohort in cohorts]
+            reference = Reference.empty(sum(sizes), design.analysis.replicates)
+            for runs in blocks(design, sizes):
+                block = reference.part(slice(runs.start - 1, runs.stop - 1))
+                replay_into(block, cohorts, seed, runs, self.effort.threads)
+            self._latest = (count, reference)
         return self._latest[1]

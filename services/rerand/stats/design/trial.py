@@ -1,5 +1,6 @@
 """A whole design."""
 
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
@@ -84,6 +85,11 @@ class Design(Section):
     def width(self) -> int:
         """p, the number of coded covariates in the distance."""
         return sum(covariate.width for covariate in self.balanced)
+
+    @property
+    def most_strata(self) -> int:
+        strata = (c for c in self.covariates if c.name in self.balance.strata)
+        return math.prod(len(covariate.levels or ()) for covariate in strata)
 
     @property
     def columns(self) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rerand.stats.arrays import Arms, Floats, Ints, Words
 from rerand.stats.budgets import Allowance
-from rerand.stats.compiling import compiled
+from rerand.stats.compiling import lean
 from rerand.stats.design import Design
 from rerand.stats.methods import Method
 from rerand.stats.rules import TIE_TOLERANCE, Reason
@@ -47,7 +47,10 @@ class PairSwitching(Method):
 
     def finish(self, stage: Stage, past: Past, starts: Arms, keys: Words) -> tuple[Arms, Ints]:
         arms, tie = starts.copy(), TIE_TOLERANCE * stage.total
-        return arms, _switch(stage.rows, _gaps(stage), past.sums, arms, stage.allowance.cap, tie)
+        draws, scratch = np.ones(len(arms), np.int64), np.empty((3, stage.size))
+        sums, cap = past.sums.copy(), stage.allowance.cap
+        _switch(stage.rows, _gaps(stage), sums, arms, cap, tie, draws, scratch)
+        return arms, draws
 
 
 def _gaps(stage: Stage) -> Floats:
@@ -56,38 +59,46 @@ def _gaps(stage: Stage) -> Floats:
     return np.where(stage.strata[:, None] == stage.strata, squares, np.inf)
 
 
-@compiled
-def _switch(rows: Floats, gaps: Floats, pasts: Floats, arms: Arms, cap: int, tie: float) -> Ints:
-    size, rank = rows.shape
-    draws, pulls, joins, least = (
-        np.ones(len(arms), np.int64),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-    )
+@lean
+def _switch(
+    rows: Floats,
+    gaps: Floats,
+    sums: Floats,
+    arms: Arms,
+    cap: int,
+    tie: float,
+    draws: Ints,
+    scratch: Floats,
+) -> None:
+    (size, rank), pulls, joins, least = rows.shape, scratch[0], scratch[1], scratch[2]
     for run in range(len(arms)):
-        sums = pasts[run].copy()
-        for member in np.flatnonzero(arms[run]):
-            sums += rows[member]
+        for i in range(size):
+            for column in range(rank):
+                sums[run, column] += arms[run, i] * rows[i, column]
         while draws[run] < cap:
             for i in range(size):
                 pull = 0.0
                 for column in range(rank):
-                    pull += 2 * rows[i, column] * sums[column]
+                    pull += 2 * rows[i, column] * sums[run, column]
                 pulls[i], joins[i] = pull, np.inf if arms[run, i] else pull
+            change = np.inf
             for i in range(size):
                 best = np.inf
                 for j in range(size if arms[run, i] else 0):
                     best = min(best, gaps[i, j] + joins[j])
                 least[i] = best - pulls[i]
-            if least.min() >= -2 * tie:
+                change = min(change, least[i])
+            if change >= -2 * tie:
                 break
-            leaving = np.argmax(least <= least.min() + tie)
-            joining = np.argmax(gaps[leaving] + joins - pulls[leaving] <= least.min() + tie)
+            leaving = joining = 0
+            while least[leaving] > change + tie:
+                leaving += 1
+            while gaps[leaving, joining] + joins[joining] - pulls[leaving] > change + tie:
+                joining += 1
             arms[run, leaving], arms[run, joining] = 0, 1
-            sums += rows[joining] - rows[leaving]
+            for column in range(rank):
+                sums[run, column] += rows[joining, column] - rows[leaving, column]
             draws[run] += 1
-    return draws
 
 
 CHOICE = PairSwitching()
