@@ -5,11 +5,13 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from rerand.settings import Settings
+
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.api import Trial  # noqa: E402
 from tests.support.servers import Installation, Postgres  # noqa: E402
-from tests.support.site import Site  # noqa: E402
+from tests.support.site import Site, migrate_database  # noqa: E402
 from tests.support.staff import Staff  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -35,15 +37,25 @@ def postgres():
     server.close()
 
 
+@pytest.fixture(scope="session")
+def migrated_postgres(postgres, tmp_path_factory):
+    """Copying a database is much quicker than migrating one."""
+    migrate_database(Settings(tmp_path_factory.mktemp("home"), url := postgres.new_database()))
+    return url
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def idle_site(request, tmp_path):
     """With nothing running its jobs."""
     url = None
     if request.param == "postgresql":
-        url = request.getfixturevalue("postgres").new_database()
+        postgres = request.getfixturevalue("postgres")
+        url = postgres.new_database(copy_of=request.getfixturevalue("migrated_postgres"))
     site = Site(tmp_path / "home", url)
     yield site
     site.close()
+    if url:
+        postgres.drop_database(url)
 
 
 @pytest.fixture

@@ -97,6 +97,7 @@ class Postgres:
         command = [self.bin / "postgres", "-D", data, *settings, "-c", "timezone=XXX-9"]
         self.server = Process(command, self.folder / "log", **options)
         self.start()
+        self.execute("CREATE USER owner")
 
     def start(self):
         def answers():
@@ -122,12 +123,14 @@ class Postgres:
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
             connection.execute(statement)
 
-    def new_database(self):
+    def new_database(self, copy_of="/template1"):
         """Owned by a user with no other rights, as a hosted database would be."""
-        name = f"test_{uuid.uuid4().hex}"
-        self.execute(f"CREATE USER {name}")
-        self.execute(f"CREATE DATABASE {name} OWNER {name}")
-        return self.url(name).replace("postgres@", f"{name}@")
+        name, template = f"test_{uuid.uuid4().hex}", copy_of.rpartition("/")[2]
+        self.execute(f"CREATE DATABASE {name} OWNER owner TEMPLATE {template} STRATEGY FILE_COPY")
+        return self.url(name).replace("postgres@", "owner@")
+
+    def drop_database(self, url):
+        self.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
 
     def tool(self, name, *arguments):
         subprocess.run([self.bin / name, *arguments], check=True, capture_output=True)

@@ -1,6 +1,9 @@
 """The application in this process, on a real database."""
 
+import tempfile
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 
 from fastapi.testclient import TestClient
 from sqlalchemy import text
@@ -14,12 +17,26 @@ from rerand.settings import Settings
 from tests.support.servers import SECRET_KEY
 
 
+def migrate_database(settings):
+    database = Database(settings)
+    migrate(database)
+    database.close()
+
+
+@cache
+def _migrated_sqlite():
+    with tempfile.TemporaryDirectory() as home:
+        migrate_database(Settings(Path(home)))
+        return Path(home, "rerand.db").read_bytes()
+
+
 class Site:
     def __init__(self, folder, database_url=None):
         self.settings = Settings(folder, database_url, secret_key=SECRET_KEY)
-        database = Database(self.settings)
-        migrate(database)
-        database.close()
+        if database_url:
+            migrate_database(self.settings)
+        elif not (file := self.settings.private_file("rerand.db")).stat().st_size:
+            file.write_bytes(_migrated_sqlite())
         self.service = open_service(self.settings)
         self.app = create_app(self.service)
 
