@@ -189,3 +189,14 @@ def test_diversity_counts_and_correlates_allocations(arms):
     assert (found.distinct, found.repeats) == (400, 2)
     expected = np.abs(np.diag(np.corrcoef(arms), 1)).mean()
     assert diversity(arms[0], arms[1:]).correlation == pytest.approx(expected)
+
+
+def test_the_large_sample_variance_holds_at_the_largest_trial():
+    """There the square of an arm's size is past 2³¹."""
+    random, size = np.random.default_rng(0), 200_000
+    x, runs = random.normal(size=(size, 1)), random.integers(0, 2, (20, size), np.int8)
+    y = x[:, 0] + random.normal(size=size)
+    sample = randomization_test(y, runs[0], runs[1:], covariates=x).sample
+    error = Imbalance(sample).error(y)
+    assert error.variance("neyman") == pytest.approx(8 / size, rel=4 * np.sqrt(2 / size))
+    assert error.r2() == pytest.approx(0.5, abs=4 * np.sqrt(0.5 / size))

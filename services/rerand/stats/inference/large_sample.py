@@ -67,8 +67,9 @@ class Imbalance:
             u, own = u - u.mean(), own - own.mean(axis=0)
             slope, _, rank, _ = np.linalg.lstsq(own, u, rcond=1e-7)
             total += float(u @ u) / (len(u) * max(1, len(u) - 1))
-            residual += float(((u - own @ slope) ** 2).sum()) / (len(u) * max(1, len(u) - 1 - rank))
-            fits &= len(u) - 1 - rank >= 2
+            freedom = len(u) - 1 - int(rank)  # NumPy's rank has 32 bits, which a product overflows
+            residual += float(((u - own @ slope) ** 2).sum()) / (len(u) * max(1, freedom))
+            fits &= freedom >= 2
             slopes.append(slope)
         if not fits or residual >= total:
             return Error(0, total, 0, Law())

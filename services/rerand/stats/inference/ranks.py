@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.sample import Sample
@@ -24,16 +23,25 @@ class Ranks:
 
     def values(self, effects: Floats) -> Floats:
         sample, size = self.sample, len(self.sample.y)
-        shifted = sample.y[:, None] - sample.real[:, None] * effects
-        if effects.any():  # or rounding would break the ties that a shift makes
-            grain = 2.0 ** np.floor(np.log2(1e-13 * np.abs(shifted).max(axis=0) + 1e-300))
-            shifted = np.where(effects == 0, shifted, np.round(shifted / grain))
-        ranks = rankdata(shifted, axis=0) - (size + 1) / 2
-        scores = np.column_stack([np.ones(size), ranks])
+        scores = np.ones((size, 1 + len(effects)))
+        for column, effect in enumerate(effects, 1):  # one at a time, to spare memory
+            shifted = sample.y - sample.real * effect
+            if effect:  # or rounding would break the ties that a shift makes
+                grain = 2.0 ** np.floor(np.log2(1e-13 * np.abs(shifted).max() + 1e-300))
+                shifted = np.round(shifted / grain)
+            scores[:, column] = _centred_ranks(shifted)
         sums = np.vstack([arms @ scores for arms in sample.runs()])
-        variance = sums[:, :1] * (size - sums[:, :1]) * (ranks**2).mean(axis=0) / (size - 1)
+        squares = np.einsum("nc,nc->c", scores, scores)[1:] / size
+        variance = sums[:, :1] * (size - sums[:, :1]) * squares / (size - 1)
         result: Floats = sums[:, 1:] / np.sqrt(np.where(variance > 0, variance, np.inf))
         return result
+
+
+def _centred_ranks(values: Floats) -> Floats:
+    """Ties share their mean rank. SciPy's `rankdata` costs three times as much on a small trial."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks: Floats = (counts.cumsum() - (counts + len(values)) / 2)[places]
+    return ranks
 
 
 def _nth(first: Floats, second: Floats, place: int) -> float:

@@ -1,6 +1,8 @@
 """What a reference set says about how far a result can be trusted."""
 
+import hashlib
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,14 +28,15 @@ def diversity(assignment: ArrayLike, reference: ArrayLike | Reference) -> Divers
     """How varied the runs are. Few or similar allocations cost the test power (Krieger et al.)."""
     real = np.asarray(assignment, np.int8)
     runs, size = as_reference(reference, len(real)), len(real)
-    rows = np.vstack([pack(real), runs.packed])
-    shares = np.bitwise_count(rows).sum(axis=1) / size
-    both = np.bitwise_count(rows[1:] & rows[:-1]).sum(axis=1) / size
+    rows = [pack(real), *runs.packed]  # views, since the set may fill much of the memory
+    shares = np.array([np.bitwise_count(row).sum() for row in rows]) / size
+    both = np.array([np.bitwise_count(a & b).sum() for a, b in pairwise(rows)]) / size
+    own, *digests = (hashlib.sha256(row.tobytes()).digest() for row in rows)
     spreads = np.sqrt(shares * (1 - shares))
     products = np.maximum(spreads[1:] * spreads[:-1], 1e-12)
     return Diversity(
-        distinct=len({row.tobytes() for row in runs.packed}),
-        repeats=int((runs.packed == rows[0]).all(axis=1).sum()),
+        distinct=len(set(digests)),
+        repeats=digests.count(own),
         correlation=float(np.mean(np.abs(both - shares[1:] * shares[:-1]) / products)),
         chances=runs.chances(),
     )
