@@ -38,7 +38,7 @@ def primitive(typer: Callable[..., Any]) -> Any:
     return intrinsic(typer)
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     """An integer in every lane. A vector stays as it is."""
     if isinstance(kind, Vector):
         return value
@@ -59,7 +59,7 @@ def _define(symbol: Any, on_words: Callable[..., Any]) -> None:
     @primitive
     def apply(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            other = _spread(context, builder, values[1], signature.args[1])
+            other = in_every_lane(context, builder, values[1], signature.args[1])
             return on_words(builder, values[0], other)
 
         return left(left, right), emit
@@ -92,7 +92,7 @@ _define(operator.ne, _comparison("!="))
 @primitive
 def spread(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, values[0], signature.args[0])
+        return in_every_lane(context, builder, values[0], signature.args[0])
 
     return WORDS(value), emit
 

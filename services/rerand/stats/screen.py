@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rerand.stats.arrays import Floats, Ints, Words
 from rerand.stats.compiling import compiled, inlined
-from rerand.stats.lanes import LANES, load, primitive, store
+from rerand.stats.lanes import LANES, in_every_lane, load, primitive, store
 from rerand.stats.sampler import aligned
 
 Shorts = NDArray[np.int16]
@@ -106,14 +106,19 @@ def add_norms(
         def data(place: int, kind: Any) -> Any:
             return builder.bitcast(array(place).data, kind.as_pointer())
 
+        def pick(left: Any, right: Any, places: range) -> Any:
+            mask = ir.Constant(ir.VectorType(i32, len(places)), [*places])
+            return builder.shuffle_vector(left, right, mask)
+
         def fold(left: Any, right: Any) -> Any:
             """Sums of neighbours, through both vectors."""
-            count = 2 * left.type.count
-            even, odd = (
-                builder.shuffle_vector(left, right, ir.Constant(left.type, [*range(k, count, 2)]))
-                for k in (0, 1)
-            )
-            return builder.add(even, odd)
+            return builder.add(*(pick(left, right, range(k, 2 * COLUMNS, 2)) for k in (0, 1)))
+
+        def squares(left: Any, right: Any) -> Any:
+            """In the form that LLVM turns into one multiply-and-add instruction."""
+            both = pick(left, right, range(2 * COLUMNS))
+            both = builder.sext(both, ir.VectorType(i32, 2 * COLUMNS))
+            return fold(builder.mul(both, both), ir.Constant(both.type, ir.Undefined))
 
         number, count = values[3], builder.extract_value(array(2).shape, 0)
         first = builder.load(builder.gep(data(4, row), [number]), align=2)
@@ -127,8 +132,8 @@ def add_norms(
                 entry = builder.load(builder.bitcast(entry, row.as_pointer()), align=2)
                 builder.store(builder.add(builder.load(total), entry), total)
 
-        parts = [builder.sext(builder.load(total), wide) for total in sums]
-        parts = [builder.mul(part, part) for part in parts]
+        rows = [builder.load(total) for total in sums]
+        parts = [squares(*pair) for pair in zip(rows[::2], rows[1::2], strict=True)]
         while len(parts) > 1:
             parts = [fold(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
         target = data(5, wide)
@@ -138,10 +143,16 @@ def add_norms(
     return types.void(tables, types.int64, entries, types.int64, start, norms), emit
 
 
-@inlined
-def within(norms: NDArray[np.uint32], limit: int) -> np.int64:
-    """A bit for each lane that is."""
-    lanes = np.uint32(0)
-    for lane in range(LANES):
-        lanes |= np.uint32(norms[lane] <= np.uint32(limit)) << np.uint32(lane)
-    return np.int64(lanes)
+@primitive
+def within(_: Any, norms: Any, limit: Any) -> Any:
+    """A bit for each lane whose norm is at most the limit."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), LANES)
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        found = builder.load(builder.bitcast(data, wide.as_pointer()), align=4)
+        limits = builder.trunc(in_every_lane(context, builder, values[1], types.int64), wide)
+        flags = builder.bitcast(builder.icmp_unsigned("<=", found, limits), ir.IntType(LANES))
+        return builder.zext(flags, ir.IntType(64))
+
+    return types.int64(norms, types.int64), emit
