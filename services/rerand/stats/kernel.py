@@ -20,7 +20,6 @@ from rerand.stats.screen import (
     Screen,
     Shorts,
     add_norms,
-    find_entries,
     limit_for,
     within,
 )
@@ -56,7 +55,6 @@ class Scratch(NamedTuple):
 
     batch: Words
     spare: Words
-    entries: Words
     sums: Floats
     start: Shorts
     norms: NDArray[np.uint32]
@@ -70,7 +68,6 @@ def scratch_for(layout: Layout) -> Scratch:
     return Scratch(
         batch=aligned(int(layout.shape.starts[-1]), np.uint64),
         spare=aligned(SPARE_ROWS + int(layout.shape.starts[-1]), np.uint64),
-        entries=aligned(13 * int(layout.shape.starts[-1]), np.uint64),
         sums=np.zeros(rank),
         start=aligned(max(1, -(-rank // COLUMNS)), np.int16),
         norms=aligned(1, np.uint32)[0],
@@ -92,7 +89,6 @@ def search(
 ) -> None:
     """Allocate the cohort in each run."""
     shape, batch, norms = layout.shape, scratch.batch, scratch.norms
-    entries = scratch.entries[: len(screen.spots)]
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]
         stretch = _stretch(layout, runs, run)
@@ -105,12 +101,11 @@ def search(
         while first < layout.cap and (best >= threshold or not led):
             limit = limit_for(screen, best * stretch) if best * stretch < np.inf else ANY
             fill(shape, runs.keys, runs.chances, run, first, batch, scratch.spare)
-            find_entries(screen, batch, entries)
             for lane in range(LANES):
                 norms[lane] = 0
             lanes = np.int64(0)
             for group in range(len(scratch.start)):
-                add_norms(screen.tables, screen.bits, entries, group, scratch.start, norms)
+                add_norms(screen.tables, screen.spots, batch, group, scratch.start, norms)
                 lanes = within(norms, limit)
                 if not lanes:
                     break

@@ -1,6 +1,6 @@
 """Screening out candidates that clearly fail, in 16-bit whole numbers.
 
-A table for each few subjects holds the rounded sums of all their subsets. Sums may wrap around:
+A table for each eight subjects holds the rounded sums of all their subsets. Sums may wrap around:
 that can only let a large sum pass for a small one, and double precision then rejects it.
 """
 
@@ -13,9 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from rerand.stats.arrays import Floats, Ints, Words
+from rerand.stats.arrays import Floats, Ints
 from rerand.stats.compiling import compiled, inlined
-from rerand.stats.lanes import LANES, in_every_lane, load, primitive, store
+from rerand.stats.lanes import LANES, in_every_lane, primitive
 from rerand.stats.sampler import aligned
 
 Shorts = NDArray[np.int16]
@@ -26,17 +26,11 @@ ANY = 2**32 - 1
 """A limit that every candidate is within."""
 
 
-_CACHE_BYTES = 36_000
-"""Smaller tables take more look-ups, which pays if they then fit in the first-level cache."""
-
-
 class Screen(NamedTuple):
     tables: Shorts
-    """(groups of columns × tables × subsets, COLUMNS)"""
-    bits: int
-    """How many slots a table covers."""
+    """(groups of columns × tables × 256 subsets, COLUMNS)"""
     spots: Ints
-    """Each table's first slot."""
+    """Where each table's byte lies in a batch, for the first lane."""
     unit: float
     slack: float
     """How far rounding can move a sum."""
@@ -44,43 +38,31 @@ class Screen(NamedTuple):
 
 def screen_for(slots: Floats, reach: float) -> Screen:
     """`slots` has a row for each bit of a candidate. `reach` is the longest sum they add to."""
-    rank, used = slots.shape[1], int(slots.any(axis=1).sum())
-    bits = next((b for b in (7, 6, 5) if used / b * 2**b * 2 * COLUMNS <= _CACHE_BYTES), 8)
-    groups, per_word = max(1, -(-rank // COLUMNS)), -(-64 // bits)
-    padded = np.zeros((len(slots) // 64, per_word * bits, groups * COLUMNS))
-    padded[:, :64, :rank] = slots.reshape(len(padded), 64, rank)
-    by_table = padded.reshape(-1, bits, groups, COLUMNS)
+    rank = slots.shape[1]
+    groups = max(1, -(-rank // COLUMNS))
+    padded = np.pad(slots, ((0, 0), (0, groups * COLUMNS - rank)))
+    by_table = padded.reshape(-1, 8, groups, COLUMNS)
     kept = np.flatnonzero(by_table.any(axis=(1, 2, 3)))
 
     unit = 20_000 / (reach + math.sqrt((slots**2).sum()) / 2 + 1e-100)
     by_group = np.ascontiguousarray(by_table[kept].transpose(2, 0, 1, 3) * unit)
-    tables = aligned(groups * len(kept) << bits, np.int16)
-    _tabulate(by_group.reshape(-1, bits, COLUMNS), tables)
-    spots = kept // per_word * 64 + kept % per_word * bits
-    return Screen(tables, bits, spots, unit, (len(kept) + 1) * 0.501 * math.sqrt(rank))
+    tables = aligned(groups * len(kept) * 256, np.int16)
+    _tabulate(by_group.reshape(-1, 8, COLUMNS), tables)
+    spots = kept // 8 * 8 * LANES + kept % 8
+    return Screen(tables, spots, unit, (len(kept) + 1) * 0.501 * math.sqrt(rank))
 
 
 @compiled
 def _tabulate(rows: Floats, tables: Shorts) -> None:
-    bits = rows.shape[1]
-    sums = np.zeros((1 << bits, COLUMNS))
+    sums = np.zeros((256, COLUMNS))
     for table in range(len(rows)):
-        for slot in range(bits):
+        for slot in range(8):
             for subset in range(1 << slot):
                 for c in range(COLUMNS):
                     sums[subset + (1 << slot), c] = sums[subset, c] + rows[table, slot, c]
         for subset in range(len(sums)):
             for c in range(COLUMNS):
-                tables[(table << bits) + subset, c] = np.int32(np.rint(sums[subset, c]))
-
-
-@inlined
-def find_entries(screen: Screen, batch: Words, entries: Words) -> None:
-    """Where each lane's entry lies in each table, in bytes."""
-    for table in range(len(screen.spots)):
-        spot = screen.spots[table]
-        subset = (load(batch, spot >> 6) >> (spot & 63)) & ((1 << screen.bits) - 1)
-        store(entries, table, subset << 5)
+                tables[256 * table + subset, c] = np.int32(np.rint(sums[subset, c]))
 
 
 @inlined
@@ -92,7 +74,7 @@ def limit_for(screen: Screen, squared: float) -> int:
 
 @primitive
 def add_norms(
-    _: Any, tables: Any, bits: Any, entries: Any, group: Any, start: Any, norms: Any
+    _: Any, tables: Any, spots: Any, batch: Any, group: Any, start: Any, norms: Any
 ) -> Any:
     """Add each lane's squared sum, over one group of columns, to `norms`."""
 
@@ -120,16 +102,17 @@ def add_norms(
             both = builder.sext(both, ir.VectorType(i32, 2 * COLUMNS))
             return fold(builder.mul(both, both), ir.Constant(both.type, ir.Undefined))
 
-        number, count = values[3], builder.extract_value(array(2).shape, 0)
+        number, count = values[3], builder.extract_value(array(1).shape, 0)
         first = builder.load(builder.gep(data(4, row), [number]), align=2)
         sums = [cgutils.alloca_once_value(builder, first) for _ in range(LANES)]
         with cgutils.for_range(builder, count) as loop:
-            place = builder.shl(builder.add(builder.mul(number, count), loop.index), values[1])
-            table = builder.bitcast(builder.gep(data(0, row), [place]), byte.as_pointer())
-            offsets = builder.gep(data(2, i64), [builder.mul(loop.index, i64(LANES))])
+            place = builder.shl(builder.add(builder.mul(number, count), loop.index), i64(8))
+            table = builder.gep(data(0, row), [place])
+            spot = builder.load(builder.gep(data(1, i64), [loop.index]))
+            subsets = builder.gep(data(2, byte), [spot])
             for lane, total in enumerate(sums):
-                entry = builder.gep(table, [builder.load(builder.gep(offsets, [i64(lane)]))])
-                entry = builder.load(builder.bitcast(entry, row.as_pointer()), align=2)
+                subset = builder.zext(builder.load(builder.gep(subsets, [i64(8 * lane)])), i64)
+                entry = builder.load(builder.gep(table, [subset]), align=2)
                 builder.store(builder.add(builder.load(total), entry), total)
 
         rows = [builder.load(total) for total in sums]
@@ -140,7 +123,7 @@ def add_norms(
         builder.store(builder.add(builder.load(target, align=4), parts[0]), target, align=4)
         return context.get_dummy_value()
 
-    return types.void(tables, types.int64, entries, types.int64, start, norms), emit
+    return types.void(tables, spots, batch, types.int64, start, norms), emit
 
 
 @primitive
