@@ -97,7 +97,10 @@ def test_a_trial_is_changed_lost_and_brought_back_from_the_command_line(
         "patient,hospital,age,weight,sex,consent\nP2,South,61,,female,1"
     )
     rerand(f"recover cohort study c.csv {saved} --design study-designs/version-2.json")
-    assert "Entered again: 2" in rerand("recover load study")
+    lines = [path.read_text() for path in sorted((tmp_path / "study-receipts").glob("saved-*"))]
+    (tmp_path / "saved.jsonl").write_text("".join(lines[:2]))
+    assert "Entered again: 1" in rerand("recover load study saved.jsonl")
+    assert "Entered again: 1" in rerand("recover load study")
     rerand("recover finish study --cohorts 3 --waiting 0 --reason Checked")
     assert rerand("subject list study --json") == before
     rerand("export study")

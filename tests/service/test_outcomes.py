@@ -1,4 +1,8 @@
-from tests.support.api import ok, places, problem
+import pytest
+
+from rerand.stats import Design
+from tests.support import data
+from tests.support.api import Trial, ok, places, problem
 
 
 def upload(trial, text, **fields):
@@ -35,3 +39,21 @@ def test_changing_an_outcome_takes_a_reason_and_keeps_the_old_value(trial):
     assert body["reason"] == "Typing slip"
     erase = {"subjects": [{"id": "P1", "outcomes": {"score": None}}], "reason": "Another patient's"}
     assert recorded(trial.post("/outcomes", json=erase)) == [0, 0]
+
+
+@pytest.mark.parametrize("levels", [("ALIVE", "DEAD"), ("1", "2"), ("1", "0")])
+def test_a_binary_outcome_is_read_by_its_declared_levels_alone(plain_site, levels):
+    died = {"name": "died", "type": "binary", "levels": levels}
+    trial, (alive, dead) = Trial.create(plain_site.user("lead"), outcomes=[died]), levels
+    trial.enroll(1, 4)
+    assert places(problem(upload(trial, "patient,died\nP1,3\nP2,maybe\n"), 422)) == [
+        (2, "died"),
+        (3, "died"),
+    ]
+    ok(upload(trial, f"patient,died\nP1,{dead.lower()}\nP2,{alive}\nP3,NA\n"))
+    stored = trial.events()[-1]["payloads"]["outcomes"]["body"]["subjects"]
+    assert [subject["outcomes"]["died"] for subject in stored] == [1, 0]
+
+    survival = {"name": "survival", "type": "time-to-event", "time": "days", "event": "died"}
+    with pytest.raises(ValueError, match="need the same levels"):
+        Design.model_validate(data.design(outcomes=[died, survival]))

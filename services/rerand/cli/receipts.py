@@ -1,6 +1,8 @@
 """Receipts and checkpoints: keeping them, and using them after a restore."""
 
 import json
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,9 +50,10 @@ def save(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> No
 
 @recover_app.command()
 def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
-    """Enter again the lost cohorts that `recover save` kept, with their amendments."""
+    """Enter again the lost cohorts that `recover save` kept, or the file that the console saved."""
     client, folder = Client(), folder or Path(f"{trial}-receipts")
-    if not (saved := sorted(map(_read, folder.glob("saved-*.json")), key=lambda pair: pair[0])):
+    paths = [folder] if folder.is_file() else folder.glob("saved-*.json")
+    if not (saved := sorted(chain(*map(_read, paths)), key=lambda pair: pair[0])):
         raise Refusal(f"{folder} holds nothing that `rerand recover save` wrote")
     present, route = (
         client.get(trial_path(trial))["cohorts"],
@@ -114,10 +117,14 @@ def finish(
     output.result(view, as_json, lambda _: output.say("The trial can go on."))
 
 
-def _read(path: Path) -> tuple[int, Any]:
+def _read(path: Path) -> Iterator[tuple[int, Any]]:
+    """A line for each cohort, with a design only where that changes."""
+    design = None
     try:
-        content = json.loads(read_upload(path))
-        json.dumps(content, allow_nan=False)
-        return int(content["receipt"]["cohort"]), content
+        for line in filter(bytes.strip, read_upload(path).splitlines()):
+            content = {"design": design} | json.loads(line)
+            json.dumps(content, allow_nan=False)
+            design = content["design"]
+            yield int(content["receipt"]["cohort"]), content
     except (ValueError, LookupError, TypeError, RecursionError):
         raise Refusal(f"{path.name} is not as `rerand recover save` wrote it") from None

@@ -39,7 +39,7 @@ def _levels_of(design: Design, column: str) -> list[str]:
     if column == design.site_column:
         return list(design.known_sites or ())
     if (outcome := design.outcome_columns.get(column)) and outcome.kind == "binary":
-        return ["no", "yes"]
+        return list(outcome.levels or ("no", "yes"))
     return next((list(c.levels or ()) for c in design.covariates if c.name == column), [])
 
 

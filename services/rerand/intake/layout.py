@@ -88,6 +88,7 @@ def outcome_layout(design: Design) -> Layout:
             "choice" if column.kind in ("binary", "code") else "number",
             aliases=column.aliases,
             required=False,
+            levels=Levels.of(column.levels) if column.levels else None,
             missing_codes=column.missing_codes,
         )
         for name, column in design.outcome_columns.items()

@@ -35,7 +35,10 @@ def power_curve(sizing: Sizing) -> Figure:
     axes.plot(sizing.n, sizing.power, "o", color=INK, label=point, clip_on=False)
     what = "hazard ratio" if assumed.event_rate else "difference"
     sides = "two-sided" if assumed.alternative == "two-sided" else "one-sided"
-    title = f"Power to find a {what} of {sizing.effect:.3g} ({sides}, α = {assumed.alpha:g})"
+    aim = f"find a {what} of {sizing.effect:.3g}"
+    if assumed.margin:
+        aim = f"show non-inferiority within {assumed.margin:.3g}"
+    title = f"Power to {aim} ({sides}, α = {assumed.alpha:g})"
     axes.set_title(title, loc="left")
     axes.set(xlabel=f"{units.capitalize()} enrolled", ylabel="Power", xlim=(0, most), ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

@@ -56,6 +56,9 @@ def site_value(design: Design, cell: Any) -> str:
 
 
 def outcome_value(column: OutcomeColumn, cell: Any) -> float | None:
+    if column.levels:
+        level = _level(Levels.of(column.levels), cell, column.missing_codes)
+        return None if level is None else column.levels.index(level)
     if is_missing(cell, column.missing_codes):
         return None
     if column.kind == "binary":

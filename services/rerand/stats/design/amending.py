@@ -39,6 +39,10 @@ _RULES: dict[str, tuple[Callable[[Change], bool], str]] = {
     r"(id|site)_aliases|outcomes|analysis\.prespecified": _APPEND,
     r"covariates\[\d+]\.(levels|level_aliases\..*)": _APPEND,
     r"(covariates|outcomes)\[\d+]\.(aliases|missing_codes)": _APPEND,
+    r"outcomes\[\d+]\.levels": (
+        lambda c: c.was is None,
+        "Levels can be added, but not changed: recorded outcomes were read by them",
+    ),
     r"covariates\[\d+]\.min": (
         lambda c: c.now is None or (c.was is not None and c.now < c.was),
         "A range can only be widened",

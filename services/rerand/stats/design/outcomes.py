@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rerand import limits
-from rerand.stats.design.base import Column, Count, Number, Section, refuse
+from rerand.stats.design.base import Column, Count, Level, Number, Section, refuse, repeats
 from rerand.text import Label
 
 Statistic = Literal["studentized", "difference", "adjusted", "rank", "log-rank"]
@@ -43,6 +43,8 @@ class OutcomeColumn:
     kind: Literal["number", "time", "code", "binary"]
     aliases: tuple[str, ...] = ()
     missing_codes: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
+    """What files write for 0 and 1, if the design says."""
 
     def admits(self, value: object) -> bool:
         if value is None or not isinstance(value, int | float):
@@ -58,6 +60,9 @@ class Outcome(Column):
     event_value: Annotated[int, Field(strict=True, ge=0, le=1000)] | None = Field(
         None, description="The code of an event: 0 for CNSR. By default the column is 0/1, with 1"
     )
+    levels: tuple[Level, Level] | None = Field(
+        None, description="What files write for no event and for an event: ALIVE and DEAD"
+    )
     statistic: Statistic | None = None
     alternative: Alternative = "two-sided"
     margin: Margin | None = None
@@ -65,16 +70,14 @@ class Outcome(Column):
 
     @property
     def columns(self) -> list[OutcomeColumn]:
-        codes = self.missing_codes or ()
+        codes, levels = self.missing_codes or (), self.levels or ()
+        kind: Literal["binary", "code", "number"]
         if self.time and self.event:
-            return [
-                OutcomeColumn(self.time, "time", (), codes),
-                OutcomeColumn(
-                    self.event, "binary" if self.event_value is None else "code", (), codes
-                ),
-            ]
-        kind: Literal["binary", "number"] = "binary" if self.type == "binary" else "number"
-        return [OutcomeColumn(self.name, kind, self.aliases or (), codes)]
+            kind = "binary" if self.event_value is None else "code"
+            time = OutcomeColumn(self.time, "time", (), codes)
+            return [time, OutcomeColumn(self.event, kind, (), codes, levels)]
+        kind = "binary" if self.type == "binary" else "number"
+        return [OutcomeColumn(self.name, kind, self.aliases or (), codes, levels)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,6 +87,10 @@ class Outcome(Column):
             raise ValueError("A time-to-event outcome needs a time column and an event column")
         else:
             refuse(self.misplaced("outcomes of one column", "aliases"))
+        if self.type == "continuous" or self.event_value is not None:
+            refuse(self.misplaced("a binary outcome, or an event with no event_value", "levels"))
+        if self.levels:
+            refuse(repeats("level", [*self.levels, *(self.missing_codes or ())]))
         return self
 
     def objections(self, asked: Question) -> Iterator[tuple[str, str]]:

@@ -201,6 +201,9 @@ class Design(Section):
         names += [name for column in named for name in (column.name, *(column.aliases or ()))]
         yield from repeats("column", [*names, *(self.confirmations or ())])
         yield from repeats("outcome", [outcome.name for outcome in self.outcomes])
+        for column in (column for outcome in self.outcomes for column in outcome.columns):
+            if column.levels != self.outcome_columns[column.name].levels:
+                yield f"outcomes: those that share the column {column.name} need the same levels"
         if (width := len(self.columns)) > limits.CODED_COVARIATES:
             yield f"covariates: {width} once coded; the limit is {limits.CODED_COVARIATES}"
 
