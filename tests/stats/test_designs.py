@@ -151,7 +151,8 @@ def test_unified_gives_a_smaller_variance_than_intersection():
     unified = squared_errors(tier_r2=[0.8, 0.18])
     for weights in ([1, 1], [2, 1], [4, 1]):
         other = squared_errors(rule="intersection", tier_weights=weights)
-        assert other.mean() - unified.mean() > 3 * np.hypot(stats.sem(other), stats.sem(unified))
+        gain = other - unified  # paired, since run r of each design draws the same candidates
+        assert gain.mean() > 3 * stats.sem(gain)
 
 
 def test_the_best_of_s_is_the_least_of_its_draws():
