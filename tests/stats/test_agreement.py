@@ -102,10 +102,11 @@ import hashlib, numpy as np
 from rerand.stats import simulate
 from tests.support import designs
 from tests.support.data import as_cohorts, numeric_design
-sizes = [7, 60, 130, 300]
+sizes = [7, 60, 130, 300, 63, 64, 65, 128]
 x = np.random.default_rng(0).normal(size=(sum(sizes), 18))
-runs = simulate(numeric_design(sizes, 18, (3, 2), budget=500), as_cohorts(x, sizes), runs=200)
-print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())
+for weights in ((1, 1), (3, 2)):
+    runs = simulate(numeric_design(sizes, 18, weights, budget=500), as_cohorts(x, sizes), runs=200)
+    print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())
 for kind in ("strata", "pairs-rerandomized"):
     runs = simulate(designs.design(kind, sizes[:3]), designs.cohorts(sizes[:3]), runs=200)
     print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())

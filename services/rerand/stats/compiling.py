@@ -9,12 +9,12 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = ("lanes.py", "screen.py", "sampler.py", "kernel.py", "rules.py")
+_SOURCES = ("lanes", "generator", "avx2", "sampler", "screen", "kernel", "rules")
 
 
 def _fingerprint() -> str:
     folder = Path(__file__).parent
-    sources = b"".join((folder / name).read_bytes() for name in _SOURCES)
+    sources = b"".join((folder / f"{name}.py").read_bytes() for name in _SOURCES)
     return hashlib.sha256(sources).hexdigest()[:12]
 
 

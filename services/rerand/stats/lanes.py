@@ -17,6 +17,9 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 16
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
+Lanes = Any
+"""A vector, which exists only in compiled code."""
+
 
 class Vector(types.Type):  # type: ignore[misc]
     llvm = ir.VectorType(_I64, LANES)
@@ -47,7 +50,7 @@ def in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, name)
     return builder.call(function, arguments)
@@ -130,7 +133,7 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
 @primitive
 def count_ones(_: Any, words: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _call(builder, f"llvm.ctpop.v{LANES}i64", WORDS.llvm, values[0])
+        return call(builder, f"llvm.ctpop.v{LANES}i64", WORDS.llvm, values[0])
 
     return WORDS(words), emit
 
@@ -150,7 +153,7 @@ def bit_at(_: Any, places: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         one = ir.Constant(WORDS.llvm, [1] * LANES)
-        return _call(builder, f"llvm.fshl.v{LANES}i64", WORDS.llvm, one, one, values[0])
+        return call(builder, f"llvm.fshl.v{LANES}i64", WORDS.llvm, one, one, values[0])
 
     return WORDS(places), emit
 
@@ -170,6 +173,6 @@ def lowest_bit(_: Any, word: Any) -> Any:
     """The place of the lowest set bit of one word."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _call(builder, "llvm.cttz.i64", _I64, values[0], ir.IntType(1)(0))
+        return call(builder, "llvm.cttz.i64", _I64, values[0], ir.IntType(1)(0))
 
     return types.int64(word), emit

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rerand.stats import rules
+from rerand.stats import avx2, rules
 from rerand.stats.arrays import Floats, Ints, Words
+from rerand.stats.avx2 import ONLY_AVX2
 from rerand.stats.compiling import inlined
+from rerand.stats.generator import State, biased_word, next_word, seeded
 from rerand.stats.lanes import (
     LANES,
+    Lanes,
     any_set,
     bit_at,
     choose,
@@ -22,15 +25,8 @@ from rerand.stats.lanes import (
     store,
 )
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_ONE = np.uint64(1)
-
 SPARE_ROWS = 6
 """Of working memory, beside room for one more candidate."""
-
-Lanes = Any
-"""A vector from `rerand.stats.lanes`, which exists only in compiled code."""
 
 
 class Shape(NamedTuple):
@@ -74,53 +70,36 @@ def aligned(rows: int, kind: type[Any]) -> Any:
 
 
 @inlined
-def _splitmix(z: Lanes) -> Lanes:
-    z = (z ^ (z >> 30)) * _MIX_1
-    z = (z ^ (z >> 27)) * _MIX_2
-    return z ^ (z >> 31)
-
-
-@inlined
-def _sfc64(a: Lanes, b: Lanes, c: Lanes, counter: Lanes) -> tuple[Lanes, ...]:
-    """The next word and state, for a vector of generators or for one."""
-    word = a + b + counter
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return word, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + _ONE
-
-
-@inlined
 def fill(
     shape: Shape, keys: Words, chances: Floats, run: int, first: int, batch: Words, spare: Words
 ) -> None:
     """Write draws `first` to `first + LANES - 1` into the columns of `batch`."""
     groups = len(shape.smaller)
     for group in range(groups + (shape.sizes[groups] > 0)):
-        steps = (lane_numbers() + (first + 1 + group * rules.GROUP_STEP)) * _GOLDEN
-        a = _splitmix(steps + keys[run, 0])
-        b = _splitmix(steps + keys[run, 1])
-        c = _splitmix(steps + keys[run, 2])
-        counter, size = _ONE, shape.sizes[group]
+        state = seeded(keys, run, first, group)
+        size = shape.sizes[group]
         start, words = shape.starts[group], shape.starts[group + 1] - shape.starts[group]
         if group == groups:
             for row in range(words):
-                bits, a, b, c, counter = _sfc64(a, b, c, counter)
+                bits, state = next_word(state)
                 store(batch, start + row, bits & _subjects_in(size, row))
             return
 
         count = spread(shape.smaller[group])
         if shape.two_counts[group]:
-            word, a, b, c, counter = _sfc64(a, b, c, counter)
+            word, state = next_word(state)
             count = count - ((word >> 11) < np.int64(math.ceil(chances[run, group] * 2.0**53)))
+
+        if ONLY_AVX2 and avx2.takes(size):
+            avx2.fill_group(shape, group, count, batch, state)
+            continue
 
         # Of the starts, keep the nearest. Where it has too few, swap the arms: mending only clears.
         surplus, swapped = spread(size + 1), spread(0)
         for _ in range(shape.tries):
             excess = spread(0) - count
             for row in range((size + 63) >> 6):
-                bits, a, b, c, counter = _sfc64(a, b, c, counter)
-                for digit in range(1, shape.digit_count):
-                    word, a, b, c, counter = _sfc64(a, b, c, counter)
-                    bits = bits | word if shape.digits >> digit & 1 else bits & word
+                bits, state = biased_word(state, shape.digits, shape.digit_count)
                 bits = bits & _subjects_in(size, row)
                 store(spare, SPARE_ROWS + row, bits)
                 excess = excess + count_ones(bits)
@@ -133,13 +112,13 @@ def fill(
                 store(batch, start + row, choose(nearer, bits, load(batch, start + row)))
 
         if size <= 64:
-            _mend_one_word(batch, start, shape.place_bits[group], surplus, a, b, c, counter)
+            _mend_one_word(batch, start, shape.place_bits[group], surplus, state)
         elif size <= 128:
-            _mend_two_words(batch, start, surplus, a, b, c, counter)
+            _mend_two_words(batch, start, surplus, state)
         elif size <= rules.NARROW:
-            _mend_lanes(batch, start, words, surplus, a, b, c, counter)
+            _mend_lanes(batch, start, words, surplus, state)
         else:
-            _mend_each(batch, start, size, spare, surplus, a, b, c, counter)
+            _mend_each(batch, start, size, spare, surplus, state)
         for row in range((size + 63) >> 6):
             store(
                 batch, start + row, load(batch, start + row) ^ (swapped & _subjects_in(size, row))
@@ -152,21 +131,12 @@ def _subjects_in(size: int, row: int) -> np.uint64:
 
 
 @inlined
-def _mend_one_word(
-    batch: Words,
-    start: int,
-    width: int,
-    surplus: Lanes,
-    a: Lanes,
-    b: Lanes,
-    c: Lanes,
-    counter: Lanes,
-) -> None:
+def _mend_one_word(batch: Words, start: int, width: int, surplus: Lanes, state: State) -> None:
     """Clears on past the count and keeps the last state that had enough, so no step waits."""
     kept = bits = load(batch, start)
     count, pieces = count_ones(bits) - surplus, 64 // width
     while any_set(count < count_ones(bits)):
-        word, a, b, c, counter = _sfc64(a, b, c, counter)
+        word, state = next_word(state)
         for _ in range(pieces):
             bits = bits & (bit_at(word & ((1 << width) - 1)) ^ -1)
             kept = choose(count_ones(bits) < count, kept, bits)
@@ -175,13 +145,11 @@ def _mend_one_word(
 
 
 @inlined
-def _mend_two_words(
-    batch: Words, start: int, surplus: Lanes, a: Lanes, b: Lanes, c: Lanes, counter: Lanes
-) -> None:
+def _mend_two_words(batch: Words, start: int, surplus: Lanes, state: State) -> None:
     kept_low, kept_high = low, high = load(batch, start), load(batch, start + 1)
     count = count_ones(low) + count_ones(high) - surplus
     while any_set(count < count_ones(low) + count_ones(high)):
-        word, a, b, c, counter = _sfc64(a, b, c, counter)
+        word, state = next_word(state)
         for _ in range(9):
             others, upper = bit_at(word) ^ -1, word & 64
             low, high = choose(upper, low, low & others), choose(upper, high & others, high)
@@ -193,18 +161,9 @@ def _mend_two_words(
 
 
 @inlined
-def _mend_lanes(
-    batch: Words,
-    start: int,
-    words: int,
-    surplus: Lanes,
-    a: Lanes,
-    b: Lanes,
-    c: Lanes,
-    counter: Lanes,
-) -> None:
+def _mend_lanes(batch: Words, start: int, words: int, surplus: Lanes, state: State) -> None:
     while any_set(surplus):
-        word, a, b, c, counter = _sfc64(a, b, c, counter)
+        word, state = next_word(state)
         for _ in range(8):
             probe = bit_at(word) & (surplus != 0)
             hits = spread(0)
@@ -219,22 +178,14 @@ def _mend_lanes(
 
 @inlined
 def _mend_each(
-    batch: Words,
-    start: int,
-    size: int,
-    spare: Words,
-    surplus: Lanes,
-    a: Lanes,
-    b: Lanes,
-    c: Lanes,
-    counter: Lanes,
+    batch: Words, start: int, size: int, spare: Words, surplus: Lanes, state: State
 ) -> None:
     """A word at a time, for only those lanes that still need it."""
     reciprocal, left = -(-(2**32) // (2**16 // size)), LANES
     store(spare, 4, surplus)
     store(spare, 5, lane_numbers())
     while left:
-        word, a, b, c, counter = _sfc64(a, b, c, counter)
+        word, state = next_word(state)
         for piece in range(4):
             place = (((word >> 16 * piece) & 0xFFFF) * reciprocal) >> 32
             store(spare, piece, spread(size) ^ ((place ^ size) & (place < size)))
