@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rerand.stats.arrays import Arms, Floats, Ints, Words
 from rerand.stats.compiling import compiled, inlined, lean
-from rerand.stats.lanes import LANES, lowest_bit
+from rerand.stats.lanes import LANES, align_stack, lowest_bit
 from rerand.stats.rules import TIE_TOLERANCE
 from rerand.stats.sampler import SPARE_ROWS, Shape, aligned, fill
 from rerand.stats.screen import (
@@ -88,6 +88,7 @@ def search(
     accepted: Ints,
 ) -> None:
     """Allocate the cohort in each run."""
+    align_stack()
     shape, batch, norms = layout.shape, scratch.batch, scratch.norms
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]

@@ -176,3 +176,17 @@ def lowest_bit(_: Any, word: Any) -> Any:
         return call(builder, "llvm.cttz.i64", _I64, values[0], ir.IntType(1)(0))
 
     return types.int64(word), emit
+
+
+@primitive
+def align_stack(_: Any) -> Any:
+    """Otherwise LLVM spills vectors across cache lines, which slows some processes by half."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        slot = cgutils.alloca_once(builder, ir.IntType(8))
+        slot.align = 64
+        # Empty, but the optimizer cannot know that, and so keeps the slot.
+        builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], True)
+        return context.get_dummy_value()
+
+    return types.void(), emit
