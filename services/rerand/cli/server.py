@@ -1,5 +1,6 @@
 """Commands for the operator, on the server."""
 
+import gc
 import os
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ def serve(
     host: Annotated[str, typer.Option(help="0.0.0.0 opens it to the network.")] = "127.0.0.1",
 ) -> None:
     """Serve the console and the API. By default it uses SQLite and runs its own jobs."""
+    gc.disable()  # until all is imported, which it would slow by a quarter
     from rerand.api import server
 
     server.serve(Settings.from_environment(), host, port)
@@ -39,6 +41,7 @@ def worker(
     ),
 ) -> None:
     """Run jobs as a Celery worker. Needs RERAND_BROKER_URL."""
+    gc.disable()  # as in `serve`
     from rerand.jobs.models import QUEUES
     from rerand.worker.app import work
 
