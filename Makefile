@@ -20,7 +20,7 @@ demo: install
 	@$(BIN)/rerand demo
 
 test: servers
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

@@ -19,7 +19,14 @@ settings.load_profile("seeded")
 threadpool_limits(1)
 # The tests start hundreds of commands, which would otherwise each compile the package.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 gc.set_threshold(50_000, 20, 20)  # a full collection takes a second, with all that is imported
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that start servers go first: they are long, and others can fill their waits."""
+    items.sort(key=lambda item: "install" not in item.fixturenames and "system" not in item.nodeid)
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -22,5 +22,5 @@ for way in "$@"; do
   "$way/bin/rerand" demo --folder "$way-demo" >"$way.log"
   grep '^Verified: trial' "$way.log"
   test -s "$way-demo/pressure-report.html"
-  echo "The $way installs, and runs the demo."
+  echo "Installed from $way, it runs the demo."
 done

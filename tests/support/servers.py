@@ -188,7 +188,8 @@ class Installation:
     def await_server(server):
         def healthy():
             with suppress(httpx.TransportError):
-                return httpx.get(f"{server.url}/health", trust_env=False).is_success
+                # Plain HTTP: loading certificates at each try would slow the start.
+                return httpx.get(f"{server.url}/health", trust_env=False, verify=False).is_success
 
         server.wait_for(healthy, "the server")
 
