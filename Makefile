@@ -19,7 +19,9 @@ servers: install
 demo: install
 	@$(BIN)/rerand demo
 
+# The kernel is compiled first, or every process would compile it for itself.
 test: servers
+	$(BIN)/python -c 'from rerand.stats.engine import warm_up; warm_up()'
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: install
