@@ -15,25 +15,25 @@ from rerand.stats import Design, simulate
 ROUNDS = 12
 
 
-def nanoseconds_per_candidate(size, width, ratio=1, strata=0, runs=2000, threads=1):
+def nanoseconds_per_candidate(size, width, ratio=1, strata=0, runs=2000, threads=1, cohorts=1):
     """The whole call is timed: checking, whitening, thresholds and all."""
-    columns = np.random.default_rng(0).normal(size=(width, size))
-    cohort = {f"x{j}": column for j, column in enumerate(columns)}
-    covariates = [{"name": name, "type": "continuous"} for name in cohort]
+    covariates = [{"name": f"x{j}", "type": "continuous"} for j in range(width)]
+    values = np.random.default_rng(0).normal(size=(cohorts, width, size))
+    arrivals = [{f"x{j}": column for j, column in enumerate(columns)} for columns in values]
     if strata:
-        cohort["site"] = np.arange(size) % strata
+        arrivals = [cohort | {"site": np.arange(size) % strata} for cohort in arrivals]
         covariates.append({"name": "site", "type": "categorical", "levels": [*range(strata)]})
     design = Design.model_validate(
         {
             "name": "benchmark",
             "arms": [{"name": "first", "weight": ratio}, {"name": "second"}],
-            "planned_cohorts": [size],
+            "planned_cohorts": [size] * cohorts,
             "covariates": covariates,
             "balance": {"budget": 2000, "min_allocations": 1, "strata": ["site"] * bool(strata)},
         }
     )
     start = time.perf_counter()
-    draws = simulate(design, [cohort], runs=runs, threads=threads).draws.sum()
+    draws = simulate(design, arrivals, runs=runs, threads=threads).draws.sum()
     return (time.perf_counter() - start) / draws * 1e9
 
 
@@ -51,15 +51,14 @@ def main():
     threadpool_limits(1)
 
     print("| Cohort, covariates | ns per candidate | Peer | Ratio |\n|---|--:|--:|--:|")
-    for case in ((20, 5), (54, 12), (100, 10), (548, 12)):
+    for *case, cohorts in ((20, 5, 1), (54, 12, 1), (100, 10, 1), (548, 12, 1), (110, 12, 5)):
         ours, *theirs = best_of_each(
-            *(partial(f, *case) for f in (nanoseconds_per_candidate, *peers))
+            partial(nanoseconds_per_candidate, *case, cohorts=cohorts),
+            *(partial(f, *case) for f in peers),
         )
+        name = f"{cohorts} × " * (cohorts > 1) + f"{case[0]}, {case[1]}"
         shown = ", ".join(f"{time:.0f}" for time in theirs)
-        print(
-            f"| {case[0]}, {case[1]} | {ours:.1f} | {shown} | {min(theirs) / ours:.1f}× |",
-            flush=True,
-        )
+        print(f"| {name} | {ours:.1f} | {shown} | {min(theirs) / ours:.1f}× |", flush=True)
 
     usual = partial(nanoseconds_per_candidate, 100, 10)
     others = {"At 2:1": partial(usual, ratio=2), "Four strata": partial(usual, strata=4)}
