@@ -26,7 +26,6 @@ def serve(settings: Settings, host: str, port: int) -> None:
         print("Preparing the kernel. The first start can take a minute.", file=sys.stderr)
         warm_up()
     gc.freeze()  # or each full collection walks all that was imported, and holds up every request
-    gc.enable()
     with _listen(host, port) as listener:
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         if key := invitations.first_key(service.database):

@@ -1,6 +1,5 @@
 """The `rerand` command. Each command imports what it needs, so that the others start quickly."""
 
-import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -66,6 +65,4 @@ def main() -> None:
         # Only the type: a library's message may quote a password or a subject's values.
         advice = "Check RERAND_DATABASE_URL" if "sqlalchemy" in type(error).__module__ else ""
         output.note(f"Error: {type(error).__name__}. {advice or 'This is a fault in rerand'}")
-    finally:
-        gc.freeze()  # spares the exit a last walk through all that was imported
     sys.exit(1)

@@ -2,6 +2,8 @@
 
 import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -19,14 +21,25 @@ app = typer.Typer()
 command = partial(app.command, rich_help_panel=PANEL)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """For large imports, which leave little garbage and which it would slow by a quarter."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @command()
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     host: Annotated[str, typer.Option(help="0.0.0.0 opens it to the network.")] = "127.0.0.1",
 ) -> None:
     """Serve the console and the API. By default it uses SQLite and runs its own jobs."""
-    gc.disable()  # until all is imported, which it would slow by a quarter
-    from rerand.api import server
+    with _collector_paused():
+        from rerand.api import server
 
     server.serve(Settings.from_environment(), host, port)
 
@@ -41,9 +54,9 @@ def worker(
     ),
 ) -> None:
     """Run jobs as a Celery worker. Needs RERAND_BROKER_URL."""
-    gc.disable()  # as in `serve`
-    from rerand.jobs.models import QUEUES
-    from rerand.worker.app import work
+    with _collector_paused():
+        from rerand.jobs.models import QUEUES
+        from rerand.worker.app import work
 
     if not set(queue or ()) <= QUEUES.keys():
         raise Refusal(f"The queues are: {', '.join(QUEUES)}")

@@ -43,7 +43,6 @@ def work(settings: Settings, queues: Sequence[str], processes: int) -> None:
     signals.worker_ready.connect(lambda **_: log.info("Worker ready"), weak=False)
     service.database.engine.dispose()
     gc.freeze()  # the children then share what was imported
-    gc.enable()
     app.worker_main(
         [
             "--quiet",
