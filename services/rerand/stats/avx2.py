@@ -21,6 +21,7 @@ from rerand.stats.lanes import (
     call,
     choose,
     count_ones,
+    pick,
     primitive,
     spread,
     store,
@@ -41,9 +42,11 @@ def takes(size: int) -> bool:
 
 
 @inlined
-def fill_group(shape: "Shape", group: int, count: Lanes, batch: Words, state: State) -> None:
+def fill_group(
+    shape: "Shape", group: int, last: np.uint64, count: Lanes, batch: Words, state: State
+) -> None:
+    """`last` has a bit for each subject in the group's last word."""
     size, start = shape.sizes[group], shape.starts[group]
-    last = ~np.uint64(0) >> np.uint64(-size & 63)
     if size < 64:
         low, _, surplus, swapped, state = _nearest_start(shape, False, last, count, state)
         low = _mend_one_word(low ^ (swapped & last), shape.place_bits[group], surplus, state)
@@ -120,17 +123,13 @@ def _shifted(_: Any, words: Any, places: Any) -> Any:
     """Left by each place. From 64 on, AVX2's own shift gives zero where LLVM's is undefined."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        def pick(left: Any, right: Any, first: int, count: int) -> Any:
-            mask = ir.VectorType(ir.IntType(32), count)([*range(first, first + count)])
-            return builder.shuffle_vector(left, right, mask)
-
         parts = []
         for first in range(0, LANES, 4):
-            own = [pick(value, value, first, 4) for value in values]
+            own = [pick(builder, value, value, range(first, first + 4)) for value in values]
             parts.append(call(builder, "llvm.x86.avx2.psllv.q.256", own[0].type, *own))
         while len(parts) > 1:
             pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [pick(*pair, 0, 2 * parts[0].type.count) for pair in pairs]
+            parts = [pick(builder, low, high, range(2 * low.type.count)) for low, high in pairs]
         return parts[0]
 
     return WORDS(words, places), emit

@@ -56,6 +56,11 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
+def pick(builder: Any, left: Any, right: Any, places: range) -> Any:
+    """The elements at these places, counting through both vectors."""
+    return builder.shuffle_vector(left, right, ir.VectorType(_I32, len(places))([*places]))
+
+
 def _define(symbol: Any, on_words: Callable[..., Any]) -> None:
     """Give vectors a binary operator. The right side may be an integer."""
 

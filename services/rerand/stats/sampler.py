@@ -91,7 +91,7 @@ def fill(
             count = count - ((word >> 11) < np.int64(math.ceil(chances[run, group] * 2.0**53)))
 
         if ONLY_AVX2 and avx2.takes(size):
-            avx2.fill_group(shape, group, count, batch, state)
+            avx2.fill_group(shape, group, _subjects_in(size, (size - 1) >> 6), count, batch, state)
             continue
 
         # Of the starts, keep the nearest. Where it has too few, swap the arms: mending only clears.

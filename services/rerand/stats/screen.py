@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rerand.stats.arrays import Floats, Ints
 from rerand.stats.compiling import compiled, inlined
-from rerand.stats.lanes import LANES, in_every_lane, primitive
+from rerand.stats.lanes import LANES, in_every_lane, pick, primitive
 from rerand.stats.sampler import aligned
 
 Shorts = NDArray[np.int16]
@@ -88,17 +88,15 @@ def add_norms(
         def data(place: int, kind: Any) -> Any:
             return builder.bitcast(array(place).data, kind.as_pointer())
 
-        def pick(left: Any, right: Any, places: range) -> Any:
-            mask = ir.Constant(ir.VectorType(i32, len(places)), [*places])
-            return builder.shuffle_vector(left, right, mask)
-
         def fold(left: Any, right: Any) -> Any:
             """Sums of neighbours, through both vectors."""
-            return builder.add(*(pick(left, right, range(k, 2 * COLUMNS, 2)) for k in (0, 1)))
+            return builder.add(
+                *(pick(builder, left, right, range(k, 2 * COLUMNS, 2)) for k in (0, 1))
+            )
 
         def squares(left: Any, right: Any) -> Any:
             """In the form that LLVM turns into one multiply-and-add instruction."""
-            both = pick(left, right, range(2 * COLUMNS))
+            both = pick(builder, left, right, range(2 * COLUMNS))
             both = builder.sext(both, ir.VectorType(i32, 2 * COLUMNS))
             return fold(builder.mul(both, both), ir.Constant(both.type, ir.Undefined))
 
