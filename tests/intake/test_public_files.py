@@ -6,7 +6,7 @@ import pytest
 
 from rerand.intake.designs import parse_design
 from rerand.intake.drafting import draft_design
-from rerand.intake.slips import likely_slips
+from rerand.intake.plausibility import likely_slips
 from rerand.intake.subjects import read_outcomes
 from rerand.stats import Design
 from tests.support import data

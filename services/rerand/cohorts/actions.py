@@ -8,8 +8,8 @@ from rerand.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.cohorts.storing import check_admissible, store_cohort
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.intake.plausibility import likely_slips
 from rerand.intake.rows import Source
-from rerand.intake.slips import likely_slips
 from rerand.intake.subjects import Batch, read_cohort
 from rerand.stats import workload
 from rerand.stats.coding import Cohort, code_subjects

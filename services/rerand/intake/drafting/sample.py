@@ -12,7 +12,7 @@ from rerand.intake.cells import Cell, Labelled, Unusable, is_blank, shown
 from rerand.intake.drafting.table import Table, is_number
 from rerand.intake.drafting.writing import Candidate, Draft
 from rerand.intake.options import Upload
-from rerand.intake.slips import better_transform
+from rerand.intake.plausibility import better_transform
 from rerand.stats.spellings import NUMBER, is_missing, plain, spelling, yes_or_no
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rerand.intake.slips import likely_slips
+from rerand.intake.plausibility import likely_slips
 from rerand.intake.subjects import Batch, Incoming
 from tests.support.reading import design, number
 
