@@ -8,12 +8,12 @@ from typing import Any
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.intake import redcap
 from rerand.intake.cells import Cell, is_blank, shown
 from rerand.intake.headers import Header
 from rerand.intake.layout import Layout
 from rerand.intake.options import Upload
 from rerand.intake.redcap import Record
+from rerand.intake.redcap.export import Export
 from rerand.stats.spellings import is_missing, plain
 
 CELLS = 6_000_000
@@ -33,12 +33,9 @@ class Body:
 def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body:
     """Stops early if there are sure to be more than `most` subjects."""
     body = Body()
-    event = redcap.place_of(header.names, redcap.EVENT)
-    instrument = redcap.place_of(header.names, redcap.INSTRUMENT)
-    if event is None and upload.event:
-        raise InputError("The event option is for files with a redcap_event_name column")
+    export = Export(header, layout, upload)
     widths: dict[int, tuple[int, int]] = {}
-    repeats, unused, headings = 0, [], []
+    unused, headings = [], []
     for count, (number, cells) in enumerate(header.body()):
         if number < (upload.first_row or 0):
             continue
@@ -46,10 +43,9 @@ def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body
             break
         if count * len(layout.columns) > CELLS or count > 5 * limits.TRIAL_SUBJECTS:
             raise InputError("The file has too many rows. Export only those that are needed")
-        if not is_blank(_at(header, cells, instrument)):
-            repeats += 1
+        record = export.project(number, cells)
+        if record is None:
             continue
-        record = Record(number, _project(header, layout, cells), shown(_at(header, cells, event)))
         if all(map(is_blank, record.cells.values())):
             unused.append(number)
         elif _repeats_header(header, layout, record):
@@ -57,7 +53,7 @@ def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body
         else:
             body.records.append(record)
             widths[number] = len(cells), _filled(cells)
-        if event is None and len(body.records) > most + _EXTRA_HEADERS:
+        if export.has_one_row_per_subject and len(body.records) > most + _EXTRA_HEADERS:
             raise InputError(f"Too many subjects: the limit is {most:,}")
     if not upload.first_row:
         extra = _extra_headers(layout, body.records)
@@ -65,10 +61,11 @@ def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body
         del body.records[:extra]
     if header.sheet.is_text:
         _check_widths(body, _filled(header.names), len(header.names), widths, upload.ragged)
-    if event is not None and body.records:
-        body.records, events, absent = redcap.select_events(body.records, layout, upload.event)
-        body.origin["events"] = [name[:100] for name in events[:100]]
-        body.warnings += absent
+    selection = export.select(body.records)
+    body.records = selection.records
+    body.faults += selection.faults
+    body.warnings += selection.warnings
+    body.origin |= selection.origin
     hidden = [r.number for r in body.records if r.number in header.sheet.hidden_rows]
     for rows, message in (
         (sorted(headings), "Left out, as part of the header"),
@@ -76,25 +73,9 @@ def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body
         (hidden, "The row is hidden or filtered out in the sheet, but it was read"),
     ):
         body.warnings += [Fault(message, number) for number in rows[: limits.FAULTS]]
-    notes = {"extra_header_rows": sorted(headings)[:100], "repeat_instrument_rows": repeats}
-    body.origin |= {key: note for key, note in notes.items() if note}
+    if headings:
+        body.origin["extra_header_rows"] = sorted(headings)[:100]
     return body
-
-
-def _at(header: Header, cells: Sequence[Cell], place: int | None) -> Cell:
-    cell = cells[place] if place is not None and place < len(cells) else None
-    return header.sheet.clean(cell) if isinstance(cell, str) else cell
-
-
-def _project(header: Header, layout: Layout, cells: Sequence[Cell]) -> dict[str, Cell]:
-    own: dict[str, Cell] = {}
-    for column in layout.columns:
-        if len(places := header.places.get(column.name, [])) == 1:
-            own[column.name] = _at(header, cells, places[0])
-        elif boxes := header.boxes.get(column.name):
-            choices = [(choice, _at(header, cells, place)) for place, choice in boxes.items()]
-            own[column.name] = redcap.ticked(column, choices)
-    return own
 
 
 def _filled(cells: Sequence[Cell]) -> int:

@@ -1,72 +1,13 @@
-"""What REDCap adds to an export: events, repeating instruments, checkboxes and access groups."""
+"""Choosing the events to read, and joining them."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from rerand.faults import Fault, InputError
 from rerand.intake.cells import Cell, Unusable, is_blank, shown
-from rerand.intake.layout import Column, Layout
+from rerand.intake.layout import Layout
+from rerand.intake.redcap.names import BOX, visit
+from rerand.intake.redcap.record import Record
 from rerand.stats.spellings import plain, yes_or_no
-
-# As a raw export names them, and as one with labels does.
-EVENT = ("redcap_event_name", "event name")
-INSTRUMENT = ("redcap_repeat_instrument", "repeat instrument")
-ACCESS_GROUP = ("redcap_data_access_group", "data access group")
-
-# The last form is Castor's.
-_BOX = re.compile(r"(.+?)___(.+)|(.+?) ?\(choice=(.+)\)|([^#]+)#(.+)")
-_ARM = re.compile(r"_arm_[0-9]+[a-z]?$| \(arm [0-9]+: .*\)$")
-
-
-@dataclass(slots=True)
-class Record:
-    """One row of a file, cut down to the design's columns."""
-
-    number: int
-    cells: dict[str, Cell]
-    event: str = ""
-    rows: dict[str, int] | None = None
-    """For cells that came from the row of another event."""
-
-
-def place_of(names: Sequence[str], keys: Sequence[str]) -> int | None:
-    return next((place for place, name in enumerate(names) if plain(name) in keys), None)
-
-
-def as_exported(name: str) -> str:
-    """The choice -1 of the field pain is exported as pain____1."""
-    return re.sub(r"\W", "_", name)
-
-
-def checkboxes(names: Sequence[str]) -> dict[str, dict[int, str]]:
-    """For each field, the choice that each place holds."""
-    fields: dict[str, dict[int, str]] = {}
-    for place, name in enumerate(names):
-        if ("___" in name or "#" in name or "choice=" in name) and (box := _BOX.fullmatch(name)):
-            field, choice = filter(None, box.groups())
-            fields.setdefault(plain(field), {})[place] = choice
-    return fields
-
-
-def ticked(column: Column, boxes: Sequence[tuple[str, Cell]]) -> Cell:
-    """The one choice that is ticked, for a covariate whose levels are a checkbox field's."""
-    choices = []
-    for choice, cell in boxes:
-        if (answer := yes_or_no(shown(cell))) or plain(shown(cell)) == plain(choice) != "0":
-            choices.append(choice)
-        elif answer is None and not is_blank(cell):
-            return cell if shown(cell).startswith("-") else Unusable("A box must be 0 or 1")
-    if len(choices) > 1:
-        return Unusable(
-            "More than one box is ticked. To allow that, make each box a covariate of its own",
-            ", ".join(choices),
-        )
-    if not choices:
-        return None
-    names = column.levels.names if column.levels else ()
-    spelled = (name for name, _ in names if as_exported(plain(name)) == plain(choices[0]))
-    return next(spelled, re.sub("^_", "-", choices[0]))
 
 
 def select_events(
@@ -97,14 +38,9 @@ def select_events(
     return kept, chosen, absent
 
 
-def visit(event: str) -> str:
-    """Each of REDCap's own arms has its copy of an event."""
-    return _ARM.sub("", plain(event))
-
-
 def _holds(name: str, cell: Cell) -> bool:
     """A box that is not ticked may be exported for events that never showed it."""
-    return not is_blank(cell) and not (_BOX.fullmatch(name) and yes_or_no(shown(cell)) is False)
+    return not is_blank(cell) and not (BOX.fullmatch(name) and yes_or_no(shown(cell)) is False)
 
 
 def _asked(events: list[str], asked: str) -> list[str]:
