@@ -12,10 +12,21 @@ ROWS = 2_000_000
 
 @dataclass(frozen=True, slots=True)
 class Labelled:
-    """A stored code that its program shows as other text: 1 as female, or 7 as 0007."""
+    """A stored code that has a value label, such as 1 for female."""
 
     code: float | str
     label: str
+
+
+@dataclass(frozen=True, slots=True)
+class Formatted:
+    """A number that its display format writes another way: 7 as 0007, or 1.01 as 1.010.
+
+    The text names an id, a site or a patient. Anywhere else, the number counts.
+    """
+
+    number: float
+    text: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +37,7 @@ class Unusable:
     text: str = ""
 
 
-Cell = str | float | bool | Labelled | Unusable | None
+Cell = str | float | bool | Labelled | Formatted | Unusable | None
 Line = tuple[int, Sequence[Cell]]
 """A row that is not blank, with the number that the file's own program gives it."""
 
@@ -43,6 +54,9 @@ class Sheet:
     """What a data set calls each of its variables."""
     clean: Callable[[str], str | Unusable] = str
     """Finishes decoding a cell. Only cells that are used are worth it."""
+    is_hidden: bool = False
+    hidden_columns: tuple[range, ...] = ()
+    """Places in a row, from 0."""
 
     @property
     def is_text(self) -> bool:
@@ -55,7 +69,7 @@ def shown(cell: Cell) -> str:
         return cell if cell.isascii() else cell.translate(INVISIBLE)
     if isinstance(cell, Labelled):
         return cell.label
-    if isinstance(cell, Unusable):
+    if isinstance(cell, Formatted | Unusable):
         return cell.text
     if isinstance(cell, bool):
         return str(cell).upper()

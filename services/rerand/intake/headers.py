@@ -11,11 +11,11 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake import redcap
 from rerand.intake.cells import Cell, Line, Sheet, shown
-from rerand.intake.delimited import MalformedError, text_sheets
-from rerand.intake.kinds import recognize
+from rerand.intake.delimited import MalformedError
 from rerand.intake.layout import Column, Layout
-from rerand.intake.native.sandbox import native_sheets
 from rerand.intake.options import Upload
+from rerand.intake.sheets import candidate_sheets, choose_header
+from rerand.intake.sheets import open_sheets as open_sheets
 from rerand.stats.spellings import plain
 
 HEADER_WITHIN = 100
@@ -31,6 +31,8 @@ class Header:
     """For each of the design's columns that was found. More than one is a fault."""
     boxes: dict[str, dict[int, str]]
     """For each that comes as a checkbox for each level: the choice at each place."""
+    warnings: tuple[Fault, ...] = ()
+    """Of a sheet or columns that are hidden."""
 
     @property
     def found(self) -> set[str]:
@@ -62,22 +64,6 @@ class Header:
         return faults
 
 
-def open_sheets(upload: Upload, words: Sequence[str] = ()) -> list[Sheet]:
-    if len(upload.data) > limits.UPLOAD_BYTES:
-        raise InputError(f"The file is larger than the limit of {limits.UPLOAD_BYTES // 2**20} MiB")
-    if (kind := recognize(upload.data)) == "csv":
-        return text_sheets(upload, words)
-    sheets = native_sheets(upload, kind)
-    if not upload.sheet or not any(sheet.name for sheet in sheets):
-        return sheets
-    named = [s for s in sheets if s.name == upload.sheet]
-    named = named or [s for s in sheets if plain(s.name or "") == plain(upload.sheet)]
-    named = named or [s for place, s in enumerate(sheets, 1) if str(place) == upload.sheet]
-    if not named:
-        raise InputError(f"The sheet option names no sheet. The workbook has {_listed(sheets)}")
-    return named
-
-
 def first_lines(sheet: Sheet, row: int | None = None, count: int = HEADER_WITHIN) -> list[Line]:
     """Those that may be the header, or those from a given row on."""
     found: list[Line] = []
@@ -96,7 +82,7 @@ def names_in(sheet: Sheet, cells: Sequence[Cell]) -> list[str]:
 
 
 def find_header(upload: Upload, layout: Layout) -> Header:
-    sheets = open_sheets(upload, layout.words())
+    sheets = candidate_sheets(upload, layout.words())
     headers: list[Header] = []
     for sheet in sheets:
         if best := _best_row(sheet, layout, upload.header_row):
@@ -111,13 +97,7 @@ def find_header(upload: Upload, layout: Layout) -> Header:
             f"The file has no header row naming the columns {names}. If they have other names "
             f"there, give the design aliases. Below row {HEADER_WITHIN}, use the header_row option"
         )
-    fitting = [h for h in headers if h.sheet.name and h.fits(layout) and next(h.body(), None)]
-    if len(fitting) > 1:
-        raise InputError(
-            f"More than one sheet fits the design: {_listed([h.sheet for h in fitting])}. "
-            "Choose one with the sheet option"
-        )
-    return max(fitting or headers, key=lambda header: len(header.found))
+    return choose_header(headers, sheets, layout, upload)
 
 
 def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
@@ -168,7 +148,3 @@ def _keys(column: Column) -> list[str]:
 def _loosely(key: str) -> str:
     """Height CM is height_cm. But x_1 is not x__1, and x_1_2 is not x_12."""
     return re.sub(r"(?<![0-9_])[ _](?!_)|(?<!_)[ _](?![0-9_])", "", key)
-
-
-def _listed(sheets: Sequence[Sheet]) -> str:
-    return ", ".join(repr(sheet.name) for sheet in sheets[:20])

@@ -32,7 +32,7 @@ class Body:
 
 def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body:
     """Stops early if there are sure to be more than `most` subjects."""
-    body = Body()
+    body = Body(warnings=list(header.warnings))
     export = Export(header, layout, upload)
     widths: dict[int, tuple[int, int]] = {}
     unused, headings = [], []

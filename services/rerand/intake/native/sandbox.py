@@ -39,8 +39,16 @@ def native_sheets(upload: Upload, kind: str) -> list[Sheet]:
         heading, _, rows = part.partition(b"\n")
         about = json.loads(heading)
         origin = {"format": kind, **about.get("origin", {})}
-        hidden, titles = frozenset(about.get("hidden", ())), about.get("titles", {})
-        sheets.append(Sheet(partial(_lines, rows), origin, origin.get("sheet"), hidden, titles))
+        sheet = Sheet(
+            partial(_lines, rows),
+            origin,
+            name=origin.get("sheet"),
+            titles=about.get("titles", {}),
+            is_hidden=about.get("is_hidden", False),
+            hidden_rows=frozenset(about.get("hidden_rows", ())),
+            hidden_columns=tuple(range(*span) for span in about.get("hidden_columns", ())),
+        )
+        sheets.append(sheet)
     return sheets
 
 

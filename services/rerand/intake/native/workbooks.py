@@ -5,7 +5,13 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from rerand.faults import InputError
 from rerand.intake.kinds import ENCRYPTED, UNPACKED_BYTES
@@ -28,7 +34,11 @@ def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows
     all_marks = readers[kind](data) if kind in readers else []
     for place, about in enumerate(book.sheets_metadata):
         marks = all_marks[place] if place < len(all_marks) else Marks()
-        heading = {"origin": {"sheet": about.name}, "hidden": marks.hidden}
+        heading = {
+            "origin": {"sheet": about.name},
+            "is_hidden": about.visible != SheetVisibleEnum.Visible,
+            "hidden_rows": marks.hidden,
+        }
         if about.typ == SheetTypeEnum.WorkSheet:
             yield heading, _rows(book.get_sheet_by_index(place), marks)
         else:
