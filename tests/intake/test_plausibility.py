@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rerand.intake.plausibility import likely_slips
+from rerand.intake.plausibility import cohort_warnings
 from rerand.intake.subjects import Batch, Incoming
 from tests.support.reading import design, number
 
@@ -10,7 +10,7 @@ X = design(number("x", missing="mean"))
 
 def slips(new, old=(), plan=X):
     batch = Batch([Incoming(row, str(row), {"x": x}) for row, x in enumerate(new, 1)], "id", {})
-    return likely_slips(plan, batch, [{"x": x} for x in old])
+    return cohort_warnings(plan, batch, [{"x": x} for x in old])
 
 
 def test_one_subject_is_compared_with_those_before():

@@ -6,7 +6,7 @@ import pytest
 
 from rerand.intake.designs import parse_design
 from rerand.intake.drafting import draft_design
-from rerand.intake.plausibility import likely_slips
+from rerand.intake.plausibility import cohort_warnings
 from rerand.intake.subjects import read_outcomes
 from rerand.stats import Design
 from tests.support import data
@@ -137,10 +137,10 @@ def test_times_to_event_from_sas():
 def test_the_height_of_66_cm_and_the_skewed_bilirubin_are_noticed():
     plan = Design.model_validate(data.ucec_design([548]))
     (row,) = data.ucec().query("height_cm == 66").index + 2
-    slips = likely_slips(plan, read(plan, content("ucec.csv")))
+    slips = cohort_warnings(plan, read(plan, content("ucec.csv")))
     assert [(slip.row, slip.column) for slip in slips] == [(row, "height_cm")]
     plan = design(number("bili"), number("age"))
-    (slip,) = likely_slips(plan, read(plan, content("pbc.csv")))
+    (slip,) = cohort_warnings(plan, read(plan, content("pbc.csv")))
     assert slip.column == "bili"
     assert 'transform = "log"' in slip.message
 

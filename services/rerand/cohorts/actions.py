@@ -8,7 +8,7 @@ from rerand.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.cohorts.storing import check_admissible, store_cohort
 from rerand.errors import Conflict
 from rerand.faults import Fault
-from rerand.intake.plausibility import likely_slips
+from rerand.intake.plausibility import cohort_warnings
 from rerand.intake.rows import Source
 from rerand.intake.subjects import Batch, read_cohort
 from rerand.stats import workload
@@ -38,7 +38,7 @@ def preview_cohort(call: Call, *, source: Source, key: str | None = None) -> Dry
         design, remarks = work.design, _remarks(work, batch)
         earlier = repeats.on_record(work, before=number or work.trial.cohorts + 1, latest=_COMPARED)
         progress = read_progress(work) if design.blinded and not number else None
-    slips = likely_slips(design, batch, [subject.covariates for subject in earlier.values()])
+    slips = cohort_warnings(design, batch, [subject.covariates for subject in earlier.values()])
     warnings = [Notice(**vars(slip)) for slip in slips] + remarks.warnings
     blinding_warning = _blinding_warning(design, batch, progress) if progress else None
     if blinding_warning:

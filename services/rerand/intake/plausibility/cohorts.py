@@ -1,0 +1,84 @@
+"""Warnings about a cohort."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from scipy.stats import skew
+
+from rerand.faults import Fault
+from rerand.intake.layout import cohort_layout
+from rerand.intake.plausibility.columns import column_warnings
+from rerand.intake.subjects import Batch
+from rerand.stats.arrays import Floats
+from rerand.stats.design import Covariate, Design
+from rerand.stats.values import Value
+
+_TRANSFORMS = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
+_ROWS_NAMED = 8
+
+
+def cohort_warnings(
+    design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]] = ()
+) -> list[Fault]:
+    """`earlier` holds the covariates of enrolled subjects whom the caller may see."""
+    layout = cohort_layout(design)
+    # No id is empty, so none of these is taken for a subject of the batch.
+    recorded = {("", str(place)): values for place, values in enumerate(earlier)}
+    grouping = {*design.balance.strata, layout.site or ""}
+    warnings = list(_numeric_ids(batch))
+    warnings += column_warnings(layout, batch, recorded, grouping=grouping)
+    for covariate in design.covariates:
+        warnings += _blanks(covariate, batch)
+        warnings += _skew(covariate, batch, earlier)
+    return warnings
+
+
+def better_transform(values: Floats) -> str | None:
+    """The transform that takes most of a strong skew to the right away, if any does."""
+    # Without the largest, so that one mistake is not taken for skew.
+    values = np.sort(values)[:-1]
+    if len(values) < 19 or values[0] < 0 or np.ptp(values) <= 1e-6 * values[-1]:
+        return None
+    with np.errstate(all="ignore"):
+        before = skew(values / values[-1])
+        if not before > 2:
+            return None
+        names = ["log" if values[0] > 0 else "log1p", "sqrt"]
+        after = {name: abs(float(skew(_TRANSFORMS[name](values)))) for name in names}
+    best = min(after, key=lambda name: after[name])
+    return best if after[best] < before / 2 else None
+
+
+def _numeric_ids(batch: Batch) -> Iterator[Fault]:
+    for subject in batch.subjects:
+        if re.fullmatch(r"[0-9]+\.0", subject.id):
+            cause = "The id ends in .0, as if a program took it for a number. It is kept as it is"
+            yield Fault(cause, subject.row, batch.id_column)
+            return
+
+
+def _blanks(covariate: Covariate, batch: Batch) -> Iterator[Fault]:
+    rows = [s.row for s in batch.subjects if s.values[covariate.name] is None]
+    if not rows:
+        return
+    where = "rows " if len(rows) > 1 else "row "
+    where += ", ".join(map(str, rows[:_ROWS_NAMED]))
+    if len(rows) > _ROWS_NAMED:
+        where += ", ..."
+    count = f"Missing for {len(rows):,} of {len(batch.subjects):,}"
+    yield Fault(f"{count} ({where}). The mean will stand in", column=covariate.name)
+
+
+def _skew(
+    covariate: Covariate, batch: Batch, earlier: Sequence[Mapping[str, Value]]
+) -> Iterator[Fault]:
+    name = covariate.name
+    new = [s.values[name] for s in batch.subjects if s.values[name] is not None]
+    if covariate.levels or covariate.transform or not new:
+        return
+    old = [values[name] for values in earlier if values.get(name) is not None]
+    transform = better_transform(np.array(old + new, float))
+    if transform:
+        advice = f'Consider transform = "{transform}" in the design'
+        yield Fault(f"So skewed that a few subjects will decide its balance. {advice}", column=name)
