@@ -19,17 +19,6 @@ class Labelled:
 
 
 @dataclass(frozen=True, slots=True)
-class Formatted:
-    """A number that its display format writes another way: 7 as 0007, or 1.01 as 1.010.
-
-    The text names an id, a site or a patient. Anywhere else, the number counts.
-    """
-
-    number: float
-    text: str
-
-
-@dataclass(frozen=True, slots=True)
 class Unusable:
     """A cell that is a fault wherever the design needs it."""
 
@@ -37,7 +26,7 @@ class Unusable:
     text: str = ""
 
 
-Cell = str | float | bool | Labelled | Formatted | Unusable | None
+Cell = str | float | bool | Labelled | Unusable | None
 Line = tuple[int, Sequence[Cell]]
 """A row that is not blank, with the number that the file's own program gives it."""
 
@@ -56,7 +45,14 @@ class Sheet:
     """Finishes decoding a cell. Only cells that are used are worth it."""
     is_hidden: bool = False
     hidden_columns: tuple[range, ...] = ()
-    """Places in a row, from 0."""
+    """Places in a row, from 0, as are the keys below."""
+    formats: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+    """Each row at which a column's display of numbers changes, with Excel's code for it."""
+    exact_below: dict[int, int] = field(default_factory=dict)
+    """For a variable of low precision, the size from which it rounds whole numbers."""
+    column_warnings: dict[int, str] = field(default_factory=dict)
+    """To be given if the design uses the column."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def is_text(self) -> bool:
@@ -69,7 +65,7 @@ def shown(cell: Cell) -> str:
         return cell if cell.isascii() else cell.translate(INVISIBLE)
     if isinstance(cell, Labelled):
         return cell.label
-    if isinstance(cell, Formatted | Unusable):
+    if isinstance(cell, Unusable):
         return cell.text
     if isinstance(cell, bool):
         return str(cell).upper()

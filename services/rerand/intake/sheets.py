@@ -9,6 +9,7 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake.cells import Sheet
 from rerand.intake.delimited import text_sheets
+from rerand.intake.display import as_displayed
 from rerand.intake.kinds import recognize
 from rerand.intake.layout import Layout
 from rerand.intake.native.sandbox import native_sheets
@@ -47,7 +48,7 @@ def open_sheets(upload: Upload, words: Sequence[str] = ()) -> list[Sheet]:
 def choose_header(
     headers: list["Header"], sheets: list[Sheet], layout: Layout, upload: Upload
 ) -> "Header":
-    """Of the best header in each sheet, the one to read, with warnings of what is hidden."""
+    """Of the best header in each sheet, the one to read, as it is shown and with its warnings."""
     allowed = [header for header in headers if upload.sheet or not header.sheet.is_hidden]
     unasked = [header for header in headers if not upload.sheet and header.sheet.is_hidden]
     fitting = [header for header in allowed if _fits(header, layout)]
@@ -64,7 +65,11 @@ def choose_header(
         partly_fitting = [header.sheet for header in unasked]
         raise _only_hidden("has any of the design's columns", partly_fitting, visible)
     chosen = max(fitting or allowed, key=lambda header: len(header.found))
-    return replace(chosen, warnings=_hidden_warnings(chosen, hidden_fitting))
+    columns = {
+        place: column for column in layout.columns for place in chosen.places.get(column.name, ())
+    }
+    sheet = as_displayed(chosen.sheet, columns, use_formats=upload.labels != "codes")
+    return replace(chosen, sheet=sheet, warnings=_warnings(chosen, hidden_fitting))
 
 
 def _named(sheets: list[Sheet], name: str) -> list[Sheet]:
@@ -95,9 +100,9 @@ def _only_hidden(quality: str, hidden: list[Sheet], visible: list[Sheet]) -> Inp
     )
 
 
-def _hidden_warnings(header: "Header", hidden_fitting: list[Sheet]) -> tuple[Fault, ...]:
+def _warnings(header: "Header", hidden_fitting: list[Sheet]) -> tuple[Fault, ...]:
     sheet = header.sheet
-    warnings = []
+    warnings = [Fault(message) for message in sheet.warnings]
     if sheet.is_hidden:
         warnings.append(Fault(f"The sheet {sheet.name!r} is hidden, but it was read"))
     if hidden_fitting:
@@ -110,6 +115,8 @@ def _hidden_warnings(header: "Header", hidden_fitting: list[Sheet]) -> tuple[Fau
         if any(place in span for place in places for span in sheet.hidden_columns):
             message = "The column is hidden in the sheet, but it was read"
             warnings.append(Fault(message, column=name))
+        messages = {sheet.column_warnings.get(place, "") for place in places}
+        warnings += [Fault(message, column=name) for message in sorted(messages) if message]
     return tuple(warnings)
 
 

@@ -9,6 +9,7 @@ import pyreadstat
 
 from rerand.faults import InputError
 from rerand.intake.kinds import damaged
+from rerand.intake.native.variable_formats import Display, display_of
 
 _READERS: dict[str, Any] = {
     "xpt": pyreadstat.read_xport,
@@ -18,6 +19,11 @@ _READERS: dict[str, Any] = {
 }
 _CARD = 80
 """A transport file is made of records of this length."""
+_SAS_LOST_BITS = {"sas7bdat": 11, "xpt": 8}
+"""How many of a number's bits add nothing to its precision."""
+_WEIGHT_VARIABLE = slice(76, 80)
+"""Where the header of an SPSS file names it, with 0 for none."""
+_WEIGHTED = "The data set's cases are weighted, but each row was read as one subject"
 
 
 def read_dataset(
@@ -27,7 +33,12 @@ def read_dataset(
     if kind == "xpt" and data.count(b"HEADER RECORD*******MEMB") > 1:
         raise InputError("The transport file holds several data sets. Export one at a time")
     try:
-        columns, about = _READERS[kind](io.BytesIO(data), output_format="dict", encoding=encoding)
+        columns, about = _READERS[kind](
+            io.BytesIO(data),
+            output_format="dict",
+            encoding=encoding,
+            disable_datetime_conversion=True,  # it knows only some of the formats
+        )
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error) or "charac" in str(error):
             raise InputError(
@@ -38,14 +49,18 @@ def read_dataset(
     count = len(next(iter(columns.values()), ()))
     if not _is_whole(data, kind, about, count):
         raise damaged(kind)
-    for name, cells in columns.items():
-        if about.readstat_variable_types[name] == "float":
-            # Stata's usual type is single precision, where 70.1 is 70.09999847.
-            cells = [_as_typed(cell) for cell in cells]
-        cells = [None if cell != cell else cell for cell in cells]
-        if labels := about.variable_value_labels.get(name):
-            cells = [{"code": c, "label": labels[c]} if labels.get(c) else c for c in cells]
-        columns[name] = cells
+    formats = []
+    exact_below = []
+    for place, name in enumerate(columns):
+        display = Display()
+        if about.readstat_variable_types[name] != "string":
+            display = display_of(kind, about.original_variable_types[name])
+        columns[name] = _cells(columns[name], about, name, display)
+        if display.code:
+            formats.append((place, [(1, display.code)]))
+        limit = _exact_below(kind, about, name)
+        if limit:
+            exact_below.append((place, limit))
     origin = {"encoding": (encoding or about.file_encoding or "utf-8").lower()}
     titles = {name: title for name, title in about.column_names_to_labels.items() if title}
 
@@ -55,7 +70,45 @@ def read_dataset(
             if any(cell not in (None, "") for cell in cells):
                 yield [number, *cells]
 
-    return {"origin": origin, "titles": titles}, rows()
+    heading = {
+        "origin": origin,
+        "titles": titles,
+        "formats": formats,
+        "exact_below": exact_below,
+        "warnings": [_WEIGHTED] if kind == "sav" and any(data[_WEIGHT_VARIABLE]) else [],
+    }
+    return heading, rows()
+
+
+def _cells(stored: list[Any], about: Any, name: str, display: Display) -> list[Any]:
+    """ReadStat gives each program's missing codes, such as Stata's .a, as NaN or None."""
+    cells = [None if cell != cell else cell for cell in stored]
+    if display.meaning != "number":
+        return [None if cell is None else _not_a_number(cell, display) for cell in cells]
+    if about.readstat_variable_types[name] == "float":
+        # Stata's usual type is single precision, where 70.1 is 70.09999847.
+        cells = [_as_typed(cell) for cell in cells]
+    labels = about.variable_value_labels.get(name)
+    if labels:
+        return [{"code": c, "label": labels[c]} if labels.get(c) else c for c in cells]
+    return cells
+
+
+def _not_a_number(stored: float, display: Display) -> dict[str, str]:
+    if display.meaning == "percent":
+        return {"kind": "percent", "text": f"{100 * stored:g}%"}
+    return {"kind": "date variable", "text": f"{stored:.15g}"}
+
+
+def _exact_below(kind: str, about: Any, name: str) -> int | None:
+    """The size from which a variable rounds whole numbers, if it is less than a double."""
+    stored_as = about.readstat_variable_types[name]
+    if stored_as == "float":
+        return 1 << 24
+    length = int(about.variable_storage_width[name])
+    if stored_as == "double" and kind in _SAS_LOST_BITS and 2 <= length < 8:
+        return 1 << (8 * length - _SAS_LOST_BITS[kind])
+    return None
 
 
 def _as_typed(cell: Any) -> Any:

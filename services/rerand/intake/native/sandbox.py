@@ -24,7 +24,14 @@ _INHERITED = ("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "PYTHONHOME")
 _CAUSES = {
     "date": "Holds a date or a time. If the spreadsheet made it one, format the column as text",
     "error": "Holds a spreadsheet error, such as #DIV/0!. Correct the formula, or clear the cell",
-    "formula": "Holds a formula with no saved result. Open the workbook and save it again",
+    "formula": (
+        "The workbook was never calculated, so this formula has no saved result. Open it in "
+        "Excel and save it. In LibreOffice, press Ctrl+Shift+F9 before you save"
+    ),
+    "date variable": (
+        "Holds a date or a time, by the variable's format. If it is a plain number, such as a "
+        "count of days, give the variable a numeric format"
+    ),
     "percent": "Holds a percentage, which could mean 50 or 0.5. Format the column as a number",
 }
 
@@ -47,6 +54,10 @@ def native_sheets(upload: Upload, kind: str) -> list[Sheet]:
             is_hidden=about.get("is_hidden", False),
             hidden_rows=frozenset(about.get("hidden_rows", ())),
             hidden_columns=tuple(range(*span) for span in about.get("hidden_columns", ())),
+            formats=dict(about.get("formats", ())),
+            exact_below=dict(about.get("exact_below", ())),
+            column_warnings=dict(about.get("column_warnings", ())),
+            warnings=tuple(about.get("warnings", ())),
         )
         sheets.append(sheet)
     return sheets

@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks, through calamine."""
+"""Excel and OpenDocument workbooks: calamine's cells, corrected by each format's marks."""
 
 import io
 import zipfile
@@ -15,10 +15,22 @@ from python_calamine import (
 
 from rerand.faults import InputError
 from rerand.intake.kinds import ENCRYPTED, UNPACKED_BYTES
-from rerand.intake.native.marks import Marks, ods_marks, xls_marks, xlsx_marks
+from rerand.intake.native import number_formats
+from rerand.intake.native.formulas import Grid, check_formulas
+from rerand.intake.native.marks import Marks, Place, area
+from rerand.intake.native.ods import ods_marks
+from rerand.intake.native.xls import xls_marks
+from rerand.intake.native.xlsb import xlsb_marks
+from rerand.intake.native.xlsx import xlsx_marks
 
 SHEETS = 256
 Rows = Iterator[list[Any]]
+
+_MARK_READERS = {"xlsx": xlsx_marks, "xlsb": xlsb_marks, "xls": xls_marks, "ods": ods_marks}
+_SCALED = (
+    "The column's format shows its numbers in thousands or millions. They were read in full, "
+    "as they are stored"
+)
 
 
 def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows]]:
@@ -30,19 +42,17 @@ def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows
         raise InputError(ENCRYPTED) from None
     if len(book.sheet_names) > SHEETS:
         raise InputError(f"The workbook has more than {SHEETS} sheets. Save the one that is needed")
-    readers = {"xlsx": xlsx_marks, "ods": ods_marks, "xls": xls_marks}
-    all_marks = readers[kind](data) if kind in readers else []
+    all_marks = _MARK_READERS[kind](data)
     for place, about in enumerate(book.sheets_metadata):
-        marks = all_marks[place] if place < len(all_marks) else Marks()
-        heading = {
+        heading: dict[str, Any] = {
             "origin": {"sheet": about.name},
             "is_hidden": about.visible != SheetVisibleEnum.Visible,
-            "hidden_rows": marks.hidden,
         }
+        grid: Grid = []
         if about.typ == SheetTypeEnum.WorkSheet:
-            yield heading, _rows(book.get_sheet_by_index(place), marks)
-        else:
-            yield heading, iter(())
+            grid, notes = _read_sheet(book.get_sheet_by_index(place), all_marks[place])
+            heading |= notes
+        yield heading, _numbered(grid)
 
 
 def _check_archive(data: bytes) -> None:
@@ -55,20 +65,79 @@ def _check_archive(data: bytes) -> None:
                         raise InputError(ENCRYPTED)
 
 
-def _rows(sheet: CalamineSheet, marks: Marks) -> Rows:
-    if sheet.start is None:
-        return
-    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for (row, column), mark in marks.cells.items():
-        rows.extend([] for _ in range(row + 1 - len(rows)))
-        rows[row].extend([""] * (column + 1 - len(rows[row])))
-        rows[row][column] = mark(rows[row][column])
-    # A cell merged downwards, such as a site, is shown beside each of its rows.
+def _read_sheet(sheet: CalamineSheet, marks: Marks) -> tuple[Grid, dict[str, Any]]:
+    """Its cells, and what its heading says of them."""
+    grid: Grid = [] if sheet.start is None else sheet.to_python(skip_empty_area=False)
+    for place, text in marks.texts.items():
+        _put(grid, place, text)
+    for place, text in marks.errors.items():
+        _put(grid, place, text if text == "#N/A" else {"kind": "error", "text": text})
+    uncalculated, warnings = check_formulas(grid, marks)
+    for place in uncalculated:
+        _put(grid, place, {"kind": "formula", "text": "="})
+    for column, changes in marks.formats.items():
+        if _apply_formats(grid, column, changes):
+            warnings.setdefault(column, _SCALED)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        for cells in rows[top + 1 : bottom + 1]:
-            if left < min(len(cells), len(rows[top])) and any(cell != "" for cell in cells):
-                cells[left] = rows[top][left]
-    for number, cells in enumerate(rows, 1):
+        marks.merged.append(area(top, left, height=bottom - top + 1))
+    _fill_merged(grid, marks)
+    hidden_rows = [row + 1 for rows in marks.hidden_rows for row in rows[: _within(rows, grid)]]
+    return grid, {
+        "hidden_rows": hidden_rows,
+        "hidden_columns": [(columns.start, columns.stop) for columns in marks.hidden_columns],
+        "column_warnings": list(warnings.items()),
+        "formats": [
+            (column, [(row + 1, code) for row, code in changes])
+            for column, changes in marks.formats.items()
+        ],
+    }
+
+
+def _within(rows: range, grid: Grid) -> int:
+    """How many of these rows the grid has."""
+    return max(0, len(grid) - rows.start)
+
+
+def _put(grid: Grid, place: Place, cell: Any) -> None:
+    row, column = place
+    grid.extend([] for _ in range(row + 1 - len(grid)))
+    grid[row].extend([""] * (column + 1 - len(grid[row])))
+    grid[row][column] = cell
+
+
+def _apply_formats(grid: Grid, column: int, changes: list[tuple[int, str]]) -> bool:
+    """Marks the numbers that are shown as dates or percentages. Returns whether any is scaled."""
+    is_scaled = False
+    ends = [row for row, _ in changes[1:]] + [len(grid)]
+    for (start, code), end in zip(changes, ends, strict=True):
+        if number_formats.is_numeric(code):
+            continue
+        for cells in grid[start:end]:
+            number: Any = cells[column] if column < len(cells) else None
+            if type(number) not in (int, float):
+                continue
+            meaning = number_formats.section_for(code, number).meaning
+            if meaning == "date":
+                cells[column] = {"kind": "date", "text": f"{number:g}"}
+            elif meaning == "percent":
+                cells[column] = {"kind": "percent", "text": f"{100 * number:g}%"}
+            elif meaning == "scaled":
+                is_scaled = True
+    return is_scaled
+
+
+def _fill_merged(grid: Grid, marks: Marks) -> None:
+    """A cell merged downwards, such as a site, is shown beside each of its rows."""
+    for rows, columns in marks.merged:
+        left = columns.start
+        for cells in grid[rows.start + 1 : rows.stop]:
+            top = grid[rows.start]
+            if left < min(len(cells), len(top)) and any(cell != "" for cell in cells):
+                cells[left] = top[left]
+
+
+def _numbered(grid: Grid) -> Rows:
+    for number, cells in enumerate(grid, 1):
         while cells and isinstance(cells[-1], str) and not cells[-1].strip():
             cells.pop()
         if cells:

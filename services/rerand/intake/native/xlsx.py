@@ -1,0 +1,131 @@
+"""The marks of an xlsx workbook."""
+
+import io
+import re
+import zipfile
+from functools import cache
+from xml.etree.ElementTree import Element, fromstring, iterparse
+
+from rerand.intake.native.marks import THINNEST_COLUMN, THINNEST_ROW, Area, Calculation, Marks, area
+from rerand.intake.native.number_formats import style_code
+from rerand.intake.native.package import Package
+
+_TRUE = ("1", "true")
+_FALSE = ("0", "false")
+# An error, something hidden or thin, or a formula.
+_MAY_HAVE_MARKS = re.compile(
+    rb"""t=["']e["']|hidden=["'][1t]|(?:ht|width)=["'][01]["'.]|[<:]f[ >/]"""
+)
+
+
+def xlsx_marks(data: bytes) -> list[Marks]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        package = Package(archive)
+        book = fromstring(package.read("workbook.xml"))
+        codes = _style_codes(package.read("styles.xml"))
+        links = package.links("workbook.xml")
+        calculation = _calculation(book, has_chain=bool(package.read("calcChain.xml")))
+        sheets = []
+        for sheet in book.iterfind("{*}sheets/{*}sheet"):
+            key = next(value for name, value in sheet.items() if name.endswith("}id"))
+            xml = package.read(links.get(key, ""))
+            marks = Marks(calculation)
+            if xml and (codes or _MAY_HAVE_MARKS.search(xml)):
+                _mark_sheet(marks, xml, codes)
+            sheets.append(marks)
+        return sheets
+
+
+def _calculation(book: Element, has_chain: bool) -> Calculation:
+    """Excel saves the order in which it calculated the cells, as a chain. Libraries do not."""
+    settings = book.find("{*}calcPr")
+    if settings is None:
+        return "unknown"
+    if settings.get("fullCalcOnLoad") in _TRUE:
+        return "pending"
+    is_manual = settings.get("calcMode") == "manual" and settings.get("calcOnSave") in _FALSE
+    if is_manual or settings.get("calcCompleted") in _FALSE:
+        return "stale" if has_chain else "pending"
+    # Excel names the engine that calculated. Other spreadsheets name none.
+    claims_excel = book.find("{*}fileVersion[@appName='xl']") is not None
+    engine = settings.get("calcId")
+    if engine == "0" or (claims_excel and engine is None):
+        return "unknown"
+    return "done"
+
+
+def _style_codes(xml: bytes) -> dict[str, str]:
+    """By the number of each style that has a format of note."""
+    styles = fromstring(xml or b"<none/>")
+    own_codes = {
+        int(own.get("numFmtId", 0)): own.get("formatCode", "")
+        for own in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    codes = {}
+    for place, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
+        code = style_code(int(style.get("numFmtId", 0)), own_codes)
+        if code:
+            codes[str(place)] = code
+    return codes
+
+
+def _mark_sheet(marks: Marks, xml: bytes, codes: dict[str, str]) -> None:
+    row = -1
+    for _, element in iterparse(io.BytesIO(xml)):
+        tag = element.tag
+        if tag.endswith("}row"):
+            row = int(element.get("r", row + 2)) - 1
+            if _is_hidden(element, "ht", THINNEST_ROW):
+                marks.hidden_rows.append(range(row, row + 1))
+            _mark_cells(marks, row, element, codes)
+            element.clear()
+        elif tag.endswith("}col") and _is_hidden(element, "width", THINNEST_COLUMN):
+            first = int(element.get("min", 1))
+            marks.hidden_columns.append(range(first - 1, int(element.get("max", first))))
+        elif tag.endswith("}sheetCalcPr") and element.get("fullCalcOnLoad") in _TRUE:
+            marks.calculation = "pending"
+
+
+def _is_hidden(element: Element, size: str, thinnest: float) -> bool:
+    """A filter and a collapsed group set the same attribute as hiding by hand."""
+    return element.get("hidden") in _TRUE or float(element.get(size) or thinnest) < thinnest
+
+
+def _mark_cells(marks: Marks, row: int, cells: Element, codes: dict[str, str]) -> None:
+    namespace = cells.tag.removesuffix("row")
+    value_tag = f"{namespace}v"
+    formula_tag = f"{namespace}f"
+    column = -1
+    for cell in cells:
+        reference = cell.get("r")
+        column = _column(reference.rstrip("0123456789")) if reference else column + 1
+        kind = cell.get("t", "n")
+        value = cell.findtext(value_tag)
+        if kind == "e":
+            marks.errors[row, column] = value or ""
+        elif kind == "n" and value:
+            marks.add_format(row, column, codes.get(cell.get("s", "0"), ""))
+        formula = cell.find(formula_tag)
+        if formula is None:
+            continue
+        filled = area(row, column)
+        if formula.get("t") in ("array", "dataTable") and ":" in formula.get("ref", ""):
+            filled = _area(formula.get("ref", ""))
+        is_empty_text = kind == "str" and value == ""
+        if value or is_empty_text or kind in ("e", "inlineStr"):
+            marks.formulas.append(filled)
+        else:
+            marks.without_result.append(filled)
+
+
+def _area(reference: str) -> Area:
+    (left, top), (right, bottom) = re.findall(r"([A-Za-z]+)\$?([0-9]+)", reference)
+    return range(int(top) - 1, int(bottom)), range(_column(left), _column(right) + 1)
+
+
+@cache
+def _column(letters: str) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
