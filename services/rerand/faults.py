@@ -1,13 +1,14 @@
 """What is wrong with some input, and where. A fault never quotes a subject's value."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from rerand import limits
-from rerand.text import SLUG, SLUG_RULE
+from rerand import validation_messages
+from rerand.validation_paths import Place, locate
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -40,30 +41,30 @@ class InputError(ValueError):
         return "\n".join([self.summary, *details])
 
 
-def from_validation(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:
-    """Pydantic's errors, less the input that they would echo."""
-    faults: list[Fault] = []
-    for error in errors:
-        if error["type"] == "too_short" and error["input"]:
-            continue  # only because its faulty items, each reported, were not counted
-        path = "".join(
-            f"[{part + 1}]" if isinstance(part, int) else f".{part}"
-            for part in error["loc"]
-            if part != "body"
-        )
-        message = error["msg"].removeprefix("Value error, ")
-        if error["type"] == "extra_forbidden":
-            message = "Unknown key"
-        elif error.get("ctx", {}).get("pattern") == SLUG:
-            message = SLUG_RULE
-        elif limits.MAGNITUDE in (
-            error.get("ctx", {}).get("le"),
-            -error.get("ctx", {}).get("ge", 0),
-        ):
-            message = f"Numbers are limited to ±{limits.MAGNITUDE:g}"
-        elif error["type"] == "json_invalid":
-            message, path = "The body is not valid JSON", ""
-        faults += [Fault(line, column=path.lstrip(".") or None) for line in message.splitlines()]
+def from_validation(errors: Iterable[Mapping[str, Any]], model: Any = None) -> list[Fault]:
+    """Pydantic's errors in plain words, less the input that they would echo.
+
+    `model` is the type that was validated, which knows the keys that may have been meant.
+    """
+    located = [(error, locate(model, error["loc"])) for error in errors]
+    with_faults_inside = {
+        place.steps[:depth] for _, place in located for depth in range(len(place.steps))
+    }
+    told: dict[Place, list[str]] = defaultdict(list)
+    branches = Counter(place for _, place in located)
+    for error, place in located:
+        # Faulty items are not counted, and a union's other branches are not what was meant.
+        is_secondary = error["type"] == "too_short" or place.union == place.steps
+        if is_secondary and place.steps in with_faults_inside:
+            continue
+        key = place.steps[-1] if place.steps else None
+        told[place] += validation_messages.sentences(error, key, place.siblings)
+    faults = []
+    for place, sentences in told.items():
+        if branches[place] > 1:
+            sentences = [validation_messages.either(sentences)]
+        opening = "This name cannot be used. " if place.is_key else ""
+        faults += [Fault(opening + sentence, column=place.path) for sentence in sentences]
     return faults
 
 
@@ -71,4 +72,4 @@ def validated(model: type[Model], data: Any, summary: str) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError(summary, from_validation(error.errors())) from None
+        raise InputError(summary, from_validation(error.errors(), model)) from None

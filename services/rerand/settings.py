@@ -11,13 +11,13 @@ from urllib.parse import urlsplit
 from platformdirs import user_data_path, user_state_path
 
 from rerand.errors import SetupError
+from rerand.text import EMAIL
 
 KEY_LENGTH = 32
 GATEWAY = "gateway"
 """Among the trusted proxies, it stands for the host of the container that rerand runs in."""
 WEB_PORTS = {"https": 443, "http": 80}
 SMTP_PORTS = {"smtp+starttls": 587, "smtps": 465, "smtp": 25}
-EMAIL = r"^[A-Za-z0-9._+'-]{1,64}@[A-Za-z0-9][A-Za-z0-9.-]{0,252}$"
 
 
 def _default_checkpoint_dir() -> Path:

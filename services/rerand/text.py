@@ -10,6 +10,18 @@ from rerand import limits
 
 SLUG = r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$"
 SLUG_RULE = "Use up to 64 of A-Z, a-z, 0-9 and . _ @ -, starting with a letter or a digit"
+HEX_SEED = "^[0-9a-fA-F]{1,64}$"
+RETRY_KEY = r"^[ -~]{1,255}$"
+TYPED_CODE = r"^[A-Za-z0-9 -]{1,20}$"
+EMAIL = r"^[A-Za-z0-9._+'-]{1,64}@[A-Za-z0-9][A-Za-z0-9.-]{0,252}$"
+PATTERN_RULES = {
+    SLUG: SLUG_RULE,
+    HEX_SEED: "Use up to 64 of 0-9 and a-f",
+    RETRY_KEY: "Use 1 to 255 letters without accents, digits, spaces or punctuation marks",
+    TYPED_CODE: "Must be an allocation code, such as KRTV-BWQN",
+    EMAIL: "Must be one email address, such as name@example.org",
+}
+"""What a message says in place of each pattern."""
 
 
 def printable(text: str) -> str:

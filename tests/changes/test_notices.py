@@ -89,7 +89,8 @@ def test_nothing_goes_out_for_what_was_not_committed(quiet_site, told, receiver,
     monkeypatch.setattr(outbox, "post", then_crash)
     runner.run_job(quiet_site.service, 1)
     send_due(quiet_site.service)
-    assert (quiet_site.sql("SELECT error FROM jobs"), receiver.calls) == ([("MemoryError",)], [])
+    assert quiet_site.sql("SELECT error FROM jobs") == [("Its worker ran out of memory",)]
+    assert receiver.calls == []
 
 
 def test_a_notice_is_retried_and_no_redirect_is_followed(

@@ -32,7 +32,7 @@ def test_json_and_refusals(install):
     run, plan = install().run, ["--effect", 2, "--sd", "4,4", "--alternative", "greater"]
     assert json.loads(run("sample-size", *plan, "--json").stdout)["n"] == pytest.approx(98.92092)
     for arguments, message in [
-        (["power", "--n", 100, *plan, "--r2", 1], "r2: Input should be less than 1"),
+        (["power", "--n", 100, *plan, "--r2", 1], "r2: Must be less than 1"),
         (["power", "--n", 100, *plan, "--cohorts", "a,b"], "cohorts: Write it like"),
     ]:
         refused = run(*arguments, check=False)

@@ -73,7 +73,7 @@ def test_a_failing_job_shows_and_can_be_retried(idle_site, waiting, monkeypatch,
             release(idle_site)
             runner.run_job(idle_site.service, 1)
     first, second = ok(waiting.get("/cohorts"))
-    assert (first["status"], first["error"]) == ("failed", "MemoryError")
+    assert (first["status"], first["error"]) == ("failed", "Its worker ran out of memory")
     assert "Waiting for cohort 1" in second["error"]
     logged = "".join(map(JsonFormatter().format, caplog.records))
     assert "MemoryError" in logged

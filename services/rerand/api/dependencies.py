@@ -14,7 +14,7 @@ from rerand.errors import Unauthenticated
 from rerand.faults import Fault, InputError
 from rerand.recovery.presenting import parse_checkpoint, present_checkpoint
 from rerand.service import Service
-from rerand.text import SLUG
+from rerand.text import RETRY_KEY, SLUG
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
 from rerand.views import JobView
@@ -67,7 +67,7 @@ RetryKey = Annotated[
     str | None,
     Header(
         alias="Idempotency-Key",
-        pattern=r"^[ -~]{1,255}$",
+        pattern=RETRY_KEY,
         description="Any unique text. A repeat of the request gets the first one's result",
     ),
 ]

@@ -17,9 +17,17 @@ from rerand.api.subpath import base_path, route_path
 from rerand.console.rendering import failure_page
 from rerand.errors import Busy, NoSuchSubject, Refusal
 from rerand.faults import Fault, InputError, from_validation
+from rerand.intake.syntax import syntax_faults
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": str(WINDOW.seconds)}}
+_UNROUTED = {
+    400: "The body cannot be read. It must be JSON in UTF-8, or a form of the usual size",
+    404: "There is nothing at this address",
+    405: "This address does not take this method",
+}
+"""In place of the framework's own words, for a request that reached no route's code."""
+_NOT_AN_OBJECT = "The body must be a JSON object, sent with Content-Type: application/json"
 
 
 class ProblemFault(BaseModel):
@@ -75,6 +83,26 @@ def from_refusal(refusal: Refusal) -> Response:
     return problem(refusal.status, str(refusal), refusal.faults, headers, matches)
 
 
+def _request_faults(request: Request, error: RequestValidationError) -> list[Fault]:
+    cause = error.__cause__
+    if isinstance(cause, json.JSONDecodeError):
+        return [Fault("The body is not valid JSON"), *syntax_faults(cause.doc, cause)]
+    in_body = []
+    elsewhere = []
+    for found in error.errors():
+        source, *location = found["loc"]
+        if source == "body":
+            in_body.append({**found, "loc": location})
+        else:
+            # A parameter has no keys inside it, so what follows its name is a union's branch.
+            elsewhere.append({**found, "loc": [source, *location[:1]]})
+    faults = from_validation(elsewhere)
+    if in_body and not isinstance(error.body, dict):
+        return [*faults, Fault(_NOT_AN_OBJECT)]
+    body = request.scope["route"].body_field
+    return faults + from_validation(in_body, body and body.field_info.annotation)
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_: Request, error: Refusal) -> Response:
@@ -85,12 +113,13 @@ def install(app: FastAPI) -> None:
         return problem(422, error.summary, error.faults)
 
     @app.exception_handler(RequestValidationError)
-    async def bad_request(_: Request, error: RequestValidationError) -> Response:
+    async def bad_request(request: Request, error: RequestValidationError) -> Response:
         detail = "The request is not valid, so nothing was stored"
-        return problem(422, detail, from_validation(error.errors()))
+        return problem(422, detail, _request_faults(request, error))
 
     @app.exception_handler(HTTPException)
     async def other(request: Request, error: HTTPException) -> Response:
         if isinstance(error.__cause__, Refusal):  # raised while FastAPI read the body
             return from_refusal(error.__cause__)
-        return failure(request.scope, error.status_code, error.detail, error.headers)
+        detail = _UNROUTED.get(error.status_code, HTTPStatus(error.status_code).phrase)
+        return failure(request.scope, error.status_code, detail, error.headers)

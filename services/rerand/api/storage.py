@@ -49,5 +49,5 @@ def _try_writing(folder: Path) -> str | None:
             probe.write(os.urandom(_PROBE_BYTES))
             probe.flush()
     except OSError as error:
-        return error.strerror or type(error).__name__
+        return error.strerror or "the system gave no cause"
     return None

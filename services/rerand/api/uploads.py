@@ -17,6 +17,7 @@ from rerand.errors import Unsupported
 from rerand.faults import Fault, InputError
 from rerand.intake.options import ReadOptions
 from rerand.intake.rows import Source
+from rerand.intake.syntax import syntax_faults
 
 
 async def _reading(**options: Any) -> ReadOptions:
@@ -103,7 +104,8 @@ def _parse(data: bytes) -> dict[str, Any]:
         body = json.loads(data.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, character {error.colno}"
-        raise InputError(f"The body is not valid JSON, at {place}") from None
+        summary = f"The body is not valid JSON, at {place}"
+        raise InputError(summary, syntax_faults(error.doc, error)) from None
     except InputError:
         raise
     except ValueError:

@@ -1,7 +1,9 @@
 """The `rerand` command. Each command imports what it needs, so that the others start quickly."""
 
 import sys
+import traceback
 from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -25,10 +27,12 @@ from rerand.cli import (
     unblinding,
     users,
 )
+from rerand.cli.usage import PlainGroup
 from rerand.errors import Refusal
 from rerand.faults import InputError
 
 app = typer.Typer(
+    cls=PlainGroup,
     help="Enroll a clinical trial by sequential rerandomization, and check it afterwards.",
     epilog="New here? Run `rerand demo`.",
     no_args_is_help=True,
@@ -68,13 +72,23 @@ def main() -> None:
     except (Refusal, InputError) as error:
         output.fail(error)
     except OSError as error:
-        cause = error.strerror or type(error).__name__
+        cause = error.strerror or "A file or a connection could not be used"
         output.note(f"Error: {cause}: {error.filename}" if error.filename else f"Error: {cause}")
     except Exception as error:
-        # Only the type: a library's message may quote a password or a subject's values.
-        advice = "Check RERAND_DATABASE_URL" if "sqlalchemy" in type(error).__module__ else ""
-        output.note(f"Error: {type(error).__name__}. {advice or 'This is a fault in rerand'}")
+        # Only the place: a library's message may quote a password or a subject's values.
+        if "sqlalchemy" in type(error).__module__:
+            output.note("Error: The database could not be used. Check RERAND_DATABASE_URL")
+        else:
+            output.note(f"Error: This is a fault in rerand. Please report it: {_place(error)}")
     sys.exit(1)
+
+
+def _place(error: Exception) -> str:
+    """The last line of rerand's own that ran."""
+    package = Path(__file__).parents[1]
+    frames = traceback.extract_tb(error.__traceback__)
+    last = [frame for frame in frames if Path(frame.filename).is_relative_to(package)][-1]
+    return f"{Path(last.filename).relative_to(package).as_posix()}, line {last.lineno}"
 
 
 def _flush_output() -> None:

@@ -2,6 +2,7 @@
 
 import re
 
+from rerand import validation_messages
 from rerand.console.design_form import Keys
 from rerand.faults import Fault, InputError, validated
 from rerand.stats.design import Design
@@ -28,9 +29,9 @@ LABELS = {
 _ROW = re.compile(r"(covariate|outcome)s\[(\d+)\]")
 _SUMMARY = "The design needs a change"
 _PLAIN = {
-    "Field required": "Fill this in",
-    "Input should be a valid number": "Type a number, with a point for decimals",
-    "Input should be a valid integer": "Type a whole number",
+    validation_messages.MISSING: "Fill this in",
+    validation_messages.NUMBER: "Type a number, with a point for decimals",
+    validation_messages.WHOLE_NUMBER: "Type a whole number",
     "min is above max": "The lowest value is above the highest",
     "A categorical covariate needs two or more levels": "List two or more, one on each line",
 }

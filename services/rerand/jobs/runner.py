@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from rerand.analyses.jobs import replay_block, run_analysis, seal_reference
 from rerand.cohorts.jobs import allocate_cohort
-from rerand.database import lineage
+from rerand.database import failures, lineage
 from rerand.errors import Refusal
 from rerand.formats.events import Action
 from rerand.jobs import holds, queue
@@ -26,6 +26,8 @@ from rerand.waiting.cutting import cut_while_due
 
 MAX_ATTEMPTS = 5
 WORKER_STOPPED = "Its worker stopped before it was done. Check its memory"
+OUT_OF_MEMORY = "Its worker ran out of memory"
+UNEXPECTED = "It met an unexpected fault. The server's log says where"
 
 HANDLERS: dict[str, Callable[[Service, Job], Callable[[Any], None]]] = {
     Kind.CUT: lambda *_: cut_while_due,
@@ -83,7 +85,11 @@ def run_claimed(
 
 def cause_of(error: Exception) -> str:
     """Only our own messages are known to quote no data."""
-    return str(error) if isinstance(error, Refusal) else type(error).__name__
+    if isinstance(error, Refusal):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
+    return failures.cause(error) or UNEXPECTED
 
 
 @contextmanager

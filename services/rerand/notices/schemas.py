@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from rerand import limits
-from rerand.settings import EMAIL
-from rerand.text import printable
+from rerand.text import EMAIL, printable
 from rerand.views import Body, Omitted
 
 Occasion = Literal["cohort.allocated", "job.failed", "subject.unblinded"]

@@ -20,7 +20,7 @@ from rerand.subjects.schemas import (
     SubjectPage,
     SubjectView,
 )
-from rerand.text import Search
+from rerand.text import TYPED_CODE, Search
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
 
@@ -64,7 +64,7 @@ async def unblind_subject(
 
 @router.get("/codes/{code}")
 async def look_up_code(
-    call: Dispenser, code: Annotated[str, Path(pattern=r"^[A-Za-z0-9 -]{1,20}$")]
+    call: Dispenser, code: Annotated[str, Path(pattern=TYPED_CODE)]
 ) -> Dispensing:
     """The arm behind an allocation code. Every look-up is audited, even one that fails."""
     return await Lane.LOOK_UP.run(partial(unblinding.look_up_code, call, code=code))

@@ -24,7 +24,7 @@ from rerand.stats.sizing.expectation import (
 )
 from rerand.stats.sizing.pilot import Pilot, with_pilot
 from rerand.stats.sizing.sequential import stretched
-from rerand.text import Label
+from rerand.text import HEX_SEED, Label
 
 PLANNED, COMPLETE, ONE_TIME = "As planned", "Complete randomization", "One-time rerandomization"
 USUAL_RUNS = 999
@@ -52,7 +52,7 @@ class Scenario(Expectation):
     as_given: StrictBool | None = Field(
         None, description="Enroll the pilot's rows in order. By default, if they are just enough"
     )
-    seed: Annotated[str, Field(pattern="^[0-9a-fA-F]{1,64}$", description="Hex digits")] = "0"
+    seed: Annotated[str, Field(pattern=HEX_SEED, description="Hex digits")] = "0"
 
     def objections(self) -> Iterator[tuple[str, str]]:
         yield from super().objections()

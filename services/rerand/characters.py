@@ -1,0 +1,82 @@
+"""Characters that pass for plain ones, or cannot be seen. Pasting from a document brings them."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import lru_cache
+
+_BEYOND_PLAIN = re.compile(r"[^\t\n\r -~]")
+_INVISIBLE_CATEGORIES = ("Cf", "Cc")
+_INVISIBLE_NAMES = ("VARIATION SELECTOR", "FILLER", "GRAPHEME JOINER", "PATTERN BLANK")
+_NAMES = {
+    "\u00a0": "non-breaking space",
+    "\u202f": "narrow non-breaking space",
+    "\ufeff": "byte-order mark",
+    **dict.fromkeys("\u2018\u2019\u201a\u201c\u201d\u201e", "curly quotation mark"),
+}
+"""Where Unicode's own name is not the one that people know."""
+_KEYS = {
+    " ": "an ordinary space",
+    "\n": "an ordinary line break",
+    "-": "a hyphen (-)",
+    '"': 'a straight quotation mark (")',
+    "'": "a straight quotation mark (')",
+}
+
+
+@lru_cache(maxsize=1024)
+def stand_in(character: str) -> str | None:
+    """What a keyboard gives in its place: nothing, if it is invisible. None for any other."""
+    if not _BEYOND_PLAIN.match(character):
+        return None
+    category = unicodedata.category(character)
+    name = unicodedata.name(character, "")
+    if category in _INVISIBLE_CATEGORIES or any(words in name for words in _INVISIBLE_NAMES):
+        return ""
+    if category == "Zs":
+        return " "
+    if category in ("Zl", "Zp"):
+        return "\n"
+    if category == "Pd" or (name.endswith("MINUS SIGN") and "PLUS" not in name):
+        return "-"
+    if "QUOTATION MARK" in name or name.endswith(("PRIME", "APOSTROPHE")):
+        is_double = "DOUBLE" in name or name == "FULLWIDTH QUOTATION MARK"
+        return '"' if is_double else "'"
+    # Full-width forms, ligatures and the ellipsis.
+    compatible = unicodedata.normalize("NFKC", character)
+    return compatible if compatible.isascii() else None
+
+
+def unusual(text: str, start: int = 0, end: int | None = None) -> Iterator[int]:
+    """The position of each such character."""
+    for found in _BEYOND_PLAIN.finditer(text, start, len(text) if end is None else end):
+        if stand_in(found[0]) is not None:
+            yield found.start()
+
+
+def first_unusual(text: str) -> str | None:
+    return next((text[position] for position in unusual(text)), None)
+
+
+def retyped(text: str) -> str:
+    """As a keyboard would have given it."""
+
+    def plain(found: re.Match[str]) -> str:
+        replacement = stand_in(found[0])
+        return found[0] if replacement is None else replacement
+
+    return _BEYOND_PLAIN.sub(plain, text)
+
+
+def described(character: str) -> str:
+    """Such as "an en dash (U+2013)"."""
+    name = _NAMES.get(character) or unicodedata.name(character, "control character").lower()
+    article = "an" if name[0] in "aeiou" else "a"
+    return f"{article} {name} (U+{ord(character):04X})"
+
+
+def remedy(character: str) -> str:
+    replacement = stand_in(character)
+    if not replacement:
+        return "It cannot be seen. Delete it, or type that part again"
+    return f"Replace it with {_KEYS.get(replacement, f'a plain {replacement}')}"
