@@ -46,6 +46,11 @@ def play(folder, monkeypatch, seed):
             ok(requester.post("/emergencies", json={"id": label, "reason": "Overdose"}))
         ok(staff.monitor.post("/interim?wait=60", json={}))
         told = look_around(site, BLINDED_ROLES, PATHS, "enrolling")
+        outcomes = "patient,score,cured\nP1,999,1\nP11,7,1\n"
+        for role in ("coordinator", "investigator"):
+            preview = Visitor(site, role).submit(f"{HOME}/outcomes", outcomes)
+            assert "What would change" in preview.text
+            told["enrolling", role, "outcomes"] = masked(preview)
         staff.lock()
         ok(staff.investigator.post("/unblind"), 202)
         monitored = look_around(site, ["monitor"], [f"{HOME}/balance"], "locked")

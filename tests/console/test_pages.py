@@ -185,7 +185,7 @@ def test_a_site_sees_who_lacks_an_outcome(plain_site):
     staff.enroll(1, 6)
     north = Visitor(plain_site, "north")
     assert "Must be 0 or 1" in words(north.submit(f"{HOME}/outcomes", "patient,ill\nP2,1_no\n"))
-    north.submit(f"{HOME}/outcomes", "patient,ill\nP2,1_yes\n")
+    north.confirm_outcomes(north.submit(f"{HOME}/outcomes", "patient,ill\nP2,1_yes\n"))
     assert "ill yes" in north.page(f"{HOME}/subject?id=P2")
     assert re.findall(r"\bP\d", north.page(f"{HOME}/outcomes/missing")) == ["P4", "P6"]
     book = openpyxl.load_workbook(
@@ -193,5 +193,5 @@ def test_a_site_sees_who_lacks_an_outcome(plain_site):
     )
     book.active["B3"] = "no"
     book.save(filled := io.BytesIO())
-    north.submit(f"{HOME}/outcomes", filled.getvalue())
+    north.confirm_outcomes(north.submit(f"{HOME}/outcomes", filled.getvalue()))
     assert re.findall(r"\bP\d", north.page(f"{HOME}/outcomes/missing")) == ["P4"]

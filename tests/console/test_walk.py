@@ -35,7 +35,7 @@ GROUPS = {
     POST /waiting, GET /waiting/check, POST /waiting/check, POST /waiting/#/correct,
     POST /waiting/#/remove, POST /waiting/#/urgent, POST /subject/correct, POST /subject/mark,
     GET /emergency, POST /emergency, POST /outcomes, POST /outcomes/typed, GET /outcomes/missing,
-    GET /enroll/blank.xlsx""": AT_SITES,
+    GET /outcomes/check, POST /outcomes/check, GET /enroll/blank.xlsx""": AT_SITES,
     """POST /members, POST /retry, GET /finish, POST /finish/close, POST /finish/lock,
     POST /finish/unblind, POST /design/pause, POST /design/practice, POST /waiting/cut,
     GET /recovery, POST /recovery, POST /recovery/cohort, POST /recovery/saved,

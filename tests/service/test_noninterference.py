@@ -66,6 +66,19 @@ def change(staff):
     return told
 
 
+def record_outcomes(staff):
+    """In two parts that overlap, so that the second has changes and warnings."""
+    second = data.outcomes(6, 5)
+    second[0]["outcomes"]["score"] = 999
+    told = [
+        masked(staff.coordinator.post(path, json={"subjects": part, "reason": "Read again"}))
+        for part in (data.outcomes(1, 7), second)
+        for path in ("/outcomes?dry_run=true", "/outcomes")
+    ]
+    assert {status for status, _ in told} == {200}, told
+    return told
+
+
 def notices(staff, receiver, mailbox):
     wait_until(lambda: '"pending"' not in staff.investigator.get("/notices").text, "the notices")
     texts = [call.body.decode() for call in receiver.calls] + list(map(readable, mailbox.messages))
@@ -80,7 +93,7 @@ def play(staff, roles, receiver, mailbox):
     ok(staff.investigator.post("/recipients", json={"url": receiver.url}))
     ok(staff.investigator.post("/recipients", json={"email": "safety@example.org"}))
     told += change(staff)
-    ok(staff.coordinator.post("/outcomes", json={"subjects": data.outcomes(1, 10)}))
+    told += record_outcomes(staff)
     withdrawal = {"id": "P3", "reason": "Moved away", "withdrawn": True}
     told.append(masked(staff.coordinator.post("/corrections", json=withdrawal)))
     requester = staff.join("requester", "coordinator")

@@ -45,6 +45,10 @@ class Visitor(TestClient):
             self.csrf = hidden(response, "csrf")
         return response
 
+    def confirm_outcomes(self, preview, **fields):
+        given = {name: hidden(preview, name) for name in ("draft", "digest")}
+        return self.submit(f"{HOME}/outcomes/check", **{"sure": "yes", **given, **fields})
+
     def page(self, path):
         response = self.get(path)
         assert response.status_code == 200, words(response)

@@ -2,12 +2,14 @@
 
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import openpyxl
 
 from tests.support import data, files
+from tests.support.api import Trial
 
 
 def at_a_terminal(site, folder, answer, *arguments):
@@ -47,3 +49,36 @@ def test_draft_look_enroll_and_download(embedded, tmp_path):
     run("assignments", "study", "-o", tmp_path / "arms.xlsx")
     saved = list(openpyxl.load_workbook(tmp_path / "arms.xlsx").active.values)
     assert [row[0] for row in saved] == [row[0] for row in rows]
+
+
+def test_outcomes_are_shown_before_they_are_recorded(embedded, tmp_path):
+    with embedded.client("investigator") as client:
+        trial = Trial.create(client)
+        trial.enroll(1, 6)
+        embedded.env["RERAND_TOKEN"] = client.headers["Authorization"].split()[1]
+        file = tmp_path / "outcomes.csv"
+        file.write_text("patient,score,cured\nP1,120,1\nP2,131.25,0\nP3,999,1\nP4,118,0\n")
+        command = ("outcomes", "study", file)
+
+        look = embedded.run(*command, "--dry-run")
+        assert re.search(r"cured +4 +2 +4 +2 +2", look.stdout)
+        assert "Still without score: P5, P6" in look.stdout
+        declined = at_a_terminal(embedded, tmp_path, "n", *command)
+        assert (declined.returncode, declined.stdout.strip()) == (1, "")
+        for shown in ("131.25", "row 4, score: This looks like a code", "Record these outcomes?"):
+            assert shown in declined.stderr
+        assert trial.events()[-1]["action"] != "outcomes.recorded"
+
+        script = embedded.run(*command)
+        assert "Stored 8 new" in script.stdout
+        assert "row 4, score: This looks like a code" in script.stderr
+
+        file.write_text("patient,score\nP3,125\n")
+        refused = at_a_terminal(embedded, tmp_path, "y", *command)
+        assert refused.returncode == 1
+        assert re.search(r"P3 +score +999 +125.*give --reason", refused.stderr, re.S)
+        command += ("--reason", "It was a code")
+        assert "Stored 1 new" in at_a_terminal(embedded, tmp_path, "y", *command).stdout
+        for value, flag in enumerate(("--yes", "--json"), 126):
+            file.write_text(f"patient,score\nP3,{value}\n")
+            assert at_a_terminal(embedded, tmp_path, "n", *command, flag).returncode == 0

@@ -13,6 +13,7 @@ import typer
 from rerand.cli import displays, output
 from rerand.cli.client import Client, read_upload, trial_path
 from rerand.cli.keeping import ReceiptFolder, Receipts
+from rerand.cli.outcome_previews import show_preview
 from rerand.cli.output import AsJson, Yes
 from rerand.cli.reading import as_query, show_dry_run, show_remarks, with_reading
 from rerand.cli.trials import PANEL, DataFile, Target, TrialName, copy_out, given
@@ -22,13 +23,15 @@ from rerand.intake.options import ReadOptions
 app = typer.Typer()
 command = partial(app.command, rich_help_panel=PANEL)
 
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")]
+
 
 @command()
 @with_reading()
 def enroll(
     trial: TrialName,
     path: DataFile,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")] = False,
+    dry_run: DryRun = False,
     receipts: Receipts = None,
     yes: Yes = False,
     as_json: AsJson = False,
@@ -106,15 +109,38 @@ def outcomes(
     trial: TrialName,
     path: DataFile,
     reason: Annotated[str | None, typer.Option(help="Needed to change a recorded value.")] = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Record outcomes from a file with the id column and any of the outcome columns."""
-    view = Client().post(
+    """Record outcomes from a file with the id column and any of the outcome columns.
+
+    In a terminal, and without --json, it first shows what it read and asks.
+    """
+    send = partial(
+        Client().post,
         trial_path(trial, "outcomes"),
         files={"file": ("outcomes", read_upload(path))},
-        data=given(reason=reason),
-        params=as_query(reading),
     )
-    output.result(view, as_json, displays.outcomes)
+    fields = given(reason=reason)
+    params = as_query(reading)
+    # A program that reads the JSON may have been started from a terminal, and cannot answer.
+    asks = sys.stdin.isatty() and not yes and not as_json
+    if dry_run or asks:
+        look = send(data=fields, params={**params, "dry_run": True})
+        if dry_run:
+            output.result(look, as_json, show_preview)
+            return
+        with redirect_stdout(sys.stderr):
+            show_preview(look)
+        if look["needs_reason"]:
+            raise Refusal("Nothing was stored. To change recorded values, give --reason")
+        if look["new"] or look["amended"]:
+            output.confirm("Record these outcomes?", yes)
+        fields["digest"] = look["digest"]
+    receipt = send(data=fields, params=params)
+    output.result(receipt, as_json, displays.outcomes)
+    if not asks:
+        show_remarks(receipt)

@@ -1,7 +1,7 @@
 """The options of every command that reads a file, and the account of how one was read."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Annotated, Any, get_type_hints
 
@@ -60,11 +60,11 @@ def show_dry_run(view: Json) -> None:
     if subjects := view["subjects"]:
         keys = [key for key in ("id", "site") if key in subjects[0]]
         rows = [
-            [str(row), *map(s.get, keys), *map(_exact, s["covariates"].values())]
+            [str(row), *map(s.get, keys), *map(exact, s["covariates"].values())]
             for row, s in zip(view["rows"], subjects, strict=True)
         ]
         output.table(["Row", *map(str.title, keys), *subjects[0]["covariates"]], rows)
-    output.note(f"\n{_how(view['read_as'])}")
+    output.note(f"\n{how_read(view['read_as'])}")
     show_remarks(view)
     count = f"{len(subjects):,} {'new ' if view['skipped'] else ''}subject"
     output.note(f"Read {count}{'' if len(subjects) == 1 else 's'}. Nothing was stored or drawn.")
@@ -75,17 +75,21 @@ def show_remarks(view: Json) -> None:
         output.note(f"Skipped {view['skipped']:,} who are already enrolled.")
     lines = [str(Fault(**warning)) for warning in view.get("warnings", ())]
     for change in view.get("changed", ()):
-        values = f"On record: {_exact(change['was']) or 'missing'}"
-        values += f". In the file: {_exact(change['now'])}" if change["now"] is not None else ""
+        values = f"On record: {exact(change['was']) or 'missing'}"
+        values += f". In the file: {exact(change['now'])}" if change["now"] is not None else ""
         lines.append(f"{Fault(change['message'], change['row'], change['column'])}. {values}")
-    output.warn(lines[:_LISTED])
-    if len(lines) > _LISTED:
-        output.note(f"There are {len(lines) - _LISTED:,} more warnings. --json lists them all.")
+    show_warnings(lines)
     if view.get("changed"):
         output.note("The record is unchanged. If the file is right, record a correction.")
 
 
-def _how(origin: Json) -> str:
+def show_warnings(lines: Sequence[str]) -> None:
+    output.warn(lines[:_LISTED])
+    if len(lines) > _LISTED:
+        output.note(f"There are {len(lines) - _LISTED:,} more warnings. --json lists them all.")
+
+
+def how_read(origin: Json) -> str:
     parts = [f"Read as {origin['format']}"]
     if "delimiter" in origin:
         parts = [f"Read as text with {_DELIMITERS[origin['delimiter']]}"]
@@ -105,6 +109,6 @@ def _how(origin: Json) -> str:
     return "; ".join(parts) + "."
 
 
-def _exact(value: Any) -> Any:
+def exact(value: Any) -> Any:
     """A value that is shown for checking must not be rounded."""
     return repr(value).removesuffix(".0") if isinstance(value, float) else value

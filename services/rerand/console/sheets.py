@@ -32,15 +32,20 @@ class Sheet:
     """All of them, since some belong to no one cell, and a cell may be out of sight."""
 
     def mark(self, remarks: Iterable[Fault | Notice]) -> "Sheet":
-        names = [column.name for column in self.layout.columns]
         for remark in remarks:
-            row, column = remark.row or 0, remark.column or ""
-            if column == "id" and column not in names:  # what JSON calls it
-                column = self.layout.id_column
-            if row in self.cells and column in names:
-                self.marks[row, column].append(remark.message)
+            self.mark_cell(remark)
             self.remarks.append(Fault(remark.message, remark.row, remark.column))
         return self
+
+    def mark_cell(self, remark: Fault | Notice) -> None:
+        """On its cell alone, if it has one."""
+        names = [column.name for column in self.layout.columns]
+        row = remark.row or 0
+        column = remark.column or ""
+        if column == "id" and column not in names:  # what JSON calls it
+            column = self.layout.id_column
+        if row in self.cells and column in names:
+            self.marks[row, column].append(remark.message)
 
     @property
     def rows(self) -> list[int]:

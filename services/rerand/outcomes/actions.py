@@ -1,92 +1,100 @@
 """Outcomes can be added until the lock. Changing one takes a reason, and keeps the old value."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import func, insert, select, update
 
-from rerand.cohorts import queries
 from rerand.cohorts.models import Subject
+from rerand.cohorts.queries import visible_subjects
+from rerand.cohorts.schemas import Notice
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.formats.events import Action
 from rerand.intake.rows import Source, Upload
 from rerand.intake.subjects import Batch, read_outcomes
+from rerand.outcomes import checks, previews, queries
+from rerand.outcomes.comparing import Comparison, compare
 from rerand.outcomes.models import OutcomeValue
-from rerand.outcomes.schemas import Completeness, OutcomesReceipt, OutcomesView
+from rerand.outcomes.schemas import Completeness, OutcomesDryRun, OutcomesReceipt, OutcomesView
+from rerand.stats.design import Design
 from rerand.trials.access import Call, Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
 from rerand.trials.retries import is_retry, once
 
-_AT_ONCE = 10_000
+
+@dataclass(frozen=True, repr=False)
+class _Submission:
+    """Read outside the trial's lock, since a large file takes a while."""
+
+    design: Design
+    ids: dict[str, int]
+    batch: Batch
+    reason: str | None
+    erasing: bool
+
+    def compare(self, work: Work) -> Comparison:
+        named = (self.ids[subject.id] for subject in self.batch.subjects)
+        recorded = queries.values_of(work, named)
+        return compare(self.batch, self.ids, recorded, erasing=self.erasing)
+
+    def require_same_design(self, work: Work) -> None:
+        if work.design.outcomes != self.design.outcomes:
+            raise Conflict("Nothing was stored. The design was amended just now, so send it again")
+
+
+def preview_outcomes(call: Call, *, source: Source, reason: str | None) -> OutcomesDryRun:
+    """What `record_outcomes` would do. It stores and logs nothing."""
+    sent = _read(call, source, reason, key=None)
+    with call.read(Permission.RECORD) as work:
+        sent.require_same_design(work)
+        comparison = sent.compare(work)
+        record = checks.read_record(work, comparison, sent.ids)
+        summaries = previews.summaries(work, comparison, sent.ids, record)
+    amended = sum(1 for _ in comparison.amendments())
+    return OutcomesDryRun(
+        subjects=previews.subjects_as_read(sent.design, comparison),
+        rows=[subject.row for subject in sent.batch.subjects],
+        read_as=sent.batch.origin,
+        outcomes=summaries,
+        new=comparison.updates - amended,
+        amended=amended,
+        changed=previews.changes(sent.design, comparison),
+        needs_reason=amended > 0 and reason is None,
+        warnings=checks.warnings_of(sent.design, sent.batch, comparison, record),
+        digest=comparison.digest(),
+    )
 
 
 def record_outcomes(
-    call: Call, *, source: Source, reason: str | None, key: str | None
+    call: Call, *, source: Source, reason: str | None, key: str | None, digest: str | None = None
 ) -> OutcomesReceipt:
-    with call.read(Permission.RECORD) as work:
-        if not is_retry(work, "outcomes", key):
-            work.require_state("record outcomes", State.ENROLLING, State.CLOSED)
-        design = work.design
-        query = queries.visible_subjects(work).with_only_columns(Subject.label, Subject.id)
-        ids = {row.label: row.id for row in work.session.execute(query)}
-    batch = read_outcomes(design, source, enrolled=ids.__contains__)
-    # In a file a blank only means "not known yet". In JSON, null with a reason takes a value back.
-    erasing = reason is not None and not isinstance(source, Upload)
+    """With a dry run's `digest`, it stores what that showed or nothing."""
+    sent = _read(call, source, reason, key)
+    warnings = _warnings(call, sent)
 
     def store() -> int:
-        if work.design.outcomes != design.outcomes:  # the file was read outside the lock
-            raise Conflict("Nothing was stored. The design was amended just now, so send it again")
-        return _store(work, batch, ids, reason, erasing)
+        _require_unlocked(work)
+        sent.require_same_design(work)
+        comparison = sent.compare(work)
+        if digest is not None and digest != comparison.digest():
+            raise Conflict(
+                "Nothing was stored. This would no longer do what its preview showed, as when "
+                "someone else has recorded outcomes since. Check it again"
+            )
+        _store(work, sent, comparison)
+        return comparison.updates
 
     with call.write(Permission.RECORD) as work:
-        stored = once(work, "outcomes", key, [batch.as_json("outcomes"), reason], store)
-        return OutcomesReceipt(stored=stored, outcomes=_completeness(work))
+        stored = once(work, "outcomes", key, [sent.batch.as_json("outcomes"), reason], store)
+        return OutcomesReceipt(stored=stored, outcomes=_completeness(work), warnings=warnings)
 
 
-def _store(work: Work, batch: Batch, ids: dict[str, int], reason: str | None, erasing: bool) -> int:
-    work.require_state("record outcomes", State.ENROLLING, State.CLOSED)
-    named = sorted({ids[subject.id] for subject in batch.subjects})
-    columns = (OutcomeValue.subject_id, OutcomeValue.patient, OutcomeValue.name, OutcomeValue.value)
-    known = {
-        (subject_id, patient, name): value
-        for first in range(0, len(named), _AT_ONCE)
-        for subject_id, patient, name, value in work.session.execute(
-            select(*columns).where(OutcomeValue.subject_id.in_(named[first : first + _AT_ONCE]))
-        )
-    }
-    added: list[dict[str, Any]] = []
-    changed: list[dict[str, Any]] = []
-    entries, faults = [], []
-    for subject in batch.subjects:
-        news, was = {}, {}
-        for name, value in subject.values.items():
-            place = (ids[subject.id], subject.patient, name)
-            if value == known.get(place) or (value is None and not erasing):
-                continue
-            news[name] = value
-            row = {"subject_id": place[0], "patient": subject.patient, "name": name, "value": value}
-            (changed if place in known else added).append(row)
-            if known.get(place) is not None:
-                was[name] = known[place]
-                faults.append(Fault("Differs from the value on record", subject.row, name))
-        if news:
-            optional = {"patient": subject.patient, "was": was}
-            entries.append(
-                {"id": subject.id, "outcomes": news} | {k: v for k, v in optional.items() if v}
-            )
-    if faults and reason is None:
-        raise Conflict("Nothing was stored. To amend recorded outcomes, give a reason", faults)
-    for statement, rows in ((insert(OutcomeValue), added), (update(OutcomeValue), changed)):
-        if rows:
-            work.session.execute(statement, rows)
-    if entries:
-        work.record(
-            Action.OUTCOMES_RECORDED,
-            {"subjects": len(entries), "amended": len(faults)},
-            outcomes={"subjects": entries, "reason": reason, "source": batch.origin},
-        )
-    return len(added) + len(changed)
+def is_recorded(call: Call, *, key: str) -> bool:
+    """Whether the caller has recorded outcomes with this idempotency key."""
+    with call.read(Permission.RECORD) as work:
+        return is_retry(work, "outcomes", key)
 
 
 def show_outcomes(call: Call) -> OutcomesView:
@@ -94,16 +102,65 @@ def show_outcomes(call: Call) -> OutcomesView:
         return OutcomesView(outcomes=_completeness(work))
 
 
+def _read(call: Call, source: Source, reason: str | None, key: str | None) -> _Submission:
+    with call.read(Permission.RECORD) as work:
+        if not is_retry(work, "outcomes", key):
+            _require_unlocked(work)
+        design = work.design
+        ids = queries.ids_by_label(work)
+    batch = read_outcomes(design, source, enrolled=ids.__contains__)
+    # In a file a blank only means "not known yet". In JSON, null with a reason takes a value back.
+    erasing = reason is not None and not isinstance(source, Upload)
+    return _Submission(design, ids, batch, reason, erasing)
+
+
+def _require_unlocked(work: Work) -> None:
+    work.require_state("record outcomes", State.ENROLLING, State.CLOSED)
+
+
+def _warnings(call: Call, sent: _Submission) -> list[Notice]:
+    """Found before the trial's lock is taken, so that they hold up no enrollment."""
+    with call.read(Permission.RECORD) as work:
+        comparison = sent.compare(work)
+        record = checks.read_record(work, comparison, sent.ids)
+    return checks.warnings_of(sent.design, sent.batch, comparison, record)
+
+
+def _store(work: Work, sent: _Submission, comparison: Comparison) -> None:
+    amended = [
+        Fault("Differs from the value on record", row.subject.row, name)
+        for row, name in comparison.amendments()
+    ]
+    if amended and sent.reason is None:
+        raise Conflict("Nothing was stored. To amend recorded outcomes, give a reason", amended)
+
+    inserts: list[dict[str, Any]] = []
+    updates: list[dict[str, Any]] = []
+    for row in comparison.rows:
+        whose = {"subject_id": row.subject_id, "patient": row.subject.patient}
+        for name, value in row.updates.items():
+            target = updates if name in row.before else inserts
+            target.append({**whose, "name": name, "value": value})
+    if inserts:
+        work.session.execute(insert(OutcomeValue), inserts)
+    if updates:
+        work.session.execute(update(OutcomeValue), updates)
+
+    entries = comparison.log_entries()
+    if entries:
+        work.record(
+            Action.OUTCOMES_RECORDED,
+            {"subjects": len(entries), "amended": len(amended)},
+            outcomes={"subjects": entries, "reason": sent.reason, "source": sent.batch.origin},
+        )
+
+
 def _completeness(work: Work) -> list[Completeness]:
-    """A subject has an outcome once all its columns are there. A cluster, once one patient's is."""
-    theirs = queries.visible_subjects(work).order_by(None)
+    theirs = visible_subjects(work).order_by(None)
     enrolled = work.session.scalars(theirs.with_only_columns(func.count(Subject.id))).one()
-    valued = theirs.join(OutcomeValue).where(OutcomeValue.value.is_not(None)).group_by(Subject.id)
     counts = []
     for outcome in work.design.outcomes:
-        names = [column.name for column in outcome.columns]
-        whole = valued.where(OutcomeValue.name.in_(names)).having(func.count() >= len(names))
-        query = select(func.count()).select_from(whole.with_only_columns(Subject.id).subquery())
+        query = select(func.count()).select_from(queries.having(work, outcome).subquery())
         recorded = work.session.scalars(query).one()
         counts.append(
             Completeness(outcome=outcome.name, recorded=recorded, missing=enrolled - recorded)

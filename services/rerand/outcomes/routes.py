@@ -1,35 +1,53 @@
 from typing import Annotated
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import run_in_threadpool
 
 from rerand.api import uploads
 from rerand.api.dependencies import RetryKey, Viewer, may
 from rerand.faults import validated
 from rerand.outcomes import actions
-from rerand.outcomes.schemas import Amending, OutcomesIn, OutcomesReceipt, OutcomesView
+from rerand.outcomes.schemas import (
+    Amending,
+    OutcomesDryRun,
+    OutcomesIn,
+    OutcomesReceipt,
+    OutcomesView,
+)
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
 
 router = APIRouter(prefix="/v1/trials/{name}/outcomes", tags=["Outcomes"])
 
+_TEXT = {"type": "string"}
 
-@router.post("", openapi_extra=uploads.documented(OutcomesIn, reason={"type": "string"}))
+
+@router.post("", openapi_extra=uploads.documented(OutcomesIn, reason=_TEXT, digest=_TEXT))
 async def record_outcomes(
     call: Annotated[Call, may(Permission.RECORD)],
     request: Request,
     key: RetryKey = None,
+    dry_run: Annotated[bool, Query(description="Only show what would be stored")] = False,
     options: uploads.Reading = None,
-) -> OutcomesReceipt:
+) -> OutcomesReceipt | OutcomesDryRun:
     """Record outcomes, from JSON or a file, at any time before the lock.
 
     Send them in as many parts as suits you. A blank leaves what is on record. To change a
     recorded value, give a `reason`; with one, `null` in JSON takes a value back.
     """
-    sent = await uploads.submission(request, options, "reason")
-    reason = validated(Amending, sent.fields, "The reason is not valid").reason
+    sent = await uploads.submission(request, options, "reason", "digest")
+    given = validated(Amending, sent.fields, "The reason or the digest is not valid")
+    if dry_run:
+        return await run_in_threadpool(
+            actions.preview_outcomes, call, source=sent.source, reason=given.reason
+        )
     return await run_in_threadpool(
-        actions.record_outcomes, call, source=sent.source, reason=reason, key=key
+        actions.record_outcomes,
+        call,
+        source=sent.source,
+        reason=given.reason,
+        key=key,
+        digest=given.digest,
     )
 
 

@@ -120,11 +120,8 @@ def _outliers(new: Floats, others: Floats, is_time: bool) -> Iterator[tuple[int,
     slipped = outliers.slipped_decimals(new, others, may_be_small=is_time)
     for place, power in slipped.items():
         side = "above" if power > 0 else "below"
-        advice = "Check its decimal point and its unit"
-        if abs(power) <= 3:
-            yield place, f"Far {side} the other values, about {10 ** abs(power):,} times. {advice}"
-        else:
-            yield place, f"Far {side} the other values. {advice}"
+        factor = f", by a factor of about {10 ** abs(power):,}" if abs(power) <= 3 else ""
+        yield place, f"Far {side} the other values{factor}. Check its decimal point and its unit"
 
     # Where enough came before, they are the yardstick, and many mistakes cannot hide each other.
     has_enough = len(others) >= max(30, len(new))

@@ -26,6 +26,7 @@ def outcome_warnings(
     warnings: list[Fault] = []
     for outcome in design.outcomes:
         warnings += _of_events(design, outcome, batch, record)
+        warnings += _half_given(outcome, batch)
     warnings += column_warnings(layout, batch, record.values, times=times)
     for name in times:
         warnings += _shortened_times(name, batch, record)
@@ -112,3 +113,17 @@ def _shortened_times(column: str, batch: Batch, record: OutcomeRecord) -> Iterat
             rows.append(subject.row)
     message = "This time is shorter than the one on record. Check that the file is the latest"
     yield from on_rows(message, rows, column)
+
+
+def _half_given(outcome: Outcome, batch: Batch) -> Iterator[Fault]:
+    """A time without its event, or the reverse. The two may come in separate files."""
+    if not (outcome.time and outcome.event):
+        return
+    for blank, given in ((outcome.time, outcome.event), (outcome.event, outcome.time)):
+        rows = []
+        for subject in batch.subjects:
+            is_blank = blank in subject.values and subject.values[blank] is None
+            if is_blank and subject.values.get(given) is not None:
+                rows.append(subject.row)
+        message = f"Blank, though {given} is given. {outcome.name} is missing until it has both"
+        yield from on_rows(message, rows, blank)
