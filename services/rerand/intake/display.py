@@ -12,7 +12,8 @@ from rerand.intake.native.number_formats import written
 
 _ONLY_ZERO_DECIMALS = re.compile(r"(?:0|[1-9][0-9]*)\.(0+)")
 _DEFAULT_DECIMALS = 2
-"""Of a new variable in SPSS, and of Excel's format Number."""
+"""Of a new variable in SPSS, and of Excel's format Number. SPSS often gives an imported one 1."""
+_SPSS = ("sav", "por")
 
 
 def as_displayed(sheet: Sheet, columns: Mapping[int, Column], use_formats: bool) -> Sheet:
@@ -35,6 +36,12 @@ def as_displayed(sheet: Sheet, columns: Mapping[int, Column], use_formats: bool)
         numbers = (_number(line, place) for line in sheet.lines())
         return any(number % 1 for number in numbers if number)
 
+    def is_only_default(place: int, zeros: int) -> bool:
+        """1001.00 is subject 1001. But among the likes of 1.10, the zeros of 2.00 are meant."""
+        if zeros == _DEFAULT_DECIMALS and sheet.origin["format"] in _SPSS:
+            return True  # nobody chose them, so one id of 7.5 must not change all the others
+        return zeros <= _DEFAULT_DECIMALS and not has_fractions(place)
+
     def displayed(row: int, place: int, number: float) -> Cell:
         if place in imprecise and abs(number) >= sheet.exact_below[place]:
             return _rounded(imprecise[place], number)
@@ -44,9 +51,8 @@ def as_displayed(sheet: Sheet, columns: Mapping[int, Column], use_formats: bool)
         levels = formatted[place].levels
         if levels:
             return number if levels.named(text) is None else text
-        # 1001.00 is subject 1001. But among the likes of 1.010, the zeros of 2.000 are meant.
         zeros = _ONLY_ZERO_DECIMALS.fullmatch(text)
-        if zeros and (len(zeros[1]) == _DEFAULT_DECIMALS or not has_fractions(place)):
+        if zeros and is_only_default(place, len(zeros[1])):
             return number
         return text
 

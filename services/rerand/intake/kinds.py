@@ -22,6 +22,9 @@ _SIGNATURES = {
 }
 # Before Stata 13: the release, the byte order, and a constant.
 _OLD_STATA = re.compile(rb"[\x66-\x73][\x01\x02]\x01")
+# After a title and a table of characters, in lines of 80.
+_PORTABLE_TAG = b"SPSSPORT"
+_PORTABLE_TAG_START = 456
 _OTHERS = {
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "a picture",
@@ -49,6 +52,8 @@ def recognize(data: bytes) -> str:
         raise _wrong_type("a word processor's document")
     if kind or _OLD_STATA.match(data):
         return kind or "dta"
+    if data[:512].translate(None, b"\r\n").startswith(_PORTABLE_TAG, _PORTABLE_TAG_START):
+        return "por"
     for pattern, what in _OTHERS.items():
         if re.match(pattern, data[:512]):
             raise _wrong_type(what)

@@ -1,6 +1,7 @@
 """SAS, SPSS and Stata data sets, through ReadStat."""
 
 import io
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ _READERS: dict[str, Any] = {
     "xpt": pyreadstat.read_xport,
     "sas7bdat": pyreadstat.read_sas7bdat,
     "sav": pyreadstat.read_sav,
+    "por": pyreadstat.read_por,
     "dta": pyreadstat.read_dta,
 }
 _CARD = 80
@@ -24,6 +26,13 @@ _SAS_LOST_BITS = {"sas7bdat": 11, "xpt": 8}
 _WEIGHT_VARIABLE = slice(76, 80)
 """Where the header of an SPSS file names it, with 0 for none."""
 _WEIGHTED = "The data set's cases are weighted, but each row was read as one subject"
+_SAS_DAYS = range(10_958, 36_525)
+"""From 1990 to 2059. SAS counts from 1960, in days or in seconds."""
+_SECONDS_A_DAY = 86_400
+_LIKE_DATES = (
+    "The variable has a format that is not in the file, and its values are the size of SAS "
+    "dates. They were read as numbers"
+)
 
 
 def read_dataset(
@@ -32,12 +41,13 @@ def read_dataset(
     """The names are row 0, so that each observation keeps the number that its program shows."""
     if kind == "xpt" and data.count(b"HEADER RECORD*******MEMB") > 1:
         raise InputError("The transport file holds several data sets. Export one at a time")
+    options = {} if kind == "por" else {"encoding": encoding}  # it has its own characters
     try:
         columns, about = _READERS[kind](
             io.BytesIO(data),
             output_format="dict",
-            encoding=encoding,
             disable_datetime_conversion=True,  # it knows only some of the formats
+            **options,
         )
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error) or "charac" in str(error):
@@ -51,10 +61,13 @@ def read_dataset(
         raise damaged(kind)
     formats = []
     exact_below = []
+    column_warnings = []
     for place, name in enumerate(columns):
         display = Display()
         if about.readstat_variable_types[name] != "string":
             display = display_of(kind, about.original_variable_types[name])
+        if not display.is_known and _are_like_dates(columns[name]):
+            column_warnings.append((place, _LIKE_DATES))
         columns[name] = _cells(columns[name], about, name, display)
         if display.code:
             formats.append((place, [(1, display.code)]))
@@ -75,6 +88,7 @@ def read_dataset(
         "titles": titles,
         "formats": formats,
         "exact_below": exact_below,
+        "column_warnings": column_warnings,
         "warnings": [_WEIGHTED] if kind == "sav" and any(data[_WEIGHT_VARIABLE]) else [],
     }
     return heading, rows()
@@ -98,6 +112,13 @@ def _not_a_number(stored: float, display: Display) -> dict[str, str]:
     if display.meaning == "percent":
         return {"kind": "percent", "text": f"{100 * stored:g}%"}
     return {"kind": "date variable", "text": f"{stored:.15g}"}
+
+
+def _are_like_dates(stored: list[Any]) -> bool:
+    numbers = [number for number in stored if number is not None and math.isfinite(number)]
+    are_days = all(int(number) in _SAS_DAYS for number in numbers)
+    are_seconds = all(int(number // _SECONDS_A_DAY) in _SAS_DAYS for number in numbers)
+    return bool(numbers) and (are_days or are_seconds)
 
 
 def _exact_below(kind: str, about: Any, name: str) -> int | None:
@@ -124,6 +145,8 @@ def _is_whole(data: bytes, kind: str, about: Any, count: int) -> bool:
         start = data.find(b"HEADER RECORD*******OBS") + _CARD
         end = start + count * sum(about.variable_storage_width.values())
         return len(data) % _CARD == 0 and not data[end:].strip(b" \0")
+    if kind == "por":
+        return data.rstrip(b"\r\n\x1a ").endswith(b"Z")  # its mark for the end
     if kind == "dta" and data.startswith(b"<"):
         return data.rstrip().endswith(b"</stata_dta>")
     return kind != "dta" or data[0] < 113 or _stata_end(data) == len(data)

@@ -5,6 +5,7 @@ hidden, or whether a formula was calculated. A module for each format finds thes
 """
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Literal
 
 Place = tuple[int, int]
@@ -24,13 +25,19 @@ THINNEST_COLUMN = 0.25
 @dataclass
 class Marks:
     calculation: Calculation = "done"
+    is_hidden: bool = False
+    """True only where calamine may miss it."""
     formats: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
     """By column, each row at which the format of numbers changes, with Excel's code for it."""
     texts: dict[Place, str] = field(default_factory=dict)
     """Text that calamine misses."""
+    times: dict[Place, str] = field(default_factory=dict)
+    """Times that calamine may give as text."""
     errors: dict[Place, str] = field(default_factory=dict)
     formulas: list[Area] = field(default_factory=list)
     """An array formula fills several cells."""
+    zero_formulas: dict[Place, str] = field(default_factory=dict)
+    """The text of those whose saved result is 0, in the formats that keep it as text."""
     without_result: list[Area] = field(default_factory=list)
     merged: list[Area] = field(default_factory=list)
     hidden_rows: list[range] = field(default_factory=list)
@@ -48,3 +55,12 @@ class Marks:
 
 def area(top: int, left: int, height: int = 1, width: int = 1) -> Area:
     return range(top, top + height), range(left, left + width)
+
+
+@cache
+def column_number(letters: str) -> int:
+    """A is 0, and AA is 26."""
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1

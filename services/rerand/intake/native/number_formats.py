@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Literal
 
-Meaning = Literal["number", "date", "percent", "scaled"]
+Meaning = Literal["number", "date", "percent", "scaled", "label"]
 
 # A workbook names these by number alone. Those that are left out only group digits.
 _DATES = (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59), *range(71, 82))
@@ -27,6 +27,8 @@ _COMPARISONS = {
 }
 # A part of a date, an elapsed time, or the computer's own long date or time.
 _DATE_TOKEN = re.compile(r"[ymdhs]|\[(h+|m+|s+|\$-f[48]00|\$-x-sys.*)\]", re.IGNORECASE)
+# The era, its year, the Buddhist year and the day of the week. Beside digits, they are a unit.
+_CALENDAR_TOKEN = re.compile("[abeg]", re.IGNORECASE)
 _DIGITS = ("0", "#", "?")
 
 
@@ -46,6 +48,11 @@ class Section:
     def decimals(self) -> int:
         return sum(token in _DIGITS for token in self.fraction)
 
+    @property
+    def label(self) -> str:
+        """The words that it shows in place of the number, as in [=1]"No";[=2]"Yes"."""
+        return _words([*self.whole, *self.fraction])
+
 
 def style_code(format_id: int, own_codes: dict[int, str]) -> str:
     """The code of a cell style, or "" if it shows a number much as it is stored."""
@@ -61,6 +68,11 @@ def fixed_code(digits: int, decimals: int) -> str:
     return "" if code == "0" else code[:_LONGEST_CODE]
 
 
+def literal_code(text: str) -> str:
+    """For text that is shown as it is."""
+    return "".join(f"\\{character}" for character in text)
+
+
 def is_numeric(code: str) -> bool:
     """Whether every number is shown as that number, and not as a date, say."""
     return all(section.meaning == "number" for section in _sections(code))
@@ -69,7 +81,8 @@ def is_numeric(code: str) -> bool:
 def section_for(code: str, number: float) -> Section:
     sections = _sections(code)
     if any(section.condition for section in sections):
-        return next((own for own in sections if _applies(own, number)), sections[-1])
+        general = _sections("General")[0]
+        return next((own for own in sections if _applies(own, number)), general)
     if number < 0 and len(sections) > 1:
         return sections[1]
     if number == 0 and len(sections) > 2:
@@ -125,6 +138,11 @@ def _meaning(tokens: list[str]) -> Meaning:
         return "date"
     if "%" in tokens:
         return "percent"
+    if not any(token in (*_DIGITS, "general", "@") for token in tokens):
+        if any(map(_CALENDAR_TOKEN.fullmatch, tokens)):
+            return "date"
+        has_letters = any(character.isalpha() for character in _words(tokens))
+        return "label" if has_letters else "number"  # accountants write 0 as a dash
     # A comma that follows the digits, and has none after it, divides by a thousand.
     outline = "".join(token if len(token) == 1 else " " for token in tokens)
     if re.search(r"[0#?],+(?![0#?,])", outline):
@@ -166,6 +184,10 @@ def _write_fraction(tokens: tuple[str, ...], fraction: str) -> str:
         else:
             pieces.append(_literal(token))
     return "".join(pieces)
+
+
+def _words(tokens: list[str]) -> str:
+    return "".join(map(_literal, tokens)).strip()
 
 
 def _literal(token: str) -> str:

@@ -12,6 +12,8 @@ class Display:
     meaning: Literal["number", "date", "percent"] = "number"
     code: str = ""
     """Excel's code for the same padding and decimals."""
+    is_known: bool = True
+    """SAS lets users define formats, and keeps them outside the data set."""
 
 
 # Every %t format but years and generic periods, which show the stored number. %d is the old %td.
@@ -35,6 +37,7 @@ _SAS_DATE = re.compile(
     re.VERBOSE,
 )
 _SAS_PERCENT = re.compile(r"PERCENTN?|NLPCT[INP]?")
+_SAS_NUMBER = re.compile(r"BEST[DX]?|COMMAX?|DOLLARX?|EUROX?|NUMX|NLNUMI?|NLMNYI?|[DE]")
 
 
 def display_of(kind: str, name: str | None) -> Display:
@@ -44,7 +47,7 @@ def display_of(kind: str, name: str | None) -> Display:
     parts = _NAMED.fullmatch((name or "").strip().upper())
     if parts is None:
         return Display()
-    read = _spss if kind == "sav" else _sas
+    read = _spss if kind in ("sav", "por") else _sas
     return read(parts[1], int(parts[2] or 0), int(parts[3] or 0))
 
 
@@ -74,7 +77,9 @@ def _sas(name: str, width: int, decimals: int) -> Display:
         return Display("percent")
     if name == "Z":
         return _fixed(width, decimals)
-    return _fixed(0, decimals) if name in ("", "F") else Display()
+    if name in ("", "F"):
+        return _fixed(0, decimals)
+    return Display(is_known=bool(_SAS_NUMBER.fullmatch(name)))
 
 
 def _fixed(padded_width: int, decimals: int) -> Display:

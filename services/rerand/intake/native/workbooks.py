@@ -46,7 +46,7 @@ def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows
     for place, about in enumerate(book.sheets_metadata):
         heading: dict[str, Any] = {
             "origin": {"sheet": about.name},
-            "is_hidden": about.visible != SheetVisibleEnum.Visible,
+            "is_hidden": about.visible != SheetVisibleEnum.Visible or all_marks[place].is_hidden,
         }
         grid: Grid = []
         if about.typ == SheetTypeEnum.WorkSheet:
@@ -70,6 +70,8 @@ def _read_sheet(sheet: CalamineSheet, marks: Marks) -> tuple[Grid, dict[str, Any
     grid: Grid = [] if sheet.start is None else sheet.to_python(skip_empty_area=False)
     for place, text in marks.texts.items():
         _put(grid, place, text)
+    for place, text in marks.times.items():
+        _put(grid, place, {"kind": "date", "text": text})
     for place, text in marks.errors.items():
         _put(grid, place, text if text == "#N/A" else {"kind": "error", "text": text})
     uncalculated, warnings = check_formulas(grid, marks)
@@ -106,7 +108,7 @@ def _put(grid: Grid, place: Place, cell: Any) -> None:
 
 
 def _apply_formats(grid: Grid, column: int, changes: list[tuple[int, str]]) -> bool:
-    """Marks the numbers that are shown as dates or percentages. Returns whether any is scaled."""
+    """Marks the numbers shown as dates, percentages or words. Returns whether any is scaled."""
     is_scaled = False
     ends = [row for row, _ in changes[1:]] + [len(grid)]
     for (start, code), end in zip(changes, ends, strict=True):
@@ -116,11 +118,14 @@ def _apply_formats(grid: Grid, column: int, changes: list[tuple[int, str]]) -> b
             number: Any = cells[column] if column < len(cells) else None
             if type(number) not in (int, float):
                 continue
-            meaning = number_formats.section_for(code, number).meaning
+            section = number_formats.section_for(code, number)
+            meaning = section.meaning
             if meaning == "date":
                 cells[column] = {"kind": "date", "text": f"{number:g}"}
             elif meaning == "percent":
                 cells[column] = {"kind": "percent", "text": f"{100 * number:g}%"}
+            elif meaning == "label":
+                cells[column] = {"code": number, "label": section.label}
             elif meaning == "scaled":
                 is_scaled = True
     return is_scaled

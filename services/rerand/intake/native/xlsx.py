@@ -3,10 +3,17 @@
 import io
 import re
 import zipfile
-from functools import cache
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
-from rerand.intake.native.marks import THINNEST_COLUMN, THINNEST_ROW, Area, Calculation, Marks, area
+from rerand.intake.native.marks import (
+    THINNEST_COLUMN,
+    THINNEST_ROW,
+    Area,
+    Calculation,
+    Marks,
+    area,
+    column_number,
+)
 from rerand.intake.native.number_formats import style_code
 from rerand.intake.native.package import Package
 
@@ -32,6 +39,8 @@ def xlsx_marks(data: bytes) -> list[Marks]:
             marks = Marks(calculation)
             if xml and (codes or _MAY_HAVE_MARKS.search(xml)):
                 _mark_sheet(marks, xml, codes)
+            if book.find("{*}calcPr[@fullPrecision='0']") is not None:
+                marks.zero_formulas.clear()  # results are rounded as shown, so 0.3 may be saved as 0
             sheets.append(marks)
         return sheets
 
@@ -98,7 +107,7 @@ def _mark_cells(marks: Marks, row: int, cells: Element, codes: dict[str, str]) -
     column = -1
     for cell in cells:
         reference = cell.get("r")
-        column = _column(reference.rstrip("0123456789")) if reference else column + 1
+        column = column_number(reference.rstrip("0123456789")) if reference else column + 1
         kind = cell.get("t", "n")
         value = cell.findtext(value_tag)
         if kind == "e":
@@ -111,6 +120,8 @@ def _mark_cells(marks: Marks, row: int, cells: Element, codes: dict[str, str]) -
         filled = area(row, column)
         if formula.get("t") in ("array", "dataTable") and ":" in formula.get("ref", ""):
             filled = _area(formula.get("ref", ""))
+        elif formula.text and value in ("0", "0.0"):
+            marks.zero_formulas[row, column] = formula.text
         is_empty_text = kind == "str" and value == ""
         if value or is_empty_text or kind in ("e", "inlineStr"):
             marks.formulas.append(filled)
@@ -120,12 +131,4 @@ def _mark_cells(marks: Marks, row: int, cells: Element, codes: dict[str, str]) -
 
 def _area(reference: str) -> Area:
     (left, top), (right, bottom) = re.findall(r"([A-Za-z]+)\$?([0-9]+)", reference)
-    return range(int(top) - 1, int(bottom)), range(_column(left), _column(right) + 1)
-
-
-@cache
-def _column(letters: str) -> int:
-    number = 0
-    for letter in letters.upper():
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number - 1
+    return range(int(top) - 1, int(bottom)), range(column_number(left), column_number(right) + 1)
