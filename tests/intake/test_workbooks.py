@@ -3,8 +3,6 @@
 import datetime
 import io
 
-import numpy as np
-import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
@@ -76,10 +74,8 @@ def test_the_same_in_xls_and_ods():
 
 
 def test_statas_single_precision_reads_as_it_was_typed():
-    buffer = io.BytesIO()
-    frame = pd.DataFrame({"id": [1, 2], "x": np.array([70.1, np.nan], "float32")})
-    frame.to_stata(buffer, write_index=False)
-    assert values(X, buffer.getvalue()) == {"1": [70.1], "2": [None]}
+    saved = files.single_precision_stata({"id": [1, 2], "x": [70.1, None]})
+    assert values(X, saved) == {"1": [70.1], "2": [None]}
 
 
 @pytest.mark.parametrize(

@@ -3,16 +3,24 @@
 import csv
 import io
 import tempfile
+from functools import partial
 from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import pyreadstat
-import xlwt
-from odf import opendocument, table, text
+
+from tests.support.workbooks import workbook
 
 WORKBOOKS = ["xlsx", "xls", "ods"]
 DATASETS = ["xpt", "sav", "dta"]
+
+_DATASET_WRITERS = {
+    "xpt": pyreadstat.write_xport,
+    "sav": pyreadstat.write_sav,
+    "zsav": partial(pyreadstat.write_sav, compress=True),
+    "por": pyreadstat.write_por,
+    "dta": pyreadstat.write_dta,
+}
 
 
 def delimited(rows, delimiter=",", encoding="utf-8", end="\n"):
@@ -23,73 +31,24 @@ def delimited(rows, delimiter=",", encoding="utf-8", end="\n"):
     return buffer.getvalue().encode(encoding)
 
 
-def workbook(kind, **sheets):
-    buffer = io.BytesIO()
-    {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[kind](sheets).save(buffer)
-    return buffer.getvalue()
-
-
 def dataset(kind, rows, **options):
     frame = pd.DataFrame(rows[1:], columns=rows[0])
-    write = {
-        "xpt": pyreadstat.write_xport,
-        "sav": pyreadstat.write_sav,
-        "dta": pyreadstat.write_dta,
-    }
+    if kind == "por" and "variable_format" in options:  # its names are in capitals
+        formats = options["variable_format"]
+        options["variable_format"] = {name.upper(): own for name, own in formats.items()}
     with tempfile.TemporaryDirectory() as folder:
-        write[kind](frame, path := Path(folder, "table"), **options)
+        _DATASET_WRITERS[kind](frame, path := Path(folder, "table"), **options)
         return path.read_bytes()
 
 
+def single_precision_stata(columns):
+    """By pandas, since ReadStat writes only doubles."""
+    buffer = io.BytesIO()
+    pd.DataFrame(columns, dtype="float32").to_stata(buffer, write_index=False)
+    return buffer.getvalue()
+
+
 def saved(kind, rows):
-    if kind in WORKBOOKS:
-        return workbook(kind, Data=rows)
-    return dataset(kind, rows) if kind in DATASETS else delimited(rows)
-
-
-def _xlsx(sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
-
-
-def _xls(sheets):
-    book = xlwt.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.add_sheet(name)
-        for number, row in enumerate(rows):
-            for place, cell in enumerate(row):
-                sheet.write(number, place, cell)
-    return book
-
-
-def _ods(sheets):
-    book = opendocument.OpenDocumentSpreadsheet()
-    for name, rows in sheets.items():
-        book.spreadsheet.addElement(sheet := table.Table(name=name))
-        for row in rows:
-            sheet.addElement(line := table.TableRow())
-            for cell in row or [None]:
-                line.addElement(_ods_cell(cell))
-    return book
-
-
-def _ods_cell(cell):
-    """A pair is the text that is shown, and the cell's attributes."""
-    if cell is None:
-        return table.TableCell()
-    if isinstance(cell, tuple):
-        cell, attributes = cell
-    elif isinstance(cell, bool):
-        attributes = {"valuetype": "boolean", "booleanvalue": str(cell).lower()}
-    elif isinstance(cell, str):
-        attributes = {"valuetype": "string"}
-    else:
-        attributes = {"valuetype": "float", "value": cell}
-    made = table.TableCell(**attributes)
-    made.addElement(text.P(text=str(cell)))
-    return made
+    if kind == "csv":
+        return delimited(rows)
+    return dataset(kind, rows) if kind in _DATASET_WRITERS else workbook(kind, Data=rows)

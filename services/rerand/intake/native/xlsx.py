@@ -40,7 +40,7 @@ def xlsx_marks(data: bytes) -> list[Marks]:
             if xml and (codes or _MAY_HAVE_MARKS.search(xml)):
                 _mark_sheet(marks, xml, codes)
             if book.find("{*}calcPr[@fullPrecision='0']") is not None:
-                marks.zero_formulas.clear()  # results are rounded as shown, so 0.3 may be saved as 0
+                marks.zero_formulas.clear()  # results are saved as shown, so 0.3 may be 0
             sheets.append(marks)
         return sheets
 
