@@ -4,7 +4,7 @@ import pytest
 
 from rerand.faults import InputError
 from rerand.intake.rows import Upload
-from rerand.intake.subjects import read_cohort
+from rerand.intake.subjects import read_cohort, read_outcomes
 from rerand.stats import Design
 from tests.support import data
 
@@ -38,4 +38,16 @@ def values(plan, content, **options):
 def faults(plan, content, **options):
     with pytest.raises(InputError) as caught:
         read(plan, content, **options)
+    return {(fault.row, fault.column): fault.message for fault in caught.value.faults}
+
+
+def outcomes(plan, content, enrolled, **options):
+    """Each id's outcomes, by name."""
+    batch = read_outcomes(plan, upload(content, **options), enrolled.__contains__, enrolled)
+    return {subject.id: subject.values for subject in batch.subjects}
+
+
+def outcome_faults(plan, content, enrolled, **options):
+    with pytest.raises(InputError) as caught:
+        outcomes(plan, content, enrolled, **options)
     return {(fault.row, fault.column): fault.message for fault in caught.value.faults}

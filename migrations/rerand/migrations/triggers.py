@@ -1,6 +1,10 @@
 """Triggers that make a table append-only, whatever the application does."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from alembic import op
+from sqlalchemy import text
 
 
 def append_only(*tables: str) -> None:
@@ -22,3 +26,20 @@ def append_only(*tables: str) -> None:
             f"CREATE TRIGGER {table}_append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON {table} "
             "FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"
         )
+
+
+@contextmanager
+def updatable(table: str) -> Iterator[None]:
+    """For a migration that works out a derived column again, inside its own transaction."""
+    connection = op.get_bind()
+    if connection.dialect.name == "sqlite":
+        name = f"{table}_no_update"
+        query = text("SELECT sql FROM sqlite_master WHERE name = :name")
+        creation = connection.execute(query, {"name": name}).scalar_one()
+        op.execute(f"DROP TRIGGER {name}")
+        yield
+        op.execute(creation)
+        return
+    op.execute(f"ALTER TABLE {table} DISABLE TRIGGER {table}_append_only")
+    yield
+    op.execute(f"ALTER TABLE {table} ENABLE TRIGGER {table}_append_only")

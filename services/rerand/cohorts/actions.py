@@ -96,8 +96,11 @@ def read_batch(call: Call, source: Source, key: str | None = None) -> Batch:
         design = work.design
         if (retried := _enrolled_with(work, key)) is None:
             work.require_state("enroll", State.ENROLLING)
-        skip = repeats.to_skip(work, source, before=retried or work.trial.cohorts + 1)
-    return read_cohort(design, source, workload.largest_cohort(design), skip)
+        known = repeats.known_before(work, source, cohort=retried or work.trial.cohorts + 1)
+    most = workload.largest_cohort(design)
+    batch = read_cohort(design, source, most, known.subjects, skip=known.skip)
+    batch.warnings.extend(repeats.renamed(batch, known))
+    return batch
 
 
 def _enrolled_with(work: Work, key: str | None) -> int | None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sqlalchemy import Select, func, select
 
 from rerand.cohorts.models import Subject
-from rerand.cohorts.repeats import refuse_repeats, twin
+from rerand.cohorts.repeats import keys_of, refuse_repeats
 from rerand.cohorts.sites import require_room_for
 from rerand.errors import Conflict
 from rerand.faults import Fault
@@ -19,7 +19,7 @@ from rerand.stats import workload
 from rerand.stats.design import Design
 from rerand.stats.spellings import is_missing
 from rerand.stats.values import Value
-from rerand.text import fold, id_key
+from rerand.text import fold
 from rerand.trials.access import Denied, Work
 from rerand.trials.models import Pause
 from rerand.trials.permissions import Permission
@@ -118,7 +118,7 @@ def _refuse_waiting(work: Work, batch: Batch) -> None:
     listed = {row.key: row.label for row in work.session.execute(query)}
     faults = []
     for subject in batch.subjects if listed else ():
-        if label := listed.get(key := id_key(subject.id)) or listed.get(twin(key)):
+        if label := next(filter(None, map(listed.get, keys_of(subject.id))), None):
             spelled = "" if label == subject.id else f", as {label}"
             cause = f"{subject.id} is already on the waiting list{spelled}"
             faults.append(Fault(cause, subject.row, batch.id_column))

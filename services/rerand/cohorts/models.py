@@ -45,7 +45,7 @@ class Subject(Base):
     label: Mapped[str]
     """The id that the trial gave the subject."""
     key: Mapped[str]
-    """`text.id_key` of it, to find likely repeats."""
+    """`look_alikes.repeat_key` of it, to find likely repeats."""
     code: Mapped[str | None]
     """In a blinded trial, what stands in for the arm."""
     site: Mapped[str | None]

@@ -1,23 +1,28 @@
 """Nobody is enrolled twice, and an export that lists everyone so far needs no trimming."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Row, select
 
 from rerand.cohorts import queries
 from rerand.cohorts.models import Subject
 from rerand.cohorts.schemas import Change
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.intake.other_spellings import difference, twin_keys
 from rerand.intake.rows import Source, Upload
 from rerand.intake.subjects import Batch, Incoming
+from rerand.look_alikes import repeat_key
 from rerand.subjects.models import Standing
 from rerand.text import fold, id_key
 from rerand.trials.access import Denied, Work
 from rerand.trials.permissions import Permission
 from rerand.waiting.models import Place, Registration
+
+_KEYS_AT_ONCE = 20_000
+_LATEST = 200
+"""How many subjects show a reader how the trial writes its ids."""
 
 
 @dataclass(frozen=True)
@@ -28,42 +33,67 @@ class OnRecord:
     covariates: dict[str, Any] = field(repr=False)
 
 
-def twin(key: str) -> str | None:
-    """The same id by another key: a program that takes ids for numbers writes 1001 as 1001.0."""
-    if not (whole := key.removesuffix(".0")).isdigit():
-        return None
-    return f"{key}.0" if whole == key else whole
+@dataclass(frozen=True)
+class Known:
+    """The enrolled subjects that a reader is told of."""
+
+    subjects: dict[str, OnRecord]
+    skip: bool
+    """Whether the source is cumulative. They are then all of them, and else only the latest."""
+
+
+def keys_of(label: str) -> list[str]:
+    """A subject who has any of these as their key is likely the same person."""
+    return [repeat_key(label), *twin_keys(label)]
 
 
 def refuse_repeats(work: Work, batch: Batch) -> None:
-    keys = [id_key(subject.id) for subject in batch.subjects]
-    twins = {key: other for key in keys if (other := twin(key))}
-    _refuse_twins(batch, keys)
-    query = select(Subject.key, Subject.label, Subject.cohort).join(Standing)
-    query = query.where(Subject.trial_id == work.trial.id)
-    if work.sites is not None:  # `refuse_ids_of_other_sites` sees to the rest
-        query = query.where(Standing.site_key.in_(work.sites))
-    enrolled = {
-        row.key: row
-        for some in filter(None, (keys, list(twins.values())))
-        for row in work.session.execute(query.where(Subject.key.in_(some)))
-    }
+    _refuse_twins(batch)
+    enrolled = _enrolled_like(work, batch)
     faults, exact = [], False
-    for subject, key in zip(batch.subjects, keys, strict=True):
-        if (found := enrolled.get(key) or enrolled.get(twins.get(key))) is None:
+    for subject in batch.subjects:
+        found = next((enrolled[key] for key in keys_of(subject.id) if key in enrolled), None)
+        if found is None:
             continue
-        alike = "only in case, spaces or zeros"
         if found.label == subject.id:
             cause, exact = f"is already enrolled, in cohort {found.cohort}", True
         else:
             cause = f"is a likely repeat of {found.label} in cohort {found.cohort}"
-            cause += f": they differ {alike}"
+            cause += f": {difference(subject.id, found.label)}"
         faults.append(Fault(f"{subject.id} {cause}", subject.row, batch.id_column))
     if faults:
         others = f", and {len(faults) - 1} more are enrolled too" if len(faults) > 1 else ""
         advice = ", or use the skip_enrolled option" if exact else ""
         advice = f"Nothing was stored. Send only new subjects{advice}"
         raise Conflict(f"{faults[0].message}{others}. {advice}", faults)
+
+
+def refuse_plain_repeats(work: Work, batch: Batch) -> None:
+    """For a cohort that was allocated before. It was admitted then, so only `verify` has a say."""
+    query = select(Subject.label).filter_by(trial_id=work.trial.id)
+    enrolled = {id_key(label) for label in work.session.scalars(query)}
+    for subject in batch.subjects:
+        if id_key(subject.id) in enrolled:
+            fault = Fault(f"{subject.id} is already enrolled", subject.row, batch.id_column)
+            raise Conflict(f"{fault.message}. Nothing was stored", [fault])
+
+
+def _enrolled_like(work: Work, batch: Batch) -> dict[str, Row[Any]]:
+    query = select(Subject.key, Subject.label, Subject.cohort).join(Standing)
+    query = query.where(Subject.trial_id == work.trial.id)
+    if work.sites is not None:  # `refuse_ids_of_other_sites` sees to the rest
+        query = query.where(Standing.site_key.in_(work.sites))
+    return {
+        row.key: row
+        for keys in _keys_in_parts(batch)
+        for row in work.session.execute(query.where(Subject.key.in_(keys)))
+    }
+
+
+def _keys_in_parts(batch: Batch) -> list[list[str]]:
+    """A statement can hold only so many."""
+    keys = [key for subject in batch.subjects for key in keys_of(subject.id)]
+    return [keys[first : first + _KEYS_AT_ONCE] for first in range(0, len(keys), _KEYS_AT_ONCE)]
 
 
 def refuse_ids_of_other_sites(work: Work, batch: Batch) -> None:
@@ -73,10 +103,9 @@ def refuse_ids_of_other_sites(work: Work, batch: Batch) -> None:
     """
     if work.sites is None:
         return
-    keys = [id_key(subject.id) for subject in batch.subjects]
     enrolled = select(Subject.key).filter_by(trial_id=work.trial.id)
     waiting = select(Registration.key).filter_by(trial_id=work.trial.id, state=Place.WAITING)
-    for some in (keys, list(filter(None, map(twin, keys)))):
+    for some in _keys_in_parts(batch):
         is_enrolled = work.session.scalar(enrolled.where(Subject.key.in_(some)).limit(1))
         is_waiting = work.session.scalar(waiting.where(Registration.key.in_(some)).limit(1))
         if is_enrolled or is_waiting:
@@ -95,25 +124,49 @@ class IdInUse(Denied):
         self.details = {"cause": "an id is in use at another site"}
 
 
-def _refuse_twins(batch: Batch, keys: list[str]) -> None:
-    earlier: dict[str | None, Incoming] = {}
+def _refuse_twins(batch: Batch) -> None:
+    by_key = {repeat_key(subject.id): subject for subject in batch.subjects}
+    pairs: dict[int, tuple[Incoming, Incoming]] = {}
+    for subject in batch.subjects:
+        for twin in filter(None, map(by_key.get, twin_keys(subject.id))):
+            first, later = sorted((subject, twin), key=lambda one: one.row)
+            pairs[later.row] = first, later
     faults = []
-    for subject, key in zip(batch.subjects, keys, strict=True):
-        if first := earlier.get(twin(key)):
-            cause = f"{subject.id} is a likely repeat of {first.id} in row {first.row}"
-            faults.append(Fault(cause, subject.row, batch.id_column))
-        earlier[key] = subject
+    for row, (first, later) in sorted(pairs.items()):
+        cause = f"{later.id} is a likely repeat of {first.id} in row {first.row}"
+        faults.append(Fault(cause, row, batch.id_column))
     if faults:
         raise Conflict(f"{faults[0].message}. Nothing was stored", faults)
 
 
-def to_skip(work: Work, source: Source, *, before: int) -> Callable[[str], bool] | None:
-    """Whom `read_cohort` leaves out of cohort `before`, if the source says that it is cumulative.
-
-    Only earlier cohorts count, so an export that is sent again gives the subjects that it gave.
-    """
+def known_before(work: Work, source: Source, *, cohort: int) -> Known:
+    """Only earlier cohorts count, so an export that is sent again gives the subjects it gave."""
+    is_file = isinstance(source, Upload)
     asked = source.skip_enrolled if isinstance(source, Upload) else source.get("skip_enrolled")
-    return on_record(work, before=before).__contains__ if asked is True else None
+    if asked is True:
+        return Known(on_record(work, before=cohort), skip=True)
+    return Known(on_record(work, before=cohort, latest=_LATEST) if is_file else {}, skip=False)
+
+
+def renamed(batch: Batch, known: Known) -> list[Fault]:
+    """Warns where a cumulative export has lost an id, and has a new one with the same values."""
+    if not known.skip:
+        return []
+    present = {subject.id for subject in batch.skipped}
+    absent = {
+        (fold(record.site or ""), frozenset(record.covariates.items())): label
+        for label, record in known.subjects.items()
+        if label not in present
+    }
+    warnings = []
+    for subject in batch.subjects:
+        if label := absent.get((fold(subject.site or ""), frozenset(subject.values.items()))):
+            doubt = (
+                f"{subject.id} has all the values of the enrolled {label}, who is not listed. "
+                "Check that they are two people"
+            )
+            warnings.append(Fault(doubt, subject.row, batch.id_column))
+    return warnings
 
 
 def on_record(work: Work, *, before: int, latest: int | None = None) -> dict[str, OnRecord]:

@@ -14,8 +14,9 @@ from rerand.formats.events import Action
 from rerand.intake.subjects import Batch
 from rerand.jobs import queue, sizes
 from rerand.jobs.models import Kind
+from rerand.look_alikes import repeat_key
 from rerand.subjects.models import Standing
-from rerand.text import fold, id_key
+from rerand.text import fold
 from rerand.trials.access import Work
 from rerand.trials.models import State
 from rerand.trials.permissions import Permission
@@ -59,7 +60,7 @@ def freeze_cohort(work: Work, batch: Batch, receipt: dict[str, Any] | None = Non
             {
                 "position": place,
                 "label": s.id,
-                "key": id_key(s.id),
+                "key": repeat_key(s.id),
                 "code": code,
                 "site": s.site,
                 "covariates": s.values,

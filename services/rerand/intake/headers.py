@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import islice
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.intake import redcap
+from rerand.intake import redcap, unmatched
 from rerand.intake.cells import Cell, Line, Sheet, shown
 from rerand.intake.delimited import MalformedError
 from rerand.intake.layout import Column, Layout
@@ -47,17 +46,13 @@ class Header:
 
     def faults(self, layout: Layout) -> list[Fault]:
         taken = {place for places in self.places.values() for place in places}
-        free = {plain(n): n for place, n in enumerate(self.names[:2000]) if place not in taken}
+        free = [name for place, name in enumerate(self.names) if place not in taken]
         faults = []
         for column in layout.columns:
             if len(self.places.get(column.name, ())) > 1:
                 cause = "Two columns have this name, or one of its aliases. Rename or remove one"
             elif column.required and column.name not in self.found:
-                cause = "The column is missing"
-                if close := get_close_matches(plain(column.name), free, 1, 0.75):
-                    cause += (
-                        f". If it is {free[close[0]]!r}, rename it or give the design that alias"
-                    )
+                cause = unmatched.missing_column(column.name, free)
             else:
                 continue
             faults.append(Fault(cause, self.row or None, column.name))
@@ -90,14 +85,32 @@ def find_header(upload: Upload, layout: Layout) -> Header:
             if sheet.is_text and len(best.found) == len(layout.columns):
                 break
     if not headers:
-        with_errors = sheets[0].lines() if sheets else iter(())
-        list(islice(with_errors, HEADER_WITHIN))  # a stray quotation mark is the better message
-        names = ", ".join(column.name for column in layout.columns[:12])
-        raise InputError(
-            f"The file has no header row naming the columns {names}. If they have other names "
-            f"there, give the design aliases. Below row {HEADER_WITHIN}, use the header_row option"
-        )
+        raise _no_header(sheets, layout, upload)
     return choose_header(headers, sheets, layout, upload)
+
+
+def _no_header(sheets: list[Sheet], layout: Layout, upload: Upload) -> InputError:
+    visible = [sheet for sheet in sheets if upload.sheet or not sheet.is_hidden]
+    # Names may have spaces in them, so splitting at spaces says least.
+    spaced = [sheet for sheet in visible if sheet.origin.get("delimiter") == " "]
+    for group in ([sheet for sheet in visible if sheet not in spaced], spaced):
+        tables = [table for sheet in group if (table := _first_wide_row(sheet, upload.header_row))]
+        if tables:
+            row, names = max(tables, key=lambda table: len(table[1]))
+            quoted = names if unmatched.looks_like_names(names, layout) else []
+            return unmatched.no_header(layout, row or None, quoted, HEADER_WITHIN)
+    if visible:  # no delimiter splits it, so a stray quotation mark is the better message
+        list(islice(visible[0].lines(), HEADER_WITHIN))
+    return unmatched.no_header(layout, None, [], HEADER_WITHIN)
+
+
+def _first_wide_row(sheet: Sheet, row: int | None) -> tuple[int, list[str]] | None:
+    """A title above the table has one cell."""
+    for number, cells in first_lines(sheet, row if sheet.is_text or sheet.name else None):
+        names = names_in(sheet, cells)
+        if sum(map(bool, names)) > 1:
+            return number, names
+    return None
 
 
 def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
@@ -108,7 +121,7 @@ def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
         names = names_in(sheet, cells)
         if wanted.isdisjoint(_loosely(plain(name)) for name in set(names)):
             continue
-        header = _match(sheet, number, names, layout)
+        header = match_names(sheet, number, names, layout)
         if len(header.found) > (len(best.found) if best else 0):
             best = header
         if len(header.found) == len(layout.columns):
@@ -116,7 +129,7 @@ def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
     return best
 
 
-def _match(sheet: Sheet, row: int, names: list[str], layout: Layout) -> Header:
+def match_names(sheet: Sheet, row: int, names: list[str], layout: Layout) -> Header:
     exact: dict[str, list[int]] = {}
     loose: dict[str, list[int]] = {}
     for place, name in enumerate(names):

@@ -23,6 +23,7 @@ class Column:
     required: bool = True
     levels: Levels | None = None
     missing_codes: tuple[str, ...] = ()
+    event_codes: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def outcome_layout(design: Design) -> Layout:
             required=False,
             levels=Levels.of(column.levels) if column.levels else None,
             missing_codes=column.missing_codes,
+            event_codes=() if column.levels else column.event_codes,
         )
         for name, column in design.outcome_columns.items()
     ]

@@ -1,16 +1,38 @@
 """What a person can say about how to read a file, where the file itself leaves doubt."""
 
+import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from rerand.text import Search
 
 Decimal = Literal["point", "comma"]
 Delimiter = Literal["comma", "semicolon", "tab", "bar", "spaces"]
 Labels = Literal["labels", "codes"]
-RowNumber = Annotated[int, Field(ge=1, le=10**7)]
+_LAST_ROW = 10**7
+RowNumber = Annotated[int, Field(ge=1, le=_LAST_ROW)]
+_SPAN = re.compile(r" *([0-9]{1,8}) *(?:- *([0-9]{1,8}) *)?")
+
+
+@lru_cache(maxsize=16)
+def _spans(rows: str) -> tuple[tuple[int, int], ...]:
+    """The first and last row of each part of a list such as 4, 10-20."""
+    if rows.strip().lower() == "all":
+        return ((0, _LAST_ROW),)
+    spans = []
+    for part in filter(str.strip, rows.split(",")):
+        if not (span := _SPAN.fullmatch(part)):
+            raise ValueError("Must be row numbers such as 4, 10-20, or the word all")
+        spans.append((int(span[1]), int(span[2] or span[1])))
+    return tuple(spans)
+
+
+def _row_list(rows: str) -> str:
+    _spans(rows)
+    return rows
 
 
 @dataclass(frozen=True)
@@ -29,6 +51,11 @@ class Upload:
     event: str | None = None
     labels: Labels | None = None
     skip_enrolled: bool = False
+    keep_rows: str | None = None
+
+    def keeps(self, row: int) -> bool:
+        """Whether the keep_rows option names it."""
+        return any(first <= row <= last for first, last in _spans(self.keep_rows or ""))
 
 
 class ReadOptions(BaseModel):
@@ -47,6 +74,11 @@ class ReadOptions(BaseModel):
     header_row: RowNumber | None = Field(None, description="The row with the column names")
     first_row: RowNumber | None = Field(None, description="Ignore the rows above this one")
     last_row: RowNumber | None = Field(None, description="Ignore the rows below this one")
+    keep_rows: Annotated[Search, AfterValidator(_row_list)] | None = Field(
+        None,
+        description="Rows that are subjects, though an id looks like a total or a date: "
+        "4, 10-20, or all",
+    )
     ragged: bool = Field(False, description="Rows of text may leave off their last, empty cells")
     event: Search | None = Field(
         None, description="The REDCap event to read, or several with commas between"

@@ -1,25 +1,22 @@
 """The rows below the header, cut down to the design's columns. No other cell goes further."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.intake.cells import Cell, is_blank, shown
+from rerand.intake.cells import Cell, is_blank
 from rerand.intake.headers import Header
+from rerand.intake.headings import EXTRA_HEADERS, IDS_COMPARED, Headings
 from rerand.intake.layout import Layout
 from rerand.intake.options import Upload
 from rerand.intake.redcap import Record
 from rerand.intake.redcap.export import Export
-from rerand.stats.spellings import is_missing, plain
 
 CELLS = 6_000_000
 """In the design's columns of one file."""
-_EXTRA_HEADERS = 5
-_NUMERIC = re.compile(r"[<>≤≥=~ +-]*[.,]?[0-9]")
 
 
 @dataclass
@@ -30,35 +27,45 @@ class Body:
     origin: dict[str, Any] = field(default_factory=dict)
 
 
-def read_body(header: Header, layout: Layout, upload: Upload, most: int) -> Body:
+def read_body(
+    header: Header, layout: Layout, upload: Upload, most: int, known: Collection[str]
+) -> Body:
     """Stops early if there are sure to be more than `most` subjects."""
     body = Body(warnings=list(header.warnings))
     export = Export(header, layout, upload)
+    judge = Headings(header, layout, known)
+    if not upload.header_row:
+        body.warnings += judge.check_rows_above()
     widths: dict[int, tuple[int, int]] = {}
     unused, headings = [], []
+    starts = [] if upload.first_row else [0]
     for count, (number, cells) in enumerate(header.body()):
-        if number < (upload.first_row or 0):
-            continue
         if upload.last_row and number > upload.last_row:
             break
+        is_header = judge.is_header(number, cells)
+        if number < (upload.first_row or 0):
+            continue
         if count * len(layout.columns) > CELLS or count > 5 * limits.TRIAL_SUBJECTS:
             raise InputError("The file has too many rows. Export only those that are needed")
+        if is_header:
+            headings.append(number)
+            starts.append(len(body.records))
+            continue
         record = export.project(number, cells)
         if record is None:
             continue
         if all(map(is_blank, record.cells.values())):
             unused.append(number)
-        elif _repeats_header(header, layout, record):
-            headings.append(number)
         else:
             body.records.append(record)
             widths[number] = len(cells), _filled(cells)
-        if export.has_one_row_per_subject and len(body.records) > most + _EXTRA_HEADERS:
+        if export.has_one_row_per_subject and len(body.records) > most + EXTRA_HEADERS * len(
+            starts
+        ):
             raise InputError(f"Too many subjects: the limit is {most:,}")
-    if not upload.first_row:
-        extra = _extra_headers(layout, body.records)
-        headings += [record.number for record in body.records[:extra]]
-        del body.records[:extra]
+    descriptions = _descriptions(judge, body.records, starts)
+    headings += descriptions
+    body.records = [record for record in body.records if record.number not in descriptions]
     if header.sheet.is_text:
         _check_widths(body, _filled(header.names), len(header.names), widths, upload.ragged)
     selection = export.select(body.records)
@@ -82,39 +89,13 @@ def _filled(cells: Sequence[Cell]) -> int:
     return next((end for end in range(len(cells), 0, -1) if not is_blank(cells[end - 1])), 0)
 
 
-def _repeats_header(header: Header, layout: Layout, record: Record) -> bool:
-    """As where two exports were pasted together."""
-    name = header.names[header.places[layout.id_column][0]]
-    is_named = plain(shown(record.cells[layout.id_column])) == plain(name)
-    return is_named and not _has_values(layout, record)
-
-
-def _has_values(layout: Layout, record: Record) -> bool:
-    """Whether any cell is a value, or an attempt at one such as 72 kg."""
-    for column in layout.columns:
-        if column.kind == "label" or is_blank(cell := record.cells.get(column.name)):
-            continue
-        if not isinstance(cell, str) or _NUMERIC.match(plain(cell)):
-            return True
-        if column.levels and (column.levels.named(cell) or column.levels.implied(cell)):
-            return True
-        if is_missing(cell, column.missing_codes):
-            return True
-    return False
-
-
-def _extra_headers(layout: Layout, records: list[Record]) -> int:
-    """How many of the first rows hold units or descriptions. In doubt, a row is a subject."""
-    ids = [shown(record.cells[layout.id_column]).strip() for record in records[:20]]
-    numbered = bool(ids) and re.search("[0-9]", ids[-1])
-    for place, record in enumerate(records[:_EXTRA_HEADERS]):
-        texts = [text for cell in record.cells.values() if (text := shown(cell).strip())]
-        tag, colon, _ = ids[place].partition(":")  # as in CDE_ID:649
-        tagged = colon and all(text.startswith(tag + colon) for text in texts)
-        no_id = not ids[place] or tagged or (numbered and not re.search("[0-9]", ids[place]))
-        if not no_id or texts == [ids[place]] or _has_values(layout, record):
-            return place
-    return 0
+def _descriptions(judge: Headings, records: list[Record], starts: list[int]) -> set[int]:
+    """The rows of units or descriptions below each header."""
+    rows: set[int] = set()
+    for start in starts:
+        first = records[start : start + IDS_COMPARED]
+        rows.update(record.number for record in first[: judge.count_descriptions(first)])
+    return rows
 
 
 def _check_widths(

@@ -1,13 +1,14 @@
 """A file or a JSON body, as rows of named cells that are yet to be checked."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rerand.faults import Fault, InputError
-from rerand.intake import numbers
+from rerand.intake import numbers, unmatched
 from rerand.intake.cells import Cell
+from rerand.intake.doubtful_ids import mark_doubtful_ids
 from rerand.intake.headers import Header, find_header
 from rerand.intake.layout import Layout
 from rerand.intake.options import Upload
@@ -16,10 +17,14 @@ from rerand.intake.redcap import Record
 from rerand.stats.spellings import is_missing
 from rerand.text import fold
 
-__all__ = ["Rows", "Source", "Upload", "read_rows"]
+__all__ = ["NoValueColumnsError", "Rows", "Source", "Upload", "read_rows"]
 
 Source = Upload | dict[str, Any]
 """A file, or a parsed JSON body."""
+
+
+class NoValueColumnsError(InputError):
+    """The file has the id column, and none of the outcomes."""
 
 
 @dataclass(frozen=True)
@@ -32,21 +37,25 @@ class Rows:
     warnings: list[Fault] = field(default_factory=list)
 
 
-def read_rows(source: Source, layout: Layout, most: int) -> Rows:
+def read_rows(source: Source, layout: Layout, most: int, known: Collection[str] = ()) -> Rows:
+    """`known` are ids of enrolled subjects. A row that has one is a subject's."""
     if isinstance(source, Upload):
-        return _from_file(source, layout, most)
+        return _from_file(source, layout, most, known)
     return _from_json(source, layout)
 
 
-def _from_file(upload: Upload, layout: Layout, most: int) -> Rows:
+def _from_file(upload: Upload, layout: Layout, most: int, known: Collection[str]) -> Rows:
     header = find_header(upload, layout)
     faults = header.faults(layout)
     if len(header.places.get(layout.id_column, ())) != 1:
         where = f" of sheet {header.sheet.name!r}" if header.sheet.name else ""
         raise InputError(f"The header{where} does not fit the design", faults)
     if not faults and not header.fits(layout):
-        raise InputError(f"The file has none of the columns {', '.join(layout.named('value'))}")
-    body = read_body(header, layout, upload, most)
+        raise NoValueColumnsError(
+            f"The file has none of the columns {', '.join(layout.named('value'))}. "
+            f"Its columns are {unmatched.listed(header.names)}"
+        )
+    body = read_body(header, layout, upload, most, known)
     origin = {"sha256": hashlib.sha256(upload.data).hexdigest(), **header.sheet.origin}
     notes = {
         "header_row": header.row,
@@ -56,6 +65,7 @@ def _from_file(upload: Upload, layout: Layout, most: int) -> Rows:
         "decimal_comma": _settle_numbers(body.records, header, layout, upload, body.warnings),
         "options": {k: v for k, v in asdict(replace(upload, data=b"")).items() if v},
     }
+    body.warnings += mark_doubtful_ids(body.records, layout, upload, known)
     origin |= body.origin | {key: note for key, note in notes.items() if note}
     return Rows(iter(body.records), faults + body.faults, origin, body.warnings)
 

@@ -1,6 +1,6 @@
 """Subjects with their covariates or outcomes, checked against the design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,11 +9,12 @@ from rerand.faults import Fault, InputError
 from rerand.intake.cells import shown
 from rerand.intake.checking import file_value
 from rerand.intake.layout import Group, Layout, cohort_layout, outcome_layout
+from rerand.intake.other_spellings import Spellings, difference
 from rerand.intake.redcap import Record
 from rerand.intake.rows import Source, Upload, read_rows
+from rerand.look_alikes import repeat_key
 from rerand.stats.design import Design
 from rerand.stats.values import Value
-from rerand.text import id_key
 
 
 @dataclass
@@ -52,18 +53,26 @@ def read_cohort(
     design: Design,
     source: Source,
     limit: int = limits.COHORT_SUBJECTS,
-    skip: Callable[[str], bool] | None = None,
+    known: Collection[str] = (),
+    *,
+    skip: bool = False,
 ) -> Batch:
-    """The ids for which `skip` is true go to `Batch.skipped`, and their cells are no faults."""
+    """`known` are ids of enrolled subjects, which show how the trial writes its ids.
+
+    With `skip` they are all of them. Their rows go to `Batch.skipped`, and have no faults.
+    """
     if skip and not isinstance(source, Upload):
         source = {key: value for key, value in source.items() if key != "skip_enrolled"}
-    batch = _read(source, cohort_layout(design), limit, skip=skip)
+    batch = _read(source, cohort_layout(design), limit, known, skip=skip)
     batch.origin.update({"skipped": len(batch.skipped)} if skip else {})
     return batch
 
 
-def read_outcomes(design: Design, source: Source, enrolled: Callable[[str], bool]) -> Batch:
-    return _read(source, outcome_layout(design), limits.TRIAL_SUBJECTS, enrolled=enrolled)
+def read_outcomes(
+    design: Design, source: Source, enrolled: Callable[[str], bool], known: Collection[str] = ()
+) -> Batch:
+    """`known` are the ids that a message may name: those of the caller's own subjects."""
+    return _read(source, outcome_layout(design), limits.TRIAL_SUBJECTS, known, enrolled=enrolled)
 
 
 def read_cells(
@@ -87,13 +96,15 @@ def _read(
     source: Source,
     layout: Layout,
     limit: int,
+    known: Collection[str],
     enrolled: Callable[[str], bool] | None = None,
-    skip: Callable[[str], bool] | None = None,
+    skip: bool = False,
 ) -> Batch:
-    table = read_rows(source, layout, limits.TRIAL_SUBJECTS if skip else limit)
+    table = read_rows(source, layout, limits.TRIAL_SUBJECTS if skip else limit, known)
     id_column = layout.id_column if isinstance(source, Upload) else "id"
     batch, faults = Batch([], id_column, table.origin, table.warnings), table.faults
     seen: dict[tuple[str, str], Incoming] = {}
+    spellings = Spellings(known)
     for record in table.records:
         subject, own = _subject(record, layout, source)
         if not subject.id:
@@ -102,13 +113,12 @@ def _read(
                 for f in own
             ]
         else:
-            key = (subject.id if enrolled else id_key(subject.id), id_key(subject.patient))
+            key = (subject.id if enrolled else repeat_key(subject.id), repeat_key(subject.patient))
             if (first := seen.setdefault(key, subject)) is not subject:
                 faults.append(Fault(_duplicate(subject, first), subject.row, id_column))
             elif enrolled and not enrolled(subject.id):
-                cause = f"Unknown id: {subject.id} is not enrolled"
-                faults.append(Fault(cause, subject.row, id_column))
-            if skip and skip(subject.id):
+                faults.append(Fault(_unknown(subject.id, spellings), subject.row, id_column))
+            if skip and subject.id in known:
                 batch.skipped.append(subject)
             else:
                 batch.subjects.append(subject)
@@ -117,6 +127,10 @@ def _read(
             raise InputError(f"Too many subjects: the limit is {limit:,}")
         if len(faults) > limits.FAULTS:
             break
+    if skip and isinstance(source, Upload):
+        faults += _rewritten(batch, known, source, "Format the column as text, and enter it again")
+    elif enrolled and isinstance(source, Upload) and not faults:
+        batch.warnings.extend(_rewritten(batch, known, source, "Check which subject is meant"))
     if faults:
         raise _refusal(sorted(faults, key=lambda fault: fault.row or 0), table.origin.get("sheet"))
     if not batch.subjects and not batch.skipped:
@@ -148,14 +162,35 @@ def _subject(record: Record, layout: Layout, source: Source) -> tuple[Incoming, 
     return subject, faults
 
 
+def _unknown(label: str, spellings: Spellings) -> str:
+    meant = spellings.meant_by(label)
+    hint = f", but {meant} is, and {difference(label, meant)}" if meant else ""
+    return f"Unknown id: {label} is not enrolled{hint}"
+
+
+def _rewritten(batch: Batch, known: Collection[str], upload: Upload, advice: str) -> list[Fault]:
+    """The file lacks the enrolled 1.10, and has a 1.1. They may be two people, or one."""
+    present = {subject.id for subject in (*batch.subjects, *batch.skipped)}
+    absent = Spellings([label for label in known if label not in present])
+    found = []
+    for subject in batch.subjects:
+        if (meant := absent.rewritten_as(subject.id)) and not upload.keeps(subject.row):
+            cause = (
+                f"The enrolled {meant} is not in the file, and a spreadsheet may have made it into "
+                f"{subject.id}. {advice}. If it is right, name its row in the keep_rows option"
+            )
+            found.append(Fault(cause, subject.row, batch.id_column))
+    return found[: limits.FAULTS]
+
+
 def _duplicate(subject: Incoming, first: Incoming) -> str:
     if subject.patient:
         return f"Duplicate patient: {subject.patient} of {subject.id} is also in row {first.row}"
     if subject.id == first.id:
         return f"Duplicate id: {subject.id} is also in row {first.row}"
     return (
-        f"Likely duplicate id: {subject.id} differs from {first.id} in row {first.row} "
-        "only in case, spaces or leading zeros"
+        f"Likely duplicate id: {subject.id} is hard to tell from {first.id} in row {first.row}, "
+        f"since {difference(subject.id, first.id)}"
     )
 
 

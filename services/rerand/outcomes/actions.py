@@ -108,7 +108,7 @@ def _read(call: Call, source: Source, reason: str | None, key: str | None) -> _S
             _require_unlocked(work)
         design = work.design
         ids = queries.ids_by_label(work)
-    batch = read_outcomes(design, source, enrolled=ids.__contains__)
+    batch = read_outcomes(design, source, ids.__contains__, known=ids)
     # In a file a blank only means "not known yet". In JSON, null with a reason takes a value back.
     erasing = reason is not None and not isinstance(source, Upload)
     return _Submission(design, ids, batch, reason, erasing)

@@ -1,12 +1,13 @@
 """Making a trial whole after a restore, so that nobody who was dosed is randomized again."""
 
+from dataclasses import replace
 from typing import Any
 
 from rerand.amendments.actions import store_version
 from rerand.audit.schemas import Checkpoint
 from rerand.cohorts import admission, queries, storing
 from rerand.cohorts.models import Allocation, Cohort, RunningState, Subject
-from rerand.cohorts.repeats import on_record, refuse_repeats
+from rerand.cohorts.repeats import known_before, refuse_plain_repeats
 from rerand.database import lineage
 from rerand.errors import Conflict, NotFound
 from rerand.faults import Fault, InputError
@@ -74,11 +75,10 @@ def reenter_cohort(
         number: int = receipt["cohort"]
         reading = design or work.design
         if isinstance(source, Upload):
-            cumulative = source.skip_enrolled
-        elif cumulative := source.get("skip_enrolled") is True:
-            source = {key: value for key, value in source.items() if key != "skip_enrolled"}
-        skip = on_record(work, before=number).__contains__ if cumulative else None
-    batch = read_cohort(reading, source, workload.largest_cohort(reading), skip)
+            source = replace(source, keep_rows="all")  # the fingerprint says whose rows they are
+        enrolled = known_before(work, source, cohort=number)
+    most = workload.largest_cohort(reading)
+    batch = read_cohort(reading, source, most, enrolled.subjects, skip=enrolled.skip)
     with call.write(Permission.MANAGE) as work:
         trial = work.trial
         if present := work.session.get(Cohort, (trial.id, number)):
@@ -128,11 +128,11 @@ def _version(work: Work, batch: Batch, receipt: dict[str, Any], first: int, lost
 
 def _store(work: Work, batch: Batch, receipt: dict[str, Any]) -> None:
     """It has happened already, so no pause or ceiling stands in its way."""
-    refuse_repeats(work, batch)
+    refuse_plain_repeats(work, batch)
     number = storing.freeze_cohort(work, batch, receipt)
     back = {id_key(subject.id): subject for subject in batch.subjects}
     for registration in work.session.scalars(admission.waiting(work)).all():
-        if subject := back.get(registration.key):
+        if subject := back.get(id_key(registration.label)):
             registration.state, registration.cohort = Place.ENROLLED, number
             registration.label, registration.site = subject.id, subject.site
             registration.covariates = subject.values

@@ -1,6 +1,7 @@
 """Pilot data from a file or a request, and to and from the database."""
 
 import io
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from rerand import limits
 from rerand.faults import InputError
-from rerand.intake.rows import Upload
+from rerand.intake.rows import NoValueColumnsError, Upload
 from rerand.intake.subjects import read_cohort, read_outcomes
 from rerand.stats.design import Design
 from rerand.stats.sizing.expectation import refusal
@@ -64,14 +65,10 @@ def _from_file(design: Design, upload: Upload) -> Pilot:
     columns = {c.name: [s.values[c.name] for s in batch.subjects] for c in design.covariates}
     remarks, results = list(batch.warnings), {}
     if design.outcomes:
-        try:
-            outcomes = read_outcomes(design, upload, lambda _: True)
+        with suppress(NoValueColumnsError):
+            outcomes = read_outcomes(design, upload, lambda _: True, {s.id for s in batch.subjects})
             remarks += outcomes.warnings
             results = {subject.id: subject.values for subject in outcomes.subjects}
-        except InputError as error:
-            # The file has just been read, so a fault of the whole can only be a missing outcome.
-            if any(fault.column or fault.row for fault in error.faults):
-                raise
     for name in {name for values in results.values() for name in values}:
         columns[name] = [results.get(subject.id, {}).get(name) for subject in batch.subjects]
     pilot = Pilot.of(design, columns, checked=True)

@@ -25,8 +25,10 @@ _MISSING = re.compile(
     r"|not (available|applicable|evaluated|reported|recorded|done|known))[\])>]?"
 )
 _YES = ("1", "yes", "y", "true", "checked", "wahr", "vrai", "verdadero", "waar")
+_YES_ELSEWHERE = ("ja", "oui", "sí", "si", "sì", "sim", "tak", "evet", "да", "是")
 _NO = ("0", "no", "n", "false", "unchecked", "falsch", "faux", "falso", "onwaar")
-_ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_NO_ELSEWHERE = ("nein", "nee", "nej", "nei", "non", "não", "nie", "hayır", "нет", "否")
+_ANSWERS = dict.fromkeys(_YES + _YES_ELSEWHERE, True) | dict.fromkeys(_NO + _NO_ELSEWHERE, False)
 _LISTED = 30
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from rerand import limits
 from rerand.stats.design import DOMAINS, Covariate, Design, OutcomeColumn
-from rerand.stats.spellings import NUMBER, Levels, is_missing, levels_of, plain, yes_or_no
+from rerand.stats.event_codes import code_of_answer
+from rerand.stats.spellings import NUMBER, Levels, is_missing, levels_of, plain, spelling, yes_or_no
 from rerand.text import printable
 
 Value = float | str | None
@@ -61,12 +62,11 @@ def outcome_value(column: OutcomeColumn, cell: Any) -> float | None:
         return None if level is None else column.levels.index(level)
     if is_missing(cell, column.missing_codes):
         return None
+    if column.kind in ("binary", "code") and (answer := yes_or_no(cell)) is not None:
+        is_code = spelling(cell).isdigit()
+        return int(answer) if is_code else code_of_answer(column, answer)
     if column.kind == "binary":
-        if (answer := yes_or_no(cell)) is None:
-            raise ValueError("Must be 0 or 1 (or no or yes)")
-        return int(answer)
-    if column.kind == "code" and (answer := yes_or_no(cell)) is not None:
-        return int(answer)
+        raise ValueError("Must be 0 or 1 (or no or yes)")
     number = _number(cell)
     if column.kind == "time" and number < 0:
         raise ValueError("Out of range: a time cannot be negative")

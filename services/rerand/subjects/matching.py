@@ -1,7 +1,8 @@
 """Finding the subject whom someone means, from an id or a code typed in a hurry.
 
-Only case and spaces are passed over. Any other difference could be another subject, so the near
-matches are offered and none is chosen. Nothing here looks beyond the caller's own sites.
+Only case, spaces and look-alike characters are passed over. Any other difference could be another
+subject, so the near matches are offered and none is chosen. Nothing here looks beyond the caller's
+own sites.
 """
 
 import re
@@ -14,8 +15,9 @@ from rerand.cohorts.models import Subject
 from rerand.database.encoding import storable
 from rerand.errors import NoSuchSubject
 from rerand.formats.concealment import as_code
+from rerand.look_alikes import repeat_key, unspaced
 from rerand.subjects.actions import no_such_subject
-from rerand.text import fold, id_key
+from rerand.text import fold
 from rerand.trials.access import Work
 
 OFFERED = 10
@@ -30,9 +32,9 @@ def find_meant(work: Work, typed: str, *, is_code: bool = False) -> Subject:
     code = as_code(fold(searched))
     query = queries.visible_subjects(work)
     found = work.session.scalars(
-        query.where(or_(Subject.key == id_key(searched), Subject.code == code))
+        query.where(or_(Subject.key == repeat_key(searched), Subject.code == code))
     )
-    sure = [s for s in found if s.code == code or _unspaced(s.label) == _unspaced(typed)]
+    sure = [s for s in found if s.code == code or unspaced(s.label) == unspaced(typed)]
     exact = [s for s in sure if (s.code if is_code else s.label) == typed]
     if len(exact) == 1:
         return exact[0]
@@ -78,10 +80,6 @@ def _near_matches(work: Work, typed: str) -> list[str]:
         ):
             one_slip.append(label)
     return same_outline + same_end + one_slip
-
-
-def _unspaced(text: str) -> str:
-    return fold(text).replace(" ", "")
 
 
 def _letters(text: str) -> str:

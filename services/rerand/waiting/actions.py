@@ -16,9 +16,10 @@ from rerand.errors import Conflict, NotFound, Refusal
 from rerand.faults import InputError
 from rerand.formats.events import Action
 from rerand.intake.subjects import Batch, read_cohort
+from rerand.look_alikes import repeat_key
 from rerand.subjects.actions import checked_change
 from rerand.subjects.schemas import Correction
-from rerand.text import fold, id_key
+from rerand.text import fold
 from rerand.trials import dispensing
 from rerand.trials.access import Call, Work
 from rerand.trials.models import State
@@ -154,7 +155,7 @@ def _store(work: Work, batch: Batch, request: RegistrationIn) -> int:
         trial_id=work.trial.id,
         number=number,
         label=subject.id,
-        key=id_key(subject.id),
+        key=repeat_key(subject.id),
         site=subject.site,
         site_key=fold(subject.site or ""),
         covariates=subject.values,

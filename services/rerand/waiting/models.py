@@ -25,7 +25,7 @@ class Registration(Base):
     """Orders the list, across all sites."""
     label: Mapped[str]
     key: Mapped[str]
-    """`text.id_key` of the label."""
+    """`look_alikes.repeat_key` of the label."""
     site: Mapped[str | None]
     site_key: Mapped[str]
     """Folded, or empty if the trial has no sites."""

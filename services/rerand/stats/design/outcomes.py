@@ -45,6 +45,8 @@ class OutcomeColumn:
     missing_codes: tuple[str, ...] = ()
     levels: tuple[str, ...] = ()
     """What files write for 0 and 1, if the design says."""
+    event_codes: tuple[int, ...] = ()
+    """For the event column of a time to event. Outcomes that share it may each have their own."""
 
     def admits(self, value: object) -> bool:
         if value is None or not isinstance(value, int | float):
@@ -75,7 +77,8 @@ class Outcome(Column):
         if self.time and self.event:
             kind = "binary" if self.event_value is None else "code"
             time = OutcomeColumn(self.time, "time", (), codes)
-            return [time, OutcomeColumn(self.event, kind, (), codes, levels)]
+            event_code = 1 if self.event_value is None else self.event_value
+            return [time, OutcomeColumn(self.event, kind, (), codes, levels, (event_code,))]
         kind = "binary" if self.type == "binary" else "number"
         return [OutcomeColumn(self.name, kind, self.aliases or (), codes, levels)]
 

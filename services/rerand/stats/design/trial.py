@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -112,7 +113,13 @@ class Design(Section):
         columns = [column for outcome in self.outcomes for column in outcome.columns]
         order = ["number", "time", "code", "binary"]
         strictest = {c.name: c for c in sorted(columns, key=lambda c: order.index(c.kind))}
-        return {column.name: strictest[column.name] for column in columns}
+        event_codes: dict[str, set[int]] = {column.name: set() for column in columns}
+        for column in columns:
+            event_codes[column.name].update(column.event_codes)
+        return {
+            name: replace(strictest[name], event_codes=tuple(sorted(codes)))
+            for name, codes in event_codes.items()
+        }
 
     def arm_name(self, bit: int) -> str:
         return self.arms[0 if bit else 1].name
