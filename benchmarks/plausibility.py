@@ -6,6 +6,7 @@ a random sample of its trial's subjects, and the record is another.
 
 import argparse
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -39,12 +40,15 @@ MISTAKES = {
 }
 
 
+def read(path):
+    if path.suffix == ".xpt":
+        return pd.read_sas(path, encoding=None).round(6)
+    return pd.read_csv(path, sep=r"\s+" if path.suffix == ".txt" else ",")
+
+
 def columns(folder):
     for name, (measurements, time) in TRIALS.items():
-        if name.endswith(".xpt"):
-            table = pd.read_sas(folder / name).round(6)
-        else:
-            table = pd.read_csv(folder / name, sep=r"\s+" if name.endswith(".txt") else ",")
+        table = read(folder / name)
         for column in [*measurements.split(), *time.split()]:
             values = table[column].dropna().to_numpy(float)
             is_time = column == time
@@ -87,6 +91,30 @@ def trial_of(design, is_time, new, old, largest):
         yield "Units", bool(warnings_of(design, new * factor, old))
 
 
+def is_called_a_copy(design, outcome, baseline):
+    subjects = [Incoming(row, str(row), {"y": y}) for row, y in enumerate(outcome)]
+    record = OutcomeRecord(covariates={str(row): {"x": x} for row, x in enumerate(baseline)})
+    found = outcome_warnings(design, Batch(subjects, "id", {}), record)
+    return any("baseline" in warning.message for warning in found)
+
+
+def copies(folder, random):
+    """Each measurement as the outcome, with itself or another of its trial as the baseline."""
+    design = design_for(is_time=False)
+    print("\n| In the file | Another column is called a copy | A copy is found |\n|--:|--:|--:|")
+    tables = [read(folder / name)[own.split()].dropna() for name, (own, _) in TRIALS.items()]
+    for size in (4, 10, 30):
+        called = {True: [], False: []}
+        for table in tables:
+            for _ in range(10):
+                sample = table.sample(size, random_state=random).astype(float)
+                for outcome, baseline in product(table, repeat=2):
+                    is_called = is_called_a_copy(design, sample[outcome], sample[baseline])
+                    called[outcome == baseline].append(is_called)
+        wrongly = f"{sum(called[False])} of {len(called[False]):,}"
+        print(f"| {size} | {wrongly} | {np.mean(called[True]):.1%} |")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="With the public files that TRIALS names")
@@ -123,6 +151,7 @@ def main():
         for (name, _, values), own in zip(found, whole, strict=True):
             for warning in own:
                 print(name, values[warning.row - 1] if warning.row else "", warning.message)
+    copies(arguments.folder, random)
 
 
 if __name__ == "__main__":

@@ -225,3 +225,19 @@ def test_a_cut_that_fell_due_while_the_server_was_down_is_made(tmp_path, clock):
     with site.running_jobs():
         assert ok(trial.get("/waiting/1?wait=60"))["cohort"] == 1
     site.close()
+
+
+def test_a_dry_run_holds_a_value_against_those_enrolled_or_waiting_at_ones_sites(site):
+    staff = Staff(site, waiting_list={"cohort_size": 4})
+    north = staff.join("north", "coordinator", sites=["North"])
+    (subject,) = subjects(30, 1, "North")
+    subject["covariates"]["weight"] = 815
+
+    def warnings(trial):
+        return ok(trial.post("/subjects?dry_run=true", json=subject)).get("warnings", [])
+
+    for first, count in ((1, 3), (4, 1)):  # first all wait, and then all are enrolled
+        staff.register(first, count, "South")
+        (warning,) = warnings(staff.coordinator)
+        assert warning.startswith("weight: Far above")
+        assert warnings(north) == []

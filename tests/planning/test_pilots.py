@@ -77,3 +77,17 @@ def test_a_file_needs_no_consents_and_may_lack_the_outcome_but_not_garble_it():
         read_pilot(design, Upload(rows % (b"score", b"high")), None)
     with pytest.raises(InputError, match="too few"):
         read_pilot(design, Upload(rows % (b"score", b"3")), None).estimate()
+
+
+def test_a_pilot_gets_the_warnings_of_cohorts_and_outcomes():
+    design = design_for(["age"], {"name": "score", "type": "continuous"})
+    ages = [61, 48, 999, 55, 70, 66, 52, 59]
+    columns = {"age": ages, "score": [12.5, 14, 11, 130, 15, 9.5, 13, float("nan")]}
+    text = pd.DataFrame(columns).to_csv(index_label="patient")
+    for source, header_rows in ((columns, 0), (text, 1)):
+        code, decimal = read_pilot(design, source, None).remarks
+        assert code.startswith(f"row {3 + header_rows}, age: This looks like a code")
+        assert decimal.startswith(f"row {4 + header_rows}, score: Far above")
+    ages[2] = 63
+    (copy,) = read_pilot(design, {"age": ages, "score": ages}, None).remarks
+    assert "same as the baseline covariate age" in copy

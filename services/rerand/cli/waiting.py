@@ -1,5 +1,6 @@
 """Commands for the waiting list."""
 
+import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -52,13 +53,17 @@ def register(
         output.warn(view.get("warnings", ()))
         output.note("Nothing was stored.")
         return
+    warned = []
+    if sys.stdin.isatty():  # a person can still act on a value that looks wrong
+        warned = client.post(route, json=body, params={"dry_run": True}).get("warnings", [])
+        output.warn(warned)
     if urgent:
         output.confirm(f"Allocate {subject} now? This cannot be undone.", yes)
         view = client.finish(route, _WORKER, json=body)
     else:
         view = client.post(route, json=body, params={"wait": _WAIT_SECONDS})
     folder.keep_and_show(view, as_json, _registration)
-    output.warn(view.get("warnings", ()))
+    output.warn(warning for warning in view.get("warnings", ()) if warning not in warned)
     if view["state"] == "waiting" or view["status"] != "done":
         output.note(f"Their result will show under: rerand waiting results {trial}")
 

@@ -8,7 +8,7 @@ from rerand.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.cohorts.storing import check_admissible, store_cohort
 from rerand.errors import Conflict
 from rerand.faults import Fault
-from rerand.intake.plausibility import cohort_warnings
+from rerand.intake.plausibility import COMPARED, cohort_warnings
 from rerand.intake.rows import Source
 from rerand.intake.subjects import Batch, read_cohort
 from rerand.stats import workload
@@ -22,9 +22,6 @@ from rerand.trials.models import RequestKey, State
 from rerand.trials.permissions import Permission
 from rerand.trials.retries import once
 
-_COMPARED = 2_000
-"""The latest subjects, against whom a dry run looks for slips."""
-
 
 def preview_cohort(call: Call, *, source: Source, key: str | None = None) -> DryRun:
     batch = read_batch(call, source, key)
@@ -36,10 +33,11 @@ def preview_cohort(call: Call, *, source: Source, key: str | None = None) -> Dry
             work.require_whole("enroll")
             check_admissible(work, batch)
         design, remarks = work.design, _remarks(work, batch)
-        earlier = repeats.on_record(work, before=number or work.trial.cohorts + 1, latest=_COMPARED)
+        earlier = repeats.on_record(work, before=number or work.trial.cohorts + 1, latest=COMPARED)
         progress = read_progress(work) if design.blinded and not number else None
-    slips = cohort_warnings(design, batch, [subject.covariates for subject in earlier.values()])
-    warnings = [Notice(**vars(slip)) for slip in slips] + remarks.warnings
+    recorded = [subject.covariates for subject in earlier.values()]
+    implausible = cohort_warnings(design, batch, recorded)
+    warnings = [Notice(**vars(warning)) for warning in implausible] + remarks.warnings
     blinding_warning = _blinding_warning(design, batch, progress) if progress else None
     if blinding_warning:
         warnings.insert(0, Notice(message=blinding_warning))

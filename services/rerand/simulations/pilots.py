@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from rerand import limits
-from rerand.faults import InputError
+from rerand.faults import Fault, InputError
+from rerand.intake.layout import cohort_layout, outcome_layout
+from rerand.intake.plausibility import pilot_warnings
 from rerand.intake.rows import NoValueColumnsError, Upload
 from rerand.intake.subjects import read_cohort, read_outcomes
+from rerand.intake.telling import gathered
 from rerand.stats.design import Design
 from rerand.stats.sizing.expectation import refusal
 from rerand.stats.sizing.pilot import Pilot
@@ -40,7 +43,7 @@ def read_pilot(
     if isinstance(source, str):
         source = Upload(source.encode(errors="replace"))
     if isinstance(source, dict):
-        return Pilot.of(bare, source)
+        return _from_columns(bare, source)
     try:
         return _from_file(bare, source)
     except InputError as error:
@@ -72,4 +75,25 @@ def _from_file(design: Design, upload: Upload) -> Pilot:
     for name in {name for values in results.values() for name in values}:
         columns[name] = [results.get(subject.id, {}).get(name) for subject in batch.subjects]
     pilot = Pilot.of(design, columns, checked=True)
-    return replace(pilot, remarks=tuple(dict.fromkeys(map(str, remarks[:_REMARKS]))))
+    remarks += pilot_warnings(design, columns, [subject.row for subject in batch.subjects])
+    return _with_remarks(pilot, remarks)
+
+
+def _from_columns(design: Design, source: dict[str, list[Any]]) -> Pilot:
+    pilot = Pilot.of(design, source)  # it refuses whatever the checks below would
+    layouts = [cohort_layout(design)]
+    if pilot.outcome:
+        layouts.append(outcome_layout(design))
+    columns = {
+        # As in a DataFrame, NaN is a missing value.
+        column.name: [column.check(cell if cell == cell else None) for cell in source[column.name]]
+        for layout in layouts
+        for column in layout.columns
+        if column.role == "value"
+    }
+    return _with_remarks(pilot, pilot_warnings(design, columns, range(1, len(pilot.coded) + 1)))
+
+
+def _with_remarks(pilot: Pilot, remarks: list[Fault]) -> Pilot:
+    lines = gathered(dict.fromkeys(remarks))
+    return replace(pilot, remarks=tuple(lines[:_REMARKS]))

@@ -10,11 +10,12 @@ from sqlalchemy import func, select
 
 from rerand.cohorts import admission, queries
 from rerand.cohorts.models import Subject
-from rerand.cohorts.repeats import refuse_ids_of_other_sites
+from rerand.cohorts.repeats import on_record, refuse_ids_of_other_sites
 from rerand.cohorts.sites import require_room_for
 from rerand.errors import Conflict, NotFound, Refusal
 from rerand.faults import InputError
 from rerand.formats.events import Action
+from rerand.intake.plausibility import COMPARED, subject_warnings
 from rerand.intake.subjects import Batch, read_cohort
 from rerand.look_alikes import repeat_key
 from rerand.subjects.actions import checked_change
@@ -35,7 +36,10 @@ def preview_subject(call: Call, *, subject: RegistrationIn) -> RegistrationPrevi
         _require_list(work, "register a subject", urgent=subject.urgent)
         admission.admit(work, batch := _read(work, subject))
         warnings = dispensing.warnings(work, [batch.subjects[0].site])
-        return RegistrationPreview(subjects=batch.as_json("covariates"), warnings=warnings or None)
+        design = work.design
+        earlier = _latest_covariates(work)
+    warnings += map(str, subject_warnings(design, batch, earlier))
+    return RegistrationPreview(subjects=batch.as_json("covariates"), warnings=warnings or None)
 
 
 def register_subject(call: Call, *, subject: RegistrationIn, key: str | None) -> int:
@@ -141,6 +145,15 @@ def _read(work: Work, subject: RegistrationIn) -> Batch:
     if own and len(own) == 1 and work.design.site_column not in subject.covariates:
         sent.setdefault("site", own[0])
     return read_cohort(work.design, {"subjects": [sent]})
+
+
+def _latest_covariates(work: Work) -> list[dict[str, Any]]:
+    """Of those who are enrolled or waiting at the caller's sites."""
+    enrolled = on_record(work, before=work.trial.cohorts + 1, latest=COMPARED)
+    waiting = admission.waiting(work).with_only_columns(Registration.covariates).limit(COMPARED)
+    if work.sites is not None:
+        waiting = waiting.where(Registration.site_key.in_(work.sites))
+    return [*(s.covariates for s in enrolled.values()), *work.session.scalars(waiting)]
 
 
 def _store(work: Work, batch: Batch, request: RegistrationIn) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.stats import skew
@@ -22,16 +23,18 @@ def cohort_warnings(
     design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]] = ()
 ) -> list[Fault]:
     """`earlier` holds the covariates of enrolled subjects whom the caller may see."""
-    layout = cohort_layout(design)
-    # No id is empty, so none of these is taken for a subject of the batch.
-    recorded = {("", str(place)): values for place, values in enumerate(earlier)}
-    grouping = {*design.balance.strata, layout.site or ""}
-    warnings = list(_numeric_ids(batch))
-    warnings += column_warnings(layout, batch, recorded, grouping=grouping)
+    warnings = _of_values(design, batch, earlier)
     for covariate in design.covariates:
         warnings += _blanks(covariate, batch)
         warnings += _skew(covariate, batch, earlier)
     return warnings
+
+
+def subject_warnings(
+    design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]] = ()
+) -> list[Fault]:
+    """For a batch of one subject, who has no row. Nothing is said of a column as a whole."""
+    return [replace(warning, row=None) for warning in _of_values(design, batch, earlier)]
 
 
 def better_transform(values: Floats) -> str | None:
@@ -48,6 +51,14 @@ def better_transform(values: Floats) -> str | None:
         after = {name: abs(float(skew(_TRANSFORMS[name](values)))) for name in names}
     best = min(after, key=lambda name: after[name])
     return best if after[best] < before / 2 else None
+
+
+def _of_values(design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]]) -> list[Fault]:
+    layout = cohort_layout(design)
+    # No id is empty, so none of these is taken for a subject of the batch.
+    recorded = {("", str(place)): values for place, values in enumerate(earlier)}
+    grouping = {*design.balance.strata, layout.site or ""}
+    return [*_numeric_ids(batch), *column_warnings(layout, batch, recorded, grouping=grouping)]
 
 
 def _numeric_ids(batch: Batch) -> Iterator[Fault]:

@@ -51,7 +51,7 @@ class Pilot:
     events: float | None = None
     """The share with an event."""
     remarks: tuple[str, ...] = ()
-    """On how its file was read."""
+    """On how its file was read, and on values that look wrong."""
 
     @classmethod
     def of(
