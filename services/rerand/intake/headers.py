@@ -114,7 +114,9 @@ def _first_wide_row(sheet: Sheet, row: int | None) -> tuple[int, list[str]] | No
 
 
 def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
-    best, wanted = None, {_loosely(key) for column in layout.columns for key in _keys(column)}
+    best = None
+    keys = [key for column in layout.columns for key in _keys(column)]
+    wanted = set(map(_loosely, [*keys, *map(redcap.as_renamed_by_r, keys)]))
     is_dataset = not sheet.is_text and not sheet.name
     lines = first_lines(sheet, None if is_dataset else row)
     for number, cells in lines[:1] if row or is_dataset else lines:
@@ -142,10 +144,12 @@ def match_names(sheet: Sheet, row: int, names: list[str], layout: Layout) -> Hea
     for column in layout.columns:
         keys = _keys(column)
         found = {place for key in keys for place in exact.get(key, ())}
+        keys += map(redcap.as_renamed_by_r, list(keys))
         near = (place for key in keys for place in loose.get(_loosely(key), ()))
         found = found or {place for place in near if plain(names[place]) not in spoken_for}
         if not found and column.name == layout.site:
-            found = {place for key in redcap.ACCESS_GROUP for place in exact.get(key, ())}
+            group = redcap.place_of(names, redcap.ACCESS_GROUP)
+            found = set() if group is None else {group}
         if found:
             places[column.name] = sorted(found)
         elif column.levels and (own := next((k for k in keys if k in checkboxes), None)):

@@ -35,6 +35,16 @@ def _row_list(rows: str) -> str:
     return rows
 
 
+def _instance(text: str) -> str:
+    text = text.strip().lower()
+    if not re.fullmatch(r"first|last|[1-9][0-9]{0,8}", text):
+        raise ValueError("Must be first, last or a number from 1")
+    return text
+
+
+Instance = Annotated[str, AfterValidator(_instance)]
+
+
 @dataclass(frozen=True)
 class Upload:
     """A file's bytes, with the options that `ReadOptions` describes."""
@@ -52,6 +62,7 @@ class Upload:
     labels: Labels | None = None
     skip_enrolled: bool = False
     keep_rows: str | None = None
+    instance: str | None = None
 
     def keeps(self, row: int) -> bool:
         """Whether the keep_rows option names it."""
@@ -82,6 +93,9 @@ class ReadOptions(BaseModel):
     ragged: bool = Field(False, description="Rows of text may leave off their last, empty cells")
     event: Search | None = Field(
         None, description="The REDCap event to read, or several with commas between"
+    )
+    instance: Instance | None = Field(
+        None, description="Of a repeating REDCap instrument or event: first, last or a number"
     )
     labels: Labels | None = Field(
         None, description="Which to read where value labels and their codes disagree"

@@ -116,7 +116,7 @@ class Levels:
         return self._answers.get(answer)
 
     def by_letters(self, cell: Any) -> str | None:
-        """REDCap writes the data access group St Mary's as st_marys."""
+        """St Mary's for st_marys, and Zürich for zurich."""
         if not isinstance(cell, str) or not re.fullmatch(r"[a-z][a-z_]*[0-9]*", cell):
             return None
         return self.named(cell) or self._by_letters.get(_letters(cell))

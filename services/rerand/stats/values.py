@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from rerand import limits
+from rerand.stats.access_groups import site_of_group
 from rerand.stats.design import DOMAINS, Covariate, Design, OutcomeColumn
 from rerand.stats.event_codes import code_of_answer
 from rerand.stats.spellings import NUMBER, Levels, is_missing, levels_of, plain, spelling, yes_or_no
@@ -51,7 +52,7 @@ def site_value(design: Design, cell: Any) -> str:
         return label_value("site", cell)
     by = design.site_covariate
     sites = levels_of(by) if by else Levels.of(design.known_sites)
-    if (site := sites.by_letters(cell) or _level(sites, cell, ())) is None:
+    if (site := site_of_group(sites, cell) or _level(sites, cell, ())) is None:
         raise ValueError("The site is missing")
     return site
 

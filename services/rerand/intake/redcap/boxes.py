@@ -1,29 +1,167 @@
-"""The answer that a checkbox field gives."""
+"""The design's columns that come from checkboxes: one box as a yes or no, or a field's choice."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from rerand.intake.cells import Cell, Unusable, is_blank, shown
-from rerand.intake.layout import Column
-from rerand.intake.redcap.names import as_exported
-from rerand.stats.spellings import plain, yes_or_no
+from rerand.intake.cells import Cell, Unusable, shown
+from rerand.intake.headers import Header
+from rerand.intake.layout import Column, Layout
+from rerand.intake.redcap.blanks import was_empty
+from rerand.intake.redcap.choices import as_written, level_named, may_mean_unknown, means_unknown
+from rerand.intake.redcap.fields import Answer, CheckboxField, find_labels
+from rerand.intake.redcap.forms import Forms, Progress, is_unticked
+from rerand.intake.redcap.names import box_of, checkboxes
+from rerand.intake.redcap.record import Record
+from rerand.stats.spellings import is_missing, plain
+
+_NEVER_FILLED_IN = "The value is missing: the box is not ticked, but its form was never filled in"
+_INCOMPLETE = "No box of the question is ticked, and its form is marked incomplete. Read as no"
+_EMPTY_BOX = "The boxes of this question hold labels, so an empty one was read as not ticked"
 
 
-def ticked(column: Column, boxes: Sequence[tuple[str, Cell]]) -> Cell:
-    """The one choice that is ticked, for a covariate whose levels are a checkbox field's."""
-    choices = []
-    for choice, cell in boxes:
-        if (answer := yes_or_no(shown(cell))) or plain(shown(cell)) == plain(choice) != "0":
-            choices.append(choice)
-        elif answer is None and not is_blank(cell):
-            return cell if shown(cell).startswith("-") else Unusable("A box must be 0 or 1")
-    if len(choices) > 1:
-        return Unusable(
-            "More than one box is ticked. To allow that, make each box a covariate of its own",
-            ", ".join(choices),
-        )
-    if not choices:
+class Boxes:
+    def __init__(self, header: Header, layout: Layout, forms: Forms) -> None:
+        self._header = header
+        self._fields: dict[int, CheckboxField] = {}
+        """By the place of the first box."""
+        self._columns: list[tuple[Column, int, int | None]] = []
+        """Each with its field, and with its place if it is a single box."""
+        by_name = checkboxes(header.names)
+        for column in layout.columns:
+            place = self._place_of_box(column)
+            if place is not None and (box := box_of(header.names[place])):
+                choices = by_name[box[0]]
+            elif column.name in header.boxes:
+                choices = header.boxes[column.name]
+            else:
+                continue
+            first = next(iter(choices))
+            if first not in self._fields:
+                self._fields[first] = CheckboxField(choices, forms.containing(max(choices)))
+            self._columns.append((column, first, place))
+        self._is_choice_repeated = {
+            first: len(set(map(plain, own.choices.values()))) < len(own.choices)
+            for first, own in self._fields.items()
+        }
+
+    def find_labels(self, rows: Iterable[Sequence[Cell]]) -> None:
+        if self._fields:
+            find_labels(list(self._fields.values()), self._header.sheet, rows)
+
+    def read(self, record: Record, cells: Sequence[Cell]) -> None:
+        """Puts into the record what the row's boxes say."""
+        sheet = self._header.sheet
+        answers = {first: own.answer(sheet, cells) for first, own in self._fields.items()}
+        for column, first, place in self._columns:
+            field, answer = self._fields[first], answers[first]
+            if place is not None:
+                self._read_box(record, column, place, field, answer)
+            elif self._is_choice_repeated[first]:
+                cause = "Two checkbox fields have this name. Rename or remove one"
+                record.cells[column.name] = Unusable(cause)
+            else:
+                record.cells[column.name] = self._ticked_choice(column, field, answer)
+
+    def _place_of_box(self, column: Column) -> int | None:
+        places = self._header.places.get(column.name, [])
+        if len(places) != 1 or column.kind == "label":
+            return None
+        is_count = column.kind == "number" and "#" in self._header.names[places[0]]
+        return None if is_count else places[0]
+
+    def _read_box(
+        self, record: Record, column: Column, place: int, field: CheckboxField, answer: Answer
+    ) -> None:
+        cell = record.cells[column.name]
+        if place in answer.ticked:
+            is_label = field.holds_labels or plain(shown(cell)) == plain(field.choices[place])
+            if is_label and not self._is_answer(column, cell, field.choices[place]):
+                record.cells[column.name] = "1"
+            return
+        is_left_empty = field.holds_labels and was_empty(cell)
+        if not is_left_empty and not is_unticked(cell):
+            return
+        if unknown := self._unknown_box(column, field, answer):
+            record.cells[column.name] = None
+            record.remark_on(column.name, f"The value is missing: {unknown} is ticked")
+            return
+        if answer.progress is Progress.EMPTY:
+            record.cells[column.name] = None
+            if not is_left_empty:
+                record.remark_on(column.name, _NEVER_FILLED_IN)
+            return
+        if is_left_empty:
+            record.cells[column.name] = "0"
+        if answer.progress is Progress.UNKNOWN and not answer.ticked:
+            record.unanswered |= {column.name}
+        if doubt := self._doubt(field, answer):
+            record.remark_on(column.name, doubt)
+
+    def _is_answer(self, column: Column, cell: Cell, choice: str) -> bool:
+        """Whether the text in a box is the column's value, and not the label of its choice."""
+        if is_missing(shown(cell), column.missing_codes):
+            return not means_unknown(column, choice)
+        levels = column.levels
+        # Levels such as Ja and Nein are the box's two states, if they are not a yes and a no.
+        return bool(levels and levels.named(shown(cell)) and not levels.implied("1"))
+
+    def _unknown_box(self, column: Column, field: CheckboxField, answer: Answer) -> str | None:
+        """The name of a ticked box that says that the answer is not known."""
+        for place, cell in answer.ticked.items():
+            if any(means_unknown(column, name) for name in self._names(field, place, cell)):
+                return self._header.names[place]
         return None
-    names = column.levels.names if column.levels else ()
-    spelled = (name for name, _ in names if as_exported(plain(name)) == plain(choices[0]))
-    return next(spelled, re.sub("^_", "-", choices[0]))
+
+    def _doubt(self, field: CheckboxField, answer: Answer) -> str | None:
+        if len(answer.ticked) == 1:
+            (place,) = answer.ticked
+            is_labelled = len(self._names(field, place, answer.ticked[place])) > 1
+            if may_mean_unknown(field.choices[place]) and not is_labelled:
+                return (
+                    f"Read as no, though {self._header.names[place]} is ticked. If that means "
+                    f"unknown, list {as_written(field.choices[place])} in the design's "
+                    "missing_codes"
+                )
+        if answer.ticked or answer.progress is Progress.SAVED:
+            return None
+        if answer.progress is Progress.INCOMPLETE:
+            return _INCOMPLETE
+        return _EMPTY_BOX if field.holds_labels else None
+
+    def _names(self, field: CheckboxField, place: int, cell: Cell) -> list[str]:
+        """The choice of a ticked box, as the header has it, and its label if the file gives it."""
+        names = [field.choices[place]]
+        if field.holds_labels:
+            names.append(shown(cell))
+        if titled := box_of(self._header.sheet.titles.get(self._header.names[place], "")):
+            names.append(titled[1])
+        return names
+
+    def _ticked_choice(self, column: Column, field: CheckboxField, answer: Answer) -> Cell:
+        """For a covariate whose levels are the choices of a field."""
+        ticked = dict(answer.ticked)
+        for place, cell in answer.unclear.items():
+            level = level_named(column, shown(cell))
+            if level and level == level_named(column, field.choices[place]):
+                ticked[place] = cell
+            elif isinstance(cell, Unusable) or shown(cell).startswith("-"):
+                return cell  # Castor writes its codes for missing into every box
+            elif not is_missing(shown(cell), column.missing_codes):
+                return Unusable("A box must be 0 or 1, or hold the label of its choice")
+        if len(ticked) > 1:
+            return Unusable(
+                "More than one box is ticked. To allow that, make each box a covariate of its own",
+                ", ".join(field.choices[place] for place in sorted(ticked)),
+            )
+        if not ticked:
+            return None
+        ((place, cell),) = ticked.items()
+        names = self._names(field, place, cell)
+        levels = {level for name in names if (level := level_named(column, name))}
+        if len(levels) > 1:
+            cause = "The code of the ticked box and its label are different levels of the design"
+            return Unusable(cause, ", ".join(names))
+        if levels:
+            return levels.pop()
+        if any(means_unknown(column, name) for name in names):
+            return None
+        return as_written(names[0])

@@ -1,99 +1,205 @@
-"""Choosing the events to read, and joining them."""
+"""Which events to read: those that were named, or those that the file leaves no doubt about."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from rerand.faults import Fault, InputError
-from rerand.intake.cells import Cell, Unusable, is_blank, shown
+from rerand.intake.cells import is_blank
 from rerand.intake.layout import Layout
-from rerand.intake.redcap.names import BOX, visit
 from rerand.intake.redcap.record import Record
-from rerand.stats.spellings import plain, yes_or_no
+from rerand.intake.redcap.visits import Timing, stem, timing, visit
+from rerand.stats.access_groups import NAME_LENGTH
+from rerand.stats.spellings import plain
+
+_LISTED = 30
 
 
-def select_events(
-    records: list[Record], layout: Layout, asked: str | None
-) -> tuple[list[Record], list[str], list[Fault]]:
-    """One record for each subject, the events that it came from, and who has no such row."""
-    events = list(dict.fromkeys(record.event for record in records))
-    chosen = _asked(events, asked) if asked else _implied(records, layout, events)
-    keys = layout.named("id", "patient")
-    kept, wanted = [], set(chosen)
-    merged: dict[tuple[str, ...], tuple[Record, set[str]]] = {}
-    others: dict[tuple[str, ...], int] = {}
-    for record in records:
-        key = tuple(shown(record.cells.get(name)).strip() for name in keys)
-        if record.event not in wanted:
-            others.setdefault(key, record.number)
-        elif key in merged and visit(record.event) not in merged[key][1]:
-            _merge(merged[key][0], record)
-            merged[key][1].add(visit(record.event))
-        else:  # a second row for one event stays, to be refused as a duplicate
-            merged.setdefault(key, (record, {visit(record.event)}))
-            kept.append(record)
-    absent = [
-        Fault("Left out: the record has no row for the event that was read", number)
-        for key, number in others.items()
-        if key not in merged
-    ]
-    return kept, chosen, absent
+@dataclass
+class EventChoice:
+    events: list[str]
+    warnings: list[Fault] = field(default_factory=list)
 
 
-def _holds(name: str, cell: Cell) -> bool:
-    """A box that is not ticked may be exported for events that never showed it."""
-    return not is_blank(cell) and not (BOX.fullmatch(name) and yes_or_no(shown(cell)) is False)
+class Schedule:
+    """The visits of a file, and which of the design's columns have values at each."""
 
+    def __init__(self, records: list[Record], layout: Layout) -> None:
+        events = dict.fromkeys(record.event for record in records)
+        self.visit_of = {event: visit(event) for event in events}
+        self.timings = {visit(event): timing(event) for event in events}
+        self.order = list(self.timings)
+        self.holders: dict[str, set[str]] = {}
+        """By column, the visits at which somebody entered a value."""
+        self._unticked: dict[str, set[str]] = {}
+        self._visits_by_stem: dict[str, set[str]] = {}
+        for event, own in self.visit_of.items():
+            self._visits_by_stem.setdefault(stem(event), set()).add(own)
+        names = [name for name in layout.named("value", "confirmation") if name != layout.site]
+        for record in records:
+            for name in names:
+                if not is_blank(record.cells.get(name)):
+                    found = self.holders if record.holds(name) else self._unticked
+                    found.setdefault(name, set()).add(self.visit_of[record.event])
 
-def _asked(events: list[str], asked: str) -> list[str]:
-    known = {name for event in events for name in (plain(event), visit(event))}
-    names = {plain(asked)} if plain(asked) in known else set(map(plain, asked.split(",")))
-    if not names <= known:
-        raise InputError(f"The event option names no event of the file, which has {_list(events)}")
-    return [event for event in events if names & {plain(event), visit(event)}]
+    @property
+    def used(self) -> set[str]:
+        return set[str]().union(*self.holders.values())
 
+    def never_ticked(self) -> dict[str, set[str]]:
+        """Boxes that nobody ticked, with their visits. Some of those may not have shown them."""
+        return {name: own for name, own in self._unticked.items() if name not in self.holders}
 
-def _implied(records: list[Record], layout: Layout, events: list[str]) -> list[str]:
-    visits = {event: visit(event) for event in events}
-    order = list(dict.fromkeys(visits.values()))
-    names = [name for name in layout.named("value", "confirmation") if name != layout.site]
-    holders: dict[str, set[str]] = {}
-    for record in records:
-        for name in names:
-            if _holds(name, record.cells.get(name)):
-                holders.setdefault(name, set()).add(visits[record.event])
-    used = set[str]().union(*holders.values())
-    if len(order) < 2 or not used:
-        chosen = set(order[:1])
-    elif all(len(own) == 1 for own in holders.values()):
-        # An outcome that only the first event holds is likely its baseline measurement.
-        chosen = set() if layout.group == "outcomes" and order[0] in used else used
-    elif layout.group == "outcomes":
-        chosen = set()
-    else:
-        complete = set.intersection(*holders.values())
-        baseline = {name for name in used if "baseline" in name}
-        if baseline:
-            chosen = baseline & complete if len(baseline) == 1 else set()
-        else:
-            chosen = complete if complete == {order[0]} else set()
-    if not chosen and order:
-        raise InputError(
-            f"The design's columns have values at {_list([v for v in order if v in used])}. Name "
-            "the one to read with the event option, or several with commas between"
+    def events_of(self, visits: Iterable[str]) -> list[str]:
+        wanted = set(visits)
+        return [event for event, own in self.visit_of.items() if own in wanted]
+
+    def is_shared(self, name: str) -> bool:
+        """Whether REDCap cut the names of several visits to this one."""
+        return len(self._visits_by_stem.get(name, ())) > 1
+
+    def listed(self, visits: Iterable[str]) -> str:
+        """As the event option takes them."""
+        names = dict.fromkeys(
+            event if self.is_shared(stem(event)) else stem(event)
+            for event in self.events_of(visits)
         )
-    return [event for event in events if visits[event] in chosen]
+        return ", ".join(repr(name[:80]) for name in list(names)[:_LISTED])
 
 
-def _merge(record: Record, later: Record) -> None:
-    record.rows = record.rows or {}
-    for name, cell in later.cells.items():
-        own = record.cells[name]
-        if is_blank(cell) or cell == own or (not is_blank(own) and not _holds(name, cell)):
+def choose_events(records: list[Record], layout: Layout, asked: str | None) -> EventChoice:
+    schedule = Schedule(records, layout)
+    if asked:
+        choice = EventChoice(_named(schedule, asked))
+    elif layout.group == "outcomes":
+        choice = _for_outcomes(schedule)
+    else:
+        choice = _for_cohort(schedule)
+    if layout.group == "outcomes":
+        choice.warnings += _mixed_outcomes(schedule, choice.events, bool(asked))
+    return choice
+
+
+def _named(schedule: Schedule, asked: str) -> list[str]:
+    known = {name for event in schedule.visit_of for name in (plain(event), stem(event))}
+    # The label of an event may hold a comma.
+    names = {plain(asked)} if plain(asked) in known else set(map(plain, asked.split(",")))
+    everything = schedule.listed(schedule.order)
+    if any(map(schedule.is_shared, names)):
+        raise InputError(
+            "The event option fits several visits, whose names REDCap has cut short. Give a name "
+            f"in full. The file has {everything}"
+        )
+    if not names <= known:
+        raise InputError(f"The event option names no event of the file, which has {everything}")
+    return [event for event in schedule.visit_of if names & {plain(event), stem(event)}]
+
+
+def _for_cohort(schedule: Schedule) -> EventChoice:
+    for name, visits in schedule.never_ticked().items():
+        if len(visits) == 1:
+            schedule.holders[name] = visits
+    used, first = schedule.used, schedule.order[0]
+    if not used:
+        chosen = {first}
+    elif all(len(own) == 1 for own in schedule.holders.values()):
+        chosen = used
+    else:
+        complete = set.intersection(*schedule.holders.values())
+        baseline = {
+            name
+            for name in used
+            if "baseline" in name and schedule.timings[name] is not Timing.FOLLOW_UP
+        }
+        if len(baseline) == 1 and baseline <= complete:
+            chosen = baseline
+        elif not baseline and complete == {first}:
+            chosen = complete
+        else:
+            raise _several(schedule, used)
+    choice = EventChoice(schedule.events_of(chosen))
+    if later := [name for name in chosen if schedule.timings[name] is Timing.FOLLOW_UP]:
+        doubt = (
+            f"Values were read from {schedule.listed(later)}, which is named like a follow-up. "
+            "Check that they were known before randomization"
+        )
+        choice.warnings.append(Fault(doubt))
+    return choice
+
+
+def _for_outcomes(schedule: Schedule) -> EventChoice:
+    entered = schedule.used
+    for name, visits in schedule.never_ticked().items():
+        later = {own for own in visits if schedule.timings[own] is not Timing.BASELINE}
+        schedule.holders[name] = (visits & entered) or later or visits
+    used = schedule.used
+    if not used:  # nothing is stored, whichever is read
+        return EventChoice(schedule.events_of(schedule.order[-1:]))
+    if any(len(own) > 1 for own in schedule.holders.values()):
+        raise _several(schedule, used)
+    if early := _may_be_baseline(schedule, used):
+        raise InputError(
+            f"An outcome has values only at {schedule.listed(early)}, which may be the baseline. "
+            "Export the event at which the outcome is measured. If it is this one, name it with "
+            "the event option"
+        )
+    choice = EventChoice(schedule.events_of(used))
+    if unclear := [
+        name for name in used if name and schedule.timings[name] is not Timing.FOLLOW_UP
+    ]:
+        doubt = (
+            f"Outcomes were read from {schedule.listed(unclear)}. Check that it follows "
+            "randomization. Naming it with the event option ends this warning"
+        )
+        choice.warnings.append(Fault(doubt))
+    return choice
+
+
+def _may_be_baseline(schedule: Schedule, visits: set[str]) -> list[str]:
+    """A visit's name or its place among the others must show that it is not."""
+    timings = [schedule.timings[name] for name in schedule.order]
+    baselines = [place for place, own in enumerate(timings) if own is Timing.BASELINE]
+    last_baseline = max(baselines, default=0)
+    doubtful = []
+    for place, name in enumerate(schedule.order):
+        if len(timings) == 1:  # without a name, the column of events is merely empty
+            is_later = timings[place] in (Timing.FOLLOW_UP, Timing.LIKELY_LATER) or not name
+        elif timings[place] is Timing.FOLLOW_UP:
+            is_later = place > 0 or bool(baselines)
+        else:
+            is_later = place > last_baseline
+        if name in visits and not is_later:
+            doubtful.append(name)
+    return doubtful
+
+
+def _mixed_outcomes(schedule: Schedule, events: list[str], were_named: bool) -> list[Fault]:
+    chosen = {schedule.visit_of[event] for event in events}
+    warnings = []
+    for name, visits in schedule.holders.items():
+        read = visits & chosen
+        if len(read) < 2:
             continue
-        if _holds(name, own):
-            cause = f"Differs from row {record.number}. Name just one with the event option"
-            cell = Unusable(cause, shown(cell))
-        record.cells[name], record.rows[name] = cell, later.number
+        if any(schedule.timings[own] is Timing.BASELINE for own in read):
+            raise InputError(
+                f"The outcome {name} has values at {schedule.listed(read)}, so a baseline value "
+                "could pass for it. Leave the baseline out of the event option"
+            )
+        doubt = f"The values come from several visits: {schedule.listed(read)}"
+        warnings.append(Fault(doubt, column=name))
+    cut_short = [
+        event
+        for event in events
+        if "_arm_" in event and len(stem(event)) in (NAME_LENGTH - 1, NAME_LENGTH)
+    ]
+    if not were_named and len(cut_short) > len({visit(event) for event in cut_short}):
+        listed = ", ".join(repr(event[:80]) for event in cut_short[:_LISTED])
+        doubt = f"REDCap may have cut these names short. Check that they are one visit: {listed}"
+        warnings.append(Fault(doubt))
+    return warnings
 
 
-def _list(events: Sequence[str]) -> str:
-    return ", ".join(repr(event[:80]) for event in events[:30])
+def _several(schedule: Schedule, used: set[str]) -> InputError:
+    return InputError(
+        f"The design's columns have values at {schedule.listed(used)}. Name the one to read with "
+        "the event option, or several with commas between"
+    )

@@ -1,17 +1,23 @@
 """A file's rows as records, with whatever REDCap has added to them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.intake.cells import Cell, is_blank, shown
+from rerand.intake.cells import Cell, Unusable, shown
 from rerand.intake.headers import Header
-from rerand.intake.layout import Layout
+from rerand.intake.layout import Column, Layout
 from rerand.intake.options import Upload
-from rerand.intake.redcap.boxes import ticked
-from rerand.intake.redcap.events import select_events
-from rerand.intake.redcap.names import EVENT, INSTRUMENT, place_of
+from rerand.intake.redcap.blanks import cell_at, instance_in, instrument_in, name_in, was_empty
+from rerand.intake.redcap.boxes import Boxes
+from rerand.intake.redcap.event_column import find_event_column
+from rerand.intake.redcap.events import choose_events
+from rerand.intake.redcap.forms import Forms
+from rerand.intake.redcap.instances import fold_instances
+from rerand.intake.redcap.joining import join_events, split_by_event
+from rerand.intake.redcap.names import ACCESS_GROUP, INSTANCE, INSTRUMENT, place_of
 from rerand.intake.redcap.record import Record
 
 
@@ -30,41 +36,112 @@ class Export:
         self._header = header
         self._layout = layout
         self._upload = upload
-        self._event = place_of(header.names, EVENT)
+        self._event = find_event_column(header, layout, upload)
         self._instrument = place_of(header.names, INSTRUMENT)
-        self._repeats = 0
+        self._instance = place_of(header.names, INSTANCE)
         if self._event is None and upload.event:
             raise InputError("The event option is for files with a redcap_event_name column")
+        if self._instrument is None and self._instance is None and upload.instance:
+            raise InputError(
+                "The instance option is for files with a redcap_repeat_instance column"
+            )
+        places = (self._event, self._instrument, self._instance)
+        own_places = {*places, place_of(header.names, ACCESS_GROUP)}
+        self._is_redcap = own_places != {None}
+        own_places.update(header.places.get(layout.id_column, ()))
+        forms = Forms(header, {place for place in own_places if place is not None})
+        self._boxes = Boxes(header, layout, forms)
+        self._boxes.find_labels(self._rows())
+        self._value_names = [
+            name for name in layout.named("value", "confirmation") if name != layout.site
+        ]
+        self._repeat_rows = 0
+        self._passed_over: dict[str, int] = {}
+        """By id, the first row of a repeating instrument that had none of the design's values."""
 
     @property
     def has_one_row_per_subject(self) -> bool:
-        return self._event is None
+        return self._event is None and self._instrument is None and self._instance is None
 
     def project(self, number: int, cells: Sequence[Cell]) -> Record | None:
         """The row, cut down to the design's columns. None if it is of no use and no concern."""
-        if not is_blank(self._at(cells, self._instrument)):
-            self._repeats += 1
-            return None
-        own: dict[str, Cell] = {}
+        record = Record(number, {})
         for column in self._layout.columns:
             if len(places := self._header.places.get(column.name, [])) == 1:
-                own[column.name] = self._at(cells, places[0])
-            elif boxes := self._header.boxes.get(column.name):
-                choices = [(choice, self._at(cells, place)) for place, choice in boxes.items()]
-                own[column.name] = ticked(column, choices)
-        return Record(number, own, shown(self._at(cells, self._event)))
+                record.cells[column.name] = self._cell_of(column, cells, places[0])
+        self._boxes.read(record, cells)
+        if self.has_one_row_per_subject:
+            return record
+        record.event = name_in(self._at(cells, self._event))
+        record.instrument = instrument_in(self._at(cells, self._instrument))
+        record.instance = instance_in(self._at(cells, self._instance))
+        if record.instrument:
+            self._repeat_rows += 1
+            if not any(map(record.says_anything_of, self._value_names)):
+                self._passed_over.setdefault(self._id_of(record), number)
+                return None
+        return record
 
     def select(self, records: list[Record]) -> Selection:
         """One record for each subject, out of those that `project` gave and the caller kept."""
-        selection = Selection(records)
+        selection = Selection(records, warnings=self._only_in_repeats(records))
         if self._event is not None and records:
-            kept, events, absent = select_events(records, self._layout, self._upload.event)
-            selection = Selection(kept, warnings=absent)
-            selection.origin["events"] = [name[:100] for name in events[:100]]
-        if self._repeats:
-            selection.origin["repeat_instrument_rows"] = self._repeats
+            choice = choose_events(records, self._layout, self._upload.event)
+            records, absent = split_by_event(records, self._layout, choice.events)
+            selection.warnings += choice.warnings + absent[: limits.FAULTS]
+            selection.origin["events"] = [name[:100] for name in choice.events[:100]]
+        if not self.has_one_row_per_subject:
+            repeats = {record.number for record in records if record.instrument}
+            folded = fold_instances(records, self._layout, self._upload.instance)
+            selection.records = join_events(folded, self._layout)
+            read = {row for record in selection.records for row in (record.rows or {}).values()}
+            if left_out := self._repeat_rows - len(repeats & read):
+                selection.origin["repeat_instrument_rows"] = left_out
+        selection.warnings += list(self._remarks(selection.records))[: limits.FAULTS]
         return selection
 
+    def _remarks(self, records: list[Record]) -> Iterator[Fault]:
+        """A refusal has no warnings, so why a required value is missing becomes its fault."""
+        required = {column.name for column in self._layout.columns if not _allows_missing(column)}
+        for record in records:
+            for name, remark in (record.remarks or {}).items():
+                if name in required and record.cells[name] is None:
+                    record.cells[name] = Unusable(f"{remark}. The design requires a value")
+                else:
+                    yield Fault(remark, record.row_of(name), name)
+
+    def _only_in_repeats(self, records: list[Record]) -> list[Fault]:
+        if not self._passed_over:
+            return []
+        present = set(map(self._id_of, records))
+        rows = [row for label, row in self._passed_over.items() if label not in present]
+        cause = "Left out: the record has only repeating instruments, without the design's columns"
+        return [Fault(cause, row) for row in rows[: limits.FAULTS]]
+
+    def _id_of(self, record: Record) -> str:
+        return shown(record.cells.get(self._layout.id_column)).strip()
+
+    def _rows(self) -> Iterator[Sequence[Cell]]:
+        for number, cells in self._header.body():
+            if self._upload.last_row and number > self._upload.last_row:
+                return
+            if number >= (self._upload.first_row or 0):
+                yield cells
+
+    def _cell_of(self, column: Column, cells: Sequence[Cell], place: int) -> Cell:
+        cell = self._at(cells, place)
+        if not self._is_redcap or column.role == "id" or not was_empty(cell):
+            return cell
+        is_level = column.levels is not None and column.levels.named(shown(cell)) is not None
+        return cell if is_level else None
+
     def _at(self, cells: Sequence[Cell], place: int | None) -> Cell:
-        cell = cells[place] if place is not None and place < len(cells) else None
-        return self._header.sheet.clean(cell) if isinstance(cell, str) else cell
+        return cell_at(self._header.sheet, cells, place)
+
+
+def _allows_missing(column: Column) -> bool:
+    try:
+        column.check(None)
+    except ValueError:
+        return False
+    return True

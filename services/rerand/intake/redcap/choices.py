@@ -1,0 +1,48 @@
+"""What the choice of a checkbox stands for: a level of the design, or that nothing is known."""
+
+import re
+
+from rerand.intake.layout import Column
+from rerand.intake.redcap.names import as_exported, letters
+from rerand.stats.spellings import is_missing, plain
+
+# REDCap adds a box to every checkbox field for each of a project's missing data codes. These are
+# those that it suggests, less the likes of OTH, which a project may as well use for "other".
+_MISSING_DATA_CODES = {"ni", "inv", "unk", "nask", "asku", "nav", "msk", "na", "navu", "np"}
+_MISSING_DATA_LABELS = re.compile(
+    r"noinformation|invalid|notasked|askedbutunknown|temporarilyunavailable|masked|notpresent"
+    r"|d(ont|onot|oesnot|oesnt)know|dk|notsure|unsure|refused|declined(toanswer)?"
+    r"|prefernotto(say|answer)|unbekannt|inconnue?|desconocid[oa]|desconhecid[oa]|sconosciut[oa]"
+    r"|onbekend|nesaitpas|nosabe|weissnicht|keineangabe"
+)
+_CUSTOMARY_CODE = re.compile(r"-[0-9]+|9|77+|88+|9+[5-9]")
+
+
+def as_written(choice: str) -> str:
+    """The code -1 is exported as _1. Older versions put a label in quotation marks."""
+    return re.sub("^_", "-", choice).strip("'")
+
+
+def level_named(column: Column, choice: str) -> str | None:
+    """The design's level for a choice, whose punctuation the header may have lost."""
+    if column.levels is None:
+        return None
+    if level := column.levels.named(as_written(choice)):
+        return level
+    exported = as_exported(plain(choice))
+    fitting = {level for name, level in column.levels.names if as_exported(plain(name)) == exported}
+    return fitting.pop() if len(fitting) == 1 else None
+
+
+def means_unknown(column: Column, choice: str) -> bool:
+    written = as_written(choice)
+    if is_missing(written, column.missing_codes) or is_missing(written.replace(".", " ")):
+        return True
+    return plain(written) in _MISSING_DATA_CODES or bool(
+        _MISSING_DATA_LABELS.fullmatch(letters(written))
+    )
+
+
+def may_mean_unknown(choice: str) -> bool:
+    """99 stands for "unknown" in one project, and for "other" or "none" in the next."""
+    return _CUSTOMARY_CODE.fullmatch(as_written(choice)) is not None

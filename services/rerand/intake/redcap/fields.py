@@ -1,0 +1,111 @@
+"""A checkbox field: its boxes, and which of them a row ticks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from rerand.intake.cells import Cell, Labelled, Sheet, Unusable, shown
+from rerand.intake.redcap.blanks import cell_at, was_empty
+from rerand.intake.redcap.forms import Form, Progress, is_unticked
+from rerand.intake.redcap.names import box_of
+from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
+
+
+@dataclass
+class Answer:
+    """What one row says in the boxes of one field. The keys are places in the row."""
+
+    progress: Progress
+    ticked: dict[int, Cell] = field(default_factory=dict)
+    unclear: dict[int, Cell] = field(default_factory=dict)
+    """Neither ticked, nor unticked, nor empty."""
+    has_unticked: bool = False
+
+
+@dataclass
+class CheckboxField:
+    choices: dict[int, str]
+    """By place, in the file's order."""
+    form: Form | None
+    holds_labels: bool = False
+    """REDCap can export a ticked box as its label. It then leaves the others empty."""
+
+    def answer(self, sheet: Sheet, cells: Sequence[Cell]) -> Answer:
+        answer = Answer(self.form.progress(cells) if self.form else Progress.UNKNOWN)
+        for place, cell in self.filled(sheet, cells).items():
+            if self._is_ticked(place, cell):
+                answer.ticked[place] = cell
+            elif is_unticked(cell):
+                answer.has_unticked = True
+            else:
+                answer.unclear[place] = cell
+        return answer
+
+    def filled(self, sheet: Sheet, cells: Sequence[Cell]) -> dict[int, Cell]:
+        found: dict[int, Cell] = {}
+        for place in self.choices:
+            if place >= len(cells):
+                break
+            if not was_empty(cell := cell_at(sheet, cells, place)):
+                found[place] = cell
+        return found
+
+    def _is_ticked(self, place: int, cell: Cell) -> bool:
+        if self.holds_labels:
+            return _is_label(cell)
+        if isinstance(cell, Unusable) or is_unticked(cell):
+            return False
+        return yes_or_no(shown(cell)) or plain(shown(cell)) == plain(self.choices[place])
+
+
+class _Contents:
+    """What the boxes of one field hold over a whole file."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._labels: dict[int, str] = {}
+        self._has_gaps = False
+        self._has_gap_beside_label = False
+        self.may_be_labels = True
+
+    def add(self, filled: dict[int, Cell]) -> None:
+        if any(box_of(shown(cell)) for cell in filled.values()):
+            return  # a second header row
+        if len(filled) < self._size:
+            self._has_gaps = True
+            self._has_gap_beside_label |= bool(filled)
+        for place, cell in filled.items():
+            text = plain(shown(cell))
+            if not _is_label(cell) or self._labels.setdefault(place, text) != text:
+                self.may_be_labels = False
+
+    def are_labels(self) -> bool:
+        """Each box has one text of its own, and is otherwise empty."""
+        texts = list(self._labels.values())
+        if not self.may_be_labels or not self._has_gaps or len(set(texts)) < len(texts):
+            return False
+        if any(yes_or_no(text) is None and not is_missing(text) for text in texts):
+            return True
+        # A choice may be labelled Yes or No, but so may the states of a box.
+        return self._has_gap_beside_label
+
+
+def find_labels(
+    fields: Sequence[CheckboxField], sheet: Sheet, rows: Iterable[Sequence[Cell]]
+) -> None:
+    """Sets `holds_labels`. One row with 0 or 1 in a field settles it, so this seldom reads far."""
+    undecided = [(own, _Contents(len(own.choices))) for own in fields]
+    for cells in rows:
+        undecided = [(own, contents) for own, contents in undecided if contents.may_be_labels]
+        if not undecided:
+            break
+        for own, contents in undecided:
+            contents.add(own.filled(sheet, cells))
+    for own, contents in undecided:
+        own.holds_labels = contents.are_labels()
+
+
+def _is_label(cell: Cell) -> bool:
+    if not isinstance(cell, str | Labelled) or (isinstance(cell, Labelled) and cell.code == 0):
+        return False
+    text = plain(shown(cell))
+    return not NUMBER.fullmatch(text) and text not in ("checked", "unchecked", "true", "false")

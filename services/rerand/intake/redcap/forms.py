@@ -1,0 +1,96 @@
+"""Whether a form was filled in. REDCap exports its boxes as 0 even if nobody ever opened it."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from rerand.intake.cells import Cell, Labelled, shown
+from rerand.intake.headers import Header
+from rerand.intake.redcap.blanks import was_empty
+from rerand.intake.redcap.names import box_of, is_form_status
+from rerand.stats.spellings import spelling, yes_or_no
+
+_INCOMPLETE = ("0", "incomplete")
+_SAVED = ("1", "unverified", "2", "complete")
+
+
+class Progress(Enum):
+    EMPTY = auto()
+    INCOMPLETE = auto()
+    """It holds something, but is not marked as complete or unverified."""
+    SAVED = auto()
+    UNKNOWN = auto()
+    """The file does not give its status."""
+
+
+@dataclass(frozen=True)
+class Form:
+    status: int
+    """The place of its last column, which says whether it is complete."""
+    fields: tuple[tuple[int, bool], ...]
+    """The place of each of the others, and whether it is a box."""
+
+    def progress(self, cells: Sequence[Cell]) -> Progress:
+        status = cells[self.status] if self.status < len(cells) else None
+        words = {spelling(shown(status))}
+        if isinstance(status, Labelled) and words.isdisjoint((*_SAVED, *_INCOMPLETE)):
+            words = {spelling(status.code)}
+        if not words.isdisjoint(_SAVED):
+            return Progress.SAVED
+        if words.isdisjoint(_INCOMPLETE) and not was_empty(status):
+            return Progress.UNKNOWN  # a question whose name happens to end in "complete"
+        if not self._holds_anything(cells):
+            return Progress.EMPTY
+        return Progress.UNKNOWN if was_empty(status) else Progress.INCOMPLETE
+
+    def _holds_anything(self, cells: Sequence[Cell]) -> bool:
+        for place, is_box in self.fields:
+            if place >= len(cells):
+                break
+            if not was_empty(cells[place]) and not (is_box and is_unticked(cells[place])):
+                return True
+        return False
+
+
+class Forms:
+    """A form's columns run from the status of the form before it to its own."""
+
+    def __init__(self, header: Header, own_places: set[int]) -> None:
+        """`own_places` are those of the id and of REDCap's own columns, which are in no form."""
+        titles = header.sheet.titles
+        self._names = header.names
+        self._own_places = own_places
+        self._statuses = [
+            place
+            for place, name in enumerate(header.names)
+            if is_form_status(name) or titles.get(name) == "Complete?"
+        ]
+        self._forms: dict[int, Form] = {}
+
+    def containing(self, place: int) -> Form | None:
+        index = bisect_right(self._statuses, place)
+        if index == len(self._statuses):
+            return None
+        if index not in self._forms:
+            start = self._statuses[index - 1] + 1 if index else self._start(place)
+            places = range(start, self._statuses[index])
+            fields = tuple(
+                (own, box_of(self._names[own]) is not None)
+                for own in places
+                if own not in self._own_places
+            )
+            self._forms[index] = Form(self._statuses[index], fields)
+        return self._forms[index]
+
+    def _start(self, place: int) -> int:
+        """The first form starts with the id. What comes before it is row names."""
+        first = min(self._own_places, default=0)
+        return first if first < place else 0
+
+
+def is_unticked(cell: Cell) -> bool:
+    answer = yes_or_no(shown(cell))
+    if answer is None and isinstance(cell, Labelled):
+        return cell.code == 0
+    return answer is False

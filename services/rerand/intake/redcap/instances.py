@@ -1,0 +1,96 @@
+"""Repeating instruments and repeating events, which give a subject a row for each instance."""
+
+from dataclasses import replace
+
+from rerand.faults import InputError
+from rerand.intake.layout import Layout
+from rerand.intake.redcap.record import Record
+
+_ADVICE = "The form or event repeats. Set the instance option to first, last or a number"
+
+
+def fold_instances(records: list[Record], layout: Layout, asked: str | None) -> list[Record]:
+    """One record for each subject and event. The rows that do not repeat come first in it."""
+    keys = layout.named("id", "patient")
+    folded: list[Record] = []
+    plain_rows: dict[tuple[str, ...], Record] = {}
+    series: dict[tuple[tuple[str, ...], str], list[Record]] = {}
+    for record in records:
+        key = (*record.key(keys), record.event)
+        if record.instrument or record.instance:
+            series.setdefault((key, record.instrument), []).append(record)
+        else:  # a second such row stays, to be refused as a duplicate
+            plain_rows.setdefault(key, record)
+            folded.append(record)
+    if not series:
+        return records
+    used: list[Record] = []
+    for (key, _), instances in series.items():
+        if key not in plain_rows:
+            plain_rows[key] = _without_values(instances[0], layout)
+            folded.append(plain_rows[key])
+        used += _read_into(plain_rows[key], instances, layout, asked)
+    if layout.group == "outcomes" and not asked and len(keys) == 1:
+        _require_one_instance(used)
+    return sorted(_without_empty_clusters(folded, layout), key=lambda record: record.number)
+
+
+def _without_values(record: Record, layout: Layout) -> Record:
+    kept = layout.named("id", "patient", "site")
+    cells = {name: cell if name in kept else None for name, cell in record.cells.items()}
+    return Record(record.number, cells, record.event)
+
+
+def _read_into(
+    record: Record, instances: list[Record], layout: Layout, asked: str | None
+) -> list[Record]:
+    """Fills the record's gaps from the instances of one instrument. Returns those it read."""
+    settled = {name for name in record.cells if record.holds(name)}
+    numbered = [
+        replace(own, instance=own.instance or count) for count, own in enumerate(instances, 1)
+    ]
+    gaps = [name for name in record.cells if name not in settled]
+    useful = [own for own in numbered if any(map(own.says_anything_of, gaps))]
+    chosen = _chosen(useful, gaps, asked)
+    for own in chosen:
+        own.cells = {name: own.cells[name] for name in gaps}
+        for name in filter(own.holds, gaps):
+            if own.instrument and not asked and not layout.named("patient"):
+                own.remark_on(name, f"Read from the repeating instrument {own.instrument[:80]!r}")
+        record.join(own, _ADVICE)
+    return [own for own in chosen if any(map(own.holds, gaps))]
+
+
+def _chosen(instances: list[Record], gaps: list[str], asked: str | None) -> list[Record]:
+    if asked is None or not instances:
+        return instances
+    if asked.isdecimal():
+        number = int(asked)
+    else:
+        filled = [own for own in instances if any(map(own.holds, gaps))] or instances
+        numbers = [own.instance or 0 for own in filled]
+        number = min(numbers) if asked == "first" else max(numbers)
+    return [own for own in instances if own.instance == number]
+
+
+def _require_one_instance(used: list[Record]) -> None:
+    """Instances are often visits. Without events, the first may well be the baseline."""
+    numbers: dict[tuple[str, str], set[int | None]] = {}
+    for record in used:
+        numbers.setdefault((record.event, record.instrument), set()).add(record.instance)
+    for (event, instrument), own in numbers.items():
+        if len(own) > 1 or not event:
+            source = f"instrument {instrument[:80]!r}" if instrument else f"event {event[:80]!r}"
+            raise InputError(
+                f"The outcomes are in the repeating {source}, whose instances may be different "
+                "visits. Say which to read: set the instance option to first, last or a number"
+            )
+
+
+def _without_empty_clusters(records: list[Record], layout: Layout) -> list[Record]:
+    """If each patient is an instance, the cluster's own row names nobody and holds nothing."""
+    patient = layout.named("patient")
+    if not patient:
+        return records
+    wanted = patient + layout.named("value")
+    return [record for record in records if any(map(record.holds, wanted))]

@@ -1,0 +1,38 @@
+"""The rows of the chosen events, joined into one record for each subject."""
+
+from rerand.faults import Fault
+from rerand.intake.layout import Layout
+from rerand.intake.redcap.record import Record
+from rerand.intake.redcap.visits import visit
+
+
+def split_by_event(
+    records: list[Record], layout: Layout, events: list[str]
+) -> tuple[list[Record], list[Fault]]:
+    """The rows of these events, and a warning for each subject who has none."""
+    keys = layout.named("id", "patient")
+    wanted = set(events)
+    kept = [record for record in records if record.event in wanted]
+    accounted_for = {record.key(keys) for record in kept}
+    absent = []
+    for record in records:
+        if (key := record.key(keys)) not in accounted_for:
+            accounted_for.add(key)
+            cause = "Left out: the record has no row for the event that was read"
+            absent.append(Fault(cause, record.number))
+    return kept, absent
+
+
+def join_events(records: list[Record], layout: Layout) -> list[Record]:
+    keys = layout.named("id", "patient")
+    visits = {event: visit(event) for event in {record.event for record in records}}
+    joined: list[Record] = []
+    subjects: dict[tuple[str, ...], tuple[Record, set[str]]] = {}
+    for record in records:
+        first, seen = subjects.setdefault(record.key(keys), (record, set()))
+        if first is record or visits[record.event] in seen:
+            joined.append(record)  # a second row for one visit stays, to be refused as a duplicate
+        else:
+            first.join(record, "Name just one with the event option")
+        seen.add(visits[record.event])
+    return joined
