@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.support.reading import design, faults, number, read
+from rerand.faults import InputError
+from rerand.simulations.pilots import read_pilot
+from tests.support.reading import design, faults, number, read, upload
 from tests.support.redcap import SCORE, outcome_batch, outcomes, refusal
 
 
@@ -108,3 +110,19 @@ def test_covariates_from_a_follow_up_get_a_warning():
     assert "the event option" in faults(plan, text)[None, None]
     lettered = export("1,baseline_assessmen_arm_1,9", "2,baseline_assessmen_arm_1b,8")
     assert "the event option" in faults(plan, lettered)[None, None]
+
+
+def test_a_pilot_has_its_covariates_and_its_outcome_at_different_events():
+    rows = ["id,redcap_event_name,age,y"]
+    for n in range(12):
+        rows += [f"{n},baseline_arm_1,{50 + n},{n % 3}", f"{n},week_12_arm_1,51,{100 + n % 5}"]
+
+    def pilot(**options):
+        return read_pilot(SCORE, upload("\n".join(rows), **options), None)
+
+    for options in ({}, {"event": "baseline"}):
+        with pytest.raises(InputError, match="the outcome_event option"):
+            pilot(**options)
+    found = pilot(event="baseline", outcome_event="week_12")
+    assert found.response.tolist() == [100 + n % 5 for n in range(12)]
+    assert len(set(found.coded[:, 0])) == 12

@@ -19,7 +19,7 @@ app.add_typer(design_app, name="design", rich_help_panel="No server needed")
 
 
 @design_app.command("init")
-@with_reading("skip_enrolled", "labels", "ragged", "instance")
+@with_reading("skip_enrolled", "labels", "ragged", "instance", "outcome_event")
 def draft(
     path: Annotated[
         Path, typer.Argument(metavar="FILE", help="Sample data, or a REDCap data dictionary.")

@@ -27,7 +27,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show how it is rea
 
 
 @command()
-@with_reading()
+@with_reading("outcome_event")
 def enroll(
     trial: TrialName,
     path: DataFile,
@@ -104,7 +104,7 @@ def assignments(
 
 
 @command()
-@with_reading("skip_enrolled")
+@with_reading("skip_enrolled", "outcome_event")
 def outcomes(
     trial: TrialName,
     path: DataFile,

@@ -90,7 +90,7 @@ def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> No
 
 
 @recover_app.command("cohort")
-@with_reading()
+@with_reading("outcome_event")
 def reenter_cohort(
     trial: TrialName,
     path: DataFile,

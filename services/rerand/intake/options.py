@@ -63,6 +63,7 @@ class Upload:
     skip_enrolled: bool = False
     keep_rows: str | None = None
     instance: str | None = None
+    outcome_event: str | None = None
 
     def keeps(self, row: int) -> bool:
         """Whether the keep_rows option names it."""
@@ -93,6 +94,9 @@ class ReadOptions(BaseModel):
     ragged: bool = Field(False, description="Rows of text may leave off their last, empty cells")
     event: Search | None = Field(
         None, description="The REDCap event to read, or several with commas between"
+    )
+    outcome_event: Search | None = Field(
+        None, description="For a pilot: the REDCap event at which the outcome is measured"
     )
     instance: Instance | None = Field(
         None, description="Of a repeating REDCap instrument or event: first, last or a number"

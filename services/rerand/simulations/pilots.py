@@ -11,8 +11,9 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake.layout import cohort_layout, outcome_layout
 from rerand.intake.plausibility import pilot_warnings
+from rerand.intake.redcap.pilots import read_pilot_outcomes
 from rerand.intake.rows import NoValueColumnsError, Upload
-from rerand.intake.subjects import read_cohort, read_outcomes
+from rerand.intake.subjects import read_cohort
 from rerand.intake.telling import gathered
 from rerand.stats.design import Design
 from rerand.stats.sizing.expectation import refusal
@@ -69,7 +70,7 @@ def _from_file(design: Design, upload: Upload) -> Pilot:
     remarks, results = list(batch.warnings), {}
     if design.outcomes:
         with suppress(NoValueColumnsError):
-            outcomes = read_outcomes(design, upload, lambda _: True, {s.id for s in batch.subjects})
+            outcomes = read_pilot_outcomes(design, upload, {s.id for s in batch.subjects})
             remarks += outcomes.warnings
             results = {subject.id: subject.values for subject in outcomes.subjects}
     for name in {name for values in results.values() for name in values}:

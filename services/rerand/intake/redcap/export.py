@@ -1,7 +1,7 @@
 """A file's rows as records, with whatever REDCap has added to them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rerand import limits
@@ -35,6 +35,8 @@ class Export:
     def __init__(self, header: Header, layout: Layout, upload: Upload) -> None:
         self._header = header
         self._layout = layout
+        if layout.group == "outcomes" and upload.outcome_event:
+            upload = replace(upload, event=upload.outcome_event)
         self._upload = upload
         self._event = find_event_column(header, layout, upload)
         self._instrument = place_of(header.names, INSTRUMENT)
