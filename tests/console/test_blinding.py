@@ -39,6 +39,8 @@ def play(folder, monkeypatch, seed):
         for cohort in ((1, 11), (12, 2)):
             ok(staff.coordinator.send_cohort(subjects(*cohort)))
         ok(staff.coordinator.post("/outcomes", json={"subjects": data.outcomes(1, 10)}))
+        amended = {"reason": "Misread", "subjects": [{"id": "P1", "outcomes": {"score": 1}}]}
+        ok(staff.coordinator.post("/outcomes", json=amended))
         withdrawal = {"id": "P3", "reason": "Moved away", "withdrawn": True}
         ok(staff.coordinator.post("/corrections", json=withdrawal))
         requester = staff.join("requester", "coordinator")

@@ -48,6 +48,7 @@ GROUPS = {
     "GET /code-breaks/list": {"pharmacist"},
     "POST /results/interim": {"monitor"},
     f"GET /audit, GET /audit.csv, GET /audit.jsonl, POST /export, {BALANCE}": READERS,
+    "GET /audit.txt": READERS,
 }
 IN_A_TRIAL = {route: roles for listed, roles in GROUPS.items() for route in routes(listed)}
 WHILE_BLIND = dict.fromkeys(routes(BALANCE), frozenset({"monitor"}))

@@ -34,6 +34,7 @@ def masked(response):
 def look_around(staff, roles):
     paths = [path for method, path in staff.site.operations() if method == "GET"]
     paths += ["/v1/trials/{name}/audit?format=csv", "/v1/trials/{name}/cohorts/3"]
+    paths += ["/v1/trials/{name}/audit?format=text"]
     paths += ["/v1/trials/{name}/waiting?state=all", "/v1/trials/{name}/recovery/cohorts/6"]
     paths = [re.sub(r"{\w+}", "1", path.replace("{name}", "study")) for path in paths]
     return [(role, path, masked(staff[role].client.get(path))) for role in roles for path in paths]
@@ -94,6 +95,8 @@ def play(staff, roles, receiver, mailbox):
     ok(staff.investigator.post("/recipients", json={"email": "safety@example.org"}))
     told += change(staff)
     told += record_outcomes(staff)
+    move = {"id": "P2", "reason": "Moved", "site": "South"}
+    told.append(masked(staff.coordinator.post("/corrections", json=move)))
     withdrawal = {"id": "P3", "reason": "Moved away", "withdrawn": True}
     told.append(masked(staff.coordinator.post("/corrections", json=withdrawal)))
     requester = staff.join("requester", "coordinator")

@@ -64,6 +64,14 @@ def hide_the_old_outcome(log):
     del body(log, "outcomes.recorded", 1)["subjects"][0]["was"]
 
 
+def shade_the_old_outcome(log):
+    body(log, "outcomes.recorded", 1)["subjects"][0]["was"]["score"] *= 1 + 1e-9
+
+
+def invent_an_old_outcome(log):
+    body(log, "outcomes.recorded")["subjects"][0]["was"] = {"score": 3}
+
+
 @pytest.mark.parametrize(
     ("tamper", "named"),
     [
@@ -83,7 +91,10 @@ def hide_the_old_outcome(log):
         (saying("subject.unblinded", cohort=2), "cohort differs"),
         (saying("cohort.allocated", design_version=2), "version differs"),
         (saying("outcomes.recorded", 1, amended=0), "amended differs"),
-        (hide_the_old_outcome, "old value"),
+        (hide_the_old_outcome, "old value of score for P1 is not recorded"),
+        (shade_the_old_outcome, "old value of score for P1 differs"),
+        (invent_an_old_outcome, "old value of score for P1 is recorded, but"),
+        (saying("bundle.exported", layout=3), "newer rerand"),
     ],
 )
 def test_a_step_that_the_service_would_refuse_fails(verify_after, tamper, named):
@@ -95,6 +106,7 @@ def test_an_honest_log_raises_only_the_questions_that_it_should(verify_after):
     report = verify_after(lambda log: None)
     assert report.unchecked == []
     assert [note.partition(": ")[2] for note in report.notes] == [
+        "coordinator changed 1 recorded outcome value: Misread",
         "north unblinded a subject",
         "coordinator unblinded a subject",
         "monitor took an interim look",

@@ -15,25 +15,31 @@ from rerand.formats import bundle, canonical, events
 from rerand.formats.events import Action
 from rerand.formats.ledger import Ledger
 from rerand.formats.spreadsheet import csv_lines
+from rerand.reports.log_text import Narrator, text_lines
 from rerand.subjects.urgent import enter_deferred
 from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
 
 LogFormat = Literal["jsonl", "csv"]
+TrialLogFormat = Literal["jsonl", "csv", "text"]
 Entries = Iterable[tuple[dict[str, Any], chain.Payloads]]
 
 
-def download_log(call: Call, *, form: LogFormat) -> Iterator[str]:
+def download_log(call: Call, *, form: TrialLogFormat) -> Iterator[str]:
     """Recorded in the service's log, so that reading a trial's log does not lengthen it."""
     enter_deferred(call.service, call.trial)
     with call.read(Permission.READ_LOG) as work:
         length, withheld = work.session.get_one(Log, call.trial).length, _withheld(work)
+        design = work.design
         if not withheld:
             work.disclose("log")
     with call.service.database.write() as session:
         data = {"trial": call.trial, "format": form, "events": length}
         chain.note(session, call.actor.name, "log.exported", **data)
-    return render_log(chain.read(call.service.database, call.trial, length, withheld), form)
+    entries = chain.read(call.service.database, call.trial, length, withheld)
+    if form == "text":
+        return text_lines(design, entries)
+    return render_log(entries, form, Narrator(design))
 
 
 def download_service_log(database: Database, *, actor: str, form: LogFormat) -> Iterator[str]:
@@ -64,21 +70,26 @@ def read_ledger(database: Database, name: str, length: int) -> Ledger:
     return ledger
 
 
-def render_log(entries: Entries, form: LogFormat) -> Iterator[str]:
+def render_log(
+    entries: Entries, form: LogFormat, narrator: Narrator | None = None
+) -> Iterator[str]:
+    """The service's own log has no sentences, and so no narrator."""
     if form == "jsonl":
         return (events.line(*entry) for entry in entries)
-    return csv_lines(_log_rows(entries))
+    return csv_lines(_log_rows(entries, narrator))
 
 
-def _log_rows(entries: Entries) -> Iterator[list[Any]]:
+def _log_rows(entries: Entries, narrator: Narrator | None) -> Iterator[list[Any]]:
     plain, nested = ["number", "time", "actor", "action"], ["data", "commitments"]
-    yield [*plain, *nested, "payloads", "log", "previous", "hash"]
+    in_words = ["in_words"] if narrator else []
+    yield [*plain, *nested, "payloads", "log", "previous", "hash", *in_words]
     for event, payloads in entries:
         yield [
             *(event[key] for key in plain),
             *(canonical.dumps(event[key]) for key in nested),
             events.payloads_text(payloads),
             *(event[key] for key in ("log", "previous", "hash")),
+            *([narrator.paragraph(event, payloads)] if narrator else []),
         ]
 
 
@@ -87,7 +98,8 @@ def export_bundle(call: Call) -> IO[bytes]:
     enter_deferred(call.service, call.trial)
     with call.write(Permission.READ_LOG) as work:
         withheld = _withheld(work)
-        checkpoint = work.sign(work.record(Action.EXPORTED, {"withheld": withheld}))
+        exported = work.record(Action.EXPORTED, {"withheld": withheld, "layout": bundle.LAYOUT})
+        checkpoint = work.sign(exported)
         trial_id = work.trial.id
         if not withheld:
             work.disclose("log")

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Response
 
 from rerand.api.dependencies import Administrator, TheService, Viewer, download, file_of, may
 from rerand.audit import actions
-from rerand.audit.actions import LogFormat
+from rerand.audit.actions import LogFormat, TrialLogFormat
 from rerand.audit.schemas import Checkpoint
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
@@ -14,6 +14,7 @@ router = APIRouter(prefix="/v1", tags=["Audit"])
 
 Reader = Annotated[Call, may(Permission.READ_LOG)]
 Form = Annotated[LogFormat, Query(alias="format")]
+TrialForm = Annotated[TrialLogFormat, Query(alias="format")]
 LOG_TYPES = {"jsonl": "application/x-ndjson", "csv": "text/csv"}
 
 
@@ -26,10 +27,12 @@ def download_service_log(
     return download(lines, LOG_TYPES[form], f"service-audit.{form}")
 
 
-@router.get("/trials/{name}/audit", **file_of(*LOG_TYPES.values()))
-def download_log(call: Reader, form: Form = "jsonl") -> Response:
-    """The trial's hash-chained log, as JSON Lines or CSV, less what would unblind you."""
+@router.get("/trials/{name}/audit", **file_of(*LOG_TYPES.values(), "text/plain"))
+def download_log(call: Reader, form: TrialForm = "jsonl") -> Response:
+    """The trial's hash-chained log as JSON Lines, CSV or sentences, less what would unblind you."""
     lines = actions.download_log(call, form=form)
+    if form == "text":
+        return download(lines, "text/plain", f"{call.trial}-audit.txt")
     return download(lines, LOG_TYPES[form], f"{call.trial}-audit.{form}")
 
 

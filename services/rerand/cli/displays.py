@@ -116,23 +116,44 @@ def marks(subject: Json) -> list[str]:
     return found + [f"unblinded by {e['requested_by']}" for e in subject.get("emergencies", ())]
 
 
+def subject_columns(views: Sequence[Json], *keys: str) -> dict[str, list[Any]]:
+    """By heading, those of these keys that any view has. A corrected site makes two columns."""
+    columns = {}
+    for key in keys:
+        if key == "site" and any("current_site" in view for view in views):
+            for which in ("site_at_randomization", "current_site"):
+                heading = which.replace("_", " ").capitalize()
+                columns[heading] = [view.get(which, view["site"]) for view in views]
+        elif any(key in view for view in views):
+            columns[key.title()] = [view.get(key) for view in views]
+    return columns
+
+
+def subject_facts(view: Json, *keys: str) -> list[tuple[str, Any]]:
+    return [(heading, cells[0]) for heading, cells in subject_columns([view], *keys).items()]
+
+
+def corrections(subject: Json) -> list[str]:
+    return [
+        f"{name} corrected from {_known(subject['covariates'][name])} to {_known(value)}"
+        for name, value in subject.get("corrections", {}).items()
+    ]
+
+
+def _known(value: Any) -> Any:
+    return "missing" if value is None else exact(value)
+
+
 def subjects(views: Sequence[Json]) -> None:
-    keys = [k for k in ("id", "cohort", "site", "code", "arm") if any(k in v for v in views)]
-    rows = []
-    for view in views:
-        notes = marks(view) + [
-            f"{name} corrected from {exact(view['covariates'][name])} to {exact(value)}"
-            for name, value in view["corrections"].items()
-        ]
-        rows.append([*map(view.get, keys), "; ".join(notes)])
-    output.table([*map(str.title, keys), "Notes"], rows)
+    columns = subject_columns(views, "id", "cohort", "site", "code", "arm")
+    columns["Notes"] = ["; ".join(marks(view) + corrections(view)) for view in views]
+    output.columns(columns)
 
 
 def cohort(view: Json) -> None:
     output.say(f"Cohort {view['number']} (size {view['size']:,}): {view['status']}\n")
     if view["assignments"]:
-        keys = list(view["assignments"][0])
-        output.table([key.title() for key in keys], [list(a.values()) for a in view["assignments"]])
+        output.columns(subject_columns(view["assignments"], "id", "site", "code", "arm"))
     if "balance" in view:
         output.say()
         cohorts([view])

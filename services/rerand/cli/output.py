@@ -7,7 +7,7 @@ letters that the output's encoding lacks, are shown as escapes such as `\\u011f`
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, TextIO
 
@@ -74,6 +74,10 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     ]
     grid = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     _print(grid, rows)
+
+
+def columns(by_heading: Mapping[str, Sequence[Any]]) -> None:
+    table(list(by_heading), zip(*by_heading.values(), strict=True))
 
 
 def facts(pairs: Iterable[tuple[str, Any]]) -> None:

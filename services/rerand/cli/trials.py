@@ -114,7 +114,13 @@ def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> 
 
 
 @command()
-def audit(trial: TrialName, form: LogForm = "jsonl") -> None:
+def audit(
+    trial: TrialName,
+    form: Annotated[
+        Literal["jsonl", "csv", "text"],
+        typer.Option("--format", help="`text` tells each event as a sentence."),
+    ] = "jsonl",
+) -> None:
     """Print the trial's audit log."""
     copy_out(trial_path(trial, "audit"), format=form)
 

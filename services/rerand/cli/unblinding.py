@@ -48,7 +48,7 @@ def emergency(
 def lookup(trial: TrialName, code: str, as_json: AsJson = False) -> None:
     """Show the pharmacist the arm behind an allocation code. Every look-up is audited."""
     view = Client().get(trial_path(trial, "codes", code))
-    shown = [(key.title(), view[key]) for key in ("code", "id", "site", "arm") if key in view]
+    shown = displays.subject_facts(view, "code", "id", "site", "arm")
     output.result(view, as_json, lambda _: output.facts(shown))
     output.warn(view.get("warnings", ()))
     output.warn(f"This subject is marked as {mark}." for mark in displays.marks(view))
@@ -105,5 +105,4 @@ def _show_list(view: Json) -> None:
         f"{view['through_cohort']}. Later subjects are not on it."
     )
     output.say(f"After each use, run: rerand code-break record {view['trial']} ID\n")
-    keys = [key for key in ("id", "site", "code", "arm") if key in subjects[0]]
-    output.table([key.title() for key in keys], [[s[key] for key in keys] for s in subjects])
+    output.columns(displays.subject_columns(subjects, "id", "site", "code", "arm"))

@@ -165,13 +165,14 @@ def _standing(view: Json) -> str:
 
 
 def _values(view: Json, *more: tuple[str, Any]) -> None:
-    site = [("Site", view["site"])] if "site" in view else []
+    site = displays.subject_facts(view, "site")
     values = [(name, displays.exact(value)) for name, value in view["covariates"].items()]
     output.facts([("Subject", view["id"]), *site, *values, *more])
 
 
 def _registration(view: Json) -> None:
     result = [(key.title(), view[key]) for key in ("cohort", "code", "arm") if key in view]
+    result += [("Since randomization", told) for told in displays.corrections(view)]
     _values(view, ("Registration", view["number"]), ("State", _standing(view)), *result)
 
 
@@ -179,9 +180,8 @@ def _table(views: Sequence[Json], gap: str = "") -> None:
     if not views:
         return output.note("There is nobody to list.")
     print(gap, end="")
-    keys = [key for key in ("site", "cohort", "code", "arm") if any(key in v for v in views)]
-    rows = [
-        [v["number"], v["id"], displays.moment(v["registered_at"]), _standing(v), *map(v.get, keys)]
-        for v in views
-    ]
-    return output.table(["Number", "Id", "Registered", "State", *map(str.title, keys)], rows)
+    columns = displays.subject_columns(views, "number", "id")
+    columns["Registered"] = [displays.moment(view["registered_at"]) for view in views]
+    columns["State"] = [_standing(view) for view in views]
+    columns |= displays.subject_columns(views, "site", "cohort", "code", "arm")
+    return output.columns(columns)

@@ -6,6 +6,7 @@ from rerand.cohorts import queries, reading
 from rerand.cohorts.models import Assignment, Subject
 from rerand.errors import Conflict
 from rerand.stats.design import Design
+from rerand.subjects.models import Standing
 from rerand.text import fold
 from rerand.trials.access import Call
 from rerand.trials.permissions import Permission
@@ -19,7 +20,10 @@ def cohort_assignments(call: Call, *, number: int) -> Table:
     if view.status != "done":
         raise Conflict(f"Cohort {number} is not allocated yet. Wait until its status is done")
     with call.read(Permission.VIEW) as work:
-        rows = [[a.id, a.site, number, a.code, a.arm] for a in view.assignments]
+        rows = [
+            [a.id, a.site, a.current_site or a.site, number, a.code, a.arm]
+            for a in view.assignments
+        ]
         return _table(work.design, rows, any(a.arm for a in view.assignments))
 
 
@@ -27,23 +31,37 @@ def trial_assignments(call: Call) -> Table:
     """Of every cohort that is allocated."""
     with call.read(Permission.VIEW) as work:
         design, with_arms = work.design, work.may(Permission.SEE_ARMS)
-        columns = (Subject.label, Subject.site, Subject.cohort, Subject.code, Assignment.arm)
-        query = queries.visible_subjects(work).join(Assignment).with_only_columns(*columns)
+        query = queries.visible_subjects(work).join(Standing).join(Assignment)
+        found = query.with_only_columns(
+            Subject.label, Subject.site, Standing.site, Subject.cohort, Subject.code, Assignment.arm
+        )
         rows = [
             [*about, design.arm_name(arm) if with_arms else None]
-            for *about, arm in work.session.execute(query)
+            for *about, arm in work.session.execute(found)
         ]
         if with_arms and rows:
-            work.disclose("assignments", through_cohort=rows[-1][2])
+            work.disclose("assignments", through_cohort=rows[-1][3])
         return _table(design, rows, with_arms)
 
 
 def _table(design: Design, rows: Table, with_arms: bool) -> Table:
-    theirs = [design.id_column, design.site_column or ""]
-    taken = {fold(name) for name in theirs}
-    ours = [f"rerand_{name}" if name in taken else name for name in ("cohort", "code", "arm")]
-    wanted = (True, bool(design.site_column), True, design.blinded, with_arms)
-    table = [[c for c, kept in zip(r, wanted, strict=True) if kept] for r in [theirs + ours, *rows]]
+    labels, sites, current_sites, cohorts, codes, arms = (
+        [row[place] for row in rows] for place in range(6)
+    )
+    theirs = {design.id_column: labels}
+    if design.site_column:
+        theirs[design.site_column] = sites
+    ours = {"cohort": cohorts}
+    if design.blinded:
+        ours["code"] = codes
+    if with_arms:
+        ours["arm"] = arms
     if design.practice:
-        return [[*table[0], "practice"], *([*row, "not a real trial"] for row in table[1:])]
-    return table
+        ours["practice"] = ["not a real trial"] * len(rows)
+    # Last, so that no other column moves when a site is corrected.
+    if sites != current_sites:
+        ours["site_at_randomization"] = sites
+        ours["current_site"] = current_sites
+    taken = {fold(name) for name in theirs}
+    header = [*theirs, *(f"rerand_{name}" if name in taken else name for name in ours)]
+    return [header, *map(list, zip(*theirs.values(), *ours.values(), strict=True))]

@@ -13,6 +13,8 @@ from rerand.errors import Conflict, NotFound
 from rerand.jobs import queue
 from rerand.jobs.models import Job, Kind
 from rerand.stats.record import read_draws
+from rerand.subjects.models import Standing
+from rerand.subjects.moves import both_sites
 from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
 
@@ -36,13 +38,19 @@ def show_cohort(call: Call, *, number: int) -> CohortView:
         if with_arms := work.may(Permission.SEE_ARMS):
             work.disclose("cohort", cohort=number)
         query = queries.visible_subjects(work).where(Subject.cohort == number).join(Assignment)
-        columns = (Subject.label, Subject.site, Subject.code, Assignment.arm)
+        rows = query.join(Standing).with_only_columns(
+            Subject.label, Subject.site, Standing.site, Subject.code, Assignment.arm
+        )
         view.receipt = Checkpoint(**allocation.receipt)
         view.assignments = [
             AssignmentView(
-                id=label, site=site, code=code, arm=work.design.arm_name(arm) if with_arms else None
+                id=label,
+                site=site,
+                **both_sites(site, current_site),
+                code=code,
+                arm=work.design.arm_name(arm) if with_arms else None,
             )
-            for label, site, code, arm in work.session.execute(query.with_only_columns(*columns))
+            for label, site, current_site, code, arm in work.session.execute(rows)
         ]
         return view
 

@@ -5,6 +5,7 @@ from pydantic import BaseModel, Field
 
 from rerand.audit.schemas import Checkpoint
 from rerand.stats.rules import Reason
+from rerand.subjects.moves import BothSites
 from rerand.views import Body, JobView, Omitted
 
 
@@ -53,9 +54,9 @@ class DryRun(Remarks):
     enrolled_as: Omitted[int] = Field(None, description="The cohort, if this key has enrolled one")
 
 
-class AssignmentView(BaseModel):
+class AssignmentView(BothSites):
     id: str
-    site: Omitted[str] = None
+    site: Omitted[str] = Field(None, description="The one at randomization")
     code: Omitted[str] = Field(None, description="In a blinded trial, what the pharmacist looks up")
     arm: Omitted[str] = Field(None, description="For roles that may see it")
 

@@ -10,6 +10,8 @@ from rerand.formats.spreadsheet import csv_lines
 EVENTS = "events.jsonl"
 CHECKPOINT = "checkpoint.json"
 MANIFEST = "manifest.json"
+LAYOUT = 2
+"""Of the CSV members. The record of each export names it, so that older bundles still verify."""
 
 
 def draws_name(cohort: int) -> str:
@@ -21,7 +23,8 @@ def views(ledger: Ledger) -> Iterator[tuple[str, Iterable[bytes]]]:
     yield "design.json", [canonical.dumps(ledger.design_json).encode()]
     if ledger.design.practice:
         yield "PRACTICE.txt", [b"This is a practice trial, for training. It treats nobody.\n"]
-    yield "subjects.csv", (row.encode() for row in csv_lines(ledger.table()))
+    layout = ledger.last["data"].get("layout", 1)
+    yield "subjects.csv", (row.encode() for row in csv_lines(ledger.table(layout)))
     if ledger.design.clusters:
         yield "patients.csv", (row.encode() for row in csv_lines(ledger.patients()))
 

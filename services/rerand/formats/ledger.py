@@ -23,7 +23,9 @@ class Entry:
     covariates: dict[str, Any]
     """As randomized."""
     site: str | None
+    """The current one."""
     code: str | None
+    site_at_randomization: str | None
     arm: int | None = None
     corrections: dict[str, Any] = field(default_factory=dict)
     withdrawn: bool = False
@@ -64,7 +66,7 @@ class Ledger:
                 subjects, number = bodies["subjects"]["subjects"], event["data"]["cohort"]
                 codes = bodies["subjects"].get("codes") or [None] * len(subjects)
                 cohort = [
-                    Entry(s["id"], number, s["covariates"], s.get("site"), code)
+                    Entry(s["id"], number, s["covariates"], s.get("site"), code, s.get("site"))
                     for s, code in zip(subjects, codes, strict=True)
                 ]
                 self.cohorts.append(cohort)
@@ -121,8 +123,8 @@ class Ledger:
             for patient, record in entry.outcomes.items():
                 yield [entry.id, patient, *map(record.get, columns), *mark]
 
-    def table(self) -> Iterator[list[Any]]:
-        """The rows of subjects.csv."""
+    def table(self, layout: int) -> Iterator[list[Any]]:
+        """The rows of subjects.csv. From layout 2 on, it tells a corrected site from the first."""
         design = self.design
         covariates = [covariate.name for covariate in design.covariates]
         outcomes = [] if design.clusters else list(design.outcome_columns)
@@ -132,6 +134,10 @@ class Ledger:
         back = ["withdrawn", "randomized_in_error", "emergency_unblinded", "corrections"]
         mark = ["practice"] if design.practice else []
         back += mark
+        has_moves = any(e.site != e.site_at_randomization for e in self.subjects.values())
+        with_both_sites = has_moves and layout >= 2
+        if with_both_sites:
+            back += ["site_at_randomization", "current_site"]
         front, back = ([_free_name(name, theirs) for name in names] for names in (front, back))
         yield [design.id_column, *front, *site, *covariates, *outcomes, *back]
         for entry in self.subjects.values():
@@ -146,6 +152,7 @@ class Ledger:
                 *map(int, (entry.withdrawn, entry.randomized_in_error, entry.emergency_unblinded)),
                 canonical.dumps(entry.corrections) if entry.corrections else None,
                 *mark,
+                *([entry.site_at_randomization, entry.site] if with_both_sites else []),
             ]
 
 

@@ -17,6 +17,8 @@ from rerand.cohorts.models import Subject
 from rerand.formats.events import Action
 from rerand.reports import history, participants, sentences
 from rerand.reports.balance import balance_of
+from rerand.reports.outcome_changes import read_changes
+from rerand.reports.outcomes import sees_outcomes
 from rerand.reports.templating import environment, stylesheet
 from rerand.trials.access import Call, Work
 from rerand.trials.actions import show_trial
@@ -90,15 +92,15 @@ def _record(work: Work) -> dict[str, Any]:
         found = history.entries_of(work, [action])
         return [entry for entry in found if entry.bodies[payload]["id"] in theirs]
 
-    recorded = history.entries_of(work, [Action.OUTCOMES_RECORDED])
     sealed = session.get(ReferenceSet, work.trial.id)
     return {
         "sees_log": work.may(Permission.READ_LOG),
+        "sees_outcomes": sees_outcomes(work),
         "enrolled": len(theirs),
         "registered": history.count_of(work, Action.REGISTERED),
         "removed": history.count_of(work, Action.REGISTRATION_REMOVED),
         "disclosures": history.count_of(work, Action.DISCLOSED),
-        "amended_outcomes": sum(entry.event["data"]["amended"] for entry in recorded),
+        "outcome_changes": [change for change in read_changes(work) if change.subject in theirs],
         "corrections": about(Action.SUBJECT_CHANGED, "change"),
         "emergencies": about(Action.SUBJECT_UNBLINDED, "emergency"),
         "milestones": history.entries_of(work, _MILESTONES),

@@ -1,7 +1,7 @@
 """Finding events in a trial's log, and telling them."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -11,7 +11,9 @@ from sqlalchemy import ColumnElement, Text, func, select, type_coerce
 
 from rerand.audit.models import Event, Payload
 from rerand.formats import canonical
+from rerand.formats.events import Action
 from rerand.reports import sentences
+from rerand.reports.outcome_changes import OutcomeChange, read_changes
 from rerand.text import Search
 from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
@@ -29,9 +31,13 @@ class Entry:
     event: dict[str, Any]
     bodies: dict[str, Any]
     """Only the payloads that sentences use, none of which is hidden from a blinded reader."""
+    outcome_changes: Sequence[OutcomeChange] = ()
 
     @property
     def sentence(self) -> str:
+        if self.outcome_changes:
+            reason = self.outcome_changes[0].reason
+            return sentences.tell(self.event, {"outcomes": {"reason": reason}})
         return sentences.tell(self.event, self.bodies)
 
 
@@ -55,7 +61,16 @@ def read_log(call: Call, *, wanted: LogFilter, offset: int, limit: int) -> tuple
         query = select(Event.content).where(*conditions).order_by(Event.number.desc())
         page = work.session.scalars(query.offset(offset).limit(limit)).all()
         shown = Event.number.in_([event["number"] for event in page])
-        return total.one(), _entries(work, page, shown)
+        return total.one(), _with_outcome_changes(work, _entries(work, page, shown))
+
+
+def _with_outcome_changes(work: Work, entries: list[Entry]) -> list[Entry]:
+    if not any(entry.event["action"] == Action.OUTCOMES_RECORDED for entry in entries):
+        return entries
+    by_event = defaultdict(list)
+    for change in read_changes(work):
+        by_event[change.event["number"]].append(change)
+    return [Entry(entry.event, entry.bodies, by_event[entry.event["number"]]) for entry in entries]
 
 
 def entries_of(work: Work, actions: Collection[str]) -> list[Entry]:

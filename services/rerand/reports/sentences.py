@@ -114,7 +114,7 @@ def changes(now: Json, was: Json) -> str:
     said += [f"site from {was['site']} to {now['site']}"] if "site" in now else []
     marks = (key for key in ("withdrawn", "randomized_in_error") if key in now)
     said += [("" if now[key] else "no longer ") + key.replace("_", " ") for key in marks]
-    return "; ".join(said)
+    return "; ".join(dict.fromkeys(said))  # the site may also be a covariate called "site"
 
 
 def _details(action: str, facts: Json) -> str:

@@ -17,6 +17,7 @@ from rerand.recovery.models import Loss
 from rerand.stats.design import Design
 from rerand.stats.values import covariate_value, site_value
 from rerand.subjects.models import Emergency, Standing
+from rerand.subjects.moves import both_sites
 from rerand.subjects.schemas import (
     Correction,
     EmergencyNotice,
@@ -136,6 +137,7 @@ def _views(work: Work, query: Select[Subject], offset: int, limit: int) -> list[
             id=subject.label,
             cohort=subject.cohort,
             site=standing.site,
+            **both_sites(subject.site, standing.site),
             code=None if arm is None else subject.code,
             arm=None if arm is None or work.trial.blind else work.design.arm_name(arm),
             covariates=subject.covariates,

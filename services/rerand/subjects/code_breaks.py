@@ -14,6 +14,7 @@ from rerand.subjects.actions import at_own_sites
 from rerand.subjects.entries import record_unblinding
 from rerand.subjects.matching import find_meant
 from rerand.subjects.models import Emergency, Standing
+from rerand.subjects.moves import both_sites
 from rerand.subjects.schemas import CodeBreak, CodeBreakList, CodeBreakView, Slip
 from rerand.subjects.unblinding import arm_of
 from rerand.trials.access import Call, Work
@@ -27,12 +28,19 @@ def print_list(call: Call, *, first_cohort: int = 1) -> CodeBreakList:
         _require_blinded(work)
         query = queries.visible_subjects(work).join(Standing).join(Assignment)
         query = query.where(Subject.cohort >= first_cohort)
-        columns = (Subject.label, Standing.site, Subject.cohort, Subject.code, Assignment.arm)
+        rows = query.with_only_columns(
+            Subject.label, Subject.site, Standing.site, Subject.cohort, Subject.code, Assignment.arm
+        )
         slips = [
-            Slip(id=label, site=site, cohort=cohort, code=code, arm=work.design.arm_name(arm))
-            for label, site, cohort, code, arm in work.session.execute(
-                query.with_only_columns(*columns)
+            Slip(
+                id=label,
+                site=current_site,
+                **both_sites(site, current_site),
+                cohort=cohort,
+                code=code,
+                arm=work.design.arm_name(arm),
             )
+            for label, site, current_site, cohort, code, arm in work.session.execute(rows)
         ]
         last_cohort = slips[-1].cohort if slips else None
         warnings = []

@@ -4,6 +4,7 @@ from typing import Any, Self
 from pydantic import AwareDatetime, BaseModel, Field, StrictBool, model_validator
 
 from rerand.stats.design import Level
+from rerand.subjects.moves import BothSites
 from rerand.text import Label, Reason
 from rerand.views import Body, Omitted
 
@@ -48,9 +49,9 @@ class CodeBreakView(BaseModel):
     gives_away: list[str] = Field(description="Cohort-mates at your sites whose arm follows")
 
 
-class Slip(BaseModel):
+class Slip(BothSites):
     id: str
-    site: Omitted[str] = None
+    site: Omitted[str] = Field(None, description="The current one")
     cohort: int
     code: str | None
     arm: str
@@ -80,14 +81,14 @@ class EmergencyView(EmergencyNotice):
     warnings: Omitted[list[str]] = Field(None, description="If a restore puts this arm in doubt")
 
 
-class SubjectView(BaseModel):
+class SubjectView(BothSites):
     id: str
     cohort: int
-    site: Omitted[str] = None
+    site: Omitted[str] = Field(None, description="The current one")
     code: Omitted[str] = None
     arm: Omitted[str] = Field(None, description="Never while the trial is blind")
     covariates: dict[str, Any] = Field(description="As randomized")
-    corrections: dict[str, Any]
+    corrections: dict[str, Any] = Field(description="The current values of those corrected since")
     withdrawn: bool
     randomized_in_error: bool
     emergencies: list[EmergencyNotice]
@@ -98,10 +99,10 @@ class SubjectPage(BaseModel):
     subjects: list[SubjectView]
 
 
-class Dispensing(BaseModel):
+class Dispensing(BothSites):
     code: str
     id: str
-    site: Omitted[str] = None
+    site: Omitted[str] = Field(None, description="The current one")
     arm: str
     withdrawn: bool
     randomized_in_error: bool

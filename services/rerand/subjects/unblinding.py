@@ -20,6 +20,7 @@ from rerand.subjects.actions import at_own_sites, find
 from rerand.subjects.entries import Entry, whom_it_gives_away
 from rerand.subjects.matching import find_meant
 from rerand.subjects.models import Emergency
+from rerand.subjects.moves import both_sites
 from rerand.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.subjects.urgent import Answer
 from rerand.trials.access import Call, Work
@@ -66,6 +67,7 @@ def _look_up(work: Work, typed: str) -> Answer[Dispensing]:
         code=code,
         id=subject.label,
         site=standing.site,
+        **both_sites(subject.site, standing.site),
         arm=work.design.arm_name(arm),
         withdrawn=standing.withdrawn,
         randomized_in_error=standing.randomized_in_error,

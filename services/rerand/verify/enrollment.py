@@ -12,7 +12,7 @@ from rerand.formats.ledger import Ledger
 from rerand.stats import workload
 from rerand.stats.design.waiting import WaitingList
 from rerand.text import fold, id_key
-from rerand.verify.findings import compare, require
+from rerand.verify.findings import compare, compare_old_values, require
 from rerand.verify.people import AT_SITES, People
 
 Event = Mapping[str, Any]
@@ -110,7 +110,7 @@ class Enrollment:
         if "covariates" in now:
             was["covariates"] = {name: subject["covariates"][name] for name in now["covariates"]}
             subject["covariates"] = subject["covariates"] | now["covariates"]
-        compare("the old value of", body["was"], was, values=False)
+        compare_old_values(body["id"], body["was"], was)
         if (after := _site(subject)) != before:
             self._taken.update({before: -1, after: 1})
             self._require_places({after})

@@ -39,20 +39,31 @@ def require(condition: object, message: str) -> None:
         raise Mismatch(message)
 
 
-def compare(what: str, recorded: Any, recomputed: Any, *, values: bool = True) -> None:
+def compare(what: str, recorded: Any, recomputed: Any) -> None:
     """Real numbers must agree within the tolerance, and all else exactly."""
     if isinstance(recomputed, dict) and isinstance(recorded, dict):
         for key in recomputed:
             require(key in recorded, f"{what} {key} is not recorded")
-            compare(f"{what} {key}", recorded[key], recomputed[key], values=values)
+            compare(f"{what} {key}", recorded[key], recomputed[key])
         require(recorded.keys() == recomputed.keys(), f"{what} has entries that do not belong")
     elif isinstance(recomputed, list) and isinstance(recorded, list):
         require(len(recorded) == len(recomputed), f"{what} has the wrong number of entries")
         for place, pair in enumerate(zip(recorded, recomputed, strict=True), 1):
-            compare(f"{what} {place}", *pair, values=values)
+            compare(f"{what} {place}", *pair)
     elif not _agree(recorded, recomputed):
-        shown = f": recorded {recorded!r:.80}, recomputed {recomputed!r:.80}" if values else ""
-        raise Mismatch(f"{what} differs{shown}")
+        raise Mismatch(f"{what} differs: recorded {recorded!r:.80}, recomputed {recomputed!r:.80}")
+
+
+def compare_old_values(subject: str, recorded: dict[str, Any], true: dict[str, Any]) -> None:
+    """They are copied, not computed, so they must agree exactly. No value is shown."""
+    for name in {**true, **recorded}:
+        what = f"the old value of {name} for {subject}"
+        require(name in recorded, f"{what} is not recorded")
+        require(name in true, f"{what} is recorded, but nothing was changed there")
+        if isinstance(true[name], dict):
+            compare_old_values(subject, recorded[name], true[name])
+        else:
+            require(recorded[name] == true[name], f"{what} differs from the one in the log")
 
 
 def _agree(recorded: Any, recomputed: Any) -> bool:

@@ -20,7 +20,7 @@ from rerand.verify.allocations import check_allocation
 from rerand.verify.archive import Archive
 from rerand.verify.emergencies import Emergencies
 from rerand.verify.enrollment import Enrollment
-from rerand.verify.findings import Mismatch, compare, examining, require
+from rerand.verify.findings import Mismatch, compare, compare_old_values, count, examining, require
 from rerand.verify.people import People
 from rerand.verify.results import Effort, Results
 
@@ -41,6 +41,7 @@ _ALLOWED_IN = {
     Action.UNBLINDED: {"locked"},
 }
 _LEADS_TO = {Action.CLOSED: "closed", Action.LOCKED: "locked", Action.UNBLINDED: "unblinded"}
+_NEWER = "it was written by a newer rerand. Install that version"
 _SKEW = timedelta(minutes=5)
 """By which the clocks of two servers may differ without a note."""
 
@@ -57,7 +58,7 @@ class History:
         require(first["action"] == Action.CREATED, "a log must begin with the trial's creation")
         created = first["data"]
         known = (created["format"], created["algorithm"]) == (events.FORMAT, rules.ALGORITHM)
-        require(known, "it was written by a newer rerand. Install that version")
+        require(known, _NEWER)
         if seed is not None:
             committed = events.sha256(seed) == created["seed_commitment"]
             require(committed, "the revealed seed is not the one committed to here")
@@ -141,7 +142,7 @@ class History:
                 require(self.allocated == len(self.cohorts), "a cohort was never allocated")
                 self.results.seal(data, bodies.get("reference", {}))
             case Action.OUTCOMES_RECORDED:
-                self._outcomes(data, bodies["outcomes"])
+                self._outcomes(event, bodies["outcomes"])
                 self.emergencies.outcomes(event, bodies["outcomes"])
             case Action.UNBLINDED:
                 require(
@@ -155,6 +156,8 @@ class History:
                     )
             case Action.ANALYSIS_COMPLETED:
                 self.results.complete(event)
+            case Action.EXPORTED:
+                require(data.get("layout", 1) in range(1, bundle.LAYOUT + 1), _NEWER)
         self.ledger.apply(event)
 
     def _checkpoint_missing(self, event: Event) -> None:
@@ -249,9 +252,9 @@ class History:
         if "covariates" in now:
             known = entry.covariates | entry.corrections
             was["covariates"] = {name: known[name] for name in now["covariates"]}
-        compare("the old value of", body["was"], was, values=False)
+        compare_old_values(body["id"], body["was"], was)
 
-    def _outcomes(self, data: Event, body: Event) -> None:
+    def _outcomes(self, event: Event, body: Event) -> None:
         columns, amended = self.design.outcome_columns, 0
         for subject in body["subjects"]:
             require(subject["id"] in self.ledger.subjects, "it names a subject who is not enrolled")
@@ -263,6 +266,12 @@ class History:
                 require(columns[name].admits(value), "an outcome is not of its kind")
             was = {name: known[name] for name in subject["outcomes"] if known.get(name) is not None}
             require(not was or body["reason"], "an amendment has no reason")
-            compare("the old value of", subject.get("was", {}), was, values=False)
+            compare_old_values(subject["id"], subject.get("was", {}), was)
             amended += len(was)
-        compare("the count of", data, {"subjects": len(body["subjects"]), "amended": amended})
+        counts = {"subjects": len(body["subjects"]), "amended": amended}
+        compare("the count of", event["data"], counts)
+        if amended:
+            self.notes.append(
+                f"Event {event['number']}: {event['actor']} changed "
+                f"{count(amended, 'recorded outcome value')}: {body['reason']}"
+            )

@@ -10,6 +10,7 @@ from rerand.errors import NotFound
 from rerand.jobs import queue
 from rerand.jobs.models import Kind
 from rerand.subjects.models import Standing
+from rerand.subjects.moves import both_sites
 from rerand.trials import dispensing
 from rerand.trials.access import Call, Work
 from rerand.trials.permissions import Permission
@@ -84,16 +85,19 @@ def _failure(work: Work) -> str | None:
 def _views(work: Work, query: Select[Registration], head: cutting.Head) -> list[RegistrationView]:
     leaving = {subject.number for subject in head.subjects} if head.is_due else set()
     failure = _failure(work) if leaving else None
-    rows = query.add_columns(Subject.code, Assignment.arm).execution_options(populate_existing=True)
+    rows = query.add_columns(Subject.code, Assignment.arm, Standing.site, Standing.corrections)
+    rows = rows.execution_options(populate_existing=True)
     views = []
-    for found, code, arm in work.session.execute(rows).all():
+    for found, code, arm, current_site, corrections in work.session.execute(rows).all():
         view = RegistrationView(
             status="done",
             number=found.number,
             id=found.label,
             state=Place(found.state),
             site=found.site,
+            **both_sites(found.site, current_site or found.site),
             covariates=found.covariates,
+            corrections=corrections or None,
             registered_by=found.registered_by,
             registered_at=found.registered_at,
             cohort=found.cohort,

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field, StrictBool, model_validator
 from rerand.audit.schemas import Checkpoint
 from rerand.stats.design import Level
 from rerand.stats.design.waiting import WaitingList
+from rerand.subjects.moves import BothSites
 from rerand.text import Label, Reason
 from rerand.views import Body, JobView, Omitted
 from rerand.waiting.models import Place
@@ -42,14 +43,17 @@ class RegistrationPreview(BaseModel):
     warnings: Omitted[list[str]] = None
 
 
-class RegistrationView(JobView):
+class RegistrationView(BothSites, JobView):
     """`status` is pending only while a worker is to cut or allocate this subject's cohort."""
 
     number: int = Field(description="Its turn, across all sites. A cohort is in this order")
     id: str
     state: Place
-    site: Omitted[str] = None
-    covariates: dict[str, Any]
+    site: Omitted[str] = Field(None, description="Once enrolled, the one at randomization")
+    covariates: dict[str, Any] = Field(description="Once enrolled, as randomized")
+    corrections: Omitted[dict[str, Any]] = Field(
+        None, description="The current values of those corrected since randomization"
+    )
     registered_by: str
     registered_at: datetime
     cohort: Omitted[int] = None

@@ -21,6 +21,11 @@ def audit_page(visit: Visit) -> Response:
     return visit.show("audit", total=total, entries=entries)
 
 
+@get("/audit.txt", Permission.READ_LOG)
+def log_as_text(visit: Visit) -> Response:
+    return routes.download_log(visit.call, "text")
+
+
 @get("/audit.csv", Permission.READ_LOG)
 def log_as_csv(visit: Visit) -> Response:
     return routes.download_log(visit.call, "csv")

@@ -11,7 +11,7 @@ from rerand.console.routing import get, post
 from rerand.console.visit import PAGE, Visit
 from rerand.errors import NotFound
 from rerand.faults import InputError
-from rerand.reports.outcomes import recorded_for
+from rerand.reports.outcomes import outcomes_of
 from rerand.subjects import actions
 from rerand.subjects.schemas import SubjectChange, SubjectView
 from rerand.trials.permissions import Permission
@@ -33,9 +33,8 @@ def subjects_page(visit: Visit) -> Response:
 
 @get("/subject", Permission.SEE_SUBJECTS)
 def subject_page(visit: Visit) -> Response:
-    subject, outcomes = _find(visit), None
-    if Permission.RECORD in visit.allowed and not visit.trial.design.clusters:
-        outcomes = recorded_for(visit.call, label=subject.id)
+    subject = _find(visit)
+    outcomes = outcomes_of(visit.call, label=subject.id)
     return visit.show("subject", subject=subject, outcomes=outcomes)
 
 
