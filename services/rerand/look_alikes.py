@@ -19,15 +19,15 @@ def repeat_key(label: str) -> str:
 
     Subjects and registrations store it, so a change here needs a migration.
     """
-    return id_key(label if label.isascii() else unspaced(label))
+    return id_key(label if label.isascii() else _plain_characters(label))
 
 
-def unspaced(label: str) -> str:
-    """Without case and spaces, and with the plain one of any characters that look alike."""
+def _plain_characters(label: str) -> str:
+    """In lower case, and with the plain one of any characters that look alike."""
     # Once before folding, which would split an accent used as an apostrophe into two characters.
     folded = fold("".join(map(_keyed, label)))
     latin = folded.translate(_CYRILLIC).translate(_GREEK)
-    return "".join(map(_keyed, latin)).replace(" ", "")
+    return "".join(map(_keyed, latin))
 
 
 def _keyed(character: str) -> str:

@@ -59,7 +59,9 @@ def test_a_numbered_question_is_no_value(label, question):
 
 
 def test_a_first_subject_with_a_word_for_an_id_is_not_taken_for_a_description():
-    assert list(faults(AGE, "id,age\nPILOT,fifty\nP2,60")) == [(2, "age")]
+    found = faults(AGE, "id,age\nPILOT,fifty\nP2,60")
+    assert "Text where a number" in found[2, "age"]
+    assert "first_row option" in found[2, None]
     for label in ("PILOT", "Patient zero"):
         text = f"id,y\n{label},five\nP2,6"
         assert list(outcome_faults(AGE, text, [label, "P2"])) == [(2, "y")]

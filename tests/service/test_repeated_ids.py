@@ -114,6 +114,8 @@ def test_a_cumulative_export_that_has_lost_an_id(plain_site):
     for label, was in (("1.1", "1.10"), ("2000", "2E3"), ("46054", "01-02")):
         (cause,) = causes(trial.post(CUMULATIVE, files={"file": listing(label)}), 422)
         assert f"The enrolled {was} is not in the file" in cause
+    (cause,) = causes(trial.post(CUMULATIVE, files={"file": listing("01-Feb")}), 422)
+    assert "made the enrolled 01-02 into this date" in cause
     both = ok(trial.post(CUMULATIVE, files={"file": listing("1.10", "2E3", "01-02", "1.1")}))
     assert ([subject["id"] for subject in both["subjects"]], both["warnings"]) == (["1.1"], [])
     renamed = ok(trial.post(CUMULATIVE, files={"file": listing("1.10", "X7", "01-02")}))
@@ -127,6 +129,19 @@ def test_an_unknown_id_among_outcomes_is_told_the_enrolled_one(plain_site):
     for cause, meant in zip(found, ["001", "A-7", "1.10", "05-06", "1002"], strict=False):
         assert f"is not enrolled, but {meant} is" in cause
     assert found[5] == "Unknown id: 9 is not enrolled"
+
+
+def test_a_clusters_patient_is_not_recorded_under_two_spellings(plain_site):
+    trial = enrolled(plain_site, "A", "B", clusters={})
+
+    def record(rows):
+        return trial.post("/outcomes", files={"file": f"id,patient,y\n{rows}".encode()})
+
+    ok(record("A,001,5\nA,P-2,6"))
+    first, second = causes(record("A,1,5\nA,P\u20132,6\nB,1,7"), 409)
+    assert "1 is likely the patient 001 of A" in first
+    assert "the patient P-2 of A" in second
+    assert ok(record("A,001,5\nB,1,7"))["stored"] == 1
 
 
 def test_the_hint_names_nobody_at_another_site(staff):

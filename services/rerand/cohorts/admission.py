@@ -10,10 +10,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from sqlalchemy import Select, func, select
 
 from rerand.cohorts.models import Subject
-from rerand.cohorts.repeats import keys_of, refuse_repeats
+from rerand.cohorts.repeats import refuse_repeats
 from rerand.cohorts.sites import require_room_for
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.intake.other_spellings import keys_of
 from rerand.intake.subjects import Batch
 from rerand.stats import workload
 from rerand.stats.design import Design

@@ -10,7 +10,7 @@ from rerand.cohorts.models import Subject
 from rerand.cohorts.schemas import Change
 from rerand.errors import Conflict
 from rerand.faults import Fault
-from rerand.intake.other_spellings import difference, twin_keys
+from rerand.intake.other_spellings import difference, keys_of, twin_keys
 from rerand.intake.rows import Source, Upload
 from rerand.intake.subjects import Batch, Incoming
 from rerand.look_alikes import repeat_key
@@ -40,11 +40,6 @@ class Known:
     subjects: dict[str, OnRecord]
     skip: bool
     """Whether the source is cumulative. They are then all of them, and else only the latest."""
-
-
-def keys_of(label: str) -> list[str]:
-    """A subject who has any of these as their key is likely the same person."""
-    return [repeat_key(label), *twin_keys(label)]
 
 
 def refuse_repeats(work: Work, batch: Batch) -> None:

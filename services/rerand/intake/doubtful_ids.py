@@ -8,6 +8,7 @@ from rerand.intake import date_ids
 from rerand.intake.cells import Unusable, shown
 from rerand.intake.layout import Column, Layout
 from rerand.intake.options import Upload
+from rerand.intake.other_spellings import Spellings
 from rerand.intake.redcap import Record
 from rerand.intake.summaries import Row, find_summaries
 
@@ -18,6 +19,10 @@ _SUMMARY = (
 _DATE = (
     "A spreadsheet has likely made the {role} into a date. Format the column as text, and enter "
     "it again. If it is right, name its row in the keep_rows option"
+)
+_DATE_OF_ENROLLED = (
+    "A spreadsheet has likely made the enrolled {meant} into this date. Export the file again, "
+    "with the column formatted as text"
 )
 _MAYBE_SUMMARY = "The {role} is unlike the others. Check that the row is not a summary or a note"
 _MAYBE_DATE = "The {role} looks like a date. Check that no spreadsheet has made it one"
@@ -49,16 +54,22 @@ def _mark_column(
         if not isinstance(cell := record.cells.get(column.name), Unusable)
     ]
     summaries = find_summaries(rows, known)
-    dates = date_ids.find_dates({row.number: row.label for row in rows}, known)
-    causes = dict.fromkeys(dates.likely, _DATE) | dict.fromkeys(summaries.likely, _SUMMARY)
+    labels = {row.number: row.label for row in rows}
+    dates = date_ids.find_dates(labels, known)
+    enrolled = Spellings(known)
+    causes = {row: _date_cause(column, enrolled.meant_by(labels[row])) for row in dates.likely}
+    causes |= dict.fromkeys(summaries.likely, _SUMMARY)
     doubts = dict.fromkeys(dates.possible, _MAYBE_DATE)
     doubts |= dict.fromkeys(summaries.possible, _MAYBE_SUMMARY)
     warnings = []
     for record in records:
         if record.number in causes and not upload.keeps(record.number):
-            cause = causes[record.number].format(role=column.role)
-            record.cells[column.name] = Unusable(cause, shown(record.cells[column.name]))
+            record.cells[column.name] = Unusable(causes[record.number], labels[record.number])
         elif record.number in doubts and not upload.keeps(record.number):
             doubt = doubts[record.number].format(role=column.role)
             warnings.append(Fault(doubt, record.number, column.name))
     return warnings
+
+
+def _date_cause(column: Column, meant: str | None) -> str:
+    return _DATE_OF_ENROLLED.format(meant=meant) if meant else _DATE.format(role=column.role)

@@ -10,7 +10,7 @@ from rerand.intake.cells import Cell, is_blank, shown
 from rerand.intake.headers import Header, first_lines, match_names, names_in
 from rerand.intake.layout import Column, Layout
 from rerand.intake.redcap import Record
-from rerand.stats.spellings import NUMBER, is_missing, plain
+from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
 
 EXTRA_HEADERS = 5
 IDS_COMPARED = 20
@@ -66,6 +66,15 @@ class Headings:
             if not self._describes_columns(record, are_numbered):
                 return place
         return 0
+
+    def may_describe_columns(self, record: Record) -> bool:
+        """Whether a first row that was taken for a subject's is all words, and so is refused."""
+        label = self._label(record)
+        columns = [column for column in self._layout.columns if column.kind != "label"]
+        filled = [(c, cell) for c in columns if not is_blank(cell := record.cells.get(c.name))]
+        if not filled or label in self._known or _DIGIT.search(label):
+            return False
+        return not any(_is_attempt(column, cell) for column, cell in filled)
 
     def check_rows_above(self) -> list[Fault]:
         """Refuses a table above the header. Returns warnings of other rows that look like data."""
@@ -159,6 +168,8 @@ def _is_value(column: Column, cell: Cell) -> bool:
     if not isinstance(cell, str) or is_missing(cell, column.missing_codes):
         return True
     if column.levels and (column.levels.named(cell) or column.levels.implied(cell)):
+        return True
+    if column.kind == "choice" and not column.levels and yes_or_no(cell) is not None:
         return True
     return bool(NUMBER.fullmatch(plain(cell).replace(",", ".")))
 

@@ -21,6 +21,11 @@ def twin_keys(label: str) -> list[str]:
     return [twin for form in date_ids.other_forms(label) if (twin := repeat_key(form)) != key]
 
 
+def keys_of(label: str) -> list[str]:
+    """Someone who has any of these as their key is likely the same person."""
+    return [repeat_key(label), *twin_keys(label)]
+
+
 def difference(label: str, other: str) -> str:
     """Why two ids are taken for one."""
     if label.isascii() and other.isascii() and id_key(label) == id_key(other):
@@ -37,8 +42,7 @@ class Spellings:
         self._labels = labels
 
     def meant_by(self, label: str) -> str | None:
-        keys = [repeat_key(label), *twin_keys(label)]
-        alike = (self._by_key[key] for key in keys if key in self._by_key)
+        alike = (self._by_key[key] for key in keys_of(label) if key in self._by_key)
         return next(alike, None) or self.rewritten_as(label)
 
     def rewritten_as(self, label: str) -> str | None:

@@ -27,74 +27,98 @@ class Body:
     origin: dict[str, Any] = field(default_factory=dict)
 
 
+@dataclass
+class _Sorted:
+    """The rows below the header, by what they hold."""
+
+    records: list[Record] = field(default_factory=list)
+    widths: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """Of each record: how many cells its row has, and where the last filled one is."""
+    headings: list[int] = field(default_factory=list)
+    unused: list[int] = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    """For each header, how many records come before it."""
+
+
 def read_body(
     header: Header, layout: Layout, upload: Upload, most: int, known: Collection[str]
 ) -> Body:
     """Stops early if there are sure to be more than `most` subjects."""
     body = Body(warnings=list(header.warnings))
     export = Export(header, layout, upload)
-    judge = Headings(header, layout, known)
+    headings = Headings(header, layout, known)
     if not upload.header_row:
-        body.warnings += judge.check_rows_above()
-    widths: dict[int, tuple[int, int]] = {}
-    unused, headings = [], []
-    starts = [] if upload.first_row else [0]
-    for count, (number, cells) in enumerate(header.body()):
-        if upload.last_row and number > upload.last_row:
-            break
-        is_header = judge.is_header(number, cells)
-        if number < (upload.first_row or 0):
-            continue
-        if count * len(layout.columns) > CELLS or count > 5 * limits.TRIAL_SUBJECTS:
-            raise InputError("The file has too many rows. Export only those that are needed")
-        if is_header:
-            headings.append(number)
-            starts.append(len(body.records))
-            continue
-        record = export.project(number, cells)
-        if record is None:
-            continue
-        if all(map(is_blank, record.cells.values())):
-            unused.append(number)
-        else:
-            body.records.append(record)
-            widths[number] = len(cells), _filled(cells)
-        if export.has_one_row_per_subject and len(body.records) > most + EXTRA_HEADERS * len(
-            starts
-        ):
-            raise InputError(f"Too many subjects: the limit is {most:,}")
-    descriptions = _descriptions(judge, body.records, starts)
-    headings += descriptions
-    body.records = [record for record in body.records if record.number not in descriptions]
+        body.warnings += headings.check_rows_above()
+    rows = _sort_rows(header, export, headings, upload, len(layout.columns), most)
+
+    descriptions = _descriptions(headings, rows.records, rows.starts)
+    heading_rows = sorted([*rows.headings, *descriptions])
+    body.records = [record for record in rows.records if record.number not in descriptions]
+    if body.records and not upload.first_row and headings.may_describe_columns(body.records[0]):
+        advice = "If the row only describes the columns, leave it out with the first_row option"
+        body.faults.append(Fault(advice, body.records[0].number))
     if header.sheet.is_text:
-        _check_widths(body, _filled(header.names), len(header.names), widths, upload.ragged)
+        _check_widths(body, _filled(header.names), len(header.names), rows.widths, upload.ragged)
+
     selection = export.select(body.records)
     body.records = selection.records
     body.faults += selection.faults
     body.warnings += selection.warnings
     body.origin |= selection.origin
+
     hidden = [r.number for r in body.records if r.number in header.sheet.hidden_rows]
-    for rows, message in (
-        (sorted(headings), "Left out, as part of the header"),
-        (unused, "Left out: nothing in the design's columns"),
+    for numbers, message in (
+        (heading_rows, "Left out, as part of the header"),
+        (rows.unused, "Left out: nothing in the design's columns"),
         (hidden, "The row is hidden or filtered out in the sheet, but it was read"),
     ):
-        body.warnings += [Fault(message, number) for number in rows[: limits.FAULTS]]
-    if headings:
-        body.origin["extra_header_rows"] = sorted(headings)[:100]
+        body.warnings += [Fault(message, number) for number in numbers[: limits.FAULTS]]
+    if heading_rows:
+        body.origin["extra_header_rows"] = heading_rows[:100]
     return body
+
+
+def _sort_rows(
+    header: Header, export: Export, headings: Headings, upload: Upload, columns: int, most: int
+) -> _Sorted:
+    rows = _Sorted(starts=[] if upload.first_row else [0])
+    for count, (number, cells) in enumerate(header.body()):
+        if upload.last_row and number > upload.last_row:
+            break
+        # A second header is refused even above the first row, since the rows below are its own.
+        is_header = headings.is_header(number, cells)
+        if number < (upload.first_row or 0):
+            continue
+        if count * columns > CELLS or count > 5 * limits.TRIAL_SUBJECTS:
+            raise InputError("The file has too many rows. Export only those that are needed")
+        if is_header:
+            rows.headings.append(number)
+            rows.starts.append(len(rows.records))
+            continue
+        record = export.project(number, cells)
+        if record is None:
+            continue
+        if all(map(is_blank, record.cells.values())):
+            rows.unused.append(number)
+            continue
+        rows.records.append(record)
+        rows.widths[number] = len(cells), _filled(cells)
+        surely_subjects = len(rows.records) - EXTRA_HEADERS * len(rows.starts)
+        if export.has_one_row_per_subject and surely_subjects > most:
+            raise InputError(f"Too many subjects: the limit is {most:,}")
+    return rows
 
 
 def _filled(cells: Sequence[Cell]) -> int:
     return next((end for end in range(len(cells), 0, -1) if not is_blank(cells[end - 1])), 0)
 
 
-def _descriptions(judge: Headings, records: list[Record], starts: list[int]) -> set[int]:
+def _descriptions(headings: Headings, records: list[Record], starts: list[int]) -> set[int]:
     """The rows of units or descriptions below each header."""
     rows: set[int] = set()
     for start in starts:
         first = records[start : start + IDS_COMPARED]
-        rows.update(record.number for record in first[: judge.count_descriptions(first)])
+        rows.update(record.number for record in first[: headings.count_descriptions(first)])
     return rows
 
 

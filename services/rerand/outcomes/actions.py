@@ -13,7 +13,7 @@ from rerand.faults import Fault
 from rerand.formats.events import Action
 from rerand.intake.rows import Source, Upload
 from rerand.intake.subjects import Batch, read_outcomes
-from rerand.outcomes import checks, previews, queries
+from rerand.outcomes import checks, patients, previews, queries
 from rerand.outcomes.comparing import Comparison, compare
 from rerand.outcomes.models import OutcomeValue
 from rerand.outcomes.schemas import Completeness, OutcomesDryRun, OutcomesReceipt, OutcomesView
@@ -37,7 +37,10 @@ class _Submission:
     def compare(self, work: Work) -> Comparison:
         named = (self.ids[subject.id] for subject in self.batch.subjects)
         recorded = queries.values_of(work, named)
-        return compare(self.batch, self.ids, recorded, erasing=self.erasing)
+        comparison = compare(self.batch, self.ids, recorded, erasing=self.erasing)
+        if self.design.clusters:
+            patients.refuse_respelled(comparison, self.design.clusters.patient_column)
+        return comparison
 
     def require_same_design(self, work: Work) -> None:
         if work.design.outcomes != self.design.outcomes:

@@ -1,8 +1,7 @@
 """Finding the subject whom someone means, from an id or a code typed in a hurry.
 
-Only case, spaces and look-alike characters are passed over. Any other difference could be another
-subject, so the near matches are offered and none is chosen. Nothing here looks beyond the caller's
-own sites.
+Only case and spaces are passed over. Any other difference could be another subject, so the near
+matches are offered and none is chosen. Nothing here looks beyond the caller's own sites.
 """
 
 import re
@@ -15,7 +14,7 @@ from rerand.cohorts.models import Subject
 from rerand.database.encoding import storable
 from rerand.errors import NoSuchSubject
 from rerand.formats.concealment import as_code
-from rerand.look_alikes import repeat_key, unspaced
+from rerand.look_alikes import repeat_key
 from rerand.subjects.actions import no_such_subject
 from rerand.text import fold
 from rerand.trials.access import Work
@@ -34,7 +33,7 @@ def find_meant(work: Work, typed: str, *, is_code: bool = False) -> Subject:
     found = work.session.scalars(
         query.where(or_(Subject.key == repeat_key(searched), Subject.code == code))
     )
-    sure = [s for s in found if s.code == code or unspaced(s.label) == unspaced(typed)]
+    sure = [s for s in found if s.code == code or _unspaced(s.label) == _unspaced(typed)]
     exact = [s for s in sure if (s.code if is_code else s.label) == typed]
     if len(exact) == 1:
         return exact[0]
@@ -80,6 +79,10 @@ def _near_matches(work: Work, typed: str) -> list[str]:
         ):
             one_slip.append(label)
     return same_outline + same_end + one_slip
+
+
+def _unspaced(text: str) -> str:
+    return fold(text).replace(" ", "")
 
 
 def _letters(text: str) -> str:
