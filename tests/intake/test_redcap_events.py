@@ -59,7 +59,7 @@ def test_an_event_that_is_only_likely_to_be_later_is_read_with_a_warning(rows):
     ],
 )
 def test_the_baseline_need_not_be_the_first_event(rows):
-    assert "may be the baseline" in refusal(SCORE, export(*rows))
+    assert "may be baseline values" in refusal(SCORE, export(*rows))
 
 
 def test_the_order_of_the_rows_does_not_hide_a_follow_up():
@@ -68,8 +68,8 @@ def test_the_order_of_the_rows_does_not_hide_a_follow_up():
 
 @pytest.mark.parametrize("name", ["Event Name", "REDCAP_E", "event", "visit", "eventname"])
 def test_the_column_of_events_may_be_renamed(name):
-    assert "may be the baseline" in refusal(SCORE, export("1,baseline_arm_1,9", event=name))
-    assert "may be the baseline" in refusal(SCORE, export("1,Baseline,9", event=name))
+    assert "may be baseline values" in refusal(SCORE, export("1,baseline_arm_1,9", event=name))
+    assert "may be baseline values" in refusal(SCORE, export("1,Baseline,9", event=name))
 
 
 def test_a_column_of_adverse_events_is_not_one_of_visits():

@@ -64,7 +64,7 @@ def test_instances_of_a_repeating_event_are_not_mixed():
 
 def test_an_instrument_that_repeats_at_the_baseline_is_no_outcome():
     text = f"{LONGITUDINAL}\n1,baseline_arm_1,,,\n1,baseline_arm_1,score,1,9\n1,week_4_arm_1,,,\n"
-    assert "may be the baseline" in refusal(SCORE, text)
+    assert "may be baseline values" in refusal(SCORE, text)
 
 
 def test_the_patients_of_a_cluster_may_be_its_instances():

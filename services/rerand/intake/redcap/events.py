@@ -138,8 +138,8 @@ def _for_outcomes(schedule: Schedule) -> EventChoice:
         raise _several(schedule, used)
     if early := _may_be_baseline(schedule, used):
         raise InputError(
-            f"An outcome has values only at {schedule.listed(early)}, which may be the baseline. "
-            "Export the event at which the outcome is measured. If it is this one, name it with "
+            f"An outcome has values only at {schedule.listed(early)}, so they may be baseline "
+            "values. Export the event at which it is measured. If it is this one, name it with "
             "the event option"
         )
     choice = EventChoice(schedule.events_of(used))
