@@ -13,6 +13,7 @@ Error = Mapping[str, Any]
 MISSING = "This is missing"
 NUMBER = "Must be a number"
 WHOLE_NUMBER = "Must be a whole number"
+NO_DECIMALS = "Must be a whole number, without a decimal point"
 UNKNOWN_KEY = "Unknown key"
 FALLBACK = "This value cannot be used here"
 
@@ -82,6 +83,8 @@ def sentences(error: Error, key: str | int | None, siblings: Sequence[str]) -> l
     sentence = _sentence(kind, error.get("ctx", {}))
     if sentence == UNKNOWN_KEY:
         return [_with_character(sentence, str(key)) + _suggestion(str(key), siblings)]
+    if kind == "int_type" and isinstance(given, float):
+        return [NO_DECIMALS]
     if not isinstance(given, str):
         return [sentence]
     if kind in ("int_type", "float_type", "bool_type") and _QUOTED_VALUE.fullmatch(given):
@@ -136,9 +139,11 @@ def _own_sentences(error: Error) -> list[str]:
 
 def _with_character(sentence: str, text: str) -> str:
     character = characters.first_unusual(text)
-    if character is None:
-        return sentence
-    return f"{sentence}. It has {characters.described(character)}"
+    if character is not None:
+        return f"{sentence}. It has {characters.described(character)}"
+    if text != text.strip(" "):
+        return f"{sentence}. It starts or ends with a space"
+    return sentence
 
 
 def _suggestion(key: str, known: Sequence[str]) -> str:

@@ -142,6 +142,8 @@ def test_a_windows_file_has_its_character_named():
         ("a." * 2000 + 'a = "\u2013"', "Its keys or brackets are nested too deeply"),
         ('{"a": 1\n "b": 2}', "Line 2, column 2: A comma or a closing bracket"),
         ("{'a': 1}", "Line 1, column 2: A key in double quotation marks"),
+        ("```toml\na = 1\n```", "Line 1, column 1: These backticks"),
+        ('{\n// Draft\n"a": 1}', "Line 2, column 1: Delete this comment"),
         ('{"a": 1} x', "Line 1, column 10: Nothing may follow"),
     ],
     ids=lambda value: value[:20],

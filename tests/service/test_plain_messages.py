@@ -1,6 +1,7 @@
 """No refusal has a library's wording, a class's name or the value that was sent."""
 
 import copy
+import json
 import re
 from typing import Annotated, Literal, get_args, get_type_hints
 
@@ -177,6 +178,27 @@ def test_a_body_that_cannot_be_parsed_is_refused_in_plain_words(plain_site):
     assert "Must be a date, such as 2026-03-01" in words(page)
 
 
+def test_a_pasted_character_has_its_line_and_column_in_the_api_and_the_console(plain_site):
+    lead = plain_site.user("lead")
+    Trial.create(lead)
+    design = data.design(arms=[{"name": "10\u00a0mg"}, {"name": "placebo"}])
+    design["covariates"][0]["type"] = "continuous\u00a0"
+    for path, body in (("", design), ("/study/amendments", {"reason": "Typo", "design": design})):
+        text = json.dumps(body, indent=1, ensure_ascii=False)
+        lines = text.split("\n")
+        (line,) = (n for n, found in enumerate(lines) if "continuous\u00a0" in found)
+        place = f"Line {line + 1}, column {len(lines[line]) - 2} has a non-breaking space"
+        as_json = {"Content-Type": "application/json"}
+        refused = lead.post(f"/v1/trials{path}", content=text.encode(), headers=as_json)
+        by_key, by_line = problem(refused, 422)["errors"]
+        assert by_key["column"].endswith("covariates[1].type")
+        assert by_line["message"].startswith(place)
+    console = Visitor(plain_site, "lead")
+    for encoding in ("utf-8", "cp1252"):
+        page = console.submit("/new", 'name\u00a0= "a"'.encode(encoding), kind="design")
+        assert re.search("Line 1, column 5 .{3,13} a non-breaking space", words(page))
+
+
 @pytest.mark.parametrize(
     ("change", "told"),
     [
@@ -184,6 +206,11 @@ def test_a_body_that_cannot_be_parsed_is_refused_in_plain_words(plain_site):
         ({"covariates": []}, "covariates: Must not be empty"),
         ({"covariates": [{"name": "age"}]}, "covariates[1].type: This is missing"),
         ({"ceiling": "40"}, "ceiling: Must be a whole number, without quotation marks"),
+        ({"ceiling": 40.0}, "ceiling: Must be a whole number, without a decimal point"),
+        (
+            {"balance": {"rule": "unified "}},
+            "balance.rule: Must be one of: unified, intersection. It starts or ends with a space",
+        ),
         ({"analysis": {"level": 95}}, "analysis.level: Must be at most 0.9999"),
         (
             {"site_ceilings": {" ": 1}},

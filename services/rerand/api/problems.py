@@ -6,18 +6,22 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import Scope
 
+from rerand import limits
 from rerand.accounts.throttle import WINDOW
 from rerand.api.subpath import base_path, route_path
 from rerand.console.rendering import failure_page
 from rerand.errors import Busy, NoSuchSubject, Refusal
 from rerand.faults import Fault, InputError, from_validation
+from rerand.intake import hidden_characters
 from rerand.intake.syntax import syntax_faults
+from rerand.stats.design import Design
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": str(WINDOW.seconds)}}
@@ -103,6 +107,20 @@ def _request_faults(request: Request, error: RequestValidationError) -> list[Fau
     return faults + from_validation(in_body, body and body.field_info.annotation)
 
 
+async def _pasted_characters(request: Request, error: RequestValidationError) -> list[Fault]:
+    """The line and column of each that makes a design invalid, though the JSON is sound."""
+    body = request.scope["route"].body_field
+    model = body and body.field_info.annotation
+    has_design = model is Design or "design" in getattr(model, "model_fields", ())
+    if not has_design or not isinstance(error.body, dict):
+        return []
+    data = await request.body()
+    if len(data) > limits.BODY_BYTES:
+        return []
+    text = data.decode(json.detect_encoding(data), "replace")
+    return await run_in_threadpool(hidden_characters.located, model, text, error.body)
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_: Request, error: Refusal) -> Response:
@@ -115,7 +133,8 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def bad_request(request: Request, error: RequestValidationError) -> Response:
         detail = "The request is not valid, so nothing was stored"
-        return problem(422, detail, _request_faults(request, error))
+        faults = _request_faults(request, error) + await _pasted_characters(request, error)
+        return problem(422, detail, faults)
 
     @app.exception_handler(HTTPException)
     async def other(request: Request, error: HTTPException) -> Response:

@@ -32,6 +32,7 @@ _PLAIN = {
     validation_messages.MISSING: "Fill this in",
     validation_messages.NUMBER: "Type a number, with a point for decimals",
     validation_messages.WHOLE_NUMBER: "Type a whole number",
+    validation_messages.NO_DECIMALS: "Type a whole number",
     "min is above max": "The lowest value is above the highest",
     "A categorical covariate needs two or more levels": "List two or more, one on each line",
 }

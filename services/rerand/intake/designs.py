@@ -20,9 +20,9 @@ def read_design(path: Path) -> Design:
 
 def parse_design(data: bytes, name: str = "The file") -> Design:
     """`name` is what a message calls it."""
-    if len(data) > limits.BODY_BYTES:
-        raise InputError(f"{name} is too large for a design: over {limits.BODY_BYTES // 2**20} MiB")
-    text = _decoded(data, name)
+    text = decode_design(data, name)
+    if not text.strip():
+        raise InputError(f"{name} is empty")
     keys = _parsed(text, name)
     try:
         return validated(Design, keys, f"{name} is not a valid design")
@@ -30,7 +30,9 @@ def parse_design(data: bytes, name: str = "The file") -> Design:
         raise InputError(error.summary, explained(text, keys, error.faults)) from None
 
 
-def _decoded(data: bytes, name: str) -> str:
+def decode_design(data: bytes, name: str) -> str:
+    if len(data) > limits.BODY_BYTES:
+        raise InputError(f"{name} is too large for a design: over {limits.BODY_BYTES // 2**20} MiB")
     encoding = json.detect_encoding(data)
     try:
         return _with_line_feeds(data.decode(encoding))

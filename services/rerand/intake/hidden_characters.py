@@ -8,6 +8,8 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
+from pydantic import BaseModel
+
 from rerand import characters
 from rerand.faults import Fault, InputError, validated
 from rerand.intake.syntax import character_faults, quoted_texts
@@ -18,18 +20,35 @@ _MOST_CHECKS = 60
 
 def explained(text: str, keys: Any, faults: list[Fault]) -> list[Fault]:
     """A fault for each character that is to blame, and then those that remain without them."""
-    positions: dict[str, list[int]] = defaultdict(list)
-    for start, quoted in quoted_texts(text):
-        for position in characters.unusual(quoted):
-            positions[quoted.strip("\n")].append(start + position)
-    blamed = _to_blame(list(positions), keys, faults)
+    positions = _suspects(text)
+    blamed = _to_blame(Design, list(positions), keys, faults)
     if not blamed:
         return faults
     found = [position for quoted in blamed for position in positions[quoted]]
-    return character_faults(text, found) + _faults_if_retyped(keys, blamed)
+    return character_faults(text, found) + _faults_if_retyped(Design, keys, blamed)
 
 
-def _to_blame(suspects: list[str], keys: Any, faults: list[Fault]) -> list[str]:
+def located(model: type[BaseModel], text: str, keys: Any) -> list[Fault]:
+    """Only the faults for the characters, in a request's body that is or holds a design."""
+    positions = _suspects(text)
+    if not positions:
+        return []
+    blamed = _to_blame(model, list(positions), keys, _faults_if_retyped(model, keys, ()))
+    return character_faults(text, [position for quoted in blamed for position in positions[quoted]])
+
+
+def _suspects(text: str) -> dict[str, list[int]]:
+    """Each quoted text that has unusual characters, with their positions."""
+    positions = defaultdict(list)
+    for start, quoted in quoted_texts(text):
+        for position in characters.unusual(quoted):
+            positions[quoted.strip("\n")].append(start + position)
+    return positions
+
+
+def _to_blame(
+    model: type[BaseModel], suspects: list[str], keys: Any, faults: list[Fault]
+) -> list[str]:
     """By halving, since a design may have a thousand sound labels with such characters."""
     before = _compared(faults)
     blamed = []
@@ -38,7 +57,7 @@ def _to_blame(suspects: list[str], keys: Any, faults: list[Fault]) -> list[str]:
         if not groups:
             break
         group = groups.pop()
-        if before <= _compared(_faults_if_retyped(keys, group)):
+        if before <= _compared(_faults_if_retyped(model, keys, group)):
             continue
         if len(group) == 1:
             blamed += group
@@ -53,9 +72,9 @@ def _compared(faults: list[Fault]) -> set[str]:
     return {characters.retyped(str(fault)) for fault in faults}
 
 
-def _faults_if_retyped(keys: Any, texts: Collection[str]) -> list[Fault]:
+def _faults_if_retyped(model: type[BaseModel], keys: Any, texts: Collection[str]) -> list[Fault]:
     try:
-        validated(Design, _retyped(keys, set(texts)), "The design is not valid")
+        validated(model, _retyped(keys, set(texts)), "The design is not valid")
     except InputError as error:
         return error.faults
     return []

@@ -32,6 +32,10 @@ _TOML_PLACE = re.compile(r"\(at line (\d+), column (\d+)\)$")
 
 _UNCLOSED_TEXT = "Some text lacks its closing quotation mark, or has a control character"
 _BACKSLASH = "A backslash in quoted text must be written twice"
+_FOREIGN_LINES = {
+    "```": "These backticks mark code in a document. Delete them, here and at the other end",
+    "//": "Delete this comment. JSON has none, and in TOML one starts with #",
+}
 _JSON_CAUSES = {
     "Expecting value": "A value is needed here: text in double quotation marks, a number, true or "
     "false. No comma may follow the last entry",
@@ -77,6 +81,9 @@ def syntax_faults(text: str, error: ValueError) -> list[Fault]:
     position, cause = _diagnosis(text, error)
     if position is None:
         return [Fault(cause)]
+    for opening, advice in _FOREIGN_LINES.items():
+        if text.startswith(opening, position):
+            cause = advice
     line_start = text.rfind("\n", 0, position) + 1
     # A body can be far larger than a design, and is not worth a scan to its end.
     strays = set(islice(_strays(text[: limits.BODY_BYTES]), MOST_CHARACTERS + 1))

@@ -36,7 +36,7 @@ class OutcomeChange:
         return f"{self.subject}, patient {self.patient}" if self.patient else self.subject
 
     def __str__(self) -> str:
-        return f"{self.whose}: {self.outcome} changed from {self.was} to {self.now}"
+        return f"Subject {self.whose}: {self.outcome} changed from {self.was} to {self.now}"
 
 
 class ChangeFinder:

@@ -4,20 +4,18 @@ Between the pages the design is text, which is also how to reach the keys that t
 """
 
 from contextlib import suppress
-from json import detect_encoding
 from pathlib import PurePath
 from typing import Any
 
 from fastapi import Response
 
-from rerand import limits
 from rerand.console.design_faults import LABELS, checked
 from rerand.console.design_form import BLANK, DesignForm
 from rerand.console.pages.planning import FIGURES, figures
 from rerand.console.routing import Who, get, post
 from rerand.console.visit import Visit
 from rerand.faults import Fault, InputError
-from rerand.intake.designs import design_text, parse_design
+from rerand.intake.designs import decode_design, design_text, parse_design
 from rerand.intake.drafting import find_draft, writing
 from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design
@@ -141,12 +139,10 @@ def _rows(visit: Visit, form: DesignForm) -> dict[str, int]:
 
 def _text(data: bytes) -> str:
     """For editing. Faults in the design itself are shown beside it, where they can be mended."""
-    with suppress(UnicodeError):
-        if len(data) <= limits.BODY_BYTES and "\0" not in (
-            text := data.decode(detect_encoding(data))
-        ):
-            return text
-    raise InputError("That is not a design file, which is TOML or JSON in UTF-8")
+    text = decode_design(data, "The design file")
+    if "\0" in text:
+        raise InputError("That is not a design file, which is TOML or JSON in UTF-8")
+    return text
 
 
 def _parsed(text: str) -> Design:
