@@ -19,6 +19,7 @@ from rerand.intake.rows import Upload
 from rerand.intake.subjects import read_cohort
 from tests.support import files
 from tests.support.reading import choice, design, number
+from tests.support.workbooks import KINDS, Formula, Shown, Tab, workbook
 
 SIZES = (10, 1_000, 3_000, 10_000)
 DESIGN = design(*(number(f"x{j}") for j in range(8)), *(choice(c, "no", "yes") for c in "abcd"))
@@ -38,13 +39,25 @@ def table(size):
     return [header, *([f"P{n}", *measured[n], *answers[n], f"Person {n}"] for n in range(size))]
 
 
+def with_formats(kind, rows):
+    """Each row has a padded id, a formula and a format that differs from the row above."""
+    header, *body = rows
+    for place, cells in enumerate(body):
+        cells[0] = Shown(place, "00000")
+        cells[1] = Formula(f"D{place + 2}-D{place + 2}", 0)
+        cells[2] = Shown(cells[2], "0.0" if place % 2 else "0.000")
+    every_tenth = range(1, len(rows), 10)
+    return workbook(kind, calculated=True, Data=Tab([header, *body], hidden_rows=every_tenth))
+
+
 def processor_seconds():
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def measure(kind, size):
-    upload, times = Upload(files.saved(kind, table(size))), []
+def measure(kind, size, save):
+    upload = Upload(save(kind, table(size)))
+    times = []
     for _ in range(3):
         start = processor_seconds()
         assert len(read_cohort(DESIGN, upload).subjects) == size
@@ -69,11 +82,13 @@ def main():
         f"| Format | Start-up, s | µs a row at {sizes} | kB a row at {sizes} | Time × | Memory × |"
     )
     print("|---|--:|--:|--:|--:|--:|")
-    for kind in ("csv", *files.WORKBOOKS, *files.DATASETS):
-        least, *others = np.array([measure(kind, size) for size in SIZES])
+    plain = [(kind, kind, files.saved) for kind in ("csv", *KINDS, *files.DATASETS, "por")]
+    formatted = [(f"{kind}, formatted", kind, with_formats) for kind in KINDS]
+    for name, kind, save in plain + formatted:
+        least, *others = np.array([measure(kind, size, save) for size in SIZES])
         seconds, memory = (others - least).T
         rows = np.array(SIZES[1:]) - SIZES[0]
-        cells = [kind, f"{least[0]:.2f}"]
+        cells = [name, f"{least[0]:.2f}"]
         cells.append(" / ".join(f"{cost:.0f}" for cost in 1e6 * seconds / rows))
         cells.append(" / ".join(f"{cost:.1f}" for cost in memory / rows / 1e3))
         cells += [f"{seconds[-1] / seconds[0]:.1f}", f"{memory[-1] / memory[0]:.1f}"]

@@ -9,6 +9,7 @@ from rerand.intake.subjects import read_outcomes
 from tests.support import files
 from tests.support.reading import choice, design, faults, number, read, upload, values
 from tests.support.workbooks import KINDS, Shown, workbook
+from tests.support.workbooks.archives import edited
 
 SURVIVAL = {"name": "os", "type": "time-to-event", "time": "days", "event": "died"}
 PLAN = design(number("x", missing="mean"), outcomes=[SURVIVAL])
@@ -45,6 +46,12 @@ def test_ids_in_a_workbook(kind):
     rows = [["id", "x"], *([label, Shown(70.25, "000")] for label in ids)]
     expected = {label: [70.25] for label in ("1.010", "2.000", "0003", "P04", "1001")}
     assert values(PLAN, workbook(kind, Data=rows)) == expected
+
+
+def test_ids_in_cells_that_do_not_give_their_place():
+    saved = workbook("xlsx", Data=[["id", "x"], [Shown(3, "0000"), 5], [4, 6]])
+    unplaced = edited(saved, "xl/worksheets/sheet1.xml", '<c r="A2"', "<c")
+    assert list(values(PLAN, unplaced)) == ["0003", "4"]
 
 
 def test_ids_as_libreoffice_saves_their_text():
@@ -182,6 +189,13 @@ def test_words_that_a_format_shows_are_value_labels(kind):
     rows = [["id", "ill"], ["A", Shown(1, code, "No")], ["B", Shown(2, code, "Yes")]]
     plan = design(choice("ill", "no", "yes"))
     assert values(plan, workbook(kind, Data=rows)) == {"A": ["no"], "B": ["yes"]}
+
+
+def test_a_data_set_whose_cases_are_weighted():
+    saved = bytearray(files.dataset("sav", [["id", "x"], [1, 5]]))
+    assert read(PLAN, bytes(saved)).warnings == []
+    saved[76] = 2  # the header names the second variable as the weight
+    assert "weighted" in read(PLAN, bytes(saved)).warnings[0].message
 
 
 def test_a_portable_file_that_is_cut_short():

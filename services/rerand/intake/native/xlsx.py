@@ -20,9 +20,20 @@ from rerand.intake.native.package import Package
 _TRUE = ("1", "true")
 _FALSE = ("0", "false")
 # An error, something hidden or thin, or a formula.
-_MAY_HAVE_MARKS = re.compile(
-    rb"""t=["']e["']|hidden=["'][1t]|(?:ht|width)=["'][01]["'.]|[<:]f[ >/]"""
-)
+_NEED_PARSING = [
+    re.compile(pattern)
+    for pattern in (
+        rb"""t=["']e["']""",
+        rb"""hidden=["'][1t]""",
+        rb""" ht=["'][01]["'.]""",
+        rb"""width=["']0""",
+        rb"<f[ >/]",
+        rb":f[ >/]",
+    )
+]
+# Excel and most libraries write every cell in one way, which is quicker to search than to parse.
+_USUAL_NUMBER = re.compile(rb'<c r="([A-Z]+)([0-9]+)"(?: s="([0-9]+)")?(?: t="n")?>')
+_UNUSUAL_CELL = re.compile(rb'<c(?! r="[A-Z]+[0-9]+"(?: s="[0-9]+")?(?: t="[A-Za-z]+")?/?>)[\s>/]')
 
 
 def xlsx_marks(data: bytes) -> list[Marks]:
@@ -37,8 +48,10 @@ def xlsx_marks(data: bytes) -> list[Marks]:
             key = next(value for name, value in sheet.items() if name.endswith("}id"))
             xml = package.read(links.get(key, ""))
             marks = Marks(calculation)
-            if xml and (codes or _MAY_HAVE_MARKS.search(xml)):
+            if any(pattern.search(xml) for pattern in _NEED_PARSING):
                 _mark_sheet(marks, xml, codes)
+            elif xml and codes:
+                _mark_formats(marks, xml, codes)
             if book.find("{*}calcPr[@fullPrecision='0']") is not None:
                 marks.zero_formulas.clear()  # results are saved as shown, so 0.3 may be 0
             sheets.append(marks)
@@ -76,6 +89,20 @@ def _style_codes(xml: bytes) -> dict[str, str]:
         if code:
             codes[str(place)] = code
     return codes
+
+
+def _mark_formats(marks: Marks, xml: bytes, codes: dict[str, str]) -> None:
+    """For a sheet that has no other marks."""
+    if b'<c r="' not in xml or _UNUSUAL_CELL.search(xml):
+        _mark_sheet(marks, xml, codes)
+        return
+    latest_styles: dict[bytes, bytes] = {}
+    for found in _USUAL_NUMBER.finditer(xml):
+        letters, row, style = found.groups(b"0")
+        if latest_styles.get(letters) != style:
+            latest_styles[letters] = style
+            code = codes.get(style.decode(), "")
+            marks.add_format(int(row) - 1, column_number(letters.decode()), code)
 
 
 def _mark_sheet(marks: Marks, xml: bytes, codes: dict[str, str]) -> None:
