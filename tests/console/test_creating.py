@@ -118,6 +118,34 @@ def test_a_trial_of_several_sites_from_a_sample(plain_site):
     assert [(o["name"], o["type"]) for o in design["outcomes"]] == [("died", "binary")]
 
 
+def test_later_columns_are_left_out_and_can_be_put_back(plain_site):
+    client = plain_site.user("lead")
+    sample = "token,status,age,arm\n" + "".join(
+        f"T{n},{n % 3 % 2},{30 + 2 * n},{'ab'[n % 2]}\n" for n in range(20)
+    )
+    visitor = Visitor(plain_site, "lead")
+    assert (
+        Controls(visitor.submit("/new", sample, id_column="token")).values["id_column"] == "token"
+    )
+    assert "“Id column” option names no" in words(visitor.submit("/new", sample, id_column="x"))
+
+    page = visitor.submit("/new", sample)
+    typed = Controls(page).values
+    ticked = [typed[f"name-{n}"] for n in range(3) if f"use-{n}" in typed]
+    assert (ticked, typed["id_column"]) == (["age"], "")
+    assert "No id column was found" in words(page)
+    assert "arm Its name suggests the arm" in words(page).partition("Left out, since they")[2]
+
+    page = send(visitor, page, name="study", blinded="no", id_column="token", **{"use-1": "yes"})
+    page = send(visitor, send(visitor, page, "/new/check", edit="yes"))
+    assert "status looks measured after allocation" in words(page)
+    assert "on age, status . Each of these is known before randomization" in words(page)
+    assert send(visitor, page, "/new/create").status_code == 422
+    send(visitor, page, "/new/create", sure="yes")
+    design = ok(client.get("/v1/trials/study"))["design"]
+    assert [covariate["name"] for covariate in design["covariates"]] == ["age", "status"]
+
+
 def test_a_trial_from_an_empty_form(plain_site):
     plain_site.user("lead")
     visitor = Visitor(plain_site, "lead")

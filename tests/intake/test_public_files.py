@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from rerand.intake.designs import parse_design
-from rerand.intake.drafting import draft_design
+from rerand.intake.drafting import draft_design, find_draft
+from rerand.intake.drafting.writing import as_toml
 from rerand.intake.plausibility import cohort_warnings
 from rerand.intake.subjects import read_outcomes
 from rerand.stats import Design
@@ -146,22 +147,43 @@ def test_the_height_of_66_cm_and_the_skewed_bilirubin_are_noticed():
 
 
 @pytest.mark.parametrize(
-    ("name", "label", "count"),
+    ("name", "label", "count", "later"),
     [
-        ("ucec_raw.txt", "bcr_patient_barcode", 548),
-        ("ACTG175.txt", "pidnum", 2139),
-        ("pbc.csv", "id", 418),
-        ("strep_tb.csv", "patient_id", 107),
-        ("adsl.xpt", "USUBJID", 254),
-        ("electric.sav", "CASEID", 240),
-        ("messy_uc.xlsx", "pat_id", 30),
-        ("redcap_longitudinal_data.csv", "study_id", 3),
-        ("CastorStudy.csv", "record_id", 2),
+        ("ucec_raw.txt", "bcr_patient_barcode", 548, "tumor_status vital_status"),
+        ("ucec.csv", "patient", 548, "died days"),
+        ("ACTG175.txt", "pidnum", 2139, "treat offtrt cd420 cd496 r cd820 cens days arms"),
+        ("pbc.csv", "id", 418, "time status trt"),
+        ("indo_rct.csv", "id", 602, "outcome rx"),
+        ("strep_tb.csv", "patient_id", 107, "dose_strep_g strep_resistance rad_num improved"),
+        ("adsl.xpt", "USUBJID", 254, "ARM AVGDD CUMDOSE EFFFL COMP8FL DCDECOD"),
+        ("adtte.xpt", "USUBJID", 254, "AVAL CNSR EVNTDESC TRTP"),
+        ("dm.sas7bdat", "USUBJID", 162, "ARMCD ACTARM"),
+        ("electric.sav", "CASEID", 240, "FIRSTCHD DAYOFWK VITAL10 CHD"),
+        ("messy_uc.xlsx", "pat_id", 30, "treatment end_mes"),
+        ("redcap_longitudinal_data.csv", "study_id", 3, ""),
+        ("CastorStudy.csv", "record_id", 2, "fu_weight"),
     ],
 )
-def test_a_draft_reads_its_own_sample(name, label, count):
-    draft = draft_design(content(name), name)
-    plan = parse_design(draft.encode())
+def test_a_draft_leaves_out_later_columns_and_reads_its_own_sample(name, label, count, later):
+    """The later columns are model-labelled."""
+    draft = find_draft(upload(content(name)))
+    text = as_toml(draft, name)
+    plan = parse_design(text.encode())
     assert plan.id_column == label
+    assert set(later.split()) <= {candidate.name for candidate in draft.later}
     assert len(read(plan, content(name)).subjects) == count
-    assert not any(personal in draft for personal in ("Zharko", "gmail", "1983"))
+    assert not any(personal in text for personal in ("Zharko", "gmail", "1983"))
+
+
+@pytest.mark.parametrize(("name", "count"), [("lung.csv", 228), ("veteran.csv", 137)])
+def test_row_names_are_the_id_only_if_they_are_named(name, count):
+    assert find_draft(upload(content(name))).id_column is None
+    plan = parse_design(draft_design(content(name), id_column="rownames").encode())
+    assert {"time", "status", "trt"}.isdisjoint(covariate.name for covariate in plan.covariates)
+    assert len(read(plan, content(name)).subjects) == count
+
+
+def test_a_draft_names_the_subject_who_appears_twice():
+    sample = content("indo_rct_pep.dta")
+    assert "2010 (rows 174, 373)" in find_draft(upload(sample)).warnings[0]
+    assert list(faults(parse_design(draft_design(sample).encode()), sample)) == [(373, "subject")]

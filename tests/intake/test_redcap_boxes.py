@@ -77,7 +77,9 @@ def test_a_question_about_completion_is_not_a_status():
 
 def test_unticked_boxes_at_the_baseline_are_no_outcome():
     header = "id,redcap_event_name,ae___1\n"
-    assert "may be baseline values" in refusal(EVENT, header + "1,baseline_arm_1,0\n1,week_4_arm_1,")
+    assert "may be baseline values" in refusal(
+        EVENT, header + "1,baseline_arm_1,0\n1,week_4_arm_1,"
+    )
     both = outcome_batch(EVENT, header + "1,baseline_arm_1,0\n1,week_4_arm_1,0")
     assert (both.origin["events"], both.subjects[0].values) == (["week_4_arm_1"], {"ae___1": 0})
     saved = "id,redcap_event_name,ae___1,ae_complete\n1,week_4_arm_1,1,2\n1,week_8_arm_1,0,2"

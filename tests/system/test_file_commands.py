@@ -5,6 +5,8 @@ import pty
 import re
 import subprocess
 import sys
+import tomllib
+from types import SimpleNamespace
 
 import openpyxl
 
@@ -82,3 +84,40 @@ def test_outcomes_are_shown_before_they_are_recorded(embedded, tmp_path):
         for value, flag in enumerate(("--yes", "--json"), 126):
             file.write_text(f"patient,score\nP3,{value}\n")
             assert at_a_terminal(embedded, tmp_path, "n", *command, flag).returncode == 0
+
+
+SAMPLE = "rownames,age,weight,chol,arm\n" + "".join(
+    f"{n},{40 + 3 * n},{90 - 2 * n},{200 + n if n != 5 else -9},{'ab'[n % 2]}\n"
+    for n in range(1, 13)
+)
+
+
+def test_a_script_gets_a_draft_and_is_told_what_to_confirm(tmp_path):
+    (tmp_path / "sample.csv").write_text(SAMPLE)
+    command = [sys.executable, "-m", "rerand.cli", "design", "init", "sample.csv"]
+    done = subprocess.run(
+        command, stdin=subprocess.DEVNULL, cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert covariates(done.stdout) == ["age", "weight", "chol"]
+    assert "TO CONFIRM" in done.stdout
+    for told in ("arm: Its name suggests the arm", "--id-column", "reads -9 as missing"):
+        assert told in done.stderr
+    assert "any that is not: age, weight, chol." in done.stderr
+
+
+def test_a_person_confirms_a_draft_at_a_terminal(tmp_path):
+    (tmp_path / "sample.csv").write_text(SAMPLE)
+    machine = SimpleNamespace(env=None)
+    init = ("design", "init", "sample.csv", "--id-column", "rownames", "-o", "design.toml")
+    assert at_a_terminal(machine, tmp_path, "n", *init).returncode == 1
+    assert not (tmp_path / "design.toml").exists()
+    done = at_a_terminal(machine, tmp_path, "7\n2\ny", *init)
+    assert (done.returncode, done.stdout.strip()) == (0, "")
+    text = (tmp_path / "design.toml").read_text()
+    assert covariates(text) == ["age", "chol"]
+    assert "Confirmed as known before randomization: age, chol." in text
+    assert tomllib.loads(text)["id_column"] == "rownames"
+
+
+def covariates(text):
+    return [covariate["name"] for covariate in tomllib.loads(text)["covariates"]]

@@ -2,20 +2,27 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rerand.cli import output
 from rerand.cli.client import read_upload
+from rerand.cli.output import Yes
 from rerand.cli.reading import with_reading
 from rerand.cli.trials import Target
 from rerand.errors import Refusal
 from rerand.intake.options import ReadOptions
+from rerand.intake.telling import as_flag, renamed
+
+if TYPE_CHECKING:
+    from rerand.intake.drafting.draft import Draft
 
 app = typer.Typer()
 design_app = typer.Typer(no_args_is_help=True, help="Draft a design from a file.")
 app.add_typer(design_app, name="design", rich_help_panel="No server needed")
+
+_NAMES_SHOWN = 8
 
 
 @design_app.command("init")
@@ -25,20 +32,111 @@ def draft(
         Path, typer.Argument(metavar="FILE", help="Sample data, or a REDCap data dictionary.")
     ],
     name: Annotated[str | None, typer.Option(help="The trial's name.")] = None,
+    id_column: Annotated[
+        str | None, typer.Option(help="The column of subject ids, if its name does not say so.")
+    ] = None,
     target: Target = None,
+    yes: Yes = False,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Draft a commented design from a sample file or a REDCap data dictionary."""
-    from rerand.intake.drafting import draft_design
+    """Draft a commented design from a sample file or a REDCap data dictionary.
 
-    text = draft_design(reading.upload(read_upload(path)), name or path.stem)
+    It leaves out the columns that look measured after allocation. In a terminal, it asks whether
+    the rest are known before randomization.
+    """
+    from rerand.intake.drafting import find_draft
+    from rerand.intake.drafting.writing import as_toml
+
+    if target is not None and target.exists():
+        raise _already_exists(target)
+    found = find_draft(reading.upload(read_upload(path)), id_column)
+    _show_left_out(found)
+    _show_warnings(found)
+    if not yes and sys.stdin is not None and sys.stdin.isatty():
+        _ask_whether_known(found)
+    text = as_toml(found, name or path.stem)
     if target is None:
         sys.stdout.buffer.write(text.encode())
-        return
+        sys.stdout.flush()
+    else:
+        _write_new(target, text)
+    _show_what_remains(found)
+    if target is not None:
+        output.note(f"Wrote {target}. Edit it, then run: rerand trial create {target}")
+
+
+def _show_left_out(found: "Draft") -> None:
+    from rerand.intake.drafting.draft import listed
+
+    names_by_reason: dict[str, list[str]] = {}
+    for candidate in found.later:
+        names_by_reason.setdefault(candidate.later, []).append(candidate.name)
+    if names_by_reason:
+        output.note("Left out, since they look measured after allocation:")
+        for reason, names in names_by_reason.items():
+            output.note(f"  {listed(names)}: {reason}.")
+        output.note("If one is known before randomization, remove its # in the draft.")
+    for sentence in found.told_left_out(_NAMES_SHOWN):
+        output.note(sentence)
+
+
+def _show_warnings(found: "Draft") -> None:
+    from rerand.intake.drafting.writing import told_no_id
+
+    warnings = [*found.warnings]
+    if found.id_column is None:
+        advice = "Name it with the id_column option, or give the trial's files a column called id"
+        warnings.append(f"{told_no_id(found)}. {advice}")
+    for candidate in found.proposed:
+        if codes := candidate.keys.get("missing_codes"):
+            warnings.append(
+                f"In {candidate.name}, the draft reads {' and '.join(codes)} as missing"
+            )
+    output.warn(f"{renamed(warning, as_flag)}." for warning in warnings)
+
+
+def _ask_whether_known(found: "Draft") -> None:
+    while found.proposed and not found.is_confirmed:
+        output.note("\nThe draft balances the arms on:")
+        numbered = {str(number): one for number, one in enumerate(found.proposed, 1)}
+        for number, candidate in numbered.items():
+            remark = f"  ({candidate.remark})" if candidate.remark else ""
+            output.note(f"  {number:>2}. {candidate.name}{remark}")
+        output.note("Is every one known before randomization?")
+        question = "Type y, or the numbers of those that are not, or n to stop"
+        answer = typer.prompt(question, default="", show_default=False, err=True).strip().lower()
+        chosen = answer.replace(",", " ").split()
+        if answer in ("y", "yes"):
+            found.is_confirmed = True
+        elif answer in ("n", "no"):
+            raise Refusal("No draft was written")
+        elif chosen and set(chosen) <= numbered.keys():
+            found.withdraw([numbered[number] for number in chosen])
+        else:
+            output.note("That is not y, n or a number from the list.")
+
+
+def _show_what_remains(found: "Draft") -> None:
+    from rerand.intake.drafting.writing import NO_COVARIATE
+
+    if not found.proposed:
+        output.warn([f"{NO_COVARIATE}."])
+    elif not found.is_confirmed:
+        names = ", ".join(candidate.name for candidate in found.proposed)
+        output.note(
+            "Confirm that each of these is known before randomization, and remove from the draft "
+            f"any that is not: {names}."
+        )
+
+
+def _write_new(target: Path, text: str) -> None:
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        raise Refusal(f"{target} already exists. Remove it, or choose another name") from None
-    output.note(f"Wrote {target}. Edit it, then run: rerand trial create {target}")
+        raise _already_exists(target) from None
+
+
+def _already_exists(target: Path) -> Refusal:
+    return Refusal(f"{target} already exists. Remove it, or choose another name")

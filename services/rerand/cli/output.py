@@ -20,7 +20,7 @@ from rich.text import Text
 from rerand.cli import streams
 from rerand.errors import Refusal
 from rerand.faults import InputError
-from rerand.intake.telling import gathered, renamed
+from rerand.intake.telling import as_flag, gathered, renamed
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
@@ -49,7 +49,7 @@ def fail(error: Refusal | InputError) -> None:
     summary = str(error) if isinstance(error, Refusal) else error.summary
     lines = gathered(fault for fault in error.faults if fault.message != summary)
     text = "\n  ".join([f"Error: {summary}", *lines])
-    note(renamed(text, lambda name: f"--{name.replace('_', '-')}"))
+    note(renamed(text, as_flag))
 
 
 def confirm(question: str, yes: bool) -> None:

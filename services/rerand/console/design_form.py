@@ -1,6 +1,6 @@
 """A design as the fields of a form, and back. What the form has no field for is kept as it was."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +35,10 @@ class DesignForm:
     def has_budget(self) -> bool:
         """A list of each cohort's draws sets the budget itself."""
         return not isinstance(self.balance.get("schedule"), list)
+
+    def places_of(self, names: Collection[str]) -> list[int]:
+        """The form's rows for the covariates of these names."""
+        return [n for n, keys in enumerate(self.covariates) if keys["name"] in names]
 
     def fields(self) -> dict[str, str]:
         base, listed = self.base, self.base.get("waiting_list") or {}

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from rerand.faults import Fault
 from rerand.intake.options import ReadOptions
 
-_OPTION = re.compile(rf"\b([Tt]he) ({'|'.join(ReadOptions.model_fields)}) option\b")
+_OPTIONS = (*ReadOptions.model_fields, "id_column")
+_OPTION = re.compile(rf"\b([Tt]he) ({'|'.join(_OPTIONS)}) option\b")
 _MANY = 4
 _RUNS = 8
 
@@ -14,6 +15,10 @@ _RUNS = 8
 def renamed(text: str, name: Callable[[str], str]) -> str:
     """Messages name an option as the API does."""
     return _OPTION.sub(lambda found: f"{found[1]} {name(found[2])} option", text)
+
+
+def as_flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
 
 def gathered(faults: Iterable[Fault]) -> list[str]:

@@ -17,6 +17,7 @@ from rerand.console.visit import Visit
 from rerand.faults import Fault, InputError
 from rerand.intake.designs import decode_design, design_text, parse_design
 from rerand.intake.drafting import find_draft, writing
+from rerand.intake.drafting.draft import Draft
 from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design
 from rerand.stats.design.waiting import require_five_fields
@@ -41,17 +42,33 @@ def start(visit: Visit) -> Response:
         raise InputError("Choose a file first")
     if visit.text("kind") == "design":
         return visit.go("/new/check" + visit.keep("design", fields={"text": _text(file.data)}))
-    draft = find_draft(visit.form(ReadOptions).upload(file.data))
-    base = _keys(writing.as_toml(draft, PurePath(file.name).stem))
+    upload = visit.form(ReadOptions).upload(file.data)
+    draft = find_draft(upload, visit.text("id_column") or None)
+    return _to_form(visit, **_from_draft(draft, PurePath(file.name).stem))
+
+
+def _from_draft(draft: Draft, name: str) -> dict[str, Any]:
+    """What the form starts with, and what it tells of the sample."""
+    base = _keys(writing.as_toml(draft, name))
     del base["blinded"]  # it can never be amended, so it is chosen and not assumed
-    usable = [candidate for candidate in draft.candidates if candidate.is_valid][:_OFFERED]
-    offered = [candidate.keys for candidate in usable]
-    site = next((keys for keys in offered if keys["name"] == draft.site), {})
+    base["id_column"] = draft.id_column or ""
+    if not draft.proposed:
+        base["covariates"] = []
+    earlier = [candidate for candidate in draft.candidates if not candidate.later][:_OFFERED]
+    later = draft.later[:_OFFERED]
+    site = next((candidate.keys for candidate in earlier if candidate.name == draft.site), {})
     if "levels" in site and "missing" not in site:
         others = [keys for keys in base["covariates"] if keys["name"] != draft.site]
         base |= {"site_column": draft.site, "covariates": [site, *others]}
-    notes = {candidate.keys["name"]: candidate.remark for candidate in usable}
-    return _to_form(visit, base=base, offered=offered, notes=notes, left_out=draft.left_out)
+    return {
+        "base": base,
+        "offered": [candidate.keys for candidate in (*earlier, *later)],
+        "notes": {candidate.name: candidate.remark for candidate in (*earlier, *later)},
+        "later": {candidate.name: candidate.later for candidate in later},
+        "left_out": draft.left_out,
+        "warnings": draft.warnings,
+        "no_id": "" if draft.id_column else writing.told_no_id(draft),
+    }
 
 
 @get("/new/edit", Who.USER)
@@ -72,15 +89,14 @@ def fill_in(visit: Visit) -> Response:
         return _to_form(visit, f"#more-{place}", **kept | {"typed": typed})
     checked(keys := form.design(typed))
     fields = kept.get("fields", {}) | {"text": design_text(keys)}
-    notes = kept.get("notes", {})
-    return visit.go(
-        "/new/check" + visit.keep("design", fields=fields, offered=form.known, notes=notes)
-    )
+    of_sample: dict[str, Any] = _of_sample(kept) | {"offered": form.known}
+    return visit.go("/new/check" + visit.keep("design", fields=fields, **of_sample))
 
 
 @get("/new/check", Who.USER)
 def check_page(visit: Visit) -> Response:
-    visit.prefill(_kept(visit).get("fields", {}))
+    kept = _kept(visit)
+    visit.prefill(kept.get("fields", {}))
     found: dict[str, Any] = dict.fromkeys(["proposed", "plan", "sizing", "protocol"])
     try:
         design = _parsed(visit.text("text"))
@@ -92,12 +108,12 @@ def check_page(visit: Visit) -> Response:
         found["protocol"] = protocol_paragraph(design, found["sizing"])
     except InputError as error:
         visit.refuse(error)
-    return visit.show("new_check", **found)
+    return visit.show("new_check", later=kept.get("later", {}), **found)
 
 
 @post("/new/check", Who.USER)
 def check(visit: Visit) -> Response:
-    kept = {key: value for key, value in _kept(visit).items() if key in ("offered", "notes")}
+    kept = _of_sample(_kept(visit))
     fields = {name: visit.fields.get(name, "") for name in ("text", *FIGURES)}
     page = "check"
     with suppress(InputError):  # the check shows why
@@ -122,6 +138,11 @@ def _to_form(visit: Visit, place: str = "", **kept: Any) -> Response:
 
 def _kept(visit: Visit) -> dict[str, Any]:
     return visit.recall("design") if visit.text("draft") else {}
+
+
+def _of_sample(kept: dict[str, Any]) -> dict[str, Any]:
+    """What goes along from page to page."""
+    return {key: kept[key] for key in ("offered", "notes", "later") if key in kept}
 
 
 def _recalled(visit: Visit) -> tuple[dict[str, Any], DesignForm]:

@@ -1,18 +1,32 @@
 """A first design, drafted from a sample file or a REDCap data dictionary."""
 
 from rerand.intake.drafting import dictionary, sample
+from rerand.intake.drafting.draft import Draft
+from rerand.intake.drafting.rereading import reading_warnings
 from rerand.intake.drafting.table import find_table
-from rerand.intake.drafting.writing import Draft, as_toml
+from rerand.intake.drafting.writing import as_toml
 from rerand.intake.options import Upload
 
 
-def draft_design(source: Upload | bytes, name: str = "my-trial") -> str:
-    """Commented TOML that is valid as it stands. It quotes no cell but the levels of categories."""
-    return as_toml(find_draft(source if isinstance(source, Upload) else Upload(source)), name)
+def draft_design(
+    source: Upload | bytes, name: str = "my-trial", id_column: str | None = None
+) -> str:
+    """Commented TOML that is valid as it stands.
+
+    It quotes no cell but the levels of categories, missing codes, and ids that repeat.
+    """
+    upload = source if isinstance(source, Upload) else Upload(source)
+    return as_toml(find_draft(upload, id_column), name)
 
 
-def find_draft(upload: Upload) -> Draft:
+def find_draft(upload: Upload, id_column: str | None = None) -> Draft:
     table = find_table(upload)
     if dictionary.is_dictionary(table):
-        return dictionary.draft(table)
-    return sample.draft(table, upload)
+        draft = dictionary.draft(table, id_column)
+        draft.propose()
+        return draft
+    draft = sample.draft(table, upload, id_column)
+    draft.propose()
+    if not draft.has_repeated_ids:
+        draft.warnings += reading_warnings(draft, table, upload)
+    return draft

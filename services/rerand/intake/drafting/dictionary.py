@@ -5,13 +5,19 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from rerand.faults import InputError
 from rerand.intake import redcap
 from rerand.intake.cells import shown
-from rerand.intake.drafting.sample import LATER, PERSONAL
+from rerand.intake.drafting import personal
+from rerand.intake.drafting.draft import Candidate, Draft
+from rerand.intake.drafting.ids import named_place
 from rerand.intake.drafting.table import Table
-from rerand.intake.drafting.writing import Candidate, Draft
+from rerand.intake.drafting.timing import find_later
+from rerand.intake.drafting.variables import Variable
 from rerand.stats.spellings import NUMBER, plain
 from rerand.text import fold
+
+Field = dict[str, str]
 
 # How each column's name begins in a downloaded dictionary, and in one from the API.
 _COLUMNS = {
@@ -26,6 +32,7 @@ _COLUMNS = {
     "identifier": ("identifier",),
     "branching": ("branching",),
 }
+_LISTS = ("radio", "dropdown")
 _YES_NO = {"type": "categorical", "levels": ["no", "yes"]}
 
 
@@ -33,44 +40,69 @@ def is_dictionary(table: Table) -> bool:
     return {"name", "form", "type"} <= _places(table).keys()
 
 
-def draft(table: Table) -> Draft:
-    places = _places(table)
-    first, *fields = [
-        {key: shown(row[places[key]]).strip() if key in places else "" for key in _COLUMNS}
-        for row in table.rows
-    ]
-    for field in (first, *fields):
-        field["label"] = " ".join(re.sub("<[^<>]*>", " ", field["label"]).split())
-    uses = Counter(fold(field[key]) for field in (first, *fields) for key in ("name", "label"))
+def draft(table: Table, id_column: str | None) -> Draft:
+    fields = _fields(table)
+    uses = Counter(fold(field[key]) for field in fields for key in ("name", "label"))
 
-    def aliases(field: dict[str, str]) -> list[str]:
+    def aliases(field: Field) -> list[str]:
         """An export with labels has these in its header."""
         label = field["label"]
         return [label] if 0 < len(label) <= 60 and uses[fold(label)] == 1 else []
 
-    keys: dict[str, Any] = {"id_column": first["name"]}
-    keys |= {"id_aliases": own} if (own := aliases(first)) else {}
-    found = Draft("a REDCap data dictionary", keys, site=redcap.ACCESS_GROUP[0])
+    # REDCap's first field is always the record's id.
+    names = [field["name"] for field in fields]
+    id_field = fields.pop(named_place(names, id_column) if id_column else 0)
+    found = Draft("a REDCap data dictionary", id_field["name"], aliases(id_field))
+    found.site = redcap.ACCESS_GROUP[0]
+    found.warnings = table.warnings
+
+    candidates: dict[Variable, list[Candidate]] = {}
     for field in fields:
-        if plain(field["identifier"]) == "y" or PERSONAL.search(plain(field["name"])):
-            found.leave_out(field["name"], "since they may identify a person")
-            continue
-        candidates = list(_candidates(field))
-        for candidate in candidates:
-            if field["type"] != "checkbox" and (own := aliases(field)):
-                candidate.keys["aliases"] = own
-            elif not candidate.note and fold(field["label"]) != fold(field["name"]):
-                candidate.note = field["label"][:60]
-            if field["form"] != (fields[0]["form"]):
-                candidate.doubt = f"On the form {field['form']}"
-            elif field["branching"]:
-                candidate.doubt = "Not asked of everyone"
-            elif LATER.search(plain(field["name"])):
-                candidate.doubt = "May not be known before allocation"
-        found.candidates += candidates
-        if not candidates and field["type"] != "descriptive":
+        choices = list(_choices(field).values()) if field["type"] in _LISTS else []
+        variable = Variable(field["name"], field["label"], field["form"], choices=choices)
+        if plain(field["identifier"]) == "y" or personal.is_personal(variable):
+            found.leave_out(field["name"], personal.CAUSE)
+        elif own := list(_candidates(field)):
+            candidates[variable] = own
+            for candidate in own:
+                _describe(candidate, field, aliases(field), first_form=fields[0]["form"])
+        elif field["type"] != "descriptive":
             found.leave_out(field["name"], "as free text, dates or files")
+    for variable, reason in find_later(list(candidates)).items():
+        for candidate in candidates[variable]:
+            candidate.later = reason
+    found.candidates = [candidate for own in candidates.values() for candidate in own]
     return found
+
+
+def _fields(table: Table) -> list[Field]:
+    places = _places(table)
+    fields = []
+    for _, cells in table.lines:
+        field = dict.fromkeys(_COLUMNS, "")
+        field |= {key: shown(cells[place]).strip() for key, place in places.items()}
+        field["label"] = " ".join(re.sub("<[^<>]*>", " ", field["label"]).split())
+        if field["name"]:
+            fields.append(field)
+    if not fields:
+        raise InputError("The data dictionary has no fields")
+    return fields
+
+
+def _describe(candidate: Candidate, field: Field, aliases: list[str], first_form: str) -> None:
+    if field["type"] != "checkbox" and aliases:
+        candidate.keys["aliases"] = aliases
+    elif not candidate.notes and fold(field["label"]) != fold(field["name"]):
+        candidate.notes.append(field["label"][:60])
+    if field["form"] != first_form:
+        candidate.doubt = f"On the form {field['form']}"
+    elif field["branching"]:
+        candidate.doubt = "Not asked of everyone"
+
+
+def _choices(field: Field) -> dict[str, str]:
+    pairs = (choice.partition(",") for choice in field["choices"].split("|"))
+    return {code.strip(): " ".join(label.split()) for code, comma, label in pairs if comma}
 
 
 def _places(table: Table) -> dict[str, int]:
@@ -83,19 +115,18 @@ def _places(table: Table) -> dict[str, int]:
     }
 
 
-def _candidates(field: dict[str, str]) -> Iterator[Candidate]:
+def _candidates(field: Field) -> Iterator[Candidate]:
     name, kind = field["name"], field["type"]
-    pairs = (choice.partition(",") for choice in field["choices"].split("|"))
-    choices = {code.strip(): " ".join(label.split()) for code, comma, label in pairs if comma}
+    choices = _choices(field)
     if kind in ("yesno", "truefalse"):
         yield Candidate({"name": name, **_YES_NO})
     elif kind == "checkbox":
         for code, label in choices.items():
             box = redcap.as_exported(f"{name}___{code}".lower())
             yield Candidate(
-                {"name": box, **_YES_NO}, f"{field['label'][:40]}: {label}", "A checkbox"
+                {"name": box, **_YES_NO}, [f"{field['label'][:40]}: {label}"], "A checkbox"
             )
-    elif kind in ("radio", "dropdown"):
+    elif kind in _LISTS:
         keys: dict[str, Any] = {"name": name, "type": "categorical"}
         codes = {label: [code] for code, label in choices.items() if fold(code) != fold(label)}
         named = Candidate(keys | {"levels": list(choices.values())})

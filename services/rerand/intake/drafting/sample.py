@@ -1,179 +1,152 @@
-"""A draft from sample data: what each column seems to hold."""
+"""A draft from sample data."""
 
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
-from rerand.faults import InputError
-from rerand.intake import numbers, redcap
-from rerand.intake.cells import Cell, Labelled, Unusable, is_blank, shown
-from rerand.intake.drafting.table import Table, is_number
-from rerand.intake.drafting.writing import Candidate, Draft
+from rerand.intake import redcap
+from rerand.intake.drafting import ids, personal
+from rerand.intake.drafting.candidates import candidate_of
+from rerand.intake.drafting.draft import Candidate, Draft
+from rerand.intake.drafting.rows import SubjectRows, subject_rows
+from rerand.intake.drafting.table import Table
+from rerand.intake.drafting.timing import find_later
+from rerand.intake.drafting.variables import Variable, any_word, words_of
+from rerand.intake.drafting.visits import group_visits
 from rerand.intake.options import Upload
-from rerand.intake.plausibility import better_transform
-from rerand.stats.spellings import NUMBER, is_missing, plain, spelling, yes_or_no
+from rerand.stats.spellings import plain
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({pattern})(?![a-z])")
-
-
-PERSONAL = _words(
-    "(first|last|sur|fore|full|inv)?nam(e)?|initials|dob|birth.?(date|day)|date.of.birth|brthdtc"
-    "|e.?mail|(tele)?phone|address|street|zip|postcode|mrn|ssn|nhs"
+_SITE = any_word("site(id)?|cent(er|re)|hospital|clinic|inst(itute|itution)?|access group")
+_NOT_A_SITE = any_word(
+    "tumou?r|lesion|biopsy|infection|injection|primary|days?|stay|time|visits?|admissions?"
+    "|death|mortality|discharge|icd|anatomic(al)?|body|organ"
 )
-LATER = _words(
-    r"(act)?arms?(cd)?|trt\w*|treat(ment)?|rx|group|rand\w*|outcome|died|death|dead|status"
-    "|cens|cnsr|event|time|days|fu|follow.?up|end|complete"
-)
-_IDS = [
-    _words("usubjid|barcode|(record|study|subject|patient|participant|pat|case).?(id|no|number)"),
-    _words("id|subjid|pid(num)?|subject|patient|participant|record"),
-]
-_SITE = _words("site(id)?|cent(er|re)|hospital|clinic|institute|access.group")
-_NO_SITE = _words("tumou?r|lesion|biopsy|infection|injection|primary|days?|stay|time|visits?")
-_BOOKKEEPING = re.compile(r"rownames|obs|archived|redcap_.*|event name|repeat inst.*|.*_complete")
-_DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{1,2}:[0-9]{2}")
-_CODE = re.compile(r"-9[5-9]|-?999+")
-_LEVELS, _SITES = 12, 100
+_BOOKKEEPING = re.compile(r"archived|redcap_.*|event name|repeat inst.*|.*_complete|complete\?")
 _TELLING = 30
 """In fewer rows, two columns may agree by chance."""
+_REPEATED = "since several columns have the name, as at repeated visits. Rename the baseline one"
 
 
-def draft(table: Table, upload: Upload) -> Draft:
-    rows = _subjects(table, upload)
-    uses = Counter(map(plain, table.names))
-    columns = {
-        name: [row[place] for row in rows]
-        for place, name in enumerate(table.names)
-        if name and uses[plain(name)] == 1
-    }
-    label = _id_column(columns)
-    found = Draft(f"a sample of {len(rows):,} rows", {"id_column": label}, size=len(rows))
-    groupings: dict[tuple[int, ...], str] = {}
-    for name, cells in columns.items():
-        if name == label:
+def draft(table: Table, upload: Upload, id_column: str | None) -> Draft:
+    id_place = ids.find_id(table, id_column)
+    rows = subject_rows(table, id_place, upload)
+    found = Draft(f"a sample of {len(rows.lines):,} rows", id_column=None)
+    found.last_row = rows.lines[-1][0]
+    found.warnings = [*table.warnings, *rows.warnings]
+
+    changing: set[int] = set()
+    if id_place is not None:
+        found.id_column = table.names[id_place]
+        site_places = (place for place, name in enumerate(table.names) if _names_site(name))
+        visits = group_visits(rows.lines, found.id_column, id_place, next(site_places, None))
+        rows.lines = visits.first_lines
+        changing = visits.changing
+        found.warnings += visits.warnings
+        found.has_repeated_ids = bool(visits.warnings)
+    found.size = len(rows.lines)
+
+    variables = _variables(table, rows, upload, found)
+    variables.pop(-1 if id_place is None else id_place, None)
+    site = next(filter(_is_site, variables.values()), None)
+    found.site = site.name if site else None
+    candidates: dict[Variable, Candidate] = {}
+    for place, variable in variables.items():
+        candidate = _never_a_covariate(variable, site) or candidate_of(variable, variable is site)
+        if isinstance(candidate, str):
+            found.leave_out(variable.name, candidate)
             continue
-        if not found.site and _is_site(name, cells):
-            found.site = name
-        if (
-            _BOOKKEEPING.fullmatch(plain(name))
-            or _IDS[0].search(plain(name))
-            or plain(name) in ("id", "subjid")
-        ):
-            found.leave_out(name, "as bookkeeping")
-        elif PERSONAL.search(plain(name)):
-            found.leave_out(name, "since they may identify a person")
-        elif isinstance(candidate := _candidate(name, cells, upload, name == found.site), str):
-            found.leave_out(name, candidate)
-        else:
-            candidate.note = ". ".join(filter(None, (table.sheet.titles.get(name), candidate.note)))
-            if LATER.search(plain(name)):
-                candidate.doubt = "May not be known before allocation"
-            elif redcap.checkboxes([name]):
-                candidate.doubt = "A checkbox"
-            elif "levels" in candidate.keys and len(cells) >= _TELLING and not candidate.doubt:
-                twin = groupings.setdefault(_grouping(cells), name)
-                candidate.doubt = "" if twin == name else f"The same groups as {twin}"
-            found.candidates.append(candidate)
+        if any(place in span for span in table.sheet.hidden_columns):
+            candidate.doubt = "Hidden in the sheet"
+        candidates[variable] = candidate
+
+    changed = {variables[place] for place in changing if place in variables}
+    for variable, reason in find_later(list(candidates), changed, site).items():
+        candidates[variable].later = reason
+    _doubt_redundant(candidates)
+    found.candidates = list(candidates.values())
+    if id_place is None:
+        found.possible_ids = [v.name for v in variables.values() if _could_be_id(v, found)]
     return found
 
 
-def _subjects(table: Table, upload: Upload) -> list[list[Cell]]:
-    """Without extra header rows, repeating instruments and later events."""
-    rows = table.rows
-    numeric = next((n for n, row in enumerate(rows[:5]) if any(map(is_number, row))), 0)
-    rows = rows[numeric:]
-    if (place := redcap.place_of(table.names, redcap.INSTRUMENT)) is not None:
-        rows = [row for row in rows if is_blank(row[place])]
-    if rows and (place := redcap.place_of(table.names, redcap.EVENT)) is not None:
-        wanted = redcap.visit(upload.event or shown(rows[0][place]))
-        rows = [row for row in rows if redcap.visit(shown(row[place])) == wanted]
-    if not rows:
-        raise InputError("The file has no rows to draft from")
-    return rows
+def _variables(
+    table: Table, rows: SubjectRows, upload: Upload, found: Draft
+) -> dict[int, Variable]:
+    """By place, the columns that a design could name."""
+    uses = Counter(map(plain, table.names))
+    variables = {}
+    for place, name in enumerate(table.names):
+        if name and uses[plain(name)] == 1:
+            variables[place] = Variable(
+                name,
+                label=table.sheet.titles.get(name) or rows.descriptions[place],
+                section=table.sections[place],
+                cells=[cells[place] for _, cells in rows.lines],
+                decimal=upload.decimal,
+            )
+    for name in dict.fromkeys(table.names):
+        if name and uses[plain(name)] > 1:
+            found.leave_out(name, _REPEATED)
+    return variables
 
 
-def _id_column(columns: dict[str, list[Cell]]) -> str:
-    """A sample may hold a duplicate or two."""
-    distinct = [
-        name
-        for name, cells in columns.items()
-        if len({shown(cell) for cell in cells} - {""}) >= 0.9 * len(cells)
-        and not PERSONAL.search(plain(name))
-    ]
-    named = (name for pattern in _IDS for name in distinct if pattern.search(plain(name)))
-    if (label := next(named, None) or next(iter(distinct), None)) is None:
-        raise InputError("No column of the file has a different id in each row. Add one")
-    return label
+def _never_a_covariate(variable: Variable, site: Variable | None) -> str:
+    is_id = variable is not site and ids.is_named_as_id(variable.name)
+    if is_id or _BOOKKEEPING.fullmatch(plain(variable.name)) or _numbers_the_rows(variable):
+        return "as bookkeeping"
+    return personal.CAUSE if personal.is_personal(variable) else ""
 
 
-def _is_site(name: str, cells: list[Cell]) -> bool:
-    known = sum(not is_missing(shown(cell)) for cell in cells)
-    return (
-        bool(_SITE.search(plain(name)))
-        and not _NO_SITE.search(plain(name))
-        and known > 0.9 * len(cells)
-    )
+def _numbers_the_rows(variable: Variable) -> bool:
+    if variable.words and not variable.words.isdigit():
+        if ids.ROW_NUMBERS.fullmatch(variable.words):
+            return True
+        if variable.words not in ("x", "n", "no", "nr", "number", "v 1", "var 1", "column 1"):
+            return False
+    return _counts_up(variable)
 
 
-def _grouping(cells: list[Cell]) -> tuple[int, ...]:
+def _counts_up(variable: Variable) -> bool:
+    numbers = variable.numbers
+    if numbers is None or len(numbers) < 3:
+        return False
+    return bool(numbers[0] in (0, 1) and np.all(np.diff(numbers) == 1))
+
+
+def _names_site(name: str) -> bool:
+    words = words_of(name)
+    return bool(_SITE.search(words)) and not _NOT_A_SITE.search(words)
+
+
+def _is_site(variable: Variable) -> bool:
+    return _names_site(variable.name) and variable.count > 0.9 * len(variable.cells)
+
+
+def _doubt_redundant(candidates: dict[Variable, Candidate]) -> None:
+    groupings: dict[tuple[int, ...], str] = {}
+    for variable, candidate in candidates.items():
+        if candidate.later or candidate.doubt:
+            continue
+        if redcap.checkboxes([variable.name]):
+            candidate.doubt = "A checkbox"
+        elif _counts_up(variable):
+            candidate.doubt = "It counts the rows"
+        elif "levels" in candidate.keys and len(variable.cells) >= _TELLING:
+            twin = groupings.setdefault(_grouping(variable), variable.name)
+            if twin != variable.name:
+                candidate.doubt = f"The same groups as {twin}"
+
+
+def _grouping(variable: Variable) -> tuple[int, ...]:
     """Equal for two columns that differ only in how they name their groups."""
-    seen: dict[str, int] = {}
-    return tuple(seen.setdefault(spelling(shown(cell)), len(seen)) for cell in cells)
+    seen: dict[str | None, int] = {}
+    return tuple(seen.setdefault(value, len(seen)) for value in variable.values)
 
 
-def _candidate(name: str, cells: list[Cell], upload: Upload, is_site: bool) -> Candidate | str:
-    """Or why the column is left out."""
-    codes = sorted({code for cell in cells if _CODE.fullmatch(code := spelling(shown(cell)))})
-    present = [cell for cell in cells if not is_missing(shown(cell), codes)]
-    if any(isinstance(cell, Unusable) or _DATE.match(shown(cell)) for cell in present):
-        return "as free text or dates"
-    spellings: dict[str, Counter[str]] = {}
-    for cell in present:
-        spellings.setdefault(spelling(shown(cell)), Counter())[" ".join(shown(cell).split())] += 1
-    values = _numbers(present, upload)
-    if len(spellings) < 2 and (values is None or not present or len(cells) >= 10):
-        return "since the sample has fewer than two values"
-    keys: dict[str, Any] = {"name": name, "type": "categorical"}
-    candidate = Candidate(keys)
-    is_yes_no = {yes_or_no(key) for key in spellings} == {True, False}
-    is_site = is_site and 2 <= len(spellings) <= _SITES
-    few = is_site or 2 <= len(spellings) <= min(5, len(present) // 5)
-    if values is not None and not is_yes_no and not (few and not np.any(values % 1)):
-        keys["type"] = "continuous"
-        if len(values) < len(present):
-            candidate.note = f"{len(present) - len(values):,} of its cells are not numbers"
-        elif transform := better_transform(values):
-            candidate.note = f'Skewed: consider transform = "{transform}"'
-    elif is_yes_no and len(spellings) > 2:
-        keys["levels"] = ["no", "yes"]
-    elif is_site or len(spellings) <= min(_LEVELS, max(2, len(present) // 2)):
-        levels = [own.most_common(1)[0][0] for own in spellings.values()]
-        keys["levels"] = sorted(
-            levels, key=lambda level: (is_number(level) and len(level), plain(level))
-        )
-    else:
-        return "as free text or dates"
-    if codes:
-        keys["missing_codes"] = codes
-    if len(present) < len(cells):
-        keys["missing"] = "mean"
-        gaps = f"Missing for {len(cells) - len(present):,} of {len(cells):,}"
-        if len(present) < 0.8 * len(cells):
-            candidate.doubt = gaps
-        else:
-            candidate.note = ". ".join(filter(None, (gaps, candidate.note)))
-    return candidate
-
-
-def _numbers(cells: list[Cell], upload: Upload) -> Any:
-    """As an array, if most cells are."""
-    if any(isinstance(cell, Labelled) for cell in cells):
-        return None
-    mark = numbers.evidence(cells).mark or upload.decimal or "point"
-    texts = [plain(shown(numbers.normalized(cell, mark))) for cell in cells]
-    found = [x for text in texts if NUMBER.fullmatch(text) and abs(x := float(text)) < 1e100]
-    return np.array(found) if len(found) >= 0.65 * len(cells) else None
+def _could_be_id(variable: Variable, found: Draft) -> bool:
+    """A different code in every row. Whether it is the id, only a person can say."""
+    is_text = variable.name in found.left_out.get("as free text", ())
+    if not is_text or len(variable.distinct) < len(variable.cells):
+        return False
+    return all(" " not in value for value in variable.distinct)

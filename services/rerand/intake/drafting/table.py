@@ -7,6 +7,7 @@ from itertools import islice
 
 from rerand.faults import InputError
 from rerand.intake.cells import Cell, Line, Sheet, is_blank, shown
+from rerand.intake.drafting.draft import listed
 from rerand.intake.headers import first_lines, names_in, open_sheets
 from rerand.intake.options import Upload
 from rerand.stats.spellings import NUMBER, plain
@@ -18,53 +19,143 @@ _CELLS = 1_000_000
 @dataclass(frozen=True)
 class Table:
     sheet: Sheet
+    header_row: int
     names: list[str]
-    rows: list[list[Cell]]
-    """Each as long as `names`."""
+    sections: list[str]
+    """For each column, the heading that it shares with its neighbours in the row above."""
+    lines: list[Line]
+    """Each has as many cells as there are names."""
+    is_whole: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Choice:
+    sheet: Sheet
+    header: Line
+    above: Sequence[Cell]
+    size: int
 
 
 def find_table(upload: Upload) -> Table:
     """The sheet, or the delimiter, that gives the most cells under a row of names."""
-    best: tuple[int, Sheet, Line] | None = None
+    choices: list[_Choice] = []
     for sheet in open_sheets(upload):
-        if best and sheet.origin.get("delimiter") == " ":
+        if choices and sheet.origin.get("delimiter") == " ":
             break  # any sentence splits at spaces
-        lines = first_lines(sheet, upload.header_row)
-        header = lines[0] if upload.header_row and lines else _header(sheet, lines)
-        if header and len(header[1]) > 1:
-            size = sum(_count(cells) for number, cells in lines if number > header[0])
-            if size > (best[0] if best else 0):
-                best = size, sheet, header
-    if best is None:
+        if choice := _choice(sheet, upload):
+            choices.append(choice)
+    if not choices:
         raise InputError("The file has no table with a header row and data below it")
-    _, sheet, (top, cells) = best
-    names = names_in(sheet, cells)
-    first, last = max(top + 1, upload.first_row or 0), upload.last_row or float("inf")
-    lines_below = (cells for number, cells in sheet.lines() if first <= number <= last)
-    rows = [
-        [sheet.clean(c) if isinstance(c, str) else c for c in cells[: len(names)]]
-        + [None] * (len(names) - len(cells))
-        for cells in islice(lines_below, _CELLS // len(names))
+    best = max(choices, key=lambda choice: choice.size)
+    sheet = best.sheet
+    header_row, header_cells = best.header
+    names = names_in(sheet, header_cells)
+
+    first_row = max(header_row + 1, upload.first_row or 0)
+    last_row = upload.last_row or float("inf")
+    below = (line for line in sheet.lines() if first_row <= line[0] <= last_row)
+    lines: list[Line] = [
+        (number, _cleaned(sheet, cells, len(names)))
+        for number, cells in islice(below, _CELLS // len(names))
     ]
-    return Table(sheet, names, rows)
+    is_whole = next(below, None) is None
+
+    warnings = []
+    others = [repr(c.sheet.name) for c in choices if c is not best and c.sheet.name]
+    if others:
+        warnings.append(
+            f"The draft is from the sheet {sheet.name!r}. To draft from {listed(others, 5)}, set "
+            "the sheet option"
+        )
+    if not is_whole:
+        warnings.append(f"The file is large, so only its first {len(lines):,} rows were looked at")
+    sections = _sections(names_in(sheet, best.above), len(names))
+    return Table(sheet, header_row, names, sections, lines, is_whole, warnings)
 
 
 def is_number(cell: Cell) -> bool:
     return NUMBER.fullmatch(plain(shown(cell)).replace(",", ".")) is not None
 
 
-def _count(cells: Sequence[Cell]) -> int:
+def count_filled(cells: Sequence[Cell]) -> int:
     return sum(not is_blank(cell) for cell in cells)
 
 
+def _choice(sheet: Sheet, upload: Upload) -> _Choice | None:
+    is_dataset = not sheet.is_text and not sheet.name
+    lines = first_lines(sheet, None if is_dataset else upload.header_row)
+    if not lines:
+        return None
+    header = lines[0] if upload.header_row or is_dataset else _header(sheet, lines)
+    if header is None or len(header[1]) < 2:
+        return None
+    rows = [cells for number, cells in lines if number > header[0]]
+    if sheet.is_text and _lacks_first_name(header[1], rows):
+        header = header[0], ["", *header[1]]
+    size = sum(map(count_filled, rows))
+    above = next((cells for number, cells in lines if number == header[0] - 1), ())
+    return _Choice(sheet, header, above, size) if size else None
+
+
 def _header(sheet: Sheet, lines: list[Line]) -> Line | None:
-    """The first row of text that is about as full as any. Titles are shorter."""
-    if sheet.is_text and lines:
-        ((usual, _),) = Counter(len(cells) for _, cells in lines[::-1]).most_common(1)
-        lines = [line for line in lines if usual - 1 <= len(line[1]) <= usual]
-    fullest = max((_count(cells) for _, cells in lines), default=0)
-    for line in lines:
-        names = {shown(cell) for cell in line[1] if not is_blank(cell) and not is_number(cell)}
-        if len(names) >= max(2, 0.75 * fullest):
-            return line
+    """The first row of text that is about as full as any. Titles and notes are shorter."""
+    if sheet.is_text:
+        lines = _of_usual_length(lines)
+    fullest = max((count_filled(cells) for _, cells in lines), default=0)
+    for place, line in enumerate(lines):
+        names = _texts(line[1])
+        lacks_one_name = len(names) == fullest - 1
+        has_unnamed_index = lacks_one_name and is_blank(line[1][0])
+        if len(set(names)) < 2 or (len(names) < 0.75 * fullest and not has_unnamed_index):
+            continue
+        below = lines[place + 1][1] if place + 1 < len(lines) else ()
+        repeats_itself = len(set(names)) < 0.75 * fullest
+        is_text_below = len(_texts(below)) == count_filled(below) >= len(names)
+        if repeats_itself and is_text_below and _runs(names) < _runs(_texts(below)):
+            continue  # such as Baseline, Baseline, Week 4, Week 4 above the names
+        return line
     return None
+
+
+def _lacks_first_name(names: Sequence[Cell], rows: list[Sequence[Cell]]) -> bool:
+    """R's write.table starts each row with its name, for which the header has no cell."""
+    is_one_longer = all(len(cells) == len(names) + 1 for cells in rows)
+    are_named = len({shown(cells[0]) for cells in rows}) == len(rows)
+    return is_one_longer and are_named and any(not is_blank(cells[-1]) for cells in rows)
+
+
+def _of_usual_length(lines: list[Line]) -> list[Line]:
+    """Lines of a single cell are titles or notes, unless they are nearly all that there is."""
+    split = [line for line in lines if len(line[1]) > 1]
+    if len(split) < 0.2 * len(lines):
+        return []
+    ((usual, _),) = Counter(len(cells) for _, cells in split[::-1]).most_common(1)
+    return [line for line in split if usual - 1 <= len(line[1]) <= usual]
+
+
+def _texts(cells: Sequence[Cell]) -> list[str]:
+    return [shown(cell) for cell in cells if not is_blank(cell) and not is_number(cell)]
+
+
+def _runs(texts: list[str]) -> int:
+    """How many differ from the one before."""
+    return sum(text != before for before, text in zip(["", *texts], texts, strict=False))
+
+
+def _sections(headings: list[str], width: int) -> list[str]:
+    """A heading covers the columns up to the next one. One in the first cell alone is a title."""
+    sections = [""] * width
+    if not any(headings[1:]):
+        return sections
+    current = ""
+    for place in range(width):
+        if place < len(headings) and headings[place]:
+            current = headings[place]
+        sections[place] = current
+    return sections
+
+
+def _cleaned(sheet: Sheet, cells: Sequence[Cell], width: int) -> list[Cell]:
+    own = [sheet.clean(cell) if isinstance(cell, str) else cell for cell in cells[:width]]
+    return own + [None] * (width - len(own))

@@ -1,55 +1,20 @@
-"""A draft, and its text."""
+"""A draft's text."""
 
 import re
 import textwrap
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
 
-from pydantic import ValidationError
-
-from rerand.faults import InputError
 from rerand.intake.designs import parse_design, toml_value
-from rerand.stats.design import Covariate
-from rerand.text import fold
+from rerand.intake.drafting.draft import Candidate, Draft, listed
+from rerand.intake.telling import as_flag, renamed
 
-_PROPOSED = 10
-"""Covariates in force. Each one more weakens the balance of the rest."""
-
-
-@dataclass
-class Candidate:
-    keys: dict[str, Any]
-    """Of a covariate."""
-    note: str = ""
-    doubt: str = ""
-    """Why it is only a comment."""
-
-    @property
-    def remark(self) -> str:
-        return ". ".join(filter(None, (self.note, self.doubt)))
-
-    @property
-    def is_valid(self) -> bool:
-        try:
-            Covariate.model_validate(self.keys)
-        except ValidationError:
-            return False
-        return True
-
-
-@dataclass
-class Draft:
-    source: str
-    keys: dict[str, Any] = field(default_factory=dict)
-    """The id's column, and its aliases."""
-    site: str | None = None
-    size: int = 100
-    candidates: list[Candidate] = field(default_factory=list)
-    left_out: dict[str, list[str]] = field(default_factory=dict)
-    """Columns, by the cause."""
-
-    def leave_out(self, name: str, cause: str) -> None:
-        self.left_out.setdefault(cause, []).append(name)
+PLACEHOLDER = "replace_with_a_baseline_column"
+"""A design needs a covariate, and one that was measured after allocation must not stand in."""
+NO_COVARIATE = (
+    "The draft has no covariate yet, and holds a placeholder. Name a column that is known before "
+    "randomization"
+)
+_WIDTH = 100
 
 
 def as_toml(draft: Draft, name: str) -> str:
@@ -58,12 +23,9 @@ def as_toml(draft: Draft, name: str) -> str:
     lines = [
         f"# A draft from {draft.source}. Check it: only amendments can change it",
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
+        *(line for warning in draft.warnings for line in _comment(f"Warning: {warning}.")),
         f"name = {toml_value(slug)}",
-        *(f"{key} = {toml_value(value)}" for key, value in draft.keys.items()),
-        *(
-            [f"# site_column = {toml_value(draft.site)}  # for a trial of several sites"]
-            * bool(draft.site)
-        ),
+        *_id_and_site(draft),
         "blinded = false  # true shows codes in place of arms",
         'arms = [{ name = "treatment", weight = 1 }, { name = "control", weight = 1 }]',
         "",
@@ -71,8 +33,9 @@ def as_toml(draft: Draft, name: str) -> str:
         f"planned_size = {size}",
         f"cohort_size = {max(10, size // 5)}",
         "",
-        "# Keep those that are known before allocation and predict the outcome. Remove a # to",
-        '# add one. A min and a max catch slips. missing = "mean" admits a blank value.',
+        *_comment(_confirmation(draft)),
+        "# Keep those that predict the outcome. Remove a # to add one that is known in time.",
+        '# A min and a max catch slips. missing = "mean" admits a blank value.',
         "covariates = [",
         *_covariates(draft),
         "]",
@@ -83,34 +46,70 @@ def as_toml(draft: Draft, name: str) -> str:
         '  # { name = "survival", type = "time-to-event", time = "days", event = "died" },',
         "]",
     ]
-    for cause, names in draft.left_out.items():
-        listed = _comment(f"Left out, {cause}: {', '.join(names)}")
-        lines += ["", *(f"# {line}" for line in textwrap.wrap(listed, 98))]
+    for sentence in draft.told_left_out():
+        lines += ["", *_comment(sentence)]
     text = "\n".join(lines) + "\n"
     parse_design(text.encode(), "The draft")
     return text
 
 
-def _covariates(draft: Draft) -> list[str]:
-    lines, usable, taken = [], [], {fold(draft.keys["id_column"])}
-    for candidate in draft.candidates:
-        if candidate.is_valid and (key := fold(candidate.keys["name"])) not in taken:
-            taken.add(key)
-            usable.append(candidate)
-        else:
-            draft.leave_out(candidate.keys["name"], "since a design cannot hold the name or levels")
-    if not usable:
-        raise InputError("No column of the file could be a covariate: numbers or a few categories")
-    sure = [c for c in usable if not c.doubt and len(c.keys.get("levels", ())) <= 20]
-    chosen = {id(candidate) for candidate in sure[:_PROPOSED] or usable[:1]}
-    for candidate in sorted(usable, key=lambda candidate: id(candidate) not in chosen):
-        if note := candidate.remark:
-            note = f"  # {_comment(note)}"
-        lines.append(
-            f"  {'' if id(candidate) in chosen else '# '}{toml_value(candidate.keys)},{note}"
-        )
-    return lines
+def told_no_id(draft: Draft) -> str:
+    text = "No id column was found, and the draft does not make one up"
+    if draft.possible_ids:
+        text += f". A different code in every row is in: {listed(draft.possible_ids, 5)}"
+    return text
 
 
-def _comment(text: str) -> str:
+def _id_and_site(draft: Draft) -> Iterator[str]:
+    if draft.id_column is None:
+        yield from _comment(f"{told_no_id(draft)}.")
+        yield "# Name it below. Until then, the trial's files need a column called id."
+        yield '# id_column = "..."'
+    else:
+        yield f"id_column = {toml_value(draft.id_column)}"
+    if draft.id_aliases:
+        yield f"id_aliases = {toml_value(draft.id_aliases)}"
+    if draft.site:
+        yield f"# site_column = {toml_value(draft.site)}  # for a trial of several sites"
+
+
+def _confirmation(draft: Draft) -> str:
+    if not draft.proposed:
+        return f"{NO_COVARIATE}."
+    names = listed([candidate.name for candidate in draft.proposed])
+    if draft.is_confirmed:
+        return f"Confirmed as known before randomization: {names}."
+    return (
+        "TO CONFIRM: every covariate must be known before randomization, and a file cannot show "
+        f"that. Remove any of these that is not: {names}."
+    )
+
+
+def _covariates(draft: Draft) -> Iterator[str]:
+    for candidate in draft.proposed:
+        yield f"  {_line(candidate, candidate.remark)}"
+    if not draft.proposed:
+        yield f'  {{ name = "{PLACEHOLDER}", type = "continuous" }},'
+    for candidate in draft.others:
+        yield f"  # {_line(candidate, candidate.remark)}"
+    if draft.later:
+        yield ""
+        yield "  # Left out, since they look measured after allocation:"
+    for candidate in draft.later:
+        remark = ". ".join(filter(None, (candidate.later, candidate.remark)))
+        yield f"  # {_line(candidate, remark)}"
+
+
+def _line(candidate: Candidate, remark: str) -> str:
+    line = f"{toml_value(candidate.keys)},"
+    return f"{line}  # {_printable(remark)}" if remark else line
+
+
+def _comment(text: str) -> list[str]:
+    with_flags = renamed(_printable(text), as_flag)
+    lines = textwrap.wrap(with_flags, _WIDTH - 2, break_on_hyphens=False)
+    return [f"# {line}" for line in lines]
+
+
+def _printable(text: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())

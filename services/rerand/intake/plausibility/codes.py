@@ -12,7 +12,7 @@ MESSAGE = (
     "code in the design's missing_codes"
 )
 
-_RARELY_MEASURED = re.compile(r"-?(9{2,}[6-9]|([5-8])\2{2,}|9{2,}\.9+)|-(9[6-9]|([5-8])\4|9\.9+|9)")
+_RARELY_MEASURED = re.compile(r"-?(9{2,}[6-9]|([5-8])\2{2,}|9{2,}\.9+)|-(9[5-9]|([5-8])\4|9\.9+|9)")
 """Such as 999, 997, 8888, 99.9, -99 and -9."""
 _OFTEN_MEASURED = re.compile(r"9[7-9]|88|77|9|-[1-8]")
 _NEIGHBOURS = 10

@@ -1,0 +1,33 @@
+"""Reading a sample with its own draft, as a cohort would be read."""
+
+from dataclasses import replace
+
+from rerand import limits
+from rerand.faults import InputError
+from rerand.intake.designs import parse_design
+from rerand.intake.drafting.draft import Draft
+from rerand.intake.drafting.table import Table
+from rerand.intake.drafting.writing import as_toml
+from rerand.intake.options import Upload
+from rerand.intake.subjects import read_cohort
+from rerand.intake.telling import gathered
+
+_FAULTS_TOLD = 3
+
+
+def reading_warnings(draft: Draft, table: Table, upload: Upload) -> list[str]:
+    """What would stop a file like the sample at enrollment. Now is the time to learn of it."""
+    if draft.id_column is None or not draft.proposed or not table.is_whole:
+        return []
+    design = parse_design(as_toml(draft, "draft").encode())
+    try:
+        read_cohort(design, replace(upload, sheet=table.sheet.name), limits.TRIAL_SUBJECTS)
+    except InputError as error:
+        if all((fault.row or 0) > draft.last_row for fault in error.faults):
+            return [f"To enroll from this file, set the last_row option to {draft.last_row}"]
+        faults = gathered(error.faults)
+        told = "; ".join(fault.rstrip(".") for fault in faults[:_FAULTS_TOLD])
+        if len(faults) > _FAULTS_TOLD:
+            told += f"; and {len(faults) - _FAULTS_TOLD:,} more"
+        return [f"As a cohort, this file would be refused: {told}"]
+    return []

@@ -1,0 +1,174 @@
+"""Which of a sample's rows are subjects, and which are headers, summaries, notes or visits."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import median
+
+from rerand.faults import InputError
+from rerand.intake import numbers, redcap
+from rerand.intake.cells import Cell, Line, is_blank, shown
+from rerand.intake.drafting.draft import listed
+from rerand.intake.drafting.ids import id_text
+from rerand.intake.drafting.table import Table, count_filled, is_number
+from rerand.intake.headers import match_names, names_in
+from rerand.intake.headings import EXTRA_HEADERS, Headings
+from rerand.intake.layout import Column, Layout
+from rerand.intake.options import Upload
+from rerand.intake.redcap import Record
+from rerand.intake.summaries import Row, find_summaries
+from rerand.stats.spellings import is_missing, plain
+
+_ROWS_SAMPLED = 50
+"""To tell which columns hold numbers."""
+_COLUMNS_COMPARED = 30
+
+
+@dataclass
+class SubjectRows:
+    lines: list[Line]
+    descriptions: list[str] = field(default_factory=list)
+    """For each column, what a second header says of it."""
+    warnings: list[str] = field(default_factory=list)
+
+    def drop(self, rows: Sequence[int], cause: str) -> None:
+        if not rows:
+            return
+        dropped = set(rows)
+        self.lines = [line for line in self.lines if line[0] not in dropped]
+        which = f"Row {rows[0]} was" if len(rows) == 1 else f"Rows {listed(rows, 8)} were"
+        self.warnings.append(f"{which} left out of the draft, {cause}")
+
+
+def subject_rows(table: Table, id_place: int | None, upload: Upload) -> SubjectRows:
+    found = SubjectRows(table.lines, [""] * len(table.names))
+    # Without an id, the label of a header or a summary is still in the first named column.
+    first_named = next((place for place, name in enumerate(table.names) if name), 0)
+    label_place = first_named if id_place is None else id_place
+    number_places = [place for place in _number_places(table) if place != label_place]
+
+    _drop_headers(found, table, label_place, number_places, upload)
+    found.drop(_notes(found.lines), "as text below the table")
+    found.lines = _of_one_event(found.lines, table.names, upload)
+    found.drop(_summaries(found.lines, label_place, number_places, upload), "as a summary")
+    if id_place is not None:
+        unnamed = [number for number, cells in found.lines if not id_text(cells[id_place])]
+        if len(unnamed) < len(found.lines):
+            found.drop(unnamed, "for lack of an id")
+    if not found.lines:
+        raise InputError("The file has no rows to draft from")
+    return found
+
+
+def _number_places(table: Table) -> list[int]:
+    """Of the first few columns that have a name of their own and hold numbers."""
+    uses = Counter(map(plain, table.names))
+    sampled = table.lines[:_ROWS_SAMPLED]
+    places = []
+    for place, name in enumerate(table.names):
+        filled = [cells[place] for _, cells in sampled if not is_missing(shown(cells[place]))]
+        if name and uses[plain(name)] == 1 and 3 * sum(map(is_number, filled)) > len(filled):
+            places.append(place)
+        if len(places) == _COLUMNS_COMPARED:
+            break
+    return places
+
+
+def _drop_headers(
+    found: SubjectRows, table: Table, label_place: int, number_places: list[int], upload: Upload
+) -> None:
+    """By the rules that read a cohort, with the columns of numbers standing in for a design."""
+    names = table.names
+    places = {names[place]: place for place in (label_place, *number_places)}
+    columns = [Column(names[label_place], str, "label", "id")]
+    columns += [Column(names[place], str, "number") for place in number_places]
+    layout = Layout("covariates", columns)
+    header = match_names(table.sheet, table.header_row, names, layout)
+    if layout.id_column not in header.places:
+        return
+    headings = Headings(header, layout, known=())
+
+    descriptions = 0
+    if not upload.first_row:
+        first = [
+            Record(number, {name: cells[place] for name, place in places.items()})
+            for number, cells in found.lines[:_ROWS_SAMPLED]
+        ]
+        descriptions = max(headings.count_descriptions(first), _count_without_numbers(found.lines))
+    if descriptions:
+        found.descriptions = names_in(table.sheet, found.lines[0][1])
+
+    rows = [number for number, _ in found.lines[:descriptions]]
+    for number, cells in found.lines[descriptions:]:
+        if headings.is_header(number, cells):
+            rows.append(number)
+    found.drop(rows, "as part of the header")
+
+
+def _count_without_numbers(lines: list[Line]) -> int:
+    """The first rows, if they have no number where the next has some, and no word of the rest."""
+    first = lines[: EXTRA_HEADERS + 1]
+    count = next((n for n, (_, cells) in enumerate(first) if any(map(is_number, cells))), 0)
+    if not count:
+        return 0
+    numeric = [place for place, cell in enumerate(first[count][1]) if is_number(cell)]
+    has_text = (
+        any(not is_missing(shown(cells[place])) for place in numeric) for _, cells in first[:count]
+    )
+    return count if all(has_text) else 0
+
+
+def _notes(lines: list[Line]) -> list[int]:
+    """The last rows, if they are short and either stand apart or are only words."""
+    if len(lines) < 2:
+        return []
+    counts = [count_filled(cells) for _, cells in lines]
+    usual = median(counts[: (len(counts) + 1) // 2])
+    start = len(lines)
+    while start > 1 and counts[start - 1] < usual and counts[start - 1] <= (usual + 1) / 2:
+        start -= 1
+    for place in range(start, len(lines)):
+        number, cells = lines[place]
+        stands_apart = number > lines[place - 1][0] + 1
+        has_phrase = any(len(shown(cell).split()) >= 3 for cell in cells)
+        if not any(map(is_number, cells)) and (stands_apart or has_phrase):
+            return [number for number, _ in lines[place:]]
+    return []
+
+
+def _of_one_event(lines: list[Line], names: list[str], upload: Upload) -> list[Line]:
+    """Without REDCap's repeating instruments and later events."""
+    instrument = redcap.place_of(names, redcap.INSTRUMENT)
+    if instrument is not None:
+        lines = [line for line in lines if is_missing(shown(line[1][instrument]))]
+    event = redcap.place_of(names, redcap.EVENT)
+    if event is None or not lines:
+        return lines
+    visits = [redcap.visit(shown(cells[event])) for _, cells in lines]
+    wanted = redcap.visit(upload.event) if upload.event else visits[0]
+    if wanted not in visits:
+        known = listed([repr(visit[:80]) for visit in dict.fromkeys(visits)], 30)
+        raise InputError(f"The event option names no event of the file, which has {known}")
+    return [line for line, visit in zip(lines, visits, strict=True) if visit == wanted]
+
+
+def _summaries(
+    lines: list[Line], label_place: int, number_places: list[int], upload: Upload
+) -> list[int]:
+    columns: list[list[Cell]] = []
+    for place in number_places:
+        column = [cells[place] for _, cells in lines]
+        mark = numbers.evidence(column).mark or upload.decimal or "point"
+        columns.append([numbers.normalized(cell, mark) for cell in column])
+    rows = [
+        Row(number, _label(cells, label_place), [column[n] for column in columns])
+        for n, (number, cells) in enumerate(lines)
+    ]
+    summaries = find_summaries(rows)
+    return sorted(summaries.likely)
+
+
+def _label(cells: Sequence[Cell], place: int) -> str:
+    """A summary's label may stand to the left of the ids, as in a column of row names."""
+    before = (shown(cell).strip() for cell in cells[:place] if not is_blank(cell))
+    return id_text(cells[place]) or next(before, "")

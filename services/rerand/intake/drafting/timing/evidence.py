@@ -1,0 +1,18 @@
+"""Why a column looks measured after allocation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from rerand.intake.drafting.variables import Variable
+
+Kind = Literal["arm", "outcome", "status", "time", "visit", "conduct"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    kind: Kind
+    reason: str
+    """A sentence for the person who checks the draft."""
+
+
+Found = dict[Variable, Evidence]

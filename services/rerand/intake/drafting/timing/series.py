@@ -1,0 +1,124 @@
+"""One thing measured several times, as in sbp_0 and sbp_12. Only the first can be a baseline."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rerand.intake.drafting.timing import vocabulary
+from rerand.intake.drafting.variables import Variable
+from rerand.intake.redcap.names import BOX
+
+_UNIT = rf"{vocabulary.UNITS}|visit|time|[vtmwd]"
+_START = rf"{vocabulary.START}|start|before|b"
+_NUMBERED = [
+    re.compile(rf"(?P<stem>.+?) (?:(?P<unit>{_UNIT}) )?(?P<number>[0-9]{{1,4}})"),
+    re.compile(rf"(?P<stem>.+?) (?P<number>[0-9]{{1,4}}) (?P<unit>{_UNIT}|h|min)"),
+    re.compile(rf"(?P<unit>{_UNIT}) (?P<number>[0-9]{{1,4}}) (?P<stem>.+)"),
+]
+_FIRST = [
+    re.compile(rf"(?P<stem>.+?) (?:at )?(?:{_START})"),
+    re.compile(rf"(?:{_START}) (?P<stem>.+)"),
+    re.compile(r"(?:pre|base)(?P<stem>\w{2,})|(?P<end>\w{2,})(?:bl|base|pre)"),
+]
+_BASELINE, _UNMARKED = -2, -1
+_DIGITS_AFTER_STEM = 3
+_ENOUGH_PAIRS = 20
+_CORRELATED = 0.3
+_SAME_SCALE = 2.0
+
+
+@dataclass(frozen=True)
+class _Member:
+    variable: Variable
+    order: int
+    """Its visit's number, or one of the two values that come before any."""
+    has_unit: bool = False
+
+
+def first_measurements(variables: Sequence[Variable]) -> dict[Variable, Variable]:
+    """For each that looks like a later measurement, the first of its series."""
+    variables = [variable for variable in variables if not BOX.fullmatch(variable.name)]
+    series: dict[str, list[_Member]] = {}
+    for variable in variables:
+        for stem, member in _readings(variable):
+            series.setdefault(stem, []).append(member)
+    pairs = list(_run_together(variables))
+    for members in series.values():
+        first = min(members, key=lambda member: member.order)
+        pairs += [(first.variable, m.variable) for m in members if _follows(first, m)]
+    return {later: first for first, later in pairs}
+
+
+def _readings(variable: Variable) -> Iterator[tuple[str, _Member]]:
+    """Each way to take the name as a stem and a visit."""
+    words = variable.words
+    yield words, _Member(variable, _UNMARKED)
+    for pattern in _FIRST:
+        if found := pattern.fullmatch(words):
+            yield next(filter(None, found.groups())), _Member(variable, _BASELINE)
+    for pattern in _NUMBERED:
+        if found := pattern.fullmatch(words):
+            yield found["stem"], _Member(variable, int(found["number"]), bool(found["unit"]))
+
+
+def _follows(first: _Member, other: _Member) -> bool:
+    if other.order <= first.order or other.variable is first.variable:
+        return False
+    if first.order == _UNMARKED and other.order == 0:
+        return False
+    if _are_same_measure(first.variable, other.variable):
+        return True
+    # Items of a questionnaire are numbered too, but from 1 and with no unit.
+    is_marked = first.order in (_BASELINE, 0) or other.has_unit
+    if first.order == _BASELINE and other.order == 0:
+        return False
+    return is_marked and _could_be_same_measure(first.variable, other.variable)
+
+
+def _run_together(variables: Sequence[Variable]) -> Iterator[tuple[Variable, Variable]]:
+    """Where the stem itself ends in a digit, as CD4 does in cd40 and cd420."""
+    firsts = {v.words[:-1]: v for v in variables if re.search(r"[1-9]0$", v.words)}
+    names = {variable.words for variable in variables}
+    for variable in variables:
+        for digits in range(2, _DIGITS_AFTER_STEM + 1):
+            stem = variable.words[:-digits]
+            first = firsts.get(stem)
+            is_numbered = variable.words[-digits:].isdigit() and stem not in names
+            if first and is_numbered and _are_same_measure(first, variable):
+                yield first, variable
+
+
+def _could_be_same_measure(first: Variable, other: Variable) -> bool:
+    if not first.cells:
+        return True
+    if first.is_measurement and other.is_measurement:
+        return _have_same_scale(first, other)
+    if first.distinct.isdisjoint(other.distinct):
+        return False
+    # Indicators of one category, such as ecog_0 and ecog_1, are never both set.
+    are_indicators = first.distinct == other.distinct == {"0", "1"}
+    return not are_indicators or ("1", "1") in zip(first.values, other.values, strict=True)
+
+
+def _are_same_measure(first: Variable, other: Variable) -> bool:
+    """By the values alone: on one scale, and alike within a subject."""
+    if first.numbers is None or other.numbers is None:
+        return False
+    if not (first.is_measurement and other.is_measurement and _have_same_scale(first, other)):
+        return False
+    both = ~np.isnan(first.numbers + other.numbers)
+    if np.count_nonzero(both) < _ENOUGH_PAIRS:
+        return True
+    before, after = first.numbers[both], other.numbers[both]
+    if not before.std() or not after.std():
+        return False
+    return bool(np.corrcoef(before, after)[0, 1] > _CORRELATED)
+
+
+def _have_same_scale(first: Variable, other: Variable) -> bool:
+    assert first.numbers is not None
+    assert other.numbers is not None
+    sizes = [np.nanmean(np.abs(numbers)) for numbers in (first.numbers, other.numbers)]
+    return bool(max(sizes) <= _SAME_SCALE * min(sizes))

@@ -1,0 +1,113 @@
+"""What a column's name, label, section and categories say of when it was measured."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from rerand.intake.drafting.timing import vocabulary
+from rerand.intake.drafting.timing.evidence import Evidence, Kind
+from rerand.intake.drafting.variables import Variable, words_of
+from rerand.intake.redcap.names import BOX
+
+_MEANINGS: dict[Kind, str] = {
+    "arm": "the arm",
+    "outcome": "an outcome",
+    "status": "an event or its status",
+    "time": "a follow-up time",
+    "visit": "a later visit",
+    "conduct": "adherence or withdrawal",
+}
+_CATEGORIES = 20
+"""With more values, a column is no list of categories."""
+
+
+def evidence(variable: Variable) -> Evidence | None:
+    texts = {"name": _own_words(variable), "label": variable.label_words}
+    for source, words in texts.items():
+        if kind := _search(vocabulary.DESPITE_BASELINE, words):
+            return _suggested(f"Its {source}", kind)
+    by_levels = next(_level_kinds(variable), None)
+    if by_levels == "arm" and not vocabulary.BEFORE.search(" ".join(texts.values())):
+        return Evidence("arm", "Its categories suggest the arm")
+    by_section = _section_evidence(variable.section)
+    if _names_baseline(variable):
+        # On a later form, "in the past week" is still after allocation.
+        return None if _is_fixed(variable) else by_section
+
+    if kind := _kind_of_name(variable):
+        return _suggested("Its name", kind)
+    if kind := _kind(variable.label_words):
+        return _suggested("Its label", kind)
+    if by_levels:
+        return Evidence(by_levels, f"Its categories suggest {_MEANINGS[by_levels]}")
+    return by_section
+
+
+def says_baseline(variable: Variable) -> bool:
+    """Then nothing in the values counts against it."""
+    return _names_baseline(variable) or bool(vocabulary.BEFORE.search(words_of(variable.section)))
+
+
+def _section_evidence(section: str) -> Evidence | None:
+    words = words_of(section)
+    if vocabulary.BEFORE.search(words) or vocabulary.FIRST_VISIT.search(words):
+        return None
+    if _kind(words) not in (None, "arm") or vocabulary.LATER_SECTION.search(words):
+        return Evidence("visit", f"It is under {section[:60]!r}, which suggests a later visit")
+    return None
+
+
+def _names_baseline(variable: Variable) -> bool:
+    texts = (_own_words(variable), variable.label_words)
+    return _is_fixed(variable) or any(map(vocabulary.BEFORE.search, texts))
+
+
+def _is_fixed(variable: Variable) -> bool:
+    return any(map(vocabulary.FIXED.fullmatch, (variable.words, variable.label_words)))
+
+
+def _own_words(variable: Variable) -> str:
+    """Without a checkbox's choice, whose number is no visit."""
+    box = BOX.fullmatch(variable.name)
+    return words_of(next(filter(None, box.groups()))) if box else variable.words
+
+
+def _kind_of_name(variable: Variable) -> Kind | None:
+    words = _own_words(variable)
+    if kind := _kind(words):
+        # A status of inpatient or outpatient is none that a survival analysis would have.
+        return None if words == "status" and _has_other_statuses(variable) else kind
+    return "visit" if vocabulary.SHORT_TIME_POINT.search(words) else None
+
+
+def _has_other_statuses(variable: Variable) -> bool:
+    categories = map(words_of, _categories(variable))
+    return any(map(vocabulary.BASELINE_STATUSES.search, categories))
+
+
+def _kind(words: str) -> Kind | None:
+    for kind, pattern in vocabulary.ALONE.items():
+        if pattern.fullmatch(words):
+            return kind
+    if kind_anywhere := _search(vocabulary.ANYWHERE, words):
+        return kind_anywhere
+    return "visit" if vocabulary.TIME_POINT.search(words) else None
+
+
+def _level_kinds(variable: Variable) -> Iterator[Kind]:
+    categories = [words_of(category) for category in _categories(variable)]
+    for kind, pattern in vocabulary.LEVELS.items():
+        if any(map(pattern.search, categories)):
+            yield kind
+
+
+def _categories(variable: Variable) -> list[str]:
+    categories = variable.choices or list(variable.distinct)
+    return categories if len(categories) <= _CATEGORIES else []
+
+
+def _search(patterns: Mapping[Kind, re.Pattern[str]], words: str) -> Kind | None:
+    return next((kind for kind, pattern in patterns.items() if pattern.search(words)), None)
+
+
+def _suggested(source: str, kind: Kind) -> Evidence:
+    return Evidence(kind, f"{source} suggests {_MEANINGS[kind]}")
