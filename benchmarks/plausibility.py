@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rerand.intake.batch import Batch, Incoming
 from rerand.intake.plausibility import OutcomeRecord, outcome_warnings
-from rerand.intake.subjects import Batch, Incoming
 from rerand.stats import Design
 
 # For each file: its measurements, and its times to an event.

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rerand.intake.batch import Batch, Incoming
 from rerand.intake.plausibility import OutcomeRecord, cohort_warnings, outcome_warnings
-from rerand.intake.subjects import Batch, Incoming
 from rerand.stats import Design
 from tests.support import data
 from tests.support.reading import design, number

@@ -3,14 +3,15 @@
 from sqlalchemy import select
 
 from rerand import limits
-from rerand.cohorts import repeats
+from rerand.cohorts import cumulative
 from rerand.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.cohorts.storing import check_admissible, store_cohort
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.intake.batch import Batch
 from rerand.intake.plausibility import COMPARED, cohort_warnings
 from rerand.intake.rows import Source
-from rerand.intake.subjects import Batch, read_cohort
+from rerand.intake.subjects import read_cohort
 from rerand.stats import workload
 from rerand.stats.coding import Cohort, code_subjects
 from rerand.stats.design import Design
@@ -33,7 +34,9 @@ def preview_cohort(call: Call, *, source: Source, key: str | None = None) -> Dry
             work.require_whole("enroll")
             check_admissible(work, batch)
         design, remarks = work.design, _remarks(work, batch)
-        earlier = repeats.on_record(work, before=number or work.trial.cohorts + 1, latest=COMPARED)
+        earlier = cumulative.on_record(
+            work, before=number or work.trial.cohorts + 1, latest=COMPARED
+        )
         progress = read_progress(work) if design.blinded and not number else None
     recorded = [subject.covariates for subject in earlier.values()]
     implausible = cohort_warnings(design, batch, recorded)
@@ -94,10 +97,10 @@ def read_batch(call: Call, source: Source, key: str | None = None) -> Batch:
         design = work.design
         if (retried := _enrolled_with(work, key)) is None:
             work.require_state("enroll", State.ENROLLING)
-        known = repeats.known_before(work, source, cohort=retried or work.trial.cohorts + 1)
+        known = cumulative.known_before(work, source, cohort=retried or work.trial.cohorts + 1)
     most = workload.largest_cohort(design)
     batch = read_cohort(design, source, most, known.subjects, skip=known.skip)
-    batch.warnings.extend(repeats.renamed(batch, known))
+    batch.warnings.extend(cumulative.renamed(batch, known))
     return batch
 
 
@@ -116,5 +119,5 @@ def _remarks(work: Work, batch: Batch) -> Remarks:
     return Remarks(
         warnings=warnings,
         skipped=len(batch.skipped),
-        changed=repeats.changes(work, batch)[: limits.FAULTS],
+        changed=cumulative.changes(work, batch)[: limits.FAULTS],
     )

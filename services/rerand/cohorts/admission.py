@@ -14,8 +14,8 @@ from rerand.cohorts.repeats import refuse_repeats
 from rerand.cohorts.sites import require_room_for
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.intake.batch import Batch
 from rerand.intake.other_spellings import keys_of
-from rerand.intake.subjects import Batch
 from rerand.stats import workload
 from rerand.stats.design import Design
 from rerand.stats.spellings import is_missing

@@ -11,7 +11,7 @@ from rerand.cohorts.repeats import refuse_ids_of_other_sites
 from rerand.errors import Conflict
 from rerand.formats import concealment
 from rerand.formats.events import Action
-from rerand.intake.subjects import Batch
+from rerand.intake.batch import Batch
 from rerand.jobs import queue, sizes
 from rerand.jobs.models import Kind
 from rerand.look_alikes import repeat_key

@@ -1,52 +1,19 @@
-"""Subjects with their covariates or outcomes, checked against the design."""
+"""The one path that reads cohorts and outcomes, and checks them against the design."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
-from typing import Any
 
 from rerand import limits
 from rerand.faults import Fault, InputError
+from rerand.intake import id_faults
+from rerand.intake.batch import Batch, Incoming
 from rerand.intake.cells import shown
 from rerand.intake.checking import file_value
 from rerand.intake.layout import Group, Layout, cohort_layout, outcome_layout
-from rerand.intake.other_spellings import Spellings, difference
+from rerand.intake.other_spellings import Spellings
 from rerand.intake.redcap import Record
 from rerand.intake.rows import Source, Upload, read_rows
 from rerand.look_alikes import repeat_key
 from rerand.stats.design import Design
-from rerand.stats.values import Value
-
-
-@dataclass
-class Incoming:
-    row: int
-    id: str
-    values: dict[str, Value] = field(repr=False)
-    site: str | None = None
-    patient: str = ""
-    """In the outcomes of a trial of clusters, where `id` names the cluster."""
-
-
-@dataclass(frozen=True)
-class Batch:
-    subjects: list[Incoming]
-    id_column: str
-    """What a fault should call the id: the file's column, or the JSON key."""
-    origin: dict[str, Any]
-    warnings: list[Fault] = field(default_factory=list)
-    """About how the file was read. They stop nothing."""
-    skipped: list[Incoming] = field(default_factory=list)
-    """Those enrolled before. A value that can no longer be read is left out of theirs."""
-
-    def as_json(self, group: str) -> list[dict[str, Any]]:
-        return [subject_json(s.id, s.site, group, s.values, s.patient) for s in self.subjects]
-
-
-def subject_json(
-    label: str, site: str | None, group: str, values: Any, patient: str = ""
-) -> dict[str, Any]:
-    where = {} if site is None else {"site": site}
-    return {"id": label, **where, **({"patient": patient} if patient else {}), group: values}
 
 
 def read_cohort(
@@ -115,9 +82,11 @@ def _read(
         else:
             key = (subject.id if enrolled else repeat_key(subject.id), repeat_key(subject.patient))
             if (first := seen.setdefault(key, subject)) is not subject:
-                faults.append(Fault(_duplicate(subject, first), subject.row, id_column))
+                faults.append(Fault(id_faults.duplicate(subject, first), subject.row, id_column))
             elif enrolled and not enrolled(subject.id):
-                faults.append(Fault(_unknown(subject.id, spellings), subject.row, id_column))
+                faults.append(
+                    Fault(id_faults.unknown(subject.id, spellings), subject.row, id_column)
+                )
             if skip and subject.id in known:
                 batch.skipped.append(subject)
             else:
@@ -128,9 +97,11 @@ def _read(
         if len(faults) > limits.FAULTS:
             break
     if skip and isinstance(source, Upload):
-        faults += _rewritten(batch, known, source, "Format the column as text, and enter it again")
+        advice = "Format the column as text, and enter it again"
+        faults += id_faults.rewritten(batch, known, source, advice)
     elif enrolled and isinstance(source, Upload) and not faults:
-        batch.warnings.extend(_rewritten(batch, known, source, "Check which subject is meant"))
+        advice = "Check which subject is meant"
+        batch.warnings.extend(id_faults.rewritten(batch, known, source, advice))
     if faults:
         raise _refusal(sorted(faults, key=lambda fault: fault.row or 0), table.origin.get("sheet"))
     if not batch.subjects and not batch.skipped:
@@ -160,38 +131,6 @@ def _subject(record: Record, layout: Layout, source: Source) -> tuple[Incoming, 
         elif column.role == "patient":
             subject.patient = str(value)
     return subject, faults
-
-
-def _unknown(label: str, spellings: Spellings) -> str:
-    meant = spellings.meant_by(label)
-    hint = f", but {meant} is, and {difference(label, meant)}" if meant else ""
-    return f"Unknown id: {label} is not enrolled{hint}"
-
-
-def _rewritten(batch: Batch, known: Collection[str], upload: Upload, advice: str) -> list[Fault]:
-    """The file lacks the enrolled 1.10, and has a 1.1. They may be two people, or one."""
-    present = {subject.id for subject in (*batch.subjects, *batch.skipped)}
-    absent = Spellings([label for label in known if label not in present])
-    found = []
-    for subject in batch.subjects:
-        if (meant := absent.rewritten_as(subject.id)) and not upload.keeps(subject.row):
-            cause = (
-                f"The enrolled {meant} is not in the file, and a spreadsheet may have made it into "
-                f"{subject.id}. {advice}. If it is right, name its row in the keep_rows option"
-            )
-            found.append(Fault(cause, subject.row, batch.id_column))
-    return found[: limits.FAULTS]
-
-
-def _duplicate(subject: Incoming, first: Incoming) -> str:
-    if subject.patient:
-        return f"Duplicate patient: {subject.patient} of {subject.id} is also in row {first.row}"
-    if subject.id == first.id:
-        return f"Duplicate id: {subject.id} is also in row {first.row}"
-    return (
-        f"Likely duplicate id: {subject.id} is hard to tell from {first.id} in row {first.row}, "
-        f"since {difference(subject.id, first.id)}"
-    )
 
 
 def _refusal(faults: list[Fault], sheet: str | None) -> InputError:

@@ -11,8 +11,9 @@ from rerand.cohorts.schemas import Notice
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.formats.events import Action
+from rerand.intake.batch import Batch
 from rerand.intake.rows import Source, Upload
-from rerand.intake.subjects import Batch, read_outcomes
+from rerand.intake.subjects import read_outcomes
 from rerand.outcomes import checks, patients, previews, queries
 from rerand.outcomes.comparing import Comparison, compare
 from rerand.outcomes.models import OutcomeValue

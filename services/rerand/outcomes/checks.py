@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from rerand import limits
 from rerand.cohorts.schemas import Notice
+from rerand.intake.batch import Batch
 from rerand.intake.plausibility import COMPARED, OutcomeRecord, event_of, outcome_warnings
-from rerand.intake.subjects import Batch
 from rerand.outcomes import queries
 from rerand.outcomes.comparing import Comparison
 from rerand.stats.design import Design

@@ -6,7 +6,7 @@ from typing import Any
 
 from rerand.formats import canonical
 from rerand.formats.events import sha256
-from rerand.intake.subjects import Batch, Incoming
+from rerand.intake.batch import Batch, Incoming
 from rerand.outcomes.queries import Recorded, Values
 
 

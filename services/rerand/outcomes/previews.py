@@ -4,8 +4,8 @@ from itertools import islice
 from typing import Any
 
 from rerand import limits
+from rerand.intake.batch import subject_json
 from rerand.intake.plausibility import OutcomeRecord, event_of
-from rerand.intake.subjects import subject_json
 from rerand.outcomes import queries
 from rerand.outcomes.comparing import Comparison
 from rerand.outcomes.queries import Values

@@ -6,15 +6,17 @@ from typing import Any
 from rerand.amendments.actions import store_version
 from rerand.audit.schemas import Checkpoint
 from rerand.cohorts import admission, queries, storing
+from rerand.cohorts.cumulative import known_before
 from rerand.cohorts.models import Allocation, Cohort, RunningState, Subject
-from rerand.cohorts.repeats import known_before, refuse_plain_repeats
+from rerand.cohorts.repeats import refuse_plain_repeats
 from rerand.database import lineage
 from rerand.errors import Conflict, NotFound
 from rerand.faults import Fault, InputError
 from rerand.formats import concealment
 from rerand.formats.events import Action
+from rerand.intake.batch import Batch, subject_json
 from rerand.intake.rows import Source, Upload
-from rerand.intake.subjects import Batch, read_cohort, subject_json
+from rerand.intake.subjects import read_cohort
 from rerand.jobs import queue
 from rerand.recovery import losses, missing
 from rerand.recovery.models import Loss, MissingCheckpoint

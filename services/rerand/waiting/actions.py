@@ -9,14 +9,16 @@ from typing import Any
 from sqlalchemy import func, select
 
 from rerand.cohorts import admission, queries
+from rerand.cohorts.cumulative import on_record
 from rerand.cohorts.models import Subject
-from rerand.cohorts.repeats import on_record, refuse_ids_of_other_sites
+from rerand.cohorts.repeats import refuse_ids_of_other_sites
 from rerand.cohorts.sites import require_room_for
 from rerand.errors import Conflict, NotFound, Refusal
 from rerand.faults import InputError
 from rerand.formats.events import Action
+from rerand.intake.batch import Batch
 from rerand.intake.plausibility import COMPARED, subject_warnings
-from rerand.intake.subjects import Batch, read_cohort
+from rerand.intake.subjects import read_cohort
 from rerand.look_alikes import repeat_key
 from rerand.subjects.actions import checked_change
 from rerand.subjects.schemas import Correction

@@ -14,7 +14,7 @@ from rerand import clock
 from rerand.cohorts import admission
 from rerand.cohorts.storing import freeze_cohort
 from rerand.formats.events import FROM_LIST
-from rerand.intake.subjects import Batch, Incoming
+from rerand.intake.batch import Batch, Incoming
 from rerand.jobs import queue, sizes
 from rerand.jobs.models import Job, Kind
 from rerand.service import Service

@@ -7,7 +7,7 @@ confirmed, reloaded or gone back to, it is one cohort.
 from fastapi import Response
 
 from rerand.api.dependencies import download
-from rerand.cohorts import actions, downloads, reading, repeats
+from rerand.cohorts import actions, cumulative, downloads, reading
 from rerand.console import receipts, sheets
 from rerand.console.routing import get, post
 from rerand.console.sheets import Sheet
@@ -110,7 +110,7 @@ def trial_file(visit: Visit) -> Response:
 def _enrolled(visit: Visit, sheet: Sheet) -> int:
     """How many of its rows are of enrolled subjects, if it also has new ones."""
     with visit.call.read(Permission.ENROLL) as work:
-        known = repeats.on_record(work, before=work.trial.cohorts + 1)
+        known = cumulative.on_record(work, before=work.trial.cohorts + 1)
     ids = [row.get(sheet.layout.id_column, "").strip() for row in sheet.cells.values()]
     return 0 if all(label in known for label in ids) else sum(label in known for label in ids)
 

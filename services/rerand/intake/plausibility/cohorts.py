@@ -8,9 +8,9 @@ import numpy as np
 from scipy.stats import skew
 
 from rerand.faults import Fault
+from rerand.intake.batch import Batch
 from rerand.intake.layout import cohort_layout
 from rerand.intake.plausibility.columns import column_warnings
-from rerand.intake.subjects import Batch
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Covariate, Design
 from rerand.stats.values import Value

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rerand.faults import Fault
+from rerand.intake.batch import Batch
 from rerand.intake.layout import Layout
 from rerand.intake.plausibility import codes, copies, outliers, units
-from rerand.intake.subjects import Batch
 from rerand.stats.arrays import Floats
 from rerand.stats.values import Value
 

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from rerand.faults import Fault
+from rerand.intake.batch import Batch
 from rerand.intake.layout import cohort_layout, outcome_layout
 from rerand.intake.plausibility import codes, copies
 from rerand.intake.plausibility.columns import as_table, column_warnings, on_rows
 from rerand.intake.plausibility.record import OutcomeRecord
-from rerand.intake.subjects import Batch
 from rerand.stats.design import Design, Outcome
 
 _FEWEST_WITHOUT_EVENTS = 4

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from rerand.faults import Fault
+from rerand.intake.batch import Batch, Incoming
 from rerand.intake.plausibility.cohorts import cohort_warnings
 from rerand.intake.plausibility.outcomes import outcome_warnings
 from rerand.intake.plausibility.record import OutcomeRecord
-from rerand.intake.subjects import Batch, Incoming
 from rerand.stats.design import Design
 from rerand.stats.values import Value
 

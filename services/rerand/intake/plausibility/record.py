@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from rerand.intake.subjects import Batch, Incoming
+from rerand.intake.batch import Batch, Incoming
 from rerand.stats.values import Value
 
 COMPARED = 2_000

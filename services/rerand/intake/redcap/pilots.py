@@ -5,9 +5,10 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from rerand.faults import Fault, InputError
+from rerand.intake.batch import Batch
 from rerand.intake.options import Upload
 from rerand.intake.redcap.visits import Timing, timing
-from rerand.intake.subjects import Batch, read_outcomes
+from rerand.intake.subjects import read_outcomes
 from rerand.stats.design import Design
 
 

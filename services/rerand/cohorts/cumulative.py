@@ -1,0 +1,100 @@
+"""An export that lists everyone so far needs no trimming, and is compared with the record."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from rerand.cohorts import queries
+from rerand.cohorts.models import Subject
+from rerand.cohorts.schemas import Change
+from rerand.faults import Fault
+from rerand.intake.batch import Batch
+from rerand.intake.rows import Source, Upload
+from rerand.subjects.models import Standing
+from rerand.text import fold
+from rerand.trials.access import Work
+
+_LATEST = 200
+"""How many subjects show a reader how the trial writes its ids."""
+
+
+@dataclass(frozen=True)
+class OnRecord:
+    """With corrections applied."""
+
+    site: str | None
+    covariates: dict[str, Any] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Known:
+    """The enrolled subjects that a reader is told of."""
+
+    subjects: dict[str, OnRecord]
+    skip: bool
+    """Whether the source is cumulative. They are then all of them, and else only the latest."""
+
+
+def known_before(work: Work, source: Source, *, cohort: int) -> Known:
+    """Only earlier cohorts count, so an export that is sent again gives the subjects it gave."""
+    is_file = isinstance(source, Upload)
+    asked = source.skip_enrolled if isinstance(source, Upload) else source.get("skip_enrolled")
+    if asked is True:
+        return Known(on_record(work, before=cohort), skip=True)
+    return Known(on_record(work, before=cohort, latest=_LATEST) if is_file else {}, skip=False)
+
+
+def renamed(batch: Batch, known: Known) -> list[Fault]:
+    """Warns where a cumulative export has lost an id, and has a new one with the same values."""
+    if not known.skip:
+        return []
+    present = {subject.id for subject in batch.skipped}
+    absent = {
+        (fold(record.site or ""), frozenset(record.covariates.items())): label
+        for label, record in known.subjects.items()
+        if label not in present
+    }
+    warnings = []
+    for subject in batch.subjects:
+        if label := absent.get((fold(subject.site or ""), frozenset(subject.values.items()))):
+            doubt = (
+                f"{subject.id} has all the values of the enrolled {label}, who is not listed. "
+                "Check that they are two people"
+            )
+            warnings.append(Fault(doubt, subject.row, batch.id_column))
+    return warnings
+
+
+def on_record(work: Work, *, before: int, latest: int | None = None) -> dict[str, OnRecord]:
+    """By id, those at the caller's sites who were enrolled before a cohort."""
+    query = queries.visible_subjects(work).join(Standing).where(Subject.cohort < before)
+    if latest:
+        query = query.order_by(None).order_by(Subject.cohort.desc(), Subject.position.desc())
+    columns = (Subject.label, Standing.site, Subject.covariates, Standing.corrections)
+    rows = work.session.execute(query.with_only_columns(*columns).limit(latest))
+    return {label: OnRecord(site, values | fixed) for label, site, values, fixed in rows}
+
+
+def changes(work: Work, batch: Batch) -> list[Change]:
+    """Where the rows that were skipped differ from the record. Nothing is corrected."""
+    if not batch.skipped:
+        return []
+    design, known, found = work.design, on_record(work, before=work.trial.cohorts + 1), []
+    for subject in batch.skipped:
+        if (record := known.get(subject.id)) is None:
+            continue
+        was, now = dict(record.covariates), dict(subject.values)
+        if design.site_column and not design.site_covariate:
+            was[design.site_column] = record.site
+            if subject.site is not None:
+                same = fold(subject.site) == fold(record.site or "")
+                now[design.site_column] = record.site if same else subject.site
+        for name, value in was.items():
+            if name not in now:
+                message = f"{subject.id} is enrolled, but this value is now missing or not valid"
+            elif now[name] != value:
+                message = f"{subject.id} is enrolled with another value"
+            else:
+                continue
+            place: dict[str, Any] = {"row": subject.row, "column": name, "id": subject.id}
+            found.append(Change(message=message, **place, was=value, now=now.get(name)))
+    return found
