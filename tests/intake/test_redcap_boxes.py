@@ -20,6 +20,8 @@ def box(name="dm___1", **keys):
         *(("dm___1", f"dm___{code}") for code in ("unk", "nask", "ni", "asku", "na")),
         ("DM (choice=Type 1)", "DM (choice=Asked but unknown)"),
         ("DM (choice=Type 1)", "DM (choice=Don't know)"),
+        ("DM (choice=Type 1)", "DM (choice=Unknown / Not Reported)"),
+        ("DM (choice=Type 1)", "DM (choice=Not assessed)"),
         ("dm#Type 1", "dm#Unbekannt"),
     ],
 )
@@ -128,3 +130,12 @@ def test_boxes_as_r_names_and_copies_them():
 def test_two_questions_with_one_label_are_not_merged():
     text = "id,Race (choice=White),Race (choice=Black),Race (choice=White)\n1,0,0,1"
     assert "Two checkbox fields" in faults(RACE, text)[2, "race"]
+
+
+@pytest.mark.parametrize("other", ["MSK", "Type unknown"])
+def test_a_box_that_may_or_may_not_mean_unknown_is_warned_of(other):
+    own = "Hx (choice=Diabetes)"
+    text = f"id,{own},Hx (choice={other})\n1,0,1"
+    assert values(box(own), text) == {"1": ["no"]}
+    assert f"list {other} in the design's missing_codes" in read(box(own), text).warnings[0].message
+    assert values(box(own, missing_codes=[other]), text) == {"1": [None]}

@@ -18,7 +18,11 @@ def export(*rows, event="redcap_event_name"):
         *("baseline_arm_1", "Baseline (Arm 2: Usual care)", "enrollment_arm_1", "week_0_arm_1"),
         *("visit_1_arm_1", "event_1_arm_1", "t0_arm_1", "Day -7", "Visit 2 (Day 1)", "preop_arm_1"),
         *("Línea de base", "visite_dinclusion_arm_1", "lhttilanne_arm_1", "基线", "After consent"),
-        *("week_2_runin_arm_1", "Baseline after washout", "final_screening_arm_1"),
+        *(
+            "week_2_runin_arm_1",
+            "Baseline after washout",
+            "final_screening_arm_1",
+        ),
     ],
 )
 def test_a_lone_event_that_may_be_the_baseline_must_be_named(event):
@@ -63,7 +67,25 @@ def test_the_baseline_need_not_be_the_first_event(rows):
 
 
 def test_the_order_of_the_rows_does_not_hide_a_follow_up():
-    assert outcomes(SCORE, export("1,week_4_arm_1,9", "1,baseline_arm_1,")) == {"1": [9]}
+    text = export("1,week_4_arm_1,9", "1,baseline_arm_1,")
+    assert outcomes(SCORE, text) == {"1": [9]}
+    # It may be REDCap's name for Week -4.
+    assert "follows randomization" in outcome_batch(SCORE, text).warnings[0].message
+
+
+def test_a_column_of_visits_that_names_the_baseline_anywhere():
+    for name, event in [("visit", "Screening"), ("Visite", "Week 0"), ("time", "Baseline")]:
+        assert "may be baseline values" in refusal(SCORE, export(f"1,{event},9", event=name))
+    rows = [f"{n},Week 12,9" for n in range(30)]
+    assert "event option" in refusal(SCORE, export(*rows, "30,Baseline,9", event="visit"))
+    assert outcomes(SCORE, export("1,0,9", event="time")) == {"1": [9]}
+
+
+def test_a_pilots_outcome_is_not_taken_from_the_event_of_its_covariates():
+    rows = [f"{n},visit_2_arm_1,{50 + n},{n}\n{n},visit_6_arm_1,,{100 + n}" for n in range(12)]
+    text = "\n".join(["id,redcap_event_name,age,y", *rows])
+    with pytest.raises(InputError, match="the outcome_event option"):
+        read_pilot(SCORE, upload(text, event="visit_2"), None)
 
 
 @pytest.mark.parametrize("name", ["Event Name", "REDCAP_E", "event", "visit", "eventname"])

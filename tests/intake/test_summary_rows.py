@@ -1,5 +1,8 @@
 """A row of totals, means or notes is never a subject, and a subject with an odd id still is."""
 
+import random
+from string import ascii_uppercase, digits
+
 import pytest
 
 from rerand.faults import InputError, validated
@@ -7,7 +10,16 @@ from rerand.intake.options import ReadOptions
 from rerand.intake.subjects import read_cohort
 from rerand.simulations.pilots import read_pilot
 from tests.support import files
-from tests.support.reading import design, faults, number, outcome_faults, read, upload, values
+from tests.support.reading import (
+    choice,
+    design,
+    faults,
+    number,
+    outcome_faults,
+    read,
+    upload,
+    values,
+)
 
 AGE = design(number("age", missing="mean"))
 NUMBERED = [["id", "age"], ["P1", 50], ["P2", 61], ["P3", 75]]
@@ -72,7 +84,7 @@ def test_among_names_it_takes_a_clear_word_or_clear_arithmetic():
 @pytest.mark.parametrize(
     "ids",
     [
-        ["PILOT", "P2", "P3"],
+        ["P1", "PILOT", "P3"],
         ["TOTAL-001", "TOTAL-002", "TOTAL-003"],
         ["LON-01", "MAX-01", "SUM-01"],
         ["Leeds 01", "York 01", "Bath 01"],
@@ -113,3 +125,35 @@ def test_in_pilots_and_among_a_clusters_patients():
     plan = design(number("age"), clusters={}, outcomes=[{"name": "y", "type": "continuous"}])
     text = "id,patient,y\nA,1,4\nA,2,7\nA,Wastani,5.5\nB,1,20\nB,2,30\n"
     assert list(outcome_faults(plan, text, ["A", "B"])) == [(4, "patient")]
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ([*NUMBERED, [3, 62]], [5]),
+        ([NUMBERED[0], ["Desv. típica", 12.5], *NUMBERED[1:]], [2]),
+        ([NAMED[0], ["Avg.", 62.3], *NAMED[1:]], [2]),
+        ([*NAMED, ["Avg", 62.3], ["Std Dev", 13.05]], [5, 6]),
+    ],
+)
+def test_a_count_for_a_label_and_short_labels_beside_names(rows, expected):
+    assert refused(rows) == expected
+
+
+def test_words_above_the_subjects_are_warned_of():
+    batch = read(AGE, files.delimited([NUMBERED[0], ["Example", 40], *NUMBERED[1:]]))
+    assert [warning.row for warning in batch.warnings] == [2]
+
+
+def test_random_codes_without_a_digit_are_subjects():
+    plan = design(number("age"), choice("sex", "1", "2"), choice("diabetes", "0", "1"))
+    draw = random.Random(2)
+    for _ in range(50):
+        ids = ["".join(draw.choices(ascii_uppercase + digits, k=6)) for _ in range(20)]
+        rows = [[label, draw.randint(30, 80), draw.randint(1, 2), 0] for label in ids]
+        assert list(values(plan, files.delimited([["id", "age", "sex", "diabetes"], *rows]))) == ids
+
+
+def test_the_commonest_code_is_not_taken_for_a_mean():
+    plan = design(choice("sex", "1", "2"))
+    assert "PILOT" in values(plan, "id,sex\nP1,1\nP2,1\nPILOT,1\nP3,1\nP4,2")

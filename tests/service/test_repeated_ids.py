@@ -89,6 +89,7 @@ def test_ids_that_only_resemble_dates_are_read():
     for ids in (
         ["MAR-01", "MAR-02"],
         ["Jan-01", "Bob-02"],
+        ["Dub-01", "Dub-02"],
         ["01-02-03"],
         ["14/15/2026"],
         ["01-01"],
@@ -167,3 +168,31 @@ def test_the_keys_of_earlier_subjects_are_migrated(site):
         assert causes(trial.post("/subjects", json=subject), 409)
     with pytest.raises(DBAPIError, match="append-only"):
         site.sql("UPDATE subjects SET key = 'x'")
+
+
+def test_other_things_that_spreadsheets_make_of_an_enrolled_id(plain_site):
+    trial = enrolled(plain_site, "01-02", "12-2024", "1-13", "1001", "007")
+    for was, labels in {
+        "01-02": ["1/2/26", "2.1.26", "2. 1. 2026", "02JAN2026"],
+        "12-2024": ["45627", "2024-12-01"],
+        "1-13": ["41275"],
+        "1001": ["1,001"],
+        "007": ["'007"],
+    }.items():
+        for label in labels:
+            (cause,) = causes(trial.post(CUMULATIVE, files={"file": listing(label)}), 422)
+            assert f"The enrolled {was} is not in the file" in cause
+    unlike = ok(trial.post(CUMULATIVE, files={"file": "id,age\n2-\u0399\u03b1\u03bd,52".encode()}))
+    assert "written unlike every enrolled id" in unlike["warnings"][0]["message"]
+
+
+def test_marks_that_are_no_ids():
+    for label in ("#REF!", "#NAME?", "#NV", "nan"):
+        assert "mark for an error" in faults(AGE, listing("P1", label))[3, "id"]
+    assert "soft hyphen" in faults(AGE, listing("01\xad02"))[2, "id"]
+
+
+def test_a_file_can_name_every_id_that_json_enrolled(plain_site):
+    trial = enrolled(plain_site, "NA", "1.23457E+11")
+    sent = {"file": listing("NA", "1.23457E+11", column="y")}
+    assert ok(trial.post("/outcomes", files=sent))["stored"] == 2

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from rerand import limits
 from rerand.cohorts import queries
 from rerand.cohorts.models import Subject
 from rerand.cohorts.schemas import Change
 from rerand.faults import Fault
 from rerand.intake.batch import Batch
 from rerand.intake.rows import Source, Upload
+from rerand.intake.summaries import shape
 from rerand.subjects.models import Standing
 from rerand.text import fold
 from rerand.trials.access import Work
@@ -44,7 +46,7 @@ def known_before(work: Work, source: Source, *, cohort: int) -> Known:
 
 
 def renamed(batch: Batch, known: Known) -> list[Fault]:
-    """Warns where a cumulative export has lost an id, and has a new one with the same values."""
+    """Warns where a cumulative export has lost an id, and a new one may be the same person's."""
     if not known.skip:
         return []
     present = {subject.id for subject in batch.skipped}
@@ -53,6 +55,10 @@ def renamed(batch: Batch, known: Known) -> list[Fault]:
         for label, record in known.subjects.items()
         if label not in present
     }
+    if not absent:
+        return []
+    usual_shapes = set(map(shape, known.subjects))
+    first_absent = next(iter(absent.values()))
     warnings = []
     for subject in batch.subjects:
         if label := absent.get((fold(subject.site or ""), frozenset(subject.values.items()))):
@@ -60,8 +66,15 @@ def renamed(batch: Batch, known: Known) -> list[Fault]:
                 f"{subject.id} has all the values of the enrolled {label}, who is not listed. "
                 "Check that they are two people"
             )
-            warnings.append(Fault(doubt, subject.row, batch.id_column))
-    return warnings
+        elif shape(subject.id) not in usual_shapes:
+            doubt = (
+                f"{subject.id} is written unlike every enrolled id, and some who are enrolled, "
+                f"such as {first_absent}, are not listed. Check that no program has changed an id"
+            )
+        else:
+            continue
+        warnings.append(Fault(doubt, subject.row, batch.id_column))
+    return warnings[: limits.FAULTS]
 
 
 def on_record(work: Work, *, before: int, latest: int | None = None) -> dict[str, OnRecord]:

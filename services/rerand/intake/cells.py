@@ -16,6 +16,8 @@ class Labelled:
 
     code: float | str
     label: str
+    counts_from_one: bool = False
+    """Whether the variable has answers for the codes 1 and 2, and none for 0."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,17 +2,21 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
+from rerand.intake import value_labels
 from rerand.intake.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.layout import Column
 from rerand.intake.options import Labels
-from rerand.stats.event_codes import says_no_event
 from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
 from rerand.stats.values import Value
 
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+|[0-9]E\+[0-9]{2}", re.IGNORECASE)
 _CODED = re.compile(r"([01]) ?[-_=:.,)]? ?([a-z]+)")
 _ANY_CODED = re.compile(r"([0-9]{1,4}) ?[-_=:.,)]? ?([^\W\d_]+)")
+_ERROR = re.compile(r"#[^\W\d_][\w/]*[!?]|#N[VB]|#N/D|nan|NaN")
+"""What a spreadsheet or pandas writes in a cell that it could not fill."""
+_SOFT_HYPHEN = re.compile("\\w\xad[0-9]|[0-9]\xad\\w")
 _EXACT = 10**15
 _NOT_AN_EVENT = (
     "The design takes this code for an event, but its value label says that there was none. "
@@ -20,6 +24,10 @@ _NOT_AN_EVENT = (
 )
 _DISAGREE = (
     "The value label and its code mean different things. Set the labels option to labels or codes"
+)
+_COUNTS_FROM_ONE = (
+    "The variable's answers are coded 1 and 2, so its 1 may not mean yes. Give the design its "
+    "value labels as levels. If 1 is a yes, set the labels option to codes"
 )
 
 
@@ -39,12 +47,50 @@ def file_value(column: Column, cell: Cell, labels: Labels | None) -> Value:
         )
     if is_missing(cell.code, column.missing_codes):
         return column.check(None)
-    is_numeral = NUMBER.fullmatch(plain(cell.label))
+    return _labelled_value(column, cell, labels)
+
+
+def _labelled_value(column: Column, cell: Labelled, labels: Labels | None) -> Value:
+    is_level = column.levels is not None and column.levels.named(cell.label) is not None
+    if not is_level:
+        cell = replace(cell, label=value_labels.without_code(cell.label, cell.code))
+    if column.kind == "number" and value_labels.says_unknown(cell.label):
+        return column.check(None)
+    is_numeral = NUMBER.fullmatch(plain(cell.label)) is not None
+    is_words = not (is_numeral or is_level or is_missing(cell.label, column.missing_codes))
     if labels and (column.kind != "number" or is_numeral):
-        return column.check(cell.label)
-    if column.event_codes and not is_numeral and not is_missing(cell.label, column.missing_codes):
+        return column.check(_as_yes_or_no(column, cell.label) if is_words else cell.label)
+    if is_words and column.event_codes:
         return _event_status(column, cell)
-    return _either(column, cell, bool(is_numeral))
+    if is_words and _is_taken_for_yes_or_no(column, cell.code):
+        _require_same_answer(column, cell)
+    return _either(column, cell, is_numeral)
+
+
+def _as_yes_or_no(column: Column, label: str) -> str:
+    answer = value_labels.answer_of(column.name, label)
+    if answer is None:
+        return label
+    return "yes" if answer else "no"
+
+
+def _is_taken_for_yes_or_no(column: Column, code: float | str) -> bool:
+    """Whether only custom, and not the design, says that this 1 is a yes, or this 0 a no."""
+    if column.kind != "choice" or yes_or_no(code) is None:
+        return False
+    if column.levels is None:
+        return True
+    return column.levels.named(code) is None and column.levels.implied(code) is not None
+
+
+def _require_same_answer(column: Column, cell: Labelled) -> None:
+    if yes_or_no(cell.label) is not None:
+        return  # a plain yes or no outranks its code
+    answer = value_labels.answer_of(column.name, cell.label)
+    if answer is None and cell.counts_from_one:
+        raise ValueError(_COUNTS_FROM_ONE)
+    if answer is not None and answer != yes_or_no(cell.code):
+        raise ValueError(_DISAGREE)
 
 
 def _answer(cell: Cell) -> Cell:
@@ -66,12 +112,15 @@ def _event_status(column: Column, cell: Labelled) -> Value:
         return _either(column, cell, is_numeral=False)
     by_code = column.check(cell.code)
     is_event = by_code in column.event_codes
-    if is_event and says_no_event(cell.label):
+    denies_event = value_labels.denies_event(cell.label)
+    if is_event and denies_event:
         raise ValueError(_NOT_AN_EVENT)
+    # A name is no guide where the label speaks for itself: `censor` often has 1 for the event.
+    if (is_event or denies_event) and yes_or_no(cell.label) is None:
+        return by_code
     by_label = by_code
-    if yes_or_no(cell.label) is not None:
-        with suppress(ValueError):  # if a yes could mean either, the code settles it
-            by_label = column.check(cell.label)
+    with suppress(ValueError):  # if the label is no answer, or could mean either, the code decides
+        by_label = column.check(_as_yes_or_no(column, cell.label))
     if (by_label in column.event_codes) != is_event:
         raise ValueError(_DISAGREE)
     return by_code
@@ -85,10 +134,17 @@ def _as_label(column: Column, cell: Cell) -> str:
             f"A spreadsheet has rounded the {column.role}. Format the column as text, "
             "and enter it again"
         )
+    if isinstance(cell, str) and _SOFT_HYPHEN.search(cell):
+        raise ValueError(
+            f"The {column.role} has a soft hyphen (U+00AD), which only some programs show. "
+            "Type it again"
+        )
     if "\ufffd" in text:
         raise ValueError("A character was lost when the file was saved. Export it again as UTF-8")
     if column.role == "site":  # NA may well be one
         return text
+    if _ERROR.fullmatch(text):
+        raise ValueError(f"The {column.role} is a program's mark for an error or an empty cell")
     if text and is_missing(text):
         raise ValueError(f"The {column.role} is a word for missing, such as NA")
     return text

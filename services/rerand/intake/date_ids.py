@@ -25,6 +25,7 @@ _MONTH_NAMES = (
 )
 """As spreadsheets shorten them in the languages of Europe. English comes first."""
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_ENGLISH = {name for names in _MONTH_NAMES for name in names.split()[:2]}
 _NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
 _GAP = r"[-./ ]{1,2}"
 _TIME = r"(?P<time>[ t][0-9]{1,2}:[0-9]{2}(:[0-9]{2})?( [ap]m|z)?)?"
@@ -40,6 +41,9 @@ _FORMS = [
     )
 ]
 _TWO_NUMBERS = re.compile(r"([0-9]{1,2})[-/]([0-9]{1,2})")
+_SHORT_DATE = re.compile(r"([0-9]{1,2})([/.]) ?([0-9]{1,2})\2 ?([0-9]{2}|(?:19|20)[0-9]{2})")
+_SAS_DATE = re.compile(r"([0-9]{2})([a-z]{3})([0-9]{2}|[0-9]{4})")
+_FIRST_OF_MONTH = re.compile(r"([0-9]{4})-([0-9]{2})-01")
 _SERIAL = re.compile(r"[3-5][0-9]{4}")
 _SERIAL_ZERO = date(1899, 12, 30)
 _LONGEST = 32
@@ -95,12 +99,22 @@ def other_forms(label: str) -> list[str]:
     return forms
 
 
-def forms_of_serial(label: str) -> list[str]:
-    """A date that has lost its format shows as the count of days since 1900."""
-    if not _SERIAL.fullmatch(label):
+def possible_origins(label: str) -> list[str]:
+    """The ids that may have become this one, if it is a date. Many sound ids are written so."""
+    text = plain(label)
+    if _SERIAL.fullmatch(text):  # a date that has lost its format is the count of days since 1900
+        text = (_SERIAL_ZERO + timedelta(days=int(text))).isoformat()
+    elif short := _SHORT_DATE.fullmatch(text):
+        text = f"{short[1]}/{short[3]}/20{short[4][-2:]}"
+    elif run_together := _SAS_DATE.fullmatch(text):
+        text = "-".join(run_together.groups())
+    elif not _FIRST_OF_MONTH.fullmatch(text):
         return []
-    day = _SERIAL_ZERO + timedelta(days=int(label))
-    return other_forms(day.isoformat())
+    origins = other_forms(text)
+    if first_of_month := _FIRST_OF_MONTH.fullmatch(text):  # from a month and a year
+        year, month = first_of_month.groups()
+        origins += [f"{month}-{year}", f"{month}-{year[2:]}", f"{year}-{month}"]
+    return origins
 
 
 def _as_english_dates(first: int, second: int) -> list[str]:
@@ -122,6 +136,9 @@ def _as_date(label: str) -> _Date | None:
     year = int(parts["year"]) if parts.get("year") else None
     if name := parts.get("name"):
         if name not in _MONTHS:
+            return None
+        # Dub-01 is likelier to be from Dublin than to be Czech for April 2001.
+        if text.startswith(name) and first <= len(_MONTH_NAMES) and name not in _ENGLISH:
             return None
         return _Date(first, _MONTHS[name], year, name, is_telling=not label.isupper())
     second = int(parts["b"])

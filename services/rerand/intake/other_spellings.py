@@ -1,5 +1,6 @@
 """The other ways in which one id gets written, as programs take it for a number or a date."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from functools import cached_property
@@ -10,6 +11,8 @@ from rerand.stats.spellings import NUMBER
 from rerand.text import id_key
 
 _LONGEST_NUMBER = 24
+_ADDED_MARKS = re.compile(r"^'|(?<=[0-9])[,.'](?=[0-9]{3}\b)")
+"""The apostrophe that keeps a cell text, and the marks between thousands."""
 
 
 def twin_keys(label: str) -> list[str]:
@@ -46,10 +49,14 @@ class Spellings:
         return next(alike, None) or self.rewritten_as(label)
 
     def rewritten_as(self, label: str) -> str | None:
-        """The id that gives this one if it is taken for a number, as 1.10 gives 1.1."""
+        """The id that gives this one if it is taken for a number or a date, as 1.10 gives 1.1."""
         if (number := _as_number(label)) is not None and number in self._by_number:
             return self._by_number[number]
-        keys = map(repeat_key, date_ids.forms_of_serial(label))
+        without_marks = _ADDED_MARKS.sub("", label)
+        origins = date_ids.possible_origins(label)
+        if without_marks != label:
+            origins.append(without_marks)
+        keys = map(repeat_key, origins)
         return next((self._by_key[key] for key in keys if key in self._by_key), None)
 
     @cached_property

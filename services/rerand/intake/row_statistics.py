@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
@@ -25,6 +26,16 @@ class Block:
     def is_empty(cells: Sequence[Cell]) -> bool:
         return bool(cells) and all(is_missing(shown(cell)) for cell in cells)
 
+    @staticmethod
+    def is_one_whole_number(cells: Sequence[Cell]) -> bool:
+        """That is a rounded statistic often enough by chance."""
+        numbers = [number for cell in cells if (number := _number(cell)) is not None]
+        return len(numbers) == 1 and numbers[0].is_integer()
+
+    def without_common(self, cells: Sequence[Cell]) -> list[Cell]:
+        """In a column of 0s and 1s, the commoner code is also the rounded mean and the median."""
+        return [None if self._is_common(place, cell) else cell for place, cell in enumerate(cells)]
+
     def has_sum_or_mean(self, cells: Sequence[Cell]) -> bool:
         return self._mostly_has(cells, _SUM_OR_MEAN)
 
@@ -46,6 +57,13 @@ class Block:
         matches = sum(self._has(place, cells[place], names) for place in filled)
         return 2 * matches > len(filled)
 
+    def _is_common(self, place: int, cell: Cell) -> bool:
+        if not self._counts:
+            return False
+        counts = self._counts[place]
+        count = counts[_number(cell)]
+        return count > 1 and 4 * count >= counts.total()
+
     def _has(self, place: int, cell: Cell, names: Sequence[str]) -> bool:
         """As far as the cell's own decimals go."""
         number = _number(cell)
@@ -66,6 +84,10 @@ class Block:
             [number for cell in column if (number := _number(cell)) is not None]
             for column in zip(*self._rows, strict=True)
         ]
+
+    @cached_property
+    def _counts(self) -> list[Counter[float | None]]:
+        return [Counter(column) for column in self._columns]
 
     @cached_property
     def _statistics(self) -> list[dict[str, float]]:

@@ -73,7 +73,7 @@ def _read(
     seen: dict[tuple[str, str], Incoming] = {}
     spellings = Spellings(known)
     for record in table.records:
-        subject, own = _subject(record, layout, source)
+        subject, own = _subject(record, layout, source, known)
         if not subject.id:
             faults += [
                 Fault(f.message, f.row, id_column if f.column == layout.id_column else f.column)
@@ -109,16 +109,21 @@ def _read(
     return batch
 
 
-def _subject(record: Record, layout: Layout, source: Source) -> tuple[Incoming, list[Fault]]:
+def _subject(
+    record: Record, layout: Layout, source: Source, known: Collection[str]
+) -> tuple[Incoming, list[Fault]]:
     subject, faults = Incoming(record.number, "", {}), []
     for column in layout.columns:
         if (name := column.name) not in record.cells:
             continue
+        cell = record.cells[name]
+        # JSON admits ids such as NA, so a file must be able to name those who have one.
+        is_enrolled_id = column.role == "id" and isinstance(cell, str) and cell in known
         try:
-            if isinstance(source, Upload):
-                value = file_value(column, record.cells[name], source.labels)
+            if isinstance(source, Upload) and not is_enrolled_id:
+                value = file_value(column, cell, source.labels)
             else:
-                value = column.check(record.cells[name])
+                value = column.check(cell)
         except ValueError as cause:
             faults.append(Fault(str(cause), (record.rows or {}).get(name, record.number), name))
             continue

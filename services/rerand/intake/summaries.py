@@ -17,6 +17,8 @@ from rerand.intake.row_statistics import Block
 _KNOWN_COMPARED = 200
 _DIGITS = re.compile(r"\d+")
 _LETTERS = re.compile(r"[^\W\d_]+")
+_RANDOM_CODE = re.compile("9A")
+"""In a shape: a letter right after a digit."""
 _PHRASE = re.compile(r"[\s()=%:±]")
 
 
@@ -43,14 +45,14 @@ def find_summaries(rows: Sequence[Row], known: Collection[str] = ()) -> Suspects
     rows = [row for row in rows if row.label]
     if not rows:
         return Suspects()
-    labels = [*islice(known, _KNOWN_COMPARED), *(row.label for row in rows)]
-    usual = _usual_shape(labels)
-    names_trial = summary_words.shared_by_most(labels)
+    style = _IdStyle([*islice(known, _KNOWN_COMPARED), *(row.label for row in rows)])
 
     def is_suspect(row: Row) -> bool:
         if row.label in known:
             return False
-        return _is_phrase(row.label, usual) or summary_words.may_label(row.label, names_trial)
+        if row is rows[-1] and style.is_count(row.label, len(rows) - 1):
+            return True
+        return style.is_phrase(row.label) or style.has_summary_word(row.label)
 
     runs = [(suspect, list(run)) for suspect, run in groupby(rows, is_suspect)]
     whole = Block([row.cells for suspect, run in runs if not suspect for row in run])
@@ -60,15 +62,43 @@ def find_summaries(rows: Sequence[Row], known: Collection[str] = ()) -> Suspects
             continue
         neighbours = [runs[near][1] for near in (place - 1, place + 1) if 0 <= near < len(runs)]
         blocks = [whole, *(Block([row.cells for row in near]) for near in neighbours)]
-        ends_table = 0 < place == len(runs) - 1
+        is_at_an_end = len(runs) > 1 and place in (0, len(runs) - 1)
         for row in run:
-            if _is_summary(row, usual, blocks, ends_table):
+            if _is_summary(row, style, blocks, is_at_an_end):
                 found.likely.append(row.number)
-            elif ends_table and _is_phrase(row.label, usual):
+            elif is_at_an_end and style.is_phrase(row.label):
                 found.possible.append(row.number)
-    if _ends_list_of_names(runs[-1], usual, known):
+    if _ends_list_of_names(runs[-1], style.usual, known):
         found.likely.append(rows[-1].number)
     return found
+
+
+class _IdStyle:
+    """How most of the ids are written."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.usual = _usual_shape(labels)
+        self._trial_words = summary_words.shared_by_most(labels)
+        self._code_lengths = {len(label) for label in labels if _RANDOM_CODE.search(shape(label))}
+
+    def is_phrase(self, label: str) -> bool:
+        """Whether it is words, in a table whose ids are numbered."""
+        if "9" not in self.usual:
+            return False
+        if not _DIGITS.search(label):
+            # Where letters and digits are drawn at random, some ids have no digit.
+            return len(label) not in self._code_lengths or bool(_PHRASE.search(label))
+        is_unusual = shape(label).replace(" ", "") != self.usual.replace(" ", "")
+        return is_unusual and bool(_PHRASE.search(label))
+
+    def is_count(self, label: str, rows_above: int) -> bool:
+        """A row of totals may count the ids where its label would be."""
+        return label == str(rows_above) and self.usual != shape(label)
+
+    def has_summary_word(self, label: str) -> bool:
+        if summary_words.is_doubtful_label(label):
+            return True
+        return summary_words.may_label(label, self._trial_words)
 
 
 def shape(label: str) -> str:
@@ -85,26 +115,23 @@ def _usual_shape(labels: Iterable[str]) -> str:
     return shapes.most_common(1)[0][0] if shapes else ""
 
 
-def _is_phrase(label: str, usual: str) -> bool:
-    """Whether it is words, in a table whose ids are numbered."""
-    if "9" not in usual:
-        return False
-    if not _DIGITS.search(label):
-        return True
-    return bool(_PHRASE.search(label)) and shape(label).replace(" ", "") != usual.replace(" ", "")
-
-
-def _is_summary(row: Row, usual: str, blocks: Sequence[Block], ends_table: bool) -> bool:
+def _is_summary(row: Row, style: _IdStyle, blocks: Sequence[Block], is_at_an_end: bool) -> bool:
+    """The first of the blocks has all the subjects."""
     if summary_words.is_label(row.label):
         return True
-    if not _is_phrase(row.label, usual):  # only one of its words made it a suspect
-        return any(block.has_any_statistic(row.cells) for block in blocks)
+    cells = blocks[0].without_common(row.cells)
+    if not style.is_phrase(row.label):  # it is written as an id is, so only its values can tell
+        if not summary_words.is_doubtful_label(row.label):
+            return any(block.has_any_statistic(cells) for block in blocks)
+        if Block.is_one_whole_number(cells):
+            return False
+        return any(block.has_centre_or_spread(cells) for block in blocks)
     if summary_words.has_word(row.label) or Block.is_empty(row.cells):
         return True
     # The more statistics are tried, the more often a subject has one by chance.
-    if ends_table:
-        return any(block.has_centre_or_spread(row.cells) for block in blocks)
-    return any(block.has_sum_or_mean(row.cells) for block in blocks)
+    if is_at_an_end:
+        return any(block.has_centre_or_spread(cells) for block in blocks)
+    return any(block.has_sum_or_mean(cells) for block in blocks)
 
 
 def _ends_list_of_names(last: tuple[bool, list[Row]], usual: str, known: Collection[str]) -> bool:

@@ -58,6 +58,13 @@ def is_label(text: str) -> bool:
     return bool(counts or words & _CLEAR) and words <= _WORDS | _QUALIFIERS
 
 
+def is_doubtful_label(text: str) -> bool:
+    """Whether it is only words for statistics, though Max and Avg may be names too."""
+    words = _words_in(text)
+    is_only_words = words <= _WORDS | _QUALIFIERS and not any(map(str.isdigit, text))
+    return is_only_words and not _DOUBTFUL.isdisjoint(words)
+
+
 def has_word(text: str) -> bool:
     return is_label(text) or not _WORDS.isdisjoint(_words_in(text) - {"n"})
 

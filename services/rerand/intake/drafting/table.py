@@ -105,17 +105,24 @@ def _header(sheet: Sheet, lines: list[Line]) -> Line | None:
     fullest = max((count_filled(cells) for _, cells in lines), default=0)
     for place, line in enumerate(lines):
         names = _texts(line[1])
-        lacks_one_name = len(names) == fullest - 1
-        has_unnamed_index = lacks_one_name and is_blank(line[1][0])
-        if len(set(names)) < 2 or (len(names) < 0.75 * fullest and not has_unnamed_index):
-            continue
         below = lines[place + 1][1] if place + 1 < len(lines) else ()
+        is_full = len(set(names)) >= 2 and len(names) >= 0.75 * fullest
+        if not is_full and not _has_unnamed_index(line[1], below, fullest):
+            continue
         repeats_itself = len(set(names)) < 0.75 * fullest
         is_text_below = len(_texts(below)) == count_filled(below) >= len(names)
         if repeats_itself and is_text_below and _runs(names) < _runs(_texts(below)):
             continue  # such as Baseline, Baseline, Week 4, Week 4 above the names
         return line
     return None
+
+
+def _has_unnamed_index(cells: Sequence[Cell], below: Sequence[Cell], fullest: int) -> bool:
+    """R and pandas name every column but the first, which numbers the rows."""
+    names = _texts(cells)
+    if not names or len(set(names)) != fullest - 1 or not any(map(is_number, below)):
+        return False
+    return is_blank(cells[0]) or len(cells) == len(below) - 1
 
 
 def _lacks_first_name(names: Sequence[Cell], rows: list[Sequence[Cell]]) -> bool:

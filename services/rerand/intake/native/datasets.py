@@ -103,9 +103,12 @@ def _cells(stored: list[Any], about: Any, name: str, display: Display) -> list[A
         # Stata's usual type is single precision, where 70.1 is 70.09999847.
         cells = [_as_typed(cell) for cell in cells]
     labels = about.variable_value_labels.get(name)
-    if labels:
-        return [{"code": c, "label": labels[c]} if labels.get(c) else c for c in cells]
-    return cells
+    if not labels:
+        return cells
+    labelled = {code: {"code": code, "label": label} for code, label in labels.items() if label}
+    if 1 in labelled and 2 in labelled and 0 not in labelled and 0 not in cells:
+        labelled[1]["counts_from_one"] = True
+    return [labelled.get(cell, cell) for cell in cells]
 
 
 def _not_a_number(stored: float, display: Display) -> dict[str, str]:

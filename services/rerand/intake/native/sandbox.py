@@ -103,7 +103,7 @@ def _output(upload: Upload, kind: str) -> bytes:
 
 def _cell(marked: dict[str, Any]) -> Labelled | Unusable:
     if "label" in marked:
-        return Labelled(marked["code"], marked["label"])
+        return Labelled(**marked)
     return Unusable(_CAUSES[marked["kind"]], marked["text"])
 
 

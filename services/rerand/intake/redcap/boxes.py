@@ -114,8 +114,8 @@ class Boxes:
     def _doubt(self, field: CheckboxField, answer: Answer) -> str | None:
         if len(answer.ticked) == 1:
             (place,) = answer.ticked
-            is_labelled = len(self._names(field, place, answer.ticked[place])) > 1
-            if may_mean_unknown(field.choices[place]) and not is_labelled:
+            *_, clearest_name = self._names(field, place, answer.ticked[place])
+            if may_mean_unknown(clearest_name):
                 return (
                     f"Read as no, though {self._header.names[place]} is ticked. If that means "
                     f"unknown, list {as_written(field.choices[place])} in the design's "

@@ -2,19 +2,16 @@
 
 import re
 
+from rerand.intake import value_labels
 from rerand.intake.layout import Column
 from rerand.intake.redcap.names import as_exported, letters
 from rerand.stats.spellings import is_missing, plain
 
 # REDCap adds a box to every checkbox field for each of a project's missing data codes. These are
 # those that it suggests, less the likes of OTH, which a project may as well use for "other".
-_MISSING_DATA_CODES = {"ni", "inv", "unk", "nask", "asku", "nav", "msk", "na", "navu", "np"}
-_MISSING_DATA_LABELS = re.compile(
-    r"noinformation|invalid|notasked|askedbutunknown|temporarilyunavailable|masked|notpresent"
-    r"|d(ont|onot|oesnot|oesnt)know|dk|notsure|unsure|refused|declined(toanswer)?"
-    r"|prefernotto(say|answer)|unbekannt|inconnue?|desconocid[oa]|desconhecid[oa]|sconosciut[oa]"
-    r"|onbekend|nesaitpas|nosabe|weissnicht|keineangabe"
-)
+_MISSING_DATA_CODES = {"ni", "inv", "unk", "nask", "asku", "nav", "na", "navu", "np"}
+_NOT_PRESENT = "notpresent"
+_MASKED_OR_MUSCULOSKELETAL = "msk"
 _CUSTOMARY_CODE = re.compile(r"-[0-9]+|9|77+|88+|9+[5-9]")
 
 
@@ -38,11 +35,14 @@ def means_unknown(column: Column, choice: str) -> bool:
     written = as_written(choice)
     if is_missing(written, column.missing_codes) or is_missing(written.replace(".", " ")):
         return True
-    return plain(written) in _MISSING_DATA_CODES or bool(
-        _MISSING_DATA_LABELS.fullmatch(letters(written))
-    )
+    if plain(written) in _MISSING_DATA_CODES or letters(written) == _NOT_PRESENT:
+        return True
+    return value_labels.says_unknown(written)
 
 
 def may_mean_unknown(choice: str) -> bool:
     """99 stands for "unknown" in one project, and for "other" or "none" in the next."""
-    return _CUSTOMARY_CODE.fullmatch(as_written(choice)) is not None
+    written = as_written(choice)
+    if _CUSTOMARY_CODE.fullmatch(written) or plain(written) == _MASKED_OR_MUSCULOSKELETAL:
+        return True
+    return value_labels.mentions_unknown(written)

@@ -1,7 +1,6 @@
 """Finding the column of events, which whoever saved the export may have renamed."""
 
 import re
-from itertools import islice
 
 from rerand.intake.headers import Header
 from rerand.intake.layout import Layout
@@ -11,8 +10,13 @@ from rerand.intake.redcap.names import EVENT, letters, place_of
 from rerand.intake.redcap.visits import Timing, names_an_arm, timing
 
 # SAS transport files cut a name to eight characters.
-_LIKELY_NAME = re.compile(r"(redcap|study|a)?(event|visit|timepoint)(name)?|redcape")
-_ROWS_SAMPLED = 20
+_LIKELY_NAME = re.compile(
+    r"(redcap|study|unique|a)?(event|visit[ea]?|besuch|zeitpunkt|timepoint)(name|label)?(factor)?"
+    r"|redcape|time"
+)
+_HAS_OTHER_USES = ("event", "eventname", "eventlabel", "aevent", "time")
+_COLUMNS_TRIED = 4
+"""Each takes a pass over the file."""
 
 
 def find_event_column(header: Header, layout: Layout, upload: Upload) -> int | None:
@@ -20,20 +24,24 @@ def find_event_column(header: Header, layout: Layout, upload: Upload) -> int | N
     if (place := place_of(header.names, EVENT)) is not None:
         return place
     taken = {place for places in header.places.values() for place in places}
-    likely = [
-        place
+    likely = {
+        place: letters(name)
         for place, name in enumerate(header.names)
         if place not in taken and _LIKELY_NAME.fullmatch(letters(name))
-    ]
-    if not likely:
-        return None
-    rows = [cells for _, cells in islice(header.body(), _ROWS_SAMPLED)]
-    for place in likely:
-        events = {name_in(cell_at(header.sheet, cells, place)) for cells in rows}
+    }
+    for place, name in list(likely.items())[:_COLUMNS_TRIED]:
+        events = {name_in(cell_at(header.sheet, cells, place)) for _, cells in header.body()}
         if any(map(names_an_arm, events)):
             return place
-        # "Admission" may be an adverse event, so only the word itself counts here.
-        baseline = [event for event in events if "baseline" in letters(event)]
-        if layout.group == "outcomes" and Timing.BASELINE in map(timing, baseline):
+        if layout.group == "outcomes" and any(_is_baseline(event, name) for event in events):
             return place
-    return likely[0] if upload.event and len(likely) == 1 else None
+    candidates = [place for place, name in likely.items() if name != "time"]
+    return candidates[0] if upload.event and len(candidates) == 1 else None
+
+
+def _is_baseline(event: str, column: str) -> bool:
+    # "Admission" may be an adverse event, and 0 a time, so there only the word itself counts.
+    if column in _HAS_OTHER_USES and "baseline" not in letters(event):
+        return False
+    has_words = any(map(str.isalpha, event))
+    return has_words and timing(event) is Timing.BASELINE

@@ -143,15 +143,20 @@ def _for_outcomes(schedule: Schedule) -> EventChoice:
             "the event option"
         )
     choice = EventChoice(schedule.events_of(used))
-    if unclear := [
-        name for name in used if name and schedule.timings[name] is not Timing.FOLLOW_UP
-    ]:
+    if unclear := [name for name in used if name and not _is_surely_later(schedule, name)]:
         doubt = (
             f"Outcomes were read from {schedule.listed(unclear)}. Check that it follows "
             "randomization. Naming it with the event option ends this warning"
         )
         choice.warnings.append(Fault(doubt))
     return choice
+
+
+def _is_surely_later(schedule: Schedule, name: str) -> bool:
+    """REDCap exports Week -2 as week_2, so only its place above the baseline gives it away."""
+    following = schedule.order[schedule.order.index(name) + 1 :]
+    has_baseline_below = any(schedule.timings[other] is Timing.BASELINE for other in following)
+    return schedule.timings[name] is Timing.FOLLOW_UP and not has_baseline_below
 
 
 def _may_be_baseline(schedule: Schedule, visits: set[str]) -> list[str]:

@@ -25,8 +25,10 @@ def read_pilot_outcomes(design: Design, upload: Upload, ids: Collection[str]) ->
 
 
 def _later_events(named: str | None) -> str | None:
-    """The event option is for the covariates. Only a later event can serve the outcome too."""
+    """The event option is for the covariates. Of several, the later ones serve the outcome."""
     events = (named or "").split(",")
+    if len(events) == 1:
+        return None
     later = [name for name in events if timing(name) in (Timing.FOLLOW_UP, Timing.LIKELY_LATER)]
     return ",".join(later) or None
 

@@ -19,7 +19,7 @@ _BASELINE = _starts(
     r"basel base\b bl\b basal basis basale? ausgang screen scr\b enrol rando aleatori inclus "
     r"einschlu eligib consent recruit regist intake entry admis aufnahme ingres initi inici inizi "
     r"pre\b pre(op|test|treat|int|surg|scr|ran|dos|base) before run.?in\b minus cribado start "
-    r"demogr washout 0+\b(?!.[0-9])"
+    r"prior\b demogr washout 0+\b(?!.[0-9])"
 )
 _FOLLOW_UP = _starts(
     r"follow fu\b fup\b final last\b end\b endl endp eo[st]\b exit close completion outcome "
