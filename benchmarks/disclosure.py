@@ -3,8 +3,8 @@
 from threadpoolctl import threadpool_limits
 
 from rerand.stats import Design, plan
-from rerand.stats.disclosure import Progress, design_warnings
-from rerand.stats.disclosure.outlook import of_planned
+from rerand.stats.planning.disclosure import Progress, design_warnings
+from rerand.stats.planning.disclosure.outlook import of_planned
 
 CASES = {
     "12, `pair-switching`": (12, {"method": "pair-switching"}),

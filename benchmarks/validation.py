@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from rerand.stats import Design, randomization_test, simulate
 from rerand.stats.inference.large_sample import Imbalance
-from rerand.stats.reference import Reference
+from rerand.stats.replay.reference import Reference
 
 REPLICATES, TRIALS_PER_SET, WIDTH = 199, 10, 5
 CONTINUOUS = ("studentized", "difference", "rank", "adjusted")

@@ -9,7 +9,7 @@ import logging
 import traceback
 from datetime import UTC, datetime
 
-from rerand.database import failures
+from rerand.db import failures
 
 
 class JsonFormatter(logging.Formatter):

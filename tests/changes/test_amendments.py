@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from rerand.cohorts import actions as enrolling
+from rerand.features.cohorts import actions as enrolling
 from rerand.stats import Design, simulate
 from rerand.verify import verify_bundle
 from tests.support import bundles, data

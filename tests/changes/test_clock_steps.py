@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from rerand.jobs import holds, runner, turns
+from rerand.runner import holds, running, turns
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok
@@ -65,9 +65,9 @@ def test_a_living_worker_keeps_its_job_by_any_clock(idle_site, watch, clock, mon
 
 
 def test_a_rest_after_a_failure_keeps_its_length(idle_site, watch, clock, monkeypatch):
-    monkeypatch.setitem(runner.HANDLERS, "allocate", lambda *_: 1 / 0)
+    monkeypatch.setitem(running.HANDLERS, "allocate", lambda *_: 1 / 0)
     for rest in (0.5, 1, 2):
-        runner.run_job(idle_site.service, 1)
+        running.run_job(idle_site.service, 1)
         clock.advance(days=-1)
         watch.after(rest / 2)
         assert due_jobs(idle_site) == []
@@ -79,15 +79,15 @@ def test_a_worker_that_lost_its_job_does_not_disturb_the_next(idle_site, watch):
     lost = claim(idle_site)
     watch.after(10)
     taken = claim(idle_site)
-    runner.run_claimed(idle_site.service, lost, lambda *_: 1 / 0)
+    running.run_claimed(idle_site.service, lost, lambda *_: 1 / 0)
     assert idle_site.sql("SELECT held_by, error FROM jobs") == [(taken.held_by, None)]
 
 
 def test_a_running_server_retries_after_its_clock_steps_back(quiet_site, clock, monkeypatch):
-    allocate = runner.HANDLERS["allocate"]
+    allocate = running.HANDLERS["allocate"]
 
     def fail_once(*_):
-        monkeypatch.setitem(runner.HANDLERS, "allocate", allocate)
+        monkeypatch.setitem(running.HANDLERS, "allocate", allocate)
         raise MemoryError
 
     def step_back(job):
@@ -96,7 +96,7 @@ def test_a_running_server_retries_after_its_clock_steps_back(quiet_site, clock, 
 
     rest = holds.rest
     monkeypatch.setattr(holds, "rest", step_back)
-    monkeypatch.setitem(runner.HANDLERS, "allocate", fail_once)
+    monkeypatch.setitem(running.HANDLERS, "allocate", fail_once)
     with quiet_site.running_jobs():
         Trial.create(quiet_site.user("investigator")).enroll(1, 12)
     assert quiet_site.sql("SELECT attempts FROM jobs") == [(2,)]

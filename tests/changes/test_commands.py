@@ -8,11 +8,11 @@ import httpx
 import pytest
 from typer.main import get_command
 
-from rerand.accounts.actions import add_user
 from rerand.cli.main import app
+from rerand.core.service import open_database
 from rerand.errors import Refusal
-from rerand.recovery import operator
-from rerand.service import open_database
+from rerand.features.accounts.actions import add_user
+from rerand.features.recovery import operator
 from rerand.settings import Settings
 from tests.support import data
 from tests.support.receivers import Receiver

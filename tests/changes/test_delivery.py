@@ -16,10 +16,10 @@ import pytest
 from aiosmtpd.smtp import AuthResult
 
 from rerand.cli import notices as commands
-from rerand.database.connection import Database
-from rerand.formats import canonical
-from rerand.notices import attempts, sending, smtp, webhooks
-from rerand.notices.sending import send_due
+from rerand.db.connection import Database
+from rerand.features.notices import attempts, sending, smtp, webhooks
+from rerand.features.notices.sending import send_due
+from rerand.record import canonical
 from rerand.settings import Settings
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles, data

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from aiosmtpd.smtp import AuthResult
 
+from rerand.core import outbox
 from rerand.errors import SetupError
-from rerand.jobs import runner
+from rerand.features.notices.attempts import MAX_ATTEMPTS
+from rerand.features.notices.sending import send_due
 from rerand.logs import JsonFormatter
-from rerand.notices import outbox
-from rerand.notices.attempts import MAX_ATTEMPTS
-from rerand.notices.sending import send_due
+from rerand.runner import running
 from rerand.settings import Settings
 from tests.support import data
 from tests.support.api import Trial, ok, problem
@@ -51,7 +51,7 @@ def test_all_three_events_go_out_signed_and_say_nothing_private(
     work_off(quiet_site)
     ok(told.post("/emergencies", json={"id": "P3", "reason": "A rash at age 61"}))
     ok(told.send_cohort(data.subjects(7, 6), wait=0), 202)
-    quiet_site.sql(f"UPDATE jobs SET attempts = {runner.MAX_ATTEMPTS} WHERE number = 2")
+    quiet_site.sql(f"UPDATE jobs SET attempts = {running.MAX_ATTEMPTS} WHERE number = 2")
     work_off(quiet_site)
     with caplog.at_level(logging.INFO, "rerand"), ThreadPoolExecutor(2) as servers:
         list(servers.map(send_due, [quiet_site.service] * 2))
@@ -81,13 +81,13 @@ def test_nothing_goes_out_for_what_was_not_committed(quiet_site, told, receiver,
     ok(told.send_cohort(data.subjects(1, 6), wait=0), 202)
     post = outbox.post
 
-    def then_crash(work, *arguments):
-        post(work, *arguments)
-        work.session.flush()
+    def then_crash(session, *arguments):
+        post(session, *arguments)
+        session.flush()
         raise MemoryError
 
     monkeypatch.setattr(outbox, "post", then_crash)
-    runner.run_job(quiet_site.service, 1)
+    running.run_job(quiet_site.service, 1)
     send_due(quiet_site.service)
     assert quiet_site.sql("SELECT error FROM jobs") == [("Its worker ran out of memory",)]
     assert receiver.calls == []

@@ -1,6 +1,6 @@
 """A restore that loses cuts, amendments and removals."""
 
-from rerand.recovery import operator
+from rerand.features.recovery import operator
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok, problem
@@ -13,7 +13,7 @@ CONSENT = {"confirmations": {"consent": True}}
 
 
 def test_cuts_and_amendments_come_back_exactly_and_the_list_waits(tmp_path, clock, monkeypatch):
-    monkeypatch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(1))
+    monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(1))
     site = Site(home := tmp_path / "home")
     design = {"site_column": "hospital", "sites": ["North", "South"], "confirmations": ["consent"]}
     rule = {"cohort_size": 16, "max_wait_hours": 24}

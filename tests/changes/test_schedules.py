@@ -4,8 +4,8 @@ from datetime import datetime
 
 import pytest
 
+from rerand.features.trials import actions as trials
 from rerand.stats.design.waiting import WaitingList
-from rerand.trials import actions as trials
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles, data
 from tests.support.api import Trial, ok, places, problem

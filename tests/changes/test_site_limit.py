@@ -1,7 +1,7 @@
 """The limit on sites, where the design does not list them."""
 
 from rerand import limits
-from rerand.recovery import operator
+from rerand.features.recovery import operator
 from rerand.verify import verify_bundle
 from tests.support.api import Trial, ok, problem
 from tests.support.site import Site

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from rerand.outcomes import actions as outcomes
-from rerand.recovery import operator
+from rerand.features.outcomes import actions as outcomes
+from rerand.features.recovery import operator
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok, places, problem

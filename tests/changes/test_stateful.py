@@ -20,7 +20,7 @@ from hypothesis.stateful import (
 from sqlalchemy import event
 
 from rerand import clock as service_clock
-from rerand.jobs.runner import run_job
+from rerand.runner.running import run_job
 from rerand.verify import verify_bundle
 from tests.support.api import Trial, ok
 from tests.support.staff import SITES, subjects

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from rerand.jobs.runner import run_job
+from rerand.runner.running import run_job
 from rerand.stats.design.waiting import WaitingList
 from rerand.verify import verify_bundle
 from tests.support.api import Trial, ok, places, problem

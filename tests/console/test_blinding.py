@@ -33,7 +33,7 @@ def look_around(site, roles, paths, stage):
 
 def play(folder, monkeypatch, seed):
     site = Site(folder / str(seed))
-    monkeypatch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(seed))
+    monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(seed))
     staff = Staff(site)
     with site.running_jobs():
         for cohort in ((1, 11), (12, 2)):

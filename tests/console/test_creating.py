@@ -4,11 +4,11 @@ from html.parser import HTMLParser
 
 import pytest
 
-from rerand.console.design_faults import checked
-from rerand.console.design_form import DesignForm
 from rerand.faults import InputError
 from rerand.intake.designs import design_text, parse_design
 from rerand.stats.design import Design
+from rerand.web.console.design_faults import checked
+from rerand.web.console.design_form import DesignForm
 from tests.support.api import ok
 from tests.support.console import Visitor, words
 

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from rerand import clock
-from rerand.formats.events import Action
-from rerand.reports import sentences
+from rerand.features.reports import sentences
+from rerand.record.events import Action
 from tests.support.api import Trial, ok
 from tests.support.console import HOME, Visitor, hidden, words
 from tests.support.servers import Redis

@@ -10,11 +10,11 @@ import httpx
 import pytest
 
 from rerand import limits
-from rerand.accounts.tokens import WRONG_TOKENS
-from rerand.api import proxies
 from rerand.cli.client import Client
 from rerand.errors import SetupError
+from rerand.features.accounts.tokens import WRONG_TOKENS
 from rerand.settings import Settings
+from rerand.web.http import proxies
 from tests.support.api import ok, problem
 from tests.support.console import PASSWORD
 from tests.support.data import ROOT

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rerand.accounts.tokens import Actor
+from rerand.core.access import TrialRequest
+from rerand.core.actors import Actor
+from rerand.features.reports import balance
 from rerand.plots.balance import love
 from rerand.plots.figures import render
 from rerand.plots.results import null_shares
-from rerand.reports import balance
-from rerand.trials.access import Call
 from tests.support import data
 from tests.support.api import Trial, ok
 from tests.support.console import words
@@ -45,20 +45,22 @@ def test_the_report_agrees_with_the_data(site, trial):
     assert "not yet analysed as such: cured" in text
     assert all(url.startswith("data:") for url in re.findall('(?:src|href)="(.*?)"', response.text))
 
-    call = Call(site.service, Actor(1, "investigator", False), "study")
+    call = TrialRequest(site.service, Actor(1, "investigator", False), "study")
     gap = (arms[0].age.mean() - arms[1].age.mean()) / table.age.std()
     assert balance.show_balance(call).differences["age"] == pytest.approx(gap)
 
 
 def test_thinned_draws_keep_their_numbers(plain_site, monkeypatch):
     monkeypatch.setattr(balance, "_PLOTTED_DRAWS", 7)
-    monkeypatch.setattr("rerand.cohorts.draws.BLOCK_BYTES", 120)
+    monkeypatch.setattr("rerand.features.cohorts.draws.BLOCK_BYTES", 120)
     trial = Trial.create(
         plain_site.user("lead"), planned_cohorts=[30], balance={"method": "best-of", "budget": 50}
     )
     trial.enroll(1, 30)
     rows = [line.split(",") for line in trial.get("/cohorts/1/draws").text.splitlines()[1:]]
-    found = balance.show_draws(Call(plain_site.service, Actor(1, "lead", False), "study"), number=1)
+    found = balance.show_draws(
+        TrialRequest(plain_site.service, Actor(1, "lead", False), "study"), number=1
+    )
     assert found.step == 8
     assert list(zip(found.numbers, found.distances, strict=True)) == [
         (int(row[0]), float(row[1])) for row in rows[::8]

@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 
 from rerand import clock
-from rerand.accounts import invitations
+from rerand.features.accounts import invitations
 from tests.support.api import ok
 from tests.support.console import HOME, PASSWORD, Visitor, words
 from tests.support.staff import Staff

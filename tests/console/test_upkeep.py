@@ -3,7 +3,7 @@
 import socket
 from dataclasses import replace
 
-from rerand.recovery import operator
+from rerand.features.recovery import operator
 from tests.support.api import Trial, ok
 from tests.support.console import HOME, Visitor, hidden, words
 from tests.support.site import Site

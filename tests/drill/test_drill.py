@@ -11,7 +11,7 @@ import psycopg
 import pytest
 import redis as redis_client
 
-from rerand.jobs import broker
+from rerand.runner import broker
 from tests.drill.drilling import Drill, before_the_load
 from tests.support import data, faults
 from tests.support.api import Trial, ok

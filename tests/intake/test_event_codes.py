@@ -3,8 +3,8 @@
 import pytest
 
 from rerand.faults import InputError
+from rerand.features.simulations.pilots import read_pilot
 from rerand.intake.subjects import read_outcomes
-from rerand.simulations.pilots import read_pilot
 from tests.support import files
 from tests.support.reading import design, number, outcome_faults, outcomes, upload
 

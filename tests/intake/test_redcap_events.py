@@ -3,7 +3,7 @@
 import pytest
 
 from rerand.faults import InputError
-from rerand.simulations.pilots import read_pilot
+from rerand.features.simulations.pilots import read_pilot
 from tests.support.reading import design, faults, number, read, upload
 from tests.support.redcap import SCORE, outcome_batch, outcomes, refusal
 

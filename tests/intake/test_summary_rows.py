@@ -6,9 +6,9 @@ from string import ascii_uppercase, digits
 import pytest
 
 from rerand.faults import InputError, validated
+from rerand.features.simulations.pilots import read_pilot
 from rerand.intake.options import ReadOptions
 from rerand.intake.subjects import read_cohort
-from rerand.simulations.pilots import read_pilot
 from tests.support import files
 from tests.support.reading import (
     choice,

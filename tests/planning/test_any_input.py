@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rerand.faults import InputError
-from rerand.simulations.planner import answer
+from rerand.features.simulations.planner import answer
 
 one_of, fixed = st.sampled_from, st.fixed_dictionaries
 SHARES = one_of([0, 1e-9, 0.3, 0.6, 0.999999])

@@ -7,7 +7,7 @@ from scipy import stats
 from rerand.intake.designs import read_design
 from rerand.plots.power import power_curve
 from rerand.stats import Design, forecast, protocol_paragraph, simulate
-from rerand.stats.sizing import assume, size_trial
+from rerand.stats.planning.sizing import assume, size_trial
 from tests.support.data import ROOT
 
 DESIGN = read_design(ROOT / "examples" / "design.toml")

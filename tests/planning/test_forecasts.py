@@ -7,8 +7,8 @@ import pytest
 
 from rerand.faults import InputError
 from rerand.stats import Design, forecast, power, predictability, protocol_paragraph
-from rerand.stats.forecasting import Study
-from rerand.stats.forecasting.population import Population
+from rerand.stats.planning.forecasting import Study
+from rerand.stats.planning.forecasting.population import Population
 from tests.support import data
 
 QUICK = {"trials": 40, "runs": 39, "batches": 2}

@@ -4,8 +4,8 @@ import pytest
 import statsmodels.api as sm
 
 from rerand.faults import InputError
+from rerand.features.simulations.pilots import pack, read_pilot, unpack
 from rerand.intake.rows import Upload
-from rerand.simulations.pilots import pack, read_pilot, unpack
 from rerand.stats import Design, Pilot
 from tests.support import data
 

@@ -3,8 +3,8 @@ import io
 import numpy as np
 import pytest
 
-from rerand.jobs.runner import run_job
-from rerand.simulations import actions, jobs
+from rerand.features.simulations import actions, jobs
+from rerand.runner.running import run_job
 from rerand.stats import Design, forecast
 from tests.support import data
 from tests.support.api import ok, places, problem

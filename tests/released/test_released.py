@@ -10,8 +10,8 @@ import zipfile
 
 import pytest
 
-from rerand.accounts import tokens
-from rerand.accounts.schemas import NewToken
+from rerand.features.accounts import tokens
+from rerand.features.accounts.schemas import NewToken
 from rerand.verify import verify_bundle
 from tests.support import bundles, designs, surface
 from tests.support.api import Trial, ok

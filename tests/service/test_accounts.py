@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 from rerand import clock
-from rerand.accounts import passwords, tokens
 from rerand.errors import Forbidden, Throttled
+from rerand.features.accounts import passwords, tokens
 from tests.support.api import ok, problem
 
 PASSWORD = "a synthetic password"

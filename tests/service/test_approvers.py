@@ -2,7 +2,7 @@
 
 import pytest
 
-from rerand.formats.appointments import Appointments
+from rerand.record.appointments import Appointments
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles
 from tests.support.api import Trial, ok, problem

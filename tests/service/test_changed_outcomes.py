@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from rerand.reports.log_text import text_lines
+from rerand.features.reports.log_text import text_lines
 from rerand.stats import Design
 from rerand.verify import verify_bundle
 from tests.support import bundles, data

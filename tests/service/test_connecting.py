@@ -8,11 +8,11 @@ import uuid
 import psycopg
 import pytest
 
-from rerand.database import schema
-from rerand.database.connection import Database
+from rerand.core.service import open_service
+from rerand.db import schema
+from rerand.db.connection import Database
 from rerand.errors import SetupError
 from rerand.logs import JsonFormatter
-from rerand.service import open_service
 from rerand.settings import Settings
 from tests.support.api import ok, problem
 from tests.support.servers import SECRET_KEY, free_port

@@ -5,9 +5,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy.exc import DBAPIError
 
-from rerand.database.base import Base
+from rerand.core.service import open_service
+from rerand.db.base import Base
 from rerand.errors import SetupError
-from rerand.service import open_service
 from rerand.settings import Settings
 
 FROZEN = ["assignments", "draws", "audit_events", "audit_payloads", "subjects", "cohorts"]

@@ -5,7 +5,7 @@ import json
 import numpy as np
 from sqlalchemy import event
 
-from rerand.stats.disclosure import measure
+from rerand.stats.planning.disclosure import measure
 from tests.support import data
 from tests.support.api import Trial, ok
 from tests.support.console import HOME, Visitor, words
@@ -115,7 +115,7 @@ def test_nothing_is_simulated_in_a_transaction_or_for_the_other_pages(tmp_path, 
 def test_the_figures_rest_on_neither_the_seed_nor_another_sites_subjects(tmp_path, monkeypatch):
     def figures(number):
         site = Site(tmp_path / str(number))
-        monkeypatch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(number))
+        monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(number))
         staff = Staff(site, **RISKY)
         nurse = staff.join("nurse", "coordinator", sites=["North"])
         with site.running_jobs():

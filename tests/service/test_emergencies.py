@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy.exc import DBAPIError
 
-from rerand.trials import access
+from rerand.core import access
 from rerand.verify import verify_bundle
 from tests.support.api import Trial, ok, problem
 from tests.support.site import Site
@@ -66,7 +66,7 @@ def test_a_worker_that_hangs_with_the_trials_lock_loses_it(postgres, tmp_path, m
     with site.running_jobs():
         trial = Trial.create(site.user("investigator"), blinded=True)
         trial.enroll(1, 4)
-    with pytest.raises(DBAPIError), access.service_work(site.service, 1, write=True):
+    with pytest.raises(DBAPIError), access.service_transaction(site.service, 1, write=True):
         ok(trial.post("/pause", json={"reason": "It waits for the lock"}))
     assert ok(trial.get())["paused"]
     site.close()

@@ -15,13 +15,12 @@ from fastapi.testclient import TestClient
 from sqlalchemy import event, text
 
 from rerand import files
-from rerand.accounts import passwords
-from rerand.audit import deferred
-from rerand.audit.models import Log
-from rerand.recovery.folder import TrialFolder
-from rerand.subjects import entries, urgent
-from rerand.trials import turns
-from rerand.trials.access import service_work
+from rerand.core import deferred, turns
+from rerand.core.access import service_transaction
+from rerand.core.folder import TrialFolder
+from rerand.db.tables.audit import Log
+from rerand.features.accounts import passwords
+from rerand.features.subjects import entries, urgent
 from rerand.verify import verify_bundle
 from tests.support import bundles, data
 from tests.support.api import Trial, ok, problem
@@ -59,7 +58,7 @@ def plain(tmp_path):
 @contextmanager
 def locked(site):
     """As by a process that froze in the middle of a write to the trial."""
-    with service_work(site.service, 1, write=True) as work:
+    with service_transaction(site.service, 1, write=True) as work:
         work.session.get_one(Log, "study", with_for_update=True)
         yield work
 

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from rerand.recovery import operator
+from rerand.features.recovery import operator
 from tests.support import data, files
 from tests.support.api import Trial, ok, places, problem
 from tests.support.reading import choice, number

@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from rerand.database import lineage, schema
+from rerand.core.service import open_service
+from rerand.db import lineage, schema
 from rerand.errors import SetupError
-from rerand.service import open_service
 from rerand.settings import Settings
 from tests.support import data
 from tests.support.api import Trial, ok, problem

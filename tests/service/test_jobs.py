@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rerand.jobs import runner
 from rerand.logs import JsonFormatter
+from rerand.runner import running
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok
@@ -31,30 +31,30 @@ def release(site):
 
 def test_a_cohort_waits_for_the_one_before(idle_site, waiting):
     for job, expected in ((2, "pending pending"), (1, "done pending"), (2, "done done")):
-        runner.run_job(idle_site.service, job)
+        running.run_job(idle_site.service, job)
         assert statuses(waiting) == expected.split()
 
 
 def test_two_workers_on_one_job_store_one_result(idle_site, waiting, monkeypatch):
-    allocate = runner.HANDLERS["allocate"]
+    allocate = running.HANDLERS["allocate"]
 
     def overtaken(service, job):
         store = allocate(service, job)
         monkeypatch.undo()
         release(idle_site)
-        runner.run_job(service, job.id)
+        running.run_job(service, job.id)
         return store
 
-    monkeypatch.setitem(runner.HANDLERS, "allocate", overtaken)
-    runner.run_job(idle_site.service, 1)
+    monkeypatch.setitem(running.HANDLERS, "allocate", overtaken)
+    running.run_job(idle_site.service, 1)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda job: runner.run_job(idle_site.service, job), [1, 2, 2, 2]))
+        list(pool.map(lambda job: running.run_job(idle_site.service, job), [1, 2, 2, 2]))
     assert [e["action"] for e in waiting.events()].count("cohort.allocated") == 2
     assert idle_site.sql("SELECT error FROM jobs") == [(None,), (None,)]
 
 
 def test_the_saved_state_is_only_a_cache(idle_site, waiting, tmp_path):
-    runner.run_job(idle_site.service, 1)
+    running.run_job(idle_site.service, 1)
     idle_site.sql("DELETE FROM running_states")
     with idle_site.running_jobs():
         waiting.unblind()
@@ -68,10 +68,10 @@ def test_a_failing_job_shows_and_can_be_retried(idle_site, waiting, monkeypatch,
         raise MemoryError(private)
 
     with monkeypatch.context() as patch, caplog.at_level(logging.INFO):
-        patch.setitem(runner.HANDLERS, "allocate", broken)
-        for _ in range(runner.MAX_ATTEMPTS):
+        patch.setitem(running.HANDLERS, "allocate", broken)
+        for _ in range(running.MAX_ATTEMPTS):
             release(idle_site)
-            runner.run_job(idle_site.service, 1)
+            running.run_job(idle_site.service, 1)
     first, second = ok(waiting.get("/cohorts"))
     assert (first["status"], first["error"]) == ("failed", "Its worker ran out of memory")
     assert "Waiting for cohort 1" in second["error"]
@@ -86,6 +86,6 @@ def test_a_failing_job_shows_and_can_be_retried(idle_site, waiting, monkeypatch,
 
 
 def test_a_job_that_kills_its_worker_is_given_up(idle_site, waiting):
-    idle_site.sql(f"UPDATE jobs SET attempts = {runner.MAX_ATTEMPTS} WHERE id = 1")
-    runner.run_job(idle_site.service, 1)
+    idle_site.sql(f"UPDATE jobs SET attempts = {running.MAX_ATTEMPTS} WHERE id = 1")
+    running.run_job(idle_site.service, 1)
     assert "worker stopped" in ok(waiting.get("/cohorts/1"))["error"]

@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rerand.stats import Design, methods, randomization_test, simulate
+from rerand.stats import Design, randomization_test, simulate
+from rerand.stats.allocation import methods
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok, places, problem

@@ -6,9 +6,9 @@ from contextlib import closing
 
 import pytest
 
-from rerand.jobs.runner import MAX_ATTEMPTS
-from rerand.recovery import losses
-from rerand.recovery.watching import check_against_folder
+from rerand.core import losses
+from rerand.features.recovery.watching import check_against_folder
+from rerand.runner.running import MAX_ATTEMPTS
 from rerand.settings import Settings
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles, data

@@ -7,7 +7,7 @@ import pytest
 import rfc8785
 
 from rerand.cli import displays
-from rerand.formats import checkpoints
+from rerand.record import checkpoints
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles, data
 from tests.support.api import ok

@@ -115,7 +115,7 @@ def told(tmp_path, monkeypatch):
     def with_seed(number, roles):
         site = Site(tmp_path / f"{number}-{roles[0]}")
         with monkeypatch.context() as patch:
-            patch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(number))
+            patch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(number))
             staff = Staff(site)
         with Receiver() as receiver, Mailbox() as mailbox:
             allow(site, receiver, mailbox)

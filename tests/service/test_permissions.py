@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from rerand.trials.permissions import GRANTS
+from rerand.core.permissions import GRANTS
 from tests.support.api import ok, problem
 from tests.support.data import ROOT
 from tests.support.staff import ROLES, Staff

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+from rerand.core.service import open_service
 from rerand.errors import Refusal, SetupError
-from rerand.recovery import operator
-from rerand.service import open_service
+from rerand.features.recovery import operator
 from rerand.settings import Settings
 from rerand.verify import verify_bundle
 from tests.support import data

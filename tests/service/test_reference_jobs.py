@@ -5,9 +5,10 @@ import hashlib
 import numpy as np
 import pytest
 
-from rerand.jobs import runner
-from rerand.stats import Design, reference, simulate
+from rerand.runner import running
+from rerand.stats import Design, simulate
 from rerand.stats.design.outcomes import AnalysisPlan
+from rerand.stats.replay import reference
 from tests.support import data
 from tests.support.api import Trial, ok
 
@@ -26,7 +27,7 @@ def test_any_split_in_any_order_gives_the_same_digest_and_reports_progress(
     assert ok(trial.post("/close"), 202)["progress"] == 0
     others = replay_jobs(idle_site)[1:]
     for job in [1, *reversed(others), others[-1] + 1]:
-        runner.run_job(idle_site.service, job)
+        running.run_job(idle_site.service, job)
     waiting = ok(trial.get("/reference"))
     assert (waiting["status"], waiting["progress"]) == ("pending", pytest.approx(1 - runs / 199))
 
@@ -55,7 +56,7 @@ def test_a_failed_part_shows_and_can_be_retried(idle_site):
     trial = Trial.create(idle_site.user("investigator"))
     ok(trial.send_cohort(data.subjects(1, 12), wait=0), 202)
     ok(trial.post("/close"), 202)
-    idle_site.sql(f"UPDATE jobs SET attempts = {runner.MAX_ATTEMPTS} WHERE kind = 'replay'")
+    idle_site.sql(f"UPDATE jobs SET attempts = {running.MAX_ATTEMPTS} WHERE kind = 'replay'")
     with idle_site.running_jobs():
         assert ok(trial.get("/reference?wait=60"))["status"] == "failed"
         ok(trial.post("/retry"))

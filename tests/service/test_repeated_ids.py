@@ -6,7 +6,7 @@ from alembic.operations import Operations
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from rerand.database.schema import migrate
+from rerand.db.schema import migrate
 from rerand.migrations.triggers import updatable
 from tests.support import files
 from tests.support.api import Trial, ok, problem

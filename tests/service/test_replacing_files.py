@@ -11,7 +11,7 @@ import pytest
 
 from rerand import files
 from rerand.errors import Refusal
-from rerand.recovery import operator
+from rerand.features.recovery import operator
 from tests.support.site import Site
 
 

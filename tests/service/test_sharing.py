@@ -5,13 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import event
 
-from rerand.cohorts import draws, queries
-from rerand.jobs import processes, runner, sizes, turns
-from rerand.jobs.models import Size
-from rerand.simulations import actions as simulations
-from rerand.stats import reference
-from rerand.stats.budgets import Budgets
+from rerand.core import sizes
+from rerand.db.tables.jobs import Size
+from rerand.features.cohorts import draws, queries
+from rerand.features.simulations import actions as simulations
+from rerand.runner import processes, running, turns
+from rerand.stats.allocation.budgets import Budgets
 from rerand.stats.design import Design
+from rerand.stats.replay import reference
 from rerand.verify import verify_bundle
 from tests.support import data, heavy
 from tests.support.api import Trial, ok
@@ -29,7 +30,7 @@ def owners_served(site, queue, count):
     owners = []
     for _ in range(count):
         job = claim(site, worker, queue)
-        runner.run_claimed(site.service, job)
+        running.run_claimed(site.service, job)
         owners.append(job.owner)
     return owners
 
@@ -108,7 +109,7 @@ def test_a_worker_keeps_room_for_shorter_jobs(idle_site):
     assert claim(idle_site, turns.Worker(concurrency=2)).id == 3
 
     first = next(job for job in taken if job and job.id == 1)
-    runner.run_claimed(idle_site.service, first)
+    running.run_claimed(idle_site.service, first)
     assert claim(idle_site, worker).id == 4
 
 
@@ -144,7 +145,7 @@ def test_the_parts_of_trials_and_of_users_take_turns(idle_site, monkeypatch):
 
 def test_sizes_and_turns_do_not_depend_on_the_seed(tmp_path, monkeypatch):
     def played(seed):
-        monkeypatch.setattr("rerand.trials.actions.new_seed", lambda: data.seed(seed))
+        monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(seed))
         site = Site(tmp_path / str(seed))
         client = site.user("investigator")
         trials = [backlog(client, name, 3) for name in ("first", "second")]
@@ -175,7 +176,7 @@ def test_a_long_job_runs_outside_the_server_and_survives_its_process(
                 self._process.kill()
 
     monkeypatch.setattr(processes, "_Child", DiesOnce)
-    monkeypatch.setitem(runner.HANDLERS, "allocate", None)  # in this process
+    monkeypatch.setitem(running.HANDLERS, "allocate", None)  # in this process
     trial = heavy.submit(quiet_site.user("investigator"), "heavy")
     with quiet_site.running_jobs():
         assert ok(trial.get("/cohorts/1?wait=60"))["status"] == "done"
@@ -203,7 +204,7 @@ def test_no_transaction_holds_many_subjects_or_draws(idle_site, many_blocks, mon
     engine = idle_site.service.database.engine
     event.listen(engine, "begin", lambda _: transactions.append([]))
     event.listen(engine, "before_cursor_execute", lambda *call: transactions[-1].append(call[2]))
-    runner.run_job(idle_site.service, 1)
+    running.run_job(idle_site.service, 1)
 
     def counts(words):
         found = (sum(words in statement for statement in each) for each in transactions)
@@ -231,7 +232,7 @@ def test_draws_left_by_an_interrupted_attempt_do_no_harm(
     with monkeypatch.context() as patch:
         patch.setattr(draws.record, "write_draws", lambda a, d: write_draws(a, d + rounding))
         patch.setattr(draws, "brief_transaction", interrupted)
-        runner.run_job(idle_site.service, 1)
+        running.run_job(idle_site.service, 1)
     assert ok(many_blocks.get("/cohorts/1"))["status"] == "pending"
     assert many_blocks.get("/cohorts/1/draws").status_code == 409
 

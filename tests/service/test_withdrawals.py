@@ -4,8 +4,9 @@ import shutil
 
 import pytest
 
-from rerand.accounts import invitations, passwords, withdrawals
+from rerand.core import withdrawals
 from rerand.errors import Forbidden, NotFound
+from rerand.features.accounts import invitations, passwords
 from tests.support.api import ok, problem
 from tests.support.console import PASSWORD, Visitor
 from tests.support.site import Site

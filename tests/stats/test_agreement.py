@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from rerand.stats import plain, simulate
-from rerand.stats.coding import Cohort
+from rerand.stats import simulate
+from rerand.stats.allocation import plain
+from rerand.stats.allocation.coding import Cohort
 from tests.support import agreement
 from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
 

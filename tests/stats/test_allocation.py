@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rerand.stats import Design, plain, simulate
-from rerand.stats.coding import Cohort, code_columns
-from rerand.stats.stage import Stages
+from rerand.stats import Design, simulate
+from rerand.stats.allocation import plain
+from rerand.stats.allocation.coding import Cohort, code_columns
+from rerand.stats.allocation.stage import Stages
 from tests.support import data
 from tests.support.data import as_cohorts, numeric_design, seed
 

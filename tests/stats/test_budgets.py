@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rerand.stats import plan
-from rerand.stats.budgets import Allowance, Budgets, possible_allocations
-from rerand.stats.planning import closing_warnings, expected_distance
+from rerand.stats.allocation.budgets import Allowance, Budgets, possible_allocations
+from rerand.stats.planning.promises import closing_warnings, expected_distance
 from tests.support.data import numeric_design
 
 # Zhou et al., Tables B1, B2 and B4: sizes, p, their split of 2,000, and their ideal E(M_K).

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from rerand.stats import methods, randomization_test, scores, simulate
-from rerand.stats.reference import Reference
+from rerand.stats import randomization_test, simulate
+from rerand.stats.allocation import distances, methods
+from rerand.stats.replay.reference import Reference
 from rerand.verify import verify_bundle
 from tests.support import designs
 from tests.support.agreement import assert_agree
@@ -25,7 +26,7 @@ def ratios(kind):
 
 def test_every_method_and_distance_is_covered():
     chosen = {value for kind in designs.KINDS.values() for value in map(str, kind.values())}
-    assert {*methods.NAMES, *scores.NAMES} <= chosen | {"rerandomization", "pooled"}
+    assert {*methods.NAMES, *distances.NAMES} <= chosen | {"rerandomization", "pooled"}
 
 
 @pytest.mark.parametrize("awkward", [False, True])

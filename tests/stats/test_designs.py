@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rerand.stats import Design, simulate, tails
-from rerand.stats.coding import Cohort
-from rerand.stats.simulation import replay
+from rerand.stats import Design, simulate
+from rerand.stats.allocation import tails
+from rerand.stats.allocation.coding import Cohort
+from rerand.stats.replay.simulation import replay
 from tests.support import data, designs
 from tests.support.data import as_cohorts, numeric_design, seed
 

@@ -7,11 +7,17 @@ import pytest
 
 from rerand import limits
 from rerand.stats import Design
-from rerand.stats.coding import Cohort
-from rerand.stats.disclosure import Progress, cohort_warning, design_warnings, measure, outlook
-from rerand.stats.disclosure.measure import disclosure, of_runs
-from rerand.stats.engine import Engine
-from rerand.stats.simulation import replay
+from rerand.stats.allocation.coding import Cohort
+from rerand.stats.planning.disclosure import (
+    Progress,
+    cohort_warning,
+    design_warnings,
+    measure,
+    outlook,
+)
+from rerand.stats.planning.disclosure.measure import disclosure, of_runs
+from rerand.stats.replay.engine import Engine
+from rerand.stats.replay.simulation import replay
 from tests.support import designs
 
 RUNS = 600

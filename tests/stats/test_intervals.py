@@ -6,10 +6,10 @@ import statsmodels.api as sm
 from scipy import stats
 
 from rerand.stats import Design, diversity, randomization_test, simulate
-from rerand.stats.analysis import analyse
-from rerand.stats.design import Question
-from rerand.stats.evidence import Evidence
-from rerand.stats.explanation import warnings
+from rerand.stats.design import AnalysisSpec
+from rerand.stats.inference.analysis import analyse
+from rerand.stats.inference.evidence import Evidence
+from rerand.stats.inference.explanation import warnings
 from rerand.stats.inference.large_sample import Imbalance
 from rerand.stats.inference.sample import as_reference
 from tests.support.data import as_cohorts, numeric_design
@@ -160,7 +160,9 @@ def test_few_events_do_not_show_non_inferiority_too_often():
 def test_the_worst_cases_are_held_against_the_margin(arms, margin, survives):
     plan = numeric_design([29, 31], 3, (2, 1)).as_json()
     design = Design.model_validate(plan | {"outcomes": [{"name": "y", "type": "binary"}]})
-    asked = design.settle(Question(statistic="studentized", alternative="greater", margin=margin))
+    asked = design.settle(
+        AnalysisSpec(statistic="studentized", alternative="greater", margin=margin)
+    )
     order, y = np.argsort(arms[0], kind="stable"), np.zeros(60)
     y[order] = np.resize([0, 1, 0, 1, np.nan], 60)
     everyone = np.arange(60)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rerand.stats import Design
-from rerand.stats.coding import Cohort, code_columns
-from rerand.stats.simulation import replay
+from rerand.stats.allocation.coding import Cohort, code_columns
+from rerand.stats.replay.simulation import replay
 from tests.support import data
 
 

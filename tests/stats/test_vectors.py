@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from rerand.stats import Design, plain, rules, simulate
+from rerand.stats import Design, rules, simulate
+from rerand.stats.allocation import plain
 from tests.support import designs, vectors
 
 VECTORS = json.loads(vectors.PATH.read_text())

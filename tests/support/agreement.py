@@ -1,9 +1,9 @@
 import numpy as np
 
-from rerand.stats import plain
-from rerand.stats.engine import Engine
-from rerand.stats.simulation import replay
-from rerand.stats.stage import Stages
+from rerand.stats.allocation import plain
+from rerand.stats.allocation.stage import Stages
+from rerand.stats.replay.engine import Engine
+from rerand.stats.replay.simulation import replay
 
 
 def assert_agree(cohorts, key, runs):

@@ -5,9 +5,9 @@ import re
 
 from fastapi.testclient import TestClient
 
-from rerand.accounts import sessions
-from rerand.accounts.actions import find_user
-from rerand.console.routes import router
+from rerand.features.accounts import sessions
+from rerand.features.accounts.actions import find_user
+from rerand.web.console.routes import router
 
 ROUTES = [(method, route.path) for route in router.routes for method in route.methods]
 HOME = "/trials/study"

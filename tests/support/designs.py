@@ -3,7 +3,7 @@
 import numpy as np
 
 from rerand.stats import Design
-from rerand.stats.coding import Cohort, code_columns
+from rerand.stats.allocation.coding import Cohort, code_columns
 
 SITES = ["a", "b", "c"]
 TIERED = {"tier": [1, 1, 2, 2]}

@@ -8,12 +8,12 @@ from pathlib import Path
 from fastapi.testclient import TestClient
 from sqlalchemy import text
 
-from rerand.accounts.actions import add_user
-from rerand.api.app import create_app
-from rerand.database.connection import Database
-from rerand.database.schema import migrate
-from rerand.service import open_service
+from rerand.core.service import open_service
+from rerand.db.connection import Database
+from rerand.db.schema import migrate
+from rerand.features.accounts.actions import add_user
 from rerand.settings import Settings
+from rerand.web.app import create_app
 from tests.support.servers import SECRET_KEY
 
 

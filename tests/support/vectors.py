@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 
-from rerand.stats import Design, plain, rules
-from rerand.stats.coding import Cohort, code_columns
+from rerand.stats import Design, rules
+from rerand.stats.allocation import plain
+from rerand.stats.allocation.coding import Cohort, code_columns
 from tests.support import designs
 from tests.support.data import ROOT
 

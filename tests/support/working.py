@@ -2,9 +2,10 @@
 
 from unittest.mock import patch
 
-from rerand.jobs import holds, queue
-from rerand.jobs.runner import run_job
-from rerand.waiting.cutting import queue_due_cuts
+from rerand.core import queue
+from rerand.features.waiting.cutting import queue_due_cuts
+from rerand.runner import holds
+from rerand.runner.running import run_job
 from tests.support.api import ok
 from tests.support.staff import subjects
 

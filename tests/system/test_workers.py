@@ -10,8 +10,8 @@ import pytest
 import redis as redis_client
 
 from rerand.errors import SetupError
-from rerand.jobs import broker, readiness
-from rerand.recovery.operator import rotate_key
+from rerand.features.recovery.operator import rotate_key
+from rerand.runner import broker, readiness
 from tests.support import data, heavy
 from tests.support.api import Trial, ok
 from tests.support.certificates import Authority

@@ -3,7 +3,7 @@ import rfc8785
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from rerand.formats import canonical
+from rerand.record import canonical
 
 TEXT = st.text('\\"\0\1\n.0e-1é\uffff😀') | st.text()
 NUMBERS = st.integers(1 - 2**53, 2**53 - 1) | st.floats(allow_nan=False, allow_infinity=False)

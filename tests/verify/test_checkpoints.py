@@ -5,7 +5,7 @@ import json
 import pytest
 
 from rerand.faults import InputError
-from rerand.recovery import operator
+from rerand.features.recovery import operator
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles
 from tests.support.api import Trial, ok

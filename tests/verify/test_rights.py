@@ -3,7 +3,7 @@
 import pytest
 import rfc8785
 
-from rerand.formats import checkpoints
+from rerand.record import checkpoints
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles
 from tests.support.api import ok

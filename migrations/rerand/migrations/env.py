@@ -1,4 +1,4 @@
-"""Runs inside the transaction that `rerand.database.schema.migrate` has opened."""
+"""Runs inside the transaction that `rerand.db.schema.migrate` has opened."""
 
 from alembic import context
 

@@ -12,8 +12,8 @@ from rerand.cli.output import Yes
 from rerand.cli.reading import with_reading
 from rerand.cli.trials import Target
 from rerand.errors import Refusal
+from rerand.intake.fault_messages import as_flag, renamed
 from rerand.intake.options import ReadOptions
-from rerand.intake.telling import as_flag, renamed
 
 if TYPE_CHECKING:
     from rerand.intake.drafting.draft import Draft

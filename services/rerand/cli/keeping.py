@@ -10,7 +10,7 @@ import typer
 from rerand import files
 from rerand.cli import output
 from rerand.cli.client import Client, trial_path
-from rerand.formats import checkpoints
+from rerand.record import checkpoints
 
 Receipts = Annotated[
     Path | None, typer.Option(help="Where receipts are kept.", show_default="TRIAL-receipts")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rerand.cli import output
 from rerand.cli.reading import Json, exact, how_read, show_warnings
 from rerand.faults import Fault
-from rerand.intake.telling import gathered
+from rerand.intake.fault_messages import gathered
 
 _IDS_NAMED = 20
 _ROWS_SHOWN = 1_000

@@ -20,7 +20,7 @@ from rich.text import Text
 from rerand.cli import streams
 from rerand.errors import Refusal
 from rerand.faults import InputError
-from rerand.intake.telling import as_flag, gathered, renamed
+from rerand.intake.fault_messages import as_flag, gathered, renamed
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]

@@ -88,7 +88,7 @@ def advise(
 ) -> None:
     """Compare budgets and cohorts, time the trial's jobs, and write the protocol's paragraph."""
     from rerand.cli import sizing
-    from rerand.simulations import planner
+    from rerand.features.simulations import planner
 
     design, data = sizing.load(design_path, pilot, reading, given["outcome"])
     assert design
@@ -136,7 +136,7 @@ def _answer(
     given: dict[str, Any],
 ) -> None:
     from rerand.cli import sizing
-    from rerand.simulations import planner
+    from rerand.features.simulations import planner
 
     if plot and plot.suffix.lower() not in (".svg", ".png"):
         raise Refusal("--plot must name a file that ends in .svg or .png")

@@ -57,7 +57,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Present receipts and checkpoints to the server. If its log lacks one, the trial is paused."""
-    from rerand.verify.witnesses import read_checkpoints
+    from rerand.verify.checkpoints import read_checkpoints
 
     route = trial_path(trial, "recovery", "checkpoints")
     client = Client()
@@ -106,7 +106,7 @@ def reenter_cohort(
 ) -> None:
     """Enter a lost cohort again. It is taken only if it matches its receipt."""
     from rerand.intake.designs import read_design
-    from rerand.verify.witnesses import read_checkpoints
+    from rerand.verify.checkpoints import read_checkpoints
 
     proof = json.dumps(next(read_checkpoints(receipt))[1]) if receipt else None
     view = Client().finish(

@@ -39,7 +39,7 @@ def serve(
 ) -> None:
     """Serve the console and the API. By default it uses SQLite and runs its own jobs."""
     with _collector_paused():
-        from rerand.api import server
+        from rerand.web import server
 
     server.serve(Settings.from_environment(), host, port)
 
@@ -56,7 +56,7 @@ def worker(
 ) -> None:
     """Run jobs as a Celery worker. Needs RERAND_BROKER_URL."""
     with _collector_paused():
-        from rerand.jobs.models import QUEUES
+        from rerand.db.tables.jobs import QUEUES
         from rerand.worker.app import work
 
     if not set(queue or ()) <= QUEUES.keys():
@@ -67,8 +67,8 @@ def worker(
 @command()
 def migrate() -> None:
     """Create the database's tables, or bring them up to date."""
-    from rerand.database import schema
-    from rerand.database.connection import Database
+    from rerand.db import schema
+    from rerand.db.connection import Database
 
     database = Database(Settings.from_environment())
     schema.migrate(database)
@@ -96,8 +96,8 @@ def health(
 @command()
 def backup(target: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Copy the SQLite database, even while it is in use. The key is not in the copy."""
-    from rerand.recovery.operator import back_up
-    from rerand.service import open_database
+    from rerand.core.service import open_database
+    from rerand.features.recovery.operator import back_up
 
     back_up(open_database(Settings.from_environment()), target)
     output.note(f"Saved {target}. Keep the secret key too, in another place.")
@@ -106,7 +106,7 @@ def backup(target: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
 @command()
 def restore(source: Annotated[Path, typer.Argument(metavar="FILE")], yes: Yes = False) -> None:
     """Put a backup in place of the SQLite database. Stop the server first."""
-    from rerand.recovery import operator
+    from rerand.features.recovery import operator
 
     output.confirm("Is the server stopped? Whatever came after the backup will be missing.", yes)
     _report_paused(operator.restore(Settings.from_environment(), source))
@@ -115,15 +115,15 @@ def restore(source: Annotated[Path, typer.Argument(metavar="FILE")], yes: Yes = 
 @command("after-restore")
 def after_restore() -> None:
     """Pause every trial until its lost cohorts are accounted for. Run it after any restore."""
-    from rerand.recovery.operator import pause_all
-    from rerand.service import open_database
+    from rerand.core.service import open_database
+    from rerand.features.recovery.operator import pause_all
 
     _report_paused(pause_all(open_database(Settings.from_environment())))
 
 
 def _report_paused(trials: list[str]) -> None:
-    from rerand.recovery import losses
-    from rerand.service import open_database
+    from rerand.core import losses
+    from rerand.core.service import open_database
 
     output.say(
         "Paused until an investigator runs `rerand recover`, or opens the trial in the console: "
@@ -139,8 +139,8 @@ def _report_paused(trials: list[str]) -> None:
 @command("rotate-key")
 def rotate_key() -> None:
     """Put all secrets under the key in RERAND_NEW_SECRET_KEY, or under a new key file."""
-    from rerand.recovery import operator
-    from rerand.service import open_service
+    from rerand.core.service import open_service
+    from rerand.features.recovery import operator
 
     settings, new_key = Settings.from_environment(), os.environ.get("RERAND_NEW_SECRET_KEY")
     count = operator.rotate_key(open_service(settings), new_key or None)

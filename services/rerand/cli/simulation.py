@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from rerand.cli import output
 from rerand.stats.design import Design
-from rerand.stats.forecasting import Estimate, Forecast, forecast
-from rerand.stats.sizing.pilot import Pilot
+from rerand.stats.planning.forecasting import Estimate, Forecast, forecast
+from rerand.stats.planning.sizing.pilot import Pilot
 
 _QUIET_SECONDS = 5
 """Between lines of progress, where there is no terminal to rewrite one in."""

@@ -7,13 +7,13 @@ from typing import Any
 
 from rerand.cli import output
 from rerand.cli.client import read_upload
+from rerand.features.simulations.pilots import read_pilot
+from rerand.features.simulations.planner import Advice, Answer
 from rerand.intake.designs import read_design
 from rerand.intake.options import ReadOptions
-from rerand.simulations.pilots import read_pilot
-from rerand.simulations.planner import Advice, Answer
 from rerand.stats.design import Design
-from rerand.stats.sizing import Sizing
-from rerand.stats.sizing.pilot import Pilot, PilotEstimate
+from rerand.stats.planning.sizing import Sizing
+from rerand.stats.planning.sizing.pilot import Pilot, PilotEstimate
 
 _LISTED = 8
 

@@ -12,11 +12,11 @@ from rerand.cli.output import AsJson
 from rerand.cli.server import PANEL
 from rerand.cli.trials import Because, LogForm, TrialName
 from rerand.errors import Refusal
-from rerand.formats.events import OPERATOR_ACTOR
+from rerand.record.events import OPERATOR_ACTOR
 from rerand.settings import Settings
 
 if TYPE_CHECKING:
-    from rerand.database.connection import Database
+    from rerand.db.connection import Database
 
 app = typer.Typer()
 user_app = typer.Typer(no_args_is_help=True, help="Manage accounts.")
@@ -31,7 +31,7 @@ def add_user(
     admin: Admin = False,
 ) -> None:
     """Add a user and print their token. It is shown only this once, and lasts a year."""
-    from rerand.accounts import actions
+    from rerand.features.accounts import actions
 
     output.say(
         str(actions.add_user(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin).token)
@@ -41,7 +41,7 @@ def add_user(
 @user_app.command()
 def invite(name: str, admin: Admin = False) -> None:
     """Add a user and print a one-time link, with which they choose a password for the console."""
-    from rerand.accounts import invitations
+    from rerand.features.accounts import invitations
 
     _print_link(invitations.invite(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin))
 
@@ -49,7 +49,7 @@ def invite(name: str, admin: Admin = False) -> None:
 @user_app.command("list")
 def list_users(as_json: AsJson = False) -> None:
     """List the accounts."""
-    from rerand.accounts import actions
+    from rerand.features.accounts import actions
 
     def show(users: Any) -> None:
         rows = [[user["name"], user["admin"], user["disabled"]] for user in users]
@@ -76,8 +76,8 @@ def reset(
     link: Annotated[bool, typer.Option("--link", help="Print a link to the console.")] = False,
 ) -> None:
     """Take away a user's password and tokens, and print one new token or link."""
-    from rerand.accounts import actions, invitations
-    from rerand.service import open_service
+    from rerand.core.service import open_service
+    from rerand.features.accounts import actions, invitations
 
     service = open_service(Settings.from_environment())
     if link:
@@ -89,9 +89,9 @@ def reset(
 @user_app.command()
 def vouch(trial: TrialName, name: str, reason: Because) -> None:
     """Approve a user's return after a reset, where no member is left who could."""
-    from rerand.service import open_service
+    from rerand.core.service import open_service
+    from rerand.features.trials.decisions import vouch_as_operator
     from rerand.text import printable
-    from rerand.trials.decisions import vouch_as_operator
 
     if not reason.strip() or not reason.isprintable():
         raise Refusal("Give a reason, on one line")
@@ -103,22 +103,22 @@ def vouch(trial: TrialName, name: str, reason: Because) -> None:
 @user_app.command()
 def log(form: LogForm = "jsonl") -> None:
     """Print the service's own log, of accounts, tokens and refusals."""
-    from rerand.audit.actions import download_service_log
+    from rerand.features.export.actions import download_service_log
 
     lines = download_service_log(_database(), actor=OPERATOR_ACTOR, form=form)
     sys.stdout.buffer.writelines(line.encode() for line in lines)
 
 
 def _print_link(key: str) -> None:
-    from rerand.accounts import invitations
+    from rerand.features.accounts import invitations
 
     output.say(invitations.link(os.environ.get("RERAND_URL") or LOCAL_URL, key))
     output.note(f"It works once, within {invitations.LIFE.days} days. Give it to them alone.")
 
 
 def _set_disabled(name: str, *, disabled: bool) -> None:
-    from rerand.accounts import actions
-    from rerand.accounts.schemas import UserChange
+    from rerand.features.accounts import actions
+    from rerand.features.accounts.schemas import UserChange
 
     change = UserChange(disabled=disabled)
     actions.change_user(_database(), actor=OPERATOR_ACTOR, name=name, change=change)
@@ -126,6 +126,6 @@ def _set_disabled(name: str, *, disabled: bool) -> None:
 
 
 def _database() -> "Database":
-    from rerand.service import open_database
+    from rerand.core.service import open_database
 
     return open_database(Settings.from_environment())

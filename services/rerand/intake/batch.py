@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rerand.faults import Fault
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
 
 
 @dataclass

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from rerand.stats.spellings import INVISIBLE
+from rerand.stats.values.spellings import INVISIBLE
 
 ROWS = 2_000_000
 """In one file, blank ones included."""

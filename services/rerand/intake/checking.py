@@ -8,8 +8,8 @@ from rerand.intake import value_labels
 from rerand.intake.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.layout import Column
 from rerand.intake.options import Labels
-from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
+from rerand.stats.values.spellings import NUMBER, is_missing, plain, yes_or_no
 
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+|[0-9]E\+[0-9]{2}", re.IGNORECASE)
 _CODED = re.compile(r"([01]) ?[-_=:.,)]? ?([a-z]+)")

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from itertools import islice
 
 from rerand.intake.summaries import Suspects, shape
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 _MONTH_NAMES = (
     "jan january jän janv ene gen sty tammi янв led oca",

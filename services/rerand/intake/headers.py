@@ -13,9 +13,7 @@ from rerand.intake.cells import Cell, Line, Sheet, shown
 from rerand.intake.delimited import MalformedError
 from rerand.intake.layout import Column, Layout
 from rerand.intake.options import Upload
-from rerand.intake.sheets import candidate_sheets, choose_header
-from rerand.intake.sheets import open_sheets as open_sheets
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 HEADER_WITHIN = 100
 COLUMNS = 32_768
@@ -76,20 +74,7 @@ def names_in(sheet: Sheet, cells: Sequence[Cell]) -> list[str]:
     return [name.strip()[: limits.TEXT_LENGTH] for name in names]
 
 
-def find_header(upload: Upload, layout: Layout) -> Header:
-    sheets = candidate_sheets(upload, layout.words())
-    headers: list[Header] = []
-    for sheet in sheets:
-        if best := _best_row(sheet, layout, upload.header_row):
-            headers.append(best)
-            if sheet.is_text and len(best.found) == len(layout.columns):
-                break
-    if not headers:
-        raise _no_header(sheets, layout, upload)
-    return choose_header(headers, sheets, layout, upload)
-
-
-def _no_header(sheets: list[Sheet], layout: Layout, upload: Upload) -> InputError:
+def no_header_error(sheets: list[Sheet], layout: Layout, upload: Upload) -> InputError:
     visible = [sheet for sheet in sheets if upload.sheet or not sheet.is_hidden]
     # Names may have spaces in them, so splitting at spaces says least.
     spaced = [sheet for sheet in visible if sheet.origin.get("delimiter") == " "]
@@ -113,7 +98,7 @@ def _first_wide_row(sheet: Sheet, row: int | None) -> tuple[int, list[str]] | No
     return None
 
 
-def _best_row(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
+def best_header(sheet: Sheet, layout: Layout, row: int | None) -> Header | None:
     best = None
     keys = [key for column in layout.columns for key in _keys(column)]
     wanted = set(map(_loosely, [*keys, *map(redcap.as_renamed_by_r, keys)]))

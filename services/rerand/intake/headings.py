@@ -10,7 +10,7 @@ from rerand.intake.cells import Cell, is_blank, shown
 from rerand.intake.headers import Header, first_lines, match_names, names_in
 from rerand.intake.layout import Column, Layout
 from rerand.intake.redcap import Record
-from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
+from rerand.stats.values.spellings import NUMBER, is_missing, plain, yes_or_no
 
 EXTRA_HEADERS = 5
 IDS_COMPARED = 20

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any, Literal
 
 from rerand.faults import InputError
-from rerand.stats import values
 from rerand.stats.design import Design
-from rerand.stats.spellings import Levels, levels_of
+from rerand.stats.values import checking
+from rerand.stats.values.spellings import Levels, levels_of
 
 Group = Literal["covariates", "outcomes"]
 
@@ -16,7 +16,7 @@ Group = Literal["covariates", "outcomes"]
 @dataclass(frozen=True)
 class Column:
     name: str
-    check: Callable[[Any], values.Value]
+    check: Callable[[Any], checking.Value]
     kind: Literal["label", "number", "choice"]
     role: Literal["id", "patient", "site", "confirmation", "value"] = "value"
     aliases: tuple[str, ...] = ()
@@ -50,14 +50,14 @@ class Layout:
 
 def cohort_layout(design: Design) -> Layout:
     columns, site = [_id(design)], design.site_column
-    site_check, site_aliases = partial(values.site_value, design), design.site_aliases or ()
+    site_check, site_aliases = partial(checking.site_value, design), design.site_aliases or ()
     if site and not design.site_covariate:
         sites = Levels.of(design.sites) if design.sites else None
         kind: Literal["choice", "label"] = "choice" if sites else "label"
         columns.append(Column(site, site_check, kind, "site", site_aliases, levels=sites))
-    check: Callable[[Any], values.Value]
+    check: Callable[[Any], checking.Value]
     for covariate in design.covariates:
-        check, aliases = partial(values.covariate_value, covariate), covariate.aliases or ()
+        check, aliases = partial(checking.covariate_value, covariate), covariate.aliases or ()
         if covariate is design.site_covariate:
             site, check, aliases = covariate.name, site_check, aliases + site_aliases
         columns.append(
@@ -71,7 +71,7 @@ def cohort_layout(design: Design) -> Layout:
             )
         )
     for name in design.confirmations or ():
-        columns.append(Column(name, values.confirmation_value, "choice", "confirmation"))
+        columns.append(Column(name, checking.confirmation_value, "choice", "confirmation"))
     return Layout("covariates", columns, site)
 
 
@@ -80,12 +80,12 @@ def outcome_layout(design: Design) -> Layout:
         raise InputError("The design names no outcomes")
     columns = [_id(design)]
     if design.clusters:
-        check = partial(values.label_value, "patient")
+        check = partial(checking.label_value, "patient")
         columns.append(Column(design.clusters.patient_column, check, "label", "patient"))
     columns += [
         Column(
             name,
-            partial(values.outcome_value, column),
+            partial(checking.outcome_value, column),
             "choice" if column.kind in ("binary", "code") else "number",
             aliases=column.aliases,
             required=False,
@@ -99,5 +99,5 @@ def outcome_layout(design: Design) -> Layout:
 
 
 def _id(design: Design) -> Column:
-    check = partial(values.label_value, "id")
+    check = partial(checking.label_value, "id")
     return Column(design.id_column, check, "label", "id", design.id_aliases or ())

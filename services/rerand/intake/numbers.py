@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rerand.intake.cells import Cell, Unusable
 from rerand.intake.options import Decimal
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:

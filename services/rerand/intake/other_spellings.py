@@ -7,7 +7,7 @@ from functools import cached_property
 
 from rerand.intake import date_ids
 from rerand.look_alikes import repeat_key
-from rerand.stats.spellings import NUMBER
+from rerand.stats.values.spellings import NUMBER
 from rerand.text import id_key
 
 _LONGEST_NUMBER = 24

@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cached_property
 
 from rerand.intake.cells import Cell, Labelled, shown
-from rerand.stats.spellings import NUMBER, is_missing, plain
+from rerand.stats.values.spellings import NUMBER, is_missing, plain
 
 _SUM_OR_MEAN = ("sum", "mean")
 _CENTRE_OR_SPREAD = (*_SUM_OR_MEAN, "median", "count", "sd", "sd of all", "variance", "se")

@@ -9,12 +9,13 @@ from rerand.faults import Fault, InputError
 from rerand.intake import numbers, unmatched
 from rerand.intake.cells import Cell
 from rerand.intake.doubtful_ids import mark_doubtful_ids
-from rerand.intake.headers import Header, find_header
+from rerand.intake.headers import Header
 from rerand.intake.layout import Layout
 from rerand.intake.options import Upload
 from rerand.intake.records import read_body
 from rerand.intake.redcap import Record
-from rerand.stats.spellings import is_missing
+from rerand.intake.sheets import find_header
+from rerand.stats.values.spellings import is_missing
 from rerand.text import fold
 
 __all__ = ["NoValueColumnsError", "Rows", "Source", "Upload", "read_rows"]

@@ -3,21 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake.cells import Sheet
 from rerand.intake.delimited import text_sheets
 from rerand.intake.display import as_displayed
+from rerand.intake.headers import Header, best_header, no_header_error
 from rerand.intake.kinds import recognize
 from rerand.intake.layout import Layout
 from rerand.intake.native.sandbox import native_sheets
 from rerand.intake.options import Upload
-from rerand.stats.spellings import plain
-
-if TYPE_CHECKING:
-    from rerand.intake.headers import Header
+from rerand.stats.values.spellings import plain
 
 
 def candidate_sheets(upload: Upload, words: Sequence[str] = ()) -> list[Sheet]:
@@ -46,8 +43,8 @@ def open_sheets(upload: Upload, words: Sequence[str] = ()) -> list[Sheet]:
 
 
 def choose_header(
-    headers: list["Header"], sheets: list[Sheet], layout: Layout, upload: Upload
-) -> "Header":
+    headers: list[Header], sheets: list[Sheet], layout: Layout, upload: Upload
+) -> Header:
     """Of the best header in each sheet, the one to read, as it is shown and with its warnings."""
     allowed = [header for header in headers if upload.sheet or not header.sheet.is_hidden]
     unasked = [header for header in headers if not upload.sheet and header.sheet.is_hidden]
@@ -87,7 +84,7 @@ def _has_table(sheet: Sheet) -> bool:
     return len(list(islice(wide_rows, 2))) == 2
 
 
-def _fits(header: "Header", layout: Layout) -> bool:
+def _fits(header: Header, layout: Layout) -> bool:
     if not header.sheet.name or not header.fits(layout):
         return False
     return next(header.body(), None) is not None
@@ -100,7 +97,7 @@ def _only_hidden(quality: str, hidden: list[Sheet], visible: list[Sheet]) -> Inp
     )
 
 
-def _warnings(header: "Header", hidden_fitting: list[Sheet]) -> tuple[Fault, ...]:
+def _warnings(header: Header, hidden_fitting: list[Sheet]) -> tuple[Fault, ...]:
     sheet = header.sheet
     warnings = [Fault(message) for message in sheet.warnings]
     if sheet.is_hidden:
@@ -122,3 +119,16 @@ def _warnings(header: "Header", hidden_fitting: list[Sheet]) -> tuple[Fault, ...
 
 def _listed(sheets: Sequence[Sheet]) -> str:
     return ", ".join(repr(sheet.name) for sheet in sheets[:20])
+
+
+def find_header(upload: Upload, layout: Layout) -> Header:
+    sheets = candidate_sheets(upload, layout.words())
+    headers: list[Header] = []
+    for sheet in sheets:
+        if best := best_header(sheet, layout, upload.header_row):
+            headers.append(best)
+            if sheet.is_text and len(best.found) == len(layout.columns):
+                break
+    if not headers:
+        raise no_header_error(sheets, layout, upload)
+    return choose_header(headers, sheets, layout, upload)

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 
 def _unaccented(text: str) -> str:

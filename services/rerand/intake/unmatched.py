@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from rerand.faults import Fault, InputError
 from rerand.intake.layout import Layout
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 _LISTED = 12
 _COMPARED = 2000

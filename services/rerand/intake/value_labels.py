@@ -4,8 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from rerand.stats.event_codes import says_no_event
-from rerand.stats.spellings import is_missing, plain, yes_or_no
+from rerand.stats.values.event_codes import says_no_event
+from rerand.stats.values.spellings import is_missing, plain, yes_or_no
 
 _LEADING_CODE = re.compile(r"[(\[]?(?P<code>-?[0-9]{1,4})[)\]]? ?[-_=:.,]? ?(?P<rest>[^\W\d_].*)")
 _WORD = re.compile(r"[^\W\d_]+")

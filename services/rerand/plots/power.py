@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rerand.plots.figures import COLOURS, DASHES, INK, new_figure
-from rerand.stats.sizing import Sizing
-from rerand.stats.sizing.answer import adjusted_rivals, analysis_of, rivals
-from rerand.stats.sizing.assumptions import MOST_SUBJECTS, Assumptions
-from rerand.stats.sizing.formula import Formula
-from rerand.stats.sizing.sequential import balancing
-from rerand.stats.sizing.solving import power_at
+from rerand.stats.planning.sizing import Sizing
+from rerand.stats.planning.sizing.answer import adjusted_rivals, analysis_of, rivals
+from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
+from rerand.stats.planning.sizing.formula import Formula
+from rerand.stats.planning.sizing.sequential import balancing
+from rerand.stats.planning.sizing.solving import power_at
 
 _POINTS = 30
 

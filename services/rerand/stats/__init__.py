@@ -5,22 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rerand.stats.design import Design as Design
-    from rerand.stats.forecasting import forecast as forecast
-    from rerand.stats.forecasting import predictability as predictability
     from rerand.stats.inference import Interval as Interval
     from rerand.stats.inference import RandomizationResult as RandomizationResult
     from rerand.stats.inference import randomization_test as randomization_test
     from rerand.stats.inference import step_down as step_down
     from rerand.stats.inference.trust import diversity as diversity
-    from rerand.stats.planning import Plan as Plan
-    from rerand.stats.planning import plan as plan
-    from rerand.stats.simulation import Runs as Runs
-    from rerand.stats.simulation import simulate as simulate
-    from rerand.stats.sizing import detectable_effect as detectable_effect
-    from rerand.stats.sizing import power as power
-    from rerand.stats.sizing import sample_size as sample_size
-    from rerand.stats.sizing.pilot import Pilot as Pilot
-    from rerand.stats.sizing.protocol import protocol_paragraph as protocol_paragraph
+    from rerand.stats.planning.forecasting import forecast as forecast
+    from rerand.stats.planning.forecasting import predictability as predictability
+    from rerand.stats.planning.promises import Plan as Plan
+    from rerand.stats.planning.promises import plan as plan
+    from rerand.stats.planning.sizing import detectable_effect as detectable_effect
+    from rerand.stats.planning.sizing import power as power
+    from rerand.stats.planning.sizing import sample_size as sample_size
+    from rerand.stats.planning.sizing.pilot import Pilot as Pilot
+    from rerand.stats.planning.sizing.protocol import protocol_paragraph as protocol_paragraph
+    from rerand.stats.replay.simulation import Runs as Runs
+    from rerand.stats.replay.simulation import simulate as simulate
 
 # Imported on first use, so that reading a design loads neither numba nor SciPy.
 _HOMES = {

@@ -7,10 +7,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from rerand.stats import plain, record
+from rerand.stats.allocation import plain, record
+from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.stage import Stage
 from rerand.stats.arrays import Arms, Floats
-from rerand.stats.coding import Cohort
-from rerand.stats.stage import Stage
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
 
 

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 
-from rerand.formats import bundle, canonical
-from rerand.formats.checkpoints import is_signed_by, statement
-from rerand.formats.events import Action
+from rerand.record import bundle, canonical
+from rerand.record.checkpoints import is_signed_by, statement
+from rerand.record.events import Action
 from rerand.verify.archive import Archive, open_archive
 from rerand.verify.chain import checked_events
+from rerand.verify.checkpoints import Witnesses
 from rerand.verify.findings import Mismatch, Report, count, examining, require
 from rerand.verify.history import History
 from rerand.verify.results import Effort
-from rerand.verify.witnesses import Witnesses
 
 
 def verify_bundle(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rerand.formats import canonical, events
+from rerand.record import canonical, events
 from rerand.verify.findings import examining, require
 
 

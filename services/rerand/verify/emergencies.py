@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from rerand.formats.emergencies import given_away, is_many
-from rerand.formats.ledger import Entry, Ledger
+from rerand.record.emergencies import given_away, is_many
+from rerand.record.ledger import Entry, Ledger
 from rerand.verify.findings import compare, count, require
 from rerand.verify.people import AT_SITES, People
 

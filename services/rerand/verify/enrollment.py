@@ -7,9 +7,9 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from rerand.formats.events import FROM_LIST, SERVICE_ACTOR, Action
-from rerand.formats.ledger import Ledger
-from rerand.stats import workload
+from rerand.record.events import FROM_LIST, SERVICE_ACTOR, Action
+from rerand.record.ledger import Ledger
+from rerand.stats.design import workload
 from rerand.stats.design.waiting import WaitingList
 from rerand.text import fold, id_key
 from rerand.verify.findings import compare, compare_old_values, require

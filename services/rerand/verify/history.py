@@ -6,15 +6,16 @@ from typing import Any
 
 from rerand import limits
 from rerand.faults import InputError
-from rerand.formats import bundle, checkpoints, concealment, events
-from rerand.formats.events import Action
-from rerand.formats.ledger import STANDING, Ledger
-from rerand.stats import plain, rules
-from rerand.stats.coding import Cohort, code_subjects
+from rerand.record import bundle, checkpoints, concealment, events
+from rerand.record.events import Action
+from rerand.record.ledger import STANDING, Ledger
+from rerand.stats import rules
+from rerand.stats.allocation import plain
+from rerand.stats.allocation.coding import Cohort, code_subjects
+from rerand.stats.allocation.stage import Stages
 from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
-from rerand.stats.stage import Stages
-from rerand.stats.values import covariate_value
+from rerand.stats.values.checking import covariate_value
 from rerand.text import id_key
 from rerand.verify.allocations import check_allocation
 from rerand.verify.archive import Archive

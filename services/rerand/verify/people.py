@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from rerand import roles
-from rerand.formats import events
-from rerand.formats.appointments import Appointments
-from rerand.formats.events import OPERATOR_ACTOR, SERVICE_ACTOR, Action
+from rerand.record import events
+from rerand.record.appointments import Appointments
+from rerand.record.events import OPERATOR_ACTOR, SERVICE_ACTOR, Action
 from rerand.text import fold
 from rerand.verify.findings import Mismatch, require
 

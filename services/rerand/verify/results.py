@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from rerand.formats.events import INTERIM_PAYLOAD
-from rerand.formats.ledger import Ledger
-from rerand.stats import plain
-from rerand.stats.analysis import analyse
+from rerand.record.events import INTERIM_PAYLOAD
+from rerand.record.ledger import Ledger
+from rerand.stats.allocation import plain
+from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.stage import Stages
 from rerand.stats.arrays import unpack
-from rerand.stats.coding import Cohort
-from rerand.stats.design import Question
-from rerand.stats.reference import Reference, blocks
-from rerand.stats.simulation import replay_into
-from rerand.stats.stage import Stages
+from rerand.stats.design import AnalysisSpec
+from rerand.stats.inference.analysis import analyse
+from rerand.stats.replay.reference import Reference, blocks
+from rerand.stats.replay.simulation import replay_into
 from rerand.verify.findings import compare, require
 
 Event = Mapping[str, Any]
@@ -74,7 +74,7 @@ class Results:
 
     def request(self, data: Event, *, allocated: int, unblinded: bool) -> None:
         """The result is computed now, from the data as they stand."""
-        design, asked = self._ledger.design, Question.model_validate(data["request"])
+        design, asked = self._ledger.design, AnalysisSpec.model_validate(data["request"])
         self._requests += 1
         compare("its number", data["analysis"], self._requests)
         require(data["interim"] != unblinded, "only an interim look can come before unblinding")

@@ -9,8 +9,8 @@ from contextlib import suppress
 from celery import Celery, signals
 
 from rerand import logs
-from rerand.jobs import broker, turns
-from rerand.jobs.models import QUEUES, Size
+from rerand.db.tables.jobs import QUEUES, Size
+from rerand.runner import broker, turns
 from rerand.settings import Settings
 from rerand.worker import tasks
 

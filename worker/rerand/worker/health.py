@@ -3,7 +3,7 @@
 import socket
 
 from rerand.errors import SetupError
-from rerand.jobs import roll_call
+from rerand.runner import roll_call
 from rerand.settings import Settings
 
 _SECONDS = 3

@@ -15,11 +15,11 @@ from celery.worker.control import inspect_command
 from threadpoolctl import threadpool_limits
 
 from rerand import logs
+from rerand.core.service import Service, open_service
 from rerand.errors import SetupError
-from rerand.jobs import broker, readiness, roll_call, runner, turns
-from rerand.service import Service, open_service
+from rerand.runner import broker, readiness, roll_call, running, turns
 from rerand.settings import Settings
-from rerand.stats.engine import warm_up
+from rerand.stats.replay.engine import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def run_job(job_id: int) -> None:
         for queue_name in conf["rerand_queues"]:
             job = turns.claim_next(service().database, worker, queue_name)
             if job is not None:
-                runner.run_claimed(service(), job)
+                running.run_claimed(service(), job)
                 broker.ring_due(service().database, current_app)
                 return
     except Exception:

@@ -11,7 +11,7 @@ from rerand.intake.drafting.table import is_number
 from rerand.intake.drafting.variables import Variable, any_word
 from rerand.intake.plausibility import better_transform
 from rerand.stats.arrays import Floats
-from rerand.stats.spellings import plain, yes_or_no
+from rerand.stats.values.spellings import plain, yes_or_no
 
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(

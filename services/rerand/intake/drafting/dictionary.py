@@ -14,7 +14,7 @@ from rerand.intake.drafting.ids import named_place
 from rerand.intake.drafting.table import Table
 from rerand.intake.drafting.timing import find_later
 from rerand.intake.drafting.variables import Variable
-from rerand.stats.spellings import NUMBER, plain
+from rerand.stats.values.spellings import NUMBER, plain
 from rerand.text import fold
 
 Field = dict[str, str]

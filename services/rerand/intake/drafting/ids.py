@@ -10,7 +10,7 @@ from rerand.intake.cells import Cell, Unusable, shown
 from rerand.intake.drafting.draft import listed
 from rerand.intake.drafting.table import Table
 from rerand.intake.drafting.variables import words_of
-from rerand.stats.spellings import is_missing, plain
+from rerand.stats.values.spellings import is_missing, plain
 
 _PERSON = (
     r"u?sub(?:j|ject|jekt)?|pat(?:ient(?:en)?)?|pt|participante?|ppt|person|respondent|volunteer"

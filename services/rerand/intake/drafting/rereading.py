@@ -8,9 +8,9 @@ from rerand.intake.designs import parse_design
 from rerand.intake.drafting.draft import Draft
 from rerand.intake.drafting.table import Table
 from rerand.intake.drafting.writing import as_toml
+from rerand.intake.fault_messages import gathered
 from rerand.intake.options import Upload
 from rerand.intake.subjects import read_cohort
-from rerand.intake.telling import gathered
 
 _FAULTS_TOLD = 3
 

@@ -17,7 +17,7 @@ from rerand.intake.layout import Column, Layout
 from rerand.intake.options import Upload
 from rerand.intake.redcap import Record
 from rerand.intake.summaries import Row, find_summaries
-from rerand.stats.spellings import is_missing, plain
+from rerand.stats.values.spellings import is_missing, plain
 
 _ROWS_SAMPLED = 50
 """To tell which columns hold numbers."""

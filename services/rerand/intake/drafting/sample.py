@@ -15,7 +15,7 @@ from rerand.intake.drafting.timing import find_later
 from rerand.intake.drafting.variables import Variable, any_word, words_of
 from rerand.intake.drafting.visits import group_visits
 from rerand.intake.options import Upload
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 _SITE = any_word("site(id)?|cent(er|re)|hospital|clinic|inst(itute|itution)?|access group")
 _NOT_A_SITE = any_word(

@@ -8,9 +8,10 @@ from itertools import islice
 from rerand.faults import InputError
 from rerand.intake.cells import Cell, Line, Sheet, is_blank, shown
 from rerand.intake.drafting.draft import listed
-from rerand.intake.headers import first_lines, names_in, open_sheets
+from rerand.intake.headers import first_lines, names_in
 from rerand.intake.options import Upload
-from rerand.stats.spellings import NUMBER, plain
+from rerand.intake.sheets import open_sheets
+from rerand.stats.values.spellings import NUMBER, plain
 
 _CELLS = 1_000_000
 """A larger file is drafted from its first rows."""

@@ -12,7 +12,7 @@ from rerand.intake.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.options import Decimal
 from rerand.intake.plausibility.codes import looks_like_code, missing_codes
 from rerand.stats.arrays import Floats
-from rerand.stats.spellings import NUMBER, is_missing, plain, spelling
+from rerand.stats.values.spellings import NUMBER, is_missing, plain, spelling
 
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"[^\W\d_]+|[0-9]+")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from rerand.intake.cells import Line, shown
 from rerand.intake.drafting.ids import id_text, told_repeats
-from rerand.stats.spellings import is_missing, spelling
+from rerand.stats.values.spellings import is_missing, spelling
 
 _MANY_REPEATED = 0.1
 """The share of subjects with several rows, above which the rows are visits and not mistakes."""

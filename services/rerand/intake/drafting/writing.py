@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from rerand.intake.designs import parse_design, toml_value
 from rerand.intake.drafting.draft import Candidate, Draft, listed
-from rerand.intake.telling import as_flag, renamed
+from rerand.intake.fault_messages import as_flag, renamed
 
 PLACEHOLDER = "replace_with_a_baseline_column"
 """A design needs a covariate, and one that was measured after allocation must not stand in."""

@@ -13,7 +13,7 @@ from rerand.intake.layout import cohort_layout
 from rerand.intake.plausibility.columns import column_warnings
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Covariate, Design
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
 
 _TRANSFORMS = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
 _ROWS_NAMED = 8

@@ -10,7 +10,7 @@ from rerand.intake.batch import Batch
 from rerand.intake.layout import Layout
 from rerand.intake.plausibility import codes, copies, outliers, units
 from rerand.stats.arrays import Floats
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
 
 Earlier = Mapping[tuple[str, str], Mapping[str, Value]]
 """Values on record: by id and patient, then by column."""

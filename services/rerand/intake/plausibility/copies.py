@@ -7,8 +7,8 @@ import numpy as np
 
 from rerand.faults import Fault
 from rerand.stats.arrays import Floats
-from rerand.stats.spellings import NUMBER, yes_or_no
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
+from rerand.stats.values.spellings import NUMBER, yes_or_no
 
 
 def as_numbers(values: Iterable[Value]) -> Floats:

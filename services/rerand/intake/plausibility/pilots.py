@@ -8,7 +8,7 @@ from rerand.intake.plausibility.cohorts import cohort_warnings
 from rerand.intake.plausibility.outcomes import outcome_warnings
 from rerand.intake.plausibility.record import OutcomeRecord
 from rerand.stats.design import Design
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
 
 Columns = Mapping[str, Sequence[Value]]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rerand.intake.batch import Batch, Incoming
-from rerand.stats.values import Value
+from rerand.stats.values.checking import Value
 
 COMPARED = 2_000
 """The most subjects on record that one column is compared with."""

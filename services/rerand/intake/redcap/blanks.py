@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from rerand.intake.cells import Cell, Sheet, Unusable, is_blank, shown
-from rerand.stats.spellings import NUMBER, is_missing, plain
+from rerand.stats.values.spellings import NUMBER, is_missing, plain
 
 # As R, pandas, Stata, SAS, SPSS, Excel and databases write an empty cell. Words such as
 # "unknown" are not here, since a person entered them.

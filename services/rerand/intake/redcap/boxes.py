@@ -11,7 +11,7 @@ from rerand.intake.redcap.fields import Answer, CheckboxField, find_labels
 from rerand.intake.redcap.forms import Forms, Progress, is_unticked
 from rerand.intake.redcap.names import box_of, checkboxes
 from rerand.intake.redcap.record import Record
-from rerand.stats.spellings import is_missing, plain
+from rerand.stats.values.spellings import is_missing, plain
 
 _NEVER_FILLED_IN = "The value is missing: the box is not ticked, but its form was never filled in"
 _INCOMPLETE = "No box of the question is ticked, and its form is marked incomplete. Read as no"

@@ -5,7 +5,7 @@ import re
 from rerand.intake import value_labels
 from rerand.intake.layout import Column
 from rerand.intake.redcap.names import as_exported, letters
-from rerand.stats.spellings import is_missing, plain
+from rerand.stats.values.spellings import is_missing, plain
 
 # REDCap adds a box to every checkbox field for each of a project's missing data codes. These are
 # those that it suggests, less the likes of OTH, which a project may as well use for "other".

@@ -8,8 +8,8 @@ from rerand.intake.cells import is_blank
 from rerand.intake.layout import Layout
 from rerand.intake.redcap.record import Record
 from rerand.intake.redcap.visits import Timing, stem, timing, visit
-from rerand.stats.access_groups import NAME_LENGTH
-from rerand.stats.spellings import plain
+from rerand.stats.values.access_groups import NAME_LENGTH
+from rerand.stats.values.spellings import plain
 
 _LISTED = 30
 

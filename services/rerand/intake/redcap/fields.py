@@ -7,7 +7,7 @@ from rerand.intake.cells import Cell, Labelled, Sheet, Unusable, shown
 from rerand.intake.redcap.blanks import cell_at, was_empty
 from rerand.intake.redcap.forms import Form, Progress, is_unticked
 from rerand.intake.redcap.names import box_of
-from rerand.stats.spellings import NUMBER, is_missing, plain, yes_or_no
+from rerand.stats.values.spellings import NUMBER, is_missing, plain, yes_or_no
 
 
 @dataclass

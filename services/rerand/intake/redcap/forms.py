@@ -9,7 +9,7 @@ from rerand.intake.cells import Cell, Labelled, shown
 from rerand.intake.headers import Header
 from rerand.intake.redcap.blanks import was_empty
 from rerand.intake.redcap.names import box_of, is_form_status
-from rerand.stats.spellings import spelling, yes_or_no
+from rerand.stats.values.spellings import spelling, yes_or_no
 
 _INCOMPLETE = ("0", "incomplete")
 _SAVED = ("1", "unverified", "2", "complete")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 # As a raw export names them, and as one with labels does.
 EVENT = ("redcap_event_name", "event name")

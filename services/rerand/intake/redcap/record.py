@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rerand.intake.cells import Cell, Unusable, is_blank, shown
-from rerand.stats.spellings import spelling
+from rerand.stats.values.spellings import spelling
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from enum import Enum, auto
 
-from rerand.stats.spellings import plain
+from rerand.stats.values.spellings import plain
 
 # REDCap cuts names short, and adds b, c and so on where two events of an arm then share one.
 _ARM = re.compile(r"_arm_[0-9]+(?P<letters>[a-z]{0,2})$| \(arm [0-9]+: .*\)$")

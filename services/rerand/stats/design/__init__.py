@@ -5,9 +5,9 @@ from rerand.stats.design.base import Count, Level, Number, Section
 from rerand.stats.design.covariates import DOMAINS, Covariate
 from rerand.stats.design.outcomes import (
     Alternative,
+    AnalysisSpec,
     Outcome,
     OutcomeColumn,
-    Question,
     Statistic,
 )
 from rerand.stats.design.trial import Design
@@ -15,6 +15,7 @@ from rerand.stats.design.trial import Design
 __all__ = [
     "DOMAINS",
     "Alternative",
+    "AnalysisSpec",
     "Balance",
     "Count",
     "Covariate",
@@ -23,7 +24,6 @@ __all__ = [
     "Number",
     "Outcome",
     "OutcomeColumn",
-    "Question",
     "Section",
     "Statistic",
 ]

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from rerand import limits
-from rerand.stats import methods, scores
+from rerand.stats.allocation import distances, methods
 from rerand.stats.design.base import Count, Level, Names, Section, Weight
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _one_of(names: list[str]) -> Any:
 
 class Balance(Section):
     method: Annotated[str, _one_of(methods.NAMES)] = "rerandomization"
-    distance: Annotated[str, _one_of(scores.NAMES)] = "pooled"
+    distance: Annotated[str, _one_of(distances.NAMES)] = "pooled"
     rule: Literal["unified", "intersection"] = Field(
         "unified", description="One threshold on the sum of the scores, or one on each"
     )
@@ -62,7 +62,7 @@ class Balance(Section):
     @field_validator("method", "distance")
     @classmethod
     def _known(cls, value: str, info: Any) -> str:
-        if value not in (names := (methods if info.field_name == "method" else scores).NAMES):
+        if value not in (names := (methods if info.field_name == "method" else distances).NAMES):
             raise ValueError(f"Must be one of: {', '.join(names)}")
         return value
 

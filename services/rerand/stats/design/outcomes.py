@@ -26,7 +26,7 @@ STATISTICS: dict[str, tuple[Statistic, ...]] = {
 }
 
 
-class Question(Section):
+class AnalysisSpec(Section):
     """One analysis. What it leaves out is as the design says."""
 
     outcome: Label | None = Field(None, description="By default, the primary outcome")
@@ -96,7 +96,7 @@ class Outcome(Column):
             refuse(repeats("level", [*self.levels, *(self.missing_codes or ())]))
         return self
 
-    def objections(self, asked: Question) -> Iterator[tuple[str, str]]:
+    def objections(self, asked: AnalysisSpec) -> Iterator[tuple[str, str]]:
         """Each key of a complete question that does not suit this outcome, with the cause."""
         if asked.statistic not in (suited := STATISTICS[self.type]):
             yield "statistic", f"A {self.type} outcome takes: {', '.join(suited)}"
@@ -117,7 +117,7 @@ class AnalysisPlan(Section):
         9999, description="B, the number of runs in the reference set"
     )
     level: ConfidenceLevel = 0.95
-    prespecified: tuple[Question, ...] | None = Field(
+    prespecified: tuple[AnalysisSpec, ...] | None = Field(
         None, max_length=limits.OUTCOMES, description="Further analyses, beside each outcome's own"
     )
 

@@ -11,12 +11,19 @@ from pydantic import Field, StrictBool, model_validator
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.stats import budgets, methods, scores, workload
+from rerand.stats.allocation import budgets, distances, methods
 from rerand.stats.design import balance as balancing
+from rerand.stats.design import workload
 from rerand.stats.design.balance import Balance
 from rerand.stats.design.base import Count, Level, Names, Positive, Section, refuse, repeats
 from rerand.stats.design.covariates import Covariate
-from rerand.stats.design.outcomes import AnalysisPlan, Clusters, Outcome, OutcomeColumn, Question
+from rerand.stats.design.outcomes import (
+    AnalysisPlan,
+    AnalysisSpec,
+    Clusters,
+    Outcome,
+    OutcomeColumn,
+)
 from rerand.stats.design.waiting import WaitingList
 from rerand.text import Label, Slug, fold
 
@@ -74,8 +81,8 @@ class Design(Section):
         return methods.named(self.balance.method)
 
     @property
-    def score(self) -> scores.Score:
-        return scores.named(self.balance.distance)
+    def score(self) -> distances.Score:
+        return distances.named(self.balance.distance)
 
     @property
     def balanced(self) -> list[Covariate]:
@@ -132,14 +139,14 @@ class Design(Section):
         fault = Fault(f"Unknown outcome. The design has: {names}", column="outcome")
         raise InputError("The analysis is not valid", [fault])
 
-    def settle(self, asked: Question) -> Question:
+    def settle(self, asked: AnalysisSpec) -> AnalysisSpec:
         """The question with all its defaults spelled out."""
         outcome = self.outcome(asked.outcome)
         weighting = asked.weighting or outcome.weighting or ("equal" if self.clusters else None)
         usual = "adjusted" if self.share != 0.5 and weighting in (None, "equal") else "studentized"
         alternative = asked.alternative or outcome.alternative
         margin = outcome.margin if alternative == outcome.alternative else None
-        settled = Question(
+        settled = AnalysisSpec(
             outcome=outcome.name,
             statistic=asked.statistic
             or outcome.statistic
@@ -159,8 +166,8 @@ class Design(Section):
         return settled
 
     @property
-    def prespecified(self) -> list[Question]:
-        own = [Question(outcome=outcome.name) for outcome in self.outcomes]
+    def prespecified(self) -> list[AnalysisSpec]:
+        own = [AnalysisSpec(outcome=outcome.name) for outcome in self.outcomes]
         return [self.settle(asked) for asked in (*own, *(self.analysis.prespecified or ()))]
 
     def as_json(self) -> dict[str, Any]:
@@ -235,7 +242,7 @@ class Design(Section):
                 yield "clusters.size: must be a continuous covariate, never missing, with min > 0"
         if self.clusters and any(outcome.time for outcome in self.outcomes):
             yield "outcomes: a trial of clusters cannot test a time to event"
-        own = [Question(outcome=outcome.name) for outcome in self.outcomes]
+        own = [AnalysisSpec(outcome=outcome.name) for outcome in self.outcomes]
         for asked in (*own, *(self.analysis.prespecified or ())):
             try:
                 self.settle(asked)

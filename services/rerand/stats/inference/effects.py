@@ -7,13 +7,13 @@ import numpy as np
 
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Alternative
+from rerand.stats.inference.asymptotics import Law
 from rerand.stats.inference.inversion import Interval, each_tail, one_sided
 from rerand.stats.inference.large_sample import Error, Imbalance, Variance
 from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.risks import score_interval, unbiased_variance
 from rerand.stats.inference.sample import Sample
 from rerand.stats.inference.survival import LogRank
-from rerand.stats.law import Law
 
 _UNKNOWN = Error(0, math.inf, 0, Law())
 

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from rerand.stats.arrays import Floats
+from rerand.stats.inference.asymptotics import Law
 from rerand.stats.inference.sample import Sample
-from rerand.stats.law import Law
 
 Variance = Literal["neyman", "ding-feller-miratrix"]
 

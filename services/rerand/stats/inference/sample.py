@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rerand.stats.allocation.coding import standardize
+from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints, pack
-from rerand.stats.coding import standardize
-from rerand.stats.reference import Reference
-from rerand.stats.scores import whitening
+from rerand.stats.replay.reference import Reference
 
 
 @dataclass(frozen=True)

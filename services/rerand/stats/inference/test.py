@@ -20,7 +20,7 @@ from rerand.stats.inference.measure import Measure, tails
 from rerand.stats.inference.ranks import Ranks
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.survival import LogRank
-from rerand.stats.reference import Reference
+from rerand.stats.replay.reference import Reference
 
 _MEASURES: dict[str, Callable[[Sample], Measure]] = {
     "studentized": means.studentized,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rerand.stats.arrays import Floats, pack
 from rerand.stats.inference.sample import as_reference
-from rerand.stats.reference import Reference
+from rerand.stats.replay.reference import Reference
 
 
 @dataclass(frozen=True)

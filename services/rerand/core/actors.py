@@ -1,0 +1,12 @@
+"""Who is asking."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Actor:
+    id: int
+    name: str
+    admin: bool
+    credential: str = field(default="", repr=False, compare=False)
+    """The digest of the token or the cookie that they came with."""

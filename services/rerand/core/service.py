@@ -1,0 +1,59 @@
+"""What an action needs from the installation."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from threading import Thread
+
+from rerand.core import withdrawals
+from rerand.core.deferred import DeferredFiles
+from rerand.core.turns import Turns
+from rerand.core.vault import Vault, open_vault
+from rerand.db import lineage
+from rerand.db.connection import Database
+from rerand.db.schema import require_current
+from rerand.settings import Settings
+
+
+@dataclass
+class Service:
+    settings: Settings
+    database: Database
+    vault: Vault
+    deferred: DeferredFiles
+    wake_dispatcher: Callable[[], None] = lambda: None
+    """Says that a job may be due. If nobody hears, the job is still found a moment later."""
+    dispatchers: Sequence[Thread] = ()
+    turns: Turns = field(default_factory=Turns)
+    enter_deferred: Callable[[str], None] = lambda trial: None
+    """Puts into a trial's log, if it can at once, the events that this process had to defer."""
+
+    def on_reserve(self) -> "Service":
+        """The same, but on the connections that are kept for emergencies."""
+        return replace(self, database=self.database.reserved, enter_deferred=lambda trial: None)
+
+
+def open_database(settings: Settings) -> Database:
+    database = Database(settings)
+    with _closed_on_failure(database):
+        require_current(database)
+        lineage.witness(database)
+        withdrawals.withdraw_again(database)
+        withdrawals.note_earlier_withdrawals(database)
+    return database
+
+
+def open_service(settings: Settings) -> Service:
+    database = open_database(settings)
+    with _closed_on_failure(database):
+        vault = open_vault(settings, database)
+    return Service(settings, database, vault, DeferredFiles(settings.checkpoint_dir))
+
+
+@contextmanager
+def _closed_on_failure(database: Database) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        database.close()
+        raise

@@ -1,0 +1,86 @@
+"""How long a job may take, which decides whom it can be kept waiting by.
+
+Anyone can see who waits for whom. So the estimates use only the design and the numbers of
+subjects, which every member knows, and never a value, an arm or a draw.
+"""
+
+from collections.abc import Sequence
+
+from rerand.db.tables.jobs import Size
+from rerand.stats.allocation import budgets
+from rerand.stats.design import Design
+from rerand.stats.planning.forecasting import cost
+
+SHORT_SECONDS = 1
+MEDIUM_SECONDS = 20
+
+_RECORDING = 32
+"""A draw that is recorded and stored costs about this many that are only tried."""
+_INTERVAL = 5
+"""A test with its interval costs about this many tests."""
+
+
+def of_seconds(seconds: float) -> Size:
+    if seconds <= SHORT_SECONDS:
+        return Size.SHORT
+    if seconds <= MEDIUM_SECONDS:
+        return Size.MEDIUM
+    return Size.LONG
+
+
+def of_cut(design: Design, subjects: int) -> Size:
+    return of_seconds(_handling(design, subjects))
+
+
+def of_allocation(design: Design, number: int, subjects: int) -> Size:
+    """As if the cohort reached its cap."""
+    cap = _allowance(design, number, subjects).cap
+    with_draws = cost.one_run(design, [subjects], [cap])
+    without_draws = cost.one_run(design, [subjects], [0])
+    drawing = _RECORDING * (with_draws - without_draws)
+    return of_seconds(_preparing(design, [subjects]) + drawing)
+
+
+def of_replay(design: Design, cohorts: Sequence[int], runs: int) -> Size:
+    """`cohorts` holds their numbers of subjects."""
+    planned = [allowance.budget for allowance in budgets.planned_allowances(design)]
+    drawing = runs * cost.one_run(design, cohorts, planned)
+    return of_seconds(_preparing(design, cohorts) + drawing)
+
+
+def of_seal(design: Design, subjects: int) -> Size:
+    return of_seconds(2e-9 * subjects * design.analysis.replicates)
+
+
+def of_analysis(design: Design, subjects: int, statistic: str | None, *, family: bool) -> Size:
+    tests = _INTERVAL
+    if family:
+        tests += len(design.outcomes)
+    one_test = cost.one_test(design, statistic, subjects, design.analysis.replicates)
+    return of_seconds(_handling(design, subjects) + tests * one_test)
+
+
+def _preparing(design: Design, cohorts: Sequence[int]) -> float:
+    """Seconds before the first draw. Each cohort goes through every stratum's matrix again."""
+    one_stratum = 1e-9 * design.width**3 + 1e-7 * design.width**2
+    strata = len(cohorts) * design.most_strata * one_stratum
+    return _handling(design, sum(cohorts)) + cost.setting_up(design, cohorts) + strata
+
+
+def _handling(design: Design, subjects: int) -> float:
+    """Seconds to read, code and store the subjects."""
+    return subjects * (1e-4 + 2e-6 * design.width)
+
+
+def _allowance(design: Design, number: int, subjects: int) -> budgets.Allowance:
+    """As if the earlier cohorts had used none of the budget, which an amendment can make true."""
+    schedule = design.balance.schedule
+    if not design.method.has_budget(design):
+        share = 1
+    elif isinstance(schedule, str):
+        remaining = [subjects, *design.planned_cohorts[number:]]
+        share = budgets.requested_shares(design, remaining)[0]
+    else:
+        share = schedule[min(number, len(schedule)) - 1]
+    ways = design.method.ways(design, subjects)
+    return design.method.allow(design, budgets.cut(share, ways), subjects, ways)

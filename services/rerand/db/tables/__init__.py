@@ -1,0 +1,1 @@
+"""The tables, a file for each feature. A change here needs a migration."""

@@ -1,0 +1,137 @@
+from datetime import datetime
+
+from pydantic import BaseModel, Field, StrictBool
+
+from rerand.core.views import JobView, Omitted
+from rerand.db.tables.trials import State
+from rerand.stats.design import Alternative, AnalysisSpec, Statistic
+
+Ends = tuple[float | None, float | None]
+
+
+class ReferenceSummary(BaseModel):
+    mean_distance: float = Field(description="The mean final M over the runs")
+    fallback_rate: float = Field(description="The share of cohorts that reached their cap")
+    lowest_chance: float = Field(description="The least share of runs with a subject in arm one")
+    highest_chance: float
+    chance_spread: float = Field(description="RMS distance of those chances from the arm's share")
+
+
+class ReferenceView(JobView):
+    state: State
+    replicates: int
+    digest: Omitted[str] = Field(None, description="SHA-256 of the runs, as in the audit log")
+    summary: Omitted[ReferenceSummary] = None
+    warnings: list[str] = Field(default_factory=list)
+
+
+class AnalysisRequest(AnalysisSpec):
+    family: StrictBool = Field(False, description="Add step-down p-values over all the outcomes")
+
+
+class Curve(BaseModel):
+    """Kaplan–Meier: the share event-free after each time, and the number at risk just before it."""
+
+    time: list[float]
+    survival: list[float]
+    at_risk: list[int]
+
+
+class ArmSummary(BaseModel):
+    name: str
+    subjects: int
+    missing: int
+    withdrawn: int = Field(description="They stay in their arm")
+    patients: Omitted[int] = Field(None, description="Listed in its clusters")
+    missing_patients: Omitted[int] = Field(None, description="Of those, with no outcome")
+    mean: Omitted[float] = None
+    sd: Omitted[float] = None
+    events: Omitted[int] = None
+    median: Omitted[float] = Field(None, description="Time to event, if half have had one")
+    curve: Omitted[Curve] = None
+
+
+class IntervalView(BaseModel):
+    effect: str
+    method: str
+    label: str
+    assumption: str
+    estimate: float | None = Field(description="Null if infinite or undefined")
+    interval: Ends
+    unbounded: bool
+
+
+class Trust(BaseModel):
+    monte_carlo_error: float = Field(description="Of the p-value")
+    smallest_p_value: float
+    distinct_allocations: int
+    mean_correlation: float = Field(description="Between two allocations, in absolute value")
+    lowest_chance: float = Field(description="Of the first arm, among the subjects")
+    highest_chance: float
+    chance_spread: float
+    fallback_rate: float
+    nu: float = Field(description="E(M)/p: the share of the covariates' imbalance that is left")
+    r2: float
+    variance_saved: float = Field(
+        description="(1 − ν)·R²: what balance takes off the variance of an unadjusted estimate. "
+        "An adjusted analysis removes most of that without balance"
+    )
+
+
+class StandardizedDifference(BaseModel):
+    name: str
+    difference: float
+
+
+class NonInferiority(BaseModel):
+    null: float = Field(description="The effect that is just too poor")
+    shown: bool = Field(description="The interval rules it out")
+
+
+class WorstCase(BaseModel):
+    estimate: float
+    interval: Ends
+    p_value: float
+    non_inferior: Omitted[bool] = Field(None, description="With a margin: it is still ruled out")
+
+
+class FamilyMember(BaseModel):
+    outcome: str
+    statistic: Statistic
+    alternative: Alternative
+    estimate: float | None = None
+    p_value: float | None = None
+    adjusted_p_value: float | None = Field(None, description="Westfall–Young step-down")
+
+
+class AnalysisView(JobView):
+    number: int
+    outcome: str
+    statistic: Statistic
+    alternative: Alternative
+    level: float
+    margin: Omitted[float] = None
+    weighting: Omitted[str] = None
+    prespecified: bool
+    exploratory: bool
+    interim: bool
+    cohorts: int
+    requested_by: str
+    requested_at: datetime
+    effect: Omitted[str] = Field(None, description="What `estimate` and `interval` are of")
+    estimate: float | None = Field(None, description="The first arm less, or over, the second")
+    interval: Ends | None = Field(None, description="The first of `intervals`. Null is unbounded")
+    observed_statistic: float | None = Field(None, description="Null if infinite")
+    p_value: float | None = None
+    replicates: int | None = None
+    missing: int | None = Field(None, description="Subjects left out for lack of an outcome")
+    warnings: list[str] = Field(default_factory=list)
+    arms: list[ArmSummary] = Field(default_factory=list)
+    intervals: list[IntervalView] = Field(default_factory=list)
+    weighted_estimate: Omitted[float] = Field(None, description="By each subject's chance")
+    non_inferiority: Omitted[NonInferiority] = None
+    worst_cases: Omitted[list[WorstCase]] = Field(None, description="The lowest and the highest")
+    family: Omitted[list[FamilyMember]] = None
+    trust: Trust | None = None
+    covariates: list[StandardizedDifference] = Field(default_factory=list)
+    null_quantiles: list[float] = Field([], description="Of the statistic, evenly from 0 to 1")

@@ -1,0 +1,72 @@
+"""Storing a cohort's draws, which may come to 2 GiB.
+
+One transaction that large would keep SQLite's only write lock for half a minute. So many draws are
+stored ahead of the allocation, a block to a transaction. Nobody reads them until it exists.
+
+An attempt that was cut short leaves blocks behind, and they cannot be deleted. The next finds them
+equal to its own, and goes on. But another processor may round a distance differently. The draws
+then go under other block numbers, and the allocation says where they begin.
+"""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import IO
+
+from sqlalchemy import insert, select
+
+from rerand.core.access import service_transaction
+from rerand.core.service import Service
+from rerand.core.transactions import TrialTransaction
+from rerand.db.tables.cohorts import Cohort, DrawBlock
+from rerand.stats.allocation import record
+
+BLOCK_BYTES = 2**20
+_BLOCKS_APART = 100_000
+"""More than any cohort has."""
+
+
+def store(
+    begin: Callable[[], AbstractContextManager[TrialTransaction]],
+    cohort: Cohort,
+    records: IO[bytes],
+) -> int:
+    """Each block in a `begin()`. Returns the number of the first."""
+    first = 0
+    while not _store_from(first, begin, cohort, records):
+        first += _BLOCKS_APART
+    return first
+
+
+@contextmanager
+def brief_transaction(service: Service, trial_id: int) -> Iterator[TrialTransaction]:
+    with service_transaction(service, trial_id, write=True) as transaction:
+        started = time.monotonic()
+        yield transaction
+    if service.database.embedded:
+        # SQLite's writers do not queue: they try again now and then. So it must mostly be free.
+        time.sleep(2 * (time.monotonic() - started))
+
+
+def _store_from(
+    first: int,
+    begin: Callable[[], AbstractContextManager[TrialTransaction]],
+    cohort: Cohort,
+    records: IO[bytes],
+) -> bool:
+    """False if other draws are there."""
+    width = record.record_bytes(cohort.size)
+    records.seek(0)
+    for block in itertools.count(first):
+        data = records.read(BLOCK_BYTES // width * width)
+        place = {"trial_id": cohort.trial_id, "cohort": cohort.number, "block": block}
+        with begin() as transaction:
+            stored = transaction.session.scalar(select(DrawBlock.records).filter_by(**place))
+            if stored is None and not data:
+                break
+            if stored is None:
+                transaction.session.execute(insert(DrawBlock), {**place, "records": data})
+            elif stored != data:
+                return False
+    return True

@@ -1,0 +1,44 @@
+"""The budgets that a trial has spent and has still to spend. None of it depends on an arm."""
+
+from rerand.core.transactions import TrialTransaction
+from rerand.db.tables.cohorts import RunningState
+from rerand.features.cohorts import queries
+from rerand.features.cohorts.schemas import Outlook, PlanView
+from rerand.stats import rules
+from rerand.stats.allocation.budgets import Budgets, planned_allowances
+from rerand.stats.design import Design
+from rerand.stats.planning.promises import expected_for, plan
+from rerand.stats.replay.engine import Engine
+
+
+def budgets_so_far(transaction: TrialTransaction, *, pending: bool = True) -> Budgets:
+    """Of the allocated cohorts and, if `pending`, of those that wait for a worker."""
+    engine = Engine(bytes(rules.SEED_BYTES), range(1))  # it draws nothing
+    if saved := transaction.session.get(RunningState, transaction.trial.id):
+        engine.restore(saved.state)
+    if pending:
+        for cohort in queries.coded_cohorts(
+            transaction, engine.cohorts + 1, transaction.trial.cohorts
+        ):
+            engine.stages.next(cohort)
+    return engine.stages.budgets
+
+
+def current_plan(transaction: TrialTransaction) -> PlanView:
+    if transaction.trial.design_version == 1:
+        return PlanView.model_validate(plan(transaction.design), from_attributes=True)
+    found = outlook(transaction.design, budgets_so_far(transaction, pending=False))
+    return PlanView(budgets=found.budgets, expected_distance=found.expected_distance)
+
+
+def outlook(design: Design, past: Budgets) -> Outlook:
+    coming = [allowance.budget for allowance in planned_allowances(design, past)]
+    sizes = [*past.sizes, *design.planned_cohorts[len(past.sizes) :]]
+    return Outlook(
+        budgets=[*past.used, *coming],
+        expected_distance=expected_for(design, sizes, [*past.used, *coming]),
+        planned_size=sum(sizes),
+        remaining_cohorts=len(coming),
+        remaining_budget=sum(coming),
+        columns=design.width,
+    )

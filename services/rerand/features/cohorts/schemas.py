@@ -1,0 +1,112 @@
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from rerand.core.schemas import Checkpoint
+from rerand.core.views import Body, JobView, Omitted
+from rerand.features.cohorts.moves import BothSites
+from rerand.stats.rules import Reason
+
+
+class SubjectIn(Body):
+    id: str = Field(examples=["P1"])
+    site: str | None = Field(None, description="If the design has a site_column")
+    covariates: dict[str, float | str | None] = Field(examples=[{"age": 61, "white": "no"}])
+    confirmations: dict[str, bool] | None = Field(None, description="If the design asks for any")
+
+
+class CohortIn(Body):
+    subjects: list[SubjectIn]
+
+
+class Notice(BaseModel):
+    """Worth a look, though it stops nothing."""
+
+    message: str
+    row: Omitted[int] = None
+    column: Omitted[str] = None
+
+
+class Change(Notice):
+    """A value of an enrolled subject that differs in the file. The record stays as it is."""
+
+    id: str
+    was: float | str | None
+    now: float | str | None
+
+
+class Remarks(BaseModel):
+    warnings: list[Notice] = []
+    skipped: int = Field(0, description="With skip_enrolled: how many were enrolled before")
+    changed: list[Change] = []
+
+
+class DryRun(Remarks):
+    """The cohort as it was read. Nothing is stored or drawn."""
+
+    subjects: list[dict[str, Any]]
+    rows: list[int] = Field(description="Each subject's row in the file, or position in JSON")
+    read_as: dict[str, Any]
+    blinding_warning: Omitted[str] = Field(
+        None, description="If one known arm would tell much about the rest. It is also in warnings"
+    )
+    enrolled_as: Omitted[int] = Field(None, description="The cohort, if this key has enrolled one")
+
+
+class AssignmentView(BothSites):
+    id: str
+    site: Omitted[str] = Field(None, description="The one at randomization")
+    code: Omitted[str] = Field(None, description="In a blinded trial, what the pharmacist looks up")
+    arm: Omitted[str] = Field(None, description="For roles that may see it")
+
+
+class BalanceView(BaseModel):
+    previous: float = Field(description="M after the cohort before")
+    threshold: float | None = Field(description="a_k, or null if there was none")
+    distance: float = Field(description="M of the accepted draw, over everyone enrolled")
+    budget: int = Field(description="s_k: about one draw in this many is acceptable")
+    cap: int = Field(description="c_k: the most draws allowed")
+    draws: int = Field(description="How many were drawn")
+    accepted: int = Field(description="Which draw was accepted, from 1")
+    fallback: bool = Field(description="No draw met the threshold, so the best was taken")
+    reason: Reason
+    bounds: Omitted[list[float | None]] = Field(None, description="Each score's own threshold")
+    rank: int = Field(description="r: the independent directions among the covariates")
+
+
+class CohortSummary(JobView):
+    number: int
+    size: int
+    submitted_by: str
+    submitted_at: datetime
+    balance: Omitted[BalanceView] = None
+
+
+class CohortView(CohortSummary):
+    assignments: list[AssignmentView] = Field(description="In submitted order, once done")
+    receipt: Omitted[Checkpoint] = Field(None, description="Keep it, away from the server")
+
+
+class Enrolled(CohortView):
+    """With what there is to say of the file."""
+
+    warnings: Omitted[list[Notice]] = None
+    skipped: Omitted[int] = None
+    changed: Omitted[list[Change]] = None
+
+
+class PlanView(BaseModel):
+    budgets: list[int] = Field(description="s_k for each cohort, if all come as planned")
+    expected_distance: float | None = Field(
+        description="The final M to expect, if a formula gives it"
+    )
+
+
+class Outlook(PlanView):
+    """`budgets` has those of the cohorts so far, and then those to come."""
+
+    planned_size: int
+    remaining_cohorts: int
+    remaining_budget: int
+    columns: int = Field(description="p: the coded covariates, and the M of no balancing")

@@ -1,0 +1,189 @@
+"""Outcomes can be added until the lock. Changing one takes a reason, and keeps the old value."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import func, insert, select, update
+
+from rerand.core.access import TrialRequest
+from rerand.core.permissions import Permission
+from rerand.core.retries import is_retry, once
+from rerand.core.transactions import TrialTransaction
+from rerand.db.tables.cohorts import Subject
+from rerand.db.tables.outcomes import OutcomeValue
+from rerand.db.tables.trials import State
+from rerand.errors import Conflict
+from rerand.faults import Fault
+from rerand.features.cohorts.queries import visible_subjects
+from rerand.features.cohorts.schemas import Notice
+from rerand.features.outcomes import checks, patients, previews, queries
+from rerand.features.outcomes.comparing import Comparison, compare
+from rerand.features.outcomes.schemas import (
+    Completeness,
+    OutcomesDryRun,
+    OutcomesReceipt,
+    OutcomesView,
+)
+from rerand.intake.batch import Batch
+from rerand.intake.rows import Source, Upload
+from rerand.intake.subjects import read_outcomes
+from rerand.record.events import Action
+from rerand.stats.design import Design
+
+
+@dataclass(frozen=True, repr=False)
+class _Submission:
+    """Read outside the trial's lock, since a large file takes a while."""
+
+    design: Design
+    ids: dict[str, int]
+    batch: Batch
+    reason: str | None
+    erasing: bool
+
+    def compare(self, transaction: TrialTransaction) -> Comparison:
+        named = (self.ids[subject.id] for subject in self.batch.subjects)
+        recorded = queries.values_of(transaction, named)
+        comparison = compare(self.batch, self.ids, recorded, erasing=self.erasing)
+        if self.design.clusters:
+            patients.refuse_respelled(comparison, self.design.clusters.patient_column)
+        return comparison
+
+    def require_same_design(self, transaction: TrialTransaction) -> None:
+        if transaction.design.outcomes != self.design.outcomes:
+            raise Conflict("Nothing was stored. The design was amended just now, so send it again")
+
+
+def preview_outcomes(
+    trial_request: TrialRequest, *, source: Source, reason: str | None
+) -> OutcomesDryRun:
+    """What `record_outcomes` would do. It stores and logs nothing."""
+    sent = _read(trial_request, source, reason, key=None)
+    with trial_request.read(Permission.RECORD) as transaction:
+        sent.require_same_design(transaction)
+        comparison = sent.compare(transaction)
+        record = checks.read_record(transaction, comparison, sent.ids)
+        summaries = previews.summaries(transaction, comparison, sent.ids, record)
+    amended = sum(1 for _ in comparison.amendments())
+    return OutcomesDryRun(
+        subjects=previews.subjects_as_read(sent.design, comparison),
+        rows=[subject.row for subject in sent.batch.subjects],
+        read_as=sent.batch.origin,
+        outcomes=summaries,
+        new=comparison.updates - amended,
+        amended=amended,
+        changed=previews.changes(sent.design, comparison),
+        needs_reason=amended > 0 and reason is None,
+        warnings=checks.warnings_of(sent.design, sent.batch, comparison, record),
+        digest=comparison.digest(),
+    )
+
+
+def record_outcomes(
+    trial_request: TrialRequest,
+    *,
+    source: Source,
+    reason: str | None,
+    key: str | None,
+    digest: str | None = None,
+) -> OutcomesReceipt:
+    """With a dry run's `digest`, it stores what that showed or nothing."""
+    sent = _read(trial_request, source, reason, key)
+    warnings = _warnings(trial_request, sent)
+
+    def store() -> int:
+        _require_unlocked(transaction)
+        sent.require_same_design(transaction)
+        comparison = sent.compare(transaction)
+        if digest is not None and digest != comparison.digest():
+            raise Conflict(
+                "Nothing was stored. This would no longer do what its preview showed, as when "
+                "someone else has recorded outcomes since. Check it again"
+            )
+        _store(transaction, sent, comparison)
+        return comparison.updates
+
+    with trial_request.write(Permission.RECORD) as transaction:
+        stored = once(transaction, "outcomes", key, [sent.batch.as_json("outcomes"), reason], store)
+        return OutcomesReceipt(
+            stored=stored, outcomes=_completeness(transaction), warnings=warnings
+        )
+
+
+def is_recorded(trial_request: TrialRequest, *, key: str) -> bool:
+    """Whether the caller has recorded outcomes with this idempotency key."""
+    with trial_request.read(Permission.RECORD) as transaction:
+        return is_retry(transaction, "outcomes", key)
+
+
+def show_outcomes(trial_request: TrialRequest) -> OutcomesView:
+    with trial_request.read(Permission.VIEW) as transaction:
+        return OutcomesView(outcomes=_completeness(transaction))
+
+
+def _read(
+    trial_request: TrialRequest, source: Source, reason: str | None, key: str | None
+) -> _Submission:
+    with trial_request.read(Permission.RECORD) as transaction:
+        if not is_retry(transaction, "outcomes", key):
+            _require_unlocked(transaction)
+        design = transaction.design
+        ids = queries.ids_by_label(transaction)
+    batch = read_outcomes(design, source, ids.__contains__, known=ids)
+    # In a file a blank only means "not known yet". In JSON, null with a reason takes a value back.
+    erasing = reason is not None and not isinstance(source, Upload)
+    return _Submission(design, ids, batch, reason, erasing)
+
+
+def _require_unlocked(transaction: TrialTransaction) -> None:
+    transaction.require_state("record outcomes", State.ENROLLING, State.CLOSED)
+
+
+def _warnings(trial_request: TrialRequest, sent: _Submission) -> list[Notice]:
+    """Found before the trial's lock is taken, so that they hold up no enrollment."""
+    with trial_request.read(Permission.RECORD) as transaction:
+        comparison = sent.compare(transaction)
+        record = checks.read_record(transaction, comparison, sent.ids)
+    return checks.warnings_of(sent.design, sent.batch, comparison, record)
+
+
+def _store(transaction: TrialTransaction, sent: _Submission, comparison: Comparison) -> None:
+    amended = [
+        Fault("Differs from the value on record", row.subject.row, name)
+        for row, name in comparison.amendments()
+    ]
+    if amended and sent.reason is None:
+        raise Conflict("Nothing was stored. To amend recorded outcomes, give a reason", amended)
+
+    inserts: list[dict[str, Any]] = []
+    updates: list[dict[str, Any]] = []
+    for row in comparison.rows:
+        whose = {"subject_id": row.subject_id, "patient": row.subject.patient}
+        for name, value in row.updates.items():
+            target = updates if name in row.before else inserts
+            target.append({**whose, "name": name, "value": value})
+    if inserts:
+        transaction.session.execute(insert(OutcomeValue), inserts)
+    if updates:
+        transaction.session.execute(update(OutcomeValue), updates)
+
+    entries = comparison.log_entries()
+    if entries:
+        transaction.record(
+            Action.OUTCOMES_RECORDED,
+            {"subjects": len(entries), "amended": len(amended)},
+            outcomes={"subjects": entries, "reason": sent.reason, "source": sent.batch.origin},
+        )
+
+
+def _completeness(transaction: TrialTransaction) -> list[Completeness]:
+    theirs = visible_subjects(transaction).order_by(None)
+    enrolled = transaction.session.scalars(theirs.with_only_columns(func.count(Subject.id))).one()
+    counts = []
+    for outcome in transaction.design.outcomes:
+        query = select(func.count()).select_from(queries.having(transaction, outcome).subquery())
+        recorded = transaction.session.scalars(query).one()
+        counts.append(
+            Completeness(outcome=outcome.name, recorded=recorded, missing=enrolled - recorded)
+        )
+    return counts

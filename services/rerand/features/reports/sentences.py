@@ -1,0 +1,169 @@
+"""The audit log in plain sentences. None holds an arm, a distance or a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rerand.core.permissions import Permission
+from rerand.features.reports.templating import counted, exact, when
+from rerand.record import events
+from rerand.record.events import Action
+
+Json = Mapping[str, Any]
+
+PAYLOADS = ("change", "emergency", "subject")
+"""Those that sentences draw on."""
+
+_TOLD: dict[str, dict[Action, str]] = {
+    "Enrollment": {
+        Action.SUBMITTED: "enrolled cohort {cohort}",
+        Action.ALLOCATED: "allocated cohort {cohort}",
+        Action.REGISTERED: "put {id} on the waiting list",
+        Action.REGISTRATION_REMOVED: "took {id} off the waiting list",
+        Action.PAUSED: "paused enrollment",
+        Action.RESUMED: "resumed enrollment",
+    },
+    "Corrections and outcomes": {
+        Action.SUBJECT_CHANGED: "changed the record of {id}",
+        Action.REGISTRATION_CORRECTED: "corrected {id} on the waiting list",
+        Action.OUTCOMES_RECORDED: "recorded outcomes",
+    },
+    "Sight of arms": {
+        Action.DISCLOSED: "saw",
+        Action.SUBJECT_UNBLINDED: "unblinded {id} in an emergency",
+        Action.LOOKUP_FAILED: "asked for an arm, and was shown none",
+        Action.UNBLINDED: "unblinded the trial, which revealed its seed",
+    },
+    "Design and lifecycle": {
+        Action.CREATED: "created the trial, and the service committed to a secret seed",
+        Action.AMENDED: "amended the design to version {design_version}, from cohort "
+        "{first_cohort} on",
+        Action.CLOSED: "closed enrollment",
+        Action.SEALED: "sealed the {replicates:,} replays that every test compares with",
+        Action.LOCKED: "locked the outcomes",
+        Action.CHECKPOINT_MISSING: "showed that the log lacks",
+        Action.RECOVERED: "accounted for a restore of the database",
+    },
+    "Analyses and exports": {
+        Action.ANALYSIS_REQUESTED: "asked for analysis {analysis}, of {request[outcome]}",
+        Action.ANALYSIS_COMPLETED: "completed analysis {analysis}",
+        Action.EXPORTED: "exported the trial's bundle",
+    },
+    "Members and approvals": {
+        Action.MEMBER_CHANGED: "changed the roles of {user}",
+        Action.MEMBER_DOUBTED: "reset the account of {user}, who needs approval to return",
+        Action.MEMBER_VOUCHED: "confirmed that {user} alone holds their account",
+        Action.APPROVAL_REQUESTED: "made request {approval}, for a second member to",
+        Action.APPROVAL_GRANTED: "approved request {approval}",
+        Action.APPROVAL_DECLINED: "declined request {approval}",
+        Action.RECIPIENT_ADDED: "had notices sent to {address}, as recipient {recipient}",
+        Action.RECIPIENT_REMOVED: "stopped the notices to recipient {recipient}",
+        Action.RECIPIENT_GONE: "stopped calling recipient {recipient}, which said that it is gone",
+        Action.RECIPIENT_RESUMED: "had the calls to recipient {recipient} begin again",
+    },
+    "Refusals and failures": {
+        Action.REFUSED: "was refused permission to",
+        Action.JOB_FAILED: "could not finish the job “{kind} {number}”: {cause}",
+        Action.JOB_RETRIED: "retried the job “{kind} {number}”",
+    },
+}
+TOPICS = {topic: list(told) for topic, told in _TOLD.items()}
+OPENINGS: dict[str, str] = {a: text for told in _TOLD.values() for a, text in told.items()}
+
+_ACTORS = {events.SERVICE_ACTOR: "The service", events.OPERATOR_ACTOR: "The server's operator"}
+_CODE_BREAK = "recorded that {told} learned the arm of {id} from a code-break list"
+_SEEN = {
+    "code": "the arm behind a code",
+    "code-break list": "the code-break list, from cohort {from_cohort} to {through_cohort}",
+    "cohort": "the arms of cohort {cohort}",
+    "assignments": "the arms of all cohorts so far",
+    "draws": "the draws of cohort {cohort}",
+    "balance": "how balanced the arms are",
+    "analysis": "the result of analysis {analysis}",
+    "reference": "the summary of the replays",
+    "log": "the log, with its arms",
+    "report": "the report, by arm",
+}
+
+
+def tell(event: Json, bodies: Json) -> str:
+    facts = {
+        key: value for body in (*bodies.values(), event["data"]) for key, value in body.items()
+    }
+    action, actor = event["action"], event["actor"]
+    opening = _CODE_BREAK if facts.get("code_break") else OPENINGS[action]
+    said = opening.format_map(facts) + _details(action, facts)
+    if "happened_at" in facts:
+        said += f". It happened on {when(facts['happened_at'])}"
+    reason = f" Reason: “{facts['reason']}”" if facts.get("reason") else ""
+    return f"{_ACTORS.get(actor, actor)} {said}.{reason}"
+
+
+def request(step: str, details: Json) -> str:
+    """What a second member is asked to do."""
+    if step == "unblind":
+        return "unblind the whole trial"
+    if step == "return":
+        return f"confirm that {details['user']} alone holds their account, which was reset"
+    return f"let {details['user']} see arms, as {_roles(details)}"
+
+
+def changes(now: Json, was: Json) -> str:
+    """Of one subject's record."""
+    new, old = ({**side.get("covariates", {})} for side in (now, was))
+    said = [f"{name} from {_value(old[name])} to {_value(new[name])}" for name in new]
+    said += [f"site from {was['site']} to {now['site']}"] if "site" in now else []
+    marks = (key for key in ("withdrawn", "randomized_in_error") if key in now)
+    said += [("" if now[key] else "no longer ") + key.replace("_", " ") for key in marks]
+    return "; ".join(dict.fromkeys(said))  # the site may also be a covariate called "site"
+
+
+def _details(action: str, facts: Json) -> str:
+    match action:
+        case Action.SUBMITTED:
+            again = ", again after a restore" if "receipt" in facts else ""
+            return f", of {counted(facts['size'], 'subject')}{again}"
+        case Action.CLOSED:
+            return f", with {counted(facts['enrolled'], 'subject')}"
+        case Action.PAUSED | Action.RESUMED if facts["site"]:
+            return f" at {facts['site']}"
+        case Action.SUBJECT_CHANGED | Action.REGISTRATION_CORRECTED:
+            return f": {changes(facts['now'], facts['was'])}"
+        case Action.SUBJECT_UNBLINDED if facts["gives_away"]:
+            return f", which also gives away {', '.join(facts['gives_away'])}"
+        case Action.OUTCOMES_RECORDED:
+            amended = f", amending {counted(facts['amended'], 'value')}" if facts["amended"] else ""
+            return f" for {counted(facts['subjects'], 'subject')}{amended}"
+        case Action.DISCLOSED:
+            return " " + _SEEN.get(facts["what"], "unblinded data ({what})").format_map(facts)
+        case Action.AMENDED:
+            return f", in {', '.join(facts['changed'])}"
+        case Action.ANALYSIS_REQUESTED if facts["interim"]:
+            return ", as an interim look"
+        case Action.MEMBER_CHANGED:
+            return f" from {_roles(facts['was'])} to {_roles(facts)}"
+        case Action.APPROVAL_REQUESTED:
+            return f" {request(facts['step'], facts['details'])}"
+        case Action.APPROVAL_GRANTED if facts.get("administrator"):
+            return ", as an administrator, since no member could"
+        case Action.REFUSED:
+            cause = f", since {facts['cause']}" if "cause" in facts else ""
+            return f" {Permission[facts['permission']].value}{cause}"
+        case Action.LOOKUP_FAILED:
+            asked = "In an emergency" if facts["what"] == "emergency" else "In a look-up"
+            return f". {asked}, the subject was {facts['cause']}"
+        case Action.CHECKPOINT_MISSING if "cohort" in facts["checkpoint"]:
+            return f" the signed receipt of cohort {facts['checkpoint']['cohort']}"
+        case Action.CHECKPOINT_MISSING:
+            return f" a checkpoint that was signed on {when(facts['checkpoint']['time'])}"
+        case Action.RECOVERED if "unrecoverable_from" in facts:
+            return f", and gave up the lost cohorts from {facts['unrecoverable_from']} on"
+    return ""
+
+
+def _roles(held: Json) -> str:
+    where = f" at {', '.join(held['sites'])}" if held["sites"] else ""
+    return (" and ".join(held["roles"]) or "none") + where
+
+
+def _value(value: Any) -> str:
+    return exact(value) or "missing"

@@ -1,0 +1,48 @@
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+from rerand.core.views import JobView
+from rerand.stats.design import Design
+from rerand.stats.planning.forecasting import Forecast, Scenario
+from rerand.stats.planning.sizing.assumptions import Assumptions, Subjects
+from rerand.stats.planning.sizing.expectation import Chance
+
+PilotIn = Annotated[
+    dict[str, Any] | str | None,
+    Field(description="Lists of values by column, or the text of a CSV file", repr=False),
+]
+
+
+def given_in(request: BaseModel) -> dict[str, Any]:
+    """What the caller said, and none of the defaults, which a design may overrule."""
+    return request.model_dump(exclude_unset=True, exclude_none=True, exclude={"design", "pilot"})
+
+
+class SizeRequest(Assumptions):
+    design: Design | None = None
+    pilot: PilotIn = None
+    power: Chance | None = Field(None, description="By default, 0.8")
+
+
+class PowerRequest(SizeRequest):
+    n: Subjects | None = Field(None, description="By default, the sum of the cohorts")
+    power: Chance | None = Field(None, description="With no effect, to find the smallest one")
+
+
+class AdviceRequest(PowerRequest):
+    design: Design
+    power: Chance | None = Field(None, description="To advise on the size that has this power")
+
+
+class SimulationRequest(Scenario):
+    design: Design
+    pilot: PilotIn = None
+
+
+class SimulationView(JobView):
+    number: int
+    name: str = Field(description="Of the design")
+    requested_at: datetime
+    result: Forecast | None = Field(None, description="Once done. A list leaves it out")

@@ -1,0 +1,72 @@
+"""The three steps that cannot be undone. Repeating one changes nothing."""
+
+from sqlalchemy import delete
+
+from rerand.core import approvals, queue, sizes
+from rerand.core.access import TrialRequest
+from rerand.core.permissions import Permission
+from rerand.core.transactions import TrialTransaction
+from rerand.db.tables.analyses import ReferenceSet
+from rerand.db.tables.jobs import Kind
+from rerand.db.tables.trials import Approval, Pause, State, Step
+from rerand.errors import Conflict
+from rerand.features.analyses import references
+from rerand.features.cohorts import admission
+from rerand.record.events import Action
+
+
+def close_trial(trial_request: TrialRequest) -> None:
+    with trial_request.write(Permission.MANAGE) as transaction:
+        trial = transaction.trial
+        if trial.state == State.ENROLLING:
+            transaction.require_reconciled("close the trial")
+            if waiting := admission.count_waiting(transaction):
+                raise Conflict(
+                    f"The waiting list still holds {waiting:,}. Before you close the trial, cut "
+                    "the list (`rerand waiting cut`) or take them off it (`rerand waiting remove`)"
+                )
+            transaction.session.execute(delete(Pause).filter_by(trial_id=trial.id))
+            trial.state = State.CLOSED
+            transaction.record(
+                Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled}
+            )
+            references.order(transaction, trial.cohorts)
+            last = queue.find(transaction, Kind.ALLOCATE, trial.cohorts)
+            size = sizes.of_seal(transaction.design, trial.enrolled)
+            queue.add(transaction, Kind.SEAL, 1, size, after=last, replayed=trial.cohorts)
+
+
+def lock_trial(trial_request: TrialRequest) -> None:
+    with trial_request.write(Permission.MANAGE) as transaction:
+        transaction.require_state("lock the trial", State.CLOSED, State.LOCKED, State.UNBLINDED)
+        if transaction.trial.state == State.CLOSED:
+            transaction.require_reconciled("lock the trial")
+            transaction.trial.state = State.LOCKED
+            transaction.record(Action.LOCKED, {})
+
+
+def unblind_trial(trial_request: TrialRequest) -> None:
+    """In a blinded trial an investigator's call only asks, and a second member's approves."""
+    with trial_request.write(Permission.APPROVE) as transaction:
+        if not any(approval.step == Step.UNBLIND for approval in approvals.pending(transaction)):
+            transaction.require(Permission.MANAGE)
+        transaction.require_state("unblind the trial", State.LOCKED, State.UNBLINDED)
+        if transaction.session.get(ReferenceSet, transaction.trial.id) is None:
+            raise Conflict(
+                "The reference set must be sealed before the seed is revealed. "
+                "Wait until closing has finished, then unblind"
+            )
+        if transaction.trial.state == State.LOCKED:
+            transaction.require_reconciled("unblind the trial")
+            approval = (
+                approvals.ask(transaction, Step.UNBLIND, {}) if transaction.needs_two else None
+            )
+            if approval is None or approval.status == "approved":
+                reveal(transaction, approval)
+
+
+def reveal(transaction: TrialTransaction, approval: Approval | None) -> None:
+    transaction.require_reconciled("unblind the trial")
+    transaction.trial.state = State.UNBLINDED
+    data = {"seed": transaction.seed().hex(), "approval": approval and approval.number}
+    transaction.record(Action.UNBLINDED, data)

@@ -1,9 +1,0 @@
-"""What one known arm, as after an emergency unblinding, tells about the others.
-
-Nothing here takes a trial's seed, its arms or the covariates of those already enrolled.
-"""
-
-from rerand.stats.disclosure.outlook import Progress
-from rerand.stats.disclosure.warnings import cohort_warning, design_warnings
-
-__all__ = ["Progress", "cohort_warning", "design_warnings"]

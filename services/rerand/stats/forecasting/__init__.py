@@ -1,8 +1,0 @@
-"""Whole simulated trials, through the real allocation and the real test. See docs/planning.md."""
-
-from rerand.stats.forecasting.guessing import predictability
-from rerand.stats.forecasting.running import forecast
-from rerand.stats.forecasting.scenario import Scenario, Study
-from rerand.stats.forecasting.summary import Estimate, Forecast
-
-__all__ = ["Estimate", "Forecast", "Scenario", "Study", "forecast", "predictability"]

@@ -1,0 +1,40 @@
+"""How the kernel is compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _fingerprint() -> str:
+    """Of all that compiled code draws on: this package, and the method's constants."""
+    folder = Path(__file__).parent
+    paths = [*sorted(folder.glob("*.py")), folder.parent / "rules.py"]
+    sources = b"".join(path.read_bytes() for path in paths)
+    return hashlib.sha256(sources).hexdigest()[:12]
+
+
+def inlined(function: Function) -> Function:
+    """A part of the kernel, for other compiled code to call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+def lean(function: Function) -> Function:
+    """An entry that allocates nothing, and so need not count references in its loops."""
+    return compiled(function, _nrt=False)
+
+
+def compiled(function: Function, **options: bool | str) -> Function:
+    """An entry to the kernel. It releases the GIL, so threads share the work."""
+    # numba's cache misses edits to the files that a function draws on, but goes by its name.
+    function.__qualname__ += f"_{_fingerprint()}"
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder to cache in is writable
+        return cast(Function, njit(**options)(function))

@@ -1,0 +1,237 @@
+"""All that a formula needs, given one by one or taken from a design."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from rerand import limits
+from rerand.stats.design import AnalysisSpec, Count, Design
+from rerand.stats.planning.sizing.expectation import (
+    KEYS,
+    Chance,
+    Checked,
+    Expectation,
+    Real,
+    Share,
+    alpha_of,
+    check_features,
+    refusal,
+)
+
+MOST_SUBJECTS = 10**9
+Test = Literal["large-sample", "studentized", "difference", "adjusted"]
+Budget = Annotated[Count, Field(le=limits.BUDGET)]
+Size = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
+Cohorts = Annotated[Count, Field(le=limits.PLANNED_COHORTS)]
+_Listed = Field(min_length=1, max_length=limits.PLANNED_COHORTS)
+_Amount = Annotated[Real, Field(ge=0, le=1e30)]
+
+
+class Assumptions(Expectation):
+    """docs/planning.md describes every parameter."""
+
+    sd_effect: _Amount = Field(0, description="S_τ, the SD of the subjects' own effects")
+    sd_effect_explained: _Amount | None = Field(
+        None, description="S_τ|X, the part of it that the covariates explain"
+    )
+    variance: Literal["neyman", "ding-feller-miratrix"] = "neyman"
+    margin: _Amount = Field(0, description="For non-inferiority, as in a design")
+    share: Annotated[Real, Field(ge=0.001, le=0.999)] = Field(0.5, description="Of the first arm")
+    test: Test = "large-sample"
+    covariates: Annotated[int, Field(strict=True, ge=0, le=limits.CODED_COVARIATES)] = Field(
+        0, description="How many are balanced, once coded"
+    )
+    acceptance: Annotated[Real, Field(ge=1e-12, le=1)] | None = Field(
+        None, description="For one-time rerandomization: the share of draws that are acceptable"
+    )
+    budget: Budget | None = Field(None, description="For sequential rerandomization: S")
+    cohorts: Cohorts | Annotated[tuple[Size, ...], _Listed] | None = Field(
+        None, description="How many, or their sizes, which stretch to fit the trial's"
+    )
+    cohort_size: Size | None = Field(None, description="To add cohorts instead of stretching them")
+    schedule: Literal["optimal", "uniform"] | Annotated[tuple[Budget, ...], _Listed] = "optimal"
+    method: Literal["rerandomization", "best-of"] = "rerandomization"
+    min_allocations: Annotated[Count, Field(le=10**15)] = 1000
+    pair_correlation: Share = Field(0, description="Of the outcomes within a matched pair")
+    replicates: Annotated[Count, Field(le=limits.REPLICATES)] | None = Field(
+        None, description="B, to count the power lost to a finite reference set"
+    )
+    correlation: Share = Field(0, description="Krieger's ρ, between two runs' allocations")
+
+    @property
+    def sequential(self) -> bool:
+        return self.budget is not None or not isinstance(self.schedule, str)
+
+    @property
+    def balanced(self) -> bool:
+        return self.sequential or (self.acceptance or 1) < 1
+
+    @property
+    def null(self) -> float:
+        """The effect that is tested."""
+        if self.event_rate:
+            return (self.margin or 1) ** (1 if self.alternative == "less" else -1)
+        return self.margin if self.alternative == "less" else -self.margin + 0.0
+
+    def unbalanced(self) -> "Assumptions":
+        """The same trial with no rerandomization."""
+        return self.but(acceptance=None, budget=None, schedule="optimal")
+
+    def completely_randomized(self) -> "Assumptions":
+        adjusts = self.test == "adjusted"
+        r2 = self.r2 + (self.strata_r2 + self.pair_correlation) * adjusts
+        return self.unbalanced().but(r2=r2, strata_r2=0, pair_correlation=0)
+
+    def in_one_cohort(self) -> "Assumptions":
+        budget = self.budget if isinstance(self.schedule, str) else sum(self.schedule)
+        return self.but(cohorts=1, cohort_size=None, schedule="optimal", budget=budget)
+
+    def objections(self) -> Iterator[tuple[str, str]]:
+        yield from super().objections()
+        if self.kind is None:
+            yield "sd", "Give sd, or risk for a binary outcome, or event_rate for a time to event"
+        if self.pair_correlation and self.r2 + self.strata_r2 + self.pair_correlation >= 1:
+            yield "pair_correlation", "With r2 and strata_r2, its sum must stay below 1"
+        if self.pair_correlation and self.share != 0.5:
+            yield "share", "Matched pairs need equal arms"
+        if self.event_rate and self.test in ("difference", "adjusted"):
+            yield "test", "A time to event takes large-sample, or studentized for the log-rank test"
+        if self.margin and self.alternative == "two-sided":
+            yield "margin", "Needs the alternative greater or less, whichever is better"
+        if self.margin and self.event_rate and self.margin <= 1:
+            yield "margin", "For a time to event it is a hazard ratio above 1"
+        if self.risk and not 0 < self.risk + self.null < 1:
+            yield "margin", "Takes the first arm's risk outside 0 to 1"
+        if self.replicates and (self.replicates + 1) * self.tail < 1 - 1e-9:
+            yield "replicates", f"At this alpha a test needs {math.ceil(1 / self.tail) - 1} or more"
+        yield from self._heterogeneity()
+        yield from self._balancing()
+
+    def _heterogeneity(self) -> Iterator[tuple[str, str]]:
+        if self.sd_effect and self.event_rate:
+            yield "sd_effect", "Has no meaning for a time to event"
+        elif self.sd_effect and self.risk and self.effect is None:
+            yield "sd_effect", "For a binary outcome it depends on the effect, so give that too"
+        elif self.sd_effect and self.kind and not any(super().objections()):
+            variances = self.variances(self.effect or 0, self.share)
+            first, second = (math.sqrt(v / self.cluster_variance) for v in variances)
+            low, high = abs(first - second), first + second
+            if not low * (1 - 1e-9) <= self.sd_effect <= high * (1 + 1e-9):
+                cause = f"The two arms' SDs allow {low:.4g} to {high:.4g}. Give 0 to ignore it"
+                yield "sd_effect", cause
+        if (self.sd_effect_explained or 0) > self.sd_effect:
+            yield "sd_effect_explained", "Cannot exceed sd_effect"
+        if self.variance != "neyman" and self.test != "large-sample":
+            yield "variance", "Only the large-sample test has a choice of variance"
+        elif self.variance != "neyman" and self.sd_effect and self.sd_effect_explained is None:
+            yield (
+                "sd_effect_explained",
+                "This variance needs it: how much of sd_effect is explained",
+            )
+
+    def _balancing(self) -> Iterator[tuple[str, str]]:
+        if (self.balanced or (self.r2 and self.test == "adjusted")) and not self.covariates:
+            yield "covariates", "Say how many covariates there are"
+        if self.sequential and self.acceptance:
+            yield "acceptance", "Give acceptance for one-time rerandomization or a budget, not both"
+        if not self.sequential and (self.cohort_size or self.cohorts):
+            if self.acceptance:
+                yield "budget", "Cohorts take a budget in place of acceptance"
+        elif self.sequential and not (self.cohort_size or self.cohorts):
+            yield "cohorts", "A budget needs cohorts or cohort_size"
+        elif not isinstance(self.schedule, str):
+            count = len(self.cohorts) if isinstance(self.cohorts, tuple) else self.cohorts
+            if self.cohort_size or count != len(self.schedule):
+                yield "schedule", "A list needs cohorts, one for each budget, and no cohort_size"
+
+
+def assume(design: Design | None = None, **given: Any) -> Assumptions:
+    """Checked assumptions. What is given overrides what the design says. None is not given."""
+    given = {key: value for key, value in given.items() if value is not None}
+    if design is None:
+        if "outcome" in given:
+            raise refusal("outcome", "Names an outcome of a design, and there is no design")
+        return Assumptions.checked(given)
+    return Assumptions.checked(_balance_of(design, given) | _test_of(design, given) | given)
+
+
+def has_formula(design: Design) -> bool:
+    """Whether Lemma 1 gives the design's balance, or it has none beyond its strata or pairs."""
+    balance = design.balance
+    if balance.method not in ("complete", "rerandomization", "best-of", "matched-pairs"):
+        return False
+    whitened = design.score.is_mahalanobis(design) or balance.distance == "per-cohort"
+    return not design.method.has_budget(design) or (whitened and not design.method.matched)
+
+
+def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
+    balance = design.balance
+    if not has_formula(design):
+        raise refusal("design", "No formula covers this way of balancing. Simulate it instead")
+    check_features(design, given)
+    if design.method.matched and "pair_correlation" not in given:
+        cause = "Matched pairs need it. A simulation of the design reports it"
+        raise refusal("pair_correlation", cause)
+    found: dict[str, Any] = {"share": float(design.share), "covariates": design.width}
+    if "acceptance" in given:
+        return found
+    found["cohorts"] = design.planned_cohorts
+    if design.method.has_budget(design) and design.width:
+        found |= balance.model_dump(include={"method", "budget", "min_allocations"})
+        listed = not isinstance(balance.schedule, str)
+        if not listed or not given.keys() & {"budget", "cohorts", "cohort_size"}:
+            found["schedule"] = balance.schedule
+        if design.waiting_list and not listed and "cohorts" not in given:
+            found["cohort_size"] = design.waiting_list.cohort_size
+    return found
+
+
+def _test_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {"replicates": design.analysis.replicates, "alpha": alpha_of(design)}
+    if not design.outcomes and "outcome" not in given:
+        plain = design.share == 0.5 or "event_rate" in given
+        return found | {"test": "studentized" if plain else "adjusted"}
+    outcome = design.outcome(given.get("outcome"))
+    if KEYS[outcome.type] not in given:
+        raise refusal(KEYS[outcome.type], f"The {outcome.type} outcome {outcome.name} needs it")
+    asked = design.settle(AnalysisSpec(outcome=outcome.name))
+    if asked.weighting not in (None, "equal"):
+        raise refusal("outcome", "The formula weighs clusters equally. Simulate other weights")
+    if asked.statistic == "rank" and "test" not in given:
+        raise refusal("test", "No formula covers the rank statistic. Name another, or simulate")
+    found |= {"outcome": outcome.name, "alternative": asked.alternative}
+    if given.get("alternative", asked.alternative) == asked.alternative:
+        found["margin"] = asked.margin
+    if given.get("margin", found.get("margin")) and outcome.type != "continuous":  # by its interval
+        return found | {"test": "large-sample", "replicates": None}
+    return found | {"test": "studentized" if outcome.time else asked.statistic}
+
+
+def checked_n(assumed: Assumptions, n: Any) -> float:
+    if n is None and isinstance(assumed.cohorts, tuple):
+        n = sum(assumed.cohorts)
+    elif n is None and isinstance(assumed.cohorts, int) and assumed.cohort_size:
+        n = assumed.cohorts * assumed.cohort_size
+    return _Target.checked({"n": n}).needed("n")
+
+
+def checked_power(assumed: Assumptions, power: Any) -> float:
+    found = _Target.checked({"power": power}).needed("power")
+    if found <= assumed.alpha:
+        raise refusal("power", f"Must be above alpha, which is {assumed.alpha:g}")
+    return found
+
+
+Subjects = Annotated[Real, Field(gt=0, le=MOST_SUBJECTS)]
+
+
+class _Target(Checked):
+    n: Subjects | None = None
+    power: Chance | None = None
+
+    def needed(self, key: str) -> float:
+        if (value := getattr(self, key)) is None:
+            raise refusal(key, "Must be given")
+        return float(value)

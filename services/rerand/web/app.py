@@ -1,0 +1,117 @@
+"""The HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+
+from rerand.core.service import Service
+from rerand.features.accounts.emergency_access import EmergencyAccess
+from rerand.features.cohorts.schemas import CohortIn
+from rerand.features.outcomes.schemas import OutcomesIn
+from rerand.features.recovery.schemas import LostCohort
+from rerand.features.subjects.urgent import enter_own_deferred
+from rerand.runner.dispatcher import dispatching
+from rerand.web import problems
+from rerand.web.console import routes as console
+from rerand.web.console.workers import Watch
+from rerand.web.guard import Guard
+from rerand.web.http.metrics import Metrics
+from rerand.web.http.subpath import SubPath
+from rerand.web.routes import accounts as accounts
+from rerand.web.routes import amendments as amendments
+from rerand.web.routes import analyses as analyses
+from rerand.web.routes import cohorts as cohorts
+from rerand.web.routes import export as audit
+from rerand.web.routes import health
+from rerand.web.routes import notices as notices
+from rerand.web.routes import outcomes as outcomes
+from rerand.web.routes import recovery as recovery
+from rerand.web.routes import reports as reports
+from rerand.web.routes import simulations as simulations
+from rerand.web.routes import subjects as subjects
+from rerand.web.routes import trials as trials
+from rerand.web.routes import waiting as waiting
+from rerand.web.upkeep import upkeep
+
+_FEATURES = [trials, cohorts, waiting, subjects, outcomes, analyses, reports, audit, amendments]
+_FEATURES += [notices, recovery, simulations, accounts]
+
+_DESCRIPTION = """
+Enrollment by sequential rerandomization, with a record that anyone can replay.
+
+**A trial, step by step:** create it, enroll each cohort, close, load the outcomes, lock, unblind,
+analyse, export. `rerand verify` then checks the exported bundle without a server.
+
+**Tokens.** The operator makes one with `rerand user add NAME`. Only a trial's members can see it.
+
+**Jobs.** A POST that starts one takes `?wait=SECONDS`. It answers with the finished resource, or
+else with 202 and a `Location` to poll until `status` is `done` or `failed`.
+
+**Errors** are RFC 9457 problem documents. A 422 lists every fault under `errors`, and nothing is
+stored. An infinite number is `null`.
+"""
+_PROBLEMS = problems.documented(
+    {
+        401: "The token is missing or not valid",
+        403: "Your role may not do this",
+        404: "It does not exist, or you are not a member of the trial",
+        409: "The step is out of order, or repeats an id or a key. `detail` says what to do",
+        422: "The input has faults, all listed under `errors`. Nothing was stored",
+        "default": "Any other, such as a body past the limit (413) or too many wrong tokens (429)",
+    }
+)
+
+
+def create_app(service: Service) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with upkeep(service), dispatching(service):
+            yield
+
+    # Hospital networks block outside assets, so the docs page brings its own.
+    app: FastAPI = FastAPIOffline(
+        title="rerand",
+        version=version("rerand"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    service.enter_deferred = partial(enter_own_deferred, service)
+    app.state.service = service
+    app.state.probe, app.state.metrics = health.Probe(service), Metrics(service)
+    app.state.emergency_access = EmergencyAccess()
+    app.state.watch = Watch(service)
+    app.add_middleware(Guard, metrics=app.state.metrics)
+    app.add_middleware(SubPath, base=service.settings.base_path)  # the last added runs first
+    problems.install(app)
+    for feature in _FEATURES:
+        app.include_router(feature.router, responses=_PROBLEMS)
+    app.include_router(health.router)
+    app.include_router(console.router)
+    _document_unrouted_models(app)
+    return app
+
+
+def _document_unrouted_models(app: FastAPI) -> None:
+    """FastAPI does not see the bodies that we read or write ourselves."""
+    generate = app.openapi
+    bodies = (problems.Problem, CohortIn, OutcomesIn, LostCohort)
+    models = [(model, "validation") for model in bodies]
+    _, extra = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+
+    def openapi() -> dict[str, Any]:
+        schema = generate()
+        for name, definition in extra["$defs"].items():
+            schema["components"]["schemas"].setdefault(name, definition)
+        return schema
+
+    app.openapi = openapi  # type: ignore[method-assign]

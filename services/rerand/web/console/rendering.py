@@ -1,0 +1,75 @@
+"""From a template to a response, with the headers that every page has."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from http import HTTPStatus
+from importlib.resources import files
+from typing import Any
+
+from fastapi import Response
+
+from rerand.core.permissions import Permission
+from rerand.features.reports import sentences
+from rerand.features.reports.templating import environment, full_stop, stylesheet
+from rerand.intake.fault_messages import gathered, renamed
+from rerand.record.events import sha256
+from rerand.stats.design import Design
+from rerand.web.http.subpath import prefix_links
+
+POLICY = (
+    "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+HEADERS = {
+    "Content-Security-Policy": POLICY,
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Opener-Policy": "same-origin",
+}
+
+_COMMAND = re.compile(r"(: see |: | \()`rerand recover[^`]*`\)?")
+
+
+@cache
+def script() -> str:
+    return files("rerand.web.console").joinpath("console.js").read_text("utf-8")
+
+
+def _levels_of(design: Design, column: str) -> list[str]:
+    """The choices for a column that is typed in, if it has any."""
+    if column == design.site_column:
+        return list(design.known_sites or ())
+    if (outcome := design.outcome_columns.get(column)) and outcome.kind == "binary":
+        return list(outcome.levels or ("no", "yes"))
+    return next((list(c.levels or ()) for c in design.covariates if c.name == column), [])
+
+
+def _told(message: str) -> str:
+    """In the console's own terms, which has a page where a message names a command."""
+    message = _COMMAND.sub("", message).replace("`rerand waiting`", "Waiting list")
+    return full_stop(renamed(message, lambda name: f"“{name.replace('_', ' ').capitalize()}”"))
+
+
+_templates = environment("rerand.web.console")
+_templates.filters["told"] = _told
+_templates.globals |= {
+    "gathered": gathered,
+    "Permission": Permission,
+    "levels_of": _levels_of,
+    "sentences": sentences,
+    "edition": sha256((stylesheet() + script()).encode())[:8],
+}
+
+
+def html(base_path: str, template: str, status: int, /, **context: Any) -> Response:
+    page = _templates.get_template(f"{template}.html").render(**context)
+    return Response(prefix_links(page, base_path), status, HEADERS, "text/html")
+
+
+def failure_page(
+    base_path: str, status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """For when not even the visitor is known."""
+    response = html(base_path, "failure", status, title=HTTPStatus(status).phrase, detail=detail)
+    response.headers.update(headers or {})
+    return response

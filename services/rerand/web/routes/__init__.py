@@ -1,0 +1,1 @@
+"""The API, a file for each feature. A route reads the request and calls one action."""

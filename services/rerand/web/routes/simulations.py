@@ -1,0 +1,110 @@
+from functools import partial
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from fastapi.concurrency import run_in_threadpool
+
+from rerand.features.simulations import actions, planner
+from rerand.features.simulations.pilots import read_pilot
+from rerand.features.simulations.planner import Advice, Answer
+from rerand.features.simulations.schemas import (
+    AdviceRequest,
+    PowerRequest,
+    SimulationRequest,
+    SimulationView,
+    SizeRequest,
+    given_in,
+)
+from rerand.stats.planning.sizing.expectation import refusal
+from rerand.web.http.dependencies import (
+    Caller,
+    Number,
+    TheService,
+    download,
+    file_of,
+    still_running,
+)
+from rerand.web.http.polling import Wait, finished, started
+
+router = APIRouter(prefix="/v1", tags=["Planning"])
+
+
+def _answer(request: SizeRequest, **defaults: float) -> Answer:
+    pilot = read_pilot(request.design, request.pilot, request.outcome)
+    found = planner.answer(request.design, pilot, defaults | given_in(request))
+    found.warnings += pilot.remarks if pilot else ()
+    return found
+
+
+@router.post("/planning/power")
+def find_power(_: Caller, request: PowerRequest) -> Answer:
+    """The power of `n` subjects or, given `power` and no `effect`, the smallest effect they find.
+
+    Nothing is stored.
+    """
+    return _answer(request)
+
+
+@router.post("/planning/sample-size")
+def find_sample_size(_: Caller, request: SizeRequest) -> Answer:
+    """The subjects that the trial needs, beside what other designs would. Nothing is stored."""
+    if request.effect is None:
+        raise refusal("effect", "Must be given")
+    return _answer(request, power=0.8)
+
+
+@router.post("/planning/curve", **file_of("image/svg+xml", "image/png"))
+def draw_power_curve(
+    _: Caller, request: PowerRequest, format: Literal["svg", "png"] = "svg"
+) -> Response:
+    """Power against size, given two of `n`, `power` and `effect`."""
+    from rerand.plots import figures, power  # Matplotlib would slow every start
+
+    picture = figures.render(power.power_curve(_answer(request)), format)
+    return download([picture], figures.MEDIA_TYPES[format], f"power.{format}")
+
+
+@router.post("/planning/advice")
+def advise_on_design(_: Caller, request: AdviceRequest) -> Advice:
+    """R² from a pilot, what other budgets and cohorts buy, job times and a protocol paragraph."""
+    pilot = read_pilot(request.design, request.pilot, request.outcome)
+    found = planner.advise(request.design, pilot, given_in(request))
+    found.warnings += pilot.remarks if pilot else ()
+    return found
+
+
+@router.post("/simulations", status_code=201, responses=still_running(SimulationView))
+async def request_simulation(
+    service: TheService,
+    actor: Caller,
+    request: SimulationRequest,
+    response: Response,
+    wait: Wait,
+) -> SimulationView:
+    """Simulate whole trials of any design, as jobs. Only you can see the result.
+
+    Of a pilot, only the design's covariates and one outcome are stored, and only until the end.
+    """
+    number = await run_in_threadpool(actions.request_simulation, service, actor, request=request)
+    show = partial(actions.show_simulation, service, actor, number=number)
+    return await started(show, wait, response, f"/v1/simulations/{number}")
+
+
+@router.get("/simulations")
+def list_simulations(service: TheService, actor: Caller) -> list[SimulationView]:
+    """Your simulations, newest first."""
+    return actions.list_simulations(service, actor)
+
+
+@router.get("/simulations/{number}")
+async def show_simulation(
+    service: TheService, actor: Caller, number: Number, wait: Wait
+) -> SimulationView:
+    """One simulation, with its progress, and its result once done."""
+    return await finished(partial(actions.show_simulation, service, actor, number=number), wait)
+
+
+@router.delete("/simulations/{number}", status_code=204)
+def delete_simulation(service: TheService, actor: Caller, number: Number) -> None:
+    """Stop a simulation, and erase its data and its result."""
+    actions.delete_simulation(service, actor, number=number)
