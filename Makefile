@@ -21,7 +21,7 @@ demo: install
 
 # The kernel is compiled first, or every process would compile it for itself.
 test: servers
-	$(BIN)/python -c 'from rerand.stats.engine import warm_up; warm_up()'
+	$(BIN)/python -c 'from rerand.stats.replay.engine import warm_up; warm_up()'
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup --ignore tests/drill
 
 lint: install

@@ -166,7 +166,7 @@ def test_the_worst_cases_are_held_against_the_margin(arms, margin, survives):
     order, y = np.argsort(arms[0], kind="stable"), np.zeros(60)
     y[order] = np.resize([0, 1, 0, 1, np.nan], 60)
     everyone = np.arange(60)
-    evidence = Evidence(design, 2, arms[0], X, everyone, everyone < 0, everyone, {"y": y})
+    evidence = Evidence(design, 2, 1 - arms[0], X, everyone, everyone < 0, everyone, {"y": y})
     found = analyse(evidence, as_reference(arms[1:], 60), asked)
     assert found["non_inferiority"]["shown"]
     assert [case["non_inferior"] for case in found["worst_cases"]] == [survives, True]

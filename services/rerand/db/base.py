@@ -3,10 +3,11 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, ClassVar
 
-from sqlalchemy import DateTime, Dialect, ForeignKey, MetaData, Text, TypeDecorator
+from sqlalchemy import DateTime, Dialect, ForeignKey, Integer, MetaData, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
 from rerand.record import canonical
+from rerand.record.arms import decode_arm, encode_arm
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -33,6 +34,19 @@ class JsonText(TypeDecorator[Any]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
         return None if value is None else canonical.loads(value)
+
+
+class ArmIndex(TypeDecorator[int]):
+    """An arm's index in the design, stored as the record stores it."""
+
+    impl = Integer
+    cache_ok = True
+
+    def process_bind_param(self, value: int | None, dialect: Dialect) -> int | None:
+        return None if value is None else encode_arm(value)
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> int | None:
+        return None if value is None else decode_arm(value)
 
 
 class Base(DeclarativeBase):

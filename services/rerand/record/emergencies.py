@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
+from rerand.stats.arms import FIRST_ARM
+
 MANY = 5
 MANY_SHARE = Fraction(1, 20)
 
@@ -23,7 +25,7 @@ def given_away(
     """
     hidden = [label for label in arms if label not in known]
     counts = {math.floor(share * len(arms)), math.ceil(share * len(arms))}
-    seen = sum(arms[label] for label in known)
+    seen = sum(arms[label] == FIRST_ARM for label in known)
     possible = {count - seen for count in counts if 0 <= count - seen <= len(hidden)}
     return (
         hidden if len(hidden) == len(counts) == 1 else [],

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rerand.record import canonical
+from rerand.record.arms import decode_arm
 from rerand.record.events import Action
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
@@ -74,8 +75,8 @@ class Ledger:
                 self.subjects.update((entry.id, entry) for entry in cohort)
             case Action.ALLOCATED if "allocation" in bodies:
                 cohort = self.cohorts[event["data"]["cohort"] - 1]
-                for entry, bit in zip(cohort, bodies["allocation"]["assignment"], strict=True):
-                    entry.arm = int(bit)
+                for entry, stored in zip(cohort, bodies["allocation"]["assignment"], strict=True):
+                    entry.arm = decode_arm(int(stored))
                 for entry, group in zip(
                     cohort, bodies["allocation"].get("groups", ()), strict=False
                 ):

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from rerand.db.base import Base, Key, TrialKey
+from rerand.db.base import ArmIndex, Base, Key, TrialKey
 
 
 def _of_cohort() -> ForeignKeyConstraint:
@@ -70,8 +70,7 @@ class Assignment(Base):
     __tablename__ = "assignments"
 
     subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), primary_key=True)
-    arm: Mapped[int]
-    """1 for the first arm."""
+    arm: Mapped[int] = mapped_column(ArmIndex)
     grouping: Mapped[int]
     """Shared by the subjects of a cohort among whom the counts hold: a pair, or a stratum."""
 

@@ -21,6 +21,7 @@ from rerand.features.cohorts import draws, queries
 from rerand.record import concealment
 from rerand.record.events import Action
 from rerand.stats.allocation import record
+from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.replay.engine import Engine
 
@@ -77,7 +78,7 @@ def allocate_cohort(service: Service, job: Job) -> Callable[[TrialTransaction], 
         )
         found = (
             session.scalars(query).all(),
-            allocation.arms.tolist(),
+            as_arms(allocation.arms).tolist(),
             allocation.stage.partners(),
         )
         rows = [{"subject_id": s, "arm": a, "grouping": g} for s, a, g in zip(*found, strict=True)]

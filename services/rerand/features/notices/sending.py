@@ -111,7 +111,7 @@ def _deliver(service: Service, recipient: Recipient, notice: Notice) -> Undelive
         else:
             with service.database.read() as session:
                 key = service.vault.get(session, recipient.secret_name)
-            webhooks.trial_request(service.settings, recipient.address, key, notice)
+            webhooks.call(service.settings, recipient.address, key, notice)
     except Undelivered as failure:
         return failure
     except Refusal as refusal:

@@ -51,7 +51,7 @@ def secret_text(key: bytes) -> str:
     return f"whsec_{base64.b64encode(key).decode()}"
 
 
-def trial_request(settings: Settings, address: str, key: bytes, notice: Notice) -> None:
+def call(settings: Settings, address: str, key: bytes, notice: Notice) -> None:
     url = allowed_url(settings, address)  # again, since the operator may have changed the list
     body, moment = canonical.dumps(notice.content), str(int(clock.now().timestamp()))
     signature = hmac.digest(key, f"{notice.message_id}.{moment}.{body}".encode(), "sha256")

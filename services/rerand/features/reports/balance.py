@@ -15,6 +15,7 @@ from rerand.features.cohorts import queries
 from rerand.features.cohorts.schemas import BalanceView
 from rerand.stats.allocation.coding import code_subjects, standardize
 from rerand.stats.allocation.record import read_draws
+from rerand.stats.arms import FIRST_ARM
 
 _PLOTTED_DRAWS = 1500
 
@@ -64,7 +65,7 @@ def balance_of(transaction: TrialTransaction) -> BalanceReport | None:
         return None
     allocated = queries.subjects(transaction).join(Assignment).where(Subject.cohort <= max(cohorts))
     rows = session.execute(allocated.with_only_columns(Subject.covariates, Assignment.arm)).all()
-    first = np.array([row.arm == 1 for row in rows])
+    first = np.array([row.arm == FIRST_ARM for row in rows])
     differences, chance = {}, 0.0
     if first.any() and not first.all():
         z = standardize(code_subjects(design, [row.covariates for row in rows]))

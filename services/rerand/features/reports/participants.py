@@ -44,7 +44,10 @@ def groups(transaction: TrialTransaction, *, by_arm: bool) -> list[Group]:
         session.scalars(select(Emergency.subject_id).filter_by(trial_id=transaction.trial.id))
     )
     recorded = _recorded(transaction)
-    arms = [(design.arm_name(bit), [r for r in everyone if r.arm == bit]) for bit in (1, 0)]
+    arms = [
+        (arm.name, [row for row in everyone if row.arm == index])
+        for index, arm in enumerate(design.arms)
+    ]
     return [
         Group(
             name,

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from rerand.stats.allocation.coding import Cohort
+from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference.analysis import analyse
@@ -69,9 +70,8 @@ def _evidence(design: Design, coded: Floats, runs: Runs) -> Evidence:
         for name, column in design.outcome_columns.items()
     }
     nobody, cohorts = np.zeros(size, bool), len(runs.budgets)
-    return Evidence(
-        design, cohorts, runs.assignments[0], coded, runs.groups, nobody, np.arange(size), records
-    )
+    arms = as_arms(runs.assignments[0])
+    return Evidence(design, cohorts, arms, coded, runs.groups, nobody, np.arange(size), records)
 
 
 def _analysis(evidence: Evidence, runs: Reference, asked: AnalysisSpec) -> float:

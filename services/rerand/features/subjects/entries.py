@@ -16,6 +16,7 @@ from rerand.db.tables.audit import EnteredEvent, Event, Log
 from rerand.db.tables.cohorts import Assignment, Subject
 from rerand.db.tables.subjects import Emergency
 from rerand.features.cohorts import queries
+from rerand.record.arms import decode_arm, encode_arm
 from rerand.record.emergencies import given_away
 from rerand.record.events import Action, timestamp
 
@@ -85,7 +86,8 @@ def enter(transaction: TrialTransaction, entry: Entry) -> bool:
         data["happened_at"] = timestamp(entry.time)
     if entry.action == Action.SUBJECT_UNBLINDED:
         query = queries.subjects(transaction).join(Assignment).where(Subject.label == entry.subject)
-        subject = transaction.session.scalar(query.where(Assignment.arm == entry.secret["arm"]))
+        arm_shown = decode_arm(entry.secret["arm"])
+        subject = transaction.session.scalar(query.where(Assignment.arm == arm_shown))
         if subject is None:
             return False
         said = {"reason": entry.reason}
@@ -112,7 +114,7 @@ def record_unblinding(
         {"cohort": subject.cohort, **data},
         emergency={"id": subject.label, **said, "gives_away": certain},
         arm={
-            "arm": transaction.session.get_one(Assignment, subject.id).arm,
+            "arm": encode_arm(transaction.session.get_one(Assignment, subject.id).arm),
             "gives_away": deducible,
         },
     )

@@ -25,6 +25,7 @@ from rerand.features.subjects.matching import find_meant
 from rerand.features.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.features.subjects.urgent import Answer
 from rerand.record import canonical
+from rerand.record.arms import encode_arm
 from rerand.record.concealment import as_code
 from rerand.record.events import Action, sha256
 
@@ -80,7 +81,10 @@ def _look_up(transaction: TrialTransaction, typed: str) -> Answer[Dispensing]:
         return Answer(view, None)
     # The code is secret too: a pharmacist who prepares one arm first looks its codes up first.
     entry = Entry.of(
-        transaction, Action.DISCLOSED, data={"what": "code"}, secret={"code": code, "arm": arm}
+        transaction,
+        Action.DISCLOSED,
+        data={"what": "code"},
+        secret={"code": code, "arm": encode_arm(arm)},
     )
     return Answer(view, entry)
 
@@ -98,7 +102,7 @@ def _unblind(
         Action.SUBJECT_UNBLINDED,
         id=_retry_id(transaction, subject, request, key),
         data={},
-        secret={"arm": arm},
+        secret={"arm": encode_arm(arm)},
         subject=subject.label,
         reason=storable(transaction.session, request.reason),
     )

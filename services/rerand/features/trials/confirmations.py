@@ -78,6 +78,6 @@ def _request(
         refusal = {"trial": trial_request.trial, "permission": Permission.APPROVE.name}
         chain.note(session, trial_request.actor.name, Action.REFUSED, **refusal)
     raise NoMember(
-        f"You are not a member of any trial named {trial_request.trial}, and no request {number} of such a "
-        "trial waits for an administrator"
+        f"You are not a member of any trial named {trial_request.trial}, and no request "
+        f"{number} of such a trial waits for an administrator"
     )

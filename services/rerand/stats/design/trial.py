@@ -128,8 +128,8 @@ class Design(Section):
             for name, codes in event_codes.items()
         }
 
-    def arm_name(self, bit: int) -> str:
-        return self.arms[0 if bit else 1].name
+    def arm_name(self, arm: int) -> str:
+        return self.arms[arm].name
 
     def outcome(self, name: str | None) -> Outcome:
         for outcome in self.outcomes:

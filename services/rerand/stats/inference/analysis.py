@@ -11,6 +11,7 @@ import numpy as np
 
 from rerand.faults import Fault, InputError
 from rerand.stats.allocation.coding import standardize
+from rerand.stats.arms import FIRST_ARM, SECOND_ARM, as_arms
 from rerand.stats.design import AnalysisSpec, Outcome
 from rerand.stats.inference import RandomizationResult, family, randomization_test
 from rerand.stats.inference.adjusted import check_fit
@@ -34,8 +35,8 @@ def check(evidence: Evidence, asked: AnalysisSpec) -> None:
     try:
         sample = checked_sample(
             given["y"],
-            evidence.arms,
-            [evidence.arms],
+            evidence.assignment,
+            [evidence.assignment],
             covariates=evidence.coded,
             events=given.get("events"),
         )
@@ -53,7 +54,7 @@ def analyse(
     outcome, test = design.outcome(asked.outcome), randomization_test(reference=reference, **given)
     found = Intervals(design, asked, test)
     intervals = list(found)
-    arms = [_arm(evidence, outcome, test.sample, bit) for bit in (1, 0)]
+    arms = [_arm(evidence, outcome, test.sample, arm) for arm in (FIRST_ARM, SECOND_ARM)]
     finite = test.null_distribution[np.isfinite(test.null_distribution)]
     result = {
         **{key: intervals[0][key] for key in ("effect", "estimate", "interval")},
@@ -73,17 +74,21 @@ def analyse(
     if asked.margin:
         result["non_inferiority"] = found.non_inferiority(intervals[0])
     if outcome.type == "binary" and (test.missing or any(a.get("missing_patients") for a in arms)):
-        result["worst_cases"] = [_worst_case(evidence, reference, asked, bit) for bit in (0, 1)]
+        result["worst_cases"] = [
+            _worst_case(evidence, reference, asked, arm) for arm in (SECOND_ARM, FIRST_ARM)
+        ]
     if with_family:
         result["family"] = _family(evidence, reference)
     storable: Json = _storable(result)
     return storable
 
 
-def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, bit: int) -> Json:
-    members, y = evidence.arms == bit, sample.y[sample.real == bit]
+def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, index: int) -> Json:
+    members = evidence.arms == index
+    in_sample = as_arms(sample.real) == index
+    y = sample.y[in_sample]
     arm: Json = {
-        "name": evidence.design.arm_name(bit),
+        "name": evidence.design.arm_name(index),
         "subjects": members.sum(),
         "missing": members.sum() - len(y),
         "withdrawn": evidence.withdrawn[members].sum(),
@@ -94,10 +99,10 @@ def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, bit: int) -> Json
             arm |= {"patients": len(values), "missing_patients": np.isnan(values).sum()}
         if outcome.type == "binary":
             arm["events"] = int(np.nansum(values))
-        weights = None if sample.weights is None else sample.weights[sample.real == bit]
+        weights = None if sample.weights is None else sample.weights[in_sample]
         mean = np.average(y, weights=weights)
         return arm | {"mean": mean, "sd": y.std(ddof=1) if len(y) > 1 else None}
-    events = sample.events[sample.real == bit]
+    events = sample.events[in_sample]
     times, survival, at_risk = kaplan_meier(y, events)
     shown = np.unique(np.linspace(0, len(times) - 1, min(len(times), _CURVE_POINTS)).astype(int))
     # Where the curve rests at exactly a half, the median is the middle of that step.
@@ -112,12 +117,16 @@ def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, bit: int) -> Json
 def _trust(evidence: Evidence, test: RandomizationResult, r2: float) -> Json:
     reference, sides = test.sample.reference, 2 if test.alternative == "two-sided" else 1
     varied, summary = (
-        diversity(evidence.arms, reference),
+        diversity(evidence.assignment, reference),
         reference.summary(evidence.design, evidence.cohorts),
     )
     everyone = np.ones(len(evidence.arms), bool)
     whole = replace(
-        test.sample, y=everyone * 0.0, real=evidence.arms, kept=everyone, covariates=evidence.coded
+        test.sample,
+        y=everyone * 0.0,
+        real=evidence.assignment,
+        kept=everyone,
+        covariates=evidence.coded,
     )
     vectors = Imbalance(whole).vectors
     nu = float((vectors**2).mean()) if vectors.size else 1.0
@@ -138,7 +147,10 @@ def _trust(evidence: Evidence, test: RandomizationResult, r2: float) -> Json:
 
 def _standardized_differences(evidence: Evidence) -> list[Json]:
     """In standard deviations over everyone."""
-    z, first = standardize(evidence.coded) * math.sqrt(len(evidence.arms) - 1), evidence.arms == 1
+    z, first = (
+        standardize(evidence.coded) * math.sqrt(len(evidence.arms) - 1),
+        evidence.arms == FIRST_ARM,
+    )
     gaps = z[first].mean(axis=0) - z[~first].mean(axis=0)
     return [
         {"name": n, "difference": gap} for n, gap in zip(evidence.design.columns, gaps, strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerand.stats.allocation.coding import Cohort
+from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import AnalysisSpec, Design, Outcome
 
@@ -17,6 +18,7 @@ class Evidence:
     design: Design
     cohorts: int
     arms: Arms
+    """Each subject's, as its index in the design."""
     coded: Floats
     """As randomized."""
     groups: Ints
@@ -27,11 +29,15 @@ class Evidence:
     records: Mapping[str, Floats]
     """By column, with NaN where missing."""
 
+    @property
+    def assignment(self) -> Arms:
+        return as_assignment(self.arms)
+
     def arguments(self, asked: AnalysisSpec) -> dict[str, Any]:
         """For `randomization_test`, less the reference set. The statistic follows the design."""
         design, outcome = self.design, self.design.outcome(asked.outcome)
         y, counts = self._means(outcome.time or outcome.name)
-        found: dict[str, Any] = {"y": y, "assignment": self.arms, "covariates": self.coded}
+        found: dict[str, Any] = {"y": y, "assignment": self.assignment, "covariates": self.coded}
         found |= {"statistic": asked.statistic, "alternative": asked.alternative}
         if outcome.event:
             codes, _ = self._means(outcome.event)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rerand.stats.allocation.coding import Cohort, standardize
 from rerand.stats.allocation.distances import whitening
+from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference import RandomizationResult, randomization_test
@@ -58,7 +59,7 @@ def _tests(
         evidence = Evidence(
             design=design,
             cohorts=len(runs.budgets),
-            arms=arms,
+            arms=as_arms(arms),
             coded=population.coded,
             groups=runs.groups,
             withdrawn=np.zeros(len(arms), bool),
