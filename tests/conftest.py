@@ -7,13 +7,22 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from rerand import clock as real_clock
 from rerand.settings import Settings
 
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.api import Trial  # noqa: E402
+from tests.support.clocked import Clock  # noqa: E402
 from tests.support.laptop import Laptop  # noqa: E402
-from tests.support.servers import Installation, Postgres, Redis  # noqa: E402
+from tests.support.receivers import Receiver  # noqa: E402
+from tests.support.servers import (  # noqa: E402
+    SECRET_KEY,
+    Installation,
+    Postgres,
+    Redis,
+    compose_arguments,
+)
 from tests.support.site import Site, migrate_database  # noqa: E402
 from tests.support.staff import Staff  # noqa: E402
 
@@ -123,3 +132,45 @@ def redis(tmp_path):
     broker = Redis(tmp_path)
     yield broker
     broker.server.kill()
+
+
+@pytest.fixture
+def clock(tmp_path, monkeypatch):
+    controlled = Clock(tmp_path / "clock").start()
+    monkeypatch.setattr(real_clock, "now", controlled.now)
+    return controlled
+
+
+@pytest.fixture
+def quiet_site(tmp_path):
+    """On SQLite. Nothing happens until the test calls `work_off`."""
+    site = Site(tmp_path / "quiet")
+    yield site
+    site.close()
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running
+
+
+@pytest.fixture
+def production(install, postgres, redis):
+    """The commands of docker-compose.yml, each in a process of its own."""
+    site = install(
+        database_url=postgres.new_database(), broker_url=redis.url, secret_key=SECRET_KEY
+    )
+    site.run(*compose_arguments("migrate"))
+    site.workers = [
+        site.spawn(*compose_arguments(f"{q}-worker")) for q in ("allocation", "analysis")
+    ]
+    site.server = site.serve(*compose_arguments("api"))
+    return site
+
+
+@pytest.fixture
+def embedded(install):
+    site = install()
+    site.server = site.serve()
+    return site

@@ -1,0 +1,22 @@
+"""An arm is its index in the design's list of arms.
+
+The two-arm kernel and the two-arm statistics work on an indicator instead, which is 1 for the first
+arm and 0 for the second, as in the papers. An array of indicators is called an assignment.
+"""
+
+import numpy as np
+
+from rerand.stats.arrays import Arms
+
+FIRST_ARM = 0
+SECOND_ARM = 1
+
+
+def as_assignment(arms: Arms) -> Arms:
+    """From the indices of two arms to the indicator of the first."""
+    return np.equal(arms, FIRST_ARM).astype(np.int8)
+
+
+def as_arms(assignment: Arms) -> Arms:
+    """From the indicator of the first of two arms to their indices."""
+    return np.where(assignment, FIRST_ARM, SECOND_ARM).astype(np.int8)
