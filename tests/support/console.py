@@ -6,7 +6,7 @@ import re
 from fastapi.testclient import TestClient
 
 from rerand.features.accounts import sessions
-from rerand.features.accounts.actions import find_user
+from rerand.features.accounts.queries import find_user
 from rerand.web.console.routes import router
 
 ROUTES = [(method, route.path) for route in router.routes for method in route.methods]

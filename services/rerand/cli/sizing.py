@@ -8,7 +8,7 @@ from typing import Any
 from rerand.cli import output
 from rerand.cli.client import read_upload
 from rerand.features.simulations.pilots import read_pilot
-from rerand.features.simulations.planner import Advice, Answer
+from rerand.features.simulations.schemas import Advice, Answer
 from rerand.intake.designs import read_design
 from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design

@@ -49,13 +49,13 @@ def invite(name: str, admin: Admin = False) -> None:
 @user_app.command("list")
 def list_users(as_json: AsJson = False) -> None:
     """List the accounts."""
-    from rerand.features.accounts import actions
+    from rerand.features.accounts import reading
 
     def show(users: Any) -> None:
         rows = [[user["name"], user["admin"], user["disabled"]] for user in users]
         output.table(["User", "Administrator", "Disabled"], rows)
 
-    output.result([user.model_dump() for user in actions.list_users(_database())], as_json, show)
+    output.result([user.model_dump() for user in reading.list_users(_database())], as_json, show)
 
 
 @user_app.command()

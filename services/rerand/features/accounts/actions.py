@@ -10,9 +10,11 @@ from rerand.core.service import Service
 from rerand.db.connection import Database
 from rerand.db.tables.accounts import Invitation, SignIn, User
 from rerand.db.tables.trials import Member
-from rerand.errors import Conflict, Forbidden, NotFound
+from rerand.errors import Conflict, Forbidden
 from rerand.faults import validated
 from rerand.features.accounts import passwords, throttle, tokens
+from rerand.features.accounts.queries import find_user
+from rerand.features.accounts.reading import user_view
 from rerand.features.accounts.schemas import NewToken, NewUser, UserChange, UserView
 
 _FIRST_TOKEN = NewToken(name="first")
@@ -29,7 +31,7 @@ def add_user(database: Database, *, actor: str, name: str, admin: bool = False) 
     """With the new user's token, which is never shown again."""
     with database.write() as session:
         user = new_user(session, actor=actor, name=name, admin=admin)
-        return _view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
+        return user_view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
 
 
 def new_user(session: Session, *, actor: str, name: str, admin: bool) -> User:
@@ -41,16 +43,6 @@ def new_user(session: Session, *, actor: str, name: str, admin: bool) -> User:
     session.add(user)
     session.flush()
     return user
-
-
-def list_users(database: Database) -> list[UserView]:
-    with database.read() as session:
-        return [_view(user) for user in session.scalars(select(User).order_by(User.name))]
-
-
-def show_user(database: Database, *, name: str) -> UserView:
-    with database.read() as session:
-        return _view(find_user(session, name))
 
 
 def change_user(database: Database, *, actor: str, name: str, change: UserChange) -> UserView:
@@ -66,7 +58,7 @@ def change_user(database: Database, *, actor: str, name: str, change: UserChange
                 chain.note(session, actor, "user.changed", user=name, **{key: value})
         if user.disabled:
             session.execute(delete(SignIn).filter_by(user_id=user.id))
-        return _view(user)
+        return user_view(user)
 
 
 def reset_user(service: Service, *, actor: str, name: str) -> UserView:
@@ -76,7 +68,7 @@ def reset_user(service: Service, *, actor: str, name: str) -> UserView:
     """
     with service.database.write() as session:
         user = take_credentials(service, session, actor, name)
-        return _view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
+        return user_view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
 
 
 def take_credentials(service: Service, session: Session, actor: str, name: str) -> User:
@@ -92,19 +84,3 @@ def take_credentials(service: Service, session: Session, actor: str, name: str) 
     for model in (SignIn, Invitation):
         session.execute(delete(model).filter_by(user_id=user.id))
     return user
-
-
-def find_user(session: Session, name: str) -> User:
-    if (user := session.scalar(select(User).where(User.name == name))) is None:
-        raise NotFound(f"There is no user named {name}. An administrator adds users")
-    return user
-
-
-def _view(user: User, token: str | None = None) -> UserView:
-    return UserView(
-        name=user.name,
-        admin=user.admin,
-        disabled=user.disabled,
-        has_password=user.password_hash is not None,
-        token=token,
-    )

@@ -14,7 +14,7 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.connection import Database
 from rerand.db.tables.audit import SERVICE_LOG, Event, Log
 from rerand.features.cohorts.queries import draw_blocks
-from rerand.features.reports.log_text import Narrator, text_lines
+from rerand.features.reports.log_text import LogDescriber, text_lines
 from rerand.features.subjects.urgent import enter_deferred
 from rerand.record import bundle, canonical, events
 from rerand.record.events import Action
@@ -43,7 +43,7 @@ def download_log(trial_request: TrialRequest, *, form: TrialLogFormat) -> Iterat
     entries = chain.read(trial_request.service.database, trial_request.trial, length, withheld)
     if form == "text":
         return text_lines(design, entries)
-    return render_log(entries, form, Narrator(design))
+    return render_log(entries, form, LogDescriber(design))
 
 
 def download_service_log(database: Database, *, actor: str, form: LogFormat) -> Iterator[str]:
@@ -65,17 +65,17 @@ def _withheld(transaction: TrialTransaction) -> list[str]:
 
 
 def render_log(
-    entries: Entries, form: LogFormat, narrator: Narrator | None = None
+    entries: Entries, form: LogFormat, describer: LogDescriber | None = None
 ) -> Iterator[str]:
-    """The service's own log has no sentences, and so no narrator."""
+    """The service's own log has no sentences, and so no describer."""
     if form == "jsonl":
         return (events.line(*entry) for entry in entries)
-    return csv_lines(_log_rows(entries, narrator))
+    return csv_lines(_log_rows(entries, describer))
 
 
-def _log_rows(entries: Entries, narrator: Narrator | None) -> Iterator[list[Any]]:
+def _log_rows(entries: Entries, describer: LogDescriber | None) -> Iterator[list[Any]]:
     plain, nested = ["number", "time", "actor", "action"], ["data", "commitments"]
-    in_words = ["in_words"] if narrator else []
+    in_words = ["in_words"] if describer else []
     yield [*plain, *nested, "payloads", "log", "previous", "hash", *in_words]
     for event, payloads in entries:
         yield [
@@ -83,7 +83,7 @@ def _log_rows(entries: Entries, narrator: Narrator | None) -> Iterator[list[Any]
             *(canonical.dumps(event[key]) for key in nested),
             events.payloads_text(payloads),
             *(event[key] for key in ("log", "previous", "hash")),
-            *([narrator.paragraph(event, payloads)] if narrator else []),
+            *([describer.paragraph(event, payloads)] if describer else []),
         ]
 
 

@@ -11,7 +11,7 @@ from rerand.record import canonical
 from rerand.stats.design import Design
 
 
-class Narrator:
+class LogDescriber:
     """Give it a trial's events in order, from the first."""
 
     def __init__(self, design: Design) -> None:
@@ -36,9 +36,9 @@ class Narrator:
 
 
 def text_lines(design: Design, entries: Iterable[tuple[dict[str, Any], Payloads]]) -> Iterator[str]:
-    narrator = Narrator(design)
+    describer = LogDescriber(design)
     for event, payloads in entries:
-        sentence, *changes = narrator.lines(event, payloads)
+        sentence, *changes = describer.lines(event, payloads)
         heading = f"{event['number']:>5}  {when(event['time'])}  "
         yield f"{heading}{sentence}\n"
         for change in changes:

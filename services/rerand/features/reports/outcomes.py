@@ -44,7 +44,7 @@ def outcomes_of(trial_request: TrialRequest, *, label: str) -> SubjectOutcomes |
         return SubjectOutcomes(recorded, changes)
 
 
-def lacking(trial_request: TrialRequest, *, outcome: str | None) -> list[str]:
+def subjects_without_outcome(trial_request: TrialRequest, *, outcome: str | None) -> list[str]:
     """The ids of the subjects at the caller's sites who do not yet have all its columns."""
     with trial_request.read(Permission.RECORD) as transaction:
         names = [column.name for column in transaction.design.outcome(outcome).columns]

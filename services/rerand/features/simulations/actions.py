@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 from sqlalchemy import delete, func, select, update
-from sqlalchemy.orm import Session
 
-from rerand import clock, limits
-from rerand.core import queue, sizes
+from rerand import clock
+from rerand.core import sizes
 from rerand.core.actors import Actor
 from rerand.core.service import Service
 from rerand.db.tables.accounts import User
 from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.simulations import Simulation, SimulationPart
-from rerand.errors import Conflict, NotFound
+from rerand.errors import Conflict
 from rerand.features.simulations import pilots
-from rerand.features.simulations.schemas import SimulationRequest, SimulationView, given_in
+from rerand.features.simulations.queries import find_simulation
+from rerand.features.simulations.schemas import SimulationRequest, given_in
 from rerand.stats.planning.forecasting import Study, cost
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.sizing.expectation import refusal
@@ -76,23 +76,10 @@ def request_simulation(service: Service, actor: Actor, *, request: SimulationReq
     return simulation.id
 
 
-def show_simulation(service: Service, actor: Actor, *, number: int) -> SimulationView:
-    with service.database.read() as session:
-        simulation = _find(session, actor, number)
-        return _view(session, simulation, result=simulation.result)
-
-
-def list_simulations(service: Service, actor: Actor) -> list[SimulationView]:
-    query = select(Simulation).filter_by(user_id=actor.id, deleted=False)
-    with service.database.read() as session:
-        found = session.scalars(query.order_by(Simulation.id.desc()).limit(limits.PAGE)).all()
-        return [_view(session, simulation) for simulation in found]
-
-
 def delete_simulation(service: Service, actor: Actor, *, number: int) -> None:
     """Stop it, and erase its data. Its jobs are locked first, as a worker locks them."""
     with service.database.write() as session:
-        _find(session, actor, number)
+        find_simulation(session, actor, number)
         jobs = update(Job).filter_by(kind=Kind.SIMULATE, number=number)
         session.execute(jobs.values(status="done", error=None))
         row = update(Simulation).filter_by(id=number)
@@ -107,19 +94,3 @@ def _shared_out(costs: Sequence[float]) -> Iterator[range]:
         if seconds >= JOB_SECONDS or part == len(costs):
             yield range(first, part)
             first, seconds = part, 0.0
-
-
-def _find(session: Session, actor: Actor, number: int) -> Simulation:
-    simulation = session.get(Simulation, number)
-    if simulation is None or simulation.user_id != actor.id or simulation.deleted:
-        raise NotFound("You have no such simulation")
-    return simulation
-
-
-def _view(session: Session, simulation: Simulation, **more: object) -> SimulationView:
-    jobs = select(Job).filter_by(trial_id=None, kind=Kind.SIMULATE, number=simulation.id)
-    view = queue.progress_of_parts(session.scalars(jobs).all()) | more
-    if view["status"] == "done" and simulation.result is None:
-        view["status"] = "pending"  # it ended between the two reads
-    about = {"number": simulation.id, "requested_at": simulation.requested_at}
-    return SimulationView.model_validate(view | about | {"name": simulation.design["name"]})

@@ -3,35 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import BaseModel, Field
-
-from rerand.features.simulations.timing import JobTimes, job_times
+from rerand.features.simulations.schemas import Advice, Answer
+from rerand.features.simulations.timing import job_times
 from rerand.stats.design import Design
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing import Assumptions, Sizing, assume, size_trial
 from rerand.stats.planning.sizing.assumptions import checked_n, has_formula
 from rerand.stats.planning.sizing.expectation import alpha_of, refusal
 from rerand.stats.planning.sizing.options import Option, options
-from rerand.stats.planning.sizing.pilot import Pilot, PilotEstimate, with_pilot
+from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
 from rerand.stats.planning.sizing.sequential import resized, stretched
 
 _OF_THE_DESIGN = ("share", "covariates", "acceptance", "test", "alternative", "margin")
-
-
-class Answer(Sizing):
-    pilot: PilotEstimate | None = None
-    protocol: str | None = Field(None, description="A methods paragraph, if there is a design")
-
-
-class Advice(BaseModel):
-    subjects: int
-    pilot: PilotEstimate | None
-    sizing: Sizing | None = Field(description="If there is an effect")
-    options: list[Option]
-    times: JobTimes | None = Field(description="Null if the service would refuse such a design")
-    protocol: str
-    warnings: list[str]
 
 
 def answer(design: Design | None, pilot: Pilot | None, given: Mapping[str, Any]) -> Answer:

@@ -6,8 +6,11 @@ from pydantic import BaseModel, Field
 from rerand.core.views import JobView
 from rerand.stats.design import Design
 from rerand.stats.planning.forecasting import Forecast, Scenario
+from rerand.stats.planning.sizing import Sizing
 from rerand.stats.planning.sizing.assumptions import Assumptions, Subjects
 from rerand.stats.planning.sizing.expectation import Chance
+from rerand.stats.planning.sizing.options import Option
+from rerand.stats.planning.sizing.pilot import PilotEstimate
 
 PilotIn = Annotated[
     dict[str, Any] | str | None,
@@ -46,3 +49,27 @@ class SimulationView(JobView):
     name: str = Field(description="Of the design")
     requested_at: datetime
     result: Forecast | None = Field(None, description="Once done. A list leaves it out")
+
+
+class Answer(Sizing):
+    pilot: PilotEstimate | None = None
+    protocol: str | None = Field(None, description="A methods paragraph, if there is a design")
+
+
+class JobTimes(BaseModel):
+    """Seconds of computing on one core. The database and the queue add their own."""
+
+    allocation: float = Field(description="Of all cohorts together")
+    reference: float = Field(description="Of the reference set, at close. Workers share it")
+    analysis: float | None = Field(description="Of the primary outcome")
+    measured: bool = Field(description="False if the design is too large to try quickly")
+
+
+class Advice(BaseModel):
+    subjects: int
+    pilot: PilotEstimate | None
+    sizing: Sizing | None = Field(description="If there is an effect")
+    options: list[Option]
+    times: JobTimes | None = Field(description="Null if the service would refuse such a design")
+    protocol: str
+    warnings: list[str]

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from pydantic import BaseModel, Field
 
+from rerand.features.simulations.schemas import JobTimes
 from rerand.stats.allocation.coding import Cohort
 from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Floats
@@ -24,15 +24,6 @@ _TRY_SECONDS = 0.3
 _FEWEST_RUNS, _MOST_RUNS = 10, 1000
 _PASSES = 10
 """An analysis, with its intervals, costs about this many p-values."""
-
-
-class JobTimes(BaseModel):
-    """Seconds of computing on one core. The database and the queue add their own."""
-
-    allocation: float = Field(description="Of all cohorts together")
-    reference: float = Field(description="Of the reference set, at close. Workers share it")
-    analysis: float | None = Field(description="Of the primary outcome")
-    measured: bool = Field(description="False if the design is too large to try quickly")
 
 
 def job_times(design: Design) -> JobTimes:

@@ -8,19 +8,10 @@ from rerand.core.permissions import Permission
 from rerand.core.schemas import ApprovalView
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.trials import Approval, Step, Trial
+from rerand.db.tables.trials import Step, Trial
 from rerand.errors import Conflict, NotFound
 from rerand.features.trials import confirmations, lifecycle, members
 from rerand.record.events import OPERATOR_ACTOR
-
-
-def list_approvals(trial_request: TrialRequest) -> list[ApprovalView]:
-    with trial_request.read(Permission.VIEW) as transaction:
-        query = select(Approval).filter_by(trial_id=transaction.trial.id).order_by(Approval.number)
-        return [
-            approvals.view(transaction, approval)
-            for approval in transaction.session.scalars(query).all()
-        ]
 
 
 def approve(trial_request: TrialRequest, *, number: int) -> ApprovalView:

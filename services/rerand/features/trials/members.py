@@ -2,27 +2,20 @@
 
 from typing import Any
 
-from sqlalchemy import select
-
 from rerand import roles
 from rerand.core import approvals
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.accounts import User
 from rerand.db.tables.trials import Approval, Member, Step
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
-from rerand.features.accounts.actions import find_user
+from rerand.features.accounts.queries import find_user
+from rerand.features.trials.reading import member_view, member_views
 from rerand.features.trials.schemas import MemberChange, MemberView
 from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats.values.checking import site_value
-
-
-def list_members(trial_request: TrialRequest) -> list[MemberView]:
-    with trial_request.read(Permission.VIEW) as transaction:
-        return _members(transaction)
 
 
 def set_member(trial_request: TrialRequest, *, name: str, change: MemberChange) -> MemberView:
@@ -47,7 +40,7 @@ def set_member(trial_request: TrialRequest, *, name: str, change: MemberChange) 
             approval = approvals.ask(transaction, Step.ROLES, wanted)
         if approval is None or approval.status == "approved":
             change_roles(transaction, wanted, approval)
-        view = _view(name, member)
+        view = member_view(name, member)
         view.approval = approvals.view(transaction, approval) if approval else None
         return view
 
@@ -106,18 +99,9 @@ def _admissible(transaction: TrialTransaction, wanted: dict[str, Any]) -> Member
             raise Conflict("Nobody may hold a blinded and an unblinded role in a blinded trial")
         if member.was_unblinded:
             raise Conflict(f"{name} has had an unblinded role, and so cannot take a blinded one")
-    others = [role for other in _members(transaction) if other.user != name for role in other.roles]
+    others = [
+        role for other in member_views(transaction) if other.user != name for role in other.roles
+    ]
     if Role.INVESTIGATOR not in {*others, *held}:
         raise Conflict("A trial must keep an investigator. Appoint another one first")
     return member
-
-
-def _members(transaction: TrialTransaction) -> list[MemberView]:
-    query = select(User.name, Member).join(Member).where(Member.trial_id == transaction.trial.id)
-    found = transaction.session.execute(query.order_by(User.name))
-    return [_view(name, member) for name, member in found if member.roles]
-
-
-def _view(name: str, member: Member) -> MemberView:
-    held = [Role(role) for role in member.roles]
-    return MemberView(user=name, roles=held, sites=member.sites, doubted=member.doubted or None)

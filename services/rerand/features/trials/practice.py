@@ -4,7 +4,7 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
 from rerand.faults import Fault, InputError, validated
-from rerand.features.trials import actions, members
+from rerand.features.trials import actions, members, reading
 from rerand.features.trials.schemas import PracticeRequest, TrialView
 from rerand.stats.design import Design
 
@@ -18,11 +18,11 @@ def copy_trial(
     name = request.name or trial_request.trial[: _NAME_LENGTH - len(_SUFFIX)] + _SUFFIX
     with trial_request.read(Permission.MANAGE) as transaction:
         content = transaction.design.as_json() | {"name": name, "practice": True}
-    if not actions.is_named_as_practice(name):
+    if not reading.is_named_as_practice(name):
         cause = "Must contain `practice`, so that nobody takes it or its files for the real trial"
         raise InputError("No copy was made", [Fault(cause, column="name")])
     design = validated(Design, content, "No copy was made")
-    team = members.list_members(trial_request) if request.members else []
+    team = reading.list_members(trial_request) if request.members else []
 
     def invite(copy: TrialTransaction) -> None:
         for member in team:

@@ -24,7 +24,7 @@ from rerand.db.connection import Database
 from rerand.errors import NoSuchSubject, NotFound, Refusal
 from rerand.faults import Fault, InputError, validated
 from rerand.features.accounts import drafts, sessions
-from rerand.features.trials.actions import read_trial
+from rerand.features.trials.reading import read_trial
 from rerand.features.trials.schemas import TrialView
 from rerand.web.console import rendering
 from rerand.web.http import subpath

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from rerand.core.permissions import Permission
 from rerand.db.tables.trials import State
-from rerand.features.analyses.actions import list_analyses
+from rerand.features.analyses.reading import list_analyses
 from rerand.features.outcomes.actions import show_outcomes
 from rerand.features.reports import sentences
-from rerand.features.trials.members import list_members
+from rerand.features.trials.reading import list_members
 from rerand.roles import Role
 from rerand.web.console.requests import PageRequest
 

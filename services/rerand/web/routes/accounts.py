@@ -1,6 +1,6 @@
 from fastapi import APIRouter
 
-from rerand.features.accounts import actions, passwords, tokens
+from rerand.features.accounts import actions, passwords, reading, tokens
 from rerand.features.accounts.schemas import (
     NewToken,
     NewUser,
@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1", tags=["Accounts"])
 @router.get("/me")
 def show_me(service: TheService, actor: Caller) -> UserView:
     """Whose token this is."""
-    return actions.show_user(service.database, name=actor.name)
+    return reading.show_user(service.database, name=actor.name)
 
 
 @router.put("/me/password", status_code=204)
@@ -49,7 +49,7 @@ def revoke_token(service: TheService, actor: Caller, token: Name) -> None:
 @router.get("/users")
 def list_users(service: TheService, _: Administrator) -> list[UserView]:
     """Every account. For administrators."""
-    return actions.list_users(service.database)
+    return reading.list_users(service.database)
 
 
 @router.post("/users", status_code=201)

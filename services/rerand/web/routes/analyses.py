@@ -6,7 +6,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
-from rerand.features.analyses import actions
+from rerand.features.analyses import actions, reading
 from rerand.features.analyses.schemas import AnalysisRequest, AnalysisView, ReferenceView
 from rerand.web.http.dependencies import (
     Number,
@@ -27,7 +27,7 @@ Analyst = Annotated[TrialRequest, may(Permission.ANALYSE)]
 @router.get("/reference")
 async def show_reference(trial_request: Viewer, wait: Wait) -> ReferenceView:
     """The reference set that closing seals: the B replays that every test compares with."""
-    return await finished(partial(actions.show_reference, trial_request), wait)
+    return await finished(partial(reading.show_reference, trial_request), wait)
 
 
 @router.post("/analyses", status_code=201, responses=still_running(AnalysisView))
@@ -46,27 +46,27 @@ async def request_analysis(
         actions.request_analysis, trial_request, request=request, key=key
     )
     location = f"/v1/trials/{trial_request.trial}/analyses/{number}"
-    show = partial(actions.show_analysis, trial_request, number=number)
+    show = partial(reading.show_analysis, trial_request, number=number)
     return await started(show, wait, response, location)
 
 
 @router.get("/analyses")
 def list_analyses(trial_request: Analyst) -> list[AnalysisView]:
     """Every analysis that has been asked for."""
-    return actions.list_analyses(trial_request)
+    return reading.list_analyses(trial_request)
 
 
 @router.get("/analyses/{number}")
 async def show_analysis(trial_request: Analyst, number: Number, wait: Wait) -> AnalysisView:
     """One analysis, with its result once done."""
-    return await finished(partial(actions.show_analysis, trial_request, number=number), wait)
+    return await finished(partial(reading.show_analysis, trial_request, number=number), wait)
 
 
 @router.get("/analyses/{number}/chances", **file_of("text/csv"))
 def list_chances(trial_request: Analyst, number: Number) -> Response:
     """Each subject's chance of the first arm, over the analysis's reference set, as CSV."""
     return download(
-        actions.list_chances(trial_request, number=number),
+        reading.list_chances(trial_request, number=number),
         "text/csv",
         f"{trial_request.trial}-chances.csv",
     )
@@ -87,5 +87,5 @@ async def request_look(
     number = await run_in_threadpool(actions.request_look, trial_request, request=request, key=key)
     location = f"/v1/trials/{trial_request.trial}/analyses/{number}"
     return await started(
-        partial(actions.show_analysis, trial_request, number=number), wait, response, location
+        partial(reading.show_analysis, trial_request, number=number), wait, response, location
     )

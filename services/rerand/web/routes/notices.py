@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from rerand import limits
-from rerand.features.notices import actions
+from rerand.features.notices import actions, reading
 from rerand.features.notices.schemas import NoticeView, RecipientIn, RecipientView
 from rerand.web.http.dependencies import Manager, Number, RetryKey
 
@@ -24,7 +24,7 @@ def add_recipient(
 @router.get("/recipients")
 def list_recipients(trial_request: Manager) -> list[RecipientView]:
     """Who is told of what."""
-    return actions.list_recipients(trial_request)
+    return reading.list_recipients(trial_request)
 
 
 @router.delete("/recipients/{number}")
@@ -47,7 +47,7 @@ def list_notices(
     trial_request: Manager, limit: Annotated[int, Query(ge=1, le=limits.PAGE)] = 100
 ) -> list[NoticeView]:
     """The latest notices, newest first, and what became of each."""
-    return actions.list_notices(trial_request, limit=limit)
+    return reading.list_notices(trial_request, limit=limit)
 
 
 @router.post("/notices/retry")

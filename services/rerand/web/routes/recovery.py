@@ -12,7 +12,7 @@ from rerand.features.cohorts.schemas import CohortView
 from rerand.features.recovery import actions
 from rerand.features.recovery.presenting import present_checkpoint
 from rerand.features.recovery.schemas import LostCohort, Proof, Recovery, SavedCohort
-from rerand.features.trials.actions import show_trial
+from rerand.features.trials.reading import show_trial
 from rerand.features.trials.schemas import TrialView
 from rerand.web.http import uploads
 from rerand.web.http.dependencies import Manager, Number, Viewer, still_running

@@ -1,6 +1,6 @@
 from fastapi import APIRouter, Response
 
-from rerand.features.reports import actions
+from rerand.features.reports import reading
 from rerand.web.http.dependencies import Viewer, file_of
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Report"])
@@ -9,5 +9,5 @@ router = APIRouter(prefix="/v1/trials/{name}", tags=["Report"])
 @router.get("/report", **file_of("text/html"))
 def write_report(trial_request: Viewer) -> Response:
     """The trial as one self-contained HTML file, with only what you may see."""
-    headers = actions.headers(trial_request.trial, "inline")
-    return Response(actions.write_report(trial_request), headers=headers, media_type="text/html")
+    headers = reading.headers(trial_request.trial, "inline")
+    return Response(reading.write_report(trial_request), headers=headers, media_type="text/html")

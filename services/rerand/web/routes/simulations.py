@@ -4,11 +4,12 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
 
-from rerand.features.simulations import actions, planner
+from rerand.features.simulations import actions, planner, reading
 from rerand.features.simulations.pilots import read_pilot
-from rerand.features.simulations.planner import Advice, Answer
 from rerand.features.simulations.schemas import (
+    Advice,
     AdviceRequest,
+    Answer,
     PowerRequest,
     SimulationRequest,
     SimulationView,
@@ -86,14 +87,14 @@ async def request_simulation(
     Of a pilot, only the design's covariates and one outcome are stored, and only until the end.
     """
     number = await run_in_threadpool(actions.request_simulation, service, actor, request=request)
-    show = partial(actions.show_simulation, service, actor, number=number)
+    show = partial(reading.show_simulation, service, actor, number=number)
     return await started(show, wait, response, f"/v1/simulations/{number}")
 
 
 @router.get("/simulations")
 def list_simulations(service: TheService, actor: Caller) -> list[SimulationView]:
     """Your simulations, newest first."""
-    return actions.list_simulations(service, actor)
+    return reading.list_simulations(service, actor)
 
 
 @router.get("/simulations/{number}")
@@ -101,7 +102,7 @@ async def show_simulation(
     service: TheService, actor: Caller, number: Number, wait: Wait
 ) -> SimulationView:
     """One simulation, with its progress, and its result once done."""
-    return await finished(partial(actions.show_simulation, service, actor, number=number), wait)
+    return await finished(partial(reading.show_simulation, service, actor, number=number), wait)
 
 
 @router.delete("/simulations/{number}", status_code=204)

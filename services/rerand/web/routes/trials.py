@@ -8,9 +8,9 @@ from rerand.core import queue
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.schemas import ApprovalView
-from rerand.features.analyses.actions import show_reference
+from rerand.features.analyses.reading import show_reference
 from rerand.features.analyses.schemas import ReferenceView
-from rerand.features.trials import actions, decisions, lifecycle, members, pauses, practice
+from rerand.features.trials import actions, decisions, lifecycle, members, pauses, practice, reading
 from rerand.features.trials.schemas import (
     MemberChange,
     MemberView,
@@ -58,19 +58,19 @@ def create_trial(
 @router.get("")
 def list_trials(service: TheService, actor: Caller) -> list[TrialSummary]:
     """The trials of which you are a member."""
-    return actions.list_trials(service, actor=actor)
+    return reading.list_trials(service, actor=actor)
 
 
 @router.get("/{name}")
 def show_trial(trial_request: Viewer) -> TrialView:
     """The trial's state, design and plan, and its seed once unblinded."""
-    return actions.show_trial(trial_request)
+    return reading.show_trial(trial_request)
 
 
 @router.get("/{name}/members")
 def list_members(trial_request: Viewer) -> list[MemberView]:
     """Everyone who has a role in the trial."""
-    return members.list_members(trial_request)
+    return reading.list_members(trial_request)
 
 
 @router.put("/{name}/members/{user}", responses=_awaiting_approval(MemberView))
@@ -90,7 +90,7 @@ def set_member(
 @router.get("/{name}/approvals")
 def list_approvals(trial_request: Viewer) -> list[ApprovalView]:
     """Every request for a second member's approval, and what became of it."""
-    return decisions.list_approvals(trial_request)
+    return reading.list_approvals(trial_request)
 
 
 @router.post("/{name}/approvals/{number}/approve")
@@ -112,14 +112,14 @@ def decline(service: TheService, actor: Caller, name: Name, number: Number) -> A
 def pause_enrollment(trial_request: Steerer, change: PauseChange) -> TrialView:
     """Stop enrolling, in the whole trial or at one site. Those who wait keep their places."""
     pauses.pause(trial_request, change=change)
-    return actions.show_trial(trial_request)
+    return reading.show_trial(trial_request)
 
 
 @router.post("/{name}/resume")
 def end_pause(trial_request: Steerer, change: PauseChange) -> TrialView:
     """End the pause of the whole trial, or of one site."""
     pauses.resume(trial_request, change=change)
-    return actions.show_trial(trial_request)
+    return reading.show_trial(trial_request)
 
 
 @router.post("/{name}/practice", status_code=201)
@@ -147,7 +147,7 @@ async def close_trial(trial_request: Manager, response: Response, wait: Wait) ->
 def lock_trial(trial_request: Manager) -> TrialView:
     """Freeze the outcomes for good. Any that are missing stay missing."""
     lifecycle.lock_trial(trial_request)
-    return actions.show_trial(trial_request)
+    return reading.show_trial(trial_request)
 
 
 @router.post("/{name}/unblind", responses=_awaiting_approval(TrialView))
@@ -157,7 +157,7 @@ def unblind_trial(trial_request: Approver, response: Response) -> TrialView:
     A blinded trial takes two: an investigator calls this, and then any other member does.
     """
     lifecycle.unblind_trial(trial_request)
-    view = actions.show_trial(trial_request)
+    view = reading.show_trial(trial_request)
     if view.seed is None:
         response.status_code = 202
     return view

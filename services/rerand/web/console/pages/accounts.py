@@ -5,7 +5,7 @@ from fastapi import Response
 from rerand.core import losses
 from rerand.core.access import TrialRequest
 from rerand.errors import Conflict
-from rerand.features.accounts import actions, invitations, passwords, tokens
+from rerand.features.accounts import actions, invitations, passwords, reading, tokens
 from rerand.features.accounts.schemas import NewToken, UserChange
 from rerand.features.export.actions import download_service_log
 from rerand.features.trials import confirmations
@@ -43,7 +43,7 @@ def revoke_token(page: PageRequest) -> Response:
 @get("/users", Who.ADMINISTRATOR)
 def users_page(page: PageRequest) -> Response:
     made = page.recall("invitation") if page.text("draft") else None
-    users = actions.list_users(page.database)
+    users = reading.list_users(page.database)
     asked = confirmations.list_confirmations(page.service, actor=page.actor)
     with page.database.read() as session:
         warnings = losses.operator_warnings(page.database, session)

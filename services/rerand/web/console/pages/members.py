@@ -5,7 +5,7 @@ from fastapi import Response
 from rerand.core.approvals import NOT_INDEPENDENT
 from rerand.core.permissions import Permission
 from rerand.faults import Fault, InputError, validated
-from rerand.features.trials import decisions, members
+from rerand.features.trials import decisions, members, reading
 from rerand.features.trials.schemas import MemberChange
 from rerand.roles import Role
 from rerand.web.console.requests import PageRequest
@@ -23,7 +23,7 @@ ROLES = {
 
 @get("/members", Permission.VIEW)
 def members_page(page: PageRequest) -> Response:
-    found = members.list_members(page.trial_request)
+    found = reading.list_members(page.trial_request)
     chosen = next((member for member in found if member.user == page.text("user")), None)
     return page.show("members", members=found, chosen=chosen, roles=ROLES)
 
@@ -46,7 +46,7 @@ def set_member(page: PageRequest) -> Response:
 
 @get("/approvals", Permission.VIEW)
 def approvals_page(page: PageRequest) -> Response:
-    found = decisions.list_approvals(page.trial_request)
+    found = reading.list_approvals(page.trial_request)
     return page.show("approvals", approvals=found, not_independent=NOT_INDEPENDENT)
 
 

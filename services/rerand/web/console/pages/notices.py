@@ -4,7 +4,7 @@ from fastapi import Response
 
 from rerand.core.permissions import Permission
 from rerand.faults import Fault, InputError
-from rerand.features.notices import actions
+from rerand.features.notices import actions, reading
 from rerand.features.notices.schemas import RecipientIn
 from rerand.web.console.requests import PageRequest
 from rerand.web.console.routing import get, post
@@ -21,8 +21,8 @@ def notices_page(page: PageRequest) -> Response:
     settings = page.service.settings
     return page.show(
         "notices",
-        recipients=actions.list_recipients(page.trial_request),
-        notices=actions.list_notices(page.trial_request),
+        recipients=reading.list_recipients(page.trial_request),
+        notices=reading.list_notices(page.trial_request),
         made=page.recall("secret") if page.text("draft") else None,
         occasions=OCCASIONS,
         mail=bool(settings.smtp_url),

@@ -15,7 +15,7 @@ from rerand.errors import Refusal
 from rerand.faults import Fault, InputError
 from rerand.features.outcomes import actions
 from rerand.features.outcomes.schemas import Amending, OutcomesDryRun
-from rerand.features.reports.outcomes import lacking
+from rerand.features.reports.outcomes import subjects_without_outcome
 from rerand.features.reports.templating import exact
 from rerand.intake.layout import outcome_layout
 from rerand.intake.rows import Source
@@ -52,7 +52,7 @@ def outcomes_page(page: PageRequest) -> Response:
 def missing_page(page: PageRequest) -> Response:
     design = page.trial.design
     outcome = design.outcome(page.text("outcome") or None)
-    ids = lacking(page.trial_request, outcome=outcome.name)
+    ids = subjects_without_outcome(page.trial_request, outcome=outcome.name)
     if page.text("format") == "xlsx":
         names = outcome_layout(design).named("id", "patient") + [c.name for c in outcome.columns]
         return sheets.to_fill_in(page, "outcomes", names, ids)

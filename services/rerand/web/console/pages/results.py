@@ -3,10 +3,10 @@
 from fastapi import Response
 
 from rerand.core.permissions import Permission
-from rerand.features.analyses import actions
+from rerand.features.analyses import actions, reading
 from rerand.features.analyses.schemas import AnalysisRequest
 from rerand.features.cohorts.reading import list_draws
-from rerand.features.reports import actions as reports
+from rerand.features.reports import reading as reports
 from rerand.features.reports.balance import show_balance, show_draws
 from rerand.web.console import rendering
 from rerand.web.console.requests import PageRequest
@@ -32,7 +32,7 @@ def draws_file(page: PageRequest) -> Response:
 
 @get("/results", Permission.ANALYSE)
 def results_page(page: PageRequest) -> Response:
-    return page.show("results", analyses=actions.list_analyses(page.trial_request))
+    return page.show("results", analyses=reading.list_analyses(page.trial_request))
 
 
 @post("/results", Permission.ANALYSE, results_page)
@@ -50,7 +50,7 @@ def look(page: PageRequest) -> Response:
 
 @get("/results/{number:int}", Permission.ANALYSE)
 def analysis_page(page: PageRequest) -> Response:
-    return page.show("analysis", a=actions.show_analysis(page.trial_request, number=page.number))
+    return page.show("analysis", a=reading.show_analysis(page.trial_request, number=page.number))
 
 
 @get("/report", Permission.VIEW)

@@ -7,10 +7,10 @@ from rerand.core import queue
 from rerand.core.permissions import Permission
 from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.trials import State
-from rerand.features.analyses.actions import show_reference
+from rerand.features.analyses.reading import show_reference
 from rerand.features.outcomes.actions import show_outcomes
-from rerand.features.trials import actions, lifecycle
-from rerand.features.trials.disclosure import disclosure_warnings
+from rerand.features.trials import lifecycle, reading
+from rerand.features.trials.reading import disclosure_warnings
 from rerand.web.console.requests import PageRequest
 from rerand.web.console.routing import Who, get, post
 from rerand.web.console.steps import next_step
@@ -20,7 +20,7 @@ from rerand.web.console.steps import next_step
 def trials_page(page: PageRequest) -> Response:
     if page.actor.admin:
         return page.go("/users")
-    return page.show("trials", trials=actions.list_trials(page.service, actor=page.actor))
+    return page.show("trials", trials=reading.list_trials(page.service, actor=page.actor))
 
 
 @get("", Permission.VIEW)

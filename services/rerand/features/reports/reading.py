@@ -17,15 +17,14 @@ from rerand.db.tables.audit import Log
 from rerand.db.tables.cohorts import Subject
 from rerand.db.tables.trials import State
 from rerand.features.amendments.actions import amendment_views
-from rerand.features.analyses.actions import analysis_views
+from rerand.features.analyses.reading import analysis_views
 from rerand.features.cohorts import queries
 from rerand.features.reports import history, participants, sentences
 from rerand.features.reports.balance import balance_of
 from rerand.features.reports.outcome_changes import read_changes
 from rerand.features.reports.outcomes import sees_outcomes
 from rerand.features.reports.templating import environment, stylesheet
-from rerand.features.trials.actions import show_trial
-from rerand.features.trials.members import list_members
+from rerand.features.trials.reading import list_members, show_trial
 from rerand.record.events import Action
 
 _MILESTONES = (
