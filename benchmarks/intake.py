@@ -15,7 +15,7 @@ import tracemalloc
 
 import numpy as np
 
-from rerand.intake.rows import Upload
+from rerand.intake.options import Upload
 from rerand.intake.subjects import read_cohort
 from tests.support import files
 from tests.support.reading import choice, design, number
@@ -68,7 +68,7 @@ def measure(kind, size, save):
     tracemalloc.stop()
     if kind != "csv":
         options = json.dumps({"kind": kind, "encoding": None, "seconds": 60})
-        reader = [sys.executable, "-m", "rerand.intake.native", options]
+        reader = [sys.executable, "-m", "rerand.intake.files.native", options]
         printed = subprocess.check_output(
             [sys.executable, "-c", LAUNCHER, *reader], input=upload.data
         )

@@ -1,7 +1,7 @@
 import pytest
 
 from rerand.faults import InputError
-from rerand.intake.rows import Upload
+from rerand.intake.options import Upload
 from rerand.intake.subjects import read_cohort
 from rerand.stats import Design
 from tests.support import data

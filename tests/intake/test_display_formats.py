@@ -3,8 +3,8 @@
 import pytest
 
 from rerand.faults import InputError
-from rerand.intake.native.number_formats import section_for, written
-from rerand.intake.native.variable_formats import display_of
+from rerand.intake.files.native.number_formats import section_for, written
+from rerand.intake.files.native.variable_formats import display_of
 from rerand.intake.subjects import read_outcomes
 from tests.support import files
 from tests.support.reading import choice, design, faults, number, read, upload, values

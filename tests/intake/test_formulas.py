@@ -6,7 +6,7 @@ import pytest
 import xlsxwriter
 
 from rerand.faults import InputError
-from rerand.intake.native.arithmetic import cannot_be_zero
+from rerand.intake.files.native.arithmetic import cannot_be_zero
 from rerand.intake.subjects import read_outcomes
 from tests.support.reading import design, faults, number, read, upload, values
 from tests.support.workbooks import KINDS, Formula, workbook

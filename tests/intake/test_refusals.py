@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from rerand.errors import Throttled
-from rerand.intake import kinds
-from rerand.intake.native import sandbox
+from rerand.intake.files import kinds
+from rerand.intake.files.native import sandbox
 from tests.support import files
 from tests.support.data import public_file
 from tests.support.reading import design, faults, number, read, values

@@ -3,7 +3,7 @@
 import pytest
 
 from rerand.faults import InputError
-from rerand.intake.rows import Upload
+from rerand.intake.options import Upload
 from rerand.intake.subjects import read_cohort, read_outcomes
 from rerand.stats import Design
 from tests.support import data

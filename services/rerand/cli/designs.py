@@ -16,7 +16,7 @@ from rerand.intake.fault_messages import as_flag, renamed
 from rerand.intake.options import ReadOptions
 
 if TYPE_CHECKING:
-    from rerand.intake.drafting.draft import Draft
+    from rerand.intake.drafting.draft import DraftDesign
 
 app = typer.Typer()
 design_app = typer.Typer(no_args_is_help=True, help="Draft a design from a file.")
@@ -66,7 +66,7 @@ def draft(
         output.note(f"Wrote {target}. Edit it, then run: rerand trial create {target}")
 
 
-def _show_left_out(found: "Draft") -> None:
+def _show_left_out(found: "DraftDesign") -> None:
     from rerand.intake.drafting.draft import listed
 
     names_by_reason: dict[str, list[str]] = {}
@@ -81,7 +81,7 @@ def _show_left_out(found: "Draft") -> None:
         output.note(sentence)
 
 
-def _show_warnings(found: "Draft") -> None:
+def _show_warnings(found: "DraftDesign") -> None:
     from rerand.intake.drafting.writing import told_no_id
 
     warnings = [*found.warnings]
@@ -96,7 +96,7 @@ def _show_warnings(found: "Draft") -> None:
     output.warn(f"{renamed(warning, as_flag)}." for warning in warnings)
 
 
-def _ask_whether_known(found: "Draft") -> None:
+def _ask_whether_known(found: "DraftDesign") -> None:
     while found.proposed and not found.is_confirmed:
         output.note("\nThe draft balances the arms on:")
         numbered = {str(number): one for number, one in enumerate(found.proposed, 1)}
@@ -117,7 +117,7 @@ def _ask_whether_known(found: "Draft") -> None:
             output.note("That is not y, n or a number from the list.")
 
 
-def _show_what_remains(found: "Draft") -> None:
+def _show_what_remains(found: "DraftDesign") -> None:
     from rerand.intake.drafting.writing import NO_COVARIATE
 
     if not found.proposed:

@@ -10,11 +10,11 @@ from rerand.stats.design import Design
 from rerand.stats.values import checking
 from rerand.stats.values.spellings import Levels, levels_of
 
-Group = Literal["covariates", "outcomes"]
+ValueGroup = Literal["covariates", "outcomes"]
 
 
 @dataclass(frozen=True)
-class Column:
+class ExpectedColumn:
     name: str
     check: Callable[[Any], checking.Value]
     kind: Literal["label", "number", "choice"]
@@ -27,10 +27,10 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Layout:
-    group: Group
+class TableLayout:
+    group: ValueGroup
     """The key that holds a subject's values in JSON."""
-    columns: list[Column]
+    columns: list[ExpectedColumn]
     """The id comes first."""
     site: str | None = None
     """The site's column, which may also be a covariate."""
@@ -48,20 +48,20 @@ class Layout:
         return names + [name for c in self.columns if c.levels for name, _ in c.levels.names]
 
 
-def cohort_layout(design: Design) -> Layout:
+def cohort_layout(design: Design) -> TableLayout:
     columns, site = [_id(design)], design.site_column
     site_check, site_aliases = partial(checking.site_value, design), design.site_aliases or ()
     if site and not design.site_covariate:
         sites = Levels.of(design.sites) if design.sites else None
         kind: Literal["choice", "label"] = "choice" if sites else "label"
-        columns.append(Column(site, site_check, kind, "site", site_aliases, levels=sites))
+        columns.append(ExpectedColumn(site, site_check, kind, "site", site_aliases, levels=sites))
     check: Callable[[Any], checking.Value]
     for covariate in design.covariates:
         check, aliases = partial(checking.covariate_value, covariate), covariate.aliases or ()
         if covariate is design.site_covariate:
             site, check, aliases = covariate.name, site_check, aliases + site_aliases
         columns.append(
-            Column(
+            ExpectedColumn(
                 covariate.name,
                 check,
                 "choice" if covariate.levels else "number",
@@ -71,19 +71,19 @@ def cohort_layout(design: Design) -> Layout:
             )
         )
     for name in design.confirmations or ():
-        columns.append(Column(name, checking.confirmation_value, "choice", "confirmation"))
-    return Layout("covariates", columns, site)
+        columns.append(ExpectedColumn(name, checking.confirmation_value, "choice", "confirmation"))
+    return TableLayout("covariates", columns, site)
 
 
-def outcome_layout(design: Design) -> Layout:
+def outcome_layout(design: Design) -> TableLayout:
     if not design.outcomes:
         raise InputError("The design names no outcomes")
     columns = [_id(design)]
     if design.clusters:
         check = partial(checking.label_value, "patient")
-        columns.append(Column(design.clusters.patient_column, check, "label", "patient"))
+        columns.append(ExpectedColumn(design.clusters.patient_column, check, "label", "patient"))
     columns += [
-        Column(
+        ExpectedColumn(
             name,
             partial(checking.outcome_value, column),
             "choice" if column.kind in ("binary", "code") else "number",
@@ -95,9 +95,9 @@ def outcome_layout(design: Design) -> Layout:
         )
         for name, column in design.outcome_columns.items()
     ]
-    return Layout("outcomes", columns)
+    return TableLayout("outcomes", columns)
 
 
-def _id(design: Design) -> Column:
+def _id(design: Design) -> ExpectedColumn:
     check = partial(checking.label_value, "id")
-    return Column(design.id_column, check, "label", "id", design.id_aliases or ())
+    return ExpectedColumn(design.id_column, check, "label", "id", design.id_aliases or ())

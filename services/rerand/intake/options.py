@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -68,6 +68,10 @@ class Upload:
     def keeps(self, row: int) -> bool:
         """Whether the keep_rows option names it."""
         return any(first <= row <= last for first, last in _spans(self.keep_rows or ""))
+
+
+Source = Upload | dict[str, Any]
+"""A file, or a parsed JSON body."""
 
 
 class ReadOptions(BaseModel):

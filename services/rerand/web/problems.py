@@ -17,8 +17,8 @@ from rerand import limits
 from rerand.errors import Busy, NoSuchSubject, Refusal
 from rerand.faults import Fault, InputError, from_validation
 from rerand.features.accounts.throttle import WINDOW
-from rerand.intake import hidden_characters
-from rerand.intake.syntax import syntax_faults
+from rerand.intake.designs import hidden_characters
+from rerand.intake.designs.syntax import syntax_faults
 from rerand.stats.design import Design
 from rerand.web.console.rendering import failure_page
 from rerand.web.http.subpath import base_path, route_path

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 
 from rerand.faults import InputError
 from rerand.features.simulations.pilots import pack, read_pilot, unpack
-from rerand.intake.rows import Upload
+from rerand.intake.options import Upload
 from rerand.stats import Design, Pilot
 from tests.support import data
 

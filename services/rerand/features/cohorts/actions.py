@@ -15,8 +15,8 @@ from rerand.features.cohorts.disclosure import read_progress
 from rerand.features.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.features.cohorts.storing import check_admissible, store_cohort
 from rerand.intake.batch import Batch
+from rerand.intake.options import Source
 from rerand.intake.plausibility import COMPARED, cohort_warnings
-from rerand.intake.rows import Source
 from rerand.intake.subjects import read_cohort
 from rerand.stats.allocation.coding import Cohort, code_subjects
 from rerand.stats.design import Design, workload

@@ -19,7 +19,7 @@ from rerand.faults import Fault
 from rerand.features.cohorts.repeats import refuse_repeats
 from rerand.features.cohorts.sites import require_room_for
 from rerand.intake.batch import Batch
-from rerand.intake.other_spellings import keys_of
+from rerand.intake.ids.other_spellings import keys_of
 from rerand.stats.design import Design, workload
 from rerand.stats.values.checking import Value
 from rerand.stats.values.spellings import is_missing

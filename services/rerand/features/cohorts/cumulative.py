@@ -11,8 +11,8 @@ from rerand.faults import Fault
 from rerand.features.cohorts import queries
 from rerand.features.cohorts.schemas import Change
 from rerand.intake.batch import Batch
-from rerand.intake.rows import Source, Upload
-from rerand.intake.summaries import shape
+from rerand.intake.ids.summaries import shape
+from rerand.intake.options import Source, Upload
 from rerand.text import fold
 
 _LATEST = 200

@@ -12,7 +12,7 @@ from rerand.db.tables.waiting import Place, Registration
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.intake.batch import Batch, Incoming
-from rerand.intake.other_spellings import difference, keys_of, twin_keys
+from rerand.intake.ids.other_spellings import difference, keys_of, twin_keys
 from rerand.look_alikes import repeat_key
 from rerand.text import id_key
 

@@ -25,7 +25,7 @@ from rerand.features.outcomes.schemas import (
     OutcomesView,
 )
 from rerand.intake.batch import Batch
-from rerand.intake.rows import Source, Upload
+from rerand.intake.options import Source, Upload
 from rerand.intake.subjects import read_outcomes
 from rerand.record.events import Action
 from rerand.stats.design import Design

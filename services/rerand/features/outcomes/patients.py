@@ -4,7 +4,7 @@ from rerand import limits
 from rerand.errors import Conflict
 from rerand.faults import Fault
 from rerand.features.outcomes.comparing import Comparison
-from rerand.intake.other_spellings import difference, keys_of
+from rerand.intake.ids.other_spellings import difference, keys_of
 from rerand.look_alikes import repeat_key
 
 

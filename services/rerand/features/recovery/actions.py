@@ -23,7 +23,7 @@ from rerand.features.recovery.presenting import present_checkpoint
 from rerand.features.recovery.schemas import Recovery, SavedCohort
 from rerand.features.waiting.cutting import plan_cut
 from rerand.intake.batch import Batch, subject_json
-from rerand.intake.rows import Source, Upload
+from rerand.intake.options import Source, Upload
 from rerand.intake.subjects import read_cohort
 from rerand.record import concealment
 from rerand.record.events import Action

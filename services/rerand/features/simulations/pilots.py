@@ -11,10 +11,11 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.intake.fault_messages import gathered
 from rerand.intake.layout import cohort_layout, outcome_layout
+from rerand.intake.options import Upload
 from rerand.intake.plausibility import pilot_warnings
-from rerand.intake.redcap.pilots import read_pilot_outcomes
-from rerand.intake.rows import NoValueColumnsError, Upload
 from rerand.intake.subjects import read_cohort
+from rerand.intake.subjects.pilots import read_pilot_outcomes
+from rerand.intake.subjects.records import NoValueColumnsError
 from rerand.stats.design import Design
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.pilot import Pilot

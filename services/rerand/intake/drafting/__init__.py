@@ -1,7 +1,7 @@
 """A first design, drafted from a sample file or a REDCap data dictionary."""
 
 from rerand.intake.drafting import dictionary, sample
-from rerand.intake.drafting.draft import Draft
+from rerand.intake.drafting.draft import DraftDesign
 from rerand.intake.drafting.rereading import reading_warnings
 from rerand.intake.drafting.table import find_table
 from rerand.intake.drafting.writing import as_toml
@@ -19,7 +19,7 @@ def draft_design(
     return as_toml(find_draft(upload, id_column), name)
 
 
-def find_draft(upload: Upload, id_column: str | None = None) -> Draft:
+def find_draft(upload: Upload, id_column: str | None = None) -> DraftDesign:
     table = find_table(upload)
     if dictionary.is_dictionary(table):
         draft = dictionary.draft(table, id_column)

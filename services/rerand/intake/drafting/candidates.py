@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from rerand.intake.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.drafting.draft import Candidate
 from rerand.intake.drafting.table import is_number
 from rerand.intake.drafting.variables import Variable, any_word
+from rerand.intake.files.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.plausibility import better_transform
 from rerand.stats.arrays import Floats
 from rerand.stats.values.spellings import plain, yes_or_no

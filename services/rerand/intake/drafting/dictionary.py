@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from rerand.faults import InputError
-from rerand.intake import redcap
-from rerand.intake.cells import shown
 from rerand.intake.drafting import personal
-from rerand.intake.drafting.draft import Candidate, Draft
+from rerand.intake.drafting.draft import Candidate, DraftDesign
 from rerand.intake.drafting.ids import named_place
-from rerand.intake.drafting.table import Table
+from rerand.intake.drafting.table import SampleTable
 from rerand.intake.drafting.timing import find_later
 from rerand.intake.drafting.variables import Variable
+from rerand.intake.files.cells import shown
+from rerand.intake.tables import redcap_names
 from rerand.stats.values.spellings import NUMBER, plain
 from rerand.text import fold
 
@@ -36,11 +36,11 @@ _LISTS = ("radio", "dropdown")
 _YES_NO = {"type": "categorical", "levels": ["no", "yes"]}
 
 
-def is_dictionary(table: Table) -> bool:
+def is_dictionary(table: SampleTable) -> bool:
     return {"name", "form", "type"} <= _places(table).keys()
 
 
-def draft(table: Table, id_column: str | None) -> Draft:
+def draft(table: SampleTable, id_column: str | None) -> DraftDesign:
     fields = _fields(table)
     uses = Counter(fold(field[key]) for field in fields for key in ("name", "label"))
 
@@ -52,8 +52,8 @@ def draft(table: Table, id_column: str | None) -> Draft:
     # REDCap's first field is always the record's id.
     names = [field["name"] for field in fields]
     id_field = fields.pop(named_place(names, id_column) if id_column else 0)
-    found = Draft("a REDCap data dictionary", id_field["name"], aliases(id_field))
-    found.site = redcap.ACCESS_GROUP[0]
+    found = DraftDesign("a REDCap data dictionary", id_field["name"], aliases(id_field))
+    found.site = redcap_names.ACCESS_GROUP[0]
     found.warnings = table.warnings
 
     candidates: dict[Variable, list[Candidate]] = {}
@@ -75,7 +75,7 @@ def draft(table: Table, id_column: str | None) -> Draft:
     return found
 
 
-def _fields(table: Table) -> list[Field]:
+def _fields(table: SampleTable) -> list[Field]:
     places = _places(table)
     fields = []
     for _, cells in table.lines:
@@ -105,7 +105,7 @@ def _choices(field: Field) -> dict[str, str]:
     return {code.strip(): " ".join(label.split()) for code, comma, label in pairs if comma}
 
 
-def _places(table: Table) -> dict[str, int]:
+def _places(table: SampleTable) -> dict[str, int]:
     names = [plain(name) for name in table.names]
     return {
         key: place
@@ -122,7 +122,7 @@ def _candidates(field: Field) -> Iterator[Candidate]:
         yield Candidate({"name": name, **_YES_NO})
     elif kind == "checkbox":
         for code, label in choices.items():
-            box = redcap.as_exported(f"{name}___{code}".lower())
+            box = redcap_names.as_exported(f"{name}___{code}".lower())
             yield Candidate(
                 {"name": box, **_YES_NO}, [f"{field['label'][:40]}: {label}"], "A checkbox"
             )

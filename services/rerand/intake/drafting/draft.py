@@ -45,7 +45,7 @@ class Candidate:
 
 
 @dataclass
-class Draft:
+class DraftDesign:
     source: str
     id_column: str | None
     """None if no column is named as the subjects' id."""

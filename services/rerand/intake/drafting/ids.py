@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from rerand.faults import InputError
-from rerand.intake import redcap
-from rerand.intake.cells import Cell, Unusable, shown
 from rerand.intake.drafting.draft import listed
-from rerand.intake.drafting.table import Table
+from rerand.intake.drafting.table import SampleTable
 from rerand.intake.drafting.variables import words_of
+from rerand.intake.files.cells import Cell, Unusable, shown
+from rerand.intake.tables import redcap_names
 from rerand.stats.values.spellings import is_missing, plain
 
 _PERSON = (
@@ -52,7 +52,7 @@ _NEARLY_ALL = 0.9
 _REPEATS_NAMED = 5
 
 
-def find_id(table: Table, asked: str | None) -> int | None:
+def find_id(table: SampleTable, asked: str | None) -> int | None:
     """The place of the id's column."""
     if asked:
         return named_place(table.names, asked)
@@ -129,8 +129,8 @@ def _may_repeat(name: str, rank: int, labels: list[str]) -> bool:
 
 def _redcap_id(names: Sequence[str]) -> int | None:
     """REDCap puts the record's id just before its own columns, whatever the field is called."""
-    keys = (*redcap.EVENT, *redcap.INSTRUMENT, *redcap.ACCESS_GROUP)
-    own = redcap.place_of(names, [key for key in keys if key.startswith("redcap_")])
+    keys = (*redcap_names.EVENT, *redcap_names.INSTRUMENT, *redcap_names.ACCESS_GROUP)
+    own = redcap_names.place_of(names, [key for key in keys if key.startswith("redcap_")])
     if own != 1 or not names[0] or ROW_NUMBERS.fullmatch(words_of(names[0])):
         return None
     return 0

@@ -5,8 +5,8 @@ from dataclasses import replace
 from rerand import limits
 from rerand.faults import InputError
 from rerand.intake.designs import parse_design
-from rerand.intake.drafting.draft import Draft
-from rerand.intake.drafting.table import Table
+from rerand.intake.drafting.draft import DraftDesign
+from rerand.intake.drafting.table import SampleTable
 from rerand.intake.drafting.writing import as_toml
 from rerand.intake.fault_messages import gathered
 from rerand.intake.options import Upload
@@ -15,7 +15,7 @@ from rerand.intake.subjects import read_cohort
 _FAULTS_TOLD = 3
 
 
-def reading_warnings(draft: Draft, table: Table, upload: Upload) -> list[str]:
+def reading_warnings(draft: DraftDesign, table: SampleTable, upload: Upload) -> list[str]:
     """What would stop a file like the sample at enrollment. Now is the time to learn of it."""
     if draft.id_column is None or not draft.proposed or not table.is_whole:
         return []

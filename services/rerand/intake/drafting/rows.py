@@ -6,17 +6,18 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from rerand.faults import InputError
-from rerand.intake import numbers, redcap
-from rerand.intake.cells import Cell, Line, is_blank, shown
 from rerand.intake.drafting.draft import listed
 from rerand.intake.drafting.ids import id_text
-from rerand.intake.drafting.table import Table, count_filled, is_number
-from rerand.intake.headers import match_names, names_in
-from rerand.intake.headings import EXTRA_HEADERS, Headings
-from rerand.intake.layout import Column, Layout
+from rerand.intake.drafting.table import SampleTable, count_filled, is_number
+from rerand.intake.files.cells import Cell, Line, is_blank, shown
+from rerand.intake.ids.summaries import RowWithId, find_summaries
+from rerand.intake.layout import ExpectedColumn, TableLayout
 from rerand.intake.options import Upload
-from rerand.intake.redcap import Record
-from rerand.intake.summaries import Row, find_summaries
+from rerand.intake.redcap.visits import visit
+from rerand.intake.tables import numbers, redcap_names
+from rerand.intake.tables.headers import match_names, names_in
+from rerand.intake.tables.headings import EXTRA_HEADERS, Headings
+from rerand.intake.tables.record import InputRecord
 from rerand.stats.values.spellings import is_missing, plain
 
 _ROWS_SAMPLED = 50
@@ -40,7 +41,7 @@ class SubjectRows:
         self.warnings.append(f"{which} left out of the draft, {cause}")
 
 
-def subject_rows(table: Table, id_place: int | None, upload: Upload) -> SubjectRows:
+def subject_rows(table: SampleTable, id_place: int | None, upload: Upload) -> SubjectRows:
     found = SubjectRows(table.lines, [""] * len(table.names))
     # Without an id, the label of a header or a summary is still in the first named column.
     first_named = next((place for place, name in enumerate(table.names) if name), 0)
@@ -60,7 +61,7 @@ def subject_rows(table: Table, id_place: int | None, upload: Upload) -> SubjectR
     return found
 
 
-def _number_places(table: Table) -> list[int]:
+def _number_places(table: SampleTable) -> list[int]:
     """Of the first few columns that have a name of their own and hold numbers."""
     uses = Counter(map(plain, table.names))
     sampled = table.lines[:_ROWS_SAMPLED]
@@ -75,14 +76,18 @@ def _number_places(table: Table) -> list[int]:
 
 
 def _drop_headers(
-    found: SubjectRows, table: Table, label_place: int, number_places: list[int], upload: Upload
+    found: SubjectRows,
+    table: SampleTable,
+    label_place: int,
+    number_places: list[int],
+    upload: Upload,
 ) -> None:
     """By the rules that read a cohort, with the columns of numbers standing in for a design."""
     names = table.names
     places = {names[place]: place for place in (label_place, *number_places)}
-    columns = [Column(names[label_place], str, "label", "id")]
-    columns += [Column(names[place], str, "number") for place in number_places]
-    layout = Layout("covariates", columns)
+    columns = [ExpectedColumn(names[label_place], str, "label", "id")]
+    columns += [ExpectedColumn(names[place], str, "number") for place in number_places]
+    layout = TableLayout("covariates", columns)
     header = match_names(table.sheet, table.header_row, names, layout)
     if layout.id_column not in header.places:
         return
@@ -91,7 +96,7 @@ def _drop_headers(
     descriptions = 0
     if not upload.first_row:
         first = [
-            Record(number, {name: cells[place] for name, place in places.items()})
+            InputRecord(number, {name: cells[place] for name, place in places.items()})
             for number, cells in found.lines[:_ROWS_SAMPLED]
         ]
         descriptions = max(headings.count_descriptions(first), _count_without_numbers(found.lines))
@@ -138,14 +143,14 @@ def _notes(lines: list[Line]) -> list[int]:
 
 def _of_one_event(lines: list[Line], names: list[str], upload: Upload) -> list[Line]:
     """Without REDCap's repeating instruments and later events."""
-    instrument = redcap.place_of(names, redcap.INSTRUMENT)
+    instrument = redcap_names.place_of(names, redcap_names.INSTRUMENT)
     if instrument is not None:
         lines = [line for line in lines if is_missing(shown(line[1][instrument]))]
-    event = redcap.place_of(names, redcap.EVENT)
+    event = redcap_names.place_of(names, redcap_names.EVENT)
     if event is None or not lines:
         return lines
-    visits = [redcap.visit(shown(cells[event])) for _, cells in lines]
-    wanted = redcap.visit(upload.event) if upload.event else visits[0]
+    visits = [visit(shown(cells[event])) for _, cells in lines]
+    wanted = visit(upload.event) if upload.event else visits[0]
     if wanted not in visits:
         known = listed([repr(visit[:80]) for visit in dict.fromkeys(visits)], 30)
         raise InputError(f"The event option names no event of the file, which has {known}")
@@ -161,7 +166,7 @@ def _summaries(
         mark = numbers.evidence(column).mark or upload.decimal or "point"
         columns.append([numbers.normalized(cell, mark) for cell in column])
     rows = [
-        Row(number, _label(cells, label_place), [column[n] for column in columns])
+        RowWithId(number, _label(cells, label_place), [column[n] for column in columns])
         for n, (number, cells) in enumerate(lines)
     ]
     summaries = find_summaries(rows)

@@ -5,16 +5,16 @@ from collections import Counter
 
 import numpy as np
 
-from rerand.intake import redcap
 from rerand.intake.drafting import ids, personal
 from rerand.intake.drafting.candidates import candidate_of
-from rerand.intake.drafting.draft import Candidate, Draft
+from rerand.intake.drafting.draft import Candidate, DraftDesign
 from rerand.intake.drafting.rows import SubjectRows, subject_rows
-from rerand.intake.drafting.table import Table
+from rerand.intake.drafting.table import SampleTable
 from rerand.intake.drafting.timing import find_later
 from rerand.intake.drafting.variables import Variable, any_word, words_of
 from rerand.intake.drafting.visits import group_visits
 from rerand.intake.options import Upload
+from rerand.intake.tables import redcap_names
 from rerand.stats.values.spellings import plain
 
 _SITE = any_word("site(id)?|cent(er|re)|hospital|clinic|inst(itute|itution)?|access group")
@@ -28,10 +28,10 @@ _TELLING = 30
 _REPEATED = "since several columns have the name, as at repeated visits. Rename the baseline one"
 
 
-def draft(table: Table, upload: Upload, id_column: str | None) -> Draft:
+def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDesign:
     id_place = ids.find_id(table, id_column)
     rows = subject_rows(table, id_place, upload)
-    found = Draft(f"a sample of {len(rows.lines):,} rows", id_column=None)
+    found = DraftDesign(f"a sample of {len(rows.lines):,} rows", id_column=None)
     found.last_row = rows.lines[-1][0]
     found.warnings = [*table.warnings, *rows.warnings]
 
@@ -71,7 +71,7 @@ def draft(table: Table, upload: Upload, id_column: str | None) -> Draft:
 
 
 def _variables(
-    table: Table, rows: SubjectRows, upload: Upload, found: Draft
+    table: SampleTable, rows: SubjectRows, upload: Upload, found: DraftDesign
 ) -> dict[int, Variable]:
     """By place, the columns that a design could name."""
     uses = Counter(map(plain, table.names))
@@ -128,7 +128,7 @@ def _doubt_redundant(candidates: dict[Variable, Candidate]) -> None:
     for variable, candidate in candidates.items():
         if candidate.later or candidate.doubt:
             continue
-        if redcap.checkboxes([variable.name]):
+        if redcap_names.checkboxes([variable.name]):
             candidate.doubt = "A checkbox"
         elif _counts_up(variable):
             candidate.doubt = "It counts the rows"
@@ -144,7 +144,7 @@ def _grouping(variable: Variable) -> tuple[int, ...]:
     return tuple(seen.setdefault(value, len(seen)) for value in variable.values)
 
 
-def _could_be_id(variable: Variable, found: Draft) -> bool:
+def _could_be_id(variable: Variable, found: DraftDesign) -> bool:
     """A different code in every row. Whether it is the id, only a person can say."""
     is_text = variable.name in found.left_out.get("as free text", ())
     if not is_text or len(variable.distinct) < len(variable.cells):

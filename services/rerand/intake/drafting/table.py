@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import islice
 
 from rerand.faults import InputError
-from rerand.intake.cells import Cell, Line, Sheet, is_blank, shown
 from rerand.intake.drafting.draft import listed
-from rerand.intake.headers import first_lines, names_in
+from rerand.intake.files.cells import Cell, FileSheet, Line, is_blank, shown
+from rerand.intake.files.opening import open_sheets
 from rerand.intake.options import Upload
-from rerand.intake.sheets import open_sheets
+from rerand.intake.tables.headers import first_lines, names_in
 from rerand.stats.values.spellings import NUMBER, plain
 
 _CELLS = 1_000_000
@@ -18,8 +18,8 @@ _CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Table:
-    sheet: Sheet
+class SampleTable:
+    sheet: FileSheet
     header_row: int
     names: list[str]
     sections: list[str]
@@ -32,13 +32,13 @@ class Table:
 
 @dataclass(frozen=True)
 class _Choice:
-    sheet: Sheet
+    sheet: FileSheet
     header: Line
     above: Sequence[Cell]
     size: int
 
 
-def find_table(upload: Upload) -> Table:
+def find_table(upload: Upload) -> SampleTable:
     """The sheet, or the delimiter, that gives the most cells under a row of names."""
     choices: list[_Choice] = []
     for sheet in open_sheets(upload):
@@ -72,7 +72,7 @@ def find_table(upload: Upload) -> Table:
     if not is_whole:
         warnings.append(f"The file is large, so only its first {len(lines):,} rows were looked at")
     sections = _sections(names_in(sheet, best.above), len(names))
-    return Table(sheet, header_row, names, sections, lines, is_whole, warnings)
+    return SampleTable(sheet, header_row, names, sections, lines, is_whole, warnings)
 
 
 def is_number(cell: Cell) -> bool:
@@ -83,7 +83,7 @@ def count_filled(cells: Sequence[Cell]) -> int:
     return sum(not is_blank(cell) for cell in cells)
 
 
-def _choice(sheet: Sheet, upload: Upload) -> _Choice | None:
+def _choice(sheet: FileSheet, upload: Upload) -> _Choice | None:
     is_dataset = not sheet.is_text and not sheet.name
     lines = first_lines(sheet, None if is_dataset else upload.header_row)
     if not lines:
@@ -99,7 +99,7 @@ def _choice(sheet: Sheet, upload: Upload) -> _Choice | None:
     return _Choice(sheet, header, above, size) if size else None
 
 
-def _header(sheet: Sheet, lines: list[Line]) -> Line | None:
+def _header(sheet: FileSheet, lines: list[Line]) -> Line | None:
     """The first row of text that is about as full as any. Titles and notes are shorter."""
     if sheet.is_text:
         lines = _of_usual_length(lines)
@@ -164,6 +164,6 @@ def _sections(headings: list[str], width: int) -> list[str]:
     return sections
 
 
-def _cleaned(sheet: Sheet, cells: Sequence[Cell], width: int) -> list[Cell]:
+def _cleaned(sheet: FileSheet, cells: Sequence[Cell], width: int) -> list[Cell]:
     own = [sheet.clean(cell) if isinstance(cell, str) else cell for cell in cells[:width]]
     return own + [None] * (width - len(own))

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rerand.intake import numbers
-from rerand.intake.cells import Cell, Labelled, Unusable, shown
+from rerand.intake.files.cells import Cell, Labelled, Unusable, shown
 from rerand.intake.options import Decimal
 from rerand.intake.plausibility.codes import looks_like_code, missing_codes
+from rerand.intake.tables import numbers
 from rerand.stats.arrays import Floats
 from rerand.stats.values.spellings import NUMBER, is_missing, plain, spelling
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rerand.intake.cells import Line, shown
 from rerand.intake.drafting.ids import id_text, told_repeats
+from rerand.intake.files.cells import Line, shown
 from rerand.stats.values.spellings import is_missing, spelling
 
 _MANY_REPEATED = 0.1

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 
 from rerand.intake.designs import parse_design, toml_value
-from rerand.intake.drafting.draft import Candidate, Draft, listed
+from rerand.intake.drafting.draft import Candidate, DraftDesign, listed
 from rerand.intake.fault_messages import as_flag, renamed
 
 PLACEHOLDER = "replace_with_a_baseline_column"
@@ -17,7 +17,7 @@ NO_COVARIATE = (
 _WIDTH = 100
 
 
-def as_toml(draft: Draft, name: str) -> str:
+def as_toml(draft: DraftDesign, name: str) -> str:
     slug = re.sub(r"[^A-Za-z0-9._@-]+", "-", name).strip("._@-")[:64] or "my-trial"
     size = max(20, min(draft.size, 10_000))
     lines = [
@@ -53,14 +53,14 @@ def as_toml(draft: Draft, name: str) -> str:
     return text
 
 
-def told_no_id(draft: Draft) -> str:
+def told_no_id(draft: DraftDesign) -> str:
     text = "No id column was found, and the draft does not make one up"
     if draft.possible_ids:
         text += f". A different code in every row is in: {listed(draft.possible_ids, 5)}"
     return text
 
 
-def _id_and_site(draft: Draft) -> Iterator[str]:
+def _id_and_site(draft: DraftDesign) -> Iterator[str]:
     if draft.id_column is None:
         yield from _comment(f"{told_no_id(draft)}.")
         yield "# Name it below. Until then, the trial's files need a column called id."
@@ -73,7 +73,7 @@ def _id_and_site(draft: Draft) -> Iterator[str]:
         yield f"# site_column = {toml_value(draft.site)}  # for a trial of several sites"
 
 
-def _confirmation(draft: Draft) -> str:
+def _confirmation(draft: DraftDesign) -> str:
     if not draft.proposed:
         return f"{NO_COVARIATE}."
     names = listed([candidate.name for candidate in draft.proposed])
@@ -85,7 +85,7 @@ def _confirmation(draft: Draft) -> str:
     )
 
 
-def _covariates(draft: Draft) -> Iterator[str]:
+def _covariates(draft: DraftDesign) -> Iterator[str]:
     for candidate in draft.proposed:
         yield f"  {_line(candidate, candidate.remark)}"
     if not draft.proposed:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rerand.faults import Fault
 from rerand.intake.batch import Batch
-from rerand.intake.layout import Layout
+from rerand.intake.layout import TableLayout
 from rerand.intake.plausibility import codes, copies, outliers, units
 from rerand.stats.arrays import Floats
 from rerand.stats.values.checking import Value
@@ -34,7 +34,7 @@ class _Values:
 
 
 def column_warnings(
-    layout: Layout,
+    layout: TableLayout,
     batch: Batch,
     earlier: Earlier,
     *,
@@ -58,7 +58,7 @@ def column_warnings(
     yield from copies.copies_within(as_table(layout, [s.values for s in batch.subjects]))
 
 
-def as_table(layout: Layout, subjects: Sequence[Mapping[str, Value]]) -> dict[str, Floats]:
+def as_table(layout: TableLayout, subjects: Sequence[Mapping[str, Value]]) -> dict[str, Floats]:
     return {
         name: copies.as_numbers(values.get(name) for values in subjects)
         for name in layout.named("value")

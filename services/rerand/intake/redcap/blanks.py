@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rerand.intake.cells import Cell, Sheet, Unusable, is_blank, shown
+from rerand.intake.files.cells import Cell, FileSheet, Unusable, is_blank, shown
 from rerand.stats.values.spellings import NUMBER, is_missing, plain
 
 # As R, pandas, Stata, SAS, SPSS, Excel and databases write an empty cell. Words such as
@@ -11,7 +11,7 @@ from rerand.stats.values.spellings import NUMBER, is_missing, plain
 _WRITTEN_FOR_EMPTY = re.compile(r"\.|<?na>?|#?n/a|nan|null|#null!")
 
 
-def cell_at(sheet: Sheet, cells: Sequence[Cell], place: int | None) -> Cell:
+def cell_at(sheet: FileSheet, cells: Sequence[Cell], place: int | None) -> Cell:
     cell = cells[place] if place is not None and place < len(cells) else None
     return sheet.clean(cell) if isinstance(cell, str) else cell
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
-from rerand.intake.cells import Cell, Unusable, shown
-from rerand.intake.headers import Header
-from rerand.intake.layout import Column, Layout
+from rerand.intake.files.cells import Cell, Unusable, shown
+from rerand.intake.layout import ExpectedColumn, TableLayout
 from rerand.intake.redcap.blanks import was_empty
 from rerand.intake.redcap.choices import as_written, level_named, may_mean_unknown, means_unknown
-from rerand.intake.redcap.fields import Answer, CheckboxField, find_labels
-from rerand.intake.redcap.forms import Forms, Progress, is_unticked
-from rerand.intake.redcap.names import box_of, checkboxes
-from rerand.intake.redcap.record import Record
+from rerand.intake.redcap.fields import CheckboxAnswer, CheckboxField, find_labels
+from rerand.intake.redcap.forms import FormProgress, RedcapForms, is_unticked
+from rerand.intake.tables.headers import TableHeader
+from rerand.intake.tables.record import InputRecord
+from rerand.intake.tables.redcap_names import box_of, checkboxes
 from rerand.stats.values.spellings import is_missing, plain
 
 _NEVER_FILLED_IN = "The value is missing: the box is not ticked, but its form was never filled in"
@@ -19,11 +19,11 @@ _EMPTY_BOX = "The boxes of this question hold labels, so an empty one was read a
 
 
 class Boxes:
-    def __init__(self, header: Header, layout: Layout, forms: Forms) -> None:
+    def __init__(self, header: TableHeader, layout: TableLayout, forms: RedcapForms) -> None:
         self._header = header
         self._fields: dict[int, CheckboxField] = {}
         """By the place of the first box."""
-        self._columns: list[tuple[Column, int, int | None]] = []
+        self._columns: list[tuple[ExpectedColumn, int, int | None]] = []
         """Each with its field, and with its place if it is a single box."""
         by_name = checkboxes(header.names)
         for column in layout.columns:
@@ -47,7 +47,7 @@ class Boxes:
         if self._fields:
             find_labels(list(self._fields.values()), self._header.sheet, rows)
 
-    def read(self, record: Record, cells: Sequence[Cell]) -> None:
+    def read(self, record: InputRecord, cells: Sequence[Cell]) -> None:
         """Puts into the record what the row's boxes say."""
         sheet = self._header.sheet
         answers = {first: own.answer(sheet, cells) for first, own in self._fields.items()}
@@ -61,7 +61,7 @@ class Boxes:
             else:
                 record.cells[column.name] = self._ticked_choice(column, field, answer)
 
-    def _place_of_box(self, column: Column) -> int | None:
+    def _place_of_box(self, column: ExpectedColumn) -> int | None:
         places = self._header.places.get(column.name, [])
         if len(places) != 1 or column.kind == "label":
             return None
@@ -69,7 +69,12 @@ class Boxes:
         return None if is_count else places[0]
 
     def _read_box(
-        self, record: Record, column: Column, place: int, field: CheckboxField, answer: Answer
+        self,
+        record: InputRecord,
+        column: ExpectedColumn,
+        place: int,
+        field: CheckboxField,
+        answer: CheckboxAnswer,
     ) -> None:
         cell = record.cells[column.name]
         if place in answer.ticked:
@@ -84,19 +89,19 @@ class Boxes:
             record.cells[column.name] = None
             record.remark_on(column.name, f"The value is missing: {unknown} is ticked")
             return
-        if answer.progress is Progress.EMPTY:
+        if answer.progress is FormProgress.EMPTY:
             record.cells[column.name] = None
             if not is_left_empty:
                 record.remark_on(column.name, _NEVER_FILLED_IN)
             return
         if is_left_empty:
             record.cells[column.name] = "0"
-        if answer.progress is Progress.UNKNOWN and not answer.ticked:
+        if answer.progress is FormProgress.UNKNOWN and not answer.ticked:
             record.unanswered |= {column.name}
         if doubt := self._doubt(field, answer):
             record.remark_on(column.name, doubt)
 
-    def _is_answer(self, column: Column, cell: Cell, choice: str) -> bool:
+    def _is_answer(self, column: ExpectedColumn, cell: Cell, choice: str) -> bool:
         """Whether the text in a box is the column's value, and not the label of its choice."""
         if is_missing(shown(cell), column.missing_codes):
             return not means_unknown(column, choice)
@@ -104,14 +109,16 @@ class Boxes:
         # Levels such as Ja and Nein are the box's two states, if they are not a yes and a no.
         return bool(levels and levels.named(shown(cell)) and not levels.implied("1"))
 
-    def _unknown_box(self, column: Column, field: CheckboxField, answer: Answer) -> str | None:
+    def _unknown_box(
+        self, column: ExpectedColumn, field: CheckboxField, answer: CheckboxAnswer
+    ) -> str | None:
         """The name of a ticked box that says that the answer is not known."""
         for place, cell in answer.ticked.items():
             if any(means_unknown(column, name) for name in self._names(field, place, cell)):
                 return self._header.names[place]
         return None
 
-    def _doubt(self, field: CheckboxField, answer: Answer) -> str | None:
+    def _doubt(self, field: CheckboxField, answer: CheckboxAnswer) -> str | None:
         if len(answer.ticked) == 1:
             (place,) = answer.ticked
             *_, clearest_name = self._names(field, place, answer.ticked[place])
@@ -121,9 +128,9 @@ class Boxes:
                     f"unknown, list {as_written(field.choices[place])} in the design's "
                     "missing_codes"
                 )
-        if answer.ticked or answer.progress is Progress.SAVED:
+        if answer.ticked or answer.progress is FormProgress.SAVED:
             return None
-        if answer.progress is Progress.INCOMPLETE:
+        if answer.progress is FormProgress.INCOMPLETE:
             return _INCOMPLETE
         return _EMPTY_BOX if field.holds_labels else None
 
@@ -136,7 +143,9 @@ class Boxes:
             names.append(titled[1])
         return names
 
-    def _ticked_choice(self, column: Column, field: CheckboxField, answer: Answer) -> Cell:
+    def _ticked_choice(
+        self, column: ExpectedColumn, field: CheckboxField, answer: CheckboxAnswer
+    ) -> Cell:
         """For a covariate whose levels are the choices of a field."""
         ticked = dict(answer.ticked)
         for place, cell in answer.unclear.items():

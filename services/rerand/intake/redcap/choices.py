@@ -2,9 +2,9 @@
 
 import re
 
-from rerand.intake import value_labels
-from rerand.intake.layout import Column
-from rerand.intake.redcap.names import as_exported, letters
+from rerand.intake.files import value_labels
+from rerand.intake.layout import ExpectedColumn
+from rerand.intake.tables.redcap_names import as_exported, letters
 from rerand.stats.values.spellings import is_missing, plain
 
 # REDCap adds a box to every checkbox field for each of a project's missing data codes. These are
@@ -20,7 +20,7 @@ def as_written(choice: str) -> str:
     return re.sub("^_", "-", choice).strip("'")
 
 
-def level_named(column: Column, choice: str) -> str | None:
+def level_named(column: ExpectedColumn, choice: str) -> str | None:
     """The design's level for a choice, whose punctuation the header may have lost."""
     if column.levels is None:
         return None
@@ -31,7 +31,7 @@ def level_named(column: Column, choice: str) -> str | None:
     return fitting.pop() if len(fitting) == 1 else None
 
 
-def means_unknown(column: Column, choice: str) -> bool:
+def means_unknown(column: ExpectedColumn, choice: str) -> bool:
     written = as_written(choice)
     if is_missing(written, column.missing_codes) or is_missing(written.replace(".", " ")):
         return True

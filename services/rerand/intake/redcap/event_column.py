@@ -2,12 +2,12 @@
 
 import re
 
-from rerand.intake.headers import Header
-from rerand.intake.layout import Layout
+from rerand.intake.layout import TableLayout
 from rerand.intake.options import Upload
 from rerand.intake.redcap.blanks import cell_at, name_in
-from rerand.intake.redcap.names import EVENT, letters, place_of
 from rerand.intake.redcap.visits import Timing, names_an_arm, timing
+from rerand.intake.tables.headers import TableHeader
+from rerand.intake.tables.redcap_names import EVENT, letters, place_of
 
 # SAS transport files cut a name to eight characters.
 _LIKELY_NAME = re.compile(
@@ -19,7 +19,7 @@ _COLUMNS_TRIED = 4
 """Each takes a pass over the file."""
 
 
-def find_event_column(header: Header, layout: Layout, upload: Upload) -> int | None:
+def find_event_column(header: TableHeader, layout: TableLayout, upload: Upload) -> int | None:
     """Under a name that is not REDCap's, the cells must show that they are events."""
     if (place := place_of(header.names, EVENT)) is not None:
         return place

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from rerand.faults import Fault, InputError
-from rerand.intake.cells import is_blank
-from rerand.intake.layout import Layout
-from rerand.intake.redcap.record import Record
+from rerand.intake.files.cells import is_blank
+from rerand.intake.layout import TableLayout
 from rerand.intake.redcap.visits import Timing, stem, timing, visit
+from rerand.intake.tables.record import InputRecord
 from rerand.stats.values.access_groups import NAME_LENGTH
 from rerand.stats.values.spellings import plain
 
@@ -20,10 +20,10 @@ class EventChoice:
     warnings: list[Fault] = field(default_factory=list)
 
 
-class Schedule:
+class VisitSchedule:
     """The visits of a file, and which of the design's columns have values at each."""
 
-    def __init__(self, records: list[Record], layout: Layout) -> None:
+    def __init__(self, records: list[InputRecord], layout: TableLayout) -> None:
         events = dict.fromkeys(record.event for record in records)
         self.visit_of = {event: visit(event) for event in events}
         self.timings = {visit(event): timing(event) for event in events}
@@ -66,8 +66,10 @@ class Schedule:
         return ", ".join(repr(name[:80]) for name in list(names)[:_LISTED])
 
 
-def choose_events(records: list[Record], layout: Layout, asked: str | None) -> EventChoice:
-    schedule = Schedule(records, layout)
+def choose_events(
+    records: list[InputRecord], layout: TableLayout, asked: str | None
+) -> EventChoice:
+    schedule = VisitSchedule(records, layout)
     if asked:
         choice = EventChoice(_named(schedule, asked))
     elif layout.group == "outcomes":
@@ -79,7 +81,7 @@ def choose_events(records: list[Record], layout: Layout, asked: str | None) -> E
     return choice
 
 
-def _named(schedule: Schedule, asked: str) -> list[str]:
+def _named(schedule: VisitSchedule, asked: str) -> list[str]:
     known = {name for event in schedule.visit_of for name in (plain(event), stem(event))}
     # The label of an event may hold a comma.
     names = {plain(asked)} if plain(asked) in known else set(map(plain, asked.split(",")))
@@ -94,7 +96,7 @@ def _named(schedule: Schedule, asked: str) -> list[str]:
     return [event for event in schedule.visit_of if names & {plain(event), stem(event)}]
 
 
-def _for_cohort(schedule: Schedule) -> EventChoice:
+def _for_cohort(schedule: VisitSchedule) -> EventChoice:
     for name, visits in schedule.never_ticked().items():
         if len(visits) == 1:
             schedule.holders[name] = visits
@@ -126,7 +128,7 @@ def _for_cohort(schedule: Schedule) -> EventChoice:
     return choice
 
 
-def _for_outcomes(schedule: Schedule) -> EventChoice:
+def _for_outcomes(schedule: VisitSchedule) -> EventChoice:
     entered = schedule.used
     for name, visits in schedule.never_ticked().items():
         later = {own for own in visits if schedule.timings[own] is not Timing.BASELINE}
@@ -152,14 +154,14 @@ def _for_outcomes(schedule: Schedule) -> EventChoice:
     return choice
 
 
-def _is_surely_later(schedule: Schedule, name: str) -> bool:
+def _is_surely_later(schedule: VisitSchedule, name: str) -> bool:
     """REDCap exports Week -2 as week_2, so only its place above the baseline gives it away."""
     following = schedule.order[schedule.order.index(name) + 1 :]
     has_baseline_below = any(schedule.timings[other] is Timing.BASELINE for other in following)
     return schedule.timings[name] is Timing.FOLLOW_UP and not has_baseline_below
 
 
-def _may_be_baseline(schedule: Schedule, visits: set[str]) -> list[str]:
+def _may_be_baseline(schedule: VisitSchedule, visits: set[str]) -> list[str]:
     """A visit's name or its place among the others must show that it is not."""
     timings = [schedule.timings[name] for name in schedule.order]
     baselines = [place for place, own in enumerate(timings) if own is Timing.BASELINE]
@@ -177,7 +179,7 @@ def _may_be_baseline(schedule: Schedule, visits: set[str]) -> list[str]:
     return doubtful
 
 
-def _mixed_outcomes(schedule: Schedule, events: list[str], were_named: bool) -> list[Fault]:
+def _mixed_outcomes(schedule: VisitSchedule, events: list[str], were_named: bool) -> list[Fault]:
     chosen = {schedule.visit_of[event] for event in events}
     warnings = []
     for name, visits in schedule.holders.items():
@@ -203,7 +205,7 @@ def _mixed_outcomes(schedule: Schedule, events: list[str], were_named: bool) -> 
     return warnings
 
 
-def _several(schedule: Schedule, used: set[str]) -> InputError:
+def _several(schedule: VisitSchedule, used: set[str]) -> InputError:
     return InputError(
         f"The design's columns have values at {schedule.listed(used)}. Name the one to read with "
         "the event option, or several with commas between"

@@ -6,33 +6,33 @@ from typing import Any
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.intake.cells import Cell, Unusable, shown
-from rerand.intake.headers import Header
-from rerand.intake.layout import Column, Layout
+from rerand.intake.files.cells import Cell, Unusable, shown
+from rerand.intake.layout import ExpectedColumn, TableLayout
 from rerand.intake.options import Upload
 from rerand.intake.redcap.blanks import cell_at, instance_in, instrument_in, name_in, was_empty
 from rerand.intake.redcap.boxes import Boxes
 from rerand.intake.redcap.event_column import find_event_column
 from rerand.intake.redcap.events import choose_events
-from rerand.intake.redcap.forms import Forms
+from rerand.intake.redcap.forms import RedcapForms
 from rerand.intake.redcap.instances import fold_instances
 from rerand.intake.redcap.joining import join_events, split_by_event
-from rerand.intake.redcap.names import ACCESS_GROUP, INSTANCE, INSTRUMENT, place_of
-from rerand.intake.redcap.record import Record
+from rerand.intake.tables.headers import TableHeader
+from rerand.intake.tables.record import InputRecord
+from rerand.intake.tables.redcap_names import ACCESS_GROUP, INSTANCE, INSTRUMENT, place_of
 
 
 @dataclass
-class Selection:
-    records: list[Record]
+class RecordSelection:
+    records: list[InputRecord]
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
     origin: dict[str, Any] = field(default_factory=dict)
 
 
-class Export:
+class RedcapExport:
     """Any file can be read through this. Without REDCap's columns, each row is one record."""
 
-    def __init__(self, header: Header, layout: Layout, upload: Upload) -> None:
+    def __init__(self, header: TableHeader, layout: TableLayout, upload: Upload) -> None:
         self._header = header
         self._layout = layout
         if layout.group == "outcomes" and upload.outcome_event:
@@ -51,7 +51,7 @@ class Export:
         own_places = {*places, place_of(header.names, ACCESS_GROUP)}
         self._is_redcap = own_places != {None}
         own_places.update(header.places.get(layout.id_column, ()))
-        forms = Forms(header, {place for place in own_places if place is not None})
+        forms = RedcapForms(header, {place for place in own_places if place is not None})
         self._boxes = Boxes(header, layout, forms)
         self._boxes.find_labels(self._rows())
         self._value_names = [
@@ -65,9 +65,9 @@ class Export:
     def has_one_row_per_subject(self) -> bool:
         return self._event is None and self._instrument is None and self._instance is None
 
-    def project(self, number: int, cells: Sequence[Cell]) -> Record | None:
+    def project(self, number: int, cells: Sequence[Cell]) -> InputRecord | None:
         """The row, cut down to the design's columns. None if it is of no use and no concern."""
-        record = Record(number, {})
+        record = InputRecord(number, {})
         for column in self._layout.columns:
             if len(places := self._header.places.get(column.name, [])) == 1:
                 record.cells[column.name] = self._cell_of(column, cells, places[0])
@@ -84,9 +84,9 @@ class Export:
                 return None
         return record
 
-    def select(self, records: list[Record]) -> Selection:
+    def select(self, records: list[InputRecord]) -> RecordSelection:
         """One record for each subject, out of those that `project` gave and the caller kept."""
-        selection = Selection(records, warnings=self._only_in_repeats(records))
+        selection = RecordSelection(records, warnings=self._only_in_repeats(records))
         if self._event is not None and records:
             choice = choose_events(records, self._layout, self._upload.event)
             records, absent = split_by_event(records, self._layout, choice.events)
@@ -102,7 +102,7 @@ class Export:
         selection.warnings += list(self._remarks(selection.records))[: limits.FAULTS]
         return selection
 
-    def _remarks(self, records: list[Record]) -> Iterator[Fault]:
+    def _remarks(self, records: list[InputRecord]) -> Iterator[Fault]:
         """A refusal has no warnings, so why a required value is missing becomes its fault."""
         required = {column.name for column in self._layout.columns if not _allows_missing(column)}
         for record in records:
@@ -112,7 +112,7 @@ class Export:
                 else:
                     yield Fault(remark, record.row_of(name), name)
 
-    def _only_in_repeats(self, records: list[Record]) -> list[Fault]:
+    def _only_in_repeats(self, records: list[InputRecord]) -> list[Fault]:
         if not self._passed_over:
             return []
         present = set(map(self._id_of, records))
@@ -120,7 +120,7 @@ class Export:
         cause = "Left out: the record has only repeating instruments, without the design's columns"
         return [Fault(cause, row) for row in rows[: limits.FAULTS]]
 
-    def _id_of(self, record: Record) -> str:
+    def _id_of(self, record: InputRecord) -> str:
         return shown(record.cells.get(self._layout.id_column)).strip()
 
     def _rows(self) -> Iterator[Sequence[Cell]]:
@@ -130,7 +130,7 @@ class Export:
             if number >= (self._upload.first_row or 0):
                 yield cells
 
-    def _cell_of(self, column: Column, cells: Sequence[Cell], place: int) -> Cell:
+    def _cell_of(self, column: ExpectedColumn, cells: Sequence[Cell], place: int) -> Cell:
         cell = self._at(cells, place)
         if not self._is_redcap or column.role == "id" or not was_empty(cell):
             return cell
@@ -141,7 +141,7 @@ class Export:
         return cell_at(self._header.sheet, cells, place)
 
 
-def _allows_missing(column: Column) -> bool:
+def _allows_missing(column: ExpectedColumn) -> bool:
     try:
         column.check(None)
     except ValueError:

@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from rerand.intake.cells import Cell, Labelled, Sheet, Unusable, shown
+from rerand.intake.files.cells import Cell, FileSheet, Labelled, Unusable, shown
 from rerand.intake.redcap.blanks import cell_at, was_empty
-from rerand.intake.redcap.forms import Form, Progress, is_unticked
-from rerand.intake.redcap.names import box_of
+from rerand.intake.redcap.forms import FormProgress, RedcapForm, is_unticked
+from rerand.intake.tables.redcap_names import box_of
 from rerand.stats.values.spellings import NUMBER, is_missing, plain, yes_or_no
 
 
 @dataclass
-class Answer:
+class CheckboxAnswer:
     """What one row says in the boxes of one field. The keys are places in the row."""
 
-    progress: Progress
+    progress: FormProgress
     ticked: dict[int, Cell] = field(default_factory=dict)
     unclear: dict[int, Cell] = field(default_factory=dict)
     """Neither ticked, nor unticked, nor empty."""
@@ -25,12 +25,12 @@ class Answer:
 class CheckboxField:
     choices: dict[int, str]
     """By place, in the file's order."""
-    form: Form | None
+    form: RedcapForm | None
     holds_labels: bool = False
     """REDCap can export a ticked box as its label. It then leaves the others empty."""
 
-    def answer(self, sheet: Sheet, cells: Sequence[Cell]) -> Answer:
-        answer = Answer(self.form.progress(cells) if self.form else Progress.UNKNOWN)
+    def answer(self, sheet: FileSheet, cells: Sequence[Cell]) -> CheckboxAnswer:
+        answer = CheckboxAnswer(self.form.progress(cells) if self.form else FormProgress.UNKNOWN)
         for place, cell in self.filled(sheet, cells).items():
             if self._is_ticked(place, cell):
                 answer.ticked[place] = cell
@@ -40,7 +40,7 @@ class CheckboxField:
                 answer.unclear[place] = cell
         return answer
 
-    def filled(self, sheet: Sheet, cells: Sequence[Cell]) -> dict[int, Cell]:
+    def filled(self, sheet: FileSheet, cells: Sequence[Cell]) -> dict[int, Cell]:
         found: dict[int, Cell] = {}
         for place in self.choices:
             if place >= len(cells):
@@ -90,7 +90,7 @@ class _Contents:
 
 
 def find_labels(
-    fields: Sequence[CheckboxField], sheet: Sheet, rows: Iterable[Sequence[Cell]]
+    fields: Sequence[CheckboxField], sheet: FileSheet, rows: Iterable[Sequence[Cell]]
 ) -> None:
     """Sets `holds_labels`. One row with 0 or 1 in a field settles it, so this seldom reads far."""
     undecided = [(own, _Contents(len(own.choices))) for own in fields]

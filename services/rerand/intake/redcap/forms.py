@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from rerand.intake.cells import Cell, Labelled, shown
-from rerand.intake.headers import Header
+from rerand.intake.files.cells import Cell, Labelled, shown
 from rerand.intake.redcap.blanks import was_empty
-from rerand.intake.redcap.names import box_of, is_form_status
+from rerand.intake.tables.headers import TableHeader
+from rerand.intake.tables.redcap_names import box_of, is_form_status
 from rerand.stats.values.spellings import spelling, yes_or_no
 
 _INCOMPLETE = ("0", "incomplete")
 _SAVED = ("1", "unverified", "2", "complete")
 
 
-class Progress(Enum):
+class FormProgress(Enum):
     EMPTY = auto()
     INCOMPLETE = auto()
     """It holds something, but is not marked as complete or unverified."""
@@ -25,24 +25,24 @@ class Progress(Enum):
 
 
 @dataclass(frozen=True)
-class Form:
+class RedcapForm:
     status: int
     """The place of its last column, which says whether it is complete."""
     fields: tuple[tuple[int, bool], ...]
     """The place of each of the others, and whether it is a box."""
 
-    def progress(self, cells: Sequence[Cell]) -> Progress:
+    def progress(self, cells: Sequence[Cell]) -> FormProgress:
         status = cells[self.status] if self.status < len(cells) else None
         words = {spelling(shown(status))}
         if isinstance(status, Labelled) and words.isdisjoint((*_SAVED, *_INCOMPLETE)):
             words = {spelling(status.code)}
         if not words.isdisjoint(_SAVED):
-            return Progress.SAVED
+            return FormProgress.SAVED
         if words.isdisjoint(_INCOMPLETE) and not was_empty(status):
-            return Progress.UNKNOWN  # a question whose name happens to end in "complete"
+            return FormProgress.UNKNOWN  # a question whose name happens to end in "complete"
         if not self._holds_anything(cells):
-            return Progress.EMPTY
-        return Progress.UNKNOWN if was_empty(status) else Progress.INCOMPLETE
+            return FormProgress.EMPTY
+        return FormProgress.UNKNOWN if was_empty(status) else FormProgress.INCOMPLETE
 
     def _holds_anything(self, cells: Sequence[Cell]) -> bool:
         for place, is_box in self.fields:
@@ -53,10 +53,10 @@ class Form:
         return False
 
 
-class Forms:
+class RedcapForms:
     """A form's columns run from the status of the form before it to its own."""
 
-    def __init__(self, header: Header, own_places: set[int]) -> None:
+    def __init__(self, header: TableHeader, own_places: set[int]) -> None:
         """`own_places` are those of the id and of REDCap's own columns, which are in no form."""
         titles = header.sheet.titles
         self._names = header.names
@@ -66,9 +66,9 @@ class Forms:
             for place, name in enumerate(header.names)
             if is_form_status(name) or titles.get(name) == "Complete?"
         ]
-        self._forms: dict[int, Form] = {}
+        self._forms: dict[int, RedcapForm] = {}
 
-    def containing(self, place: int) -> Form | None:
+    def containing(self, place: int) -> RedcapForm | None:
         index = bisect_right(self._statuses, place)
         if index == len(self._statuses):
             return None
@@ -80,7 +80,7 @@ class Forms:
                 for own in places
                 if own not in self._own_places
             )
-            self._forms[index] = Form(self._statuses[index], fields)
+            self._forms[index] = RedcapForm(self._statuses[index], fields)
         return self._forms[index]
 
     def _start(self, place: int) -> int:

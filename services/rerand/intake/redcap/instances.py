@@ -3,18 +3,20 @@
 from dataclasses import replace
 
 from rerand.faults import InputError
-from rerand.intake.layout import Layout
-from rerand.intake.redcap.record import Record
+from rerand.intake.layout import TableLayout
+from rerand.intake.tables.record import InputRecord
 
 _ADVICE = "The form or event repeats. Set the instance option to first, last or a number"
 
 
-def fold_instances(records: list[Record], layout: Layout, asked: str | None) -> list[Record]:
+def fold_instances(
+    records: list[InputRecord], layout: TableLayout, asked: str | None
+) -> list[InputRecord]:
     """One record for each subject and event. The rows that do not repeat come first in it."""
     keys = layout.named("id", "patient")
-    folded: list[Record] = []
-    plain_rows: dict[tuple[str, ...], Record] = {}
-    series: dict[tuple[tuple[str, ...], str], list[Record]] = {}
+    folded: list[InputRecord] = []
+    plain_rows: dict[tuple[str, ...], InputRecord] = {}
+    series: dict[tuple[tuple[str, ...], str], list[InputRecord]] = {}
     for record in records:
         key = (*record.key(keys), record.event)
         if record.instrument or record.instance:
@@ -24,7 +26,7 @@ def fold_instances(records: list[Record], layout: Layout, asked: str | None) -> 
             folded.append(record)
     if not series:
         return records
-    used: list[Record] = []
+    used: list[InputRecord] = []
     for (key, _), instances in series.items():
         if key not in plain_rows:
             plain_rows[key] = _without_values(instances[0], layout)
@@ -35,15 +37,15 @@ def fold_instances(records: list[Record], layout: Layout, asked: str | None) -> 
     return sorted(_without_empty_clusters(folded, layout), key=lambda record: record.number)
 
 
-def _without_values(record: Record, layout: Layout) -> Record:
+def _without_values(record: InputRecord, layout: TableLayout) -> InputRecord:
     kept = layout.named("id", "patient", "site")
     cells = {name: cell if name in kept else None for name, cell in record.cells.items()}
-    return Record(record.number, cells, record.event)
+    return InputRecord(record.number, cells, record.event)
 
 
 def _read_into(
-    record: Record, instances: list[Record], layout: Layout, asked: str | None
-) -> list[Record]:
+    record: InputRecord, instances: list[InputRecord], layout: TableLayout, asked: str | None
+) -> list[InputRecord]:
     """Fills the record's gaps from the instances of one instrument. Returns those it read."""
     settled = {name for name in record.cells if record.holds(name)}
     numbered = [
@@ -61,7 +63,7 @@ def _read_into(
     return [own for own in chosen if any(map(own.holds, gaps))]
 
 
-def _chosen(instances: list[Record], gaps: list[str], asked: str | None) -> list[Record]:
+def _chosen(instances: list[InputRecord], gaps: list[str], asked: str | None) -> list[InputRecord]:
     if asked is None or not instances:
         return instances
     if asked.isdecimal():
@@ -73,7 +75,7 @@ def _chosen(instances: list[Record], gaps: list[str], asked: str | None) -> list
     return [own for own in instances if own.instance == number]
 
 
-def _require_one_instance(used: list[Record]) -> None:
+def _require_one_instance(used: list[InputRecord]) -> None:
     """Instances are often visits. Without events, the first may well be the baseline."""
     numbers: dict[tuple[str, str], set[int | None]] = {}
     for record in used:
@@ -87,7 +89,7 @@ def _require_one_instance(used: list[Record]) -> None:
             )
 
 
-def _without_empty_clusters(records: list[Record], layout: Layout) -> list[Record]:
+def _without_empty_clusters(records: list[InputRecord], layout: TableLayout) -> list[InputRecord]:
     """If each patient is an instance, the cluster's own row names nobody and holds nothing."""
     patient = layout.named("patient")
     if not patient:

@@ -1,14 +1,14 @@
 """The rows of the chosen events, joined into one record for each subject."""
 
 from rerand.faults import Fault
-from rerand.intake.layout import Layout
-from rerand.intake.redcap.record import Record
+from rerand.intake.layout import TableLayout
 from rerand.intake.redcap.visits import visit
+from rerand.intake.tables.record import InputRecord
 
 
 def split_by_event(
-    records: list[Record], layout: Layout, events: list[str]
-) -> tuple[list[Record], list[Fault]]:
+    records: list[InputRecord], layout: TableLayout, events: list[str]
+) -> tuple[list[InputRecord], list[Fault]]:
     """The rows of these events, and a warning for each subject who has none."""
     keys = layout.named("id", "patient")
     wanted = set(events)
@@ -23,11 +23,11 @@ def split_by_event(
     return kept, absent
 
 
-def join_events(records: list[Record], layout: Layout) -> list[Record]:
+def join_events(records: list[InputRecord], layout: TableLayout) -> list[InputRecord]:
     keys = layout.named("id", "patient")
     visits = {event: visit(event) for event in {record.event for record in records}}
-    joined: list[Record] = []
-    subjects: dict[tuple[str, ...], tuple[Record, set[str]]] = {}
+    joined: list[InputRecord] = []
+    subjects: dict[tuple[str, ...], tuple[InputRecord, set[str]]] = {}
     for record in records:
         first, seen = subjects.setdefault(record.key(keys), (record, set()))
         if first is record or visits[record.event] in seen:

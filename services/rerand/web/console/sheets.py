@@ -11,7 +11,7 @@ from fastapi import Response
 from rerand.faults import Fault, InputError
 from rerand.features.cohorts.schemas import Notice
 from rerand.features.reports.templating import exact
-from rerand.intake.layout import Group, Layout
+from rerand.intake.layout import TableLayout, ValueGroup
 from rerand.intake.options import ReadOptions, Upload
 from rerand.intake.subjects import read_cells
 from rerand.record import excel
@@ -25,7 +25,7 @@ Cells = dict[int, dict[str, str]]
 
 @dataclass
 class Sheet:
-    layout: Layout
+    layout: TableLayout
     cells: Cells
     marks: dict[tuple[int, str], list[str]] = field(default_factory=lambda: defaultdict(list))
     remarks: list[Fault] = field(default_factory=list)
@@ -54,7 +54,7 @@ class Sheet:
         return sorted(self.cells, key=lambda row: (row not in marked, row))
 
 
-def typed_cells(page: PageRequest, layout: Layout) -> Cells:
+def typed_cells(page: PageRequest, layout: TableLayout) -> Cells:
     """The rows of the entry table that hold anything, numbered from 1."""
     rows = (
         {column.name: page.text(f"cell-{row}-{c}") for c, column in enumerate(layout.columns)}
@@ -63,7 +63,7 @@ def typed_cells(page: PageRequest, layout: Layout) -> Cells:
     return dict(enumerate((row for row in rows if any(row.values())), 1))
 
 
-def as_subject(layout: Layout, typed: Mapping[str, str]) -> dict[str, Any]:
+def as_subject(layout: TableLayout, typed: Mapping[str, str]) -> dict[str, Any]:
     """One typed row, in the form that the API takes."""
     values = {name: typed.get(name) or None for name in layout.named("value")}
     subject: dict[str, Any] = {"id": typed.get(layout.id_column, ""), layout.group: values}
@@ -75,7 +75,7 @@ def as_subject(layout: Layout, typed: Mapping[str, str]) -> dict[str, Any]:
     return subject
 
 
-def as_cells(layout: Layout, subject: Mapping[str, Any]) -> dict[str, str]:
+def as_cells(layout: TableLayout, subject: Mapping[str, Any]) -> dict[str, str]:
     """A subject who was read without fault, and so has every confirmation."""
     values = {layout.site: subject.get("site"), **subject[layout.group]}
     values |= {layout.id_column: subject["id"]} | dict.fromkeys(layout.named("confirmation"), True)
@@ -95,7 +95,7 @@ def upload_of(draft: Mapping[str, Any]) -> Upload:
     return ReadOptions(**draft["options"]).upload(draft["file"].data)
 
 
-def raw_cells(page: PageRequest, draft: Mapping[str, Any], group: Group) -> Cells:
+def raw_cells(page: PageRequest, draft: Mapping[str, Any], group: ValueGroup) -> Cells:
     """As they were sent. Nothing, if the file has no table to show."""
     if draft["typed"] is not None:
         return dict(enumerate(draft["typed"], 1))
@@ -104,7 +104,7 @@ def raw_cells(page: PageRequest, draft: Mapping[str, Any], group: Group) -> Cell
     return {}
 
 
-def source_of(layout: Layout, draft: Mapping[str, Any]) -> Upload | dict[str, Any]:
+def source_of(layout: TableLayout, draft: Mapping[str, Any]) -> Upload | dict[str, Any]:
     if draft["typed"] is None:
         return upload_of(draft)
     return {"subjects": [as_subject(layout, row) for row in draft["typed"]]}

@@ -15,9 +15,8 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from rerand import limits
 from rerand.errors import Unsupported
 from rerand.faults import Fault, InputError
-from rerand.intake.options import ReadOptions
-from rerand.intake.rows import Source
-from rerand.intake.syntax import syntax_faults
+from rerand.intake.designs.syntax import syntax_faults
+from rerand.intake.options import ReadOptions, Source
 
 
 async def _reading(**options: Any) -> ReadOptions:

@@ -7,7 +7,7 @@ gives the reason. A person still has to confirm the columns that are left.
 from collections.abc import Collection, Sequence
 
 from rerand.intake.drafting.timing import associations, series, survival, wording
-from rerand.intake.drafting.timing.evidence import Evidence, Found
+from rerand.intake.drafting.timing.evidence import Found, TimingEvidence
 from rerand.intake.drafting.variables import Variable
 
 
@@ -27,10 +27,14 @@ def find_later(
             if variable not in settled:
                 found.setdefault(variable, evidence)
 
-    add(dict.fromkeys(changing, Evidence("visit", "It changes between the rows of one subject")))
+    add(
+        dict.fromkeys(
+            changing, TimingEvidence("visit", "It changes between the rows of one subject")
+        )
+    )
     firsts = series.first_measurements(variables)
     for later, first in firsts.items():
-        add({later: Evidence("visit", f"It looks like a later measurement of {first.name}")})
+        add({later: TimingEvidence("visit", f"It looks like a later measurement of {first.name}")})
     add(survival.times_and_statuses([v for v in variables if v not in settled], variables, found))
     add(associations.tied_to_later([v for v in variables if v not in settled], found))
     settled |= set(firsts.values())
@@ -44,5 +48,5 @@ def _among_later(variables: Sequence[Variable], found: Found) -> Found:
     for before, variable, after in zip(variables, variables[1:], variables[2:], strict=False):
         if all(other in found and found[other].kind != "arm" for other in (before, after)):
             reason = f"It stands between {before.name} and {after.name}, which look later too"
-            among[variable] = Evidence("outcome", reason)
+            among[variable] = TimingEvidence("outcome", reason)
     return among

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from rerand.intake.drafting.timing.evidence import Evidence, Found
+from rerand.intake.drafting.timing.evidence import Found, TimingEvidence
 from rerand.intake.drafting.variables import Variable
 from rerand.stats.arrays import Floats
 
@@ -63,7 +63,7 @@ def tied_to_later(variables: Sequence[Variable], found: Found) -> Found:
             *(_tie_to_outcome(own, other) for other in others[:_COMPARED]),
         ]
         if reason := next(filter(None, reasons), None):
-            tied[variable] = Evidence("outcome", reason)
+            tied[variable] = TimingEvidence("outcome", reason)
     return tied
 
 

@@ -5,14 +5,14 @@ from typing import Literal
 
 from rerand.intake.drafting.variables import Variable
 
-Kind = Literal["arm", "outcome", "status", "time", "visit", "conduct"]
+EvidenceKind = Literal["arm", "outcome", "status", "time", "visit", "conduct"]
 
 
 @dataclass(frozen=True)
-class Evidence:
-    kind: Kind
+class TimingEvidence:
+    kind: EvidenceKind
     reason: str
     """A sentence for the person who checks the draft."""
 
 
-Found = dict[Variable, Evidence]
+Found = dict[Variable, TimingEvidence]

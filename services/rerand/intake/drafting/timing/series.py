@@ -8,7 +8,7 @@ import numpy as np
 
 from rerand.intake.drafting.timing import vocabulary
 from rerand.intake.drafting.variables import Variable
-from rerand.intake.redcap.names import BOX
+from rerand.intake.tables.redcap_names import BOX
 
 _UNIT = rf"{vocabulary.UNITS}|visit|time|[vtmwd]"
 _START = rf"{vocabulary.START}|start|before|b"

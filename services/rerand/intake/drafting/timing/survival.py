@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rerand.intake.drafting.timing.evidence import Evidence, Found
+from rerand.intake.drafting.timing.evidence import Found, TimingEvidence
 from rerand.intake.drafting.variables import Variable
 
 _TIME = re.compile(r"time\b|\btime|\b(?:t|days|weeks|months|mos|years|yrs|dur\w*)\b|days\b")
@@ -38,13 +38,17 @@ def times_and_statuses(
         follows_it = (time, status) in in_usual_order and status.distinct == {"0", "1"}
         is_arm = status in found and found[status].kind == "arm"
         if not is_arm and ((is_known_time and follows_it) or _is_pair(time, status, found)):
-            pairs[time] = Evidence("time", f"It looks like the follow-up time of {status.name}")
-            pairs[status] = Evidence("status", f"It looks like the event that {time.name} times")
+            pairs[time] = TimingEvidence(
+                "time", f"It looks like the follow-up time of {status.name}"
+            )
+            pairs[status] = TimingEvidence(
+                "status", f"It looks like the event that {time.name} times"
+            )
     if any(evidence.kind == "time" for evidence in (found | pairs).values()):
         for variable in undecided:
             if _is_another_time(variable):
                 reason = "It looks like the time of a further event"
-                pairs.setdefault(variable, Evidence("time", reason))
+                pairs.setdefault(variable, TimingEvidence("time", reason))
     return pairs
 
 

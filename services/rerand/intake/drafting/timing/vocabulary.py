@@ -6,7 +6,7 @@ Dutch.
 
 import re
 
-from rerand.intake.drafting.timing.evidence import Kind
+from rerand.intake.drafting.timing.evidence import EvidenceKind
 from rerand.intake.drafting.variables import any_word
 
 START = "baseline|base|bl|bsl|basal|basale|ausgangswert|inclusion|screening|scr|entry|pre|initial"
@@ -29,7 +29,7 @@ FIXED = re.compile(
 """Allocation changes none of these, whatever the values suggest."""
 
 _ALLOCATION = r"randomi[sz]ation|baseline|allocation|enroll?ment|treatment|intervention|inclusion"
-DESPITE_BASELINE: dict[Kind, re.Pattern[str]] = {
+DESPITE_BASELINE: dict[EvidenceKind, re.Pattern[str]] = {
     "arm": any_word(
         r"(?:randomi[sz]ed|allocated|assigned) (?:to|arm|group|treatment)",
         r"(?:arm|group|treatment) (?:allocated|assigned)",
@@ -43,7 +43,7 @@ DESPITE_BASELINE: dict[Kind, re.Pattern[str]] = {
 }
 """Phrases that mention the start of a trial, and yet mean something after it."""
 
-ANYWHERE: dict[Kind, re.Pattern[str]] = {
+ANYWHERE: dict[EvidenceKind, re.Pattern[str]] = {
     "arm": any_word(
         r"(?:act)?arm(?:cd)|actarm|(?:study|trial|treatment|planned|actual) (?:arm|group|drug)",
         r"(?:planned|actual|study|trial) treatment|trt(?:[pa]n?|grp)?|placebo",
@@ -95,7 +95,7 @@ ANYWHERE: dict[Kind, re.Pattern[str]] = {
 }
 """These count wherever they stand in a name or a label."""
 
-_ALONE: dict[Kind, str] = {
+_ALONE: dict[EvidenceKind, str] = {
     "arm": r"arms?|groups?|grp|treat(?:ment|ed)?|trtm?t|tx|rx|tr|therapy|drug|regimen|dose|dosage"
     r"|assigned|random|(?:tx|rx|treat|drug) (?:group|grp|arm)|组别|分组|群|割付"
     r"|active|control|gruppe|behandlung|therapie|bras|groupe|traitement|brazo|grupo|tratamiento"
@@ -111,7 +111,7 @@ _FILLER = (
     r"code|cd|n|num|no|number|name|label|id|type|of|in|the|de|du|study|trial|patient|obs|ind"
     r"|indicator|flag|yn|days|weeks|months|years|mg|treatment|traitement|tratamiento|received|given|[0-9]+"
 )
-ALONE: dict[Kind, re.Pattern[str]] = {
+ALONE: dict[EvidenceKind, re.Pattern[str]] = {
     kind: re.compile(rf"(?:(?:{_FILLER}) )*(?:{words})(?: (?:{_FILLER}))*")
     for kind, words in _ALONE.items()
 }
@@ -136,7 +136,7 @@ SHORT_TIME_POINT = re.compile(
 )
 """Such as pain_6m or sbp_w12. It is too terse to look for in a label."""
 
-LEVELS: dict[Kind, re.Pattern[str]] = {
+LEVELS: dict[EvidenceKind, re.Pattern[str]] = {
     "arm": any_word(
         r"placebo|sham|^(?:[0-9] )?(?:control|ctrl|intervention|experimental)(?: arm| group)?$",
         r"(?:usual|standard(?: of)?) care|treatment as usual|^tau$|^wait(?:ing)? ?list$|verum",

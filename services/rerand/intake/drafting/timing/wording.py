@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Mapping
 
 from rerand.intake.drafting.timing import vocabulary
-from rerand.intake.drafting.timing.evidence import Evidence, Kind
+from rerand.intake.drafting.timing.evidence import EvidenceKind, TimingEvidence
 from rerand.intake.drafting.variables import Variable, words_of
-from rerand.intake.redcap.names import BOX
+from rerand.intake.tables.redcap_names import BOX
 
-_MEANINGS: dict[Kind, str] = {
+_MEANINGS: dict[EvidenceKind, str] = {
     "arm": "the arm",
     "outcome": "an outcome",
     "status": "an event or its status",
@@ -20,14 +20,14 @@ _CATEGORIES = 20
 """With more values, a column is no list of categories."""
 
 
-def evidence(variable: Variable) -> Evidence | None:
+def evidence(variable: Variable) -> TimingEvidence | None:
     texts = {"name": _own_words(variable), "label": variable.label_words}
     for source, words in texts.items():
         if kind := _search(vocabulary.DESPITE_BASELINE, words):
             return _suggested(f"Its {source}", kind)
     by_levels = next(_level_kinds(variable), None)
     if by_levels == "arm" and not vocabulary.BEFORE.search(" ".join(texts.values())):
-        return Evidence("arm", "Its categories suggest the arm")
+        return TimingEvidence("arm", "Its categories suggest the arm")
     by_section = _section_evidence(variable.section)
     if _names_baseline(variable):
         # On a later form, "in the past week" is still after allocation.
@@ -38,7 +38,7 @@ def evidence(variable: Variable) -> Evidence | None:
     if kind := _kind(variable.label_words):
         return _suggested("Its label", kind)
     if by_levels:
-        return Evidence(by_levels, f"Its categories suggest {_MEANINGS[by_levels]}")
+        return TimingEvidence(by_levels, f"Its categories suggest {_MEANINGS[by_levels]}")
     return by_section
 
 
@@ -47,12 +47,14 @@ def says_baseline(variable: Variable) -> bool:
     return _names_baseline(variable) or bool(vocabulary.BEFORE.search(words_of(variable.section)))
 
 
-def _section_evidence(section: str) -> Evidence | None:
+def _section_evidence(section: str) -> TimingEvidence | None:
     words = words_of(section)
     if vocabulary.BEFORE.search(words) or vocabulary.FIRST_VISIT.search(words):
         return None
     if _kind(words) not in (None, "arm") or vocabulary.LATER_SECTION.search(words):
-        return Evidence("visit", f"It is under {section[:60]!r}, which suggests a later visit")
+        return TimingEvidence(
+            "visit", f"It is under {section[:60]!r}, which suggests a later visit"
+        )
     return None
 
 
@@ -71,7 +73,7 @@ def _own_words(variable: Variable) -> str:
     return words_of(next(filter(None, box.groups()))) if box else variable.words
 
 
-def _kind_of_name(variable: Variable) -> Kind | None:
+def _kind_of_name(variable: Variable) -> EvidenceKind | None:
     words = _own_words(variable)
     if kind := _kind(words):
         # A status of inpatient or outpatient is none that a survival analysis would have.
@@ -84,7 +86,7 @@ def _has_other_statuses(variable: Variable) -> bool:
     return any(map(vocabulary.BASELINE_STATUSES.search, categories))
 
 
-def _kind(words: str) -> Kind | None:
+def _kind(words: str) -> EvidenceKind | None:
     for kind, pattern in vocabulary.ALONE.items():
         if pattern.fullmatch(words):
             return kind
@@ -93,7 +95,7 @@ def _kind(words: str) -> Kind | None:
     return "visit" if vocabulary.TIME_POINT.search(words) else None
 
 
-def _level_kinds(variable: Variable) -> Iterator[Kind]:
+def _level_kinds(variable: Variable) -> Iterator[EvidenceKind]:
     categories = [words_of(category) for category in _categories(variable)]
     for kind, pattern in vocabulary.LEVELS.items():
         if any(map(pattern.search, categories)):
@@ -105,9 +107,9 @@ def _categories(variable: Variable) -> list[str]:
     return categories if len(categories) <= _CATEGORIES else []
 
 
-def _search(patterns: Mapping[Kind, re.Pattern[str]], words: str) -> Kind | None:
+def _search(patterns: Mapping[EvidenceKind, re.Pattern[str]], words: str) -> EvidenceKind | None:
     return next((kind for kind, pattern in patterns.items() if pattern.search(words)), None)
 
 
-def _suggested(source: str, kind: Kind) -> Evidence:
-    return Evidence(kind, f"{source} suggests {_MEANINGS[kind]}")
+def _suggested(source: str, kind: EvidenceKind) -> TimingEvidence:
+    return TimingEvidence(kind, f"{source} suggests {_MEANINGS[kind]}")

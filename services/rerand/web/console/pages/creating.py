@@ -13,7 +13,7 @@ from rerand.faults import Fault, InputError
 from rerand.features.trials.actions import create_trial
 from rerand.intake.designs import decode_design, design_text, parse_design
 from rerand.intake.drafting import find_draft, writing
-from rerand.intake.drafting.draft import Draft
+from rerand.intake.drafting.draft import DraftDesign
 from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design
 from rerand.stats.design.waiting import require_five_fields
@@ -47,7 +47,7 @@ def start(page: PageRequest) -> Response:
     return _to_form(page, **_from_draft(draft, PurePath(file.name).stem))
 
 
-def _from_draft(draft: Draft, name: str) -> dict[str, Any]:
+def _from_draft(draft: DraftDesign, name: str) -> dict[str, Any]:
     """What the form starts with, and what it tells of the sample."""
     base = _keys(writing.as_toml(draft, name))
     del base["blinded"]  # it can never be amended, so it is chosen and not assumed

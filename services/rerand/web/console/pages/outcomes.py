@@ -18,7 +18,7 @@ from rerand.features.outcomes.schemas import Amending, OutcomesDryRun
 from rerand.features.reports.outcomes import subjects_without_outcome
 from rerand.features.reports.templating import exact
 from rerand.intake.layout import outcome_layout
-from rerand.intake.rows import Source
+from rerand.intake.options import Source
 from rerand.stats.design import Design, OutcomeColumn
 from rerand.web.console import sheets
 from rerand.web.console.requests import PageRequest

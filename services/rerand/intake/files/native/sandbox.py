@@ -1,0 +1,119 @@
+"""Starts the reading process, bounds it, and turns what it prints into sheets."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from rerand.errors import Throttled
+from rerand.faults import InputError
+from rerand.intake.files.cells import FileSheet, Labelled, Line, Unusable
+from rerand.intake.files.kinds import damaged
+from rerand.intake.options import Upload
+
+SECONDS = 30
+_COMMAND = [sys.executable, "-P", "-m", "rerand.intake.files.native"]
+_READERS = threading.BoundedSemaphore(2)
+_PLACES = threading.BoundedSemaphore(16)
+"""Readers and those who wait for one, so that they never take all of a server's threads."""
+_INHERITED = ("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "PYTHONHOME")
+_CAUSES = {
+    "date": "Holds a date or a time. If the spreadsheet made it one, format the column as text",
+    "error": "Holds a spreadsheet error, such as #DIV/0!. Correct the formula, or clear the cell",
+    "formula": (
+        "The workbook was never calculated, so this formula has no saved result. Open it in "
+        "Excel and save it. In LibreOffice, press Ctrl+Shift+F9 before you save"
+    ),
+    "date variable": (
+        "Holds a date or a time, by the variable's format. If it is a plain number, such as a "
+        "count of days, give the variable a numeric format"
+    ),
+    "percent": "Holds a percentage, which could mean 50 or 0.5. Format the column as a number",
+}
+
+
+def native_sheets(upload: Upload, kind: str) -> list[FileSheet]:
+    printed = _run(upload, kind).rstrip(b"\n").split(b"\n\n")
+    verdict = json.loads(printed.pop())
+    if cause := verdict.get("refused"):
+        raise InputError(cause)
+    sheets = []
+    for part in printed:
+        heading, _, rows = part.partition(b"\n")
+        about = json.loads(heading)
+        origin = {"format": kind, **about.get("origin", {})}
+        sheet = FileSheet(
+            partial(_lines, rows),
+            origin,
+            name=origin.get("sheet"),
+            titles=about.get("titles", {}),
+            is_hidden=about.get("is_hidden", False),
+            hidden_rows=frozenset(about.get("hidden_rows", ())),
+            hidden_columns=tuple(range(*span) for span in about.get("hidden_columns", ())),
+            formats=dict(about.get("formats", ())),
+            exact_below=dict(about.get("exact_below", ())),
+            column_warnings=dict(about.get("column_warnings", ())),
+            warnings=tuple(about.get("warnings", ())),
+        )
+        sheets.append(sheet)
+    return sheets
+
+
+def _run(upload: Upload, kind: str) -> bytes:
+    busy = Throttled("The server is busy reading other files. Send this one again shortly")
+    if not _PLACES.acquire(blocking=False):
+        raise busy
+    try:
+        if not _READERS.acquire(timeout=SECONDS):
+            raise busy
+        try:
+            return _output(upload, kind)
+        finally:
+            _READERS.release()
+    finally:
+        _PLACES.release()
+
+
+def _output(upload: Upload, kind: str) -> bytes:
+    # It gets none of the server's secrets, and what it says of a file's cells reaches no log.
+    environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+    environment |= {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment |= {"OPENBLAS_NUM_THREADS": "1"}
+    options = {"kind": kind, "encoding": upload.encoding, "seconds": SECONDS}
+    try:
+        done = subprocess.run(
+            [*_COMMAND, json.dumps(options)],
+            input=upload.data,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+            timeout=SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        cause = f"The {kind} file took more than {SECONDS} seconds to read. Save it as CSV"
+        raise InputError(cause) from None
+    if done.returncode or not done.stdout:
+        raise damaged(kind)
+    return done.stdout
+
+
+def _cell(marked: dict[str, Any]) -> Labelled | Unusable:
+    if "label" in marked:
+        return Labelled(**marked)
+    return Unusable(_CAUSES[marked["kind"]], marked["text"])
+
+
+_DECODER = json.JSONDecoder(object_hook=_cell)
+
+
+def _lines(rows: bytes) -> Iterator[Line]:
+    start = 0
+    while start < len(rows):
+        end = found if (found := rows.find(b"\n", start)) >= 0 else len(rows)
+        number, *cells = _DECODER.decode(rows[start:end].decode())
+        yield number, cells
+        start = end + 1
