@@ -25,7 +25,7 @@ _KEYS = {
 
 
 @lru_cache(maxsize=1024)
-def stand_in(character: str) -> str | None:
+def keyboard_equivalent(character: str) -> str | None:
     """What a keyboard gives in its place: nothing, if it is invisible. None for any other."""
     if not _BEYOND_PLAIN.match(character):
         return None
@@ -50,7 +50,7 @@ def stand_in(character: str) -> str | None:
 def unusual(text: str, start: int = 0, end: int | None = None) -> Iterator[int]:
     """The position of each such character."""
     for found in _BEYOND_PLAIN.finditer(text, start, len(text) if end is None else end):
-        if stand_in(found[0]) is not None:
+        if keyboard_equivalent(found[0]) is not None:
             yield found.start()
 
 
@@ -62,7 +62,7 @@ def retyped(text: str) -> str:
     """As a keyboard would have given it."""
 
     def plain(found: re.Match[str]) -> str:
-        replacement = stand_in(found[0])
+        replacement = keyboard_equivalent(found[0])
         return found[0] if replacement is None else replacement
 
     return _BEYOND_PLAIN.sub(plain, text)
@@ -76,7 +76,7 @@ def described(character: str) -> str:
 
 
 def remedy(character: str) -> str:
-    replacement = stand_in(character)
+    replacement = keyboard_equivalent(character)
     if not replacement:
         return "It cannot be seen. Delete it, or type that part again"
     return f"Replace it with {_KEYS.get(replacement, f'a plain {replacement}')}"

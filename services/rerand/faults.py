@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from rerand import validation_messages
-from rerand.validation_paths import Place, locate
+from rerand.validation_paths import ErrorLocation, locate
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -50,7 +50,7 @@ def from_validation(errors: Iterable[Mapping[str, Any]], model: Any = None) -> l
     with_faults_inside = {
         place.steps[:depth] for _, place in located for depth in range(len(place.steps))
     }
-    told: dict[Place, list[str]] = defaultdict(list)
+    told: dict[ErrorLocation, list[str]] = defaultdict(list)
     branches = Counter(place for _, place in located)
     for error, place in located:
         # Faulty items are not counted, and a union's other branches are not what was meant.

@@ -15,7 +15,7 @@ class Role(StrEnum):
 
 UNBLINDED = frozenset({Role.PHARMACIST, Role.MONITOR})
 BLINDED = frozenset(Role) - UNBLINDED
-OF_SITES = frozenset({Role.COORDINATOR, Role.PHARMACIST})
+LIMITED_TO_SITES = frozenset({Role.COORDINATOR, Role.PHARMACIST})
 """The roles that can be limited to sites."""
 
 Sites = Iterable[str] | None

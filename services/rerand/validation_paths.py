@@ -16,7 +16,7 @@ _OF_KEY = "[key]"
 
 
 @dataclass(frozen=True)
-class Place:
+class ErrorLocation:
     steps: tuple[str | int, ...]
     """The input's own keys, and positions from 0."""
     siblings: tuple[str, ...]
@@ -32,7 +32,7 @@ class Place:
         return "".join(parts).removeprefix(".") or None
 
 
-def locate(model: Any, location: Sequence[str | int]) -> Place:
+def locate(model: Any, location: Sequence[str | int]) -> ErrorLocation:
     is_key = len(location) > 1 and location[-1] == _OF_KEY
     remaining = iter(location[:-1] if is_key else location)
     steps: list[str | int] = []
@@ -50,7 +50,7 @@ def locate(model: Any, location: Sequence[str | int]) -> Place:
         inside = [list(_branches(inner)) for one in types for inner in _inside(one, step)]
         is_branch_next = any(len(branches) > 1 for branches in inside)
         types = [branch for branches in inside for branch in branches]
-    return Place(tuple(steps), tuple(siblings), union, is_key)
+    return ErrorLocation(tuple(steps), tuple(siblings), union, is_key)
 
 
 def _branches(annotation: Any) -> Iterator[Any]:

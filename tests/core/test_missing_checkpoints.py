@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from rerand.core import losses
+from rerand.core import restore_warnings
 from rerand.features.recovery.watching import check_against_folder
 from rerand.runner.running import MAX_ATTEMPTS
 from rerand.settings import Settings
@@ -290,9 +290,9 @@ def test_the_folder_is_outside_the_home_by_default(monkeypatch, system):
 def test_a_folder_inside_the_home_is_warned_of(plain_site):
     database = plain_site.service.database
     with database.read() as session:
-        assert losses.operator_warnings(database, session) == []
+        assert restore_warnings.operator_warnings(database, session) == []
         database.checkpoint_dir = plain_site.settings.home / "checkpoints"
-        assert "inside" in losses.operator_warnings(database, session)[0]
+        assert "inside" in restore_warnings.operator_warnings(database, session)[0]
 
 
 def test_verify_wants_the_pause_kept(laptop, trial, tmp_path):

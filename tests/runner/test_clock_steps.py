@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from rerand.runner import holds, running, turns
+from rerand.runner import leases, running, scheduling
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok
@@ -17,8 +17,8 @@ class Watch:
 
     def __init__(self, site, monkeypatch):
         self.seconds = 0
-        monkeypatch.setattr(holds, "monotonic", lambda: self.seconds)
-        self.expiry = holds.Expiry(site.service)
+        monkeypatch.setattr(leases, "monotonic", lambda: self.seconds)
+        self.expiry = leases.LeaseExpiry(site.service)
 
     def after(self, seconds):
         self.expiry.sweep()
@@ -34,7 +34,7 @@ def watch(idle_site, monkeypatch):
 
 
 def claim(site):
-    return turns.claim_next(site.service.database, turns.Worker(1), "allocation")
+    return scheduling.claim_next(site.service.database, scheduling.Worker(1), "allocation")
 
 
 def test_a_dead_workers_job_is_free_after_ten_seconds_by_any_clock(idle_site, watch, clock):
@@ -57,8 +57,8 @@ def test_a_living_worker_keeps_its_job_by_any_clock(idle_site, watch, clock, mon
         clock.advance(days=days)
         before = held_until()
         with monkeypatch.context() as patch:
-            patch.setattr(holds, "HOLD", timedelta(seconds=0.1))
-            with holds.renewing(idle_site.service.database, job):
+            patch.setattr(leases, "LEASE", timedelta(seconds=0.1))
+            with leases.renewing(idle_site.service.database, job):
                 wait_until(lambda before=before: held_until() != before, "a renewal")
         watch.after(9)
         assert due_jobs(idle_site) == []
@@ -94,8 +94,8 @@ def test_a_running_server_retries_after_its_clock_steps_back(quiet_site, clock, 
         rest(job)
         clock.advance(days=-1)
 
-    rest = holds.rest
-    monkeypatch.setattr(holds, "rest", step_back)
+    rest = leases.back_off
+    monkeypatch.setattr(leases, "back_off", step_back)
     monkeypatch.setitem(running.HANDLERS, "allocate", fail_once)
     with quiet_site.running_jobs():
         Trial.create(quiet_site.user("investigator")).enroll(1, 12)

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import event
 
-from rerand.core import sizes
+from rerand.core import job_sizes
 from rerand.db.tables.jobs import Size
 from rerand.features.cohorts import draws, queries
 from rerand.features.simulations import actions as simulations
-from rerand.runner import processes, running, turns
+from rerand.runner import processes, running, scheduling
 from rerand.stats.allocation.budgets import Budgets
 from rerand.stats.design import Design
 from rerand.stats.replay import reference
@@ -21,12 +21,12 @@ from tests.support.site import Site
 
 
 def claim(site, worker, queue="allocation"):
-    return turns.claim_next(site.service.database, worker, queue)
+    return scheduling.claim_next(site.service.database, worker, queue)
 
 
 def owners_served(site, queue, count):
     """By a worker that runs one job after another."""
-    worker = turns.Worker(1)
+    worker = scheduling.Worker(1)
     owners = []
     for _ in range(count):
         job = claim(site, worker, queue)
@@ -67,7 +67,7 @@ def test_budget_covariates_subjects_and_method_each_make_a_job_longer(
     subjects, width, balance, expected
 ):
     design = data.numeric_design([subjects], width, **balance)
-    assert sizes.of_allocation(design, 1, subjects) == expected
+    assert job_sizes.of_allocation(design, 1, subjects) == expected
 
 
 def test_many_strata_with_many_covariates_make_the_smallest_cohort_a_longer_job():
@@ -78,7 +78,7 @@ def test_many_strata_with_many_covariates_make_the_smallest_cohort_a_longer_job(
     for strata, expected in (([], Size.SHORT), (["u", "v", "w"], Size.MEDIUM)):
         changes = {"covariates": factors + numbers, "balance": {"budget": 100, "strata": strata}}
         design = Design.model_validate(data.design(**changes))
-        assert sizes.of_allocation(design, 2, 1) == expected
+        assert job_sizes.of_allocation(design, 2, 1) == expected
 
 
 @pytest.mark.parametrize("schedule", ["optimal", "uniform"])
@@ -91,8 +91,8 @@ def test_a_budget_that_an_amendment_raises_is_not_underestimated(schedule):
     for _ in range(99):
         used.allow(design(200), 400, 2**80)
     assert used.allow(design(10**6), 400, 2**80).budget > 990_000
-    assert sizes.of_allocation(design(10**6), 100, 400) == Size.LONG
-    assert sizes.of_allocation(design(10**6), 1, 400) == Size.SHORT
+    assert job_sizes.of_allocation(design(10**6), 100, 400) == Size.LONG
+    assert job_sizes.of_allocation(design(10**6), 1, 400) == Size.SHORT
 
 
 def test_a_worker_keeps_room_for_shorter_jobs(idle_site):
@@ -102,11 +102,11 @@ def test_a_worker_keeps_room_for_shorter_jobs(idle_site):
     idle_site.sql(f"UPDATE jobs SET size = {Size.LONG} WHERE id <= 5")
     idle_site.sql(f"UPDATE jobs SET size = {Size.MEDIUM} WHERE id IN (6, 7)")
 
-    worker = turns.Worker(concurrency=2)
+    worker = scheduling.Worker(concurrency=2)
     with ThreadPoolExecutor(6) as pool:  # as its processes would, all at once
         taken = list(pool.map(lambda _: claim(idle_site, worker), range(6)))
     assert sorted(job.id for job in taken if job) == [1, 2, 6, 8]
-    assert claim(idle_site, turns.Worker(concurrency=2)).id == 3
+    assert claim(idle_site, scheduling.Worker(concurrency=2)).id == 3
 
     first = next(job for job in taken if job and job.id == 1)
     running.run_claimed(idle_site.service, first)
@@ -139,7 +139,7 @@ def test_the_parts_of_trials_and_of_users_take_turns(idle_site, monkeypatch):
     assert owners_served(idle_site, "analysis", 4) == ["trial 2", "user 1", "trial 1", "trial 2"]
 
     # While its part runs, a trial lets the others go round without it.
-    assert claim(idle_site, turns.Worker(1), "analysis").owner == "user 1"
+    assert claim(idle_site, scheduling.Worker(1), "analysis").owner == "user 1"
     assert set(owners_served(idle_site, "analysis", 4)) == {"trial 1", "trial 2"}
 
 

@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 from rerand.core import queue
 from rerand.features.waiting.cutting import queue_due_cuts
-from rerand.runner import holds
+from rerand.runner import leases
 from rerand.runner.running import run_job
 from tests.support.api import ok
 from tests.support.staff import subjects
@@ -24,9 +24,9 @@ def work_off(site):
 
 def let_holds_lapse(site):
     """As a server would, once it had seen nobody renew them for ten seconds."""
-    expiry = holds.Expiry(site.service)
+    expiry = leases.LeaseExpiry(site.service)
     for seconds in (0, 10):
-        with patch.object(holds, "monotonic", return_value=seconds):
+        with patch.object(leases, "monotonic", return_value=seconds):
             expiry.sweep()
 
 

@@ -56,12 +56,12 @@ class Operator:
             "PGPASSWORD": PASSWORD,
             "backup": str(backup),
         }
-        stand_in = COMPOSE_STAND_IN % " ".join(compose_arguments("migrate"))
+        keyboard_equivalent = COMPOSE_STAND_IN % " ".join(compose_arguments("migrate"))
         scripts = [s for s in scripts_under(heading) if ("docker" in s) == self.with_compose]
         assert scripts
         for script in scripts:
             done = subprocess.run(
-                ["bash", "-ec", stand_in + script],
+                ["bash", "-ec", keyboard_equivalent + script],
                 env=env,
                 cwd=self.installation.folder,
                 input=typed,

@@ -95,7 +95,7 @@ def test_messages_do_not_pile_up_and_lost_ones_are_sent_again(server, redis):
     with redis_client.from_url(redis.url) as keys, broker.celery_app(redis.url) as app:
         for _ in range(2):
             for _ in range(20):
-                broker.ring_due(server.service.database, app)
+                broker.wake_workers(server.service.database, app)
             assert keys.llen("allocation") == broker.MOST_MESSAGES
             keys.flushall()
 
@@ -170,12 +170,12 @@ def test_a_brokers_certificate_is_checked(server, install, redis_with_tls):
         use_broker(server, url)
         assert cause in readiness.check(server.service)["broker"]
         with pytest.raises(SetupError, match=cause), broker.celery_app(url) as app:
-            broker.ring_due(server.service.database, app)
+            broker.wake_workers(server.service.database, app)
     assert "add ?ssl_ca_certs=FILE" in beside(server, install).run("worker", check=False).stderr
 
     # On another port, since kombu pools connections by address, whatever their TLS options.
     with broker.celery_app(f"{redis_with_tls().url}?ssl_cert_reqs=none") as app:
-        broker.ring_due(server.service.database, app)
+        broker.wake_workers(server.service.database, app)
 
 
 def test_a_spawned_worker_runs_jobs_over_tls(server, install, redis_with_tls):

@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 import httpx
 
-from rerand import connections, files, limits
+from rerand import connection_errors, files, limits
 from rerand.cli import connecting, output
 from rerand.errors import Refusal
 from rerand.faults import Fault
@@ -63,7 +63,7 @@ class Client:
                 failure = error
                 if method != "GET" and connecting.may_have_arrived(error):
                     in_doubt = True
-                if connections.is_about_certificate(error):
+                if connection_errors.is_about_certificate(error):
                     break
             time.sleep(attempt / 4)
         raise connecting.unreachable(self.url, failure, in_doubt=in_doubt)

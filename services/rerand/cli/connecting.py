@@ -6,7 +6,7 @@ from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
-from rerand import connections
+from rerand import connection_errors
 from rerand.errors import Refusal
 
 _THIS_MACHINE = ("127.0.0.1", "localhost", "::1")
@@ -44,10 +44,10 @@ class Unreachable(Refusal):
 def unreachable(address: str, error: httpx.TransportError, *, in_doubt: bool = False) -> Refusal:
     """A request is `in_doubt` if it asked for a change, and may have reached the server."""
     url = httpx.URL(address).copy_with(userinfo=b"")
-    cause = connections.cause_of(error)
+    cause = connection_errors.cause_of(error)
     if isinstance(error, httpx.ProxyError):
         cause = "The proxy would not connect to it"
-    if connections.is_about_certificate(error):
+    if connection_errors.is_about_certificate(error):
         message = f"Cannot trust {url}. {cause}."
     else:
         message = f"No answer from {url}. {cause}. Is `rerand serve` running, and RERAND_URL right?"

@@ -122,7 +122,7 @@ def after_restore() -> None:
 
 
 def _report_paused(trials: list[str]) -> None:
-    from rerand.core import losses
+    from rerand.core import restore_warnings
     from rerand.core.service import open_database
 
     output.say(
@@ -133,7 +133,9 @@ def _report_paused(trials: list[str]) -> None:
         closing(open_database(Settings.from_environment())) as database,
         database.read() as session,
     ):
-        output.warn(f"{warning}." for warning in losses.operator_warnings(database, session))
+        output.warn(
+            f"{warning}." for warning in restore_warnings.operator_warnings(database, session)
+        )
 
 
 @command("rotate-key")

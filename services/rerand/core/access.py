@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from rerand.core import chain, missing
+from rerand.core import chain, missing_checkpoints
 from rerand.core.actors import Actor
 from rerand.core.permissions import Permission
 from rerand.core.service import Service
@@ -19,7 +19,7 @@ from rerand.db.tables.trials import Member, Trial
 from rerand.errors import NotFound
 from rerand.record.events import Action
 
-WORKER_SILENCE = 30
+WORKER_IDLE_SECONDS = 30
 """Seconds. A worker that hangs while it has a trial's lock would hold up its every write."""
 
 
@@ -46,7 +46,7 @@ class TrialRequest:
         with self.read(permission):
             pass
 
-    def admit(self, session: Session, *, lock: bool = False) -> TrialTransaction:
+    def as_member(self, session: Session, *, lock: bool = False) -> TrialTransaction:
         """In a transaction of the caller's own. A refusal is not recorded."""
         query = select(Trial).where(Trial.name == self.trial)
         trial = session.scalar(query.with_for_update(key_share=True) if lock else query)
@@ -72,25 +72,28 @@ class TrialRequest:
                 chain.note(session, self.actor.name, Action.REFUSED, **data)
             raise
         if lock:
-            lineage.witness(database)
+            lineage.record_progress(database)
         for disclosure in transaction.disclosures:
             self._record(Action.DISCLOSED, disclosure)
-        if transaction.queued:
+        if transaction.has_queued_job:
             self.service.wake_dispatcher()
 
     @contextmanager
     def _reading(self) -> Iterator[TrialTransaction]:
         with self.service.database.read() as session:
-            yield self.admit(session)
+            yield self.as_member(session)
 
     @contextmanager
     def _writing(self) -> Iterator[TrialTransaction]:
-        lock = partial(self.admit, lock=True)
-        with self.service.turns.take(self.trial), _checked_write(self.service, lock) as transaction:
+        lock = partial(self.as_member, lock=True)
+        with (
+            self.service.writer_queue.turn(self.trial),
+            _checked_write(self.service, lock) as transaction,
+        ):
             yield transaction
 
     def _record(self, action: Action, data: Mapping[str, Any]) -> None:
-        with self.service.turns.take(self.trial), self.service.database.write() as session:
+        with self.service.writer_queue.turn(self.trial), self.service.database.write() as session:
             trial = session.scalars(select(Trial).filter_by(name=self.trial)).one()
             TrialTransaction(self.service, session, trial, self.actor.name).record(action, data)
 
@@ -104,7 +107,7 @@ def service_transaction(
         return TrialTransaction(service, session, trial)
 
     if write:
-        with _checked_write(service, lock, silence=WORKER_SILENCE) as transaction:
+        with _checked_write(service, lock, idle_seconds=WORKER_IDLE_SECONDS) as transaction:
             yield transaction
     else:
         with service.database.read() as session:
@@ -113,14 +116,19 @@ def service_transaction(
 
 @contextmanager
 def _checked_write(
-    service: Service, lock: Callable[[Session], TrialTransaction], *, silence: float | None = None
+    service: Service,
+    lock: Callable[[Session], TrialTransaction],
+    *,
+    idle_seconds: float | None = None,
 ) -> Iterator[TrialTransaction]:
     """A transaction under a trial's lock, once its log has been held against the folder."""
-    with service.database.write(silence=silence) as session:
+    with service.database.write(idle_seconds=idle_seconds) as session:
         transaction = lock(session)
-        if not missing.record_from_folder(TrialTransaction(service, session, transaction.trial)):
+        if not missing_checkpoints.record_from_folder(
+            TrialTransaction(service, session, transaction.trial)
+        ):
             yield transaction
             return
     # The pause is now committed, so it stays when the step that follows is refused.
-    with service.database.write(silence=silence) as session:
+    with service.database.write(idle_seconds=idle_seconds) as session:
         yield lock(session)

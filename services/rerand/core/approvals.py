@@ -69,7 +69,9 @@ def view(transaction: TrialTransaction, approval: Approval) -> ApprovalView:
 
 def _next_step(transaction: TrialTransaction, approval: Approval, allowed: list[str]) -> str:
     members = select(User.name).join(Member).where(Member.trial_id == transaction.trial.id)
-    unable = set(transaction.session.scalars(members.where(User.disabled | Member.doubted)))
+    unable = set(
+        transaction.session.scalars(members.where(User.disabled | Member.awaiting_reapproval))
+    )
     if able := [name for name in allowed if name not in unable]:
         return f"It can be approved by {' or '.join(able)}"
     if allowed:
@@ -124,7 +126,7 @@ def _decide(
     transaction.record(action, {"approval": approval.number, **more})
 
 
-def doubt_account(service: Service, session: Session, *, actor: str, user: User) -> None:
+def require_reapproval(service: Service, session: Session, *, actor: str, user: User) -> None:
     """After a reset, nothing that was asked by or for the account can be trusted."""
     theirs = select(Member.trial_id).filter_by(user_id=user.id)
     asking = select(Approval.trial_id).filter_by(status="pending")
@@ -135,7 +137,7 @@ def doubt_account(service: Service, session: Session, *, actor: str, user: User)
             if user.name in (approval.requested_by, approval.details.get("user")):
                 decline(transaction, approval)
         member = session.get(Member, (trial.id, user.id))
-        if member and member.roles and transaction.needs_two:
-            member.doubted = True
+        if member and member.roles and transaction.needs_second_member:
+            member.awaiting_reapproval = True
             transaction.record(Action.MEMBER_DOUBTED, {"user": user.name})
             ask(transaction, Step.RETURN, {"user": user.name})

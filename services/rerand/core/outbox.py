@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from rerand.db.tables.notices import Notice, Recipient
+from rerand.db.tables.notices import OutgoingNotice, Recipient
 from rerand.db.tables.trials import DesignVersion, Trial
 from rerand.record.events import Action
 
@@ -46,7 +46,7 @@ def post(
 ) -> None:
     design = session.get_one(DesignVersion, (trial.id, trial.design_version)).design
     about = {"trial": trial.name, "practice": design.practice}
-    notice = Notice(
+    notice = OutgoingNotice(
         trial_id=trial.id,
         recipient=recipient.number,
         message_id=f"msg_{secrets.token_hex(16)}",

@@ -38,7 +38,7 @@ def add(
             **details,
         )
     )
-    transaction.queued = True
+    transaction.has_queued_job = True
 
 
 def find(transaction: TrialTransaction, kind: Kind, number: int) -> Job | None:
@@ -108,5 +108,5 @@ def retry_failed(trial_request: TrialRequest) -> int:
             job.status, job.attempts = "pending", 0
             job.held_until = job.held_by = job.error = None
             transaction.record(Action.JOB_RETRIED, {"kind": job.kind, "number": job.number})
-        transaction.queued = True
+        transaction.has_queued_job = True
     return len(jobs)

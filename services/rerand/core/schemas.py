@@ -3,16 +3,16 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.db.tables.trials import Step
 
 
-class Fingerprints(Body):
+class Fingerprints(RequestBody):
     subjects: str
     arms: str
 
 
-class Checkpoint(Body):
+class Checkpoint(RequestBody):
     """A signed statement of how far the log had got. With a cohort, it is that cohort's receipt."""
 
     log: str

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from threading import Thread
 
-from rerand.core import withdrawals
-from rerand.core.deferred import DeferredFiles
-from rerand.core.turns import Turns
+from rerand.core import revocations
+from rerand.core.deferred_events import DeferredFiles
 from rerand.core.vault import Vault, open_vault
+from rerand.core.writer_queue import WriterQueue
 from rerand.db import lineage
 from rerand.db.connection import Database
 from rerand.db.schema import require_current
@@ -24,11 +24,11 @@ class Service:
     wake_dispatcher: Callable[[], None] = lambda: None
     """Says that a job may be due. If nobody hears, the job is still found a moment later."""
     dispatchers: Sequence[Thread] = ()
-    turns: Turns = field(default_factory=Turns)
+    writer_queue: WriterQueue = field(default_factory=WriterQueue)
     enter_deferred: Callable[[str], None] = lambda trial: None
     """Puts into a trial's log, if it can at once, the events that this process had to defer."""
 
-    def on_reserve(self) -> "Service":
+    def on_reserved_connections(self) -> "Service":
         """The same, but on the connections that are kept for emergencies."""
         return replace(self, database=self.database.reserved, enter_deferred=lambda trial: None)
 
@@ -37,9 +37,9 @@ def open_database(settings: Settings) -> Database:
     database = Database(settings)
     with _closed_on_failure(database):
         require_current(database)
-        lineage.witness(database)
-        withdrawals.withdraw_again(database)
-        withdrawals.note_earlier_withdrawals(database)
+        lineage.record_progress(database)
+        revocations.revoke_again(database)
+        revocations.note_earlier_revocations(database)
     return database
 
 

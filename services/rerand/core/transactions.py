@@ -10,12 +10,12 @@ from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from rerand.core import chain, outbox
-from rerand.core.folder import TrialFolder
+from rerand.core.checkpoint_folder import TrialFolder
 from rerand.core.permissions import Permission, obstacle
 from rerand.core.service import Service
 from rerand.db import lineage
 from rerand.db.connection import after_commit
-from rerand.db.tables.recovery import Loss, MissingCheckpoint
+from rerand.db.tables.recovery import LossStatus, MissingCheckpoint
 from rerand.db.tables.trials import DesignVersion, Member, State, Trial
 from rerand.errors import Conflict, Forbidden, SetupError
 from rerand.faults import Fault
@@ -53,7 +53,7 @@ class TrialTransaction:
     trial: Trial
     actor: str = SERVICE_ACTOR
     member: Member | None = None
-    queued: bool = False
+    has_queued_job: bool = False
     disclosures: list[dict[str, Any]] = field(default_factory=list)
 
     @cached_property
@@ -76,16 +76,16 @@ class TrialTransaction:
         return self.service.vault.get(self.session, self.trial.key_name)
 
     @property
-    def restored(self) -> bool:
+    def awaiting_recovery(self) -> bool:
         """Whether the database was restored, and nobody has yet said what that lost."""
         if self.trial.state == State.UNBLINDED:
             return False
         if self.trial.lineage != lineage.current(self.session):
             return True
-        return self._has_missing_checkpoint(MissingCheckpoint.status == Loss.OPEN)
+        return self._has_missing_checkpoint(MissingCheckpoint.status == LossStatus.OPEN)
 
     @property
-    def needs_two(self) -> bool:
+    def needs_second_member(self) -> bool:
         """There are arms to give away, so no one person may decide who sees them.
 
         The arms of a cohort that a restore lost count too, since it can be entered again.
@@ -116,11 +116,11 @@ class TrialTransaction:
         if cause := self._obstacle(permission):
             raise Denied(cause, permission)
 
-    def is_own(self, site: str | None) -> bool:
+    def is_own_site(self, site: str | None) -> bool:
         return self.sites is None or fold(site or "") in self.sites
 
     def require_site(self, site: str | None, permission: Permission) -> None:
-        if not self.is_own(site):
+        if not self.is_own_site(site):
             raise Denied(f"You may {permission.value} only at your own sites", permission)
 
     def require_state(self, doing: str, *states: State) -> None:
@@ -128,7 +128,7 @@ class TrialTransaction:
             raise Conflict(f"You cannot {doing} now. {_NEXT_STEP[State(self.trial.state)]}")
 
     def require_reconciled(self, doing: str) -> None:
-        if self.restored:
+        if self.awaiting_recovery:
             raise Conflict(f"You cannot {doing} now. {self.restore_advice}")
 
     def disclose(self, what: str, **which: Any) -> None:
@@ -158,7 +158,7 @@ class TrialTransaction:
 
     def _obstacle(self, permission: Permission) -> str | None:
         assert self.member
-        roles, doubted = self.member.roles, self.member.doubted
+        roles, doubted = self.member.roles, self.member.awaiting_reapproval
         return obstacle(roles, permission, blind=self.trial.blind, doubted=doubted)
 
 

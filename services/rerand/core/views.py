@@ -12,7 +12,7 @@ Omitted = Annotated[T | None, Field(exclude_if=lambda value: value is None)]
 Status = Literal["pending", "done", "failed"]
 
 
-class Body(BaseModel):
+class RequestBody(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 

@@ -66,15 +66,15 @@ class Database:
             yield session
 
     @contextmanager
-    def write(self, *, silence: float | None = None, wait: bool = True) -> Iterator[Session]:
+    def write(self, *, idle_seconds: float | None = None, wait: bool = True) -> Iterator[Session]:
         """Commits on leaving the block, or stores nothing.
 
-        After `silence` seconds without a statement, PostgreSQL gives it up and frees its locks.
+        After `idle_seconds` without a statement, PostgreSQL gives it up and frees its locks.
         Without `wait`, a lock that is held for more than a moment is an error.
         """
         limits = {}
-        if silence:
-            limits["idle_in_transaction_session_timeout"] = f"{silence * 1000:.0f}"
+        if idle_seconds:
+            limits["idle_in_transaction_session_timeout"] = f"{idle_seconds * 1000:.0f}"
         if not wait:
             limits["lock_timeout"] = str(MOMENT_MS)
         writer = self.writer if wait else self._impatient_writer

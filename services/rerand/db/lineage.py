@@ -71,7 +71,7 @@ def warning(connection: Connection) -> str | None:
     )
 
 
-def witness(database: Database) -> None:
+def record_progress(database: Database) -> None:
     """SQLite has nothing of the kind, so a file beside it notes how far it had got.
 
     A database that is found behind that file, or without it, begins a new lineage.

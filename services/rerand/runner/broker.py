@@ -62,7 +62,7 @@ def celery_app(broker_url: str | None) -> Celery:
     return app
 
 
-def ring_due(database: Database, app: Celery) -> None:
+def wake_workers(database: Database, app: Celery) -> None:
     """Each call makes up for messages that were lost, or that a worker had no room for."""
     for name in QUEUES:
         due = queue.due_ids(database, name, most=MOST_MESSAGES)

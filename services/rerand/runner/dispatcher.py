@@ -17,7 +17,7 @@ from rerand.db.tables.jobs import QUEUES, Job, Size
 from rerand.errors import SetupError
 from rerand.features.notices.sending import send_due
 from rerand.features.waiting.cutting import queue_due_cuts
-from rerand.runner import broker, holds, running, turns
+from rerand.runner import broker, leases, running, scheduling
 from rerand.runner.processes import Processes
 
 _SWEEP_SECONDS = 1.0
@@ -34,12 +34,12 @@ def dispatching(service: Service) -> Iterator[None]:
     timed: list[Callable[[], None]] = [
         partial(queue_due_cuts, service),
         partial(send_due, service),
-        holds.Expiry(service).sweep,
+        leases.LeaseExpiry(service).sweep,
     ]
     if service.settings.broker_url:
         loops = dispatcher.publishing_loops()
     else:
-        holds.free_all(service.database)  # whoever held a job was our own last process
+        leases.free_all(service.database)  # whoever held a job was our own last process
         loops = dispatcher.running_loops()
         timed.append(dispatcher.processes.close_idle)
     loops += [partial(dispatcher.tick, sweep) for sweep in timed]
@@ -84,7 +84,7 @@ class _Dispatcher:
 
     def running_loops(self) -> list[Loop]:
         """For each queue, as many as it may run jobs at once."""
-        worker = turns.Worker(concurrency=1)
+        worker = scheduling.Worker(concurrency=1)
         loops: list[Loop] = []
         for queue_name in QUEUES:
             loop = partial(self._run, worker, queue_name, self._new_bell(), threading.Lock())
@@ -99,11 +99,15 @@ class _Dispatcher:
         while not self._stopping.is_set():
             bell.clear()
             with _logging_failure("Could not dispatch jobs"):
-                broker.ring_due(self._service.database, app)
+                broker.wake_workers(self._service.database, app)
             bell.wait(_SWEEP_SECONDS)
 
     def _run(
-        self, worker: turns.Worker, queue_name: str, bell: threading.Event, looking: threading.Lock
+        self,
+        worker: scheduling.Worker,
+        queue_name: str,
+        bell: threading.Event,
+        looking: threading.Lock,
     ) -> None:
         while not self._stopping.is_set():
             with looking:  # one idle thread is enough to watch a queue
@@ -113,7 +117,7 @@ class _Dispatcher:
                     running.run_claimed(self._service, job, self.processes.perform)
 
     def _await_job(
-        self, worker: turns.Worker, queue_name: str, bell: threading.Event
+        self, worker: scheduling.Worker, queue_name: str, bell: threading.Event
     ) -> Job | None:
         database = self._service.database
         while True:
@@ -123,7 +127,7 @@ class _Dispatcher:
             with _logging_failure("Could not dispatch jobs"):
                 # A claim takes SQLite's write lock, so it is tried only if something is due.
                 if queue.due_ids(database, queue_name, most=1):
-                    job = turns.claim_next(database, worker, queue_name)
+                    job = scheduling.claim_next(database, worker, queue_name)
                     if job is not None:
                         return job
             bell.wait(_SWEEP_SECONDS)

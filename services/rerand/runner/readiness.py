@@ -7,7 +7,7 @@ from rerand.core.vault import check_key
 from rerand.db.schema import is_current
 from rerand.db.tables.jobs import QUEUES
 from rerand.errors import SetupError
-from rerand.runner import roll_call
+from rerand.runner import worker_status
 
 OK = "ok"
 _ANSWER_SECONDS = 2
@@ -54,7 +54,7 @@ def _workers(service: Service) -> dict[str, str]:
 def _celery_workers(broker_url: str) -> str:
     unserved = list(QUEUES)
     problem = None
-    for answer in roll_call.ask(broker_url, _ANSWER_SECONDS):
+    for answer in worker_status.ask(broker_url, _ANSWER_SECONDS):
         if answer.problem:
             problem = answer.problem
             continue

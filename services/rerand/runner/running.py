@@ -24,7 +24,7 @@ from rerand.features.cohorts.jobs import allocate_cohort
 from rerand.features.simulations.jobs import simulate_part
 from rerand.features.waiting.cutting import cut_while_due
 from rerand.record.events import Action
-from rerand.runner import holds
+from rerand.runner import leases
 
 MAX_ATTEMPTS = 5
 WORKER_STOPPED = "Its worker stopped before it was done. Check its memory"
@@ -51,7 +51,7 @@ def perform(service: Service, job: Job) -> None:
             store(transaction)
             current.status, current.error = "done", None
     if job.kind in (Kind.CUT, Kind.ALLOCATE):
-        lineage.witness(service.database)
+        lineage.record_progress(service.database)
 
 
 def run_job(service: Service, job_id: int) -> None:
@@ -61,7 +61,7 @@ def run_job(service: Service, job_id: int) -> None:
         job = session.scalar(query.with_for_update(of=Job, key_share=True))
         if job is None:
             return
-        holds.take(session, job, "no worker")
+        leases.take(session, job, "no worker")
     run_claimed(service, job)
 
 
@@ -74,7 +74,7 @@ def run_claimed(
         return
     started = time.perf_counter()
     try:
-        with holds.renewing(service.database, job):
+        with leases.renewing(service.database, job):
             perform(service, job)
     except Exception as error:
         log.exception("Job failed", extra={"fields": fields})
@@ -110,7 +110,7 @@ def _note_failure(service: Service, job: Job, cause: str) -> None:
         if current.status != "pending" or taken_over:
             return
         current.error = cause
-        holds.rest(current)
+        leases.back_off(current)
         if job.attempts >= MAX_ATTEMPTS:
             current.status = "failed"
             if isinstance(transaction, TrialTransaction):

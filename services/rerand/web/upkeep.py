@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from rerand.core import losses
+from rerand.core import restore_warnings
 from rerand.core.service import Service
 from rerand.db.connection import RESERVED_CONNECTIONS
 from rerand.features.recovery.watching import check_against_folder
@@ -65,6 +65,6 @@ def _fill_reserve(service: Service) -> None:
 
 def _warn_of_losses(service: Service) -> None:
     with service.database.read() as session:
-        warnings = losses.operator_warnings(service.database, session)
+        warnings = restore_warnings.operator_warnings(service.database, session)
     for warning in warnings:
         log.warning(warning)

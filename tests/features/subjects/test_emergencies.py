@@ -61,7 +61,7 @@ def test_a_site_is_not_told_whose_arm_follows_at_another(plain_site):
 
 
 def test_a_worker_that_hangs_with_the_trials_lock_loses_it(postgres, tmp_path, monkeypatch):
-    monkeypatch.setattr(access, "WORKER_SILENCE", 0.5)
+    monkeypatch.setattr(access, "WORKER_IDLE_SECONDS", 0.5)
     site = Site(tmp_path, postgres.new_database())
     with site.running_jobs():
         trial = Trial.create(site.user("investigator"), blinded=True)

@@ -15,9 +15,9 @@ from fastapi.testclient import TestClient
 from sqlalchemy import event, text
 
 from rerand import files
-from rerand.core import deferred, turns
+from rerand.core import deferred_events, writer_queue
 from rerand.core.access import service_transaction
-from rerand.core.folder import TrialFolder
+from rerand.core.checkpoint_folder import TrialFolder
 from rerand.db.tables.audit import Log
 from rerand.features.accounts import passwords
 from rerand.features.subjects import entries, urgent
@@ -135,8 +135,8 @@ def test_nobody_can_add_an_event_through_the_folder(plain):
 
 
 def test_spare_files_take_it_and_the_last_are_for_emergencies(plain, monkeypatch):
-    monkeypatch.setattr(deferred, "SPARES", 2)
-    monkeypatch.setattr(deferred, "EMERGENCY_SPARES", 1)
+    monkeypatch.setattr(deferred_events, "SPARES", 2)
+    monkeypatch.setattr(deferred_events, "EMERGENCY_SPARES", 1)
     service, look_up = plain.site.service, f"/codes/{plain.codes['P2']}"
     service.deferred.make_spares()
     with locked(plain.site), monkeypatch.context() as patch:
@@ -188,7 +188,7 @@ def test_a_large_write_on_sqlite_does_not_shut_out_readers(plain):
 
 
 def test_a_stuck_trial_ties_up_few_threads(postgres, migrated_postgres, tmp_path, monkeypatch):
-    monkeypatch.setattr(turns, "STUCK_SECONDS", 0.2)
+    monkeypatch.setattr(writer_queue, "STUCK_SECONDS", 0.2)
     site = Site(tmp_path / "home", postgres.new_database(copy_of=migrated_postgres))
     stuck = Trial.create(site.user("investigator"))
     other = Trial.create(stuck.client, name="other")
@@ -196,7 +196,7 @@ def test_a_stuck_trial_ties_up_few_threads(postgres, migrated_postgres, tmp_path
         with locked(site):
             sent = [pool.submit(stuck.send_cohort, data.subjects(n, 1), wait=0) for n in range(40)]
             answers = as_completed(sent)
-            for _ in range(40 - 1 - turns.PATIENT):
+            for _ in range(40 - 1 - writer_queue.MOST_WAITING):
                 refused = next(answers).result()
                 assert (refused.status_code, refused.headers["Retry-After"]) == (503, "2")
             ok(other.send_cohort(data.subjects(1, 4), wait=0), 202)

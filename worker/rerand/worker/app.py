@@ -10,7 +10,7 @@ from celery import Celery, signals
 
 from rerand import logs
 from rerand.db.tables.jobs import QUEUES, Size
-from rerand.runner import broker, turns
+from rerand.runner import broker, scheduling
 from rerand.settings import Settings
 from rerand.worker import tasks
 
@@ -28,7 +28,7 @@ def work(queue_names: Collection[str], concurrency: int) -> None:
     _check_broker(app)
     tasks.prepare()  # once, for all forked processes
 
-    worker = turns.Worker(concurrency)
+    worker = scheduling.Worker(concurrency)
     queues = [name for name in QUEUES if name in queue_names]  # allocation first
     app.conf.update(
         imports=[tasks.__name__],

@@ -3,7 +3,7 @@
 import socket
 
 from rerand.errors import SetupError
-from rerand.runner import roll_call
+from rerand.runner import worker_status
 from rerand.settings import Settings
 
 _SECONDS = 3
@@ -11,7 +11,7 @@ _SECONDS = 3
 
 def check_local_workers(settings: Settings) -> None:
     complaint = "No worker on this host answers"
-    for answer in roll_call.ask(settings.broker_url, _SECONDS):
+    for answer in worker_status.ask(settings.broker_url, _SECONDS):
         if answer.host != socket.gethostname():
             continue
         if answer.problem is None:

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from rerand import logs
 from rerand.core.service import Service, open_service
 from rerand.errors import SetupError
-from rerand.runner import broker, readiness, roll_call, running, turns
+from rerand.runner import broker, readiness, running, scheduling, worker_status
 from rerand.settings import Settings
 from rerand.stats.replay.engine import warm_up
 
@@ -49,20 +49,20 @@ def _start_process(**_: Any) -> None:
 def run_job(job_id: int) -> None:
     """The message's job was due when it was sent, but by now it may be another's turn."""
     conf = current_app.conf
-    worker = turns.Worker(conf["rerand_concurrency"], conf["rerand_name"])
+    worker = scheduling.Worker(conf["rerand_concurrency"], conf["rerand_name"])
     try:
         for queue_name in conf["rerand_queues"]:
-            job = turns.claim_next(service().database, worker, queue_name)
+            job = scheduling.claim_next(service().database, worker, queue_name)
             if job is not None:
                 running.run_claimed(service(), job)
-                broker.ring_due(service().database, current_app)
+                broker.wake_workers(service().database, current_app)
                 return
     except Exception:
         # Celery would log the exception's message. The server rings again for what is left.
         log.exception("Lost the database or the broker")
 
 
-@inspect_command(name=roll_call.COMMAND)
+@inspect_command(name=worker_status.COMMAND)
 def _pass_on_roll_call(state: Any, answer_to: str) -> None:
     """This alone runs in the main process."""
     state.consumer.pool.apply_async(answer_roll_call, args=(answer_to,))
@@ -71,8 +71,8 @@ def _pass_on_roll_call(state: Any, answer_to: str) -> None:
 def answer_roll_call(channel: str) -> None:
     try:
         queues = current_app.conf["rerand_queues"]
-        reply = roll_call.Answer(socket.gethostname(), queues, _problem())
-        roll_call.answer(current_app, channel, reply)
+        reply = worker_status.WorkerStatus(socket.gethostname(), queues, _problem())
+        worker_status.answer(current_app, channel, reply)
     except Exception:
         log.exception("Could not answer a readiness check")
 

@@ -52,7 +52,7 @@ class SignIn(Base):
     seen_at: Mapped[datetime]
 
 
-class Draft(Base):
+class ConsoleDraft(Base):
     """What one page hands to the next, such as a file that is not yet confirmed."""
 
     __tablename__ = "drafts"

@@ -29,7 +29,7 @@ class Recipient(Base):
         return f"webhook/{self.trial_id}/{self.number}"
 
 
-class Notice(Base):
+class OutgoingNotice(Base):
     """One message to one recipient."""
 
     __tablename__ = "notices"

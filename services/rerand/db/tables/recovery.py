@@ -6,7 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from rerand.db.base import Base, TrialKey
 
 
-class Loss(StrEnum):
+class LossStatus(StrEnum):
     OPEN = "open"
     """It pauses the trial."""
     ACCOUNTED = "accounted"

@@ -73,7 +73,7 @@ class Member(Base):
     sites: Mapped[list[str] | None]
     """None for all of them."""
     was_unblinded: Mapped[bool] = mapped_column(default=False)
-    doubted: Mapped[bool] = mapped_column(default=False)
+    awaiting_reapproval: Mapped[bool] = mapped_column("doubted", default=False)
     """Their credentials were reset, and nobody has vouched for them since."""
 
 

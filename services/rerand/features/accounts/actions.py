@@ -4,7 +4,7 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from rerand import clock
-from rerand.core import approvals, chain, withdrawals
+from rerand.core import approvals, chain, revocations
 from rerand.core.actors import Actor
 from rerand.core.service import Service
 from rerand.db.connection import Database
@@ -51,7 +51,7 @@ def change_user(database: Database, *, actor: str, name: str, change: UserChange
         user = find_user(session, name)
         if change.admin and any(session.scalars(select(Member.roles).filter_by(user_id=user.id))):
             raise Conflict(f"{name} has a role in a trial, which an administrator may not have")
-        withdrawals.note_after_commit(database, session, user)
+        revocations.note_after_commit(database, session, user)
         for key, value in change.model_dump(exclude_none=True).items():
             if getattr(user, key) != value:
                 setattr(user, key, value)
@@ -73,10 +73,10 @@ def reset_user(service: Service, *, actor: str, name: str) -> UserView:
 
 def take_credentials(service: Service, session: Session, actor: str, name: str) -> User:
     user = find_user(session, name)
-    approvals.doubt_account(service, session, actor=actor, user=user)
+    approvals.require_reapproval(service, session, actor=actor, user=user)
     chain.note(session, actor, "user.reset", user=name)
     session.refresh(user)  # they may have chosen a password while this waited its turn
-    withdrawals.note_after_commit(service.database, session, user)
+    revocations.note_after_commit(service.database, session, user)
     user.password_hash = None
     throttle.forget(session, passwords.source(name))
     for token in session.scalars(tokens.live(user.id)).all():

@@ -13,7 +13,7 @@ from sqlalchemy import delete, select
 
 from rerand import clock
 from rerand.db.connection import Database
-from rerand.db.tables.accounts import Draft
+from rerand.db.tables.accounts import ConsoleDraft
 from rerand.errors import NotFound
 from rerand.record.events import sha256
 
@@ -28,15 +28,19 @@ def keep(database: Database, secret: str, purpose: str, content: bytes) -> str:
     sealed = nonce + _cipher(secret).encrypt(nonce, content, purpose.encode())
     owner = sha256(secret.encode())
     with database.write() as session:
-        theirs = select(Draft.id).filter_by(sign_in=owner).order_by(Draft.created_at.desc())
-        session.execute(delete(Draft).where(Draft.id.in_(theirs.offset(KEPT - 1))))
-        session.add(Draft(id=name, sign_in=owner, sealed=sealed, created_at=clock.now()))
+        theirs = (
+            select(ConsoleDraft.id)
+            .filter_by(sign_in=owner)
+            .order_by(ConsoleDraft.created_at.desc())
+        )
+        session.execute(delete(ConsoleDraft).where(ConsoleDraft.id.in_(theirs.offset(KEPT - 1))))
+        session.add(ConsoleDraft(id=name, sign_in=owner, sealed=sealed, created_at=clock.now()))
     return name
 
 
 def recall(database: Database, secret: str, purpose: str, name: str) -> bytes:
     with database.read() as session:
-        sealed = session.scalar(select(Draft.sealed).filter_by(id=name)) or bytes(_NONCE)
+        sealed = session.scalar(select(ConsoleDraft.sealed).filter_by(id=name)) or bytes(_NONCE)
     try:
         return _cipher(secret).decrypt(sealed[:_NONCE], sealed[_NONCE:], purpose.encode())
     except InvalidTag:

@@ -7,7 +7,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from rerand import clock
-from rerand.core import chain, withdrawals
+from rerand.core import chain, revocations
 from rerand.core.service import Service
 from rerand.db.connection import Database
 from rerand.db.tables.accounts import Invitation, User
@@ -58,7 +58,7 @@ def accept(database: Database, *, key: str, name: str, change: PasswordChange) -
         user = _holder(session, key)
         session.execute(delete(Invitation).filter_by(user_id=user.id if user else None))
         user = user or actions.new_user(session, actor=name, name=name, admin=True)
-        withdrawals.note_after_commit(database, session, user)
+        revocations.note_after_commit(database, session, user)
         user.password_hash = hashed
         chain.note(session, user.name, "invitation.accepted")
         return sessions.start(session, user)

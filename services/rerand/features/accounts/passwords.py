@@ -10,7 +10,7 @@ from argon2.exceptions import VerificationError
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from rerand.core import chain, withdrawals
+from rerand.core import chain, revocations
 from rerand.core.actors import Actor
 from rerand.db.connection import Database
 from rerand.db.tables.accounts import Invitation, SignIn, User
@@ -67,7 +67,7 @@ def change_password(database: Database, *, actor: Actor, change: PasswordChange)
     with database.write() as session:
         chain.note(session, actor.name, "password.changed")
         user = session.get_one(User, actor.id)
-        withdrawals.note_after_commit(database, session, user)
+        revocations.note_after_commit(database, session, user)
         user.password_hash = hashed
         require_credential(session, actor)
         elsewhere = (SignIn.user_id == actor.id) & (SignIn.digest != actor.credential)

@@ -4,7 +4,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, Field, StrictBool
 
 from rerand import limits
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.text import Slug, printable
 
 TOKEN_DAYS = 365
@@ -13,12 +13,12 @@ PASSWORD_LENGTH = 12
 Password = Annotated[str, Field(max_length=256), AfterValidator(printable)]
 
 
-class NewUser(Body):
+class NewUser(RequestBody):
     name: Slug
     admin: StrictBool = Field(False, description="Manages accounts, and can be in no trial")
 
 
-class UserChange(Body):
+class UserChange(RequestBody):
     admin: StrictBool | None = None
     disabled: StrictBool | None = None
 
@@ -31,12 +31,12 @@ class UserView(BaseModel):
     token: Omitted[str] = Field(None, description="A new token, shown only this once")
 
 
-class PasswordChange(Body):
+class PasswordChange(RequestBody):
     password: Password = Field(min_length=PASSWORD_LENGTH)
     current: Password | None = Field(None, description="Needed if you have one")
 
 
-class NewToken(Body):
+class NewToken(RequestBody):
     name: Slug = Field(description="What it is for")
     days: int = Field(TOKEN_DAYS, ge=1, le=limits.TOKEN_DAYS, description="Until it expires")
 

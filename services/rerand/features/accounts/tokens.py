@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from rerand import clock, limits
-from rerand.core import chain, withdrawals
+from rerand.core import chain, revocations
 from rerand.core.actors import Actor
 from rerand.db.connection import Database
 from rerand.db.tables.accounts import SignIn, Token, User
@@ -84,7 +84,7 @@ def revoke_token(database: Database, *, actor: Actor, name: str) -> None:
         chain.note(session, actor.name, "token.revoked", name=name)
         if (token := session.scalar(live(actor.id).where(Token.name == name))) is None:
             raise NotFound(f"You have no token named {name}")
-        withdrawals.note_after_commit(database, session, session.get_one(User, actor.id))
+        revocations.note_after_commit(database, session, session.get_one(User, actor.id))
         token.revoked_at = clock.now()
 
 

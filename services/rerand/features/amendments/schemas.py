@@ -4,7 +4,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from rerand import limits
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.features.cohorts.schemas import Outlook
 from rerand.stats.design import AnalysisSpec, Count, Design, Level, Number, Outcome
 from rerand.stats.design.trial import Ceiling
@@ -12,14 +12,14 @@ from rerand.stats.design.waiting import WaitingList
 from rerand.text import Label, Reason
 
 
-class Range(Body):
+class Range(RequestBody):
     """An end that is left out stays as it is, and null takes it away."""
 
     min: Number | None = None
     max: Number | None = None
 
 
-class AmendmentIn(Body):
+class AmendmentIn(RequestBody):
     """A whole new `design`, or shortcuts. If both, the shortcuts apply to the new design."""
 
     reason: Reason | None = Field(None, description="Needed, except in a dry run")

@@ -3,7 +3,7 @@
 from sqlalchemy import func, select
 
 from rerand import clock
-from rerand.core import queue, sizes
+from rerand.core import job_sizes, queue
 from rerand.core.access import TrialRequest
 from rerand.core.ledgers import read_ledger
 from rerand.core.permissions import Permission
@@ -86,7 +86,7 @@ def _store(transaction: TrialTransaction, request: AnalysisRequest, *, interim: 
         )
     )
     references.order(transaction, cohorts)
-    size = sizes.of_analysis(
+    size = job_sizes.of_analysis(
         transaction.design, trial.enrolled, asked.statistic, family=request.family
     )
     queue.add(transaction, Kind.ANALYSE, number, size, replayed=cohorts)

@@ -4,7 +4,7 @@ import numpy as np
 from sqlalchemy import select
 
 from rerand.core import queue
-from rerand.core.sizes import of_replay
+from rerand.core.job_sizes import of_replay
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.analyses import ReferenceBlock
 from rerand.db.tables.cohorts import Cohort

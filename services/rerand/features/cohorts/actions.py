@@ -91,7 +91,7 @@ def enroll_with_remarks(
         number = once(transaction, "cohort", key, batch.as_json("covariates"), store)
         if not batch.skipped:
             remarks = _remarks(transaction, batch)
-    return number, transaction.queued, remarks
+    return number, transaction.has_queued_job, remarks
 
 
 def read_batch(trial_request: TrialRequest, source: Source, key: str | None = None) -> Batch:

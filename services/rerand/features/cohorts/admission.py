@@ -28,7 +28,7 @@ from rerand.text import fold
 
 def admit(transaction: TrialTransaction, batch: Batch) -> None:
     design, sites = transaction.design, [subject.site for subject in batch.subjects]
-    if elsewhere := [s for s in batch.subjects if not transaction.is_own(s.site)]:
+    if elsewhere := [s for s in batch.subjects if not transaction.is_own_site(s.site)]:
         faults = [Fault("Not your site", s.row, design.site_column) for s in elsewhere]
         message = "Nothing was stored. You may enroll subjects only at your own sites"
         raise Denied(message, Permission.ENROLL, faults)

@@ -19,7 +19,7 @@ def warnings(transaction: TrialTransaction, sites: Iterable[str | None]) -> list
     if not transaction.trial.blind:
         return []
     query = select(Member).join(User).where(Member.trial_id == transaction.trial.id)
-    able = transaction.session.scalars(query.where(~User.disabled, ~Member.doubted))
+    able = transaction.session.scalars(query.where(~User.disabled, ~Member.awaiting_reapproval))
     pharmacists = [member for member in able if Role.PHARMACIST in member.roles]
     if not pharmacists:
         return [f"Nobody can dispense: no pharmacist can look up a code. {_ADVICE}"]

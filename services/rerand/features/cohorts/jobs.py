@@ -10,7 +10,7 @@ from functools import partial
 from sqlalchemy import insert
 
 from rerand import clock
-from rerand.core import missing
+from rerand.core import missing_checkpoints
 from rerand.core.access import service_transaction
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
@@ -65,7 +65,7 @@ def allocate_cohort(service: Service, job: Job) -> Callable[[TrialTransaction], 
         on_failure.pop_all()
 
     def store(transaction: TrialTransaction) -> None:
-        if missing.may_repeat_a_lost_cohort(transaction, cohort):
+        if missing_checkpoints.may_repeat_a_lost_cohort(transaction, cohort):
             raise Conflict(
                 "It was enrolled after a restore, and may repeat a lost cohort's subjects. So it "
                 "gets no arms until an investigator has accounted for the restore"

@@ -4,19 +4,19 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from rerand.core.schemas import Checkpoint
-from rerand.core.views import Body, JobView, Omitted
+from rerand.core.views import JobView, Omitted, RequestBody
 from rerand.features.cohorts.moves import BothSites
 from rerand.stats.rules import Reason
 
 
-class SubjectIn(Body):
+class SubjectIn(RequestBody):
     id: str = Field(examples=["P1"])
     site: str | None = Field(None, description="If the design has a site_column")
     covariates: dict[str, float | str | None] = Field(examples=[{"age": 61, "white": "no"}])
     confirmations: dict[str, bool] | None = Field(None, description="If the design asks for any")
 
 
-class CohortIn(Body):
+class CohortIn(RequestBody):
     subjects: list[SubjectIn]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from sqlalchemy import insert
 
 from rerand import clock
-from rerand.core import queue, sizes
+from rerand.core import job_sizes, queue
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.cohorts import Cohort, Subject
@@ -84,7 +84,7 @@ def freeze_cohort(
     payload |= {"codes": codes} if trial.blinded else {}
     data = heading | ({"receipt": receipt} if receipt else {})
     transaction.record(Action.SUBMITTED, data, subjects=payload)
-    size = sizes.of_allocation(transaction.design, number, cohort.size)
+    size = job_sizes.of_allocation(transaction.design, number, cohort.size)
     queue.add(
         transaction,
         Kind.ALLOCATE,

@@ -10,7 +10,7 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.retries import once
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.notices import Notice, Recipient
+from rerand.db.tables.notices import OutgoingNotice, Recipient
 from rerand.errors import Conflict, Refusal
 from rerand.faults import Fault, InputError
 from rerand.features.notices import mail, webhooks
@@ -46,10 +46,12 @@ def add_recipient(
 def remove_recipient(trial_request: TrialRequest, *, number: int) -> RecipientView:
     with trial_request.write(Permission.MANAGE) as transaction:
         if (recipient := find_recipient(transaction, number)).active:
-            theirs = select(Notice).filter_by(trial_id=transaction.trial.id, recipient=number)
-            unsent = theirs.where(Notice.status.in_(["pending", "failed"]))
+            theirs = select(OutgoingNotice).filter_by(
+                trial_id=transaction.trial.id, recipient=number
+            )
+            unsent = theirs.where(OutgoingNotice.status.in_(["pending", "failed"]))
             for notice in transaction.session.scalars(
-                unsent.order_by(Notice.id).with_for_update()
+                unsent.order_by(OutgoingNotice.id).with_for_update()
             ).all():
                 # Or whoever unblinds a subject could take back the news of it.
                 if not notice.emergency:
@@ -77,7 +79,7 @@ def send_test(trial_request: TrialRequest, *, number: int) -> RecipientView:
 
 def resend_failed(trial_request: TrialRequest) -> int:
     with trial_request.write(Permission.MANAGE) as transaction:
-        query = select(Notice).filter_by(trial_id=transaction.trial.id, status="failed")
+        query = select(OutgoingNotice).filter_by(trial_id=transaction.trial.id, status="failed")
         notices = transaction.session.scalars(query).all()
         for notice in notices:
             notice.status = "pending"

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from rerand import clock
 from rerand.core.access import service_transaction
 from rerand.core.service import Service
-from rerand.db.tables.notices import Notice, Recipient
+from rerand.db.tables.notices import OutgoingNotice, Recipient
 from rerand.features.notices.failures import Gone, Undelivered
 from rerand.record.events import Action
 
@@ -29,14 +29,23 @@ def rest_after(attempts: int) -> timedelta:
 def due(service: Service) -> Sequence[Row[int, str, bool]]:
     """Each recipient's oldest due notice of an emergency, and then their oldest of any other."""
     now = clock.now()
-    oldest = func.min(Notice.id)
+    oldest = func.min(OutgoingNotice.id)
     rested = or_(Recipient.resting_until.is_(None), Recipient.resting_until <= now)
     query = (
-        select(oldest, Recipient.address, Notice.emergency)
-        .join_from(Notice, Recipient)
-        .where(Notice.status == "pending", Notice.due_at <= now, or_(rested, Notice.emergency))
-        .group_by(Notice.trial_id, Notice.recipient, Recipient.address, Notice.emergency)
-        .order_by(Notice.emergency.desc(), oldest)
+        select(oldest, Recipient.address, OutgoingNotice.emergency)
+        .join_from(OutgoingNotice, Recipient)
+        .where(
+            OutgoingNotice.status == "pending",
+            OutgoingNotice.due_at <= now,
+            or_(rested, OutgoingNotice.emergency),
+        )
+        .group_by(
+            OutgoingNotice.trial_id,
+            OutgoingNotice.recipient,
+            Recipient.address,
+            OutgoingNotice.emergency,
+        )
+        .order_by(OutgoingNotice.emergency.desc(), oldest)
     )
     with service.database.read() as session:
         return session.execute(query).all()
@@ -44,7 +53,9 @@ def due(service: Service) -> Sequence[Row[int, str, bool]]:
 
 def follow_clock_back(service: Service) -> None:
     """A wait that began in the future, by the clock as it now stands, begins again."""
-    ahead = select(Notice).where(Notice.status == "pending", Notice.planned_at > clock.now())
+    ahead = select(OutgoingNotice).where(
+        OutgoingNotice.status == "pending", OutgoingNotice.planned_at > clock.now()
+    )
     with service.database.read() as session:
         if session.scalar(ahead.limit(1)) is None:
             return
@@ -57,10 +68,10 @@ def follow_clock_back(service: Service) -> None:
                 recipient.resting_until = min(recipient.resting_until, notice.due_at)
 
 
-def claim(service: Service, notice_id: int) -> tuple[Recipient, Notice] | None:
+def claim(service: Service, notice_id: int) -> tuple[Recipient, OutgoingNotice] | None:
     """None if another server has it, or its recipient is gone or resting."""
     with service.database.write() as session:
-        notice = session.get(Notice, notice_id, with_for_update={"skip_locked": True})
+        notice = session.get(OutgoingNotice, notice_id, with_for_update={"skip_locked": True})
         if notice is None or notice.status != "pending" or notice.due_at > clock.now():
             return None
         recipient = _recipient(session, notice)
@@ -76,21 +87,21 @@ def claim(service: Service, notice_id: int) -> tuple[Recipient, Notice] | None:
         return recipient, notice
 
 
-def renew_hold(service: Service, claimed: Notice) -> None:
+def renew_hold(service: Service, claimed: OutgoingNotice) -> None:
     with service.database.write() as session:
         notice = _locked(session, claimed)
         if notice.attempts == claimed.attempts:
             notice.plan(HOLD)
 
 
-def record_delivery(service: Service, claimed: Notice) -> None:
+def record_delivery(service: Service, claimed: OutgoingNotice) -> None:
     with service.database.write() as session:
         notice = _locked(session, claimed)
         notice.status = "sent"
         notice.error = None
 
 
-def record_failure(service: Service, claimed: Notice, failure: Undelivered) -> None:
+def record_failure(service: Service, claimed: OutgoingNotice, failure: Undelivered) -> None:
     with service.database.write() as session:
         notice = _locked(session, claimed)
         if notice.status != "pending":
@@ -106,11 +117,13 @@ def record_failure(service: Service, claimed: Notice, failure: Undelivered) -> N
             _recipient(session, notice).resting_until = clock.now() + asked
 
 
-def record_gone(service: Service, claimed: Notice) -> None:
+def record_gone(service: Service, claimed: OutgoingNotice) -> None:
     """Its notices are kept as failed, so that they show, and can be sent again."""
     with service_transaction(service, claimed.trial_id, write=True) as transaction:
-        theirs = select(Notice).filter_by(trial_id=claimed.trial_id, recipient=claimed.recipient)
-        unsent = theirs.filter_by(status="pending").order_by(Notice.id).with_for_update()
+        theirs = select(OutgoingNotice).filter_by(
+            trial_id=claimed.trial_id, recipient=claimed.recipient
+        )
+        unsent = theirs.filter_by(status="pending").order_by(OutgoingNotice.id).with_for_update()
         for notice in transaction.session.scalars(unsent).all():
             _give_up_on_gone(notice)
         recipient = _recipient(transaction.session, claimed)
@@ -120,14 +133,14 @@ def record_gone(service: Service, claimed: Notice) -> None:
             transaction.record(Action.RECIPIENT_GONE, {"recipient": recipient.number})
 
 
-def _give_up_on_gone(notice: Notice) -> None:
+def _give_up_on_gone(notice: OutgoingNotice) -> None:
     notice.status = "failed"
     notice.error = str(Gone())
 
 
-def _locked(session: Session, claimed: Notice) -> Notice:
-    return session.get_one(Notice, claimed.id, with_for_update=True)
+def _locked(session: Session, claimed: OutgoingNotice) -> OutgoingNotice:
+    return session.get_one(OutgoingNotice, claimed.id, with_for_update=True)
 
 
-def _recipient(session: Session, notice: Notice) -> Recipient:
+def _recipient(session: Session, notice: OutgoingNotice) -> Recipient:
     return session.get_one(Recipient, (notice.trial_id, notice.recipient))

@@ -6,7 +6,7 @@ from email.utils import format_datetime
 
 from rerand import clock
 from rerand.core.outbox import TEST
-from rerand.db.tables.notices import Notice
+from rerand.db.tables.notices import OutgoingNotice
 from rerand.errors import Refusal
 from rerand.features.notices import smtp
 from rerand.record.events import Action
@@ -40,12 +40,12 @@ def require_allowed(settings: Settings, address: str) -> None:
         raise Refusal(f"The operator has not listed {domain} in RERAND_MAIL_DOMAINS")
 
 
-def send(settings: Settings, address: str, notice: Notice) -> None:
+def send(settings: Settings, address: str, notice: OutgoingNotice) -> None:
     require_allowed(settings, address)
     smtp.submit(settings.smtp_url or "", _message(settings.mail_from or "", address, notice))
 
 
-def _message(sender: str, address: str, notice: Notice) -> EmailMessage:
+def _message(sender: str, address: str, notice: OutgoingNotice) -> EmailMessage:
     content, data = notice.content, notice.content["data"]
     headline, details = (text.format(**data) for text in _TEXTS[content["type"]])
     title = f"{'[PRACTICE] ' if data['practice'] else ''}Trial {data['trial']}: {headline}"

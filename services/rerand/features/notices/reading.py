@@ -8,7 +8,7 @@ from sqlalchemy import select
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.notices import Notice, Recipient
+from rerand.db.tables.notices import OutgoingNotice, Recipient
 from rerand.features.notices import webhooks
 from rerand.features.notices.queries import active_recipients
 from rerand.features.notices.schemas import NoticeView, RecipientView
@@ -21,12 +21,16 @@ def list_recipients(trial_request: TrialRequest) -> list[RecipientView]:
 
 def list_notices(trial_request: TrialRequest, *, limit: int = 100) -> list[NoticeView]:
     with trial_request.read(Permission.MANAGE) as transaction:
-        query = select(Notice).filter_by(trial_id=transaction.trial.id).order_by(Notice.id.desc())
+        query = (
+            select(OutgoingNotice)
+            .filter_by(trial_id=transaction.trial.id)
+            .order_by(OutgoingNotice.id.desc())
+        )
         with_rest = query.join(Recipient).add_columns(Recipient.resting_until).limit(limit)
         return [_notice_view(*found) for found in transaction.session.execute(with_rest)]
 
 
-def _notice_view(notice: Notice, resting_until: datetime | None) -> NoticeView:
+def _notice_view(notice: OutgoingNotice, resting_until: datetime | None) -> NoticeView:
     next_attempt = notice.due_at
     if resting_until and not notice.emergency:
         next_attempt = max(next_attempt, resting_until)
@@ -60,9 +64,15 @@ def warnings(transaction: TrialTransaction) -> Iterator[str]:
             f"Recipient {number} of the trial's notices answered that it is gone, so it is told "
             "nothing. An investigator should have it mended and send it a test, or remove it."
         )
-    unsent = select(Notice.recipient).filter_by(trial_id=transaction.trial.id, emergency=True)
-    unsent = unsent.where(Notice.status.in_(["pending", "failed"]), Notice.error.is_not(None))
-    for number in transaction.session.scalars(unsent.distinct().order_by(Notice.recipient)).all():
+    unsent = select(OutgoingNotice.recipient).filter_by(
+        trial_id=transaction.trial.id, emergency=True
+    )
+    unsent = unsent.where(
+        OutgoingNotice.status.in_(["pending", "failed"]), OutgoingNotice.error.is_not(None)
+    )
+    for number in transaction.session.scalars(
+        unsent.distinct().order_by(OutgoingNotice.recipient)
+    ).all():
         yield (
             f"A notice of an emergency unblinding has not reached recipient {number}. An "
             "investigator should see that they are told in another way."

@@ -4,13 +4,13 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from rerand import limits
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.text import EMAIL, printable
 
 Occasion = Literal["cohort.allocated", "job.failed", "subject.unblinded"]
 
 
-class RecipientIn(Body):
+class RecipientIn(RequestBody):
     url: Annotated[str, Field(max_length=limits.URL_LENGTH), AfterValidator(printable)] | None = (
         Field(None, description="A webhook, at a host that the operator has listed")
     )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 
 from rerand.core.service import Service
-from rerand.db.tables.notices import Notice, Recipient
+from rerand.db.tables.notices import OutgoingNotice, Recipient
 from rerand.errors import Refusal
 from rerand.features.notices import attempts, mail, webhooks
 from rerand.features.notices.failures import Gone, Undelivered
@@ -55,7 +55,7 @@ def send_due(service: Service) -> None:
 
 
 def _start_due(service: Service, busy: set[Lane], finished: SimpleQueue[Lane]) -> None:
-    def run(lane: Lane, recipient: Recipient, notice: Notice) -> None:
+    def run(lane: Lane, recipient: Recipient, notice: OutgoingNotice) -> None:
         try:
             _attempt(service, recipient, notice)
         except Exception:
@@ -76,7 +76,7 @@ def _start_due(service: Service, busy: set[Lane], finished: SimpleQueue[Lane]) -
             in_use[lane.pool] += 1
 
 
-def _attempt(service: Service, recipient: Recipient, notice: Notice) -> None:
+def _attempt(service: Service, recipient: Recipient, notice: OutgoingNotice) -> None:
     with _holding(service, notice):
         failure = _deliver(service, recipient, notice)
     fields = {"notice": notice.id, "channel": recipient.channel, "attempt": notice.attempts}
@@ -91,7 +91,7 @@ def _attempt(service: Service, recipient: Recipient, notice: Notice) -> None:
     log.warning("Notice not sent", extra={"fields": fields | {"cause": str(failure)}})
 
 
-def _holding(service: Service, notice: Notice) -> AbstractContextManager[None]:
+def _holding(service: Service, notice: OutgoingNotice) -> AbstractContextManager[None]:
     """A mail server may take longer than a hold lasts, and no other sender must step in."""
 
     def renew() -> None:
@@ -103,7 +103,7 @@ def _holding(service: Service, notice: Notice) -> AbstractContextManager[None]:
     return repeating(renew, seconds=RENEW_SECONDS)
 
 
-def _deliver(service: Service, recipient: Recipient, notice: Notice) -> Undelivered | None:
+def _deliver(service: Service, recipient: Recipient, notice: OutgoingNotice) -> Undelivered | None:
     """What went wrong, if anything. A library's message could quote an address or a password."""
     try:
         if recipient.channel == "email":

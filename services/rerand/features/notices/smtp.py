@@ -10,7 +10,7 @@ from email.message import EmailMessage
 from typing import Any
 from urllib.parse import SplitResult, unquote_to_bytes, urlsplit
 
-from rerand import connections
+from rerand import connection_errors
 from rerand.features.notices.deadlines import Deadline
 from rerand.features.notices.failures import Undelivered
 from rerand.settings import SMTP_PORTS
@@ -127,7 +127,7 @@ def _explained(step: str) -> Iterator[None]:
         # smtplib raises its plain exception when it shares no way of logging in with the server.
         if type(error) in (smtplib.SMTPNotSupportedError, smtplib.SMTPException):
             raise Undelivered(f"The mail server does not support {step}. {_CHECK_URL}") from None
-        cause = connections.cause_of(error)
+        cause = connection_errors.cause_of(error)
         raise Undelivered(f"Talking to the mail server failed. {cause}") from None
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import httpx
 
-from rerand import clock, connections
-from rerand.db.tables.notices import Notice
+from rerand import clock, connection_errors
+from rerand.db.tables.notices import OutgoingNotice
 from rerand.errors import Refusal
 from rerand.features.notices.deadlines import Deadline
 from rerand.features.notices.failures import Gone, Undelivered
@@ -51,7 +51,7 @@ def secret_text(key: bytes) -> str:
     return f"whsec_{base64.b64encode(key).decode()}"
 
 
-def call(settings: Settings, address: str, key: bytes, notice: Notice) -> None:
+def call(settings: Settings, address: str, key: bytes, notice: OutgoingNotice) -> None:
     url = allowed_url(settings, address)  # again, since the operator may have changed the list
     body, moment = canonical.dumps(notice.content), str(int(clock.now().timestamp()))
     signature = hmac.digest(key, f"{notice.message_id}.{moment}.{body}".encode(), "sha256")
@@ -64,7 +64,9 @@ def call(settings: Settings, address: str, key: bytes, notice: Notice) -> None:
     try:
         response = _post(url, body.encode(), headers)
     except (httpx.TransportError, TimeoutError) as error:
-        raise Undelivered(f"Calling the receiver failed. {connections.cause_of(error)}") from None
+        raise Undelivered(
+            f"Calling the receiver failed. {connection_errors.cause_of(error)}"
+        ) from None
     if response.status_code == httpx.codes.GONE:
         raise Gone
     if not response.is_success:

@@ -2,12 +2,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.features.cohorts.schemas import Change, Notice
 from rerand.text import Reason
 
 
-class OutcomesOfSubject(Body):
+class OutcomesOfSubject(RequestBody):
     id: str = Field(examples=["P1"])
     patient: str | None = Field(
         None, description="In a trial of clusters, where `id` is the cluster"
@@ -15,7 +15,7 @@ class OutcomesOfSubject(Body):
     outcomes: dict[str, float | str | None] = Field(examples=[{"cd420": 410}])
 
 
-class Amending(Body):
+class Amending(RequestBody):
     reason: Reason | None = Field(None, description="Needed to change a recorded value")
     digest: Annotated[str, Field(max_length=64)] | None = Field(
         None, description="From a dry run. With it, either what that showed is stored, or nothing"

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from rerand.core import losses, missing, queue
+from rerand.core import missing_checkpoints, queue, restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.schemas import Checkpoint
 from rerand.core.transactions import TrialTransaction
 from rerand.db import lineage
 from rerand.db.tables.cohorts import Allocation, Cohort, RunningState, Subject
-from rerand.db.tables.recovery import Loss, MissingCheckpoint
+from rerand.db.tables.recovery import LossStatus, MissingCheckpoint
 from rerand.db.tables.trials import DesignVersion, State
 from rerand.db.tables.waiting import Place
 from rerand.errors import Conflict, NotFound
@@ -97,7 +97,7 @@ def reenter_cohort(
         version = _version(transaction, batch, receipt, trial.design_version, lost)
         # It may have been given up as unrecoverable before its file was found.
         known = transaction.session.get_one(MissingCheckpoint, (trial.id, receipt["head"]))
-        known.status = Loss.OPEN
+        known.status = LossStatus.OPEN
         known.unrecoverable_from = None
         if number != trial.cohorts + 1:
             raise Conflict(f"Nothing was stored. Enter cohort {trial.cohorts + 1} again first")
@@ -116,7 +116,9 @@ def _next_receipt(trial_request: TrialRequest) -> dict[str, Any]:
         Permission.MANAGE
     ) as transaction:  # which first takes in the checkpoint folder
         number = transaction.trial.cohorts + 1
-        known = missing.with_status(transaction, Loss.OPEN, Loss.UNRECOVERABLE)
+        known = missing_checkpoints.with_status(
+            transaction, LossStatus.OPEN, LossStatus.UNRECOVERABLE
+        )
         receipts = [row.content for row in known if row.cohort == number]
     if not receipts:
         fault = Fault(f"The server has no receipt of cohort {number}. Send it", column="receipt")
@@ -170,7 +172,7 @@ def resume_enrollment(trial_request: TrialRequest, *, recovery: Recovery) -> Non
             advice = "Enter the lost ones again with their receipts"
             advice = advice if recovery.cohorts > trial.cohorts else "Check the number"
             raise Conflict(f"The database has {trial.cohorts} cohorts. {advice}")
-        if not transaction.restored:
+        if not transaction.awaiting_recovery:
             return
         _settle_missing(transaction, recovery.unrecoverable_from)
         is_pending = trial.cohorts and not transaction.session.get(
@@ -193,7 +195,7 @@ def resume_enrollment(trial_request: TrialRequest, *, recovery: Recovery) -> Non
 
 def _settle_missing(transaction: TrialTransaction, unrecoverable_from: int | None) -> None:
     """Nobody can say that no cohort was lost while a receipt says otherwise."""
-    lost = missing.lost_cohorts(transaction, Loss.OPEN)
+    lost = missing_checkpoints.lost_cohorts(transaction, LossStatus.OPEN)
     if lost and (unrecoverable_from is None or unrecoverable_from > lost[0]):
         can_come_back = (
             transaction.trial.state == State.ENROLLING and lost[0] > transaction.trial.cohorts
@@ -202,13 +204,14 @@ def _settle_missing(transaction: TrialTransaction, unrecoverable_from: int | Non
         if can_come_back:
             advice = f"Enter cohort {lost[0]} again from its file. If that can never be done,"
         raise Conflict(
-            f"Signed receipts show that the database lacks {losses.cohort_range(lost)} as first "
+            f"Signed receipts show that the database lacks "
+            f"{restore_warnings.cohort_range(lost)} as first "
             f"allocated. {advice} record that the cohorts from {lost[0]} on, or from any earlier "
             "one that was lost, are unrecoverable (`rerand recover finish --unrecoverable-from`)"
         )
     if unrecoverable_from and not lost:
         raise Conflict("No receipt shows a lost cohort, so none can be recorded as unrecoverable")
-    for row in missing.with_status(transaction, Loss.OPEN):
-        is_lost = row.cohort and not missing.has_cohort(transaction, row.content)
-        row.status = Loss.UNRECOVERABLE if is_lost else Loss.ACCOUNTED
+    for row in missing_checkpoints.with_status(transaction, LossStatus.OPEN):
+        is_lost = row.cohort and not missing_checkpoints.has_cohort(transaction, row.content)
+        row.status = LossStatus.UNRECOVERABLE if is_lost else LossStatus.ACCOUNTED
         row.unrecoverable_from = unrecoverable_from if is_lost else None

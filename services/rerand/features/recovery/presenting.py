@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from rerand.core import missing
+from rerand.core import missing_checkpoints
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.schemas import Checkpoint
@@ -29,8 +29,8 @@ def present_checkpoint(trial_request: TrialRequest, checkpoint: dict[str, Any]) 
         if not checkpoints.is_signed_by(transaction.trial.public_key, checkpoint):
             cause = "This trial did not sign it. It was altered, or is another trial's"
             raise InputError("Nothing was stored", [Fault(cause, column="receipt")])
-        if not missing.is_unexplained(transaction, checkpoint):
+        if not missing_checkpoints.is_unexplained(transaction, checkpoint):
             return
     with trial_request.write(Permission.VIEW) as transaction:
-        if missing.is_unexplained(transaction, checkpoint):
-            missing.record_missing(transaction, checkpoint, "member")
+        if missing_checkpoints.is_unexplained(transaction, checkpoint):
+            missing_checkpoints.record_missing(transaction, checkpoint, "member")

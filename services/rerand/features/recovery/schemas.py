@@ -3,13 +3,13 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from rerand.core.schemas import Checkpoint
-from rerand.core.views import Body
+from rerand.core.views import RequestBody
 from rerand.features.cohorts.schemas import CohortIn
 from rerand.stats.design import Design
 from rerand.text import Reason
 
 
-class Proof(Body):
+class Proof(RequestBody):
     receipt: Checkpoint | None = Field(None, description="By default, the server's own copy")
     design: Design | None = Field(None, description="The cohort's, if an amendment was lost too")
 
@@ -26,7 +26,7 @@ class SavedCohort(BaseModel):
     design: Design
 
 
-class Recovery(Body):
+class Recovery(RequestBody):
     cohorts: int = Field(
         ge=0, lt=2**31, description="How many the trial really has, by every site's receipts"
     )

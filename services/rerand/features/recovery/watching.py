@@ -7,9 +7,9 @@ import logging
 
 from sqlalchemy import select
 
-from rerand.core import missing, withdrawals
+from rerand.core import missing_checkpoints, revocations
 from rerand.core.access import service_transaction
-from rerand.core.folder import TrialFolder
+from rerand.core.checkpoint_folder import TrialFolder
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Event, Log
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def check_against_folder(service: Service) -> None:
-    withdrawals.withdraw_again(service.database)
+    revocations.revoke_again(service.database)
     with service.database.read() as session:
         running = select(Trial, Log).join(Log, Log.name == Trial.name)
         unsettled = [
@@ -43,7 +43,7 @@ def _is_settled(folder: TrialFolder, end: Log) -> bool:
 
 def _check_trial(service: Service, trial_id: int) -> None:
     with service_transaction(service, trial_id) as transaction:
-        unexplained = missing.check_folder(transaction)
+        unexplained = missing_checkpoints.check_folder(transaction)
         newer = [] if unexplained else _newer_than_folder(transaction)
         folder = transaction.folder
     if unexplained:
@@ -53,15 +53,15 @@ def _check_trial(service: Service, trial_id: int) -> None:
         folder.keep(checkpoint)
 
 
-def _newer_than_folder(transaction: TrialTransaction) -> list[missing.Signed]:
+def _newer_than_folder(transaction: TrialTransaction) -> list[missing_checkpoints.SignedCheckpoint]:
     """What the folder lacks because another host wrote it, or because it is new or was full."""
     end = transaction.session.get_one(Log, transaction.trial.name)
     kept = transaction.folder.checkpoint_files()
-    held = [file.length for file in kept if missing.log_holds(transaction, file)]
+    held = [file.length for file in kept if missing_checkpoints.log_holds(transaction, file)]
     newest_held = max(held, default=0)
     if newest_held >= end.length:
         return []
-    newer: list[missing.Signed] = []
+    newer: list[missing_checkpoints.SignedCheckpoint] = []
     query = select(Allocation.receipt).filter_by(trial_id=transaction.trial.id)
     receipt = transaction.session.scalar(query.order_by(Allocation.cohort.desc()).limit(1))
     if receipt and newest_held < receipt["length"] < end.length:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from sqlalchemy import delete, func, select, update
 
 from rerand import clock
-from rerand.core import sizes
+from rerand.core import job_sizes
 from rerand.core.actors import Actor
 from rerand.core.service import Service
 from rerand.db.tables.accounts import User
@@ -68,7 +68,7 @@ def request_simulation(service: Service, actor: Actor, *, request: SimulationReq
             "attempts": 0,
         }
         for parts in _shared_out(costs):
-            size = sizes.of_seconds(sum(costs[part] for part in parts))
+            size = job_sizes.of_seconds(sum(costs[part] for part in parts))
             session.add(
                 Job(**common, part=parts.start, span=len(parts), size=size, created_at=clock.now())
             )

@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Select, func, or_, select
 
-from rerand.core import missing
+from rerand.core import missing_checkpoints
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import RESTORED, TrialTransaction
 from rerand.db.tables.cohorts import Assignment, Subject
-from rerand.db.tables.recovery import Loss
+from rerand.db.tables.recovery import LossStatus
 from rerand.db.tables.subjects import Emergency, Standing
 from rerand.db.tables.trials import State
 from rerand.errors import NoSuchSubject
@@ -85,9 +85,9 @@ def no_such_subject(
     where = " at your sites" if transaction.sites else ""
     sentences = [f"The trial has no such subject{where}"]
     # Why the subject may be missing comes first, lest a near match be taken for them.
-    if transaction.trial.state == State.ENROLLING and transaction.restored:
+    if transaction.trial.state == State.ENROLLING and transaction.awaiting_recovery:
         sentences += [RESTORED, "Until then, the pharmacy's records say what was dispensed"]
-    elif missing.lost_cohorts(transaction, Loss.UNRECOVERABLE):
+    elif missing_checkpoints.lost_cohorts(transaction, LossStatus.UNRECOVERABLE):
         sentences.append("If a restore lost them, the pharmacy's records say what was dispensed")
     elif transaction.design.waiting_list:
         sentences.append("Those who still wait have no arm, and are under `rerand waiting`")

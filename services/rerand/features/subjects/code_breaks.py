@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from rerand import clock
-from rerand.core import losses
+from rerand.core import restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.retries import once
@@ -49,7 +49,7 @@ def print_list(trial_request: TrialRequest, *, first_cohort: int = 1) -> CodeBre
             transaction.disclose(
                 "code-break list", from_cohort=first_cohort, through_cohort=last_cohort
             )
-            warnings = losses.arm_warnings(transaction, last_cohort)
+            warnings = restore_warnings.arm_warnings(transaction, last_cohort)
         return CodeBreakList(
             trial=transaction.trial.name,
             practice=transaction.design.practice,

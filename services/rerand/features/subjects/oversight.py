@@ -21,7 +21,7 @@ def warnings(transaction: TrialTransaction) -> Iterator[str]:
     query = (
         select(User.name)
         .join(Member)
-        .where(Member.trial_id == transaction.trial.id, Member.doubted)
+        .where(Member.trial_id == transaction.trial.id, Member.awaiting_reapproval)
     )
     doubted, enrolled = set(transaction.session.scalars(query)), transaction.trial.enrolled
     for name, count in counts.items():

@@ -3,13 +3,13 @@ from typing import Any, Self
 
 from pydantic import AwareDatetime, BaseModel, Field, StrictBool, model_validator
 
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.features.cohorts.moves import BothSites
 from rerand.stats.design import Level
 from rerand.text import Label, Reason
 
 
-class Correction(Body):
+class Correction(RequestBody):
     id: Level
     reason: Reason
     covariates: dict[Label, Any] = Field({}, description="The right values of those that are wrong")
@@ -21,7 +21,7 @@ class SubjectChange(Correction):
     randomized_in_error: StrictBool | None = None
 
 
-class EmergencyRequest(Body):
+class EmergencyRequest(RequestBody):
     id: Level | None = Field(None, description="Case and spaces do not matter. A code works too")
     code: Label | None = Field(None, description="The allocation code, in place of the id")
     reason: Reason = Field(description="Others will read it, so it must not guess at the arm")

@@ -7,8 +7,8 @@ from sqlalchemy import select
 from rerand import limits
 from rerand.core.access import TrialRequest
 from rerand.core.actors import Actor
-from rerand.core.losses import arm_warnings
 from rerand.core.permissions import Permission
+from rerand.core.restore_warnings import arm_warnings
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.encoding import storable

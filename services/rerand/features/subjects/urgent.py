@@ -15,7 +15,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import SQLAlchemyError
 
 from rerand import files
-from rerand.core.access import WORKER_SILENCE, TrialRequest
+from rerand.core.access import WORKER_IDLE_SECONDS, TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
@@ -46,7 +46,7 @@ def answer(
 ) -> View:
     """`decide` only reads, and may be called twice."""
     urgent_call = TrialRequest(
-        trial_request.service.on_reserve(), trial_request.actor, trial_request.trial
+        trial_request.service.on_reserved_connections(), trial_request.actor, trial_request.trial
     )
     try:
         decided = _answer_and_enter(urgent_call, permission, decide)
@@ -62,10 +62,12 @@ def _answer_and_enter(
     permission: Permission,
     decide: Callable[[TrialTransaction], Answer[View]],
 ) -> Answer[View]:
-    with trial_request.service.database.write(wait=False, silence=WORKER_SILENCE) as session:
+    with trial_request.service.database.write(
+        wait=False, idle_seconds=WORKER_IDLE_SECONDS
+    ) as session:
         # Every change to a trial holds its log's lock, so what is read from here on stays true.
         session.get(Log, trial_request.trial, with_for_update=True)
-        transaction = trial_request.admit(session)
+        transaction = trial_request.as_member(session)
         transaction.require(permission)
         earlier = (
             _enter_waiting(transaction)
@@ -86,7 +88,7 @@ def _answer_and_defer(
 ) -> Answer[View]:
     deferred = trial_request.service.deferred
     with trial_request.service.database.read() as session:
-        transaction = trial_request.admit(session)
+        transaction = trial_request.as_member(session)
         transaction.require(permission)
         decided = decide(transaction)
         entry = decided.entry
@@ -149,7 +151,7 @@ def count_deferred(service: Service) -> dict[str, int]:
 
 
 def _enter_for(service: Service, name: str, *, wait: bool) -> None:
-    with service.database.write(wait=wait, silence=WORKER_SILENCE) as session:
+    with service.database.write(wait=wait, idle_seconds=WORKER_IDLE_SECONDS) as session:
         session.get(Log, name, with_for_update=True)
         trial = session.scalar(select(Trial).filter_by(name=name))
         entered = _enter_waiting(TrialTransaction(service, session, trial)) if trial else []

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from sqlalchemy.exc import IntegrityError
 
 from rerand import clock
-from rerand.core import chain, losses
+from rerand.core import chain, restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.core.actors import Actor
 from rerand.core.permissions import Permission
@@ -89,7 +89,7 @@ def _store(
         created_at=clock.now(),
     )
     with trial_request.service.database.write() as session:
-        if trial.name in losses.lost_trials(trial_request.service.database, session):
+        if trial.name in restore_warnings.lost_trials(trial_request.service.database, session):
             raise Conflict(
                 f"A trial named {trial.name} gave out arms on this server, and was then lost in a "
                 "restore. Its subjects may have been dosed, so they must not be randomized again. "

@@ -2,7 +2,7 @@
 
 from sqlalchemy import delete
 
-from rerand.core import approvals, queue, sizes
+from rerand.core import approvals, job_sizes, queue
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
@@ -32,7 +32,7 @@ def close_trial(trial_request: TrialRequest) -> None:
             )
             references.order(transaction, trial.cohorts)
             last = queue.find(transaction, Kind.ALLOCATE, trial.cohorts)
-            size = sizes.of_seal(transaction.design, trial.enrolled)
+            size = job_sizes.of_seal(transaction.design, trial.enrolled)
             queue.add(transaction, Kind.SEAL, 1, size, after=last, replayed=trial.cohorts)
 
 
@@ -59,7 +59,9 @@ def unblind_trial(trial_request: TrialRequest) -> None:
         if transaction.trial.state == State.LOCKED:
             transaction.require_reconciled("unblind the trial")
             approval = (
-                approvals.ask(transaction, Step.UNBLIND, {}) if transaction.needs_two else None
+                approvals.ask(transaction, Step.UNBLIND, {})
+                if transaction.needs_second_member
+                else None
             )
             if approval is None or approval.status == "approved":
                 reveal(transaction, approval)

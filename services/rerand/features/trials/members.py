@@ -26,7 +26,7 @@ def set_member(trial_request: TrialRequest, *, name: str, change: MemberChange) 
             "roles": sorted(set(map(str, change.roles))),
             "sites": _checked_sites(transaction, change),
         }
-        if change.roles and transaction.trial.blind and not transaction.needs_two:
+        if change.roles and transaction.trial.blind and not transaction.needs_second_member:
             # They would count as members from before a first cohort that may only be lost.
             transaction.require_reconciled("appoint anyone")
         member = _admissible(transaction, wanted)
@@ -36,7 +36,7 @@ def set_member(trial_request: TrialRequest, *, name: str, change: MemberChange) 
                 approvals.decline(transaction, earlier)
         approval = None
         widening = roles.sees_more(member.roles, member.sites, wanted["roles"], wanted["sites"])
-        if widening and transaction.needs_two:
+        if widening and transaction.needs_second_member:
             approval = approvals.ask(transaction, Step.ROLES, wanted)
         if approval is None or approval.status == "approved":
             change_roles(transaction, wanted, approval)
@@ -66,9 +66,9 @@ def vouch(transaction: TrialTransaction, name: str, grounds: dict[str, Any]) -> 
     member = transaction.session.get(
         Member, (transaction.trial.id, find_user(transaction.session, name).id)
     )
-    if member is None or not member.doubted:
+    if member is None or not member.awaiting_reapproval:
         raise Conflict(f"{name} is not waiting for anyone to approve their return")
-    member.doubted = False
+    member.awaiting_reapproval = False
     transaction.record(Action.MEMBER_VOUCHED, {"user": name, **grounds})
 
 
@@ -78,7 +78,7 @@ def _checked_sites(transaction: TrialTransaction, change: MemberChange) -> list[
     try:
         if not transaction.design.site_column:
             raise ValueError("The design has no site_column")
-        if not roles.OF_SITES.issuperset(change.roles):
+        if not roles.LIMITED_TO_SITES.issuperset(change.roles):
             raise ValueError("Only a coordinator or a pharmacist can be limited to sites")
         return sorted({site_value(transaction.design, site) for site in change.sites})
     except ValueError as cause:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sqlalchemy import func, select
 
-from rerand.core import approvals, losses, missing
+from rerand.core import approvals, missing_checkpoints, restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.core.actors import Actor
 from rerand.core.permissions import Permission
@@ -13,7 +13,7 @@ from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.accounts import User
 from rerand.db.tables.analyses import ReferenceSet
-from rerand.db.tables.recovery import Loss
+from rerand.db.tables.recovery import LossStatus
 from rerand.db.tables.subjects import Emergency
 from rerand.db.tables.trials import Approval, Member, State, Trial
 from rerand.features.cohorts import admission, dispensing
@@ -51,14 +51,14 @@ def read_trial(trial_request: TrialRequest) -> TrialView:
         assert transaction.member
         reference = transaction.session.get(ReferenceSet, trial.id)
         unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
-        restored, waiting = transaction.restored, admission.count_waiting(transaction)
+        restored, waiting = transaction.awaiting_recovery, admission.count_waiting(transaction)
         warnings = [f"{transaction.restore_advice}."] if restored else []
-        warnings += losses.trial_warnings(transaction)
+        warnings += restore_warnings.trial_warnings(transaction)
         warnings += dispensing.trial_warnings(transaction)
         warnings += [*oversight.warnings(transaction), *_warnings(transaction, waiting)]
         warnings += notice_warnings(transaction)
         pauses = admission.pauses(transaction)
-        theirs = [p for p in pauses.values() if not p.site or transaction.is_own(p.site)]
+        theirs = [p for p in pauses.values() if not p.site or transaction.is_own_site(p.site)]
         return TrialView(
             **_summary(transaction).model_dump(),
             created_at=trial.created_at,
@@ -71,7 +71,7 @@ def read_trial(trial_request: TrialRequest) -> TrialView:
             public_key=trial.public_key,
             sites=transaction.member.sites,
             restored=restored,
-            lost_cohorts=missing.lost_cohorts(transaction, Loss.OPEN) or None,
+            lost_cohorts=missing_checkpoints.lost_cohorts(transaction, LossStatus.OPEN) or None,
             paused="" in pauses,
             pauses=[PauseView.model_validate(pause, from_attributes=True) for pause in theirs],
             waiting=waiting,
@@ -135,7 +135,9 @@ def member_views(transaction: TrialTransaction) -> list[MemberView]:
 
 def member_view(name: str, member: Member) -> MemberView:
     held = [Role(role) for role in member.roles]
-    return MemberView(user=name, roles=held, sites=member.sites, doubted=member.doubted or None)
+    return MemberView(
+        user=name, roles=held, sites=member.sites, doubted=member.awaiting_reapproval or None
+    )
 
 
 def list_approvals(trial_request: TrialRequest) -> list[ApprovalView]:

@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field, StrictBool
 
 from rerand import limits
 from rerand.core.schemas import ApprovalView
-from rerand.core.views import Body, Omitted
+from rerand.core.views import Omitted, RequestBody
 from rerand.db.tables.trials import State
 from rerand.features.cohorts.schemas import PlanView
 from rerand.roles import Role
@@ -16,7 +16,7 @@ class ConfirmationView(ApprovalView):
     trial: str
 
 
-class PauseChange(Body):
+class PauseChange(RequestBody):
     reason: Reason
     site: Level | None = Field(None, description="By default, the whole trial")
 
@@ -28,7 +28,7 @@ class PauseView(BaseModel):
     paused_at: datetime
 
 
-class PracticeRequest(Body):
+class PracticeRequest(RequestBody):
     name: Slug | None = Field(None, description="Must contain `practice`. By default NAME-practice")
     members: StrictBool = Field(False, description="Give the trial's members the same roles in it")
 
@@ -62,7 +62,7 @@ class TrialView(TrialSummary):
     seed: Omitted[str] = Field(None, description="In hex, once the trial is unblinded")
 
 
-class MemberChange(Body):
+class MemberChange(RequestBody):
     roles: list[Role] = Field(description="All their roles. An empty list removes the member")
     sites: list[Level] | None = Field(
         None,

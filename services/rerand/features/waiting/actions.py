@@ -202,7 +202,7 @@ def _store(transaction: TrialTransaction, batch: Batch, request: RegistrationIn)
 
 def _find_waiting(transaction: TrialTransaction, label: str, instead: str) -> Registration:
     found = transaction.session.scalar(admission.waiting(transaction).filter_by(label=label))
-    if found and transaction.is_own(
+    if found and transaction.is_own_site(
         found.site
     ):  # a refusal would show that another site has this id
         return found

@@ -11,7 +11,7 @@ from datetime import datetime
 from sqlalchemy import select
 
 from rerand import clock
-from rerand.core import queue, sizes
+from rerand.core import job_sizes, queue
 from rerand.core.access import service_transaction
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
@@ -43,7 +43,7 @@ def head(transaction: TrialTransaction) -> Head:
     """The longest waiting, except at paused sites."""
     if (rule := transaction.design.waiting_list) is None:
         return Head()
-    if "" in (paused := admission.pauses(transaction)) or transaction.restored:
+    if "" in (paused := admission.pauses(transaction)) or transaction.awaiting_recovery:
         return Head()
     largest = workload.largest_cohort(transaction.design)
     query = admission.waiting(transaction).where(Registration.site_key.not_in(paused))
@@ -80,7 +80,7 @@ def plan_cut(transaction: TrialTransaction) -> None:
         return
     transaction.trial.cut_due = None
     if not (last := last_job(transaction)) or last.status != "pending":
-        size = sizes.of_cut(transaction.design, len(found.subjects))
+        size = job_sizes.of_cut(transaction.design, len(found.subjects))
         queue.add(transaction, Kind.CUT, last.number + 1 if last else 1, size)
 
 

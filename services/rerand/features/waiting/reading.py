@@ -35,7 +35,7 @@ def show_list(
         )
         paused, head = admission.pauses(transaction), cutting.head(transaction)
         held = admission.waiting(transaction)
-        if "" not in paused and not transaction.restored:
+        if "" not in paused and not transaction.awaiting_recovery:
             held = held.where(Registration.site_key.in_(paused))
         return WaitingView(
             rule=transaction.design.waiting_list,

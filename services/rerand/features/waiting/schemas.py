@@ -4,7 +4,7 @@ from typing import Any, Self
 from pydantic import BaseModel, Field, StrictBool, model_validator
 
 from rerand.core.schemas import Checkpoint
-from rerand.core.views import Body, JobView, Omitted
+from rerand.core.views import JobView, Omitted, RequestBody
 from rerand.db.tables.waiting import Place
 from rerand.features.cohorts.moves import BothSites
 from rerand.stats.design import Level
@@ -12,7 +12,7 @@ from rerand.stats.design.waiting import WaitingList
 from rerand.text import Label, Reason
 
 
-class RegistrationIn(Body):
+class RegistrationIn(RequestBody):
     id: Level = Field(examples=["P1"])
     site: Level | None = Field(None, description="If the design has one. By default, your only one")
     covariates: dict[Label, Any] = Field(examples=[{"age": 61, "white": "no"}])
@@ -27,12 +27,12 @@ class RegistrationIn(Body):
         return self
 
 
-class AboutSubject(Body):
+class AboutSubject(RequestBody):
     id: Level
     reason: Reason
 
 
-class EarlyCut(Body):
+class EarlyCut(RequestBody):
     reason: Reason
 
 

@@ -45,7 +45,7 @@ def _undecoded_byte(error: UnicodeDecodeError) -> Fault:
     before = _with_line_feeds(error.object[: error.start].decode())
     where = place(before, len(before))
     character = error.object[error.start : error.start + 1].decode("cp1252", "replace")
-    if characters.stand_in(character) is None:
+    if characters.keyboard_equivalent(character) is None:
         return Fault(f"{where} has the first character that is not")
     return Fault(f"{where} seems to have {characters.described(character)}")
 

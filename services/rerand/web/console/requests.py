@@ -84,7 +84,7 @@ class PageRequest:
     @property
     def service(self) -> Service:
         service: Service = self.request.app.state.service
-        return service.on_reserve() if self.on_reserve else service
+        return service.on_reserved_connections() if self.on_reserve else service
 
     @property
     def database(self) -> Database:

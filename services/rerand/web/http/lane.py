@@ -122,9 +122,9 @@ def may_urgently(permission: Permission) -> Any:
 
 def permissions_of(service: Service, actor: Actor, trial: str) -> set[Permission]:
     """Read on a reserved connection, and with nothing written. An outsider has none."""
-    reserve = service.on_reserve()
+    reserve = service.on_reserved_connections()
     with suppress(Refusal), reserve.database.read() as session:
-        transaction = TrialRequest(reserve, actor, trial).admit(session)
+        transaction = TrialRequest(reserve, actor, trial).as_member(session)
         return set(filter(transaction.may, Permission))
     return set()
 

@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from rerand import clock
-from rerand.core import losses
+from rerand.core import restore_warnings
 from rerand.core.service import Service
 from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.trials import Pause, State, Trial
@@ -63,10 +63,10 @@ class Metrics(Collector):
         )
         database = self._service.database
         with database.read() as session:
-            paused.add_metric(["restore"], losses.count_paused(session))
+            paused.add_metric(["restore"], restore_warnings.count_paused(session))
             by_investigator = select(func.count()).where(Pause.site_key == "")
             paused.add_metric(["investigator"], session.scalars(by_investigator).one())
-            lost = len(losses.lost_trials(database, session))
+            lost = len(restore_warnings.lost_trials(database, session))
             for state in State:
                 count = select(func.count()).where(Trial.state == state)
                 trials.add_metric([state], session.scalars(count).one())

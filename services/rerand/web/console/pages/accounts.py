@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from rerand.core import losses
+from rerand.core import restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.errors import Conflict
 from rerand.features.accounts import actions, invitations, passwords, reading, tokens
@@ -46,7 +46,7 @@ def users_page(page: PageRequest) -> Response:
     users = reading.list_users(page.database)
     asked = confirmations.list_confirmations(page.service, actor=page.actor)
     with page.database.read() as session:
-        warnings = losses.operator_warnings(page.database, session)
+        warnings = restore_warnings.operator_warnings(page.database, session)
     days = invitations.LIFE.days
     return page.show("users", users=users, made=made, asked=asked, warnings=warnings, days=days)
 

@@ -15,7 +15,7 @@ from sqlalchemy.orm import Session
 from rerand.core import queue
 from rerand.db.connection import Database
 from rerand.db.tables.jobs import QUEUES, Job, Size
-from rerand.runner import holds
+from rerand.runner import leases
 
 _LOCK_CLASS = 0x6A6F6273
 """Keeps our advisory locks apart from any others in PostgreSQL."""
@@ -69,7 +69,7 @@ def claim_next(database: Database, worker: Worker, queue_name: str) -> Job | Non
             oldest = queue.due().where(group.members()).limit(1)
             job = session.scalar(oldest.with_for_update(of=Job, key_share=True, skip_locked=True))
             if job is not None:
-                holds.take(session, job, worker.name)
+                leases.take(session, job, worker.name)
                 return job
     return None
 

@@ -21,14 +21,14 @@ COMMAND = "rerand_roll_call"
 
 
 @dataclass(frozen=True)
-class Answer:
+class WorkerStatus:
     host: str
     queues: list[str]
     problem: str | None
     """Why the worker cannot run jobs, if it cannot."""
 
 
-def ask(broker_url: str | None, seconds: float) -> Iterator[Answer]:
+def ask(broker_url: str | None, seconds: float) -> Iterator[WorkerStatus]:
     """The answers as they come, until the time is up."""
     channel = f"rerand.answers.{secrets.token_hex(8)}"
     with broker.celery_app(broker_url) as app, _redis(app) as client, client.pubsub() as listener:
@@ -39,10 +39,10 @@ def ask(broker_url: str | None, seconds: float) -> Iterator[Answer]:
         while (left := deadline - monotonic()) > 0:
             message = listener.get_message(ignore_subscribe_messages=True, timeout=left)
             if message is not None:
-                yield Answer(**json.loads(message["data"]))
+                yield WorkerStatus(**json.loads(message["data"]))
 
 
-def answer(app: Celery, channel: str, reply: Answer) -> None:
+def answer(app: Celery, channel: str, reply: WorkerStatus) -> None:
     with _redis(app) as client:
         client.publish(channel, json.dumps(asdict(reply)))
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from sqlalchemy import func, or_, select
 from sqlalchemy.orm import Session
 
-from rerand.core import folder, missing
+from rerand.core import checkpoint_folder, missing_checkpoints
 from rerand.core.transactions import TrialTransaction
 from rerand.db import lineage
 from rerand.db.connection import Database
 from rerand.db.tables.cohorts import Cohort
-from rerand.db.tables.recovery import Loss, MissingCheckpoint
+from rerand.db.tables.recovery import LossStatus, MissingCheckpoint
 from rerand.db.tables.trials import State, Trial
 
 CHECK_ACCOUNTS = (
@@ -22,7 +22,7 @@ CHECK_ACCOUNTS = (
 
 def count_paused(session: Session) -> int:
     """How many trials wait for an investigator to account for a restore."""
-    open_losses = select(MissingCheckpoint.trial_id).filter_by(status=Loss.OPEN)
+    open_losses = select(MissingCheckpoint.trial_id).filter_by(status=LossStatus.OPEN)
     restored = or_(Trial.lineage != lineage.current(session), Trial.id.in_(open_losses))
     query = select(func.count()).where(Trial.state != State.UNBLINDED, restored)
     return session.scalars(query).one()
@@ -31,16 +31,20 @@ def count_paused(session: Session) -> int:
 def lost_trials(database: Database, session: Session) -> list[str]:
     """The names of those that gave out arms, but were created after the backup now in use."""
     # The folder is read first. Whatever it holds by then was committed before.
-    known = folder.trials_with_receipts(database, session)
-    present = {folder.folder_name(trial) for trial in session.scalars(select(Trial))}
+    known = checkpoint_folder.trials_with_receipts(database, session)
+    present = {checkpoint_folder.folder_name(trial) for trial in session.scalars(select(Trial))}
     return sorted(name for folder_name, name in known.items() if folder_name not in present)
 
 
 def trial_warnings(transaction: TrialTransaction) -> list[str]:
     warnings = []
     # Once it is unblinded, a trial is no longer paused, and nobody accounts for anything.
-    statuses = list(Loss) if transaction.trial.state == State.UNBLINDED else [Loss.UNRECOVERABLE]
-    if lost := missing.lost_cohorts(transaction, *statuses):
+    statuses = (
+        list(LossStatus)
+        if transaction.trial.state == State.UNBLINDED
+        else [LossStatus.UNRECOVERABLE]
+    )
+    if lost := missing_checkpoints.lost_cohorts(transaction, *statuses):
         warnings.append(
             f"A restore lost {cohort_range(lost)}, which could not be brought back. Those "
             "subjects may have been dosed, so do not randomize them again. Their codes may have "
@@ -51,7 +55,7 @@ def trial_warnings(transaction: TrialTransaction) -> list[str]:
 
 def arm_warnings(transaction: TrialTransaction, cohort: int) -> list[str]:
     """For whoever is shown the arm of a subject who may have had another before a restore."""
-    lost = missing.lost_cohorts(transaction, Loss.OPEN, Loss.UNRECOVERABLE)
+    lost = missing_checkpoints.lost_cohorts(transaction, LossStatus.OPEN, LossStatus.UNRECOVERABLE)
     # Until an investigator has said where the loss begins, any cohort may lie after that.
     if not lost or (cohort < lost[0] and not _was_continued(transaction)):
         return []
@@ -64,7 +68,7 @@ def arm_warnings(transaction: TrialTransaction, cohort: int) -> list[str]:
 def _was_continued(transaction: TrialTransaction) -> bool:
     """Whether cohorts were enrolled after a restore that nobody has accounted for."""
     latest = transaction.session.get(Cohort, (transaction.trial.id, transaction.trial.cohorts))
-    return latest is not None and missing.may_repeat_a_lost_cohort(transaction, latest)
+    return latest is not None and missing_checkpoints.may_repeat_a_lost_cohort(transaction, latest)
 
 
 def cohort_range(numbers: list[int]) -> str:

@@ -15,11 +15,11 @@ from rerand.errors import Busy
 STUCK_SECONDS = 5.0
 """A turn that has lasted this long is not an ordinary one."""
 LONGEST_SECONDS = 60.0
-PATIENT = 4
+MOST_WAITING = 4
 """How many wait behind a turn that is stuck. The rest are told to try again."""
 
 
-class Turns:
+class WriterQueue:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._started: dict[str, float] = {}
@@ -27,7 +27,7 @@ class Turns:
         self._waiting = Counter[str]()
 
     @contextmanager
-    def take(self, trial: str) -> Iterator[None]:
+    def turn(self, trial: str) -> Iterator[None]:
         with self._changed:
             self._waiting[trial] += 1
             try:
@@ -47,6 +47,6 @@ class Turns:
         while trial in self._started:
             now = time.monotonic()
             stuck = now - self._started[trial] >= STUCK_SECONDS
-            if now >= deadline or (stuck and self._waiting[trial] > PATIENT):
+            if now >= deadline or (stuck and self._waiting[trial] > MOST_WAITING):
                 raise Busy("The trial is busy, so nothing was stored. Send the request again soon")
             self._changed.wait(timeout=STUCK_SECONDS / 10)

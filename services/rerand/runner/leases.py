@@ -19,7 +19,7 @@ from rerand.db.connection import Database
 from rerand.db.tables.jobs import Job
 from rerand.repeating import repeating
 
-HOLD = timedelta(seconds=10)
+LEASE = timedelta(seconds=10)
 """Renewed while the job runs. A dead worker's job is free again this much later."""
 
 _FREE = {"held_by": None, "held_until": None}
@@ -31,7 +31,7 @@ def take(session: Session, job: Job, worker_name: str) -> None:
     job.turn = latest_turn + 1
     job.attempts += 1
     job.held_by = worker_name
-    job.held_until = clock.now() + HOLD
+    job.held_until = clock.now() + LEASE
 
 
 def renewing(database: Database, job: Job) -> AbstractContextManager[None]:
@@ -40,13 +40,13 @@ def renewing(database: Database, job: Job) -> AbstractContextManager[None]:
 
     def renew() -> None:
         with suppress(SQLAlchemyError), database.write() as session:
-            until = clock.now() + HOLD
+            until = clock.now() + LEASE
             session.execute(still_ours.values(held_by=job.held_by, held_until=until))
 
-    return repeating(renew, seconds=HOLD.total_seconds() / 3)
+    return repeating(renew, seconds=LEASE.total_seconds() / 3)
 
 
-def rest(job: Job) -> None:
+def back_off(job: Job) -> None:
     job.held_by = None
     job.held_until = clock.now() + _rest_after(job.attempts)
 
@@ -56,7 +56,7 @@ def free_all(database: Database) -> None:
         session.execute(update(Job).filter_by(status="pending").values(_FREE))
 
 
-class Expiry:
+class LeaseExpiry:
     """A server's watch over the holds and rests."""
 
     def __init__(self, service: Service) -> None:
@@ -75,7 +75,7 @@ class Expiry:
             hold = (job.id, job.held_until)
             since = seen_before.get(hold, now)
             self._first_seen[hold] = since
-            length = HOLD if job.held_by else _rest_after(job.attempts)
+            length = LEASE if job.held_by else _rest_after(job.attempts)
             if now - since >= length.total_seconds():
                 self._free(job)
 
@@ -89,4 +89,4 @@ class Expiry:
 
 
 def _rest_after(attempts: int) -> timedelta:
-    return min(HOLD, timedelta(seconds=2**attempts / 4))
+    return min(LEASE, timedelta(seconds=2**attempts / 4))

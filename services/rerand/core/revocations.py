@@ -15,7 +15,7 @@ from sqlalchemy.orm import Session
 
 from rerand import clock, files
 from rerand.core import chain
-from rerand.core.folder import installation_folder
+from rerand.core.checkpoint_folder import installation_folder
 from rerand.db.connection import Database, after_commit
 from rerand.db.tables.accounts import Invitation, SignIn, Token, User
 from rerand.db.tables.audit import SERVICE_LOG, Event, Log
@@ -43,7 +43,7 @@ def note_after_commit(database: Database, session: Session, user: User) -> None:
     after_commit(session, f"account/{user.id}", step)
 
 
-def note_earlier_withdrawals(database: Database) -> None:
+def note_earlier_revocations(database: Database) -> None:
     """For a folder that is new: the database knows what was taken before the folder was there."""
     with database.read() as session:
         revoked = select(Token.user_id).where(Token.revoked_at.is_not(None))
@@ -53,7 +53,7 @@ def note_earlier_withdrawals(database: Database) -> None:
         _note(database, user_id, None)
 
 
-def withdraw_again(database: Database) -> list[str]:
+def revoke_again(database: Database) -> list[str]:
     """Take away again what a restore gave back. Returns the names of the accounts changed."""
     with database.read() as session:
         behind = [

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from rerand.core import withdrawals
+from rerand.core import revocations
 from rerand.errors import Forbidden, NotFound
 from rerand.features.accounts import invitations, passwords
 from tests.support.api import ok, problem
@@ -46,7 +46,7 @@ def test_accounts_and_credentials_stay_withdrawn(laptop):
         invitations.invited(database, link)
     for unharmed in (careful, untouched):
         ok(unharmed.get("/v1/me"))
-    assert admin.get("/v1/audit").text.count(withdrawals.WITHDRAWN_AGAIN) == 5
+    assert admin.get("/v1/audit").text.count(revocations.WITHDRAWN_AGAIN) == 5
 
     ok(admin.patch("/v1/users/left", json={"disabled": False}))
     with laptop.stopped(left):
@@ -103,6 +103,6 @@ def test_on_postgresql_under_a_running_server(postgres, migrated_postgres, tmp_p
     ok(admin.patch("/v1/users/left", json={"disabled": True}))
     postgres.tool("pg_restore", "--clean", f"--dbname={url}", tmp_path / "dump")
     site.service.database.engine.dispose()
-    assert withdrawals.withdraw_again(site.service.database) == ["left"]
+    assert revocations.revoke_again(site.service.database) == ["left"]
     problem(left.get("/v1/me"), 401)
     site.close()

@@ -11,14 +11,14 @@ from typing import Any, Literal
 from sqlalchemy import select
 
 from rerand import files
-from rerand.core.folder import CheckpointFile
+from rerand.core.checkpoint_folder import CheckpointFile
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Event
 from rerand.db.tables.cohorts import Allocation, Cohort
-from rerand.db.tables.recovery import Loss, MissingCheckpoint
+from rerand.db.tables.recovery import LossStatus, MissingCheckpoint
 from rerand.record.events import Action, timestamp
 
-Signed = Mapping[str, Any]
+SignedCheckpoint = Mapping[str, Any]
 Source = Literal["folder", "member"]
 
 _AT_ONCE = 1_000
@@ -26,7 +26,7 @@ _AT_ONCE = 1_000
 log = logging.getLogger(__name__)
 
 
-def is_unexplained(transaction: TrialTransaction, checkpoint: Signed) -> bool:
+def is_unexplained(transaction: TrialTransaction, checkpoint: SignedCheckpoint) -> bool:
     """Whether the log neither holds this checkpoint nor already tells of its loss."""
     length = checkpoint["length"]
     if _hashes(transaction, [length]).get(length) == checkpoint["head"]:
@@ -36,7 +36,9 @@ def is_unexplained(transaction: TrialTransaction, checkpoint: Signed) -> bool:
     return not _was_recovered(transaction, checkpoint)
 
 
-def record_missing(transaction: TrialTransaction, checkpoint: Signed, source: Source) -> None:
+def record_missing(
+    transaction: TrialTransaction, checkpoint: SignedCheckpoint, source: Source
+) -> None:
     """Under the trial's lock, for a checkpoint that is signed and unexplained."""
     transaction.session.add(
         MissingCheckpoint(
@@ -44,7 +46,7 @@ def record_missing(transaction: TrialTransaction, checkpoint: Signed, source: So
             head=checkpoint["head"],
             cohort=checkpoint.get("cohort"),
             content=dict(checkpoint),
-            status=Loss.OPEN,
+            status=LossStatus.OPEN,
         )
     )
     transaction.record(
@@ -53,12 +55,12 @@ def record_missing(transaction: TrialTransaction, checkpoint: Signed, source: So
     log.error("A trial's log lacks a signed checkpoint", extra={"fields": {"source": source}})
 
 
-def check_folder(transaction: TrialTransaction) -> list[Signed]:
+def check_folder(transaction: TrialTransaction) -> list[SignedCheckpoint]:
     """The newest checkpoints in the folder that are unexplained. Outdated ones are removed."""
     kept = transaction.folder.checkpoint_files()
     hashes = _hashes(transaction, [file.length for file in kept])
     held = []
-    unexplained: list[Signed] = []
+    unexplained: list[SignedCheckpoint] = []
     for file in kept:
         if hashes.get(file.length, "").startswith(file.head_start):
             held.append(file)
@@ -91,12 +93,12 @@ def record_from_folder(transaction: TrialTransaction) -> bool:
     return True
 
 
-def with_status(transaction: TrialTransaction, *statuses: Loss) -> list[MissingCheckpoint]:
+def with_status(transaction: TrialTransaction, *statuses: LossStatus) -> list[MissingCheckpoint]:
     query = select(MissingCheckpoint).filter_by(trial_id=transaction.trial.id)
     return list(transaction.session.scalars(query.where(MissingCheckpoint.status.in_(statuses))))
 
 
-def lost_cohorts(transaction: TrialTransaction, *statuses: Loss) -> list[int]:
+def lost_cohorts(transaction: TrialTransaction, *statuses: LossStatus) -> list[int]:
     """By missing receipts. A client presents only its latest, which stands for those before it."""
     lost: set[int] = set()
     for row in with_status(transaction, *statuses):
@@ -115,11 +117,11 @@ def may_repeat_a_lost_cohort(transaction: TrialTransaction, cohort: Cohort) -> b
         row.cohort
         and row.content["time"] < submitted_at
         and not has_cohort(transaction, row.content)
-        for row in with_status(transaction, Loss.OPEN)
+        for row in with_status(transaction, LossStatus.OPEN)
     )
 
 
-def has_cohort(transaction: TrialTransaction, receipt: Signed) -> bool:
+def has_cohort(transaction: TrialTransaction, receipt: SignedCheckpoint) -> bool:
     """Whether the trial has this receipt's subjects, with its arms if they are allocated yet."""
     place = (transaction.trial.id, receipt["cohort"])
     if allocation := transaction.session.get(Allocation, place):
@@ -128,7 +130,7 @@ def has_cohort(transaction: TrialTransaction, receipt: Signed) -> bool:
     return cohort is not None and cohort.fingerprint == receipt["fingerprints"]["subjects"]
 
 
-def _was_recovered(transaction: TrialTransaction, checkpoint: Signed) -> bool:
+def _was_recovered(transaction: TrialTransaction, checkpoint: SignedCheckpoint) -> bool:
     """Whether it is the first receipt of a cohort that came back alike in a finished recovery."""
     if "cohort" not in checkpoint:
         return False
