@@ -60,6 +60,7 @@ _RULES: dict[str, tuple[Callable[[Change], bool], str]] = {
         lambda c: c.key != "waiting_list.urgent" or c.now is not None,
         "A waiting list cannot be taken away",
     ),
+    r"edition": (lambda c: False, "A trial keeps the edition that it was created with"),
     r"arms.*": (lambda c: False, "The arms and their ratio can never change"),
 }
 

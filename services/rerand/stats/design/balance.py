@@ -16,6 +16,7 @@ from pydantic import (
 from rerand import limits
 from rerand.stats.allocation import distances, methods
 from rerand.stats.design.base import Count, Level, Names, Section, Weight
+from rerand.stats.design.editions import EDITION_1
 
 if TYPE_CHECKING:
     from rerand.stats.design.trial import Design
@@ -26,19 +27,20 @@ def _one_of(names: list[str]) -> Any:
 
 
 class Balance(Section):
-    method: Annotated[str, _one_of(methods.NAMES)] = "rerandomization"
-    distance: Annotated[str, _one_of(distances.NAMES)] = "pooled"
+    method: Annotated[str, _one_of(methods.NAMES)] = EDITION_1.method
+    distance: Annotated[str, _one_of(distances.NAMES)] = EDITION_1.distance
     rule: Literal["unified", "intersection"] = Field(
-        "unified", description="One threshold on the sum of the scores, or one on each"
+        EDITION_1.rule, description="One threshold on the sum of the scores, or one on each"
     )
     budget: Annotated[Count, Field(le=limits.BUDGET)] = Field(
-        10_000, description="S, the expected number of draws over the whole trial"
+        EDITION_1.budget, description="S, the expected number of draws over the whole trial"
     )
     schedule: Literal["optimal", "uniform"] | tuple[Count, ...] = Field(
-        "optimal", description="How to split the budget, or each cohort's budget"
+        EDITION_1.schedule, description="How to split the budget, or each cohort's budget"
     )
     min_allocations: Annotated[Count, Field(le=10**15)] = Field(
-        1000, description="Budgets are lowered until about this many allocations stay possible"
+        EDITION_1.min_allocations,
+        description="Budgets are lowered until about this many allocations stay possible",
     )
     strata: Names = Field((), description="Categorical covariates within which counts hold")
     stratum_weights: dict[Level, Weight] | None = None

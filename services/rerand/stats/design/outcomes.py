@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from rerand import limits
 from rerand.stats.design.base import Column, Count, Level, Number, Section, refuse, repeats
+from rerand.stats.design.editions import EDITION_1
 from rerand.text import Label
 
 Statistic = Literal["studentized", "difference", "adjusted", "rank", "log-rank"]
@@ -114,9 +115,9 @@ class Outcome(Column):
 
 class AnalysisPlan(Section):
     replicates: Annotated[Count, Field(le=limits.REPLICATES)] = Field(
-        9999, description="B, the number of runs in the reference set"
+        EDITION_1.replicates, description="B, the number of runs in the reference set"
     )
-    level: ConfidenceLevel = 0.95
+    level: ConfidenceLevel = EDITION_1.level
     prespecified: tuple[AnalysisSpec, ...] | None = Field(
         None, max_length=limits.OUTCOMES, description="Further analyses, beside each outcome's own"
     )

@@ -13,7 +13,7 @@ from rerand import limits
 from rerand.faults import Fault, InputError
 from rerand.stats.allocation import budgets, distances, methods
 from rerand.stats.design import balance as balancing
-from rerand.stats.design import workload
+from rerand.stats.design import editions, workload
 from rerand.stats.design.balance import Balance
 from rerand.stats.design.base import Count, Level, Names, Positive, Section, refuse, repeats
 from rerand.stats.design.covariates import Covariate
@@ -42,6 +42,12 @@ class Design(Section):
     """
 
     name: Slug
+    # Edition 1 is left out when a design is written, since its digest is taken without the key.
+    edition: editions.Edition = Field(
+        1,
+        exclude_if=lambda edition: edition == 1,
+        description="Which set of defaults and rules applies: 1 or 2",
+    )
     id_column: Label = "id"
     id_aliases: Names | None = None
     site_column: Label | None = None
@@ -69,6 +75,11 @@ class Design(Section):
 
     def __hash__(self) -> int:
         return hash((self.name, len(self.planned_cohorts), self.balance.budget))
+
+    @property
+    def defaults(self) -> editions.Defaults:
+        """The defaults of the design's edition."""
+        return editions.EDITIONS[self.edition]
 
     @cached_property
     def share(self) -> Fraction:
@@ -143,14 +154,12 @@ class Design(Section):
         """The question with all its defaults spelled out."""
         outcome = self.outcome(asked.outcome)
         weighting = asked.weighting or outcome.weighting or ("equal" if self.clusters else None)
-        usual = "adjusted" if self.share != 0.5 and weighting in (None, "equal") else "studentized"
+        usual = self._default_statistic(outcome, weighting)
         alternative = asked.alternative or outcome.alternative
         margin = outcome.margin if alternative == outcome.alternative else None
         settled = AnalysisSpec(
             outcome=outcome.name,
-            statistic=asked.statistic
-            or outcome.statistic
-            or ("log-rank" if outcome.time else usual),
+            statistic=asked.statistic or outcome.statistic or usual,
             alternative=alternative,
             margin=(margin if asked.margin is None else asked.margin) or None,
             level=asked.level or self.analysis.level,
@@ -165,6 +174,15 @@ class Design(Section):
             raise InputError("The analysis is not valid", faults)
         return settled
 
+    def _default_statistic(self, outcome: Outcome, weighting: str | None) -> str:
+        if outcome.time:
+            return self.defaults.statistic_for_time_to_event
+        if weighting not in (None, "equal"):
+            return self.defaults.statistic_with_cluster_weights
+        if self.share == 0.5:
+            return self.defaults.statistic_at_equal_arms
+        return self.defaults.statistic_at_unequal_arms
+
     @property
     def prespecified(self) -> list[AnalysisSpec]:
         own = [AnalysisSpec(outcome=outcome.name) for outcome in self.outcomes]
@@ -173,6 +191,13 @@ class Design(Section):
     def as_json(self) -> dict[str, Any]:
         """With defaults spelled out, so that a stored design never changes its meaning."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_defaults(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return editions.with_defaults(data)
 
     @model_validator(mode="before")
     @classmethod

@@ -8,8 +8,6 @@ from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.arrays import Arms, Floats, Ints, Words
 from rerand.stats.rules import TIE_TOLERANCE, Reason
 
-USUAL_Q = 0.75
-
 
 class Pairwise(Paired):
     words = "the pairwise biased coin of Qin et al."
@@ -32,7 +30,9 @@ class Pairwise(Paired):
         for first, second in stage.pairs:
             step = (stage.rows[first] - stage.rows[second]) / 2
             pull = (lean * step).sum(axis=1)
-            follows = plain.uniform(next(coins)) < (stage.design.balance.q or USUAL_Q)
+            follows = plain.uniform(next(coins)) < (
+                stage.design.balance.q or stage.design.defaults.q
+            )
             tied = np.abs(pull) <= TIE_TOLERANCE * stage.total
             arms[:, first] = np.where(tied, arms[:, first], (pull < 0) == follows)
             arms[:, second] = 1 - arms[:, first]

@@ -1,0 +1,94 @@
+"""The defaults of each edition of the design.
+
+A design names its edition, and takes from it whatever it leaves out. A design that names none is
+edition 1. The row of a released edition never changes: better defaults go into a new edition.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """What a design gets for the keys that it leaves out."""
+
+    # The keys of [balance] and [analysis] that a stored design spells out.
+    method: str
+    distance: str
+    rule: Literal["unified", "intersection"]
+    budget: int
+    schedule: Literal["optimal", "uniform"]
+    min_allocations: int
+    replicates: int
+    level: float
+
+    # These are not stored. They are looked up whenever they are needed.
+    q: float
+    statistic_at_equal_arms: str
+    statistic_at_unequal_arms: str
+    statistic_with_cluster_weights: str
+    statistic_for_time_to_event: str
+
+
+EDITION_1 = Defaults(
+    method="rerandomization",
+    distance="pooled",
+    rule="unified",
+    budget=10_000,
+    schedule="optimal",
+    min_allocations=1000,
+    replicates=9999,
+    level=0.95,
+    q=0.75,
+    statistic_at_equal_arms="studentized",
+    statistic_at_unequal_arms="adjusted",
+    statistic_with_cluster_weights="studentized",
+    statistic_for_time_to_event="log-rank",
+)
+
+EDITIONS = {
+    1: EDITION_1,
+    2: replace(EDITION_1),
+}
+
+_SPELLED_OUT = {
+    "balance": ("method", "distance", "rule", "budget", "schedule", "min_allocations"),
+    "analysis": ("replicates", "level"),
+}
+
+
+def _require_known(edition: int) -> int:
+    if edition in EDITIONS:
+        return edition
+    known = ", ".join(str(number) for number in EDITIONS)
+    message = f"Must be one of: {known}"
+    if edition > max(EDITIONS):
+        message += f". Edition {edition} needs a newer version of rerand"
+    raise ValueError(message)
+
+
+Edition = Annotated[int, Field(strict=True), AfterValidator(_require_known)]
+
+
+def with_defaults(design: dict[str, Any]) -> dict[str, Any]:
+    """A design that is not yet validated, with its edition's defaults filled in.
+
+    Whatever is malformed is left as it is, for validation to report.
+    """
+    edition = design.get("edition", 1)
+    if edition == 1:
+        return design  # The fields' own defaults are read from EDITION_1.
+    if type(edition) is not int or edition not in EDITIONS:
+        return design
+
+    filled = dict(design)
+    for table, keys in _SPELLED_OUT.items():
+        given = design.get(table, {})
+        if isinstance(given, BaseModel):
+            given = given.model_dump(exclude_unset=True)
+        if isinstance(given, dict):
+            defaults = {key: getattr(EDITIONS[edition], key) for key in keys}
+            filled[table] = defaults | given
+    return filled
