@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from rerand.core import restore_warnings
-from rerand.features.recovery.watching import check_against_folder
+from rerand.features.recovery.folder_check import check_against_folder
 from rerand.runner.running import MAX_ATTEMPTS
 from rerand.settings import Settings
 from rerand.verify import Mismatch, verify_bundle

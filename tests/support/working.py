@@ -3,7 +3,7 @@
 from unittest.mock import patch
 
 from rerand.core import queue
-from rerand.features.waiting.cutting import queue_due_cuts
+from rerand.features.waiting.jobs import queue_due_cuts
 from rerand.runner import leases
 from rerand.runner.running import run_job
 from tests.support.api import ok

@@ -16,7 +16,7 @@ from rerand.core.service import Service
 from rerand.db.tables.jobs import QUEUES, Job, Size
 from rerand.errors import SetupError
 from rerand.features.notices.sending import send_due
-from rerand.features.waiting.cutting import queue_due_cuts
+from rerand.features.waiting.jobs import queue_due_cuts
 from rerand.runner import broker, leases, running, scheduling
 from rerand.runner.processes import Processes
 

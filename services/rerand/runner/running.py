@@ -22,7 +22,7 @@ from rerand.errors import Refusal
 from rerand.features.analyses.jobs import replay_block, run_analysis, seal_reference
 from rerand.features.cohorts.jobs import allocate_cohort
 from rerand.features.simulations.jobs import simulate_part
-from rerand.features.waiting.cutting import cut_while_due
+from rerand.features.waiting.jobs import cut_while_due
 from rerand.record.events import Action
 from rerand.runner import leases
 

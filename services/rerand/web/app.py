@@ -15,7 +15,7 @@ from rerand.features.accounts.emergency_access import EmergencyAccess
 from rerand.features.cohorts.schemas import CohortIn
 from rerand.features.outcomes.schemas import OutcomesIn
 from rerand.features.recovery.schemas import LostCohort
-from rerand.features.subjects.urgent import enter_own_deferred
+from rerand.features.subjects.backlog import enter_own_deferred
 from rerand.runner.dispatcher import dispatching
 from rerand.web import problems
 from rerand.web.console import routes as console

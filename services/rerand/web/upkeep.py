@@ -9,8 +9,8 @@ from functools import partial
 from rerand.core import restore_warnings
 from rerand.core.service import Service
 from rerand.db.connection import RESERVED_CONNECTIONS
-from rerand.features.recovery.watching import check_against_folder
-from rerand.features.subjects.urgent import enter_deferred
+from rerand.features.recovery.folder_check import check_against_folder
+from rerand.features.subjects.backlog import enter_deferred
 
 _DEFERRED_SECONDS = 1.0
 FOLDER_SECONDS = 5.0

@@ -20,7 +20,7 @@ from rerand.core.access import service_transaction
 from rerand.core.checkpoint_folder import TrialFolder
 from rerand.db.tables.audit import Log
 from rerand.features.accounts import passwords
-from rerand.features.subjects import entries, urgent
+from rerand.features.subjects import backlog, entries
 from rerand.verify import verify_bundle
 from tests.support import bundles, data
 from tests.support.api import Trial, ok, problem
@@ -89,7 +89,7 @@ def test_it_is_answered_under_a_held_lock_and_entered_once(staff, tmp_path, monk
 
     # Another process enters them, as after a crash.
     other = Site(site.settings.home, site.settings.database_url)
-    urgent.enter_deferred(other.service)
+    backlog.enter_deferred(other.service)
     other.close()
     assert site.service.deferred.waiting() == {}
     (unblinded,) = logged(staff, "subject.unblinded")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import Any
 
 from sqlalchemy import select
 
@@ -12,12 +11,12 @@ from rerand.core.permissions import Permission
 from rerand.core.retries import is_retry, once
 from rerand.core.transactions import Denied, TrialTransaction
 from rerand.db.tables.analyses import Analysis
-from rerand.db.tables.audit import Event
 from rerand.db.tables.outcomes import OutcomeValue
 from rerand.db.tables.trials import DesignVersion, State
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
 from rerand.features.amendments import effects, shortcuts
+from rerand.features.amendments.reading import amendment_events, amendment_view
 from rerand.features.amendments.schemas import AmendmentIn, AmendmentView, ChangeView
 from rerand.features.cohorts import admission, queries
 from rerand.features.cohorts.plans import budgets_so_far
@@ -61,7 +60,7 @@ def amend_design(
 
         asked = request.model_dump(mode="json", exclude_unset=True, exclude={"based_on"})
         version = once(transaction, "amendment", key, asked, store)
-        view = _view(transaction, _events(transaction)[version - 2])
+        view = amendment_view(transaction, amendment_events(transaction)[version - 2])
         view.effect = draft.effect if draft else None
         enrolled = transaction.trial.enrolled
     return _with_disclosure_warnings(view, enrolled)
@@ -74,15 +73,6 @@ def _with_disclosure_warnings(view: AmendmentView, enrolled: int) -> AmendmentVi
         spent = tuple(view.effect.after.budgets[:cohorts])
         view.effect.warnings += design_warnings(view.design, Progress(cohorts, enrolled, spent))
     return view
-
-
-def list_amendments(trial_request: TrialRequest) -> list[AmendmentView]:
-    with trial_request.read(Permission.VIEW) as transaction:
-        return amendment_views(transaction)
-
-
-def amendment_views(transaction: TrialTransaction) -> list[AmendmentView]:
-    return [_view(transaction, event) for event in _events(transaction)]
 
 
 def store_version(transaction: TrialTransaction, design: Design, reason: str) -> None:
@@ -163,7 +153,7 @@ def _require_rights(transaction: TrialTransaction, changes: Sequence[Change]) ->
 
 def _against_subjects(transaction: TrialTransaction, new: Design) -> Iterator[Fault]:
     """Everyone on the waiting list was promised a place, with the values that were accepted."""
-    old, taken = transaction.design, admission.places_taken(transaction)
+    old, taken = transaction.design, queries.places_taken(transaction)
     if new.ceiling and new.ceiling != old.ceiling and new.ceiling < taken.total():
         yield Fault(f"{taken.total():,} are already enrolled or waiting", column="ceiling")
     for site, most in (new.site_ceilings or {}).items():
@@ -174,7 +164,7 @@ def _against_subjects(transaction: TrialTransaction, new: Design) -> Iterator[Fa
     if rule and rule != old.waiting_list and (rule.cohort_size or 0) > largest:
         cause = f"With this design, a cohort is limited to {largest:,} subjects"
         yield Fault(cause, column="waiting_list.cohort_size")
-    for subject in transaction.session.scalars(admission.waiting(transaction)):
+    for subject in transaction.session.scalars(queries.waiting(transaction)):
         for name in admission.read_as_missing(new, subject.covariates):
             cause = "A waiting subject has a new missing code as their value. Correct that first"
             yield Fault(cause, column=name)
@@ -197,28 +187,3 @@ def _against_outcomes(transaction: TrialTransaction, new: Design) -> Iterator[Fa
                     "numbers. Take them back first: send null for them in JSON, with a reason"
                 )
                 yield Fault(cause, column=name)
-
-
-def _events(transaction: TrialTransaction) -> Sequence[dict[str, Any]]:
-    query = select(Event.content).filter_by(log=transaction.trial.name, action=Action.AMENDED)
-    return transaction.session.scalars(query.order_by(Event.number)).all()
-
-
-def _view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView:
-    data = event["data"]
-    old, new = (
-        transaction.session.get_one(
-            DesignVersion, (transaction.trial.id, data["design_version"] - back)
-        ).design
-        for back in (1, 0)
-    )
-    return AmendmentView(
-        version=data["design_version"],
-        stored=True,
-        first_cohort=data["first_cohort"],
-        reason=data["reason"],
-        amended_by=event["actor"],
-        amended_at=event["time"],
-        changes=[ChangeView(**asdict(change)) for change in check_amendment(old, new)],
-        design=new,
-    )

@@ -10,7 +10,7 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.trials import RequestKey, State
 from rerand.errors import Conflict
 from rerand.faults import Fault
-from rerand.features.cohorts import cumulative, dispensing
+from rerand.features.cohorts import cumulative, dispensing, queries
 from rerand.features.cohorts.disclosure import read_progress
 from rerand.features.cohorts.schemas import DryRun, Notice, Remarks
 from rerand.features.cohorts.storing import check_admissible, store_cohort
@@ -35,7 +35,7 @@ def preview_cohort(
             transaction.require_reconciled("enroll")
             check_admissible(transaction, batch)
         design, remarks = transaction.design, _remarks(transaction, batch)
-        earlier = cumulative.on_record(
+        earlier = queries.on_record(
             transaction, before=number or transaction.trial.cohorts + 1, latest=COMPARED
         )
         progress = read_progress(transaction) if design.blinded and not number else None

@@ -7,15 +7,12 @@ who waits holds a place, so that a cut is never refused.
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from sqlalchemy import Select, func, select
-
 from rerand.core.permissions import Permission
 from rerand.core.transactions import Denied, TrialTransaction
-from rerand.db.tables.cohorts import Subject
-from rerand.db.tables.trials import Pause
-from rerand.db.tables.waiting import Place, Registration
+from rerand.db.tables.waiting import Registration
 from rerand.errors import Conflict
 from rerand.faults import Fault
+from rerand.features.cohorts.queries import count_waiting, pauses, places_taken, waiting
 from rerand.features.cohorts.repeats import refuse_repeats
 from rerand.features.cohorts.sites import require_room_for
 from rerand.intake.batch import Batch
@@ -57,22 +54,6 @@ def read_as_missing(design: Design, values: Mapping[str, Value]) -> Iterator[str
                 yield covariate.name
 
 
-def waiting(transaction: TrialTransaction) -> Select[Registration]:
-    query = select(Registration).filter_by(trial_id=transaction.trial.id, state=Place.WAITING)
-    return query.order_by(Registration.number)
-
-
-def count_waiting(transaction: TrialTransaction) -> int:
-    query = waiting(transaction).with_only_columns(func.count(Registration.number)).order_by(None)
-    return transaction.session.scalars(query).one()
-
-
-def pauses(transaction: TrialTransaction) -> dict[str, Pause]:
-    """By folded site, with the whole trial's under the empty name."""
-    query = select(Pause).filter_by(trial_id=transaction.trial.id).order_by(Pause.site_key)
-    return {pause.site_key: pause for pause in transaction.session.scalars(query)}
-
-
 def require_unpaused(transaction: TrialTransaction, sites: Sequence[str | None] = ()) -> None:
     keys = {"", *(fold(site) for site in sites if site)}
     for key, pause in pauses(transaction).items():
@@ -82,17 +63,6 @@ def require_unpaused(transaction: TrialTransaction, sites: Sequence[str | None] 
                 f"Nothing was stored. Enrollment{where} is paused until an investigator resumes "
                 f"it. {pause.paused_by} gave the reason: {pause.reason}"
             )
-
-
-def places_taken(transaction: TrialTransaction) -> Counter[str]:
-    """By folded site: those enrolled there, even if they have since moved, and those who wait."""
-    enrolled = select(Subject.site, func.count()).filter_by(trial_id=transaction.trial.id)
-    listed = waiting(transaction).with_only_columns(Registration.site, func.count()).order_by(None)
-    taken = Counter[str]()
-    for query in (enrolled.group_by(Subject.site), listed.group_by(Registration.site)):
-        for site, count in transaction.session.execute(query):
-            taken[fold(site or "")] += count
-    return taken
 
 
 def require_places(transaction: TrialTransaction, sites: Sequence[str | None]) -> None:

@@ -1,14 +1,12 @@
 """An export that lists everyone so far needs no trimming, and is compared with the record."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from rerand import limits
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.cohorts import Subject
-from rerand.db.tables.subjects import Standing
 from rerand.faults import Fault
-from rerand.features.cohorts import queries
+from rerand.features.cohorts.queries import OnRecord, on_record
 from rerand.features.cohorts.schemas import Change
 from rerand.intake.batch import Batch
 from rerand.intake.ids.summaries import shape
@@ -17,14 +15,6 @@ from rerand.text import fold
 
 _LATEST = 200
 """How many subjects show a reader how the trial writes its ids."""
-
-
-@dataclass(frozen=True)
-class OnRecord:
-    """With corrections applied."""
-
-    site: str | None
-    covariates: dict[str, Any] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -77,18 +67,6 @@ def renamed(batch: Batch, known: Known) -> list[Fault]:
             continue
         warnings.append(Fault(doubt, subject.row, batch.id_column))
     return warnings[: limits.FAULTS]
-
-
-def on_record(
-    transaction: TrialTransaction, *, before: int, latest: int | None = None
-) -> dict[str, OnRecord]:
-    """By id, those at the caller's sites who were enrolled before a cohort."""
-    query = queries.visible_subjects(transaction).join(Standing).where(Subject.cohort < before)
-    if latest:
-        query = query.order_by(None).order_by(Subject.cohort.desc(), Subject.position.desc())
-    columns = (Subject.label, Standing.site, Subject.covariates, Standing.corrections)
-    rows = transaction.session.execute(query.with_only_columns(*columns).limit(latest))
-    return {label: OnRecord(site, values | fixed) for label, site, values, fixed in rows}
 
 
 def changes(transaction: TrialTransaction, batch: Batch) -> list[Change]:

@@ -1,21 +1,25 @@
 """Reads of subjects and draws that several features share."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
 from itertools import count, groupby
 from typing import Any
 
-from sqlalchemy import Select, select, tuple_
+from sqlalchemy import Select, func, select, tuple_
 from sqlalchemy.orm import Session
 
 from rerand.core.transactions import TrialTransaction
 from rerand.db.connection import Database
 from rerand.db.tables.cohorts import Allocation, Cohort, DrawBlock, Subject
 from rerand.db.tables.subjects import Standing
-from rerand.db.tables.trials import DesignVersion
+from rerand.db.tables.trials import DesignVersion, Pause
+from rerand.db.tables.waiting import Place, Registration
 from rerand.stats.allocation.coding import Cohort as Coded
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
+from rerand.text import fold
 
 Reading = Callable[[], AbstractContextManager[Session]]
 
@@ -88,3 +92,50 @@ def draw_blocks(database: Database, trial_id: int, cohort: int) -> Iterator[byte
         if block is None:
             return
         yield block.records
+
+
+def waiting(transaction: TrialTransaction) -> Select[Registration]:
+    query = select(Registration).filter_by(trial_id=transaction.trial.id, state=Place.WAITING)
+    return query.order_by(Registration.number)
+
+
+def count_waiting(transaction: TrialTransaction) -> int:
+    query = waiting(transaction).with_only_columns(func.count(Registration.number)).order_by(None)
+    return transaction.session.scalars(query).one()
+
+
+def pauses(transaction: TrialTransaction) -> dict[str, Pause]:
+    """By folded site, with the whole trial's under the empty name."""
+    query = select(Pause).filter_by(trial_id=transaction.trial.id).order_by(Pause.site_key)
+    return {pause.site_key: pause for pause in transaction.session.scalars(query)}
+
+
+def places_taken(transaction: TrialTransaction) -> Counter[str]:
+    """By folded site: those enrolled there, even if they have since moved, and those who wait."""
+    enrolled = select(Subject.site, func.count()).filter_by(trial_id=transaction.trial.id)
+    listed = waiting(transaction).with_only_columns(Registration.site, func.count()).order_by(None)
+    taken = Counter[str]()
+    for query in (enrolled.group_by(Subject.site), listed.group_by(Registration.site)):
+        for site, places in transaction.session.execute(query):
+            taken[fold(site or "")] += places
+    return taken
+
+
+@dataclass(frozen=True)
+class OnRecord:
+    """With corrections applied."""
+
+    site: str | None
+    covariates: dict[str, Any] = field(repr=False)
+
+
+def on_record(
+    transaction: TrialTransaction, *, before: int, latest: int | None = None
+) -> dict[str, OnRecord]:
+    """By id, those at the caller's sites who were enrolled before a cohort."""
+    query = visible_subjects(transaction).join(Standing).where(Subject.cohort < before)
+    if latest:
+        query = query.order_by(None).order_by(Subject.cohort.desc(), Subject.position.desc())
+    columns = (Subject.label, Standing.site, Subject.covariates, Standing.corrections)
+    rows = transaction.session.execute(query.with_only_columns(*columns).limit(latest))
+    return {label: OnRecord(site, values | fixed) for label, site, values, fixed in rows}

@@ -15,8 +15,7 @@ from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.subjects import Standing
 from rerand.errors import Conflict, NotFound
 from rerand.features.cohorts import queries
-from rerand.features.cohorts.moves import both_sites
-from rerand.features.cohorts.schemas import AssignmentView, CohortSummary, CohortView
+from rerand.features.cohorts.schemas import AssignmentView, CohortSummary, CohortView, both_sites
 from rerand.stats.allocation.record import read_draws
 
 _Row = tuple[Cohort, Job, Allocation | None]

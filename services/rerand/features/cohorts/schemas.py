@@ -5,7 +5,6 @@ from pydantic import BaseModel, Field
 
 from rerand.core.schemas import Checkpoint
 from rerand.core.views import JobView, Omitted, RequestBody
-from rerand.features.cohorts.moves import BothSites
 from rerand.stats.rules import Reason
 
 
@@ -52,6 +51,20 @@ class DryRun(Remarks):
         None, description="If one known arm would tell much about the rest. It is also in warnings"
     )
     enrolled_as: Omitted[int] = Field(None, description="The cohort, if this key has enrolled one")
+
+
+class BothSites(BaseModel):
+    """Each view's own `site` is one of the two, and its description says which."""
+
+    site_at_randomization: Omitted[str] = Field(None, description="If the site was corrected since")
+    current_site: Omitted[str] = Field(None, description="If it is not the site at randomization")
+
+
+def both_sites(at_randomization: str | None, current: str | None) -> dict[str, Any]:
+    """The fields of `BothSites`, which are left out unless the two differ."""
+    if at_randomization == current:
+        return {}
+    return {"site_at_randomization": at_randomization, "current_site": current}
 
 
 class AssignmentView(BothSites):

@@ -15,7 +15,7 @@ from rerand.db.connection import Database
 from rerand.db.tables.audit import SERVICE_LOG, Event, Log
 from rerand.features.cohorts.queries import draw_blocks
 from rerand.features.reports.log_text import LogDescriber, text_lines
-from rerand.features.subjects.urgent import enter_deferred
+from rerand.features.subjects.backlog import enter_deferred
 from rerand.record import bundle, canonical, events
 from rerand.record.events import Action
 from rerand.record.ledger import Ledger

@@ -3,26 +3,23 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import func, insert, select, update
+from sqlalchemy import insert, update
 
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.retries import is_retry, once
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.cohorts import Subject
 from rerand.db.tables.outcomes import OutcomeValue
 from rerand.db.tables.trials import State
 from rerand.errors import Conflict
 from rerand.faults import Fault
-from rerand.features.cohorts.queries import visible_subjects
 from rerand.features.cohorts.schemas import Notice
 from rerand.features.outcomes import checks, patients, previews, queries
 from rerand.features.outcomes.comparing import Comparison, compare
+from rerand.features.outcomes.reading import completeness
 from rerand.features.outcomes.schemas import (
-    Completeness,
     OutcomesDryRun,
     OutcomesReceipt,
-    OutcomesView,
 )
 from rerand.intake.batch import Batch
 from rerand.intake.options import Source, Upload
@@ -105,20 +102,7 @@ def record_outcomes(
 
     with trial_request.write(Permission.RECORD) as transaction:
         stored = once(transaction, "outcomes", key, [sent.batch.as_json("outcomes"), reason], store)
-        return OutcomesReceipt(
-            stored=stored, outcomes=_completeness(transaction), warnings=warnings
-        )
-
-
-def is_recorded(trial_request: TrialRequest, *, key: str) -> bool:
-    """Whether the caller has recorded outcomes with this idempotency key."""
-    with trial_request.read(Permission.RECORD) as transaction:
-        return is_retry(transaction, "outcomes", key)
-
-
-def show_outcomes(trial_request: TrialRequest) -> OutcomesView:
-    with trial_request.read(Permission.VIEW) as transaction:
-        return OutcomesView(outcomes=_completeness(transaction))
+        return OutcomesReceipt(stored=stored, outcomes=completeness(transaction), warnings=warnings)
 
 
 def _read(
@@ -174,16 +158,3 @@ def _store(transaction: TrialTransaction, sent: _Submission, comparison: Compari
             {"subjects": len(entries), "amended": len(amended)},
             outcomes={"subjects": entries, "reason": sent.reason, "source": sent.batch.origin},
         )
-
-
-def _completeness(transaction: TrialTransaction) -> list[Completeness]:
-    theirs = visible_subjects(transaction).order_by(None)
-    enrolled = transaction.session.scalars(theirs.with_only_columns(func.count(Subject.id))).one()
-    counts = []
-    for outcome in transaction.design.outcomes:
-        query = select(func.count()).select_from(queries.having(transaction, outcome).subquery())
-        recorded = transaction.session.scalars(query).one()
-        counts.append(
-            Completeness(outcome=outcome.name, recorded=recorded, missing=enrolled - recorded)
-        )
-    return counts

@@ -6,26 +6,24 @@ from typing import Any
 from rerand.core import missing_checkpoints, queue, restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
-from rerand.core.schemas import Checkpoint
 from rerand.core.transactions import TrialTransaction
 from rerand.db import lineage
-from rerand.db.tables.cohorts import Allocation, Cohort, RunningState, Subject
+from rerand.db.tables.cohorts import Allocation, Cohort, RunningState
 from rerand.db.tables.recovery import LossStatus, MissingCheckpoint
-from rerand.db.tables.trials import DesignVersion, State
+from rerand.db.tables.trials import State
 from rerand.db.tables.waiting import Place
-from rerand.errors import Conflict, NotFound
+from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
 from rerand.features.amendments.actions import store_version
-from rerand.features.cohorts import admission, queries, storing
+from rerand.features.cohorts import queries, storing
 from rerand.features.cohorts.cumulative import known_before
 from rerand.features.cohorts.repeats import refuse_plain_repeats
-from rerand.features.recovery.presenting import present_checkpoint
-from rerand.features.recovery.schemas import Recovery, SavedCohort
+from rerand.features.recovery.schemas import Recovery
 from rerand.features.waiting.cutting import plan_cut
-from rerand.intake.batch import Batch, subject_json
+from rerand.intake.batch import Batch
 from rerand.intake.options import Source, Upload
 from rerand.intake.subjects import read_cohort
-from rerand.record import concealment
+from rerand.record import checkpoints, concealment
 from rerand.record.events import Action
 from rerand.stats.design import Design, workload
 from rerand.stats.replay.engine import Engine
@@ -33,29 +31,6 @@ from rerand.text import id_key
 
 _LOST_VERSIONS = 20
 """The most amendments in a row, with no cohort between them, that can be brought back."""
-
-
-def save_cohort(trial_request: TrialRequest, *, number: int) -> SavedCohort:
-    """All that `reenter_cohort` needs. A cohort from the waiting list never had a file."""
-    with trial_request.read(Permission.MANAGE) as transaction:
-        if (
-            allocation := transaction.session.get(Allocation, (transaction.trial.id, number))
-        ) is None:
-            raise NotFound("No such cohort is allocated")
-        version = transaction.session.get_one(Cohort, (transaction.trial.id, number)).design_version
-        design = transaction.session.get_one(DesignVersion, (transaction.trial.id, version)).design
-        asked = dict.fromkeys(design.confirmations or (), True)
-        return SavedCohort(
-            subjects=[
-                subject_json(s.label, s.site, "covariates", s.covariates)
-                | ({"confirmations": asked} if asked else {})
-                for s in transaction.session.scalars(
-                    queries.subjects(transaction).where(Subject.cohort == number)
-                )
-            ],
-            receipt=Checkpoint(**allocation.receipt),
-            design=design,
-        )
 
 
 def reenter_cohort(
@@ -146,7 +121,7 @@ def _store(transaction: TrialTransaction, batch: Batch, receipt: dict[str, Any])
     refuse_plain_repeats(transaction, batch)
     number = storing.freeze_cohort(transaction, batch, receipt)
     back = {id_key(subject.id): subject for subject in batch.subjects}
-    for registration in transaction.session.scalars(admission.waiting(transaction)).all():
+    for registration in transaction.session.scalars(queries.waiting(transaction)).all():
         if subject := back.get(id_key(registration.label)):
             registration.state, registration.cohort = Place.ENROLLED, number
             registration.label, registration.site = subject.id, subject.site
@@ -180,7 +155,7 @@ def resume_enrollment(trial_request: TrialRequest, *, recovery: Recovery) -> Non
         )
         if is_pending and not recovery.unrecoverable_from:
             raise Conflict(f"Wait until cohort {trial.cohorts} is allocated")
-        if (waiting := admission.count_waiting(transaction)) != (recovery.waiting or 0):
+        if (waiting := queries.count_waiting(transaction)) != (recovery.waiting or 0):
             raise Conflict(
                 f"The waiting list holds {waiting}, as it stood at the backup. Have each site "
                 "repeat its removals and corrections since then, take off anyone who was given an "
@@ -215,3 +190,19 @@ def _settle_missing(transaction: TrialTransaction, unrecoverable_from: int | Non
         is_lost = row.cohort and not missing_checkpoints.has_cohort(transaction, row.content)
         row.status = LossStatus.UNRECOVERABLE if is_lost else LossStatus.ACCOUNTED
         row.unrecoverable_from = unrecoverable_from if is_lost else None
+
+
+def present_checkpoint(trial_request: TrialRequest, checkpoint: dict[str, Any]) -> None:
+    """Pause the trial if its log lacks this.
+
+    It has a transaction of its own, so the pause stays when the request that follows is refused.
+    """
+    with trial_request.read(Permission.VIEW) as transaction:
+        if not checkpoints.is_signed_by(transaction.trial.public_key, checkpoint):
+            cause = "This trial did not sign it. It was altered, or is another trial's"
+            raise InputError("Nothing was stored", [Fault(cause, column="receipt")])
+        if not missing_checkpoints.is_unexplained(transaction, checkpoint):
+            return
+    with trial_request.write(Permission.VIEW) as transaction:
+        if missing_checkpoints.is_unexplained(transaction, checkpoint):
+            missing_checkpoints.record_missing(transaction, checkpoint, "member")

@@ -1,9 +1,11 @@
+import json
 from typing import Any
 
 from pydantic import BaseModel, Field
 
 from rerand.core.schemas import Checkpoint
 from rerand.core.views import RequestBody
+from rerand.faults import Fault, InputError
 from rerand.features.cohorts.schemas import CohortIn
 from rerand.stats.design import Design
 from rerand.text import Reason
@@ -37,3 +39,12 @@ class Recovery(RequestBody):
         None, ge=1, lt=2**31, description="The first lost cohort, if it can never be brought back"
     )
     reason: Reason = Field(description="How you know that no other was lost")
+
+
+def parse_checkpoint(text: str | bytes) -> dict[str, Any]:
+    try:
+        # Python's own parser, since it also takes the UTF-16 and the mark that Windows writes.
+        return Checkpoint.model_validate(json.loads(text)).model_dump()
+    except (ValueError, RecursionError):
+        fault = Fault("That is not a cohort's receipt, nor a checkpoint", column="receipt")
+        raise InputError("Nothing was stored", [fault]) from None

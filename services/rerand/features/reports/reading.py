@@ -16,7 +16,7 @@ from rerand.db.tables.analyses import ReferenceSet
 from rerand.db.tables.audit import Log
 from rerand.db.tables.cohorts import Subject
 from rerand.db.tables.trials import State
-from rerand.features.amendments.actions import amendment_views
+from rerand.features.amendments.reading import amendment_views
 from rerand.features.analyses.reading import analysis_views
 from rerand.features.cohorts import queries
 from rerand.features.reports import history, participants, sentences

@@ -14,12 +14,11 @@ from rerand.db.tables.subjects import Emergency, Standing
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
 from rerand.features.cohorts import queries
-from rerand.features.cohorts.moves import both_sites
-from rerand.features.subjects.actions import at_own_sites
+from rerand.features.cohorts.schemas import both_sites
 from rerand.features.subjects.entries import record_unblinding
 from rerand.features.subjects.matching import find_meant
+from rerand.features.subjects.queries import arm_of, at_own_sites
 from rerand.features.subjects.schemas import CodeBreak, CodeBreakList, CodeBreakView, Slip
-from rerand.features.subjects.unblinding import arm_of
 from rerand.record.events import timestamp
 
 

@@ -14,7 +14,7 @@ from rerand.db.encoding import storable
 from rerand.db.tables.cohorts import Subject
 from rerand.errors import NoSuchSubject
 from rerand.features.cohorts import queries
-from rerand.features.subjects.actions import no_such_subject
+from rerand.features.subjects.queries import no_such_subject
 from rerand.look_alikes import repeat_key
 from rerand.record.concealment import as_code
 from rerand.text import fold

@@ -4,7 +4,7 @@ from typing import Any, Self
 from pydantic import AwareDatetime, BaseModel, Field, StrictBool, model_validator
 
 from rerand.core.views import Omitted, RequestBody
-from rerand.features.cohorts.moves import BothSites
+from rerand.features.cohorts.schemas import BothSites
 from rerand.stats.design import Level
 from rerand.text import Label, Reason
 

@@ -13,15 +13,15 @@ from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.encoding import storable
 from rerand.db.tables.audit import EnteredEvent
-from rerand.db.tables.cohorts import Assignment, Subject
+from rerand.db.tables.cohorts import Subject
 from rerand.db.tables.subjects import Emergency
 from rerand.db.tables.trials import Member, Trial
 from rerand.errors import Conflict, NotFound, Refusal
-from rerand.features.cohorts.moves import both_sites
+from rerand.features.cohorts.schemas import both_sites
 from rerand.features.subjects import urgent
-from rerand.features.subjects.actions import at_own_sites, find
 from rerand.features.subjects.entries import Entry, whom_it_gives_away
 from rerand.features.subjects.matching import find_meant
+from rerand.features.subjects.queries import arm_of, at_own_sites, find
 from rerand.features.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.features.subjects.urgent import Answer
 from rerand.record import canonical
@@ -52,12 +52,6 @@ def blind_trials_of(service: Service, actor: Actor) -> tuple[list[str], list[str
             if trial.blind and transaction.may(Permission.UNBLIND_SUBJECT):
                 (practice if transaction.design.practice else real).append(trial.name)
     return real, practice
-
-
-def arm_of(transaction: TrialTransaction, subject: Subject) -> int:
-    if (assignment := transaction.session.get(Assignment, subject.id)) is None:
-        raise Conflict(f"The subject has no arm yet: cohort {subject.cohort} is not allocated")
-    return assignment.arm
 
 
 def _look_up(transaction: TrialTransaction, typed: str) -> Answer[Dispensing]:

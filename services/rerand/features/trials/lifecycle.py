@@ -11,7 +11,7 @@ from rerand.db.tables.jobs import Kind
 from rerand.db.tables.trials import Approval, Pause, State, Step
 from rerand.errors import Conflict
 from rerand.features.analyses import references
-from rerand.features.cohorts import admission
+from rerand.features.cohorts import queries
 from rerand.record.events import Action
 
 
@@ -20,7 +20,7 @@ def close_trial(trial_request: TrialRequest) -> None:
         trial = transaction.trial
         if trial.state == State.ENROLLING:
             transaction.require_reconciled("close the trial")
-            if waiting := admission.count_waiting(transaction):
+            if waiting := queries.count_waiting(transaction):
                 raise Conflict(
                     f"The waiting list still holds {waiting:,}. Before you close the trial, cut "
                     "the list (`rerand waiting cut`) or take them off it (`rerand waiting remove`)"

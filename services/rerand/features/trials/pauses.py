@@ -7,7 +7,7 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.trials import Pause, State
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
-from rerand.features.cohorts import admission
+from rerand.features.cohorts import queries
 from rerand.features.trials.schemas import PauseChange
 from rerand.features.waiting.cutting import plan_cut
 from rerand.record.events import Action
@@ -19,7 +19,7 @@ def pause(trial_request: TrialRequest, *, change: PauseChange) -> None:
     with trial_request.write(Permission.STEER) as transaction:
         transaction.require_state("pause enrollment", State.ENROLLING)
         site = _site(transaction, change)
-        if (key := fold(site or "")) not in admission.pauses(transaction):
+        if (key := fold(site or "")) not in queries.pauses(transaction):
             transaction.session.add(
                 Pause(
                     trial_id=transaction.trial.id,
@@ -37,7 +37,7 @@ def pause(trial_request: TrialRequest, *, change: PauseChange) -> None:
 def resume(trial_request: TrialRequest, *, change: PauseChange) -> None:
     with trial_request.write(Permission.STEER) as transaction:
         transaction.require_state("resume enrollment", State.ENROLLING)
-        site, paused = _site(transaction, change), admission.pauses(transaction)
+        site, paused = _site(transaction, change), queries.pauses(transaction)
         if found := paused.get(fold(site or "")):
             transaction.session.delete(found)
             transaction.record(Action.RESUMED, {"site": found.site, "reason": change.reason})

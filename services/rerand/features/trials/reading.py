@@ -16,7 +16,7 @@ from rerand.db.tables.analyses import ReferenceSet
 from rerand.db.tables.recovery import LossStatus
 from rerand.db.tables.subjects import Emergency
 from rerand.db.tables.trials import Approval, Member, State, Trial
-from rerand.features.cohorts import admission, dispensing
+from rerand.features.cohorts import dispensing, queries
 from rerand.features.cohorts.disclosure import progress_of
 from rerand.features.cohorts.plans import current_plan
 from rerand.features.notices.reading import warnings as notice_warnings
@@ -51,13 +51,13 @@ def read_trial(trial_request: TrialRequest) -> TrialView:
         assert transaction.member
         reference = transaction.session.get(ReferenceSet, trial.id)
         unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
-        restored, waiting = transaction.awaiting_recovery, admission.count_waiting(transaction)
+        restored, waiting = transaction.awaiting_recovery, queries.count_waiting(transaction)
         warnings = [f"{transaction.restore_advice}."] if restored else []
         warnings += restore_warnings.trial_warnings(transaction)
         warnings += dispensing.trial_warnings(transaction)
         warnings += [*oversight.warnings(transaction), *_warnings(transaction, waiting)]
         warnings += notice_warnings(transaction)
-        pauses = admission.pauses(transaction)
+        pauses = queries.pauses(transaction)
         theirs = [p for p in pauses.values() if not p.site or transaction.is_own_site(p.site)]
         return TrialView(
             **_summary(transaction).model_dump(),

@@ -18,10 +18,10 @@ from rerand.db.tables.waiting import Place, Registration
 from rerand.errors import Conflict, NotFound, Refusal
 from rerand.faults import InputError
 from rerand.features.cohorts import admission, dispensing, queries
-from rerand.features.cohorts.cumulative import on_record
+from rerand.features.cohorts.queries import on_record
 from rerand.features.cohorts.repeats import refuse_ids_of_other_sites
 from rerand.features.cohorts.sites import require_room_for
-from rerand.features.subjects.actions import checked_change
+from rerand.features.subjects.corrections import checked_change
 from rerand.features.subjects.schemas import Correction
 from rerand.features.waiting import cutting
 from rerand.features.waiting.schemas import (
@@ -129,7 +129,7 @@ def cut_early(trial_request: TrialRequest, *, request: EarlyCut, key: str | None
         _require_list(transaction, "cut the waiting list")
         admission.require_unpaused(transaction)
         if not (subjects := cutting.head(transaction).subjects):
-            where = " at a site that is not paused" if admission.count_waiting(transaction) else ""
+            where = " at a site that is not paused" if queries.count_waiting(transaction) else ""
             raise Conflict(f"Nobody is waiting{where}")
         number = cutting.cut(transaction, subjects, "early", request.reason)
         cutting.plan_cut(transaction)
@@ -166,7 +166,7 @@ def _latest_covariates(transaction: TrialTransaction) -> list[dict[str, Any]]:
     """Of those who are enrolled or waiting at the caller's sites."""
     enrolled = on_record(transaction, before=transaction.trial.cohorts + 1, latest=COMPARED)
     waiting = (
-        admission.waiting(transaction).with_only_columns(Registration.covariates).limit(COMPARED)
+        queries.waiting(transaction).with_only_columns(Registration.covariates).limit(COMPARED)
     )
     if transaction.sites is not None:
         waiting = waiting.where(Registration.site_key.in_(transaction.sites))
@@ -201,7 +201,7 @@ def _store(transaction: TrialTransaction, batch: Batch, request: RegistrationIn)
 
 
 def _find_waiting(transaction: TrialTransaction, label: str, instead: str) -> Registration:
-    found = transaction.session.scalar(admission.waiting(transaction).filter_by(label=label))
+    found = transaction.session.scalar(queries.waiting(transaction).filter_by(label=label))
     if found and transaction.is_own_site(
         found.site
     ):  # a refusal would show that another site has this id

@@ -12,13 +12,10 @@ from sqlalchemy import select
 
 from rerand import clock
 from rerand.core import job_sizes, queue
-from rerand.core.access import service_transaction
-from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.jobs import Job, Kind
-from rerand.db.tables.trials import Trial
 from rerand.db.tables.waiting import Place, Registration
-from rerand.features.cohorts import admission
+from rerand.features.cohorts import queries
 from rerand.features.cohorts.storing import freeze_cohort
 from rerand.intake.batch import Batch, Incoming
 from rerand.record.events import FROM_LIST
@@ -43,10 +40,10 @@ def head(transaction: TrialTransaction) -> Head:
     """The longest waiting, except at paused sites."""
     if (rule := transaction.design.waiting_list) is None:
         return Head()
-    if "" in (paused := admission.pauses(transaction)) or transaction.awaiting_recovery:
+    if "" in (paused := queries.pauses(transaction)) or transaction.awaiting_recovery:
         return Head()
     largest = workload.largest_cohort(transaction.design)
-    query = admission.waiting(transaction).where(Registration.site_key.not_in(paused))
+    query = queries.waiting(transaction).where(Registration.site_key.not_in(paused))
     subjects = transaction.session.scalars(query.limit(rule.most(largest))).all()
     due = rule.due(subjects[0].registered_at, len(subjects), largest) if subjects else None
     return Head(subjects, *due) if due else Head(subjects)
@@ -66,13 +63,6 @@ def cut(
     return number
 
 
-def cut_while_due(transaction: TrialTransaction) -> None:
-    """A worker's job. It looks at the list as it now stands, so a needless one does nothing."""
-    while (found := head(transaction)).is_due and found.cause:
-        cut(transaction, found.subjects, found.cause)
-    transaction.trial.cut_due = found.due
-
-
 def plan_cut(transaction: TrialTransaction) -> None:
     """After any change that bears on the list: call for a worker now, or note when to."""
     if not (found := head(transaction)).is_due:
@@ -87,12 +77,3 @@ def plan_cut(transaction: TrialTransaction) -> None:
 def last_job(transaction: TrialTransaction) -> Job | None:
     query = select(Job).filter_by(trial_id=transaction.trial.id, kind=Kind.CUT)
     return transaction.session.scalar(query.order_by(Job.number.desc()).limit(1))
-
-
-def queue_due_cuts(service: Service) -> None:
-    with service.database.read() as session:
-        due = session.scalars(select(Trial.id).where(Trial.cut_due <= clock.now())).all()
-    for trial_id in due:
-        with service_transaction(service, trial_id, write=True) as transaction:
-            plan_cut(transaction)
-        service.wake_dispatcher()

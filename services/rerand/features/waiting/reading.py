@@ -13,8 +13,8 @@ from rerand.db.tables.jobs import Kind
 from rerand.db.tables.subjects import Standing
 from rerand.db.tables.waiting import Place, Registration
 from rerand.errors import NotFound
-from rerand.features.cohorts import admission, dispensing
-from rerand.features.cohorts.moves import both_sites
+from rerand.features.cohorts import dispensing, queries
+from rerand.features.cohorts.schemas import both_sites
 from rerand.features.waiting import cutting
 from rerand.features.waiting.schemas import RegistrationView, WaitingView
 
@@ -33,13 +33,13 @@ def show_list(
             if state is None
             else _visible(transaction).where(Registration.state == state)
         )
-        paused, head = admission.pauses(transaction), cutting.head(transaction)
-        held = admission.waiting(transaction)
+        paused, head = queries.pauses(transaction), cutting.head(transaction)
+        held = queries.waiting(transaction)
         if "" not in paused and not transaction.awaiting_recovery:
             held = held.where(Registration.site_key.in_(paused))
         return WaitingView(
             rule=transaction.design.waiting_list,
-            waiting=admission.count_waiting(transaction),
+            waiting=queries.count_waiting(transaction),
             held=_count(transaction, held),
             cut_due=head.due and max(head.due, clock.now()),
             error=_failure(transaction),

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field, StrictBool, model_validator
 from rerand.core.schemas import Checkpoint
 from rerand.core.views import JobView, Omitted, RequestBody
 from rerand.db.tables.waiting import Place
-from rerand.features.cohorts.moves import BothSites
+from rerand.features.cohorts.schemas import BothSites
 from rerand.stats.design import Level
 from rerand.stats.design.waiting import WaitingList
 from rerand.text import Label, Reason

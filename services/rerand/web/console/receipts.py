@@ -12,7 +12,8 @@ from fastapi import Response
 
 from rerand.core.schemas import Checkpoint
 from rerand.faults import InputError
-from rerand.features.recovery.presenting import parse_checkpoint, present_checkpoint
+from rerand.features.recovery.actions import present_checkpoint
+from rerand.features.recovery.schemas import parse_checkpoint
 from rerand.web.console.requests import PageRequest
 
 COOKIE = "rerand-receipt"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from rerand.core.permissions import Permission
 from rerand.db.tables.trials import State
 from rerand.features.analyses.reading import list_analyses
-from rerand.features.outcomes.actions import show_outcomes
+from rerand.features.outcomes.reading import show_outcomes
 from rerand.features.reports import sentences
 from rerand.features.trials.reading import list_members
 from rerand.roles import Role

@@ -17,7 +17,8 @@ from rerand.errors import Unauthenticated
 from rerand.faults import Fault, InputError
 from rerand.features.accounts.actions import require_admin
 from rerand.features.accounts.tokens import authenticate
-from rerand.features.recovery.presenting import parse_checkpoint, present_checkpoint
+from rerand.features.recovery.actions import present_checkpoint
+from rerand.features.recovery.schemas import parse_checkpoint
 from rerand.text import RETRY_KEY, SLUG
 
 _bearer = HTTPBearer(auto_error=False, description="A token from `rerand user add NAME`")

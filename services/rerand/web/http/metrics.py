@@ -13,7 +13,7 @@ from rerand.core import restore_warnings
 from rerand.core.service import Service
 from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.trials import Pause, State, Trial
-from rerand.features.subjects.urgent import count_deferred
+from rerand.features.subjects.backlog import count_deferred
 
 _METHODS = {"GET", "POST", "PUT", "PATCH", "DELETE"}
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Query, Response
 
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
-from rerand.features.amendments import actions
+from rerand.features.amendments import actions, reading
 from rerand.features.amendments.schemas import AmendmentIn, AmendmentView
 from rerand.web.http.dependencies import RetryKey, Viewer, may
 
@@ -35,4 +35,4 @@ def amend_design(
 @router.get("")
 def list_amendments(trial_request: Viewer) -> list[AmendmentView]:
     """Every amendment, with its reason, its changes and the design that it made."""
-    return actions.list_amendments(trial_request)
+    return reading.list_amendments(trial_request)

@@ -6,7 +6,7 @@ from fastapi.concurrency import run_in_threadpool
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.faults import validated
-from rerand.features.outcomes import actions
+from rerand.features.outcomes import actions, reading
 from rerand.features.outcomes.schemas import (
     Amending,
     OutcomesDryRun,
@@ -54,4 +54,4 @@ async def record_outcomes(
 @router.get("")
 def show_outcomes(trial_request: Viewer) -> OutcomesView:
     """How many subjects have each outcome, and how many still lack it."""
-    return actions.show_outcomes(trial_request)
+    return reading.show_outcomes(trial_request)

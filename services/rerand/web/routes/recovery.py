@@ -9,8 +9,8 @@ from rerand.core.schemas import Checkpoint
 from rerand.faults import validated
 from rerand.features.cohorts.reading import show_cohort
 from rerand.features.cohorts.schemas import CohortView
-from rerand.features.recovery import actions
-from rerand.features.recovery.presenting import present_checkpoint
+from rerand.features.recovery import actions, reading
+from rerand.features.recovery.actions import present_checkpoint
 from rerand.features.recovery.schemas import LostCohort, Proof, Recovery, SavedCohort
 from rerand.features.trials.reading import show_trial
 from rerand.features.trials.schemas import TrialView
@@ -60,7 +60,7 @@ async def reenter_cohort(
 @router.get("/cohorts/{k}")
 def save_cohort(trial_request: Manager, k: Number) -> SavedCohort:
     """A cohort's subjects, receipt and design. Kept elsewhere, they bring it back if it is lost."""
-    return actions.save_cohort(trial_request, number=k)
+    return reading.save_cohort(trial_request, number=k)
 
 
 @router.post("/checkpoints")

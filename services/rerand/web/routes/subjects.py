@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Query
 from rerand import limits
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
-from rerand.features.subjects import actions, code_breaks, unblinding
+from rerand.features.subjects import actions, code_breaks, reading, unblinding
 from rerand.features.subjects.schemas import (
     CodeBreak,
     CodeBreakList,
@@ -35,7 +35,7 @@ def list_subjects(
     limit: Annotated[int, Query(ge=1, le=limits.PAGE)] = 100,
 ) -> SubjectPage:
     """The enrolled subjects at your sites, in the order of enrollment."""
-    return actions.list_subjects(trial_request, search=search, offset=offset, limit=limit)
+    return reading.list_subjects(trial_request, search=search, offset=offset, limit=limit)
 
 
 @router.post("/corrections")

@@ -6,7 +6,7 @@ from fastapi import Response
 
 from rerand.core.permissions import Permission
 from rerand.faults import validated
-from rerand.features.amendments import actions
+from rerand.features.amendments import actions, reading
 from rerand.features.amendments.schemas import AmendmentIn
 from rerand.features.trials import pauses, practice
 from rerand.features.trials.schemas import PauseChange, PracticeRequest
@@ -20,7 +20,7 @@ _COUNTS = ("planned_size", "cohort_size", "remaining_budget", "ceiling")
 
 @get("/design", Permission.VIEW)
 def design_page(page: PageRequest) -> Response:
-    return page.show("design", amendments=actions.list_amendments(page.trial_request))
+    return page.show("design", amendments=reading.list_amendments(page.trial_request))
 
 
 @get("/design.json", Permission.VIEW)

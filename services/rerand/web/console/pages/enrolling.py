@@ -9,7 +9,7 @@ from fastapi import Response
 from rerand.core.permissions import Permission
 from rerand.errors import Conflict, Refusal
 from rerand.faults import InputError
-from rerand.features.cohorts import actions, cumulative, downloads, reading
+from rerand.features.cohorts import actions, downloads, queries, reading
 from rerand.intake.layout import cohort_layout
 from rerand.record import excel
 from rerand.web.console import receipts, sheets
@@ -110,7 +110,7 @@ def trial_file(page: PageRequest) -> Response:
 def _enrolled(page: PageRequest, sheet: Sheet) -> int:
     """How many of its rows are of enrolled subjects, if it also has new ones."""
     with page.trial_request.read(Permission.ENROLL) as transaction:
-        known = cumulative.on_record(transaction, before=transaction.trial.cohorts + 1)
+        known = queries.on_record(transaction, before=transaction.trial.cohorts + 1)
     ids = [row.get(sheet.layout.id_column, "").strip() for row in sheet.cells.values()]
     return 0 if all(label in known for label in ids) else sum(label in known for label in ids)
 

@@ -13,7 +13,7 @@ from fastapi import Response
 from rerand.core.permissions import Permission
 from rerand.errors import Refusal
 from rerand.faults import Fault, InputError
-from rerand.features.outcomes import actions
+from rerand.features.outcomes import actions, reading
 from rerand.features.outcomes.schemas import Amending, OutcomesDryRun
 from rerand.features.reports.outcomes import subjects_without_outcome
 from rerand.features.reports.templating import exact
@@ -41,7 +41,7 @@ def outcomes_page(page: PageRequest) -> Response:
     file_draft = draft if draft and draft["file"] else None
     return page.show(
         "outcomes",
-        outcomes=actions.show_outcomes(page.trial_request).outcomes,
+        outcomes=reading.show_outcomes(page.trial_request).outcomes,
         sheet=sheet,
         draft=file_draft,
         rows=sheets.entry_rows(page, len(sheet.cells) if sheet and not file_draft else 0),
@@ -74,7 +74,7 @@ def send_typed(page: PageRequest) -> Response:
 def check_page(page: PageRequest) -> Response:
     draft = page.recall("outcomes")
     design = page.trial.design
-    if not page.error and actions.is_recorded(page.trial_request, key=page.text("draft")):
+    if not page.error and reading.is_recorded(page.trial_request, key=page.text("draft")):
         return page.go("/outcomes", "outcomes")
     page.prefill({name: str(value) for name, value in draft["options"].items()})
     try:

@@ -11,9 +11,9 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.errors import NotFound
 from rerand.faults import InputError, validated
-from rerand.features.recovery import actions
-from rerand.features.recovery.presenting import parse_checkpoint, present_checkpoint
-from rerand.features.recovery.schemas import Recovery, SavedCohort
+from rerand.features.recovery import actions, reading
+from rerand.features.recovery.actions import present_checkpoint
+from rerand.features.recovery.schemas import Recovery, SavedCohort, parse_checkpoint
 from rerand.intake.designs import parse_design
 from rerand.intake.options import ReadOptions
 from rerand.web.console.requests import File, PageRequest
@@ -77,7 +77,7 @@ def _saved(trial_request: TrialRequest, count: int) -> Iterator[str]:
     design = None
     with suppress(NotFound):
         for number in range(1, count + 1):
-            cohort = actions.save_cohort(trial_request, number=number)
+            cohort = reading.save_cohort(trial_request, number=number)
             same, design = cohort.design == design, cohort.design
             yield cohort.model_dump_json(exclude={"design"} if same else None) + "\n"
 

@@ -11,7 +11,7 @@ from rerand.core.permissions import Permission
 from rerand.errors import NotFound
 from rerand.faults import InputError
 from rerand.features.reports.outcomes import outcomes_of
-from rerand.features.subjects import actions
+from rerand.features.subjects import actions, reading
 from rerand.features.subjects.schemas import SubjectChange, SubjectView
 from rerand.web.console.requests import PAGE, PageRequest
 from rerand.web.console.routing import get, post
@@ -27,7 +27,7 @@ _MARKS = {
 @get("/subjects", Permission.SEE_SUBJECTS)
 def subjects_page(page: PageRequest) -> Response:
     search = page.text("search")[: limits.TEXT_LENGTH]
-    found = actions.list_subjects(page.trial_request, search=search, offset=page.offset, limit=PAGE)
+    found = reading.list_subjects(page.trial_request, search=search, offset=page.offset, limit=PAGE)
     return page.show("subjects", found=found)
 
 
@@ -71,7 +71,7 @@ def _change(page: PageRequest, **changes: Any) -> Response:
 def _find(page: PageRequest) -> SubjectView:
     label, most = page.text("id")[: limits.TEXT_LENGTH], limits.PAGE
     for offset in count(0, most) if label else ():
-        listing = actions.list_subjects(page.trial_request, search=label, offset=offset, limit=most)
+        listing = reading.list_subjects(page.trial_request, search=label, offset=offset, limit=most)
         if found := [subject for subject in listing.subjects if subject.id == label]:
             return found[0]
         if offset + most >= listing.total:

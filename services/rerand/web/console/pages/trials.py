@@ -8,7 +8,7 @@ from rerand.core.permissions import Permission
 from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.trials import State
 from rerand.features.analyses.reading import show_reference
-from rerand.features.outcomes.actions import show_outcomes
+from rerand.features.outcomes.reading import show_outcomes
 from rerand.features.trials import lifecycle, reading
 from rerand.features.trials.reading import disclosure_warnings
 from rerand.web.console.requests import PageRequest

@@ -1,0 +1,53 @@
+"""Finding subjects at the caller's sites."""
+
+from sqlalchemy import ColumnElement
+
+from rerand.core import missing_checkpoints
+from rerand.core.transactions import RESTORED, TrialTransaction
+from rerand.db.tables.cohorts import Assignment, Subject
+from rerand.db.tables.recovery import LossStatus
+from rerand.db.tables.subjects import Standing
+from rerand.db.tables.trials import State
+from rerand.errors import Conflict, NoSuchSubject
+from rerand.features.cohorts import queries
+
+
+def find(transaction: TrialTransaction, match: ColumnElement[bool]) -> tuple[Subject, Standing]:
+    """A subject at another site is not found, or the refusal would show that their id exists."""
+    query = (
+        queries.visible_subjects(transaction).join(Standing).with_only_columns(Subject, Standing)
+    )
+    if (found := transaction.session.execute(query.where(match)).first()) is None:
+        raise no_such_subject(transaction)
+    subject, standing = found
+    return subject, standing
+
+
+def no_such_subject(
+    transaction: TrialTransaction, advice: str = "Check each letter and digit"
+) -> NoSuchSubject:
+    where = " at your sites" if transaction.sites else ""
+    sentences = [f"The trial has no such subject{where}"]
+    # Why the subject may be missing comes first, lest a near match be taken for them.
+    if transaction.trial.state == State.ENROLLING and transaction.awaiting_recovery:
+        sentences += [RESTORED, "Until then, the pharmacy's records say what was dispensed"]
+    elif missing_checkpoints.lost_cohorts(transaction, LossStatus.UNRECOVERABLE):
+        sentences.append("If a restore lost them, the pharmacy's records say what was dispensed")
+    elif transaction.design.waiting_list:
+        sentences.append("Those who still wait have no arm, and are under `rerand waiting`")
+    if transaction.sites:
+        sentences.append("For a subject of another site, ask that site or an investigator")
+    return NoSuchSubject(". ".join([*sentences, advice]))
+
+
+def at_own_sites(transaction: TrialTransaction, labels: list[str]) -> list[str]:
+    if transaction.sites is None or not labels:
+        return labels
+    query = queries.visible_subjects(transaction).where(Subject.label.in_(labels))
+    return list(transaction.session.scalars(query.with_only_columns(Subject.label)))
+
+
+def arm_of(transaction: TrialTransaction, subject: Subject) -> int:
+    if (assignment := transaction.session.get(Assignment, subject.id)) is None:
+        raise Conflict(f"The subject has no arm yet: cohort {subject.cohort} is not allocated")
+    return assignment.arm
