@@ -19,7 +19,7 @@ def assert_agree(cohorts, key, runs):
     saved, stages, run = None, Stages(), plain.Run(key)
     for cohort in cohorts:
         engine, ours, theirs = (
-            Engine(key, range(1)),
+            Engine(key, range(1), algorithm=1),
             [],
             [],
         )  # as the service does: afresh each time

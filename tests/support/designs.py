@@ -3,7 +3,7 @@
 import numpy as np
 
 from rerand.stats import Design
-from rerand.stats.allocation.coding import Cohort, code_columns
+from rerand.stats.allocation.coding import CodedCohort, code_columns
 
 SITES = ["a", "b", "c"]
 TIERED = {"tier": [1, 1, 2, 2]}
@@ -71,7 +71,9 @@ def column(made, name):
 
 
 def coded(design, made):
-    return [Cohort(design, code_columns(design, cohort, k)) for k, cohort in enumerate(made, 1)]
+    return [
+        CodedCohort(design, code_columns(design, cohort, k)) for k, cohort in enumerate(made, 1)
+    ]
 
 
 def as_subjects(design, cohort, first):

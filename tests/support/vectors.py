@@ -6,7 +6,7 @@ import numpy as np
 
 from rerand.stats import Design, rules
 from rerand.stats.allocation import plain
-from rerand.stats.allocation.coding import Cohort, code_columns
+from rerand.stats.allocation.coding import CodedCohort, code_columns
 from tests.support import designs
 from tests.support.data import ROOT
 
@@ -19,7 +19,7 @@ def coded(trial):
     for number, cohort in enumerate(trial["cohorts"], 1):
         design = trial.get("amendments", {}).get(str(number), design)
         parsed = Design.model_validate(design)
-        cohorts.append(Cohort(parsed, code_columns(parsed, cohort, number)))
+        cohorts.append(CodedCohort(parsed, code_columns(parsed, cohort, number)))
     return cohorts
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from rerand.db.tables.jobs import Size
 from rerand.stats.allocation import budgets
 from rerand.stats.design import Design
+from rerand.stats.design.allowances import Allowance, capped
 from rerand.stats.planning.forecasting import cost
 
 SHORT_SECONDS = 1
@@ -72,15 +73,15 @@ def _handling(design: Design, subjects: int) -> float:
     return subjects * (1e-4 + 2e-6 * design.width)
 
 
-def _allowance(design: Design, number: int, subjects: int) -> budgets.Allowance:
+def _allowance(design: Design, number: int, subjects: int) -> Allowance:
     """As if the earlier cohorts had used none of the budget, which an amendment can make true."""
     schedule = design.balance.schedule
-    if not design.method.has_budget(design):
+    if not design.has_budget:
         share = 1
     elif isinstance(schedule, str):
         remaining = [subjects, *design.planned_cohorts[number:]]
         share = budgets.requested_shares(design, remaining)[0]
     else:
         share = schedule[min(number, len(schedule)) - 1]
-    ways = design.method.ways(design, subjects)
-    return design.method.allow(design, budgets.cut(share, ways), subjects, ways)
+    ways = design.possible_allocations(subjects)
+    return budgets.method_allowance(design, capped(share, ways), subjects, ways)

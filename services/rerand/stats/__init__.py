@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from rerand.stats.planning.sizing import sample_size as sample_size
     from rerand.stats.planning.sizing.pilot import Pilot as Pilot
     from rerand.stats.planning.sizing.protocol import protocol_paragraph as protocol_paragraph
-    from rerand.stats.replay.simulation import Runs as Runs
+    from rerand.stats.replay.runs import Runs as Runs
     from rerand.stats.replay.simulation import simulate as simulate
 
 # Imported on first use, so that reading a design loads neither numba nor SciPy.
@@ -29,7 +29,7 @@ _HOMES = {
     "Pilot": "planning.sizing.pilot",
     "Plan": "planning.promises",
     "RandomizationResult": "inference",
-    "Runs": "replay.simulation",
+    "Runs": "replay.runs",
     "detectable_effect": "planning.sizing",
     "diversity": "inference.trust",
     "forecast": "planning.forecasting",

@@ -11,9 +11,6 @@ from numpy.typing import ArrayLike
 
 from rerand.stats.arrays import Floats, Words
 
-ALGORITHM = 1
-"""The number of the way from seed to assignments that docs/algorithm.md specifies."""
-
 SEED_BYTES = 32
 TIE_TOLERANCE = 1e-9
 """At the cap, a draw ties with the best if its M is within this share of max(1, best)."""

@@ -2,15 +2,16 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
 
 from rerand.stats.allocation import plain, record
-from rerand.stats.allocation.coding import Cohort
-from rerand.stats.allocation.stage import Stage
-from rerand.stats.arrays import Arms, Floats
+from rerand.stats.allocation.coding import CodedCohort
+from rerand.stats.allocation.stage import Stage, Stages
+from rerand.stats.arrays import Arms, Floats, unpack
+from rerand.stats.replay.reference import Reference
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
 
 
@@ -63,7 +64,7 @@ class Recorded:
 
 
 def check_allocation(
-    run: plain.Run, stage: Stage, cohort: Cohort, payload: Mapping[str, Any], file: IO[bytes]
+    run: plain.Run, stage: Stage, cohort: CodedCohort, payload: Mapping[str, Any], file: IO[bytes]
 ) -> int:
     """Take the real run one cohort further, and return how many draws were checked.
 
@@ -80,7 +81,7 @@ def check_allocation(
     require(not recorded.fault, str(recorded.fault))
     whole = recorded.checked == allocation.draws and recorded.is_spent()
     require(whole, "the number of draws differs")
-    stopped = allocation.distance < allocation.threshold or stage.design.method.walks
+    stopped = allocation.distance < allocation.threshold or stage.design.method.revises_first_draw
     require(stopped or allocation.draws == stage.allowance.cap, "the draws stop too soon")
     compare("the balance:", balance, expected["balance"])
     compare("the pairs or strata:", payload.get("groups"), expected.get("groups"))
@@ -91,3 +92,27 @@ def check_allocation(
         payload["draws_sha256"] == recorded.digest.hexdigest(), "the draws are not those in the log"
     )
     return allocation.draws
+
+
+class AllocationChecker:
+    def __init__(self, algorithm: int, seed: bytes | None) -> None:
+        self._stages = Stages()
+        self._run = plain.Run(seed)
+
+    def check(self, cohort: CodedCohort, payload: Mapping[str, Any], file: IO[bytes]) -> int:
+        return check_allocation(self._run, self._stages.next(cohort), cohort, payload, file)
+
+
+def check_reference_runs(
+    algorithm: int, seed: bytes, cohorts: Sequence[CodedCohort], reference: Reference, count: int
+) -> None:
+    stages, count = Stages(), min(count, len(reference))
+    runs = [plain.Run(seed, number + 1) for number in range(count)]
+    tuned = unpack(reference.packed[:count], reference.subjects)
+    for cohort in cohorts if runs else ():
+        stage = stages.next(cohort)
+        for run, arms in zip(runs, tuned[:, stage.enrolled : stage.total], strict=True):
+            same = np.array_equal(run.allocate(stage).arms, arms)
+            require(
+                same, f"run {run.number} differs between the plain implementation and the kernel"
+            )

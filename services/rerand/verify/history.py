@@ -9,15 +9,13 @@ from rerand.faults import InputError
 from rerand.record import bundle, checkpoints, concealment, events
 from rerand.record.events import Action
 from rerand.record.ledger import STANDING, Ledger
-from rerand.stats import rules
-from rerand.stats.allocation import plain
-from rerand.stats.allocation.coding import Cohort, code_subjects
-from rerand.stats.allocation.stage import Stages
+from rerand.stats.allocation.algorithms import ALGORITHMS
+from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
 from rerand.stats.values.checking import covariate_value
 from rerand.text import id_key
-from rerand.verify.allocations import check_allocation
+from rerand.verify.allocations import AllocationChecker
 from rerand.verify.archive import Archive
 from rerand.verify.emergencies import Emergencies
 from rerand.verify.enrollment import Enrollment
@@ -58,7 +56,7 @@ class History:
     ) -> None:
         require(first["action"] == Action.CREATED, "a log must begin with the trial's creation")
         created = first["data"]
-        known = (created["format"], created["algorithm"]) == (events.FORMAT, rules.ALGORITHM)
+        known = created["format"] == events.FORMAT and created["algorithm"] in ALGORITHMS
         require(known, _NEWER)
         if seed is not None:
             committed = events.sha256(seed) == created["seed_commitment"]
@@ -81,8 +79,8 @@ class History:
         self.promised: dict[int, dict[str, str]] = {}
         """The fingerprints that each waiting cohort's allocation must have."""
         self.state = "enrolling"
-        self.stages, self.run = Stages(), plain.Run(seed)
-        self.cohorts: list[Cohort] = []
+        self.allocations = AllocationChecker(created["algorithm"], seed)
+        self.cohorts: list[CodedCohort] = []
         self.allocated = self.draws = 0
         self.results = Results(self.ledger, self.cohorts, seed, effort)
 
@@ -229,7 +227,7 @@ class History:
             }
             for subject in subjects
         ]
-        self.cohorts.append(Cohort(self.design, code_subjects(self.design, values)))
+        self.cohorts.append(CodedCohort(self.design, code_subjects(self.design, values)))
 
     def _allocated(self, data: Event, bodies: Event) -> None:
         number, self.allocated = data["cohort"], self.allocated + 1
@@ -239,8 +237,7 @@ class History:
         if not self.blinded_reader:
             with examining(f"cohort {number} ({name})"), self.archive.open(name) as file:
                 cohort, payload = self.cohorts[number - 1], bodies["allocation"]
-                stage = self.stages.next(cohort)
-                self.draws += check_allocation(self.run, stage, cohort, payload, file)
+                self.draws += self.allocations.check(cohort, payload, file)
             if self.seed:
                 found = concealment.arms_fingerprint(self.seed, number, payload["assignment"])
                 require(promised.setdefault("arms", found) == found, "it differs from its receipt")

@@ -4,18 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from rerand.record.events import INTERIM_PAYLOAD
 from rerand.record.ledger import Ledger
-from rerand.stats.allocation import plain
-from rerand.stats.allocation.coding import Cohort
-from rerand.stats.allocation.stage import Stages
-from rerand.stats.arrays import unpack
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.design import AnalysisSpec
 from rerand.stats.inference.analysis import analyse
 from rerand.stats.replay.reference import Reference, blocks
 from rerand.stats.replay.simulation import replay_into
+from rerand.verify.allocations import check_reference_runs
 from rerand.verify.findings import compare, require
 
 Event = Mapping[str, Any]
@@ -32,7 +28,7 @@ class Effort:
 
 class Results:
     def __init__(
-        self, ledger: Ledger, cohorts: Sequence[Cohort], seed: bytes | None, effort: Effort
+        self, ledger: Ledger, cohorts: Sequence[CodedCohort], seed: bytes | None, effort: Effort
     ) -> None:
         self._ledger, self._cohorts, self._seed, self.effort = ledger, cohorts, seed, effort
         self._latest: tuple[int, Reference] | None = None
@@ -60,17 +56,8 @@ class Results:
         compare("the reference set's", summary, reference.summary(design, len(cohorts)))
         self.runs = len(reference)
 
-        stages, count = Stages(), min(self.effort.plain_runs, len(reference))
-        runs = [plain.Run(self._seed, number + 1) for number in range(count)]
-        tuned = unpack(reference.packed[:count], reference.subjects)
-        for cohort in cohorts if runs else ():
-            stage = stages.next(cohort)
-            for run, arms in zip(runs, tuned[:, stage.enrolled : stage.total], strict=True):
-                same = np.array_equal(run.allocate(stage).arms, arms)
-                require(
-                    same,
-                    f"run {run.number} differs between the plain implementation and the kernel",
-                )
+        algorithm = self._ledger.created["algorithm"]
+        check_reference_runs(algorithm, self._seed, cohorts, reference, self.effort.plain_runs)
 
     def request(self, data: Event, *, allocated: int, unblinded: bool) -> None:
         """The result is computed now, from the data as they stand."""
@@ -108,10 +95,11 @@ class Results:
     def _reference(self, seed: bytes, count: int) -> Reference:
         if not self._latest or self._latest[0] != count:
             design, cohorts, self._latest = self._ledger.design, self._cohorts[:count], None
+            algorithm = self._ledger.created["algorithm"]
             sizes = [len(cohort) for cohort in cohorts]
             reference = Reference.empty(sum(sizes), design.analysis.replicates)
             for runs in blocks(design, sizes):
                 block = reference.part(slice(runs.start - 1, runs.stop - 1))
-                replay_into(block, cohorts, seed, runs, self.effort.threads)
+                replay_into(block, cohorts, seed, runs, self.effort.threads, algorithm=algorithm)
             self._latest = (count, reference)
         return self._latest[1]

@@ -36,7 +36,7 @@ def test_an_amendment_changes_no_earlier_cohort_in_any_run(kind):
     for name in ("distances", "thresholds", "draws"):
         assert np.array_equal(getattr(amended, name)[:, :2], getattr(unamended, name)[:, :2])
     assert not np.array_equal(amended.distances[:, 2], unamended.distances[:, 2])
-    if new.method.has_budget(new):  # so the first two really are allocated under the old version
+    if new.has_budget:  # so the first two really are allocated under the old version
         throughout = simulate(new, cohorts, **options)
         assert not np.array_equal(amended.budgets[:2], throughout.budgets[:2])
 

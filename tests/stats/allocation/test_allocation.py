@@ -10,7 +10,7 @@ from scipy import stats
 
 from rerand.stats import Design, simulate
 from rerand.stats.allocation import plain
-from rerand.stats.allocation.coding import Cohort, code_columns
+from rerand.stats.allocation.coding import CodedCohort, code_columns
 from rerand.stats.allocation.stage import Stages
 from tests.support import data
 from tests.support.data import as_cohorts, numeric_design, seed
@@ -150,7 +150,7 @@ def test_at_the_cap_the_earliest_of_the_best_draws_is_taken():
     x = (np.arange(20) < 7).astype(float)[:, None]  # seven cannot be split evenly
     design = numeric_design([20], 1, schedule=[50])
     for run in range(10):
-        drawn, stage = [], Stages().next(Cohort(design, x))
+        drawn, stage = [], Stages().next(CodedCohort(design, x))
         step = plain.Run(seed(4), run).allocate(stage, witness=lambda a, _, to=drawn: to.extend(a))
         ones = np.array(drawn)[:, :7].sum(axis=1)
         assert step.balance()["fallback"]

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rerand.stats import plan
-from rerand.stats.allocation.budgets import Allowance, Budgets, possible_allocations
+from rerand.stats.allocation.budgets import Budgets
+from rerand.stats.design.allowances import Allowance, possible_allocations
 from rerand.stats.planning.promises import closing_warnings, expected_distance
 from tests.support.data import numeric_design
 

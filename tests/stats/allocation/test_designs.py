@@ -9,16 +9,12 @@ from scipy import stats
 
 from rerand.stats import Design, simulate
 from rerand.stats.allocation import tails
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.replay.simulation import replay
 from tests.support import data, designs
 from tests.support.data import as_cohorts, numeric_design, seed
 
-WITH_THRESHOLDS = [
-    kind
-    for kind in designs.KINDS
-    if designs.design(kind, [60]).method.has_threshold(designs.design(kind, [60]))
-]
+WITH_THRESHOLDS = [kind for kind in designs.KINDS if designs.design(kind, [60]).has_threshold]
 
 
 def mahalanobis(x, arms):
@@ -202,7 +198,7 @@ def test_the_pairwise_coin_comes_near_the_papers_value(sizes, tolerance):
     )
     for number in range(40 if len(sizes) == 1 else 8):
         x = designs.coded(design, [patients.sample(frac=1, random_state=number)])[0].coded
-        cohorts = [Cohort(design, part) for part in data.split(x, sizes)]
+        cohorts = [CodedCohort(design, part) for part in data.split(x, sizes)]
         means.append(replay(cohorts, seed(number), range(100)).distances[:, -1].mean())
     print(f"E(M) = {np.mean(means):.3f} (SE {stats.sem(means):.3f})")
     assert np.mean(means) == pytest.approx(0.926, abs=tolerance + 3 * stats.sem(means))

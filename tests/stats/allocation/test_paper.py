@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rerand.stats import Design
-from rerand.stats.allocation.coding import Cohort, code_columns
+from rerand.stats.allocation.coding import CodedCohort, code_columns
 from rerand.stats.replay.simulation import replay
 from tests.support import data
 
@@ -15,7 +15,7 @@ def assert_reproduces(design, make_data, datasets, published, their_error):
     for number in range(datasets):
         cohorts = data.split(make_data(random), design.planned_cohorts)
         means.append(
-            replay([Cohort(design, c) for c in cohorts], data.seed(number), range(25))
+            replay([CodedCohort(design, c) for c in cohorts], data.seed(number), range(25))
             .distances[:, -1]
             .mean()
         )

@@ -14,7 +14,7 @@ from scipy import stats
 
 from rerand.stats import simulate
 from rerand.stats.allocation import plain
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from tests.support import agreement
 from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
 
@@ -35,7 +35,7 @@ def awkward(kind, random, shape):
 
 
 def assert_agree(design, x, sizes, key, runs):
-    agreement.assert_agree([Cohort(design, part) for part in split(x, sizes)], key, runs)
+    agreement.assert_agree([CodedCohort(design, part) for part in split(x, sizes)], key, runs)
 
 
 @settings(max_examples=80)

@@ -7,7 +7,7 @@ import pytest
 
 from rerand import limits
 from rerand.stats import Design
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.planning.disclosure import (
     Progress,
     cohort_warning,
@@ -44,7 +44,7 @@ def design(sizes, width=10, weight=1, sites=0, top=None, **balance):
 
 
 def cohort(plan, size, seed=0):
-    return Cohort(plan, np.random.default_rng(seed).normal(size=(size, plan.width)))
+    return CodedCohort(plan, np.random.default_rng(seed).normal(size=(size, plan.width)))
 
 
 def allocations(size, count):
@@ -114,7 +114,7 @@ def test_a_late_cohort_agrees_with_a_replay_of_the_whole_trial(sizes):
     for data_set in range(6):
         cohorts = [cohort(plan, size, (data_set, k)) for k, size in enumerate(sizes)]
         whole = of_runs(replay(cohorts, bytes(range(32)), range(RUNS)).assignments, sizes[-1])
-        in_other_units = Cohort(plan, 100 + 7 * cohorts[-1].coded)
+        in_other_units = CodedCohort(plan, 100 + 7 * cohorts[-1].coded)
         errors.append(outlook.of_submitted(in_other_units, progress).guessed - whole.guessed)
     assert np.mean(errors) == pytest.approx(0, abs=1.5 * ERROR)
 
@@ -175,7 +175,7 @@ def test_every_kind_of_design_is_measured_whatever_the_values(kind):
     identical = np.tile(usual.coded[0], (9, 1))
     for progress in (Progress(), Progress(cohorts=3, enrolled=10, spent=(4, 4))):
         for coded in (usual.coded, awkward, identical):
-            assert 0.4 < outlook.of_submitted(Cohort(plan, coded), progress).guessed <= 1
+            assert 0.4 < outlook.of_submitted(CodedCohort(plan, coded), progress).guessed <= 1
 
 
 def test_only_the_cohorts_to_come_are_warned_of():

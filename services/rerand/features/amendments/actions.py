@@ -26,7 +26,7 @@ from rerand.record import canonical
 from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats.design import Design, workload
-from rerand.stats.design.amending import Change, check_amendment
+from rerand.stats.design.amending import DesignChange, check_amendment
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import Progress, design_warnings
 from rerand.stats.values.spellings import is_missing
@@ -130,7 +130,7 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
     )
 
 
-def _require_rights(transaction: TrialTransaction, changes: Sequence[Change]) -> None:
+def _require_rights(transaction: TrialTransaction, changes: Sequence[DesignChange]) -> None:
     if not all(change.is_prespecification for change in changes):
         transaction.require(Permission.STEER)
         transaction.require_state("amend anything but outcomes and analyses", State.ENROLLING)

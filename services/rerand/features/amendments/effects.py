@@ -42,7 +42,7 @@ def _warnings(old: Design, new: Design, past: Budgets, after: Outlook) -> Iterat
             f"{after.planned_size:,} subjects, not {sum(new.planned_cohorts):,}. The shortcut "
             "planned_size allows for that."
         )
-    if not new.method.has_budget(new):
+    if not new.has_budget:
         return
     left = new.balance.budget - sum(past.used)
     if left < _THIN * after.remaining_cohorts:

@@ -97,7 +97,7 @@ def _budget(new: Json, base: Design, asked: AmendmentIn, done: int, spent: int) 
     if asked.remaining_budget is None:
         return
     left, key = len(new["planned_cohorts"]) - done, "remaining_budget"
-    if not base.method.has_budget(base):
+    if not base.has_budget:
         yield Fault(f"The method {base.balance.method} has no budget", column=key)
     elif not isinstance(base.balance.schedule, str):
         yield Fault("The design lists each cohort's budget. Amend balance.schedule", column=key)

@@ -26,9 +26,10 @@ def replay_block(service: Service, job: Job) -> Callable[[TrialTransaction], Non
     with service_transaction(service, job.trial_id) as transaction:
         seed = transaction.seed()
         trial_id = transaction.trial.id
+        algorithm = transaction.trial.algorithm
     cohorts = list(queries.read_coded(service.database.read, trial_id, 1, job.number))
     block = Reference.empty(sum(map(len, cohorts)), job.span)
-    replay_into(block, cohorts, seed, range(job.part, job.part + job.span))
+    replay_into(block, cohorts, seed, range(job.part, job.part + job.span), algorithm=algorithm)
     return lambda transaction: references.store(transaction, job.number, job.part, block)
 
 

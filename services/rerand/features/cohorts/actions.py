@@ -18,7 +18,7 @@ from rerand.intake.batch import Batch
 from rerand.intake.options import Source
 from rerand.intake.plausibility import COMPARED, cohort_warnings
 from rerand.intake.subjects import read_cohort
-from rerand.stats.allocation.coding import Cohort, code_subjects
+from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design, workload
 from rerand.stats.planning.disclosure import Progress, cohort_warning
 
@@ -61,7 +61,7 @@ def _blinding_warning(design: Design, batch: Batch, progress: Progress) -> str |
     if not batch.subjects:
         return None
     coded = code_subjects(design, [subject.values for subject in batch.subjects])
-    return cohort_warning(Cohort(design, coded), progress)
+    return cohort_warning(CodedCohort(design, coded), progress)
 
 
 def enroll_cohort(

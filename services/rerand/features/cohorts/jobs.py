@@ -33,9 +33,10 @@ def allocate_cohort(service: Service, job: Job) -> Callable[[TrialTransaction], 
             transaction.seed(),
             transaction.session.get_one(Cohort, (job.trial_id, number)),
         )
+        algorithm = transaction.trial.algorithm
         saved = transaction.session.get(RunningState, job.trial_id)
 
-    engine = Engine(seed, range(1))
+    engine = Engine(seed, range(1), algorithm=algorithm)
     if saved and saved.cohort < number:
         engine.restore(saved.state)
     first = engine.cohorts + 1

@@ -13,7 +13,7 @@ from rerand.stats.replay.engine import Engine
 
 def budgets_so_far(transaction: TrialTransaction, *, pending: bool = True) -> Budgets:
     """Of the allocated cohorts and, if `pending`, of those that wait for a worker."""
-    engine = Engine(bytes(rules.SEED_BYTES), range(1))  # it draws nothing
+    engine = Engine(bytes(rules.SEED_BYTES), range(1), algorithm=transaction.trial.algorithm)
     if saved := transaction.session.get(RunningState, transaction.trial.id):
         engine.restore(saved.state)
     if pending:

@@ -16,8 +16,7 @@ from rerand.db.tables.cohorts import Allocation, Cohort, DrawBlock, Subject
 from rerand.db.tables.subjects import Standing
 from rerand.db.tables.trials import DesignVersion, Pause
 from rerand.db.tables.waiting import Place, Registration
-from rerand.stats.allocation.coding import Cohort as Coded
-from rerand.stats.allocation.coding import code_subjects
+from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design
 from rerand.text import fold
 
@@ -42,12 +41,12 @@ def visible_subjects(transaction: TrialTransaction) -> Select[Subject]:
     return subjects(transaction).where(at_their_sites.correlate(Subject).exists())
 
 
-def coded_cohorts(transaction: TrialTransaction, first: int, last: int) -> Iterator[Coded]:
+def coded_cohorts(transaction: TrialTransaction, first: int, last: int) -> Iterator[CodedCohort]:
     """Each under the version of the design that it was submitted with."""
     return read_coded(lambda: nullcontext(transaction.session), transaction.trial.id, first, last)
 
 
-def read_coded(begin: Reading, trial_id: int, first: int, last: int) -> Iterator[Coded]:
+def read_coded(begin: Reading, trial_id: int, first: int, last: int) -> Iterator[CodedCohort]:
     """The same, with a `begin()` for each page of subjects, who never change.
 
     Without its WAL mode, SQLite lets nobody commit while a job reads.
@@ -59,7 +58,7 @@ def read_coded(begin: Reading, trial_id: int, first: int, last: int) -> Iterator
             with begin() as session:
                 designs[version] = session.get_one(DesignVersion, (trial_id, version)).design
         design = designs[version]
-        yield Coded(design, code_subjects(design, [row.covariates for row in cohort]))
+        yield CodedCohort(design, code_subjects(design, [row.covariates for row in cohort]))
 
 
 def _covariate_rows(begin: Reading, trial_id: int, first: int, last: int) -> Iterator[Any]:

@@ -127,11 +127,11 @@ def _store(transaction: TrialTransaction, batch: Batch, receipt: dict[str, Any])
             registration.label, registration.site = subject.id, subject.site
             registration.covariates = subject.values
 
-    engine = Engine(seed := transaction.seed(), range(1))
+    engine = Engine(seed := transaction.seed(), range(1), algorithm=transaction.trial.algorithm)
     if saved := transaction.session.get(RunningState, transaction.trial.id):
         engine.restore(saved.state)
     for cohort in queries.coded_cohorts(transaction, engine.cohorts + 1, number):
-        arms = engine.advance(engine.stages.next(cohort)).arms[0]
+        arms = engine.advance(engine.stages.next(cohort)).assignments[0]
     found = concealment.arms_fingerprint(seed, number, "".join(map(str, arms.tolist())))
     if found != receipt["fingerprints"]["arms"]:
         raise Conflict(

@@ -72,7 +72,7 @@ def balance_of(transaction: TrialTransaction) -> BalanceReport | None:
         gaps = (z[first].mean(axis=0) - z[~first].mean(axis=0)) * math.sqrt(len(rows) - 1)
         differences = dict(zip(design.columns, gaps.tolist(), strict=True))
         chance = 1.96 * math.sqrt(1 / first.sum() + 1 / (~first).sum())
-    whitened = design.score.is_mahalanobis(design) or design.balance.distance == "per-cohort"
+    whitened = design.is_mahalanobis or design.balance.distance == "per-cohort"
     return BalanceReport(cohorts, whitened, differences, chance)
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from rerand.features.simulations.schemas import JobTimes
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design
@@ -18,7 +18,8 @@ from rerand.stats.planning.forecasting import cost
 from rerand.stats.planning.forecasting.population import synthetic
 from rerand.stats.planning.promises import plan
 from rerand.stats.replay.reference import Reference
-from rerand.stats.replay.simulation import Runs, replay
+from rerand.stats.replay.runs import Runs
+from rerand.stats.replay.simulation import replay
 
 _TRY_SECONDS = 0.3
 _FEWEST_RUNS, _MOST_RUNS = 10, 1000
@@ -36,7 +37,7 @@ def job_times(design: Design) -> JobTimes:
     measured = setup + _FEWEST_RUNS * each <= 3 * _TRY_SECONDS
     if measured:
         coded = synthetic(design, sum(sizes), np.random.default_rng(0))
-        cohorts = [Cohort(design, rows) for rows in np.split(coded, np.cumsum(sizes)[:-1])]
+        cohorts = [CodedCohort(design, rows) for rows in np.split(coded, np.cumsum(sizes)[:-1])]
         count = min(_MOST_RUNS, max(_FEWEST_RUNS, int(_TRY_SECONDS / each)))
         runs = replay(cohorts, bytes(32), range(count))  # which also loads the kernel
         setup = _seconds(partial(replay, cohorts, bytes(32), range(1)))

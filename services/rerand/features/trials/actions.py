@@ -25,6 +25,7 @@ from rerand.record import canonical, checkpoints, events
 from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats import rules
+from rerand.stats.allocation.algorithms import newest_algorithm
 from rerand.stats.design import Design
 from rerand.stats.design.waiting import require_five_fields
 
@@ -79,7 +80,7 @@ def _store(
     trial = Trial(
         name=design.name,
         state=State.ENROLLING,
-        algorithm=rules.ALGORITHM,
+        algorithm=newest_algorithm(),
         seed_commitment=events.sha256(seed),
         public_key=checkpoints.public_key(signing_key),
         blinded=design.blinded,

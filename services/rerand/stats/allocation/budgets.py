@@ -18,21 +18,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rerand.stats.design.allowances import (
+    Allowance,
+    capped,
+)
+
 if TYPE_CHECKING:
     from rerand.stats.design import Design
-
-CAP_PER_BUDGET = 10
-
-COUNTLESS = 2**80
-"""More allocations than any rule here can tell from infinitely many."""
-
-
-@dataclass(frozen=True)
-class Allowance:
-    budget: int
-    """s_k: about one candidate in this many is acceptable."""
-    cap: int
-    """c_k: after this many draws, the best so far is taken."""
 
 
 @dataclass
@@ -63,7 +55,7 @@ class Budgets:
             self.ways[:count],
             self.used[: self.settled],
         )
-        allowance = design.method.allow(design, cut(shares[count - 1], ways), size, ways)
+        allowance = design.method.allow(design, capped(shares[count - 1], ways), size, ways)
         self.used.append(allowance.budget)
         return allowance
 
@@ -78,7 +70,7 @@ def planned_allowances(design: Design, budgets: Budgets | None = None) -> list[A
     shares = _guarded_shares(design, (*budgets.sizes, *sizes[done:]), budgets.ways, used)
     ways = {size: design.method.ways(design, size) for size in set(sizes)}
     return [
-        design.method.allow(design, cut(share, ways[size]), size, ways[size])
+        design.method.allow(design, capped(share, ways[size]), size, ways[size])
         for share, size in zip(shares[done:], sizes[done:], strict=True)
     ]
 
@@ -104,17 +96,10 @@ def keeps_allocations(
     product = Fraction(1)
     for k, (share, size) in enumerate(zip(shares, sizes, strict=True)):
         ways = known[k] if k < len(known) else design.method.ways(design, size)
-        product *= max(Fraction(3, 2), Fraction(ways, cut(share, ways).budget))
+        product *= max(Fraction(3, 2), Fraction(ways, capped(share, ways).budget))
         if product >= design.balance.min_allocations:
             return True
     return False
-
-
-@lru_cache(maxsize=1024)
-def possible_allocations(size: int, share: Fraction) -> int:
-    """A_k: the ways to allocate a group, over both counts when ω·n is not whole."""
-    counts = {math.floor(share * size), math.ceil(share * size)}
-    return min(COUNTLESS, sum(math.comb(size, count) for count in counts))
 
 
 def problems(design: Design) -> Iterator[str]:
@@ -132,12 +117,6 @@ def problems(design: Design) -> Iterator[str]:
             f"balance.schedule: leaves fewer than min_allocations = {balance.min_allocations} "
             "possible allocations, too few for the test to find an effect. Lower the budgets"
         )
-
-
-def cut(budget: int, ways: int) -> Allowance:
-    """A small cohort that may look at most of its allocations would always pick the same one."""
-    cap = min(CAP_PER_BUDGET * budget, max(2, ways // 4))
-    return Allowance(min(budget, cap), cap)
 
 
 @lru_cache(maxsize=64)
@@ -186,3 +165,7 @@ def _optimal(total: int, width: int, sizes: tuple[int, ...]) -> list[int]:
         log_last -= excess / (shares * slopes)[shares > floor].sum()
     rounded: list[int] = np.floor(shares[::-1] + 0.5).astype(int).tolist()
     return rounded
+
+
+def method_allowance(design: Design, offered: Allowance, size: int, ways: int) -> Allowance:
+    return design.method.allow(design, offered, size, ways)

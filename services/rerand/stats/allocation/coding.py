@@ -23,7 +23,7 @@ class Columns(Protocol):
 
 
 @dataclass(frozen=True)
-class Cohort:
+class CodedCohort:
     design: Design
     """The version that it is allocated under."""
     coded: Floats

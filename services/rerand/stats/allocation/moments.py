@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.distances import RANK_TOLERANCE
 from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Design
@@ -39,7 +39,7 @@ class Moments:
         """N less the number of strata."""
         return int(self.sizes.sum()) - len(self.strata)
 
-    def add(self, cohort: Cohort) -> tuple[Floats, Ints, Ints]:
+    def add(self, cohort: CodedCohort) -> tuple[Floats, Ints, Ints]:
         """Take in a cohort. Returns its features, its strata, and the old features' places."""
         design, slots = cohort.design, {tuple(key): j for j, key in enumerate(self.strata)}
         strata = np.array([slots.setdefault(key, len(slots)) for key in cohort.strata()])

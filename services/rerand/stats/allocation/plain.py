@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.record import Allocation
 from rerand.stats.allocation.stage import Past, Stage, Stages
 from rerand.stats.arrays import Arms, Floats, Words
@@ -47,7 +47,7 @@ class Run:
             assert recorded
             return recorded(numbers)
 
-        if method.walks:
+        if method.revises_first_draw:
             trail = np.array(method.walk(stage, past, candidates(range(1))[0], keys))
             witness(trail, found := distances(stage, past, weights, trail))
             accepted, arms = len(trail) - 1, trail[-1]
@@ -74,7 +74,7 @@ class Run:
         )
 
 
-def replay(cohorts: Sequence[Cohort], seed: bytes, number: int) -> list[Allocation]:
+def replay(cohorts: Sequence[CodedCohort], seed: bytes, number: int) -> list[Allocation]:
     stages, run = Stages(), Run(seed, number)
     return [run.allocate(stages.next(cohort)) for cohort in cohorts]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.stage import Stage
 from rerand.stats.arrays import Arms, Floats, pack, unpack
 
@@ -63,7 +63,7 @@ class Allocation:
         return balance
 
 
-def payload(cohort: Cohort, allocation: Allocation) -> dict[str, Any]:
+def payload(cohort: CodedCohort, allocation: Allocation) -> dict[str, Any]:
     """What the audit log holds of an allocation, apart from the digest of its draws."""
     columns, stage = cohort.design.columns, allocation.stage
     missing = np.isnan(cohort.coded).sum(axis=0)

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.allocation.budgets import COUNTLESS, Allowance, Budgets, possible_allocations
+from rerand.stats.allocation.budgets import Budgets
 from rerand.stats.allocation.moments import Moments
 from rerand.stats.arrays import Floats, Ints
+from rerand.stats.design.allowances import COUNTLESS, Allowance, possible_allocations
 
 if TYPE_CHECKING:
-    from rerand.stats.allocation.coding import Cohort
+    from rerand.stats.allocation.coding import CodedCohort
     from rerand.stats.design import Design
 
 
@@ -105,7 +106,7 @@ class Stages:
     moments: Moments = field(default_factory=Moments)
     budgets: Budgets = field(default_factory=Budgets)
 
-    def next(self, cohort: Cohort) -> Stage:
+    def next(self, cohort: CodedCohort) -> Stage:
         design, moments = cohort.design, self.moments
         features, strata, moved = moments.add(cohort)
         blocks = [b for b in design.score.blocks(design, moments) if b.projection.shape[2]]

@@ -60,7 +60,7 @@ def criterion(stage: Stage, past: Past) -> Criterion:
 
     chance = (1 + _flatness(stage, covariance)) / budget
     bounds = np.full((len(means), len(blocks)), np.inf)
-    if len(blocks) > 1 and design.score.common_bound():
+    if len(blocks) > 1 and design.score.common_bound:
         kept = covariance[np.ix_(moving, moving)]
         kept = kept + _RIDGE * np.diag(np.diag(kept))  # or a duplicate column would be certain
         shared = tails.box_bound(np.ascontiguousarray(means[:, moving]), kept, chance) ** 2

@@ -1,7 +1,7 @@
 """The design of a trial: what is balanced, how hard, and what is measured."""
 
 from rerand.stats.design.balance import Balance
-from rerand.stats.design.base import Count, Level, Number, Section
+from rerand.stats.design.base import Count, DesignSection, Level, Number
 from rerand.stats.design.covariates import DOMAINS, Covariate
 from rerand.stats.design.outcomes import (
     Alternative,
@@ -20,10 +20,10 @@ __all__ = [
     "Count",
     "Covariate",
     "Design",
+    "DesignSection",
     "Level",
     "Number",
     "Outcome",
     "OutcomeColumn",
-    "Section",
     "Statistic",
 ]

@@ -10,7 +10,7 @@ from rerand.stats.design.trial import Design
 
 
 @dataclass(frozen=True)
-class Change:
+class DesignChange:
     key: str
     was: Any
     now: Any
@@ -21,17 +21,17 @@ class Change:
         return self.key.startswith(("outcomes", "analysis."))
 
 
-def _appended(change: Change) -> bool:
+def _appended(change: DesignChange) -> bool:
     was, now = change.was or [], change.now or []
     return bool(now[: len(was)] == was)
 
 
-def _free(change: Change) -> bool:
+def _free(change: DesignChange) -> bool:
     return True
 
 
 _APPEND = (_appended, "Add new ones at the end, and leave the others as they are")
-_RULES: dict[str, tuple[Callable[[Change], bool], str]] = {
+_RULES: dict[str, tuple[Callable[[DesignChange], bool], str]] = {
     r"sites": (
         lambda c: c.now is None or (c.was and _appended(c)),
         "Add new sites at the end of the list. Where any site may enroll, that stays so",
@@ -65,7 +65,7 @@ _RULES: dict[str, tuple[Callable[[Change], bool], str]] = {
 }
 
 
-def check_amendment(old: Design, new: Design) -> list[Change]:
+def check_amendment(old: Design, new: Design) -> list[DesignChange]:
     """What the amendment changes, if all of it may be changed."""
     changes, faults = list(_differences("", old.as_json(), new.as_json())), []
     for change in changes:
@@ -78,7 +78,7 @@ def check_amendment(old: Design, new: Design) -> list[Change]:
     return changes
 
 
-def _differences(key: str, was: Any, now: Any) -> Iterator[Change]:
+def _differences(key: str, was: Any, now: Any) -> Iterator[DesignChange]:
     if was == now:
         return
     if isinstance(was, dict) or isinstance(now, dict):
@@ -89,6 +89,6 @@ def _differences(key: str, was: Any, now: Any) -> Iterator[Change]:
         for place, pair in enumerate(zip(was, now, strict=False), 1):
             yield from _differences(f"{key}[{place}]", *pair)
         if len(now) > len(was):
-            yield Change(key, None, now[len(was) :])
+            yield DesignChange(key, None, now[len(was) :])
     else:
-        yield Change(key, was, now)
+        yield DesignChange(key, was, now)

@@ -15,7 +15,7 @@ from pydantic import (
 
 from rerand import limits
 from rerand.stats.allocation import distances, methods
-from rerand.stats.design.base import Count, Level, Names, Section, Weight
+from rerand.stats.design.base import Count, DesignSection, Level, Names, Weight
 from rerand.stats.design.editions import EDITION_1
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def _one_of(names: list[str]) -> Any:
     return Field(json_schema_extra={"enum": list[Any](names)})
 
 
-class Balance(Section):
+class Balance(DesignSection):
     method: Annotated[str, _one_of(methods.NAMES)] = EDITION_1.method
     distance: Annotated[str, _one_of(distances.NAMES)] = EDITION_1.distance
     rule: Literal["unified", "intersection"] = Field(

@@ -24,7 +24,7 @@ Level = Annotated[Label, BeforeValidator(_as_text)]
 Names = Annotated[tuple[Level, ...], Field(max_length=100)]
 
 
-class Section(BaseModel):
+class DesignSection(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     def misplaced(self, where: str, *keys: str) -> list[str]:
@@ -32,7 +32,7 @@ class Section(BaseModel):
         return [f"{key} is for {where} only" for key in keys if getattr(self, key) is not None]
 
 
-class Column(Section):
+class Column(DesignSection):
     name: Label
     aliases: Names | None = Field(None, description="Other names that files give the column")
     missing_codes: Names | None = Field(None, description="What files write for missing: -99")

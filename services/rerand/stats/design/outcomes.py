@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rerand import limits
-from rerand.stats.design.base import Column, Count, Level, Number, Section, refuse, repeats
+from rerand.stats.design.base import Column, Count, DesignSection, Level, Number, refuse, repeats
 from rerand.stats.design.editions import EDITION_1
 from rerand.text import Label
 
@@ -27,7 +27,7 @@ STATISTICS: dict[str, tuple[Statistic, ...]] = {
 }
 
 
-class AnalysisSpec(Section):
+class AnalysisSpec(DesignSection):
     """One analysis. What it leaves out is as the design says."""
 
     outcome: Label | None = Field(None, description="By default, the primary outcome")
@@ -113,7 +113,7 @@ class Outcome(Column):
             yield "weighting", "Only the studentized and difference statistics take weights"
 
 
-class AnalysisPlan(Section):
+class AnalysisPlan(DesignSection):
     replicates: Annotated[Count, Field(le=limits.REPLICATES)] = Field(
         EDITION_1.replicates, description="B, the number of runs in the reference set"
     )
@@ -123,7 +123,7 @@ class AnalysisPlan(Section):
     )
 
 
-class Clusters(Section):
+class Clusters(DesignSection):
     """The subjects are then clinics or wards, and outcomes come for their patients."""
 
     patient_column: Label = "patient"

@@ -15,7 +15,7 @@ from rerand.stats.allocation import budgets, distances, methods
 from rerand.stats.design import balance as balancing
 from rerand.stats.design import editions, workload
 from rerand.stats.design.balance import Balance
-from rerand.stats.design.base import Count, Level, Names, Positive, Section, refuse, repeats
+from rerand.stats.design.base import Count, DesignSection, Level, Names, Positive, refuse, repeats
 from rerand.stats.design.covariates import Covariate
 from rerand.stats.design.outcomes import (
     AnalysisPlan,
@@ -30,12 +30,12 @@ from rerand.text import Label, Slug, fold
 Ceiling = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
 
 
-class Arm(Section):
+class Arm(DesignSection):
     name: Label
     weight: Positive = 1
 
 
-class Design(Section):
+class Design(DesignSection):
     """Changes only by a recorded amendment. docs/design.md describes every key.
 
     `planned_size` and `cohort_size` may stand in place of `planned_cohorts`.
@@ -94,6 +94,25 @@ class Design(Section):
     @property
     def score(self) -> distances.Score:
         return distances.named(self.balance.distance)
+
+    @property
+    def distance(self) -> distances.Score:
+        return self.score
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.method.has_threshold(self)
+
+    @property
+    def has_budget(self) -> bool:
+        return self.method.has_budget(self)
+
+    @property
+    def is_mahalanobis(self) -> bool:
+        return self.score.is_mahalanobis(self)
+
+    def possible_allocations(self, size: int) -> int:
+        return self.method.ways(self, size)
 
     @property
     def balanced(self) -> list[Covariate]:

@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.stats.design.base import Count, Section
+from rerand.stats.design.base import Count, DesignSection
 from rerand.text import Label
 
 Cause = Literal["size", "wait", "schedule", "early", "urgent"]
@@ -18,7 +18,7 @@ Cause = Literal["size", "wait", "schedule", "early", "urgent"]
 _CRON_FIELDS = 5
 
 
-class WaitingList(Section):
+class WaitingList(DesignSection):
     """The list is cut as soon as any of its conditions holds."""
 
     cohort_size: Annotated[Count, Field(le=limits.COHORT_SUBJECTS)] | None = None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rerand import limits
-from rerand.stats.allocation.budgets import CAP_PER_BUDGET
+from rerand.stats.design.allowances import CAP_PER_BUDGET
 
 if TYPE_CHECKING:
     from rerand.stats.design import Design

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import AnalysisSpec, Design, Outcome
@@ -50,7 +50,7 @@ class Evidence:
         if design.balance.strata:
             slots: dict[tuple[str, ...], int] = {}
             found["strata"] = [
-                slots.setdefault(s, len(slots)) for s in Cohort(design, self.coded).strata()
+                slots.setdefault(s, len(slots)) for s in CodedCohort(design, self.coded).strata()
             ]
         if asked.weighting == "sample":
             found["weights"] = counts

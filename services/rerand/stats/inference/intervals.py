@@ -28,7 +28,7 @@ class Intervals:
     @cached_property
     def effects(self) -> dict[str, Effect]:
         design, test = self.design, self.test
-        plain = design.score.is_mahalanobis(design) and not design.balance.strata
+        plain = design.is_mahalanobis and not design.balance.strata
         imbalance = Imbalance(test.sample, spherical=plain and test.missing == 0)
         binary = design.outcome(self.asked.outcome).type == "binary" and not design.clusters
         return test.effects(imbalance, binary=binary)

@@ -39,7 +39,7 @@ def plan(design: Design) -> Plan:
 def expected_for(design: Design, sizes: Sequence[int], shares: Sequence[int]) -> float | None:
     """None for the designs that only a simulation can tell about."""
     balance = design.balance
-    whitened = design.score.is_mahalanobis(design) or balance.distance == "per-cohort"
+    whitened = design.is_mahalanobis or balance.distance == "per-cohort"
     if balance.method not in ("rerandomization", "complete") or not whitened:
         return None
     return expected_distance(design.width, sizes, shares)
@@ -74,7 +74,7 @@ def expected_distance(width: int, sizes: Sequence[int], shares: Sequence[int]) -
 def closing_warnings(design: Design, sizes: Sequence[int], shares: Sequence[int]) -> list[str]:
     """The balance lost by closing before the last planned cohort, which has most of the budget."""
     planned = len(design.planned_cohorts)
-    if not 0 < len(sizes) < planned or not design.method.has_budget(design):
+    if not 0 < len(sizes) < planned or not design.has_budget:
         return []
     lost = ""
     if (expected := expected_for(design, sizes, shares)) is not None:
@@ -92,7 +92,7 @@ def closing_warnings(design: Design, sizes: Sequence[int], shares: Sequence[int]
 
 def _warnings(design: Design, shares: list[int]) -> Iterator[str]:
     balance, sizes = design.balance, design.planned_cohorts
-    requested = budgets.requested_shares(design, sizes) if design.method.has_budget(design) else []
+    requested = budgets.requested_shares(design, sizes) if design.has_budget else []
     if sum(shares) < sum(requested):
         by_guard = not budgets.keeps_allocations(design, requested, sizes)
         purpose = (
@@ -113,7 +113,7 @@ def _warnings(design: Design, shares: list[int]) -> Iterator[str]:
             "equally unbalanced, so nothing is balanced. Use fewer covariates."
         )
     few = all(c.levels for c in design.balanced) and 0 < design.width <= _FEW_COLUMNS
-    if few and design.method.has_threshold(design):
+    if few and design.has_threshold:
         yield (
             "With only a few categorical covariates, the threshold may be out of reach, so that "
             "every cohort draws up to its cap. That is valid but wasteful: strata suit such "

@@ -15,7 +15,7 @@ import numpy as np
 from rerand.stats import rules
 from rerand.stats.allocation import plain
 from rerand.stats.allocation.budgets import Budgets
-from rerand.stats.allocation.coding import Cohort
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.moments import Moments
 from rerand.stats.allocation.record import Allocation
 from rerand.stats.allocation.stage import Past, Stage, Stages
@@ -33,7 +33,7 @@ class Step:
     """One cohort's result in every run."""
 
     stage: Stage
-    arms: Arms
+    assignments: Arms
     distances: Floats
     thresholds: Floats
     draws: Ints
@@ -83,7 +83,7 @@ class Slots:
 class Engine:
     """The state of some runs between cohorts. Its size does not grow with the subjects."""
 
-    def __init__(self, seed: bytes, runs: range) -> None:
+    def __init__(self, seed: bytes, runs: range, *, algorithm: int) -> None:
         if not isinstance(seed, bytes) or len(seed) != rules.SEED_BYTES:
             raise ValueError(f"seed must be {rules.SEED_BYTES} bytes")
         self.runs, self._seed = runs, seed
@@ -104,7 +104,7 @@ class Engine:
         screen = screen_for(slots.layout.slots, reach)
         step = Step(
             stage,
-            arms=np.empty((count, stage.size), np.int8),
+            assignments=np.empty((count, stage.size), np.int8),
             distances=np.empty(count),
             thresholds=np.empty(count),
             draws=np.empty(count, np.int64),
@@ -118,12 +118,14 @@ class Engine:
             found = (step.distances[part], step.draws[part], step.accepted[part])
             search.search(slots.layout, screen, runs, scratch, words, *found)
             arms = slots.arms(words)
-            if method.walks:
+            if method.revises_first_draw:
                 arms, step.draws[part] = method.finish(stage, past, arms, runs.keys)
                 step.accepted[part] = step.draws[part] - 1
                 step.distances[part] = plain.distances(stage, past, runs.weights, arms)
-            step.arms[part], step.thresholds[part] = arms, runs.thresholds
-            search.add_first_arm(self.sums[part], step.arms[part], stage.features, stage.strata)
+            step.assignments[part], step.thresholds[part] = arms, runs.thresholds
+            search.add_first_arm(
+                self.sums[part], step.assignments[part], stage.features, stage.strata
+            )
 
         edges = np.linspace(0, count, min(pieces, count) + 1).astype(int).tolist()
         list(mapper(allocate, [slice(*pair) for pair in pairwise(edges)]))
@@ -137,11 +139,11 @@ class Engine:
         runs = slots.runs(past, rules.keys(self._seed, self.runs[:1], stage.number))
         step, scratch = self.advance(stage), search.scratch_for(slots.layout)
 
-        for numbers in plain.batches(stage, 1 if method.walks else int(step.draws[0])):
+        for numbers in plain.batches(stage, 1 if method.revises_first_draw else int(step.draws[0])):
             words, distances = slots.words(len(numbers)), np.empty(len(numbers))
             search.list_draws(slots.layout, runs, scratch, numbers.start, words, distances)
             arms = slots.arms(words)
-            if method.walks:
+            if method.revises_first_draw:
                 arms = np.array(method.walk(stage, past, arms[0], runs.keys))
                 distances = plain.distances(stage, past, runs.weights, arms)
             witness(arms, distances)
@@ -152,9 +154,13 @@ class Engine:
             weights=runs.weights[0],
             draws=int(step.draws[0]),
             accepted=int(step.accepted[0]),
-            distance=float(distances[-1] if method.walks else step.distances[0]),
-            arms=step.arms[0],
+            distance=float(distances[-1] if method.revises_first_draw else step.distances[0]),
+            arms=step.assignments[0],
         )
+
+    def share_histories(self, runs: int) -> None:
+        self.sums = np.repeat(self.sums[::runs], runs, axis=0)
+        self.distances = np.repeat(self.distances[::runs], runs)
 
     def save(self) -> bytes:
         """The state, without the seed, for `restore` to go on from."""
@@ -181,6 +187,6 @@ def warm_up() -> None:
     plan["covariates"] = [{"name": name, "type": "continuous"} for name in "xy"]
     bounds = {"distance": "euclidean", "rule": "intersection"}
     for balance in ({"distance": "euclidean"}, bounds, {"method": "pair-switching"}):
-        cohort = Cohort(Design.model_validate(plan | {"balance": balance}), np.eye(20)[:, :2])
-        engine = Engine(bytes(32), range(1))
+        cohort = CodedCohort(Design.model_validate(plan | {"balance": balance}), np.eye(20)[:, :2])
+        engine = Engine(bytes(32), range(1), algorithm=1)
         engine.advance_on_record(engine.stages.next(cohort), lambda *_: None)

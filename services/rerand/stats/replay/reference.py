@@ -11,7 +11,7 @@ from rerand.stats.arrays import Arms, Bytes, Floats, Ints, pack, unpack
 from rerand.stats.design import Design
 
 if TYPE_CHECKING:
-    from rerand.stats.replay.simulation import Runs
+    from rerand.stats.replay.runs import Runs
 
 _BLOCK_BYTES = 2**27
 _BLOCK_RUNS = 2500

@@ -2,43 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rerand.stats.allocation.coding import Cohort, Columns, code_columns
-from rerand.stats.arrays import Arms, Floats, Ints, pack
+from rerand.stats.allocation.coding import CodedCohort, Columns, code_columns
+from rerand.stats.arrays import pack
 from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
 from rerand.stats.replay.engine import Engine, Step
 from rerand.stats.replay.reference import Reference
+from rerand.stats.replay.runs import Runs, _fell_back
 
 _PIECES_PER_THREAD = 4
 """Runs differ in length, so smaller pieces keep every thread busy to the end."""
-
-
-@dataclass(frozen=True)
-class Runs:
-    """One row for each run. Row 0 is the real trial, if the seed is the trial's."""
-
-    assignments: Arms
-    """(runs, N): 1 for the first arm."""
-    distances: Floats
-    """(runs, K): M_k."""
-    thresholds: Floats
-    """(runs, K): a_k, infinite where the first draw is accepted, and 0 where the best is."""
-    draws: Ints
-    """(runs, K): how many candidates were drawn."""
-    budgets: Ints
-    """(K,): s_k, the same in every run."""
-    groups: Ints
-    """(N,): a number that a subject shares with their pair, or else with their cohort's stratum."""
-
-    @property
-    def fallbacks(self) -> NDArray[np.bool_]:
-        """(runs, K): where the cap was reached and the best draw taken."""
-        return _fell_back(self.distances, self.thresholds)
 
 
 def simulate(
@@ -77,13 +53,13 @@ def simulate(
         if amended := (amendments or {}).get(number):
             check_amendment(design, amended)
             design = amended
-        coded.append(Cohort(design, code_columns(design, cohort, number)))
+        coded.append(CodedCohort(design, code_columns(design, cohort, number)))
     if not coded:
         raise ValueError("There must be at least one cohort")
     return replay(coded, seed, range(runs), threads)
 
 
-def replay(cohorts: Sequence[Cohort], seed: bytes, runs: range, threads: int = 1) -> Runs:
+def replay(cohorts: Sequence[CodedCohort], seed: bytes, runs: range, threads: int = 1) -> Runs:
     """The runs with these numbers, on cohorts that are already coded."""
     shape, subjects = (len(runs), len(cohorts)), sum(map(len, cohorts))
     result = Runs(
@@ -96,7 +72,7 @@ def replay(cohorts: Sequence[Cohort], seed: bytes, runs: range, threads: int = 1
     )
     for k, step in enumerate(_steps(cohorts, seed, runs, threads)):
         stage = step.stage
-        result.assignments[:, stage.enrolled : stage.total] = step.arms
+        result.assignments[:, stage.enrolled : stage.total] = step.assignments
         result.groups[stage.enrolled : stage.total] = np.add(stage.partners(), stage.enrolled)
         result.distances[:, k] = step.distances
         result.thresholds[:, k] = step.thresholds
@@ -106,19 +82,27 @@ def replay(cohorts: Sequence[Cohort], seed: bytes, runs: range, threads: int = 1
 
 
 def replay_into(
-    block: Reference, cohorts: Iterable[Cohort], seed: bytes, runs: range, threads: int = 1
+    block: Reference,
+    cohorts: Iterable[CodedCohort],
+    seed: bytes,
+    runs: range,
+    threads: int = 1,
+    *,
+    algorithm: int,
 ) -> None:
     """Fill an empty reference set with these runs, packing each cohort as it comes."""
     for step in _steps(cohorts, seed, runs, threads):
         byte, bit = divmod(step.stage.enrolled, 8)
-        packed = pack(np.pad(step.arms, ((0, 0), (bit, 0))))
+        packed = pack(np.pad(step.assignments, ((0, 0), (bit, 0))))
         block.packed[:, byte : byte + packed.shape[1]] |= packed
         block.distances[:] = step.distances
         block.fallbacks[:] += _fell_back(step.distances, step.thresholds)
 
 
-def _steps(cohorts: Iterable[Cohort], seed: bytes, runs: range, threads: int) -> Iterator[Step]:
-    engine = Engine(seed, runs)
+def _steps(
+    cohorts: Iterable[CodedCohort], seed: bytes, runs: range, threads: int
+) -> Iterator[Step]:
+    engine = Engine(seed, runs, algorithm=1)
     with ThreadPoolExecutor(threads) as pool:
         for cohort in cohorts:
             stage = engine.stages.next(cohort)
@@ -126,7 +110,3 @@ def _steps(cohorts: Iterable[Cohort], seed: bytes, runs: range, threads: int) ->
                 yield engine.advance(stage)
             else:
                 yield engine.advance(stage, pieces=threads * _PIECES_PER_THREAD, mapper=pool.map)
-
-
-def _fell_back(distances: Floats, thresholds: Floats) -> NDArray[np.bool_]:
-    return (distances >= thresholds) & (thresholds > 0)

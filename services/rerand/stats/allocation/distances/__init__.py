@@ -55,6 +55,7 @@ class Score:
         """Whether the score is the plain M over everyone."""
         return False
 
+    @property
     def common_bound(self) -> bool:
         """Whether, under the intersection rule, its scores are correlated and share a bound."""
         return False

@@ -22,6 +22,7 @@ class Euclidean(Score):
         if design.balance.rule == "intersection" and design.width > MOST_BOUNDS:
             yield f"covariates: a bound on each is limited to {MOST_BOUNDS} coded covariates"
 
+    @property
     def common_bound(self) -> bool:
         return True
 

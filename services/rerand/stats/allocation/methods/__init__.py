@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from rerand.stats.allocation import plugins
-from rerand.stats.allocation.budgets import Allowance, possible_allocations
 from rerand.stats.arrays import Arms, Floats, Ints, Words
+from rerand.stats.design.allowances import Allowance, possible_allocations
 
 if TYPE_CHECKING:
     from rerand.stats.allocation.stage import Past, Stage
@@ -32,7 +32,8 @@ class Method:
     """For a report. It completes "Each cohort is allocated by"."""
     options: ClassVar[tuple[str, ...]] = ()
     """The optional keys of a design that it reads."""
-    walks: ClassVar[bool] = False
+    makes_pairs: ClassVar[bool] = False
+    revises_first_draw: ClassVar[bool] = False
     matched: ClassVar[bool] = False
     """Whether its pairs are alike, so that the analysis compares within them."""
     largest_cohort: ClassVar[int | None] = None
@@ -82,6 +83,8 @@ class Method:
 
 
 class Paired(Method):
+    makes_pairs = True
+
     def problems(self, design: Design) -> Iterator[str]:
         if design.share != 0.5:
             yield f"arms: the method {design.balance.method} splits pairs, so it needs equal arms"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rerand.stats.allocation.budgets import Allowance
 from rerand.stats.allocation.methods import Method
 from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.allocation.thresholds import Criterion
 from rerand.stats.design import Design
+from rerand.stats.design.allowances import Allowance
 from rerand.stats.rules import Reason
 
 

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rerand.stats.allocation.budgets import Allowance
 from rerand.stats.allocation.methods import Method
 from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.arrays import Arms, Floats, Ints, Words
 from rerand.stats.design import Design
+from rerand.stats.design.allowances import Allowance
 from rerand.stats.kernel.compiling import lean
 from rerand.stats.rules import TIE_TOLERANCE, Reason
 
 
 class PairSwitching(Method):
     words = "greedy pair switching from a random start (Krieger et al., 2019)"
-    walks = True
+    revises_first_draw = True
     largest_cohort = 1000
 
     def problems(self, design: Design) -> Iterator[str]:

@@ -12,7 +12,7 @@ from rerand.stats.rules import TIE_TOLERANCE, Reason
 class Pairwise(Paired):
     words = "the pairwise biased coin of Qin et al."
     options = ("q",)
-    walks = True
+    revises_first_draw = True
 
     def pair(self, rows: Floats) -> Ints:
         return np.arange(len(rows) // 2 * 2).reshape(-1, 2)

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.allocation.budgets import CAP_PER_BUDGET, Allowance, Budgets, cut
-from rerand.stats.allocation.coding import Cohort
-from rerand.stats.allocation.stage import Stages
+from rerand.stats.allocation.algorithms import newest_algorithm
+from rerand.stats.allocation.budgets import Budgets, method_allowance
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import Design
+from rerand.stats.design.allowances import CAP_PER_BUDGET, Allowance, capped
 from rerand.stats.planning.forecasting import cost
 from rerand.stats.replay.engine import Engine
 
@@ -43,7 +44,7 @@ class Disclosure:
     """The share of subjects whose arm makes some other one certain."""
 
 
-def disclosure(cohorts: Sequence[Cohort], budgets: Sequence[int]) -> Disclosure | None:
+def disclosure(cohorts: Sequence[CodedCohort], budgets: Sequence[int]) -> Disclosure | None:
     """Of the last of these cohorts, which follows the others. None if it is too costly to tell.
 
     To fit the time allowed, it takes fewer runs, then fewer draws, and then drops the earliest
@@ -109,7 +110,7 @@ class _Effort:
     """For one cohort in one run."""
 
 
-def _affordable(cohorts: Sequence[Cohort], budgets: Sequence[int]) -> _Effort | None:
+def _affordable(cohorts: Sequence[CodedCohort], budgets: Sequence[int]) -> _Effort | None:
     design = cohorts[-1].design
     sizes = [len(cohort) for cohort in cohorts]
     strata = len({stratum for cohort in cohorts for stratum in cohort.strata()})
@@ -136,13 +137,13 @@ class _GivenBudgets(Budgets):
     most_draws: int = 1
 
     def allow(self, design: Design, size: int, ways: int) -> Allowance:
-        whole = cut(self.given[len(self.sizes)], ways)
+        whole = capped(self.given[len(self.sizes)], ways)
         self.sizes.append(size)
         bounded = Allowance(min(whole.budget, self.most_draws), min(whole.cap, self.most_draws))
-        return design.method.allow(design, bounded, size, ways)
+        return method_allowance(design, bounded, size, ways)
 
 
-def _allocate(cohorts: Sequence[Cohort], budgets: Sequence[int], effort: _Effort) -> Arms:
-    engine = Engine(PUBLIC_SEED, range(effort.runs))
-    engine.stages = Stages(budgets=_GivenBudgets(given=budgets, most_draws=effort.most_draws))
-    return np.hstack([engine.advance(engine.stages.next(cohort)).arms for cohort in cohorts])
+def _allocate(cohorts: Sequence[CodedCohort], budgets: Sequence[int], effort: _Effort) -> Arms:
+    engine = Engine(PUBLIC_SEED, range(effort.runs), algorithm=newest_algorithm())
+    engine.stages.budgets = _GivenBudgets(given=budgets, most_draws=effort.most_draws)
+    return np.hstack([engine.advance(engine.stages.next(cohort)).assignments for cohort in cohorts])

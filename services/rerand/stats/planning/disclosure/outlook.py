@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from rerand.stats.allocation.budgets import Budgets, planned_allowances
-from rerand.stats.allocation.coding import Cohort, standardize
+from rerand.stats.allocation.coding import CodedCohort, standardize
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Design
 from rerand.stats.planning.disclosure.measure import Disclosure, disclosure
@@ -51,7 +51,7 @@ def budgets_for(design: Design, sizes: Sequence[int], spent: Sequence[int]) -> l
     settled = min(len(spent), len(planned) - 1)
     past = Budgets(
         sizes=list(sizes[:settled]),
-        ways=[design.method.ways(design, size) for size in sizes[:settled]],
+        ways=[design.possible_allocations(size) for size in sizes[:settled]],
         used=list(spent[:settled]),
     )
     coming = planned_allowances(design.model_copy(update={"planned_cohorts": expected}), past)
@@ -66,7 +66,7 @@ def of_planned(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> 
     return _of_synthetic(design, recent_sizes, recent_budgets)
 
 
-def of_submitted(cohort: Cohort, progress: Progress) -> Disclosure | None:
+def of_submitted(cohort: CodedCohort, progress: Progress) -> Disclosure | None:
     """Of the trial's next cohort, with its own covariates."""
     design = cohort.design
     sizes = [*progress.sizes(design), len(cohort)]
@@ -75,7 +75,7 @@ def of_submitted(cohort: Cohort, progress: Progress) -> Disclosure | None:
         return of_planned(design, sizes, budgets)
     recent_sizes, recent_budgets = _recent(sizes, budgets)
     earlier = _synthetic_cohorts(design, recent_sizes[:-1], data_set=0)
-    return disclosure([*earlier, Cohort(design, _on_synthetic_scale(cohort))], recent_budgets)
+    return disclosure([*earlier, CodedCohort(design, _on_synthetic_scale(cohort))], recent_budgets)
 
 
 def _recent(
@@ -106,12 +106,12 @@ def _of_synthetic(
     )
 
 
-def _synthetic_cohorts(design: Design, sizes: Sequence[int], data_set: int) -> list[Cohort]:
+def _synthetic_cohorts(design: Design, sizes: Sequence[int], data_set: int) -> list[CodedCohort]:
     random = np.random.default_rng(data_set)
-    return [Cohort(design, synthetic(design, size, random)) for size in sizes]
+    return [CodedCohort(design, synthetic(design, size, random)) for size in sizes]
 
 
-def _on_synthetic_scale(cohort: Cohort) -> Floats:
+def _on_synthetic_scale(cohort: CodedCohort) -> Floats:
     """With each continuous covariate at mean 0 and variance 1. Units affect no distance."""
     covariates = cohort.design.covariates
     continuous = [not c.levels for c in covariates for _ in range(c.width)]

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from rerand.stats.allocation.coding import Cohort
-from rerand.stats.allocation.methods import Paired
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.design import Design
 from rerand.stats.planning.disclosure import outlook
 from rerand.stats.planning.disclosure.measure import Disclosure
@@ -48,7 +47,7 @@ def design_warnings(design: Design, progress: Progress) -> tuple[str, ...]:
     return ()
 
 
-def cohort_warning(cohort: Cohort, progress: Progress) -> str | None:
+def cohort_warning(cohort: CodedCohort, progress: Progress) -> str | None:
     """About a cohort that is about to be enrolled.
 
     Pairs are left to the design's warning, since whoever enrolls can do nothing about them.
@@ -60,7 +59,7 @@ def cohort_warning(cohort: Cohort, progress: Progress) -> str | None:
     if found is None or not _tells_much(design, found):
         return None
     advice = "wait for more subjects and enroll them together"
-    if len(cohort) > _COUNTS_DECIDE and design.method.has_budget(design):
+    if len(cohort) > _COUNTS_DECIDE and design.has_budget:
         advice += ", or ask an investigator to lower this cohort's budget"
     return f"In this cohort, {_risk(design, found, len(cohort))} To protect the blind, {advice}."
 
@@ -76,7 +75,7 @@ def _riskiest(design: Design, progress: Progress) -> Iterator[tuple[list[int], l
     budgets = outlook.budgets_for(design, sizes, progress.spent)
 
     def allocations_left(place: int) -> float:
-        return design.method.ways(design, sizes[place]) / budgets[place]
+        return design.possible_allocations(sizes[place]) / budgets[place]
 
     if to_come := range(len(past), len(sizes)):
         with_mates = [place for place in to_come if sizes[place] > 1]
@@ -108,14 +107,14 @@ def _planned_warning(design: Design, sizes: list[int], risk: str) -> str:
 def _advice(design: Design, size: int) -> str:
     """No amendment changes the method or the covariates. That takes a trial yet to be created."""
     other_method = 'create the trial with the method "rerandomization"'
-    if size > _COUNTS_DECIDE and isinstance(design.method, Paired):
+    if size > _COUNTS_DECIDE and design.method.makes_pairs:
         return f"{other_method}, which makes no pairs"
     choices = ["plan larger cohorts"]
-    if size > _COUNTS_DECIDE and design.method.has_budget(design):
+    if size > _COUNTS_DECIDE and design.has_budget:
         choices.append("give this one fewer draws (balance.budget or balance.schedule)")
         if 2 * (design.width + design.most_strata) > size:
             choices.append("create the trial with fewer covariates or strata")
-    elif size > _COUNTS_DECIDE and design.method.walks:
+    elif size > _COUNTS_DECIDE and design.method.revises_first_draw:
         choices.append(other_method)
     return ", or ".join(choices)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats.allocation.coding import Cohort, standardize
+from rerand.stats.allocation.coding import CodedCohort, standardize
 from rerand.stats.allocation.distances import whitening
 from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
@@ -17,7 +17,8 @@ from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.scenario import Study
 from rerand.stats.replay.reference import Reference
-from rerand.stats.replay.simulation import Runs, replay
+from rerand.stats.replay.runs import Runs
+from rerand.stats.replay.simulation import replay
 
 Tally = dict[str, Any]
 """A part's means, as plain JSON."""
@@ -28,7 +29,7 @@ def run_part(study: Study, part: int) -> Tally:
     (batch, name), scenario = study.parts[part], study.scenario
     design, population = study.designs[name], Population(study, batch)
     edges = np.cumsum(study.sizes[name])[:-1]
-    cohorts = [Cohort(design, coded) for coded in np.split(population.coded, edges)]
+    cohorts = [CodedCohort(design, coded) for coded in np.split(population.coded, edges)]
     runs = replay(
         cohorts, scenario.key("runs", batch), range(study.runs + scenario.trials_per_batch)
     )

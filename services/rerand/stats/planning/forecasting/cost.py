@@ -19,12 +19,12 @@ def one_run(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> flo
     width, balance, total = len(design.columns), design.balance, 0.0
     lanes = math.ceil(width / 16) * (_strata(design) if balance.distance == "per-stratum" else 1)
     threshold = 5e-6
-    if design.method.has_threshold(design) and (balance.strata or not _plain(design)):
-        threshold = 2e-5 + (2e-7 * width**3 if design.score.common_bound() else 2e-6 * width)
+    if design.has_threshold and (balance.strata or not _plain(design)):
+        threshold = 2e-5 + (2e-7 * width**3 if design.distance.common_bound else 2e-6 * width)
     for k, size in enumerate(sizes):
         budget = budgets[min(k, len(budgets) - 1)]
         groups = min(size, _strata(design))
-        draws = 2e-9 * size**2.5 if design.method.walks and budget > 1 else 0
+        draws = 2e-9 * size**2.5 if design.method.revises_first_draw and budget > 1 else 0
         draws = draws or budget * 1e-9 * (10 * groups + 0.25 * size * lanes)
         total += threshold + draws + 3e-9 * width * (size + width * groups)
     return total
@@ -60,7 +60,7 @@ def of_parts(study: Study) -> list[float]:
 
 
 def _plain(design: Design) -> bool:
-    return design.score.is_mahalanobis(design) and not design.method.matched
+    return design.is_mahalanobis and not design.method.matched
 
 
 def _strata(design: Design) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtri
 
-from rerand.stats.allocation.coding import Cohort, standardize
+from rerand.stats.allocation.coding import CodedCohort, standardize
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import Design
 from rerand.stats.planning.forecasting.scenario import Study
@@ -116,7 +116,7 @@ class Population:
     def _prognosis(self) -> Floats:
         """With variance 1, shared out between and within strata as the two R² say."""
         score = (standardize(self.coded) @ self._slopes)[:, None]
-        within = centred(score, strata_of(Cohort(self.study.design, self.coded)))
+        within = centred(score, strata_of(CodedCohort(self.study.design, self.coded)))
         between = score - within if self.scenario.strata_r2 else 0 * score
         parts = standardize(np.hstack([within, between]))
         mixed = parts @ np.sqrt([self.scenario.r2, self.scenario.strata_r2])

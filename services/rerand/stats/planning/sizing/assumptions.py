@@ -162,8 +162,8 @@ def has_formula(design: Design) -> bool:
     balance = design.balance
     if balance.method not in ("complete", "rerandomization", "best-of", "matched-pairs"):
         return False
-    whitened = design.score.is_mahalanobis(design) or balance.distance == "per-cohort"
-    return not design.method.has_budget(design) or (whitened and not design.method.matched)
+    whitened = design.is_mahalanobis or balance.distance == "per-cohort"
+    return not design.has_budget or (whitened and not design.method.matched)
 
 
 def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
@@ -178,7 +178,7 @@ def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     if "acceptance" in given:
         return found
     found["cohorts"] = design.planned_cohorts
-    if design.method.has_budget(design) and design.width:
+    if design.has_budget and design.width:
         found |= balance.model_dump(include={"method", "budget", "min_allocations"})
         listed = not isinstance(balance.schedule, str)
         if not listed or not given.keys() & {"budget", "cohorts", "cohort_size"}:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field
 
 from rerand.faults import Fault, InputError, validated
-from rerand.stats.design import Alternative, Design, Section
+from rerand.stats.design import Alternative, Design, DesignSection
 from rerand.text import Label
 
 SUMMARY = "The plan is not valid"
@@ -26,7 +26,7 @@ Chance = Annotated[Real, Field(ge=1e-9, lt=1)]
 Spread = Annotated[Real, Field(ge=1e-30, le=1e30)]
 
 
-class Checked(Section):
+class Checked(DesignSection):
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
         plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items()}

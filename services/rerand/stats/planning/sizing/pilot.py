@@ -13,7 +13,7 @@ from scipy.stats import nbinom
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.stats.allocation.coding import Cohort, Columns, code_subjects, standardize
+from rerand.stats.allocation.coding import CodedCohort, Columns, code_subjects, standardize
 from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Design
@@ -134,7 +134,7 @@ class Pilot:
         if len(np.unique(self.response[known])) < 2:
             raise refusal("pilot", "Its outcome does not vary")
         coded = self.coded[known]
-        return self.response[known], standardize(coded), strata_of(Cohort(self.design, coded))
+        return self.response[known], standardize(coded), strata_of(CodedCohort(self.design, coded))
 
 
 def with_pilot(given: Mapping[str, Any], pilot: Pilot | None) -> dict[str, Any]:
@@ -148,7 +148,7 @@ def with_pilot(given: Mapping[str, Any], pilot: Pilot | None) -> dict[str, Any]:
     return (pilot.estimate().model_dump(include=wanted) if wanted else {}) | dict(given)
 
 
-def strata_of(cohort: Cohort) -> Ints:
+def strata_of(cohort: CodedCohort) -> Ints:
     slots: dict[tuple[str, ...], int] = {}
     return np.array([slots.setdefault(levels, len(slots)) for levels in cohort.strata()])
 

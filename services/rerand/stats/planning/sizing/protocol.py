@@ -55,7 +55,7 @@ def _balance(design: Design) -> Iterator[str]:
     if balance.method == "complete" or not design.balanced:
         return
     names = [c.name if c.levels else c.columns[0] for c in design.balanced]
-    yield f"Balance on {_joined(names)} will be measured by {design.score.words}."
+    yield f"Balance on {_joined(names)} will be measured by {design.distance.words}."
     if tiers := sorted({c.tier for c in design.balanced if c.tier}):
         members = (_joined([c.name for c in design.balanced if c.tier == t]) for t in tiers)
         yield f"The covariates form tiers of falling importance: {'; '.join(members)}."
@@ -63,14 +63,14 @@ def _balance(design: Design) -> Iterator[str]:
         yield "Each part of that measure must meet a threshold of its own."
     if filled := [c.name for c in design.balanced if c.missing == "mean"]:
         yield f"A missing value of {_joined(filled, 'or')} will stand at the mean so far."
-    if design.method.has_threshold(design):
+    if design.has_threshold:
         yield (
             "With earlier allocations fixed, random allocations of the new cohort will be drawn "
             "until one meets a threshold, set so that the expected number of draws is "
             f"{_numbers(planned.budgets)} per cohort ({sum(planned.budgets):,} in all). If none "
             f"does within a cap of {_numbers(planned.caps)} draws, the best will be taken."
         )
-    elif design.method.has_budget(design):
+    elif design.has_budget:
         yield f"There will be {_numbers(planned.budgets)} draws per cohort."
     if planned.expected_distance is not None:
         yield (
