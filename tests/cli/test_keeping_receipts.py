@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from rerand.cli.keeping import ReceiptFolder
+from rerand.cli.receipt_folder import ReceiptFolder
 
 RECEIPT = {"log": "study", "cohort": 2, "head": "ab" * 32, "time": "2026-01-01T00:00:00.000000Z"}
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import sys
 import time
 import uuid
 from collections.abc import Iterator
@@ -137,3 +138,12 @@ def _checked(response: httpx.Response) -> httpx.Response:
         raise connecting.foreign_answer(response)
     problem = response.json()
     raise Refusal(problem["detail"], [Fault(**fault) for fault in problem.get("errors", [])])
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def print_response(path: str, **params: Any) -> None:
+    with Client().stream(path, **params) as response:
+        sys.stdout.buffer.writelines(response.iter_bytes())

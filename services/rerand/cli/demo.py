@@ -17,8 +17,9 @@ from itertools import count
 from pathlib import Path
 from secrets import token_hex
 
-from rerand.cli import analyses, displays, output
+from rerand.cli import displays, output
 from rerand.cli.client import Client, trial_path
+from rerand.cli.commands import analyses
 from rerand.errors import Refusal
 from rerand.intake.designs import read_design
 from rerand.stats.design import Design

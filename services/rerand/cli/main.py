@@ -8,25 +8,7 @@ from typing import Annotated
 
 import typer
 
-from rerand.cli import (
-    accounts,
-    analyses,
-    changes,
-    designs,
-    enrolling,
-    members,
-    offline,
-    output,
-    planning,
-    receipts,
-    reports,
-    server,
-    streams,
-    subjects,
-    trials,
-    unblinding,
-    users,
-)
+from rerand.cli import command_table, output, streams
 from rerand.cli.usage import PlainGroup
 from rerand.errors import Refusal
 from rerand.faults import InputError
@@ -39,10 +21,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-_COMMANDS = [trials, enrolling, analyses, reports, subjects, unblinding, changes, members]
-_COMMANDS += [receipts, accounts, offline, designs, planning, server, users]
-for commands in _COMMANDS:
-    app.add_typer(commands.app)
+command_table.add_commands(app)
 
 
 def _print_version(wanted: bool) -> None:

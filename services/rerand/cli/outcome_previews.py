@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from rerand.cli import output
-from rerand.cli.reading import Json, exact, how_read, show_warnings
+from rerand.cli.read_options import Json, exact, how_read, show_warnings
 from rerand.faults import Fault
 from rerand.intake.fault_messages import gathered
 

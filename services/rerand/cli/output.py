@@ -9,7 +9,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from typing import Annotated, Any, TextIO
+from typing import Any, TextIO
 
 import typer
 from rich import box
@@ -21,9 +21,6 @@ from rerand.cli import streams
 from rerand.errors import Refusal
 from rerand.faults import InputError
 from rerand.intake.fault_messages import as_flag, gathered, renamed
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 

@@ -15,7 +15,7 @@ from urllib.parse import quote
 import pytest
 from aiosmtpd.smtp import AuthResult
 
-from rerand.cli import notices as commands
+from rerand.cli.commands import notices as commands
 from rerand.db.connection import Database
 from rerand.features.notices import attempts, sending, smtp, webhooks
 from rerand.features.notices.sending import send_due

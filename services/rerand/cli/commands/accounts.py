@@ -5,26 +5,17 @@ from typing import Annotated, Any
 import typer
 
 from rerand.cli import output
-from rerand.cli.client import Client, path_of
-from rerand.cli.output import AsJson
-from rerand.cli.trials import given
-
-PANEL = "Your account"
-
-app = typer.Typer()
-token_app = typer.Typer(no_args_is_help=True, help="Make, list and revoke your tokens.")
-app.add_typer(token_app, name="token", rich_help_panel=PANEL)
+from rerand.cli.arguments import AsJson
+from rerand.cli.client import Client, given, path_of
 
 TokenName = Annotated[str, typer.Argument(metavar="NAME", help="What the token is for.")]
 
 
-@app.command(rich_help_panel=PANEL)
 def whoami(as_json: AsJson = False) -> None:
     """Say whose token RERAND_TOKEN is."""
     output.result(Client().get("/v1/me"), as_json, lambda view: output.say(view["name"]))
 
 
-@app.command(rich_help_panel=PANEL)
 def password() -> None:
     """Set or change your password."""
     client, change = Client(), {}
@@ -37,7 +28,6 @@ def password() -> None:
     output.note("Your password is set.")
 
 
-@token_app.command("create")
 def create_token(
     name: TokenName,
     days: Annotated[int | None, typer.Option(help="Until it expires.", show_default="365")] = None,
@@ -46,7 +36,6 @@ def create_token(
     output.say(Client().post("/v1/me/tokens", json=given(name=name, days=days))["token"])
 
 
-@token_app.command("list")
 def list_tokens(as_json: AsJson = False) -> None:
     """List your tokens."""
 
@@ -57,7 +46,6 @@ def list_tokens(as_json: AsJson = False) -> None:
     output.result(Client().get("/v1/me/tokens"), as_json, show)
 
 
-@token_app.command("revoke")
 def revoke_token(name: TokenName) -> None:
     """Revoke a token, at once."""
     Client().send("DELETE", path_of("me", "tokens", name))

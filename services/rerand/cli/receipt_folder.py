@@ -3,18 +3,12 @@
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from rerand import files
 from rerand.cli import output
 from rerand.cli.client import Client, trial_path
 from rerand.record import checkpoints
-
-Receipts = Annotated[
-    Path | None, typer.Option(help="Where receipts are kept.", show_default="TRIAL-receipts")
-]
 
 _LARGEST_BYTES = 2_000
 

@@ -1,25 +1,16 @@
 """Commands that need no server."""
 
-import os
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.output import AsJson
+from rerand.cli.arguments import CORES, AsJson, Threads
 from rerand.errors import Refusal
 
-app = typer.Typer()
-command = partial(app.command, rich_help_panel="No server needed")
 
-Threads = Annotated[int, typer.Option(min=1, max=1024, help="It never changes the result.")]
-CORES = os.cpu_count() or 1
-
-
-@command()
 def demo(
     folder: Annotated[Path, typer.Option(help="Where to leave its files.")] = Path("rerand-demo"),
 ) -> None:
@@ -29,7 +20,6 @@ def demo(
     run_demo(folder, CORES)
 
 
-@command()
 def verify(
     bundle: Annotated[Path, typer.Argument(help="A ZIP file from `rerand export`.")],
     checkpoint: Annotated[

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rerand.cli import output
+from rerand.cli.arguments import OutputFile, Yes
 from rerand.cli.client import read_upload
-from rerand.cli.output import Yes
-from rerand.cli.reading import with_reading
-from rerand.cli.trials import Target
+from rerand.cli.read_options import with_reading
 from rerand.errors import Refusal
 from rerand.intake.fault_messages import as_flag, renamed
 from rerand.intake.options import ReadOptions
@@ -18,14 +17,10 @@ from rerand.intake.options import ReadOptions
 if TYPE_CHECKING:
     from rerand.intake.drafting.draft import DraftDesign
 
-app = typer.Typer()
-design_app = typer.Typer(no_args_is_help=True, help="Draft a design from a file.")
-app.add_typer(design_app, name="design", rich_help_panel="No server needed")
 
 _NAMES_SHOWN = 8
 
 
-@design_app.command("init")
 @with_reading("skip_enrolled", "labels", "ragged", "instance", "outcome_event")
 def draft(
     path: Annotated[
@@ -35,7 +30,7 @@ def draft(
     id_column: Annotated[
         str | None, typer.Option(help="The column of subject ids, if its name does not say so.")
     ] = None,
-    target: Target = None,
+    target: OutputFile = None,
     yes: Yes = False,
     *,
     reading: ReadOptions,

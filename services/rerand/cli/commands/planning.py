@@ -1,22 +1,16 @@
 """Commands that plan a trial."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from rerand.cli import output
-from rerand.cli.assumptions import BALANCING, OUTCOME, SIMULATING, TESTING, taking
-from rerand.cli.offline import CORES, Threads
-from rerand.cli.output import AsJson
-from rerand.cli.reading import with_reading
-from rerand.cli.trials import DesignFile
+from rerand.cli.arguments import CORES, AsJson, DesignFile, Threads
+from rerand.cli.planning_options import BALANCING, OUTCOME, SIMULATING, TESTING, taking
+from rerand.cli.read_options import with_reading
 from rerand.errors import Refusal
 from rerand.intake.options import ReadOptions
-
-app = typer.Typer()
-command = partial(app.command, rich_help_panel="No server needed")
 
 SomeDesign = Annotated[
     Path | None,
@@ -32,7 +26,6 @@ Subjects = Annotated[
 Plot = Annotated[Path | None, typer.Option(help="Draw the power curve to this .svg or .png file.")]
 
 
-@command()
 @with_reading("skip_enrolled")
 @taking(OUTCOME, BALANCING, TESTING)
 def power(
@@ -52,7 +45,6 @@ def power(
     _answer(design_path, pilot, reading, plot, as_json, given | {"n": n, "power": power})
 
 
-@command("sample-size")
 @with_reading("skip_enrolled")
 @taking(OUTCOME, BALANCING, TESTING)
 def sample_size(
@@ -71,7 +63,6 @@ def sample_size(
     _answer(design_path, pilot, reading, plot, as_json, given | {"power": power})
 
 
-@command()
 @with_reading("skip_enrolled")
 @taking(OUTCOME, BALANCING, TESTING)
 def advise(
@@ -96,7 +87,6 @@ def advise(
     output.result(advice.model_dump(mode="json"), as_json, lambda _: sizing.show_advice(advice))
 
 
-@command()
 @with_reading("skip_enrolled")
 @taking(OUTCOME, SIMULATING)
 def simulate(

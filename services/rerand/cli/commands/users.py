@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rerand.cli import output
+from rerand.cli.arguments import AsJson, LogFormat, Reason, TrialName
 from rerand.cli.client import LOCAL_URL
-from rerand.cli.output import AsJson
-from rerand.cli.server import PANEL
-from rerand.cli.trials import Because, LogForm, TrialName
 from rerand.errors import Refusal
 from rerand.record.events import OPERATOR_ACTOR
 from rerand.settings import Settings
@@ -18,14 +16,10 @@ from rerand.settings import Settings
 if TYPE_CHECKING:
     from rerand.db.connection import Database
 
-app = typer.Typer()
-user_app = typer.Typer(no_args_is_help=True, help="Manage accounts.")
-app.add_typer(user_app, name="user", rich_help_panel=PANEL)
 
 Admin = Annotated[bool, typer.Option("--admin", help="Manages accounts, and can be in no trial.")]
 
 
-@user_app.command("add")
 def add_user(
     name: str,
     admin: Admin = False,
@@ -38,7 +32,6 @@ def add_user(
     )
 
 
-@user_app.command()
 def invite(name: str, admin: Admin = False) -> None:
     """Add a user and print a one-time link, with which they choose a password for the console."""
     from rerand.features.accounts import invitations
@@ -46,7 +39,6 @@ def invite(name: str, admin: Admin = False) -> None:
     _print_link(invitations.invite(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin))
 
 
-@user_app.command("list")
 def list_users(as_json: AsJson = False) -> None:
     """List the accounts."""
     from rerand.features.accounts import reading
@@ -58,19 +50,16 @@ def list_users(as_json: AsJson = False) -> None:
     output.result([user.model_dump() for user in reading.list_users(_database())], as_json, show)
 
 
-@user_app.command()
 def disable(name: str) -> None:
     """Refuse the user's tokens and password from now on."""
     _set_disabled(name, disabled=True)
 
 
-@user_app.command()
 def enable(name: str) -> None:
     """Let a disabled user in again."""
     _set_disabled(name, disabled=False)
 
 
-@user_app.command()
 def reset(
     name: str,
     link: Annotated[bool, typer.Option("--link", help="Print a link to the console.")] = False,
@@ -86,8 +75,7 @@ def reset(
         output.say(str(actions.reset_user(service, actor=OPERATOR_ACTOR, name=name).token))
 
 
-@user_app.command()
-def vouch(trial: TrialName, name: str, reason: Because) -> None:
+def vouch(trial: TrialName, name: str, reason: Reason) -> None:
     """Approve a user's return after a reset, where no member is left who could."""
     from rerand.core.service import open_service
     from rerand.features.trials.decisions import vouch_as_operator
@@ -100,8 +88,7 @@ def vouch(trial: TrialName, name: str, reason: Because) -> None:
     output.note(f"{name} has their rights in {trial} again. Its auditors will see who did this.")
 
 
-@user_app.command()
-def log(form: LogForm = "jsonl") -> None:
+def log(form: LogFormat = "jsonl") -> None:
     """Print the service's own log, of accounts, tokens and refusals."""
     from rerand.features.export.actions import download_service_log
 

@@ -2,18 +2,12 @@
 
 from pathlib import Path
 
-import typer
-
 from rerand.cli import output
+from rerand.cli.arguments import AsJson, OutputFile, TrialName
 from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson
-from rerand.cli.trials import PANEL, Target, TrialName
-
-app = typer.Typer()
 
 
-@app.command(rich_help_panel=PANEL)
-def report(trial: TrialName, target: Target = None, as_json: AsJson = False) -> None:
+def report(trial: TrialName, target: OutputFile = None, as_json: AsJson = False) -> None:
     """Save the trial's report as one HTML file, by default TRIAL-report.html."""
     path = trial_path(trial, "report")
     target = target or Path(f"{trial}-report.html")

@@ -5,28 +5,19 @@ from typing import Annotated, Any
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import PANEL, TrialName, given
-
-app = typer.Typer()
-member_app = typer.Typer(no_args_is_help=True, help="Say who may do what in a trial.")
-app.add_typer(member_app, name="member", rich_help_panel=PANEL)
-approval_app = typer.Typer(no_args_is_help=True, help="Act as a blinded trial's second member.")
-app.add_typer(approval_app, name="approval", rich_help_panel=PANEL)
+from rerand.cli.arguments import AsJson, TrialName, Yes
+from rerand.cli.client import Client, given, trial_path
 
 Request = Annotated[int, typer.Argument(metavar="NUMBER", help="From `rerand approval list`.")]
 UserName = Annotated[str, typer.Argument(metavar="USER")]
 ROLES = "investigator, coordinator, pharmacist, statistician, monitor or auditor."
 
 
-@member_app.command("list")
 def list_members(trial: TrialName, as_json: AsJson = False) -> None:
     """List a trial's members."""
     output.result(Client().get(trial_path(trial, "members")), as_json, _show)
 
 
-@member_app.command("set")
 def set_member(
     trial: TrialName,
     user: UserName,
@@ -40,13 +31,11 @@ def set_member(
     _put(trial, user, given(roles=roles, sites=site), as_json)
 
 
-@member_app.command("remove")
 def remove_member(trial: TrialName, user: UserName, as_json: AsJson = False) -> None:
     """Take away all of a user's roles."""
     _put(trial, user, {"roles": []}, as_json)
 
 
-@approval_app.command("list")
 def list_approvals(
     trial: Annotated[
         str | None, typer.Argument(metavar="TRIAL", help="An administrator leaves it out.")
@@ -60,7 +49,6 @@ def list_approvals(
         output.result(Client().get(trial_path(trial, "approvals")), as_json, displays.approvals)
 
 
-@approval_app.command()
 def approve(trial: TrialName, number: Request, yes: Yes = False, as_json: AsJson = False) -> None:
     """Approve a request, or confirm it as an administrator. The step is then taken at once."""
     client = Client()
@@ -75,7 +63,6 @@ def approve(trial: TrialName, number: Request, yes: Yes = False, as_json: AsJson
     output.result(view, as_json, lambda _: displays.approvals([view]))
 
 
-@approval_app.command()
 def decline(trial: TrialName, number: Request, as_json: AsJson = False) -> None:
     """Decline a request, or take back your own."""
     view = Client().post(trial_path(trial, "approvals", number, "decline"))

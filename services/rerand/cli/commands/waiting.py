@@ -8,16 +8,18 @@ import typer
 
 from rerand import limits
 from rerand.cli import displays, output
-from rerand.cli.client import Client, trial_path
+from rerand.cli.arguments import (
+    AsJson,
+    Reason,
+    Receipts,
+    SubjectId,
+    TrialName,
+    Yes,
+    covariate_values,
+)
+from rerand.cli.client import Client, given, trial_path
 from rerand.cli.displays import Json
-from rerand.cli.keeping import ReceiptFolder, Receipts
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.subjects import SubjectId, pairs
-from rerand.cli.trials import PANEL, Because, TrialName, given
-
-app = typer.Typer()
-waiting_app = typer.Typer(no_args_is_help=True, help="See and change the waiting list.")
-app.add_typer(waiting_app, name="waiting", rich_help_panel=PANEL)
+from rerand.cli.receipt_folder import ReceiptFolder
 
 Values = Annotated[list[str] | None, typer.Argument(metavar="[COVARIATE=VALUE]...")]
 
@@ -25,7 +27,6 @@ _WORKER = "a worker to allocate the cohort"
 _WAIT_SECONDS = 10
 
 
-@app.command(rich_help_panel=PANEL)
 def register(
     trial: TrialName,
     subject: SubjectId,
@@ -45,7 +46,7 @@ def register(
     route = trial_path(trial, "subjects")
     folder = ReceiptFolder(trial, receipts)
     client = folder.client()
-    body = given(id=subject, site=site, covariates=pairs(values or []), reason=reason)
+    body = given(id=subject, site=site, covariates=covariate_values(values or []), reason=reason)
     body |= {"confirmations": dict.fromkeys(confirm or (), True), "urgent": urgent}
     if dry_run:
         view = client.post(route, json=body, params={"dry_run": True})
@@ -68,7 +69,6 @@ def register(
         output.note(f"Their result will show under: rerand waiting results {trial}")
 
 
-@waiting_app.command("list")
 def show_list(trial: TrialName, as_json: AsJson = False) -> None:
     """Show who waits at your sites, and when the list is cut."""
 
@@ -85,40 +85,36 @@ def show_list(trial: TrialName, as_json: AsJson = False) -> None:
     output.result(_pages(trial, "waiting"), as_json, show)
 
 
-@waiting_app.command()
 def results(trial: TrialName, as_json: AsJson = False) -> None:
     """Show what became of everyone registered at your sites, with their arms or codes."""
     output.result(_pages(trial, "all")["subjects"], as_json, _table)
 
 
-@waiting_app.command()
 def correct(
     trial: TrialName,
     subject: SubjectId,
-    reason: Because,
+    reason: Reason,
     values: Values = None,
     site: Annotated[str | None, typer.Option(help="Their right site.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Correct a waiting subject. They keep their place."""
-    body = given(id=subject, reason=reason, covariates=pairs(values or []), site=site)
+    body = given(id=subject, reason=reason, covariates=covariate_values(values or []), site=site)
     view = Client().post(trial_path(trial, "waiting", "corrections"), json=body)
     output.result(view, as_json, _registration)
 
 
-@waiting_app.command()
-def remove(trial: TrialName, subject: SubjectId, reason: Because, as_json: AsJson = False) -> None:
+def remove(trial: TrialName, subject: SubjectId, reason: Reason, as_json: AsJson = False) -> None:
     """Take a subject off the list."""
     body = {"id": subject, "reason": reason}
     view = Client().post(trial_path(trial, "waiting", "removals"), json=body)
     output.result(view, as_json, lambda _: output.say(f"{view['id']} is off the list."))
 
 
-@waiting_app.command("urgent")
-def hasten(
+def allocate_now(
     trial: TrialName,
     subject: SubjectId,
-    reason: Because,
+    reason: Reason,
     yes: Yes = False,
     as_json: AsJson = False,
     receipts: Receipts = None,
@@ -132,10 +128,9 @@ def hasten(
     output.warn(view.get("warnings", ()))
 
 
-@waiting_app.command()
 def cut(
     trial: TrialName,
-    reason: Because,
+    reason: Reason,
     yes: Yes = False,
     as_json: AsJson = False,
     receipts: Receipts = None,

@@ -4,21 +4,15 @@ import gc
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rerand.cli import output
-from rerand.cli.output import Yes
+from rerand.cli.arguments import Yes
 from rerand.errors import Refusal
 from rerand.settings import Settings
-
-PANEL = "On the server"
-
-app = typer.Typer()
-command = partial(app.command, rich_help_panel=PANEL)
 
 
 @contextmanager
@@ -32,7 +26,6 @@ def _collector_paused() -> Iterator[None]:
         gc.enable()
 
 
-@command()
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     host: Annotated[str, typer.Option(help="0.0.0.0 opens it to the network.")] = "127.0.0.1",
@@ -44,7 +37,6 @@ def serve(
     server.serve(Settings.from_environment(), host, port)
 
 
-@command()
 def worker(
     queue: Annotated[
         list[str] | None, typer.Option(help="allocation or analysis. By default, both.")
@@ -64,7 +56,6 @@ def worker(
     work(queue or list(QUEUES), concurrency)
 
 
-@command()
 def migrate() -> None:
     """Create the database's tables, or bring them up to date."""
     from rerand.db import schema
@@ -77,7 +68,6 @@ def migrate() -> None:
     output.note("The database is up to date.")
 
 
-@command()
 def health(
     worker: Annotated[bool, typer.Option("--worker", help="Ask this host's workers.")] = False,
 ) -> None:
@@ -93,7 +83,6 @@ def health(
     output.say("ok")
 
 
-@command()
 def backup(target: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Copy the SQLite database, even while it is in use. The key is not in the copy."""
     from rerand.core.service import open_database
@@ -103,7 +92,6 @@ def backup(target: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     output.note(f"Saved {target}. Keep the secret key too, in another place.")
 
 
-@command()
 def restore(source: Annotated[Path, typer.Argument(metavar="FILE")], yes: Yes = False) -> None:
     """Put a backup in place of the SQLite database. Stop the server first."""
     from rerand.features.recovery import operator
@@ -112,7 +100,6 @@ def restore(source: Annotated[Path, typer.Argument(metavar="FILE")], yes: Yes = 
     _report_paused(operator.restore(Settings.from_environment(), source))
 
 
-@command("after-restore")
 def after_restore() -> None:
     """Pause every trial until its lost cohorts are accounted for. Run it after any restore."""
     from rerand.core.service import open_database
@@ -138,7 +125,6 @@ def _report_paused(trials: list[str]) -> None:
         )
 
 
-@command("rotate-key")
 def rotate_key() -> None:
     """Put all secrets under the key in RERAND_NEW_SECRET_KEY, or under a new key file."""
     from rerand.core.service import open_service

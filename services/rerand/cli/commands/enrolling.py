@@ -11,22 +11,17 @@ from typing import Annotated, Literal
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, read_upload, trial_path
-from rerand.cli.keeping import ReceiptFolder, Receipts
+from rerand.cli.arguments import AsJson, DataFile, OutputFile, Receipts, TrialName, Yes
+from rerand.cli.client import Client, given, print_response, read_upload, trial_path
 from rerand.cli.outcome_previews import show_preview
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.reading import as_query, show_dry_run, show_remarks, with_reading
-from rerand.cli.trials import PANEL, DataFile, Target, TrialName, copy_out, given
+from rerand.cli.read_options import as_query, show_dry_run, show_remarks, with_reading
+from rerand.cli.receipt_folder import ReceiptFolder
 from rerand.errors import Refusal
 from rerand.intake.options import ReadOptions
-
-app = typer.Typer()
-command = partial(app.command, rich_help_panel=PANEL)
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")]
 
 
-@command()
 @with_reading("outcome_event")
 def enroll(
     trial: TrialName,
@@ -66,7 +61,6 @@ def enroll(
     folder.keep_and_show(view, as_json, displays.cohort)
 
 
-@command()
 def cohort(
     trial: TrialName,
     number: Annotated[int, typer.Argument(help="The cohort's number, from 1.")],
@@ -75,16 +69,15 @@ def cohort(
 ) -> None:
     """Show a cohort's assignments again."""
     if draws:
-        copy_out(trial_path(trial, "cohorts", number, "draws"))
+        print_response(trial_path(trial, "cohorts", number, "draws"))
     else:
         output.result(Client().get(trial_path(trial, "cohorts", number)), as_json, displays.cohort)
 
 
-@command()
 def assignments(
     trial: TrialName,
     number: Annotated[int | None, typer.Option("--cohort", help="Only this cohort.")] = None,
-    target: Target = None,
+    target: OutputFile = None,
     form: Annotated[
         Literal["csv", "excel-csv", "xlsx"] | None,
         typer.Option(
@@ -96,14 +89,13 @@ def assignments(
     route = trial_path(trial, *(() if number is None else ("cohorts", number)), "assignments")
     form = form or ("xlsx" if target and target.suffix.lower() == ".xlsx" else "csv")
     if target is None and form != "xlsx":
-        copy_out(route, format=form)
+        print_response(route, format=form)
         return
     target = target or Path(f"{trial}-assignments.xlsx")
     Client().download(route, target, format=form)
     output.note(f"Saved {target}")
 
 
-@command()
 @with_reading("skip_enrolled", "outcome_event")
 def outcomes(
     trial: TrialName,

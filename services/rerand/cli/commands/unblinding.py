@@ -6,27 +6,19 @@ from typing import Annotated
 import typer
 
 from rerand.cli import displays, output
+from rerand.cli.arguments import AsJson, Reason, TrialName, Yes
 from rerand.cli.client import Client, trial_path
 from rerand.cli.connecting import Unreachable
 from rerand.cli.displays import Json
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import PANEL, Because, TrialName
 from rerand.errors import Refusal
-
-app = typer.Typer()
-code_break_app = typer.Typer(
-    no_args_is_help=True, help="Keep the arms on paper, for when the server cannot be reached."
-)
-app.add_typer(code_break_app, name="code-break", rich_help_panel=PANEL)
 
 IdOrCode = Annotated[str, typer.Argument(metavar="ID", help="The subject's id or code.")]
 
 
-@app.command(rich_help_panel=PANEL)
 def emergency(
     trial: TrialName,
     subject: IdOrCode,
-    reason: Because,
+    reason: Reason,
     code: Annotated[bool, typer.Option("--code", help="ID is the allocation code.")] = False,
     yes: Yes = False,
     as_json: AsJson = False,
@@ -44,7 +36,6 @@ def emergency(
     output.warn(f"This also gives away the arm of {mate}." for mate in view["gives_away"])
 
 
-@app.command(rich_help_panel=PANEL)
 def lookup(trial: TrialName, code: str, as_json: AsJson = False) -> None:
     """Show the pharmacist the arm behind an allocation code. Every look-up is audited."""
     view = Client().get(trial_path(trial, "codes", code))
@@ -54,7 +45,6 @@ def lookup(trial: TrialName, code: str, as_json: AsJson = False) -> None:
     output.warn(f"This subject is marked as {mark}." for mark in displays.marks(view))
 
 
-@code_break_app.command("list")
 def print_list(
     trial: TrialName,
     from_cohort: Annotated[int, typer.Option(min=1, help="To add to a printed list.")] = 1,
@@ -66,7 +56,6 @@ def print_list(
     output.warn(view["warnings"])
 
 
-@code_break_app.command()
 def record(
     trial: TrialName,
     subject: IdOrCode,
@@ -76,7 +65,7 @@ def record(
     used_at: Annotated[
         str, typer.Option(help="When, such as '2026-03-01 02:30'. Without an offset, local time.")
     ],
-    reason: Because,
+    reason: Reason,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:

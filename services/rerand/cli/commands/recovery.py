@@ -9,30 +9,23 @@ from typing import Annotated, Any
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, read_upload, trial_path
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.reading import as_query, with_reading
-from rerand.cli.trials import PANEL, Because, DataFile, TrialName, given
+from rerand.cli.arguments import AsJson, DataFile, Reason, TrialName, Yes
+from rerand.cli.client import Client, given, read_upload, trial_path
+from rerand.cli.read_options import as_query, with_reading
 from rerand.errors import Refusal
 from rerand.files import write_private
 from rerand.intake.options import ReadOptions
-
-app = typer.Typer()
-recover_app = typer.Typer(no_args_is_help=True, help="Make a trial whole after a restore.")
-app.add_typer(recover_app, name="recover", rich_help_panel=PANEL)
 
 Folder = Annotated[Path | None, typer.Argument(show_default="TRIAL-receipts")]
 
 _WORKER = "a worker to allocate the cohort"
 
 
-@app.command(rich_help_panel=PANEL)
 def checkpoint(trial: TrialName) -> None:
     """Print a signed statement of the log as it stands, for `verify --checkpoint`."""
     output.result(Client().get(trial_path(trial, "checkpoint")), True, print)
 
 
-@recover_app.command()
 def save(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
     """Save each cohort's subjects, receipt and design, in case of a restore. Run it often."""
     client, folder, saved = Client(), folder or Path(f"{trial}-receipts"), []
@@ -48,7 +41,6 @@ def save(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> No
     output.result(saved, as_json, lambda _: output.say(f"New cohorts in {folder}: {len(saved):,}"))
 
 
-@recover_app.command()
 def check(
     trial: TrialName,
     path: Annotated[
@@ -71,7 +63,6 @@ def check(
     output.result(view, as_json, lambda _: output.say("The log holds or accounts for them all."))
 
 
-@recover_app.command()
 def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
     """Enter again the lost cohorts that `recover save` kept, or the file that the console saved."""
     client, folder = Client(), folder or Path(f"{trial}-receipts")
@@ -89,7 +80,6 @@ def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> No
     output.note(f"Entered again: {len(back):,}. The last one saved is cohort {max(views)}.")
 
 
-@recover_app.command("cohort")
 @with_reading("outcome_event")
 def reenter_cohort(
     trial: TrialName,
@@ -119,11 +109,10 @@ def reenter_cohort(
     output.result(view, as_json, displays.cohort)
 
 
-@recover_app.command()
 def finish(
     trial: TrialName,
     cohorts: Annotated[int, typer.Option(help="How many there are, by every site's receipts.")],
-    reason: Because,
+    reason: Reason,
     waiting: Annotated[
         int | None, typer.Option(help="How many on the waiting list the sites have confirmed.")
     ] = None,

@@ -1,39 +1,16 @@
 """Commands that call a server, found through RERAND_URL and RERAND_TOKEN."""
 
-import sys
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson, Yes
+from rerand.cli.arguments import AsJson, DesignFile, OutputFile, TrialName, Yes
+from rerand.cli.client import Client, print_response, trial_path
 from rerand.errors import Refusal
 
-PANEL = "Run a trial (set RERAND_TOKEN, and RERAND_URL unless the server is local)"
 
-app = typer.Typer()
-trial_app = typer.Typer(no_args_is_help=True, help="Create, list and show trials.")
-app.add_typer(trial_app, name="trial", rich_help_panel=PANEL)
-command = partial(app.command, rich_help_panel=PANEL)
-
-TrialName = Annotated[str, typer.Argument(metavar="TRIAL", help="The trial's name.")]
-DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A TOML or JSON design.")]
-DataFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="CSV, Excel, OpenDocument, SAS, SPSS or Stata.")
-]
-Because = Annotated[str, typer.Option("--reason", help="Why. The audit log keeps it.")]
-LogForm = Annotated[Literal["jsonl", "csv"], typer.Option("--format")]
-Target = Annotated[Path | None, typer.Option("--output", "-o", help="Where to save it.")]
-
-
-def given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-@trial_app.command("create")
 def create_trial(path: DesignFile, as_json: AsJson = False) -> None:
     """Create a trial from a design file. You become its investigator."""
     from rerand.intake.designs import read_design
@@ -42,7 +19,6 @@ def create_trial(path: DesignFile, as_json: AsJson = False) -> None:
     output.result(Client().post("/v1/trials", json=design), as_json, displays.trial)
 
 
-@trial_app.command("show")
 def show_trial(trial: TrialName, as_json: AsJson = False) -> None:
     """Show a trial's state, plan and cohorts."""
     client = Client()
@@ -53,7 +29,6 @@ def show_trial(trial: TrialName, as_json: AsJson = False) -> None:
         displays.cohorts(client.get(trial_path(trial, "cohorts")))
 
 
-@trial_app.command("list")
 def list_trials(as_json: AsJson = False) -> None:
     """List the trials of which you are a member."""
 
@@ -66,7 +41,6 @@ def list_trials(as_json: AsJson = False) -> None:
     output.result(Client().get("/v1/trials"), as_json, show)
 
 
-@command()
 def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     """End enrollment for good, and seal the reference set of the test."""
     client = Client()
@@ -81,7 +55,6 @@ def close(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     output.result(view, as_json, displays.reference)
 
 
-@command()
 def lock(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     """Freeze the outcomes for good."""
     client = Client()
@@ -94,7 +67,6 @@ def lock(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     output.result(view, as_json, lambda _: output.say(f"Locked. Next: rerand unblind {trial}"))
 
 
-@command()
 def unblind(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None:
     """Reveal the arms and the seed. In a blinded trial, a second member must then do the same."""
     output.confirm(f"Unblind {trial}? This cannot be undone.", yes)
@@ -104,8 +76,7 @@ def unblind(trial: TrialName, yes: Yes = False, as_json: AsJson = False) -> None
     displays.awaiting(trial, [a for a in view["approvals"] if a["step"] == "unblind"])
 
 
-@command()
-def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> None:
+def export(trial: TrialName, target: OutputFile = None, as_json: AsJson = False) -> None:
     """Save the bundle that `rerand verify` checks, by default as TRIAL.zip."""
     target = target or Path(f"{Path(trial).name}.zip")
     Client().download(trial_path(trial, "export"), target)
@@ -113,7 +84,6 @@ def export(trial: TrialName, target: Target = None, as_json: AsJson = False) -> 
     output.result({"path": str(target)}, as_json, lambda _: output.say(saved))
 
 
-@command()
 def audit(
     trial: TrialName,
     form: Annotated[
@@ -122,16 +92,10 @@ def audit(
     ] = "jsonl",
 ) -> None:
     """Print the trial's audit log."""
-    copy_out(trial_path(trial, "audit"), format=form)
+    print_response(trial_path(trial, "audit"), format=form)
 
 
-@command()
 def retry(trial: TrialName, as_json: AsJson = False) -> None:
     """Run the trial's failed jobs again."""
     view = Client().post(trial_path(trial, "retry"))
     output.result(view, as_json, lambda _: output.say(f"Jobs queued again: {view['retried']}"))
-
-
-def copy_out(path: str, **params: Any) -> None:
-    with Client().stream(path, **params) as response:
-        sys.stdout.buffer.writelines(response.iter_bytes())

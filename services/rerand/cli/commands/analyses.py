@@ -1,20 +1,14 @@
 """Commands that analyse a trial."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import PANEL, TrialName, copy_out, given
+from rerand.cli.arguments import AsJson, TrialName, Yes
+from rerand.cli.client import Client, given, print_response, trial_path
 from rerand.errors import Refusal
-
-app = typer.Typer()
-command = partial(app.command, rich_help_panel=PANEL)
-
 
 Json = Mapping[str, Any]
 
@@ -32,7 +26,6 @@ _ARM_COLUMNS = {
 }
 
 
-@command()
 def analyze(
     trial: TrialName,
     name: Annotated[
@@ -75,7 +68,6 @@ def analyze(
     output.result(Client().finish(route, "the analysis", json=request), as_json, show)
 
 
-@command()
 def analyses(
     trial: TrialName,
     number: Annotated[int | None, typer.Argument(help="Show this one in full.")] = None,
@@ -90,7 +82,7 @@ def analyses(
     if number is None:
         output.result(Client().get(trial_path(trial, "analyses")), as_json, displays.analyses)
     elif chances:
-        copy_out(trial_path(trial, "analyses", number, "chances"))
+        print_response(trial_path(trial, "analyses", number, "chances"))
     else:
         output.result(Client().get(trial_path(trial, "analyses", number)), as_json, show)
 

@@ -5,18 +5,12 @@ from typing import Annotated, Any
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson
-from rerand.cli.trials import PANEL, TrialName, given
-
-app = typer.Typer()
-notify_app = typer.Typer(no_args_is_help=True, help="Tell people of events, by webhook or email.")
-app.add_typer(notify_app, name="notify", rich_help_panel=PANEL)
+from rerand.cli.arguments import AsJson, TrialName
+from rerand.cli.client import Client, given, trial_path
 
 Number = Annotated[int, typer.Argument(help="The recipient's number, from `notify list`.")]
 
 
-@notify_app.command()
 def add(
     trial: TrialName,
     address: Annotated[str, typer.Argument(help="A webhook's URL, or an email address.")],
@@ -34,20 +28,17 @@ def add(
         output.say(f"\nIts calls are signed with {view['secret']}")
 
 
-@notify_app.command("list")
 def list_recipients(trial: TrialName, as_json: AsJson = False) -> None:
     """List the recipients."""
     output.result(Client().get(trial_path(trial, "recipients")), as_json, _recipients)
 
 
-@notify_app.command()
 def remove(trial: TrialName, number: Number, as_json: AsJson = False) -> None:
     """Tell a recipient nothing more."""
     view = Client().send("DELETE", trial_path(trial, "recipients", number)).json()
     output.result(view, as_json, lambda _: output.say(f"Removed {view['address']}"))
 
 
-@notify_app.command("test")
 def send_test(trial: TrialName, number: Number, as_json: AsJson = False) -> None:
     """Send a recipient a test."""
     view = Client().post(trial_path(trial, "recipients", number, "test"))
@@ -55,7 +46,6 @@ def send_test(trial: TrialName, number: Number, as_json: AsJson = False) -> None
     output.result(view, as_json, lambda _: output.say(sent))
 
 
-@notify_app.command()
 def log(trial: TrialName, as_json: AsJson = False) -> None:
     """Show the latest notices, and whether they arrived."""
 
@@ -67,7 +57,6 @@ def log(trial: TrialName, as_json: AsJson = False) -> None:
     output.result(Client().get(trial_path(trial, "notices")), as_json, show)
 
 
-@notify_app.command()
 def retry(trial: TrialName, as_json: AsJson = False) -> None:
     """Try again with the notices that were given up."""
     view = Client().post(trial_path(trial, "notices", "retry"))

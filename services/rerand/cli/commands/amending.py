@@ -4,21 +4,16 @@ import json
 import math
 import re
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from rerand.cli import displays, output
-from rerand.cli.client import Client, trial_path
+from rerand.cli.arguments import AsJson, TrialName, Yes
+from rerand.cli.client import Client, given, trial_path
 from rerand.cli.displays import Json
-from rerand.cli.output import AsJson, Yes
-from rerand.cli.trials import PANEL, TrialName, given
 from rerand.errors import Refusal
-
-app = typer.Typer()
-command = partial(app.command, rich_help_panel=PANEL)
 
 
 def _many(metavar: str, text: str) -> Any:
@@ -34,7 +29,6 @@ Analyses = Annotated[Many, _many("OUTCOME,KEY=VALUE...", "A new analysis: pain,s
 _NUMERIC_KEYS = ("margin", "level", "event_value")
 
 
-@command()
 def amend(
     trial: TrialName,
     path: Annotated[
@@ -92,7 +86,6 @@ def amend(
     _send(trial, body, reason, dry_run=dry_run, yes=yes, as_json=as_json)
 
 
-@command()
 def prespecify(
     trial: TrialName,
     reason: Why = None,
@@ -107,7 +100,6 @@ def prespecify(
     _send(trial, body, reason, dry_run=dry_run, yes=yes, as_json=as_json)
 
 
-@command()
 def amendments(
     trial: TrialName,
     design: Annotated[

@@ -1,40 +1,28 @@
 """Commands that change a running trial."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from rerand.cli import amending, displays, notices, output, waiting
-from rerand.cli.client import Client, trial_path
-from rerand.cli.output import AsJson
-from rerand.cli.trials import PANEL, Because, TrialName, given
-
-app = typer.Typer()
-for commands in (waiting, amending, notices):
-    app.add_typer(commands.app)
-command = partial(app.command, rich_help_panel=PANEL)
+from rerand.cli import displays, output
+from rerand.cli.arguments import AsJson, Reason, TrialName
+from rerand.cli.client import Client, given, trial_path
 
 OneSite = Annotated[str | None, typer.Option(help="Only this site. By default, the whole trial.")]
 
 
-@command()
-def pause(trial: TrialName, reason: Because, site: OneSite = None, as_json: AsJson = False) -> None:
+def pause(trial: TrialName, reason: Reason, site: OneSite = None, as_json: AsJson = False) -> None:
     """Stop enrolling until you resume. Those who wait keep their places."""
     view = Client().post(trial_path(trial, "pause"), json=given(reason=reason, site=site))
     output.result(view, as_json, displays.pauses)
 
 
-@command()
-def resume(
-    trial: TrialName, reason: Because, site: OneSite = None, as_json: AsJson = False
-) -> None:
+def resume(trial: TrialName, reason: Reason, site: OneSite = None, as_json: AsJson = False) -> None:
     """End a pause."""
     view = Client().post(trial_path(trial, "resume"), json=given(reason=reason, site=site))
     output.result(view, as_json, displays.pauses)
 
 
-@command()
 def practice(
     trial: TrialName,
     name: Annotated[
