@@ -17,9 +17,11 @@ def design_of(**changes):
     return Design.model_validate(data.design(**changes))
 
 
-def assignments(kind, edition):
+def pairwise_arms(edition):
     sizes = [12, 12]
-    design = Design.model_validate(designs.mapping(kind, sizes) | {"edition": edition})
+    design = Design.model_validate(
+        designs.mapping("pairwise", sizes) | {"edition": edition, "balance": {"method": "pairwise"}}
+    )
     return simulate(design, designs.cohorts(sizes), runs=20, seed=SEED).assignments.tolist()
 
 
@@ -50,7 +52,7 @@ def test_edition_2_is_stored_and_differs_in_nothing_else():
     stored = design_of(edition=2).as_json()
     assert stored == design_of().as_json() | {"edition": 2}
     assert Design.model_validate(stored).edition == 2
-    assert assignments("pairwise", 2) == assignments("pairwise", 1)
+    assert pairwise_arms(2) == pairwise_arms(1)
 
 
 @pytest.mark.parametrize(
@@ -92,4 +94,4 @@ def test_a_design_takes_what_it_leaves_out_from_its_edition(balance):
 
 def test_the_pairwise_coin_is_the_editions(monkeypatch):
     monkeypatch.setitem(editions.EDITIONS, 3, replace(editions.EDITION_1, q=0.99))
-    assert assignments("pairwise", 3) != assignments("pairwise", 1)
+    assert pairwise_arms(3) != pairwise_arms(1)
