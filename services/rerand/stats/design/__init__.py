@@ -8,8 +8,8 @@ from rerand.stats.design.outcomes import (
     AnalysisSpec,
     Outcome,
     OutcomeColumn,
-    Statistic,
 )
+from rerand.stats.design.statistics import Statistic
 from rerand.stats.design.trial import Design
 
 __all__ = [

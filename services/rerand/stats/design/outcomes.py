@@ -9,9 +9,14 @@ from pydantic import Field, model_validator
 from rerand import limits
 from rerand.stats.design.base import Column, Count, DesignSection, Level, Number, refuse, repeats
 from rerand.stats.design.editions import EDITION_1
+from rerand.stats.design.statistics import (
+    Statistic,
+    statistics_for,
+    weighted_statistics,
+    weights_refusal,
+)
 from rerand.text import Label
 
-Statistic = Literal["studentized", "difference", "adjusted", "rank", "log-rank"]
 Alternative = Literal["two-sided", "greater", "less"]
 Weighting = Literal["equal", "size", "sample"]
 Margin = Annotated[
@@ -19,12 +24,6 @@ Margin = Annotated[
     Field(ge=0, description="For non-inferiority: a difference, or a hazard ratio above 1"),
 ]
 ConfidenceLevel = Annotated[float, Field(strict=True, ge=0.6, le=0.9999)]
-
-STATISTICS: dict[str, tuple[Statistic, ...]] = {
-    "continuous": ("studentized", "difference", "adjusted", "rank"),
-    "binary": ("studentized", "difference", "adjusted"),
-    "time-to-event": ("log-rank",),
-}
 
 
 class AnalysisSpec(DesignSection):
@@ -99,7 +98,8 @@ class Outcome(Column):
 
     def objections(self, asked: AnalysisSpec) -> Iterator[tuple[str, str]]:
         """Each key of a complete question that does not suit this outcome, with the cause."""
-        if asked.statistic not in (suited := STATISTICS[self.type]):
+        suited = statistics_for(self.type)
+        if asked.statistic not in suited:
             yield "statistic", f"A {self.type} outcome takes: {', '.join(suited)}"
         if asked.margin:
             if asked.alternative == "two-sided":
@@ -109,8 +109,10 @@ class Outcome(Column):
                 yield "margin", "For a time to event, the margin is a hazard ratio above 1"
             elif self.type == "binary" and asked.margin >= 1:
                 yield "margin", "For a binary outcome, the margin is a risk difference below 1"
-        if asked.weighting not in (None, "equal") and asked.statistic not in suited[:2]:
-            yield "weighting", "Only the studentized and difference statistics take weights"
+        # Weights for a time to event are refused elsewhere, since it cannot have clusters.
+        may_weigh = suited if self.type == "time-to-event" else weighted_statistics()
+        if asked.weighting not in (None, "equal") and asked.statistic not in may_weigh:
+            yield "weighting", weights_refusal()
 
 
 class AnalysisPlan(DesignSection):

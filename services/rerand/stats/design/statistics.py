@@ -1,0 +1,57 @@
+"""What a design needs to know about each test statistic.
+
+`rerand.stats.inference.statistics` computes them, and has a table with the same names. This table
+is kept apart so that checking a design does not load SciPy.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+OutcomeType = Literal["continuous", "binary", "time-to-event"]
+
+
+@dataclass(frozen=True)
+class StatisticFacts:
+    outcomes: tuple[OutcomeType, ...]
+    """The types of outcome that the statistic suits."""
+    words: str
+    """What a protocol calls it."""
+    takes_weights: bool = False
+    """Whether clusters may count unequally in it."""
+
+
+STATISTICS: dict[str, StatisticFacts] = {
+    "studentized": StatisticFacts(
+        ("continuous", "binary"), "the studentized difference in means", takes_weights=True
+    ),
+    "difference": StatisticFacts(
+        ("continuous", "binary"), "the difference in means", takes_weights=True
+    ),
+    "adjusted": StatisticFacts(
+        ("continuous", "binary"),
+        "the studentized, covariate-adjusted difference in means (Lin, 2013)",
+    ),
+    "rank": StatisticFacts(("continuous",), "Wilcoxon's rank sum"),
+    "log-rank": StatisticFacts(("time-to-event",), "the log-rank statistic"),
+}
+
+# Pydantic and the API's schema get the table's names. A type checker cannot compute them.
+if TYPE_CHECKING:
+    Statistic = str
+else:
+    Statistic = Literal[tuple(STATISTICS)]
+
+
+def statistics_for(outcome_type: OutcomeType) -> list[str]:
+    """The names of the statistics that suit this type of outcome."""
+    return [name for name, facts in STATISTICS.items() if outcome_type in facts.outcomes]
+
+
+def weighted_statistics() -> list[str]:
+    """The names of the statistics in which clusters may count unequally."""
+    return [name for name, facts in STATISTICS.items() if facts.takes_weights]
+
+
+def weights_refusal() -> str:
+    """What to tell someone who gives weights to any other statistic."""
+    return f"Only the {' and '.join(weighted_statistics())} statistics take weights"
