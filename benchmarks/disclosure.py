@@ -3,7 +3,7 @@
 from threadpoolctl import threadpool_limits
 
 from rerand.stats import Design, plan
-from rerand.stats.planning.disclosure import Progress, design_warnings
+from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 from rerand.stats.planning.disclosure.outlook import of_planned
 
 CASES = {
@@ -38,7 +38,7 @@ def main():
     for name, (size, balance) in CASES.items():
         design = blinded_design(size, balance)
         found = of_planned(design, [size], plan(design).budgets[:1])
-        warned = "Yes" if design_warnings(design, Progress()) else "No"
+        warned = "Yes" if design_warnings(design, EnrollmentProgress()) else "No"
         print(f"| {name} | {100 * found.guessed:.0f} | {100 * found.at_worst:.0f} | {warned} |")
 
 

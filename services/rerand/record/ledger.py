@@ -11,7 +11,7 @@ from rerand.record.arms import decode_arm
 from rerand.record.events import Action
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
-from rerand.stats.inference.evidence import Evidence
+from rerand.stats.inference.trial_data import TrialData
 
 STANDING = {"site", "withdrawn", "randomized_in_error"}
 """What can be changed of a subject, beside their covariates."""
@@ -93,13 +93,13 @@ class Ledger:
                     records = self.subjects[subject["id"]].outcomes
                     records.setdefault(subject.get("patient", ""), {}).update(subject["outcomes"])
 
-    def evidence(self, cohorts: int) -> Evidence:
+    def evidence(self, cohorts: int) -> TrialData:
         """The first cohorts, with their outcomes as they now stand."""
         design, sizes = self.design, [len(cohort) for cohort in self.cohorts[:cohorts]]
         entries = [entry for cohort in self.cohorts[:cohorts] for entry in cohort]
         records = [(i, record) for i, e in enumerate(entries) for record in e.outcomes.values()]
         starts = np.repeat(np.cumsum([0, *sizes])[:-1], sizes)
-        return Evidence(
+        return TrialData(
             design,
             cohorts,
             arms=np.array([entry.arm for entry in entries], np.int8),

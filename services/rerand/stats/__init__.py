@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from rerand.stats.inference import RandomizationResult as RandomizationResult
     from rerand.stats.inference import randomization_test as randomization_test
     from rerand.stats.inference import step_down as step_down
-    from rerand.stats.inference.trust import diversity as diversity
+    from rerand.stats.inference.diversity import diversity as diversity
     from rerand.stats.planning.forecasting import forecast as forecast
     from rerand.stats.planning.forecasting import predictability as predictability
     from rerand.stats.planning.promises import Plan as Plan
@@ -31,7 +31,7 @@ _HOMES = {
     "RandomizationResult": "inference",
     "Runs": "replay.runs",
     "detectable_effect": "planning.sizing",
-    "diversity": "inference.trust",
+    "diversity": "inference.diversity",
     "forecast": "planning.forecasting",
     "plan": "planning.promises",
     "power": "planning.sizing",

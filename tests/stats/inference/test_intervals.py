@@ -8,10 +8,10 @@ from scipy import stats
 from rerand.stats import Design, diversity, randomization_test, simulate
 from rerand.stats.design import AnalysisSpec
 from rerand.stats.inference.analysis import analyse
-from rerand.stats.inference.evidence import Evidence
 from rerand.stats.inference.explanation import warnings
 from rerand.stats.inference.large_sample import Imbalance
 from rerand.stats.inference.sample import as_reference
+from rerand.stats.inference.trial_data import TrialData
 from tests.support.data import as_cohorts, numeric_design
 
 X = np.random.default_rng(0).normal(size=(60, 3))
@@ -166,7 +166,7 @@ def test_the_worst_cases_are_held_against_the_margin(arms, margin, survives):
     order, y = np.argsort(arms[0], kind="stable"), np.zeros(60)
     y[order] = np.resize([0, 1, 0, 1, np.nan], 60)
     everyone = np.arange(60)
-    evidence = Evidence(design, 2, 1 - arms[0], X, everyone, everyone < 0, everyone, {"y": y})
+    evidence = TrialData(design, 2, 1 - arms[0], X, everyone, everyone < 0, everyone, {"y": y})
     found = analyse(evidence, as_reference(arms[1:], 60), asked)
     assert found["non_inferiority"]["shown"]
     assert [case["non_inferior"] for case in found["worst_cases"]] == [survives, True]

@@ -9,7 +9,7 @@ from rerand import limits
 from rerand.stats import Design
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.planning.disclosure import (
-    Progress,
+    EnrollmentProgress,
     cohort_warning,
     design_warnings,
     measure,
@@ -101,7 +101,7 @@ def test_independent_coins_tell_nothing_however_few_the_runs():
     ],
 )
 def test_a_first_cohort_of_twelve_with_ten_covariates(balance, usual, worst):
-    found = outlook.of_submitted(cohort(design([12] * 5, **balance), 12), Progress())
+    found = outlook.of_submitted(cohort(design([12] * 5, **balance), 12), EnrollmentProgress())
     assert found.guessed == pytest.approx(usual, abs=2 * ERROR)
     assert found.at_worst == pytest.approx(worst, abs=2 * ERROR)
 
@@ -109,7 +109,7 @@ def test_a_first_cohort_of_twelve_with_ten_covariates(balance, usual, worst):
 @pytest.mark.parametrize("sizes", [[12] * 8, [1] * 30])
 def test_a_late_cohort_agrees_with_a_replay_of_the_whole_trial(sizes):
     plan = design(sizes, width=4, budget=1000)
-    progress = Progress(len(sizes) - 1, sum(sizes[:-1]))
+    progress = EnrollmentProgress(len(sizes) - 1, sum(sizes[:-1]))
     errors = []
     for data_set in range(6):
         cohorts = [cohort(plan, size, (data_set, k)) for k, size in enumerate(sizes)]
@@ -143,7 +143,7 @@ def test_the_budget_is_the_one_that_the_cohort_would_get():
     ],
 )
 def test_ordinary_and_open_designs_get_no_warning(plan):
-    assert design_warnings(plan, Progress()) == ()
+    assert design_warnings(plan, EnrollmentProgress()) == ()
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_ordinary_and_open_designs_get_no_warning(plan):
     ],
 )
 def test_a_risky_design_is_told_what_to_change(plan, risk, advice):
-    [warning] = design_warnings(plan, Progress())
+    [warning] = design_warnings(plan, EnrollmentProgress())
     assert risk in warning
     assert advice in warning
 
@@ -173,23 +173,26 @@ def test_every_kind_of_design_is_measured_whatever_the_values(kind):
     awkward[:, 1] = 5
     awkward[:, 2] *= 1e99
     identical = np.tile(usual.coded[0], (9, 1))
-    for progress in (Progress(), Progress(cohorts=3, enrolled=10, spent=(4, 4))):
+    for progress in (
+        EnrollmentProgress(),
+        EnrollmentProgress(cohorts=3, enrolled=10, spent=(4, 4)),
+    ):
         for coded in (usual.coded, awkward, identical):
             assert 0.4 < outlook.of_submitted(CodedCohort(plan, coded), progress).guessed <= 1
 
 
 def test_only_the_cohorts_to_come_are_warned_of():
     plan = design([12] * 5, method="pair-switching")
-    assert design_warnings(plan, Progress(cohorts=3, enrolled=36)) == ()
-    assert design_warnings(plan, Progress(cohorts=7, enrolled=80)) == ()
-    assert cohort_warning(cohort(plan, 12), Progress())
-    assert not cohort_warning(cohort(plan, 12), Progress(cohorts=7, enrolled=80))
+    assert design_warnings(plan, EnrollmentProgress(cohorts=3, enrolled=36)) == ()
+    assert design_warnings(plan, EnrollmentProgress(cohorts=7, enrolled=80)) == ()
+    assert cohort_warning(cohort(plan, 12), EnrollmentProgress())
+    assert not cohort_warning(cohort(plan, 12), EnrollmentProgress(cohorts=7, enrolled=80))
 
 
 def test_a_preview_does_not_repeat_the_warning_about_pairs():
     plan = design([20] * 3, method="matched-pairs")
-    assert not cohort_warning(cohort(plan, 20), Progress())
-    assert cohort_warning(cohort(plan, 2), Progress())
+    assert not cohort_warning(cohort(plan, 20), EnrollmentProgress())
+    assert cohort_warning(cohort(plan, 2), EnrollmentProgress())
 
 
 @pytest.mark.parametrize(
@@ -211,6 +214,6 @@ def test_the_work_is_bounded_for_the_largest_designs(plan, monkeypatch):
             return super().advance(stage)
 
     monkeypatch.setattr(measure, "Engine", Counting)
-    assert design_warnings(plan, Progress()) == ()
+    assert design_warnings(plan, EnrollmentProgress()) == ()
     assert 0 < len(work) <= 4 * 3 * 13
     assert sum(work) < 10**11

@@ -28,7 +28,7 @@ from rerand.roles import Role
 from rerand.stats.design import Design, workload
 from rerand.stats.design.amending import DesignChange, check_amendment
 from rerand.stats.design.waiting import require_five_fields
-from rerand.stats.planning.disclosure import Progress, design_warnings
+from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 from rerand.stats.values.spellings import is_missing
 from rerand.text import fold
 
@@ -71,7 +71,9 @@ def _with_disclosure_warnings(view: AmendmentView, enrolled: int) -> AmendmentVi
     if view.effect and any(change.key.startswith(_SHAPES_COHORTS) for change in view.changes):
         cohorts = view.first_cohort - 1
         spent = tuple(view.effect.after.budgets[:cohorts])
-        view.effect.warnings += design_warnings(view.design, Progress(cohorts, enrolled, spent))
+        view.effect.warnings += design_warnings(
+            view.design, EnrollmentProgress(cohorts, enrolled, spent)
+        )
     return view
 
 

@@ -20,7 +20,7 @@ from rerand.intake.plausibility import COMPARED, cohort_warnings
 from rerand.intake.subjects import read_cohort
 from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design, workload
-from rerand.stats.planning.disclosure import Progress, cohort_warning
+from rerand.stats.planning.disclosure import EnrollmentProgress, cohort_warning
 
 
 def preview_cohort(
@@ -57,7 +57,7 @@ def preview_cohort(
     )
 
 
-def _blinding_warning(design: Design, batch: Batch, progress: Progress) -> str | None:
+def _blinding_warning(design: Design, batch: Batch, progress: EnrollmentProgress) -> str | None:
     if not batch.subjects:
         return None
     coded = code_subjects(design, [subject.values for subject in batch.subjects])

@@ -7,16 +7,18 @@ worked out after it.
 from rerand.core.transactions import TrialTransaction
 from rerand.features.cohorts.plans import current_plan
 from rerand.features.cohorts.schemas import PlanView
-from rerand.stats.planning.disclosure import Progress
+from rerand.stats.planning.disclosure import EnrollmentProgress
 
 
-def read_progress(transaction: TrialTransaction) -> Progress:
+def read_progress(transaction: TrialTransaction) -> EnrollmentProgress:
     trial = transaction.trial
     return progress_of(
         trial.cohorts, trial.enrolled, trial.design_version, current_plan(transaction)
     )
 
 
-def progress_of(cohorts: int, enrolled: int, design_version: int, plan: PlanView) -> Progress:
+def progress_of(
+    cohorts: int, enrolled: int, design_version: int, plan: PlanView
+) -> EnrollmentProgress:
     spent = plan.budgets[:cohorts] if design_version > 1 else []
-    return Progress(cohorts, enrolled, tuple(spent))
+    return EnrollmentProgress(cohorts, enrolled, tuple(spent))

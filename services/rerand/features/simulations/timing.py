@@ -13,7 +13,7 @@ from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference.analysis import analyse
-from rerand.stats.inference.evidence import Evidence
+from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.planning.forecasting import cost
 from rerand.stats.planning.forecasting.population import synthetic
 from rerand.stats.planning.promises import plan
@@ -53,7 +53,7 @@ def job_times(design: Design) -> JobTimes:
     )
 
 
-def _evidence(design: Design, coded: Floats, runs: Runs) -> Evidence:
+def _evidence(design: Design, coded: Floats, runs: Runs) -> TrialData:
     size, random = len(coded), np.random.default_rng(0)
     records = {
         name: random.random(size)
@@ -63,10 +63,10 @@ def _evidence(design: Design, coded: Floats, runs: Runs) -> Evidence:
     }
     nobody, cohorts = np.zeros(size, bool), len(runs.budgets)
     arms = as_arms(runs.assignments[0])
-    return Evidence(design, cohorts, arms, coded, runs.groups, nobody, np.arange(size), records)
+    return TrialData(design, cohorts, arms, coded, runs.groups, nobody, np.arange(size), records)
 
 
-def _analysis(evidence: Evidence, runs: Reference, asked: AnalysisSpec) -> float:
+def _analysis(evidence: TrialData, runs: Reference, asked: AnalysisSpec) -> float:
     few, many = runs.part(slice(len(runs) // 5)), runs
     analyse(evidence, few, asked)
     short, long = (_seconds(partial(analyse, evidence, r, asked)) for r in (few, many))

@@ -2,6 +2,6 @@
 
 from rerand.stats.inference.family import step_down
 from rerand.stats.inference.inversion import Interval
-from rerand.stats.inference.test import RandomizationResult, randomization_test
+from rerand.stats.inference.randomization import RandomizationResult, randomization_test
 
 __all__ = ["Interval", "RandomizationResult", "randomization_test", "step_down"]

@@ -15,12 +15,12 @@ from rerand.stats.arms import FIRST_ARM, SECOND_ARM, as_arms
 from rerand.stats.design import AnalysisSpec, Outcome
 from rerand.stats.inference import RandomizationResult, family, randomization_test
 from rerand.stats.inference.adjusted import check_fit
-from rerand.stats.inference.evidence import Evidence
+from rerand.stats.inference.diversity import diversity
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.large_sample import Imbalance
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.survival import kaplan_meier
-from rerand.stats.inference.trust import diversity
+from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.replay.reference import Reference
 
 Json = dict[str, Any]
@@ -29,7 +29,7 @@ _CURVE_POINTS = 500
 _QUANTILES = 201
 
 
-def check(evidence: Evidence, asked: AnalysisSpec) -> None:
+def check(evidence: TrialData, asked: AnalysisSpec) -> None:
     """Refuse now whatever `analyse` could not do."""
     given = evidence.arguments(asked)
     try:
@@ -48,7 +48,7 @@ def check(evidence: Evidence, asked: AnalysisSpec) -> None:
 
 
 def analyse(
-    evidence: Evidence, reference: Reference, asked: AnalysisSpec, *, with_family: bool = False
+    evidence: TrialData, reference: Reference, asked: AnalysisSpec, *, with_family: bool = False
 ) -> Json:
     design, given = evidence.design, evidence.arguments(asked)
     outcome, test = design.outcome(asked.outcome), randomization_test(reference=reference, **given)
@@ -83,7 +83,7 @@ def analyse(
     return storable
 
 
-def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, index: int) -> Json:
+def _arm(evidence: TrialData, outcome: Outcome, sample: Sample, index: int) -> Json:
     members = evidence.arms == index
     in_sample = as_arms(sample.real) == index
     y = sample.y[in_sample]
@@ -114,7 +114,7 @@ def _arm(evidence: Evidence, outcome: Outcome, sample: Sample, index: int) -> Js
     }
 
 
-def _trust(evidence: Evidence, test: RandomizationResult, r2: float) -> Json:
+def _trust(evidence: TrialData, test: RandomizationResult, r2: float) -> Json:
     reference, sides = test.sample.reference, 2 if test.alternative == "two-sided" else 1
     varied, summary = (
         diversity(evidence.assignment, reference),
@@ -145,7 +145,7 @@ def _trust(evidence: Evidence, test: RandomizationResult, r2: float) -> Json:
     }
 
 
-def _standardized_differences(evidence: Evidence) -> list[Json]:
+def _standardized_differences(evidence: TrialData) -> list[Json]:
     """In standard deviations over everyone."""
     z, first = (
         standardize(evidence.coded) * math.sqrt(len(evidence.arms) - 1),
@@ -158,7 +158,7 @@ def _standardized_differences(evidence: Evidence) -> list[Json]:
 
 
 def _worst_case(
-    evidence: Evidence, reference: Reference, asked: AnalysisSpec, favoured: int
+    evidence: TrialData, reference: Reference, asked: AnalysisSpec, favoured: int
 ) -> Json:
     """With every missing outcome an event in one arm, and none in the other."""
     name, size = str(asked.outcome), len(evidence.arms)
@@ -174,7 +174,7 @@ def _worst_case(
     return case | ({"non_inferior": found.non_inferiority(first)["shown"]} if asked.margin else {})
 
 
-def _family(evidence: Evidence, reference: Reference) -> list[Json]:
+def _family(evidence: TrialData, reference: Reference) -> list[Json]:
     """Each outcome by its own analysis. One that cannot be analysed has no p-value."""
     entries, pvalues, design = [], {}, evidence.design
     for place, asked in enumerate(design.prespecified[: len(design.outcomes)]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rerand.stats.design import AnalysisSpec, Design
-from rerand.stats.inference.evidence import null_effect
+from rerand.stats.inference.trial_data import null_effect
 
 Json = Mapping[str, Any]
 

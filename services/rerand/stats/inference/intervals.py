@@ -8,9 +8,9 @@ from typing import Any, get_args
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference import RandomizationResult
 from rerand.stats.inference.effects import Effect
-from rerand.stats.inference.evidence import null_effect
 from rerand.stats.inference.large_sample import Imbalance, Variance
 from rerand.stats.inference.measure import Linear
+from rerand.stats.inference.trial_data import null_effect
 
 Json = dict[str, Any]
 

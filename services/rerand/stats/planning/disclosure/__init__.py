@@ -3,7 +3,7 @@
 Nothing here takes a trial's seed, its arms or the covariates of those already enrolled.
 """
 
-from rerand.stats.planning.disclosure.outlook import Progress
+from rerand.stats.planning.disclosure.outlook import EnrollmentProgress
 from rerand.stats.planning.disclosure.warnings import cohort_warning, design_warnings
 
-__all__ = ["Progress", "cohort_warning", "design_warnings"]
+__all__ = ["EnrollmentProgress", "cohort_warning", "design_warnings"]

@@ -27,7 +27,7 @@ _DATA_SETS = 3
 
 
 @dataclass(frozen=True)
-class Progress:
+class EnrollmentProgress:
     """How far a trial has come."""
 
     cohorts: int = 0
@@ -66,7 +66,7 @@ def of_planned(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> 
     return _of_synthetic(design, recent_sizes, recent_budgets)
 
 
-def of_submitted(cohort: CodedCohort, progress: Progress) -> Disclosure | None:
+def of_submitted(cohort: CodedCohort, progress: EnrollmentProgress) -> Disclosure | None:
     """Of the trial's next cohort, with its own covariates."""
     design = cohort.design
     sizes = [*progress.sizes(design), len(cohort)]

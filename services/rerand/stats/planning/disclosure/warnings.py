@@ -7,7 +7,7 @@ from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.design import Design
 from rerand.stats.planning.disclosure import outlook
 from rerand.stats.planning.disclosure.measure import Disclosure
-from rerand.stats.planning.disclosure.outlook import Progress
+from rerand.stats.planning.disclosure.outlook import EnrollmentProgress
 
 _MUCH = 0.6
 """Of the way from guessing the larger arm to certainty. At 1:1 that is 80% of guesses right."""
@@ -26,7 +26,7 @@ _UNKNOWN = (
 
 
 @lru_cache(maxsize=1024)
-def design_warnings(design: Design, progress: Progress) -> tuple[str, ...]:
+def design_warnings(design: Design, progress: EnrollmentProgress) -> tuple[str, ...]:
     """About the cohorts that a blinded trial has yet to enroll."""
     if not design.blinded:
         return ()
@@ -47,7 +47,7 @@ def design_warnings(design: Design, progress: Progress) -> tuple[str, ...]:
     return ()
 
 
-def cohort_warning(cohort: CodedCohort, progress: Progress) -> str | None:
+def cohort_warning(cohort: CodedCohort, progress: EnrollmentProgress) -> str | None:
     """About a cohort that is about to be enrolled.
 
     Pairs are left to the design's warning, since whoever enrolls can do nothing about them.
@@ -64,7 +64,9 @@ def cohort_warning(cohort: CodedCohort, progress: Progress) -> str | None:
     return f"In this cohort, {_risk(design, found, len(cohort))} To protect the blind, {advice}."
 
 
-def _riskiest(design: Design, progress: Progress) -> Iterator[tuple[list[int], list[int]]]:
+def _riskiest(
+    design: Design, progress: EnrollmentProgress
+) -> Iterator[tuple[list[int], list[int]]]:
     """For each cohort that is worth simulating, the sizes and budgets up to it.
 
     They are the next, which has least past to hide behind; the last, which has most draws; the one

@@ -10,9 +10,9 @@ from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference import RandomizationResult, randomization_test
-from rerand.stats.inference.evidence import Evidence, null_effect
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.measure import tails
+from rerand.stats.inference.trial_data import TrialData, null_effect
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.scenario import Study
@@ -57,7 +57,7 @@ def _tests(
     additive = scenario.sd is not None and scenario.sd[0] == scenario.sd[1]
 
     def tested(arms: Arms, records: dict[str, Floats]) -> RandomizationResult:
-        evidence = Evidence(
+        evidence = TrialData(
             design=design,
             cohorts=len(runs.budgets),
             arms=as_arms(arms),

@@ -12,7 +12,7 @@ from pydantic import Field, StrictBool
 from rerand import limits
 from rerand.faults import validated
 from rerand.stats.design import AnalysisSpec, Balance, Count, Design, Outcome, Statistic
-from rerand.stats.inference.evidence import null_effect
+from rerand.stats.inference.trial_data import null_effect
 from rerand.stats.planning.sizing.assumptions import Size
 from rerand.stats.planning.sizing.expectation import (
     KEYS,

@@ -17,7 +17,7 @@ from rerand.intake.drafting.draft import DraftDesign
 from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design
 from rerand.stats.design.waiting import require_five_fields
-from rerand.stats.planning.disclosure import Progress, design_warnings
+from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing import assume, size_trial
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
@@ -102,7 +102,7 @@ def check_page(page: PageRequest) -> Response:
         design = _parsed(page.text("text"))
         require_five_fields(design.waiting_list)
         found |= {"proposed": design, "plan": plan(design)}
-        found["warnings"] = [*design_warnings(design, Progress()), *plan(design).warnings]
+        found["warnings"] = [*design_warnings(design, EnrollmentProgress()), *plan(design).warnings]
         if (given := figures(page))["effect"] is not None:
             found["sizing"] = size_trial(assume(design, **given), sum(design.planned_cohorts))
         found["protocol"] = protocol_paragraph(design, found["sizing"])

@@ -14,7 +14,7 @@ from rerand.stats.design import AnalysisSpec, Design, Outcome
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrialData:
     design: Design
     cohorts: int
     arms: Arms
