@@ -18,17 +18,20 @@ from rerand.stats.allocation.record import read_draws
 from rerand.stats.arms import FIRST_ARM
 
 _PLOTTED_DRAWS = 1500
+"""The most draws that a plot shows."""
 
 
 @dataclass(frozen=True)
 class BalanceReport:
     cohorts: dict[int, BalanceView]
+    """By the cohort's number."""
     chi_squared: bool
-    """Whether the score is about χ² under plain randomization, with the rank as its mean."""
+    """Whether the distance is about χ² under plain randomization, with the rank as its mean."""
     differences: dict[str, float]
-    """First arm less second, in standard deviations over everyone. Empty while an arm is."""
+    """The first arm's mean less the second's, by coded covariate, in standard deviations over all
+    subjects. It is empty while either arm has nobody."""
     chance: float
-    """What plain randomization keeps such a difference within, 19 times in 20."""
+    """Plain randomization keeps such a difference within this bound 19 times in 20."""
 
     @property
     def latest(self) -> BalanceView:
@@ -36,11 +39,15 @@ class BalanceReport:
 
     @property
     def largest(self) -> tuple[str, float]:
-        return max(((name, abs(d)) for name, d in self.differences.items()), key=lambda p: p[1])
+        """The covariate in which the arms differ most, and the size of that difference."""
+        covariate = max(self.differences, key=lambda name: abs(self.differences[name]))
+        return covariate, abs(self.differences[covariate])
 
 
 @dataclass(frozen=True)
 class Draws:
+    """A cohort's draws, thinned evenly to as many as a plot can show."""
+
     balance: BalanceView
     step: int
     """One draw in this many is listed."""
@@ -50,46 +57,75 @@ class Draws:
 
 def show_balance(trial_request: TrialRequest) -> BalanceReport | None:
     with trial_request.read(Permission.SEE_BALANCE) as transaction:
-        if report := balance_of(transaction):
+        report = balance_of(transaction)
+        if report:
             transaction.disclose("balance")
         return report
 
 
 def balance_of(transaction: TrialTransaction) -> BalanceReport | None:
-    """None until a cohort is allocated."""
+    """None until a cohort is allocated. The caller must log that its reader saw the balance."""
     transaction.require(Permission.SEE_BALANCE)
-    design, session = transaction.design, transaction.session
-    query = select(Allocation.cohort, Allocation.balance).filter_by(trial_id=transaction.trial.id)
-    cohorts = {k: BalanceView(**b) for k, b in session.execute(query.order_by(Allocation.cohort))}
+    design = transaction.design
+    cohorts = _balance_by_cohort(transaction)
     if not cohorts:
         return None
-    allocated = queries.subjects(transaction).join(Assignment).where(Subject.cohort <= max(cohorts))
-    rows = session.execute(allocated.with_only_columns(Subject.covariates, Assignment.arm)).all()
-    first = np.array([row.arm == FIRST_ARM for row in rows])
-    differences, chance = {}, 0.0
-    if first.any() and not first.all():
-        z = standardize(code_subjects(design, [row.covariates for row in rows]))
-        gaps = (z[first].mean(axis=0) - z[~first].mean(axis=0)) * math.sqrt(len(rows) - 1)
-        differences = dict(zip(design.columns, gaps.tolist(), strict=True))
-        chance = 1.96 * math.sqrt(1 / first.sum() + 1 / (~first).sum())
-    whitened = design.is_mahalanobis or design.balance.distance == "per-cohort"
-    return BalanceReport(cohorts, whitened, differences, chance)
+
+    allocated = (
+        queries.subjects(transaction)
+        .join(Assignment)
+        .where(Subject.cohort <= max(cohorts))
+        .with_only_columns(Subject.covariates, Assignment.arm)
+    )
+    subjects = transaction.session.execute(allocated).all()
+    in_first_arm = np.array([subject.arm == FIRST_ARM for subject in subjects])
+    first_size = in_first_arm.sum()
+    second_size = len(subjects) - first_size
+
+    differences = {}
+    chance = 0.0
+    if first_size and second_size:
+        coded = code_subjects(design, [subject.covariates for subject in subjects])
+        standardized = standardize(coded)
+        first_means = standardized[in_first_arm].mean(axis=0)
+        second_means = standardized[~in_first_arm].mean(axis=0)
+        # A standardized column has length 1, so its standard deviation is 1/√(n − 1).
+        in_deviations = (first_means - second_means) * math.sqrt(len(subjects) - 1)
+        differences = dict(zip(design.columns, in_deviations.tolist(), strict=True))
+        chance = 1.96 * math.sqrt(1 / first_size + 1 / second_size)
+
+    chi_squared = design.is_mahalanobis or design.balance.distance == "per-cohort"
+    return BalanceReport(cohorts, chi_squared, differences, chance)
+
+
+def _balance_by_cohort(transaction: TrialTransaction) -> dict[int, BalanceView]:
+    query = (
+        select(Allocation.cohort, Allocation.balance)
+        .filter_by(trial_id=transaction.trial.id)
+        .order_by(Allocation.cohort)
+    )
+    rows = transaction.session.execute(query)
+    return {number: BalanceView(**balance) for number, balance in rows}
 
 
 def show_draws(trial_request: TrialRequest, *, number: int) -> Draws:
     with trial_request.read(Permission.SEE_BALANCE) as transaction:
-        key = (transaction.trial.id, number)
-        if (allocation := transaction.session.get(Allocation, key)) is None:
+        trial_id = transaction.trial.id
+        allocation = transaction.session.get(Allocation, (trial_id, number))
+        if allocation is None:
             raise NotFound("There is no such allocated cohort")
-        balance, size = (
-            BalanceView(**allocation.balance),
-            transaction.session.get_one(Cohort, key).size,
-        )
+        balance = BalanceView(**allocation.balance)
+        cohort_size = transaction.session.get_one(Cohort, (trial_id, number)).size
         transaction.disclose("draws", cohort=number)
-    step, passed = math.ceil(balance.draws / _PLOTTED_DRAWS), 0
+
+    step = math.ceil(balance.draws / _PLOTTED_DRAWS)
+    draws_read = 0
     distances: list[float] = []
-    for records in queries.draw_blocks(trial_request.service.database, *key):
-        block = read_draws(records, size)[1]
-        distances += block[-passed % step :: step].tolist()
-        passed += len(block)
-    return Draws(balance, step, list(range(1, passed + 1, step)), distances)
+    for records in queries.draw_blocks(trial_request.service.database, trial_id, number):
+        block_distances = read_draws(records, cohort_size)[1]
+        # The step carries on from the block before.
+        first_kept = -draws_read % step
+        distances += block_distances[first_kept::step].tolist()
+        draws_read += len(block_distances)
+    numbers = list(range(1, draws_read + 1, step))
+    return Draws(balance, step, numbers, distances)

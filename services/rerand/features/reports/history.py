@@ -1,8 +1,8 @@
-"""Finding events in a trial's log, and telling them."""
+"""Finding events in a trial's log, with what is needed to describe them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -14,10 +14,16 @@ from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Event, Payload
 from rerand.features.reports import sentences
-from rerand.features.reports.outcome_changes import OutcomeChange, read_changes
+from rerand.features.reports.outcome_changes import ChangedOutcome, read_changes
 from rerand.record import canonical
 from rerand.record.events import Action
 from rerand.text import Search
+
+# An event is stored as canonical JSON, whose keys are sorted. So its text starts with its action
+# and its actor, and ends with its time, and the database can filter on these by position.
+_AROUND_ACTION = len('{"action":"",')
+_TIME_TO_END = len('2000-01-01T00:00:00.000000Z"}')
+_DATE_LENGTH = len("2000-01-01")
 
 
 class LogFilter(BaseModel):
@@ -28,77 +34,101 @@ class LogFilter(BaseModel):
 
 
 @dataclass(frozen=True)
-class Entry:
+class DescribedEvent:
+    """An event of the log, with all that its sentence needs."""
+
     event: dict[str, Any]
-    bodies: dict[str, Any]
-    """Only the payloads that sentences use, none of which is hidden from a blinded reader."""
-    outcome_changes: Sequence[OutcomeChange] = ()
+    payloads: dict[str, Any]
+    """Only those that sentences use, none of which is hidden from a blinded reader."""
+    outcome_changes: Sequence[ChangedOutcome] = ()
 
     @property
     def sentence(self) -> str:
         if self.outcome_changes:
+            # All the changes of one event have the same reason.
             reason = self.outcome_changes[0].reason
-            return sentences.tell(self.event, {"outcomes": {"reason": reason}})
-        return sentences.tell(self.event, self.bodies)
+            return sentences.describe_event(self.event, {"outcomes": {"reason": reason}})
+        return sentences.describe_event(self.event, self.payloads)
 
 
 def read_log(
     trial_request: TrialRequest, *, wanted: LogFilter, offset: int, limit: int
-) -> tuple[int, list[Entry]]:
+) -> tuple[int, list[DescribedEvent]]:
     """How many events match, and a page of them, newest first."""
-    # An event is canonical JSON, so it starts with its action and actor, and ends with its time.
+    conditions = _conditions(trial_request.trial, wanted)
+    count_query = select(func.count()).select_from(Event).where(*conditions)
+    page_query = (
+        select(Event.content)
+        .where(*conditions)
+        .order_by(Event.number.desc())
+        .offset(offset)
+        .limit(limit)
+    )
+    with trial_request.read(Permission.READ_LOG) as transaction:
+        total = transaction.session.scalars(count_query).one()
+        events = transaction.session.scalars(page_query).all()
+        is_on_page = Event.number.in_([event["number"] for event in events])
+        entries = _with_payloads(transaction, events, is_on_page)
+        return total, _with_outcome_changes(transaction, entries)
+
+
+def read_events(transaction: TrialTransaction, actions: Collection[str]) -> list[DescribedEvent]:
+    """The events with these actions, oldest first. The caller decides which its reader may see."""
+    has_action = Event.action.in_(actions)
+    query = (
+        select(Event.content)
+        .where(Event.log == transaction.trial.name, has_action)
+        .order_by(Event.number)
+    )
+    events = transaction.session.scalars(query).all()
+    return _with_payloads(transaction, events, has_action)
+
+
+def count_events(transaction: TrialTransaction, action: str) -> int:
+    query = select(func.count()).where(Event.log == transaction.trial.name, Event.action == action)
+    return transaction.session.scalars(query).one()
+
+
+def _conditions(trial: str, wanted: LogFilter) -> list[ColumnElement[bool]]:
+    """The filter as SQL, in which positions in a text count from 1."""
     text = type_coerce(Event.content, Text)
-    day = func.substr(text, func.length(text) - 28, 10)
-    conditions: list[ColumnElement[bool]] = [Event.log == trial_request.trial]
+    from_actor = func.substr(text, func.length(Event.action) + (_AROUND_ACTION + 1))
+    day = func.substr(text, func.length(text) - (_TIME_TO_END - 1), _DATE_LENGTH)
+
+    conditions = [Event.log == trial]
     if wanted.topic:
         conditions.append(Event.action.in_(sentences.TOPICS.get(wanted.topic, ())))
     if wanted.actor:
-        start = func.substr(text, func.length(Event.action) + 14)
-        conditions.append(start.istartswith(f'"actor":"{wanted.actor}"', autoescape=True))
+        conditions.append(from_actor.istartswith(f'"actor":"{wanted.actor}"', autoescape=True))
     if wanted.since:
         conditions.append(day >= wanted.since.isoformat())
     if wanted.until:
         conditions.append(day <= wanted.until.isoformat())
-    with trial_request.read(Permission.READ_LOG) as transaction:
-        total = transaction.session.scalars(
-            select(func.count()).select_from(Event).where(*conditions)
-        )
-        query = select(Event.content).where(*conditions).order_by(Event.number.desc())
-        page = transaction.session.scalars(query.offset(offset).limit(limit)).all()
-        shown = Event.number.in_([event["number"] for event in page])
-        return total.one(), _with_outcome_changes(transaction, _entries(transaction, page, shown))
+    return conditions
 
 
-def _with_outcome_changes(transaction: TrialTransaction, entries: list[Entry]) -> list[Entry]:
+def _with_payloads(
+    transaction: TrialTransaction, events: Collection[Any], condition: ColumnElement[bool]
+) -> list[DescribedEvent]:
+    """`condition` must select these same events, so that one query reads all their payloads."""
+    query = (
+        select(Payload)
+        .join(Event)
+        .where(Event.log == transaction.trial.name, condition)
+        .where(Payload.name.in_(sentences.PAYLOADS))
+    )
+    by_event: dict[int, dict[str, Any]] = defaultdict(dict)
+    for payload in transaction.session.scalars(query):
+        by_event[payload.number][payload.name] = canonical.loads(payload.body)
+    return [DescribedEvent(event, by_event[event["number"]]) for event in events]
+
+
+def _with_outcome_changes(
+    transaction: TrialTransaction, entries: list[DescribedEvent]
+) -> list[DescribedEvent]:
     if not any(entry.event["action"] == Action.OUTCOMES_RECORDED for entry in entries):
         return entries
     by_event = defaultdict(list)
     for change in read_changes(transaction):
         by_event[change.event["number"]].append(change)
-    return [Entry(entry.event, entry.bodies, by_event[entry.event["number"]]) for entry in entries]
-
-
-def entries_of(transaction: TrialTransaction, actions: Collection[str]) -> list[Entry]:
-    """Oldest first. The caller decides what of them its reader may see."""
-    kind = Event.action.in_(actions)
-    query = (
-        select(Event.content)
-        .where(Event.log == transaction.trial.name, kind)
-        .order_by(Event.number)
-    )
-    return _entries(transaction, transaction.session.scalars(query).all(), kind)
-
-
-def count_of(transaction: TrialTransaction, action: str) -> int:
-    query = select(func.count()).where(Event.log == transaction.trial.name, Event.action == action)
-    return transaction.session.scalars(query).one()
-
-
-def _entries(
-    transaction: TrialTransaction, events: Collection[Any], which: ColumnElement[bool]
-) -> list[Entry]:
-    bodies: dict[int, dict[str, Any]] = defaultdict(dict)
-    query = select(Payload).join(Event).where(Event.log == transaction.trial.name, which)
-    for payload in transaction.session.scalars(query.where(Payload.name.in_(sentences.PAYLOADS))):
-        bodies[payload.number][payload.name] = canonical.loads(payload.body)
-    return [Entry(event, bodies[event["number"]]) for event in events]
+    return [replace(entry, outcome_changes=by_event[entry.event["number"]]) for entry in entries]

@@ -17,66 +17,67 @@ from rerand.stats.design.outcomes import OutcomeColumn
 Json = Mapping[str, Any]
 
 PAYLOAD = "outcomes"
+"""The name of the payload in which an event holds the values that it recorded."""
 
 
 @dataclass(frozen=True)
-class OutcomeChange:
+class ChangedOutcome:
+    """One change to one recorded value."""
+
     event: Json
     """It says who made the change, and when."""
     subject: str
     patient: str | None
     outcome: str
-    """Its name and, for a time to event, the column."""
+    """The outcome's name and, for a time to event, which of its columns changed."""
     was: str
     now: str
     reason: str | None
 
     @property
     def whose(self) -> str:
-        return f"{self.subject}, patient {self.patient}" if self.patient else self.subject
+        if self.patient:
+            return f"{self.subject}, patient {self.patient}"
+        return self.subject
 
     def __str__(self) -> str:
         return f"Subject {self.whose}: {self.outcome} changed from {self.was} to {self.now}"
 
 
 class ChangeFinder:
-    """Follows a log from its start.
+    """Finds the changes in a log's events. It must be given them in order, from the first.
 
-    A value that was taken back can be entered again with no reason, and its event then names no
-    old value. That is told as a change too, or two steps would hide what one step shows.
+    A value that was cleared can be entered again with no reason, and its event then names no old
+    value. That counts as a change too, or two steps would hide what one step shows.
     """
 
     def __init__(self, design: Design) -> None:
         self._columns = design.outcome_columns
-        self._titles = {
-            column.name: outcome.name
-            if column.name == outcome.name
-            else f"{outcome.name} ({column.name})"
-            for outcome in design.outcomes
-            for column in outcome.columns
-        }
-        self._taken_back: set[tuple[str, str | None, str]] = set()
+        self._titles = _column_titles(design)
+        self._cleared: set[tuple[str, str | None, str]] = set()
+        """The subject, patient and column of each value that is cleared at this point."""
 
-    def needs(self, event: Json) -> bool:
-        """Whether the event may hold a change. The others' large payloads need not be read."""
+    def may_hold_changes(self, event: Json) -> bool:
+        """If not, the event's payload, which may be large, need not be read."""
         if event["action"] != Action.OUTCOMES_RECORDED:
             return False
-        return bool(event["data"]["amended"] or self._taken_back)
+        return bool(event["data"]["amended"] or self._cleared)
 
-    def changes_in(self, event: Json, payload: str) -> list[OutcomeChange]:
+    def changes_in(self, event: Json, payload: str) -> list[ChangedOutcome]:
         body = canonical.loads(payload)
         changes = []
         for subject in body["subjects"]:
             old_values = subject.get("was", {})
             for name, value in subject["outcomes"].items():
-                place = (subject["id"], subject.get("patient"), name)
-                if name not in old_values and place not in self._taken_back:
+                cell = (subject["id"], subject.get("patient"), name)
+                is_first_value = name not in old_values and cell not in self._cleared
+                if is_first_value:
                     continue
                 if value is None:
-                    self._taken_back.add(place)
+                    self._cleared.add(cell)
                 else:
-                    self._taken_back.discard(place)
-                change = OutcomeChange(
+                    self._cleared.discard(cell)
+                change = ChangedOutcome(
                     event,
                     subject=subject["id"],
                     patient=subject.get("patient"),
@@ -89,22 +90,43 @@ class ChangeFinder:
         return changes
 
 
+def _column_titles(design: Design) -> dict[str, str]:
+    """What each outcome column is called in a sentence, by the column's name."""
+    titles = {}
+    for outcome in design.outcomes:
+        for column in outcome.columns:
+            if column.name == outcome.name:
+                titles[column.name] = outcome.name
+            else:
+                titles[column.name] = f"{outcome.name} ({column.name})"
+    return titles
+
+
 def in_words(column: OutcomeColumn, value: float | None) -> str:
+    """A stored value as its reader knows it: a level, yes or no, or a number."""
     if value is None:
         return "missing"
     if column.levels:
         return column.levels[int(value)]
-    return exact(value == 1 if column.kind == "binary" else value)
+    if column.kind == "binary":
+        return "yes" if value == 1 else "no"
+    return exact(value)
 
 
-def read_changes(transaction: TrialTransaction) -> list[OutcomeChange]:
-    """The whole trial's, oldest first. The caller decides what of them its reader may see."""
+def read_changes(transaction: TrialTransaction) -> list[ChangedOutcome]:
+    """All the trial's changes, oldest first. The caller decides which its reader may see."""
+    session = transaction.session
     log = transaction.trial.name
     finder = ChangeFinder(transaction.design)
-    query = select(Event.content).filter_by(log=log, action=Action.OUTCOMES_RECORDED)
+    events = (
+        select(Event.content)
+        .filter_by(log=log, action=Action.OUTCOMES_RECORDED)
+        .order_by(Event.number)
+    )
     changes = []
-    for event in transaction.session.scalars(query.order_by(Event.number)).all():
-        if finder.needs(event):
-            payload = select(Payload.body).filter_by(log=log, number=event["number"], name=PAYLOAD)
-            changes += finder.changes_in(event, transaction.session.scalars(payload).one())
+    for event in session.scalars(events).all():
+        if finder.may_hold_changes(event):
+            query = select(Payload.body).filter_by(log=log, number=event["number"], name=PAYLOAD)
+            payload = session.scalars(query).one()
+            changes += finder.changes_in(event, payload)
     return changes

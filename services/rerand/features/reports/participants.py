@@ -1,7 +1,7 @@
 """Who took part: the flow of participants, and the table of their baseline values."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,89 +18,127 @@ from rerand.stats.design import Covariate
 
 
 @dataclass(frozen=True)
-class Group:
-    """One arm, or both together."""
+class ParticipantGroup:
+    """The subjects of one arm, or of both together."""
 
     name: str
     covariates: list[dict[str, Any]]
+    """Each subject's values, as randomized."""
     withdrawn: int
     in_error: int
+    """How many were randomized in error."""
     unblinded: int
+    """How many were unblinded in an emergency."""
     recorded: dict[str, int]
-    """How many have each outcome."""
+    """How many have each outcome, by its name."""
 
     @property
     def size(self) -> int:
         return len(self.covariates)
 
 
-def groups(transaction: TrialTransaction, *, by_arm: bool) -> list[Group]:
+def read_groups(transaction: TrialTransaction, *, by_arm: bool) -> list[ParticipantGroup]:
     """The allocated subjects at the reader's sites: each arm if `by_arm`, and then all of them."""
-    session, design = transaction.session, transaction.design
-    query = queries.visible_subjects(transaction).join(Assignment).join(Standing)
-    columns = (Subject.id, Subject.covariates, Standing.withdrawn, Standing.randomized_in_error)
-    everyone = session.execute(query.with_only_columns(*columns, Assignment.arm)).all()
-    unblinded = set(
-        session.scalars(select(Emergency.subject_id).filter_by(trial_id=transaction.trial.id))
-    )
-    recorded = _recorded(transaction)
-    arms = [
-        (arm.name, [row for row in everyone if row.arm == index])
-        for index, arm in enumerate(design.arms)
-    ]
-    return [
-        Group(
+    everyone = _allocated_subjects(transaction)
+    emergencies = select(Emergency.subject_id).filter_by(trial_id=transaction.trial.id)
+    unblinded_ids = set(transaction.session.scalars(emergencies))
+    ids_by_outcome = _subjects_with_each_outcome(transaction)
+
+    def group_of(name: str, subjects: Sequence[Any]) -> ParticipantGroup:
+        ids = {subject.id for subject in subjects}
+        return ParticipantGroup(
             name,
-            covariates=[row.covariates for row in rows],
-            withdrawn=sum(row.withdrawn for row in rows),
-            in_error=sum(row.randomized_in_error for row in rows),
-            unblinded=sum(row.id in unblinded for row in rows),
-            recorded={key: sum(row.id in ids for row in rows) for key, ids in recorded.items()},
+            covariates=[subject.covariates for subject in subjects],
+            withdrawn=sum(subject.withdrawn for subject in subjects),
+            in_error=sum(subject.randomized_in_error for subject in subjects),
+            unblinded=len(ids & unblinded_ids),
+            recorded={outcome: len(ids & others) for outcome, others in ids_by_outcome.items()},
         )
-        for name, rows in [*(arms if by_arm else ()), ("Both arms", list(everyone))]
-    ]
+
+    groups = []
+    if by_arm:
+        for index, arm in enumerate(transaction.design.arms):
+            in_arm = [subject for subject in everyone if subject.arm == index]
+            groups.append(group_of(arm.name, in_arm))
+    groups.append(group_of("Both arms", everyone))
+    return groups
 
 
-def _recorded(transaction: TrialTransaction) -> dict[str, set[int]]:
-    valued = queries.subjects(transaction).order_by(None).join(OutcomeValue).group_by(Subject.id)
-    ids = valued.where(OutcomeValue.value.is_not(None)).with_only_columns(Subject.id)
-    found = {}
+def _allocated_subjects(transaction: TrialTransaction) -> Sequence[Any]:
+    query = (
+        queries.visible_subjects(transaction)
+        .join(Assignment)
+        .join(Standing)
+        .with_only_columns(
+            Subject.id,
+            Subject.covariates,
+            Standing.withdrawn,
+            Standing.randomized_in_error,
+            Assignment.arm,
+        )
+    )
+    return transaction.session.execute(query).all()
+
+
+def _subjects_with_each_outcome(transaction: TrialTransaction) -> dict[str, set[int]]:
+    """By outcome, the database ids of the subjects who have a value in all its columns."""
+    with_values = (
+        queries.subjects(transaction)
+        .order_by(None)
+        .join(OutcomeValue)
+        .where(OutcomeValue.value.is_not(None))
+        .group_by(Subject.id)
+        .with_only_columns(Subject.id)
+    )
+    ids_by_outcome = {}
     for outcome in transaction.design.outcomes:
         names = [column.name for column in outcome.columns]
-        whole = ids.where(OutcomeValue.name.in_(names)).having(func.count() >= len(names))
-        found[outcome.name] = set(transaction.session.scalars(whole))
-    return found
+        query = with_values.where(OutcomeValue.name.in_(names)).having(func.count() >= len(names))
+        ids_by_outcome[outcome.name] = set(transaction.session.scalars(query))
+    return ids_by_outcome
 
 
-def baseline(covariate: Covariate, found: list[Group]) -> Iterator[tuple[str, list[str]]]:
-    """The covariate's rows, each with a cell for each group. Values are as randomized."""
-    columns = [[values[covariate.name] for values in group.covariates] for group in found]
-    known = [[value for value in column if value is not None] for column in columns]
+def baseline_rows(
+    covariate: Covariate, groups: list[ParticipantGroup]
+) -> Iterator[tuple[str, list[str]]]:
+    """The covariate's rows of the baseline table: each a label, and a cell for each group."""
+    values_by_group = []
+    missing_by_group = []
+    for group in groups:
+        values = [subject[covariate.name] for subject in group.covariates]
+        values_by_group.append([value for value in values if value is not None])
+        missing_by_group.append(values.count(None))
+
     if covariate.levels:
-        counts = [Counter(column) for column in known]
+        counts_by_group = [Counter(values) for values in values_by_group]
         for level in covariate.levels:
-            yield level, [_share(count[level], count.total()) for count in counts]
+            cells = [_count_and_share(counts[level], counts.total()) for counts in counts_by_group]
+            yield level, cells
     else:
-        yield "Mean (SD)", [_mean(column) for column in known]
-        yield "Median (quartiles)", [_median(column) for column in known]
-    missing = [column.count(None) for column in columns]
-    if any(missing):
-        yield "Missing", [number(count) for count in missing]
+        yield "Mean (SD)", [_mean_and_sd(values) for values in values_by_group]
+        yield "Median (quartiles)", [_median_and_quartiles(values) for values in values_by_group]
+    if any(missing_by_group):
+        yield "Missing", [number(count) for count in missing_by_group]
 
 
-def _share(count: int, total: int) -> str:
-    return f"{count:,} ({percent(count / total)})" if total else "–"
+def _count_and_share(count: int, total: int) -> str:
+    if not total:
+        return "–"
+    return f"{count:,} ({percent(count / total)})"
 
 
-def _mean(values: list[float]) -> str:
+def _mean_and_sd(values: list[float]) -> str:
     if not values:
         return "–"
-    spread = float(np.std(values, ddof=1)) if len(values) > 1 else None
-    return f"{number(float(np.mean(values)), 4)} ({number(spread)})"
+    mean = float(np.mean(values))
+    sd = None
+    if len(values) > 1:
+        sd = float(np.std(values, ddof=1))
+    return f"{number(mean, 4)} ({number(sd)})"
 
 
-def _median(values: list[float]) -> str:
+def _median_and_quartiles(values: list[float]) -> str:
     if not values:
         return "–"
-    low, middle, high = (number(q, 4) for q in np.quantile(values, [0.25, 0.5, 0.75]).tolist())
-    return f"{middle} ({low} to {high})"
+    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
+    return f"{number(median, 4)} ({number(lower, 4)} to {number(upper, 4)})"

@@ -1,7 +1,8 @@
-"""Plots as addresses that hold the whole image.
+"""Plots as `data:` URLs, which hold the image itself.
 
 So a plot needs no request and no permission of its own: it is shown with the figures that it is
-made of. As an image, an SVG can run nothing. Matplotlib loads when the first plot is drawn.
+made of. As an image, an SVG can run nothing. Matplotlib is slow to load, so each function imports
+its plot only when it is called.
 """
 
 from __future__ import annotations
@@ -19,49 +20,64 @@ if TYPE_CHECKING:
 
 
 def by_cohort(report: BalanceReport) -> str:
+    """The distance and the threshold after each cohort."""
     from rerand.plots import balance
 
-    found = report.cohorts.values()
-    ranks = [max(1, b.rank) for b in found] if report.chi_squared else None
-    distances, thresholds = [b.distance for b in found], [b.threshold for b in found]
-    return _address(balance.by_cohort(list(report.cohorts), distances, thresholds, ranks))
+    numbers = list(report.cohorts)
+    cohorts = report.cohorts.values()
+    distances = [cohort.distance for cohort in cohorts]
+    thresholds = [cohort.threshold for cohort in cohorts]
+    ranks = None
+    if report.chi_squared:
+        ranks = [max(1, cohort.rank) for cohort in cohorts]
+    return _data_url(balance.by_cohort(numbers, distances, thresholds, ranks))
 
 
 def love(report: BalanceReport, design: Design) -> str:
+    """A Love plot: the standardized difference between the arms in each covariate."""
     from rerand.plots import balance
 
-    names, gaps = list(report.differences), list(report.differences.values())
-    return _address(balance.love(names, gaps, report.chance, [arm.name for arm in design.arms]))
+    covariates = list(report.differences)
+    differences = list(report.differences.values())
+    arm_names = [arm.name for arm in design.arms]
+    return _data_url(balance.love(covariates, differences, report.chance, arm_names))
 
 
-def draws(found: Draws) -> str:
+def draws(thinned: Draws) -> str:
+    """The distances of one cohort's draws, with its threshold and the accepted draw."""
     from rerand.plots import balance
 
-    accepted, threshold = (found.balance.accepted, found.balance.distance), found.balance.threshold
-    return _address(balance.draws(found.numbers, found.distances, accepted, threshold))
+    cohort = thinned.balance
+    accepted = (cohort.accepted, cohort.distance)
+    return _data_url(balance.draws(thinned.numbers, thinned.distances, accepted, cohort.threshold))
 
 
 def null_distribution(analysis: AnalysisView) -> str:
     from rerand.plots import results
 
-    quantiles, observed = analysis.null_quantiles, analysis.observed_statistic
-    return _address(results.null_distribution(quantiles, observed, analysis.statistic))
+    figure = results.null_distribution(
+        analysis.null_quantiles, analysis.observed_statistic, analysis.statistic
+    )
+    return _data_url(figure)
 
 
 def survival(analysis: AnalysisView, design: Design) -> str:
+    """The Kaplan–Meier curve of each arm."""
     from rerand.plots import results
 
     curves = {arm.name: (arm.curve.time, arm.curve.survival) for arm in analysis.arms if arm.curve}
-    return _address(results.survival(curves, design.outcome(analysis.outcome).time or "Time"))
+    time_label = design.outcome(analysis.outcome).time or "Time"
+    return _data_url(results.survival(curves, time_label))
 
 
 def power(sizing: Sizing) -> str:
     from rerand.plots.power import power_curve
 
-    return _address(power_curve(sizing))
+    return _data_url(power_curve(sizing))
 
 
-def _address(figure: Figure) -> str:
+def _data_url(figure: Figure) -> str:
     from rerand.plots.figures import render
 
-    return f"data:image/svg+xml;base64,{b64encode(render(figure)).decode()}"
+    encoded = b64encode(render(figure)).decode()
+    return f"data:image/svg+xml;base64,{encoded}"

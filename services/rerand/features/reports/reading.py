@@ -25,49 +25,75 @@ from rerand.features.reports.outcome_changes import read_changes
 from rerand.features.reports.outcomes import sees_outcomes
 from rerand.features.reports.templating import environment, stylesheet
 from rerand.features.trials.reading import list_members, show_trial
+from rerand.features.trials.schemas import MemberView
 from rerand.record.events import Action
+from rerand.roles import Role
 
 _MILESTONES = (
-    *(Action.CREATED, Action.PAUSED, Action.RESUMED, Action.RECOVERED),
-    *(Action.CLOSED, Action.SEALED, Action.LOCKED, Action.UNBLINDED),
+    Action.CREATED,
+    Action.PAUSED,
+    Action.RESUMED,
+    Action.RECOVERED,
+    Action.CLOSED,
+    Action.SEALED,
+    Action.LOCKED,
+    Action.UNBLINDED,
 )
 _templates = environment()
 
 
 def write_report(trial_request: TrialRequest) -> str:
-    trial, members = show_trial(trial_request), list_members(trial_request)
+    trial = show_trial(trial_request)
+    members = list_members(trial_request)
     with trial_request.read(Permission.VIEW) as transaction:
-        facts = _findings(transaction) | _record(transaction) | {"design": transaction.design}
+        findings = _findings(transaction)
+        record = _record(transaction)
+        design = transaction.design
     return _templates.get_template("report.html").render(
-        **facts,
+        **findings,
+        **record,
+        design=design,
         trial=trial,
-        members=members,
+        users_by_role=_users_by_role(members),
         reader=trial_request.actor.name,
         now=clock.now(),
         version=version("rerand"),
         style=Markup(stylesheet()),
-        policy=_policy(),
-        baseline=participants.baseline,
-        changes=sentences.changes,
+        policy=_security_policy(),
+        baseline_rows=participants.baseline_rows,
+        describe_correction=sentences.describe_correction,
     )
 
 
 def headers(trial: str, disposition: str) -> dict[str, str]:
+    """The HTTP headers of a report. `disposition` is "inline" or "attachment"."""
     return {
         "Content-Disposition": f'{disposition}; filename="{trial}-report.html"',
-        "Content-Security-Policy": f"{_policy()}; frame-ancestors 'none'",
+        "Content-Security-Policy": f"{_security_policy()}; frame-ancestors 'none'",
     }
 
 
-def _policy() -> str:
-    """It is also in the file, so that a saved copy runs and fetches nothing either."""
-    digest = b64encode(hashlib.sha256(stylesheet().encode()).digest()).decode()
-    return f"default-src 'none'; img-src data:; style-src 'sha256-{digest}'; form-action 'none'"
+def _security_policy() -> str:
+    """The policy is also in the file, so that a saved copy runs and fetches nothing either."""
+    digest = hashlib.sha256(stylesheet().encode()).digest()
+    style_source = f"'sha256-{b64encode(digest).decode()}'"
+    return f"default-src 'none'; img-src data:; style-src {style_source}; form-action 'none'"
+
+
+def _users_by_role(members: list[MemberView]) -> dict[str, list[str]]:
+    """Who holds each role. A role that nobody holds is left out."""
+    users_by_role = {}
+    for role in Role:
+        users = [member.user for member in members if role in member.roles]
+        if users:
+            users_by_role[role.value] = users
+    return users_by_role
 
 
 def _findings(transaction: TrialTransaction) -> dict[str, Any]:
-    # Totals by arm help to guess the next one, so they go with balance until the end.
+    """The template's variables for the subjects, their balance and the results."""
     sees_balance = transaction.may(Permission.SEE_BALANCE)
+    # Totals by arm help to guess the next arm, so they are as secret as balance until unblinding.
     by_arm = sees_balance or transaction.trial.state == State.UNBLINDED
     # An auditor's copy of the log holds the results too.
     sees_results = transaction.may(Permission.ANALYSE) or transaction.may(Permission.READ_LOG)
@@ -78,40 +104,43 @@ def _findings(transaction: TrialTransaction) -> dict[str, Any]:
         "by_arm": by_arm,
         "sees_balance": sees_balance,
         "sees_subjects": transaction.may(Permission.SEE_SUBJECTS),
-        "groups": participants.groups(transaction, by_arm=by_arm),
+        "groups": participants.read_groups(transaction, by_arm=by_arm),
         "balance": balance_of(transaction) if sees_balance else None,
         "analyses": analysis_views(transaction) if sees_results else None,
     }
 
 
 def _record(transaction: TrialTransaction) -> dict[str, Any]:
-    session, log = transaction.session, transaction.session.get_one(Log, transaction.trial.name)
-    theirs = set(
-        session.scalars(queries.visible_subjects(transaction).with_only_columns(Subject.label))
-    )
+    """The template's variables that come from the audit log."""
+    session = transaction.session
+    trial = transaction.trial
+    log = session.get_one(Log, trial.name)
+    sealed = session.get(ReferenceSet, trial.id)
 
-    def about(action: Action, payload: str) -> list[history.Entry]:
-        found = history.entries_of(transaction, [action])
-        return [entry for entry in found if entry.bodies[payload]["id"] in theirs]
+    # A reader who is limited to some sites is shown only the subjects at those sites.
+    visible_subjects = queries.visible_subjects(transaction)
+    visible_ids = set(session.scalars(visible_subjects.with_only_columns(Subject.label)))
 
-    sealed = session.get(ReferenceSet, transaction.trial.id)
+    def events_about_visible(action: Action, payload_name: str) -> list[history.DescribedEvent]:
+        entries = history.read_events(transaction, [action])
+        return [entry for entry in entries if entry.payloads[payload_name]["id"] in visible_ids]
+
+    changes = [change for change in read_changes(transaction) if change.subject in visible_ids]
+    access_to_arms = read_appointments(transaction).access_to_arms if trial.blinded else []
     return {
         "sees_log": transaction.may(Permission.READ_LOG),
         "sees_outcomes": sees_outcomes(transaction),
-        "enrolled": len(theirs),
-        "registered": history.count_of(transaction, Action.REGISTERED),
-        "removed": history.count_of(transaction, Action.REGISTRATION_REMOVED),
-        "disclosures": history.count_of(transaction, Action.DISCLOSED),
-        "outcome_changes": [
-            change for change in read_changes(transaction) if change.subject in theirs
-        ],
-        "corrections": about(Action.SUBJECT_CHANGED, "change"),
-        "emergencies": about(Action.SUBJECT_UNBLINDED, "emergency"),
-        "milestones": history.entries_of(transaction, _MILESTONES),
-        "access_to_arms": read_appointments(transaction).access_to_arms
-        if transaction.trial.blinded
-        else [],
+        "enrolled": len(visible_ids),
+        "registered": history.count_events(transaction, Action.REGISTERED),
+        "removed": history.count_events(transaction, Action.REGISTRATION_REMOVED),
+        "disclosures": history.count_events(transaction, Action.DISCLOSED),
+        "outcome_changes": changes,
+        "corrections": events_about_visible(Action.SUBJECT_CHANGED, "change"),
+        "emergencies": events_about_visible(Action.SUBJECT_UNBLINDED, "emergency"),
+        "milestones": history.read_events(transaction, _MILESTONES),
+        "access_to_arms": access_to_arms,
         "amendments": amendment_views(transaction),
-        "reference_digest": sealed and sealed.digest,
-        "log": (log.length, log.head),
+        "reference_digest": sealed.digest if sealed else None,
+        "log_length": log.length,
+        "log_head": log.head,
     }

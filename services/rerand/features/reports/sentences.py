@@ -1,5 +1,6 @@
 """The audit log in plain sentences. None holds an arm, a distance or a result."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +12,10 @@ from rerand.record.events import Action
 Json = Mapping[str, Any]
 
 PAYLOADS = ("change", "emergency", "subject")
-"""Those that sentences draw on."""
+"""The names of the payloads that sentences use."""
 
-_TOLD: dict[str, dict[Action, str]] = {
+# What follows the actor's name, for each action. A field is a key of the event's data or payloads.
+_OPENINGS_BY_TOPIC: dict[str, dict[Action, str]] = {
     "Enrollment": {
         Action.SUBMITTED: "enrolled cohort {cohort}",
         Action.ALLOCATED: "allocated cohort {cohort}",
@@ -66,12 +68,14 @@ _TOLD: dict[str, dict[Action, str]] = {
         Action.JOB_RETRIED: "retried the job “{kind} {number}”",
     },
 }
-TOPICS = {topic: list(told) for topic, told in _TOLD.items()}
-OPENINGS: dict[str, str] = {a: text for told in _TOLD.values() for a, text in told.items()}
+TOPICS = {topic: list(openings) for topic, openings in _OPENINGS_BY_TOPIC.items()}
+"""The actions of each topic by which the log can be filtered."""
+OPENINGS = dict(ChainMap(*_OPENINGS_BY_TOPIC.values()))
+"""The opening of every action, whatever its topic."""
 
 _ACTORS = {events.SERVICE_ACTOR: "The service", events.OPERATOR_ACTOR: "The server's operator"}
 _CODE_BREAK = "recorded that {told} learned the arm of {id} from a code-break list"
-_SEEN = {
+_DISCLOSURES = {
     "code": "the arm behind a code",
     "code-break list": "the code-break list, from cohort {from_cohort} to {through_cohort}",
     "cohort": "the arms of cohort {cohort}",
@@ -85,17 +89,22 @@ _SEEN = {
 }
 
 
-def tell(event: Json, bodies: Json) -> str:
-    facts = {
-        key: value for body in (*bodies.values(), event["data"]) for key, value in body.items()
-    }
-    action, actor = event["action"], event["actor"]
+def describe_event(event: Json, payloads: Json) -> str:
+    """One sentence on who did what, followed by their reason if they gave one."""
+    facts: dict[str, Any] = {}
+    for payload in payloads.values():
+        facts.update(payload)
+    facts.update(event["data"])
+
+    action = event["action"]
+    actor = _ACTORS.get(event["actor"], event["actor"])
     opening = _CODE_BREAK if facts.get("code_break") else OPENINGS[action]
-    said = opening.format_map(facts) + _details(action, facts)
+    sentence = f"{actor} {opening.format_map(facts)}{_ending(action, facts)}."
     if "happened_at" in facts:
-        said += f". It happened on {when(facts['happened_at'])}"
-    reason = f" Reason: “{facts['reason']}”" if facts.get("reason") else ""
-    return f"{_ACTORS.get(actor, actor)} {said}.{reason}"
+        sentence += f" It happened on {when(facts['happened_at'])}."
+    if facts.get("reason"):
+        sentence += f" Reason: “{facts['reason']}”"
+    return sentence
 
 
 def request(step: str, details: Json) -> str:
@@ -107,34 +116,47 @@ def request(step: str, details: Json) -> str:
     return f"let {details['user']} see arms, as {_roles(details)}"
 
 
-def changes(now: Json, was: Json) -> str:
-    """Of one subject's record."""
-    new, old = ({**side.get("covariates", {})} for side in (now, was))
-    said = [f"{name} from {_value(old[name])} to {_value(new[name])}" for name in new]
-    said += [f"site from {was['site']} to {now['site']}"] if "site" in now else []
-    marks = (key for key in ("withdrawn", "randomized_in_error") if key in now)
-    said += [("" if now[key] else "no longer ") + key.replace("_", " ") for key in marks]
-    return "; ".join(dict.fromkeys(said))  # the site may also be a covariate called "site"
+def describe_correction(now: Json, was: Json) -> str:
+    """What changed in one subject's record."""
+    phrases = []
+    for name, new_value in now.get("covariates", {}).items():
+        old_value = was["covariates"][name]
+        phrases.append(f"{name} from {_value(old_value)} to {_value(new_value)}")
+    if "site" in now:
+        phrases.append(f"site from {was['site']} to {now['site']}")
+    for flag in ("withdrawn", "randomized_in_error"):
+        if flag in now:
+            words = flag.replace("_", " ")
+            phrases.append(words if now[flag] else f"no longer {words}")
+    # The site may also be a covariate called "site", and would then be named twice.
+    distinct_phrases = dict.fromkeys(phrases)
+    return "; ".join(distinct_phrases)
 
 
-def _details(action: str, facts: Json) -> str:
+def _ending(action: str, facts: Json) -> str:
+    """What follows the action's opening. It starts with its own space or punctuation."""
     match action:
         case Action.SUBMITTED:
-            again = ", again after a restore" if "receipt" in facts else ""
-            return f", of {counted(facts['size'], 'subject')}{again}"
+            ending = f", of {counted(facts['size'], 'subject')}"
+            if "receipt" in facts:
+                ending += ", again after a restore"
+            return ending
         case Action.CLOSED:
             return f", with {counted(facts['enrolled'], 'subject')}"
         case Action.PAUSED | Action.RESUMED if facts["site"]:
             return f" at {facts['site']}"
         case Action.SUBJECT_CHANGED | Action.REGISTRATION_CORRECTED:
-            return f": {changes(facts['now'], facts['was'])}"
+            return f": {describe_correction(facts['now'], facts['was'])}"
         case Action.SUBJECT_UNBLINDED if facts["gives_away"]:
             return f", which also gives away {', '.join(facts['gives_away'])}"
         case Action.OUTCOMES_RECORDED:
-            amended = f", amending {counted(facts['amended'], 'value')}" if facts["amended"] else ""
-            return f" for {counted(facts['subjects'], 'subject')}{amended}"
+            ending = f" for {counted(facts['subjects'], 'subject')}"
+            if facts["amended"]:
+                ending += f", amending {counted(facts['amended'], 'value')}"
+            return ending
         case Action.DISCLOSED:
-            return " " + _SEEN.get(facts["what"], "unblinded data ({what})").format_map(facts)
+            seen = _DISCLOSURES.get(facts["what"], "unblinded data ({what})")
+            return f" {seen.format_map(facts)}"
         case Action.AMENDED:
             return f", in {', '.join(facts['changed'])}"
         case Action.ANALYSIS_REQUESTED if facts["interim"]:
@@ -146,11 +168,13 @@ def _details(action: str, facts: Json) -> str:
         case Action.APPROVAL_GRANTED if facts.get("administrator"):
             return ", as an administrator, since no member could"
         case Action.REFUSED:
-            cause = f", since {facts['cause']}" if "cause" in facts else ""
-            return f" {Permission[facts['permission']].value}{cause}"
+            ending = f" {Permission[facts['permission']].value}"
+            if "cause" in facts:
+                ending += f", since {facts['cause']}"
+            return ending
         case Action.LOOKUP_FAILED:
-            asked = "In an emergency" if facts["what"] == "emergency" else "In a look-up"
-            return f". {asked}, the subject was {facts['cause']}"
+            occasion = "In an emergency" if facts["what"] == "emergency" else "In a look-up"
+            return f". {occasion}, the subject was {facts['cause']}"
         case Action.CHECKPOINT_MISSING if "cohort" in facts["checkpoint"]:
             return f" the signed receipt of cohort {facts['checkpoint']['cohort']}"
         case Action.CHECKPOINT_MISSING:
@@ -160,9 +184,12 @@ def _details(action: str, facts: Json) -> str:
     return ""
 
 
-def _roles(held: Json) -> str:
-    where = f" at {', '.join(held['sites'])}" if held["sites"] else ""
-    return (" and ".join(held["roles"]) or "none") + where
+def _roles(membership: Json) -> str:
+    """As "coordinator and pharmacist at Oslo, Bergen"."""
+    words = " and ".join(membership["roles"]) or "none"
+    if membership["sites"]:
+        words += f" at {', '.join(membership['sites'])}"
+    return words
 
 
 def _value(value: Any) -> str:

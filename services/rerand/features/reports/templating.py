@@ -1,4 +1,4 @@
-"""How pages are written. Every value is escaped, and a missing one is an error."""
+"""The Jinja environment and its filters. Every value is escaped, and a missing one is an error."""
 
 import re
 from collections.abc import Sequence
@@ -11,20 +11,31 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from rerand.features.reports import pictures
 
+_MOST_LISTED = 10
+_KEPT_AT_EACH_END = 4
+
 
 def environment(*packages: str) -> Environment:
-    """With the report's templates, and those of these packages."""
-    loader = ChoiceLoader([PackageLoader(name) for name in (*packages, "rerand.features.reports")])
-    made = Environment(
-        loader=loader,
+    """An environment that finds the templates of these packages, and then the report's."""
+    loaders = [PackageLoader(name) for name in (*packages, "rerand.features.reports")]
+    jinja = Environment(
+        loader=ChoiceLoader(loaders),
         autoescape=True,
         undefined=StrictUndefined,
         auto_reload=False,
     )
-    made.filters |= {"n": number, "exact": exact, "when": when, "ends": ends, "of": counted}
-    made.filters |= {"percent": percent, "shortened": shortened, "stop": full_stop}
-    made.globals["pictures"] = pictures
-    return made
+    jinja.filters |= {
+        "n": number,
+        "percent": percent,
+        "exact": exact,
+        "when": when,
+        "ends": interval_ends,
+        "of": counted,
+        "shortened": shortened,
+        "stop": full_stop,
+    }
+    jinja.globals["pictures"] = pictures
+    return jinja
 
 
 @cache
@@ -33,45 +44,66 @@ def stylesheet() -> str:
 
 
 def number(value: float | None, digits: int = 3) -> str:
+    """The value to this many significant digits, with a true minus sign. None is a dash."""
     if value is None:
         return "–"
+    # A number with that many digits before the point is written out in full, unless it is huge.
     if isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e12:
-        return f"{value:,.0f}".replace("-", "−")
-    return re.sub("^-", "−", f"{value:.{digits}g}")
+        text = f"{value:,.0f}"
+    else:
+        text = f"{value:.{digits}g}"
+    return re.sub("^-", "−", text)
 
 
 def percent(share: float) -> str:
+    """As "12.5%" or "95%"."""
     return f"{share:.1%}".replace(".0%", "%")
 
 
 def exact(value: Any) -> str:
-    """A value that is shown for checking must not be rounded."""
+    """The value with no rounding, for a reader who must check it."""
+    if value is None:
+        return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return "" if value is None else str(value)
+    return str(value)
 
 
 def when(moment: datetime | str) -> str:
-    moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
+    """As "2030-01-31 09:00 UTC"."""
+    if isinstance(moment, str):
+        moment = datetime.fromisoformat(moment)
     return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def ends(interval: Sequence[float | None]) -> str:
-    return " to ".join("unbounded" if end is None else number(end) for end in interval)
+def interval_ends(interval: Sequence[float | None]) -> str:
+    """As "0.5 to 2" or "0.5 to unbounded"."""
+    ends = ["unbounded" if end is None else number(end) for end in interval]
+    return " to ".join(ends)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """As "1 cohort" or "2 cohorts"."""
+    if count == 1:
+        return f"{count:,} {noun}"
+    return f"{count:,} {noun}s"
 
 
-def shortened(numbers: Sequence[int]) -> str:
-    shown = [f"{n:,}" for n in numbers]
-    between = "; " if max(numbers, default=0) > 999 else ", "
-    return between.join([*shown[:4], "…", *shown[-4:]] if len(shown) > 10 else shown)
+def shortened(counts: Sequence[int]) -> str:
+    """The numbers as a list. The middle of a long one is left out."""
+    shown = [f"{count:,}" for count in counts]
+    if len(shown) > _MOST_LISTED:
+        shown = [*shown[:_KEPT_AT_EACH_END], "…", *shown[-_KEPT_AT_EACH_END:]]
+    has_commas = max(counts, default=0) > 999
+    separator = "; " if has_commas else ", "
+    return separator.join(shown)
 
 
 def full_stop(message: object) -> str:
+    """The message as a sentence that ends in a full stop or a question mark."""
     text = str(message)
-    return text if text.endswith((".", "?")) else f"{text}."
+    if text.endswith((".", "?")):
+        return text
+    return f"{text}."
