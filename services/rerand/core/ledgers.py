@@ -2,15 +2,22 @@
 
 from rerand.core import chain
 from rerand.db.connection import Database
-from rerand.record import canonical, events
+from rerand.record import events
 from rerand.record.ledger import Ledger
+
+_RESULT_PAYLOADS = ("result", events.INTERIM_PAYLOAD)
+"""A ledger has no use for these, and they may be large."""
 
 
 def read_ledger(database: Database, name: str, length: int) -> Ledger:
-    """The trial as it stood at this event, arms and all."""
-    entries = chain.read(database, name, length, ("result", events.INTERIM_PAYLOAD))
-    ledger = Ledger(next(entries)[0])
-    for event, payloads in entries:
-        bodies = {key: {"body": canonical.loads(body)} for key, (_, body) in payloads.items()}
-        ledger.apply(event | {"payloads": bodies})
+    """The trial as it stood after its first `length` events, with every subject's arm."""
+    with database.read() as session:
+        codec = chain.codec_of(session, name)
+
+    stored_events = chain.read(database, name, length, withheld=_RESULT_PAYLOADS)
+    first_event, _ = next(stored_events)
+    ledger = Ledger(first_event)
+    for event, payloads in stored_events:
+        parsed = {key: {"body": codec.loads(body)} for key, (_, body) in payloads.items()}
+        ledger.apply(event | {"payloads": parsed})
     return ledger

@@ -21,6 +21,7 @@ from rerand.errors import Conflict, Forbidden, SetupError
 from rerand.faults import Fault
 from rerand.record import checkpoints
 from rerand.record.events import SERVICE_ACTOR, Action
+from rerand.record.formats import Codec
 from rerand.stats.design import Design
 from rerand.text import fold
 
@@ -60,6 +61,11 @@ class TrialTransaction:
     def design(self) -> Design:
         key = (self.trial.id, self.trial.design_version)
         return self.session.get_one(DesignVersion, key).design
+
+    @cached_property
+    def codec(self) -> Codec:
+        """The codec of the format in which this trial was created."""
+        return chain.codec_of(self.session, self.trial.name)
 
     @cached_property
     def sites(self) -> set[str] | None:

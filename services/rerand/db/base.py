@@ -7,7 +7,7 @@ from sqlalchemy import DateTime, Dialect, ForeignKey, Integer, MetaData, Text, T
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
 from rerand.record import canonical
-from rerand.record.arms import decode_arm, encode_arm
+from rerand.record.formats import FORMAT_1
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -37,16 +37,16 @@ class JsonText(TypeDecorator[Any]):
 
 
 class ArmIndex(TypeDecorator[int]):
-    """An arm's index in the design, stored as the record stores it."""
+    """An arm's index in the design, stored as format 1 writes it, whatever the trial's format."""
 
     impl = Integer
     cache_ok = True
 
     def process_bind_param(self, value: int | None, dialect: Dialect) -> int | None:
-        return None if value is None else encode_arm(value)
+        return None if value is None else FORMAT_1.encode_arm(value)
 
     def process_result_value(self, value: int | None, dialect: Dialect) -> int | None:
-        return None if value is None else decode_arm(value)
+        return None if value is None else FORMAT_1.decode_arm(value)
 
 
 class Base(DeclarativeBase):

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from rerand.record import canonical
-from rerand.record.events import FORMAT
 from rerand.record.ledger import Ledger
 from rerand.record.spreadsheet import csv_lines
 
@@ -20,7 +18,7 @@ def draws_name(cohort: int) -> str:
 
 def views(ledger: Ledger) -> Iterator[tuple[str, Iterable[bytes]]]:
     """The members that only repeat the log in a handier form, each with its content."""
-    yield "design.json", [canonical.dumps(ledger.design_json).encode()]
+    yield "design.json", [ledger.codec.dumps(ledger.design_json).encode()]
     if ledger.design.practice:
         yield "PRACTICE.txt", [b"This is a practice trial, for training. It treats nobody.\n"]
     layout = ledger.last["data"].get("layout", 1)
@@ -30,9 +28,9 @@ def views(ledger: Ledger) -> Iterator[tuple[str, Iterable[bytes]]]:
 
 
 def manifest(ledger: Ledger, digests: Mapping[str, str]) -> bytes:
-    return canonical.dumps(
+    return ledger.codec.dumps(
         {
-            "format": FORMAT,
+            "format": ledger.codec.number,
             "trial": ledger.design.name,
             "events": ledger.last["number"],
             "head": ledger.last["hash"],

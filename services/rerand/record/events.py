@@ -1,7 +1,6 @@
-"""The events of a hash-chained log. docs/record.md specifies them.
+"""The vocabulary of a log: its actions, its special actors and the names of its secret payloads.
 
-An event's hash covers only commitments to its payloads, so that the chain still verifies for a
-reader who may not see them.
+docs/record.md specifies the events. How they are written and hashed is up to the trial's codec.
 """
 
 import hashlib
@@ -10,19 +9,23 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
 
-from rerand.record import canonical
+Event = Mapping[str, Any]
+"""One entry of a log, as parsed JSON."""
+Payloads = dict[str, tuple[str, str]]
+"""An event's payloads by name. Each is its salt in hex, and the text of its body."""
 
-FORMAT = 1
 GENESIS = "0" * 64
+"""What the first event has in place of the hash of the event before it."""
+
 SERVICE_ACTOR = "(service)"
 UNKNOWN_ACTOR = "(unknown)"
 OPERATOR_ACTOR = "(operator)"
 """Whoever ran a command on the server. No user name can hold brackets."""
 
 SEALED_PAYLOADS = ("allocation", "arm", "reference")
-"""Those that a blinded reader is not given."""
+"""The payloads that a blinded reader is not given."""
 INTERIM_PAYLOAD = "interim"
-"""Until unblinding, only a monitor is given it, even in an open trial."""
+"""Until unblinding, only a monitor is given this payload, even in an open trial."""
 FROM_LIST = "waiting-list"
 """The `format` in the `source` of a cohort that was cut from the waiting list."""
 
@@ -69,32 +72,9 @@ class Action(StrEnum):
 
 
 def timestamp(moment: datetime) -> str:
+    """A moment as the log writes it: in UTC, to the microsecond."""
     return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
 def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
-
-
-def commitment(salt: str, body: str) -> str:
-    """Of a payload, from its salt in hex and its body as canonical JSON."""
-    return sha256(bytes.fromhex(salt) + body.encode())
-
-
-def event_hash(event: Mapping[str, Any]) -> str:
-    chained = {key: value for key, value in event.items() if key not in ("hash", "payloads")}
-    return sha256(canonical.dumps(chained).encode())
-
-
-def payloads_text(payloads: Mapping[str, tuple[str, str]]) -> str:
-    """Salts and canonical bodies as one JSON object, without parsing what may be large."""
-    entries = [
-        f'"{name}":{{"body":{body},"salt":"{salt}"}}'
-        for name, (salt, body) in sorted(payloads.items())
-    ]
-    return "{" + ",".join(entries) + "}"
-
-
-def line(event: Mapping[str, Any], payloads: Mapping[str, tuple[str, str]]) -> str:
-    """One line of events.jsonl: the event in canonical form, then its payloads."""
-    return f'{canonical.dumps(event)[:-1]},"payloads":{payloads_text(payloads)}}}\n'

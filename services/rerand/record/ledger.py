@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rerand.record import canonical
-from rerand.record.arms import decode_arm
+from rerand.record import formats
 from rerand.record.events import Action
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
@@ -40,6 +39,7 @@ class Entry:
 
 class Ledger:
     def __init__(self, first: Mapping[str, Any]) -> None:
+        self.codec = formats.codec_of(first)
         self.created: Mapping[str, Any] = first["data"]
         self.designs = [Design.model_validate(self.created["design"])]
         """Every version so far."""
@@ -75,8 +75,9 @@ class Ledger:
                 self.subjects.update((entry.id, entry) for entry in cohort)
             case Action.ALLOCATED if "allocation" in bodies:
                 cohort = self.cohorts[event["data"]["cohort"] - 1]
-                for entry, stored in zip(cohort, bodies["allocation"]["assignment"], strict=True):
-                    entry.arm = decode_arm(int(stored))
+                arms = self.codec.decode_assignment(bodies["allocation"]["assignment"])
+                for entry, arm in zip(cohort, arms, strict=True):
+                    entry.arm = arm
                 for entry, group in zip(
                     cohort, bodies["allocation"].get("groups", ()), strict=False
                 ):
@@ -151,7 +152,7 @@ class Ledger:
                 *(entry.covariates[name] for name in covariates),
                 *(entry.outcomes.get("", {}).get(name) for name in outcomes),
                 *map(int, (entry.withdrawn, entry.randomized_in_error, entry.emergency_unblinded)),
-                canonical.dumps(entry.corrections) if entry.corrections else None,
+                self.codec.dumps(entry.corrections) if entry.corrections else None,
                 *mark,
                 *([entry.site_at_randomization, entry.site] if with_both_sites else []),
             ]

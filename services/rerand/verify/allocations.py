@@ -7,9 +7,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from rerand.record.fields import without_later_fields
+from rerand.record.formats import Codec
 from rerand.stats.allocation import plain, record
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.stage import Stage, Stages
+from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats, unpack
 from rerand.stats.replay.reference import Reference
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
@@ -64,7 +67,12 @@ class Recorded:
 
 
 def check_allocation(
-    run: plain.Run, stage: Stage, cohort: CodedCohort, payload: Mapping[str, Any], file: IO[bytes]
+    run: plain.Run,
+    stage: Stage,
+    cohort: CodedCohort,
+    payload: Mapping[str, Any],
+    file: IO[bytes],
+    codec: Codec,
 ) -> int:
     """Take the real run one cohort further, and return how many draws were checked.
 
@@ -75,6 +83,7 @@ def check_allocation(
     recorded = Recorded(stage, file)
     allocation = run.allocate(stage, recorded.candidates, recorded.witness)
     expected = record.payload(cohort, allocation)
+    expected = without_later_fields(expected, payload, codec.required_fields["allocation"])
     compare("the coding", payload["coding"], expected["coding"])
     for name in ("rank", "cap", "previous", "threshold"):
         compare(f"the {name}", balance[name], expected["balance"][name])
@@ -85,9 +94,8 @@ def check_allocation(
     require(stopped or allocation.draws == stage.allowance.cap, "the draws stop too soon")
     compare("the balance:", balance, expected["balance"])
     compare("the pairs or strata:", payload.get("groups"), expected.get("groups"))
-    require(
-        payload["assignment"] == expected["assignment"], "the assignment is not the accepted draw"
-    )
+    assignment = codec.encode_assignment(as_arms(allocation.arms).tolist())
+    require(payload["assignment"] == assignment, "the assignment is not the accepted draw")
     require(
         payload["draws_sha256"] == recorded.digest.hexdigest(), "the draws are not those in the log"
     )
@@ -95,12 +103,15 @@ def check_allocation(
 
 
 class AllocationChecker:
-    def __init__(self, algorithm: int, seed: bytes | None) -> None:
+    def __init__(self, algorithm: int, seed: bytes | None, codec: Codec) -> None:
+        self._codec = codec
         self._stages = Stages()
         self._run = plain.Run(seed)
 
     def check(self, cohort: CodedCohort, payload: Mapping[str, Any], file: IO[bytes]) -> int:
-        return check_allocation(self._run, self._stages.next(cohort), cohort, payload, file)
+        return check_allocation(
+            self._run, self._stages.next(cohort), cohort, payload, file, self._codec
+        )
 
 
 def check_reference_runs(

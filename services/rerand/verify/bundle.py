@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 
-from rerand.record import bundle, canonical
+from rerand.record import bundle
 from rerand.record.checkpoints import is_signed_by, statement
 from rerand.record.events import Action
 from rerand.verify.archive import Archive, open_archive
@@ -67,11 +67,13 @@ def _check_members(archive: Archive, history: History) -> None:
     for stray in sorted(set(archive.names) - {*names, bundle.MANIFEST})[:1]:
         raise Mismatch(f"{stray!r} does not belong in the bundle")
     with examining(bundle.CHECKPOINT):
-        signature = canonical.loads(archive.read(bundle.CHECKPOINT))["signature"]
+        signature = history.ledger.codec.loads(archive.read(bundle.CHECKPOINT))["signature"]
         checkpoint = statement(history.ledger.last) | {"signature": signature}
         signed = is_signed_by(history.ledger.created["public_key"], checkpoint)
         require(signed, "the trial's key did not sign this log")
-    _check_content(archive, bundle.CHECKPOINT, [canonical.dumps(checkpoint).encode()], "the log")
+    _check_content(
+        archive, bundle.CHECKPOINT, [history.ledger.codec.dumps(checkpoint).encode()], "the log"
+    )
     manifest = bundle.manifest(history.ledger, {name: archive.digest(name) for name in names})
     _check_content(archive, bundle.MANIFEST, [manifest], "the other members")
 

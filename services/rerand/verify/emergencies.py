@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from rerand.record.arms import encode_arm
 from rerand.record.emergencies import given_away, is_many
 from rerand.record.ledger import Entry, Ledger
 from rerand.verify.findings import compare, count, require
@@ -34,7 +33,7 @@ class Emergencies:
             self._people.require_sites(event, [entry.site])
         require("arm" in event["commitments"], "it does not record the arm that was shown")
         if "arm" in bodies:
-            require(_is_arm_of(entry, bodies["arm"]["arm"]), "the wrong arm was shown")
+            require(self._is_arm_of(entry, bodies["arm"]["arm"]), "the wrong arm was shown")
             mates = [e for e in ledger.cohorts[entry.cohort - 1] if e.group == entry.group]
             known = {entry.id, *(mate.id for mate in mates if mate.emergency_unblinded)}
             found = given_away({m.id: m.arm or 0 for m in mates}, known, ledger.design.share)
@@ -62,7 +61,7 @@ class Emergencies:
         with self._people.unless_entered_late(event):
             require(entry, "no subject has the code that was looked up")
             assert entry
-            require(_is_arm_of(entry, body["arm"]), "the wrong arm was shown")
+            require(self._is_arm_of(entry, body["arm"]), "the wrong arm was shown")
             self._people.require_sites(event, [entry.site])
 
     def _count(self, event: Event, told: str, subject: str) -> None:
@@ -84,6 +83,5 @@ class Emergencies:
     def _note(self, event: Event, what: str) -> None:
         self._notes.append(f"Event {event['number']}: {event['actor']} {what}")
 
-
-def _is_arm_of(entry: Entry, recorded: object) -> bool:
-    return entry.arm is not None and recorded == encode_arm(entry.arm)
+    def _is_arm_of(self, entry: Entry, recorded: object) -> bool:
+        return entry.arm is not None and recorded == self._ledger.codec.encode_arm(entry.arm)

@@ -11,6 +11,9 @@ from rerand.faults import InputError
 RELATIVE_TOLERANCE = 1e-6
 ABSOLUTE_TOLERANCE = 1e-9
 
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
+"""What reading content of the wrong shape can raise."""
+
 
 class Mismatch(InputError):
     """The first thing in a bundle that is not as it must be."""
@@ -81,7 +84,7 @@ def examining(what: str) -> Iterator[None]:
         yield
     except Mismatch as mismatch:
         raise Mismatch(f"{what}: {mismatch}") from None
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError):
+    except MALFORMED:
         raise Mismatch(f"{what} is malformed") from None
 
 

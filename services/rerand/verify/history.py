@@ -56,8 +56,7 @@ class History:
     ) -> None:
         require(first["action"] == Action.CREATED, "a log must begin with the trial's creation")
         created = first["data"]
-        known = created["format"] == events.FORMAT and created["algorithm"] in ALGORITHMS
-        require(known, _NEWER)
+        require(created["algorithm"] in ALGORITHMS, _NEWER)
         if seed is not None:
             committed = events.sha256(seed) == created["seed_commitment"]
             require(committed, "the revealed seed is not the one committed to here")
@@ -79,7 +78,7 @@ class History:
         self.promised: dict[int, dict[str, str]] = {}
         """The fingerprints that each waiting cohort's allocation must have."""
         self.state = "enrolling"
-        self.allocations = AllocationChecker(created["algorithm"], seed)
+        self.allocations = AllocationChecker(created["algorithm"], seed, self.ledger.codec)
         self.cohorts: list[CodedCohort] = []
         self.allocated = self.draws = 0
         self.results = Results(self.ledger, self.cohorts, seed, effort)

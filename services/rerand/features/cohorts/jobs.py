@@ -34,6 +34,7 @@ def allocate_cohort(service: Service, job: Job) -> Callable[[TrialTransaction], 
             transaction.session.get_one(Cohort, (job.trial_id, number)),
         )
         algorithm = transaction.trial.algorithm
+        codec = transaction.codec
         saved = transaction.session.get(RunningState, job.trial_id)
 
     engine = Engine(seed, range(1), algorithm=algorithm)
@@ -54,6 +55,7 @@ def allocate_cohort(service: Service, job: Job) -> Callable[[TrialTransaction], 
         on_failure.enter_context(records)
         allocation = engine.advance_on_record(engine.stages.next(coded), keep)
         payload = {**record.payload(coded, allocation), "draws_sha256": digest.hexdigest()}
+        payload["assignment"] = codec.encode_assignment(as_arms(allocation.arms).tolist())
         arms = concealment.arms_fingerprint(seed, number, payload["assignment"])
         if cohort.expected_arms not in (None, arms):
             raise SetupError("Its arms would not be those on its receipt, so none were given out")

@@ -25,6 +25,7 @@ from rerand.intake.options import Source, Upload
 from rerand.intake.subjects import read_cohort
 from rerand.record import checkpoints, concealment
 from rerand.record.events import Action
+from rerand.stats.arms import as_arms
 from rerand.stats.design import Design, workload
 from rerand.stats.replay.engine import Engine
 from rerand.text import id_key
@@ -132,7 +133,8 @@ def _store(transaction: TrialTransaction, batch: Batch, receipt: dict[str, Any])
         engine.restore(saved.state)
     for cohort in queries.coded_cohorts(transaction, engine.cohorts + 1, number):
         arms = engine.advance(engine.stages.next(cohort)).assignments[0]
-    found = concealment.arms_fingerprint(seed, number, "".join(map(str, arms.tolist())))
+    assignment = transaction.codec.encode_assignment(as_arms(arms).tolist())
+    found = concealment.arms_fingerprint(seed, number, assignment)
     if found != receipt["fingerprints"]["arms"]:
         raise Conflict(
             f"Nothing was stored. Under this design, cohort {number} would not get the arms that "

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rerand.core.chain import Payloads
 from rerand.features.reports import outcome_changes, sentences
 from rerand.features.reports.history import DescribedEvent
 from rerand.features.reports.templating import when
 from rerand.record import canonical
+from rerand.record.events import Payloads
 from rerand.stats.design import Design
 
 

@@ -16,7 +16,6 @@ from rerand.db.tables.audit import EnteredEvent, Event, Log
 from rerand.db.tables.cohorts import Assignment, Subject
 from rerand.db.tables.subjects import Emergency
 from rerand.features.cohorts import queries
-from rerand.record.arms import decode_arm, encode_arm
 from rerand.record.emergencies import given_away
 from rerand.record.events import Action, timestamp
 
@@ -86,7 +85,7 @@ def enter(transaction: TrialTransaction, entry: Entry) -> bool:
         data["happened_at"] = timestamp(entry.time)
     if entry.action == Action.SUBJECT_UNBLINDED:
         query = queries.subjects(transaction).join(Assignment).where(Subject.label == entry.subject)
-        arm_shown = decode_arm(entry.secret["arm"])
+        arm_shown = transaction.codec.decode_arm(entry.secret["arm"])
         subject = transaction.session.scalar(query.where(Assignment.arm == arm_shown))
         if subject is None:
             return False
@@ -109,12 +108,13 @@ def record_unblinding(
 ) -> dict[str, Any]:
     """Record that `told` learned this subject's arm. `said` goes into the event's payload."""
     certain, deducible = whom_it_gives_away(transaction, subject)
+    arm = transaction.session.get_one(Assignment, subject.id).arm
     event = transaction.record(
         Action.SUBJECT_UNBLINDED,
         {"cohort": subject.cohort, **data},
         emergency={"id": subject.label, **said, "gives_away": certain},
         arm={
-            "arm": encode_arm(transaction.session.get_one(Assignment, subject.id).arm),
+            "arm": transaction.codec.encode_arm(arm),
             "gives_away": deducible,
         },
     )

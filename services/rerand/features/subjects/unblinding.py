@@ -25,7 +25,6 @@ from rerand.features.subjects.queries import arm_of, at_own_sites, find
 from rerand.features.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.features.subjects.urgent import Answer
 from rerand.record import canonical
-from rerand.record.arms import encode_arm
 from rerand.record.concealment import as_code
 from rerand.record.events import Action, sha256
 
@@ -78,7 +77,7 @@ def _look_up(transaction: TrialTransaction, typed: str) -> Answer[Dispensing]:
         transaction,
         Action.DISCLOSED,
         data={"what": "code"},
-        secret={"code": code, "arm": encode_arm(arm)},
+        secret={"code": code, "arm": transaction.codec.encode_arm(arm)},
     )
     return Answer(view, entry)
 
@@ -96,7 +95,7 @@ def _unblind(
         Action.SUBJECT_UNBLINDED,
         id=_retry_id(transaction, subject, request, key),
         data={},
-        secret={"arm": encode_arm(arm)},
+        secret={"arm": transaction.codec.encode_arm(arm)},
         subject=subject.label,
         reason=storable(transaction.session, request.reason),
     )

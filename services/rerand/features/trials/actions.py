@@ -21,7 +21,7 @@ from rerand.features.trials.reading import (
     show_trial,
 )
 from rerand.features.trials.schemas import TrialView
-from rerand.record import canonical, checkpoints, events
+from rerand.record import canonical, checkpoints, events, formats
 from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats import rules
@@ -110,7 +110,7 @@ def _store(
             trial_request.service, session, trial, trial_request.actor.name, member
         )
         created = {
-            "format": events.FORMAT,
+            "format": formats.FOR_NEW_TRIALS,
             "algorithm": trial.algorithm,
             "design": design.as_json(),
             "design_version": 1,

@@ -64,7 +64,7 @@ class Allocation:
 
 
 def payload(cohort: CodedCohort, allocation: Allocation) -> dict[str, Any]:
-    """What the audit log holds of an allocation, apart from the digest of its draws."""
+    """What the audit log holds of an allocation, apart from its arms and its draws' digest."""
     columns, stage = cohort.design.columns, allocation.stage
     missing = np.isnan(cohort.coded).sum(axis=0)
     return {
@@ -73,6 +73,5 @@ def payload(cohort: CodedCohort, allocation: Allocation) -> dict[str, Any]:
             "missing_at_mean": {c: int(n) for c, n in zip(columns, missing, strict=True) if n},
         },
         "balance": allocation.balance(),
-        "assignment": "".join(map(str, allocation.arms.tolist())),
         **({"groups": stage.partners()} if len(stage.groups) > 1 or stage.pairs.size else {}),
     }

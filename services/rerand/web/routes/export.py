@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Response
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.schemas import Checkpoint
-from rerand.features.export import actions
-from rerand.features.export.actions import LogFormat, TrialLogFormat
+from rerand.features.export import actions, reading
+from rerand.features.export.schemas import LogFormat, TrialLogFormat
 from rerand.web.http.dependencies import Administrator, TheService, Viewer, download, file_of, may
 
 router = APIRouter(prefix="/v1", tags=["Audit"])
@@ -39,7 +39,7 @@ def download_log(trial_request: Reader, form: TrialForm = "jsonl") -> Response:
 @router.get("/trials/{name}/checkpoint")
 def sign_checkpoint(trial_request: Viewer) -> Checkpoint:
     """A signed statement of the log as it stands. Keep it for `rerand verify --checkpoint`."""
-    return actions.sign_checkpoint(trial_request)
+    return reading.sign_checkpoint(trial_request)
 
 
 @router.get("/trials/{name}/export", **file_of("application/zip"))

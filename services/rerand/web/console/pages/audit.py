@@ -3,7 +3,7 @@
 from fastapi import Response
 
 from rerand.core.permissions import Permission
-from rerand.features.export import actions
+from rerand.features.export.reading import sign_checkpoint
 from rerand.features.reports.history import LogFilter, read_log
 from rerand.web.console.requests import PAGE, PageRequest
 from rerand.web.console.routing import get, post
@@ -44,6 +44,6 @@ def download_bundle(page: PageRequest) -> Response:
 
 @get("/checkpoint.json", Permission.VIEW)
 def checkpoint(page: PageRequest) -> Response:
-    signed = actions.sign_checkpoint(page.trial_request)
+    signed = sign_checkpoint(page.trial_request)
     name = f"{signed.log}-checkpoint-{signed.length}.json"
     return download([signed.model_dump_json()], "application/json", name)

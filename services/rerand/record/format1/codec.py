@@ -1,0 +1,64 @@
+"""How format 1 writes events, payloads and arms."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rerand.record.events import Event, Payloads, sha256
+from rerand.record.format1 import canonical_json
+from rerand.record.format1.fields import REQUIRED_FIELDS
+
+# The first arm is written as 1 and the second as 0. A later arm keeps its index.
+_NUMBER_OF_ARM = {0: 1, 1: 0}
+_ARM_OF_NUMBER = {number: arm for arm, number in _NUMBER_OF_ARM.items()}
+
+
+class Format1:
+    """The codec of format 1. A later format subclasses it, and overrides what differs."""
+
+    number = 1
+    required_fields = REQUIRED_FIELDS
+
+    def dumps(self, value: Any) -> str:
+        """The one text of a value, from which its hash is taken."""
+        return canonical_json.dumps(value)
+
+    def loads(self, text: str | bytes) -> Any:
+        return canonical_json.loads(text)
+
+    def commitment(self, salt: str, body: str) -> str:
+        """The hash that stands for a payload, from its salt in hex and the text of its body."""
+        return sha256(bytes.fromhex(salt) + body.encode())
+
+    def event_hash(self, event: Event) -> str:
+        """The hash covers the commitments and not the payloads, which a reader may be denied."""
+        hashed = {key: value for key, value in event.items() if key not in ("hash", "payloads")}
+        return sha256(self.dumps(hashed).encode())
+
+    def payloads_text(self, payloads: Payloads) -> str:
+        """An event's payloads as one JSON object. The bodies may be large, and are not parsed."""
+        members = [
+            f'"{name}":{{"body":{body},"salt":"{salt}"}}'
+            for name, (salt, body) in sorted(payloads.items())
+        ]
+        return "{" + ",".join(members) + "}"
+
+    def line(self, event: Event, payloads: Payloads) -> str:
+        """One line of events.jsonl: the event, with its payloads as the last key."""
+        unclosed_event = self.dumps(event).removesuffix("}")
+        return f'{unclosed_event},"payloads":{self.payloads_text(payloads)}}}\n'
+
+    def encode_arm(self, arm: int) -> int:
+        """The number that is written for the arm with this index."""
+        return _NUMBER_OF_ARM.get(arm, arm)
+
+    def decode_arm(self, number: int) -> int:
+        """The index of the arm for which this number is written."""
+        return _ARM_OF_NUMBER.get(number, number)
+
+    def encode_assignment(self, arms: Iterable[int]) -> str:
+        """A cohort's arms, given by index, as a string with one digit for each subject."""
+        return "".join(str(self.encode_arm(arm)) for arm in arms)
+
+    def decode_assignment(self, assignment: str) -> list[int]:
+        """The index of each subject's arm."""
+        return [self.decode_arm(int(digit)) for digit in assignment]
