@@ -36,7 +36,7 @@ class DesignForm:
         """A list of each cohort's draws sets the budget itself."""
         return not isinstance(self.balance.get("schedule"), list)
 
-    def places_of(self, names: Collection[str]) -> list[int]:
+    def rows_of(self, names: Collection[str]) -> list[int]:
         """The form's rows for the covariates of these names."""
         return [n for n, keys in enumerate(self.covariates) if keys["name"] in names]
 

@@ -44,20 +44,20 @@ def _levels_of(design: Design, column: str) -> list[str]:
     return next((list(c.levels or ()) for c in design.covariates if c.name == column), [])
 
 
-def _told(message: str) -> str:
+def _reworded(message: str) -> str:
     """In the console's own terms, which has a page where a message names a command."""
     message = _COMMAND.sub("", message).replace("`rerand waiting`", "Waiting list")
     return full_stop(renamed(message, lambda name: f"“{name.replace('_', ' ').capitalize()}”"))
 
 
 _templates = environment("rerand.web.console")
-_templates.filters["told"] = _told
+_templates.filters["reworded"] = _reworded
 _templates.globals |= {
     "gathered": gathered,
     "Permission": Permission,
     "levels_of": _levels_of,
     "sentences": sentences,
-    "edition": sha256((stylesheet() + script()).encode())[:8],
+    "assets_digest": sha256((stylesheet() + script()).encode())[:8],
 }
 
 

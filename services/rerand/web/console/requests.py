@@ -33,7 +33,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 SIGNED_IN, ANONYMOUS = "rerand", "rerand-form"
 """The cookies. The second only ties the sign-in form to the browser that it was sent to."""
-PAGE = 100
+PAGE_SIZE = 100
 _NOTICES = {
     "idle": "You were signed out, to keep the trial safe. Sign in to go on.",
     "out": "You are signed out.",
@@ -124,17 +124,25 @@ class PageRequest:
         return number
 
     @property
-    def page(self) -> int:
+    def page_number(self) -> int:
         typed = self.request.query_params.get("page", "")
         return max(1, int(typed)) if typed.isdecimal() and len(typed) < 7 else 1
 
     @property
     def offset(self) -> int:
-        return (self.page - 1) * PAGE
+        return (self.page_number - 1) * PAGE_SIZE
 
     @property
-    def notice(self) -> str | None:
+    def success_message(self) -> str | None:
         return None if self.error else _NOTICES.get(self.request.query_params.get("done", ""))
+
+    @property
+    def draft_id(self) -> str:
+        return self.text("draft")
+
+    def visible(self, rows: Sequence[Any]) -> Sequence[Any]:
+        """The rows of a long list that are on this page."""
+        return rows[self.offset : self.offset + PAGE_SIZE]
 
     def text(self, name: str) -> str:
         return self.fields.get(name, "").strip()
@@ -163,7 +171,7 @@ class PageRequest:
             self.matches = error.matches
         self.faults = [fault for fault in error.faults if fault.message != self.error]
 
-    def require_tick(self) -> None:
+    def require_confirmation(self) -> None:
         if not self.text("sure"):
             raise InputError("Nothing was changed", [Fault("Tick the box to confirm")])
 
@@ -246,7 +254,7 @@ class PageRequest:
         """Put back into a form what was typed into it on an earlier page."""
         self.fields = ImmutableMultiDict({**typed, **self.fields})
 
-    def stalled(self, queue: str) -> bool:
+    def lacks_worker(self, queue: str) -> bool:
         return bool(self.request.app.state.watch.stalled(queue))
 
     def link(self, **changes: Any) -> str:
@@ -254,10 +262,12 @@ class PageRequest:
         query = {key: value for key, value in self.request.query_params.items() if key != "done"}
         return "?" + urlencode(query | changes)
 
-    def show(self, template: str, **context: Any) -> Response:
+    def render(self, template: str, **context: Any) -> Response:
         trial = self.trial if self.allowed else None
         design = trial and trial.design
-        context = {"v": self, "trial": trial, "design": design, "PAGE": PAGE} | context
+        still_blind = bool(trial and trial.design.blinded and trial.state != "unblinded")
+        shared = {"page": self, "trial": trial, "design": design, "still_blind": still_blind}
+        context = shared | {"PAGE_SIZE": PAGE_SIZE} | context
         response = rendering.html(self._base_path, template, self.status, **context)
         if self.user:  # so that no arm stays on a screen that was left
             response.headers["Refresh"] = f"{sessions.IDLE.seconds}; url=/sign-in?done=idle"
@@ -265,7 +275,7 @@ class PageRequest:
             self.set_cookie(response, ANONYMOUS, self._secret)
         return response
 
-    def go(self, path: str = "", done: str = "") -> Response:
+    def redirect(self, path: str = "", done: str = "") -> Response:
         """On to a page, of this trial if there is one. A reload then repeats nothing."""
         said = f"{'&' if '?' in path else '?'}done={done}" if done else ""
         return RedirectResponse(f"{self.home}{path}{said}", 303)

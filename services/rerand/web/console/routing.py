@@ -70,7 +70,7 @@ class PageRoute:
             return await run(self._handle, page)
         except (Refusal, InputError) as error:
             page.refuse(error)
-            return await run(page.show, "refused")
+            return await run(page.render, "refused")
 
     def _admit_on_reserve(self, page: PageRequest) -> bool:
         """Anyone who is not let in here goes the ordinary way, which records the refusal."""

@@ -48,6 +48,14 @@ class Sheet:
             self.marks[row, column].append(remark.message)
 
     @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.layout.columns]
+
+    @property
+    def puts_marked_rows_first(self) -> bool:
+        return bool(self.marks) and len(self.cells) > 25
+
+    @property
     def rows(self) -> list[int]:
         """Marked ones first if there are many, so that none hides on a later page."""
         marked = {row for row, _ in self.marks} if len(self.cells) > 25 else set()
@@ -84,7 +92,7 @@ def as_cells(layout: TableLayout, subject: Mapping[str, Any]) -> dict[str, str]:
 
 def keep_file(page: PageRequest, purpose: str) -> str:
     """The chosen file, or else the one before, with the options for reading it."""
-    file = page.file or (page.recall(purpose)["file"] if page.text("draft") else None)
+    file = page.file or (page.recall(purpose)["file"] if page.draft_id else None)
     if file is None:
         raise InputError("Choose a file first")
     options = page.form(ReadOptions).model_dump(exclude_defaults=True)

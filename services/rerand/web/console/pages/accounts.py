@@ -17,38 +17,45 @@ from rerand.web.http.dependencies import download
 
 @get("/account", Who.USER)
 def account_page(page: PageRequest) -> Response:
-    made = page.recall("token") if page.text("draft") else None
+    made = page.recall("token") if page.draft_id else None
     found = tokens.list_tokens(page.database, actor=page.actor)
-    return page.show("account", tokens=found, made=made)
+    return page.render("account", tokens=found, new_token=made)
 
 
 @post("/account/password", Who.USER, account_page)
 def change_password(page: PageRequest) -> Response:
     passwords.change_password(page.database, actor=page.actor, change=new_password(page))
-    return page.go("/account", "password")
+    return page.redirect("/account", "password")
 
 
 @post("/account/tokens", Who.USER, account_page)
 def create_token(page: PageRequest) -> Response:
     made = tokens.create_token(page.database, actor=page.actor, request=page.form(NewToken))
-    return page.go("/account" + page.keep("token", name=made.name, token=made.token))
+    return page.redirect("/account" + page.keep("token", name=made.name, token=made.token))
 
 
 @post("/account/tokens/revoke", Who.USER, account_page)
 def revoke_token(page: PageRequest) -> Response:
     tokens.revoke_token(page.database, actor=page.actor, name=page.text("token"))
-    return page.go("/account", "revoked")
+    return page.redirect("/account", "revoked")
 
 
 @get("/users", Who.ADMINISTRATOR)
 def users_page(page: PageRequest) -> Response:
-    made = page.recall("invitation") if page.text("draft") else None
+    made = page.recall("invitation") if page.draft_id else None
     users = reading.list_users(page.database)
     asked = confirmations.list_confirmations(page.service, actor=page.actor)
     with page.database.read() as session:
         warnings = restore_warnings.operator_warnings(page.database, session)
     days = invitations.LIFE.days
-    return page.show("users", users=users, made=made, asked=asked, warnings=warnings, days=days)
+    return page.render(
+        "users",
+        users=users,
+        invitation=made,
+        to_confirm=asked,
+        warnings=warnings,
+        invitation_days=days,
+    )
 
 
 @post("/users", Who.ADMINISTRATOR, users_page)
@@ -60,7 +67,7 @@ def invite(page: PageRequest) -> Response:
 
 @post("/users/reset", Who.ADMINISTRATOR, users_page)
 def reset(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     name = _someone_else(page)
     key = invitations.invite_again(page.service, actor=page.actor.name, name=name)
     return _show_link(page, name, key)
@@ -70,7 +77,7 @@ def reset(page: PageRequest) -> Response:
 def change(page: PageRequest) -> Response:
     name, wanted = _someone_else(page), UserChange(disabled=bool(page.text("disabled")))
     actions.change_user(page.database, actor=page.actor.name, name=name, change=wanted)
-    return page.go("/users", "saved")
+    return page.redirect("/users", "saved")
 
 
 @post("/users/confirmations/{number:int}", Who.ADMINISTRATOR, users_page)
@@ -78,10 +85,10 @@ def answer_request(page: PageRequest) -> Response:
     trial_request = TrialRequest(page.service, page.actor, page.text("trial")[:64])
     if page.text("decline"):
         confirmations.decline(trial_request, number=page.number)
-        return page.go("/users", "declined")
-    page.require_tick()
+        return page.redirect("/users", "declined")
+    page.require_confirmation()
     confirmations.confirm(trial_request, number=page.number)
-    return page.go("/users", "approved")
+    return page.redirect("/users", "approved")
 
 
 @get("/users/log.csv", Who.ADMINISTRATOR)
@@ -98,4 +105,4 @@ def _someone_else(page: PageRequest) -> str:
 
 def _show_link(page: PageRequest, name: str, key: str) -> Response:
     link = invitations.link(page.address, key)
-    return page.go("/users" + page.keep("invitation", name=name, link=link))
+    return page.redirect("/users" + page.keep("invitation", name=name, link=link))

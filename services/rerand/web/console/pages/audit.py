@@ -5,21 +5,23 @@ from fastapi import Response
 from rerand.core.permissions import Permission
 from rerand.features.export.reading import sign_checkpoint
 from rerand.features.reports.history import LogFilter, read_log
-from rerand.web.console.requests import PAGE, PageRequest
+from rerand.web.console.requests import PAGE_SIZE, PageRequest
 from rerand.web.console.routing import get, post
 from rerand.web.http.dependencies import download
 from rerand.web.routes import export
 
 
 def _unfiltered(page: PageRequest) -> Response:
-    return page.show("audit", total=0, entries=[])
+    return page.render("audit", total=0, entries=[])
 
 
 @get("/audit", Permission.READ_LOG, _unfiltered)
 def audit_page(page: PageRequest) -> Response:
     wanted = page.form(LogFilter)
-    total, entries = read_log(page.trial_request, wanted=wanted, offset=page.offset, limit=PAGE)
-    return page.show("audit", total=total, entries=entries)
+    total, entries = read_log(
+        page.trial_request, wanted=wanted, offset=page.offset, limit=PAGE_SIZE
+    )
+    return page.render("audit", total=total, entries=entries)
 
 
 @get("/audit.txt", Permission.READ_LOG)

@@ -33,7 +33,7 @@ _OFFERED = 500
 
 @get("/new", Who.USER)
 def start_page(page: PageRequest) -> Response:
-    return page.show("new")
+    return page.render("new")
 
 
 @post("/new", Who.USER, start_page)
@@ -41,7 +41,7 @@ def start(page: PageRequest) -> Response:
     if (file := page.file) is None:
         raise InputError("Choose a file first")
     if page.text("kind") == "design":
-        return page.go("/new/check" + page.keep("design", fields={"text": _text(file.data)}))
+        return page.redirect("/new/check" + page.keep("design", fields={"text": _text(file.data)}))
     upload = page.form(ReadOptions).upload(file.data)
     draft = find_draft(upload, page.text("id_column") or None)
     return _to_form(page, **_from_draft(draft, PurePath(file.name).stem))
@@ -76,7 +76,9 @@ def form_page(page: PageRequest) -> Response:
     kept, form = _recalled(page)
     if page.request.method == "GET":
         page.prefill(kept.get("typed") or form.fields())
-    return page.show("new_form", form=form, kept=kept, labels=LABELS, rows=_rows(page, form))
+    return page.render(
+        "new_form", form=form, draft=kept, added_rows=3, labels=LABELS, rows=_rows(page, form)
+    )
 
 
 @post("/new/edit", Who.USER, form_page)
@@ -90,7 +92,7 @@ def fill_in(page: PageRequest) -> Response:
     checked(keys := form.design(typed))
     fields = kept.get("fields", {}) | {"text": design_text(keys)}
     of_sample: dict[str, Any] = _of_sample(kept) | {"offered": form.known}
-    return page.go("/new/check" + page.keep("design", fields=fields, **of_sample))
+    return page.redirect("/new/check" + page.keep("design", fields=fields, **of_sample))
 
 
 @get("/new/check", Who.USER)
@@ -108,7 +110,7 @@ def check_page(page: PageRequest) -> Response:
         found["protocol"] = protocol_paragraph(design, found["sizing"])
     except InputError as error:
         page.refuse(error)
-    return page.show("new_check", later=kept.get("later", {}), **found)
+    return page.render("new_check", measured_later=kept.get("later", {}), **found)
 
 
 @post("/new/check", Who.USER)
@@ -118,26 +120,26 @@ def check(page: PageRequest) -> Response:
     next_step = "check"
     with suppress(InputError):  # the check shows why
         next_step = "edit" if page.text("edit") and _parsed(fields["text"]) else next_step
-    return page.go(f"/new/{next_step}" + page.keep("design", fields=fields, **kept))
+    return page.redirect(f"/new/{next_step}" + page.keep("design", fields=fields, **kept))
 
 
 @post("/new/create", Who.USER, check_page)
 def create(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     design, seen = _parsed(page.text("text")), _kept(page).get("fields", {}).get("text", "")
     if page.text("text").splitlines() != seen.strip().splitlines():
         fault = Fault("It was edited after it was checked. Press Check again first", column="text")
         raise InputError("The trial was not created", [fault])
-    create_trial(page.service, actor=page.actor, design=design, key=page.text("draft"))
-    return page.go(f"/trials/{design.name}", "created")
+    create_trial(page.service, actor=page.actor, design=design, key=page.draft_id)
+    return page.redirect(f"/trials/{design.name}", "created")
 
 
 def _to_form(page: PageRequest, place: str = "", **kept: Any) -> Response:
-    return page.go("/new/edit" + page.keep("design", **kept) + place)
+    return page.redirect("/new/edit" + page.keep("design", **kept) + place)
 
 
 def _kept(page: PageRequest) -> dict[str, Any]:
-    return page.recall("design") if page.text("draft") else {}
+    return page.recall("design") if page.draft_id else {}
 
 
 def _of_sample(kept: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ _COUNTS = ("planned_size", "cohort_size", "remaining_budget", "ceiling")
 
 @get("/design", Permission.VIEW)
 def design_page(page: PageRequest) -> Response:
-    return page.show("design", amendments=reading.list_amendments(page.trial_request))
+    return page.render("design", amendments=reading.list_amendments(page.trial_request))
 
 
 @get("/design.json", Permission.VIEW)
@@ -33,7 +33,7 @@ def design_file(page: PageRequest) -> Response:
 def pause(page: PageRequest) -> Response:
     act = pauses.resume if page.text("resume") else pauses.pause
     act(page.trial_request, change=page.form(PauseChange))
-    return page.go("/design", "saved")
+    return page.redirect("/design", "saved")
 
 
 @post("/design/practice", Permission.MANAGE, design_page)
@@ -41,14 +41,14 @@ def copy(page: PageRequest) -> Response:
     request = page.form(PracticeRequest, members=bool(page.text("members")))
     made = practice.copy_trial(page.trial_request, request=request, key=page.key)
     page.allowed = set()
-    return page.go(f"/trials/{made.name}", "created")
+    return page.redirect(f"/trials/{made.name}", "created")
 
 
 @get("/design/amend", Permission.PRESPECIFY)
 def amend_page(page: PageRequest) -> Response:
-    if page.text("draft"):
+    if page.draft_id:
         page.prefill(page.recall("amendment")["fields"])
-    return page.show("amend")
+    return page.render("amend")
 
 
 @post("/design/amend", Permission.PRESPECIFY, amend_page)
@@ -57,24 +57,24 @@ def check(page: PageRequest) -> Response:
     actions.preview_amendment(page.trial_request, request=request)
     asked = request.model_dump(mode="json", exclude_unset=True)
     draft = page.keep("amendment", asked=asked, fields=dict(page.fields))
-    return page.go(f"/design/amend/check{draft}")
+    return page.redirect(f"/design/amend/check{draft}")
 
 
 @get("/design/amend/check", Permission.PRESPECIFY)
 def check_page(page: PageRequest) -> Response:
     request = _recalled(page)
     if request.based_on != page.trial.design_version and not page.error:
-        return page.go("/design")  # as after the back button: it lists what has been amended
-    return page.show(
-        "amend_check", a=actions.preview_amendment(page.trial_request, request=request)
+        return page.redirect("/design")  # as after the back button: it lists what has been amended
+    return page.render(
+        "amend_check", amendment=actions.preview_amendment(page.trial_request, request=request)
     )
 
 
 @post("/design/amend/check", Permission.PRESPECIFY, check_page)
 def amend(page: PageRequest) -> Response:
-    page.require_tick()
-    actions.amend_design(page.trial_request, request=_recalled(page), key=page.text("draft"))
-    return page.go("/design", "saved")
+    page.require_confirmation()
+    actions.amend_design(page.trial_request, request=_recalled(page), key=page.draft_id)
+    return page.redirect("/design", "saved")
 
 
 def _recalled(page: PageRequest) -> AmendmentIn:

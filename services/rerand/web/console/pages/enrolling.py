@@ -23,10 +23,10 @@ from rerand.web.http.dependencies import download
 def enroll_page(page: PageRequest) -> Response:
     layout = cohort_layout(page.trial.design)
     cells = sheets.typed_cells(page, layout)
-    if page.request.method == "GET" and page.text("draft"):
+    if page.request.method == "GET" and page.draft_id:
         cells = dict(enumerate(page.recall("cohort")["typed"] or (), 1))
     rows = sheets.entry_rows(page, len(cells))
-    return page.show("enroll", sheet=Sheet(layout, cells), rows=rows)
+    return page.render("enroll", sheet=Sheet(layout, cells), rows=rows)
 
 
 @get("/enroll/blank.xlsx", Permission.ENROLL)
@@ -38,7 +38,7 @@ def blank_file(page: PageRequest) -> Response:
 
 @post("/enroll", Permission.ENROLL, enroll_page)
 def send_file(page: PageRequest) -> Response:
-    return page.go("/enroll/check" + sheets.keep_file(page, "cohort"))
+    return page.redirect("/enroll/check" + sheets.keep_file(page, "cohort"))
 
 
 @post("/enroll/typed", Permission.ENROLL, enroll_page)
@@ -46,8 +46,8 @@ def send_typed(page: PageRequest) -> Response:
     typed = list(sheets.typed_cells(page, cohort_layout(page.trial.design)).values())
     draft = page.keep("cohort", typed=typed, options={})
     if rows := page.text("rows"):
-        return page.go(f"/enroll{draft}&rows={rows}#typed")
-    return page.go(f"/enroll/check{draft}")
+        return page.redirect(f"/enroll{draft}&rows={rows}#typed")
+    return page.redirect(f"/enroll/check{draft}")
 
 
 @get("/enroll/check", Permission.ENROLL)
@@ -56,36 +56,38 @@ def check_page(page: PageRequest) -> Response:
     page.prefill({name: str(value) for name, value in draft["options"].items()})
     try:
         source = sheets.source_of(layout, draft)
-        read = actions.preview_cohort(page.trial_request, source=source, key=page.text("draft"))
+        read = actions.preview_cohort(page.trial_request, source=source, key=page.draft_id)
     except (Refusal, InputError) as error:
         page.refuse(error)
         sheet = Sheet(layout, sheets.raw_cells(page, draft, "covariates")).mark(page.faults)
         rows = sheets.entry_rows(page, len(sheet.cells))
         known = _enrolled(page, sheet) if draft["file"] and not page.text("skip_enrolled") else 0
-        return page.show("enroll_faults", sheet=sheet, draft=draft, rows=rows, known=known)
+        return page.render(
+            "enroll_faults", sheet=sheet, draft=draft, rows=rows, already_enrolled=known
+        )
     cells = (sheets.as_cells(layout, subject) for subject in read.subjects)
     about_values = [w for w in read.warnings if w.message != read.blinding_warning]
     sheet = Sheet(layout, dict(zip(read.rows, cells, strict=True))).mark(about_values)
-    return page.show("enroll_check", sheet=sheet, draft=draft, read=read)
+    return page.render("enroll_check", sheet=sheet, draft=draft, preview=read)
 
 
 @post("/enroll/check", Permission.ENROLL, check_page)
 def confirm(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     source = sheets.source_of(cohort_layout(page.trial.design), page.recall("cohort"))
-    number, _ = actions.enroll_cohort(page.trial_request, source=source, key=page.text("draft"))
-    return page.go(f"/cohorts/{number}")
+    number, _ = actions.enroll_cohort(page.trial_request, source=source, key=page.draft_id)
+    return page.redirect(f"/cohorts/{number}")
 
 
 @get("/cohorts", Permission.VIEW)
 def cohorts_page(page: PageRequest) -> Response:
-    return page.show("cohorts", cohorts=reading.list_cohorts(page.trial_request)[::-1])
+    return page.render("cohorts", cohorts=reading.list_cohorts(page.trial_request)[::-1])
 
 
 @get("/cohorts/{number:int}", Permission.VIEW)
 def cohort_page(page: PageRequest) -> Response:
     cohort = reading.show_cohort(page.trial_request, number=page.number)
-    return receipts.keep_in_browser(page, page.show("cohort", cohort=cohort), cohort.receipt)
+    return receipts.keep_in_browser(page, page.render("cohort", cohort=cohort), cohort.receipt)
 
 
 @get("/cohorts/{number:int}/receipt.json", Permission.VIEW)

@@ -15,7 +15,7 @@ _OWN_PAGE = re.compile(r"/[a-z][\w@.~%/?=&+-]*", re.ASCII)
 
 @get("/sign-in", Who.ANYONE)
 def sign_in_page(page: PageRequest) -> Response:
-    return page.show("sign_in")
+    return page.render("sign_in")
 
 
 @post("/sign-in", Who.ANYONE, sign_in_page)
@@ -25,26 +25,26 @@ def sign_in(page: PageRequest) -> Response:
     if earlier := sessions.resume(page.database, page.cookie(SIGNED_IN)):
         sessions.sign_out(page.database, actor=earlier)
     wanted = page.text("next")
-    response = page.go(wanted if _OWN_PAGE.fullmatch(wanted) else "/")
+    response = page.redirect(wanted if _OWN_PAGE.fullmatch(wanted) else "/")
     return page.set_cookie(response, SIGNED_IN, secret)
 
 
 @post("/sign-out", Who.USER)
 def sign_out(page: PageRequest) -> Response:
     sessions.sign_out(page.database, actor=page.actor)
-    return page.set_cookie(page.go("/sign-in", "out"), SIGNED_IN, "")
+    return page.set_cookie(page.redirect("/sign-in", "out"), SIGNED_IN, "")
 
 
 @get("/welcome", Who.ANYONE)
 def welcome_page(page: PageRequest) -> Response:
-    return page.show("welcome", invited=invitations.invited(page.database, page.text("key")))
+    return page.render("welcome", invited=invitations.invited(page.database, page.text("key")))
 
 
 @post("/welcome", Who.ANYONE, welcome_page)
 def welcome(page: PageRequest) -> Response:
     key, name = page.text("key"), page.text("name")
     secret = invitations.accept(page.database, key=key, name=name, change=new_password(page))
-    return page.set_cookie(page.go("/"), SIGNED_IN, secret)
+    return page.set_cookie(page.redirect("/"), SIGNED_IN, secret)
 
 
 def new_password(page: PageRequest) -> PasswordChange:

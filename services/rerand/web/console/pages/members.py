@@ -25,7 +25,7 @@ ROLES = {
 def members_page(page: PageRequest) -> Response:
     found = reading.list_members(page.trial_request)
     chosen = next((member for member in found if member.user == page.text("user")), None)
-    return page.show("members", members=found, chosen=chosen, roles=ROLES)
+    return page.render("members", members=found, chosen=chosen, roles=ROLES)
 
 
 @post("/members", Permission.MANAGE, members_page)
@@ -39,25 +39,25 @@ def set_member(page: PageRequest) -> Response:
     member = members.set_member(page.trial_request, name=page.text("user"), change=change)
     if not member.roles and member.user == page.actor.name:
         page.allowed = set()
-        return page.go("/", "saved")
+        return page.redirect("/", "saved")
     waits = member.approval and member.approval.status == "pending"
-    return page.go("/members", "asked" if waits else "saved")
+    return page.redirect("/members", "asked" if waits else "saved")
 
 
 @get("/approvals", Permission.VIEW)
 def approvals_page(page: PageRequest) -> Response:
     found = reading.list_approvals(page.trial_request)
-    return page.show("approvals", approvals=found, not_independent=NOT_INDEPENDENT)
+    return page.render("approvals", approvals=found, not_independent=NOT_INDEPENDENT)
 
 
 @post("/approvals/{number:int}/approve", Permission.APPROVE, approvals_page)
 def approve(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     decisions.approve(page.trial_request, number=page.number)
-    return page.go("/approvals", "approved")
+    return page.redirect("/approvals", "approved")
 
 
 @post("/approvals/{number:int}/decline", Permission.APPROVE, approvals_page)
 def decline(page: PageRequest) -> Response:
     decisions.decline(page.trial_request, number=page.number)
-    return page.go("/approvals", "declined")
+    return page.redirect("/approvals", "declined")

@@ -19,14 +19,14 @@ OCCASIONS = {
 @get("/notices", Permission.MANAGE)
 def notices_page(page: PageRequest) -> Response:
     settings = page.service.settings
-    return page.show(
+    return page.render(
         "notices",
         recipients=reading.list_recipients(page.trial_request),
         notices=reading.list_notices(page.trial_request),
-        made=page.recall("secret") if page.text("draft") else None,
-        occasions=OCCASIONS,
-        mail=bool(settings.smtp_url),
-        webhooks=bool(settings.webhook_hosts),
+        new_webhook=page.recall("secret") if page.draft_id else None,
+        event_labels=OCCASIONS,
+        sends_email=bool(settings.smtp_url),
+        calls_webhooks=bool(settings.webhook_hosts),
     )
 
 
@@ -41,7 +41,7 @@ def add(page: PageRequest) -> Response:
             raise InputError(error.summary, [Fault("Not an address", column="email")]) from None
         raise
     made = actions.add_recipient(page.trial_request, request=request, key=page.key)
-    return page.go(
+    return page.redirect(
         "/notices" + (page.keep("secret", secret=made.secret) if made.secret else ""), "saved"
     )
 
@@ -49,16 +49,16 @@ def add(page: PageRequest) -> Response:
 @post("/notices/{number:int}/test", Permission.MANAGE, notices_page)
 def send_test(page: PageRequest) -> Response:
     actions.send_test(page.trial_request, number=page.number)
-    return page.go("/notices", "queued")
+    return page.redirect("/notices", "queued")
 
 
 @post("/notices/{number:int}/remove", Permission.MANAGE, notices_page)
 def remove(page: PageRequest) -> Response:
     actions.remove_recipient(page.trial_request, number=page.number)
-    return page.go("/notices", "saved")
+    return page.redirect("/notices", "saved")
 
 
 @post("/notices/retry", Permission.MANAGE, notices_page)
 def retry(page: PageRequest) -> Response:
     actions.resend_failed(page.trial_request)
-    return page.go("/notices", "queued")
+    return page.redirect("/notices", "queued")

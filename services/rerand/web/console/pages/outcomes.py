@@ -34,16 +34,16 @@ def outcomes_page(page: PageRequest) -> Response:
     draft = None
     if design.outcomes:
         cells = {}
-        if page.text("draft"):
+        if page.draft_id:
             draft = page.recall("outcomes")
             cells = sheets.raw_cells(page, draft, "outcomes")
         sheet = Sheet(outcome_layout(design), cells).mark(page.faults)
     file_draft = draft if draft and draft["file"] else None
-    return page.show(
+    return page.render(
         "outcomes",
         outcomes=reading.show_outcomes(page.trial_request).outcomes,
         sheet=sheet,
-        draft=file_draft,
+        file_draft=file_draft,
         rows=sheets.entry_rows(page, len(sheet.cells) if sheet and not file_draft else 0),
     )
 
@@ -56,26 +56,26 @@ def missing_page(page: PageRequest) -> Response:
     if page.text("format") == "xlsx":
         names = outcome_layout(design).named("id", "patient") + [c.name for c in outcome.columns]
         return sheets.to_fill_in(page, "outcomes", names, ids)
-    return page.show("outcomes_missing", outcome=outcome.name, ids=ids)
+    return page.render("outcomes_missing", outcome=outcome.name, ids=ids)
 
 
 @post("/outcomes", Permission.RECORD, outcomes_page)
 def send_file(page: PageRequest) -> Response:
-    return page.go("/outcomes/check" + sheets.keep_file(page, "outcomes"))
+    return page.redirect("/outcomes/check" + sheets.keep_file(page, "outcomes"))
 
 
 @post("/outcomes/typed", Permission.RECORD, outcomes_page)
 def send_typed(page: PageRequest) -> Response:
     typed = list(sheets.typed_cells(page, outcome_layout(page.trial.design)).values())
-    return page.go("/outcomes/check" + page.keep("outcomes", typed=typed, options={}))
+    return page.redirect("/outcomes/check" + page.keep("outcomes", typed=typed, options={}))
 
 
 @get("/outcomes/check", Permission.RECORD)
 def check_page(page: PageRequest) -> Response:
     draft = page.recall("outcomes")
     design = page.trial.design
-    if not page.error and reading.is_recorded(page.trial_request, key=page.text("draft")):
-        return page.go("/outcomes", "outcomes")
+    if not page.error and reading.is_recorded(page.trial_request, key=page.draft_id):
+        return page.redirect("/outcomes", "outcomes")
     page.prefill({name: str(value) for name, value in draft["options"].items()})
     try:
         read = actions.preview_outcomes(
@@ -93,22 +93,22 @@ def check_page(page: PageRequest) -> Response:
     sheet = _sheet(design, read)
     for change, was, _ in changes:
         sheet.mark_cell(Fault(f"This would replace {was}", change.row, change.column))
-    return page.show("outcomes_check", sheet=sheet, draft=draft, read=read, changes=changes)
+    return page.render("outcomes_check", sheet=sheet, draft=draft, preview=read, changes=changes)
 
 
 @post("/outcomes/check", Permission.RECORD, check_page)
 def confirm(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     source = _source(page.trial.design, page.recall("outcomes"))
     given = page.form(Amending)
     actions.record_outcomes(
         page.trial_request,
         source=source,
         reason=given.reason,
-        key=page.text("draft"),
+        key=page.draft_id,
         digest=given.digest,
     )
-    return page.go("/outcomes", "outcomes")
+    return page.redirect("/outcomes", "outcomes")
 
 
 def _source(design: Design, draft: Mapping[str, Any]) -> Source:

@@ -15,7 +15,7 @@ FIGURES = (
 
 
 def _calculator(page: PageRequest, sizing: Sizing | None = None) -> Response:
-    return page.show("planning", sizing=sizing)
+    return page.render("planning", sizing=sizing)
 
 
 @get("/planning", Who.USER, _calculator)

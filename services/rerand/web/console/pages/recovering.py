@@ -23,7 +23,7 @@ from rerand.web.http.dependencies import download
 
 @get("/recovery", Permission.MANAGE)
 def recovery_page(page: PageRequest) -> Response:
-    return page.show("recovery")
+    return page.render("recovery")
 
 
 @get("/cohorts/saved.jsonl", Permission.MANAGE)
@@ -47,7 +47,7 @@ def load(page: PageRequest) -> Response:
         actions.reenter_cohort(
             page.trial_request, source=source, receipt=receipt, design=cohort.design
         )
-    return page.go("/recovery", "recovered")
+    return page.redirect("/recovery", "recovered")
 
 
 @post("/recovery/cohort", Permission.MANAGE, recovery_page)
@@ -56,20 +56,20 @@ def reenter(page: PageRequest) -> Response:
     design = parse_design(file.data, file.name) if (file := page.files.get("design")) else None
     source = page.form(ReadOptions).upload(_chosen(page, "file").data)
     actions.reenter_cohort(page.trial_request, source=source, receipt=receipt, design=design)
-    return page.go("/recovery", "recovered")
+    return page.redirect("/recovery", "recovered")
 
 
 @post("/recovery/checkpoint", Permission.MANAGE, recovery_page)
 def present(page: PageRequest) -> Response:
     present_checkpoint(page.trial_request, parse_checkpoint(_chosen(page, "checkpoint").data))
-    return page.go("/recovery", "presented")
+    return page.redirect("/recovery", "presented")
 
 
 @post("/recovery", Permission.MANAGE, recovery_page)
 def finish(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     actions.resume_enrollment(page.trial_request, recovery=page.form(Recovery))
-    return page.go("", "resumed")
+    return page.redirect("", "resumed")
 
 
 def _saved(trial_request: TrialRequest, count: int) -> Iterator[str]:

@@ -16,12 +16,12 @@ from rerand.web.http.dependencies import download
 
 @get("/balance", Permission.SEE_BALANCE)
 def balance_page(page: PageRequest) -> Response:
-    return page.show("balance", report=show_balance(page.trial_request))
+    return page.render("balance", report=show_balance(page.trial_request))
 
 
 @get("/balance/{number:int}", Permission.SEE_BALANCE)
 def draws_page(page: PageRequest) -> Response:
-    return page.show("draws", draws=show_draws(page.trial_request, number=page.number))
+    return page.render("draws", draws=show_draws(page.trial_request, number=page.number))
 
 
 @get("/balance/{number:int}/draws.csv", Permission.SEE_BALANCE)
@@ -32,30 +32,32 @@ def draws_file(page: PageRequest) -> Response:
 
 @get("/results", Permission.ANALYSE)
 def results_page(page: PageRequest) -> Response:
-    return page.show("results", analyses=reading.list_analyses(page.trial_request))
+    return page.render("results", analyses=reading.list_analyses(page.trial_request))
 
 
 @post("/results", Permission.ANALYSE, results_page)
 def analyse(page: PageRequest) -> Response:
     number = actions.request_analysis(page.trial_request, request=_question(page), key=None)
-    return page.go(f"/results/{number}")
+    return page.redirect(f"/results/{number}")
 
 
 @post("/results/interim", Permission.LOOK, results_page)
 def look(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     number = actions.request_look(page.trial_request, request=_question(page), key=page.key)
-    return page.go(f"/results/{number}")
+    return page.redirect(f"/results/{number}")
 
 
 @get("/results/{number:int}", Permission.ANALYSE)
 def analysis_page(page: PageRequest) -> Response:
-    return page.show("analysis", a=reading.show_analysis(page.trial_request, number=page.number))
+    return page.render(
+        "analysis", analysis=reading.show_analysis(page.trial_request, number=page.number)
+    )
 
 
 @get("/report", Permission.VIEW)
 def report_page(page: PageRequest) -> Response:
-    return page.show("report_links")
+    return page.render("report_links")
 
 
 @get("/report.html", Permission.VIEW)

@@ -13,7 +13,7 @@ from rerand.faults import InputError
 from rerand.features.reports.outcomes import outcomes_of
 from rerand.features.subjects import actions, reading
 from rerand.features.subjects.schemas import SubjectChange, SubjectView
-from rerand.web.console.requests import PAGE, PageRequest
+from rerand.web.console.requests import PAGE_SIZE, PageRequest
 from rerand.web.console.routing import get, post
 
 _MARKS = {
@@ -27,15 +27,17 @@ _MARKS = {
 @get("/subjects", Permission.SEE_SUBJECTS)
 def subjects_page(page: PageRequest) -> Response:
     search = page.text("search")[: limits.TEXT_LENGTH]
-    found = reading.list_subjects(page.trial_request, search=search, offset=page.offset, limit=PAGE)
-    return page.show("subjects", found=found)
+    found = reading.list_subjects(
+        page.trial_request, search=search, offset=page.offset, limit=PAGE_SIZE
+    )
+    return page.render("subjects", listing=found)
 
 
 @get("/subject", Permission.SEE_SUBJECTS)
 def subject_page(page: PageRequest) -> Response:
     subject = _find(page)
     outcomes = outcomes_of(page.trial_request, label=subject.id)
-    return page.show("subject", subject=subject, outcomes=outcomes)
+    return page.render("subject", subject=subject, outcomes=outcomes)
 
 
 @post("/subject/correct", Permission.RECORD, subject_page)
@@ -65,7 +67,7 @@ def mark(page: PageRequest) -> Response:
 
 def _change(page: PageRequest, **changes: Any) -> Response:
     changed = actions.change_subject(page.trial_request, change=page.form(SubjectChange, **changes))
-    return page.go(f"/subject?{urlencode({'id': changed.id})}", "saved")
+    return page.redirect(f"/subject?{urlencode({'id': changed.id})}", "saved")
 
 
 def _find(page: PageRequest) -> SubjectView:

@@ -19,8 +19,8 @@ from rerand.web.console.steps import next_step
 @get("/", Who.USER)
 def trials_page(page: PageRequest) -> Response:
     if page.actor.admin:
-        return page.go("/users")
-    return page.show("trials", trials=reading.list_trials(page.service, actor=page.actor))
+        return page.redirect("/users")
+    return page.render("trials", trials=reading.list_trials(page.service, actor=page.actor))
 
 
 @get("", Permission.VIEW)
@@ -28,42 +28,44 @@ def overview(page: PageRequest) -> Response:
     outcomes = show_outcomes(page.trial_request).outcomes
     if Permission.READ_LOG in page.allowed:  # the page shows warnings to nobody else
         page.trial.warnings += disclosure_warnings(page.trial)
-    return page.show("overview", step=next_step(page), outcomes=outcomes, stuck=_stuck(page))
+    return page.render(
+        "overview", step=next_step(page), outcomes=outcomes, unfinished_allocation=_stuck(page)
+    )
 
 
 @post("/retry", Permission.MANAGE)
 def retry(page: PageRequest) -> Response:
     queue.retry_failed(page.trial_request)
-    return page.go("", "retried")
+    return page.redirect("", "retried")
 
 
 @get("/finish", Permission.MANAGE)
 def finish_page(page: PageRequest) -> Response:
     reference = None if page.trial.state == State.ENROLLING else show_reference(page.trial_request)
-    return page.show(
+    return page.render(
         "finish", reference=reference, outcomes=show_outcomes(page.trial_request).outcomes
     )
 
 
 @post("/finish/close", Permission.MANAGE, finish_page)
 def close(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     lifecycle.close_trial(page.trial_request)
-    return page.go("/finish")
+    return page.redirect("/finish")
 
 
 @post("/finish/lock", Permission.MANAGE, finish_page)
 def lock(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     lifecycle.lock_trial(page.trial_request)
-    return page.go("/finish")
+    return page.redirect("/finish")
 
 
 @post("/finish/unblind", Permission.MANAGE, finish_page)
 def unblind(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     lifecycle.unblind_trial(page.trial_request)
-    return page.go("/finish")
+    return page.redirect("/finish")
 
 
 def _stuck(page: PageRequest) -> Job | None:

@@ -21,58 +21,58 @@ _SHOWN_SECONDS = 300
 
 @get("/emergency", Permission.UNBLIND_SUBJECT, lane=Lane.EMERGENCY)
 def emergency_page(page: PageRequest) -> Response:
-    return page.show("emergency", shown=None)
+    return page.render("emergency", unblinded=None)
 
 
 @post("/emergency", Permission.UNBLIND_SUBJECT, emergency_page, lane=Lane.EMERGENCY)
 def emergency(page: PageRequest) -> Response:
     """The arm is in this answer, since a page to go on to would have to be stored first."""
-    page.require_tick()
+    page.require_confirmation()
     shown = unblinding.unblind_subject(page.trial_request, request=_request(page), key=page.key)
-    return page.show("emergency", shown=shown)
+    return page.render("emergency", unblinded=shown)
 
 
 @get("/emergency", Who.ANYONE, lane=Lane.PASSWORD)
 def signed_out_page(page: PageRequest) -> Response:
-    return page.show("emergency_signed_out", shown=None, chosen=None)
+    return page.render("emergency_signed_out", unblinded=None, trial_name=None)
 
 
 @post("/emergency", Who.ANYONE, signed_out_page, lane=Lane.PASSWORD)
 def signed_out_emergency(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     request = _request(page)
     actor = page.request.app.state.emergency_access.check_password(
         page.database, name=page.text("name"), password=page.fields.get("password", "")
     )
     trial_request = TrialRequest(page.service, actor, _chosen_trial(page, actor))
     shown = unblinding.unblind_subject(trial_request, request=request, key=page.key)
-    response = page.show("emergency_signed_out", shown=shown, chosen=trial_request.trial)
+    response = page.render("emergency_signed_out", unblinded=shown, trial_name=trial_request.trial)
     response.headers["Refresh"] = f"{_SHOWN_SECONDS}; url=/sign-in"
     return response
 
 
 def _empty_lookup(page: PageRequest) -> Response:
-    return page.show("lookup", found=None)
+    return page.render("lookup", subject=None)
 
 
 @get("/lookup", Permission.SEE_ARMS, _empty_lookup, lane=Lane.LOOK_UP)
 def lookup(page: PageRequest) -> Response:
     if not (code := page.text("code")):
         return _empty_lookup(page)
-    return page.show("lookup", found=unblinding.look_up_code(page.trial_request, code=code))
+    return page.render("lookup", subject=unblinding.look_up_code(page.trial_request, code=code))
 
 
 @get("/code-breaks", Permission.RECORD_CODE_BREAK)
 def code_breaks_page(page: PageRequest) -> Response:
-    return page.show("code_breaks")
+    return page.render("code_breaks")
 
 
 @post("/code-breaks", Permission.RECORD_CODE_BREAK, code_breaks_page)
 def record_code_break(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     use = page.form(CodeBreak, used_at=_used_at(page), **_chosen_match(page))
     code_breaks.record_use(page.trial_request, use=use, key=page.key)
-    return page.go("/code-breaks", "code-break")
+    return page.redirect("/code-breaks", "code-break")
 
 
 @get("/code-breaks/list", Permission.PRINT_CODE_BREAKS, code_breaks_page)
@@ -81,7 +81,7 @@ def code_break_list(page: PageRequest) -> Response:
     if not (typed.isdecimal() and len(typed) < 9):
         raise InputError("No list was made", [Fault("Type a whole number", column="from_cohort")])
     printed = code_breaks.print_list(page.trial_request, first_cohort=max(1, int(typed)))
-    return page.show("code_break_list", printed=printed)
+    return page.render("code_break_list", printed=printed)
 
 
 def _request(page: PageRequest) -> EmergencyRequest:

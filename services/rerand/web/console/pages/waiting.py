@@ -12,16 +12,16 @@ from rerand.features.waiting.schemas import AboutSubject, EarlyCut, Registration
 from rerand.intake.layout import cohort_layout
 from rerand.web.console import receipts, sheets
 from rerand.web.console.pages.subjects import edits
-from rerand.web.console.requests import PAGE, PageRequest
+from rerand.web.console.requests import PAGE_SIZE, PageRequest
 from rerand.web.console.routing import get, post
 
 
 @get("/waiting", Permission.SEE_SUBJECTS)
 def waiting_page(page: PageRequest) -> Response:
-    if page.text("draft"):
+    if page.draft_id:
         page.prefill(page.recall("registration")["fields"])
-    found = reading.show_list(page.trial_request, offset=page.offset, limit=PAGE)
-    return page.show("waiting", found=found, layout=cohort_layout(page.trial.design))
+    found = reading.show_list(page.trial_request, offset=page.offset, limit=PAGE_SIZE)
+    return page.render("waiting", waiting_list=found, layout=cohort_layout(page.trial.design))
 
 
 @post("/waiting", Permission.ENROLL, waiting_page)
@@ -33,27 +33,27 @@ def check(page: PageRequest) -> Response:
     (read,) = preview.subjects
     kept: dict[str, Any] = {"subject": subject.model_dump(), "cells": sheets.as_cells(layout, read)}
     draft = page.keep("registration", fields=dict(page.fields), warnings=preview.warnings, **kept)
-    return page.go(f"/waiting/check{draft}")
+    return page.redirect(f"/waiting/check{draft}")
 
 
 @get("/waiting/check", Permission.ENROLL)
 def check_page(page: PageRequest) -> Response:
-    return page.show("waiting_check", draft=page.recall("registration"))
+    return page.render("waiting_check", draft=page.recall("registration"))
 
 
 @post("/waiting/check", Permission.ENROLL, check_page)
 def register(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     subject = validated(RegistrationIn, page.recall("registration")["subject"], "Nothing is stored")
-    number = actions.register_subject(page.trial_request, subject=subject, key=page.text("draft"))
-    return page.go(f"/waiting/{number}")
+    number = actions.register_subject(page.trial_request, subject=subject, key=page.draft_id)
+    return page.redirect(f"/waiting/{number}")
 
 
 @post("/waiting/cut", Permission.STEER, waiting_page)
 def cut(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     request = page.form(EarlyCut, reason=page.text("why"))
-    return page.go(
+    return page.redirect(
         f"/cohorts/{actions.cut_early(page.trial_request, request=request, key=page.key)}"
     )
 
@@ -61,7 +61,9 @@ def cut(page: PageRequest) -> Response:
 @get("/waiting/{number:int}", Permission.SEE_SUBJECTS)
 def registration_page(page: PageRequest) -> Response:
     found = reading.show_registration(page.trial_request, number=page.number)
-    return receipts.keep_in_browser(page, page.show("registration", r=found), found.receipt)
+    return receipts.keep_in_browser(
+        page, page.render("registration", registration=found), found.receipt
+    )
 
 
 @post("/waiting/{number:int}/correct", Permission.ENROLL, registration_page)
@@ -69,19 +71,19 @@ def correct(page: PageRequest) -> Response:
     number = actions.correct_subject(
         page.trial_request, change=page.form(Correction, **edits(page))
     )
-    return page.go(f"/waiting/{number}", "saved")
+    return page.redirect(f"/waiting/{number}", "saved")
 
 
 @post("/waiting/{number:int}/remove", Permission.ENROLL, registration_page)
 def remove(page: PageRequest) -> Response:
     request = page.form(AboutSubject, reason=page.text("why"))
     number = actions.remove_subject(page.trial_request, request=request, key=page.key)
-    return page.go(f"/waiting/{number}")
+    return page.redirect(f"/waiting/{number}")
 
 
 @post("/waiting/{number:int}/urgent", Permission.ENROLL, registration_page)
 def hasten(page: PageRequest) -> Response:
-    page.require_tick()
+    page.require_confirmation()
     request = page.form(AboutSubject, reason=page.text("urgency"))
     number = actions.hasten_subject(page.trial_request, request=request, key=page.key)
-    return page.go(f"/waiting/{number}")
+    return page.redirect(f"/waiting/{number}")
