@@ -131,7 +131,7 @@ def one_trial(scenario, base, noise, real, reference, options):
             rejects = (
                 [t.pvalue <= 0.05 for t in tests]
                 if name == statistic
-                else [np.nan, not low <= 0 <= high]
+                else [np.nan, low > 0 or high < 0]
             )
             yield name, [*rejects, scale(test.estimate) - truth, low <= truth <= high, high - low]
 

@@ -60,8 +60,8 @@ def test_interval_and_p_value_never_disagree_even_with_ties_and_a_margin(arms, s
         for level in (0.95, max(0.01, 1 - test.pvalue)):
             low, high = test.confidence_interval(level)
             assert (low <= null <= high) == (test.pvalue > round(1 - level, 12) + 1e-13)
-            assert not 0 < null - low < 1e-11
-            assert not 0 < high - null < 1e-11
+            assert low >= null or null - low >= 1e-11
+            assert high <= null or high - null >= 1e-11
 
 
 def test_an_outcome_that_never_varies_gives_no_large_sample_certainty(arms):

@@ -15,8 +15,10 @@ MARGIN = 3.5 * np.sqrt(0.05 * 0.95 / (SETS * TRIALS_PER_SET))
     "name", ["2:1", "Binary", "Time to event", "Strata", "Matched pairs", "40 clusters, by size"]
 )
 def test_level_bias_and_coverage(name):
-    for (level, power, bias, coverage, _), errors in study(SCENARIOS[name], SETS).values():
-        assert not level > 0.05 + MARGIN
+    for method, (means, errors) in study(SCENARIOS[name], SETS).items():
+        level, power, bias, coverage, _ = means
+        if method in SCENARIOS[name].statistics:  # The other rows are intervals, with no level.
+            assert level <= 0.05 + MARGIN
         assert power > 0.3
         assert abs(bias) < 4 * errors[2] + 0.01
         assert coverage > 0.95 - MARGIN
