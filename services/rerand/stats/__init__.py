@@ -1,4 +1,11 @@
-"""Sequential rerandomization and its randomization test. No database or server needed."""
+"""Sequential rerandomization and its randomization test, as a library.
+
+It touches no database, server or clock. Start with a `Design`, allocate it with `simulate`, and
+test an outcome with `randomization_test`. To plan a trial, see `plan`, `power` and `forecast`.
+
+To read the code, follow the packages in the order in which they build on each other: `design`,
+`kernel`, `allocation`, `replay`, `inference` and `planning`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -22,8 +29,9 @@ if TYPE_CHECKING:
     from rerand.stats.replay.runs import Runs as Runs
     from rerand.stats.replay.simulation import simulate as simulate
 
-# Imported on first use, so that reading a design loads neither numba nor SciPy.
-_HOMES = {
+# The module of each export. It is imported on first use,
+# so that reading a design loads neither numba nor SciPy.
+_MODULES = {
     "Design": "design",
     "Interval": "inference",
     "Pilot": "planning.sizing.pilot",
@@ -42,10 +50,11 @@ _HOMES = {
     "simulate": "replay.simulation",
     "step_down": "inference",
 }
-__all__ = [*_HOMES]
+__all__ = [*_MODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    module = import_module(f"{__name__}.{_MODULES[name]}")
+    return getattr(module, name)

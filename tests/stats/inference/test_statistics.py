@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from rerand.stats import randomization_test, step_down
-from rerand.stats.inference import adjusted
+from rerand.stats.inference.statistics import adjusted
 from rerand.stats.inference.survival import kaplan_meier
 from tests.support.data import public_file
 

@@ -1,4 +1,11 @@
-"""The randomization test, with its estimates and intervals."""
+"""The randomization test, with its estimates and intervals.
+
+It works on arrays alone, and may use the rest of `stats` except `planning`. Start at
+`randomization` for the test, and at `analysis` for all that the service records of one.
+`statistics` has the table of test statistics, and `outcomes` a file for each type of outcome.
+
+`rerand verify` recomputes recorded analyses, so keep the order of floating-point operations here.
+"""
 
 from rerand.stats.inference.family import step_down
 from rerand.stats.inference.inversion import Interval

@@ -10,194 +10,170 @@ from typing import Any
 import numpy as np
 
 from rerand.faults import Fault, InputError
-from rerand.stats.allocation.coding import standardize
 from rerand.stats.arms import FIRST_ARM, SECOND_ARM, as_arms
 from rerand.stats.design import AnalysisSpec, Outcome
-from rerand.stats.inference import RandomizationResult, family, randomization_test
-from rerand.stats.inference.adjusted import check_fit
-from rerand.stats.inference.diversity import diversity
+from rerand.stats.inference import diagnostics, family
 from rerand.stats.inference.intervals import Intervals
-from rerand.stats.inference.large_sample import Imbalance
+from rerand.stats.inference.outcomes import binary, continuous, time_to_event
+from rerand.stats.inference.randomization import RandomizationResult, randomization_test
 from rerand.stats.inference.sample import Sample, checked_sample
-from rerand.stats.inference.survival import kaplan_meier
+from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.replay.reference import Reference
 
 Json = dict[str, Any]
 
-_CURVE_POINTS = 500
-_QUANTILES = 201
+_NULL_QUANTILES = 201
 
 
-def check(evidence: TrialData, asked: AnalysisSpec) -> None:
-    """Refuse now whatever `analyse` could not do."""
-    given = evidence.arguments(asked)
+def check(data: TrialData, spec: AnalysisSpec) -> None:
+    """Refuse whatever `analyse` could not do, without needing the reference set."""
+    arguments = data.arguments(spec)
+    check_statistic = COMPUTATIONS[spec.statistic].check if spec.statistic else None
     try:
         sample = checked_sample(
-            given["y"],
-            evidence.assignment,
-            [evidence.assignment],
-            covariates=evidence.coded,
-            events=given.get("events"),
+            arguments["y"],
+            data.assignment,
+            reference=[data.assignment],
+            covariates=data.coded,
+            events=arguments.get("events"),
         )
-        if asked.statistic == "adjusted":
-            check_fit(sample)
+        if check_statistic:
+            check_statistic(sample)
     except ValueError as cause:
-        fault = Fault(str(cause), column=asked.outcome)
+        fault = Fault(str(cause), column=spec.outcome)
         raise InputError("The outcome cannot be analysed", [fault]) from None
 
 
 def analyse(
-    evidence: TrialData, reference: Reference, asked: AnalysisSpec, *, with_family: bool = False
+    data: TrialData, reference: Reference, spec: AnalysisSpec, *, with_family: bool = False
 ) -> Json:
-    design, given = evidence.design, evidence.arguments(asked)
-    outcome, test = design.outcome(asked.outcome), randomization_test(reference=reference, **given)
-    found = Intervals(design, asked, test)
-    intervals = list(found)
-    arms = [_arm(evidence, outcome, test.sample, arm) for arm in (FIRST_ARM, SECOND_ARM)]
-    finite = test.null_distribution[np.isfinite(test.null_distribution)]
+    """The whole result, as plain JSON. `spec` must have its defaults filled in."""
+    design = data.design
+    outcome = design.outcome(spec.outcome)
+    test = randomization_test(reference=reference, **data.arguments(spec))
+    intervals = Intervals(design, spec, test)
+    entries = list(intervals)
+    first = entries[0]
+    arms = [_describe_arm(data, outcome, test.sample, arm) for arm in (FIRST_ARM, SECOND_ARM)]
+
     result = {
-        **{key: intervals[0][key] for key in ("effect", "estimate", "interval")},
-        "intervals": intervals,
+        "effect": first["effect"],
+        "estimate": first["estimate"],
+        "interval": first["interval"],
+        "intervals": entries,
         "observed_statistic": test.statistic,
         "p_value": test.pvalue,
         "replicates": len(reference),
         "missing": test.missing,
-        "cohorts": evidence.cohorts,
+        "cohorts": data.cohorts,
         "arms": arms,
-        "null_quantiles": np.quantile(finite, np.linspace(0, 1, _QUANTILES)) if len(finite) else [],
-        "trust": _trust(evidence, test, next(iter(found.effects.values())).error.r2()),
-        "covariates": _standardized_differences(evidence),
+        "null_quantiles": _null_quantiles(test),
+        "trust": diagnostics.trust(data, test, intervals.main_effect.error.r2()),
+        "covariates": diagnostics.standardized_differences(data),
     }
     if not outcome.time and design.share != 0.5:
         result["weighted_estimate"] = test.weighted_estimate
-    if asked.margin:
-        result["non_inferiority"] = found.non_inferiority(intervals[0])
-    if outcome.type == "binary" and (test.missing or any(a.get("missing_patients") for a in arms)):
+    if spec.margin:
+        result["non_inferiority"] = intervals.non_inferiority(first)
+    some_missing = test.missing or any(arm.get("missing_patients") for arm in arms)
+    if outcome.type == "binary" and some_missing:
         result["worst_cases"] = [
-            _worst_case(evidence, reference, asked, arm) for arm in (SECOND_ARM, FIRST_ARM)
+            _worst_case(data, reference, spec, arm_with_events=SECOND_ARM),
+            _worst_case(data, reference, spec, arm_with_events=FIRST_ARM),
         ]
     if with_family:
-        result["family"] = _family(evidence, reference)
+        result["family"] = _family(data, reference)
     storable: Json = _storable(result)
     return storable
 
 
-def _arm(evidence: TrialData, outcome: Outcome, sample: Sample, index: int) -> Json:
-    members = evidence.arms == index
-    in_sample = as_arms(sample.real) == index
-    y = sample.y[in_sample]
-    arm: Json = {
-        "name": evidence.design.arm_name(index),
+def _describe_arm(data: TrialData, outcome: Outcome, sample: Sample, arm: int) -> Json:
+    members = data.arms == arm
+    analysed = as_arms(sample.assignment) == arm
+    counts: Json = {
+        "name": data.design.arm_name(arm),
         "subjects": members.sum(),
-        "missing": members.sum() - len(y),
-        "withdrawn": evidence.withdrawn[members].sum(),
+        "missing": members.sum() - analysed.sum(),
+        "withdrawn": data.withdrawn[members].sum(),
     }
-    if sample.events is None:
-        values = evidence.records[outcome.name][members[evidence.owners]]
-        if evidence.design.clusters:
-            arm |= {"patients": len(values), "missing_patients": np.isnan(values).sum()}
-        if outcome.type == "binary":
-            arm["events"] = int(np.nansum(values))
-        weights = None if sample.weights is None else sample.weights[in_sample]
-        mean = np.average(y, weights=weights)
-        return arm | {"mean": mean, "sd": y.std(ddof=1) if len(y) > 1 else None}
-    events = sample.events[in_sample]
-    times, survival, at_risk = kaplan_meier(y, events)
-    shown = np.unique(np.linspace(0, len(times) - 1, min(len(times), _CURVE_POINTS)).astype(int))
-    # Where the curve rests at exactly a half, the median is the middle of that step.
-    halfway = [times[survival <= 0.5 + side][:1] for side in (1e-9, -1e-9)]
-    return arm | {
-        "events": int(events.sum()),
-        "median": np.concatenate(halfway).mean() if len(halfway[0]) else None,
-        "curve": {"time": times[shown], "survival": survival[shown], "at_risk": at_risk[shown]},
-    }
+    if sample.events is not None:
+        return counts | time_to_event.describe_arm(sample.y[analysed], sample.events[analysed])
+
+    recorded = data.records[outcome.name][members[data.owners]]
+    if data.design.clusters:
+        counts["patients"] = len(recorded)
+        counts["missing_patients"] = np.isnan(recorded).sum()
+    if outcome.type == "binary":
+        return counts | binary.describe_arm(sample, analysed, recorded)
+    return counts | continuous.describe_arm(sample, analysed)
 
 
-def _trust(evidence: TrialData, test: RandomizationResult, r2: float) -> Json:
-    reference, sides = test.sample.reference, 2 if test.alternative == "two-sided" else 1
-    varied, summary = (
-        diversity(evidence.assignment, reference),
-        reference.summary(evidence.design, evidence.cohorts),
-    )
-    everyone = np.ones(len(evidence.arms), bool)
-    whole = replace(
-        test.sample,
-        y=everyone * 0.0,
-        real=evidence.assignment,
-        kept=everyone,
-        covariates=evidence.coded,
-    )
-    vectors = Imbalance(whole).vectors
-    nu = float((vectors**2).mean()) if vectors.size else 1.0
-    return {
-        "monte_carlo_error": test.monte_carlo_error,
-        "smallest_p_value": min(1.0, sides * (1 + varied.repeats) / (1 + len(reference))),
-        "distinct_allocations": varied.distinct,
-        "mean_correlation": varied.correlation,
-        **{
-            k: summary[k]
-            for k in ("lowest_chance", "highest_chance", "chance_spread", "fallback_rate")
-        },
-        "nu": nu,
-        "r2": r2,
-        "variance_saved": (1 - nu) * r2,
-    }
-
-
-def _standardized_differences(evidence: TrialData) -> list[Json]:
-    """In standard deviations over everyone."""
-    z, first = (
-        standardize(evidence.coded) * math.sqrt(len(evidence.arms) - 1),
-        evidence.arms == FIRST_ARM,
-    )
-    gaps = z[first].mean(axis=0) - z[~first].mean(axis=0)
-    return [
-        {"name": n, "difference": gap} for n, gap in zip(evidence.design.columns, gaps, strict=True)
-    ]
+def _null_quantiles(test: RandomizationResult) -> list[float]:
+    """Enough of the null distribution to draw it."""
+    finite = test.null_distribution[np.isfinite(test.null_distribution)]
+    if not len(finite):
+        return []
+    quantiles: list[float] = np.quantile(finite, np.linspace(0, 1, _NULL_QUANTILES)).tolist()
+    return quantiles
 
 
 def _worst_case(
-    evidence: TrialData, reference: Reference, asked: AnalysisSpec, favoured: int
+    data: TrialData, reference: Reference, spec: AnalysisSpec, arm_with_events: int
 ) -> Json:
-    """With every missing outcome an event in one arm, and none in the other."""
-    name, size = str(asked.outcome), len(evidence.arms)
-    unheard = np.flatnonzero(np.bincount(evidence.owners, minlength=size) == 0)
-    owners = np.append(evidence.owners, unheard)
-    values = np.append(evidence.records[name], np.full(len(unheard), np.nan))
-    values = np.where(np.isnan(values), evidence.arms[owners] == favoured, values)
-    filled = replace(evidence, owners=owners, records={name: values})
-    test = randomization_test(reference=reference, **filled.arguments(asked))
-    found = Intervals(evidence.design, asked, test)
-    first = next(iter(found))
+    """The result if every missing outcome were an event in one arm, and none in the other."""
+    column = str(spec.outcome)
+
+    # A subject with no record at all gets one, whose outcome is missing.
+    record_counts = np.bincount(data.owners, minlength=len(data.arms))
+    unrecorded = np.flatnonzero(record_counts == 0)
+    owners = np.append(data.owners, unrecorded)
+    values = np.append(data.records[column], np.full(len(unrecorded), np.nan))
+
+    values = np.where(np.isnan(values), data.arms[owners] == arm_with_events, values)
+    filled = replace(data, owners=owners, records={column: values})
+    test = randomization_test(reference=reference, **filled.arguments(spec))
+    intervals = Intervals(data.design, spec, test)
+    first = intervals.first()
     case = {"estimate": first["estimate"], "interval": first["interval"], "p_value": test.pvalue}
-    return case | ({"non_inferior": found.non_inferiority(first)["shown"]} if asked.margin else {})
+    if spec.margin:
+        case["non_inferior"] = intervals.non_inferiority(first)["shown"]
+    return case
 
 
-def _family(evidence: TrialData, reference: Reference) -> list[Json]:
+def _family(data: TrialData, reference: Reference) -> list[Json]:
     """Each outcome by its own analysis. One that cannot be analysed has no p-value."""
-    entries, pvalues, design = [], {}, evidence.design
-    for place, asked in enumerate(design.prespecified[: len(design.outcomes)]):
-        entries.append(asked.model_dump(include={"outcome", "statistic", "alternative"}))
+    design = data.design
+    entries = []
+    tested = []
+    run_pvalues = []
+    for spec in design.prespecified[: len(design.outcomes)]:
+        entry = spec.model_dump(include={"outcome", "statistic", "alternative"})
+        entries.append(entry)
         try:
-            check(evidence, asked)
+            check(data, spec)
         except InputError:
             continue
-        test = randomization_test(reference=reference, **evidence.arguments(asked))
-        entries[-1] |= {"estimate": test.estimate, "p_value": test.pvalue}
-        pvalues[place] = family.run_pvalues(test)
-    adjusted = family.step_down_from(list(pvalues.values())) if pvalues else []
-    for place, value in zip(pvalues, adjusted, strict=True):
-        entries[place]["adjusted_p_value"] = value
+        test = randomization_test(reference=reference, **data.arguments(spec))
+        entry["estimate"] = test.estimate
+        entry["p_value"] = test.pvalue
+        tested.append(entry)
+        run_pvalues.append(family.run_pvalues(test))
+
+    if tested:
+        for entry, adjusted in zip(tested, family.step_down_from(run_pvalues), strict=True):
+            entry["adjusted_p_value"] = adjusted
     return entries
 
 
 def _storable(value: Any) -> Any:
-    """Plain Python, with null for whatever is not finite."""
+    """Plain Python, with None for whatever is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_storable(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -1,4 +1,4 @@
-"""What a reference set says about how far a result can be trusted."""
+"""How varied the allocations of a reference set are."""
 
 import hashlib
 from dataclasses import dataclass
@@ -7,36 +7,90 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rerand.stats.arrays import Floats, pack
+from rerand.stats.arrays import Bytes, Floats, pack
 from rerand.stats.inference.sample import as_reference
 from rerand.stats.replay.reference import Reference
 
 
 @dataclass(frozen=True)
 class Diversity:
+    """What `diversity` returns. Its docstring describes each field."""
+
     distinct: int
-    """Different allocations among the runs."""
     repeats: int
-    """Runs that are the real trial again, and so always tie with it."""
     correlation: float
-    """The mean absolute correlation of two allocations, Krieger's ρ, over consecutive runs."""
     chances: Floats
-    """Each subject's share of runs in the first arm."""
 
 
 def diversity(assignment: ArrayLike, reference: ArrayLike | Reference) -> Diversity:
-    """How varied the runs are. Few or similar allocations cost the test power (Krieger et al.)."""
+    """Measure how varied the runs of a reference set are.
+
+    Parameters
+    ----------
+    assignment : array_like of shape (N,)
+        The real trial: 1 for the first arm, and 0 for the second.
+    reference : array_like of shape (B, N)
+        The other runs, one to a row.
+
+    Returns
+    -------
+    Diversity
+        An object with these attributes:
+
+        distinct : int
+            The number of different allocations among the runs.
+        repeats : int
+            The number of runs that are the real trial again, and so always tie with it.
+        correlation : float
+            The mean absolute correlation of two allocations.
+        chances : ndarray of shape (N,)
+            Each subject's share of runs in the first arm.
+
+    Raises
+    ------
+    ValueError
+        If `reference` does not have a 0 or a 1 for each subject in each row.
+
+    Notes
+    -----
+    Few allocations, or similar ones, cost the test power [1]_. The runs are independent, so
+    consecutive ones serve to estimate the correlation. With w_0 as the real trial::
+
+        ρ = (|corr(w_0, w_1)| + … + |corr(w_{B−1}, w_B)|) / B
+
+    Under complete randomization ρ is about √(2/(π·N)).
+
+    References
+    ----------
+    .. [1] Krieger et al., on improving the power of the randomization test.
+
+    Examples
+    --------
+    >>> from rerand.stats import diversity
+    >>> runs = [[1, 0, 1, 0], [1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0]]
+    >>> varied = diversity([1, 1, 0, 0], runs)
+    >>> varied.distinct, varied.repeats, varied.correlation
+    (3, 1, 0.25)
+    >>> varied.chances.tolist()
+    [0.75, 0.25, 0.75, 0.25]
+    """
     real = np.asarray(assignment, np.int8)
-    runs, size = as_reference(reference, len(real)), len(real)
-    rows = [pack(real), *runs.packed]  # views, since the set may fill much of the memory
-    shares = np.array([np.bitwise_count(row).sum() for row in rows]) / size
-    both = np.array([np.bitwise_count(a & b).sum() for a, b in pairwise(rows)]) / size
-    own, *digests = (hashlib.sha256(row.tobytes()).digest() for row in rows)
-    spreads = np.sqrt(shares * (1 - shares))
-    products = np.maximum(spreads[1:] * spreads[:-1], 1e-12)
+    runs = as_reference(reference, len(real))
+    rows = [pack(real), *runs.packed]  # These are views, since the set may fill much of the memory.
+    real_digest, *digests = [hashlib.sha256(row.tobytes()).digest() for row in rows]
     return Diversity(
         distinct=len(set(digests)),
-        repeats=digests.count(own),
-        correlation=float(np.mean(np.abs(both - shares[1:] * shares[:-1]) / products)),
+        repeats=digests.count(real_digest),
+        correlation=_mean_correlation(rows, len(real)),
         chances=runs.chances(),
     )
+
+
+def _mean_correlation(rows: list[Bytes], subjects: int) -> float:
+    """The mean absolute correlation of each packed assignment with the next."""
+    shares = np.array([np.bitwise_count(row).sum() for row in rows]) / subjects
+    in_both = [np.bitwise_count(row & following).sum() for row, following in pairwise(rows)]
+    covariances = np.array(in_both) / subjects - shares[1:] * shares[:-1]
+    deviations = np.sqrt(shares * (1 - shares))
+    scales = np.maximum(deviations[1:] * deviations[:-1], 1e-12)
+    return float(np.mean(np.abs(covariances) / scales))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.design import AnalysisSpec, Design, Outcome
 from rerand.stats.inference.trial_data import null_effect
 
 Json = Mapping[str, Any]
@@ -19,6 +19,7 @@ EFFECTS = {
     "odds-ratio": "Odds ratio",
     "hazard-ratio": "Hazard ratio",
 }
+"""A code that is not listed reads as its own words: `median-difference` as "Median difference"."""
 METHODS = {
     "inversion": ("Inverted randomization test", "The same additive effect in everyone"),
     "neyman": (
@@ -38,6 +39,7 @@ METHODS = {
         "Rough. With so few events it takes no credit for the balance",
     ),
 }
+"""Each method's name, and what it assumes."""
 MISSING = (
     "Subjects with no outcome leave every run alike. That is valid if whether an outcome is "
     "missing does not depend on the arm."
@@ -53,43 +55,68 @@ INTERIM = (
 
 
 def label(entry: Json) -> dict[str, Any]:
+    """The words for one of an analysis's intervals."""
+    effect = entry["effect"]
+    effect_name = EFFECTS.get(effect, effect.replace("-", " ").capitalize())
     method, assumption = METHODS[entry["method"]]
-    if entry["effect"] == "hazard-ratio":
+    if effect == "hazard-ratio":
         assumption += ". Proportional hazards"
-    elif entry["effect"] == "risk-difference" and entry["method"] == "sparse":
+    elif effect == "risk-difference" and entry["method"] == "sparse":
         method = "Miettinen and Nurminen's score interval"
-    open_ended = None in entry["interval"] or (
-        entry["effect"].endswith("ratio") and not entry["interval"][0]
-    )
+
+    low, high = entry["interval"]
+    ratio_from_zero = effect.endswith("ratio") and low == 0
     return {
-        "label": f"{EFFECTS[entry['effect']]}: {method}",
+        "label": f"{effect_name}: {method}",
         "assumption": assumption,
-        "unbounded": open_ended,
+        "unbounded": low is None or high is None or ratio_from_zero,
     }
 
 
-def warnings(design: Design, asked: AnalysisSpec, result: Json) -> Iterator[str]:
-    trust, arms, runs = result["trust"], result["arms"], result["replicates"]
-    alpha, p = 1 - (asked.level or design.analysis.level), result["p_value"]
+def warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
+    """Whatever undermines a recorded result. docs/analysis.md lists the limits that are used."""
+    alpha = 1 - (spec.level or design.analysis.level)
+    outcome = design.outcome(spec.outcome)
+    yield from _about_precision(spec, result, alpha)
+    yield from _about_runs(result)
+    yield from _about_balance(design, spec, result)
+    yield from _about_missing_outcomes(result)
+    if spec.margin and outcome.type != "continuous":
+        yield from _about_margin(design, result)
+    yield from _about_worst_cases(spec, result, alpha)
+    yield from _about_scarce_data(result)
+    if not spec.margin and outcome.type != "continuous":
+        yield from _about_disagreement(outcome, spec, result, alpha)
+    yield from _about_family(result)
+
+
+def _about_precision(spec: AnalysisSpec, result: Json, alpha: float) -> Iterator[str]:
     low, high = result["interval"]
-    if (low is None and asked.alternative != "less") or (
-        high is None and asked.alternative != "greater"
-    ):
+    lacks_low = low is None and spec.alternative != "less"
+    lacks_high = high is None and spec.alternative != "greater"
+    if lacks_low or lacks_high:
         yield "The interval is unbounded: these data and runs cannot rule out any size of effect."
+
+    trust = result["trust"]
     if trust["smallest_p_value"] > alpha / 5:
         yield (
             f"No result could have had a p-value below {trust['smallest_p_value']:.2g}, because "
             "there are too few runs or too few possible allocations."
         )
-    elif abs(p - alpha) < 2 * trust["monte_carlo_error"]:
+    elif abs(result["p_value"] - alpha) < 2 * trust["monte_carlo_error"]:
         yield f"Another reference set could put the p-value on the other side of {alpha:.3g}."
+
+
+def _about_runs(result: Json) -> Iterator[str]:
+    trust = result["trust"]
+    runs = result["replicates"]
     if trust["distinct_allocations"] < runs / 2:
         yield (
             f"The {runs:,} runs hold only {trust['distinct_allocations']:,} different allocations, "
             "which costs the test power."
         )
-    subjects = sum(arm["subjects"] for arm in arms)
-    if trust["mean_correlation"] > max(0.25, 1.5 * math.sqrt(2 / math.pi / subjects)):
+    correlation_of_coins = math.sqrt(2 / math.pi / _subjects(result))
+    if trust["mean_correlation"] > max(0.25, 1.5 * correlation_of_coins):
         yield "The possible allocations resemble one another, which costs the test power."
     if trust["chance_spread"] > 0.05:
         yield (
@@ -102,64 +129,98 @@ def warnings(design: Design, asked: AnalysisSpec, result: Json) -> Iterator[str]
             f"In the runs, {trust['fallback_rate']:.0%} of cohorts never met their threshold. The "
             "test is still exact, but the balance is poorer than planned."
         )
-    far = max(0.1, 2.5 / math.sqrt(subjects * float(design.share * (1 - design.share))))
-    if uneven := [c["name"] for c in result["covariates"] if abs(c["difference"]) > far]:
-        yield f"The arms differ by more than {far:.2f} standard deviations in: {', '.join(uneven)}."
-    if design.share != 0.5 and asked.statistic in ("studentized", "difference", "rank"):
+
+
+def _about_balance(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
+    # The limit is 2.5 standard errors under no balancing, and at least 0.1.
+    share_product = float(design.share * (1 - design.share))
+    limit = max(0.1, 2.5 / math.sqrt(_subjects(result) * share_product))
+    uneven = [each["name"] for each in result["covariates"] if abs(each["difference"]) > limit]
+    if uneven:
+        names = ", ".join(uneven)
+        yield f"The arms differ by more than {limit:.2f} standard deviations in: {names}."
+
+    could_adjust = design.outcome(spec.outcome).type != "time-to-event"
+    if design.share != 0.5 and could_adjust and spec.statistic != "adjusted":
         yield (
             "With unequal arms, this statistic can reject too often when only the average effect "
             "is zero. The adjusted statistic is safer."
         )
-    yield from _of_data(design, asked, result, alpha)
 
 
-def _of_margin(design: Design, arms: list[Json]) -> Iterator[str]:
+def _about_missing_outcomes(result: Json) -> Iterator[str]:
+    arms = result["arms"]
+    if result["missing"]:
+        counts = _by_arm(arms, "missing", out_of="subjects")
+        yield f"The outcome is missing for {counts}. {MISSING}"
+    if any(arm.get("missing_patients") for arm in arms):
+        counts = _by_arm(arms, "missing_patients", out_of="patients")
+        yield f"Among the patients listed, the outcome is missing for {counts}. {MISSING_PATIENTS}"
+
+
+def _about_margin(design: Design, result: Json) -> Iterator[str]:
     yield (
         "The interval decides non-inferiority. The p-value is of no effect, and so tests "
         "superiority: do not report it as the test of the margin."
     )
-    if design.clusters and any(
-        min(a["events"], a["patients"] - a["missing_patients"] - a["events"]) < 10 for a in arms
-    ):
+    if design.clusters and any(_rarer_outcome_count(arm) < 10 for arm in result["arms"]):
         yield "An arm has few events, or few patients without, so the interval may be too narrow."
 
 
-def _of_data(design: Design, asked: AnalysisSpec, result: Json, alpha: float) -> Iterator[str]:
-    arms, outcome = result["arms"], design.outcome(asked.outcome)
-    if result["missing"]:
-        counts = " and ".join(f"{a['missing']:,} of {a['subjects']:,} in {a['name']}" for a in arms)
-        yield f"The outcome is missing for {counts}. {MISSING}"
-    if any(arm.get("missing_patients") for arm in arms):
-        counts = " and ".join(
-            f"{a['missing_patients']:,} of {a['patients']:,} in {a['name']}" for a in arms
-        )
-        yield f"Among the patients listed, the outcome is missing for {counts}. {MISSING_PATIENTS}"
-    if asked.margin and outcome.type != "continuous":
-        yield from _of_margin(design, arms)
-    if any(
-        case["non_inferior"] != result["non_inferiority"]["shown"]
-        if asked.margin
-        else (case["p_value"] <= alpha) != (result["p_value"] <= alpha)
-        for case in result.get("worst_cases", ())
-    ):
+def _about_worst_cases(spec: AnalysisSpec, result: Json, alpha: float) -> Iterator[str]:
+    cases = result.get("worst_cases", ())
+    if spec.margin:
+        changes = [case["non_inferior"] != result["non_inferiority"]["shown"] for case in cases]
+    else:
+        significant = result["p_value"] <= alpha
+        changes = [(case["p_value"] <= alpha) != significant for case in cases]
+    if any(changes):
         yield "The missing outcomes could change the conclusion: see the worst cases."
-    if min(arm["subjects"] - arm["missing"] for arm in arms) < 2:
+
+
+def _about_scarce_data(result: Json) -> Iterator[str]:
+    fewest_outcomes = min(arm["subjects"] - arm["missing"] for arm in result["arms"])
+    quantiles = result["null_quantiles"]
+    never_varies = not quantiles or quantiles[0] == quantiles[-1]
+    if fewest_outcomes < 2:
         yield "An arm has only one outcome, so its variance is unknown."
-    elif result["null_quantiles"][:1] == result["null_quantiles"][-1:] and result["replicates"] > 1:
+    elif never_varies and result["replicates"] > 1:
         yield "Every run gives the same statistic, so this outcome cannot tell the arms apart."
     if any(entry["method"] == "sparse" for entry in result["intervals"]):
         yield (
             "An arm has no events, or nothing else, so intervals are "
             "rough and a ratio may be undefined."
         )
-    if outcome.type != "continuous" and not asked.margin:
-        (low, high), nothing = result["interval"], null_effect(outcome, asked)
-        covered = (low is None or low <= nothing) and (high is None or nothing <= high)
-        if covered == (result["p_value"] <= alpha):
-            yield (
-                "The large-sample interval and the exact p-value disagree here. Trust the p-value."
-            )
-    if skipped := [
-        entry["outcome"] for entry in result.get("family", ()) if "p_value" not in entry
-    ]:
+
+
+def _about_disagreement(
+    outcome: Outcome, spec: AnalysisSpec, result: Json, alpha: float
+) -> Iterator[str]:
+    low, high = result["interval"]
+    no_effect = null_effect(outcome, spec)
+    interval_accepts = (low is None or low <= no_effect) and (high is None or no_effect <= high)
+    test_accepts = result["p_value"] > alpha
+    if interval_accepts != test_accepts:
+        yield "The large-sample interval and the exact p-value disagree here. Trust the p-value."
+
+
+def _about_family(result: Json) -> Iterator[str]:
+    skipped = [entry["outcome"] for entry in result.get("family", ()) if "p_value" not in entry]
+    if skipped:
         yield f"Too few outcomes to analyse, and so left out of the family: {', '.join(skipped)}."
+
+
+def _subjects(result: Json) -> int:
+    return sum(arm["subjects"] for arm in result["arms"])
+
+
+def _by_arm(arms: list[Json], key: str, out_of: str) -> str:
+    """As in "2 of 40 in drug and 0 of 40 in placebo"."""
+    return " and ".join(f"{arm[key]:,} of {arm[out_of]:,} in {arm['name']}" for arm in arms)
+
+
+def _rarer_outcome_count(arm: Json) -> int:
+    """In an arm of clusters, the patients with an event or those without, whichever are fewer."""
+    with_event: int = arm["events"]
+    without_event: int = arm["patients"] - arm["missing_patients"] - with_event
+    return min(with_event, without_event)

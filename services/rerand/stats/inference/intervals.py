@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, get_args
 
-from rerand.stats.design import AnalysisSpec, Design
-from rerand.stats.inference import RandomizationResult
-from rerand.stats.inference.effects import Effect
+from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.large_sample import Imbalance, Variance
-from rerand.stats.inference.measure import Linear
+from rerand.stats.inference.randomization import RandomizationResult
+from rerand.stats.inference.statistics.linear import Linear
 from rerand.stats.inference.trial_data import null_effect
 
 Json = dict[str, Any]
@@ -17,49 +17,69 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Intervals:
+    """Iterating computes them one at a time, so a caller who needs only the first pays for one."""
+
     design: Design
-    asked: AnalysisSpec
+    spec: AnalysisSpec
     test: RandomizationResult
 
     @property
+    def outcome(self) -> Outcome:
+        return self.design.outcome(self.spec.outcome)
+
+    @property
     def level(self) -> float:
-        return self.asked.level or self.design.analysis.level
+        return self.spec.level or self.design.analysis.level
 
     @cached_property
-    def effects(self) -> dict[str, Effect]:
-        design, test = self.design, self.test
-        plain = design.is_mahalanobis and not design.balance.strata
-        imbalance = Imbalance(test.sample, spherical=plain and test.missing == 0)
-        binary = design.outcome(self.asked.outcome).type == "binary" and not design.clusters
-        return test.effects(imbalance, binary=binary)
+    def effects(self) -> dict[str, EffectEstimate]:
+        design = self.design
+        favours_no_direction = design.is_mahalanobis and not design.balance.strata
+        spherical = favours_no_direction and self.test.missing == 0
+        binary = self.outcome.type == "binary" and not design.clusters
+        return self.test.effects(Imbalance(self.test.sample, spherical), binary=binary)
+
+    @property
+    def main_effect(self) -> EffectEstimate:
+        """The effect that a margin refers to."""
+        return next(iter(self.effects.values()))
 
     def __iter__(self) -> Iterator[Json]:
-        test, sample, statistic = self.test, self.test.sample, self.asked.statistic
-        if self.design.outcome(self.asked.outcome).type == "continuous":
-            names = {"rank": "shift", "adjusted": "adjusted-difference"}
-            if sample.strata is not None or (sample.pairs is not None and sample.weights is None):
-                names["studentized"] = "blocked-difference"
-            ends = list(test.confidence_interval(self.level))
-            name = names.get(str(statistic), "difference")
-            yield _entry(name, "inversion", test.estimate, ends)
-        first = next(iter(self.effects.values()))
-        if statistic == "adjusted" and isinstance(test.measure, Linear) and not first.sparse:
-            adjusted = first.adjusted(test.estimate, test.measure.standard_error)
-            yield self._of(adjusted, "adjusted-difference", "hc2", "neyman")
-        for name, effect in self.effects.items():
-            for kind in get_args(Variance)[: 1 if effect.sparse else 2]:
-                yield self._of(effect, name, "sparse" if effect.sparse else kind, kind)
+        test = self.test
+        if self.outcome.type == "continuous":
+            low, high = test.confidence_interval(self.level)
+            yield _entry(test.measure.effect, "inversion", test.estimate, low, high)
 
-    def non_inferiority(self, first: Json | None = None) -> Json:
-        null = null_effect(self.design.outcome(self.asked.outcome), self.asked)
-        low, high = (first or next(iter(self)))["interval"]
+        is_adjusted = self.spec.statistic == "adjusted"
+        if is_adjusted and isinstance(test.measure, Linear) and not self.main_effect.sparse:
+            adjusted = self.main_effect.adjusted(test.estimate, test.measure.standard_error)
+            yield self._large_sample(adjusted, "adjusted-difference", "hc2", "neyman")
+
+        for name, effect in self.effects.items():
+            if effect.sparse:
+                yield self._large_sample(effect, name, "sparse", "neyman")
+            else:
+                for variance in get_args(Variance):
+                    yield self._large_sample(effect, name, variance, variance)
+
+    def first(self) -> Json:
+        return next(iter(self))
+
+    def non_inferiority(self, first: Json) -> Json:
+        """Whether the first interval excludes the effect at the margin."""
+        null = null_effect(self.outcome, self.spec)
+        low, high = first["interval"]
         return {"null": null, "shown": not low <= null <= high}
 
-    def _of(self, effect: Effect, name: str, method: str, variance: Variance) -> Json:
+    def _large_sample(
+        self, effect: EffectEstimate, name: str, method: str, variance: Variance
+    ) -> Json:
         low, high = effect.interval(self.level, self.test.alternative, variance)
-        ends = [max(-1.0, low), min(1.0, high)] if effect.table else [low, high]
-        return _entry(name, method, effect.estimate, ends)
+        if effect.risks_and_sizes:
+            low = max(-1.0, low)
+            high = min(1.0, high)
+        return _entry(name, method, effect.estimate, low, high)
 
 
-def _entry(effect: str, method: str, estimate: float, ends: list[float]) -> Json:
-    return {"effect": effect, "method": method, "estimate": estimate, "interval": ends}
+def _entry(effect: str, method: str, estimate: float, low: float, high: float) -> Json:
+    return {"effect": effect, "method": method, "estimate": estimate, "interval": [low, high]}

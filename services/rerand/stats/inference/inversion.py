@@ -1,61 +1,130 @@
-"""The additive effects that the test does not reject."""
+"""A confidence interval by inverting the test: the additive effects that it does not reject."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Alternative
 from rerand.stats.inference.measure import Measure, tails
 
 _STEPS = 4.0 ** np.arange(-8, 11)
-"""From the null outward, in ranges of the outcome. Past the last, an interval is unbounded."""
-_ROUNDS, _POINTS = 10, 15
+"""Distances from the null, in ranges of the outcome. Past the last, an interval is unbounded."""
+_ROUNDS = 10
+_POINTS_PER_ROUND = 15
 
 
 class Interval(NamedTuple):
-    """An end is infinite where the interval is unbounded."""
+    """A confidence interval for the effect of the first arm against the second.
+
+    Attributes
+    ----------
+    low : float
+        The lower end. If there is none, it is ``-inf``, or 0 for a ratio.
+    high : float
+        The upper end. If there is none, it is ``inf``.
+
+    See Also
+    --------
+    RandomizationResult : Its methods return these.
+
+    Notes
+    -----
+    An interval from inverting the test, at the level 1 − α, is::
+
+        {δ : p(δ) > α}
+
+    where p(δ) is the p-value once δ is taken off every outcome in the first arm. It is one-sided
+    if the test is, and unbounded if there are too few allocations for any p-value to reach α. A
+    large-sample interval is (5) of [1]_.
+
+    References
+    ----------
+    .. [1] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+
+    Examples
+    --------
+    Eight subjects can be split evenly in 70 ways. The first is the real trial.
+
+    >>> from itertools import combinations
+    >>> import numpy as np
+    >>> from rerand.stats import randomization_test
+    >>> runs = [np.isin(range(8), first) for first in combinations(range(8), 4)]
+    >>> y = [14, 11, 15, 12, 9, 10, 7, 8]
+    >>> low, high = randomization_test(y, runs[0], runs[1:]).confidence_interval(0.95)
+    >>> round(low, 3), round(high, 3)
+    (1.0, 8.0)
+
+    A one-sided test gives one end.
+
+    >>> test = randomization_test(y, runs[0], runs[1:], alternative="greater")
+    >>> test.confidence_interval(0.95).high
+    inf
+    """
 
     low: float
     high: float
 
 
 def each_tail(level: float, alternative: Alternative) -> float:
+    """The chance that an interval of this level misses on a given side."""
     if not 0 < level < 1:
         raise ValueError("The level must lie between 0 and 1")
-    return round(1 - level, 12) / (2 if alternative == "two-sided" else 1)
+    sides = 2 if alternative == "two-sided" else 1
+    return round(1 - level, 12) / sides
 
 
-def one_sided(low: float, high: float, alternative: Alternative) -> Interval:
-    return Interval(
-        -np.inf if alternative == "less" else low, np.inf if alternative == "greater" else high
-    )
+def interval_for(alternative: Alternative, low: float, high: float) -> Interval:
+    """These ends, less the one that a one-sided test does not have."""
+    if alternative == "less":
+        return Interval(-np.inf, high)
+    if alternative == "greater":
+        return Interval(low, np.inf)
+    return Interval(low, high)
 
 
 def invert(
     measure: Measure, null: float, scale: float, level: float, alternative: Alternative
 ) -> Interval:
-    """The search starts from the null, so that it is inside exactly if the test accepts it."""
-    tail, scale = each_tail(level, alternative), max(scale, abs(null))
+    """Search outward from the null, so that it is inside exactly if the test accepts it.
 
-    def accepted(effects: Floats) -> np.ndarray:
-        """Of two rising rows: effects for the low end, and negated effects for the high end."""
-        greater, less = tails(measure.values(np.append(effects[0], -effects[1])), measure.unit)
-        return np.stack([np.split(greater, 2)[0], np.split(less, 2)[1]]) > tail * (1 + 1e-12)
+    Both ends are sought together. Every array has two rows: effects for the low end, and negated
+    effects for the high end. In either row, the end is then the first effect that is accepted.
+    """
+    tail = each_tail(level, alternative)
+    scale = max(scale, abs(null))
+    nulls = np.array([null, -null])
+    rows = np.arange(2)
 
+    # A coarse grid brackets each end. If the null is rejected, so is all that lies before it.
     offsets = scale * np.concatenate([-_STEPS[::-1], [0], _STEPS])
-    grid, rows = np.array([[null], [-null]]) + offsets, np.arange(2)
-    inside = accepted(grid)
-    holds_null = inside[:, len(_STEPS)].copy()
-    inside &= holds_null[:, None] | (offsets > 0)
-    inside[:, -1], unbounded = True, inside[:, 0].copy()
+    grid = nulls[:, None] + offsets
+    accepted = _accepted(measure, grid, tail)
+    accepts_null = accepted[:, len(_STEPS)].copy()
+    accepted &= accepts_null[:, None] | (offsets > 0)
+    unbounded = accepted[:, 0].copy()
+    accepted[:, -1] = True
+
+    # Each round spreads a finer grid between the last rejected effect and the first accepted one.
     for _ in range(_ROUNDS):
-        first = np.maximum(1, inside.argmax(axis=1))
-        grid = np.linspace(grid[rows, first - 1], grid[rows, first], _POINTS + 2, axis=1)
-        between = accepted(grid[:, 1:-1])
-        inside = np.column_stack([[False] * 2, between, [True] * 2])
-    ends, nulls = grid[rows, inside.argmax(axis=1)], np.array([null, -null])
+        first = np.maximum(1, accepted.argmax(axis=1))
+        grid = np.linspace(grid[rows, first - 1], grid[rows, first], _POINTS_PER_ROUND + 2, axis=1)
+        between = _accepted(measure, grid[:, 1:-1], tail)
+        accepted = np.column_stack([[False, False], between, [True, True]])
+    ends = grid[rows, accepted.argmax(axis=1)]
+
     # With tied outcomes an end is often the null itself, which rounding would blur to 1e-13.
-    ends = np.where(holds_null & (nulls - ends < 1e-11 * scale), nulls, ends)
-    low, high = np.where(unbounded, -np.inf, ends).tolist()
-    return one_sided(low + 0.0, -high + 0.0, alternative)
+    is_null = accepts_null & (nulls - ends < 1e-11 * scale)
+    ends = np.where(is_null, nulls, ends)
+    low, negated_high = np.where(unbounded, -np.inf, ends).tolist()
+    return interval_for(alternative, low + 0.0, -negated_high + 0.0)  # Adding 0.0 mends a -0.0.
+
+
+def _accepted(measure: Measure, grid: Floats, tail: float) -> NDArray[np.bool_]:
+    """Which effects of the grid are not rejected, by the one-sided test of their row."""
+    points = grid.shape[1]
+    effects = np.append(grid[0], -grid[1])
+    greater, less = tails(measure.values(effects), measure.unit)
+    pvalues = np.stack([greater[:points], less[points:]])
+    return pvalues > tail * (1 + 1e-12)

@@ -1,76 +1,59 @@
-"""A statistic, in the real trial and in every run, under any additive effect."""
+"""What the test needs from a statistic, and how it turns the statistic's values into p-values."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from rerand.stats.arrays import Floats
-from rerand.stats.inference.sample import Sample
+from rerand.stats.design import Alternative
 
 TIE_TOLERANCE = 1e-9
-"""Of the observed statistic or, if that is smaller, of the statistic's natural unit."""
+"""Values tie within this share of the observed statistic, or of its unit if that is larger."""
 
 
 class Measure(Protocol):
-    @property
-    def estimate(self) -> float: ...
+    """A test statistic, applied to one sample."""
 
     @property
-    def unit(self) -> float:
-        """The statistic's natural one."""
-
-    def values(self, effects: Floats) -> Floats:
-        """With each effect taken off the first arm: a column for each, and the real trial first."""
-
-
-def ties(observed: Floats, unit: float) -> Floats:
-    return np.where(np.isinf(observed), 0.0, TIE_TOLERANCE * np.maximum(unit, np.abs(observed)))
-
-
-def tails(values: Floats, unit: float) -> tuple[Floats, Floats]:
-    """The p-values for `greater` and for `less`. The real trial counts as one of the runs."""
-    tolerance = ties(values[0], unit)
-    greater, less = values >= values[0] - tolerance, values <= values[0] + tolerance
-    return greater.mean(axis=0), less.mean(axis=0)
-
-
-@dataclass(frozen=True)
-class Linear:
-    """A linear estimate, alone or over its standard error.
-
-    With δ off the first arm, a run's estimate is a − b·δ, with variance v₀ − 2·v₁·δ + v₂·δ².
-    So one pass over the reference set serves every δ.
-    """
-
-    sample: Sample
-    terms: Floats
-    """(5, runs): a, b, v₀, v₁ and v₂, for the scaled outcome."""
-    studentized: bool
+    def effect(self) -> str:
+        """The code under which an analysis records the estimate, such as `shift`."""
 
     @property
     def estimate(self) -> float:
-        return float(self.terms[0, 0]) * self.sample.unit
-
-    @property
-    def standard_error(self) -> float:
-        return float(np.sqrt(max(0.0, self.terms[2, 0]))) * self.sample.unit
+        """The effect in the real trial, as the first arm against the second."""
 
     @property
     def unit(self) -> float:
-        return 1.0 if self.studentized else self.sample.unit
+        """The statistic's scale: 1 if it is standardized, and else `sample.unit`."""
 
     def values(self, effects: Floats) -> Floats:
-        a, b, v0, v1, v2 = self.terms[:, :, None]
-        unit, rounding = self.sample.unit, 1e-13 / len(self.sample.y)
-        if not self.studentized:
-            plain: Floats = a * unit - b * effects
-            return plain
-        shift = np.clip(effects, -1e100 * unit, 1e100 * unit) / unit  # so that it can be squared
-        difference = a - b * shift
-        # Where the run is the real trial or its mirror image, δ has no effect on the variance.
-        variance = v0 + np.where(v2 > rounding, shift * (v2 * shift - 2 * v1), 0)
-        variance[variance <= rounding] = 0
-        with np.errstate(divide="ignore", invalid="ignore"):
-            nothing = (variance == 0) & (np.abs(difference) <= 1e-12)
-            return np.where(nothing, 0.0, difference / np.sqrt(variance))
+        """The statistic, with a row for each of `sample.runs()` and a column for each effect.
+
+        Each effect is first taken off the outcomes of the real trial's first arm. The statistic
+        rises with the first arm's outcomes, and is never NaN, even if a run leaves an arm empty.
+        """
+
+
+def tie_tolerance(observed: Floats, unit: float) -> Floats:
+    """How near a value must be to the observed one to count as equal to it."""
+    tolerance = TIE_TOLERANCE * np.maximum(unit, np.abs(observed))
+    return np.where(np.isinf(observed), 0.0, tolerance)
+
+
+def tails(values: Floats, unit: float) -> tuple[Floats, Floats]:
+    """The p-values for `greater` and for `less`. The real trial is row 0, and counts as a run."""
+    observed = values[0]
+    tolerance = tie_tolerance(observed, unit)
+    at_least = values >= observed - tolerance
+    at_most = values <= observed + tolerance
+    return at_least.mean(axis=0), at_most.mean(axis=0)
+
+
+def pvalue_for(alternative: Alternative, greater: Floats, less: Floats) -> Floats:
+    """One of the tails or, for a two-sided test, twice the smaller."""
+    if alternative == "greater":
+        return greater
+    if alternative == "less":
+        return less
+    doubled: Floats = np.minimum(1, 2 * np.minimum(greater, less))
+    return doubled

@@ -1,7 +1,6 @@
 """The randomization test."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import get_args
@@ -11,49 +10,99 @@ from numpy.typing import ArrayLike
 
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Alternative, Statistic
-from rerand.stats.inference import means
-from rerand.stats.inference.adjusted import adjusted
-from rerand.stats.inference.effects import Effect, effects_of
+from rerand.stats.design.statistics import STATISTICS, statistics_for, weights_refusal
+from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.inversion import Interval, invert
 from rerand.stats.inference.large_sample import Imbalance, Variance
-from rerand.stats.inference.measure import Measure, tails
-from rerand.stats.inference.ranks import Ranks
+from rerand.stats.inference.measure import Measure, pvalue_for, tails
+from rerand.stats.inference.outcomes import effects_of
 from rerand.stats.inference.sample import Sample, checked_sample
-from rerand.stats.inference.survival import LogRank
+from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.replay.reference import Reference
-
-_MEASURES: dict[str, Callable[[Sample], Measure]] = {
-    "studentized": means.studentized,
-    "difference": means.difference,
-    "adjusted": adjusted,
-    "rank": Ranks,
-    "log-rank": LogRank,
-}
 
 
 @dataclass(frozen=True)
 class RandomizationResult:
+    """The result of `randomization_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The statistic in the real trial.
+    pvalue : float
+        The p-value for `alternative`.
+    null_distribution : ndarray of shape (B,)
+        The statistic in each run of the reference set.
+    alternative : {'two-sided', 'greater', 'less'}
+        The alternative that was tested.
+    null : float
+        The effect that was tested.
+    estimate : float
+        The effect of the first arm against the second, as the statistic estimates it.
+    weighted_estimate : float
+        The difference in means, weighting each subject by 1 over their chance of their arm.
+    missing : int
+        The number of subjects left out because their outcome is missing.
+    monte_carlo_error : float
+        The standard error of the p-value, from the finite number of runs.
+
+    Methods
+    -------
+    confidence_interval
+        The additive effects that the test does not reject.
+    large_sample_interval
+        An interval for the average effect, which allows for the balance.
+
+    Notes
+    -----
+    The Monte Carlo error of a one-sided p-value is √(p·(1 − p)/B).
+
+    The large-sample interval is (5) of [1]_::
+
+        estimate ± ν·√V
+
+    V is the estimate's variance under no balancing, and ν is a quantile of √(1 − R²)·ε + R·L.
+    Here ε is standard normal, R² is the share of V that the covariates explain, and L is the
+    imbalance that the runs have along the direction that predicts the outcome.
+
+    References
+    ----------
+    .. [1] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+
+    Examples
+    --------
+    >>> from itertools import combinations
+    >>> import numpy as np
+    >>> from rerand.stats import randomization_test
+    >>> runs = [np.isin(range(8), first) for first in combinations(range(8), 4)]
+    >>> result = randomization_test([14, 11, 15, 12, 9, 10, 7, None], runs[0], runs[1:])
+    >>> round(result.estimate, 2), result.missing, result.null_distribution.shape
+    (4.33, 1, (69,))
+    >>> [round(end, 2) for end in result.large_sample_interval(0.95)]
+    [1.85, 6.82]
+    """
+
     statistic: float
     pvalue: float
     null_distribution: Floats
-    """The statistic in each run of the reference set."""
     alternative: Alternative
     null: float
-    """The effect that was tested."""
     sample: Sample = field(repr=False)
     measure: Measure = field(repr=False)
 
     @cached_property
     def estimate(self) -> float:
-        """The difference in means that the statistic uses, the Hodges–Lehmann shift for `rank`,
-        or the hazard ratio for `log-rank`. Always the first arm against the second.
+        """The effect of the first arm against the second.
+
+        It is the difference in means that the statistic uses, the Hodges–Lehmann shift for `rank`,
+        or the hazard ratio for `log-rank`.
         """
         return self.measure.estimate
 
     @property
     def missing(self) -> int:
-        """Subjects left out, from every run alike, because their outcome is missing."""
-        return int((~self.sample.kept).sum())
+        """The number of subjects with no outcome. They are left out of every run."""
+        return int((~self.sample.has_outcome).sum())
 
     @property
     def monte_carlo_error(self) -> float:
@@ -65,19 +114,35 @@ class RandomizationResult:
     @cached_property
     def weighted_estimate(self) -> float:
         """The difference in means, weighting each subject by 1 over their chance of their arm."""
-        sample, runs = self.sample, len(self.null_distribution)
-        first = (sample.reference.chances()[sample.kept] * runs + sample.real) / (runs + 1)
-        weights = 1 / np.where(sample.real, first, 1 - first)
-        weights = weights if sample.weights is None else weights * sample.weights
-        one, other = (np.average(sample.y, weights=weights * (sample.real == a)) for a in (1, 0))
-        return float(one - other)
+        sample = self.sample
+        runs = len(self.null_distribution)
+
+        # The real trial counts as a run, so nobody's chance of their own arm is 0.
+        runs_in_first = sample.reference.chances()[sample.has_outcome] * runs + sample.assignment
+        chance_of_first = runs_in_first / (runs + 1)
+        weights = 1 / np.where(sample.assignment, chance_of_first, 1 - chance_of_first)
+        if sample.weights is not None:
+            weights = weights * sample.weights
+
+        first_mean = np.average(sample.y, weights=weights * (sample.assignment == 1))
+        second_mean = np.average(sample.y, weights=weights * (sample.assignment == 0))
+        return float(first_mean - second_mean)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """The additive effects that this test does not reject. One-sided, if the test is.
+        """Find the additive effects that this test does not reject.
 
-        For `log-rank` it is the large-sample interval for the hazard ratio.
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+            A number between 0 and 1.
+
+        Returns
+        -------
+        Interval
+            It is one-sided if the test is. For a time to event it is the large-sample interval
+            for the hazard ratio.
         """
-        if isinstance(self.measure, LogRank):
+        if self.sample.events is not None:
             return self.large_sample_interval(confidence_level)
         return invert(self.measure, self.null, self.sample.unit, confidence_level, self.alternative)
 
@@ -88,19 +153,36 @@ class RandomizationResult:
         variance: Variance = "neyman",
         effect: str | None = None,
     ) -> Interval:
-        """Branson's interval (5), with the balance that the reference set gives the covariates.
+        """Compute Branson's interval, with the balance that the runs give the covariates.
 
-        `effect` can be `risk-ratio` or `odds-ratio` for a 0/1 outcome.
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+            A number between 0 and 1.
+        variance : {'neyman', 'ding-feller-miratrix'}, default 'neyman'
+            The second takes credit for differences in effect that the covariates explain.
+        effect : str, optional
+            For a 0/1 outcome, 'risk-ratio' or 'odds-ratio' in place of 'risk-difference'.
+
+        Returns
+        -------
+        Interval
+            It is one-sided if the test is.
         """
         _check_choice("variance", variance, get_args(Variance))
         effects = self.effects(Imbalance(self.sample, spherical=False))
-        _check_choice("effect", effect or next(iter(effects)), tuple(effects))
-        chosen = effects[effect or next(iter(effects))]
-        return chosen.interval(confidence_level, self.alternative, variance)
+        names = tuple(effects)
+        chosen = effect or names[0]
+        _check_choice("effect", chosen, names)
+        return effects[chosen].interval(confidence_level, self.alternative, variance)
 
-    def effects(self, imbalance: Imbalance, *, binary: bool | None = None) -> dict[str, Effect]:
-        binary = bool(np.isin(self.sample.y, (0, 1)).all()) if binary is None else binary
-        return effects_of(self.measure, imbalance, binary=binary)
+    def effects(
+        self, imbalance: Imbalance, *, binary: bool | None = None
+    ) -> dict[str, EffectEstimate]:
+        # A caller with no design leaves it to the values to say whether the outcome is binary.
+        if binary is None:
+            binary = bool(np.isin(self.sample.y, (0, 1)).all())
+        return effects_of(imbalance, is_binary=binary)
 
 
 def randomization_test(
@@ -119,35 +201,104 @@ def randomization_test(
 ) -> RandomizationResult:
     """Test "no effect in anyone" against runs of the very procedure that allocated the trial.
 
-    p = (1 + #{runs at least as extreme}) / (1 + B). Ties count as extreme, and the two-sided
-    value is twice the smaller tail, at most 1. docs/analysis.md defines each statistic.
+    Parameters
+    ----------
+    y : array_like of shape (N,)
+        One outcome for each subject: a number, 0 or 1, or a time. NaN or None where missing.
+    assignment : array_like of shape (N,)
+        The real trial: 1 for the first arm, and 0 for the second.
+    reference : array_like of shape (B, N)
+        The other runs, one to a row, such as ``simulate(...).assignments[1:]``.
+    statistic : str, default 'studentized'
+        'studentized', 'difference', 'adjusted', 'rank' or 'log-rank'. docs/analysis.md defines
+        each.
+    alternative : {'two-sided', 'greater', 'less'}, default 'two-sided'
+        'greater' means larger outcomes, or a higher hazard, in the first arm.
+    null : float, default 0
+        The additive effect to test, as for non-inferiority.
+    covariates : array_like of shape (N, p), optional
+        'adjusted' needs them. The large-sample intervals use them to allow for the balance.
+    events : array_like of shape (N,), optional
+        For 'log-rank': 1 for an event, and 0 if censored.
+    strata : array_like of shape (N,), optional
+        Each subject's stratum. 'studentized' then compares within strata.
+    pairs : array_like of shape (N,), optional
+        A label that each subject shares with their partner, such as `Runs.groups`. 'studentized'
+        is then the paired t.
+    weights : array_like of shape (N,), optional
+        How much each subject, such as a cluster, counts in 'studentized' and 'difference'.
 
-    Args:
-        y: One outcome for each subject: a number, 0/1, or a time. NaN or None where missing.
-        assignment: The real trial: 1 for the first arm, 0 for the second.
-        reference: B other runs, one to a row, such as `simulate(...).assignments[1:]`.
-        statistic: `studentized`, `difference`, `adjusted`, `rank` or `log-rank`.
-        alternative: `greater` means larger outcomes, or a higher hazard, in the first arm.
-        null: The additive effect to test in place of 0, as for non-inferiority.
-        covariates: A row for each subject. `adjusted` and the large-sample intervals use them.
-        events: For `log-rank`: 1 for an event, 0 if censored.
-        strata: Each subject's stratum, within which `studentized` then compares.
-        pairs: A label that each subject shares with their partner, such as `Runs.groups`.
-            `studentized` is then the paired t.
-        weights: How much each counts in `studentized` and `difference`, as clusters may.
+    Returns
+    -------
+    RandomizationResult
+        The statistic, its p-value and its null distribution, with estimates and intervals.
 
-    Raises:
-        ValueError: If the shapes disagree, an arm of the real trial has no outcome, or the
-            statistic lacks what it needs.
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, an arm of the real trial has no outcome, or the statistic lacks
+        what it needs.
+
+    See Also
+    --------
+    simulate : Makes the reference set.
+    step_down : Adjusts the p-values of several outcomes.
+
+    Notes
+    -----
+    With T_0 as the statistic in the real trial and T_b as that in run b, the p-value for
+    'greater' is::
+
+        p = (1 + #{b : T_b ≥ T_0}) / (1 + B)
+
+    Ties count as extreme. The two-sided value is twice the smaller tail, and at most 1.
+
+    The test is exact only if the runs come from the procedure that allocated the trial. Shuffled
+    labels ignore the balance of rerandomization [1]_, and make the test conservative. Studentizing
+    protects the level in large samples when only the average effect is zero [2]_, though with
+    unequal arms 'adjusted' is safer.
+
+    References
+    ----------
+    .. [1] Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+    .. [2] Hauser and Olivares (2025). A primer on power and sample size calculations for
+           randomization inference with experimental data.
+
+    Examples
+    --------
+    Allocate two cohorts 200 times. Run 0 is the real trial, and the others are the reference set.
+
+    >>> import numpy as np
+    >>> from rerand.stats import Design, randomization_test, simulate
+    >>> design = Design(
+    ...     name="example",
+    ...     arms=[{"name": "drug"}, {"name": "placebo"}],
+    ...     planned_cohorts=[20, 20],
+    ...     covariates=[{"name": "age", "type": "continuous"}],
+    ... )
+    >>> random = np.random.default_rng(1)
+    >>> age = random.normal(60, 10, size=40)
+    >>> runs = simulate(design, [{"age": age[:20]}, {"age": age[20:]}], runs=200).assignments
+
+    The drug lowers a synthetic blood pressure by 8. No other run is as extreme as the real one.
+
+    >>> pressure = 100 + age / 2 + random.normal(0, 3, size=40) - 8 * runs[0]
+    >>> result = randomization_test(pressure, runs[0], runs[1:])
+    >>> result.pvalue
+    0.01
+    >>> low, high = result.confidence_interval()
+    >>> low < -8 < high < 0
+    True
     """
-    _check_choice("statistic", statistic, get_args(Statistic))
+    _check_choice("statistic", statistic, tuple(STATISTICS))
     _check_choice("alternative", alternative, get_args(Alternative))
-    if not math.isfinite(null) or (null and statistic == "log-rank"):
+    is_time_to_event = statistic in statistics_for("time-to-event")
+    if not math.isfinite(null) or (null and is_time_to_event):
         raise ValueError("null must be a finite number, and 0 for the log-rank statistic")
-    if events is not None and statistic != "log-rank":
+    if events is not None and not is_time_to_event:
         raise ValueError("Only the log-rank statistic takes events")
-    if weights is not None and statistic not in ("studentized", "difference"):
-        raise ValueError("Only the studentized and difference statistics take weights")
+    if weights is not None and not STATISTICS[statistic].takes_weights:
+        raise ValueError(weights_refusal())
     sample = checked_sample(
         y,
         assignment,
@@ -158,12 +309,18 @@ def randomization_test(
         pairs=pairs,
         weights=weights,
     )
-    measure = _MEASURES[statistic](sample)
+
+    measure = COMPUTATIONS[statistic].measure(sample)
     values = measure.values(np.array([float(null)]))[:, 0]
-    greater, less = map(float, tails(values, measure.unit))
-    pvalue = {"greater": greater, "less": less}.get(alternative, min(1.0, 2 * min(greater, less)))
+    greater, less = tails(values, measure.unit)
     return RandomizationResult(
-        float(values[0]), pvalue, values[1:], alternative, null, sample, measure
+        statistic=float(values[0]),
+        pvalue=float(pvalue_for(alternative, greater, less)),
+        null_distribution=values[1:],
+        alternative=alternative,
+        null=null,
+        sample=sample,
+        measure=measure,
     )
 
 

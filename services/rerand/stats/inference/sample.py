@@ -12,45 +12,70 @@ from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints, pack
 from rerand.stats.replay.reference import Reference
 
+_CELLS_AT_ONCE = 2**20
+"""A reference set is checked and packed in pieces of this size, to spare memory."""
+
 
 @dataclass(frozen=True)
 class Sample:
+    """Every array but `has_outcome` has one entry for each subject who has an outcome."""
+
     y: Floats
-    real: Arms
-    kept: NDArray[np.bool_]
-    """Among all subjects."""
+    """The outcomes. For a time to event, they are the times."""
+    assignment: Arms
+    """The real trial's: 1 for the first arm, and 0 for the second."""
+    has_outcome: NDArray[np.bool_]
+    """Which of all the trial's subjects are in the sample."""
     reference: Reference
     covariates: Floats | None
     events: Floats | None
+    """For a time to event: 1 for an event, and 0 if censored."""
     strata: Ints | None
     pairs: Ints | None
     weights: Floats | None
 
     @cached_property
     def unit(self) -> float:
+        """The range of the outcomes, or 1 if they are all equal."""
         return float(np.ptp(self.y)) or 1.0
 
     @cached_property
     def scaled(self) -> Floats:
-        """With mean 0 and range 1, so that units and origin cost no digits."""
-        z: Floats = (self.y - self.y[0]) / self.unit
-        return z - float(z.mean())
+        """The outcomes with mean 0 and range 1, so that their units and origin cost no digits."""
+        from_first: Floats = (self.y - self.y[0]) / self.unit
+        return from_first - float(from_first.mean())
 
     @cached_property
     def whitened(self) -> Floats:
         """The covariates, with mean 0 and covariance I."""
         if self.covariates is None:
             return np.zeros((len(self.y), 0))
-        data = standardize(self.covariates)
-        rows: Floats = data @ whitening(data) * np.sqrt(len(data) - 1)
+        standardized = standardize(self.covariates)
+        rows: Floats = standardized @ whitening(standardized) * np.sqrt(len(standardized) - 1)
         return rows
 
+    @property
+    def arm_sizes(self) -> Ints:
+        """The number of outcomes in the second arm, and then in the first."""
+        return np.bincount(self.assignment)
+
+    def arm_means(self, values: Floats) -> Floats:
+        """The mean of these values in the second arm, and then in the first."""
+        means: Floats = np.bincount(self.assignment, values) / self.arm_sizes
+        return means
+
     def runs(self, depth: int = 1) -> Iterator[Floats]:
-        """The real trial, and then the reference set, a few runs at a time."""
-        yield self.real[None].astype(np.float64)
-        everyone = self.kept.all()
-        for arms in self.reference.slices(depth):
-            yield (arms if everyone else arms.compress(self.kept, axis=1)).astype(np.float64)
+        """The assignments of the real trial and then of the reference set, a few runs at a time.
+
+        Each array has a row for each run. A caller that will hold `depth` numbers for each cell
+        gets fewer runs at a time.
+        """
+        yield self.assignment[None].astype(np.float64)
+        some_missing = not self.has_outcome.all()
+        for assignments in self.reference.slices(depth):
+            if some_missing:
+                assignments = assignments.compress(self.has_outcome, axis=1)
+            yield assignments.astype(np.float64)
 
 
 def checked_sample(
@@ -64,66 +89,93 @@ def checked_sample(
     pairs: ArrayLike | None = None,
     weights: ArrayLike | None = None,
 ) -> Sample:
-    real = _arms("assignment", np.asarray(assignment))
-    outcomes = _numbers("y", y, len(real) if real.ndim == 1 else -1)
-    kept = ~np.isnan(outcomes)
-    happened = None if events is None else _numbers("events", events, len(real))
-    if happened is not None:
-        kept &= ~np.isnan(happened)
-        happened = _arms("events", happened[kept]).astype(np.float64)
-    if len(np.unique(real[kept])) < 2:
-        raise ValueError("Each arm needs at least one subject with an outcome")
-    shares = None if weights is None else _numbers("weights", weights, len(real))[kept]
-    if shares is not None and not (shares > 0).all():
-        raise ValueError("weights must be above 0")
+    """Check the arguments of `randomization_test`, and leave out subjects with no outcome."""
+    real = _indicators("assignment", np.asarray(assignment))
+    subjects = len(real) if real.ndim == 1 else -1  # No outcomes can match -1.
+    outcomes = _numbers("y", y, subjects)
+    has_outcome = ~np.isnan(outcomes)
 
-    def numbered(name: str, labels: ArrayLike | None) -> Ints | None:
-        if labels is None:
-            return None
-        if np.shape(labels) != real.shape:
-            raise ValueError(f"{name} must have one entry for each subject")
-        return np.unique(np.asarray(labels)[kept], return_inverse=True)[1]
+    kept_events = None
+    if events is not None:
+        all_events = _numbers("events", events, subjects)
+        has_outcome &= ~np.isnan(all_events)
+        kept_events = _indicators("events", all_events[has_outcome]).astype(np.float64)
+    if len(np.unique(real[has_outcome])) < 2:
+        raise ValueError("Each arm needs at least one subject with an outcome")
+
+    kept_weights = _kept_weights(weights, has_outcome)
+    runs = as_reference(reference, subjects)
+    kept_covariates = None
+    if covariates is not None:
+        kept_covariates = _numbers("covariates", covariates, subjects, table=True)[has_outcome]
 
     return Sample(
-        outcomes[kept],
-        real[kept],
-        kept,
-        as_reference(reference, len(real)),
-        None
-        if covariates is None
-        else _numbers("covariates", covariates, len(real), table=True)[kept],
-        happened,
-        numbered("strata", strata),
-        numbered("pairs", pairs),
-        None if shares is None else shares / shares.max(),
+        y=outcomes[has_outcome],
+        assignment=real[has_outcome],
+        has_outcome=has_outcome,
+        reference=runs,
+        covariates=kept_covariates,
+        events=kept_events,
+        strata=_group_numbers("strata", strata, has_outcome),
+        pairs=_group_numbers("pairs", pairs, has_outcome),
+        weights=kept_weights,
     )
 
 
 def as_reference(reference: ArrayLike | Reference, subjects: int) -> Reference:
+    """Pack a table of assignments. It tells nothing of the runs' distances or fallbacks."""
     if isinstance(reference, Reference):
         return reference
     runs = np.asarray(reference)
     if runs.ndim != 2 or runs.shape[1] != subjects or not len(runs):
         raise ValueError("reference must have one or more rows, and a column for each subject")
-    parts = np.array_split(runs, 1 + runs.size // 2**20)
-    packed = np.concatenate([pack(_arms("reference", part)) for part in parts])
-    return Reference(subjects, packed, np.full(len(runs), np.nan), np.zeros(len(runs), np.int64))
+    pieces = np.array_split(runs, 1 + runs.size // _CELLS_AT_ONCE)
+    packed = np.concatenate([pack(_indicators("reference", piece)) for piece in pieces])
+    distances = np.full(len(runs), np.nan)
+    fallbacks = np.zeros(len(runs), np.int64)
+    return Reference(subjects, packed, distances, fallbacks)
+
+
+def _kept_weights(weights: ArrayLike | None, has_outcome: NDArray[np.bool_]) -> Floats | None:
+    """The weights of those with an outcome, scaled so that the largest is 1."""
+    if weights is None:
+        return None
+    kept = _numbers("weights", weights, len(has_outcome))[has_outcome]
+    if not (kept > 0).all():
+        raise ValueError("weights must be above 0")
+    scaled: Floats = kept / kept.max()
+    return scaled
+
+
+def _group_numbers(
+    name: str, labels: ArrayLike | None, has_outcome: NDArray[np.bool_]
+) -> Ints | None:
+    """The labels of those with an outcome, as numbers from 0."""
+    if labels is None:
+        return None
+    if np.shape(labels) != has_outcome.shape:
+        raise ValueError(f"{name} must have one entry for each subject")
+    _, numbers = np.unique(np.asarray(labels)[has_outcome], return_inverse=True)
+    return numbers
 
 
 def _numbers(name: str, given: ArrayLike, subjects: int, *, table: bool = False) -> Floats:
+    """A number for each subject or, in a table, a row of numbers."""
     try:
         values = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must hold numbers, with NaN or None where missing") from None
-    values = values[:, None] if table and values.ndim == 1 else values
-    if values.ndim != 1 + table or len(values) != subjects:
+    if table and values.ndim == 1:
+        values = values[:, None]
+    dimensions = 2 if table else 1
+    if values.ndim != dimensions or len(values) != subjects:
         raise ValueError(f"{name} and assignment must each have one entry for each subject")
     if np.isinf(values).any():
         raise ValueError(f"{name} must not hold an infinite value")
     return values
 
 
-def _arms(name: str, arms: np.ndarray) -> Arms:
-    if not ((arms == 0) | (arms == 1)).all():
+def _indicators(name: str, values: np.ndarray) -> Arms:
+    if not ((values == 0) | (values == 1)).all():
         raise ValueError(f"{name} must hold only 0 and 1")
-    return arms.astype(np.int8, copy=False)
+    return values.astype(np.int8, copy=False)

@@ -12,69 +12,97 @@ from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import AnalysisSpec, Design, Outcome
 
+_INVERSE_TRANSFORMS = {"log": np.exp, "log1p": np.expm1, "sqrt": np.square}
+
 
 @dataclass(frozen=True)
 class TrialData:
+    """All that an analysis reads. A subject has one record of outcomes, and a cluster has many."""
+
     design: Design
     cohorts: int
     arms: Arms
-    """Each subject's, as its index in the design."""
+    """Each subject's arm, as its index in the design."""
     coded: Floats
-    """As randomized."""
+    """The coded covariates, as they were randomized."""
     groups: Ints
-    """As in `Runs.groups`."""
+    """Each subject's pair or stratum, as in `Runs.groups`."""
     withdrawn: NDArray[np.bool_]
     owners: Ints
-    """The subject of each record of outcomes. A cluster has a record for each patient."""
+    """The subject whom each record belongs to."""
     records: Mapping[str, Floats]
-    """By column, with NaN where missing."""
+    """The records' values by column, with NaN where missing."""
 
     @property
     def assignment(self) -> Arms:
         return as_assignment(self.arms)
 
-    def arguments(self, asked: AnalysisSpec) -> dict[str, Any]:
-        """For `randomization_test`, less the reference set. The statistic follows the design."""
-        design, outcome = self.design, self.design.outcome(asked.outcome)
-        y, counts = self._means(outcome.time or outcome.name)
-        found: dict[str, Any] = {"y": y, "assignment": self.assignment, "covariates": self.coded}
-        found |= {"statistic": asked.statistic, "alternative": asked.alternative}
+    def arguments(self, spec: AnalysisSpec) -> dict[str, Any]:
+        """The arguments of `randomization_test` for this analysis, less the reference set."""
+        design = self.design
+        outcome = design.outcome(spec.outcome)
+        y, outcome_counts = self._subject_means(outcome.time or outcome.name)
+        arguments: dict[str, Any] = {
+            "y": y,
+            "assignment": self.assignment,
+            "covariates": self.coded,
+            "statistic": spec.statistic,
+            "alternative": spec.alternative,
+        }
         if outcome.event:
-            codes, _ = self._means(outcome.event)
-            happened = codes == (1 if outcome.event_value is None else outcome.event_value)
-            found["events"] = np.where(np.isnan(codes), np.nan, happened)
-        if asked.margin and outcome.type == "continuous":
-            found["null"] = null_effect(outcome, asked)
+            codes, _ = self._subject_means(outcome.event)
+            arguments["events"] = np.where(np.isnan(codes), np.nan, codes == event_code(outcome))
+        if spec.margin and outcome.type == "continuous":
+            arguments["null"] = null_effect(outcome, spec)
         if design.method.matched:
-            found["pairs"] = self.groups
+            arguments["pairs"] = self.groups
         if design.balance.strata:
-            slots: dict[tuple[str, ...], int] = {}
-            found["strata"] = [
-                slots.setdefault(s, len(slots)) for s in CodedCohort(design, self.coded).strata()
-            ]
-        if asked.weighting == "sample":
-            found["weights"] = counts
-        elif asked.weighting == "size" and design.clusters:
-            found["weights"] = self._as_given(design.clusters.size)
-        return found
+            arguments["strata"] = stratum_numbers(CodedCohort(design, self.coded))
+        if spec.weighting == "sample":
+            arguments["weights"] = outcome_counts
+        elif spec.weighting == "size" and design.clusters:
+            arguments["weights"] = self._untransformed(design.clusters.size)
+        return arguments
 
-    def _means(self, column: str) -> tuple[Floats, Floats]:
-        values, size = self.records[column], len(self.arms)
+    def _subject_means(self, column: str) -> tuple[Floats, Floats]:
+        """Each subject's mean over their records, or NaN, and how many values it is a mean of."""
+        values = self.records[column]
+        subjects = len(self.arms)
         known = ~np.isnan(values)
-        counts = np.bincount(self.owners[known], minlength=size).astype(np.float64)
-        sums = np.bincount(self.owners[known], values[known], minlength=size)
+        counts = np.bincount(self.owners[known], minlength=subjects).astype(np.float64)
+        sums = np.bincount(self.owners[known], values[known], minlength=subjects)
         return sums / np.where(counts > 0, counts, np.nan), counts
 
-    def _as_given(self, name: str | None) -> Floats:
-        covariate = next(c for c in self.design.covariates if c.name == name)
+    def _untransformed(self, name: str | None) -> Floats:
+        """A continuous covariate on the scale on which it was given."""
+        covariate = next(each for each in self.design.covariates if each.name == name)
         values = self.coded[:, self.design.columns.index(covariate.columns[0])]
-        undo = {"log": np.exp, "log1p": np.expm1, "sqrt": np.square}
-        return undo[covariate.transform](values) if covariate.transform else values
+        if not covariate.transform:
+            return values
+        untransformed: Floats = _INVERSE_TRANSFORMS[covariate.transform](values)
+        return untransformed
 
 
-def null_effect(outcome: Outcome, asked: AnalysisSpec) -> float:
-    """The effect that is just too poor. The alternative says which way is better."""
-    margin = asked.margin or (1 if outcome.time else 0)
-    if asked.alternative == "less":
+def event_code(outcome: Outcome) -> int:
+    """The value that means an event, in the event column of a time to event."""
+    return 1 if outcome.event_value is None else outcome.event_value
+
+
+def stratum_numbers(cohort: CodedCohort) -> Ints:
+    """Each subject's stratum, numbered from 0 in the order in which they first appear."""
+    numbers: dict[tuple[str, ...], int] = {}
+    return np.array([numbers.setdefault(levels, len(numbers)) for levels in cohort.strata()])
+
+
+def null_effect(outcome: Outcome, spec: AnalysisSpec) -> float:
+    """The effect under the null hypothesis: none, or worse than none by the margin.
+
+    The alternative says which way is better.
+    """
+    if outcome.time:
+        ratio = spec.margin or 1
+        return ratio if spec.alternative == "less" else 1 / ratio
+    margin = spec.margin or 0
+    if spec.alternative == "less":
         return margin
-    return 1 / margin if outcome.time else -margin + 0.0
+    return -margin + 0.0  # Adding 0.0 makes a float, and never a -0.0.

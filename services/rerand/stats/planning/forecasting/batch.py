@@ -92,7 +92,8 @@ def _tests(
         }
         if asked.margin and not scenario.sd:  # the interval decides, as in the real analysis
             rejected += [
-                Intervals(design, asked, t).non_inferiority()["shown"] for t in (same, found)
+                i.non_inferiority(i.first())["shown"]
+                for i in (Intervals(design, asked, same), Intervals(design, asked, found))
             ]
         else:
             rejected += np.array([sides[found.alternative], found.pvalue]) <= scenario.alpha + 1e-12

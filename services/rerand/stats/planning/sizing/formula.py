@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtrit
 
-from rerand.stats.inference.asymptotics import Law
+from rerand.stats.inference.asymptotics import ImbalanceDistribution
 from rerand.stats.inference.risks import variance_at
 from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.log_rank import drift
@@ -36,7 +36,7 @@ class _Variances:
 @dataclass(frozen=True)
 class Formula:
     assumed: Assumptions
-    law: Law
+    law: ImbalanceDistribution
     _quantiles: dict[float, float] = field(default_factory=dict)
 
     @property
@@ -57,7 +57,7 @@ class Formula:
         parts, law = self._variances(effect), self.law
         if assumed.test == "adjusted":
             reach, spread = self._adjusted(parts, analysed)
-            law, r2 = Law(), 0.0
+            law, r2 = ImbalanceDistribution(), 0.0
         else:
             reach, spread = self._reach(parts, analysed, effect), math.sqrt(parts.true / analysed)
             r2 = self._balanced(parts) / parts.true
@@ -74,7 +74,7 @@ class Formula:
                 variance_at(assumed.null, risks, shares) / variance_at(effect, risks, shares)
             )
         signs = {"greater": [1], "less": [-1], "two-sided": [1, -1]}[assumed.alternative]
-        tails = [law.below((sign * shift - reach) / spread, r2) for sign in signs]
+        tails = [law.cdf((sign * shift - reach) / spread, r2) for sign in signs]
         if assumed.replicates or assumed.correlation:
             limits = assumed.tail, assumed.replicates, assumed.correlation
             tails = [reference_power(tail, *limits) for tail in tails]

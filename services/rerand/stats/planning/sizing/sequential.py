@@ -18,7 +18,7 @@ from rerand.stats.allocation import budgets
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Balance, Covariate, Design
 from rerand.stats.design.trial import Arm, even_cohorts
-from rerand.stats.inference.asymptotics import Law, nodes
+from rerand.stats.inference.asymptotics import ImbalanceDistribution, gauss_legendre
 from rerand.stats.planning.promises import expected_distance
 from rerand.stats.planning.sizing.assumptions import Assumptions
 
@@ -31,7 +31,7 @@ _MOST_COHORTS, _LARGEST = 1000, 5000
 
 @dataclass(frozen=True)
 class Balancing:
-    law: Law
+    law: ImbalanceDistribution
     sizes: tuple[int, ...] = ()
     budgets: tuple[int, ...] = ()
 
@@ -99,7 +99,7 @@ def _balance(assumed: Assumptions, cohorts: int, base: Balance) -> Balance:
 
 @lru_cache(maxsize=256)
 def _one_time(covariates: int, acceptance: float) -> Balancing:
-    return Balancing(Law.truncated(covariates, acceptance))
+    return Balancing(ImbalanceDistribution.truncated(covariates, acceptance))
 
 
 @lru_cache(maxsize=256)
@@ -119,9 +119,9 @@ def _sequential(width: int, share: float, sizes: tuple[int, ...], balance: Balan
     )
     shares = tuple(allowance.budget for allowance in budgets.planned_allowances(design))
     if max(shares) == 1 or width >= sum(model) - 1:
-        return Balancing(Law(), sizes, shares)
+        return Balancing(ImbalanceDistribution(), sizes, shares)
     found = distances(width, model, shares, best_of=balance.method == "best-of")
-    return Balancing(Law.spherical(width, *found), sizes, shares)
+    return Balancing(ImbalanceDistribution.spherical(width, *found), sizes, shares)
 
 
 def _merged(sizes: Sequence[int], shares: Sequence[int]) -> tuple[list[int], list[int]]:
@@ -142,7 +142,7 @@ def _accepted(rank: int, shifts: Floats, budget: int, best_of: bool) -> tuple[Fl
     top = -math.expm1(math.log(_TAIL) / budget) if best_of else min(1 / budget, 1 - _TAIL)
     shifts = np.maximum(0, shifts)[:, None]
     low, high = (np.sqrt(chndtrix(chance, rank, shifts)) for chance in (_TAIL / budget, top))
-    places, weights = nodes(_NODES, 0, 1)
+    places, weights = gauss_legendre(_NODES, 0, 1)
     roots = low + (high - low) * places  # in √X the density is smooth, even with one covariate
     chances = weights * roots * ncx2.pdf(roots**2, rank, shifts)
     if best_of:

@@ -1,0 +1,30 @@
+"""The test statistics. Each is a file here, and an entry in the table below.
+
+A statistic takes a `Sample` and gives a `Measure`. `ranks` is the shortest one to learn from.
+Its name, and the outcomes that it suits, also go in the table of `rerand.stats.design.statistics`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rerand.stats.inference.measure import Measure
+from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.statistics import adjusted, log_rank, means, ranks
+
+
+@dataclass(frozen=True)
+class Computation:
+    """How one statistic is computed."""
+
+    measure: Callable[[Sample], Measure]
+    check: Callable[[Sample], None] | None = None
+    """Raises ValueError if the sample will not do. The service asks before it queues a job."""
+
+
+COMPUTATIONS: dict[str, Computation] = {
+    "studentized": Computation(means.studentized),
+    "difference": Computation(means.difference),
+    "adjusted": Computation(adjusted.adjusted, check=adjusted.check_fit),
+    "rank": Computation(ranks.RankSum),
+    "log-rank": Computation(log_rank.LogRank),
+}

@@ -1,0 +1,82 @@
+"""Wilcoxon's rank sum, standardized, with the Hodges–Lehmann shift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rerand.stats.arrays import Floats
+from rerand.stats.inference.sample import Sample
+
+
+@dataclass(frozen=True)
+class RankSum:
+    """The sum of the first arm's centred ranks, over its standard deviation."""
+
+    sample: Sample
+    effect = "shift"
+    unit = 1.0
+
+    @property
+    def estimate(self) -> float:
+        """The median of all differences between a first-arm and a second-arm outcome."""
+        sample = self.sample
+        first = sample.y[sample.assignment == 1]
+        second = np.sort(sample.y[sample.assignment == 0])
+        count = len(first) * len(second)
+        lower_middle = _nth_difference(first, second, (count + 1) // 2)
+        upper_middle = _nth_difference(first, second, count // 2 + 1)
+        return (lower_middle + upper_middle) / 2
+
+    def values(self, effects: Floats) -> Floats:
+        sample = self.sample
+        subjects = len(sample.y)
+
+        # Column 0 stays 1, to count the first arm. The others are filled singly, to spare memory.
+        scores = np.ones((subjects, 1 + len(effects)))
+        for column, effect in enumerate(effects, 1):
+            scores[:, column] = _centred_ranks(self._less_effect(effect))
+        sums = np.vstack([assignments @ scores for assignments in sample.runs()])
+        first_arm_sizes = sums[:, :1]
+        rank_sums = sums[:, 1:]
+
+        mean_squares = np.einsum("nc,nc->c", scores, scores)[1:] / subjects
+        variance = first_arm_sizes * (subjects - first_arm_sizes) * mean_squares / (subjects - 1)
+        standardized: Floats = rank_sums / np.sqrt(np.where(variance > 0, variance, np.inf))
+        return standardized
+
+    def _less_effect(self, effect: float) -> Floats:
+        """Values in the order that the outcomes have with this effect off the first arm."""
+        shifted: Floats = self.sample.y - self.sample.assignment * effect
+        if not effect:
+            return shifted
+        # Rounding error would break the ties that a shift makes, so drop the last digits.
+        precision = 2.0 ** np.floor(np.log2(1e-13 * np.abs(shifted).max() + 1e-300))
+        rounded: Floats = np.round(shifted / precision)
+        return rounded
+
+
+def _centred_ranks(values: Floats) -> Floats:
+    """Ties share their mean rank. SciPy's `rankdata` costs three times as much on a small trial."""
+    _, positions, counts = np.unique(values, return_inverse=True, return_counts=True)
+    distinct_ranks = counts.cumsum() - (counts + len(values)) / 2
+    ranks: Floats = distinct_ranks[positions]
+    return ranks
+
+
+def _nth_difference(first: Floats, second: Floats, n: int) -> float:
+    """The nth smallest difference between the arms, without listing them. `second` is sorted."""
+    low = first.min() - second[-1]
+    high = first.max() - second[0]
+    for _ in range(100):
+        middle = (low + high) / 2
+        at_most_middle = (len(second) - np.searchsorted(second, first - middle)).sum()
+        if at_most_middle >= n:
+            high = middle
+        else:
+            low = middle
+
+    # Bisection only comes close, so take the nearest difference that really occurs.
+    neighbours = np.searchsorted(second, first - high)[:, None] + [-1, 0]
+    neighbours = np.clip(neighbours, 0, len(second) - 1)
+    candidates = (first[:, None] - second[neighbours]).ravel()
+    return float(candidates[np.abs(candidates - high).argmin()])
