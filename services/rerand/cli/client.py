@@ -1,4 +1,4 @@
-"""Talking to a rerand server."""
+"""The HTTP client through which commands call a rerand server."""
 
 import json
 import os
@@ -21,11 +21,17 @@ from rerand.faults import Fault
 from rerand.text import SLUG, SLUG_RULE
 
 LOCAL_URL = "http://127.0.0.1:8000"
+ALLOCATION_JOB = "a worker to allocate the cohort"
+"""What `Client.finish` says that it waits for, when the job is an allocation."""
+
 _WAIT_SECONDS = 10
 _TRIES = 4
+_TEMPORARY_FAILURES = (502, 503, 504)
 
 
 class Client:
+    """Calls the server at RERAND_URL with RERAND_TOKEN. It raises an error as a `Refusal`."""
+
     def __init__(
         self, url: str | None = None, token: str | None = None, *, anonymous: bool = False
     ) -> None:
@@ -45,6 +51,15 @@ class Client:
     def get(self, path: str, **params: Any) -> Any:
         return _json(self.send("GET", path, params=params))
 
+    def get_all_subjects(self, path: str, **params: Any) -> dict[str, Any]:
+        """Read a list page by page. Return the last page, with the subjects of all of them."""
+        subjects: list[Any] = []
+        while True:
+            page = self.get(path, **params, offset=len(subjects), limit=limits.PAGE)
+            subjects += page["subjects"]
+            if len(subjects) >= page["total"] or not page["subjects"]:
+                return {**page, "subjects": subjects}
+
     def post(self, path: str, **options: Any) -> Any:
         return _json(self.send("POST", path, **options))
 
@@ -52,42 +67,39 @@ class Client:
         return _json(self.send("PUT", path, json=body))
 
     def send(self, method: str, path: str, *, key: str = "", **options: Any) -> httpx.Response:
-        """Tries again if the answer is lost. The key makes that safe."""
+        """Send a request, and repeat it if the answer is lost, which the idempotency key allows."""
         headers = {"Idempotency-Key": key or str(uuid.uuid4())}
-        in_doubt = False
+        may_be_done = False
         for attempt in range(1, _TRIES + 1):
             try:
                 response = self._http.request(method, path, headers=headers, **options)
-                if response.status_code not in (502, 503, 504) or attempt == _TRIES:
+                if response.status_code not in _TEMPORARY_FAILURES or attempt == _TRIES:
                     return _checked(response)
             except httpx.TransportError as error:
                 failure = error
                 if method != "GET" and connecting.may_have_arrived(error):
-                    in_doubt = True
+                    may_be_done = True
                 if connection_errors.is_about_certificate(error):
                     break
             time.sleep(attempt / 4)
-        raise connecting.unreachable(self.url, failure, in_doubt=in_doubt)
+        raise connecting.unreachable(self.url, failure, may_be_done=may_be_done)
 
     def finish(self, path: str, what: str, params: Any = None, **options: Any) -> Any:
-        """Start a job, and wait until it is done."""
+        """Start a job, and wait until it is done. `what` completes the words "Waiting for"."""
         params = {**(params or {}), "wait": _WAIT_SECONDS}
         response = self.send("POST", path, params=params, **options)
         if "Idempotent-Replayed" in response.headers:
             output.note("This was already sent. Nothing is new: here is the first result.")
         resource = _json(response)
         while resource["status"] == "pending":
-            done = f" ({resource['progress']:.0%} done)" if "progress" in resource else ""
-            output.note(
-                resource.get("error") or f"Waiting for {what}{done}. It goes on if you stop this."
-            )
+            output.note(_pending_message(resource, what))
             resource = self.get(response.headers["Location"], wait=_WAIT_SECONDS)
         if resource["status"] == "failed":
             raise Refusal(f"The job failed: {resource['error']}. `rerand retry` runs it again")
         return resource
 
     def download(self, path: str, target: Path, **params: Any) -> None:
-        """The target appears only when whole."""
+        """Save an answer to a file, which appears only when it is complete."""
         with (
             files.replacing(target) as partial,
             partial.open("wb") as file,
@@ -111,8 +123,12 @@ def trial_path(trial: str, *parts: object) -> str:
 
 
 def path_of(*parts: object) -> str:
-    # A bare ".." would climb out of the route, however it is quoted by `quote`.
-    return "/v1/" + "/".join(quote(str(part), safe="").replace("..", "%2E%2E") for part in parts)
+    segments = []
+    for part in parts:
+        quoted = quote(str(part), safe="")
+        # `quote` leaves ".." as it is, and that would lead out of the route.
+        segments.append(quoted.replace("..", "%2E%2E"))
+    return "/v1/" + "/".join(segments)
 
 
 def read_upload(path: Path) -> bytes:
@@ -123,10 +139,30 @@ def read_upload(path: Path) -> bytes:
     return data
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """Return the options that are not None, for the body of a request."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def print_response(path: str, **params: Any) -> None:
+    """Copy the server's answer to standard output, byte for byte."""
+    with Client().stream(path, **params) as response:
+        sys.stdout.buffer.writelines(response.iter_bytes())
+
+
+def _pending_message(job: dict[str, Any], what: str) -> str:
+    if job.get("error"):
+        return str(job["error"])
+    progress = ""
+    if "progress" in job:
+        progress = f" ({job['progress']:.0%} done)"
+    return f"Waiting for {what}{progress}. It goes on if you stop this."
+
+
 def _json(response: httpx.Response) -> Any:
     try:
         return response.json()
-    except ValueError:  # such as a network's sign-in page
+    except ValueError:  # It may be a network's sign-in page.
         raise Refusal("The server's answer is not JSON. Is RERAND_URL right?") from None
 
 
@@ -137,13 +173,5 @@ def _checked(response: httpx.Response) -> httpx.Response:
     if response.headers.get("content-type") != "application/problem+json":
         raise connecting.foreign_answer(response)
     problem = response.json()
-    raise Refusal(problem["detail"], [Fault(**fault) for fault in problem.get("errors", [])])
-
-
-def given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def print_response(path: str, **params: Any) -> None:
-    with Client().stream(path, **params) as response:
-        sys.stdout.buffer.writelines(response.iter_bytes())
+    faults = [Fault(**fault) for fault in problem.get("errors", [])]
+    raise Refusal(problem["detail"], faults)

@@ -3,7 +3,6 @@
 To add a command, write its function in `commands`, and give it a line here.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import typer
@@ -28,8 +27,7 @@ from rerand.cli.commands import (
     users,
     waiting,
 )
-
-Command = Callable[..., None]
+from rerand.cli.signatures import Command
 
 
 @dataclass(frozen=True)
@@ -154,7 +152,7 @@ _OWN_ACCOUNT: dict[str, Command | CommandGroup] = {
 _WITHOUT_A_SERVER: dict[str, Command | CommandGroup] = {
     "demo": offline.demo,
     "verify": offline.verify,
-    "design": CommandGroup("Draft a design from a file.", {"init": designs.draft}),
+    "design": CommandGroup("Draft a design from a file.", {"init": designs.init}),
     "power": planning.power,
     "sample-size": planning.sample_size,
     "advise": planning.advise,

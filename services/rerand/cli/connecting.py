@@ -41,8 +41,8 @@ class Unreachable(Refusal):
     """No answer came from the server."""
 
 
-def unreachable(address: str, error: httpx.TransportError, *, in_doubt: bool = False) -> Refusal:
-    """A request is `in_doubt` if it asked for a change, and may have reached the server."""
+def unreachable(address: str, error: httpx.TransportError, *, may_be_done: bool = False) -> Refusal:
+    """Say why no answer came. A change `may_be_done` if its request may have reached the server."""
     url = httpx.URL(address).copy_with(userinfo=b"")
     cause = connection_errors.cause_of(error)
     if isinstance(error, httpx.ProxyError):
@@ -53,7 +53,7 @@ def unreachable(address: str, error: httpx.TransportError, *, in_doubt: bool = F
         message = f"No answer from {url}. {cause}. Is `rerand serve` running, and RERAND_URL right?"
     if _has_proxy(url):
         message += " This machine's settings name a proxy, which may be the cause."
-    if in_doubt:
+    if may_be_done:
         message += " The request may have been carried out, so look before you repeat it."
     return Unreachable(message)
 
@@ -63,7 +63,7 @@ def may_have_arrived(error: httpx.TransportError) -> bool:
 
 
 def foreign_answer(response: httpx.Response) -> Refusal:
-    """For an error that rerand did not write, such as a proxy's."""
+    """Explain an error answer that rerand did not write, such as a proxy's."""
     status = response.status_code
     if response.is_redirect and response.headers.get("Location", "").startswith("https://"):
         advice = "It redirects to another address. Does RERAND_URL start with https://?"
@@ -77,7 +77,7 @@ def foreign_answer(response: httpx.Response) -> Refusal:
 
 
 def _authorities() -> ssl.SSLContext:
-    """Made here, since httpx ignores SSL_CERT_FILE whenever it is told to ignore proxies."""
+    """Load the trusted certificates. httpx ignores SSL_CERT_FILE when told to ignore proxies."""
     try:
         return httpx.create_ssl_context(trust_env=True)
     except OSError:
@@ -90,4 +90,5 @@ def _authorities() -> ssl.SSLContext:
 def _has_proxy(url: httpx.URL) -> bool:
     if url.host in _THIS_MACHINE or proxy_bypass(url.host):
         return False
-    return not getproxies().keys().isdisjoint({url.scheme, "all"})
+    proxies = getproxies()
+    return url.scheme in proxies or "all" in proxies

@@ -13,13 +13,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.resources import files
-from itertools import count
 from pathlib import Path
 from secrets import token_hex
 
-from rerand.cli import displays, output
+from rerand.cli import output
 from rerand.cli.client import Client, trial_path
-from rerand.cli.commands import analyses
+from rerand.cli.displays.analyses import show_analysis
+from rerand.cli.displays.subjects import show_cohorts
+from rerand.cli.displays.trials import show_reference_set, show_trial
+from rerand.cli.displays.verification import show_verification
 from rerand.errors import Refusal
 from rerand.intake.designs import read_design
 from rerand.stats.design import Design
@@ -33,7 +35,9 @@ def run_demo(folder: Path, threads: int) -> None:
     design = read_design(EXAMPLES / "design.toml")
     folder.mkdir(parents=True, exist_ok=True)
     bundle = folder / f"{design.name}.zip"
-    report, home, password = folder / f"{design.name}-report.html", _new_home(folder), token_hex(8)
+    report = folder / f"{design.name}-report.html"
+    home = _new_home(folder)
+    password = token_hex(8)
     output.say("A synthetic trial of a blood-pressure drug, on a server of its own.")
     with _server(home) as client:
         _run_trial(client, design)
@@ -42,11 +46,18 @@ def run_demo(folder: Path, threads: int) -> None:
         client.send("PUT", "/v1/me/password", json={"password": password})
 
     _step("5. The server is gone. Check the exported bundle without it")
-    displays.verification(asdict(verify_bundle(bundle, threads=threads)))
+    verification = verify_bundle(bundle, threads=threads)
+    show_verification(asdict(verification))
 
     for name in ("design.toml", "cohort-1.csv"):
-        if not (folder / name).exists():  # it may have been edited since the last demo
+        if not (folder / name).exists():  # It may have been edited since the last demo.
             shutil.copyfile(EXAMPLES / name, folder / name)
+    _show_what_to_try(design, folder, home, bundle, report, password)
+
+
+def _show_what_to_try(
+    design: Design, folder: Path, home: Path, bundle: Path, report: Path, password: str
+) -> None:
     command = "rerand" if shutil.which("rerand") else os.path.relpath(sys.argv[0])
     here = shlex.quote(str(folder))
     _step("What to try next")
@@ -55,7 +66,7 @@ def run_demo(folder: Path, threads: int) -> None:
 Read the report, in any browser:
   {report.resolve().as_uri()}
 Open this trial in the console, at http://127.0.0.1:8000, as demo with the password {password}:
-  {_unset()}RERAND_HOME={shlex.quote(str(home))} {command} serve
+  {_cleared_settings()}RERAND_HOME={shlex.quote(str(home))} {command} serve
 Check the bundle yourself, then change a member and check it again:
   {command} verify {shlex.quote(str(bundle))}
 Run a trial of your own, starting from the design and the cohort left in {here}/:
@@ -71,14 +82,15 @@ Or do that from the command line, with the API's docs at http://127.0.0.1:8000/d
 def _run_trial(client: Client, design: Design) -> None:
     name = design.name
     _step("1. Fix the design. The server commits to a secret seed")
-    displays.trial(client.post("/v1/trials", json=design.as_json()))
+    trial = client.post("/v1/trials", json=design.as_json())
+    show_trial(trial)
 
     _step("2. Enroll each cohort. It is redrawn until the arms, counting everyone, are balanced")
-    cohorts = [
-        client.finish(trial_path(name, "cohorts"), "the cohort", files={"file": path.read_bytes()})
-        for path in sorted(EXAMPLES.glob("cohort-*.csv"))
-    ]
-    displays.cohorts(cohorts)
+    cohorts = []
+    for path in sorted(EXAMPLES.glob("cohort-*.csv")):
+        upload = {"file": path.read_bytes()}
+        cohorts.append(client.finish(trial_path(name, "cohorts"), "the cohort", files=upload))
+    show_cohorts(cohorts)
     output.say(
         f"M is how unbalanced the arms are. Plain randomization averages {design.width}.\n"
         "That is a gain in balance. In power, it is only a few points over a trial that\n"
@@ -86,14 +98,19 @@ def _run_trial(client: Client, design: Design) -> None:
     )
 
     _step("3. Close. The whole trial is replayed many times, before any outcome is seen")
-    displays.reference(client.finish(trial_path(name, "close"), "the reference set"))
+    reference_set = client.finish(trial_path(name, "close"), "the reference set")
+    show_reference_set(reference_set)
 
     _step("4. Load the outcomes, lock, unblind and test")
-    arms = {a["id"]: a["arm"] for cohort in cohorts for a in cohort["assignments"]}
+    arms = {}
+    for cohort in cohorts:
+        for assignment in cohort["assignments"]:
+            arms[assignment["id"]] = assignment["arm"]
     client.post(trial_path(name, "outcomes"), files={"file": _observed_outcomes(design, arms)})
     client.post(trial_path(name, "lock"))
     client.post(trial_path(name, "unblind"))
-    analyses.show(client.finish(trial_path(name, "analyses"), "the analysis", json={}))
+    analysis = client.finish(trial_path(name, "analyses"), "the analysis", json={})
+    show_analysis(analysis)
 
 
 def _observed_outcomes(design: Design, arms: dict[str, str]) -> bytes:
@@ -112,36 +129,47 @@ def _step(title: str) -> None:
 
 
 def _new_home(folder: Path) -> Path:
-    """Never that of an earlier demo, which may since have been used for more."""
-    homes = (folder / ("server" if n == 1 else f"server-{n}") for n in count(1))
-    home = next(home for home in homes if not home.exists())
+    """Make a folder for the server. That of an earlier demo may since have been put to use."""
+    home = folder / "server"
+    number = 1
+    while home.exists():
+        number += 1
+        home = folder / f"server-{number}"
     home.mkdir(mode=0o700)
     return home
 
 
-def _unset() -> str:
-    """What keeps the user's own settings from the demo's server, on a command line."""
+def _cleared_settings() -> str:
+    """Return the start of a command line that keeps the user's settings from the demo's server."""
     names = ("RERAND_DATABASE_URL", "RERAND_BROKER_URL", "RERAND_SECRET_KEY")
     return "".join(f"{name}= " for name in names if os.environ.get(name))
 
 
 @contextmanager
 def _server(home: Path) -> Iterator[Client]:
-    """With none of the user's settings, so that the demo can never touch a real trial."""
+    """Run a server with none of the user's settings, so that it can never touch a real trial."""
     rerand = [sys.executable, "-m", "rerand.cli"]
     env = {key: value for key, value in os.environ.items() if not key.startswith("RERAND_")}
     env["RERAND_HOME"] = str(home)
-    env["RERAND_CHECKPOINT_DIR"] = f"{home}-checkpoints"  # it leaves nothing outside its folder
+    # The demo leaves nothing outside its own folder.
+    env["RERAND_CHECKPOINT_DIR"] = f"{home}-checkpoints"
     log = home / "server.log"
     with log.open("w") as file:
         server = subprocess.Popen([*rerand, "serve", "--port", "0"], env=env, stderr=file)
     try:
         added = subprocess.run([*rerand, "user", "add", "demo"], env=env, stdout=subprocess.PIPE)
-        while not (found := re.search(r"Serving at (\S+) ", log.read_text())):
-            if server.poll() is not None:
-                raise Refusal(f"The demo's server did not start:\n{log.read_text()}")
-            time.sleep(0.05)
-        yield Client(found[1], added.stdout.decode())
+        url = _wait_for_url(server, log)
+        yield Client(url, token=added.stdout.decode())
     finally:
         server.terminate()
         server.wait()
+
+
+def _wait_for_url(server: subprocess.Popen[bytes], log: Path) -> str:
+    while True:
+        announcement = re.search(r"Serving at (\S+) ", log.read_text())
+        if announcement:
+            return announcement[1]
+        if server.poll() is not None:
+            raise Refusal(f"The demo's server did not start:\n{log.read_text()}")
+        time.sleep(0.05)

@@ -1,4 +1,4 @@
-"""The `rerand` command. Each command imports what it needs, so that the others start quickly."""
+"""The entry point of the `rerand` command. It runs a command, and turns errors into messages."""
 
 import sys
 import traceback
@@ -36,7 +36,7 @@ def options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    pass  # The option's own callback does the work.
 
 
 def main() -> None:
@@ -47,31 +47,42 @@ def main() -> None:
         finally:
             _flush_output()
     except BrokenPipeError:
-        pass  # the reader has had enough, as `head` does
+        pass  # The program that reads the output has stopped reading, as `head` does.
     except (Refusal, InputError) as error:
         output.fail(error)
     except OSError as error:
-        cause = error.strerror or "A file or a connection could not be used"
-        output.note(f"Error: {cause}: {error.filename}" if error.filename else f"Error: {cause}")
+        output.note(f"Error: {_describe_os_error(error)}")
     except Exception as error:
-        # Only the place: a library's message may quote a password or a subject's values.
-        if "sqlalchemy" in type(error).__module__:
-            output.note("Error: The database could not be used. Check RERAND_DATABASE_URL")
-        else:
-            output.note(f"Error: This is a fault in rerand. Please report it: {_place(error)}")
+        output.note(f"Error: {_describe_unexpected(error)}")
     sys.exit(1)
 
 
-def _place(error: Exception) -> str:
-    """The last line of rerand's own that ran."""
+def _describe_os_error(error: OSError) -> str:
+    cause = error.strerror or "A file or a connection could not be used"
+    if error.filename:
+        return f"{cause}: {error.filename}"
+    return cause
+
+
+def _describe_unexpected(error: Exception) -> str:
+    """The error's own message is left out, since it may quote a password or a subject's values."""
+    if "sqlalchemy" in type(error).__module__:
+        return "The database could not be used. Check RERAND_DATABASE_URL"
+    return f"This is a fault in rerand. Please report it: {_last_own_line(error)}"
+
+
+def _last_own_line(error: Exception) -> str:
+    """Return the file and the number of the last line of rerand's own code that ran."""
     package = Path(__file__).parents[1]
     frames = traceback.extract_tb(error.__traceback__)
-    last = [frame for frame in frames if Path(frame.filename).is_relative_to(package)][-1]
-    return f"{Path(last.filename).relative_to(package).as_posix()}, line {last.lineno}"
+    own_frames = [frame for frame in frames if Path(frame.filename).is_relative_to(package)]
+    last = own_frames[-1]
+    file = Path(last.filename).relative_to(package)
+    return f"{file.as_posix()}, line {last.lineno}"
 
 
 def _flush_output() -> None:
-    """Now, while a failure can still be put in plain words."""
+    """Flush before Python exits, while a failure can still be reported in plain words."""
     try:
         sys.stdout.flush()
     except OSError:

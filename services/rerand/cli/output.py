@@ -22,17 +22,20 @@ from rerand.errors import Refusal
 from rerand.faults import InputError
 from rerand.intake.fault_messages import as_flag, gathered, renamed
 
+# In a pipe or a file there is no right edge, so a long id is never folded.
+_UNLIMITED_WIDTH = 10_000
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def say(text: str = "") -> None:
-    print(_shown(text, sys.stdout), flush=True)
+    """Print a line of the result, on standard output."""
+    print(_printable(text, sys.stdout), flush=True)
 
 
 def note(text: str) -> None:
-    """A remark that nobody can read is no reason to stop a command halfway."""
+    """Print a remark on standard error. If that is broken, the command still goes on."""
     try:
-        print(_shown(text, sys.stderr), file=sys.stderr, flush=True)
+        print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
     except OSError:
         streams.discard(sys.stderr)
 
@@ -43,66 +46,86 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def fail(error: Refusal | InputError) -> None:
+    """Print an error with its faults, and name each option by its flag."""
     summary = str(error) if isinstance(error, Refusal) else error.summary
-    lines = gathered(fault for fault in error.faults if fault.message != summary)
-    text = "\n  ".join([f"Error: {summary}", *lines])
-    note(renamed(text, as_flag))
+    other_faults = [fault for fault in error.faults if fault.message != summary]
+    lines = [f"Error: {summary}", *gathered(other_faults)]
+    note(renamed("\n  ".join(lines), as_flag))
 
 
 def confirm(question: str, yes: bool) -> None:
-    """Only a person at a terminal is asked. A script is taken at its word."""
+    """Ask a person at a terminal, and stop unless they agree. A script is never asked."""
     if not yes and sys.stdin.isatty():
-        typer.confirm(_shown(question, sys.stderr), abort=True, err=True)
+        typer.confirm(_printable(question, sys.stderr), abort=True, err=True)
 
 
 def result(value: Any, as_json: bool, show: Callable[[Any], None]) -> None:
+    """Print a command's result as JSON, or pass it to `show` to be printed for a person."""
     if as_json:
-        print(json.dumps(value, indent=2), flush=True)
+        print_json(value)
     else:
         show(value)
 
 
+def result_line(value: Any, as_json: bool, line: str) -> None:
+    """Print a command's result as JSON, or else print the line that sums it up."""
+    if as_json:
+        print_json(value)
+    else:
+        say(line)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2), flush=True)
+
+
 def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     rows = list(rows)
-    numeric = [any(type(row[i]) in (int, float) for row in rows) for i in range(len(headers))]
-    columns = [
-        Column(Text(_cell(header)), justify="right" if right else "left", overflow="fold")
-        for header, right in zip(headers, numeric, strict=True)
-    ]
+    columns = []
+    for index, header in enumerate(headers):
+        has_numbers = any(type(row[index]) in (int, float) for row in rows)
+        title = Text(_format_value(header))
+        columns.append(Column(title, justify="right" if has_numbers else "left", overflow="fold"))
+
     grid = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    _print(grid, rows)
+    for row in rows:
+        cells = [Text(_format_value(value)) for value in row]
+        grid.add_row(*cells)
+
+    width = None if sys.stdout.isatty() else _UNLIMITED_WIDTH
+    Console(width=width, highlight=False).print(grid)
 
 
 def columns(by_heading: Mapping[str, Sequence[Any]]) -> None:
-    table(list(by_heading), zip(*by_heading.values(), strict=True))
+    """Print a table that is given column by column."""
+    rows = zip(*by_heading.values(), strict=True)
+    table(list(by_heading), rows)
 
 
 def facts(pairs: Iterable[tuple[str, Any]]) -> None:
+    """Print a name and a value on each line, with the values aligned."""
     pairs = list(pairs)
     width = max(len(name) for name, _ in pairs)
     for name, value in pairs:
-        say(f"{name:<{width}}  {_cell(value)}")
+        say(f"{name:<{width}}  {_format_value(value)}")
 
 
-def _print(grid: Table, rows: Iterable[Sequence[Any]]) -> None:
-    for row in rows:
-        grid.add_row(*(Text(_cell(value)) for value in row))
-    # In a pipe or a file there is no edge to fold an id at.
-    Console(width=None if sys.stdout.isatty() else 10_000, highlight=False).print(grid)
-
-
-def _cell(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if value is None:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
-    return f"{value:,}" if isinstance(value, int) else _shown(str(value), sys.stdout)
+        if 1e4 <= abs(value) < 1e12:
+            return f"{value:,.0f}"
+        return f"{value:.4g}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return _printable(str(value), sys.stdout)
 
 
-def _shown(text: str, stream: TextIO) -> str:
-    """Escaped here, and not by the stream, so that a table's columns still line up."""
+def _printable(text: str, stream: TextIO) -> str:
+    """Escape the text. If the stream did so itself, a table's columns would not line up."""
     harmless = _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
     shown = streams.encodable(harmless, stream)
     if shown != harmless:
@@ -112,7 +135,7 @@ def _shown(text: str, stream: TextIO) -> str:
 
 @cache
 def _explain_escapes(encoding: str) -> None:
-    """Cached, so that it is said once."""
+    """The cache makes this print only once."""
     note(
         f"Note: Characters that {encoding} lacks are shown as escapes, such as \\u011f. "
         "To see them as they are, set PYTHONIOENCODING=utf-8."

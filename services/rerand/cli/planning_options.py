@@ -1,23 +1,26 @@
 """The options that the planning commands share. `rerand.stats` checks their values."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
+from rerand.cli.signatures import Command, option_parameter, parameters_except, set_parameters
 from rerand.faults import Fault, InputError
 
 
 @dataclass(frozen=True)
-class Panel:
+class OptionPanel:
+    """Options that the help lists under one title."""
+
     title: str
     options: dict[str, tuple[type, str]]
+    """The type and the help of each option, by its name."""
 
 
-OUTCOME = Panel(
+OUTCOME = OptionPanel(
     "The outcome",
     {
         "effect": (float, "First arm against second: a difference, or a hazard ratio."),
@@ -36,7 +39,7 @@ OUTCOME = Panel(
     },
 )
 _COHORT_SIZE = (int, "Keep cohorts at this size, and add more of them.")
-BALANCING = Panel(
+BALANCING = OptionPanel(
     "The allocation, in place of the design's",
     {
         "share": (float, "Of the first arm. By default, 0.5."),
@@ -49,7 +52,7 @@ BALANCING = Panel(
         "pair_correlation": (float, "For matched pairs: of the outcomes within a pair."),
     },
 )
-TESTING = Panel(
+TESTING = OptionPanel(
     "The test",
     {
         "test": (str, "large-sample, studentized, difference or adjusted."),
@@ -61,7 +64,7 @@ TESTING = Panel(
         "correlation": (float, "Between two runs' allocations, in absolute value."),
     },
 )
-SIMULATING = Panel(
+SIMULATING = OptionPanel(
     "The simulation",
     {
         "cohort_size": _COHORT_SIZE,
@@ -78,46 +81,68 @@ SIMULATING = Panel(
         "seed": (str, "Up to 64 hex digits. By default, 0."),
     },
 )
-_LISTS = ("sd", "cohorts", "schedule", "predictors")
 
 
-def taking(*panels: Panel) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these options, which reach its `**given` with None for those left out."""
+# The options whose text is a list with commas between, and an example of each.
+_LIST_EXAMPLES = {
+    "sd": "4 or 4,5",
+    "cohorts": "10,20,30",
+    "schedule": "10,20,30",
+    "predictors": "age=2,sex=1",
+}
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+
+def with_assumptions(*panels: OptionPanel) -> Callable[[Command], Command]:
+    """Give a command these options. They reach its `**assumptions`, with None for any left out."""
+
+    def decorate(command: Command) -> Command:
         @wraps(command)
-        def run(**given: Any) -> None:
-            command(**given | {k: _parsed(k, given[k]) for k in _LISTS if given.get(k)})
+        def run(**arguments: Any) -> None:
+            for name in _LIST_EXAMPLES:
+                if arguments.get(name):
+                    arguments[name] = _parse_list(name, arguments[name])
+            command(**arguments)
 
-        *parameters, _ = inspect.signature(command).parameters.values()
+        parameters = parameters_except(command, "assumptions")
         for panel in panels:
             for name, (kind, text) in panel.options.items():
                 option = typer.Option(help=text, rich_help_panel=panel.title, show_default=False)
-                parameters.append(
-                    inspect.Parameter(
-                        name,
-                        inspect.Parameter.KEYWORD_ONLY,
-                        default=None,
-                        annotation=Annotated[kind | None, option],
-                    )
-                )
-        vars(run)["__signature__"] = inspect.Signature(parameters)
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+                parameters.append(option_parameter(name, kind | None, None, option))
+        set_parameters(run, parameters)
         return run
 
     return decorate
 
 
-def _parsed(name: str, text: str) -> Any:
-    parts = text.split(",")
+def _parse_list(name: str, text: str) -> Any:
     try:
         if name == "predictors":
-            return {key.strip(): float(value) for key, value in (p.rsplit("=", 1) for p in parts)}
+            return _parse_slopes(text)
         if name == "schedule":
-            return text if text.isalpha() else [int(part) for part in parts]
-        numbers = [float(part) if name == "sd" else int(part) for part in parts]
+            return _parse_schedule(text)
+        return _parse_numbers(text, float if name == "sd" else int)
     except ValueError:
-        example = {"predictors": "age=2,sex=1", "sd": "4 or 4,5"}.get(name, "10,20,30")
-        fault = Fault(f"Write it like {example}", column=name)
+        fault = Fault(f"Write it like {_LIST_EXAMPLES[name]}", column=name)
         raise InputError("The plan is not valid", [fault]) from None
-    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _parse_slopes(text: str) -> dict[str, float]:
+    slopes = {}
+    for part in text.split(","):
+        covariate, slope = part.rsplit("=", 1)
+        slopes[covariate.strip()] = float(slope)
+    return slopes
+
+
+def _parse_schedule(text: str) -> str | list[int]:
+    if text.isalpha():
+        return text
+    return [int(budget) for budget in text.split(",")]
+
+
+def _parse_numbers(text: str, kind: Callable[[str], float]) -> float | list[float]:
+    """A single number is returned by itself, and not in a list."""
+    numbers = [kind(part) for part in text.split(",")]
+    if len(numbers) == 1:
+        return numbers[0]
+    return numbers

@@ -13,59 +13,71 @@ from rerand.record import checkpoints
 _LARGEST_BYTES = 2_000
 
 
+def default_folder(trial: str) -> Path:
+    return Path(f"{trial}-receipts")
+
+
 class ReceiptFolder:
+    """The folder on the user's machine that holds the receipts of one trial."""
+
     def __init__(self, trial: str, folder: Path | None) -> None:
         self._trial = trial
-        self._folder = folder or Path(f"{trial}-receipts")
+        self._folder = folder or default_folder(trial)
 
     def client(self) -> Client:
-        """One that presents the latest receipt, so that a restored server enrolls nobody again."""
+        """Return a client that presents the latest receipt.
+
+        A server that was restored from a backup learns from it that it has lost a cohort, and so
+        does not enroll those subjects again.
+        """
         client = Client()
-        receipts = sorted(self._receipts(), key=lambda receipt: receipt["time"], reverse=True)
-        if not receipts:
+        latest_first = sorted(self._receipts(), key=lambda receipt: receipt["time"], reverse=True)
+        if not latest_first:
             return client
         public_key = client.get(trial_path(self._trial))["public_key"]
-        signed = (receipt for receipt in receipts if checkpoints.is_signed_by(public_key, receipt))
-        if latest := next(signed, None):
-            client.present(latest)
-        else:
-            output.warn(
-                [
-                    f"The receipts in {self._folder} are of another trial named {self._trial}. If "
-                    "the server lost that trial in a restore, do not randomize its subjects again."
-                ]
-            )
+        for receipt in latest_first:
+            if checkpoints.is_signed_by(public_key, receipt):
+                client.present(receipt)
+                return client
+        warning = (
+            f"The receipts in {self._folder} are of another trial named {self._trial}. If "
+            "the server lost that trial in a restore, do not randomize its subjects again."
+        )
+        output.warn([warning])
         return client
 
     def keep_and_show(self, view: Any, as_json: bool, show: Callable[[Any], None]) -> None:
-        """Save a result's receipt, if it has one yet, before printing, which can fail."""
-        path = self._keep(view["receipt"]) if "receipt" in view else None
+        """Save a result's receipt, if it has one yet. Printing can fail, so it comes second."""
+        path = None
+        if "receipt" in view:
+            path = self._keep(view["receipt"])
         output.result(view, as_json, show)
         if path:
             output.note(f"\nKeep the receipt {path}, with any file that the cohort came from.")
 
     def _keep(self, receipt: dict[str, Any]) -> Path | None:
-        # Named by its hash too, so that no receipt ever replaces another.
-        name = f"cohort-{receipt['cohort']:d}-{int(receipt['head'][:8], 16):08x}.json"
-        path = self._folder / name
+        # The name holds part of the log's hash, so that no receipt ever replaces another.
+        # Parsing it as a number keeps any other text of the server's out of the path.
+        hash_start = int(receipt["head"][:8], 16)
+        path = self._folder / f"cohort-{receipt['cohort']:d}-{hash_start:08x}.json"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             with files.replacing(path) as partial:
                 partial.write_text(json.dumps(receipt, indent=2) + "\n", encoding="utf-8")
-        except OSError as error:  # the cohort is enrolled, so this is no failure
+        except OSError as error:  # The cohort is enrolled, so the command has not failed.
             cause = f"The receipt could not be saved ({error.strerror})"
             output.warn([f"{cause}: {json.dumps(receipt)}"])
             return None
         return path
 
     def _receipts(self) -> Iterator[dict[str, Any]]:
-        """The folder may hold other files, and other trials' receipts."""
+        """Yield this trial's receipts. The folder may hold other files, and other trials' too."""
         for path in files.listing(self._folder):
             try:
                 if path.suffix != ".json" or path.stat().st_size > _LARGEST_BYTES:
                     continue
-                found = json.loads(path.read_bytes())
-                if found["log"] == self._trial and isinstance(found["time"], str):
-                    yield found
+                receipt = json.loads(path.read_bytes())
+                if receipt["log"] == self._trial and isinstance(receipt["time"], str):
+                    yield receipt
             except (OSError, ValueError, LookupError, TypeError, RecursionError):
                 continue

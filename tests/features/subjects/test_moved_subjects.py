@@ -6,7 +6,7 @@ import io
 import pytest
 import rfc8785
 
-from rerand.cli import displays
+from rerand.cli.displays.subjects import subject_columns
 from rerand.record import checkpoints
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles, data
@@ -54,7 +54,7 @@ def test_a_list_has_both_sites(moved, role, path, key, site):
     first, second = listed = ok(moved[role].get(path))[key]
     assert first.items() >= (BOTH | {"site": site}).items()
     assert not second.keys() & BOTH.keys()
-    assert displays.subject_columns(listed, "site") == {
+    assert subject_columns(listed, "site") == {
         "Site at randomization": ["South", "North"],
         "Current site": ["North", "North"],
     }

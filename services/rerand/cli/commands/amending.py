@@ -2,29 +2,34 @@
 
 import json
 import math
-import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from rerand.cli import displays, output
+from rerand.cli import output
 from rerand.cli.arguments import AsJson, TrialName, Yes
 from rerand.cli.client import Client, given, trial_path
-from rerand.cli.displays import Json
+from rerand.cli.displays.amendments import show_amendments, show_effect
+from rerand.cli.displays.values import Json
 from rerand.errors import Refusal
 
 
-def _many(metavar: str, text: str) -> Any:
+def _repeated_option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-Many = list[str] | None
-Why = Annotated[str | None, typer.Option("--reason", help="Why. The audit log keeps it.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the effect.")]
-Outcomes = Annotated[Many, _many("NAME,KEY=VALUE...", "A new outcome: pain,type=continuous")]
-Analyses = Annotated[Many, _many("OUTCOME,KEY=VALUE...", "A new analysis: pain,statistic=rank")]
+Repeated = list[str] | None
+OptionalReason = Annotated[
+    str | None, typer.Option("--reason", help="OptionalReason. The audit log keeps it.")
+]
+EffectOnly = Annotated[bool, typer.Option("--dry-run", help="Only show the effect.")]
+NewOutcomes = Annotated[
+    Repeated, _repeated_option("NAME,KEY=VALUE...", "A new outcome: pain,type=continuous")
+]
+NewAnalyses = Annotated[
+    Repeated, _repeated_option("OUTCOME,KEY=VALUE...", "A new analysis: pain,statistic=rank")
+]
 
 _NUMERIC_KEYS = ("margin", "level", "event_value")
 
@@ -34,49 +39,45 @@ def amend(
     path: Annotated[
         Path | None, typer.Argument(metavar="[DESIGN]", help="The whole new design, if any.")
     ] = None,
-    reason: Why = None,
-    add_site: Annotated[Many, _many("SITE", "A new site.")] = None,
-    add_level: Annotated[Many, _many("COVARIATE=LEVEL", "A new level.")] = None,
-    add_alias: Annotated[Many, _many("COLUMN=NAME", "Another name of a column.")] = None,
-    add_level_alias: Annotated[Many, _many("COVARIATE=LEVEL=NAME", "And of a level.")] = None,
+    reason: OptionalReason = None,
+    add_site: Annotated[Repeated, _repeated_option("SITE", "A new site.")] = None,
+    add_level: Annotated[Repeated, _repeated_option("COVARIATE=LEVEL", "A new level.")] = None,
+    add_alias: Annotated[
+        Repeated, _repeated_option("COLUMN=NAME", "Another name of a column.")
+    ] = None,
+    add_level_alias: Annotated[
+        Repeated, _repeated_option("COVARIATE=LEVEL=NAME", "And of a level.")
+    ] = None,
     minimum: Annotated[
-        Many, typer.Option("--min", metavar="COVARIATE=N", help="A lower minimum, or none.")
+        Repeated, typer.Option("--min", metavar="COVARIATE=N", help="A lower minimum, or none.")
     ] = None,
     maximum: Annotated[
-        Many, typer.Option("--max", metavar="COVARIATE=N", help="A higher maximum, or none.")
+        Repeated, typer.Option("--max", metavar="COVARIATE=N", help="A higher maximum, or none.")
     ] = None,
     planned_size: Annotated[int | None, typer.Option(help="In all, with those enrolled.")] = None,
     cohort_size: Annotated[int | None, typer.Option(help="Of the cohorts to come.")] = None,
     remaining_budget: Annotated[int | None, typer.Option(help="For the cohorts to come.")] = None,
     ceiling: Annotated[str | None, typer.Option(metavar="N", help="Or none.")] = None,
-    site_ceiling: Annotated[Many, _many("SITE=N", "Or SITE=none.")] = None,
-    outcome: Outcomes = None,
-    analysis: Analyses = None,
-    dry_run: DryRun = False,
+    site_ceiling: Annotated[Repeated, _repeated_option("SITE=N", "Or SITE=none.")] = None,
+    outcome: NewOutcomes = None,
+    analysis: NewAnalyses = None,
+    dry_run: EffectOnly = False,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
     """Amend the design for the cohorts to come, after showing the effect. Options can repeat."""
-    body = _prespecified(outcome, analysis) | given(
+    body = _outcomes_and_analyses(outcome, analysis)
+    body |= given(
         add_sites=add_site,
         planned_size=planned_size,
         cohort_size=cohort_size,
         remaining_budget=remaining_budget,
     )
-    for key, texts, form in (
-        ("add_levels", add_level, "COVARIATE=LEVEL"),
-        ("add_aliases", add_alias, "COLUMN=NAME"),
-        ("add_level_aliases", add_level_alias, "COVARIATE=LEVEL=NAME"),
-    ):
-        for *names, last, value in _split(texts, form):
-            section = body.setdefault(key, {})
-            for name in names:
-                section = section.setdefault(name, {})
-            section.setdefault(last, []).append(value)
-    for end, texts in (("min", minimum), ("max", maximum)):
-        for name, value in _split(texts, "COVARIATE=N"):
-            body.setdefault("ranges", {}).setdefault(name, {})[end] = _number(value)
-    body["site_ceilings"] = {site: _number(n) for site, n in _split(site_ceiling, "SITE=N")}
+    body |= _levels_and_aliases(add_level, add_alias, add_level_alias)
+    if ranges := _ranges(minimum, maximum):
+        body["ranges"] = ranges
+    site_ceilings = _split(site_ceiling, "SITE=N")
+    body["site_ceilings"] = {site: _number(value) for site, value in site_ceilings}
     if ceiling is not None:
         body["ceiling"] = _number(ceiling)
     if path:
@@ -88,15 +89,15 @@ def amend(
 
 def prespecify(
     trial: TrialName,
-    reason: Why = None,
-    outcome: Outcomes = None,
-    analysis: Analyses = None,
-    dry_run: DryRun = False,
+    reason: OptionalReason = None,
+    outcome: NewOutcomes = None,
+    analysis: NewAnalyses = None,
+    dry_run: EffectOnly = False,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
     """Add outcomes or analyses before the lock, so that they count as pre-specified."""
-    body = _prespecified(outcome, analysis)
+    body = _outcomes_and_analyses(outcome, analysis)
     _send(trial, body, reason, dry_run=dry_run, yes=yes, as_json=as_json)
 
 
@@ -108,112 +109,111 @@ def amendments(
     as_json: AsJson = False,
 ) -> None:
     """List the trial's amendments."""
-
-    def show(views: list[Json]) -> None:
-        for view in views:
-            when = displays.moment(view["amended_at"])
-            output.say(f"Version {view['version']}, by {view['amended_by']} at {when}")
-            output.say(f"From cohort {view['first_cohort']} on. Reason: {view['reason']}")
-            _changes(view)
-            output.say()
-        if not views:
-            output.note("The design has not been amended.")
-
     if design:
-        output.result(Client().get(trial_path(trial))["design"], True, print)
+        view = Client().get(trial_path(trial))
+        output.print_json(view["design"])
     else:
-        output.result(Client().get(trial_path(trial, "amendments")), as_json, show)
+        views = Client().get(trial_path(trial, "amendments"))
+        output.result(views, as_json, show_amendments)
 
 
 def _send(
     trial: str, body: dict[str, Any], reason: str | None, *, dry_run: bool, yes: bool, as_json: bool
 ) -> None:
+    """Show the amendment's effect, and make it unless this is a dry run."""
     if not reason and not dry_run:
         raise Refusal("Give a --reason, or see the effect first with --dry-run")
-    client, route = Client(), trial_path(trial, "amendments")
-    view = client.post(route, json=body, params={"dry_run": True})
+    client = Client()
+    route = trial_path(trial, "amendments")
+    preview = client.post(route, json=body, params={"dry_run": True})
     if dry_run or not as_json:
-        output.result(view, as_json, _effect)
-    output.warn(view["effect"]["warnings"])
+        output.result(preview, as_json, show_effect)
+    output.warn(preview["effect"]["warnings"])
     if dry_run:
-        return output.note("Nothing was changed.")
+        output.note("Nothing was changed.")
+        return
+
     output.confirm("Amend the design? This cannot be undone.", yes)
-    view = client.post(route, json=body | {"reason": reason, "based_on": view["version"] - 1})
-    done = f"\nThe design is now at version {view['version']}."
-    output.result(view, as_json, lambda _: output.say(done))
-    return _keep(Path(f"{trial}-designs") / f"version-{view['version']:d}.json", view["design"])
+    # The server refuses it if someone else has amended the design since the preview.
+    current_version = preview["version"] - 1
+    view = client.post(route, json=body | {"reason": reason, "based_on": current_version})
+    output.result_line(view, as_json, f"\nThe design is now at version {view['version']}.")
+    path = Path(f"{trial}-designs") / f"version-{view['version']:d}.json"
+    _save_design(path, view["design"])
 
 
-def _keep(path: Path, design: Json) -> None:
+def _save_design(path: Path, design: Json) -> None:
     try:
         path.parent.mkdir(exist_ok=True)
         path.write_text(json.dumps(design, indent=2) + "\n")
-    except OSError as error:  # the amendment is made, so this is no failure
+    except OSError as error:  # The amendment is made, so the command has not failed.
         output.warn([f"The new design could not be saved ({error.strerror})."])
     else:
         output.note(f"Keep {path} with the receipts.")
 
 
-def _effect(view: Json) -> None:
-    earlier = "" if view["first_cohort"] == 1 else ", and leave every cohort so far as it is"
-    output.say(f"Version {view['version']} would make these changes{earlier}:")
-    _changes(view)
-    before, after = view["effect"]["before"], view["effect"]["after"]
-    if before != after:
-        rows = {"Planned subjects": "planned_size", "Cohorts to come": "remaining_cohorts"}
-        rows |= {"Draws left": "remaining_budget", "Coded covariates": "columns"}
-        rows |= {"Expected imbalance M": "expected_distance"}
-        output.say()
-        output.table(["", "Before", "After"], [[n, before[k], after[k]] for n, k in rows.items()])
+def _levels_and_aliases(
+    levels: Repeated, aliases: Repeated, level_aliases: Repeated
+) -> dict[str, Any]:
+    body: dict[str, Any] = {}
+    for covariate, level in _split(levels, "COVARIATE=LEVEL"):
+        by_covariate = body.setdefault("add_levels", {})
+        by_covariate.setdefault(covariate, []).append(level)
+    for column, alias in _split(aliases, "COLUMN=NAME"):
+        by_column = body.setdefault("add_aliases", {})
+        by_column.setdefault(column, []).append(alias)
+    for covariate, level, alias in _split(level_aliases, "COVARIATE=LEVEL=NAME"):
+        by_covariate = body.setdefault("add_level_aliases", {})
+        by_level = by_covariate.setdefault(covariate, {})
+        by_level.setdefault(level, []).append(alias)
+    return body
 
 
-def _changes(view: Json) -> None:
-    for change in view["changes"]:
-        key, was, now = change["key"], change["was"], change["now"]
-        if listed := re.match(r"(covariates|outcomes)\[(\d+)]", key):
-            key = view["design"][listed[1]][int(listed[2]) - 1]["name"] + key[listed.end() :]
-        if key == "planned_cohorts":
-            was, now = (
-                f"{sum(sizes):,} subjects in {len(sizes):,} cohorts" for sizes in (was, now)
-            )
-        elif isinstance(now, list) and now[: len(was or [])] == (was or []):
-            output.say(f"  {key}: add {_text(now[len(was or []) :])}")
-            continue
-        output.say(f"  {key}: from {_text(was)} to {_text(now)}")
+def _ranges(minimums: Repeated, maximums: Repeated) -> dict[str, dict[str, float | None]]:
+    ranges: dict[str, dict[str, float | None]] = {}
+    for covariate, value in _split(minimums, "COVARIATE=N"):
+        ranges.setdefault(covariate, {})["min"] = _number(value)
+    for covariate, value in _split(maximums, "COVARIATE=N"):
+        ranges.setdefault(covariate, {})["max"] = _number(value)
+    return ranges
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_text, value))
-    if isinstance(value, dict):
-        return f"({', '.join(f'{key} {_text(item)}' for key, item in value.items())})"
-    return "none" if value is None else str(displays.exact(value))
-
-
-def _prespecified(outcomes: Many, analyses: Many) -> dict[str, Any]:
-    def described(first_key: str, text: str) -> dict[str, Any]:
-        first, *rest = text.split(",")
-        options = _split(rest, "NAME,KEY=VALUE", parts=2)
-        return {first_key: first} | {k: _number(v) if k in _NUMERIC_KEYS else v for k, v in options}
-
+def _outcomes_and_analyses(outcomes: Repeated, analyses: Repeated) -> dict[str, Any]:
     return {
-        "add_outcomes": [described("name", text) for text in outcomes or ()],
-        "add_analyses": [described("outcome", text) for text in analyses or ()],
+        "add_outcomes": [_parse_keys("name", text) for text in outcomes or ()],
+        "add_analyses": [_parse_keys("outcome", text) for text in analyses or ()],
     }
 
 
-def _split(texts: Many, form: str, parts: int = 0) -> list[list[str]]:
-    parts = parts or form.count("=") + 1
-    found = [[part.strip() for part in text.split("=", parts - 1)] for text in texts or ()]
-    if any(len(pieces) != parts for pieces in found):
-        raise Refusal(f"Write it as {form}")
-    return found
+def _parse_keys(first_key: str, text: str) -> dict[str, Any]:
+    """Parse text such as `pain,type=continuous`, whose first part is the value of `first_key`."""
+    first, *rest = text.split(",")
+    keys: dict[str, Any] = {first_key: first}
+    for key, value in _split(rest, "NAME,KEY=VALUE"):
+        keys[key] = _number(value) if key in _NUMERIC_KEYS else value
+    return keys
+
+
+def _split(texts: Repeated, form: str) -> list[list[str]]:
+    """Split each text at as many equals signs as `form` has."""
+    signs = form.count("=")
+    split_texts = []
+    for text in texts or ():
+        if text.count("=") < signs:
+            raise Refusal(f"Write it as {form}")
+        split_texts.append([part.strip() for part in text.split("=", signs)])
+    return split_texts
 
 
 def _number(text: str) -> float | None:
     if text.lower() == "none":
         return None
-    with suppress(ValueError):
-        if math.isfinite(number := float(text)):
-            return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    raise Refusal(f"{text} is neither a number nor `none`")
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise Refusal(f"{text} is neither a number nor `none`")
+    if number.is_integer() and abs(number) < 2**53:
+        return int(number)
+    return number

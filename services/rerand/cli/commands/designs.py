@@ -9,7 +9,7 @@ import typer
 from rerand.cli import output
 from rerand.cli.arguments import OutputFile, Yes
 from rerand.cli.client import read_upload
-from rerand.cli.read_options import with_reading
+from rerand.cli.read_options import with_read_options
 from rerand.errors import Refusal
 from rerand.intake.fault_messages import as_flag, renamed
 from rerand.intake.options import ReadOptions
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 _NAMES_SHOWN = 8
 
 
-@with_reading("skip_enrolled", "labels", "ragged", "instance", "outcome_event")
-def draft(
+@with_read_options(without=("skip_enrolled", "labels", "ragged", "instance", "outcome_event"))
+def init(
     path: Annotated[
         Path, typer.Argument(metavar="FILE", help="Sample data, or a REDCap data dictionary.")
     ],
@@ -45,45 +45,46 @@ def draft(
 
     if target is not None and target.exists():
         raise _already_exists(target)
-    found = find_draft(reading.upload(read_upload(path)), id_column)
-    _show_left_out(found)
-    _show_warnings(found)
+    upload = reading.upload(read_upload(path))
+    draft = find_draft(upload, id_column)
+    _show_left_out(draft)
+    _show_warnings(draft)
     if not yes and sys.stdin is not None and sys.stdin.isatty():
-        _ask_whether_known(found)
-    text = as_toml(found, name or path.stem)
+        _ask_whether_known(draft)
+    text = as_toml(draft, name or path.stem)
     if target is None:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()
     else:
         _write_new(target, text)
-    _show_what_remains(found)
+    _show_what_remains(draft)
     if target is not None:
         output.note(f"Wrote {target}. Edit it, then run: rerand trial create {target}")
 
 
-def _show_left_out(found: "DraftDesign") -> None:
+def _show_left_out(draft: "DraftDesign") -> None:
     from rerand.intake.drafting.draft import listed
 
     names_by_reason: dict[str, list[str]] = {}
-    for candidate in found.later:
+    for candidate in draft.later:
         names_by_reason.setdefault(candidate.later, []).append(candidate.name)
     if names_by_reason:
         output.note("Left out, since they look measured after allocation:")
         for reason, names in names_by_reason.items():
             output.note(f"  {listed(names)}: {reason}.")
         output.note("If one is known before randomization, remove its # in the draft.")
-    for sentence in found.told_left_out(_NAMES_SHOWN):
+    for sentence in draft.told_left_out(_NAMES_SHOWN):
         output.note(sentence)
 
 
-def _show_warnings(found: "DraftDesign") -> None:
+def _show_warnings(draft: "DraftDesign") -> None:
     from rerand.intake.drafting.writing import told_no_id
 
-    warnings = [*found.warnings]
-    if found.id_column is None:
+    warnings = [*draft.warnings]
+    if draft.id_column is None:
         advice = "Name it with the id_column option, or give the trial's files a column called id"
-        warnings.append(f"{told_no_id(found)}. {advice}")
-    for candidate in found.proposed:
+        warnings.append(f"{told_no_id(draft)}. {advice}")
+    for candidate in draft.proposed:
         if codes := candidate.keys.get("missing_codes"):
             warnings.append(
                 f"In {candidate.name}, the draft reads {' and '.join(codes)} as missing"
@@ -91,10 +92,11 @@ def _show_warnings(found: "DraftDesign") -> None:
     output.warn(f"{renamed(warning, as_flag)}." for warning in warnings)
 
 
-def _ask_whether_known(found: "DraftDesign") -> None:
-    while found.proposed and not found.is_confirmed:
+def _ask_whether_known(draft: "DraftDesign") -> None:
+    """Ask until the person confirms that every covariate is known before randomization."""
+    while draft.proposed and not draft.is_confirmed:
         output.note("\nThe draft balances the arms on:")
-        numbered = {str(number): one for number, one in enumerate(found.proposed, 1)}
+        numbered = {str(number): candidate for number, candidate in enumerate(draft.proposed, 1)}
         for number, candidate in numbered.items():
             remark = f"  ({candidate.remark})" if candidate.remark else ""
             output.note(f"  {number:>2}. {candidate.name}{remark}")
@@ -103,22 +105,22 @@ def _ask_whether_known(found: "DraftDesign") -> None:
         answer = typer.prompt(question, default="", show_default=False, err=True).strip().lower()
         chosen = answer.replace(",", " ").split()
         if answer in ("y", "yes"):
-            found.is_confirmed = True
+            draft.is_confirmed = True
         elif answer in ("n", "no"):
             raise Refusal("No draft was written")
         elif chosen and set(chosen) <= numbered.keys():
-            found.withdraw([numbered[number] for number in chosen])
+            draft.withdraw([numbered[number] for number in chosen])
         else:
             output.note("That is not y, n or a number from the list.")
 
 
-def _show_what_remains(found: "DraftDesign") -> None:
+def _show_what_remains(draft: "DraftDesign") -> None:
     from rerand.intake.drafting.writing import NO_COVARIATE
 
-    if not found.proposed:
+    if not draft.proposed:
         output.warn([f"{NO_COVARIATE}."])
-    elif not found.is_confirmed:
-        names = ", ".join(candidate.name for candidate in found.proposed)
+    elif not draft.is_confirmed:
+        names = ", ".join(candidate.name for candidate in draft.proposed)
         output.note(
             "Confirm that each of these is known before randomization, and remove from the draft "
             f"any that is not: {names}."

@@ -4,25 +4,25 @@ import hashlib
 import json
 import sys
 from contextlib import redirect_stdout
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from rerand.cli import displays, output
-from rerand.cli.arguments import AsJson, DataFile, OutputFile, Receipts, TrialName, Yes
-from rerand.cli.client import Client, given, print_response, read_upload, trial_path
-from rerand.cli.outcome_previews import show_preview
-from rerand.cli.read_options import as_query, show_dry_run, show_remarks, with_reading
+from rerand.cli import output
+from rerand.cli.arguments import AsJson, DataFile, DryRun, OutputFile, Receipts, TrialName, Yes
+from rerand.cli.client import ALLOCATION_JOB, Client, given, print_response, read_upload, trial_path
+from rerand.cli.displays.outcome_previews import show_preview
+from rerand.cli.displays.subjects import show_cohort
+from rerand.cli.displays.trials import show_stored_outcomes
+from rerand.cli.displays.uploads import show_cohort_dry_run, show_remarks
+from rerand.cli.read_options import as_query, with_read_options
 from rerand.cli.receipt_folder import ReceiptFolder
 from rerand.errors import Refusal
 from rerand.intake.options import ReadOptions
 
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show how it is read.")]
 
-
-@with_reading("outcome_event")
+@with_read_options(without=("outcome_event",))
 def enroll(
     trial: TrialName,
     path: DataFile,
@@ -41,24 +41,35 @@ def enroll(
     folder = ReceiptFolder(trial, receipts)
     client = folder.client()
     data = read_upload(path)
-    files, params = {"file": ("cohort", data)}, as_query(reading)
-    # The same file, read the same way, has the same key. So a second run never enrolls twice.
-    key = hashlib.sha256(data + (json.dumps(params).encode() if params else b"")).hexdigest()
-    look = client.post(route, files=files, params={**params, "dry_run": True}, key=key)
+    files = {"file": ("cohort", data)}
+    params = as_query(reading)
+    key = _idempotency_key(data, params)
+
+    preview = client.post(route, files=files, params={**params, "dry_run": True}, key=key)
     if dry_run:
-        output.result(look, as_json, show_dry_run)
+        output.result(preview, as_json, show_cohort_dry_run)
         return
-    is_new = "enrolled_as" not in look
-    if is_new and look["subjects"] and not yes and sys.stdin.isatty():
+    subjects = preview["subjects"]
+    is_new = "enrolled_as" not in preview
+    if is_new and subjects and not yes and sys.stdin.isatty():
         with redirect_stdout(sys.stderr):
-            show_dry_run(look)
-        output.confirm(f"Enroll these {len(look['subjects']):,}? This cannot be undone.", yes)
+            show_cohort_dry_run(preview)
+        output.confirm(f"Enroll these {len(subjects):,}? This cannot be undone.", yes)
     elif is_new:
-        show_remarks(look)
-    if not look["subjects"]:
+        show_remarks(preview)
+    if not subjects:
         raise Refusal("Nothing was stored. Everyone in the file is already enrolled")
-    view = client.finish(route, "a worker to allocate the cohort", params, files=files, key=key)
-    folder.keep_and_show(view, as_json, displays.cohort)
+
+    view = client.finish(route, ALLOCATION_JOB, params, files=files, key=key)
+    folder.keep_and_show(view, as_json, show_cohort)
+
+
+def _idempotency_key(data: bytes, params: dict[str, Any]) -> str:
+    """The same file, read the same way, has the same key. So a second run never enrolls twice."""
+    digest = hashlib.sha256(data)
+    if params:
+        digest.update(json.dumps(params).encode())
+    return digest.hexdigest()
 
 
 def cohort(
@@ -71,7 +82,8 @@ def cohort(
     if draws:
         print_response(trial_path(trial, "cohorts", number, "draws"))
     else:
-        output.result(Client().get(trial_path(trial, "cohorts", number)), as_json, displays.cohort)
+        view = Client().get(trial_path(trial, "cohorts", number))
+        output.result(view, as_json, show_cohort)
 
 
 def assignments(
@@ -86,8 +98,13 @@ def assignments(
     ] = None,
 ) -> None:
     """Save assignments as CSV or xlsx, to merge by id."""
-    route = trial_path(trial, *(() if number is None else ("cohorts", number)), "assignments")
-    form = form or ("xlsx" if target and target.suffix.lower() == ".xlsx" else "csv")
+    if number is None:
+        route = trial_path(trial, "assignments")
+    else:
+        route = trial_path(trial, "cohorts", number, "assignments")
+    if form is None:
+        is_workbook = target is not None and target.suffix.lower() == ".xlsx"
+        form = "xlsx" if is_workbook else "csv"
     if target is None and form != "xlsx":
         print_response(route, format=form)
         return
@@ -96,7 +113,7 @@ def assignments(
     output.note(f"Saved {target}")
 
 
-@with_reading("skip_enrolled", "outcome_event")
+@with_read_options(without=("skip_enrolled", "outcome_event"))
 def outcomes(
     trial: TrialName,
     path: DataFile,
@@ -111,28 +128,29 @@ def outcomes(
 
     In a terminal, and without --json, it first shows what it read and asks.
     """
-    send = partial(
-        Client().post,
-        trial_path(trial, "outcomes"),
-        files={"file": ("outcomes", read_upload(path))},
-    )
+    client = Client()
+    route = trial_path(trial, "outcomes")
+    files = {"file": ("outcomes", read_upload(path))}
     fields = given(reason=reason)
     params = as_query(reading)
+
     # A program that reads the JSON may have been started from a terminal, and cannot answer.
-    asks = sys.stdin.isatty() and not yes and not as_json
-    if dry_run or asks:
-        look = send(data=fields, params={**params, "dry_run": True})
+    should_ask = sys.stdin.isatty() and not yes and not as_json
+    if dry_run or should_ask:
+        preview = client.post(route, files=files, data=fields, params={**params, "dry_run": True})
         if dry_run:
-            output.result(look, as_json, show_preview)
+            output.result(preview, as_json, show_preview)
             return
         with redirect_stdout(sys.stderr):
-            show_preview(look)
-        if look["needs_reason"]:
+            show_preview(preview)
+        if preview["needs_reason"]:
             raise Refusal("Nothing was stored. To change recorded values, give --reason")
-        if look["new"] or look["amended"]:
+        if preview["new"] or preview["amended"]:
             output.confirm("Record these outcomes?", yes)
-        fields["digest"] = look["digest"]
-    receipt = send(data=fields, params=params)
-    output.result(receipt, as_json, displays.outcomes)
-    if not asks:
-        show_remarks(receipt)
+        # The digest makes the server refuse any changes but those that were shown.
+        fields["digest"] = preview["digest"]
+
+    view = client.post(route, files=files, data=fields, params=params)
+    output.result(view, as_json, show_stored_outcomes)
+    if not should_ask:
+        show_remarks(view)

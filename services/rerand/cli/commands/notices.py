@@ -4,11 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from rerand.cli import displays, output
+from rerand.cli import output
 from rerand.cli.arguments import AsJson, TrialName
 from rerand.cli.client import Client, given, trial_path
+from rerand.cli.displays.values import moment
 
-Number = Annotated[int, typer.Argument(help="The recipient's number, from `notify list`.")]
+RecipientNumber = Annotated[int, typer.Argument(help="The recipient's number, from `notify list`.")]
 
 
 def add(
@@ -21,53 +22,62 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Add a recipient. A webhook's secret is printed this once."""
-    body = {"url" if "://" in address else "email": address} | given(events=on or None)
+    key = "url" if "://" in address else "email"
+    body = {key: address} | given(events=on or None)
     view = Client().post(trial_path(trial, "recipients"), json=body)
-    output.result(view, as_json, lambda _: _recipients([view]))
+    output.result(view, as_json, lambda _: _show_recipients([view]))
     if "secret" in view and not as_json:
         output.say(f"\nIts calls are signed with {view['secret']}")
 
 
 def list_recipients(trial: TrialName, as_json: AsJson = False) -> None:
     """List the recipients."""
-    output.result(Client().get(trial_path(trial, "recipients")), as_json, _recipients)
+    views = Client().get(trial_path(trial, "recipients"))
+    output.result(views, as_json, _show_recipients)
 
 
-def remove(trial: TrialName, number: Number, as_json: AsJson = False) -> None:
+def remove(trial: TrialName, number: RecipientNumber, as_json: AsJson = False) -> None:
     """Tell a recipient nothing more."""
     view = Client().send("DELETE", trial_path(trial, "recipients", number)).json()
-    output.result(view, as_json, lambda _: output.say(f"Removed {view['address']}"))
+    output.result_line(view, as_json, f"Removed {view['address']}")
 
 
-def send_test(trial: TrialName, number: Number, as_json: AsJson = False) -> None:
+def send_test(trial: TrialName, number: RecipientNumber, as_json: AsJson = False) -> None:
     """Send a recipient a test."""
     view = Client().post(trial_path(trial, "recipients", number, "test"))
     sent = f"A test is on its way to {view['address']}. See: rerand notify log {trial}"
-    output.result(view, as_json, lambda _: output.say(sent))
+    output.result_line(view, as_json, sent)
 
 
 def log(trial: TrialName, as_json: AsJson = False) -> None:
     """Show the latest notices, and whether they arrived."""
-
-    def show(views: Any) -> None:
-        keys = ["recipient", "type", "status", "attempts", "error"]
-        rows = [[displays.moment(v["timestamp"]), *map(v.get, keys)] for v in views]
-        output.table(["Time", *map(str.title, keys)], rows)
-
-    output.result(Client().get(trial_path(trial, "notices")), as_json, show)
+    views = Client().get(trial_path(trial, "notices"))
+    output.result(views, as_json, _show_notices)
 
 
 def retry(trial: TrialName, as_json: AsJson = False) -> None:
     """Try again with the notices that were given up."""
     view = Client().post(trial_path(trial, "notices", "retry"))
-    output.result(view, as_json, lambda _: output.say(f"Notices queued again: {view['retried']}"))
+    output.result_line(view, as_json, f"Notices queued again: {view['retried']}")
 
 
-def _recipients(views: Any) -> None:
-    rows = [[v["number"], v["channel"], v["address"], ", ".join(v["events"])] for v in views]
+def _show_notices(views: Any) -> None:
+    keys = ["recipient", "type", "status", "attempts", "error"]
+    rows = []
+    for view in views:
+        details = [view.get(key) for key in keys]
+        rows.append([moment(view["timestamp"]), *details])
+    output.table(["Time", *map(str.title, keys)], rows)
+
+
+def _show_recipients(views: Any) -> None:
+    rows = []
+    for view in views:
+        events = ", ".join(view["events"])
+        rows.append([view["number"], view["channel"], view["address"], events])
     output.table(["Number", "By", "To", "On"], rows)
     output.warn(
-        f"Recipient {view['number']} answered 410 (Gone) at {displays.moment(view['gone_at'])}, "
+        f"Recipient {view['number']} answered 410 (Gone) at {moment(view['gone_at'])}, "
         "and is told nothing. Once it is mended, `rerand notify retry` sends what it missed."
         for view in views
         if "gone_at" in view

@@ -1,4 +1,4 @@
-"""Commands that need no server."""
+"""The commands `demo` and `verify`, which need no server."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from rerand.cli import displays, output
+from rerand.cli import output
 from rerand.cli.arguments import CORES, AsJson, Threads
+from rerand.cli.displays.verification import show_verification
 from rerand.errors import Refusal
 
 
@@ -41,6 +42,6 @@ def verify(
         )
     except Mismatch as mismatch:
         if as_json:
-            output.result({"verified": False, "mismatch": str(mismatch)}, as_json, print)
+            output.print_json({"verified": False, "mismatch": str(mismatch)})
         raise Refusal(f"Verification failed. {mismatch}") from None
-    output.result({"verified": True, **asdict(report)}, as_json, displays.verification)
+    output.result({"verified": True, **asdict(report)}, as_json, show_verification)

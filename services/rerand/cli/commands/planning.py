@@ -1,16 +1,21 @@
 """Commands that plan a trial."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rerand.cli import output
 from rerand.cli.arguments import CORES, AsJson, DesignFile, Threads
-from rerand.cli.planning_options import BALANCING, OUTCOME, SIMULATING, TESTING, taking
-from rerand.cli.read_options import with_reading
+from rerand.cli.client import read_upload
+from rerand.cli.planning_options import BALANCING, OUTCOME, SIMULATING, TESTING, with_assumptions
+from rerand.cli.read_options import with_read_options
 from rerand.errors import Refusal
 from rerand.intake.options import ReadOptions
+
+if TYPE_CHECKING:
+    from rerand.stats.design import Design
+    from rerand.stats.planning.sizing.pilot import Pilot
 
 SomeDesign = Annotated[
     Path | None,
@@ -26,8 +31,8 @@ Subjects = Annotated[
 Plot = Annotated[Path | None, typer.Option(help="Draw the power curve to this .svg or .png file.")]
 
 
-@with_reading("skip_enrolled")
-@taking(OUTCOME, BALANCING, TESTING)
+@with_read_options(without=("skip_enrolled",))
+@with_assumptions(OUTCOME, BALANCING, TESTING)
 def power(
     design_path: SomeDesign = None,
     n: Subjects = None,
@@ -39,14 +44,15 @@ def power(
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
-    **given: Any,
+    **assumptions: Any,
 ) -> None:
     """Find a trial's power, or the smallest effect that it detects, by formula."""
-    _answer(design_path, pilot, reading, plot, as_json, given | {"n": n, "power": power})
+    assumptions |= {"n": n, "power": power}
+    _solve(design_path, pilot, reading, plot, as_json, assumptions)
 
 
-@with_reading("skip_enrolled")
-@taking(OUTCOME, BALANCING, TESTING)
+@with_read_options(without=("skip_enrolled",))
+@with_assumptions(OUTCOME, BALANCING, TESTING)
 def sample_size(
     design_path: SomeDesign = None,
     power: Annotated[float, typer.Option(help="The power wanted.")] = 0.8,
@@ -55,16 +61,17 @@ def sample_size(
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
-    **given: Any,
+    **assumptions: Any,
 ) -> None:
     """Find how many subjects a trial needs, by formula."""
-    if given["effect"] is None:
+    if assumptions["effect"] is None:
         raise Refusal("Give the effect to detect, with --effect")
-    _answer(design_path, pilot, reading, plot, as_json, given | {"power": power})
+    assumptions["power"] = power
+    _solve(design_path, pilot, reading, plot, as_json, assumptions)
 
 
-@with_reading("skip_enrolled")
-@taking(OUTCOME, BALANCING, TESTING)
+@with_read_options(without=("skip_enrolled",))
+@with_assumptions(OUTCOME, BALANCING, TESTING)
 def advise(
     design_path: DesignFile,
     n: Subjects = None,
@@ -75,20 +82,22 @@ def advise(
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
-    **given: Any,
+    **assumptions: Any,
 ) -> None:
     """Compare budgets and cohorts, time the trial's jobs, and write the protocol's paragraph."""
-    from rerand.cli import sizing
+    from rerand.cli.displays.sizing import show_advice
     from rerand.features.simulations import planner
+    from rerand.intake.designs import read_design
 
-    design, data = sizing.load(design_path, pilot, reading, given["outcome"])
-    assert design
-    advice = planner.advise(design, data, given | {"n": n, "power": power})
-    output.result(advice.model_dump(mode="json"), as_json, lambda _: sizing.show_advice(advice))
+    assumptions |= {"n": n, "power": power}
+    design = read_design(design_path)
+    pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
+    advice = planner.advise(design, pilot_data, assumptions)
+    output.result(advice.model_dump(mode="json"), as_json, lambda _: show_advice(advice))
 
 
-@with_reading("skip_enrolled")
-@taking(OUTCOME, SIMULATING)
+@with_read_options(without=("skip_enrolled",))
+@with_assumptions(OUTCOME, SIMULATING)
 def simulate(
     design_path: DesignFile,
     pilot: Annotated[
@@ -103,34 +112,67 @@ def simulate(
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
-    **given: Any,
+    **assumptions: Any,
 ) -> None:
     """Simulate whole trials of any design: balance, predictability and, with --effect, power."""
-    from rerand.cli import simulation, sizing
+    from threadpoolctl import threadpool_limits
+
+    from rerand.cli.displays.simulation import progress_reporter, show_forecast
     from rerand.intake.designs import read_design
+    from rerand.stats.planning.forecasting import forecast
 
-    tested = given["effect"] is not None
-    design, data = sizing.load(design_path, pilot, reading, given["outcome"], with_outcome=tested)
-    assert design
+    assumptions["n"] = n
+    has_effect = assumptions["effect"] is not None
+    design = read_design(design_path)
+    pilot_data = _read_pilot(
+        design, pilot, reading, assumptions["outcome"], with_outcome=has_effect
+    )
     others = {str(path): read_design(path) for path in versus or ()}
-    found = simulation.run(design, data, others, threads, given | {"n": n})
-    output.result(found.model_dump(mode="json"), as_json, lambda _: simulation.show(found))
+    with threadpool_limits(1):
+        progress = progress_reporter()
+        result = forecast(
+            design, pilot_data, others=others, threads=threads, progress=progress, **assumptions
+        )
+    output.result(result.model_dump(mode="json"), as_json, lambda _: show_forecast(result))
 
 
-def _answer(
+def _solve(
     design_path: Path | None,
     pilot: Path | None,
     reading: ReadOptions,
     plot: Path | None,
     as_json: bool,
-    given: dict[str, Any],
+    assumptions: dict[str, Any],
 ) -> None:
-    from rerand.cli import sizing
+    """Solve for whichever of the size, the power and the effect is not given, and show it."""
+    from rerand.cli.displays.sizing import save_power_curve, show_answer
     from rerand.features.simulations import planner
+    from rerand.intake.designs import read_design
 
     if plot and plot.suffix.lower() not in (".svg", ".png"):
         raise Refusal("--plot must name a file that ends in .svg or .png")
-    answer = planner.answer(*sizing.load(design_path, pilot, reading, given["outcome"]), given)
+    design = read_design(design_path) if design_path else None
+    pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
+    answer = planner.answer(design, pilot_data, assumptions)
     if plot:
-        sizing.draw(answer, plot)
-    output.result(answer.model_dump(mode="json"), as_json, lambda _: sizing.show_answer(answer))
+        save_power_curve(answer, plot)
+    output.result(answer.model_dump(mode="json"), as_json, lambda _: show_answer(answer))
+
+
+def _read_pilot(
+    design: "Design | None",
+    path: Path | None,
+    reading: ReadOptions,
+    outcome: str | None,
+    *,
+    with_outcome: bool = True,
+) -> "Pilot | None":
+    from rerand.features.simulations.pilots import read_pilot
+
+    upload = None
+    if path:
+        upload = reading.upload(read_upload(path))
+    pilot = read_pilot(design, upload, outcome, with_outcome=with_outcome)
+    if pilot:
+        output.warn(pilot.remarks)
+    return pilot

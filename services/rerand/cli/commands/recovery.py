@@ -1,36 +1,38 @@
-"""Receipts and checkpoints: keeping them, and using them after a restore."""
+"""Commands that keep checkpoints and copies of cohorts, and use them after a restore."""
 
 import json
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from rerand.cli import displays, output
+from rerand.cli import output
 from rerand.cli.arguments import AsJson, DataFile, Reason, TrialName, Yes
-from rerand.cli.client import Client, given, read_upload, trial_path
-from rerand.cli.read_options import as_query, with_reading
+from rerand.cli.client import ALLOCATION_JOB, Client, given, read_upload, trial_path
+from rerand.cli.displays.subjects import show_cohort, show_cohorts
+from rerand.cli.read_options import as_query, with_read_options
+from rerand.cli.receipt_folder import default_folder
 from rerand.errors import Refusal
 from rerand.files import write_private
 from rerand.intake.options import ReadOptions
 
 Folder = Annotated[Path | None, typer.Argument(show_default="TRIAL-receipts")]
 
-_WORKER = "a worker to allocate the cohort"
-
 
 def checkpoint(trial: TrialName) -> None:
     """Print a signed statement of the log as it stands, for `verify --checkpoint`."""
-    output.result(Client().get(trial_path(trial, "checkpoint")), True, print)
+    view = Client().get(trial_path(trial, "checkpoint"))
+    output.print_json(view)
 
 
 def save(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
     """Save each cohort's subjects, receipt and design, in case of a restore. Run it often."""
-    client, folder, saved = Client(), folder or Path(f"{trial}-receipts"), []
+    client = Client()
+    folder = folder or default_folder(trial)
+    saved = []
     for cohort in client.get(trial_path(trial, "cohorts")):
-        # With its time in the name, so that no cohort's file ever replaces another's.
+        # The name holds the cohort's time, so that no cohort's file ever replaces another's.
         stamp = "".join(filter(str.isdigit, cohort["submitted_at"]))
         path = folder / f"saved-{cohort['number']:d}-{stamp}.json"
         if cohort["status"] == "done" and not path.exists():
@@ -38,7 +40,7 @@ def save(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> No
             content = client.get(trial_path(trial, "recovery", "cohorts", cohort["number"]))
             write_private(path, json.dumps(content) + "\n")
             saved.append(str(path))
-    output.result(saved, as_json, lambda _: output.say(f"New cohorts in {folder}: {len(saved):,}"))
+    output.result_line(saved, as_json, f"New cohorts in {folder}: {len(saved):,}")
 
 
 def check(
@@ -53,34 +55,34 @@ def check(
 
     route = trial_path(trial, "recovery", "checkpoints")
     client = Client()
-    for name, kept in list(read_checkpoints(path or Path(f"{trial}-receipts"))):
+    # All are read before any is sent, so that a damaged file stops the command at once.
+    checkpoints = list(read_checkpoints(path or default_folder(trial)))
+    for name, kept in checkpoints:
         try:
             view = client.post(route, json=kept)
         except Refusal as refusal:
             raise Refusal(f"{name}: {refusal}", refusal.faults) from None
     if view["restored"] or "lost_cohorts" in view:
         raise Refusal(view["warnings"][0].removesuffix("."))
-    output.result(view, as_json, lambda _: output.say("The log holds or accounts for them all."))
+    output.result_line(view, as_json, "The log holds or accounts for them all.")
 
 
 def load(trial: TrialName, folder: Folder = None, as_json: AsJson = False) -> None:
     """Enter again the lost cohorts that `recover save` kept, or the file that the console saved."""
-    client, folder = Client(), folder or Path(f"{trial}-receipts")
-    paths = [folder] if folder.is_file() else folder.glob("saved-*.json")
-    if not (saved := sorted(chain(*map(_read, paths)), key=lambda pair: pair[0])):
-        raise Refusal(f"{folder} holds nothing that `rerand recover save` wrote")
-    present, route = (
-        client.get(trial_path(trial))["cohorts"],
-        trial_path(trial, "recovery", "cohorts"),
-    )
-    views = {number: client.finish(route, _WORKER, json=body) for number, body in saved}
-    back = [view for number, view in views.items() if number > present]
-    if back or as_json:
-        output.result(back, as_json, displays.cohorts)
-    output.note(f"Entered again: {len(back):,}. The last one saved is cohort {max(views)}.")
+    client = Client()
+    saved = _read_saved_cohorts(folder or default_folder(trial))
+    cohorts_on_server = client.get(trial_path(trial))["cohorts"]
+    route = trial_path(trial, "recovery", "cohorts")
+    views = {}
+    for number, body in saved:
+        views[number] = client.finish(route, ALLOCATION_JOB, json=body)
+    recovered = [view for number, view in views.items() if number > cohorts_on_server]
+    if recovered or as_json:
+        output.result(recovered, as_json, show_cohorts)
+    output.note(f"Entered again: {len(recovered):,}. The last one saved is cohort {max(views)}.")
 
 
-@with_reading("outcome_event")
+@with_read_options(without=("outcome_event",))
 def reenter_cohort(
     trial: TrialName,
     path: DataFile,
@@ -98,15 +100,17 @@ def reenter_cohort(
     from rerand.intake.designs import read_design
     from rerand.verify.checkpoints import read_checkpoints
 
-    proof = json.dumps(next(read_checkpoints(receipt))[1]) if receipt else None
-    view = Client().finish(
-        trial_path(trial, "recovery", "cohorts"),
-        _WORKER,
-        as_query(reading),
-        files={"file": ("cohort", read_upload(path))},
-        data=given(receipt=proof, design=design and json.dumps(read_design(design).as_json())),
-    )
-    output.result(view, as_json, displays.cohort)
+    fields = {}
+    if receipt:
+        _, content = next(read_checkpoints(receipt))
+        fields["receipt"] = json.dumps(content)
+    client = Client()
+    route = trial_path(trial, "recovery", "cohorts")
+    files = {"file": ("cohort", read_upload(path))}
+    if design:
+        fields["design"] = json.dumps(read_design(design).as_json())
+    view = client.finish(route, ALLOCATION_JOB, as_query(reading), files=files, data=fields)
+    output.result(view, as_json, show_cohort)
 
 
 def finish(
@@ -125,24 +129,38 @@ def finish(
 ) -> None:
     """Record that no cohort is still missing, so that enrollment can go on."""
     listed = f", and do these {waiting} really still wait" if waiting else ""
-    question = f"Has no site an arm, a code or a receipt from after cohort {cohorts}{listed}?"
     if unrecoverable_from:
         question = f"Give up the lost cohorts from {unrecoverable_from} on{listed}?"
+    else:
+        question = f"Has no site an arm, a code or a receipt from after cohort {cohorts}{listed}?"
     output.confirm(question, yes)
     body = given(
         cohorts=cohorts, waiting=waiting, unrecoverable_from=unrecoverable_from, reason=reason
     )
     view = Client().post(trial_path(trial, "recovery"), json=body)
-    output.result(view, as_json, lambda _: output.say("The trial can go on."))
+    output.result_line(view, as_json, "The trial can go on.")
 
 
-def _read(path: Path) -> Iterator[tuple[int, Any]]:
-    """A line for each cohort, with a design only where that changes."""
+def _read_saved_cohorts(folder: Path) -> list[tuple[int, Any]]:
+    """Return the number and the request body of each cohort in a folder or a file, in order."""
+    paths = [folder] if folder.is_file() else folder.glob("saved-*.json")
+    saved: list[tuple[int, Any]] = []
+    for path in paths:
+        saved += _read_saved_file(path)
+    if not saved:
+        raise Refusal(f"{folder} holds nothing that `rerand recover save` wrote")
+    return sorted(saved, key=lambda pair: pair[0])
+
+
+def _read_saved_file(path: Path) -> Iterator[tuple[int, Any]]:
+    """The file has a line for each cohort. A line has a design only where the design changes."""
     design = None
     try:
-        for line in filter(bytes.strip, read_upload(path).splitlines()):
+        for line in read_upload(path).splitlines():
+            if not line.strip():
+                continue
             content = {"design": design} | json.loads(line)
-            json.dumps(content, allow_nan=False)
+            json.dumps(content, allow_nan=False)  # This refuses NaN, which could not be sent.
             design = content["design"]
             yield int(content["receipt"]["cohort"]), content
     except (ValueError, LookupError, TypeError, RecursionError):

@@ -13,4 +13,4 @@ def report(trial: TrialName, target: OutputFile = None, as_json: AsJson = False)
     target = target or Path(f"{trial}-report.html")
     Client().download(path, target)
     saved = f"Saved {target}. Open it in a browser, which can also print it or save it as PDF."
-    output.result({"path": str(target)}, as_json, lambda _: output.say(saved))
+    output.result_line({"path": str(target)}, as_json, saved)

@@ -10,14 +10,17 @@ from typing import Annotated
 import typer
 
 from rerand.cli import output
-from rerand.cli.arguments import Yes
+from rerand.cli.arguments import CORES, Yes
+from rerand.cli.client import Client
 from rerand.errors import Refusal
 from rerand.settings import Settings
+
+_DEFAULT_CONCURRENCY = max(2, min(4, CORES))
 
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """For large imports, which leave little garbage and which it would slow by a quarter."""
+    """Pause the garbage collector, which would slow large imports by a quarter and free little."""
     gc.disable()
     try:
         yield
@@ -44,16 +47,17 @@ def worker(
     concurrency: Annotated[
         int,
         typer.Option(min=1, help="Long jobs at once on each queue. Two shorter ones can run too."),
-    ] = max(2, min(4, os.cpu_count() or 1)),
+    ] = _DEFAULT_CONCURRENCY,
 ) -> None:
     """Run jobs as a Celery worker. Needs RERAND_BROKER_URL."""
     with _collector_paused():
         from rerand.db.tables.jobs import QUEUES
         from rerand.worker.app import work
 
-    if not set(queue or ()) <= QUEUES.keys():
+    queues = queue or list(QUEUES)
+    if any(name not in QUEUES for name in queues):
         raise Refusal(f"The queues are: {', '.join(QUEUES)}")
-    work(queue or list(QUEUES), concurrency)
+    work(queues, concurrency)
 
 
 def migrate() -> None:
@@ -77,8 +81,6 @@ def health(
 
         check_local_workers(Settings.from_environment())
     else:
-        from rerand.cli.client import Client
-
         Client(anonymous=True).get("/health")
     output.say("ok")
 
@@ -88,7 +90,8 @@ def backup(target: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     from rerand.core.service import open_database
     from rerand.features.recovery.operator import back_up
 
-    back_up(open_database(Settings.from_environment()), target)
+    database = open_database(Settings.from_environment())
+    back_up(database, target)
     output.note(f"Saved {target}. Keep the secret key too, in another place.")
 
 
@@ -97,7 +100,8 @@ def restore(source: Annotated[Path, typer.Argument(metavar="FILE")], yes: Yes = 
     from rerand.features.recovery import operator
 
     output.confirm("Is the server stopped? Whatever came after the backup will be missing.", yes)
-    _report_paused(operator.restore(Settings.from_environment(), source))
+    paused = operator.restore(Settings.from_environment(), source)
+    _report_paused(paused)
 
 
 def after_restore() -> None:
@@ -105,7 +109,8 @@ def after_restore() -> None:
     from rerand.core.service import open_database
     from rerand.features.recovery.operator import pause_all
 
-    _report_paused(pause_all(open_database(Settings.from_environment())))
+    paused = pause_all(open_database(Settings.from_environment()))
+    _report_paused(paused)
 
 
 def _report_paused(trials: list[str]) -> None:
@@ -130,7 +135,8 @@ def rotate_key() -> None:
     from rerand.core.service import open_service
     from rerand.features.recovery import operator
 
-    settings, new_key = Settings.from_environment(), os.environ.get("RERAND_NEW_SECRET_KEY")
+    settings = Settings.from_environment()
+    new_key = os.environ.get("RERAND_NEW_SECRET_KEY")
     count = operator.rotate_key(open_service(settings), new_key or None)
     where = "Set RERAND_SECRET_KEY to it" if settings.secret_key else "It is in the key file"
     output.note(f"{count} secrets are under the new key. {where}. Restart servers and workers.")

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from rerand.cli import displays, output
+from rerand.cli import output
 from rerand.cli.arguments import AsJson, Reason, TrialName, Yes
 from rerand.cli.client import Client, trial_path
 from rerand.cli.connecting import Unreachable
-from rerand.cli.displays import Json
+from rerand.cli.displays.subjects import marks, subject_columns, subject_facts
+from rerand.cli.displays.values import Json, moment
 from rerand.errors import Refusal
 
 IdOrCode = Annotated[str, typer.Argument(metavar="ID", help="The subject's id or code.")]
@@ -25,24 +26,25 @@ def emergency(
 ) -> None:
     """Unblind one subject at once, for their safety. The others see only that you did."""
     output.confirm(f"Unblind {subject}? It is recorded under your name.", yes)
-    request = {"code" if code else "id": subject, "reason": reason}
+    key = "code" if code else "id"
+    request = {key: subject, "reason": reason}
     try:
         view = Client().post(trial_path(trial, "emergencies"), json=request)
     except Unreachable as refusal:
         advice = "If this cannot wait, ask the pharmacist for the code-break list."
         raise Refusal(f"{refusal} {advice}") from None
-    output.result(view, as_json, lambda _: output.say(f"{view['id']} is on: {view['arm']}"))
+    output.result_line(view, as_json, f"{view['id']} is on: {view['arm']}")
     output.warn(view.get("warnings", ()))
-    output.warn(f"This also gives away the arm of {mate}." for mate in view["gives_away"])
+    output.warn(f"This also gives away the arm of {other}." for other in view["gives_away"])
 
 
 def lookup(trial: TrialName, code: str, as_json: AsJson = False) -> None:
     """Show the pharmacist the arm behind an allocation code. Every look-up is audited."""
     view = Client().get(trial_path(trial, "codes", code))
-    shown = displays.subject_facts(view, "code", "id", "site", "arm")
-    output.result(view, as_json, lambda _: output.facts(shown))
+    facts = subject_facts(view, "code", "id", "site", "arm")
+    output.result(view, as_json, lambda _: output.facts(facts))
     output.warn(view.get("warnings", ()))
-    output.warn(f"This subject is marked as {mark}." for mark in displays.marks(view))
+    output.warn(f"This subject is marked as {mark}." for mark in marks(view))
 
 
 def print_list(
@@ -71,15 +73,15 @@ def record(
 ) -> None:
     """Record that the list was used for a subject. It counts as an emergency unblinding."""
     try:
-        moment = datetime.fromisoformat(used_at).astimezone()
+        used = datetime.fromisoformat(used_at).astimezone()
     except (ValueError, OverflowError):
         raise Refusal("Give --used-at as a date and a time, such as '2026-03-01 02:30'") from None
     output.confirm(f"Record that {told} learned the arm of {subject}? This is final.", yes)
-    use = {"id": subject, "told": told, "used_at": moment.isoformat(), "reason": reason}
+    use = {"id": subject, "told": told, "used_at": used.isoformat(), "reason": reason}
     view = Client().post(trial_path(trial, "code-breaks"), json=use)
     done = f"Recorded: {view['told']} learned the arm of {view['id']}."
-    output.result(view, as_json, lambda _: output.say(done))
-    output.warn(f"That also gave away the arm of {mate}." for mate in view["gives_away"])
+    output.result_line(view, as_json, done)
+    output.warn(f"That also gave away the arm of {other}." for other in view["gives_away"])
 
 
 def _show_list(view: Json) -> None:
@@ -90,8 +92,8 @@ def _show_list(view: Json) -> None:
     practice = "PRACTICE " if view["practice"] else ""
     output.say(f"{practice}CODE-BREAK LIST of the trial {view['trial']}. Unblinded: lock it away.")
     output.say(
-        f"Made {displays.moment(view['printed_at'])} for {view['printed_by']}, up to cohort "
+        f"Made {moment(view['printed_at'])} for {view['printed_by']}, up to cohort "
         f"{view['through_cohort']}. Later subjects are not on it."
     )
     output.say(f"After each use, run: rerand code-break record {view['trial']} ID\n")
-    output.columns(displays.subject_columns(subjects, "id", "site", "code", "arm"))
+    output.columns(subject_columns(subjects, "id", "site", "code", "arm"))

@@ -2,12 +2,12 @@
 
 import os
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from rerand.cli import output
-from rerand.cli.arguments import AsJson, LogFormat, Reason, TrialName
+from rerand.cli.arguments import AsJson, Reason, TrialName
 from rerand.cli.client import LOCAL_URL
 from rerand.errors import Refusal
 from rerand.record.events import OPERATOR_ACTOR
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rerand.db.connection import Database
 
 
+LogFormat = Annotated[Literal["jsonl", "csv"], typer.Option("--format")]
 Admin = Annotated[bool, typer.Option("--admin", help="Manages accounts, and can be in no trial.")]
 
 
@@ -27,27 +28,24 @@ def add_user(
     """Add a user and print their token. It is shown only this once, and lasts a year."""
     from rerand.features.accounts import actions
 
-    output.say(
-        str(actions.add_user(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin).token)
-    )
+    user = actions.add_user(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin)
+    output.say(str(user.token))
 
 
 def invite(name: str, admin: Admin = False) -> None:
     """Add a user and print a one-time link, with which they choose a password for the console."""
     from rerand.features.accounts import invitations
 
-    _print_link(invitations.invite(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin))
+    key = invitations.invite(_database(), actor=OPERATOR_ACTOR, name=name, admin=admin)
+    _print_link(key)
 
 
 def list_users(as_json: AsJson = False) -> None:
     """List the accounts."""
     from rerand.features.accounts import reading
 
-    def show(users: Any) -> None:
-        rows = [[user["name"], user["admin"], user["disabled"]] for user in users]
-        output.table(["User", "Administrator", "Disabled"], rows)
-
-    output.result([user.model_dump() for user in reading.list_users(_database())], as_json, show)
+    users = [user.model_dump() for user in reading.list_users(_database())]
+    output.result(users, as_json, _show_users)
 
 
 def disable(name: str) -> None:
@@ -70,9 +68,11 @@ def reset(
 
     service = open_service(Settings.from_environment())
     if link:
-        _print_link(invitations.invite_again(service, actor=OPERATOR_ACTOR, name=name))
+        key = invitations.invite_again(service, actor=OPERATOR_ACTOR, name=name)
+        _print_link(key)
     else:
-        output.say(str(actions.reset_user(service, actor=OPERATOR_ACTOR, name=name).token))
+        user = actions.reset_user(service, actor=OPERATOR_ACTOR, name=name)
+        output.say(str(user.token))
 
 
 def vouch(trial: TrialName, name: str, reason: Reason) -> None:
@@ -96,10 +96,16 @@ def log(form: LogFormat = "jsonl") -> None:
     sys.stdout.buffer.writelines(line.encode() for line in lines)
 
 
+def _show_users(users: Any) -> None:
+    rows = [[user["name"], user["admin"], user["disabled"]] for user in users]
+    output.table(["User", "Administrator", "Disabled"], rows)
+
+
 def _print_link(key: str) -> None:
     from rerand.features.accounts import invitations
 
-    output.say(invitations.link(os.environ.get("RERAND_URL") or LOCAL_URL, key))
+    server_url = os.environ.get("RERAND_URL") or LOCAL_URL
+    output.say(invitations.link(server_url, key))
     output.note(f"It works once, within {invitations.LIFE.days} days. Give it to them alone.")
 
 

@@ -1,0 +1,153 @@
+"""Shows one analysis in full, or a list of them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rerand.cli import output
+from rerand.cli.displays.values import Json
+
+_ARM_HEADINGS = {
+    "name": "Arm",
+    "subjects": "Subjects",
+    "missing": "Missing",
+    "withdrawn": "Withdrawn",
+    "patients": "Patients",
+    "missing_patients": "Missing patients",
+    "events": "Events",
+    "mean": "Mean",
+    "sd": "SD",
+    "median": "Median",
+}
+
+
+def show_analyses(views: Sequence[Json]) -> None:
+    headings = ["Analysis", "Outcome", "Statistic", "Kind", "Estimate", "Interval", "p-value"]
+    rows = [
+        [
+            view["number"],
+            view["outcome"],
+            view["statistic"],
+            _kind(view),
+            view["estimate"],
+            _interval(view["interval"]),
+            view["p_value"],
+        ]
+        for view in views
+    ]
+    output.table(headings, rows)
+
+
+def show_analysis(view: Json) -> None:
+    if view["status"] != "done":
+        output.say(f"The analysis is {view['status']}. {view.get('error', '')}")
+        return
+    output.facts([*_main_facts(view), *_further_facts(view)])
+    output.say()
+    _show_arms(view["arms"])
+    output.say()
+    _show_intervals(view["intervals"])
+    if view.get("family"):
+        output.say()
+        _show_family(view["family"])
+    output.say()
+    _show_diagnostics(view)
+    output.warn(view["warnings"])
+
+
+def _main_facts(view: Json) -> list[tuple[str, Any]]:
+    first, second = (arm["name"] for arm in view["arms"])
+    operation = "over" if view["effect"].endswith("ratio") else "minus"
+    hypothesis = view["alternative"] + _null_hypothesis(view)
+    error = view["trust"]["monte_carlo_error"]
+    return [
+        ("Outcome", f"{view['outcome']} ({_kind(view)})"),
+        ("Estimate", f"{_number(view['estimate'])} ({first} {operation} {second})"),
+        (f"{100 * view['level']:g}% interval", _interval(view["interval"])),
+        ("p-value", f"{view['p_value']:.4g} ({hypothesis}; Monte Carlo error {error:.2g})"),
+        ("Test", f"{view['statistic']}, against {view['replicates']:,} replays of the trial"),
+    ]
+
+
+def _further_facts(view: Json) -> list[tuple[str, Any]]:
+    """Return the results that only some analyses have."""
+    facts = []
+    if non_inferiority := view.get("non_inferiority"):
+        verdict = "shown" if non_inferiority["shown"] else "not shown"
+        facts.append(("Non-inferiority", f"{verdict}, against {non_inferiority['null']:g}"))
+    if "weighted_estimate" in view:
+        facts.append(("Weighted by chances", view["weighted_estimate"]))
+    for name, case in zip(("Lowest", "Highest"), view.get("worst_cases", ()), strict=False):
+        details = f"{_interval(case['interval'])}; p = {case['p_value']:.3g}"
+        facts.append((f"{name} worst case", f"{case['estimate']:.4g} ({details})"))
+    return facts
+
+
+def _null_hypothesis(view: Json) -> str:
+    """With a margin, the p-value may be of either hypothesis, so this says which."""
+    if "non_inferiority" not in view:
+        return ""
+    if view["intervals"][0]["method"] == "inversion":
+        return ", of the margin"
+    return ", of no effect"
+
+
+def _show_arms(arms: Sequence[Json]) -> None:
+    columns = {}
+    for key, heading in _ARM_HEADINGS.items():
+        if any(key in arm for arm in arms):
+            columns[heading] = [arm.get(key) for arm in arms]
+    output.columns(columns)
+
+
+def _show_intervals(intervals: Sequence[Json]) -> None:
+    rows = []
+    for entry in intervals:
+        estimate = _number(entry["estimate"])
+        rows.append([entry["label"], estimate, _interval(entry["interval"]), entry["assumption"]])
+    output.table(["Effect and method", "Estimate", "Interval", "Assumes"], rows)
+
+
+def _show_family(tests: Sequence[Json]) -> None:
+    rows = [
+        [test["outcome"], test["estimate"], test["p_value"], test["adjusted_p_value"]]
+        for test in tests
+    ]
+    output.table(["Outcome", "Estimate", "p-value", "Step-down p-value"], rows)
+
+
+def _show_diagnostics(view: Json) -> None:
+    trust = view["trust"]
+    worst = max(view["covariates"], key=lambda covariate: abs(covariate["difference"]))
+    allocations = (
+        f"{trust['distinct_allocations']:,}, with mean correlation {trust['mean_correlation']:.2f}"
+    )
+    chances = f"{trust['lowest_chance']:.3f} to {trust['highest_chance']:.3f}"
+    variance = f"{trust['variance_saved']:.0%} (ν = {trust['nu']:.2g}, R² = {trust['r2']:.2f})"
+    output.facts(
+        [
+            ("Smallest attainable p-value", trust["smallest_p_value"]),
+            ("Distinct allocations", allocations),
+            ("Chance of the first arm", chances),
+            ("Cohorts at their cap", f"{trust['fallback_rate']:.1%}"),
+            ("Unadjusted variance removed", variance),
+            ("Least balanced covariate", f"{worst['name']}, by {worst['difference']:.2g} SD"),
+        ]
+    )
+
+
+def _kind(analysis: Json) -> str:
+    kind = "pre-specified" if analysis["prespecified"] else "exploratory"
+    if analysis["interim"]:
+        return f"{kind}, interim"
+    return kind
+
+
+def _number(value: float | None) -> str:
+    return "undefined" if value is None else f"{value:.4g}"
+
+
+def _interval(ends: Sequence[float | None] | None) -> str | None:
+    if not ends:
+        return None
+    texts = ["unbounded" if end is None else _number(end) for end in ends]
+    return " to ".join(texts)

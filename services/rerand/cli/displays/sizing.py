@@ -1,0 +1,164 @@
+"""Shows the answers of `rerand power`, `sample-size` and `advise`."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rerand.cli import output
+from rerand.features.simulations.schemas import Advice, Answer
+from rerand.stats.planning.sizing import Sizing
+from rerand.stats.planning.sizing.pilot import PilotEstimate
+
+_LISTED = 8
+
+
+def save_power_curve(sizing: Sizing, path: Path) -> None:
+    from rerand.plots import figures, power
+
+    figure = power.power_curve(sizing)
+    is_png = path.suffix.lower() == ".png"
+    path.write_bytes(figures.render(figure, "png" if is_png else "svg"))
+    output.note(f"The power curve is in {path}")
+
+
+def show_answer(answer: Answer) -> None:
+    _show_pilot(answer.pilot)
+    _show_sizing(answer)
+    output.warn(answer.warnings)
+
+
+def show_advice(advice: Advice) -> None:
+    _show_pilot(advice.pilot)
+    if advice.sizing:
+        _show_sizing(advice.sizing)
+        output.say()
+    _show_options(advice)
+    _show_times(advice)
+    output.say("For the protocol:\n")
+    output.say(_wrapped(advice.protocol))
+    output.warn(advice.warnings)
+
+
+def _show_options(advice: Advice) -> None:
+    if not advice.options:
+        return
+    headings = ["Option", "Cohorts", "Draws", "Imbalance M"]
+    if advice.sizing:
+        headings += ["Power", "Subjects for same power"]
+    rows = []
+    for option in advice.options:
+        draws = sum(option.budgets)
+        row: list[Any] = [option.change, _listed(option.cohorts), draws, option.expected_distance]
+        if advice.sizing:
+            row += [_percent(option.power or 0), option.subjects]
+        rows.append(row)
+    output.table(headings, rows)
+    output.say()
+
+
+def _show_times(advice: Advice) -> None:
+    times = advice.times
+    if not times:
+        return
+    how = "measured on this machine" if times.measured else "estimated from the sizes"
+    output.say(f"Computing time on one core, {how}:")
+    facts = [
+        ("  All allocations", _duration(times.allocation)),
+        ("  Reference set", _duration(times.reference)),
+    ]
+    if times.analysis:
+        facts.append(("  Primary analysis", _duration(times.analysis)))
+    output.facts(facts)
+    output.say()
+
+
+def _show_pilot(pilot: PilotEstimate | None) -> None:
+    if pilot is None:
+        return
+    facts: list[tuple[str, Any]] = [("Pilot", f"{pilot.subjects:,} with {pilot.outcome}")]
+    spreads = {"SD": pilot.sd, "Risk": pilot.risk, "Event rate": pilot.event_rate}
+    facts += [(name, value) for name, value in spreads.items() if value]
+    other_estimates = (
+        f"plain fit {pilot.r2_apparent:.3f}, cross-validated {pilot.r2_cross_validated:.3f}, "
+        f"lower 80% bound {pilot.r2_cautious:.3f}"
+    )
+    facts.append(("R²", f"{pilot.r2:.3f} ({other_estimates})"))
+    if pilot.strata_r2:
+        facts.append(("R² of the strata", pilot.strata_r2))
+    output.facts(facts)
+    output.say()
+
+
+def _show_sizing(sizing: Sizing) -> None:
+    units = "Clusters" if sizing.patients else "Subjects"
+    output.facts([(units, _describe_size(sizing)), *_sizing_facts(sizing)])
+    if sizing.rivals:
+        rows = [
+            [rival.name, rival.analysis, _percent(rival.power), rival.subjects]
+            for rival in (*sizing.adjusted_rivals, *sizing.rivals)
+        ]
+        output.say()
+        output.table(["Design", "Analysis", "Power", f"{units} for same power"], rows)
+    if sizing.comparison:
+        output.say()
+        output.say(_wrapped(sizing.comparison))
+
+
+def _describe_size(sizing: Sizing) -> str:
+    details = f"{sizing.arms[0]:,} and {sizing.arms[1]:,}"
+    if sizing.solved == "n":
+        details += f"; {sizing.n:,.2f} before rounding"
+    return f"{sizing.subjects:,} ({details})"
+
+
+def _sizing_facts(sizing: Sizing) -> list[tuple[str, Any]]:
+    assumed = sizing.assumptions
+    is_log_rank = assumed.event_rate and assumed.test == "studentized"
+    test = "log-rank" if is_log_rank else assumed.test
+    effect_name = "Smallest effect" if sizing.solved == "effect" else "Effect"
+    facts: list[tuple[str, Any]] = [
+        ("Patients", sizing.patients),
+        ("Power", _percent(sizing.power)),
+        (effect_name, sizing.effect),
+        ("Margin", assumed.margin or None),
+        ("Test", f"{test}, {assumed.alternative}, alpha {assumed.alpha:g}"),
+        ("Cohorts", _listed(sizing.cohorts) or None),
+        ("Budgets", _listed(sizing.budgets) or None),
+    ]
+    if assumed.balanced:
+        facts.append(("Imbalance M", f"{sizing.expected_distance:.3g}, from {assumed.covariates}"))
+    facts.append(("Replicates", _describe_replicates(sizing)))
+    return [(name, value) for name, value in facts if value is not None]
+
+
+def _describe_replicates(sizing: Sizing) -> str:
+    recommended = sizing.reference.recommended_replicates
+    used = sizing.assumptions.replicates or recommended
+    points_lost = 100 * sizing.reference.lost_to_size
+    return f"{recommended:,} or more; {used:,} cost {points_lost:.2f} points of power"
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 96, break_on_hyphens=False, break_long_words=False)
+
+
+def _listed(values: Sequence[int]) -> str:
+    if len(values) > 1 and len(set(values)) == 1:
+        return f"{len(values):,} × {values[0]}"
+    if len(values) > _LISTED:
+        return f"{len(values):,} of {min(values)} to {max(values)}"
+    return ", ".join(map(str, values))
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    if seconds >= 10:
+        return f"{seconds:.0f} s"
+    return f"{seconds:.2g} s"

@@ -1,0 +1,27 @@
+"""Single values as text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Json = Mapping[str, Any]
+
+
+def moment(timestamp: str) -> str:
+    """Shorten one of the API's timestamps to the minute."""
+    date = timestamp[:10]
+    time = timestamp[11:16]
+    return f"{date} {time} UTC"
+
+
+def exact(value: Any) -> Any:
+    """Write a float in full, since a value that is shown for checking must not be rounded."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return value
+
+
+def at_sites(sites: Sequence[str] | None) -> str:
+    """Return the words that follow a role, if the role is limited to some sites."""
+    if not sites:
+        return ""
+    return f" at {', '.join(sites)}"
