@@ -21,7 +21,7 @@ def _repeated_option(metavar: str, text: str) -> Any:
 
 Repeated = list[str] | None
 OptionalReason = Annotated[
-    str | None, typer.Option("--reason", help="OptionalReason. The audit log keeps it.")
+    str | None, typer.Option("--reason", help="Why. The audit log keeps it.")
 ]
 EffectOnly = Annotated[bool, typer.Option("--dry-run", help="Only show the effect.")]
 NewOutcomes = Annotated[
