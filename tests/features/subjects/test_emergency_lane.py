@@ -20,7 +20,7 @@ from rerand.core.access import service_transaction
 from rerand.core.checkpoint_folder import TrialFolder
 from rerand.db.tables.audit import Log
 from rerand.features.accounts import passwords
-from rerand.features.subjects import backlog, entries
+from rerand.features.subjects import backlog, urgent_events
 from rerand.verify import verify_bundle
 from tests.support import bundles, data
 from tests.support.api import Trial, ok, problem
@@ -76,7 +76,7 @@ def no_disk(*_, **__):
 
 
 def test_it_is_answered_under_a_held_lock_and_entered_once(staff, tmp_path, monkeypatch):
-    monkeypatch.setattr(entries, "_PROMPT", timedelta(0))
+    monkeypatch.setattr(urgent_events, "_LATE_AFTER", timedelta(0))
     site = staff.site
     with locked(site):
         for _ in range(2):

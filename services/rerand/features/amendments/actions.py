@@ -167,7 +167,7 @@ def _against_subjects(transaction: TrialTransaction, new: Design) -> Iterator[Fa
         cause = f"With this design, a cohort is limited to {largest:,} subjects"
         yield Fault(cause, column="waiting_list.cohort_size")
     for subject in transaction.session.scalars(queries.waiting(transaction)):
-        for name in admission.read_as_missing(new, subject.covariates):
+        for name in admission.covariates_with_missing_code(new, subject.covariates):
             cause = "A waiting subject has a new missing code as their value. Correct that first"
             yield Fault(cause, column=name)
 

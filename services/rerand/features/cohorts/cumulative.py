@@ -1,99 +1,128 @@
-"""An export that lists everyone so far needs no trimming, and is compared with the record."""
+"""Cumulative exports: files that list everyone so far, and not only the new cohort.
 
+The subjects who are already enrolled are skipped, and their rows are compared with the record.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from rerand import limits
 from rerand.core.transactions import TrialTransaction
 from rerand.faults import Fault
 from rerand.features.cohorts.queries import OnRecord, on_record
 from rerand.features.cohorts.schemas import Change
-from rerand.intake.batch import Batch
+from rerand.intake.batch import Batch, Incoming
 from rerand.intake.ids.summaries import shape
 from rerand.intake.options import Source, Upload
+from rerand.stats.design import Design
+from rerand.stats.values.checking import Value
 from rerand.text import fold
 
-_LATEST = 200
-"""How many subjects show a reader how the trial writes its ids."""
+_EXAMPLE_IDS = 200
+"""How many of the latest subjects show a file's reader how the trial writes its ids."""
 
 
 @dataclass(frozen=True)
-class Known:
-    """The enrolled subjects that a reader is told of."""
+class KnownSubjects:
+    """The enrolled subjects that a file's reader is told of."""
 
     subjects: dict[str, OnRecord]
     skip: bool
-    """Whether the source is cumulative. They are then all of them, and else only the latest."""
+    """Whether the source is cumulative. If so, `subjects` has all of them, not just the latest."""
 
 
-def known_before(transaction: TrialTransaction, source: Source, *, cohort: int) -> Known:
-    """Only earlier cohorts count, so an export that is sent again gives the subjects it gave."""
-    is_file = isinstance(source, Upload)
-    asked = source.skip_enrolled if isinstance(source, Upload) else source.get("skip_enrolled")
-    if asked is True:
-        return Known(on_record(transaction, before=cohort), skip=True)
-    return Known(
-        on_record(transaction, before=cohort, latest=_LATEST) if is_file else {}, skip=False
-    )
+def known_before(transaction: TrialTransaction, source: Source, *, cohort: int) -> KnownSubjects:
+    """Gather the enrolled subjects that are needed to read `source` as this cohort.
+
+    Only earlier cohorts count, so an export that is sent again gives the same subjects again.
+    """
+    if _is_cumulative(source):
+        everyone = on_record(transaction, before=cohort)
+        return KnownSubjects(everyone, skip=True)
+    if isinstance(source, Upload):
+        latest = on_record(transaction, before=cohort, latest=_EXAMPLE_IDS)
+        return KnownSubjects(latest, skip=False)
+    return KnownSubjects({}, skip=False)
 
 
-def renamed(batch: Batch, known: Known) -> list[Fault]:
-    """Warns where a cumulative export has lost an id, and a new one may be the same person's."""
+def changed_id_warnings(batch: Batch, known: KnownSubjects) -> list[Fault]:
+    """Warn where a cumulative export lacks an enrolled id, and a new id may be that person's."""
     if not known.skip:
         return []
-    present = {subject.id for subject in batch.skipped}
-    absent = {
-        (fold(record.site or ""), frozenset(record.covariates.items())): label
+    listed = {subject.id for subject in batch.skipped}
+    absent_by_values = {
+        _site_and_values(record.site, record.covariates): label
         for label, record in known.subjects.items()
-        if label not in present
+        if label not in listed
     }
-    if not absent:
+    if not absent_by_values:
         return []
-    usual_shapes = set(map(shape, known.subjects))
-    first_absent = next(iter(absent.values()))
+    usual_shapes = {shape(label) for label in known.subjects}
+    first_absent = next(iter(absent_by_values.values()))
     warnings = []
     for subject in batch.subjects:
-        if label := absent.get((fold(subject.site or ""), frozenset(subject.values.items()))):
-            doubt = (
-                f"{subject.id} has all the values of the enrolled {label}, who is not listed. "
+        absent = absent_by_values.get(_site_and_values(subject.site, subject.values))
+        if absent:
+            message = (
+                f"{subject.id} has all the values of the enrolled {absent}, who is not listed. "
                 "Check that they are two people"
             )
         elif shape(subject.id) not in usual_shapes:
-            doubt = (
+            message = (
                 f"{subject.id} is written unlike every enrolled id, and some who are enrolled, "
                 f"such as {first_absent}, are not listed. Check that no program has changed an id"
             )
         else:
             continue
-        warnings.append(Fault(doubt, subject.row, batch.id_column))
+        warnings.append(Fault(message, subject.row, batch.id_column))
     return warnings[: limits.FAULTS]
 
 
 def changes(transaction: TrialTransaction, batch: Batch) -> list[Change]:
-    """Where the rows that were skipped differ from the record. Nothing is corrected."""
+    """List where the skipped rows differ from the record. Nothing is corrected."""
     if not batch.skipped:
         return []
-    design, known, found = (
-        transaction.design,
-        on_record(transaction, before=transaction.trial.cohorts + 1),
-        [],
-    )
+    records = on_record(transaction, before=transaction.trial.cohorts + 1)
+    found: list[Change] = []
     for subject in batch.skipped:
-        if (record := known.get(subject.id)) is None:
-            continue
-        was, now = dict(record.covariates), dict(subject.values)
-        if design.site_column and not design.site_covariate:
-            was[design.site_column] = record.site
-            if subject.site is not None:
-                same = fold(subject.site) == fold(record.site or "")
-                now[design.site_column] = record.site if same else subject.site
-        for name, value in was.items():
-            if name not in now:
-                message = f"{subject.id} is enrolled, but this value is now missing or not valid"
-            elif now[name] != value:
-                message = f"{subject.id} is enrolled with another value"
-            else:
-                continue
-            place: dict[str, Any] = {"row": subject.row, "column": name, "id": subject.id}
-            found.append(Change(message=message, **place, was=value, now=now.get(name)))
+        if subject.id in records:
+            found += _changes_of(transaction.design, subject, records[subject.id])
     return found
+
+
+def _is_cumulative(source: Source) -> bool:
+    if isinstance(source, Upload):
+        return source.skip_enrolled is True
+    return source.get("skip_enrolled") is True
+
+
+def _changes_of(design: Design, subject: Incoming, record: OnRecord) -> Iterator[Change]:
+    recorded = dict(record.covariates)
+    sent = dict(subject.values)
+    if design.site_column and not design.site_covariate:
+        recorded[design.site_column] = record.site
+        if subject.site is not None:
+            is_same_site = fold(subject.site) == fold(record.site or "")
+            sent[design.site_column] = record.site if is_same_site else subject.site
+    for name, recorded_value in recorded.items():
+        if name not in sent:
+            message = f"{subject.id} is enrolled, but this value is now missing or not valid"
+        elif sent[name] != recorded_value:
+            message = f"{subject.id} is enrolled with another value"
+        else:
+            continue
+        yield Change(
+            message=message,
+            row=subject.row,
+            column=name,
+            id=subject.id,
+            was=recorded_value,
+            now=sent.get(name),
+        )
+
+
+def _site_and_values(
+    site: str | None, values: Mapping[str, Value]
+) -> tuple[str, frozenset[tuple[str, Value]]]:
+    """Make a key of all that is known of a subject except their id."""
+    return fold(site or ""), frozenset(values.items())

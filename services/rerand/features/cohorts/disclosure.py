@@ -1,7 +1,7 @@
-"""How far a trial has got, for the warning that one known arm would tell much about the rest.
+"""How far a trial has got, for the warning that one known arm would reveal much about the rest.
 
-The warnings take a simulation. So the trial's progress is read in a transaction, and they are
-worked out after it.
+That warning takes a simulation. So the trial's progress is read in a transaction, and the warning
+is worked out after the transaction has ended.
 """
 
 from rerand.core.transactions import TrialTransaction
@@ -12,13 +12,13 @@ from rerand.stats.planning.disclosure import EnrollmentProgress
 
 def read_progress(transaction: TrialTransaction) -> EnrollmentProgress:
     trial = transaction.trial
-    return progress_of(
-        trial.cohorts, trial.enrolled, trial.design_version, current_plan(transaction)
-    )
+    plan = current_plan(transaction)
+    return progress_of(trial.cohorts, trial.enrolled, trial.design_version, plan)
 
 
 def progress_of(
     cohorts: int, enrolled: int, design_version: int, plan: PlanView
 ) -> EnrollmentProgress:
+    """Describe the progress. The budgets spent are given only if the design was amended."""
     spent = plan.budgets[:cohorts] if design_version > 1 else []
     return EnrollmentProgress(cohorts, enrolled, tuple(spent))

@@ -1,6 +1,6 @@
-"""What became of a cohort, as far as the caller may see."""
+"""Cohorts, their assignments and their draws, as far as the caller may see them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sqlalchemy import ColumnElement, select
@@ -10,108 +10,121 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.schemas import Checkpoint
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.cohorts import Allocation, Assignment, Cohort, Subject
+from rerand.db.tables.cohorts import Allocation, Cohort, Subject
 from rerand.db.tables.jobs import Job, Kind
-from rerand.db.tables.subjects import Standing
 from rerand.errors import Conflict, NotFound
 from rerand.features.cohorts import queries
 from rerand.features.cohorts.schemas import AssignmentView, CohortSummary, CohortView, both_sites
 from rerand.stats.allocation.record import read_draws
 
-_Row = tuple[Cohort, Job, Allocation | None]
+_CohortRow = tuple[Cohort, Job, Allocation | None]
+"""A cohort, the job that allocates it and, once that job is done, its allocation."""
 
 
 def list_cohorts(trial_request: TrialRequest) -> list[CohortSummary]:
     with trial_request.read(Permission.VIEW) as transaction:
-        views = [CohortSummary(**_summary(transaction, *row)) for row in _cohorts(transaction)]
-        if any(view.balance for view in views):
+        summaries = []
+        for cohort, job, allocation in _visible_cohorts(transaction):
+            fields = _summary_fields(transaction, cohort, job, allocation)
+            summaries.append(CohortSummary(**fields))
+        if any(summary.balance for summary in summaries):
             transaction.disclose("balance")
-        return views
+        return summaries
 
 
 def show_cohort(trial_request: TrialRequest, *, number: int) -> CohortView:
     with trial_request.read(Permission.VIEW) as transaction:
         cohort, job, allocation = _find(transaction, number)
-        view = CohortView(**_summary(transaction, cohort, job, allocation), assignments=[])
+        fields = _summary_fields(transaction, cohort, job, allocation)
+        view = CohortView(**fields, assignments=[])
         if allocation is None:
             return view
-        if with_arms := transaction.may(Permission.SEE_ARMS):
+        with_arms = transaction.may(Permission.SEE_ARMS)
+        if with_arms:
             transaction.disclose("cohort", cohort=number)
-        query = (
-            queries.visible_subjects(transaction).where(Subject.cohort == number).join(Assignment)
-        )
-        rows = query.join(Standing).with_only_columns(
-            Subject.label, Subject.site, Standing.site, Subject.code, Assignment.arm
-        )
         view.receipt = Checkpoint(**allocation.receipt)
         view.assignments = [
             AssignmentView(
-                id=label,
-                site=site,
-                **both_sites(site, current_site),
-                code=code,
-                arm=transaction.design.arm_name(arm) if with_arms else None,
+                id=subject.label,
+                site=subject.site_at_randomization,
+                **both_sites(subject.site_at_randomization, subject.current_site),
+                code=subject.code,
+                arm=transaction.design.arm_name(subject.arm) if with_arms else None,
             )
-            for label, site, current_site, code, arm in transaction.session.execute(rows)
+            for subject in queries.allocated_subjects(transaction, Subject.cohort == number)
         ]
         return view
 
 
 def list_draws(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
-    """Every draw of a cohort, as CSV."""
+    """Return every draw of a cohort, as lines of CSV.
+
+    The caller's rights are checked at once. The draws are read only as the lines are consumed.
+    """
     with trial_request.read(Permission.SEE_BALANCE) as transaction:
         cohort, _, allocation = _find(transaction, number)
         if allocation is None:
             raise Conflict(f"Cohort {number} is not allocated yet. Wait until its status is done")
-        size, trial_id, accepted = cohort.size, cohort.trial_id, allocation.balance["accepted"]
+        trial_id = cohort.trial_id
+        size = cohort.size
+        accepted_draw = allocation.balance["accepted"]
         transaction.disclose("draws", cohort=number)
-
-    def lines() -> Iterator[str]:
-        yield "draw,distance,accepted,assignment\r\n"
-        first = 1
-        for records in queries.draw_blocks(trial_request.service.database, trial_id, number):
-            arms, distances = read_draws(records, size)
-            for draw, (m, row) in enumerate(
-                zip(distances.tolist(), arms + ord("0"), strict=True), first
-            ):
-                yield f"{draw},{m},{int(draw == accepted)},{row.tobytes().decode()}\r\n"
-            first += len(arms)
-
-    return lines()
+    blocks = queries.draw_blocks(trial_request.service.database, trial_id, number)
+    return _draw_lines(blocks, size, accepted_draw)
 
 
-def _find(transaction: TrialTransaction, number: int) -> _Row:
-    if not (found := _cohorts(transaction, Cohort.number == number)):
-        where = (
-            "at your sites"
-            if transaction.sites
-            else f"among the trial's {transaction.trial.cohorts}"
-        )
-        raise NotFound(f"There is no such cohort {where}")
-    return found[0]
+def _draw_lines(blocks: Iterable[bytes], size: int, accepted_draw: int) -> Iterator[str]:
+    yield "draw,distance,accepted,assignment\r\n"
+    draw = 0
+    for records in blocks:
+        assignments, distances = read_draws(records, size)
+        ascii_digits = assignments + ord("0")
+        for distance, digits in zip(distances.tolist(), ascii_digits, strict=True):
+            draw += 1
+            accepted = int(draw == accepted_draw)
+            assignment = digits.tobytes().decode()
+            yield f"{draw},{distance},{accepted},{assignment}\r\n"
 
 
-def _cohorts(transaction: TrialTransaction, *conditions: ColumnElement[bool]) -> list[_Row]:
+def _find(transaction: TrialTransaction, number: int) -> _CohortRow:
+    found = _visible_cohorts(transaction, Cohort.number == number)
+    if found:
+        return found[0]
+    if transaction.sites:
+        raise NotFound("There is no such cohort at your sites")
+    raise NotFound(f"There is no such cohort among the trial's {transaction.trial.cohorts}")
+
+
+def _visible_cohorts(
+    transaction: TrialTransaction, *conditions: ColumnElement[bool]
+) -> list[_CohortRow]:
+    """Read the cohorts that have a subject at the caller's sites."""
     its_job = (Job.trial_id == Cohort.trial_id) & (Job.number == Cohort.number)
     query = (
         select(Cohort, Job, Allocation)
         .join(Job, its_job & (Job.kind == Kind.ALLOCATE))
         .outerjoin(Allocation)
         .where(Cohort.trial_id == transaction.trial.id, *conditions)
+        .order_by(Cohort.number)
     )
     if transaction.sites:
-        theirs = (
-            queries.visible_subjects(transaction).with_only_columns(Subject.cohort).order_by(None)
-        )
-        query = query.where(Cohort.number.in_(theirs))
-    return [(c, j, a) for c, j, a in transaction.session.execute(query.order_by(Cohort.number))]
+        their_subjects = queries.visible_subjects(transaction).order_by(None)
+        their_cohorts = their_subjects.with_only_columns(Subject.cohort)
+        query = query.where(Cohort.number.in_(their_cohorts))
+    rows = transaction.session.execute(query)
+    return [(cohort, job, allocation) for cohort, job, allocation in rows]
 
 
-def _summary(
+def _summary_fields(
     transaction: TrialTransaction, cohort: Cohort, job: Job, allocation: Allocation | None
 ) -> dict[str, Any]:
-    summary = queue.progress(transaction, job)
-    summary |= {k: getattr(cohort, k) for k in ("number", "size", "submitted_by", "submitted_at")}
+    fields = {
+        **queue.progress(transaction, job),
+        "number": cohort.number,
+        "size": cohort.size,
+        "submitted_by": cohort.submitted_by,
+        "submitted_at": cohort.submitted_at,
+    }
     if allocation and transaction.may(Permission.SEE_BALANCE):
-        summary["balance"] = allocation.balance
-    return summary
+        fields["balance"] = allocation.balance
+    return fields

@@ -1,3 +1,6 @@
+"""What is sent to enroll a cohort, and what is answered about cohorts."""
+
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
@@ -5,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from rerand.core.schemas import Checkpoint
 from rerand.core.views import JobView, Omitted, RequestBody
+from rerand.faults import Fault
 from rerand.stats.rules import Reason
 
 
@@ -25,6 +29,10 @@ class Notice(BaseModel):
     message: str
     row: Omitted[int] = None
     column: Omitted[str] = None
+
+
+def as_notices(warnings: Iterable[Fault]) -> list[Notice]:
+    return [Notice(**vars(warning)) for warning in warnings]
 
 
 class Change(Notice):
@@ -61,7 +69,7 @@ class BothSites(BaseModel):
 
 
 def both_sites(at_randomization: str | None, current: str | None) -> dict[str, Any]:
-    """The fields of `BothSites`, which are left out unless the two differ."""
+    """Fill the fields of `BothSites`, which are left out unless the two differ."""
     if at_randomization == current:
         return {}
     return {"site_at_randomization": at_randomization, "current_site": current}

@@ -1,4 +1,4 @@
-"""The limit on a trial's sites, for a design that does not list them."""
+"""The limit on the number of a trial's sites, for a design that does not list them."""
 
 from collections.abc import Iterable
 
@@ -13,18 +13,21 @@ from rerand.errors import Conflict
 from rerand.text import fold
 
 
-def require_room_for(transaction: TrialTransaction, sites: Iterable[str | None]) -> None:
-    """Only a new site is ever refused, so a trial past the limit goes on at those it has."""
+def require_within_site_limit(transaction: TrialTransaction, sites: Iterable[str | None]) -> None:
+    """Refuse if these would give the trial too many sites.
+
+    Only a new site is ever refused, so a trial that is past the limit goes on at those it has.
+    """
     if transaction.design.known_sites is not None:
         return
     named = {site for site in sites if site}
-    # The usual case, which costs one look in an index for each site.
-    if all(_has_enrolled(transaction, site) for site in named):
+    # This is the usual case, and costs one look in an index for each site.
+    if all(_has_enrolled_at(transaction, site) for site in named):
         return
     wanted = {fold(site) for site in named}
-    present = _of_waiting(transaction)
-    if not wanted <= present:
-        present |= _of_enrolled(transaction)
+    present = _sites_of_waiting(transaction)
+    if not wanted.issubset(present):
+        present |= _sites_of_enrolled(transaction)
     new = wanted - present
     if new and len(present) + len(new) > limits.SITES:
         raise Conflict(
@@ -33,22 +36,28 @@ def require_room_for(transaction: TrialTransaction, sites: Iterable[str | None])
         )
 
 
-def _has_enrolled(transaction: TrialTransaction, site: str) -> bool:
+def _has_enrolled_at(transaction: TrialTransaction, site: str) -> bool:
     query = select(Subject.site).filter_by(trial_id=transaction.trial.id, site=site)
     return transaction.session.scalar(query.limit(1)) is not None
 
 
-def _of_waiting(transaction: TrialTransaction) -> set[str]:
+def _sites_of_waiting(transaction: TrialTransaction) -> set[str]:
     query = select(Registration.site_key).filter_by(
         trial_id=transaction.trial.id, state=Place.WAITING
     )
     return set(transaction.session.scalars(query.distinct()))
 
 
-def _of_enrolled(transaction: TrialTransaction) -> set[str]:
-    """Folded: where each subject was randomized, and where they are since any correction."""
-    query = select(Subject.site, Standing.site).join_from(Subject, Standing)
-    pairs = transaction.session.execute(
-        query.where(Subject.trial_id == transaction.trial.id).distinct()
+def _sites_of_enrolled(transaction: TrialTransaction) -> set[str]:
+    """Read the folded sites where subjects were randomized, and those they were corrected to."""
+    query = (
+        select(Subject.site, Standing.site)
+        .join_from(Subject, Standing)
+        .where(Subject.trial_id == transaction.trial.id)
+        .distinct()
     )
-    return {fold(site) for pair in pairs for site in pair if site}
+    sites = set()
+    for at_randomization, current in transaction.session.execute(query):
+        sites.add(at_randomization)
+        sites.add(current)
+    return {fold(site) for site in sites if site}

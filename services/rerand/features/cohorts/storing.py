@@ -1,5 +1,6 @@
-"""Freezing a cohort, however it came to be."""
+"""Storing a cohort, whether it was sent, cut from the waiting list or entered after a restore."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import insert
@@ -22,85 +23,15 @@ from rerand.record.events import Action
 from rerand.text import fold
 
 
-def fingerprint(transaction: TrialTransaction, batch: Batch, number: int, version: int) -> str:
-    subjects = batch.as_json("covariates")
-    return concealment.subjects_fingerprint(
-        transaction.seed(), _heading(batch, number, version), subjects
-    )
-
-
 def store_cohort(transaction: TrialTransaction, batch: Batch) -> int:
+    """Check and store a cohort that a member has sent. Returns its number."""
     check_admissible(transaction, batch)
     refuse_ids_of_other_sites(transaction, batch)
     return freeze_cohort(transaction, batch)
 
 
-def freeze_cohort(
-    transaction: TrialTransaction, batch: Batch, receipt: dict[str, Any] | None = None
-) -> int:
-    """Of subjects who are already admitted. With a receipt, it was lost in a restore."""
-    trial, seed, number = transaction.trial, transaction.seed(), transaction.trial.cohorts + 1
-    heading = _heading(batch, number, trial.design_version)
-    cohort = Cohort(
-        trial_id=trial.id,
-        number=number,
-        size=heading["size"],
-        design_version=trial.design_version,
-        submitted_by=transaction.actor,
-        submitted_at=clock.now(),
-        fingerprint=fingerprint(transaction, batch, number, trial.design_version),
-        expected_arms=receipt and receipt["fingerprints"]["arms"],
-    )
-    transaction.session.add(cohort)
-    codes = [
-        concealment.allocation_code(seed, trial.enrolled + place) if trial.blinded else None
-        for place in range(cohort.size)
-    ]
-    ids = transaction.session.scalars(
-        insert(Subject)
-        .values(trial_id=trial.id, cohort=number)
-        .returning(Subject.id, sort_by_parameter_order=True),
-        [
-            {
-                "position": place,
-                "label": s.id,
-                "key": repeat_key(s.id),
-                "code": code,
-                "site": s.site,
-                "covariates": s.values,
-            }
-            for place, (s, code) in enumerate(zip(batch.subjects, codes, strict=True), 1)
-        ],
-    )
-    transaction.session.execute(
-        insert(Standing),
-        [
-            {"subject_id": key, "site": s.site, "site_key": s.site and fold(s.site)}
-            for key, s in zip(ids, batch.subjects, strict=True)
-        ],
-    )
-    trial.cohorts, trial.enrolled = number, trial.enrolled + cohort.size
-    payload: dict[str, Any] = {"subjects": batch.as_json("covariates"), "source": batch.origin}
-    payload |= {"codes": codes} if trial.blinded else {}
-    data = heading | ({"receipt": receipt} if receipt else {})
-    transaction.record(Action.SUBMITTED, data, subjects=payload)
-    size = job_sizes.of_allocation(transaction.design, number, cohort.size)
-    queue.add(
-        transaction,
-        Kind.ALLOCATE,
-        number,
-        size,
-        after=queue.find(transaction, Kind.ALLOCATE, number - 1),
-    )
-    return number
-
-
-def _heading(batch: Batch, number: int, version: int) -> dict[str, Any]:
-    return {"cohort": number, "size": len(batch.subjects), "design_version": version}
-
-
 def check_admissible(transaction: TrialTransaction, batch: Batch) -> None:
-    """For a cohort that someone sends whole."""
+    """Refuse a cohort that this member may not enroll. A dry run makes these checks too."""
     transaction.require_state("enroll", State.ENROLLING)
     if transaction.design.waiting_list and not transaction.may(Permission.STEER):
         raise Conflict(
@@ -108,3 +39,91 @@ def check_admissible(transaction: TrialTransaction, batch: Batch) -> None:
             "subject there (`rerand register`). Only an investigator may enroll a whole cohort"
         )
     admission.admit(transaction, batch)
+
+
+def freeze_cohort(
+    transaction: TrialTransaction, batch: Batch, receipt: dict[str, Any] | None = None
+) -> int:
+    """Store admitted subjects as the next cohort, for good, and queue its allocation.
+
+    `receipt` is given for a cohort that a restore lost. Returns the cohort's number.
+    """
+    trial = transaction.trial
+    number = trial.cohorts + 1
+    size = len(batch.subjects)
+    codes = _allocation_codes(transaction, size)
+    cohort = Cohort(
+        trial_id=trial.id,
+        number=number,
+        size=size,
+        design_version=trial.design_version,
+        submitted_by=transaction.actor,
+        submitted_at=clock.now(),
+        fingerprint=fingerprint(transaction, batch, number, trial.design_version),
+        expected_arms=receipt["fingerprints"]["arms"] if receipt else None,
+    )
+    transaction.session.add(cohort)
+    _insert_subjects(transaction, batch, number, codes)
+    trial.cohorts = number
+    trial.enrolled += size
+
+    data = _heading(batch, number, trial.design_version)
+    if receipt:
+        data["receipt"] = receipt
+    payload: dict[str, Any] = {"subjects": batch.as_json("covariates"), "source": batch.origin}
+    if trial.blinded:
+        payload["codes"] = codes
+    transaction.record(Action.SUBMITTED, data, subjects=payload)
+
+    job_size = job_sizes.of_allocation(transaction.design, number, size)
+    previous_job = queue.find(transaction, Kind.ALLOCATE, number - 1)
+    queue.add(transaction, Kind.ALLOCATE, number, job_size, after=previous_job)
+    return number
+
+
+def fingerprint(transaction: TrialTransaction, batch: Batch, number: int, version: int) -> str:
+    """Compute what a receipt says of these subjects, as this cohort under this design version."""
+    heading = _heading(batch, number, version)
+    subjects = batch.as_json("covariates")
+    return concealment.subjects_fingerprint(transaction.seed(), heading, subjects)
+
+
+def _heading(batch: Batch, number: int, version: int) -> dict[str, Any]:
+    return {"cohort": number, "size": len(batch.subjects), "design_version": version}
+
+
+def _allocation_codes(transaction: TrialTransaction, size: int) -> Sequence[str | None]:
+    """Make the codes of the next `size` subjects. An open-label trial has none."""
+    trial = transaction.trial
+    if not trial.blinded:
+        return [None] * size
+    seed = transaction.seed()
+    return [concealment.allocation_code(seed, trial.enrolled + offset) for offset in range(size)]
+
+
+def _insert_subjects(
+    transaction: TrialTransaction, batch: Batch, number: int, codes: Sequence[str | None]
+) -> None:
+    subject_rows = [
+        {
+            "position": index + 1,
+            "label": subject.id,
+            "key": repeat_key(subject.id),
+            "code": codes[index],
+            "site": subject.site,
+            "covariates": subject.values,
+        }
+        for index, subject in enumerate(batch.subjects)
+    ]
+    statement = (
+        insert(Subject)
+        .values(trial_id=transaction.trial.id, cohort=number)
+        .returning(Subject.id, sort_by_parameter_order=True)
+    )
+    subject_ids = transaction.session.scalars(statement, subject_rows)
+
+    standing_rows = []
+    for subject_id, subject in zip(subject_ids, batch.subjects, strict=True):
+        site_key = subject.site and fold(subject.site)
+        standing_rows.append({"subject_id": subject_id, "site": subject.site, "site_key": site_key})
+    transaction.session.execute(insert(Standing), standing_rows)

@@ -1,5 +1,6 @@
-"""Entering deferred events in their trials' logs."""
+"""Entering the events that `urgent` had to defer, once their trial's log can be written."""
 
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,78 +14,100 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Log
 from rerand.db.tables.trials import Trial
 from rerand.errors import SetupError
-from rerand.features.subjects.entries import Entry, enter
+from rerand.features.subjects.urgent_events import UrgentEvent, enter
 
-_FEW = 3
+DeferredCopy = Path | UrgentEvent
+"""A deferred event's file, or the event itself if it is only in memory."""
 
-
-def enter_own_deferred(service: Service, trial: str) -> None:
-    """Before any other request, so that it finds what this process has already answered."""
-    if has_few_pending(service, trial):
-        with suppress(SQLAlchemyError, SetupError):
-            _enter_for(service, trial, wait=False)
-
-
-def has_few_pending(service: Service, trial: str) -> bool:
-    """A request enters only what it can enter at once. The rest is left to the background."""
-    return 0 < service.deferred.trials[trial] <= _FEW and not service.database.write_failed
+_MOST_IN_A_REQUEST = 3
+"""A request enters no longer backlog than this. A longer one is left to the background."""
 
 
 def enter_deferred(service: Service, trial: str | None = None) -> None:
-    """Of one trial or of all, whichever process deferred them, as far as the logs allow."""
+    """Enter the events of one trial or of all, whichever process deferred them.
+
+    A trial whose log still cannot be written is left for the next time.
+    """
     names = set(service.deferred.trials) | set(count_deferred(service))
-    for name in sorted(names if trial is None else names & {trial}):
+    if trial is not None:
+        names &= {trial}
+    for name in sorted(names):
         # One trial's lock may be held for minutes, and the others must not wait for it.
         with suppress(SQLAlchemyError, SetupError):
-            _enter_for(service, name, wait=service.database.embedded)
+            _lock_and_enter(service, name, wait=service.database.embedded)
+
+
+def enter_own_deferred(service: Service, trial: str) -> None:
+    """Enter a short backlog before a request, so that it finds what this process has answered."""
+    if is_short(service, trial):
+        with suppress(SQLAlchemyError, SetupError):
+            _lock_and_enter(service, trial, wait=False)
+
+
+def is_short(service: Service, trial: str) -> bool:
+    """Whether this process has deferred events of this trial that a request can enter at once."""
+    deferred_here = service.deferred.trials[trial]
+    return 0 < deferred_here <= _MOST_IN_A_REQUEST and not service.database.write_failed
 
 
 def count_deferred(service: Service) -> dict[str, int]:
-    """By trial, how many events wait. The folder may also hold those of other installations."""
-    counts: dict[str, int] = {}
-    for entry in _unwritten(service):
-        counts[entry.trial] = counts.get(entry.trial, 0) + 1
-    for key_start, paths in service.deferred.waiting().items():
+    """Count the deferred events by trial."""
+    counts = Counter(event.trial for event in _in_memory(service))
+    for key_prefix, paths in service.deferred.waiting().items():
+        query = select(Trial.name).where(Trial.public_key.startswith(key_prefix))
         with service.database.read() as session:
-            name = session.scalar(select(Trial.name).where(Trial.public_key.startswith(key_start)))
-        if name:
-            counts[name] = counts.get(name, 0) + len(paths)
-    return counts
+            name = session.scalar(query)
+        if name:  # The folder may also hold the events of other installations.
+            counts[name] += len(paths)
+    return dict(counts)
 
 
-def _enter_for(service: Service, name: str, *, wait: bool) -> None:
+def enter_all(transaction: TrialTransaction) -> list[DeferredCopy]:
+    """Enter a trial's deferred events, the oldest first. The caller holds the log's lock.
+
+    Returns the copies to `discard` once the transaction has committed.
+    """
+    deferred = transaction.service.deferred
+    pending: list[tuple[UrgentEvent, DeferredCopy]] = []
+    for path in deferred.waiting_for(transaction.trial.public_key):
+        with suppress(SetupError):
+            event = UrgentEvent.unseal(transaction, deferred.read(path))
+            if event:
+                pending.append((event, path))
+    for event in _in_memory(transaction.service):
+        if event.trial == transaction.trial.name:
+            pending.append((event, event))
+    pending.sort(key=lambda event_and_copy: event_and_copy[0].time)
+
+    entered = []
+    for event, copy in pending:
+        if enter(transaction, event):
+            entered.append(copy)
+    return entered
+
+
+def discard(service: Service, copies: list[DeferredCopy]) -> None:
+    """Remove the copies of entered events. One that stays is harmless: none is entered twice."""
+    for copy in copies:
+        with suppress(OSError, ValueError):
+            if isinstance(copy, Path):
+                files.remove(copy)
+            else:
+                service.deferred.unwritten.remove(copy)
+
+
+def _lock_and_enter(service: Service, name: str, *, wait: bool) -> None:
+    entered = []
     with service.database.write(wait=wait, idle_seconds=WORKER_IDLE_SECONDS) as session:
         session.get(Log, name, with_for_update=True)
         trial = session.scalar(select(Trial).filter_by(name=name))
-        entered = enter_pending(TrialTransaction(service, session, trial)) if trial else []
+        if trial:
+            entered = enter_all(TrialTransaction(service, session, trial))
     discard(service, entered)
     service.deferred.trials.pop(name, None)
 
 
-def enter_pending(transaction: TrialTransaction) -> list[Path | Entry]:
-    """Returns where those were kept that the log has once this transaction commits."""
-    deferred = transaction.service.deferred
-    waiting: list[tuple[Entry, Path | Entry]] = []
-    for path in deferred.waiting_for(transaction.trial.public_key):
-        with suppress(SetupError):
-            if entry := Entry.unseal(transaction, deferred.read(path)):
-                waiting.append((entry, path))
-    waiting += [
-        (e, e) for e in _unwritten(transaction.service) if e.trial == transaction.trial.name
-    ]
-    waiting.sort(key=lambda pair: pair[0].time)
-    return [place for entry, place in waiting if enter(transaction, entry)]
-
-
-def _unwritten(service: Service) -> list[Entry]:
-    return [entry for entry in list(service.deferred.unwritten) if isinstance(entry, Entry)]
-
-
-def discard(service: Service, places: list[Path | Entry]) -> None:
-    """If this fails, the event is only found to be in the log already."""
-    for place in places:
-        with suppress(OSError, ValueError):
-            if isinstance(place, Path):
-                files.remove(place)
-            else:
-                service.deferred.unwritten.remove(place)
+def _in_memory(service: Service) -> list[UrgentEvent]:
+    """List the emergencies for which no file could be written."""
+    snapshot = list(service.deferred.unwritten)  # Other threads change the list.
+    return [event for event in snapshot if isinstance(event, UrgentEvent)]

@@ -9,42 +9,38 @@ from rerand.core.permissions import Permission
 from rerand.core.retries import once
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Log
-from rerand.db.tables.cohorts import Assignment, Subject
-from rerand.db.tables.subjects import Emergency, Standing
+from rerand.db.tables.cohorts import Subject
+from rerand.db.tables.subjects import Emergency
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
-from rerand.features.cohorts import queries
+from rerand.features.cohorts.queries import allocated_subjects
 from rerand.features.cohorts.schemas import both_sites
-from rerand.features.subjects.entries import record_unblinding
-from rerand.features.subjects.matching import find_meant
+from rerand.features.subjects.matching import find_typed
 from rerand.features.subjects.queries import arm_of, at_own_sites
 from rerand.features.subjects.schemas import CodeBreak, CodeBreakList, CodeBreakView, Slip
+from rerand.features.subjects.urgent_events import record_unblinding
 from rerand.record.events import timestamp
 
 
 def print_list(trial_request: TrialRequest, *, first_cohort: int = 1) -> CodeBreakList:
-    """Of everyone allocated so far at the caller's sites, from this cohort on."""
+    """List the arm of everyone allocated so far at the caller's sites, from this cohort on."""
     with trial_request.read(Permission.PRINT_CODE_BREAKS) as transaction:
         _require_blinded(transaction)
-        query = queries.visible_subjects(transaction).join(Standing).join(Assignment)
-        query = query.where(Subject.cohort >= first_cohort)
-        rows = query.with_only_columns(
-            Subject.label, Subject.site, Standing.site, Subject.cohort, Subject.code, Assignment.arm
-        )
         slips = [
             Slip(
-                id=label,
-                site=current_site,
-                **both_sites(site, current_site),
-                cohort=cohort,
-                code=code,
-                arm=transaction.design.arm_name(arm),
+                id=subject.label,
+                site=subject.current_site,
+                **both_sites(subject.site_at_randomization, subject.current_site),
+                cohort=subject.cohort,
+                code=subject.code,
+                arm=transaction.design.arm_name(subject.arm),
             )
-            for label, site, current_site, cohort, code, arm in transaction.session.execute(rows)
+            for subject in allocated_subjects(transaction, Subject.cohort >= first_cohort)
         ]
-        last_cohort = slips[-1].cohort if slips else None
+        last_cohort = None
         warnings = []
-        if last_cohort:
+        if slips:
+            last_cohort = slips[-1].cohort
             transaction.disclose(
                 "code-break list", from_cohort=first_cohort, through_cohort=last_cohort
             )
@@ -61,26 +57,22 @@ def print_list(trial_request: TrialRequest, *, first_cohort: int = 1) -> CodeBre
 
 
 def record_use(trial_request: TrialRequest, *, use: CodeBreak, key: str | None) -> CodeBreakView:
-    """It counts as an emergency unblinding. The answer holds no arm."""
+    """Record that someone learned an arm from the printed list.
+
+    It counts as an emergency unblinding. The answer holds no arm.
+    """
+
+    def record() -> int:
+        return _record_code_break(transaction, subject, use)
+
     with trial_request.write(Permission.RECORD_CODE_BREAK) as transaction:
         _require_blinded(transaction)
-        # Emergencies take no trial lock, and what this one gives away depends on the earlier ones.
+        # What this gives away depends on the earlier emergencies, which take only the log's lock.
         transaction.session.get_one(Log, transaction.trial.name, with_for_update=True)
-        subject = find_meant(transaction, use.typed, is_code=use.id is None)
-        arm_of(transaction, subject)
+        subject = find_typed(transaction, use.typed, is_code=use.id is None)
+        arm_of(transaction, subject)  # This refuses a subject who has no arm yet.
 
-        def store() -> int:
-            if not transaction.trial.created_at <= use.used_at <= clock.now():
-                cause = "Must be in the past, and after the trial was created. Check its time zone"
-                raise InputError("Nothing was recorded", [Fault(cause, column="used_at")])
-            data = {"code_break": True, "happened_at": timestamp(use.used_at)}
-            said = {"reason": use.reason, "told": use.told}
-            event = record_unblinding(
-                transaction, subject, data, said, told=use.told, at=use.used_at
-            )
-            return int(event["number"])
-
-        number = once(transaction, "code-break", key, use.model_dump(mode="json"), store)
+        number = once(transaction, "code-break", key, use.model_dump(mode="json"), record)
         query = select(Emergency).filter_by(trial_id=transaction.trial.id, number=number)
         emergency = transaction.session.scalars(query).one()
         return CodeBreakView(
@@ -89,6 +81,22 @@ def record_use(trial_request: TrialRequest, *, use: CodeBreak, key: str | None) 
             used_at=emergency.requested_at,
             gives_away=at_own_sites(transaction, emergency.gives_away),
         )
+
+
+def _record_code_break(transaction: TrialTransaction, subject: Subject, use: CodeBreak) -> int:
+    """Log the use, and return the number of its event."""
+    if not transaction.trial.created_at <= use.used_at <= clock.now():
+        cause = "Must be in the past, and after the trial was created. Check its time zone"
+        raise InputError("Nothing was recorded", [Fault(cause, column="used_at")])
+    event = record_unblinding(
+        transaction,
+        subject,
+        data={"code_break": True, "happened_at": timestamp(use.used_at)},
+        details={"reason": use.reason, "told": use.told},
+        told=use.told,
+        at=use.used_at,
+    )
+    return int(event["number"])
 
 
 def _require_blinded(transaction: TrialTransaction) -> None:

@@ -1,37 +1,67 @@
-"""Checking a correction against the design."""
+"""Checking a correction against the design, for an enrolled subject or a waiting one."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from rerand.faults import Fault, InputError
-from rerand.features.subjects.schemas import (
-    Correction,
-)
+from rerand.features.subjects.schemas import Correction
 from rerand.stats.design import Design
-from rerand.stats.values.checking import covariate_value, site_value
+from rerand.stats.values.checking import Value, covariate_value, site_value
 
 
-def checked_change(design: Design, change: Correction) -> dict[str, Any]:
-    keys = [key for key in type(change).model_fields if key not in ("id", "reason")]
-    wanted = change.model_dump(include=set(keys) - {"covariates"}, exclude_none=True)
-    if not wanted and not change.covariates:
-        raise InputError(f"Say what changes: {', '.join(keys[:-1])} or {keys[-1]}")
-    covariates, values, faults = {c.name: c for c in design.covariates}, {}, []
+@dataclass(frozen=True, repr=False)
+class CheckedCorrection:
+    """The values that a correction asks for, spelled as the design has them."""
+
+    fields: dict[str, Any]
+    """Whichever of `site`, `withdrawn` and `randomized_in_error` it sets."""
+    covariates: dict[str, Value]
+
+    def covariates_unlike(self, recorded: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: value for name, value in self.covariates.items() if value != recorded[name]}
+
+
+def check_correction(design: Design, change: Correction) -> CheckedCorrection:
+    """Refuse a correction that is empty, or that has a value which the design does not allow."""
+    changeable = [name for name in type(change).model_fields if name not in ("id", "reason")]
+    fields = change.model_dump(include=set(changeable) - {"covariates"}, exclude_none=True)
+    if not fields and not change.covariates:
+        raise InputError(f"Say what changes: {', '.join(changeable[:-1])} or {changeable[-1]}")
+
+    covariates = {}
+    faults = []
     for name, cell in change.covariates.items():
         try:
-            if name not in covariates:
-                raise ValueError("Not among the design's covariates")
-            values[name] = covariate_value(covariates[name], cell)
+            covariates[name] = _read_covariate(design, name, cell)
         except ValueError as cause:
             faults.append(Fault(str(cause), column=name))
-    try:
-        if change.site is not None:
-            if not design.site_column:
-                raise ValueError("The design has no site_column")
-            wanted["site"] = site_value(design, change.site)
-    except ValueError as cause:
-        faults.append(Fault(str(cause), column="site"))
+    if change.site is not None:
+        try:
+            fields["site"] = _read_site(design, change.site)
+        except ValueError as cause:
+            faults.append(Fault(str(cause), column="site"))
     if faults:
         raise InputError("Nothing was changed", faults)
-    if (both := design.site_covariate) and (site := wanted.get("site", values.get(both.name))):
-        wanted["site"] = values[both.name] = site
-    return wanted | {"covariates": values}
+
+    # If the site is also a covariate, a correction of either corrects both.
+    if design.site_covariate:
+        name = design.site_covariate.name
+        site = fields.get("site", covariates.get(name))
+        if site:
+            fields["site"] = site
+            covariates[name] = site
+    return CheckedCorrection(fields, covariates)
+
+
+def _read_covariate(design: Design, name: str, cell: Any) -> Value:
+    for covariate in design.covariates:
+        if covariate.name == name:
+            return covariate_value(covariate, cell)
+    raise ValueError("Not among the design's covariates")
+
+
+def _read_site(design: Design, cell: str) -> str | None:
+    if not design.site_column:
+        raise ValueError("The design has no site_column")
+    return site_value(design, cell)

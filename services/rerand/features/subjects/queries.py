@@ -1,4 +1,4 @@
-"""Finding subjects at the caller's sites."""
+"""Finding a subject at the caller's sites, and their arm."""
 
 from sqlalchemy import ColumnElement
 
@@ -9,15 +9,19 @@ from rerand.db.tables.recovery import LossStatus
 from rerand.db.tables.subjects import Standing
 from rerand.db.tables.trials import State
 from rerand.errors import Conflict, NoSuchSubject
-from rerand.features.cohorts import queries
+from rerand.features.cohorts.queries import visible_subjects
 
 
-def find(transaction: TrialTransaction, match: ColumnElement[bool]) -> tuple[Subject, Standing]:
-    """A subject at another site is not found, or the refusal would show that their id exists."""
-    query = (
-        queries.visible_subjects(transaction).join(Standing).with_only_columns(Subject, Standing)
-    )
-    if (found := transaction.session.execute(query.where(match)).first()) is None:
+def find_subject(
+    transaction: TrialTransaction, condition: ColumnElement[bool]
+) -> tuple[Subject, Standing]:
+    """Find the subject who meets a condition.
+
+    A subject of another site is not found, since any other refusal would show that the id exists.
+    """
+    query = visible_subjects(transaction).join(Standing).where(condition)
+    found = transaction.session.execute(query.with_only_columns(Subject, Standing)).first()
+    if found is None:
         raise no_such_subject(transaction)
     subject, standing = found
     return subject, standing
@@ -26,9 +30,10 @@ def find(transaction: TrialTransaction, match: ColumnElement[bool]) -> tuple[Sub
 def no_such_subject(
     transaction: TrialTransaction, advice: str = "Check each letter and digit"
 ) -> NoSuchSubject:
+    """Make the refusal for a subject who was not found."""
     where = " at your sites" if transaction.sites else ""
     sentences = [f"The trial has no such subject{where}"]
-    # Why the subject may be missing comes first, lest a near match be taken for them.
+    # Why the subject may be missing comes first, so that a near match is not taken for them.
     if transaction.trial.state == State.ENROLLING and transaction.awaiting_recovery:
         sentences += [RESTORED, "Until then, the pharmacy's records say what was dispensed"]
     elif missing_checkpoints.lost_cohorts(transaction, LossStatus.UNRECOVERABLE):
@@ -37,17 +42,21 @@ def no_such_subject(
         sentences.append("Those who still wait have no arm, and are under `rerand waiting`")
     if transaction.sites:
         sentences.append("For a subject of another site, ask that site or an investigator")
-    return NoSuchSubject(". ".join([*sentences, advice]))
+    sentences.append(advice)
+    return NoSuchSubject(". ".join(sentences))
 
 
 def at_own_sites(transaction: TrialTransaction, labels: list[str]) -> list[str]:
+    """Keep only the ids of subjects at the caller's sites."""
     if transaction.sites is None or not labels:
         return labels
-    query = queries.visible_subjects(transaction).where(Subject.label.in_(labels))
+    query = visible_subjects(transaction).where(Subject.label.in_(labels))
     return list(transaction.session.scalars(query.with_only_columns(Subject.label)))
 
 
 def arm_of(transaction: TrialTransaction, subject: Subject) -> int:
-    if (assignment := transaction.session.get(Assignment, subject.id)) is None:
+    """Read a subject's arm, or refuse if they have none yet. This checks no permission."""
+    assignment = transaction.session.get(Assignment, subject.id)
+    if assignment is None:
         raise Conflict(f"The subject has no arm yet: cohort {subject.cohort} is not allocated")
     return assignment.arm

@@ -1,3 +1,5 @@
+"""What is sent to correct or unblind a subject, and what is answered about subjects."""
+
 from datetime import datetime
 from typing import Any, Self
 
@@ -34,6 +36,7 @@ class EmergencyRequest(RequestBody):
 
     @property
     def typed(self) -> str:
+        """The id or the code, whichever was given."""
         return self.id or self.code or ""
 
 

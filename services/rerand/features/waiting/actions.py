@@ -18,10 +18,9 @@ from rerand.db.tables.waiting import Place, Registration
 from rerand.errors import Conflict, NotFound, Refusal
 from rerand.faults import InputError
 from rerand.features.cohorts import admission, dispensing, queries
-from rerand.features.cohorts.queries import on_record
 from rerand.features.cohorts.repeats import refuse_ids_of_other_sites
-from rerand.features.cohorts.sites import require_room_for
-from rerand.features.subjects.corrections import checked_change
+from rerand.features.cohorts.sites import require_within_site_limit
+from rerand.features.subjects.corrections import check_correction
 from rerand.features.subjects.schemas import Correction
 from rerand.features.waiting import cutting
 from rerand.features.waiting.schemas import (
@@ -38,99 +37,109 @@ from rerand.record.events import Action
 from rerand.text import fold
 
 
-def preview_subject(trial_request: TrialRequest, *, subject: RegistrationIn) -> RegistrationPreview:
-    with trial_request.read(Permission.ENROLL) as transaction, _without_rows():
-        _require_list(transaction, "register a subject", urgent=subject.urgent)
-        admission.admit(transaction, batch := _read(transaction, subject))
-        warnings = dispensing.warnings(transaction, [batch.subjects[0].site])
-        design = transaction.design
-        earlier = _latest_covariates(transaction)
-    warnings += map(str, subject_warnings(design, batch, earlier))
-    return RegistrationPreview(subjects=batch.as_json("covariates"), warnings=warnings or None)
-
-
 def register_subject(
     trial_request: TrialRequest, *, subject: RegistrationIn, key: str | None
 ) -> int:
-    """Returns the registration's number."""
-    with trial_request.write(Permission.ENROLL) as transaction, _without_rows():
+    """Put a subject on the list. Returns the registration's number."""
+
+    def register() -> int:
+        return _register(transaction, batch, subject)
+
+    with trial_request.write(Permission.ENROLL) as transaction, _without_row_numbers():
         if not is_retry(transaction, "registration", key):
-            _require_list(transaction, "register a subject", urgent=subject.urgent)
-        batch = _read(transaction, subject)
+            _require_open_list(transaction, "register a subject", urgent=subject.urgent)
+        batch = _read_as_batch(transaction, subject)
         request = [batch.as_json("covariates"), subject.urgent]
-        return once(
-            transaction, "registration", key, request, lambda: _store(transaction, batch, subject)
-        )
+        return once(transaction, "registration", key, request, register)
+
+
+def preview_subject(trial_request: TrialRequest, *, subject: RegistrationIn) -> RegistrationPreview:
+    """Read and check a registration, and store nothing."""
+    with trial_request.read(Permission.ENROLL) as transaction, _without_row_numbers():
+        _require_open_list(transaction, "register a subject", urgent=subject.urgent)
+        batch = _read_as_batch(transaction, subject)
+        admission.admit(transaction, batch)
+        warnings = dispensing.warnings(transaction, [batch.subjects[0].site])
+        design = transaction.design
+        earlier = _covariates_to_compare(transaction)
+    warnings += [str(warning) for warning in subject_warnings(design, batch, earlier)]
+    return RegistrationPreview(subjects=batch.as_json("covariates"), warnings=warnings or None)
 
 
 def correct_subject(trial_request: TrialRequest, *, change: Correction) -> int:
+    """Correct a waiting subject's site or covariates. Returns the registration's number."""
     with trial_request.write(Permission.ENROLL) as transaction:
-        found = _find_waiting(
-            transaction, change.id, "`rerand subject correct` records a correction"
-        )
-        wanted = checked_change(transaction.design, change)
+        advice = "`rerand subject correct` records a correction"
+        registration = _find_waiting(transaction, change.id, advice)
+        wanted = check_correction(transaction.design, change)
         now: dict[str, Any] = {}
         was: dict[str, Any] = {}
-        if (site := wanted.get("site")) and site != found.site:
-            transaction.require_site(site, Permission.ENROLL)
-            if fold(site) != found.site_key:
-                admission.require_places(transaction, [site])
-                require_room_for(transaction, [site])
-            now["site"], was["site"] = site, found.site
-            found.site, found.site_key = site, fold(site)
-        known = found.covariates
-        if corrected := {k: v for k, v in wanted["covariates"].items() if v != known[k]}:
-            now["covariates"], was["covariates"] = corrected, {k: known[k] for k in corrected}
-            found.covariates = known | corrected
+
+        site = wanted.fields.get("site")
+        if site and site != registration.site:
+            now["site"] = site
+            was["site"] = registration.site
+            _move_to_site(transaction, registration, site)
+
+        corrected = wanted.covariates_unlike(registration.covariates)
+        if corrected:
+            now["covariates"] = corrected
+            was["covariates"] = {name: registration.covariates[name] for name in corrected}
+            registration.covariates = registration.covariates | corrected
+
         if now:
             transaction.record(
                 Action.REGISTRATION_CORRECTED,
-                {"registration": found.number, "changed": sorted(now)},
-                change={"id": found.label, "reason": change.reason, "now": now, "was": was},
+                {"registration": registration.number, "changed": sorted(now)},
+                change={"id": registration.label, "reason": change.reason, "now": now, "was": was},
             )
             cutting.plan_cut(transaction)
-        return found.number
+        return registration.number
 
 
 def remove_subject(trial_request: TrialRequest, *, request: AboutSubject, key: str | None) -> int:
+    """Take a subject off the list. Returns the registration's number."""
+
     def remove() -> int:
-        found = _find_waiting(
-            transaction, request.id, "`rerand subject withdraw` records a withdrawal"
-        )
-        found.state = Place.REMOVED
-        data = {"registration": found.number}
+        advice = "`rerand subject withdraw` records a withdrawal"
+        registration = _find_waiting(transaction, request.id, advice)
+        registration.state = Place.REMOVED
+        data = {"registration": registration.number}
         transaction.record(Action.REGISTRATION_REMOVED, data, change=request.model_dump())
         cutting.plan_cut(transaction)
-        return found.number
+        return registration.number
 
     with trial_request.write(Permission.ENROLL) as transaction:
         return once(transaction, "removal", key, request.model_dump(), remove)
 
 
 def hasten_subject(trial_request: TrialRequest, *, request: AboutSubject, key: str | None) -> int:
-    """For a subject who is on the list, but can wait no longer."""
+    """Make a cohort of one subject who can wait no longer. Returns the registration's number."""
 
     def hasten() -> int:
-        _require_list(transaction, "allocate a subject", urgent=True)
-        found = _find_waiting(transaction, request.id, "`rerand subject list` shows their result")
-        admission.require_unpaused(transaction, [found.site])
-        cutting.cut(transaction, [found], "urgent", request.reason)
+        _require_open_list(transaction, "allocate a subject", urgent=True)
+        advice = "`rerand subject list` shows their result"
+        registration = _find_waiting(transaction, request.id, advice)
+        admission.require_unpaused(transaction, [registration.site])
+        cutting.cut(transaction, [registration], "urgent", request.reason)
         cutting.plan_cut(transaction)
-        return found.number
+        return registration.number
 
     with trial_request.write(Permission.ENROLL) as transaction:
         return once(transaction, "urgency", key, request.model_dump(), hasten)
 
 
 def cut_early(trial_request: TrialRequest, *, request: EarlyCut, key: str | None) -> int:
-    """Returns the cohort's number."""
+    """Make the next cut before it is due. Returns the cohort's number."""
 
     def cut() -> int:
-        _require_list(transaction, "cut the waiting list")
+        _require_open_list(transaction, "cut the waiting list")
         admission.require_unpaused(transaction)
-        if not (subjects := cutting.head(transaction).subjects):
-            where = " at a site that is not paused" if queries.count_waiting(transaction) else ""
-            raise Conflict(f"Nobody is waiting{where}")
+        subjects = cutting.next_cut(transaction).subjects
+        if not subjects:
+            if queries.count_waiting(transaction):
+                raise Conflict("Nobody is waiting at a site that is not paused")
+            raise Conflict("Nobody is waiting")
         number = cutting.cut(transaction, subjects, "early", request.reason)
         cutting.plan_cut(transaction)
         return number
@@ -139,10 +148,12 @@ def cut_early(trial_request: TrialRequest, *, request: EarlyCut, key: str | None
         return once(transaction, "cut", key, request.model_dump(), cut)
 
 
-def _require_list(transaction: TrialTransaction, doing: str, *, urgent: bool = False) -> None:
+def _require_open_list(transaction: TrialTransaction, doing: str, *, urgent: bool = False) -> None:
+    """Refuse unless the trial is enrolling, and its design has a list that allows this."""
     transaction.require_state(doing, State.ENROLLING)
     transaction.require_reconciled(doing)
-    if (rule := transaction.design.waiting_list) is None:
+    rule = transaction.design.waiting_list
+    if rule is None:
         raise Conflict(
             "This trial has no waiting list. Enroll whole cohorts (`rerand enroll`), or have an "
             "investigator add [waiting_list] to the design (`rerand amend`)"
@@ -154,33 +165,36 @@ def _require_list(transaction: TrialTransaction, doing: str, *, urgent: bool = F
         )
 
 
-def _read(transaction: TrialTransaction, subject: RegistrationIn) -> Batch:
+def _read_as_batch(transaction: TrialTransaction, subject: RegistrationIn) -> Batch:
+    """Read the subject as a cohort of one. A member with only one site need not name it."""
     sent = subject.model_dump(exclude={"urgent", "reason"}, exclude_defaults=True)
-    own = transaction.member and transaction.member.sites
-    if own and len(own) == 1 and transaction.design.site_column not in subject.covariates:
-        sent.setdefault("site", own[0])
+    own_sites = transaction.member.sites if transaction.member else None
+    site_is_in_covariates = transaction.design.site_column in subject.covariates
+    if own_sites and len(own_sites) == 1 and not site_is_in_covariates:
+        sent.setdefault("site", own_sites[0])
     return read_cohort(transaction.design, {"subjects": [sent]})
 
 
-def _latest_covariates(transaction: TrialTransaction) -> list[dict[str, Any]]:
-    """Of those who are enrolled or waiting at the caller's sites."""
-    enrolled = on_record(transaction, before=transaction.trial.cohorts + 1, latest=COMPARED)
-    waiting = (
-        queries.waiting(transaction).with_only_columns(Registration.covariates).limit(COMPARED)
-    )
+def _covariates_to_compare(transaction: TrialTransaction) -> list[dict[str, Any]]:
+    """Read the values at the caller's sites by which a new subject's are judged plausible."""
+    enrolled = queries.on_record(transaction, before=transaction.trial.cohorts + 1, latest=COMPARED)
+    covariates = [subject.covariates for subject in enrolled.values()]
+    waiting = queries.waiting(transaction).with_only_columns(Registration.covariates)
     if transaction.sites is not None:
         waiting = waiting.where(Registration.site_key.in_(transaction.sites))
-    return [*(s.covariates for s in enrolled.values()), *transaction.session.scalars(waiting)]
+    covariates += transaction.session.scalars(waiting.limit(COMPARED))
+    return covariates
 
 
-def _store(transaction: TrialTransaction, batch: Batch, request: RegistrationIn) -> int:
+def _register(transaction: TrialTransaction, batch: Batch, request: RegistrationIn) -> int:
     admission.admit(transaction, batch)
     refuse_ids_of_other_sites(transaction, batch)
-    highest = select(func.max(Registration.number)).filter_by(trial_id=transaction.trial.id)
-    number, (subject,) = (transaction.session.scalar(highest) or 0) + 1, batch.subjects
-    confirmed = {"confirmations": list(transaction.design.confirmations or ())}
-    body = batch.as_json("covariates")[0] | confirmed
-    event = transaction.record(Action.REGISTERED, {"registration": number}, subject=body)
+    number = _next_registration_number(transaction)
+    (subject,) = batch.subjects
+
+    (payload,) = batch.as_json("covariates")
+    payload["confirmations"] = list(transaction.design.confirmations or ())
+    event = transaction.record(Action.REGISTERED, {"registration": number}, subject=payload)
     registration = Registration(
         trial_id=transaction.trial.id,
         number=number,
@@ -191,32 +205,52 @@ def _store(transaction: TrialTransaction, batch: Batch, request: RegistrationIn)
         covariates=subject.values,
         state=Place.WAITING,
         registered_by=transaction.actor,
-        registered_at=datetime.fromisoformat(event["time"]),  # the very time that `verify` reads
+        # `verify` judges each cut by the event's time, so the list must use the same one.
+        registered_at=datetime.fromisoformat(event["time"]),
     )
     transaction.session.add(registration)
+
     if request.urgent:
         cutting.cut(transaction, [registration], "urgent", request.reason)
     cutting.plan_cut(transaction)
     return number
 
 
-def _find_waiting(transaction: TrialTransaction, label: str, instead: str) -> Registration:
-    found = transaction.session.scalar(queries.waiting(transaction).filter_by(label=label))
-    if found and transaction.is_own_site(
-        found.site
-    ):  # a refusal would show that another site has this id
-        return found
-    if enrolled := transaction.session.scalar(
-        queries.visible_subjects(transaction).where(Subject.label == label)
-    ):
-        raise Conflict(f"{label} is already in cohort {enrolled.cohort}, which is final. {instead}")
+def _next_registration_number(transaction: TrialTransaction) -> int:
+    query = select(func.max(Registration.number)).filter_by(trial_id=transaction.trial.id)
+    highest = transaction.session.scalar(query) or 0
+    return highest + 1
+
+
+def _move_to_site(transaction: TrialTransaction, registration: Registration, site: str) -> None:
+    transaction.require_site(site, Permission.ENROLL)
+    # Another spelling of the same site takes no new place.
+    if fold(site) != registration.site_key:
+        admission.require_within_site_ceilings(transaction, [site])
+        require_within_site_limit(transaction, [site])
+    registration.site = site
+    registration.site_key = fold(site)
+
+
+def _find_waiting(transaction: TrialTransaction, label: str, advice: str) -> Registration:
+    """Find a waiting subject. `advice` says what to do instead, if they are already enrolled."""
+    waiting = queries.waiting(transaction).filter_by(label=label)
+    registration = transaction.session.scalar(waiting)
+    # A subject of another site is not found, since any other refusal would show that the id exists.
+    if registration and transaction.is_own_site(registration.site):
+        return registration
+
+    enrolled = queries.visible_subjects(transaction).where(Subject.label == label)
+    subject = transaction.session.scalar(enrolled)
+    if subject:
+        raise Conflict(f"{label} is already in cohort {subject.cohort}, which is final. {advice}")
     where = " at your sites" if transaction.sites else ""
     raise NotFound(f"No such subject is waiting{where}. Check each letter and digit")
 
 
 @contextmanager
-def _without_rows() -> Iterator[None]:
-    """One subject is checked as a cohort of one, but has no row to speak of."""
+def _without_row_numbers() -> Iterator[None]:
+    """Take the row out of each fault: one subject is checked as a cohort, but is in no file."""
     try:
         yield
     except (InputError, Refusal) as error:

@@ -1,7 +1,7 @@
-"""Turning the head of the waiting list into a cohort.
+"""Cutting the waiting list: turning those who have waited longest into a cohort.
 
-A cut reads the list and freezes the cohort in one transaction, under the trial's lock. So it
-happens once, and a removal comes either wholly before it or too late.
+A cut reads the list and stores the cohort in one transaction, under the trial's lock. So it happens
+once, and a removal from the list comes either before the cut or too late.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from rerand.stats.design.waiting import Cause
 
 
 @dataclass(frozen=True)
-class Head:
+class NextCut:
     """Whom the next cut takes, and when and why the design calls for it."""
 
     subjects: Sequence[Registration] = ()
@@ -33,47 +33,79 @@ class Head:
 
     @property
     def is_due(self) -> bool:
-        return self.cause == "size" or (self.due is not None and self.due <= clock.now())
+        if self.cause == "size":
+            return True
+        return self.due is not None and self.due <= clock.now()
 
 
-def head(transaction: TrialTransaction) -> Head:
-    """The longest waiting, except at paused sites."""
-    if (rule := transaction.design.waiting_list) is None:
-        return Head()
-    if "" in (paused := queries.pauses(transaction)) or transaction.awaiting_recovery:
-        return Head()
+def next_cut(transaction: TrialTransaction) -> NextCut:
+    """Find the next cut. It takes those who have waited longest, except at paused sites."""
+    rule = transaction.design.waiting_list
+    if rule is None:
+        return NextCut()
+    paused_sites = queries.pauses(transaction)
+    if queries.ALL_SITES in paused_sites or transaction.awaiting_recovery:
+        return NextCut()
+
     largest = workload.largest_cohort(transaction.design)
-    query = queries.waiting(transaction).where(Registration.site_key.not_in(paused))
+    query = queries.waiting(transaction).where(Registration.site_key.not_in(paused_sites))
     subjects = transaction.session.scalars(query.limit(rule.most(largest))).all()
-    due = rule.due(subjects[0].registered_at, len(subjects), largest) if subjects else None
-    return Head(subjects, *due) if due else Head(subjects)
+    if not subjects:
+        return NextCut(subjects)
+
+    time_and_cause = rule.due(subjects[0].registered_at, len(subjects), largest)
+    if time_and_cause is None:
+        return NextCut(subjects)
+    due, cause = time_and_cause
+    return NextCut(subjects, due, cause)
 
 
 def cut(
     transaction: TrialTransaction,
-    subjects: Sequence[Registration],
+    registrations: Sequence[Registration],
     cause: Cause,
     reason: str | None = None,
 ) -> int:
-    origin = {"format": FROM_LIST, "cause": cause} | ({"reason": reason} if reason else {})
-    incoming = [Incoming(r.number, r.label, r.covariates, r.site) for r in subjects]
-    number = freeze_cohort(transaction, Batch(incoming, "id", origin))
-    for registration in subjects:
-        registration.state, registration.cohort = Place.ENROLLED, number
+    """Enroll these waiting subjects as the next cohort. Returns its number."""
+    origin = {"format": FROM_LIST, "cause": cause}
+    if reason:
+        origin["reason"] = reason
+    subjects = [
+        Incoming(
+            row=registration.number,
+            id=registration.label,
+            values=registration.covariates,
+            site=registration.site,
+        )
+        for registration in registrations
+    ]
+    number = freeze_cohort(transaction, Batch(subjects, "id", origin))
+    for registration in registrations:
+        registration.state = Place.ENROLLED
+        registration.cohort = number
     return number
 
 
 def plan_cut(transaction: TrialTransaction) -> None:
-    """After any change that bears on the list: call for a worker now, or note when to."""
-    if not (found := head(transaction)).is_due:
-        transaction.trial.cut_due = found.due
+    """Queue the next cut if it is due, or else note when it will be.
+
+    Call this after any change that bears on the list.
+    """
+    upcoming = next_cut(transaction)
+    if not upcoming.is_due:
+        transaction.trial.cut_due = upcoming.due
         return
     transaction.trial.cut_due = None
-    if not (last := last_job(transaction)) or last.status != "pending":
-        size = job_sizes.of_cut(transaction.design, len(found.subjects))
-        queue.add(transaction, Kind.CUT, last.number + 1 if last else 1, size)
+
+    last = last_job(transaction)
+    if last and last.status == "pending":
+        return
+    job_number = last.number + 1 if last else 1
+    job_size = job_sizes.of_cut(transaction.design, len(upcoming.subjects))
+    queue.add(transaction, Kind.CUT, job_number, job_size)
 
 
 def last_job(transaction: TrialTransaction) -> Job | None:
+    """Read the trial's latest job that cuts the list."""
     query = select(Job).filter_by(trial_id=transaction.trial.id, kind=Kind.CUT)
     return transaction.session.scalar(query.order_by(Job.number.desc()).limit(1))

@@ -9,7 +9,7 @@ from rerand.core.permissions import Permission
 from rerand.core.schemas import Checkpoint
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.cohorts import Allocation, Assignment, Subject
-from rerand.db.tables.jobs import Kind
+from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.subjects import Standing
 from rerand.db.tables.waiting import Place, Registration
 from rerand.errors import NotFound
@@ -26,63 +26,72 @@ def show_list(
     offset: int = 0,
     limit: int = 100,
 ) -> WaitingView:
-    """With no state, every registration."""
+    """Show a page of the registrations in one state or, with no state, of all."""
     with trial_request.read(Permission.SEE_SUBJECTS) as transaction:
-        query = (
-            _visible(transaction)
-            if state is None
-            else _visible(transaction).where(Registration.state == state)
-        )
-        paused, head = queries.pauses(transaction), cutting.head(transaction)
-        held = queries.waiting(transaction)
-        if "" not in paused and not transaction.awaiting_recovery:
-            held = held.where(Registration.site_key.in_(paused))
+        query = _visible_registrations(transaction)
+        if state is not None:
+            query = query.where(Registration.state == state)
+        held = _held_back(transaction)
+        upcoming = cutting.next_cut(transaction)
         return WaitingView(
             rule=transaction.design.waiting_list,
             waiting=queries.count_waiting(transaction),
             held=_count(transaction, held),
-            cut_due=head.due and max(head.due, clock.now()),
-            error=_failure(transaction),
+            cut_due=max(upcoming.due, clock.now()) if upcoming.due else None,
+            error=_last_cut_error(transaction),
             total=_count(transaction, query),
-            subjects=_views(transaction, query.offset(offset).limit(limit), head),
+            subjects=_views(transaction, query.offset(offset).limit(limit), upcoming),
         )
 
 
 def show_registration(trial_request: TrialRequest, *, number: int) -> RegistrationView:
     with trial_request.read(Permission.SEE_SUBJECTS) as transaction:
         # The list is read first: a cut that commits in between then shows as pending, not as done.
-        head, query = (
-            cutting.head(transaction),
-            _visible(transaction).where(Registration.number == number),
-        )
-        if not (views := _views(transaction, query, head)):
-            raise NotFound(
-                f"There is no such registration{' at your sites' if transaction.sites else ''}"
-            )
+        upcoming = cutting.next_cut(transaction)
+        query = _visible_registrations(transaction).where(Registration.number == number)
+        views = _views(transaction, query, upcoming)
+        if not views:
+            where = " at your sites" if transaction.sites else ""
+            raise NotFound(f"There is no such registration{where}")
         (view,) = views
         if view.cohort and view.status == "done":
-            allocation = transaction.session.get_one(
-                Allocation, (transaction.trial.id, view.cohort)
-            )
+            cohort_key = (transaction.trial.id, view.cohort)
+            allocation = transaction.session.get_one(Allocation, cohort_key)
             view.receipt = Checkpoint(**allocation.receipt)
         if view.state != Place.REMOVED:
             view.warnings = dispensing.warnings(transaction, [view.site]) or None
         return view
 
 
-def _visible(transaction: TrialTransaction) -> Select[Registration]:
-    """Once enrolled, a subject belongs to the site that they have moved to."""
-    became = (Subject.trial_id == Registration.trial_id) & (Subject.label == Registration.label)
+def _visible_registrations(transaction: TrialTransaction) -> Select[Registration]:
+    """Select those at the caller's sites, each joined to the subject that it became, if any."""
+    its_subject = (
+        (Subject.trial_id == Registration.trial_id)
+        & (Subject.label == Registration.label)
+        & (Subject.cohort == Registration.cohort)
+    )
     query = (
         select(Registration)
-        .outerjoin(Subject, became & (Subject.cohort == Registration.cohort))
+        .outerjoin(Subject, its_subject)
         .outerjoin(Standing, Standing.subject_id == Subject.id)
         .outerjoin(Assignment, Assignment.subject_id == Subject.id)
         .where(Registration.trial_id == transaction.trial.id)
         .order_by(Registration.number)
     )
-    site = func.coalesce(Standing.site_key, Registration.site_key)
-    return query if transaction.sites is None else query.where(site.in_(transaction.sites))
+    if transaction.sites is None:
+        return query
+    # An enrolled subject's site may have been corrected since they were registered.
+    current_site = func.coalesce(Standing.site_key, Registration.site_key)
+    return query.where(current_site.in_(transaction.sites))
+
+
+def _held_back(transaction: TrialTransaction) -> Select[Registration]:
+    """Select the waiting subjects whom a pause or a restore keeps from being cut."""
+    paused_sites = queries.pauses(transaction)
+    everyone = queries.waiting(transaction)
+    if queries.ALL_SITES in paused_sites or transaction.awaiting_recovery:
+        return everyone
+    return everyone.where(Registration.site_key.in_(paused_sites))
 
 
 def _count(transaction: TrialTransaction, query: Select[Registration]) -> int:
@@ -90,42 +99,53 @@ def _count(transaction: TrialTransaction, query: Select[Registration]) -> int:
     return transaction.session.scalars(counting).one()
 
 
-def _failure(transaction: TrialTransaction) -> str | None:
+def _last_cut_error(transaction: TrialTransaction) -> str | None:
     job = cutting.last_job(transaction)
-    return job.error if job and job.status == "failed" else None
+    if job and job.status == "failed":
+        return job.error
+    return None
 
 
 def _views(
-    transaction: TrialTransaction, query: Select[Registration], head: cutting.Head
+    transaction: TrialTransaction, query: Select[Registration], upcoming: cutting.NextCut
 ) -> list[RegistrationView]:
-    leaving = {subject.number for subject in head.subjects} if head.is_due else set()
-    failure = _failure(transaction) if leaving else None
-    rows = query.add_columns(Subject.code, Assignment.arm, Standing.site, Standing.corrections)
-    rows = rows.execution_options(populate_existing=True)
+    being_cut = set()
+    if upcoming.is_due:
+        being_cut = {registration.number for registration in upcoming.subjects}
+    cut_error = _last_cut_error(transaction) if being_cut else None
+
+    joined = query.add_columns(Subject.code, Assignment.arm, Standing.site, Standing.corrections)
+    # Finding the next cut has loaded some of these rows, and they may have changed since.
+    rows = transaction.session.execute(joined.execution_options(populate_existing=True)).all()
     views = []
-    for found, code, arm, current_site, corrections in transaction.session.execute(rows).all():
+    for registration, code, arm, current_site, corrections in rows:
         view = RegistrationView(
             status="done",
-            number=found.number,
-            id=found.label,
-            state=Place(found.state),
-            site=found.site,
-            **both_sites(found.site, current_site or found.site),
-            covariates=found.covariates,
+            number=registration.number,
+            id=registration.label,
+            state=Place(registration.state),
+            site=registration.site,
+            **both_sites(registration.site, current_site or registration.site),
+            covariates=registration.covariates,
             corrections=corrections or None,
-            registered_by=found.registered_by,
-            registered_at=found.registered_at,
-            cohort=found.cohort,
+            registered_by=registration.registered_by,
+            registered_at=registration.registered_at,
+            cohort=registration.cohort,
         )
         if arm is not None:
-            view.code, view.arm = (
-                code,
-                None if transaction.trial.blind else transaction.design.arm_name(arm),
-            )
-        elif found.cohort and (job := queue.find(transaction, Kind.ALLOCATE, found.cohort)):
+            view.code = code
+            view.arm = None if transaction.trial.blind else transaction.design.arm_name(arm)
+        elif job := _allocation_job(transaction, registration):
             view.error = queue.progress(transaction, job)["error"]
             view.status = "failed" if job.status == "failed" else "pending"
-        elif view.state == Place.WAITING and found.number in leaving:
-            view.status, view.error = "failed" if failure else "pending", failure
+        elif view.state == Place.WAITING and registration.number in being_cut:
+            view.error = cut_error
+            view.status = "failed" if cut_error else "pending"
         views.append(view)
     return views
+
+
+def _allocation_job(transaction: TrialTransaction, registration: Registration) -> Job | None:
+    if not registration.cohort:
+        return None
+    return queue.find(transaction, Kind.ALLOCATE, registration.cohort)

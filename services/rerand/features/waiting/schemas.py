@@ -1,3 +1,5 @@
+"""What is sent to change the waiting list, and what is answered about it."""
+
 from datetime import datetime
 from typing import Any, Self
 
