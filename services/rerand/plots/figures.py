@@ -14,12 +14,20 @@ from matplotlib.text import Text
 Format = Literal["svg", "png"]
 MEDIA_TYPES: dict[Format, str] = {"svg": "image/svg+xml", "png": "image/png"}
 
-BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE)
-"""Okabe and Ito's, which stay apart in the common kinds of colour blindness."""
+"""These are Okabe and Ito's, which stay apart in the common kinds of colour blindness."""
 DASHES = ("-", "--", "-.", ":")
-"""To go with the colours, so that a figure also reads in grey."""
-INK, FAINT = "#333333", "#DDDDDD"
+"""These go with the colours, so that a figure also reads in grey."""
+INK = "#333333"
+GREY = "#8A8A8A"
+FAINT = "#DDDDDD"
+
+_OMITTED_METADATA = {"svg": ["Date", "Creator", "Format", "Type"], "png": ["Software"]}
 
 _SAVING = threading.Lock()
 """Matplotlib shares its fonts and settings between threads."""
@@ -43,7 +51,21 @@ def styled(axes: Axes) -> Axes:
 
 def literal(text: str) -> str:
     """A user's text as a label. Matplotlib would read $…$ as mathematics, and hide a leading _."""
-    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    if text.startswith("_"):
+        return "\N{ZERO WIDTH SPACE}" + escaped
+    return escaped
+
+
+def short_label(text: str, most: int = 34) -> str:
+    """A user's text as a label of at most this many characters."""
+    if len(text) > most:
+        text = text[: most - 1] + "…"
+    return literal(text)
+
+
+def add_legend(figure: Figure) -> None:
+    figure.legend(loc="outside upper left", ncols=3, frameon=False)
 
 
 def render(figure: Figure, kind: Format = "svg") -> bytes:
@@ -52,19 +74,17 @@ def render(figure: Figure, kind: Format = "svg") -> bytes:
     If the font lacks one, as it does Chinese, they are text, for the reader's own fonts to draw.
     """
     buffer = io.BytesIO()
-    metadata = dict.fromkeys(
-        ["Date", "Creator", "Format", "Type"] if kind == "svg" else ["Software"]
-    )
+    metadata = dict.fromkeys(_OMITTED_METADATA[kind])
     with _SAVING, warnings.catch_warnings():
-        letters = "path" if _has_letters(figure) else "none"
+        font_type = "path" if _font_has_every_letter(figure) else "none"
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing from|.* not support .* natively")
-        with matplotlib.rc_context({"svg.hashsalt": "rerand", "svg.fonttype": letters}):
+        with matplotlib.rc_context({"svg.hashsalt": "rerand", "svg.fonttype": font_type}):
             figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
     return buffer.getvalue()
 
 
-def _has_letters(figure: Figure) -> bool:
+def _font_has_every_letter(figure: Figure) -> bool:
     known = get_font(findfont(FontProperties())).get_charmap()
-    used = {letter for text in figure.findobj(Text) for letter in text.get_text()}
+    used = "".join(text.get_text() for text in figure.findobj(Text))
     return all(letter.isascii() or ord(letter) in known for letter in used)

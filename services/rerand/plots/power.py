@@ -11,48 +11,62 @@ from rerand.stats.planning.sizing import Sizing
 from rerand.stats.planning.sizing.answer import adjusted_rivals, analysis_of, rivals
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
 from rerand.stats.planning.sizing.formula import Formula
-from rerand.stats.planning.sizing.sequential import balancing
 from rerand.stats.planning.sizing.solving import power_at
 
 _POINTS = 30
 
 
 def power_curve(sizing: Sizing) -> Figure:
-    assumed = sizing.assumptions
+    """A curve for the plan and for each rival, with the plan's own size and power marked."""
     curves = _curves(sizing)
-    widest = max(sizing.subjects, 8)
-    for rival in [*sizing.adjusted_rivals, *sizing.rivals]:
-        if f"{rival.name}, {rival.analysis}" in curves:
-            widest = max(widest, rival.subjects or 0)
-    fewest = max(4, sizing.subjects / 5, _fewest(assumed))
-    most = min(1.4 * widest, MOST_SUBJECTS)
-    sizes = np.unique([*np.ceil(np.linspace(math.ceil(fewest), most, _POINTS)), sizing.n])
+    smallest, largest = _size_range(sizing, curves)
+    evenly_spaced = np.ceil(np.linspace(smallest, largest, _POINTS))
+    sizes = np.unique([*evenly_spaced, sizing.n])
+
     figure, axes = new_figure()
-    for (label, design), colour, dashes in zip(curves.items(), COLOURS, DASHES, strict=False):
+    for label, colour, dashes in zip(curves, COLOURS, DASHES, strict=False):
+        design = curves[label]
         testable = sizes[sizes >= _fewest(design)]
         powers = [power_at(design, n) for n in testable]
         axes.plot(testable, powers, dashes, color=colour, linewidth=2, label=label)
 
-    units = "clusters" if assumed.cluster_size else "subjects"
+    units = "clusters" if sizing.assumptions.cluster_size else "subjects"
     point = f"{sizing.power:.1%} with {sizing.subjects:,} {units}"
     axes.axhline(sizing.power, color=INK, linewidth=0.8, linestyle=":")
     axes.plot(sizing.n, sizing.power, "o", color=INK, label=point, clip_on=False)
-    what = "hazard ratio" if assumed.event_rate else "difference"
-    sides = "two-sided" if assumed.alternative == "two-sided" else "one-sided"
-    aim = f"find a {what} of {sizing.effect:.3g}"
-    if assumed.margin:
-        aim = f"show non-inferiority within {assumed.margin:.3g}"
-    title = f"Power to {aim} ({sides}, α = {assumed.alpha:g})"
-    axes.set_title(title, loc="left")
-    axes.set(xlabel=f"{units.capitalize()} enrolled", ylabel="Power", xlim=(0, most), ylim=(0, 1))
+
+    axes.set_title(_title(sizing), loc="left")
+    axes.set(xlabel=f"{units.capitalize()} enrolled", ylabel="Power")
+    axes.set(xlim=(0, largest), ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right" if sizing.power > 0.4 else "upper left", frameon=False)
     return figure
 
 
+def _size_range(sizing: Sizing, curves: dict[str, Assumptions]) -> tuple[int, float]:
+    """The sizes to draw between, which reach past the size that each curve needs."""
+    most_needed = max(sizing.subjects, 8)
+    for rival in [*sizing.adjusted_rivals, *sizing.rivals]:
+        if f"{rival.name}, {rival.analysis}" in curves:
+            most_needed = max(most_needed, rival.subjects or 0)
+    smallest = max(4, sizing.subjects / 5, _fewest(sizing.assumptions))
+    return math.ceil(smallest), min(1.4 * most_needed, MOST_SUBJECTS)
+
+
+def _title(sizing: Sizing) -> str:
+    assumed = sizing.assumptions
+    if assumed.margin:
+        aim = f"show non-inferiority within {assumed.margin:.3g}"
+    else:
+        effect = "hazard ratio" if assumed.event_rate else "difference"
+        aim = f"find a {effect} of {sizing.effect:.3g}"
+    sides = "two-sided" if assumed.alternative == "two-sided" else "one-sided"
+    return f"Power to {aim} ({sides}, α = {assumed.alpha:g})"
+
+
 def _curves(sizing: Sizing) -> dict[str, Assumptions]:
-    """By label. Complete randomization is drawn with the adjusted test, wherever there is one."""
+    """The designs by label. Complete randomization has the adjusted test, if there is one."""
     assumed = sizing.assumptions
     adjusted = adjusted_rivals(assumed, sizing.n)
     others = {name: rival for name, rival in rivals(assumed).items() if name not in adjusted}
@@ -61,4 +75,4 @@ def _curves(sizing: Sizing) -> dict[str, Assumptions]:
 
 
 def _fewest(assumed: Assumptions) -> float:
-    return Formula(assumed, balancing(assumed, 1).law).fewest
+    return Formula.of(assumed, 1).fewest

@@ -10,8 +10,8 @@ from statsmodels.stats.proportion import power_proportions_2indep
 from rerand.faults import InputError
 from rerand.stats import Design, detectable_effect, plan, power, protocol_paragraph, sample_size
 from rerand.stats.planning.sizing import PowerLossWarning, assume, size_trial
+from rerand.stats.planning.sizing.final_distance import distances
 from rerand.stats.planning.sizing.reference_loss import recommended_replicates, reference_power
-from rerand.stats.planning.sizing.sequential import distances
 from tests.support import data
 
 BASE = {"effect": 2, "sd": (4, 4), "share": 0.5, "alpha": 0.05, "alternative": "greater"}

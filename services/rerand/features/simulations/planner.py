@@ -7,8 +7,8 @@ from rerand.features.simulations.schemas import Advice, Answer
 from rerand.features.simulations.timing import job_times
 from rerand.stats.design import Design
 from rerand.stats.planning.promises import plan
-from rerand.stats.planning.sizing import Assumptions, Sizing, assume, size_trial
-from rerand.stats.planning.sizing.assumptions import checked_n, has_formula
+from rerand.stats.planning.sizing import Assumptions, Sizing, assume, has_formula, size_trial
+from rerand.stats.planning.sizing.assumptions import checked_n
 from rerand.stats.planning.sizing.expectation import alpha_of, refusal
 from rerand.stats.planning.sizing.options import Option, options
 from rerand.stats.planning.sizing.pilot import Pilot, with_pilot

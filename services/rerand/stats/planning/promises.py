@@ -1,4 +1,4 @@
-"""What a design promises before anyone is enrolled, and what its author should know."""
+"""What a design can be expected to give before anyone is enrolled, with warnings for its author."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,113 +15,225 @@ _FEW_COLUMNS = 8
 
 @dataclass(frozen=True)
 class Plan:
+    """The result of `plan`: each cohort's draws, and the balance that they buy.
+
+    Attributes
+    ----------
+    budgets : list of int
+        s_k, the expected number of draws for each planned cohort.
+    caps : list of int
+        The most draws for each cohort. At its cap, a cohort takes the best draw so far.
+    expected_distance : float or None
+        E(M_K), the expected final imbalance, for large cohorts. It is None for the designs that
+        only `forecast` can tell about.
+    warnings : list of str
+        What the design's author should know.
+
+    Notes
+    -----
+    With p coded covariates and no balancing, E(M_K) is p. If the covariates explain a share R² of
+    the outcome's variance, balance lowers the variance of the difference in means by the share::
+
+        (1 − E(M_K)/p)·R²
+
+    That follows from Theorems 1 and 2 of [1]_.
+
+    References
+    ----------
+    .. [1] Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+
+    Examples
+    --------
+    Small cohorts cannot use a large budget, since they must stay unpredictable.
+
+    >>> from rerand.stats import Design, plan
+    >>> design = Design(
+    ...     name="example",
+    ...     arms=[{"name": "drug"}, {"name": "placebo"}],
+    ...     planned_cohorts=[6] * 10,
+    ...     covariates=[{"name": "age", "type": "continuous"}],
+    ...     balance={"budget": 2000},
+    ... )
+    >>> planned = plan(design)
+    >>> sum(planned.budgets) < 2000
+    True
+    >>> planned.warnings[0].startswith("The budget is lowered from 2,000")
+    True
+    """
+
     budgets: list[int]
-    """s_k for each planned cohort, after the guards for small cohorts and small trials."""
     caps: list[int]
     expected_distance: float | None
-    """E(M_K), for large cohorts, where Lemma 1 gives it. Without balancing it is p."""
     warnings: list[str]
 
 
 @lru_cache(maxsize=64)
 def plan(design: Design) -> Plan:
-    """How the budget is split if the cohorts come as planned, and the balance that it buys."""
+    """Split the budget of draws over the planned cohorts, and find the balance that it buys.
+
+    Parameters
+    ----------
+    design : Design
+        The trial's design. Its cohorts are taken to come as planned.
+
+    Returns
+    -------
+    Plan
+        Each cohort's budget and cap, the expected final imbalance, and any warnings.
+
+    See Also
+    --------
+    forecast : Simulates the same, for any design and on pilot data.
+
+    Notes
+    -----
+    Cohort k has n_k subjects and the budget s_k, and N_k subjects are enrolled through it. With p
+    coded covariates, Lemma 1 of [1]_ says that a draw has::
+
+        M_k = (n_k/N_k)·X,    X ~ χ²_p(λ),    λ = (N_{k−1}/n_k)·M_{k−1}
+
+    The draw is accepted if X is below its 1/s_k quantile. The expected distance is the mean of the
+    accepted M_k, taken cohort by cohort. The budgets are those that the service would use, after
+    its guards for small cohorts and small trials.
+
+    References
+    ----------
+    .. [1] Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+
+    Examples
+    --------
+    Most of the budget goes to the last cohort. Without balancing, the distance would be 3.
+
+    >>> from rerand.stats import Design, plan
+    >>> design = Design(
+    ...     name="example",
+    ...     arms=[{"name": "drug"}, {"name": "placebo"}],
+    ...     planned_cohorts=[40, 40, 40],
+    ...     covariates=[{"name": name, "type": "continuous"} for name in ("age", "bmi", "pulse")],
+    ...     balance={"budget": 1000},
+    ... )
+    >>> planned = plan(design)
+    >>> planned.budgets
+    [10, 40, 950]
+    >>> round(planned.expected_distance, 3)
+    0.005
+    """
     allowances = budgets.planned_allowances(design)
-    shares = [allowance.budget for allowance in allowances]
+    cohort_budgets = [allowance.budget for allowance in allowances]
     return Plan(
-        budgets=shares,
+        budgets=cohort_budgets,
         caps=[allowance.cap for allowance in allowances],
-        expected_distance=expected_for(design, design.planned_cohorts, shares),
-        warnings=list(_warnings(design, shares)),
+        expected_distance=expected_for(design, design.planned_cohorts, cohort_budgets),
+        warnings=list(_warnings(design, cohort_budgets)),
     )
 
 
-def expected_for(design: Design, sizes: Sequence[int], shares: Sequence[int]) -> float | None:
-    """None for the designs that only a simulation can tell about."""
-    balance = design.balance
-    whitened = design.is_mahalanobis or balance.distance == "per-cohort"
-    if balance.method not in ("rerandomization", "complete") or not whitened:
-        return None
-    return expected_distance(design.width, sizes, shares)
+def follows_lemma_1(design: Design) -> bool:
+    """Whether the design's distance has the χ² distribution that the formulas assume."""
+    return design.is_mahalanobis or design.balance.distance == "per-cohort"
 
 
-def expected_distance(width: int, sizes: Sequence[int], shares: Sequence[int]) -> float:
+def expected_for(
+    design: Design, sizes: Sequence[int], cohort_budgets: Sequence[int]
+) -> float | None:
+    """E(M_K) after these cohorts, or None if only a simulation can tell it for this design."""
+    if design.balance.method in ("rerandomization", "complete") and follows_lemma_1(design):
+        return expected_distance(design.width, sizes, cohort_budgets)
+    return None
+
+
+def expected_distance(width: int, sizes: Sequence[int], cohort_budgets: Sequence[int]) -> float:
     """E(M_K) under Lemma 1 of Zhou et al., with each M_{k-1} taken at its own mean.
 
     For X ~ χ²_r(λ), E(X; X < q) = r·F_{r+2}(q) + λ·F_{r+4}(q). E(M_k) is close to linear in
     M_{k-1} (their Lemma 3), so little is lost by passing on only the mean.
     """
-    distance, enrolled = 0.0, 0
-    for size, budget in zip(sizes, shares, strict=True):
+    distance = 0.0
+    enrolled = 0
+    for size, budget in zip(sizes, cohort_budgets, strict=True):
         total = enrolled + size
-        rank, shift = min(width, total - 1), enrolled / size * distance
-        if rank in (0, total - 1):
+        rank = min(width, total - 1)
+        shift = enrolled / size * distance
+        if rank in (0, total - 1):  # Then every allocation has the same distance.
             distance = rank
         elif budget == 1:
             distance = size / total * (rank + shift)
         else:
-            cut = (
-                float(thresholds.lemma_1(rank, size, enrolled, [distance], budget)[0])
-                * total
-                / size
-            )
-            below = rank * chndtr(cut, rank + 2, shift) + shift * chndtr(cut, rank + 4, shift)
-            distance = float(size / total * budget * below)
+            threshold = float(thresholds.lemma_1(rank, size, enrolled, [distance], budget)[0])
+            q = threshold * total / size
+            partial_mean = rank * chndtr(q, rank + 2, shift) + shift * chndtr(q, rank + 4, shift)
+            distance = float(size / total * budget * partial_mean)
         enrolled = total
     return distance
 
 
-def closing_warnings(design: Design, sizes: Sequence[int], shares: Sequence[int]) -> list[str]:
+def closing_warnings(
+    design: Design, sizes: Sequence[int], cohort_budgets: Sequence[int]
+) -> list[str]:
     """The balance lost by closing before the last planned cohort, which has most of the budget."""
-    planned = len(design.planned_cohorts)
-    if not 0 < len(sizes) < planned or not design.has_budget:
+    planned_count = len(design.planned_cohorts)
+    closed_early = 0 < len(sizes) < planned_count
+    if not closed_early or not design.has_budget:
         return []
-    lost = ""
-    if (expected := expected_for(design, sizes, shares)) is not None:
-        lost = (
-            f"Its expected imbalance M is about {expected:.3g}, against "
-            f"{plan(design).expected_distance:.3g} as planned and "
-            f"{design.width} with no balancing. "
-        )
-    return [
-        f"The trial closed early, after {len(sizes)} of {planned} planned cohorts, with "
-        f"{sum(shares):,} of its {sum(plan(design).budgets):,} budgeted draws. {lost}"
-        "The test stays valid."
+    planned = plan(design)
+    sentences = [
+        f"The trial closed early, after {len(sizes)} of {planned_count} planned cohorts, with "
+        f"{sum(cohort_budgets):,} of its {sum(planned.budgets):,} budgeted draws."
     ]
+    expected = expected_for(design, sizes, cohort_budgets)
+    if expected is not None:
+        sentences.append(
+            f"Its expected imbalance M is about {expected:.3g}, against "
+            f"{planned.expected_distance:.3g} as planned and {design.width} with no balancing."
+        )
+    sentences.append("The test stays valid.")
+    return [" ".join(sentences)]
 
 
-def _warnings(design: Design, shares: list[int]) -> Iterator[str]:
-    balance, sizes = design.balance, design.planned_cohorts
-    requested = budgets.requested_shares(design, sizes) if design.has_budget else []
-    if sum(shares) < sum(requested):
-        by_guard = not budgets.keeps_allocations(design, requested, sizes)
-        purpose = (
-            f"to keep about {balance.min_allocations:,} allocations possible (min_allocations), "
-            "or the test could not find an effect"
-            if by_guard
-            else "because small cohorts must stay unpredictable"
-        )
-        yield f"The budget is lowered from {sum(requested):,} to {sum(shares):,} draws, {purpose}."
-    if not budgets.keeps_allocations(design, shares, sizes):
-        yield (
-            f"{'Even with no balancing, this' if max(shares) == 1 else 'This'} trial has fewer "
-            f"than {balance.min_allocations:,} possible allocations, so its test has little power."
-        )
-    if design.width >= sum(sizes) - 1:
-        yield (
-            f"With {design.width} coded covariates and {sum(sizes)} subjects, every allocation is "
-            "equally unbalanced, so nothing is balanced. Use fewer covariates."
-        )
-    few = all(c.levels for c in design.balanced) and 0 < design.width <= _FEW_COLUMNS
-    if few and design.has_threshold:
-        yield (
-            "With only a few categorical covariates, the threshold may be out of reach, so that "
-            "every cohort draws up to its cap. That is valid but wasteful: strata suit such "
-            "covariates better."
-        )
+def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
+    yield from _about_budget(design, cohort_budgets)
+    yield from _about_covariates(design)
     if design.share != Fraction(1, 2):
         yield (
             "With unequal arms, a subject's chance of each arm varies with the covariates, more "
             "so in small cohorts, and the difference in means can be slightly biased. The test "
             "of no effect in anyone stays exact."
+        )
+
+
+def _about_budget(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
+    sizes = design.planned_cohorts
+    min_allocations = design.balance.min_allocations
+    requested = budgets.requested_shares(design, sizes) if design.has_budget else []
+    granted = sum(cohort_budgets)
+    if granted < sum(requested):
+        if budgets.keeps_allocations(design, requested, sizes):
+            reason = "because small cohorts must stay unpredictable"
+        else:
+            reason = (
+                f"to keep about {min_allocations:,} allocations possible (min_allocations), "
+                "or the test could not find an effect"
+            )
+        yield f"The budget is lowered from {sum(requested):,} to {granted:,} draws, {reason}."
+    if not budgets.keeps_allocations(design, cohort_budgets, sizes):
+        opening = "Even with no balancing, this" if max(cohort_budgets) == 1 else "This"
+        yield (
+            f"{opening} trial has fewer than {min_allocations:,} possible allocations, so its "
+            "test has little power."
+        )
+
+
+def _about_covariates(design: Design) -> Iterator[str]:
+    subjects = sum(design.planned_cohorts)
+    if design.width >= subjects - 1:
+        yield (
+            f"With {design.width} coded covariates and {subjects} subjects, every allocation is "
+            "equally unbalanced, so nothing is balanced. Use fewer covariates."
+        )
+    all_categorical = all(covariate.levels for covariate in design.balanced)
+    if all_categorical and 0 < design.width <= _FEW_COLUMNS and design.has_threshold:
+        yield (
+            "With only a few categorical covariates, the threshold may be out of reach, so that "
+            "every cohort draws up to its cap. That is valid but wasteful: strata suit such "
+            "covariates better."
         )

@@ -1,6 +1,7 @@
 """What one known arm, as after an emergency unblinding, tells about the others.
 
 Nothing here takes a trial's seed, its arms or the covariates of those already enrolled.
+Start at `warnings`. `outlook` picks the cohorts to simulate, and `measure` scores the guesses.
 """
 
 from rerand.stats.planning.disclosure.outlook import EnrollmentProgress

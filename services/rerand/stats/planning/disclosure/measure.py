@@ -21,16 +21,16 @@ from rerand.stats.replay.engine import Engine
 
 PUBLIC_SEED = bytes(rules.SEED_BYTES)
 NEIGHBOURS = 3
-"""A subject who comes alone has no cohort-mates, so this many before them stand for those."""
+"""A subject who comes alone is compared with this many subjects before them."""
 
 _MOST_RUNS = 600
 _FEWEST_RUNS = 100
 _SECONDS = 0.25
-"""For one simulation, as estimated from its sizes. No clock is read, so results repeat."""
+"""The time for one simulation, judged by its sizes. No clock is read, so results repeat."""
 _MOST_CELLS = 10**7
-"""Numbers that the runs, or the strata, keep between cohorts."""
+"""The most numbers that the runs and the strata may keep between cohorts."""
 _CERTAIN = 0.99
-_IN_DOUBT = 0.9
+_ALREADY_LIKELY = 0.9
 """An arm that is likelier than this from the start is not given away by another."""
 
 
@@ -39,34 +39,35 @@ class Disclosure:
     guessed: float
     """The share of the other arms that are guessed right, averaged over whose arm is known."""
     at_worst: float
-    """That share, if the known arm is the most telling one."""
+    """That share, for the subject whose arm gives most away."""
     paired: float
     """The share of subjects whose arm makes some other one certain."""
 
 
 def disclosure(cohorts: Sequence[CodedCohort], budgets: Sequence[int]) -> Disclosure | None:
-    """Of the last of these cohorts, which follows the others. None if it is too costly to tell.
+    """What one arm of the last of these cohorts discloses, or None if that is too costly to find.
 
     To fit the time allowed, it takes fewer runs, then fewer draws, and then drops the earliest
     cohorts.
     """
     for first in range(len(cohorts)):
-        if effort := _affordable(cohorts[first:], budgets[first:]):
-            arms = _allocate(cohorts[first:], budgets[first:], effort)
-            return of_runs(arms, len(cohorts[-1]))
+        effort = _affordable(cohorts[first:], budgets[first:])
+        if effort:
+            assignments = _allocate(cohorts[first:], budgets[first:], effort)
+            return of_runs(assignments, len(cohorts[-1]))
     return None
 
 
-def of_runs(arms: Arms, size: int) -> Disclosure:
-    """From a row for each run, whose last `size` columns are the cohort."""
+def of_runs(assignments: Arms, size: int) -> Disclosure:
+    """The disclosure in these runs. Each is a row, whose last `size` columns are the cohort."""
     if size == 1:
-        return _of_single_arrival(arms[:, -1 - NEIGHBOURS :])
-    cohort = arms[:, -size:]
+        return _of_single_arrival(assignments[:, -1 - NEIGHBOURS :])
+    cohort = assignments[:, -size:]
     right = _chances_of_right_guess(cohort)
     others = ~np.eye(size, dtype=bool)
     chances = cohort.mean(axis=0)
-    in_doubt = np.maximum(chances, 1 - chances) <= _IN_DOUBT
-    given_away = others & in_doubt & (right >= _CERTAIN)
+    was_uncertain = np.maximum(chances, 1 - chances) <= _ALREADY_LIKELY
+    given_away = others & was_uncertain & (right >= _CERTAIN)
     by_known_subject = right.mean(axis=1, where=others)
     return Disclosure(
         guessed=float(by_known_subject.mean()),
@@ -75,54 +76,66 @@ def of_runs(arms: Arms, size: int) -> Disclosure:
     )
 
 
-def _of_single_arrival(arms: Arms) -> Disclosure:
+def _of_single_arrival(assignments: Arms) -> Disclosure:
     """The last column is the subject, and the others are those just before."""
-    if arms.shape[1] <= NEIGHBOURS:  # so early, only the count rule links them, at odds of 3 to 1
+    if assignments.shape[1] <= NEIGHBOURS:
+        # So early in a trial, only the count rule links them, at odds of 3 to 1.
         return Disclosure(guessed=0, at_worst=0, paired=0)
-    guessed = float(_chances_of_right_guess(arms)[-1, :-1].mean())
+    guessed = float(_chances_of_right_guess(assignments)[-1, :-1].mean())
     return Disclosure(guessed=guessed, at_worst=guessed, paired=0)
 
 
-def _chances_of_right_guess(arms: Arms) -> Floats:
+def _chances_of_right_guess(assignments: Arms) -> Floats:
     """A row for the subject whose arm is known, and a column for the one who is guessed.
 
     Guesses are learnt on half of the runs and scored on the other half. Scored on the same runs,
     chance patterns would pass for knowledge.
     """
-    halves = [_joint_counts(half) for half in np.array_split(arms, 2)]
-    right = np.zeros((arms.shape[1], arms.shape[1]))
-    for learnt, scored in (halves, halves[::-1]):
+    first_half, second_half = (_joint_counts(half) for half in np.array_split(assignments, 2))
+    subjects = assignments.shape[1]
+    right = np.zeros((subjects, subjects))
+    for learnt, scored in ((first_half, second_half), (second_half, first_half)):
         guess_first_arm = learnt[:, 1] > learnt[:, 0]
         right += np.where(guess_first_arm, scored[:, 1], scored[:, 0]).sum(axis=0)
-    return right / len(arms)
+    return right / len(assignments)
 
 
-def _joint_counts(arms: Arms) -> Floats:
-    """At [a, b, i, j], the runs that put subject i in arm a and subject j in arm b."""
-    in_arm = [1.0 - arms, 1.0 * arms]
-    return np.array([[known.T @ guessed for guessed in in_arm] for known in in_arm])
+def _joint_counts(assignments: Arms) -> Floats:
+    """At [a, b, i, j], the runs in which subject i's indicator is a and subject j's is b."""
+    in_second = 1.0 - assignments
+    in_first = 1.0 * assignments
+    return np.array(
+        [
+            [in_second.T @ in_second, in_second.T @ in_first],
+            [in_first.T @ in_second, in_first.T @ in_first],
+        ]
+    )
 
 
 @dataclass(frozen=True)
 class _Effort:
     runs: int
     most_draws: int
-    """For one cohort in one run."""
+    """The most draws for one cohort in one run."""
 
 
 def _affordable(cohorts: Sequence[CodedCohort], budgets: Sequence[int]) -> _Effort | None:
+    """As many draws as leave time for enough runs, or None if even one draw is too many."""
     design = cohorts[-1].design
     sizes = [len(cohort) for cohort in cohorts]
-    strata = len({stratum for cohort in cohorts for stratum in cohort.strata()})
+    strata: set[tuple[str, ...]] = set()
+    for cohort in cohorts:
+        strata.update(cohort.strata())
     features = 1 + 2 * design.width
     seconds = _SECONDS - cost.setting_up(design, sizes)
-    runs_that_fit = _MOST_CELLS // (strata * features) - features
+    runs_in_memory = _MOST_CELLS // (len(strata) * features) - features
 
     most_draws = CAP_PER_BUDGET * max(budgets)
     while most_draws:
         # Any cohort may draw up to its cap, so the cost is taken there.
         draws = [min(CAP_PER_BUDGET * budget, most_draws) for budget in budgets]
-        runs = min(_MOST_RUNS, runs_that_fit, int(seconds / cost.one_run(design, sizes, draws)))
+        runs_in_time = int(seconds / cost.one_run(design, sizes, draws))
+        runs = min(_MOST_RUNS, runs_in_memory, runs_in_time)
         if runs >= _FEWEST_RUNS:
             return _Effort(runs, most_draws)
         most_draws //= 2
@@ -137,13 +150,18 @@ class _GivenBudgets(Budgets):
     most_draws: int = 1
 
     def allow(self, design: Design, size: int, ways: int) -> Allowance:
-        whole = capped(self.given[len(self.sizes)], ways)
+        unbounded = capped(self.given[len(self.sizes)], ways)
         self.sizes.append(size)
-        bounded = Allowance(min(whole.budget, self.most_draws), min(whole.cap, self.most_draws))
-        return method_allowance(design, bounded, size, ways)
+        budget = min(unbounded.budget, self.most_draws)
+        cap = min(unbounded.cap, self.most_draws)
+        return method_allowance(design, Allowance(budget, cap), size, ways)
 
 
 def _allocate(cohorts: Sequence[CodedCohort], budgets: Sequence[int], effort: _Effort) -> Arms:
     engine = Engine(PUBLIC_SEED, range(effort.runs), algorithm=newest_algorithm())
     engine.stages.budgets = _GivenBudgets(given=budgets, most_draws=effort.most_draws)
-    return np.hstack([engine.advance(engine.stages.next(cohort)).assignments for cohort in cohorts])
+    by_cohort = []
+    for cohort in cohorts:
+        stage = engine.stages.next(cohort)
+        by_cohort.append(engine.advance(stage).assignments)
+    return np.hstack(by_cohort)

@@ -18,7 +18,7 @@ from rerand.stats.planning.disclosure.measure import Disclosure, disclosure
 from rerand.stats.planning.forecasting.population import synthetic
 
 LARGEST_COHORT = 100
-"""That is simulated whole. No budget narrows a larger one down to a few allocations."""
+"""The largest that is simulated. No budget narrows a larger one down to a few allocations."""
 
 _EARLIER_SUBJECTS = 40
 _EARLIER_COHORTS = 12
@@ -36,16 +36,19 @@ class EnrollmentProgress:
     """If the design was amended, the budgets of the cohorts so far."""
 
     def sizes(self, design: Design) -> list[int]:
-        """As planned if that fits the totals, and else equal. A site may not know the real ones."""
+        """The cohorts so far: as planned if that fits the totals, and else equal.
+
+        The real sizes are not used, since a site may not know them.
+        """
         planned = design.planned_cohorts[: self.cohorts]
         if len(planned) == self.cohorts and sum(planned) == self.enrolled:
             return list(planned)
-        size, larger = divmod(self.enrolled, self.cohorts)
-        return [size + 1] * larger + [size] * (self.cohorts - larger)
+        size, remainder = divmod(self.enrolled, self.cohorts)
+        return [size + 1] * remainder + [size] * (self.cohorts - remainder)
 
 
 def budgets_for(design: Design, sizes: Sequence[int], spent: Sequence[int]) -> list[int]:
-    """One for each of these cohorts, if those after them come as planned."""
+    """A budget for each of these cohorts, if those after them come as planned."""
     planned = design.planned_cohorts
     expected = (*sizes, *planned[len(sizes) :])[: len(planned)]
     settled = min(len(spent), len(planned) - 1)
@@ -54,28 +57,30 @@ def budgets_for(design: Design, sizes: Sequence[int], spent: Sequence[int]) -> l
         ways=[design.possible_allocations(size) for size in sizes[:settled]],
         used=list(spent[:settled]),
     )
-    coming = planned_allowances(design.model_copy(update={"planned_cohorts": expected}), past)
+    replanned = design.model_copy(update={"planned_cohorts": expected})
+    coming = planned_allowances(replanned, past)
     budgets = [*past.used, *(allowance.budget for allowance in coming)]
     beyond_the_plan = [budgets[-1]] * (len(sizes) - len(planned))
     return [*budgets, *beyond_the_plan][: len(sizes)]
 
 
 def of_planned(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> Disclosure | None:
-    """Of the last of these cohorts, averaged over a few sets of synthetic subjects."""
+    """The disclosure in the last of these cohorts, averaged over sets of synthetic subjects."""
     recent_sizes, recent_budgets = _recent(sizes, budgets)
     return _of_synthetic(design, recent_sizes, recent_budgets)
 
 
 def of_submitted(cohort: CodedCohort, progress: EnrollmentProgress) -> Disclosure | None:
-    """Of the trial's next cohort, with its own covariates."""
+    """The disclosure in the trial's next cohort, with its own covariates."""
     design = cohort.design
     sizes = [*progress.sizes(design), len(cohort)]
     budgets = budgets_for(design, sizes, progress.spent)
-    if len(cohort) == 1:  # one subject's values give no scale to set beside the synthetic ones
+    if len(cohort) == 1:  # One subject's values give no scale to match the synthetic ones to.
         return of_planned(design, sizes, budgets)
     recent_sizes, recent_budgets = _recent(sizes, budgets)
     earlier = _synthetic_cohorts(design, recent_sizes[:-1], data_set=0)
-    return disclosure([*earlier, CodedCohort(design, _on_synthetic_scale(cohort))], recent_budgets)
+    rescaled = CodedCohort(design, _on_synthetic_scale(cohort))
+    return disclosure([*earlier, rescaled], recent_budgets)
 
 
 def _recent(
@@ -84,25 +89,27 @@ def _recent(
     """The last cohort and a few before it. What came earlier hardly bears on it."""
     last = len(sizes) - 1
     first = last
-    while first > max(0, last - _EARLIER_COHORTS) and sum(sizes[first:last]) < _EARLIER_SUBJECTS:
+    earliest = max(0, last - _EARLIER_COHORTS)
+    while first > earliest and sum(sizes[first:last]) < _EARLIER_SUBJECTS:
         first -= 1
-    return tuple(min(size, LARGEST_COHORT) for size in sizes[first:]), tuple(budgets[first:])
+    bounded_sizes = tuple(min(size, LARGEST_COHORT) for size in sizes[first:])
+    return bounded_sizes, tuple(budgets[first:])
 
 
 @lru_cache(maxsize=1024)
 def _of_synthetic(
     design: Design, sizes: tuple[int, ...], budgets: tuple[int, ...]
 ) -> Disclosure | None:
-    found = []
+    by_data_set = []
     for data_set in range(_DATA_SETS):
-        one = disclosure(_synthetic_cohorts(design, sizes, data_set), budgets)
-        if one is None:
+        measured = disclosure(_synthetic_cohorts(design, sizes, data_set), budgets)
+        if measured is None:
             return None
-        found.append(one)
+        by_data_set.append(measured)
     return Disclosure(
-        guessed=sum(one.guessed for one in found) / len(found),
-        at_worst=sum(one.at_worst for one in found) / len(found),
-        paired=sum(one.paired for one in found) / len(found),
+        guessed=sum(each.guessed for each in by_data_set) / _DATA_SETS,
+        at_worst=sum(each.at_worst for each in by_data_set) / _DATA_SETS,
+        paired=sum(each.paired for each in by_data_set) / _DATA_SETS,
     )
 
 
@@ -113,7 +120,8 @@ def _synthetic_cohorts(design: Design, sizes: Sequence[int], data_set: int) -> l
 
 def _on_synthetic_scale(cohort: CodedCohort) -> Floats:
     """With each continuous covariate at mean 0 and variance 1. Units affect no distance."""
-    covariates = cohort.design.covariates
-    continuous = [not c.levels for c in covariates for _ in range(c.width)]
+    continuous = []
+    for covariate in cohort.design.covariates:
+        continuous += [not covariate.levels] * covariate.width
     scaled = standardize(cohort.coded) * np.sqrt(len(cohort))
     return np.where(continuous, scaled, cohort.coded)

@@ -9,59 +9,63 @@ from rerand.stats.planning.disclosure import outlook
 from rerand.stats.planning.disclosure.measure import Disclosure
 from rerand.stats.planning.disclosure.outlook import EnrollmentProgress
 
-_MUCH = 0.6
-"""Of the way from guessing the larger arm to certainty. At 1:1 that is 80% of guesses right."""
-_MOST = 0.5
-"""Of a cohort's subjects. Strata put a few in pairs by chance, which is no cause for a warning."""
+_GUESSING_LIMIT = 0.6
+"""A warning is due this far from a blind guess towards certainty. At 1:1 that is 80% right."""
+_PAIRED_LIMIT = 0.5
+"""A warning is due if over this share of a cohort is paired. Strata pair a few by chance."""
 _COUNTS_DECIDE = 4
 """Up to this size, it is the arms' counts that give a cohort away, and not its balancing."""
 
-_PAIRED = "the emergency unblinding of most subjects would give away at least one other arm."
-_AMPLE = 30
+_PAIRED_RISK = "the emergency unblinding of most subjects would give away at least one other arm."
+_SAFE_SIZE = 30
 """A cohort of this size stays well short of a warning, even with nearly as many covariates."""
-_UNKNOWN = (
+_TOO_LARGE_TO_CHECK = (
     "This design is too large to check how much one emergency unblinding would tell about the "
-    f"other arms. To be safe, plan cohorts of {_AMPLE} or more subjects."
+    f"other arms. To be safe, plan cohorts of {_SAFE_SIZE} or more subjects."
 )
 
 
 @lru_cache(maxsize=1024)
 def design_warnings(design: Design, progress: EnrollmentProgress) -> tuple[str, ...]:
-    """About the cohorts that a blinded trial has yet to enroll."""
+    """At most one warning, about the cohorts that a blinded trial has yet to enroll."""
     if not design.blinded:
         return ()
     measured = []
     for sizes, budgets in _riskiest(design, progress):
-        if found := outlook.of_planned(design, sizes, budgets):
-            measured.append((found, sizes))
-        elif 1 < sizes[-1] < _AMPLE:
-            return (_UNKNOWN,)
+        disclosure = outlook.of_planned(design, sizes, budgets)
+        if disclosure:
+            measured.append((disclosure, sizes))
+        elif 1 < sizes[-1] < _SAFE_SIZE:
+            return (_TOO_LARGE_TO_CHECK,)
     if not measured:
         return ()
-    found, sizes = max(measured, key=lambda pair: pair[0].guessed)
-    if _tells_much(design, found):
-        return (_planned_warning(design, sizes, _risk(design, found, sizes[-1])),)
-    for found, sizes in measured:
-        if found.paired > _MOST:
-            return (_planned_warning(design, sizes, _PAIRED),)
+
+    disclosure, sizes = max(measured, key=lambda pair: pair[0].guessed)
+    if _is_too_guessable(design, disclosure):
+        risk = _risk(design, disclosure, sizes[-1])
+        return (_planned_warning(design, sizes, risk),)
+    for disclosure, sizes in measured:
+        if disclosure.paired > _PAIRED_LIMIT:
+            return (_planned_warning(design, sizes, _PAIRED_RISK),)
     return ()
 
 
 def cohort_warning(cohort: CodedCohort, progress: EnrollmentProgress) -> str | None:
-    """About a cohort that is about to be enrolled.
+    """A warning about a cohort that is about to be enrolled.
 
     Pairs are left to the design's warning, since whoever enrolls can do nothing about them.
     """
     design = cohort.design
     if not design.blinded or not 0 < len(cohort) <= outlook.LARGEST_COHORT:
         return None
-    found = outlook.of_submitted(cohort, progress)
-    if found is None or not _tells_much(design, found):
+    disclosure = outlook.of_submitted(cohort, progress)
+    if disclosure is None or not _is_too_guessable(design, disclosure):
         return None
     advice = "wait for more subjects and enroll them together"
     if len(cohort) > _COUNTS_DECIDE and design.has_budget:
         advice += ", or ask an investigator to lower this cohort's budget"
-    return f"In this cohort, {_risk(design, found, len(cohort))} To protect the blind, {advice}."
+    risk = _risk(design, disclosure, len(cohort))
+    return f"In this cohort, {risk} To protect the blind, {advice}."
 
 
 def _riskiest(
@@ -69,37 +73,39 @@ def _riskiest(
 ) -> Iterator[tuple[list[int], list[int]]]:
     """For each cohort that is worth simulating, the sizes and budgets up to it.
 
-    They are the next, which has least past to hide behind; the last, which has most draws; the one
-    with the fewest allocations for each draw; and the next cut of a waiting list.
+    They are the next, which has the fewest subjects before it; the last, which has most draws;
+    the one with the fewest allocations for each draw; and the next cut of a waiting list.
     """
     past = progress.sizes(design)
     sizes = [*past, *design.planned_cohorts[len(past) :]]
     budgets = outlook.budgets_for(design, sizes, progress.spent)
 
-    def allocations_left(place: int) -> float:
-        return design.possible_allocations(sizes[place]) / budgets[place]
+    def allocations_left(index: int) -> float:
+        return design.possible_allocations(sizes[index]) / budgets[index]
 
-    if to_come := range(len(past), len(sizes)):
-        with_mates = [place for place in to_come if sizes[place] > 1]
-        narrowest = min(with_mates, key=allocations_left, default=to_come[0])
-        for place in sorted({to_come[0], narrowest, to_come[-1]}):
-            yield sizes[: place + 1], budgets[: place + 1]
+    to_come = range(len(past), len(sizes))
+    if to_come:
+        not_alone = [index for index in to_come if sizes[index] > 1]
+        narrowest = min(not_alone, key=allocations_left, default=to_come[0])
+        for index in sorted({to_come[0], narrowest, to_come[-1]}):
+            yield sizes[: index + 1], budgets[: index + 1]
     if design.waiting_list and design.waiting_list.cohort_size:
         with_cut = [*past, design.waiting_list.cohort_size]
         yield with_cut, outlook.budgets_for(design, with_cut, progress.spent)
 
 
-def _tells_much(design: Design, found: Disclosure) -> bool:
+def _is_too_guessable(design: Design, disclosure: Disclosure) -> bool:
     blind_guess = _blind_guess(design)
-    return found.guessed >= blind_guess + _MUCH * (1 - blind_guess)
+    return disclosure.guessed >= blind_guess + _GUESSING_LIMIT * (1 - blind_guess)
 
 
 def _blind_guess(design: Design) -> float:
+    """The share of right guesses for someone who always names the larger arm."""
     return float(max(design.share, 1 - design.share))
 
 
 def _planned_warning(design: Design, sizes: list[int], risk: str) -> str:
-    """About the last of these cohorts."""
+    """The warning about the last of these cohorts."""
     size = sizes[-1]
     subjects = "1 subject" if size == 1 else f"{size:,} subjects"
     advice = _advice(design, size)
@@ -121,10 +127,10 @@ def _advice(design: Design, size: int) -> str:
     return ", or ".join(choices)
 
 
-def _risk(design: Design, found: Disclosure, size: int) -> str:
+def _risk(design: Design, disclosure: Disclosure, size: int) -> str:
     others = "the other arms" if size > 1 else "the arms just before it"
-    usual = _rough_percent(found.guessed)
-    worst = _rough_percent(found.at_worst)
+    usual = _rough_percent(disclosure.guessed)
+    worst = _rough_percent(disclosure.at_worst)
     share = f"about {usual}%" if worst == usual else f"about {usual}%, and at worst {worst}%,"
     return (
         "one emergency unblinding would let someone who knows the covariates guess "

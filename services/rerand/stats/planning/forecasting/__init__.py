@@ -1,4 +1,8 @@
-"""Whole simulated trials, through the real allocation and the real test. See docs/planning.md."""
+"""Simulated trials, through the real allocation and the real test. See docs/planning.md.
+
+Start at `running`. A `scenario` is checked into a study of numbered parts, `batch` computes one
+part on subjects from `population`, and `summary` puts the parts together.
+"""
 
 from rerand.stats.planning.forecasting.guessing import predictability
 from rerand.stats.planning.forecasting.running import forecast

@@ -1,5 +1,6 @@
 """One batch under one design: a reference set, and many trials tested against it."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference import RandomizationResult, randomization_test
 from rerand.stats.inference.intervals import Intervals
-from rerand.stats.inference.measure import tails
+from rerand.stats.inference.measure import pvalue_for, tails
 from rerand.stats.inference.trial_data import TrialData, null_effect
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
@@ -25,104 +26,155 @@ Tally = dict[str, Any]
 
 
 def run_part(study: Study, part: int) -> Tally:
-    """It depends on the study and its number alone."""
-    (batch, name), scenario = study.parts[part], study.scenario
-    design, population = study.designs[name], Population(study, batch)
-    edges = np.cumsum(study.sizes[name])[:-1]
+    """Compute one part. It depends on the study and its number alone."""
+    scenario = study.scenario
+    batch, design_name = study.parts[part]
+    design = study.designs[design_name]
+    population = Population(study, batch)
+    edges = np.cumsum(study.sizes[design_name])[:-1]
     cohorts = [CodedCohort(design, coded) for coded in np.split(population.coded, edges)]
-    runs = replay(
-        cohorts, scenario.key("runs", batch), range(study.runs + scenario.trials_per_batch)
-    )
+
+    # The first runs are the reference set. Each of the rest is a trial to test against it.
+    run_numbers = range(study.runs + scenario.trials_per_batch)
+    runs = replay(cohorts, scenario.key("runs", batch), run_numbers)
+    guesses = right_guesses(cohorts, scenario.key("guesses", batch))
+
     tally: Tally = {
         "budgets": runs.budgets.tolist(),
         "draws": runs.draws.mean(axis=0).tolist(),
         "distances": runs.distances.mean(axis=0).tolist(),
         "fallbacks": runs.fallbacks.mean(axis=0).tolist(),
-        "guesses": right_guesses(cohorts, scenario.key("guesses", batch)).mean(axis=0).tolist(),
-        "mahalanobis": _mahalanobis(population.coded, runs),
+        "guesses": guesses.mean(axis=0).tolist(),
+        "mahalanobis": _mean_mahalanobis(population.coded, runs),
     }
-    if design.method.matched and population.explained:
-        tally["pair_correlation"] = population.explained * _alike(population.prognosis, runs)
-    if study.question:
-        tally |= _tests(study, design, study.question, population, runs)
+    r2 = population.model.wanted_r2
+    if design.method.matched and r2:
+        tally["pair_correlation"] = r2 * _correlation_in_pairs(population.prognosis, runs)
+    if study.spec:
+        reference = Reference.of(runs).part(slice(study.runs))
+        tester = _TrialTester(design, study.spec, population, runs, reference)
+        tally |= _test_trials(tester, runs.assignments[study.runs :])
     return tally
 
 
-def _tests(
-    study: Study, design: Design, asked: AnalysisSpec, population: Population, runs: Runs
-) -> Tally:
-    scenario, reference = study.scenario, Reference.of(runs).part(slice(study.runs))
-    effect, outcome = scenario.effect or 0, design.outcomes[0]
-    null = null_effect(outcome, asked)
-    additive = scenario.sd is not None and scenario.sd[0] == scenario.sd[1]
+@dataclass(frozen=True)
+class _TestedTrial:
+    """One simulated trial, tested once with the effect and once under the null hypothesis."""
 
-    def tested(arms: Arms, records: dict[str, Floats]) -> RandomizationResult:
-        evidence = TrialData(
-            design=design,
-            cohorts=len(runs.budgets),
-            arms=as_arms(arms),
-            coded=population.coded,
-            groups=runs.groups,
-            withdrawn=np.zeros(len(arms), bool),
-            owners=population.owners,
+    rejects_with_effect: bool
+    rejects_under_null: bool
+    statistic: float
+    """The statistic with the effect."""
+    values_under_null: Floats
+    """The statistic under the null hypothesis, in the trial and then in each run."""
+
+
+@dataclass(frozen=True)
+class _TrialTester:
+    design: Design
+    spec: AnalysisSpec
+    population: Population
+    runs: Runs
+    reference: Reference
+
+    def test(self, assignment: Arms) -> _TestedTrial | None:
+        """Give this allocation new outcomes. None if an arm then has too few to test."""
+        population = self.population
+        scenario = population.scenario
+        effect = scenario.effect or 0
+        is_additive = scenario.sd is not None and scenario.sd[0] == scenario.sd[1]
+        draws = population.draw_outcomes()
+        try:
+            records = population.records(draws, assignment, effect, equal_sds=False)
+            with_effect = self._test_records(assignment, records)
+            if is_additive:
+                # Taking the effect off again gives the trial with none, with no second pass.
+                under_null = with_effect
+                taken_off = effect
+            else:
+                null = null_effect(self.design.outcomes[0], self.spec)
+                records = population.records(draws, assignment, null, equal_sds=True)
+                under_null = self._test_records(assignment, records)
+                taken_off = under_null.null
+        except ValueError:
+            return None
+
+        values = under_null.measure.values(np.array([taken_off]))[:, 0]
+        if self.spec.margin and not scenario.sd:
+            # The interval decides, as in the real analysis.
+            rejects_with_effect = self._shows_non_inferiority(with_effect)
+            rejects_under_null = self._shows_non_inferiority(under_null)
+        else:
+            greater, less = tails(values, under_null.measure.unit)
+            null_pvalue = float(pvalue_for(under_null.alternative, greater, less))
+            rejects_with_effect = with_effect.pvalue <= scenario.alpha + 1e-12
+            rejects_under_null = null_pvalue <= scenario.alpha + 1e-12
+        return _TestedTrial(rejects_with_effect, rejects_under_null, with_effect.statistic, values)
+
+    def _test_records(self, assignment: Arms, records: dict[str, Floats]) -> RandomizationResult:
+        data = TrialData(
+            design=self.design,
+            cohorts=len(self.runs.budgets),
+            arms=as_arms(assignment),
+            coded=self.population.coded,
+            groups=self.runs.groups,
+            withdrawn=np.zeros(len(assignment), bool),
+            owners=self.population.owners,
             records=records,
         )
-        return randomization_test(reference=reference, **evidence.arguments(asked))
+        return randomization_test(reference=self.reference, **data.arguments(self.spec))
 
-    rejected, shifts, spreads, untestable = np.zeros(2), [], [], 0
-    for arms in runs.assignments[study.runs :]:
-        luck = population.luck()
-        try:
-            found = tested(arms, population.records(luck, arms, effect, alike=False))
-            # Taking an additive effect off again gives the trial with none, in the same pass.
-            same = (
-                found
-                if additive
-                else tested(arms, population.records(luck, arms, null, alike=True))
-            )
-        except ValueError:  # too few outcomes in an arm, as can befall a real trial
+    def _shows_non_inferiority(self, test: RandomizationResult) -> bool:
+        intervals = Intervals(self.design, self.spec, test)
+        return bool(intervals.non_inferiority(intervals.first())["shown"])
+
+
+def _test_trials(tester: _TrialTester, assignments: Arms) -> Tally:
+    """The level and the power, and how far the effect moves the statistic against its variance."""
+    false_rejections = 0
+    true_rejections = 0
+    untestable = 0
+    shifts = []
+    variances = []
+    for assignment in assignments:
+        trial = tester.test(assignment)
+        if trial is None:
             untestable += 1
             continue
-        without = same.measure.values(np.array([effect if additive else same.null]))[:, 0]
-        greater, less = tails(without, same.measure.unit)
-        sides = {
-            "greater": greater,
-            "less": less,
-            "two-sided": 2 * min(float(greater), float(less)),
-        }
-        if asked.margin and not scenario.sd:  # the interval decides, as in the real analysis
-            rejected += [
-                i.non_inferiority(i.first())["shown"]
-                for i in (Intervals(design, asked, same), Intervals(design, asked, found))
-            ]
-        else:
-            rejected += np.array([sides[found.alternative], found.pvalue]) <= scenario.alpha + 1e-12
-        if np.isfinite([*without[:2], found.statistic]).all():
-            shifts.append(found.statistic - without[0])
-            spreads.append(without[1:][np.isfinite(without[1:])].var())
-    level, power = (rejected / scenario.trials_per_batch).tolist()
+        false_rejections += trial.rejects_under_null
+        true_rejections += trial.rejects_with_effect
+
+        own_value = trial.values_under_null[0]
+        run_values = trial.values_under_null[1:]
+        if np.isfinite([trial.statistic, own_value, run_values[0]]).all():
+            shifts.append(trial.statistic - own_value)
+            variances.append(run_values[np.isfinite(run_values)].var())
     return {
-        "level": level,
-        "power": power,
+        "level": false_rejections / len(assignments),
+        "power": true_rejections / len(assignments),
         "untestable": untestable,
         "shift": float(np.mean(shifts or [0])),
-        "variance": float(np.mean(spreads or [0])),
+        "variance": float(np.mean(variances or [0])),
     }
 
 
-def _mahalanobis(coded: Floats, runs: Runs) -> float:
-    """The mean final M over all covariates, on one scale whatever the design's own score."""
-    data, size, total = standardize(coded), len(coded), 0.0
-    rows = data @ whitening(data)
-    for arms in Reference.of(runs).slices():
-        counts = arms.sum(axis=1, dtype=np.float64)
-        pairs = np.maximum(1, counts * (size - counts))
-        total += float((((arms @ rows) ** 2).sum(axis=1) * size * (size - 1) / pairs).sum())
+def _mean_mahalanobis(coded: Floats, runs: Runs) -> float:
+    """The mean final M over all covariates, on one scale whatever the design's own distance."""
+    subjects = len(coded)
+    standardized = standardize(coded)
+    whitened = standardized @ whitening(standardized)
+    total = 0.0
+    for assignments in Reference.of(runs).slices():
+        first_arm_sizes = assignments.sum(axis=1, dtype=np.float64)
+        size_products = np.maximum(1, first_arm_sizes * (subjects - first_arm_sizes))
+        squared_lengths = ((assignments @ whitened) ** 2).sum(axis=1)
+        distances = squared_lengths * subjects * (subjects - 1) / size_products
+        total += float(distances.sum())
     return total / len(runs.assignments)
 
 
-def _alike(prognosis: Floats, runs: Runs) -> float:
+def _correlation_in_pairs(prognosis: Floats, runs: Runs) -> float:
     """The correlation of prognosis within pairs. One who is left over counts as unmatched."""
-    sizes = np.bincount(runs.groups)[runs.groups]
-    partners = np.bincount(runs.groups, prognosis)[runs.groups] - prognosis
-    return max(0.0, float(np.mean(prognosis * partners * (sizes == 2))))
+    is_paired = np.bincount(runs.groups)[runs.groups] == 2
+    partners_prognosis = np.bincount(runs.groups, prognosis)[runs.groups] - prognosis
+    return max(0.0, float(np.mean(prognosis * partners_prognosis * is_paired)))

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
@@ -15,7 +15,7 @@ from rerand.stats.design import AnalysisSpec, Balance, Count, Design, Outcome, S
 from rerand.stats.inference.trial_data import null_effect
 from rerand.stats.planning.sizing.assumptions import Size
 from rerand.stats.planning.sizing.expectation import (
-    KEYS,
+    PARAMETER_OF_TYPE,
     Expectation,
     Real,
     alpha_of,
@@ -26,10 +26,13 @@ from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
 from rerand.stats.planning.sizing.sequential import stretched
 from rerand.text import HEX_SEED, Label
 
-PLANNED, COMPLETE, ONE_TIME = "As planned", "Complete randomization", "One-time rerandomization"
+PLANNED = "As planned"
+COMPLETE = "Complete randomization"
+ONE_TIME = "One-time rerandomization"
 USUAL_RUNS = 999
 _MOST_CELLS = 10**9
-"""Bytes of assignments, or patients' outcomes, that a batch holds at once."""
+"""The bytes of assignments that a batch may hold at once."""
+_MOST_PATIENTS = 10**7
 
 
 class Scenario(Expectation):
@@ -65,10 +68,14 @@ class Scenario(Expectation):
 
     @property
     def trials_per_batch(self) -> int:
-        return 0 if self.effect is None else -(-self.trials // self.batches)
+        if self.effect is None:
+            return 0
+        return math.ceil(self.trials / self.batches)
 
     def key(self, purpose: str, batch: int) -> bytes:
-        return hashlib.sha256(f"{int(self.seed, 16):x}/{purpose}/{batch}".encode()).digest()
+        """A seed for one batch and one purpose, independent of all the others."""
+        text = f"{int(self.seed, 16):x}/{purpose}/{batch}"
+        return hashlib.sha256(text.encode()).digest()
 
 
 @dataclass(frozen=True)
@@ -77,10 +84,12 @@ class Study:
 
     scenario: Scenario
     designs: dict[str, Design]
-    """With the cohorts that are simulated, and the one outcome."""
+    """By name, each with the cohorts that are simulated and the one outcome."""
     sizes: dict[str, tuple[int, ...]]
+    """The cohorts that each design really gets, which a pilot taken as given may change."""
     pilot: Pilot | None
-    question: AnalysisSpec | None
+    spec: AnalysisSpec | None
+    """The analysis of every trial. There is none if only the allocation is simulated."""
 
     @classmethod
     def of(
@@ -90,37 +99,33 @@ class Study:
         others: Mapping[str, Design] | None = None,
         **given: Any,
     ) -> "Study":
-        given = {key: value for key, value in given.items() if value is not None}
-        given.setdefault("runs", min(USUAL_RUNS, design.analysis.replicates))
-        given.setdefault("alpha", alpha_of(design))
-        if design.outcomes:
-            given.setdefault("alternative", design.outcome(given.get("outcome")).alternative)
-        scenario = Scenario.checked(with_pilot(given, pilot) if "effect" in given else given)
-        _check_against(design, pilot, scenario)
+        """Check the arguments of `forecast`, and fill in their defaults."""
+        scenario = _checked_scenario(design, pilot, given)
         design = _resized(design, scenario)
+        subjects = sum(design.planned_cohorts)
         if scenario.as_given is None:
-            fits = pilot is not None and len(pilot.coded) == sum(design.planned_cohorts)
-            scenario = scenario.but(as_given=fits and not scenario.n)
-        total = len(pilot.coded) if pilot and scenario.as_given else sum(design.planned_cohorts)
+            pilot_fits = pilot is not None and len(pilot.coded) == subjects
+            scenario = scenario.but(as_given=pilot_fits and not scenario.n)
+        if pilot and scenario.as_given:
+            subjects = len(pilot.coded)
 
-        question = None
+        spec = None
         if scenario.effect is not None:
             design = design.model_copy(update={"outcomes": (_outcome(design, scenario),)})
-            asked = AnalysisSpec(statistic=scenario.statistic, alternative=scenario.alternative)
-            question = design.settle(asked).model_copy(update={"level": 1 - scenario.alpha})
-            null = null_effect(design.outcomes[0], question)
-            if scenario.risk and not 0 < scenario.risk + null < 1:
-                raise refusal("risk", "The margin takes the first arm's risk outside 0 to 1")
-        designs = {PLANNED: design} | (_rivals(design, total) if scenario.compare else {})
+            spec = _analysis_spec(design, scenario)
+
+        designs = {PLANNED: design}
+        if scenario.compare:
+            designs |= _rivals(design, subjects)
         for name, other in (others or {}).items():
             if other.columns != design.columns or other.share != design.share or name in designs:
-                raise refusal(
-                    "others", f"{name} needs a new name, and the same covariates and arms"
-                )
+                cause = f"{name} needs a new name, and the same covariates and arms"
+                raise refusal("others", cause)
             shared = {"outcomes": design.outcomes, "clusters": design.clusters}
             designs[name] = _resized(other, scenario).model_copy(update=shared)
-        sizes = {name: _filled(d.planned_cohorts, total) for name, d in designs.items()}
-        study = cls(scenario, designs, sizes, pilot, question)
+
+        sizes = {name: _filled(each.planned_cohorts, subjects) for name, each in designs.items()}
+        study = cls(scenario, designs, sizes, pilot, spec)
         study._check_memory()
         return study
 
@@ -138,30 +143,56 @@ class Study:
 
     @property
     def parts(self) -> list[tuple[int, str]]:
-        """Each batch, under each design."""
-        return [(batch, name) for batch in range(self.scenario.batches) for name in self.designs]
+        """Each part's batch and the name of its design, in the order of the parts' numbers."""
+        return list(product(range(self.scenario.batches), self.designs))
 
     def _check_memory(self) -> None:
         runs = self.runs + self.scenario.trials_per_batch
-        if runs * (self.subjects + 32 * max(map(len, self.sizes.values()))) > _MOST_CELLS:
+        most_cohorts = max(len(sizes) for sizes in self.sizes.values())
+        bytes_per_run = self.subjects + 32 * most_cohorts
+        if runs * bytes_per_run > _MOST_CELLS:
             raise refusal("runs", "Too many to hold for a trial this large. Lower runs or trials")
-        if self.subjects * (self.scenario.cluster_size or 1) > _MOST_CELLS // 100:
-            raise refusal("cluster_size", f"Limited to {_MOST_CELLS // 100:,} patients in all")
+        if self.subjects * (self.scenario.cluster_size or 1) > _MOST_PATIENTS:
+            raise refusal("cluster_size", f"Limited to {_MOST_PATIENTS:,} patients in all")
 
 
-def _check_against(design: Design, pilot: Pilot | None, scenario: Scenario) -> None:
+def _checked_scenario(design: Design, pilot: Pilot | None, given: dict[str, Any]) -> Scenario:
+    """What is given, with defaults from the design and the pilot."""
+    given = {key: value for key, value in given.items() if value is not None}
+    given.setdefault("runs", min(USUAL_RUNS, design.analysis.replicates))
+    given.setdefault("alpha", alpha_of(design))
+    if design.outcomes:
+        given.setdefault("alternative", design.outcome(given.get("outcome")).alternative)
+    if "effect" in given:
+        given = with_pilot(given, pilot)
+    scenario = Scenario.checked(given)
+
     if scenario.as_given and pilot is None:
         raise refusal("as_given", "Needs pilot data")
     check_features(design, vars(scenario))
-    if unknown := set(scenario.predictors or ()) - {c.name for c in design.covariates}:
+    covariate_names = {covariate.name for covariate in design.covariates}
+    unknown = set(scenario.predictors or ()) - covariate_names
+    if unknown:
         raise refusal("predictors", f"Not among the covariates: {', '.join(sorted(unknown))}")
+    return scenario
+
+
+def _analysis_spec(design: Design, scenario: Scenario) -> AnalysisSpec:
+    asked = AnalysisSpec(statistic=scenario.statistic, alternative=scenario.alternative)
+    spec = design.settle(asked).model_copy(update={"level": 1 - scenario.alpha})
+    null = null_effect(design.outcomes[0], spec)
+    if scenario.risk and not 0 < scenario.risk + null < 1:
+        raise refusal("risk", "The margin takes the first arm's risk outside 0 to 1")
+    return spec
 
 
 def _outcome(design: Design, scenario: Scenario) -> Outcome:
+    """The design's outcome or, if it has none, one of the type that the scenario describes."""
     if design.outcomes or scenario.outcome:
         outcome = design.outcome(scenario.outcome)
         if outcome.type != scenario.kind:
-            raise refusal(KEYS[outcome.type], f"The {outcome.type} outcome {outcome.name} needs it")
+            parameter = PARAMETER_OF_TYPE[outcome.type]
+            raise refusal(parameter, f"The {outcome.type} outcome {outcome.name} needs it")
         return outcome
     columns = {"time": "time", "event": "event"} if scenario.event_rate else {}
     return Outcome.model_validate({"name": "outcome", "type": scenario.kind, **columns})
@@ -170,8 +201,10 @@ def _outcome(design: Design, scenario: Scenario) -> Outcome:
 def _resized(design: Design, scenario: Scenario) -> Design:
     if not scenario.n and not scenario.cohort_size:
         return design
-    listed = design.waiting_list.cohort_size if design.waiting_list else None
-    n, size = scenario.n or sum(design.planned_cohorts), scenario.cohort_size or listed
+    n = scenario.n or sum(design.planned_cohorts)
+    size = scenario.cohort_size
+    if not size and design.waiting_list:
+        size = design.waiting_list.cohort_size
     if size and n > size * limits.PLANNED_COHORTS:
         raise refusal("n", f"A plan is limited to {limits.PLANNED_COHORTS:,} cohorts")
     changed = design.as_json() | {"planned_cohorts": stretched(design.planned_cohorts, size, n)}
@@ -180,18 +213,27 @@ def _resized(design: Design, scenario: Scenario) -> Design:
 
 def _filled(planned: tuple[int, ...], total: int) -> tuple[int, ...]:
     """The planned cohorts, cut short or continued to hold this many."""
-    beyond = range(sum(planned) + planned[-1], total, planned[-1])
-    edges = [0, *(edge for edge in (*accumulate(planned), *beyond) if edge < total), total]
-    return tuple(end - start for start, end in pairwise(edges))
+    last_size = planned[-1]
+    ends = [*accumulate(planned), *range(sum(planned) + last_size, total, last_size)]
+    inner_edges = [end for end in ends if end < total]
+    return tuple(end - start for start, end in pairwise([0, *inner_edges, total]))
 
 
-def _rivals(design: Design, total: int) -> dict[str, Design]:
-    """They have no strata or tiers. The one-time design gets the same budget, and all at once."""
-    plain = tuple(c.model_copy(update={"tier": None, "weight": None}) for c in design.covariates)
+def _rivals(design: Design, subjects: int) -> dict[str, Design]:
+    """The usual designs to compare with, unless the planned design is one of them.
+
+    They have no strata or tiers. The one-time design gets the same budget, and all at once.
+    """
+    unweighted = {"tier": None, "weight": None}
+    covariates = tuple(covariate.model_copy(update=unweighted) for covariate in design.covariates)
     kept = design.balance.model_dump(include={"budget", "min_allocations"})
-    changes: dict[str, dict[str, Any]] = {
+    changes_by_name: dict[str, dict[str, Any]] = {
         COMPLETE: {"balance": Balance(method="complete", **kept)},
-        ONE_TIME: {"balance": Balance(**kept), "planned_cohorts": (total,)},
+        ONE_TIME: {"balance": Balance(**kept), "planned_cohorts": (subjects,)},
     }
-    found = {n: design.model_copy(update={"covariates": plain} | c) for n, c in changes.items()}
-    return {name: rival for name, rival in found.items() if rival.as_json() != design.as_json()}
+    rivals = {}
+    for name, changes in changes_by_name.items():
+        rival = design.model_copy(update={"covariates": covariates} | changes)
+        if rival.as_json() != design.as_json():
+            rivals[name] = rival
+    return rivals

@@ -8,15 +8,17 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
+from rerand.stats.arrays import Floats
 from rerand.stats.planning.forecasting.batch import Tally
 from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
 from rerand.stats.planning.promises import plan
 
-_PREDICTABLE, _WASTEFUL = 0.15, 0.2
-"""Right guesses above a blind guesser's, and cohorts at their cap, that merit a warning."""
+_TOO_PREDICTABLE = 0.15
+"""A warning is due if the share of right guesses is this far above a blind guesser's."""
+_TOO_MANY_FALLBACKS = 0.2
+"""A warning is due if more than this share of cohorts reach their cap."""
 
 
 class Estimate(BaseModel):
@@ -68,31 +70,44 @@ class Forecast(BaseModel):
 
 
 def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
-    """From every part's tally, in the order of their numbers."""
-    count, scenario = len(study.designs), study.scenario
-    by_name = {name: tallies[place::count] for place, name in enumerate(study.designs)}
-    designs = [_design(study, name, own, by_name[PLANNED]) for name, own in by_name.items()]
-    blind = float(max(study.design.share, 1 - study.design.share))
-    source = "pilot, as given" if scenario.as_given else "pilot, resampled"
+    """The forecast, from every part's tally in the order of their numbers."""
+    scenario = study.scenario
+    by_design: dict[str, list[Tally]] = {name: [] for name in study.designs}
+    for (_, name), tally in zip(study.parts, tallies, strict=True):
+        by_design[name].append(tally)
+    designs = [
+        _design_forecast(study, name, own, by_design[PLANNED]) for name, own in by_design.items()
+    ]
+    blind_guess = float(max(study.design.share, 1 - study.design.share))
     return Forecast(
         subjects=study.subjects,
         coded_covariates=len(study.design.columns),
-        covariates_from=source if study.pilot else "synthetic",
+        covariates_from=_covariates_from(study),
         mean_distance=designs[0].distance.value,
-        blind_guess=blind,
+        blind_guess=blind_guess,
         trials=scenario.trials_per_batch * scenario.batches,
-        statistic=study.question.statistic if study.question else None,
-        margin=study.question.margin if study.question else None,
+        statistic=study.spec.statistic if study.spec else None,
+        margin=study.spec.margin if study.spec else None,
         designs=designs,
         comparison=_comparison(study),
-        warnings=[*plan(study.design).warnings, *_warnings(study, designs[0], blind, tallies)],
+        warnings=[
+            *plan(study.design).warnings,
+            *_warnings(study, designs[0], blind_guess, tallies),
+        ],
         scenario=scenario,
     )
 
 
+def _covariates_from(study: Study) -> str:
+    if not study.pilot:
+        return "synthetic"
+    return "pilot, as given" if study.scenario.as_given else "pilot, resampled"
+
+
 def _comparison(study: Study) -> str | None:
-    question, scenario = study.question, study.scenario
-    if question is None or question.statistic == "adjusted" or len(study.designs) == 1:
+    """Why the designs' powers mislead, if they do."""
+    scenario = study.scenario
+    if study.spec is None or study.spec.statistic == "adjusted" or len(study.designs) == 1:
         return None
     if not scenario.r2 + scenario.strata_r2:
         return None
@@ -105,72 +120,101 @@ def _comparison(study: Study) -> str | None:
     return f"{unfair} For a fair comparison, set the statistic to adjusted."
 
 
-def _design(
+def _design_forecast(
     study: Study, name: str, tallies: Sequence[Tally], planned: Sequence[Tally]
 ) -> DesignForecast:
-    column = {key: np.array([tally[key] for tally in tallies], float) for key in tallies[0]}
-    sizes, trials = study.sizes[name], study.scenario.trials_per_batch * len(tallies)
+    """From one design's tallies, and those of the planned design to compare with."""
+    sizes = study.sizes[name]
+    trials = study.scenario.trials_per_batch * len(tallies)
+    pair_correlation = None
+    if "pair_correlation" in tallies[0]:
+        pair_correlation = _mean(_by_batch(tallies, "pair_correlation"))
     return DesignForecast(
         name=name,
-        level=_rate(column["level"], trials) if trials else None,
-        power=_rate(column["power"], trials) if trials else None,
+        level=_rate(_by_batch(tallies, "level"), trials) if trials else None,
+        power=_rate(_by_batch(tallies, "power"), trials) if trials else None,
         saved=_saved(study, planned, tallies) if trials and name != PLANNED else None,
-        distance=_mean(column["distances"][:, -1]),
-        mahalanobis=_mean(column["mahalanobis"]),
-        draws=_mean(column["draws"].sum(axis=1)),
-        predictability=_mean(column["guesses"] @ sizes / sum(sizes)),
-        pair_correlation=_mean(column[key]) if (key := "pair_correlation") in column else None,
-        cohorts=[
-            CohortForecast(
-                number=k + 1,
-                size=size,
-                budget=column["budgets"][:, k].mean(),
-                draws=_mean(column["draws"][:, k]),
-                distance=_mean(column["distances"][:, k]),
-                fallbacks=_mean(column["fallbacks"][:, k]),
-                predictability=_mean(column["guesses"][:, k]),
-            )
-            for k, size in enumerate(sizes)
-        ],
+        distance=_mean(_by_batch(tallies, "distances")[:, -1]),
+        mahalanobis=_mean(_by_batch(tallies, "mahalanobis")),
+        draws=_mean(_by_batch(tallies, "draws").sum(axis=1)),
+        predictability=_mean(_by_batch(tallies, "guesses") @ sizes / sum(sizes)),
+        pair_correlation=pair_correlation,
+        cohorts=_cohort_forecasts(sizes, tallies),
     )
 
 
-def _mean(batches: ArrayLike) -> Estimate:
-    values = np.asarray(batches)
-    return Estimate(value=values.mean(), error=values.std(ddof=1) / math.sqrt(len(values)))
+def _cohort_forecasts(sizes: Sequence[int], tallies: Sequence[Tally]) -> list[CohortForecast]:
+    budgets = _by_batch(tallies, "budgets")
+    draws = _by_batch(tallies, "draws")
+    distances = _by_batch(tallies, "distances")
+    fallbacks = _by_batch(tallies, "fallbacks")
+    guesses = _by_batch(tallies, "guesses")
+    return [
+        CohortForecast(
+            number=index + 1,
+            size=size,
+            budget=budgets[:, index].mean(),
+            draws=_mean(draws[:, index]),
+            distance=_mean(distances[:, index]),
+            fallbacks=_mean(fallbacks[:, index]),
+            predictability=_mean(guesses[:, index]),
+        )
+        for index, size in enumerate(sizes)
+    ]
 
 
-def _rate(batches: ArrayLike, trials: int) -> Estimate:
+def _by_batch(tallies: Sequence[Tally], key: str) -> Floats:
+    """One figure, with a row for each batch."""
+    return np.array([tally[key] for tally in tallies], float)
+
+
+def _mean(batches: Floats) -> Estimate:
+    return Estimate(value=batches.mean(), error=batches.std(ddof=1) / math.sqrt(len(batches)))
+
+
+def _rate(batches: Floats, trials: int) -> Estimate:
     """A few batches can agree by luck, so the error is never below the binomial one."""
-    found = _mean(batches)
-    eased = (found.value * trials + 1) / (trials + 2)
-    return Estimate(
-        value=found.value, error=max(found.error, math.sqrt(eased * (1 - eased) / trials))
-    )
+    mean = _mean(batches)
+    smoothed = (mean.value * trials + 1) / (trials + 2)  # This is never 0 or 1.
+    binomial_error = math.sqrt(smoothed * (1 - smoothed) / trials)
+    return Estimate(value=mean.value, error=max(mean.error, binomial_error))
 
 
 def _saved(study: Study, planned: Sequence[Tally], other: Sequence[Tally]) -> Estimate | None:
-    """By Pitman's efficiency: how far the effect moves the statistic, against its null spread.
+    """The further subjects that the other design needs, by Pitman's efficiency.
 
-    Unlike two powers, that stays precise when both are near 100%. The error is the jackknife's.
+    That compares how far the effect moves each statistic, against its null spread. Unlike two
+    powers, it stays precise when both are near 100%. The error is the jackknife's.
     """
-    table = np.array(
-        [[[t["shift"], t["variance"]] for t in own] for own in (planned, other)], float
-    )
-    count = table.shape[1]
-    samples = [table, *(np.delete(table, batch, axis=1) for batch in range(count))]
-    shifts, variances = np.array([sample.mean(axis=1) for sample in samples]).transpose(2, 1, 0)
-    if not (variances > 0).all() or not (np.abs(shifts) > 0.1 * np.sqrt(variances[1])).all():
-        return None  # no effect to speak of
-    ours, theirs = shifts**2 / variances
-    whole, *rest = study.subjects * (ours / theirs - 1)
-    return Estimate(value=whole, error=np.std(rest) * math.sqrt(count - 1))
+    batches = len(planned)
+
+    # The axes are design, batch, and then shift or variance.
+    table = np.array([_shifts_and_variances(planned), _shifts_and_variances(other)], float)
+    subsets = [table] + [np.delete(table, batch, axis=1) for batch in range(batches)]
+    means = np.array([subset.mean(axis=1) for subset in subsets])
+
+    # These have a row for each design, and a column for each subset.
+    shifts, variances = means.transpose(2, 1, 0)
+    if not (variances > 0).all():
+        return None
+    has_effect = (np.abs(shifts) > 0.1 * np.sqrt(variances[1])).all()
+    if not has_effect:
+        return None
+    planned_efficacy, other_efficacy = shifts**2 / variances
+    overall, *leaving_one_out = study.subjects * (planned_efficacy / other_efficacy - 1)
+    return Estimate(value=overall, error=np.std(leaving_one_out) * math.sqrt(batches - 1))
+
+
+def _shifts_and_variances(tallies: Sequence[Tally]) -> list[tuple[float, float]]:
+    return [(tally["shift"], tally["variance"]) for tally in tallies]
 
 
 def _warnings(
-    study: Study, planned: DesignForecast, blind: float, tallies: Sequence[Tally]
+    study: Study, planned: DesignForecast, blind_guess: float, tallies: Sequence[Tally]
 ) -> Iterator[str]:
-    scenario, design, sizes = study.scenario, study.design, study.sizes[PLANNED]
+    scenario = study.scenario
+    design = study.design
+    sizes = study.sizes[PLANNED]
     if study.pilot and len(study.pilot.coded) < study.subjects:
         yield (
             f"The pilot has {len(study.pilot.coded):,} subjects for a trial of {study.subjects:,}, "
@@ -183,17 +227,18 @@ def _warnings(
         )
     if scenario.effect is not None and not scenario.r2 + scenario.strata_r2:
         yield "With r2 at 0, balancing gains nothing. Estimate it from pilot data."
-    if design.clusters and study.question and not scenario.cluster_size:
+    if design.clusters and study.spec and not scenario.cluster_size:
         yield "With no cluster_size and icc, each cluster has one outcome, as if its mean."
-    if failed := sum(tally.get("untestable", 0) for tally in tallies):
+    untestable = sum(tally.get("untestable", 0) for tally in tallies)
+    if untestable:
         yield (
-            f"{failed:,} trials, over all designs, had too few outcomes in an arm for the "
+            f"{untestable:,} trials, over all designs, had too few outcomes in an arm for the "
             "statistic. They count as finding nothing."
         )
-    if planned.predictability.value > blind + _PREDICTABLE:
+    if planned.predictability.value > blind_guess + _TOO_PREDICTABLE:
         yield (
             f"Someone who knows the past arms guesses {planned.predictability.value:.0%} of the "
             "next. Keep the arms from those who recruit, or use larger cohorts."
         )
-    if np.mean([cohort.fallbacks.value for cohort in planned.cohorts]) > _WASTEFUL:
+    if np.mean([cohort.fallbacks.value for cohort in planned.cohorts]) > _TOO_MANY_FALLBACKS:
         yield "Many cohorts reach their cap. That is valid, but the thresholds are often missed."

@@ -1,4 +1,4 @@
-"""A formula's whole answer: the trial, what other designs would need, and what to beware of."""
+"""A formula's full answer: the trial, what other designs would need, and what to beware of."""
 
 import math
 from typing import Literal
@@ -78,18 +78,28 @@ def size_trial(assumed: Assumptions, n: float | None = None, power: float | None
     """With no power, find that. With a power, find the size, or the effect if none is assumed."""
     solved: Literal["n", "power", "effect"]
     if power is None:
-        solved, n = "power", checked_n(assumed, n)
+        solved = "power"
+        n = checked_n(assumed, n)
         power = power_at(assumed, n)
     elif assumed.effect is None:
-        solved, n, power = "effect", checked_n(assumed, n), checked_power(assumed, power)
+        solved = "effect"
+        n = checked_n(assumed, n)
+        power = checked_power(assumed, power)
         assumed = assumed.but(effect=effect_for(assumed, n, power))
     elif n is None:
-        solved, power = "n", checked_power(assumed, power)
+        solved = "n"
+        power = checked_power(assumed, power)
         n = size_for(assumed, power)
     else:
         raise refusal("power", "Give two of n, power and effect, and the third is found")
-    arms = _arms(assumed, n, round_up=solved == "n")
-    subjects, balance = sum(arms), balancing(assumed, sum(arms))
+
+    arms = _arms_rounded_up(assumed, n) if solved == "n" else _arms_of(assumed, n)
+    subjects = sum(arms)
+    balance = balancing(assumed, subjects)
+    expected_distance = None
+    if assumed.covariates:
+        expected_distance = assumed.covariates * balance.imbalance.variance
+
     sizing = Sizing(
         solved=solved,
         n=n,
@@ -100,13 +110,10 @@ def size_trial(assumed: Assumptions, n: float | None = None, power: float | None
         effect=assumed.effect or 0,
         cohorts=list(balance.sizes),
         budgets=list(balance.budgets),
-        expected_distance=assumed.covariates * balance.law.variance if assumed.covariates else None,
-        rivals=[_rival(*rival, n, subjects, power) for rival in rivals(assumed).items()],
-        adjusted_rivals=[
-            _rival(name, rival, n, subjects, power)
-            for name, rival in adjusted_rivals(assumed, n).items()
-        ],
-        reference=_reference(assumed, n),
+        expected_distance=expected_distance,
+        rivals=_compared(rivals(assumed), n, subjects, power),
+        adjusted_rivals=_compared(adjusted_rivals(assumed, n), n, subjects, power),
+        reference=_reference_advice(assumed, n),
         warnings=list(cautions(assumed, n, subjects)),
         assumptions=assumed,
     )
@@ -120,31 +127,33 @@ def analysis_of(assumed: Assumptions) -> Analysis:
 
 def rivals(assumed: Assumptions) -> dict[str, Assumptions]:
     """The designs to compare with, by name."""
-    found = {}
+    designs = {}
     if assumed.balanced or assumed.strata_r2 or assumed.pair_correlation:
-        found[COMPLETE] = assumed.completely_randomized()
+        designs[COMPLETE] = assumed.completely_randomized()
     if assumed.sequential and len(cohort_sizes(assumed, 10**6)) > 1:
-        found[ONE_TIME] = assumed.in_one_cohort()
-    return found
+        designs[ONE_TIME] = assumed.in_one_cohort()
+    return designs
 
 
 def adjusted_rivals(assumed: Assumptions, n: float) -> dict[str, Assumptions]:
     """The plan and complete randomization with the adjusted test, where that tells more."""
     if assumed.test == "adjusted" or COMPLETE not in rivals(assumed) or not _explained(assumed):
         return {}
-    if assumed.event_rate:  # no adjusted test covers a time to event
+    if assumed.event_rate:  # No adjusted test covers a time to event.
         return {}
     adjusted = assumed.but(test="adjusted", variance="neyman")
-    if n < Formula(adjusted, balancing(adjusted, n).law).fewest:
+    if n < Formula.of(adjusted, n).fewest:
         return {}
     return {THIS_DESIGN: adjusted, COMPLETE: adjusted.completely_randomized()}
 
 
 def _explained(assumed: Assumptions) -> float:
+    """The share of the outcome's variance that covariates, strata and pairs explain."""
     return assumed.r2 + assumed.strata_r2 + assumed.pair_correlation
 
 
 def _comparison(sizing: Sizing) -> str | None:
+    """What the rivals' figures mean, in words."""
     if not sizing.rivals or not _explained(sizing.assumptions):
         return None
     complete = sizing.adjusted_size(COMPLETE)
@@ -156,53 +165,73 @@ def _comparison(sizing: Sizing) -> str | None:
             "adjust for the covariates, and so win back much of the difference."
         )
     units = "clusters" if sizing.patients else "subjects"
-    fair = (
+    against_complete = (
         "A trial without this design would adjust for its covariates. Complete randomization "
         f"then needs {complete:,} {units} for this power, against {sizing.subjects:,} as planned."
     )
     planned = sizing.adjusted_size(THIS_DESIGN)
     if planned is not None and planned < sizing.subjects:
         return (
-            f"{fair} The planned test does not adjust. With the outcome's statistic set to "
+            f"{against_complete} The planned test does not adjust. With the outcome's statistic set to "
             f'"adjusted", this design needs {planned:,}.'
         )
-    return fair
+    return against_complete
 
 
 def subjects_for(assumed: Assumptions, power: float) -> int | None:
-    """In whole arms. None where no size has this power, or every size does."""
+    """The size for this power, with each arm rounded up. None if no size has it, or all do."""
     if not assumed.alpha * (1 + 1e-6) < power < 1 - 1e-9:
         return None
     try:
-        return sum(_arms(assumed, size_for(assumed, power), round_up=True))
+        return sum(_arms_rounded_up(assumed, size_for(assumed, power)))
     except InputError:
         return None
 
 
-def _arms(assumed: Assumptions, n: float, *, round_up: bool) -> tuple[int, int]:
-    if round_up:
-        first, second = (math.ceil(n * s - 1e-9) for s in (assumed.share, 1 - assumed.share))
-        return max(2, first), max(2, second)
+def _arms_rounded_up(assumed: Assumptions, n: float) -> tuple[int, int]:
+    """The smallest arms that each hold their share of n, and at least 2."""
+    first = math.ceil(n * assumed.share - 1e-9)
+    second = math.ceil(n * (1 - assumed.share) - 1e-9)
+    return max(2, first), max(2, second)
+
+
+def _arms_of(assumed: Assumptions, n: float) -> tuple[int, int]:
+    """A given total, split as nearly in the ratio as can be."""
     first = round(n * assumed.share)
     return first, math.ceil(n) - first
 
 
-def _rival(name: str, rival: Assumptions, n: float, subjects: int, power: float) -> Rival:
-    needed = subjects_for(rival, power)
-    saved = None if needed is None else needed - subjects
-    return Rival(
-        name=name,
-        analysis=analysis_of(rival),
-        power=power_at(rival, n),
-        subjects=needed,
-        saved=saved,
-    )
+def _compared(
+    designs: dict[str, Assumptions], n: float, subjects: int, power: float
+) -> list[Rival]:
+    """Each design's power at the plan's size, and its size for the plan's power."""
+    compared = []
+    for name, design in designs.items():
+        needed = subjects_for(design, power)
+        rival = Rival(
+            name=name,
+            analysis=analysis_of(design),
+            power=power_at(design, n),
+            subjects=needed,
+            saved=None if needed is None else needed - subjects,
+        )
+        compared.append(rival)
+    return compared
 
 
-def _reference(assumed: Assumptions, n: float) -> ReferenceAdvice:
-    ideal, tail = power_at(assumed.but(replicates=None, correlation=0), n), assumed.tail
-    free = n / 2 if assumed.pair_correlation else n - 1 - assumed.covariates * assumed.balanced
-    correlation = assumed.correlation or usual_correlation(free)
+def _free_directions(assumed: Assumptions, n: float) -> float:
+    """The number of directions in which the design lets an allocation vary."""
+    if assumed.pair_correlation:
+        return n / 2
+    if assumed.balanced:
+        return n - 1 - assumed.covariates
+    return n - 1
+
+
+def _reference_advice(assumed: Assumptions, n: float) -> ReferenceAdvice:
+    ideal = power_at(assumed.but(replicates=None, correlation=0), n)
+    tail = assumed.tail
+    correlation = assumed.correlation or usual_correlation(_free_directions(assumed, n))
     recommended = recommended_replicates(ideal, tail, correlation)
     endless = reference_power(ideal, tail, None, correlation)
     finite = reference_power(ideal, tail, assumed.replicates or recommended, correlation)

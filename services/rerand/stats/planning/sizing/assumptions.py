@@ -1,4 +1,4 @@
-"""All that a formula needs, given one by one or taken from a design."""
+"""All that a formula needs, and which of its values cannot hold together."""
 
 import math
 from collections.abc import Iterator
@@ -7,16 +7,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from rerand import limits
-from rerand.stats.design import AnalysisSpec, Count, Design
+from rerand.stats.design import Count
 from rerand.stats.planning.sizing.expectation import (
-    KEYS,
     Chance,
-    Checked,
     Expectation,
+    PlanningInput,
     Real,
     Share,
-    alpha_of,
-    check_features,
     refusal,
 )
 
@@ -62,29 +59,45 @@ class Assumptions(Expectation):
 
     @property
     def sequential(self) -> bool:
+        """Whether the trial rerandomizes cohort by cohort, with a budget of draws."""
         return self.budget is not None or not isinstance(self.schedule, str)
 
     @property
     def balanced(self) -> bool:
+        """Whether the trial rerandomizes at all."""
         return self.sequential or (self.acceptance or 1) < 1
 
     @property
     def null(self) -> float:
         """The effect that is tested."""
         if self.event_rate:
-            return (self.margin or 1) ** (1 if self.alternative == "less" else -1)
-        return self.margin if self.alternative == "less" else -self.margin + 0.0
+            ratio = self.margin or 1
+            return ratio if self.alternative == "less" else ratio**-1
+        if self.alternative == "less":
+            return self.margin
+        return -self.margin + 0.0  # Adding 0.0 mends a -0.0.
+
+    @property
+    def effect_on_wrong_side(self) -> bool:
+        """Whether a one-sided test looks away from the effect."""
+        effect = self.effect or 0
+        if self.alternative == "greater":
+            return effect < self.null
+        return self.alternative == "less" and effect > self.null
 
     def unbalanced(self) -> "Assumptions":
         """The same trial with no rerandomization."""
         return self.but(acceptance=None, budget=None, schedule="optimal")
 
     def completely_randomized(self) -> "Assumptions":
-        adjusts = self.test == "adjusted"
-        r2 = self.r2 + (self.strata_r2 + self.pair_correlation) * adjusts
+        """The same trial with no rerandomization, strata or pairs."""
+        r2 = self.r2
+        if self.test == "adjusted":  # Adjustment wins back what the strata or pairs explained.
+            r2 += self.strata_r2 + self.pair_correlation
         return self.unbalanced().but(r2=r2, strata_r2=0, pair_correlation=0)
 
     def in_one_cohort(self) -> "Assumptions":
+        """The same trial, with everyone enrolled at once and the same total budget."""
         budget = self.budget if isinstance(self.schedule, str) else sum(self.schedule)
         return self.but(cohorts=1, cohort_size=None, schedule="optimal", budget=budget)
 
@@ -106,18 +119,20 @@ class Assumptions(Expectation):
             yield "margin", "Takes the first arm's risk outside 0 to 1"
         if self.replicates and (self.replicates + 1) * self.tail < 1 - 1e-9:
             yield "replicates", f"At this alpha a test needs {math.ceil(1 / self.tail) - 1} or more"
-        yield from self._heterogeneity()
-        yield from self._balancing()
+        yield from self._objections_to_varying_effects()
+        yield from self._objections_to_balancing()
 
-    def _heterogeneity(self) -> Iterator[tuple[str, str]]:
+    def _objections_to_varying_effects(self) -> Iterator[tuple[str, str]]:
         if self.sd_effect and self.event_rate:
             yield "sd_effect", "Has no meaning for a time to event"
         elif self.sd_effect and self.risk and self.effect is None:
             yield "sd_effect", "For a binary outcome it depends on the effect, so give that too"
         elif self.sd_effect and self.kind and not any(super().objections()):
-            variances = self.variances(self.effect or 0, self.share)
-            first, second = (math.sqrt(v / self.cluster_variance) for v in variances)
-            low, high = abs(first - second), first + second
+            first, second = self.variances(self.effect or 0, self.share)
+            first_sd = math.sqrt(first / self.cluster_variance)
+            second_sd = math.sqrt(second / self.cluster_variance)
+            low = abs(first_sd - second_sd)
+            high = first_sd + second_sd
             if not low * (1 - 1e-9) <= self.sd_effect <= high * (1 + 1e-9):
                 cause = f"The two arms' SDs allow {low:.4g} to {high:.4g}. Give 0 to ignore it"
                 yield "sd_effect", cause
@@ -131,15 +146,18 @@ class Assumptions(Expectation):
                 "This variance needs it: how much of sd_effect is explained",
             )
 
-    def _balancing(self) -> Iterator[tuple[str, str]]:
-        if (self.balanced or (self.r2 and self.test == "adjusted")) and not self.covariates:
+    def _objections_to_balancing(self) -> Iterator[tuple[str, str]]:
+        uses_covariates = self.balanced or (self.r2 and self.test == "adjusted")
+        if uses_covariates and not self.covariates:
             yield "covariates", "Say how many covariates there are"
         if self.sequential and self.acceptance:
             yield "acceptance", "Give acceptance for one-time rerandomization or a budget, not both"
-        if not self.sequential and (self.cohort_size or self.cohorts):
+
+        has_cohorts = self.cohort_size or self.cohorts
+        if has_cohorts and not self.sequential:
             if self.acceptance:
                 yield "budget", "Cohorts take a budget in place of acceptance"
-        elif self.sequential and not (self.cohort_size or self.cohorts):
+        elif self.sequential and not has_cohorts:
             yield "cohorts", "A budget needs cohorts or cohort_size"
         elif not isinstance(self.schedule, str):
             count = len(self.cohorts) if isinstance(self.cohorts, tuple) else self.cohorts
@@ -147,69 +165,8 @@ class Assumptions(Expectation):
                 yield "schedule", "A list needs cohorts, one for each budget, and no cohort_size"
 
 
-def assume(design: Design | None = None, **given: Any) -> Assumptions:
-    """Checked assumptions. What is given overrides what the design says. None is not given."""
-    given = {key: value for key, value in given.items() if value is not None}
-    if design is None:
-        if "outcome" in given:
-            raise refusal("outcome", "Names an outcome of a design, and there is no design")
-        return Assumptions.checked(given)
-    return Assumptions.checked(_balance_of(design, given) | _test_of(design, given) | given)
-
-
-def has_formula(design: Design) -> bool:
-    """Whether Lemma 1 gives the design's balance, or it has none beyond its strata or pairs."""
-    balance = design.balance
-    if balance.method not in ("complete", "rerandomization", "best-of", "matched-pairs"):
-        return False
-    whitened = design.is_mahalanobis or balance.distance == "per-cohort"
-    return not design.has_budget or (whitened and not design.method.matched)
-
-
-def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
-    balance = design.balance
-    if not has_formula(design):
-        raise refusal("design", "No formula covers this way of balancing. Simulate it instead")
-    check_features(design, given)
-    if design.method.matched and "pair_correlation" not in given:
-        cause = "Matched pairs need it. A simulation of the design reports it"
-        raise refusal("pair_correlation", cause)
-    found: dict[str, Any] = {"share": float(design.share), "covariates": design.width}
-    if "acceptance" in given:
-        return found
-    found["cohorts"] = design.planned_cohorts
-    if design.has_budget and design.width:
-        found |= balance.model_dump(include={"method", "budget", "min_allocations"})
-        listed = not isinstance(balance.schedule, str)
-        if not listed or not given.keys() & {"budget", "cohorts", "cohort_size"}:
-            found["schedule"] = balance.schedule
-        if design.waiting_list and not listed and "cohorts" not in given:
-            found["cohort_size"] = design.waiting_list.cohort_size
-    return found
-
-
-def _test_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {"replicates": design.analysis.replicates, "alpha": alpha_of(design)}
-    if not design.outcomes and "outcome" not in given:
-        plain = design.share == 0.5 or "event_rate" in given
-        return found | {"test": "studentized" if plain else "adjusted"}
-    outcome = design.outcome(given.get("outcome"))
-    if KEYS[outcome.type] not in given:
-        raise refusal(KEYS[outcome.type], f"The {outcome.type} outcome {outcome.name} needs it")
-    asked = design.settle(AnalysisSpec(outcome=outcome.name))
-    if asked.weighting not in (None, "equal"):
-        raise refusal("outcome", "The formula weighs clusters equally. Simulate other weights")
-    if asked.statistic == "rank" and "test" not in given:
-        raise refusal("test", "No formula covers the rank statistic. Name another, or simulate")
-    found |= {"outcome": outcome.name, "alternative": asked.alternative}
-    if given.get("alternative", asked.alternative) == asked.alternative:
-        found["margin"] = asked.margin
-    if given.get("margin", found.get("margin")) and outcome.type != "continuous":  # by its interval
-        return found | {"test": "large-sample", "replicates": None}
-    return found | {"test": "studentized" if outcome.time else asked.statistic}
-
-
 def checked_n(assumed: Assumptions, n: Any) -> float:
+    """The size that was given or, by default, that of the assumed cohorts."""
     if n is None and isinstance(assumed.cohorts, tuple):
         n = sum(assumed.cohorts)
     elif n is None and isinstance(assumed.cohorts, int) and assumed.cohort_size:
@@ -218,20 +175,23 @@ def checked_n(assumed: Assumptions, n: Any) -> float:
 
 
 def checked_power(assumed: Assumptions, power: Any) -> float:
-    found = _Target.checked({"power": power}).needed("power")
-    if found <= assumed.alpha:
+    target = _Target.checked({"power": power}).needed("power")
+    if target <= assumed.alpha:
         raise refusal("power", f"Must be above alpha, which is {assumed.alpha:g}")
-    return found
+    return target
 
 
 Subjects = Annotated[Real, Field(gt=0, le=MOST_SUBJECTS)]
 
 
-class _Target(Checked):
+class _Target(PlanningInput):
+    """A size or a power, so that it is checked and refused as the assumptions are."""
+
     n: Subjects | None = None
     power: Chance | None = None
 
     def needed(self, key: str) -> float:
-        if (value := getattr(self, key)) is None:
+        value = getattr(self, key)
+        if value is None:
             raise refusal(key, "Must be given")
         return float(value)

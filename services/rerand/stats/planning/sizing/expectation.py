@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field
 
 from rerand.faults import Fault, InputError, validated
 from rerand.stats.design import Alternative, Design, DesignSection
+from rerand.stats.design.statistics import OutcomeType
 from rerand.text import Label
 
-SUMMARY = "The plan is not valid"
-Kind = Literal["continuous", "binary", "time-to-event"]
-KEYS: dict[Kind, str] = {"continuous": "sd", "binary": "risk", "time-to-event": "event_rate"}
+_SUMMARY = "The plan is not valid"
+PARAMETER_OF_TYPE: dict[OutcomeType, str] = {
+    "continuous": "sd",
+    "binary": "risk",
+    "time-to-event": "event_rate",
+}
 """The parameter that describes each type of outcome."""
 
 
 def _both_arms(value: Any) -> Any:
+    """One number stands for both arms."""
     return (value, value) if isinstance(value, int | float) else value
 
 
@@ -26,21 +31,30 @@ Chance = Annotated[Real, Field(ge=1e-9, lt=1)]
 Spread = Annotated[Real, Field(ge=1e-30, le=1e30)]
 
 
-class Checked(DesignSection):
+class PlanningInput(DesignSection):
+    """Parameters that are checked one by one, and then against each other."""
+
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
-        plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items()}
-        found = validated(cls, {k: v for k, v in plain.items() if v is not None}, SUMMARY)
-        if faults := [Fault(cause, column=key) for key, cause in found.objections()]:
-            raise InputError(SUMMARY, faults)
-        return found
+        """NumPy's values are accepted too, and None counts as not given."""
+        plain = {}
+        for key, value in given.items():
+            if hasattr(value, "tolist"):
+                value = value.tolist()
+            if value is not None:
+                plain[key] = value
+        parameters = validated(cls, plain, _SUMMARY)
+        faults = [Fault(cause, column=key) for key, cause in parameters.objections()]
+        if faults:
+            raise InputError(_SUMMARY, faults)
+        return parameters
 
     def objections(self) -> Iterator[tuple[str, str]]:
         """Each parameter that cannot hold together with the others, and why."""
         yield from ()
 
 
-class Expectation(Checked):
+class Expectation(PlanningInput):
     outcome: Label | None = Field(None, description="Of the design. By default, the primary one")
     effect: Annotated[Real, Field(ge=-1e30, le=1e30)] | None = Field(
         None, description="First arm against second: a difference, or else a hazard ratio"
@@ -72,49 +86,63 @@ class Expectation(Checked):
     )
 
     def but(self, **changes: Any) -> Self:
+        """A copy with these changes, which are not checked."""
         return self.model_copy(update=changes)
 
     @property
-    def kind(self) -> Kind | None:
-        return next((kind for kind, key in KEYS.items() if getattr(self, key)), None)
+    def kind(self) -> OutcomeType | None:
+        """The type of outcome, by which of its parameters was given."""
+        for outcome_type, parameter in PARAMETER_OF_TYPE.items():
+            if getattr(self, parameter):
+                return outcome_type
+        return None
 
     @property
     def tail(self) -> float:
+        """The level on each side on which the test rejects."""
         return self.alpha / 2 if self.alternative == "two-sided" else self.alpha
 
     @property
     def cluster_variance(self) -> float:
-        """That of a cluster's mean, over that of one patient. Sizes are taken as log-normal."""
+        """The variance of a cluster's mean over that of a patient, for log-normal sizes."""
         if self.cluster_size is None or self.icc is None:
             return 1.0
-        inverse = (1 + self.cluster_cv**2) / (self.cluster_size * (1 - self.dropout))
-        return self.icc + (1 - self.icc) * min(1.0, inverse)
+        mean_inverse_size = (1 + self.cluster_cv**2) / (self.cluster_size * (1 - self.dropout))
+        return self.icc + (1 - self.icc) * min(1.0, mean_inverse_size)
 
     def objections(self) -> Iterator[tuple[str, str]]:
         if self.r2 + self.strata_r2 >= 1:
             yield "strata_r2", "With r2, its sum must stay below 1"
-        if len(given := [key for key in KEYS.values() if getattr(self, key)]) > 1:
+        given = [key for key in PARAMETER_OF_TYPE.values() if getattr(self, key)]
+        if len(given) > 1:
             yield given[1], f"Give only one of sd, risk and event_rate, not {' and '.join(given)}"
         if self.effect is not None and self.risk and not 0 < self.risk + self.effect < 1:
             yield "effect", "The first arm's risk is risk + effect, and must lie between 0 and 1"
         if self.effect is not None and self.event_rate and not 1e-6 <= self.effect <= 1e6:
             yield "effect", "For a time to event it is a hazard ratio, from 1e-6 to 1e6"
         if (self.cluster_size is None) != (self.icc is None):
-            yield "icc" if self.icc is None else "cluster_size", "Give both cluster_size and icc"
+            absent = "icc" if self.icc is None else "cluster_size"
+            yield absent, "Give both cluster_size and icc"
         if self.cluster_cv and self.cluster_size is None:
             yield "cluster_cv", "Needs cluster_size and icc"
         if self.cluster_size and self.event_rate:
             yield "event_rate", "A trial of clusters cannot test a time to event"
 
     def variances(self, effect: float, share: float) -> tuple[float, float]:
-        """Of one subject's outcome in each arm, on the scale where effects add."""
-        if self.event_rate:  # Schoenfeld: each event brings the same information
-            first = -math.expm1(effect * math.log1p(-self.event_rate))
-            return (1 / (share * first + (1 - share) * self.event_rate),) * 2
+        """The variance of one subject's outcome in each arm, on the scale where effects add."""
+        if self.event_rate:
+            # By Schoenfeld's approximation, each event brings the same information.
+            first_rate = -math.expm1(effect * math.log1p(-self.event_rate))
+            overall_rate = share * first_rate + (1 - share) * self.event_rate
+            return 1 / overall_rate, 1 / overall_rate
         if self.risk:
-            first, second = (p * (1 - p) for p in (self.risk + effect, self.risk))
+            first_risk = self.risk + effect
+            first = first_risk * (1 - first_risk)
+            second = self.risk * (1 - self.risk)
         else:
-            first, second = (sd**2 for sd in self.sd or (1, 1))
+            first_sd, second_sd = self.sd or (1, 1)
+            first = first_sd**2
+            second = second_sd**2
         return first * self.cluster_variance, second * self.cluster_variance
 
 
@@ -135,4 +163,5 @@ def check_features(design: Design, given: Mapping[str, Any]) -> None:
 
 
 def refusal(key: str, cause: str) -> InputError:
-    return InputError(SUMMARY, [Fault(cause, column=key)])
+    """The error to raise for one impossible parameter."""
+    return InputError(_SUMMARY, [Fault(cause, column=key)])

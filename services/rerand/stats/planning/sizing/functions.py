@@ -4,8 +4,9 @@ import warnings
 from typing import Any
 
 from rerand.stats.design import Design
-from rerand.stats.planning.sizing.assumptions import Assumptions, assume, checked_n, checked_power
+from rerand.stats.planning.sizing.assumptions import Assumptions, checked_n, checked_power
 from rerand.stats.planning.sizing.cautions import power_loss
+from rerand.stats.planning.sizing.from_design import assume
 from rerand.stats.planning.sizing.solving import effect_for, power_at, size_for
 
 
@@ -14,57 +15,218 @@ class PowerLossWarning(UserWarning):
 
 
 def power(*, n: float | None = None, design: Design | None = None, **assumptions: Any) -> float:
-    """The chance that a trial of n subjects finds the effect.
+    """Compute the chance that a trial of n subjects finds the effect.
 
-    By default this is Theorem 1 of Branson, Li and Ding, with Neyman's variance: the chance that
-    √(1 − R²)·ε + R·L exceeds (ν(R̃²)·√Ṽ − τ·√n) / √V. With a budget, L follows the law of M_K that
-    the cohorts give. All is by quadrature, so that the answer is the same each time.
+    Parameters
+    ----------
+    n : float, optional
+        The subjects enrolled in both arms, or the clusters. By default, the sum of the cohorts.
+    design : Design, optional
+        It gives the ratio, covariates, cohorts, budget, test and B, unless they are named.
+    **assumptions
+        docs/planning.md lists them all. The usual ones are:
 
-    Args:
-        n: Subjects enrolled in both arms, or clusters. By default, the sum of the cohorts.
-        design: Gives the ratio, covariates, cohorts, budget, test and B, unless they are named.
-        **assumptions: `effect`; one of `sd`, `risk` and `event_rate`; `r2`; and any other field
-            of `Assumptions`. Balancing takes `covariates` with `acceptance` (one-time), or with
-            `budget` and `cohorts` (sequential). docs/planning.md lists them all.
+        effect : float
+            The first arm against the second: a difference, or else a hazard ratio.
+        sd, risk or event_rate : float
+            Give one: the standard deviation of a continuous outcome, or the second arm's risk of
+            a binary one, or the share of the second arm that has an event.
+        r2 : float, default 0
+            The share of the outcome's variance that the balanced covariates explain.
+        covariates : int
+            How many are balanced, once coded.
+        acceptance : float
+            For one-time rerandomization, the share of draws that are acceptable.
+        budget, cohorts : int
+            For sequential rerandomization, the draws in all and the number of cohorts.
+        alpha : float, default 0.05
+            The level of the test.
+        alternative : {'two-sided', 'greater', 'less'}, default 'two-sided'
+            The side on which the test rejects.
 
-    Raises:
-        ValueError: Naming each parameter that is impossible.
+    Returns
+    -------
+    float
+        The power, from 0 to 1.
 
-    Warns:
-        PowerLossWarning: If the trial would have more power without rerandomization.
+    Raises
+    ------
+    ValueError
+        Naming each parameter that is impossible.
 
-    Examples:
-        >>> round(power(n=100, effect=2, sd=4, alternative="greater"), 4)
-        0.8038
+    Warns
+    -----
+    PowerLossWarning
+        If the trial would have more power without rerandomization.
 
-    References:
-        Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+    See Also
+    --------
+    sample_size, detectable_effect : Solve the same formula for n and for the effect.
+    forecast : Finds the power by simulation, for small trials and for any design.
+
+    Notes
+    -----
+    By default this is Theorem 1 of [1]_, with Neyman's variance. For the effect τ, the one-sided
+    power is::
+
+        P(√(1 − R²)·ε + R·L > (ν·√Ṽ − τ·√n) / √V)
+
+    ε is standard normal, and L is the imbalance along the direction that predicts the outcome.
+    V/n is the estimate's variance with no balancing, Ṽ is the limit of the estimator of V, and ν
+    is the test's critical value. With a budget, L follows from the distribution of the final
+    distance, by Lemma 1 of [2]_.
+
+    Every integral is a quadrature, so the answer is the same each time. docs/planning-formulas.md
+    derives the other tests and outcomes, and says how far to trust them.
+
+    References
+    ----------
+    .. [1] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+    .. [2] Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+
+    Examples
+    --------
+    Under complete randomization:
+
+    >>> from rerand.stats import power
+    >>> round(power(n=100, effect=2, sd=4, alternative="greater"), 4)
+    0.8038
+
+    With 1,000 draws over four cohorts, to balance covariates that explain 30% of the variance:
+
+    >>> balancing = {"covariates": 5, "r2": 0.3, "budget": 1000, "cohorts": 4}
+    >>> round(power(n=100, effect=2, sd=4, alternative="greater", **balancing), 2)
+    0.91
     """
     assumed = assume(design, **assumptions)
     n = checked_n(assumed, n)
-    _warn(assumed, n)
+    _warn_of_power_loss(assumed, n)
     return power_at(assumed, n)
 
 
 def sample_size(*, power: float = 0.8, design: Design | None = None, **assumptions: Any) -> float:
-    """The subjects to enroll in both arms for this power, not rounded. See `power`."""
+    """Compute the number of subjects that gives a trial this power.
+
+    Parameters
+    ----------
+    power : float, default 0.8
+        The chance of finding the effect. It must be above alpha.
+    design : Design, optional
+        It gives the ratio, covariates, cohorts, budget, test and B, unless they are named. Its
+        cohorts stretch to fit the size.
+    **assumptions
+        The same as for the function `power`.
+
+    Returns
+    -------
+    float
+        The subjects to enroll in both arms, or the clusters. It is not rounded.
+
+    Raises
+    ------
+    ValueError
+        Naming each parameter that is impossible, or if no size has this power.
+
+    Warns
+    -----
+    PowerLossWarning
+        If the trial would have more power without rerandomization.
+
+    Notes
+    -----
+    This solves the formula of `power` for n. For a one-sided test that gives Theorem 2 of [1]_::
+
+        n = ((ν·√Ṽ + q·√V) / τ)²
+
+    where q is the quantile of √(1 − R²)·ε + R·L at the power. With no balancing, ν and q are
+    normal quantiles, and this is the textbook formula.
+
+    References
+    ----------
+    .. [1] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+
+    Examples
+    --------
+    >>> from rerand.stats import sample_size
+    >>> trial = {"effect": 2, "sd": 4, "sd_effect": 4, "alternative": "greater"}
+    >>> round(sample_size(**trial), 1)
+    90.2
+
+    One-time rerandomization that accepts 1% of draws needs fewer, if neither analysis adjusts.
+
+    >>> round(sample_size(**trial, covariates=10, r2=0.3, acceptance=0.01), 1)
+    72.4
+    """
     assumed = assume(design, **assumptions)
     n = size_for(assumed, checked_power(assumed, power))
-    _warn(assumed, n)
+    _warn_of_power_loss(assumed, n)
     return n
 
 
 def detectable_effect(
     *, n: float | None = None, power: float = 0.8, design: Design | None = None, **assumptions: Any
 ) -> float:
-    """The smallest effect that n subjects find with this power. See `power`."""
+    """Compute the smallest effect that n subjects find with this power.
+
+    Parameters
+    ----------
+    n : float, optional
+        The subjects enrolled in both arms, or the clusters. By default, the sum of the cohorts.
+    power : float, default 0.8
+        The chance of finding the effect. It must be above alpha.
+    design : Design, optional
+        It gives the ratio, covariates, cohorts, budget, test and B, unless they are named.
+    **assumptions
+        The same as for the function `power`. An `effect` is ignored.
+
+    Returns
+    -------
+    float
+        A difference or a hazard ratio, on the alternative's side. For a two-sided test it is a
+        positive difference, or a hazard ratio below 1.
+
+    Raises
+    ------
+    ValueError
+        Naming each parameter that is impossible, or if no effect has this power.
+
+    Warns
+    -----
+    PowerLossWarning
+        If the trial would have more power without rerandomization.
+
+    Notes
+    -----
+    This solves the formula of `power`, from [1]_, for the effect. For a continuous outcome and a
+    one-sided test that gives::
+
+        τ = (ν·√Ṽ + q·√V) / √n
+
+    where q is the quantile of √(1 − R²)·ε + R·L at the power.
+
+    References
+    ----------
+    .. [1] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+
+    Examples
+    --------
+    >>> from rerand.stats import detectable_effect
+    >>> round(detectable_effect(n=100, sd=4), 2)
+    2.24
+
+    For a time to event, where 60% of the second arm have an event, it is a hazard ratio.
+
+    >>> round(detectable_effect(n=300, event_rate=0.6), 2)
+    0.64
+    """
     assumed = assume(design, **assumptions | {"effect": None})
     n = checked_n(assumed, n)
     effect = effect_for(assumed, n, checked_power(assumed, power))
-    _warn(assumed.but(effect=effect), n)
+    _warn_of_power_loss(assumed.but(effect=effect), n)
     return effect
 
 
-def _warn(assumed: Assumptions, n: float) -> None:
-    if message := power_loss(assumed, n):
+def _warn_of_power_loss(assumed: Assumptions, n: float) -> None:
+    message = power_loss(assumed, n)
+    if message:
         warnings.warn(message, PowerLossWarning, stacklevel=3)

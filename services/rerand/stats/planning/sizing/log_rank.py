@@ -9,28 +9,38 @@ import math
 import numpy as np
 
 _STEPS = 2000
-_GONE = 20.0
+_LAST_HAZARD = 20.0
 """A cumulative hazard that leaves nobody of an arm, after which no event tells anything."""
 
 
 def drift(ratio: float, event_rate: float, share: float) -> tuple[float, float]:
     """The standardized statistic's mean over √N, and by the delta method its standard deviation."""
-    step = min(-math.log1p(-event_rate), _GONE / max(1, ratio)) / _STEPS
-    hazards, shares, arms = np.array([[[ratio], [1]], [[share], [1 - share]], [[1], [0]]])
-    alive = np.exp(-hazards * step * (np.arange(_STEPS) + 0.5))
-    ends = alive * 2 * np.sinh(hazards * step / 2)  # each arm's chance of an event in each step
-    events, at_risk = (shares * ends).sum(axis=0), (shares * alive).sum(axis=0)
-    first = share * alive[0] / at_risk
-    score = float((shares * ends * (arms - first)).sum())
+    follow_up = min(-math.log1p(-event_rate), _LAST_HAZARD / max(1, ratio))
+    step = follow_up / _STEPS
+
+    # Rows are the first arm and the second. Columns are steps of time.
+    hazards = np.array([[ratio], [1.0]])
+    shares = np.array([[share], [1 - share]])
+    is_first = np.array([[1.0], [0.0]])
+    event_free = np.exp(-hazards * step * (np.arange(_STEPS) + 0.5))
+    event_chances = event_free * 2 * np.sinh(hazards * step / 2)
+
+    events = (shares * event_chances).sum(axis=0)
+    at_risk = (shares * event_free).sum(axis=0)
+    first = share * event_free[0] / at_risk  # This is the first arm's share of those at risk.
+    excess = is_first - first
+    score = float((shares * event_chances * excess).sum())
     variance = float(events @ (first * (1 - first)))
 
-    # What one subject adds to the statistic: by an event, and by each step spent at risk.
-    tilt = score / variance / 2
-    by_event = arms - first - tilt * first * (1 - first)
-    by_step = -(arms - first) * (1 + tilt * (1 - 2 * first)) * events / at_risk
+    # A subject adds to the statistic by having an event, and by each step spent at risk.
+    variance_slope = score / variance / 2
+    by_event = excess - variance_slope * first * (1 - first)
+    by_step = -excess * (1 + variance_slope * (1 - 2 * first)) * events / at_risk
     so_far = by_step.cumsum(axis=1)
-    values = np.hstack([by_event + so_far - by_step / 2, so_far[:, -1:]])
-    chances = np.hstack([ends, np.exp(-hazards * step * _STEPS)])
-    values -= (chances * values).sum(axis=1, keepdims=True)
-    spread = float((shares * chances * values**2).sum())
-    return score / math.sqrt(variance), math.sqrt(spread / variance)
+
+    # The last column is for those who have no event.
+    contributions = np.hstack([by_event + so_far - by_step / 2, so_far[:, -1:]])
+    chances = np.hstack([event_chances, np.exp(-hazards * step * _STEPS)])
+    contributions -= (chances * contributions).sum(axis=1, keepdims=True)
+    contribution_variance = float((shares * chances * contributions**2).sum())
+    return score / math.sqrt(variance), math.sqrt(contribution_variance / variance)

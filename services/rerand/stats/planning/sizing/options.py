@@ -22,19 +22,25 @@ def options(assumed: Assumptions, n: int, power: float | None) -> list[Option]:
     """The plan as it stands, and then with one thing changed. With no power, only the balance."""
     if not assumed.sequential:
         return []
-    budget, count = assumed.in_one_cohort().budget or 1, len(cohort_sizes(assumed, n))
-    split = assumed.schedule if isinstance(assumed.schedule, str) else "optimal"
-    free, changes = assumed.but(budget=budget, schedule=split), {"As planned": assumed}
-    if assumed.schedule != "optimal" and count > 1:
-        changes["Optimal schedule"] = free.but(schedule="optimal")
-    for other in (budget // 10, budget * 10, budget * 100):
-        if 2 * count <= other <= limits.BUDGET:
-            changes[f"Budget of {other:,}"] = free.but(budget=other)
-    for cohorts in sorted({1, count // 2, count * 2, count * 4} - {0, count}):
-        if cohorts <= min(n // 2, budget // 2, limits.PLANNED_COHORTS):
-            name = f"{cohorts:,} cohorts" if cohorts > 1 else "One cohort"
-            changes[name] = free.but(cohorts=cohorts, cohort_size=None)
-    return [_option(change, changed, n, power) for change, changed in changes.items()]
+    budget = assumed.in_one_cohort().budget or 1
+    cohorts = len(cohort_sizes(assumed, n))
+
+    # A list of budgets fits no other total or cohorts, so the variants start from a rule.
+    schedule = assumed.schedule if isinstance(assumed.schedule, str) else "optimal"
+    base = assumed.but(budget=budget, schedule=schedule)
+
+    variants = {"As planned": assumed}
+    if assumed.schedule != "optimal" and cohorts > 1:
+        variants["Optimal schedule"] = base.but(schedule="optimal")
+    for other_budget in (budget // 10, budget * 10, budget * 100):
+        if 2 * cohorts <= other_budget <= limits.BUDGET:
+            variants[f"Budget of {other_budget:,}"] = base.but(budget=other_budget)
+    most_cohorts = min(n // 2, budget // 2, limits.PLANNED_COHORTS)
+    for count in sorted({1, cohorts // 2, cohorts * 2, cohorts * 4}):
+        if count != cohorts and 1 <= count <= most_cohorts:
+            name = f"{count:,} cohorts" if count > 1 else "One cohort"
+            variants[name] = base.but(cohorts=count, cohort_size=None)
+    return [_option(change, variant, n, power) for change, variant in variants.items()]
 
 
 def _option(change: str, assumed: Assumptions, n: int, power: float | None) -> Option:
@@ -43,7 +49,7 @@ def _option(change: str, assumed: Assumptions, n: int, power: float | None) -> O
         change=change,
         cohorts=list(balance.sizes),
         budgets=list(balance.budgets),
-        expected_distance=assumed.covariates * balance.law.variance,
+        expected_distance=assumed.covariates * balance.imbalance.variance,
         power=None if power is None else power_at(assumed, n),
         subjects=None if power is None else subjects_for(assumed, power),
     )

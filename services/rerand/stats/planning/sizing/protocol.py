@@ -4,65 +4,98 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing.answer import COMPLETE, Sizing
 from rerand.stats.planning.sizing.sequential import resized
 
-_STATISTICS = {
-    "studentized": "the studentized difference in means",
-    "difference": "the difference in means",
-    "adjusted": "the studentized, covariate-adjusted difference in means (Lin, 2013)",
-    "rank": "Wilcoxon's rank sum",
-    "log-rank": "the log-rank statistic",
-}
 _WEIGHTS = {
     "equal": "equally",
     "size": "by their size",
     "sample": "by their number of outcomes",
 }
-_LISTED = 12
-"""Cohorts, past which a sentence gives only their range."""
+_MOST_LISTED = 12
+"""For more cohorts than this, a sentence gives only their range."""
 
 
 def protocol_paragraph(design: Design, sizing: Sizing | None = None) -> str:
-    """Plain text on the allocation and the test, and on the size if that has been worked out.
+    """Write the methods paragraph of a protocol.
 
-    A sizing for another number of subjects than the design's also replaces its cohorts.
+    Parameters
+    ----------
+    design : Design
+        The trial's design.
+    sizing : Sizing, optional
+        A result of `rerand.stats.planning.sizing.size_trial`. The paragraph then also justifies
+        the size. If it is for another number of subjects, it replaces the design's cohorts.
+
+    Returns
+    -------
+    str
+        Plain text on the allocation, the balance, concealment and the test.
+
+    Notes
+    -----
+    The budgets and the expected distance are those of `plan`, which follows Lemma 1 of [1]_. The
+    power is that of `power`, which extends Theorem 1 of [2]_. Their docstrings give the formulas.
+
+    References
+    ----------
+    .. [1] Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+    .. [2] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
+
+    Examples
+    --------
+    >>> import textwrap
+    >>> from rerand.stats import Design, protocol_paragraph
+    >>> design = Design(
+    ...     name="example",
+    ...     arms=[{"name": "drug"}, {"name": "placebo"}],
+    ...     planned_cohorts=[40, 40, 40],
+    ...     covariates=[{"name": "age", "type": "continuous"}],
+    ... )
+    >>> print(textwrap.fill(protocol_paragraph(design), width=85, max_lines=2))
+    The trial will allocate 120 subjects to drug or placebo in the ratio 1:1, in 3
+    cohorts of 40. Each cohort will be allocated by sequential rerandomization [...]
     """
     if sizing:
         design = resized(design, sizing.assumptions, sizing.subjects)
     sentences = [*_allocation(design), *_balance(design), *_concealment(design), *_test(design)]
-    return " ".join([*sentences, *(_size(design, sizing) if sizing else ())])
+    if sizing:
+        sentences.extend(_size(design, sizing))
+    return " ".join(sentences)
 
 
 def _allocation(design: Design) -> Iterator[str]:
-    sizes, (first, second) = design.planned_cohorts, design.arms
-    ratio = design.share / (1 - design.share)
-    short = max(ratio.numerator, ratio.denominator) <= 100
-    parts = (ratio.numerator, ratio.denominator) if short else (first.weight, second.weight)
+    sizes = design.planned_cohorts
+    first, second = design.arms
     cohorts = "one cohort" if len(sizes) == 1 else f"{len(sizes):,} cohorts of {_numbers(sizes)}"
     yield (
         f"The trial will allocate {sum(sizes):,} {_units(design)} to {first.name} or "
-        f"{second.name} in the ratio {parts[0]:g}:{parts[1]:g}, in {cohorts}."
+        f"{second.name} in the ratio {_ratio(design)}, in {cohorts}."
     )
-    strata = f", within strata of {_joined(design.balance.strata)}" if design.balance.strata else ""
-    again = " and then rerandomized" if design.balance.rerandomize else ""
-    yield f"Each cohort will be allocated by {design.method.words}{again}{strata}."
+    method = design.method.words
+    if design.balance.rerandomize:
+        method += " and then rerandomized"
+    if design.balance.strata:
+        method += f", within strata of {_joined(design.balance.strata)}"
+    yield f"Each cohort will be allocated by {method}."
+
+
+def _ratio(design: Design) -> str:
+    """The arms' ratio in lowest terms if those are small, and else as the design gives it."""
+    ratio = design.share / (1 - design.share)
+    if max(ratio.numerator, ratio.denominator) <= 100:
+        return f"{ratio.numerator}:{ratio.denominator}"
+    first, second = design.arms
+    return f"{first.weight:g}:{second.weight:g}"
 
 
 def _balance(design: Design) -> Iterator[str]:
-    balance, planned = design.balance, plan(design)
-    if balance.method == "complete" or not design.balanced:
+    if design.balance.method == "complete" or not design.balanced:
         return
-    names = [c.name if c.levels else c.columns[0] for c in design.balanced]
-    yield f"Balance on {_joined(names)} will be measured by {design.distance.words}."
-    if tiers := sorted({c.tier for c in design.balanced if c.tier}):
-        members = (_joined([c.name for c in design.balanced if c.tier == t]) for t in tiers)
-        yield f"The covariates form tiers of falling importance: {'; '.join(members)}."
-    if balance.rule == "intersection":
-        yield "Each part of that measure must meet a threshold of its own."
-    if filled := [c.name for c in design.balanced if c.missing == "mean"]:
-        yield f"A missing value of {_joined(filled, 'or')} will stand at the mean so far."
+    yield from _distance(design)
+    planned = plan(design)
     if design.has_threshold:
         yield (
             "With earlier allocations fixed, random allocations of the new cohort will be drawn "
@@ -77,6 +110,25 @@ def _balance(design: Design) -> Iterator[str]:
             f"The expected final distance is {planned.expected_distance:.2g}, against "
             f"{design.width} under complete randomization."
         )
+
+
+def _distance(design: Design) -> Iterator[str]:
+    covariates = design.balanced
+    # A continuous covariate goes by its column's name, which shows any transform.
+    names = [each.name if each.levels else each.columns[0] for each in covariates]
+    yield f"Balance on {_joined(names)} will be measured by {design.distance.words}."
+
+    tiers = []
+    for tier in sorted({each.tier for each in covariates if each.tier}):
+        members = [each.name for each in covariates if each.tier == tier]
+        tiers.append(_joined(members))
+    if tiers:
+        yield f"The covariates form tiers of falling importance: {'; '.join(tiers)}."
+    if design.balance.rule == "intersection":
+        yield "Each part of that measure must meet a threshold of its own."
+    imputed = [each.name for each in covariates if each.missing == "mean"]
+    if imputed:
+        yield f"A missing value of {_joined(imputed, 'or')} will stand at the mean so far."
 
 
 def _concealment(design: Design) -> Iterator[str]:
@@ -94,36 +146,42 @@ def _test(design: Design) -> Iterator[str]:
     if not design.outcomes:
         yield f"Outcomes will be tested by a randomization test against {runs}."
         return
-    asked = design.settle(AnalysisSpec())
-    sides = "two-sided" if asked.alternative == "two-sided" else "one-sided"
-    statistic = _STATISTICS[asked.statistic or "studentized"]
-    if asked.statistic == "studentized" and design.method.matched:
-        statistic += " within pairs"
-    elif asked.statistic == "studentized" and design.balance.strata:
-        statistic += " within strata"
-    how = f"a {sides} randomization test that compares {statistic} with its values in {runs}"
-    if asked.margin and (outcome := design.outcome(asked.outcome)).type != "continuous":
-        effect = "hazard ratio" if outcome.time else "risk difference"
-        how = (
-            f"a one-sided {100 * design.analysis.level:g}% large-sample confidence interval for "
-            f"the {effect}, which allows for the balance"
-        )
-    yield f"The primary outcome, {asked.outcome}, will be analysed as allocated, by {how}."
-    if asked.alternative != "two-sided":
-        way = "higher" if asked.alternative == "greater" else "lower"
-        what = "hazard" if asked.statistic == "log-rank" else "outcome"
-        if asked.margin:
-            yield f"The non-inferiority margin is {asked.margin:g}; a {way} {what} is better."
+    spec = design.settle(AnalysisSpec())
+    how = _primary_analysis(design, spec, runs)
+    yield f"The primary outcome, {spec.outcome}, will be analysed as allocated, by {how}."
+    if spec.alternative != "two-sided":
+        way = "higher" if spec.alternative == "greater" else "lower"
+        what = "hazard" if design.outcome(spec.outcome).time else "outcome"
+        if spec.margin:
+            yield f"The non-inferiority margin is {spec.margin:g}; a {way} {what} is better."
         else:
             yield f"The alternative is a {way} {what} with {design.arms[0].name}."
-    if asked.weighting:
-        yield f"Clusters will be weighted {_WEIGHTS[asked.weighting]}."
+    if spec.weighting:
+        yield f"Clusters will be weighted {_WEIGHTS[spec.weighting]}."
     if design.share != Fraction(1, 2) and design.balance.method != "complete":
         yield "With unequal arms, each one's chance of an arm varies somewhat with the covariates."
 
 
+def _primary_analysis(design: Design, spec: AnalysisSpec, runs: str) -> str:
+    outcome = design.outcome(spec.outcome)
+    if spec.margin and outcome.type != "continuous":
+        effect = "hazard ratio" if outcome.time else "risk difference"
+        return (
+            f"a one-sided {100 * design.analysis.level:g}% large-sample confidence interval for "
+            f"the {effect}, which allows for the balance"
+        )
+    sides = "two-sided" if spec.alternative == "two-sided" else "one-sided"
+    statistic = STATISTICS[spec.statistic or "studentized"].words
+    if spec.statistic == "studentized" and design.method.matched:
+        statistic += " within pairs"
+    elif spec.statistic == "studentized" and design.balance.strata:
+        statistic += " within strata"
+    return f"a {sides} randomization test that compares {statistic} with its values in {runs}"
+
+
 def _size(design: Design, sizing: Sizing) -> Iterator[str]:
-    assumed, effect = sizing.assumptions, sizing.effect
+    assumed = sizing.assumptions
+    effect = sizing.effect
     if assumed.risk:
         target = f"a risk of {assumed.risk + effect:.1%} against {assumed.risk:.1%}"
     elif assumed.event_rate:
@@ -139,14 +197,16 @@ def _size(design: Design, sizing: Sizing) -> Iterator[str]:
         f"With {sizing.subjects:,} {_units(design)}, the power to {aim} is "
         f"{min(sizing.power, 0.999):.1%} at the {sides} {100 * assumed.alpha:g}% level."
     )
-    if premises := list(_premises(design, sizing)):
+    premises = list(_premises(design, sizing))
+    if premises:
         yield f"This assumes {_joined(premises)}."
     if assumed.sequential:
         yield (
             "The calculation extends that of Branson, Li and Ding (2024) to the distribution of "
             "the final distance under the planned cohorts and budget."
         )
-    if needed := sizing.adjusted_size(COMPLETE):
+    needed = sizing.adjusted_size(COMPLETE)
+    if needed:
         yield (
             f"Complete randomization with a covariate-adjusted analysis would need {needed:,} "
             "for the same power."
@@ -182,12 +242,15 @@ def _units(design: Design) -> str:
 
 
 def _numbers(values: Sequence[int]) -> str:
+    """One number if they are all equal, and else a list or a range."""
     if len(set(values)) == 1:
         return f"{values[0]:,}"
-    if len(values) > _LISTED:
+    if len(values) > _MOST_LISTED:
         return f"{min(values):,} to {max(values):,}"
     return _joined([f"{value:,}" for value in values])
 
 
 def _joined(words: Sequence[str], last: str = "and") -> str:
-    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"

@@ -9,79 +9,109 @@ from scipy.optimize import brentq
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.formula import Formula
-from rerand.stats.planning.sizing.sequential import balancing
+
+_LARGEST_LOG_HAZARD_RATIO = 13.0
+_SIDE_NEEDED = {"greater": "be above", "less": "be below", "two-sided": "differ from"}
 
 
 def power_at(assumed: Assumptions, n: float) -> float:
-    return _formula(assumed, n).power(n, _effect(assumed))
+    """The power of n subjects."""
+    formula = _checked_formula(assumed, n)
+    return formula.power(n, _required_effect(assumed))
 
 
 def size_for(assumed: Assumptions, power: float) -> float:
-    effect = _effect(assumed)
-    gain = effect - assumed.null
-    if gain == 0 or assumed.alternative == ("less" if gain > 0 else "greater"):
-        side = {"greater": "be above", "less": "be below"}.get(assumed.alternative, "differ from")
+    """The subjects that give this power, not rounded."""
+    effect = _required_effect(assumed)
+    if effect == assumed.null or assumed.effect_on_wrong_side:
+        side = _SIDE_NEEDED[assumed.alternative]
         raise refusal("effect", f"Must {side} {assumed.null:g} for any size to find it")
 
-    def size_with(formula: Formula) -> float:
-        found = _root(lambda n: formula.power(n, effect) - power, formula.fewest, 64, MOST_SUBJECTS)
-        if found is None:
+    def size_with_balance_of(subjects: int) -> float:
+        formula = Formula.of(assumed, subjects)
+        size = _root(lambda n: formula.power(n, effect) - power, formula.fewest, 64, MOST_SUBJECTS)
+        if size is None:
             raise refusal("effect", f"Too small: it needs over {MOST_SUBJECTS:,} subjects")
-        return found
+        return size
+
+    def is_enough(subjects: int) -> bool:
+        formula = Formula.of(assumed, subjects)
+        return subjects >= formula.fewest and formula.power(subjects, effect) >= power
 
     if not assumed.sequential:
-        return size_with(Formula(assumed, balancing(assumed, 1).law))
+        return size_with_balance_of(1)
 
-    # Cohorts and budgets change with the size, so first find the whole number.
-    def enough(n: int) -> bool:
-        formula = Formula(assumed, balancing(assumed, n).law)
-        return n >= formula.fewest and formula.power(n, effect) >= power
-
+    # Cohorts and budgets change with the size, so first find the least integer that is enough.
     guess = 1
     for _ in range(3):
-        guess = math.ceil(size_with(Formula(assumed, balancing(assumed, guess).law)))
-    low, high, step = guess - 1, guess, 1
-    while high < MOST_SUBJECTS and not enough(high):
-        low, high, step = high, high + step, 4 * step
-    while low > 0 and enough(low):
-        low, high, step = max(0, low - step), low, 4 * step
-    whole = low + 1 + bisect_left(range(low + 1, high), True, key=enough)
-    found = size_with(Formula(assumed, balancing(assumed, whole).law))
-    return min(whole, max(found, whole - 1 + 1e-6))
+        guess = math.ceil(size_with_balance_of(guess))
+    least = _least_integer(is_enough, guess)
+
+    # The answer must round up to that integer.
+    unrounded = size_with_balance_of(least)
+    return min(least, max(unrounded, least - 1 + 1e-6))
 
 
 def effect_for(assumed: Assumptions, n: float, power: float) -> float:
-    """On the alternative's side. Two-sided, it is a rise, or a hazard ratio below 1."""
-    formula, null = _formula(assumed, n), assumed.null
-    falls = assumed.alternative == "less" or (
-        assumed.alternative == "two-sided" and assumed.event_rate
-    )
+    """The effect that n subjects find with this power.
+
+    It is on the alternative's side. For a two-sided test it is a rise, or a hazard ratio below 1.
+    """
+    formula = _checked_formula(assumed, n)
+    null = assumed.null
+    if assumed.alternative == "two-sided":
+        falls = bool(assumed.event_rate)
+    else:
+        falls = assumed.alternative == "less"
     sign = -1 if falls else 1
-    unit = math.sqrt(sum(assumed.variances(null, assumed.share)) / n)
-    most = 13.0 if assumed.event_rate else 1e9 * unit
+
+    typical_step = math.sqrt(sum(assumed.variances(null, assumed.share)) / n)
     if assumed.risk:
-        most = (assumed.risk + null if falls else 1 - assumed.risk - null) * (1 - 1e-9)
+        room = assumed.risk + null if falls else 1 - assumed.risk - null
+        largest_step = room * (1 - 1e-9)
+    elif assumed.event_rate:
+        largest_step = _LARGEST_LOG_HAZARD_RATIO
+    else:
+        largest_step = 1e9 * typical_step
 
-    def moved(step: float) -> float:
-        return null * math.exp(sign * step) if assumed.event_rate else null + sign * step
+    def effect_at(step: float) -> float:
+        if assumed.event_rate:
+            return null * math.exp(sign * step)
+        return null + sign * step
 
-    found = _root(lambda step: formula.power(n, moved(step)) - power, 0, unit, most)
-    if found is None:
+    step = _root(lambda x: formula.power(n, effect_at(x)) - power, 0, typical_step, largest_step)
+    if step is None:
         raise refusal("n", "Too few subjects for any effect to have this power")
-    return moved(found)
+    return effect_at(step)
 
 
-def _formula(assumed: Assumptions, n: float) -> Formula:
-    formula = Formula(assumed, balancing(assumed, n).law)
+def _checked_formula(assumed: Assumptions, n: float) -> Formula:
+    formula = Formula.of(assumed, n)
     if n < formula.fewest * (1 - 1e-9):
         raise refusal("n", f"The test needs at least {math.ceil(formula.fewest)} subjects")
     return formula
 
 
-def _effect(assumed: Assumptions) -> float:
+def _required_effect(assumed: Assumptions) -> float:
     if assumed.effect is None:
         raise refusal("effect", "Must be given")
     return assumed.effect
+
+
+def _least_integer(is_enough: Callable[[int], bool], guess: int) -> int:
+    """Step away from the guess until the answer is bracketed, and then bisect."""
+    low = guess - 1
+    high = guess
+    step = 1
+    while high < MOST_SUBJECTS and not is_enough(high):
+        low = high
+        high += step
+        step *= 4
+    while low > 0 and is_enough(low):
+        high = low
+        low = max(0, low - step)
+        step *= 4
+    return low + 1 + bisect_left(range(low + 1, high), True, key=is_enough)
 
 
 def _root(excess: Callable[[float], float], low: float, guess: float, most: float) -> float | None:
@@ -92,5 +122,6 @@ def _root(excess: Callable[[float], float], low: float, guess: float, most: floa
     while excess(high) < 0:
         if high >= most:
             return None
-        low, high = high, min(most, 4 * high)
+        low = high
+        high = min(most, 4 * high)
     return float(brentq(excess, low, high, xtol=1e-12 * high, rtol=1e-12))
