@@ -7,6 +7,7 @@ from sqlalchemy.exc import DBAPIError
 
 from rerand.core.service import open_service
 from rerand.db.base import Base
+from rerand.db.tables import TABLES
 from rerand.errors import SetupError
 from rerand.settings import Settings
 
@@ -17,6 +18,10 @@ FROZEN += ["allocations", "designs", "reference_sets", "reference_blocks", "anal
 def test_the_migrations_build_what_the_models_describe(idle_site):
     with idle_site.service.database.engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), Base.metadata) == []
+
+
+def test_every_table_is_listed():
+    assert sorted(table.__tablename__ for table in TABLES) == sorted(Base.metadata.tables)
 
 
 def test_triggers_refuse_to_change_the_record(site, trial):

@@ -10,11 +10,11 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
-from sqlalchemy.orm import Mapped, Session, mapped_column
+from sqlalchemy.orm import Session
 
 from rerand import files
-from rerand.db.base import Base
 from rerand.db.connection import Database
+from rerand.db.tables.secrets import Secret
 from rerand.errors import SetupError
 from rerand.settings import Settings
 
@@ -22,13 +22,6 @@ KEY_FILE = "secret.key"
 NEXT_KEY_FILE = "secret.key.next"
 _PROBE = "probe"
 _NONCE_BYTES = 12
-
-
-class Secret(Base):
-    __tablename__ = "secrets"
-
-    name: Mapped[str] = mapped_column(primary_key=True)
-    sealed: Mapped[bytes]
 
 
 class Vault:

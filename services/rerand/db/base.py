@@ -1,4 +1,4 @@
-"""What every table shares."""
+"""What every table shares: the base class, and the types of columns."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any, ClassVar
@@ -17,10 +17,16 @@ class UtcTime(TypeDecorator[datetime]):
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and value.astimezone(UTC)
+        if value is None:
+            return None
+        return value.astimezone(UTC)
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+        if value is None:
+            return None
+        if value.tzinfo is None:  # from SQLite
+            return value.replace(tzinfo=UTC)
+        return value.astimezone(UTC)
 
 
 class JsonText(TypeDecorator[Any]):
@@ -67,5 +73,6 @@ class Base(DeclarativeBase):
 
 
 Key = Annotated[int, mapped_column(primary_key=True)]
+"""An id that the database numbers."""
 TrialKey = Annotated[int, mapped_column(ForeignKey("trials.id"), primary_key=True)]
-TrialId = Annotated[int, mapped_column(ForeignKey("trials.id"))]
+"""A trial's id, as the whole or a part of a primary key."""

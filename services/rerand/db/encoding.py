@@ -14,7 +14,10 @@ _HOLD_ANY_TEXT = ("UTF8", "SQL_ASCII")
 
 
 def client_encoding(url: URL) -> str:
-    """UTF8, unless the operator chose another, in which SQL_ASCII may already hold text."""
+    """The encoding to connect with: UTF8, unless the operator chose another.
+
+    That choice is kept because an SQL_ASCII database may already hold text in it.
+    """
     chosen = url.query.get("client_encoding") or os.environ.get("PGCLIENTENCODING")
     # With SQL_ASCII, which `auto` may also come to, psycopg returns bytes in place of text.
     if not chosen or str(chosen).upper() in ("SQL_ASCII", "AUTO"):
@@ -23,7 +26,7 @@ def client_encoding(url: URL) -> str:
 
 
 def warning(connection: Connection) -> str | None:
-    """For the operator, if there are characters that the database cannot store."""
+    """A warning for the operator, if there are characters that the database cannot store."""
     name = connection.scalar(select(func.current_setting("server_encoding")))
     if name in _HOLD_ANY_TEXT:
         return None
@@ -34,10 +37,14 @@ def warning(connection: Connection) -> str | None:
 
 
 def storable(session: Session, text: str) -> str:
-    """For text that must not be refused. If the database lacks a character, it gets escapes."""
+    """A form of the text that the database will take, for text that must never be refused.
+
+    If the database's encoding lacks one of its characters, all beyond ASCII become escapes.
+    """
     if text.isascii() or session.get_bind().dialect.name == "sqlite":
         return text
     try:
+        # Send it once as a test, in a savepoint so that a refusal leaves the transaction usable.
         with session.begin_nested():
             session.execute(select(literal(text)))
     except InputError:
@@ -46,7 +53,7 @@ def storable(session: Session, text: str) -> str:
 
 
 def refuse_unstorable_text(context: ExceptionContext) -> None:
-    """Handles an engine's errors. The driver's own would quote the character."""
+    """Replace the driver's error about a character, which would quote that character."""
     error = context.original_exception
     refused_by_server = isinstance(error, UntranslatableCharacter)
     refused_by_driver = isinstance(error, UnicodeEncodeError) and error.encoding != "utf-8"

@@ -24,6 +24,7 @@ _BY_CODE = {
     "SQLITE_NOTADB": "The file is not an SQLite database",
     "SQLITE_READONLY": "The SQLite file is read-only. Check its permissions",
 }
+_UNWRITABLE_CODES = ("25006", "53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_READONLY")
 
 # A failed connection has no error code, so its message is searched. The first match counts,
 # because libpq reports each address that it tried, both with TLS and without.
@@ -56,27 +57,27 @@ def cause(error: BaseException | None) -> str | None:
     """A sentence for the operator, or None if the error is not about the database's set-up."""
     if not isinstance(error, DBAPIError):
         return None
-    original = error.orig
-    code = _code(original)
+    driver_error = error.orig
+    code = _code(driver_error)
     if code:
         return _BY_CODE.get(code)
-    if error.statement is not None or error.connection_invalidated:
-        return None  # the connection had been made
+    had_connected = error.statement is not None or error.connection_invalidated
+    if had_connected:
+        return None
     for pattern, sentence in _BY_MESSAGE.items():
-        if re.search(pattern, str(original)):
+        if re.search(pattern, str(driver_error)):
             return sentence
     return _UNKNOWN
 
 
 def is_unwritable(error: BaseException | None) -> bool:
     """Whether the database answers but takes no write, as when its disk is full."""
-    original = error.orig if isinstance(error, DBAPIError) else error
-    code = _code(original)
-    return code in ("25006", "53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_READONLY")
+    driver_error = error.orig if isinstance(error, DBAPIError) else error
+    return _code(driver_error) in _UNWRITABLE_CODES
 
 
 def try_connecting(engine: Engine) -> str | None:
-    """The cause, if no connection can be made."""
+    """Connect once, and return the cause if that fails."""
     try:
         engine.connect().close()
     except SQLAlchemyError as error:
@@ -86,7 +87,7 @@ def try_connecting(engine: Engine) -> str | None:
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """For a command's first use of the database, so that it stops with the cause."""
+    """Wrap a command's first use of the database, so that a failure stops it with the cause."""
     try:
         yield
     except DBAPIError as error:
@@ -97,5 +98,5 @@ def explained() -> Iterator[None]:
 
 
 def _code(error: BaseException | None) -> str | None:
-    """Of a driver's own error, from either database."""
+    """The code of a driver's error: PostgreSQL's SQLSTATE, or SQLite's name for it."""
     return getattr(error, "sqlstate", None) or getattr(error, "sqlite_errorname", None)

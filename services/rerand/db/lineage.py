@@ -1,14 +1,19 @@
-"""Telling a restored database from the one that was running.
+"""Noticing that the database was restored from a backup.
 
-A lineage is text that stays the same while a database only moves forward. Each trial keeps the
-one that it last knew to be whole, so a restore pauses it without anyone having to remember to.
+A lineage is text that stays the same while a database only moves forward, and changes when it is
+restored. Each trial stores the lineage under which it was last known to lack nothing. A trial with
+any other lineage than the database's is paused, so nobody has to remember to pause it.
+
+PostgreSQL's lineage is made of its own identifiers. SQLite has none, so a marker file beside the
+database holds a random lineage and the number of events that the database had reached.
 """
 
 import secrets
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from sqlalchemy import Connection, text
+from sqlalchemy import URL, Connection, text
 from sqlalchemy.orm import Session
 
 from rerand import files
@@ -51,18 +56,27 @@ _PARTS = text("""
            'trials'::regclass::oid::text,
            current_setting('rerand.timeline')
 """)
-_PROGRESS = text("SELECT coalesce(sum(length), 0) FROM audit_logs")
+_COUNT_EVENTS = text("SELECT coalesce(sum(length), 0) FROM audit_logs")
+
+
+class _Marker(NamedTuple):
+    """What the file beside an SQLite database holds."""
+
+    lineage: str
+    events: int
 
 
 def current(session: Session) -> str:
-    url = session.connection().engine.url
-    if url.get_backend_name() != "sqlite":
-        return "/".join(_postgresql_parts(session.connection()))
-    return _read(_witness(url.database))[0]
+    """The database's lineage at this moment."""
+    connection = session.connection()
+    url = connection.engine.url
+    if url.get_backend_name() == "sqlite":
+        return _read_marker(_marker_path(url)).lineage
+    return "/".join(_postgresql_parts(connection))
 
 
 def warning(connection: Connection) -> str | None:
-    """For the operator, if PostgreSQL keeps back a part of the lineage."""
+    """A warning for the operator, if PostgreSQL withholds a part of the lineage."""
     if all(_postgresql_parts(connection)):
         return None
     return (
@@ -72,36 +86,43 @@ def warning(connection: Connection) -> str | None:
 
 
 def record_progress(database: Database) -> None:
-    """SQLite has nothing of the kind, so a file beside it notes how far it had got.
+    """Write to SQLite's marker file how many events the database has.
 
-    A database that is found behind that file, or without it, begins a new lineage.
+    A database that has fewer events than its marker, or has no marker, begins a new lineage.
     """
     if not database.embedded:
         return
-    path = _witness(database.engine.url.database)
+    path = _marker_path(database.engine.url)
     with database.write() as session:  # only for its lock
-        (lineage, seen), progress = _read(path), session.scalar(_PROGRESS)
-        if not lineage or progress < seen:
-            files.write_private(path, f"{secrets.token_hex(16)} {progress}\n")
-        elif progress > seen:
+        marker = _read_marker(path)
+        events = session.scalar(_COUNT_EVENTS)
+        if not marker.lineage or events < marker.events:
+            new_lineage = secrets.token_hex(16)
+            _write_marker(path, _Marker(new_lineage, events))
+        elif events > marker.events:
             # On a full disk the server must still start, and a committed step must not fail.
             with suppress(OSError):
-                files.write_private(path, f"{lineage} {progress}\n")
+                _write_marker(path, _Marker(marker.lineage, events))
 
 
 def _postgresql_parts(connection: Connection) -> tuple[str, ...]:
-    """A part that the server refuses is empty."""
+    """The cluster, a table's oid and the timeline. A part that the server refuses is empty."""
     connection.execute(_READ_CLUSTER)
     return tuple(connection.execute(_PARTS).one())
 
 
-def _witness(database: str | None) -> Path:
-    return Path(f"{database}.witness")
+def _marker_path(url: URL) -> Path:
+    return Path(f"{url.database}.witness")
 
 
-def _read(path: Path) -> tuple[str, int]:
+def _read_marker(path: Path) -> _Marker:
+    """A file that is missing or damaged gives an empty lineage."""
     try:
-        lineage, seen = files.read_text(path).split()
-        return lineage, int(seen)
+        lineage, events = files.read_text(path).split()
+        return _Marker(lineage, int(events))
     except (FileNotFoundError, ValueError):
-        return "", 0
+        return _Marker(lineage="", events=0)
+
+
+def _write_marker(path: Path, marker: _Marker) -> None:
+    files.write_private(path, f"{marker.lineage} {marker.events}\n")

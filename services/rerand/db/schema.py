@@ -6,34 +6,37 @@ from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
 from rerand.db import encoding, failures, lineage
 from rerand.db.connection import Database
 from rerand.errors import SetupError
 
 _MIGRATION_LOCK = 0x726572616E64
+"""The key of an advisory lock in PostgreSQL. It spells "rerand" in ASCII."""
 
 
 def migrate(database: Database, revision: str = "head") -> None:
+    """Upgrade in one transaction. Processes that try at the same moment take turns."""
     config = _config()
     with failures.explained(), database.writer.begin() as connection:
         if not database.embedded:
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        _refuse_newer(MigrationContext.configure(connection).get_current_revision())
+        _refuse_newer(_stored_revision(connection))
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
 
 
 def is_current(database: Database) -> bool:
     with database.engine.connect() as connection:
-        revision = MigrationContext.configure(connection).get_current_revision()
+        revision = _stored_revision(connection)
     _refuse_newer(revision)
-    return revision == _revisions()[0]
+    newest = _revisions()[0]
+    return revision == newest
 
 
 def require_current(database: Database) -> None:
-    """SQLite is migrated on the spot. A shared database waits for its operator."""
+    """Migrate SQLite if it is behind. Refuse PostgreSQL if it is, since its operator decides."""
     with failures.explained():
         if is_current(database):
             return
@@ -51,6 +54,10 @@ def warnings(database: Database) -> list[str]:
     return [warning for warning in found if warning]
 
 
+def _stored_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
 def _refuse_newer(revision: str | None) -> None:
     if revision is not None and revision not in _revisions():
         raise SetupError("The database was written by a newer rerand. Install that version")
@@ -64,5 +71,6 @@ def _config() -> Config:
 
 @cache
 def _revisions() -> list[str]:
-    """Newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+    """The migrations that this version of rerand has, the newest first."""
+    scripts = ScriptDirectory.from_config(_config())
+    return [script.revision for script in scripts.walk_revisions()]

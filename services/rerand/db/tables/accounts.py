@@ -1,3 +1,5 @@
+"""Users, their credentials, and what the console keeps for a signed-in browser."""
+
 from datetime import datetime
 
 from sqlalchemy import ForeignKey
@@ -24,14 +26,14 @@ class Token(Base):
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
     name: Mapped[str]
     digest: Mapped[str] = mapped_column(unique=True)
-    """SHA-256. A token has 256 random bits, so a slow hash would add nothing."""
+    """The token's SHA-256. A token has 256 random bits, so a slow hash would add nothing."""
     created_at: Mapped[datetime]
     expires_at: Mapped[datetime]
     revoked_at: Mapped[datetime | None]
 
 
 class Failure(Base):
-    """A recent wrong credential. In the database, so that all servers count together."""
+    """A recent wrong credential. It is in the database so that all servers share one count."""
 
     __tablename__ = "failures"
 
@@ -41,12 +43,12 @@ class Failure(Base):
 
 
 class SignIn(Base):
-    """One browser's time in the console."""
+    """One browser's session in the console."""
 
     __tablename__ = "sign_ins"
 
     digest: Mapped[str] = mapped_column(primary_key=True)
-    """SHA-256 of its cookie."""
+    """The SHA-256 of its cookie."""
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
     started_at: Mapped[datetime]
     seen_at: Mapped[datetime]

@@ -1,3 +1,5 @@
+"""The reference set, which comes from replaying a trial, and the analyses that use it."""
+
 from datetime import datetime
 from typing import Any
 
@@ -8,13 +10,13 @@ from rerand.db.base import Base, TrialKey
 
 
 class ReferenceBlock(Base):
-    """Consecutive runs of the reference set. Stored as they are done, so a crash loses little."""
+    """Consecutive runs of the reference set. It is stored in blocks, so a crash loses little."""
 
     __tablename__ = "reference_blocks"
 
     trial_id: Mapped[TrialKey]
     cohorts: Mapped[int] = mapped_column(primary_key=True)
-    """How many it covers: all of them, or those of an interim look."""
+    """How many cohorts it covers: all of them, or those of an interim look."""
     first_run: Mapped[int] = mapped_column(primary_key=True)
     runs: Mapped[int]
     assignments: Mapped[bytes]
@@ -23,6 +25,8 @@ class ReferenceBlock(Base):
 
 
 class ReferenceSet(Base):
+    """The digest and summary of a trial's reference set, once all its blocks are done."""
+
     __tablename__ = "reference_sets"
 
     trial_id: Mapped[TrialKey]
@@ -33,6 +37,8 @@ class ReferenceSet(Base):
 
 
 class Analysis(Base):
+    """A request for an analysis. A job adds its `AnalysisResult`."""
+
     __tablename__ = "analyses"
 
     trial_id: Mapped[TrialKey]
@@ -43,7 +49,7 @@ class Analysis(Base):
     interim: Mapped[bool]
     cohorts: Mapped[int]
     event: Mapped[int]
-    """The data are cut at this event, which is the request."""
+    """The number of the request's event. The analysis uses the data as they stood then."""
     requested_by: Mapped[str]
     requested_at: Mapped[datetime]
 

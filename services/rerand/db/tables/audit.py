@@ -1,3 +1,5 @@
+"""The audit logs: one hash chain of events for each trial, and one for the service."""
+
 from typing import Any
 
 from sqlalchemy import ForeignKey, ForeignKeyConstraint
@@ -6,17 +8,18 @@ from sqlalchemy.orm import Mapped, mapped_column
 from rerand.db.base import Base
 
 SERVICE_LOG = "(service)"
-"""The log of what belongs to no trial. Each trial's log has the trial's name."""
+"""The name of the log for what belongs to no trial. Each trial's log has the trial's name."""
 
 
 class Log(Base):
-    """The end of one chain. Writers queue on this row."""
+    """Where one log ends. Whoever appends to the log locks this row first."""
 
     __tablename__ = "audit_logs"
 
     name: Mapped[str] = mapped_column(primary_key=True)
     length: Mapped[int]
     head: Mapped[str]
+    """The hash of the last event."""
 
 
 class Event(Base):
@@ -29,7 +32,7 @@ class Event(Base):
 
 
 class EnteredEvent(Base):
-    """An event that may also have been deferred, so that it enters the log only once."""
+    """Marks that a deferred event is in the log, so that it cannot be entered twice."""
 
     __tablename__ = "entered_events"
 
@@ -38,6 +41,8 @@ class EnteredEvent(Base):
 
 
 class Payload(Base):
+    """A part of an event that some readers may not see. The event holds only its salted hash."""
+
     __tablename__ = "audit_payloads"
     __table_args__ = (
         ForeignKeyConstraint(["log", "number"], ["audit_events.log", "audit_events.number"]),

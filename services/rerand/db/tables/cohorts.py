@@ -1,4 +1,7 @@
-"""Apart from `RunningState`, rows here are only ever inserted. Triggers see to that."""
+"""Cohorts, their subjects and their allocations.
+
+Apart from `RunningState`, rows here are only ever inserted. Triggers refuse any other change.
+"""
 
 from datetime import datetime
 from typing import Any
@@ -45,15 +48,17 @@ class Subject(Base):
     label: Mapped[str]
     """The id that the trial gave the subject."""
     key: Mapped[str]
-    """`look_alikes.repeat_key` of it, to find likely repeats."""
+    """The label's `look_alikes.repeat_key`, which finds likely repeats."""
     code: Mapped[str | None]
-    """In a blinded trial, what stands in for the arm."""
+    """In a blinded trial, the allocation code that is shown in place of the arm."""
     site: Mapped[str | None]
     covariates: Mapped[dict[str, Any]]
-    """Like the site, as randomized. Corrections are in `subjects.Standing`."""
+    """These and the site stay as they were at randomization. `Standing` has any corrections."""
 
 
 class Allocation(Base):
+    """The result of allocating one cohort. Each subject's arm is an `Assignment`."""
+
     __tablename__ = "allocations"
     __table_args__ = (_of_cohort(),)
 
@@ -63,7 +68,7 @@ class Allocation(Base):
     receipt: Mapped[dict[str, Any]]
     allocated_at: Mapped[datetime]
     first_block: Mapped[int]
-    """Of its draws. See `cohorts/draws.py`."""
+    """The number of its first `DrawBlock`. Any earlier ones are from an interrupted attempt."""
 
 
 class Assignment(Base):
@@ -88,7 +93,7 @@ class DrawBlock(Base):
 
 
 class RunningState(Base):
-    """The real run's sums after the latest cohort, so that the next reads no earlier subject."""
+    """A cache of the real run's state, so that the next cohort need read no earlier subject."""
 
     __tablename__ = "running_states"
 

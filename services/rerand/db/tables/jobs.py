@@ -1,3 +1,5 @@
+"""Work that is done outside a request. docs/jobs.md describes how it is shared out."""
+
 from datetime import datetime
 from enum import IntEnum, StrEnum
 
@@ -8,6 +10,8 @@ from rerand.db.base import Base, Key
 
 
 class Kind(StrEnum):
+    """What a job does. `runner.running.HANDLERS` has the function for each."""
+
     CUT = "cut"
     ALLOCATE = "allocate"
     REPLAY = "replay"
@@ -20,11 +24,11 @@ QUEUES = {
     "allocation": [Kind.CUT, Kind.ALLOCATE],
     "analysis": [Kind.REPLAY, Kind.SEAL, Kind.ANALYSE, Kind.SIMULATE],
 }
-"""Apart, so that a long analysis never keeps a coordinator waiting."""
+"""There are two, so that a long analysis never keeps a coordinator waiting."""
 
 
 class Size(IntEnum):
-    """How long a job may take. `jobs/sizes.py` estimates it."""
+    """How long a job may take. `core.job_sizes` estimates it."""
 
     SHORT = 0
     MEDIUM = 1
@@ -43,24 +47,26 @@ class Job(Base):
     """None for a simulation."""
     kind: Mapped[str]
     number: Mapped[int]
-    """Of the cut, cohort, analysis or the simulation. Of a replay, how many cohorts it covers."""
+    """Which cut, cohort, analysis or simulation. For a replay, how many cohorts it covers."""
     part: Mapped[int] = mapped_column(default=0)
+    """If several jobs share some work: the first run or part that this one does."""
     span: Mapped[int] = mapped_column(default=0)
-    """Of work that is shared out: this job's first run, and how many it has."""
+    """If several jobs share some work: how many runs or parts this one does."""
     replayed: Mapped[int | None]
     """All replays of this many cohorts must be done first."""
     after_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
     """The job that must be done first."""
     status: Mapped[str] = mapped_column(index=True)
+    """One of pending, done and failed. A job that is running is still pending."""
     attempts: Mapped[int]
     owner: Mapped[str]
     """Whose share of the workers it uses: a trial's, or for a simulation a user's."""
     size: Mapped[int]
     turn: Mapped[int | None] = mapped_column(index=True)
-    """Orders the times at which jobs were last taken, without a clock."""
+    """A counter that rises whenever any job is claimed. It orders the claims without a clock."""
     held_by: Mapped[str | None]
-    """The worker that took it."""
+    """The name of the worker that has its lease."""
     held_until: Mapped[datetime | None]
-    """Set while a worker has it, or it rests after a failure. See `jobs/holds.py`."""
+    """Set during a lease, and during the back-off after a failure. See `runner.leases`."""
     error: Mapped[str | None]
     created_at: Mapped[datetime]

@@ -1,3 +1,5 @@
+"""Who is told of a trial's events by webhook or email, and the messages to them."""
+
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -14,18 +16,18 @@ class Recipient(Base):
     trial_id: Mapped[TrialKey]
     number: Mapped[int] = mapped_column(primary_key=True)
     channel: Mapped[str]
-    """webhook or email"""
+    """Either webhook or email."""
     address: Mapped[str]
     events: Mapped[list[str]]
     active: Mapped[bool]
     gone_at: Mapped[datetime | None]
     """When its webhook answered 410. It gets no call until an investigator asks for one."""
     resting_until: Mapped[datetime | None]
-    """As its webhook asked, with Retry-After. Notices of emergencies go all the same."""
+    """When the wait ends that its webhook asked for with Retry-After. Emergencies do not wait."""
 
     @property
     def secret_name(self) -> str:
-        """Of a webhook's signing key in the vault."""
+        """The name of a webhook's signing key in the vault."""
         return f"webhook/{self.trial_id}/{self.number}"
 
 
@@ -46,7 +48,7 @@ class OutgoingNotice(Base):
     """The same in every attempt, so that a receiver can drop repeats."""
     content: Mapped[dict[str, Any]]
     status: Mapped[str] = mapped_column(index=True)
-    """pending, sent, failed or cancelled"""
+    """One of pending, sent, failed and cancelled."""
     attempts: Mapped[int]
     due_at: Mapped[datetime]
     planned_at: Mapped[datetime | None]
@@ -55,5 +57,6 @@ class OutgoingNotice(Base):
     emergency: Mapped[bool] = mapped_column(server_default=false())
 
     def plan(self, wait: timedelta = timedelta()) -> None:
+        """Set when the next attempt is due."""
         self.planned_at = clock.now()
         self.due_at = self.planned_at + wait

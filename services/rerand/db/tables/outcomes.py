@@ -1,3 +1,5 @@
+"""The outcomes that were recorded for subjects."""
+
 from sqlalchemy import Double, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -13,5 +15,5 @@ class OutcomeValue(Base):
     patient: Mapped[str] = mapped_column(primary_key=True)
     """Empty, unless the subject is a cluster."""
     name: Mapped[str] = mapped_column(primary_key=True)
-    """Of the column."""
+    """The name of the outcome's column."""
     value: Mapped[float | None] = mapped_column(Double)

@@ -1,3 +1,5 @@
+"""Simulations of a design, which belong to a user and to no trial."""
+
 from datetime import datetime
 from typing import Any
 
@@ -8,7 +10,7 @@ from rerand.db.base import Base, Key
 
 
 class Simulation(Base):
-    """A deleted one keeps its emptied row, so that its number is never given to another."""
+    """A deleted simulation keeps its emptied row, so that its number is never given to another."""
 
     __tablename__ = "simulations"
 
@@ -17,14 +19,14 @@ class Simulation(Base):
     design: Mapped[dict[str, Any]]
     scenario: Mapped[dict[str, Any]]
     pilot: Mapped[bytes | None] = mapped_column(deferred=True)
-    """Coded, with no ids. Erased once there is a result."""
+    """The pilot data, coded and with no ids. They are erased once there is a result."""
     result: Mapped[dict[str, Any] | None]
     deleted: Mapped[bool]
     requested_at: Mapped[datetime]
 
 
 class SimulationPart(Base):
-    """Stored as each is done, so that a crash loses little."""
+    """The result of one part. Each is stored when it is done, so that a crash loses little."""
 
     __tablename__ = "simulation_parts"
 

@@ -1,3 +1,5 @@
+"""What happens to subjects after they are randomized."""
+
 from datetime import datetime
 from typing import Any
 
@@ -8,27 +10,27 @@ from rerand.db.base import Base, TrialKey
 
 
 class Standing(Base):
-    """What is now known of a subject. Earlier values are in the audit log."""
+    """A subject's current site, corrections and status. Earlier values are in the audit log."""
 
     __tablename__ = "standings"
 
     subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), primary_key=True)
     site: Mapped[str | None]
     site_key: Mapped[str | None]
-    """Folded, to compare with a member's sites."""
+    """The site after `text.fold`, to compare with a member's sites."""
     corrections: Mapped[dict[str, Any]] = mapped_column(default={})
     withdrawn: Mapped[bool] = mapped_column(default=False)
     randomized_in_error: Mapped[bool] = mapped_column(default=False)
 
 
 class Emergency(Base):
-    """One member's sight of one subject's arm."""
+    """An emergency unblinding, in which one member saw one subject's arm."""
 
     __tablename__ = "emergencies"
 
     trial_id: Mapped[TrialKey]
     number: Mapped[int] = mapped_column(primary_key=True)
-    """Of its event in the log."""
+    """The number of its event in the log."""
     subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), index=True)
     gives_away: Mapped[list[str]]
     requested_by: Mapped[str]

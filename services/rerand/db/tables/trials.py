@@ -1,3 +1,5 @@
+"""Trials, with their designs, members, pauses and approvals."""
+
 from datetime import datetime
 from enum import StrEnum
 from functools import lru_cache
@@ -28,31 +30,37 @@ class Trial(Base):
     seed_commitment: Mapped[str]
     public_key: Mapped[str]
     blinded: Mapped[bool]
+    """Whether the design is blinded. It stays true after unblinding, unlike `blind`."""
     lineage: Mapped[str]
-    """The database's, when the trial was last known to be whole. See `database.lineage`."""
+    """The database's lineage when the trial was last known to lack nothing. See `db.lineage`."""
     design_version: Mapped[int]
     cohorts: Mapped[int]
+    """How many cohorts were submitted, whether or not they are allocated yet."""
     enrolled: Mapped[int]
+    """How many subjects those cohorts have."""
     created_at: Mapped[datetime]
     cut_due: Mapped[datetime | None]
     """When the waiting list next needs a worker, unless a job is already queued for it."""
 
     @property
     def seed_name(self) -> str:
-        """Of the seed in the vault."""
+        """The name of the trial's seed in the vault."""
         return f"seed/{self.name}"
 
     @property
     def key_name(self) -> str:
-        """Of the key that signs checkpoints. Apart from the seed, since that is revealed."""
+        """The name of the key that signs checkpoints. It is not the seed, which gets revealed."""
         return f"signing/{self.name}"
 
     @property
     def blind(self) -> bool:
+        """Whether arms are hidden from the blinded roles at this moment."""
         return self.blinded and self.state != State.UNBLINDED
 
 
 class DesignVersion(Base):
+    """The design as it was created, or as an amendment left it."""
+
     __tablename__ = "designs"
 
     trial_id: Mapped[TrialKey]
@@ -71,20 +79,20 @@ class Member(Base):
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True, index=True)
     roles: Mapped[list[str]]
     sites: Mapped[list[str] | None]
-    """None for all of them."""
+    """None means every site."""
     was_unblinded: Mapped[bool] = mapped_column(default=False)
     awaiting_reapproval: Mapped[bool] = mapped_column("doubted", default=False)
     """Their credentials were reset, and nobody has vouched for them since."""
 
 
 class Pause(Base):
-    """One that is in force. Those that have ended are in the audit log."""
+    """A pause of enrollment that is in force. Those that have ended are in the audit log."""
 
     __tablename__ = "pauses"
 
     trial_id: Mapped[TrialKey]
     site_key: Mapped[str] = mapped_column(primary_key=True)
-    """The site, folded. Empty for the whole trial."""
+    """The site after `text.fold`. It is empty if the whole trial is paused."""
     site: Mapped[str | None]
     reason: Mapped[str]
     paused_by: Mapped[str]
@@ -93,8 +101,11 @@ class Pause(Base):
 
 class Step(StrEnum):
     ROLES = "roles"
+    """Giving a member roles or sites that show them more arms."""
     RETURN = "return"
+    """Trusting a member again after their account was reset."""
     UNBLIND = "unblind"
+    """Unblinding the whole trial."""
 
 
 class Approval(Base):
@@ -107,6 +118,7 @@ class Approval(Base):
     step: Mapped[str]
     details: Mapped[dict[str, Any]]
     status: Mapped[str]
+    """One of pending, approved and declined."""
     requested_by: Mapped[str]
     requested_at: Mapped[datetime]
     decided_by: Mapped[str | None]
@@ -122,7 +134,9 @@ class RequestKey(Base):
     kind: Mapped[str] = mapped_column(primary_key=True)
     key: Mapped[str] = mapped_column(primary_key=True)
     digest: Mapped[str]
+    """The hash of the request, to refuse the same key on another."""
     result: Mapped[int]
+    """The number of what the request made, such as a cohort."""
 
 
 @lru_cache(maxsize=256)
