@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Actor:
+    """A user whose token or cookie has been checked."""
+
     id: int
     name: str
     admin: bool

@@ -9,13 +9,18 @@ from rerand.record.events import Action
 
 
 def read_appointments(transaction: TrialTransaction) -> Appointments:
-    """From the log rather than a table, so that it holds for trials of any age."""
-    of_trial = Event.log == transaction.trial.name
-    submissions = select(func.min(Event.number)).where(of_trial, Event.action == Action.SUBMITTED)
-    first_cohort = transaction.session.scalar(submissions)
-    wanted = or_(Event.action.in_(ACTIONS), Event.number == first_cohort)
-    query = select(Event.content).where(of_trial, wanted).order_by(Event.number)
+    """Read them from the log and not from a table, so that it works for trials of any age."""
+    session = transaction.session
+    in_trial = Event.log == transaction.trial.name
+
+    # Whether someone was appointed before the first cohort matters, so that event is read too.
+    first_submission = session.scalar(
+        select(func.min(Event.number)).where(in_trial, Event.action == Action.SUBMITTED)
+    )
+    is_relevant = or_(Event.action.in_(ACTIONS), Event.number == first_submission)
+    query = select(Event.content).where(in_trial, is_relevant).order_by(Event.number)
+
     appointments = Appointments()
-    for event in transaction.session.scalars(query):
+    for event in session.scalars(query):
         appointments.follow(event)
     return appointments

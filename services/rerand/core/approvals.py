@@ -24,27 +24,35 @@ NOT_INDEPENDENT = (
 
 
 def pending(transaction: TrialTransaction) -> list[Approval]:
-    query = select(Approval).filter_by(trial_id=transaction.trial.id, status="pending")
-    return list(transaction.session.scalars(query.order_by(Approval.number)))
+    """The trial's open requests, the oldest first."""
+    query = (
+        select(Approval)
+        .filter_by(trial_id=transaction.trial.id, status="pending")
+        .order_by(Approval.number)
+    )
+    return list(transaction.session.scalars(query))
 
 
 def find(transaction: TrialTransaction, number: int) -> Approval:
-    if (approval := transaction.session.get(Approval, (transaction.trial.id, number))) is None:
+    approval = transaction.session.get(Approval, (transaction.trial.id, number))
+    if approval is None:
         raise NotFound("There is no such request")
     return approval
 
 
 def ask(transaction: TrialTransaction, step: Step, details: dict[str, Any]) -> Approval:
-    """Open a request. If someone else already has, asking for the same thing approves it."""
+    """Open a request. If the same one is open and the caller may approve it, this approves it."""
     for approval in pending(transaction):
-        if (approval.step, approval.details) == (step, details):
+        if approval.step == step and approval.details == details:
             if transaction.actor in approvers(transaction, approval):
                 grant(transaction, approval)
             return approval
+
     highest = select(func.max(Approval.number)).filter_by(trial_id=transaction.trial.id)
+    last_number = transaction.session.scalar(highest) or 0
     approval = Approval(
         trial_id=transaction.trial.id,
-        number=(transaction.session.scalar(highest) or 0) + 1,
+        number=last_number + 1,
         step=step,
         details=details,
         status="pending",
@@ -67,13 +75,72 @@ def view(transaction: TrialTransaction, approval: Approval) -> ApprovalView:
     return shown
 
 
-def _next_step(transaction: TrialTransaction, approval: Approval, allowed: list[str]) -> str:
-    members = select(User.name).join(Member).where(Member.trial_id == transaction.trial.id)
-    unable = set(
-        transaction.session.scalars(members.where(User.disabled | Member.awaiting_reapproval))
+def approvers(transaction: TrialTransaction, approval: Approval) -> list[str]:
+    """The names of the members who are independent enough to approve this request."""
+    appointments = read_appointments(transaction)
+    return appointments.approvers(approval.requested_by, approval.details.get("user"))
+
+
+def grant(transaction: TrialTransaction, approval: Approval) -> None:
+    """Approve a request as its second member. The caller then carries out the step."""
+    _require_pending(approval)
+    if _is_party(transaction.actor, approval):
+        message = "This takes a second member: not the one who asked, nor the one it is about"
+        raise Denied(message, Permission.APPROVE)
+    allowed = approvers(transaction, approval)
+    if transaction.actor not in allowed:
+        next_step = _next_step(transaction, approval, allowed)
+        raise Denied(f"{NOT_INDEPENDENT}. {next_step}", Permission.APPROVE)
+    _decide(transaction, approval, "approved", Action.APPROVAL_GRANTED)
+
+
+def grant_as_administrator(transaction: TrialTransaction, approval: Approval) -> None:
+    """Approve a request that no member can. The caller must have checked that this is so."""
+    _decide(transaction, approval, "approved", Action.APPROVAL_GRANTED, administrator=True)
+
+
+def decline(transaction: TrialTransaction, approval: Approval) -> None:
+    _decide(transaction, approval, "declined", Action.APPROVAL_DECLINED)
+
+
+def require_reapproval(service: Service, session: Session, *, actor: str, user: User) -> None:
+    """After an account is reset, stop trusting it in every blinded trial.
+
+    Someone else may hold the account from here on. So its open requests are declined, and where
+    there are arms to give away, another member must approve its return.
+    """
+    with_membership = select(Member.trial_id).filter_by(user_id=user.id)
+    with_open_request = select(Approval.trial_id).filter_by(status="pending")
+    affected_trials = (
+        select(Trial)
+        .where(Trial.blinded, Trial.id.in_(with_membership.union(with_open_request)))
+        .order_by(Trial.id)
+        .with_for_update(key_share=True)
     )
-    if able := [name for name in allowed if name not in unable]:
-        return f"It can be approved by {' or '.join(able)}"
+    for trial in session.scalars(affected_trials).all():
+        transaction = TrialTransaction(service, session, trial, actor)
+        for approval in pending(transaction):
+            if _is_party(user.name, approval):
+                decline(transaction, approval)
+
+        member = session.get(Member, (trial.id, user.id))
+        if member and member.roles and transaction.needs_second_member:
+            member.awaiting_reapproval = True
+            transaction.record(Action.MEMBER_DOUBTED, {"user": user.name})
+            ask(transaction, Step.RETURN, {"user": user.name})
+
+
+def _is_party(name: str, approval: Approval) -> bool:
+    """Whether this user made the request, or is the one that it is about."""
+    return name in (approval.requested_by, approval.details.get("user"))
+
+
+def _next_step(transaction: TrialTransaction, approval: Approval, allowed: list[str]) -> str:
+    """A sentence that says who must act on a pending request."""
+    unavailable = _disabled_or_reset_members(transaction)
+    available = [name for name in allowed if name not in unavailable]
+    if available:
+        return f"It can be approved by {' or '.join(available)}"
     if allowed:
         return (
             f"Only {' or '.join(allowed)} could approve it, but their account is disabled or was "
@@ -86,31 +153,14 @@ def _next_step(transaction: TrialTransaction, approval: Approval, allowed: list[
     return "The trial has no other member. Add one, who can then approve it"
 
 
-def approvers(transaction: TrialTransaction, approval: Approval) -> list[str]:
-    return read_appointments(transaction).approvers(
-        approval.requested_by, approval.details.get("user")
+def _disabled_or_reset_members(transaction: TrialTransaction) -> set[str]:
+    query = (
+        select(User.name)
+        .join(Member)
+        .where(Member.trial_id == transaction.trial.id)
+        .where(User.disabled | Member.awaiting_reapproval)
     )
-
-
-def grant(transaction: TrialTransaction, approval: Approval) -> None:
-    _require_pending(approval)
-    if transaction.actor in (approval.requested_by, approval.details.get("user")):
-        message = "This takes a second member: not the one who asked, nor the one it is about"
-        raise Denied(message, Permission.APPROVE)
-    allowed = approvers(transaction, approval)
-    if transaction.actor not in allowed:
-        raise Denied(
-            f"{NOT_INDEPENDENT}. {_next_step(transaction, approval, allowed)}", Permission.APPROVE
-        )
-    _decide(transaction, approval, "approved", Action.APPROVAL_GRANTED)
-
-
-def grant_as_administrator(transaction: TrialTransaction, approval: Approval) -> None:
-    _decide(transaction, approval, "approved", Action.APPROVAL_GRANTED, administrator=True)
-
-
-def decline(transaction: TrialTransaction, approval: Approval) -> None:
-    _decide(transaction, approval, "declined", Action.APPROVAL_DECLINED)
+    return set(transaction.session.scalars(query))
 
 
 def _require_pending(approval: Approval) -> None:
@@ -119,25 +169,9 @@ def _require_pending(approval: Approval) -> None:
 
 
 def _decide(
-    transaction: TrialTransaction, approval: Approval, status: str, action: Action, **more: Any
+    transaction: TrialTransaction, approval: Approval, status: str, action: Action, **data: Any
 ) -> None:
     _require_pending(approval)
-    approval.status, approval.decided_by = status, transaction.actor
-    transaction.record(action, {"approval": approval.number, **more})
-
-
-def require_reapproval(service: Service, session: Session, *, actor: str, user: User) -> None:
-    """After a reset, nothing that was asked by or for the account can be trusted."""
-    theirs = select(Member.trial_id).filter_by(user_id=user.id)
-    asking = select(Approval.trial_id).filter_by(status="pending")
-    query = select(Trial).where(Trial.blinded, Trial.id.in_(theirs.union(asking)))
-    for trial in session.scalars(query.order_by(Trial.id).with_for_update(key_share=True)).all():
-        transaction = TrialTransaction(service, session, trial, actor)
-        for approval in pending(transaction):
-            if user.name in (approval.requested_by, approval.details.get("user")):
-                decline(transaction, approval)
-        member = session.get(Member, (trial.id, user.id))
-        if member and member.roles and transaction.needs_second_member:
-            member.awaiting_reapproval = True
-            transaction.record(Action.MEMBER_DOUBTED, {"user": user.name})
-            ask(transaction, Step.RETURN, {"user": user.name})
+    approval.status = status
+    approval.decided_by = transaction.actor
+    transaction.record(action, {"approval": approval.number, **data})

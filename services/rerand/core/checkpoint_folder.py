@@ -2,7 +2,7 @@
 
     INSTALLATION/trials/KEY-NAME/checkpoint-LENGTH-HEAD.json   the newest, and any that were lost
     INSTALLATION/trials/KEY-NAME/receipts/cohort-K-HEAD.json   every receipt
-    INSTALLATION/accounts/                                     see `accounts.withdrawals`
+    INSTALLATION/accounts/                                     see `core.revocations`
 
 No file takes the place of one that says something else. So a restored database cannot write over
 the evidence against it, and processes need no lock.
@@ -26,15 +26,19 @@ from rerand.db.tables.trials import Trial
 from rerand.record import checkpoints
 
 _DIGITS = 16
-"""Of a hash or a key, in a file's name."""
+"""How much of a hash or a key goes into a file's name."""
 _PROMPT_SECONDS = 0.03
+"""How long an emergency waits for its checkpoint to be written."""
 _CHECKPOINT_NAME = re.compile(r"checkpoint-(\d{1,9})-([0-9a-f]+)\.json")
 
 log = logging.getLogger(__name__)
 
 
 def installation_folder(database: Database, session: Session) -> Path | None:
-    """Named after the service's first event, which every backup shares. None before that."""
+    """This installation's part of the checkpoint folder, or None if nothing has been logged yet.
+
+    It is named after the service's first event, which every backup shares.
+    """
     if database.first_event_hash is None:
         first = session.get(Event, (SERVICE_LOG, 1))
         if first is None:
@@ -45,13 +49,18 @@ def installation_folder(database: Database, session: Session) -> Path | None:
 
 @dataclass(frozen=True)
 class CheckpointFile:
+    """What a file's name says of the checkpoint in it. Its signature has not been checked."""
+
     path: Path
     length: int
     head_start: str
+    """The first digits of the hash of event number `length`."""
 
 
 @dataclass(frozen=True)
 class TrialFolder:
+    """One trial's checkpoints and receipts."""
+
     path: Path
     public_key: str
 
@@ -62,13 +71,17 @@ class TrialFolder:
         return cls(installation / "trials" / folder_name(trial), trial.public_key)
 
     def keep(self, checkpoint: Mapping[str, Any]) -> None:
-        """Its event is already committed, so a folder that fails must not fail the request."""
+        """Write a checkpoint, and a copy among the receipts if it is one.
+
+        Its event is already committed, so a failure is only logged and does not fail the request.
+        """
         text = json.dumps(checkpoint) + "\n"
         head_start = checkpoint["head"][:_DIGITS]
-        paths = [self.path / f"checkpoint-{checkpoint['length']}-{head_start}.json"]
+        paths = []
         if "cohort" in checkpoint:
-            name = f"cohort-{checkpoint['cohort']}-{head_start}.json"
-            paths.insert(0, self.path / "receipts" / name)
+            receipt_name = f"cohort-{checkpoint['cohort']}-{head_start}.json"
+            paths.append(self.path / "receipts" / receipt_name)
+        paths.append(self.path / f"checkpoint-{checkpoint['length']}-{head_start}.json")
         try:
             for path in paths:
                 files.make_private_folder(path.parent)
@@ -78,28 +91,33 @@ class TrialFolder:
             log.error("Could not keep a checkpoint", extra={"fields": fields})
 
     def keep_promptly(self, checkpoint: Mapping[str, Any]) -> None:
-        """For an emergency, which must not wait for a folder that hangs, as a network's can."""
+        """Like `keep`, but an emergency must not wait if the folder's disk or network hangs."""
         writer = threading.Thread(target=self.keep, args=[checkpoint], daemon=True)
         writer.start()
         writer.join(_PROMPT_SECONDS)
 
     def checkpoint_files(self) -> list[CheckpointFile]:
-        """The oldest first."""
+        """The checkpoints that are kept, the oldest first."""
         found = []
         for path in files.listing(self.path):
-            if name := _CHECKPOINT_NAME.fullmatch(path.name):
-                found.append(CheckpointFile(path, length=int(name[1]), head_start=name[2]))
+            match = _CHECKPOINT_NAME.fullmatch(path.name)
+            if match:
+                length, head_start = match.groups()
+                found.append(CheckpointFile(path, int(length), head_start))
         return sorted(found, key=lambda file: file.length)
 
     def receipts(self, cohort: int | None = None) -> Iterator[dict[str, Any]]:
-        """Of one cohort, or of all."""
-        start = "cohort-" if cohort is None else f"cohort-{cohort}-"
+        """The signed receipts of one cohort, or of all."""
+        prefix = "cohort-" if cohort is None else f"cohort-{cohort}-"
         for path in files.listing(self.path / "receipts"):
-            if path.name.startswith(start) and (receipt := self.read(path)):
+            if not path.name.startswith(prefix):
+                continue
+            receipt = self.read(path)
+            if receipt:
                 yield receipt
 
     def read(self, path: Path) -> dict[str, Any] | None:
-        """None unless the trial signed it."""
+        """The checkpoint in a file, or None if it cannot be read or the trial did not sign it."""
         try:
             checkpoint = json.loads(files.read_text(path))
         except (OSError, ValueError, RecursionError):
@@ -114,11 +132,13 @@ def folder_name(trial: Trial) -> str:
 
 
 def trials_with_receipts(database: Database, session: Session) -> dict[str, str]:
-    """By its folder's name, the name of each trial of this installation that has given out arms."""
+    """The names of this installation's trials that have given out arms, by `folder_name`."""
     installation = installation_folder(database, session)
-    folders = files.listing(installation / "trials") if installation else []
-    return {
-        folder.name: folder.name.partition("-")[2]
-        for folder in folders
-        if (folder / "receipts").is_dir()
-    }
+    if installation is None:
+        return {}
+    trial_names = {}
+    for folder in files.listing(installation / "trials"):
+        if (folder / "receipts").is_dir():
+            _key_start, _, trial_name = folder.name.partition("-")
+            trial_names[folder.name] = trial_name
+    return trial_names

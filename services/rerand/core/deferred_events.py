@@ -1,6 +1,6 @@
 """Where an event waits when its log cannot be written at that moment.
 
-Each is an encrypted file in the checkpoint folder. For the day that disk is full too, spare files
+Each is an encrypted file in the checkpoint folder. In case that disk is full too, spare files
 are made ahead of time: renaming one and writing over it takes no new space. No step takes a lock,
 so a process that hangs holds up nobody.
 """
@@ -16,16 +16,21 @@ from pathlib import Path
 from rerand import files
 
 SPARES = 128
+"""How many spare files are kept ready."""
 EMERGENCY_SPARES = 32
-"""Of those, how many only an emergency may take."""
+"""How many of those only an emergency may take."""
 _SPARE_BYTES = 12 * 1024
-"""Enough for the longest reason."""
+"""Enough for an event with the longest reason."""
 _LENGTH_BYTES = 4
-_OWNER_DIGITS = 16
+"""A file starts with its event's length, since a spare has padding after the event."""
+_KEY_DIGITS = 16
+"""A file's name starts with this much of its trial's public key."""
 _SUFFIX = ".event"
 
 
 class DeferredFiles:
+    """The deferred events on disk, and what this process knows of its own."""
+
     def __init__(self, checkpoint_dir: Path) -> None:
         self.folder = checkpoint_dir / "deferred"
         self.trials = Counter[str]()
@@ -33,10 +38,11 @@ class DeferredFiles:
         self.unwritten: list[object] = []
         """Emergencies that nothing on disk would take. They last as long as this process."""
         self.added = threading.Event()
+        """It is set to wake the thread that enters deferred events."""
 
     def keep(self, public_key: str, sealed: bytes, *, emergency: bool) -> bool:
-        """Returns whether it is now on disk."""
-        name = f"{public_key[:_OWNER_DIGITS]}-{time.time_ns():020d}-{secrets.token_hex(4)}"
+        """Write an encrypted event to a file of its own. Returns whether that succeeded."""
+        name = f"{public_key[:_KEY_DIGITS]}-{time.time_ns():020d}-{secrets.token_hex(4)}"
         path = self.folder / f"{name}{_SUFFIX}"
         content = len(sealed).to_bytes(_LENGTH_BYTES, "big") + sealed
         with suppress(OSError):
@@ -44,7 +50,10 @@ class DeferredFiles:
             with files.replacing(path, private=True) as partial:
                 partial.write_bytes(content)
             return True
-        for number in range(0 if emergency else EMERGENCY_SPARES, SPARES):
+
+        # A new file could not be written, so use a spare.
+        first_spare = 0 if emergency else EMERGENCY_SPARES
+        for number in range(first_spare, SPARES):
             try:
                 self._spare(number).rename(path)  # of several processes, only one succeeds
             except OSError:
@@ -53,19 +62,20 @@ class DeferredFiles:
         return False
 
     def waiting(self) -> dict[str, list[Path]]:
-        """The oldest first, by the start of their trial's public key."""
-        found: dict[str, list[Path]] = {}
+        """The files of deferred events, oldest first, by the start of their trial's public key."""
+        paths_by_key: dict[str, list[Path]] = {}
         for name in self._names():
             if name.endswith(_SUFFIX):
-                found.setdefault(name[:_OWNER_DIGITS], []).append(self.folder / name)
-        return found
+                key_start = name[:_KEY_DIGITS]
+                paths_by_key.setdefault(key_start, []).append(self.folder / name)
+        return paths_by_key
 
     def waiting_for(self, public_key: str) -> list[Path]:
-        return self.waiting().get(public_key[:_OWNER_DIGITS], [])
+        return self.waiting().get(public_key[:_KEY_DIGITS], [])
 
     @staticmethod
     def read(path: Path) -> bytes:
-        """Empty if another process has entered it, or has yet to write it."""
+        """The encrypted event. It is empty if another process has entered it or not written it."""
         try:
             content = path.read_bytes()
         except OSError:
@@ -74,21 +84,20 @@ class DeferredFiles:
         return content[_LENGTH_BYTES : _LENGTH_BYTES + length]
 
     def make_spares(self) -> None:
-        """As many as are missing, or as the disk has room for."""
+        """Make the spare files that are missing, as far as the disk has room."""
         present = set(self._names())
-        missing = [self._spare(n) for n in range(SPARES) if self._spare(n).name not in present]
+        spares = [self._spare(number) for number in range(SPARES)]
+        missing = [spare for spare in spares if spare.name not in present]
         if not missing:
             return
+
         partial = self.folder / f".spare.{secrets.token_hex(8)}.part"
         with suppress(OSError):
             files.make_private_folder(self.folder)
             try:
                 for spare in missing:
                     partial.touch(mode=0o600)
-                    # Random, since a file system that compresses would keep no room for zeros.
-                    partial.write_bytes(
-                        bytes(_LENGTH_BYTES) + os.urandom(_SPARE_BYTES - _LENGTH_BYTES)
-                    )
+                    partial.write_bytes(_spare_content())
                     partial.replace(spare)
             finally:
                 partial.unlink(missing_ok=True)
@@ -103,7 +112,15 @@ class DeferredFiles:
             return []
 
 
+def _spare_content() -> bytes:
+    length_of_zero = bytes(_LENGTH_BYTES)
+    # The padding is random, since a file system that compresses would keep no room for zeros.
+    padding = os.urandom(_SPARE_BYTES - _LENGTH_BYTES)
+    return length_of_zero + padding
+
+
 def _overwrite(path: Path, content: bytes) -> bool:
+    """Write over a spare in place, which needs no new space. Returns whether that succeeded."""
     try:
         with path.open("r+b") as file:
             file.write(content)

@@ -1,4 +1,4 @@
-"""How long a job may take, which decides whom it can be kept waiting by.
+"""Estimating how long a job may take. A job never waits for another trial's longer one.
 
 Anyone can see who waits for whom. So the estimates use only the design and the numbers of
 subjects, which every member knows, and never a value, an arm or a draw.
@@ -15,9 +15,9 @@ from rerand.stats.planning.forecasting import cost
 SHORT_SECONDS = 1
 MEDIUM_SECONDS = 20
 
-_RECORDING = 32
+_RECORDED_DRAW_COST = 32
 """A draw that is recorded and stored costs about this many that are only tried."""
-_INTERVAL = 5
+_INTERVAL_COST = 5
 """A test with its interval costs about this many tests."""
 
 
@@ -30,51 +30,52 @@ def of_seconds(seconds: float) -> Size:
 
 
 def of_cut(design: Design, subjects: int) -> Size:
-    return of_seconds(_handling(design, subjects))
+    return of_seconds(_handling_seconds(design, subjects))
 
 
 def of_allocation(design: Design, number: int, subjects: int) -> Size:
-    """As if the cohort reached its cap."""
+    """The size of allocating cohort `number`, if it were to reach its cap of draws."""
     cap = _allowance(design, number, subjects).cap
     with_draws = cost.one_run(design, [subjects], [cap])
     without_draws = cost.one_run(design, [subjects], [0])
-    drawing = _RECORDING * (with_draws - without_draws)
-    return of_seconds(_preparing(design, [subjects]) + drawing)
+    drawing = _RECORDED_DRAW_COST * (with_draws - without_draws)
+    return of_seconds(_preparing_seconds(design, [subjects]) + drawing)
 
 
 def of_replay(design: Design, cohorts: Sequence[int], runs: int) -> Size:
-    """`cohorts` holds their numbers of subjects."""
+    """`cohorts` holds the number of subjects in each cohort."""
     planned = [allowance.budget for allowance in budgets.planned_allowances(design)]
     drawing = runs * cost.one_run(design, cohorts, planned)
-    return of_seconds(_preparing(design, cohorts) + drawing)
+    return of_seconds(_preparing_seconds(design, cohorts) + drawing)
 
 
 def of_seal(design: Design, subjects: int) -> Size:
+    """The size of summarizing a finished reference set."""
     return of_seconds(2e-9 * subjects * design.analysis.replicates)
 
 
 def of_analysis(design: Design, subjects: int, statistic: str | None, *, family: bool) -> Size:
-    tests = _INTERVAL
+    tests = _INTERVAL_COST
     if family:
         tests += len(design.outcomes)
     one_test = cost.one_test(design, statistic, subjects, design.analysis.replicates)
-    return of_seconds(_handling(design, subjects) + tests * one_test)
+    return of_seconds(_handling_seconds(design, subjects) + tests * one_test)
 
 
-def _preparing(design: Design, cohorts: Sequence[int]) -> float:
+def _preparing_seconds(design: Design, cohorts: Sequence[int]) -> float:
     """Seconds before the first draw. Each cohort goes through every stratum's matrix again."""
     one_stratum = 1e-9 * design.width**3 + 1e-7 * design.width**2
     strata = len(cohorts) * design.most_strata * one_stratum
-    return _handling(design, sum(cohorts)) + cost.setting_up(design, cohorts) + strata
+    return _handling_seconds(design, sum(cohorts)) + cost.setting_up(design, cohorts) + strata
 
 
-def _handling(design: Design, subjects: int) -> float:
+def _handling_seconds(design: Design, subjects: int) -> float:
     """Seconds to read, code and store the subjects."""
     return subjects * (1e-4 + 2e-6 * design.width)
 
 
 def _allowance(design: Design, number: int, subjects: int) -> Allowance:
-    """As if the earlier cohorts had used none of the budget, which an amendment can make true."""
+    """The cohort's allowance if earlier ones used no budget, which an amendment can make true."""
     schedule = design.balance.schedule
     if not design.has_budget:
         share = 1
@@ -82,6 +83,8 @@ def _allowance(design: Design, number: int, subjects: int) -> Allowance:
         remaining = [subjects, *design.planned_cohorts[number:]]
         share = budgets.requested_shares(design, remaining)[0]
     else:
-        share = schedule[min(number, len(schedule)) - 1]
+        # Cohorts beyond the end of a listed schedule get its last share.
+        position = min(number, len(schedule)) - 1
+        share = schedule[position]
     ways = design.possible_allocations(subjects)
     return budgets.method_allowance(design, capped(share, ways), subjects, ways)

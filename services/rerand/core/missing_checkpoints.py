@@ -1,6 +1,7 @@
 """The one rule for noticing lost history: a signed checkpoint that the log lacks pauses the trial.
 
-It holds whether the checkpoint comes from the checkpoint folder or from a member, and however late.
+The rule applies whether the checkpoint comes from the checkpoint folder or from a member, and
+however late it comes. A receipt is the checkpoint of a cohort's allocation.
 """
 
 import logging
@@ -21,17 +22,17 @@ from rerand.record.events import Action, timestamp
 SignedCheckpoint = Mapping[str, Any]
 Source = Literal["folder", "member"]
 
-_AT_ONCE = 1_000
+_EVENTS_PER_QUERY = 1_000
 
 log = logging.getLogger(__name__)
 
 
 def is_unexplained(transaction: TrialTransaction, checkpoint: SignedCheckpoint) -> bool:
-    """Whether the log neither holds this checkpoint nor already tells of its loss."""
-    length = checkpoint["length"]
-    if _hashes(transaction, [length]).get(length) == checkpoint["head"]:
+    """Whether the log neither holds this checkpoint nor already records its loss."""
+    if _event_hash(transaction, checkpoint["length"]) == checkpoint["head"]:
         return False
-    if transaction.session.get(MissingCheckpoint, (transaction.trial.id, checkpoint["head"])):
+    key = (transaction.trial.id, checkpoint["head"])
+    if transaction.session.get(MissingCheckpoint, key) is not None:
         return False
     return not _was_recovered(transaction, checkpoint)
 
@@ -39,72 +40,86 @@ def is_unexplained(transaction: TrialTransaction, checkpoint: SignedCheckpoint) 
 def record_missing(
     transaction: TrialTransaction, checkpoint: SignedCheckpoint, source: Source
 ) -> None:
-    """Under the trial's lock, for a checkpoint that is signed and unexplained."""
-    transaction.session.add(
-        MissingCheckpoint(
-            trial_id=transaction.trial.id,
-            head=checkpoint["head"],
-            cohort=checkpoint.get("cohort"),
-            content=dict(checkpoint),
-            status=LossStatus.OPEN,
-        )
+    """Record a checkpoint that is signed and unexplained. The caller holds the trial's lock."""
+    missing = MissingCheckpoint(
+        trial_id=transaction.trial.id,
+        head=checkpoint["head"],
+        cohort=checkpoint.get("cohort"),
+        content=dict(checkpoint),
+        status=LossStatus.OPEN,
     )
-    transaction.record(
-        Action.CHECKPOINT_MISSING, {"checkpoint": dict(checkpoint), "source": source}
-    )
+    transaction.session.add(missing)
+    data = {"checkpoint": dict(checkpoint), "source": source}
+    transaction.record(Action.CHECKPOINT_MISSING, data)
     log.error("A trial's log lacks a signed checkpoint", extra={"fields": {"source": source}})
 
 
 def check_folder(transaction: TrialTransaction) -> list[SignedCheckpoint]:
-    """The newest checkpoints in the folder that are unexplained. Outdated ones are removed."""
-    kept = transaction.folder.checkpoint_files()
-    hashes = _hashes(transaction, [file.length for file in kept])
-    held = []
+    """Return the folder's unexplained checkpoints, and remove those that it no longer needs."""
+    checkpoint_files = transaction.folder.checkpoint_files()
+    hashes = _event_hashes(transaction, [file.length for file in checkpoint_files])
+    in_log = []
     unexplained: list[SignedCheckpoint] = []
-    for file in kept:
+    for file in checkpoint_files:
         if hashes.get(file.length, "").startswith(file.head_start):
-            held.append(file)
-        elif (checkpoint := transaction.folder.read(file.path)) and is_unexplained(
-            transaction, checkpoint
-        ):
+            in_log.append(file)
+            continue
+        checkpoint = transaction.folder.read(file.path)
+        if checkpoint and is_unexplained(transaction, checkpoint):
             unexplained.append(checkpoint)
-    for outdated in held[:-1]:
+
+    # The newest one that the log holds covers all before it.
+    for outdated in in_log[:-1]:
         with suppress(OSError):
             files.remove(outdated.path)
     return unexplained
 
 
 def log_holds(transaction: TrialTransaction, file: CheckpointFile) -> bool:
-    return _hashes(transaction, [file.length]).get(file.length, "").startswith(file.head_start)
+    """Whether the log has the event that this file is named after."""
+    event_hash = _event_hash(transaction, file.length)
+    return event_hash is not None and event_hash.startswith(file.head_start)
 
 
 def record_from_folder(transaction: TrialTransaction) -> bool:
-    """Under the trial's lock. Returns whether the folder had anything new to record."""
-    newest = check_folder(transaction)
-    if not newest:
+    """Record what the folder has and the log lacks, and return whether there was any.
+
+    The caller holds the trial's lock.
+    """
+    unexplained = check_folder(transaction)
+    if not unexplained:
         return False
+
     # The receipts say which cohorts must be brought back.
-    receipts = list(transaction.folder.receipts())
-    hashes = _hashes(transaction, [receipt["length"] for receipt in receipts])
-    lacking = [receipt for receipt in receipts if hashes.get(receipt["length"]) != receipt["head"]]
-    for checkpoint in sorted([*lacking, *newest], key=lambda signed: signed["length"]):
+    candidates = [*_receipts_not_in_log(transaction), *unexplained]
+    candidates.sort(key=lambda checkpoint: checkpoint["length"])
+    for checkpoint in candidates:
+        # A checkpoint can be a receipt too. Asking again keeps it from being recorded twice.
         if is_unexplained(transaction, checkpoint):
             record_missing(transaction, checkpoint, "folder")
     return True
 
 
 def with_status(transaction: TrialTransaction, *statuses: LossStatus) -> list[MissingCheckpoint]:
-    query = select(MissingCheckpoint).filter_by(trial_id=transaction.trial.id)
-    return list(transaction.session.scalars(query.where(MissingCheckpoint.status.in_(statuses))))
+    """The trial's missing checkpoints that have any of these statuses."""
+    query = (
+        select(MissingCheckpoint)
+        .filter_by(trial_id=transaction.trial.id)
+        .where(MissingCheckpoint.status.in_(statuses))
+    )
+    return list(transaction.session.scalars(query))
 
 
 def lost_cohorts(transaction: TrialTransaction, *statuses: LossStatus) -> list[int]:
-    """By missing receipts. A client presents only its latest, which stands for those before it."""
+    """The numbers of the cohorts that the missing receipts with these statuses show to be lost."""
     lost: set[int] = set()
-    for row in with_status(transaction, *statuses):
-        if row.cohort and not has_cohort(transaction, row.content):
-            first = row.unrecoverable_from or min(row.cohort, transaction.trial.cohorts + 1)
-            lost.update(range(first, row.cohort + 1))
+    for missing in with_status(transaction, *statuses):
+        if not missing.cohort or has_cohort(transaction, missing.content):
+            continue
+        # A client presents only its latest receipt, which also stands for the cohorts before it.
+        next_cohort = transaction.trial.cohorts + 1
+        first = missing.unrecoverable_from or min(missing.cohort, next_cohort)
+        lost.update(range(first, missing.cohort + 1))
     return sorted(lost)
 
 
@@ -113,42 +128,62 @@ def may_repeat_a_lost_cohort(transaction: TrialTransaction, cohort: Cohort) -> b
     if cohort.expected_arms:
         return False  # it was entered again with its receipt
     submitted_at = timestamp(cohort.submitted_at)
-    return any(
-        row.cohort
-        and row.content["time"] < submitted_at
-        and not has_cohort(transaction, row.content)
-        for row in with_status(transaction, LossStatus.OPEN)
-    )
+    for missing in with_status(transaction, LossStatus.OPEN):
+        if not missing.cohort:
+            continue
+        receipt = missing.content
+        if receipt["time"] < submitted_at and not has_cohort(transaction, receipt):
+            return True
+    return False
 
 
 def has_cohort(transaction: TrialTransaction, receipt: SignedCheckpoint) -> bool:
     """Whether the trial has this receipt's subjects, with its arms if they are allocated yet."""
-    place = (transaction.trial.id, receipt["cohort"])
-    if allocation := transaction.session.get(Allocation, place):
+    key = (transaction.trial.id, receipt["cohort"])
+    allocation = transaction.session.get(Allocation, key)
+    if allocation is not None:
         return bool(allocation.receipt["fingerprints"] == receipt["fingerprints"])
-    cohort = transaction.session.get(Cohort, place)
+    cohort = transaction.session.get(Cohort, key)
     return cohort is not None and cohort.fingerprint == receipt["fingerprints"]["subjects"]
 
 
+def _receipts_not_in_log(transaction: TrialTransaction) -> list[SignedCheckpoint]:
+    receipts = list(transaction.folder.receipts())
+    hashes = _event_hashes(transaction, [receipt["length"] for receipt in receipts])
+    return [receipt for receipt in receipts if hashes.get(receipt["length"]) != receipt["head"]]
+
+
 def _was_recovered(transaction: TrialTransaction, checkpoint: SignedCheckpoint) -> bool:
-    """Whether it is the first receipt of a cohort that came back alike in a finished recovery."""
+    """Whether it is the original receipt of a cohort that a finished recovery brought back."""
     if "cohort" not in checkpoint:
         return False
     allocation = transaction.session.get(Allocation, (transaction.trial.id, checkpoint["cohort"]))
     if allocation is None or not has_cohort(transaction, checkpoint):
         return False
-    recoveries = select(Event.number).filter_by(log=transaction.trial.name, action=Action.RECOVERED)
-    later = recoveries.where(Event.number > allocation.receipt["length"])
-    return transaction.session.scalar(later.limit(1)) is not None
+    later_recovery = (
+        select(Event.number)
+        .filter_by(log=transaction.trial.name, action=Action.RECOVERED)
+        .where(Event.number > allocation.receipt["length"])
+        .limit(1)
+    )
+    return transaction.session.scalar(later_recovery) is not None
 
 
-def _hashes(transaction: TrialTransaction, numbers: Collection[int]) -> dict[int, str]:
-    """Of those of these events that the log has."""
+def _event_hash(transaction: TrialTransaction, number: int) -> str | None:
+    return _event_hashes(transaction, [number]).get(number)
+
+
+def _event_hashes(transaction: TrialTransaction, numbers: Collection[int]) -> dict[int, str]:
+    """The hashes of these events, by number. One that the log lacks is left out."""
     wanted = sorted(numbers)
     hashes = {}
-    for first in range(0, len(wanted), _AT_ONCE):
-        query = select(Event.content).filter_by(log=transaction.trial.name)
-        query = query.where(Event.number.in_(wanted[first : first + _AT_ONCE]))
+    for start in range(0, len(wanted), _EVENTS_PER_QUERY):
+        batch = wanted[start : start + _EVENTS_PER_QUERY]
+        query = (
+            select(Event.content)
+            .filter_by(log=transaction.trial.name)
+            .where(Event.number.in_(batch))
+        )
         for event in transaction.session.scalars(query):
             hashes[event["number"]] = event["hash"]
     return hashes

@@ -1,4 +1,7 @@
-"""Notices are written in the transaction of their event, so none goes out before it commits."""
+"""Queueing the notices that tell recipients of an event. `features.notices` sends them.
+
+A notice is written in the transaction of its event, so none goes out before that commits.
+"""
 
 import secrets
 from collections.abc import Callable, Mapping
@@ -12,27 +15,27 @@ from rerand.db.tables.trials import DesignVersion, Trial
 from rerand.record.events import Action
 
 Signer = Callable[[Mapping[str, Any]], dict[str, Any]]
-"""From an event to its signed checkpoint."""
+"""It takes an event, and returns its signed checkpoint."""
 
 TEST = "notice.test"
-_TOLD: dict[str, tuple[str, ...]] = {
+"""The type of a notice that only tests a recipient."""
+_ANNOUNCED_KEYS: dict[str, tuple[str, ...]] = {
     Action.ALLOCATED: ("cohort", "design_version"),
     Action.JOB_FAILED: ("kind", "number"),
     Action.SUBJECT_UNBLINDED: ("cohort",),
 }
-"""All that leaves of an event's data. No payload does, and no text that a user wrote."""
+"""The only keys of an event's data that are sent. No payload is, and no text that a user wrote."""
 
 
 def announce(session: Session, trial: Trial, event: Mapping[str, Any], sign: Signer) -> None:
-    if (action := event["action"]) not in _TOLD:
+    """Queue a notice of this event for each recipient who has asked for its kind."""
+    action = event["action"]
+    if action not in _ANNOUNCED_KEYS:
         return
-    query = select(Recipient).filter_by(trial_id=trial.id, active=True)
-    for recipient in session.scalars(query.order_by(Recipient.number)).all():
+    query = select(Recipient).filter_by(trial_id=trial.id, active=True).order_by(Recipient.number)
+    for recipient in session.scalars(query).all():
         if action in recipient.events:
-            data = {key: event["data"][key] for key in _TOLD[action]}
-            data |= {"event": event["number"], "actor": event["actor"]}
-            if action == Action.ALLOCATED:  # kept away from the server, it outlives a restore
-                data["receipt"] = sign(event)
+            data = _notice_data(event, sign)
             post(session, trial, recipient, action, event["time"], data)
 
 
@@ -44,6 +47,7 @@ def post(
     time: str,
     data: Mapping[str, Any],
 ) -> None:
+    """Queue one notice, which is due at once."""
     design = session.get_one(DesignVersion, (trial.id, trial.design_version)).design
     about = {"trial": trial.name, "practice": design.practice}
     notice = OutgoingNotice(
@@ -57,3 +61,14 @@ def post(
     )
     notice.plan()
     session.add(notice)
+
+
+def _notice_data(event: Mapping[str, Any], sign: Signer) -> dict[str, Any]:
+    action = event["action"]
+    data = {key: event["data"][key] for key in _ANNOUNCED_KEYS[action]}
+    data["event"] = event["number"]
+    data["actor"] = event["actor"]
+    if action == Action.ALLOCATED:
+        # A recipient keeps the receipt away from the server, where no restore can lose it.
+        data["receipt"] = sign(event)
+    return data

@@ -27,26 +27,26 @@ class Permission(Enum):
     READ_LOG = "read the audit log and export the trial"
 
 
-_INVESTIGATOR, _COORDINATOR, _PHARMACIST, _STATISTICIAN, _MONITOR, _AUDITOR = Role
-
 GRANTS: dict[Permission, set[Role]] = {
     Permission.VIEW: set(Role),
-    Permission.MANAGE: {_INVESTIGATOR},
-    Permission.STEER: {_INVESTIGATOR},
-    Permission.PRESPECIFY: {_INVESTIGATOR, _STATISTICIAN},
+    Permission.MANAGE: {Role.INVESTIGATOR},
+    Permission.STEER: {Role.INVESTIGATOR},
+    Permission.PRESPECIFY: {Role.INVESTIGATOR, Role.STATISTICIAN},
     Permission.APPROVE: set(Role),
-    Permission.ENROLL: {_INVESTIGATOR, _COORDINATOR},
-    Permission.RECORD: {_INVESTIGATOR, _COORDINATOR},
-    Permission.SEE_SUBJECTS: set(Role) - {_PHARMACIST},
-    Permission.UNBLIND_SUBJECT: {_INVESTIGATOR, _COORDINATOR},
-    Permission.PRINT_CODE_BREAKS: {_PHARMACIST},
-    Permission.RECORD_CODE_BREAK: {_INVESTIGATOR, _COORDINATOR, _PHARMACIST},
+    Permission.ENROLL: {Role.INVESTIGATOR, Role.COORDINATOR},
+    Permission.RECORD: {Role.INVESTIGATOR, Role.COORDINATOR},
+    Permission.SEE_SUBJECTS: set(Role) - {Role.PHARMACIST},
+    Permission.UNBLIND_SUBJECT: {Role.INVESTIGATOR, Role.COORDINATOR},
+    Permission.PRINT_CODE_BREAKS: {Role.PHARMACIST},
+    Permission.RECORD_CODE_BREAK: {Role.INVESTIGATOR, Role.COORDINATOR, Role.PHARMACIST},
     Permission.SEE_ARMS: set(Role),
-    Permission.SEE_BALANCE: {_INVESTIGATOR, _STATISTICIAN, _MONITOR, _AUDITOR},
-    Permission.ANALYSE: {_INVESTIGATOR, _STATISTICIAN, _MONITOR},
-    Permission.LOOK: {_MONITOR},
-    Permission.READ_LOG: {_INVESTIGATOR, _STATISTICIAN, _MONITOR, _AUDITOR},
+    Permission.SEE_BALANCE: {Role.INVESTIGATOR, Role.STATISTICIAN, Role.MONITOR, Role.AUDITOR},
+    Permission.ANALYSE: {Role.INVESTIGATOR, Role.STATISTICIAN, Role.MONITOR},
+    Permission.LOOK: {Role.MONITOR},
+    Permission.READ_LOG: {Role.INVESTIGATOR, Role.STATISTICIAN, Role.MONITOR, Role.AUDITOR},
 }
+"""The roles that have each permission, before the two rules below."""
+
 REVEALING = {
     Permission.SEE_ARMS,
     Permission.SEE_BALANCE,
@@ -54,25 +54,26 @@ REVEALING = {
     Permission.PRINT_CODE_BREAKS,
 }
 """While a trial is blind, only its unblinded roles have these."""
-TRUSTED = REVEALING | {
+
+SUSPENDED_AFTER_RESET = REVEALING | {
     Permission.MANAGE,
     Permission.STEER,
     Permission.PRESPECIFY,
     Permission.APPROVE,
 }
-"""While a trial is blind, these rest from a reset of the account until a member vouches for it."""
+"""While a trial is blind, a member who is awaiting reapproval does not have these."""
 
 
-def obstacle(
-    roles: Iterable[str], permission: Permission, *, blind: bool, doubted: bool
+def refusal_reason(
+    roles: Iterable[str], permission: Permission, *, blind: bool, awaiting_reapproval: bool
 ) -> str | None:
-    """Why a member does not have this permission, if they do not."""
-    granting = GRANTS[permission].intersection(roles)
-    if not granting:
+    """Why a member with these roles lacks this permission, or None if they have it."""
+    granting_roles = GRANTS[permission].intersection(roles)
+    if not granting_roles:
         return f"Your role may not {permission.value}"
-    if blind and permission in REVEALING and granting.isdisjoint(UNBLINDED):
+    if blind and permission in REVEALING and granting_roles.isdisjoint(UNBLINDED):
         return f"Your role may not {permission.value} until the trial is unblinded"
-    if blind and doubted and permission in TRUSTED:
+    if blind and awaiting_reapproval and permission in SUSPENDED_AFTER_RESET:
         return (
             f"Your account was reset, so you may not {permission.value} until another member "
             "has approved your return"

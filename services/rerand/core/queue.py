@@ -1,4 +1,4 @@
-"""The job table, as actions see it."""
+"""Adding jobs to the job table, and reading how far they are. `rerand.runner` runs them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,21 +23,23 @@ def add(
     after: Job | None = None,
     **details: Any,
 ) -> None:
-    """In the transaction of the change that needs it, so that neither exists without the other."""
-    transaction.session.add(
-        Job(
-            trial_id=transaction.trial.id,
-            kind=kind,
-            number=number,
-            owner=f"trial {transaction.trial.id}",
-            size=size,
-            after_id=after.id if after else None,
-            status="pending",
-            attempts=0,
-            created_at=clock.now(),
-            **details,
-        )
+    """Add a job in the transaction of the change that needs it, so that both commit or neither.
+
+    It does not start until the job `after` is done. `details` are further columns of `Job`.
+    """
+    job = Job(
+        trial_id=transaction.trial.id,
+        kind=kind,
+        number=number,
+        owner=f"trial {transaction.trial.id}",
+        size=size,
+        after_id=after.id if after else None,
+        status="pending",
+        attempts=0,
+        created_at=clock.now(),
+        **details,
     )
+    transaction.session.add(job)
     transaction.has_queued_job = True
 
 
@@ -47,46 +49,61 @@ def find(transaction: TrialTransaction, kind: Kind, number: int) -> Job | None:
 
 
 def progress(transaction: TrialTransaction, job: Job) -> dict[str, Any]:
-    """The `status` and `error` of the resource that this job finishes."""
-    error = job.error if job.status == "failed" else None
-    if job.status == "pending" and job.after_id:
-        query = select(Job.number).filter_by(
-            trial_id=job.trial_id, kind=Kind.ALLOCATE, status="failed"
-        )
-        if failed := transaction.session.scalar(query):
-            error = f"Waiting for cohort {failed}, whose allocation failed and must be retried"
-    if job.status != "pending" or not job.replayed:
-        return {"status": job.status, "error": error}
-    replays = select(Job).filter_by(trial_id=job.trial_id, kind=Kind.REPLAY, number=job.replayed)
-    parts = progress_of_parts(transaction.session.scalars(replays).all())
-    return parts | {
-        "status": "failed" if parts["error"] else "pending",
-        "error": parts["error"] or error,
-    }
+    """The fields of a `JobView` for the resource that this job finishes."""
+    if job.status == "failed":
+        return {"status": job.status, "error": job.error}
+    if job.status != "pending":
+        return {"status": job.status, "error": None}
+
+    delay = _delay_by_failed_cohort(transaction, job)
+    if not job.replayed:
+        return {"status": "pending", "error": delay}
+
+    # The job waits for the replay of the trial, which is most of the work.
+    query = select(Job).filter_by(trial_id=job.trial_id, kind=Kind.REPLAY, number=job.replayed)
+    replay = progress_of_parts(transaction.session.scalars(query).all())
+    if replay["error"]:
+        return {"status": "failed", "error": replay["error"], "progress": replay["progress"]}
+    return {"status": "pending", "error": delay, "progress": replay["progress"]}
 
 
 def progress_of_parts(parts: Sequence[Job]) -> dict[str, Any]:
-    """The `status`, `error` and `progress` of work that several jobs share."""
-    error = next((job.error for job in parts if job.status == "failed"), None)
-    done = sum(job.span for job in parts if job.status == "done") / sum(job.span for job in parts)
-    status = "failed" if error else "done" if done == 1 else "pending"
-    return {"status": status, "error": error, "progress": done}
+    """The fields of a `JobView` for work that several jobs share."""
+    errors = [job.error for job in parts if job.status == "failed"]
+    error = errors[0] if errors else None
+    span_done = sum(job.span for job in parts if job.status == "done")
+    span_in_all = sum(job.span for job in parts)
+    share_done = span_done / span_in_all
+    if error:
+        status = "failed"
+    elif share_done == 1:
+        status = "done"
+    else:
+        status = "pending"
+    return {"status": status, "error": error, "progress": share_done}
 
 
 def due() -> Select[Job]:
-    """Jobs that nobody holds and nothing blocks, oldest first."""
-    before = aliased(Job)
-    blocked = select(before.id).where(before.id == Job.after_id, before.status != "done").exists()
-    replaying = select(before.id).where(
-        before.trial_id == Job.trial_id,
-        before.kind == Kind.REPLAY,
-        before.number == Job.replayed,
-        before.status != "done",
+    """A query for the jobs that could start at this moment, the oldest first."""
+    other = aliased(Job)
+    unfinished_predecessor = select(other.id).where(
+        other.id == Job.after_id,
+        other.status != "done",
     )
-    free = Job.held_until.is_(None)
+    unfinished_replays = select(other.id).where(
+        other.trial_id == Job.trial_id,
+        other.kind == Kind.REPLAY,
+        other.number == Job.replayed,
+        other.status != "done",
+    )
     return (
         select(Job)
-        .where(Job.status == "pending", free, ~blocked, ~replaying.exists())
+        .where(
+            Job.status == "pending",
+            Job.held_until.is_(None),  # it is neither leased nor backing off
+            ~unfinished_predecessor.exists(),
+            ~unfinished_replays.exists(),
+        )
         .order_by(Job.id)
     )
 
@@ -98,15 +115,30 @@ def due_ids(database: Database, queue_name: str, *, most: int) -> Sequence[int]:
 
 
 def retry_failed(trial_request: TrialRequest) -> int:
-    """A job is a function of what is stored, so its retry gives the result it would have given."""
+    """Queue a trial's failed jobs again, and return how many there were.
+
+    A job depends only on what is stored, so a retry gives the result that it would have given.
+    """
     with trial_request.write(Permission.MANAGE) as transaction:
-        query = (
-            select(Job).filter_by(trial_id=transaction.trial.id, status="failed").order_by(Job.id)
-        )
-        jobs = transaction.session.scalars(query).all()
+        failed = select(Job).filter_by(trial_id=transaction.trial.id, status="failed")
+        jobs = transaction.session.scalars(failed.order_by(Job.id)).all()
         for job in jobs:
-            job.status, job.attempts = "pending", 0
-            job.held_until = job.held_by = job.error = None
+            job.status = "pending"
+            job.attempts = 0
+            job.held_until = None
+            job.held_by = None
+            job.error = None
             transaction.record(Action.JOB_RETRIED, {"kind": job.kind, "number": job.number})
         transaction.has_queued_job = True
     return len(jobs)
+
+
+def _delay_by_failed_cohort(transaction: TrialTransaction, job: Job) -> str | None:
+    """Why a pending job cannot start, if it waits behind an allocation that failed."""
+    if not job.after_id:
+        return None
+    query = select(Job.number).filter_by(trial_id=job.trial_id, kind=Kind.ALLOCATE, status="failed")
+    failed_cohort = transaction.session.scalar(query)
+    if not failed_cohort:
+        return None
+    return f"Waiting for cohort {failed_cohort}, whose allocation failed and must be retried"

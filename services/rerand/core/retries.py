@@ -11,29 +11,37 @@ from rerand.record.events import sha256
 
 
 def is_retry(transaction: TrialTransaction, kind: str, key: str | None) -> bool:
-    return (
-        key is not None
-        and transaction.session.get(RequestKey, _identity(transaction, kind, key)) is not None
-    )
+    """Whether this member has already used this key for this kind of request."""
+    if key is None:
+        return False
+    earlier = transaction.session.get(RequestKey, _primary_key(transaction, kind, key))
+    return earlier is not None
 
 
 def once(
     transaction: TrialTransaction, kind: str, key: str | None, request: Any, act: Callable[[], int]
 ) -> int:
-    """Call `act`, unless this key already has: either way, return the number that it gave."""
+    """Call `act` and return its number, or return the number that it gave for this key before.
+
+    `request` is the request's content as JSON data. A key may not be used again for another.
+    """
     if key is None:
         return act()
-    digest, identity = sha256(canonical.dumps(request).encode()), _identity(transaction, kind, key)
-    if earlier := transaction.session.get(RequestKey, identity):
+
+    digest = sha256(canonical.dumps(request).encode())
+    primary_key = _primary_key(transaction, kind, key)
+    earlier = transaction.session.get(RequestKey, primary_key)
+    if earlier is not None:
         if earlier.digest != digest:
             raise Conflict("This Idempotency-Key was already used for a different request")
         return earlier.result
+
     result = act()
-    transaction.session.add(RequestKey(**identity, digest=digest, result=result))
+    transaction.session.add(RequestKey(**primary_key, digest=digest, result=result))
     return result
 
 
-def _identity(transaction: TrialTransaction, kind: str, key: str) -> dict[str, Any]:
+def _primary_key(transaction: TrialTransaction, kind: str, key: str) -> dict[str, Any]:
     assert transaction.member
     return {
         "trial_id": transaction.trial.id,

@@ -1,3 +1,5 @@
+"""Checkpoints and approvals as the API shows them, which several features do."""
+
 from datetime import datetime
 from typing import Any, Literal
 

@@ -17,23 +17,27 @@ from rerand.settings import Settings
 
 @dataclass
 class Service:
+    """One process's handle on the installation. `open_service` makes it."""
+
     settings: Settings
     database: Database
     vault: Vault
     deferred: DeferredFiles
     wake_dispatcher: Callable[[], None] = lambda: None
-    """Says that a job may be due. If nobody hears, the job is still found a moment later."""
+    """Call it when a job may be due. Without a call, the job is still found a moment later."""
     dispatchers: Sequence[Thread] = ()
+    """The dispatcher's threads, so that a readiness check can see that they are alive."""
     writer_queue: WriterQueue = field(default_factory=WriterQueue)
     enter_deferred: Callable[[str], None] = lambda trial: None
     """Puts into a trial's log, if it can at once, the events that this process had to defer."""
 
     def on_reserved_connections(self) -> "Service":
-        """The same, but on the connections that are kept for emergencies."""
+        """The same service, but on the connections that are kept for emergencies."""
         return replace(self, database=self.database.reserved, enter_deferred=lambda trial: None)
 
 
 def open_database(settings: Settings) -> Database:
+    """Connect, check the schema, and deal with any restore since the last start."""
     database = Database(settings)
     with _closed_on_failure(database):
         require_current(database)

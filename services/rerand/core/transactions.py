@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from rerand.core import chain, outbox
 from rerand.core.checkpoint_folder import TrialFolder
-from rerand.core.permissions import Permission, obstacle
+from rerand.core.permissions import Permission, refusal_reason
 from rerand.core.service import Service
 from rerand.db import lineage
 from rerand.db.connection import after_commit
@@ -45,20 +45,37 @@ _NEXT_STEP = {
 }
 
 
+class Denied(Forbidden):
+    """A member asked for more than they may. The trial's log records it."""
+
+    def __init__(self, message: str, permission: Permission, faults: Sequence[Fault] = ()) -> None:
+        super().__init__(message, faults)
+        self.permission = permission
+        self.details: dict[str, Any] = {}
+        """Further data for the log's event."""
+
+
 @dataclass
 class TrialTransaction:
-    """A transaction on one trial. Without a member, it is the service's own."""
+    """A transaction on one trial, as `core.access` opens it."""
 
     service: Service
     session: Session
     trial: Trial
     actor: str = SERVICE_ACTOR
+    """The name that its events are recorded under."""
     member: Member | None = None
+    """The caller's membership. Without one, no permission can be asked about."""
     has_queued_job: bool = False
+    """If it is set, the dispatcher is woken after the commit."""
     disclosures: list[dict[str, Any]] = field(default_factory=list)
+    """What `disclose` has collected, to be recorded before the caller is answered."""
+
+    # The trial and its secrets
 
     @cached_property
     def design(self) -> Design:
+        """The version of the design that is in force."""
         key = (self.trial.id, self.trial.design_version)
         return self.session.get_one(DesignVersion, key).design
 
@@ -68,18 +85,68 @@ class TrialTransaction:
         return chain.codec_of(self.session, self.trial.name)
 
     @cached_property
-    def sites(self) -> set[str] | None:
-        """The caller's, folded. None for all."""
-        listed = self.member and self.member.sites
-        return {fold(site) for site in listed} if listed else None
-
-    @cached_property
     def folder(self) -> TrialFolder:
+        """The trial's part of the checkpoint folder."""
         return TrialFolder.of(self.service.database, self.session, self.trial)
 
     @cached_property
     def signing_key(self) -> bytes:
         return self.service.vault.get(self.session, self.trial.key_name)
+
+    def seed(self) -> bytes:
+        return self.service.vault.get(self.session, self.trial.seed_name)
+
+    # What the caller may do
+
+    def may(self, permission: Permission) -> bool:
+        return self._refusal_reason(permission) is None
+
+    def require(self, permission: Permission) -> None:
+        reason = self._refusal_reason(permission)
+        if reason:
+            raise Denied(reason, permission)
+
+    @property
+    def sees_interim(self) -> bool:
+        """Whether the caller may see the results of interim looks."""
+        return self.trial.state == State.UNBLINDED or self.may(Permission.LOOK)
+
+    @cached_property
+    def sites(self) -> set[str] | None:
+        """The sites that the caller is limited to, after `fold`. None means every site."""
+        if self.member is None or not self.member.sites:
+            return None
+        return {fold(site) for site in self.member.sites}
+
+    def is_own_site(self, site: str | None) -> bool:
+        return self.sites is None or fold(site or "") in self.sites
+
+    def require_site(self, site: str | None, permission: Permission) -> None:
+        if not self.is_own_site(site):
+            raise Denied(f"You may {permission.value} only at your own sites", permission)
+
+    @property
+    def needs_second_member(self) -> bool:
+        """Whether there are arms to give away, so that no one person may decide who sees them."""
+        if not self.trial.blind:
+            return False
+        if self.trial.cohorts > 0:
+            return True
+        # The arms of a cohort that a restore lost count too, since it can be entered again.
+        is_receipt = MissingCheckpoint.cohort.is_not(None)
+        return self._has_missing_checkpoint(is_receipt)
+
+    # What the trial's state allows. `doing` completes "You cannot ... now".
+
+    def require_state(self, doing: str, *states: State) -> None:
+        if self.trial.state not in states:
+            next_step = _NEXT_STEP[State(self.trial.state)]
+            raise Conflict(f"You cannot {doing} now. {next_step}")
+
+    def require_reconciled(self, doing: str) -> None:
+        """Refuse while the trial is awaiting recovery from a restore."""
+        if self.awaiting_recovery:
+            raise Conflict(f"You cannot {doing} now. {self.restore_advice}")
 
     @property
     def awaiting_recovery(self) -> bool:
@@ -91,88 +158,60 @@ class TrialTransaction:
         return self._has_missing_checkpoint(MissingCheckpoint.status == LossStatus.OPEN)
 
     @property
-    def needs_second_member(self) -> bool:
-        """There are arms to give away, so no one person may decide who sees them.
-
-        The arms of a cohort that a restore lost count too, since it can be entered again.
-        """
-        if not self.trial.blind:
-            return False
-        is_receipt = MissingCheckpoint.cohort.is_not(None)
-        return self.trial.cohorts > 0 or self._has_missing_checkpoint(is_receipt)
-
-    @property
     def restore_advice(self) -> str:
         return RESTORED if self.trial.state == State.ENROLLING else RESTORED_LATE
 
-    @property
-    def sees_interim(self) -> bool:
-        return self.trial.state == State.UNBLINDED or self.may(Permission.LOOK)
+    # The log
 
-    def seed(self) -> bytes:
-        return self.service.vault.get(self.session, self.trial.seed_name)
+    def record(self, action: Action, data: Mapping[str, Any], **payloads: Any) -> dict[str, Any]:
+        """Append an event to the trial's log, queue any notices of it, and return it.
 
-    def sign(self, event: Mapping[str, Any]) -> dict[str, Any]:
-        return checkpoints.sign(self.signing_key, event)
-
-    def may(self, permission: Permission) -> bool:
-        return self._obstacle(permission) is None
-
-    def require(self, permission: Permission) -> None:
-        if cause := self._obstacle(permission):
-            raise Denied(cause, permission)
-
-    def is_own_site(self, site: str | None) -> bool:
-        return self.sites is None or fold(site or "") in self.sites
-
-    def require_site(self, site: str | None, permission: Permission) -> None:
-        if not self.is_own_site(site):
-            raise Denied(f"You may {permission.value} only at your own sites", permission)
-
-    def require_state(self, doing: str, *states: State) -> None:
-        if self.trial.state not in states:
-            raise Conflict(f"You cannot {doing} now. {_NEXT_STEP[State(self.trial.state)]}")
-
-    def require_reconciled(self, doing: str) -> None:
-        if self.awaiting_recovery:
-            raise Conflict(f"You cannot {doing} now. {self.restore_advice}")
+        Every reader of the log sees `data`. Whatever some may not see belongs in a payload.
+        """
+        event = chain.append(
+            self.session,
+            self.trial.name,
+            actor=self.actor,
+            action=action,
+            data=data,
+            payloads=payloads,
+        )
+        outbox.announce(self.session, self.trial, event, self.sign)
+        # A process that has not restarted since the key was changed cannot sign, but it must still
+        # answer emergencies.
+        with suppress(SetupError):
+            self._keep_after_commit(self.sign(event))
+        return event
 
     def disclose(self, what: str, **which: Any) -> None:
-        """Say that the answer shows what blinded roles may not see. It is recorded first."""
+        """Note that the answer shows what blinded roles may not see, so that it gets recorded."""
         if self.trial.blind:
             self.disclosures.append({"what": what, **which})
 
-    def record(self, action: Action, data: Mapping[str, Any], **payloads: Any) -> dict[str, Any]:
-        name, actor = self.trial.name, self.actor
-        event = chain.append(
-            self.session, name, actor=actor, action=action, data=data, payloads=payloads
-        )
-        outbox.announce(self.session, self.trial, event, self.sign)
-        # A process that has not restarted since the key was changed must still answer emergencies.
-        with suppress(SetupError):
-            checkpoint = self.sign(event)
-            # Of one transaction's events, the folder needs the last and any receipt.
-            step = f"{'receipt' if 'cohort' in checkpoint else 'checkpoint'}/{name}"
-            is_urgent = self.service.database is self.service.database.reserved
-            keep = self.folder.keep_promptly if is_urgent else self.folder.keep
-            after_commit(self.session, step, partial(keep, checkpoint))
-        return event
+    def sign(self, event: Mapping[str, Any]) -> dict[str, Any]:
+        """The signed checkpoint of the log up to this event."""
+        return checkpoints.sign(self.signing_key, event)
+
+    def _keep_after_commit(self, checkpoint: Mapping[str, Any]) -> None:
+        # A step replaces any earlier one of its name. So of all that one transaction signs, the
+        # folder gets only the last receipt and the last other checkpoint.
+        kind = "receipt" if "cohort" in checkpoint else "checkpoint"
+        step_name = f"{kind}/{self.trial.name}"
+
+        database = self.service.database
+        is_emergency = database is database.reserved
+        keep = self.folder.keep_promptly if is_emergency else self.folder.keep
+        after_commit(self.session, step_name, partial(keep, checkpoint))
 
     def _has_missing_checkpoint(self, condition: ColumnElement[bool]) -> bool:
         query = select(MissingCheckpoint.head).filter_by(trial_id=self.trial.id).where(condition)
         return self.session.scalar(query.limit(1)) is not None
 
-    def _obstacle(self, permission: Permission) -> str | None:
+    def _refusal_reason(self, permission: Permission) -> str | None:
         assert self.member
-        roles, doubted = self.member.roles, self.member.awaiting_reapproval
-        return obstacle(roles, permission, blind=self.trial.blind, doubted=doubted)
-
-
-class Denied(Forbidden):
-    """A member asked for more than they may. The trial's log records it."""
-
-    def __init__(self, message: str, permission: Permission, faults: Sequence[Fault] = ()) -> None:
-        super().__init__(message, faults)
-        self.permission = permission
-        self.details: dict[str, Any] = {}
-        """More for the log's event."""
+        return refusal_reason(
+            self.member.roles,
+            permission,
+            blind=self.trial.blind,
+            awaiting_reapproval=self.member.awaiting_reapproval,
+        )

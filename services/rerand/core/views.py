@@ -1,4 +1,4 @@
-"""What the answers of all features share."""
+"""What the requests and answers of all features share."""
 
 from typing import Annotated, Literal, TypeVar
 
@@ -13,6 +13,8 @@ Status = Literal["pending", "done", "failed"]
 
 
 class RequestBody(BaseModel):
+    """What a client sends. An unknown key is refused, since it is probably mistyped."""
+
     model_config = ConfigDict(extra="forbid")
 
 
