@@ -1,4 +1,8 @@
-"""A process of `jobs/processes.py`. It reads jobs from its input, and answers for each."""
+"""The program that `runner.processes` starts.
+
+It reads a pickled pair of settings and a job's id from its input, and runs that job. It then writes
+the pickled cause of the failure to its output, or None if the job succeeded.
+"""
 
 import logging
 import os
@@ -27,18 +31,22 @@ def main() -> None:
     logs.configure()
     threadpool_limits(1)
     answers = sys.stdout.buffer
-    sys.stdout = sys.stderr
+    sys.stdout = sys.stderr  # so that a stray print cannot spoil an answer
 
     requests: SimpleQueue[tuple[Settings, int]] = SimpleQueue()
     threading.Thread(target=_listen, args=[requests], daemon=True).start()
     while True:
         settings, job_id = requests.get()
-        pickle.dump(_perform(settings, job_id), answers)
+        failure = _perform(settings, job_id)
+        pickle.dump(failure, answers)
         answers.flush()
 
 
 def _listen(requests: SimpleQueue[tuple[Settings, int]]) -> None:
-    """The input ends when the server does, even if it is killed. No job outlives it."""
+    """Pass on each request, and exit when the input ends.
+
+    It ends when the server does, even if that is killed. So no job outlives the server.
+    """
     try:
         while True:
             requests.put(pickle.load(sys.stdin.buffer))

@@ -1,7 +1,7 @@
 """The processes in which `rerand serve` runs all but its short jobs.
 
 In a thread, such a job would compete with requests for Python's interpreter lock. The solver of
-`matched-pairs` keeps that lock for seconds on end. `jobs/child.py` is the other side.
+`matched-pairs` keeps that lock for seconds on end. Each process runs `runner.child`.
 """
 
 import os
@@ -23,22 +23,26 @@ IDLE_SECONDS = 300
 
 
 class _Child:
+    """One process, which runs one job at a time."""
+
     def __init__(self) -> None:
-        # Not multiprocessing, which would run the server's main script again.
+        import_path = os.pathsep.join(folder for folder in sys.path if folder)
+        # This avoids multiprocessing, which would run the server's main script again.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "rerand.runner.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | {"PYTHONPATH": import_path},
         )
         self.idle_since: float | None = None
+        """None while it has a job."""
 
     @property
     def alive(self) -> bool:
         return self._process.poll() is None
 
     def perform(self, settings: Settings, job_id: int) -> str | None:
-        """Returns the cause, if the job failed."""
+        """Run a job and wait for it. Returns the cause if it failed."""
         assert self._process.stdin
         assert self._process.stdout
         try:
@@ -51,7 +55,7 @@ class _Child:
         return cause
 
     def close(self) -> None:
-        """At any moment, since a job stores its result whole or not at all."""
+        """Kill it. That is safe at any moment, since a job stores all of its result or none."""
         self._process.kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
@@ -61,7 +65,7 @@ class _Child:
 
 
 class Processes:
-    """Started when they are needed. There are never more than the jobs that run at once."""
+    """A pool that starts processes as needed, so it has no more than the jobs that run at once."""
 
     def __init__(self) -> None:
         self._children: list[_Child] = []
@@ -69,10 +73,11 @@ class Processes:
         self._closed = False
 
     def perform(self, service: Service, job: Job) -> None:
+        """Run a short job in this thread, and any other in a process."""
         if job.size == Size.SHORT:
             running.perform(service, job)
             return
-        child = self._take()
+        child = self._idle_or_new_child()
         try:
             cause = child.perform(service.settings, job.id)
         finally:
@@ -81,11 +86,13 @@ class Processes:
             raise Refusal(cause)
 
     def close_idle(self) -> None:
+        """Drop the processes that have died or have long had no job."""
         with self._lock:
             for child in list(self._children):
                 if child.idle_since is None:
                     continue
-                if not child.alive or monotonic() - child.idle_since > IDLE_SECONDS:
+                idle_seconds = monotonic() - child.idle_since
+                if not child.alive or idle_seconds > IDLE_SECONDS:
                     child.close()
                     self._children.remove(child)
 
@@ -95,7 +102,7 @@ class Processes:
             for child in self._children:
                 child.close()
 
-    def _take(self) -> _Child:
+    def _idle_or_new_child(self) -> _Child:
         with self._lock:
             if self._closed:
                 raise Refusal("The server was stopping")
@@ -103,5 +110,6 @@ class Processes:
                 if child.idle_since is not None and child.alive:
                     child.idle_since = None
                     return child
-            self._children.append(_Child())
-            return self._children[-1]
+            child = _Child()
+            self._children.append(child)
+            return child

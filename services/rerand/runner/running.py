@@ -1,7 +1,7 @@
 """Running one job. The embedded runner and Celery both come here.
 
 A job computes outside any transaction and stores its result in one, unless someone else already
-has. So running it twice is harmless, and the hold on it only saves work.
+has. So running it twice is harmless, and the lease on it only saves work.
 """
 
 import logging
@@ -31,31 +31,42 @@ WORKER_STOPPED = "Its worker stopped before it was done. Check its memory"
 OUT_OF_MEMORY = "Its worker ran out of memory"
 UNEXPECTED = "It met an unexpected fault. The server's log says where"
 
-HANDLERS: dict[str, Callable[[Service, Job], Callable[[Any], None]]] = {
-    Kind.CUT: lambda *_: cut_while_due,
+Store = Callable[[Any], None]
+"""It stores a job's result, given the trial's transaction, or a session if there is no trial."""
+
+
+def _cut_waiting_list(service: Service, job: Job) -> Store:
+    """A cut has nothing to compute first. All of it is done under the trial's lock."""
+    return cut_while_due
+
+
+HANDLERS: dict[str, Callable[[Service, Job], Store]] = {
+    Kind.CUT: _cut_waiting_list,
     Kind.ALLOCATE: allocate_cohort,
     Kind.SEAL: seal_reference,
     Kind.REPLAY: replay_block,
     Kind.ANALYSE: run_analysis,
     Kind.SIMULATE: simulate_part,
 }
-"""Each returns what stores its result, given the trial's transaction or else a session."""
+"""For each kind of job, the function that computes its result and returns what stores it."""
 
 log = logging.getLogger(__name__)
 
 
 def perform(service: Service, job: Job) -> None:
+    """Compute a job's result, and store it unless another worker already has."""
     store = HANDLERS[job.kind](service, job)
     with _locked(service, job) as (current, transaction):
         if current.status != "done":
             store(transaction)
-            current.status, current.error = "done", None
+            current.status = "done"
+            current.error = None
     if job.kind in (Kind.CUT, Kind.ALLOCATE):
         lineage.record_progress(service.database)
 
 
 def run_job(service: Service, job_id: int) -> None:
-    """This very job, if it is due, whoever's turn it is."""
+    """Claim and run this very job if it is due, whoever's turn it is."""
     with service.database.write() as session:
         query = queue.due().where(Job.id == job_id)
         job = session.scalar(query.with_for_update(of=Job, key_share=True))
@@ -68,17 +79,20 @@ def run_job(service: Service, job_id: int) -> None:
 def run_claimed(
     service: Service, job: Job, perform: Callable[[Service, Job], None] = perform
 ) -> None:
-    fields = {"job": job.id, "kind": job.kind, "attempt": job.attempts}
+    """Run a job that this worker has leased, renew the lease meanwhile, and record any failure."""
     if job.attempts > MAX_ATTEMPTS:
-        _note_failure(service, job, job.error or WORKER_STOPPED)
+        # The last attempt recorded nothing, so its worker must have died.
+        _record_failure(service, job, job.error or WORKER_STOPPED)
         return
+
+    fields = {"job": job.id, "kind": job.kind, "attempt": job.attempts}
     started = time.perf_counter()
     try:
         with leases.renewing(service.database, job):
             perform(service, job)
     except Exception as error:
         log.exception("Job failed", extra={"fields": fields})
-        _note_failure(service, job, cause_of(error))
+        _record_failure(service, job, cause_of(error))
     else:
         seconds = round(time.perf_counter() - started, 4)
         log.info("Job done", extra={"fields": {**fields, "seconds": seconds}})
@@ -86,7 +100,7 @@ def run_claimed(
 
 
 def cause_of(error: Exception) -> str:
-    """Only our own messages are known to quote no data."""
+    """A sentence to show for a failure. Only our own messages are known to quote no data."""
     if isinstance(error, Refusal):
         return str(error)
     if isinstance(error, MemoryError):
@@ -96,24 +110,29 @@ def cause_of(error: Exception) -> str:
 
 @contextmanager
 def _locked(service: Service, job: Job) -> Iterator[tuple[Job, TrialTransaction | Session]]:
+    """Lock the job's trial, or else the job. Yields the job's current row and the transaction."""
     if job.trial_id is None:
         with service.database.write() as session:
-            yield session.get_one(Job, job.id, with_for_update={"key_share": True}), session
+            current = session.get_one(Job, job.id, with_for_update={"key_share": True})
+            yield current, session
     else:
         with service_transaction(service, job.trial_id, write=True) as transaction:
-            yield transaction.session.get_one(Job, job.id), transaction
+            current = transaction.session.get_one(Job, job.id)
+            yield current, transaction
 
 
-def _note_failure(service: Service, job: Job, cause: str) -> None:
+def _record_failure(service: Service, job: Job, cause: str) -> None:
+    """Have the job tried again after a back-off, or mark it as failed after its last attempt."""
     with _locked(service, job) as (current, transaction):
         taken_over = current.turn != job.turn
         if current.status != "pending" or taken_over:
             return
         current.error = cause
         leases.back_off(current)
-        if job.attempts >= MAX_ATTEMPTS:
-            current.status = "failed"
-            if isinstance(transaction, TrialTransaction):
-                transaction.record(
-                    Action.JOB_FAILED, {"kind": job.kind, "number": job.number, "cause": cause}
-                )
+        if job.attempts < MAX_ATTEMPTS:
+            return
+
+        current.status = "failed"
+        if isinstance(transaction, TrialTransaction):
+            data = {"kind": job.kind, "number": job.number, "cause": cause}
+            transaction.record(Action.JOB_FAILED, data)

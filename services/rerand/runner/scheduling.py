@@ -31,42 +31,48 @@ class Worker:
 
     def limit(self, size: Size) -> int:
         """How many of a queue's jobs of this size or longer it runs at once."""
-        return self.concurrency + (Size.LONG - size)
+        # Each size below the longest adds one place, which no longer job can take.
+        extra_places = Size.LONG - size
+        return self.concurrency + extra_places
 
     def has_room(self, size: int, running: list[int]) -> bool:
-        sizes_after = [*running, size]
-        return all(
-            sum(other >= least for other in sizes_after) <= self.limit(least) for least in Size
-        )
+        """Whether it may start a job of this size, beside jobs of the sizes in `running`."""
+        sizes_after_start = [*running, size]
+        for least in Size:
+            this_size_or_longer = sum(other >= least for other in sizes_after_start)
+            if this_size_or_longer > self.limit(least):
+                return False
+        return True
 
 
-class _Group(NamedTuple):
-    """Jobs that take their turns as one, oldest first."""
+class _JobGroup(NamedTuple):
+    """One owner's jobs of one kind and size. Groups take turns, each with its oldest job."""
 
     owner: str
     kind: str
     size: int
 
-    def members(self) -> ColumnElement[bool]:
+    def condition(self) -> ColumnElement[bool]:
         return and_(Job.owner == self.owner, Job.kind == self.kind, Job.size == self.size)
 
 
 def claim_next(database: Database, worker: Worker, queue_name: str) -> Job | None:
-    """Take the job whose turn it is, of those that the worker has room for."""
+    """Lease the job whose turn it is, of those that the worker has room for."""
     in_queue = Job.kind.in_(QUEUES[queue_name])
     with database.write() as session:
         if not database.embedded:
-            # Or two processes of this worker could both take its last place for a long job.
+            # Without it, two processes of this worker could both take its last place for a job.
             lock = func.pg_advisory_xact_lock(_LOCK_CLASS, func.hashtext(worker.name))
             session.execute(select(lock))
-        held = select(Job).where(Job.status == "pending", Job.held_by.is_not(None), in_queue)
-        running = list(session.scalars(held))
+
+        leased = select(Job).where(Job.status == "pending", Job.held_by.is_not(None), in_queue)
+        running = list(session.scalars(leased))
         own_sizes = [job.size for job in running if job.held_by == worker.name]
 
         for group in _groups_in_turn(session, in_queue, running):
             if not worker.has_room(group.size, own_sizes):
                 continue
-            oldest = queue.due().where(group.members()).limit(1)
+            oldest = queue.due().where(group.condition()).limit(1)
             job = session.scalar(oldest.with_for_update(of=Job, key_share=True, skip_locked=True))
             if job is not None:
                 leases.take(session, job, worker.name)
@@ -76,18 +82,28 @@ def claim_next(database: Database, worker: Worker, queue_name: str) -> Job | Non
 
 def _groups_in_turn(
     session: Session, in_queue: ColumnElement[bool], running: list[Job]
-) -> list[_Group]:
-    """Those with a due job: first whoever has the fewest running, then the longest unserved."""
-    columns = (Job.owner, Job.kind, Job.size)
-    due = queue.due().where(in_queue).order_by(None)
-    waiting = due.with_only_columns(*columns, func.min(Job.id).label("oldest"))
-    groups = waiting.group_by(*columns).subquery()
+) -> list[_JobGroup]:
+    """The groups that have a due job, with those first that have the fewest running."""
+    groups = _groups_by_last_turn(session, in_queue)
+    running_counts = Counter(_JobGroup(job.owner, job.kind, job.size) for job in running)
+    # The sort is stable, so among equals the one that was served longest ago stays first.
+    return sorted(groups, key=lambda group: running_counts[group])
+
+
+def _groups_by_last_turn(session: Session, in_queue: ColumnElement[bool]) -> list[_JobGroup]:
+    """The groups that have a due job, with those first that were served longest ago or never."""
+    group_columns = (Job.owner, Job.kind, Job.size)
+    due_jobs = queue.due().where(in_queue).order_by(None)
+    groups = (
+        due_jobs.with_only_columns(*group_columns, func.min(Job.id).label("oldest"))
+        .group_by(*group_columns)
+        .subquery()
+    )
     last_turn = select(func.coalesce(func.max(Job.turn), 0)).where(
-        Job.owner == groups.c.owner, Job.kind == groups.c.kind, Job.size == groups.c.size
+        Job.owner == groups.c.owner,
+        Job.kind == groups.c.kind,
+        Job.size == groups.c.size,
     )
-    by_last_turn = select(groups.c.owner, groups.c.kind, groups.c.size).order_by(
-        last_turn.scalar_subquery(), groups.c.oldest
-    )
-    found = [_Group(*row) for row in session.execute(by_last_turn)]
-    counts = Counter(_Group(job.owner, job.kind, job.size) for job in running)
-    return sorted(found, key=lambda group: counts[group])
+    query = select(groups.c.owner, groups.c.kind, groups.c.size)
+    query = query.order_by(last_turn.scalar_subquery(), groups.c.oldest)
+    return [_JobGroup(*row) for row in session.execute(query)]

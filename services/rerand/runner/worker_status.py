@@ -18,6 +18,7 @@ from celery import Celery
 from rerand.runner import broker
 
 COMMAND = "rerand_roll_call"
+"""The name of Celery's control command. Servers and workers of every version must agree on it."""
 
 
 @dataclass(frozen=True)
@@ -29,27 +30,32 @@ class WorkerStatus:
 
 
 def ask(broker_url: str | None, seconds: float) -> Iterator[WorkerStatus]:
-    """The answers as they come, until the time is up."""
+    """Ask every worker, and yield the answers as they come, until the time is up."""
     channel = f"rerand.answers.{secrets.token_hex(8)}"
     with broker.celery_app(broker_url) as app, _redis(app) as client, client.pubsub() as listener:
         listener.subscribe(channel)
         listener.get_message(timeout=seconds)  # Redis confirms, and then no answer can be missed
         app.control.broadcast(COMMAND, arguments={"answer_to": channel})
         deadline = monotonic() + seconds
-        while (left := deadline - monotonic()) > 0:
-            message = listener.get_message(ignore_subscribe_messages=True, timeout=left)
+        while True:
+            seconds_left = deadline - monotonic()
+            if seconds_left <= 0:
+                return
+            message = listener.get_message(ignore_subscribe_messages=True, timeout=seconds_left)
             if message is not None:
-                yield WorkerStatus(**json.loads(message["data"]))
+                fields = json.loads(message["data"])
+                yield WorkerStatus(**fields)
 
 
-def answer(app: Celery, channel: str, reply: WorkerStatus) -> None:
+def answer(app: Celery, channel: str, status: WorkerStatus) -> None:
+    """Send this worker's status to whoever asked."""
     with _redis(app) as client:
-        client.publish(channel, json.dumps(asdict(reply)))
+        client.publish(channel, json.dumps(asdict(status)))
 
 
 @contextmanager
 def _redis(app: Celery) -> Iterator[Any]:
-    """kombu's own client, so that it connects just as the rest does."""
+    """A Redis client from kombu, so that it connects with the same options as Celery does."""
     with broker.explaining_failure(), app.connection_for_write() as connection:
         channel: Any = connection.default_channel
         yield channel.client

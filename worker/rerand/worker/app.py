@@ -15,13 +15,16 @@ from rerand.settings import Settings
 from rerand.worker import tasks
 
 _START_SECONDS = 120
-"""For a process to start. Celery's four are too few for a spawned one, which imports everything."""
+"""How long a process may take to start. A spawned one needs more than Celery's four seconds."""
 
 log = logging.getLogger(__name__)
 
 
 def work(queue_names: Collection[str], concurrency: int) -> None:
-    """Settings come from the environment, where a spawned process finds them too."""
+    """Run a worker until it is stopped.
+
+    The settings come from the environment, where a spawned process finds them too.
+    """
     logs.configure()
     app = broker.celery_app(Settings.from_environment().broker_url)
     service = tasks.service()
@@ -58,7 +61,7 @@ def work(queue_names: Collection[str], concurrency: int) -> None:
 
 
 def _check_broker(app: Celery) -> None:
-    """Celery waits for a broker that is down. A wrong certificate or password will not mend."""
+    """Stop on a wrong certificate or password. Celery waits for a broker that is only down."""
     with (
         suppress(broker.BrokerSilent),
         broker.explaining_failure(),

@@ -26,11 +26,13 @@ log = logging.getLogger(__name__)
 
 @cache
 def service() -> Service:
+    """This process's service, opened when it is first needed."""
     return open_service(Settings.from_environment())
 
 
 @cache
 def prepare() -> None:
+    """Hold BLAS to one thread and load the kernel, so that the first job need not wait."""
     threadpool_limits(1)
     warm_up()
 
@@ -47,7 +49,10 @@ def _start_process(**_: Any) -> None:
 
 @shared_task(name=broker.TASK)
 def run_job(job_id: int) -> None:
-    """The message's job was due when it was sent, but by now it may be another's turn."""
+    """Run the job whose turn it is.
+
+    `job_id` is ignored. That job was due when the message was sent, but another may come first.
+    """
     conf = current_app.conf
     worker = scheduling.Worker(conf["rerand_concurrency"], conf["rerand_name"])
     try:
@@ -58,26 +63,27 @@ def run_job(job_id: int) -> None:
                 broker.wake_workers(service().database, current_app)
                 return
     except Exception:
-        # Celery would log the exception's message. The server rings again for what is left.
+        # Celery would log the exception's message. The server will wake a worker again.
         log.exception("Lost the database or the broker")
 
 
 @inspect_command(name=worker_status.COMMAND)
-def _pass_on_roll_call(state: Any, answer_to: str) -> None:
-    """This alone runs in the main process."""
-    state.consumer.pool.apply_async(answer_roll_call, args=(answer_to,))
+def _pass_on_status_request(state: Any, answer_to: str) -> None:
+    """Have a process that runs jobs answer. This function alone runs in the main process."""
+    state.consumer.pool.apply_async(answer_status_request, args=(answer_to,))
 
 
-def answer_roll_call(channel: str) -> None:
+def answer_status_request(channel: str) -> None:
     try:
         queues = current_app.conf["rerand_queues"]
-        reply = worker_status.WorkerStatus(socket.gethostname(), queues, _problem())
-        worker_status.answer(current_app, channel, reply)
+        status = worker_status.WorkerStatus(socket.gethostname(), queues, _problem())
+        worker_status.answer(current_app, channel, status)
     except Exception:
         log.exception("Could not answer a readiness check")
 
 
 def _problem() -> str | None:
+    """Why this process cannot run jobs, or None if it can."""
     # Celery gives each task a tracer when the process starts, and cannot run one that has none.
     task = current_app.tasks.get(broker.TASK)
     if getattr(task, "__trace__", None) is None:
