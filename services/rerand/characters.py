@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 _BEYOND_PLAIN = re.compile(r"[^\t\n\r -~]")
-_INVISIBLE_CATEGORIES = ("Cf", "Cc")
+_INVISIBLE_CATEGORIES = ("Cf", "Cc")  # format and control characters
 _INVISIBLE_NAMES = ("VARIATION SELECTOR", "FILLER", "GRAPHEME JOINER", "PATTERN BLANK")
 _NAMES = {
     "\u00a0": "non-breaking space",
@@ -15,7 +15,7 @@ _NAMES = {
     **dict.fromkeys("\u2018\u2019\u201a\u201c\u201d\u201e", "curly quotation mark"),
 }
 """Where Unicode's own name is not the one that people know."""
-_KEYS = {
+_KEY_NAMES = {
     " ": "an ordinary space",
     "\n": "an ordinary line break",
     "-": "a hyphen (-)",
@@ -26,18 +26,23 @@ _KEYS = {
 
 @lru_cache(maxsize=1024)
 def keyboard_equivalent(character: str) -> str | None:
-    """What a keyboard gives in its place: nothing, if it is invisible. None for any other."""
+    """What a keyboard gives in this character's place, which is "" if it is invisible.
+
+    It is None for a character that is plain already, or that passes for no plain one.
+    """
     if not _BEYOND_PLAIN.match(character):
         return None
     category = unicodedata.category(character)
     name = unicodedata.name(character, "")
     if category in _INVISIBLE_CATEGORIES or any(words in name for words in _INVISIBLE_NAMES):
         return ""
-    if category == "Zs":
+    if category == "Zs":  # spaces
         return " "
-    if category in ("Zl", "Zp"):
+    if category in ("Zl", "Zp"):  # separators of lines and paragraphs
         return "\n"
-    if category == "Pd" or (name.endswith("MINUS SIGN") and "PLUS" not in name):
+    is_dash = category == "Pd"
+    is_minus_sign = name.endswith("MINUS SIGN") and "PLUS" not in name
+    if is_dash or is_minus_sign:
         return "-"
     if "QUOTATION MARK" in name or name.endswith(("PRIME", "APOSTROPHE")):
         is_double = "DOUBLE" in name or name == "FULLWIDTH QUOTATION MARK"
@@ -48,18 +53,23 @@ def keyboard_equivalent(character: str) -> str | None:
 
 
 def unusual(text: str, start: int = 0, end: int | None = None) -> Iterator[int]:
-    """The position of each such character."""
-    for found in _BEYOND_PLAIN.finditer(text, start, len(text) if end is None else end):
+    """The position of each character that has a keyboard equivalent."""
+    if end is None:
+        end = len(text)
+    for found in _BEYOND_PLAIN.finditer(text, start, end):
         if keyboard_equivalent(found[0]) is not None:
             yield found.start()
 
 
 def first_unusual(text: str) -> str | None:
-    return next((text[position] for position in unusual(text)), None)
+    """The first character that has a keyboard equivalent, if there is one."""
+    for position in unusual(text):
+        return text[position]
+    return None
 
 
 def retyped(text: str) -> str:
-    """As a keyboard would have given it."""
+    """The text as a keyboard would have given it."""
 
     def plain(found: re.Match[str]) -> str:
         replacement = keyboard_equivalent(found[0])
@@ -69,14 +79,16 @@ def retyped(text: str) -> str:
 
 
 def described(character: str) -> str:
-    """Such as "an en dash (U+2013)"."""
+    """Words for a character, such as "an en dash (U+2013)"."""
     name = _NAMES.get(character) or unicodedata.name(character, "control character").lower()
     article = "an" if name[0] in "aeiou" else "a"
     return f"{article} {name} (U+{ord(character):04X})"
 
 
 def remedy(character: str) -> str:
+    """A sentence that tells the user what to do about an unusual character."""
     replacement = keyboard_equivalent(character)
     if not replacement:
         return "It cannot be seen. Delete it, or type that part again"
-    return f"Replace it with {_KEYS.get(replacement, f'a plain {replacement}')}"
+    key_name = _KEY_NAMES.get(replacement, f"a plain {replacement}")
+    return f"Replace it with {key_name}"

@@ -19,10 +19,10 @@ CLOSED = "The connection was closed with no proper answer"
 
 def cause_of(error: BaseException) -> str:
     """A sentence without its full stop, for an error that a network library raised."""
-    for link in _chain(error):
-        match link:
+    for cause in with_causes(error):
+        match cause:
             case ssl.SSLCertVerificationError():
-                return _certificate_cause(link)
+                return _certificate_cause(cause)
             case TimeoutError():
                 return "No answer came in time"
             case socket.gaierror():
@@ -31,17 +31,17 @@ def cause_of(error: BaseException) -> str:
                 return "The connection was refused"
             case ConnectionError() | ssl.SSLEOFError() | ssl.SSLZeroReturnError():
                 return CLOSED
-            case ssl.SSLError() if link.reason in _NOT_TLS:
+            case ssl.SSLError() if cause.reason in _NOT_TLS:
                 return "The server does not speak TLS on that port"
             case ssl.SSLError():
-                return f"No TLS connection could be agreed ({link.reason})"
-            case OSError() if link.strerror:  # the system's words, such as "No route to host"
-                return link.strerror
+                return f"No TLS connection could be agreed ({cause.reason})"
+            case OSError() if cause.strerror:  # the system's words, such as "No route to host"
+                return cause.strerror
     return CLOSED
 
 
 def is_about_certificate(error: BaseException) -> bool:
-    return any(isinstance(link, ssl.SSLCertVerificationError) for link in _chain(error))
+    return any(isinstance(cause, ssl.SSLCertVerificationError) for cause in with_causes(error))
 
 
 def _certificate_cause(error: ssl.SSLCertVerificationError) -> str:
@@ -59,9 +59,9 @@ def _certificate_cause(error: ssl.SSLCertVerificationError) -> str:
     return f"The server's certificate was not accepted ({error.verify_message})"
 
 
-def _chain(error: BaseException) -> Iterator[BaseException]:
+def with_causes(error: BaseException) -> Iterator[BaseException]:
     """The error, and then each one that led to it."""
-    link: BaseException | None = error
-    while link is not None:
-        yield link
-        link = link.__cause__ or link.__context__
+    cause: BaseException | None = error
+    while cause is not None:
+        yield cause
+        cause = cause.__cause__ or cause.__context__

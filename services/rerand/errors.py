@@ -6,6 +6,8 @@ from rerand.faults import Fault
 
 
 class Refusal(Exception):
+    """Its message is shown to the user and may be logged, so it must quote no secret or value."""
+
     status = 400
 
     def __init__(self, message: str, faults: Sequence[Fault] = ()) -> None:

@@ -25,7 +25,7 @@ _AS_UMASK_ALLOWS = 0o666
 
 
 def write_private(path: Path, text: str) -> None:
-    """Whole or not at all, even in a crash, and for its owner's eyes only."""
+    """Write a file that only its owner can read. Even in a crash, it gets all the text or none."""
     with replacing(path, private=True) as partial:
         partial.write_bytes(text.encode())
 
@@ -38,8 +38,9 @@ def replacing(target: Path, *, private: bool = False) -> Iterator[Path]:
     """
     # The name is shortened so that it stays within a file system's 255 bytes.
     partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(8)}.part")
+    mode = _OWNER_ONLY if private else _AS_UMASK_ALLOWS
     try:
-        partial.touch(mode=_OWNER_ONLY if private else _AS_UMASK_ALLOWS, exist_ok=False)
+        partial.touch(mode=mode, exist_ok=False)
         yield partial
         with _when_free(lambda: partial.open("r+b")) as file:
             sync_file(file.fileno())
@@ -59,12 +60,12 @@ def replace(source: Path, target: Path) -> None:
 
 
 def remove(path: Path) -> None:
-    """A file that is not there is no error."""
+    """Remove a file, if it is there."""
     _when_free(lambda: path.unlink(missing_ok=True))
 
 
 def make_private_folder(folder: Path) -> None:
-    """With any missing folders above it, each for its owner alone, and each safe in a crash."""
+    """Make a folder and any missing above it, each for its owner alone and safe in a crash."""
     if folder.is_dir():
         return
     make_private_folder(folder.parent)
@@ -113,6 +114,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def _when_free(step: Callable[[], Result]) -> Result:
+    """Take a step. On Windows, try it again for a while if its file is in use."""
     if _WINDOWS:
         for pause in _PAUSES:
             # A sharing violation and a denied access both arrive as this.

@@ -9,27 +9,27 @@ BUDGET = 1_000_000
 REPLICATES = 100_000
 RATIO = 100
 MAGNITUDE = 1e100
-"""Of any number in the data. Its square must be far from overflow."""
+"""The largest size of any number in the data. Its square must be far from overflow."""
 TEXT_LENGTH = 200
-"""Of an id, a name or a level."""
+"""The characters in an id, a name or a level."""
 UPLOAD_BYTES = 64 * 2**20
 JSON_DEPTH = 16
 WAIT_SECONDS = 60
 FAULTS = 10_000
-"""Listed for one input."""
+"""The faults that are listed for one input."""
 BODY_BYTES = 2**20
-"""Of a request that is not an upload."""
+"""The size of a request that is not an upload."""
 BUNDLE_BYTES = 16 * 2**30
 BUNDLE_EXPANSION = 250
 """How many times its own size a bundle may unpack to, once that is past UPLOAD_BYTES."""
 WORK = 10**15
-"""Of a design: budget × replicates × subjects in a cohort × coded covariates, at least 16."""
+"""A design's budget × replicates × subjects in a cohort × coded covariates (at least 16)."""
 RECORD_BYTES = 2**31
-"""Of one cohort's draws, should it use the whole budget and reach its cap."""
+"""The size of one cohort's draws, should it use the whole budget and reach its cap."""
 REFERENCE_CELLS = 4 * 10**9
 """Subjects × replicates."""
 TOKENS = 100
-"""Live at once, for one user."""
+"""The live tokens that one user has at once."""
 TOKEN_DAYS = 3 * 365
 SITES = 2_000
 PAGE = 1_000
@@ -39,5 +39,5 @@ STRATA = 1_000
 """Combinations of the strata's levels."""
 AMENDMENTS = 1_000
 RECIPIENTS = 50
-"""Of one trial's notices, at once."""
+"""The recipients that one trial's notices have at once."""
 URL_LENGTH = 2_000

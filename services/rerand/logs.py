@@ -8,11 +8,14 @@ import json
 import logging
 import traceback
 from datetime import UTC, datetime
+from types import TracebackType
 
 from rerand.db import failures
 
 
 class JsonFormatter(logging.Formatter):
+    """A caller adds keys of its own with `extra={"fields": {...}}`."""
+
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(),
@@ -21,12 +24,14 @@ class JsonFormatter(logging.Formatter):
             "message": record.getMessage().strip(),
             **getattr(record, "fields", {}),
         }
-        if record.exc_info and record.exc_info[0]:
-            frames = traceback.extract_tb(record.exc_info[2])
-            entry["error"] = record.exc_info[0].__name__
-            entry["stack"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
-            if cause := failures.cause(record.exc_info[1]):
-                entry["cause"] = cause
+        if record.exc_info:
+            error_type, error, error_traceback = record.exc_info
+            if error_type is not None:
+                entry["error"] = error_type.__name__
+                entry["stack"] = _stack(error_traceback)
+                cause = failures.cause(error)
+                if cause:
+                    entry["cause"] = cause
         return json.dumps(entry)
 
 
@@ -36,3 +41,8 @@ def configure() -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("rerand").setLevel(logging.INFO)
     logging.captureWarnings(capture=True)
+
+
+def _stack(error_traceback: TracebackType | None) -> list[str]:
+    frames = traceback.extract_tb(error_traceback)
+    return [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]

@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def repeating(step: Callable[[], None], *, seconds: float) -> Iterator[None]:
-    """The step must catch its own errors. Leaving the block waits for one that has begun."""
+    """Take a step every so many seconds, until the block ends.
+
+    The step must catch its own errors. The end of the block waits for a step that has begun.
+    """
     finished = threading.Event()
 
     def repeat() -> None:

@@ -14,17 +14,28 @@ class Role(StrEnum):
 
 
 UNBLINDED = frozenset({Role.PHARMACIST, Role.MONITOR})
+"""The roles that may see arms while a trial is blind."""
 BLINDED = frozenset(Role) - UNBLINDED
 LIMITED_TO_SITES = frozenset({Role.COORDINATOR, Role.PHARMACIST})
 """The roles that can be limited to sites."""
 
 Sites = Iterable[str] | None
-"""None for all of them."""
+"""None means every site."""
 
 
 def sees_more(old: Iterable[str], old_sites: Sites, new: Iterable[str], new_sites: Sites) -> bool:
     """Whether a change of roles and sites shows someone arms that were hidden from them."""
-    before, after = UNBLINDED.intersection(old), UNBLINDED.intersection(new)
-    if not after or after - before:
-        return bool(after)
-    return old_sites is not None and (new_sites is None or not set(new_sites) <= set(old_sites))
+    unblinded_before = UNBLINDED.intersection(old)
+    unblinded_after = UNBLINDED.intersection(new)
+    if not unblinded_after:
+        return False
+    if unblinded_after - unblinded_before:
+        return True
+
+    # They gain no unblinded role, so only more sites can show them more.
+    if old_sites is None:
+        return False
+    if new_sites is None:
+        return True
+    added_sites = set(new_sites) - set(old_sites)
+    return bool(added_sites)

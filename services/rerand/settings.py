@@ -27,12 +27,15 @@ def _default_checkpoint_dir() -> Path:
 
 @dataclass(frozen=True)
 class Settings:
+    """Each field comes from the variable of the same name, such as RERAND_HOME for `home`."""
+
     home: Path
+    """The folder of the SQLite database and its key."""
     database_url: str | None = field(default=None, repr=False)
     broker_url: str | None = field(default=None, repr=False)
     secret_key: str | None = field(default=None, repr=False)
     webhook_hosts: tuple[str, ...] = ()
-    """Those that may be called: HOST or HOST:PORT for HTTPS, or http://HOST:PORT."""
+    """The hosts that may be called: HOST or HOST:PORT for HTTPS, or http://HOST:PORT."""
     smtp_url: str | None = field(default=None, repr=False)
     mail_from: str | None = None
     mail_domains: tuple[str, ...] = ()
@@ -42,10 +45,11 @@ class Settings:
     trusted_proxies: tuple[str, ...] = ()
     """The addresses or networks whose X-Forwarded-For is believed, in place of loopback."""
     checkpoint_dir: Path = field(default_factory=_default_checkpoint_dir)
-    """Apart from the database, so that putting back a copy of the one leaves the other."""
+    """It lies apart from the database, so that restoring the database leaves it as it is."""
 
     @property
     def webhook_origins(self) -> set[tuple[str, str, int]]:
+        """The scheme, host and port of each of `webhook_hosts`."""
         return {_origin(host) for host in self.webhook_hosts}
 
     def __post_init__(self) -> None:
@@ -55,7 +59,7 @@ class Settings:
             if proxy != GATEWAY:
                 _require_network(proxy)
         for host in self.webhook_hosts:
-            _origin(host)
+            _origin(host)  # which refuses a malformed one
         if self.smtp_url:
             _address("RERAND_SMTP_URL", self.smtp_url, SMTP_PORTS)
             if not re.fullmatch(EMAIL, self.mail_from or ""):
@@ -66,9 +70,10 @@ class Settings:
     @classmethod
     def from_environment(cls) -> "Settings":
         checkpoint_dir = os.environ.get("RERAND_CHECKPOINT_DIR") or _default_checkpoint_dir()
+        home = os.environ.get("RERAND_HOME") or user_data_path("rerand")
         return cls(
             checkpoint_dir=Path(checkpoint_dir).expanduser(),
-            home=Path(os.environ.get("RERAND_HOME") or user_data_path("rerand")).expanduser(),
+            home=Path(home).expanduser(),
             database_url=os.environ.get("RERAND_DATABASE_URL") or None,
             broker_url=os.environ.get("RERAND_BROKER_URL") or None,
             secret_key=os.environ.get("RERAND_SECRET_KEY") or None,
@@ -83,13 +88,16 @@ class Settings:
     def private_file(self, name: str) -> Path:
         """A file in the home folder that only its owner can read, made empty if it is new."""
         self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not (path := self.home / name).exists():
+        path = self.home / name
+        if not path.exists():
             path.touch(mode=0o600)
         return path
 
 
 def _listed(variable: str) -> tuple[str, ...]:
-    return tuple(os.environ.get(variable, "").lower().replace(",", " ").split())
+    """A variable's items in lower case, whether commas or spaces separate them."""
+    value = os.environ.get(variable, "").lower()
+    return tuple(value.replace(",", " ").split())
 
 
 def _require_network(proxy: str) -> None:
@@ -106,10 +114,14 @@ def _origin(host: str) -> tuple[str, str, int]:
 
 
 def _address(variable: str, url: str, ports: dict[str, int]) -> tuple[str, str, int]:
+    """A URL's scheme, host and port. `ports` has the default port of each allowed scheme."""
     with suppress(ValueError):
         parts = urlsplit(url)
-        host, bare = parts.hostname or "", parts.path in ("", "/") and not parts.query
-        if parts.scheme in ports and bare and re.fullmatch(r"[a-z0-9._:-]+", host):
-            return parts.scheme, host, parts.port or ports[parts.scheme]
+        host = parts.hostname or ""
+        is_plain_host = re.fullmatch(r"[a-z0-9._:-]+", host)
+        ends_after_port = parts.path in ("", "/") and not parts.query
+        if parts.scheme in ports and is_plain_host and ends_after_port:
+            port = parts.port or ports[parts.scheme]
+            return parts.scheme, host, port
     forms = " or ".join(f"{scheme}://HOST:PORT" for scheme in ports)
     raise SetupError(f"{variable} takes {forms}, with no path and no wildcard")

@@ -23,17 +23,24 @@ PATTERN_RULES = {
 }
 """What a message says in place of each pattern."""
 
+_LEADING_ZEROS = re.compile(r"(?<![0-9])0+(?=[0-9])")
+
 
 def printable(text: str) -> str:
-    """PostgreSQL cannot store NUL, and other control characters can drive a terminal."""
-    if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+    """Normalize text, and refuse it if it has a control character.
+
+    PostgreSQL cannot store NUL, and other control characters can drive a terminal.
+    """
+    # The first test is only there to spare most text the slower second.
+    if not text.isprintable() and any(map(_is_control_or_surrogate, text)):
         raise ValueError("Contains a control character, such as a line break or a tab")
     return unicodedata.normalize("NFC", text)
 
 
 def fold(text: str) -> str:
     """The form in which two spellings that differ only in case or spacing are equal."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    words = unicodedata.normalize("NFKC", text).casefold().split()
+    return " ".join(words)
 
 
 Label = Annotated[
@@ -52,4 +59,9 @@ Search = Annotated[str, Field(max_length=limits.TEXT_LENGTH), AfterValidator(pri
 
 def id_key(label: str) -> str:
     """The form in which two ids that differ only in case, spaces or leading zeros are equal."""
-    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", fold(label).replace(" ", ""))
+    without_spaces = fold(label).replace(" ", "")
+    return _LEADING_ZEROS.sub("", without_spaces)
+
+
+def _is_control_or_surrogate(character: str) -> bool:
+    return unicodedata.category(character) in ("Cc", "Cs")

@@ -11,46 +11,78 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+Steps = tuple[str | int, ...]
+
 _OF_KEY = "[key]"
-"""Ends the location of an error in a mapping's key, as opposed to its value."""
+"""It ends the location of an error in a mapping's key, as opposed to its value."""
 
 
 @dataclass(frozen=True)
 class ErrorLocation:
-    steps: tuple[str | int, ...]
+    """Where in the input an error is."""
+
+    steps: Steps
     """The input's own keys, and positions from 0."""
     siblings: tuple[str, ...]
     """The keys that the model takes where the last step is."""
-    union: tuple[str | int, ...] | None
+    union: Steps | None
     """The steps to the first value on the way that may have one of several types."""
     is_key: bool
+    """Whether the error is in the last key itself, and not in its value."""
 
     @property
     def path(self) -> str | None:
-        """Such as `covariates[2].levels`, with positions from 1."""
-        parts = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in self.steps)
-        return "".join(parts).removeprefix(".") or None
+        """The steps as text, such as `covariates[2].levels`, with positions from 1."""
+        path = ""
+        for step in self.steps:
+            if isinstance(step, int):
+                path += f"[{step + 1}]"
+            else:
+                path += f".{step}"
+        return path.removeprefix(".") or None
 
 
 def locate(model: Any, location: Sequence[str | int]) -> ErrorLocation:
+    """Walk pydantic's location through the model, and drop the names of unions' branches."""
     is_key = len(location) > 1 and location[-1] == _OF_KEY
-    remaining = iter(location[:-1] if is_key else location)
+    if is_key:
+        location = location[:-1]
+
     steps: list[str | int] = []
     siblings: list[str] = []
-    union = None
-    types = list(_branches(model))
-    is_branch_next = len(types) > 1
-    for step in remaining:
-        if is_branch_next:
-            is_branch_next = False
-            union = tuple(steps) if union is None else union
+    first_union = None
+    types = list(_branches(model))  # those that the value reached so far may have
+    next_is_branch_name = len(types) > 1
+    for step in location:
+        if next_is_branch_name:
+            if first_union is None:
+                first_union = tuple(steps)
+            next_is_branch_name = False
             continue
         steps.append(step)
-        siblings = [key for one in types for key in _fields(one)]
-        inside = [list(_branches(inner)) for one in types for inner in _inside(one, step)]
-        is_branch_next = any(len(branches) > 1 for branches in inside)
-        types = [branch for branches in inside for branch in branches]
-    return ErrorLocation(tuple(steps), tuple(siblings), union, is_key)
+        siblings = _known_keys(types)
+        types, next_is_branch_name = _step_into(types, step)
+    return ErrorLocation(tuple(steps), tuple(siblings), first_union, is_key)
+
+
+def _known_keys(types: Sequence[Any]) -> list[str]:
+    keys: list[str] = []
+    for annotation in types:
+        keys.extend(_fields(annotation))
+    return keys
+
+
+def _step_into(types: Sequence[Any], step: str | int) -> tuple[list[Any], bool]:
+    """The types that this key or position may hold, and whether it is declared as a union."""
+    inner_types = []
+    is_union = False
+    for annotation in types:
+        for inner in _inside(annotation, step):
+            branches = list(_branches(inner))
+            inner_types.extend(branches)
+            if len(branches) > 1:
+                is_union = True
+    return inner_types, is_union
 
 
 def _branches(annotation: Any) -> Iterator[Any]:
@@ -66,6 +98,7 @@ def _branches(annotation: Any) -> Iterator[Any]:
 
 
 def _fields(annotation: Any) -> dict[str, Any]:
+    """A model's keys with their types. Any other type has none."""
     is_class = isinstance(annotation, type) and get_origin(annotation) is None
     if is_class and issubclass(annotation, BaseModel):
         return {key: field.annotation for key, field in annotation.model_fields.items()}
@@ -85,4 +118,4 @@ def _inside(annotation: Any, step: str | int) -> list[Any]:
         return []
     if origin is list or arguments[-1] is Ellipsis:
         return [arguments[0]]
-    return list(arguments[step : step + 1])
+    return list(arguments[step : step + 1])  # nothing, beyond the end of the tuple
