@@ -13,7 +13,7 @@ from rerand.db.tables.trials import Member
 from rerand.errors import Conflict, Forbidden
 from rerand.faults import validated
 from rerand.features.accounts import passwords, throttle, tokens
-from rerand.features.accounts.queries import find_user
+from rerand.features.accounts.queries import find_user, valid_tokens
 from rerand.features.accounts.reading import user_view
 from rerand.features.accounts.schemas import NewToken, NewUser, UserChange, UserView
 
@@ -21,6 +21,7 @@ _FIRST_TOKEN = NewToken(name="first")
 
 
 def require_admin(database: Database, actor: Actor) -> None:
+    """Refuse anyone but an administrator, and log the refusal."""
     if not actor.admin:
         with database.write() as session:
             chain.note(session, actor.name, "access.refused", permission="ADMINISTER")
@@ -28,16 +29,19 @@ def require_admin(database: Database, actor: Actor) -> None:
 
 
 def add_user(database: Database, *, actor: str, name: str, admin: bool = False) -> UserView:
-    """With the new user's token, which is never shown again."""
+    """Add an account. The answer holds its first token, which is never shown again."""
     with database.write() as session:
         user = new_user(session, actor=actor, name=name, admin=admin)
-        return user_view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
+        first_token = tokens.issue(session, user.id, _FIRST_TOKEN)
+        return user_view(user, first_token.token)
 
 
 def new_user(session: Session, *, actor: str, name: str, admin: bool) -> User:
+    """Add an account that has no credential yet. Its name must differ in more than case."""
     validated(NewUser, {"name": name}, "That cannot be a user name")
     chain.note(session, actor, "user.added", user=name, admin=admin)
-    if session.scalar(select(User.id).where(func.lower(User.name) == name.lower())):
+    same_name = select(User.id).where(func.lower(User.name) == name.lower())
+    if session.scalar(same_name):
         raise Conflict(f"There is already a user named {name}")
     user = User(name=name, admin=admin, disabled=False, created_at=clock.now())
     session.add(user)
@@ -49,7 +53,7 @@ def change_user(database: Database, *, actor: str, name: str, change: UserChange
     with database.write() as session:
         chain.lock_service_log(session)
         user = find_user(session, name)
-        if change.admin and any(session.scalars(select(Member.roles).filter_by(user_id=user.id))):
+        if change.admin and _has_role_in_any_trial(session, user):
             raise Conflict(f"{name} has a role in a trial, which an administrator may not have")
         revocations.note_after_commit(database, session, user)
         for key, value in change.model_dump(exclude_none=True).items():
@@ -64,23 +68,32 @@ def change_user(database: Database, *, actor: str, name: str, change: UserChange
 def reset_user(service: Service, *, actor: str, name: str) -> UserView:
     """Take away the user's password and tokens, and issue one new token.
 
-    Whoever does this holds the account until they hand it over, so its blinded trials are told.
+    Whoever does this holds the account until they hand it over, so a second member of each of its
+    blinded trials must approve its return.
     """
     with service.database.write() as session:
-        user = take_credentials(service, session, actor, name)
-        return user_view(user, tokens.issue(session, user.id, _FIRST_TOKEN).token)
+        user = revoke_credentials(service, session, actor, name)
+        first_token = tokens.issue(session, user.id, _FIRST_TOKEN)
+        return user_view(user, first_token.token)
 
 
-def take_credentials(service: Service, session: Session, actor: str, name: str) -> User:
+def revoke_credentials(service: Service, session: Session, actor: str, name: str) -> User:
+    """Take away the user's password, tokens, sign-ins and invitations."""
     user = find_user(session, name)
     approvals.require_reapproval(service, session, actor=actor, user=user)
     chain.note(session, actor, "user.reset", user=name)
-    session.refresh(user)  # they may have chosen a password while this waited its turn
+    session.refresh(user)  # they may have chosen a password while this waited for the log's lock
     revocations.note_after_commit(service.database, session, user)
+
     user.password_hash = None
-    throttle.forget(session, passwords.source(name))
-    for token in session.scalars(tokens.live(user.id)).all():
+    throttle.forget(session, passwords.failure_source(name))
+    for token in session.scalars(valid_tokens(user.id)).all():
         token.revoked_at = clock.now()
-    for model in (SignIn, Invitation):
-        session.execute(delete(model).filter_by(user_id=user.id))
+    session.execute(delete(SignIn).filter_by(user_id=user.id))
+    session.execute(delete(Invitation).filter_by(user_id=user.id))
     return user
+
+
+def _has_role_in_any_trial(session: Session, user: User) -> bool:
+    roles_by_trial = session.scalars(select(Member.roles).filter_by(user_id=user.id))
+    return any(roles_by_trial)

@@ -17,6 +17,8 @@ from rerand.features.accounts.schemas import PasswordChange
 from rerand.record.events import sha256
 
 LIFE = timedelta(days=3)
+"""How long a link works."""
+_INVALID_KEY = "This link was already used, or has expired. Ask an administrator for a new one"
 
 
 def link(address: str, key: str) -> str:
@@ -24,61 +26,76 @@ def link(address: str, key: str) -> str:
 
 
 def first_key(database: Database) -> str | None:
-    """While there is no account, a key that sets up an administrator's."""
+    """A key that sets up the first administrator, or None if there is already an account."""
     with database.write() as session:
         chain.lock_service_log(session)
-        return None if _has_users(session) else _issue(session, None)
+        if _has_users(session):
+            return None
+        return _issue_key(session, user_id=None)
 
 
 def invite(database: Database, *, actor: str, name: str, admin: bool = False) -> str:
-    """Add an account that has no credential but this key."""
+    """Add an account, and return the key that is its only credential."""
     with database.write() as session:
-        return _issue(session, actions.new_user(session, actor=actor, name=name, admin=admin).id)
+        user = actions.new_user(session, actor=actor, name=name, admin=admin)
+        return _issue_key(session, user.id)
 
 
 def invite_again(service: Service, *, actor: str, name: str) -> str:
-    """Whoever holds the key can take the account, so this is a reset like any other."""
+    """Reset an account and return a new key. It is a reset, as the key's holder can take it."""
     with service.database.write() as session:
-        return _issue(session, actions.take_credentials(service, session, actor, name).id)
+        user = actions.revoke_credentials(service, session, actor, name)
+        return _issue_key(session, user.id)
 
 
 def invited(database: Database, key: str) -> str | None:
-    """Whose key this is, or None if it is for the first account."""
+    """The name of the user whose key this is, or None if it is for the first account."""
     with database.read() as session:
-        user = _holder(session, key)
+        user = _invited_user(session, key)
         return user.name if user else None
 
 
 def accept(database: Database, *, key: str, name: str, change: PasswordChange) -> str:
-    """Set the password and sign in. Only the first account chooses its name."""
-    invited(database, key)  # before the work of hashing
-    hashed = passwords.hash_password(change.password)
+    """Set the password, sign in, and return the secret for the browser's cookie.
+
+    `name` is used only for the first account, which chooses its own.
+    """
+    invited(database, key)  # refuses a wrong key before the costly hashing
+    password_hash = passwords.hash_password(change.password)
     with database.write() as session:
         chain.lock_service_log(session)
-        user = _holder(session, key)
-        session.execute(delete(Invitation).filter_by(user_id=user.id if user else None))
-        user = user or actions.new_user(session, actor=name, name=name, admin=True)
+        user = _invited_user(session, key)
+        user_id = user.id if user else None
+        session.execute(delete(Invitation).filter_by(user_id=user_id))
+        if user is None:
+            user = actions.new_user(session, actor=name, name=name, admin=True)
         revocations.note_after_commit(database, session, user)
-        user.password_hash = hashed
+        user.password_hash = password_hash
         chain.note(session, user.name, "invitation.accepted")
         return sessions.start(session, user)
 
 
-def _issue(session: Session, user_id: int | None) -> str:
-    key, now = secrets.token_urlsafe(32), clock.now()
+def _issue_key(session: Session, user_id: int | None) -> str:
+    key = secrets.token_urlsafe(32)
+    now = clock.now()
     session.execute(delete(Invitation).where(Invitation.expires_at <= now))
     session.add(Invitation(digest=sha256(key.encode()), user_id=user_id, expires_at=now + LIFE))
     return key
 
 
-def _holder(session: Session, key: str) -> User | None:
-    found = session.get(Invitation, sha256(key.encode()))
-    if found and found.expires_at > clock.now():
-        if found.user_id is None and not _has_users(session):
-            return None
-        if found.user_id and not (user := session.get_one(User, found.user_id)).disabled:
-            return user
-    raise NotFound("This link was already used, or has expired. Ask an administrator for a new one")
+def _invited_user(session: Session, key: str) -> User | None:
+    """The user whose key this is, or None for the first account. An invalid key is refused."""
+    invitation = session.get(Invitation, sha256(key.encode()))
+    if invitation is None or invitation.expires_at <= clock.now():
+        raise NotFound(_INVALID_KEY)
+    if invitation.user_id is None:
+        if _has_users(session):
+            raise NotFound(_INVALID_KEY)
+        return None
+    user = session.get_one(User, invitation.user_id)
+    if user.disabled:
+        raise NotFound(_INVALID_KEY)
+    return user
 
 
 def _has_users(session: Session) -> bool:

@@ -1,4 +1,4 @@
-"""Reading."""
+"""Reading accounts. The caller has checked who may see them."""
 
 from sqlalchemy import select
 
@@ -10,7 +10,8 @@ from rerand.features.accounts.schemas import UserView
 
 def list_users(database: Database) -> list[UserView]:
     with database.read() as session:
-        return [user_view(user) for user in session.scalars(select(User).order_by(User.name))]
+        users = session.scalars(select(User).order_by(User.name))
+        return [user_view(user) for user in users]
 
 
 def show_user(database: Database, *, name: str) -> UserView:

@@ -1,3 +1,5 @@
+"""What is sent and answered about users, passwords and tokens."""
+
 from datetime import datetime
 from typing import Annotated
 
