@@ -179,7 +179,7 @@ def test_a_slow_mail_server_gets_one_copy_and_holds_up_nobody_else(
     idle_site, receiver, mailbox, clock, monkeypatch
 ):
     monkeypatch.setattr(sending, "AT_ONCE", 1)
-    monkeypatch.setattr(sending, "LOOK_SECONDS", 0.02)
+    monkeypatch.setattr(sending, "POLL_SECONDS", 0.02)
     monkeypatch.setattr(sending, "RENEW_SECONDS", 0.02)
     monkeypatch.setattr(smtp, "CONNECT_SECONDS", 0.2)
     mailbox.is_slow = lambda message: "test" in message["Subject"]
@@ -191,7 +191,7 @@ def test_a_slow_mail_server_gets_one_copy_and_holds_up_nobody_else(
 
     def is_held():
         due = ok(trial.get("/notices"))[-1]["next_attempt"]
-        return datetime.fromisoformat(due) > clock.now() + attempts.HOLD / 2
+        return datetime.fromisoformat(due) > clock.now() + attempts.LEASE / 2
 
     with ThreadPoolExecutor(1) as server:
         running = server.submit(send_due, idle_site.service)

@@ -1,6 +1,7 @@
-"""Reading."""
+"""Reading analyses and the reference set."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from sqlalchemy import select
 
@@ -14,11 +15,7 @@ from rerand.db.tables.jobs import Kind
 from rerand.db.tables.trials import State
 from rerand.errors import Conflict, NotFound
 from rerand.features.analyses import references
-from rerand.features.analyses.schemas import (
-    AnalysisView,
-    ReferenceSummary,
-    ReferenceView,
-)
+from rerand.features.analyses.schemas import AnalysisView, ReferenceSummary, ReferenceView
 from rerand.features.cohorts import queries
 from rerand.record.spreadsheet import csv_lines
 from rerand.stats.design import AnalysisSpec
@@ -26,21 +23,26 @@ from rerand.stats.inference import explanation
 
 
 def show_reference(trial_request: TrialRequest) -> ReferenceView:
+    """How far the sealing of the reference set has come, and what was sealed."""
     with trial_request.read(Permission.VIEW) as transaction:
-        if (job := queue.find(transaction, Kind.SEAL, 1)) is None:
+        job = queue.find(transaction, Kind.SEAL, 1)
+        if job is None:
             raise Conflict("There is no reference set yet. Close enrollment to seal it")
         view = ReferenceView(
             **queue.progress(transaction, job),
             state=State(transaction.trial.state),
             replicates=transaction.design.analysis.replicates,
         )
-        if job.status == "done":
-            sealed = transaction.session.get_one(ReferenceSet, transaction.trial.id)
-            view.replicates, view.digest = sealed.replicates, sealed.digest
-            view.warnings = sealed.warnings
-            if sealed.summary and transaction.may(Permission.SEE_BALANCE):
-                transaction.disclose("reference")
-                view.summary = ReferenceSummary(**sealed.summary)
+        if job.status != "done":
+            return view
+
+        sealed = transaction.session.get_one(ReferenceSet, transaction.trial.id)
+        view.replicates = sealed.replicates
+        view.digest = sealed.digest
+        view.warnings = sealed.warnings
+        if sealed.summary and transaction.may(Permission.SEE_BALANCE):
+            transaction.disclose("reference")
+            view.summary = ReferenceSummary(**sealed.summary)
         return view
 
 
@@ -50,60 +52,74 @@ def list_analyses(trial_request: TrialRequest) -> list[AnalysisView]:
 
 
 def analysis_views(transaction: TrialTransaction) -> list[AnalysisView]:
-    """All that the caller may see."""
+    """The trial's analyses, with its interim looks only if the caller may see those."""
     query = select(Analysis).filter_by(trial_id=transaction.trial.id).order_by(Analysis.number)
-    found = transaction.session.scalars(query).all()
-    return [_view(transaction, a) for a in found if transaction.sees_interim or not a.interim]
+    views = []
+    for analysis in transaction.session.scalars(query).all():
+        if transaction.sees_interim or not analysis.interim:
+            views.append(_analysis_view(transaction, analysis))
+    return views
 
 
 def show_analysis(trial_request: TrialRequest, *, number: int) -> AnalysisView:
     with trial_request.read(Permission.ANALYSE) as transaction:
-        return _view(transaction, _find(transaction, number))
+        analysis = _find_analysis(transaction, number)
+        return _analysis_view(transaction, analysis)
 
 
 def list_chances(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
-    """Each subject's share of the analysis's runs in the first arm, as CSV."""
+    """As CSV, the share of the analysis's runs that put each subject in the first arm."""
     with trial_request.read(Permission.ANALYSE) as transaction:
-        analysis = _find(transaction, number)
-        if _view(transaction, analysis).status != "done":
+        analysis = _find_analysis(transaction, number)
+        view = _analysis_view(transaction, analysis)  # this also logs that the caller saw it
+        if view.status != "done":
             raise Conflict("Wait until the analysis is done")
-        reference, header = (
-            references.load(transaction, analysis.cohorts),
-            [transaction.design.id_column, "chance"],
-        )
-        labels = transaction.session.scalars(
-            queries.subjects(transaction).with_only_columns(Subject.label)
-        ).all()
-    return csv_lines([header, *zip(labels, reference.chances().tolist(), strict=False)])
+        reference = references.load_reference(transaction, analysis.cohorts)
+        header = [transaction.design.id_column, "chance"]
+        ids_query = queries.subjects(transaction).with_only_columns(Subject.label)
+        subject_ids = transaction.session.scalars(ids_query).all()
+    # Subjects who were enrolled after an interim look have no chance in it, and get no row.
+    rows = zip(subject_ids, reference.chances().tolist(), strict=False)
+    return csv_lines([header, *rows])
 
 
-def _find(transaction: TrialTransaction, number: int) -> Analysis:
-    if (analysis := transaction.session.get(Analysis, (transaction.trial.id, number))) is None:
+def _find_analysis(transaction: TrialTransaction, number: int) -> Analysis:
+    analysis = transaction.session.get(Analysis, (transaction.trial.id, number))
+    if analysis is None:
         raise NotFound("There is no such analysis")
     if analysis.interim and not transaction.sees_interim:
         transaction.require(Permission.LOOK)
     return analysis
 
 
-def _view(transaction: TrialTransaction, analysis: Analysis) -> AnalysisView:
+def _analysis_view(transaction: TrialTransaction, analysis: Analysis) -> AnalysisView:
     job = queue.find(transaction, Kind.ANALYSE, analysis.number)
     assert job
-    shown = ("number", "prespecified", "interim", "cohorts", "requested_by", "requested_at")
-    view = (
-        queue.progress(transaction, job)
-        | analysis.request
-        | {k: getattr(analysis, k) for k in shown}
-    )
-    view["exploratory"] = not analysis.prespecified
+    fields = {
+        **queue.progress(transaction, job),
+        **analysis.request,
+        "number": analysis.number,
+        "prespecified": analysis.prespecified,
+        "exploratory": not analysis.prespecified,
+        "interim": analysis.interim,
+        "cohorts": analysis.cohorts,
+        "requested_by": analysis.requested_by,
+        "requested_at": analysis.requested_at,
+    }
     if job.status == "done":
         transaction.disclose("analysis", analysis=analysis.number)
-        result = transaction.session.get_one(
-            AnalysisResult, (analysis.trial_id, analysis.number)
-        ).result
-        warnings = [explanation.INTERIM] if analysis.interim else []
-        warnings += explanation.warnings(
-            transaction.design, AnalysisSpec(**analysis.request), result
-        )
-        intervals = [entry | explanation.label(entry) for entry in result["intervals"]]
-        view |= result | {"intervals": intervals, "warnings": warnings}
-    return AnalysisView(**view)
+        fields |= _explained_result(transaction, analysis)
+    return AnalysisView(**fields)
+
+
+def _explained_result(transaction: TrialTransaction, analysis: Analysis) -> dict[str, Any]:
+    """The stored result, with its warnings and the labels of its intervals."""
+    stored = transaction.session.get_one(AnalysisResult, (analysis.trial_id, analysis.number))
+    result = stored.result
+    spec = AnalysisSpec(**analysis.request)
+    warnings = []
+    if analysis.interim:
+        warnings.append(explanation.INTERIM)
+    warnings += explanation.warnings(transaction.design, spec, result)
+    intervals = [interval | explanation.label(interval) for interval in result["intervals"]]
+    return result | {"intervals": intervals, "warnings": warnings}

@@ -1,3 +1,5 @@
+"""What is sent and answered about analyses and the reference set."""
+
 from datetime import datetime
 
 from pydantic import BaseModel, Field, StrictBool

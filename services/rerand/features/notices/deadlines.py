@@ -1,4 +1,4 @@
-"""A limit on a whole exchange. A socket's own timeout starts afresh with each byte that comes."""
+"""A time limit on a whole exchange. A socket's own timeout restarts with each byte that comes."""
 
 import socket
 import threading
@@ -8,7 +8,7 @@ from typing import Self
 
 
 class Deadline:
-    """When the time is up, it shuts the watched connection, and the block raises TimeoutError."""
+    """A context manager that shuts the watched connection at its time, and raises TimeoutError."""
 
     def __init__(self, seconds: float) -> None:
         self._timer = threading.Timer(seconds, self._expire)
@@ -18,11 +18,11 @@ class Deadline:
         self._expired = False
 
     def watch(self, connection: socket.socket) -> None:
-        # A duplicate, since TLS takes the original over, and its owner may close it at any time.
+        # It keeps a duplicate, since TLS takes the original over, and its owner may close it.
         duplicate = socket.fromfd(connection.fileno(), connection.family, connection.type)
         with self._lock:
             self._watched = duplicate
-        if self._expired:
+        if self._expired:  # the time ran out while connecting
             self._expire()
 
     def __enter__(self) -> Self:

@@ -1,6 +1,7 @@
 """Sending a notice as email, through the operator's SMTP server."""
 
 import json
+from datetime import datetime
 from email.message import EmailMessage
 from email.utils import format_datetime
 
@@ -12,6 +13,7 @@ from rerand.features.notices import smtp
 from rerand.record.events import Action
 from rerand.settings import Settings
 
+# The headline and the text of each type of notice. A field is a key of the notice's data.
 _TEXTS = {
     Action.ALLOCATED: (
         "cohort {cohort} is allocated",
@@ -33,30 +35,45 @@ _TEXTS = {
 
 
 def require_allowed(settings: Settings, address: str) -> None:
+    """Refuse an address to which the operator's settings allow no email."""
     if not settings.smtp_url:
         raise Refusal("The operator has not set RERAND_SMTP_URL, so no email can be sent")
-    domain = address.rpartition("@")[2].lower()
+    domain = _domain_of(address).lower()
     if settings.mail_domains and domain not in settings.mail_domains:
         raise Refusal(f"The operator has not listed {domain} in RERAND_MAIL_DOMAINS")
 
 
 def send(settings: Settings, address: str, notice: OutgoingNotice) -> None:
-    require_allowed(settings, address)
-    smtp.submit(settings.smtp_url or "", _message(settings.mail_from or "", address, notice))
+    require_allowed(settings, address)  # again, since the operator may have changed the settings
+    message = _write_message(settings.mail_from or "", address, notice)
+    smtp.submit(settings.smtp_url or "", message)
 
 
-def _message(sender: str, address: str, notice: OutgoingNotice) -> EmailMessage:
-    content, data = notice.content, notice.content["data"]
-    headline, details = (text.format(**data) for text in _TEXTS[content["type"]])
-    title = f"{'[PRACTICE] ' if data['practice'] else ''}Trial {data['trial']}: {headline}"
+def _write_message(sender: str, address: str, notice: OutgoingNotice) -> EmailMessage:
+    data = notice.content["data"]
+    headline, text = _TEXTS[notice.content["type"]]
+    title = f"Trial {data['trial']}: {headline.format(**data)}"
+    if data["practice"]:
+        title = f"[PRACTICE] {title}"
+    moment = datetime.fromisoformat(notice.content["timestamp"])
+
     message = EmailMessage()
-    message["From"], message["To"], message["Subject"] = sender, address, title
+    message["From"] = sender
+    message["To"] = address
+    message["Subject"] = title
     message["Date"] = format_datetime(clock.now())
-    message["Message-ID"] = f"<{notice.message_id}@{sender.rpartition('@')[2]}>"
+    message["Message-ID"] = f"<{notice.message_id}@{_domain_of(sender)}>"
     message["Auto-Submitted"] = "auto-generated"
-    when = content["timestamp"][:16].replace("T", " ")
-    message.set_content(f"{title}, at {when} UTC.\n\n{details}\n")
-    if receipt := data.get("receipt"):
-        name = f"{data['trial']}-cohort-{data['cohort']}.json"
-        message.add_attachment(json.dumps(receipt).encode(), "application", "json", filename=name)
+    message.set_content(f"{title}, at {moment:%Y-%m-%d %H:%M} UTC.\n\n{text.format(**data)}\n")
+
+    receipt = data.get("receipt")
+    if receipt:
+        content = json.dumps(receipt).encode()
+        filename = f"{data['trial']}-cohort-{data['cohort']}.json"
+        message.add_attachment(content, "application", "json", filename=filename)
     return message
+
+
+def _domain_of(address: str) -> str:
+    _, _, domain = address.rpartition("@")
+    return domain

@@ -1,3 +1,5 @@
+"""What is sent and answered about notices and their recipients."""
+
 from datetime import datetime
 from typing import Annotated, Literal, Self, get_args
 
@@ -8,12 +10,12 @@ from rerand.core.views import Omitted, RequestBody
 from rerand.text import EMAIL, printable
 
 Occasion = Literal["cohort.allocated", "job.failed", "subject.unblinded"]
+"""The events of which a recipient can be notified."""
+_Url = Annotated[str, Field(max_length=limits.URL_LENGTH), AfterValidator(printable)]
 
 
 class RecipientIn(RequestBody):
-    url: Annotated[str, Field(max_length=limits.URL_LENGTH), AfterValidator(printable)] | None = (
-        Field(None, description="A webhook, at a host that the operator has listed")
-    )
+    url: _Url | None = Field(None, description="A webhook, at a host that the operator has listed")
     email: str | None = Field(None, pattern=EMAIL)
     events: list[Occasion] = Field(list(get_args(Occasion)), min_length=1)
 

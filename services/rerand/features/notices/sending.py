@@ -19,65 +19,77 @@ from rerand.features.notices.failures import Gone, Undelivered
 from rerand.repeating import repeating
 
 AT_ONCE = 16
-"""Connections to one server. Notices of emergencies have as many again."""
-LOOK_SECONDS = 1.0
-RENEW_SECONDS = attempts.HOLD.total_seconds() / 6
+"""The most connections to one server. Notices of emergencies have as many again."""
+POLL_SECONDS = 1.0
+"""How often due notices are looked for while others are being sent."""
+RENEW_SECONDS = attempts.LEASE.total_seconds() / 6
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Lane:
-    """The notices that go one after another."""
+class _Destination:
+    """Where notices go one at a time. Those of emergencies count as going somewhere else."""
 
     address: str
     emergency: bool
 
     @property
     def pool(self) -> tuple[str, bool]:
-        """Shared by the lanes that count toward one limit. All email goes through one server."""
-        server = webhooks.shown(self.address) if "://" in self.address else "mail"
-        return server, self.emergency
+        """Destinations with the same pool share the limit on connections."""
+        is_webhook = "://" in self.address
+        if is_webhook:
+            return webhooks.without_path(self.address), self.emergency
+        return "mail", self.emergency  # all email goes through one server
 
 
 def send_due(service: Service) -> None:
-    """Returns when nothing is due, and nothing is on its way."""
-    busy: set[Lane] = set()
-    finished: SimpleQueue[Lane] = SimpleQueue()
+    """Send notices until none is due and none is being sent."""
+    busy: set[_Destination] = set()
+    finished: SimpleQueue[_Destination] = SimpleQueue()
     while True:
         _start_due(service, busy, finished)
         if not busy:
             return
+        # Wait a little for one attempt to finish, and then take any others that have too.
         with suppress(Empty):
-            busy.remove(finished.get(timeout=LOOK_SECONDS))
+            busy.remove(finished.get(timeout=POLL_SECONDS))
         while not finished.empty():
             busy.remove(finished.get())
 
 
-def _start_due(service: Service, busy: set[Lane], finished: SimpleQueue[Lane]) -> None:
-    def run(lane: Lane, recipient: Recipient, notice: OutgoingNotice) -> None:
+def _start_due(
+    service: Service, busy: set[_Destination], finished: SimpleQueue[_Destination]
+) -> None:
+    """Start a thread for each notice that can go, and add its destination to `busy`."""
+
+    def run(destination: _Destination, recipient: Recipient, notice: OutgoingNotice) -> None:
         try:
             _attempt(service, recipient, notice)
         except Exception:
             log.exception("Could not record an attempt at a notice")
         finally:
-            finished.put(lane)
+            finished.put(destination)
 
     attempts.follow_clock_back(service)
-    in_use = Counter(lane.pool for lane in busy)
+    connections = Counter(destination.pool for destination in busy)
     for notice_id, address, emergency in attempts.due(service):
-        lane = Lane(address, emergency)
-        if lane in busy or in_use[lane.pool] >= AT_ONCE:
+        destination = _Destination(address, emergency)
+        if destination in busy or connections[destination.pool] >= AT_ONCE:
             continue
-        if claimed := attempts.claim(service, notice_id):
-            # A daemon, so that a server that is stopping never waits for a slow receiver.
-            threading.Thread(target=run, args=(lane, *claimed), daemon=True).start()
-            busy.add(lane)
-            in_use[lane.pool] += 1
+        claimed = attempts.claim(service, notice_id)
+        if claimed is None:
+            continue
+        recipient, notice = claimed
+        # It is a daemon, so that a server that is stopping never waits for a slow receiver.
+        thread = threading.Thread(target=run, args=(destination, recipient, notice), daemon=True)
+        thread.start()
+        busy.add(destination)
+        connections[destination.pool] += 1
 
 
 def _attempt(service: Service, recipient: Recipient, notice: OutgoingNotice) -> None:
-    with _holding(service, notice):
+    with _renewing_lease(service, notice):
         failure = _deliver(service, recipient, notice)
     fields = {"notice": notice.id, "channel": recipient.channel, "attempt": notice.attempts}
     if failure is None:
@@ -91,12 +103,12 @@ def _attempt(service: Service, recipient: Recipient, notice: OutgoingNotice) -> 
     log.warning("Notice not sent", extra={"fields": fields | {"cause": str(failure)}})
 
 
-def _holding(service: Service, notice: OutgoingNotice) -> AbstractContextManager[None]:
-    """A mail server may take longer than a hold lasts, and no other sender must step in."""
+def _renewing_lease(service: Service, notice: OutgoingNotice) -> AbstractContextManager[None]:
+    """A mail server may take longer than a lease lasts, and no other sender must step in."""
 
     def renew() -> None:
         try:
-            attempts.renew_hold(service, notice)
+            attempts.renew_lease(service, notice)
         except Exception:
             log.exception("Could not renew the hold on a notice")
 
@@ -104,7 +116,10 @@ def _holding(service: Service, notice: OutgoingNotice) -> AbstractContextManager
 
 
 def _deliver(service: Service, recipient: Recipient, notice: OutgoingNotice) -> Undelivered | None:
-    """What went wrong, if anything. A library's message could quote an address or a password."""
+    """Send the notice, and return what went wrong, if anything.
+
+    A library's own message is never returned, since it could quote an address or a password.
+    """
     try:
         if recipient.channel == "email":
             mail.send(service.settings, recipient.address, notice)

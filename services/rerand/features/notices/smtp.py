@@ -17,80 +17,85 @@ from rerand.settings import SMTP_PORTS
 
 CONNECT_SECONDS = 30
 REPLY_SECONDS = 5 * 60
-"""What RFC 5321, section 4.5.3.2, asks for the greeting, MAIL and RCPT."""
+"""The wait that RFC 5321, section 4.5.3.2, asks for the greeting, MAIL and RCPT."""
 ACCEPTANCE_SECONDS = 10 * 60
-"""And for the reply to the message. By then the server has it, so giving up sends it twice."""
+"""The wait for the reply to the message. The server has it by then, so a retry would repeat it."""
 QUIT_SECONDS = 5
 
 _LOGGED_IN = 235
-_GO_ON = 334
+_CONTINUE = 334
 _ENHANCED_CODE = re.compile(rb"[245]\.\d{1,3}\.\d{1,3}(?!\S)")
 _CHECK_URL = "Check RERAND_SMTP_URL"
 
 
-class _Server(smtplib.SMTP):
-    """Gives each reply as long as its step deserves, and no longer."""
+class _MailServer(smtplib.SMTP):
+    """A connection that gives each reply a deadline, which depends on the step."""
 
-    _patience: float | None = None
+    _reply_seconds: float | None = None
+    """It is set during a step that has a deadline other than the usual one."""
 
     def getreply(self) -> tuple[int, bytes]:
         assert self.sock
-        seconds = self._patience or REPLY_SECONDS
+        seconds = self._reply_seconds or REPLY_SECONDS
         self.sock.settimeout(seconds)
         with Deadline(seconds) as deadline:
             deadline.watch(self.sock)
             return super().getreply()
 
     def data(self, msg: Any) -> tuple[int, bytes]:
-        self._patience = ACCEPTANCE_SECONDS
+        self._reply_seconds = ACCEPTANCE_SECONDS
         try:
             return super().data(msg)
         finally:
-            self._patience = None
+            self._reply_seconds = None
 
-    def take_leave(self) -> None:
-        """The message's fate is settled by now, and nothing that happens here changes it."""
-        self._patience = QUIT_SECONDS
+    def quit_quietly(self) -> None:
+        """Send QUIT and ignore any failure, which cannot change what became of the message."""
+        self._reply_seconds = QUIT_SECONDS
         with suppress(OSError):
             self.quit()
 
 
-class _TlsServer(_Server, smtplib.SMTP_SSL):
-    pass
+class _TlsMailServer(_MailServer, smtplib.SMTP_SSL):
+    """The same connection, with TLS from its start."""
 
 
 def submit(smtp_url: str, message: EmailMessage) -> None:
+    """Send the message, or raise `Undelivered` with the step that failed."""
     url = urlsplit(smtp_url)
-    with _explained("the connection"):
+    with _explaining_failure("the connection"):
         server = _connect(url)
     with closing(server):
         try:
             if url.scheme == "smtp+starttls":
-                with _explained("STARTTLS"):
+                with _explaining_failure("STARTTLS"):
                     server.starttls(context=ssl.create_default_context())
             if url.username:
-                with _explained("the login"):
-                    _log_in(server, _decoded(url.username), _decoded(url.password or ""))
-            with _explained("the message"):
+                with _explaining_failure("the login"):
+                    user = _unquote(url.username)
+                    password = _unquote(url.password or "")
+                    _log_in(server, user, password)
+            with _explaining_failure("the message"):
                 server.send_message(message)
         finally:
-            server.take_leave()
+            server.quit_quietly()
 
 
-def _connect(url: SplitResult) -> _Server:
+def _connect(url: SplitResult) -> _MailServer:
     host = url.hostname or ""
     port = url.port or SMTP_PORTS[url.scheme]
     if url.scheme == "smtps":
-        return _TlsServer(host, port, timeout=CONNECT_SECONDS, context=ssl.create_default_context())
-    return _Server(host, port, timeout=CONNECT_SECONDS)
+        context = ssl.create_default_context()
+        return _TlsMailServer(host, port, timeout=CONNECT_SECONDS, context=context)
+    return _MailServer(host, port, timeout=CONNECT_SECONDS)
 
 
-def _decoded(part: str) -> bytes:
+def _unquote(part: str) -> bytes:
     return unquote_to_bytes(part.encode(errors="surrogateescape"))
 
 
-def _log_in(server: _Server, user: bytes, password: bytes) -> None:
-    """smtplib takes only ASCII, although RFC 4616 lays down UTF-8."""
+def _log_in(server: _MailServer, user: bytes, password: bytes) -> None:
+    """Log in, by hand where smtplib cannot: it takes only ASCII, and RFC 4616 allows UTF-8."""
     if user.isascii() and password.isascii():
         server.login(user.decode(), password.decode())
         return
@@ -106,18 +111,19 @@ def _log_in(server: _Server, user: bytes, password: bytes) -> None:
         raise smtplib.SMTPNotSupportedError
     code, reply = server.docmd("AUTH", mechanism)
     for answer in answers:
-        if code == _GO_ON:
+        if code == _CONTINUE:
             code, reply = server.docmd(base64.b64encode(answer).decode())
     if code != _LOGGED_IN:
         raise smtplib.SMTPAuthenticationError(code, reply)
 
 
 @contextmanager
-def _explained(step: str) -> Iterator[None]:
+def _explaining_failure(step: str) -> Iterator[None]:
+    """Turn an error of smtplib or the network into `Undelivered`, in words safe to show."""
     try:
         yield
     except smtplib.SMTPRecipientsRefused as error:
-        ((code, reply),) = error.recipients.values()
+        [(code, reply)] = error.recipients.values()  # a message has one recipient
         raise _refused("the recipient", code, reply) from None
     except smtplib.SMTPSenderRefused as error:
         raise _refused("the sender", error.smtp_code, error.smtp_error) from None
@@ -132,10 +138,12 @@ def _explained(step: str) -> Iterator[None]:
 
 
 def _refused(what: str, code: int, reply: bytes | str) -> Undelivered:
-    """Only the codes, since the reply's words may quote an address or a login."""
+    """A refusal with only the reply's codes, since its words may quote an address or a login."""
     if code < 0:
         return Undelivered(f"The mail server's answer is not SMTP. {_CHECK_URL}")
     codes = str(code)
-    if isinstance(reply, bytes) and (enhanced := _ENHANCED_CODE.match(reply)):
-        codes += f" {enhanced[0].decode()}"
+    if isinstance(reply, bytes):
+        enhanced_code = _ENHANCED_CODE.match(reply)
+        if enhanced_code:
+            codes += f" {enhanced_code[0].decode()}"
     return Undelivered(f"The mail server refused {what}, with code {codes}")

@@ -21,13 +21,16 @@ from rerand.settings import WEB_PORTS, Settings
 KEY_BYTES = 32
 CONNECT_SECONDS = 10
 CALL_SECONDS = 30
-"""For the whole call, until the answer's last header."""
+"""The limit on the whole call, up to the answer's last header."""
 _LONGEST_SECONDS = 10**9
-"""Far past any wait that is honoured, and short of overflowing a time."""
+"""A cap on Retry-After that is far past any wait that is honoured, and cannot overflow a time."""
 
 
 def allowed_url(settings: Settings, address: str) -> httpx.URL:
-    """Checked by the parser that makes the call, so that the two cannot disagree on the host."""
+    """Parse a webhook's URL, and refuse it unless the operator has listed its origin.
+
+    The parser is that of the client that makes the call, so the two cannot disagree on the host.
+    """
     origin = None
     with suppress(httpx.InvalidURL, ValueError):
         url = httpx.URL(address)
@@ -37,43 +40,41 @@ def allowed_url(settings: Settings, address: str) -> httpx.URL:
     if origin is None:
         raise Refusal("Must be a URL such as https://example.org/hook, with no user or password")
     if origin not in settings.webhook_origins:
-        raise Refusal(f"The operator has not listed {shown(address)} in RERAND_WEBHOOK_HOSTS")
+        host = without_path(address)
+        raise Refusal(f"The operator has not listed {host} in RERAND_WEBHOOK_HOSTS")
     return url
 
 
-def shown(address: str) -> str:
-    """Without its path, which is often a secret."""
+def without_path(address: str) -> str:
+    """The part of a URL that may be shown. Its path is often a secret."""
     url = httpx.URL(address)
     return f"{url.scheme}://{url.netloc.decode()}"
 
 
 def secret_text(key: bytes) -> str:
+    """A signing key in the form that receivers' libraries take."""
     return f"whsec_{base64.b64encode(key).decode()}"
 
 
 def call(settings: Settings, address: str, key: bytes, notice: OutgoingNotice) -> None:
+    """Post the notice, or raise `Undelivered`."""
     url = allowed_url(settings, address)  # again, since the operator may have changed the list
-    body, moment = canonical.dumps(notice.content), str(int(clock.now().timestamp()))
-    signature = hmac.digest(key, f"{notice.message_id}.{moment}.{body}".encode(), "sha256")
-    headers = {
-        "Content-Type": "application/json",
-        "webhook-id": notice.message_id,
-        "webhook-timestamp": moment,
-        "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
-    }
+    body = canonical.dumps(notice.content)
+    headers = _signed_headers(key, notice.message_id, body)
     try:
         response = _post(url, body.encode(), headers)
     except (httpx.TransportError, TimeoutError) as error:
-        raise Undelivered(
-            f"Calling the receiver failed. {connection_errors.cause_of(error)}"
-        ) from None
+        cause = connection_errors.cause_of(error)
+        raise Undelivered(f"Calling the receiver failed. {cause}") from None
+
     if response.status_code == httpx.codes.GONE:
         raise Gone
     if not response.is_success:
         cause = f"The receiver answered {response.status_code}"
         if response.is_redirect:
             cause += ". Redirects are not followed"
-        raise Undelivered(cause, retry_after(response.headers.get("Retry-After", "")))
+        wait = retry_after(response.headers.get("Retry-After", ""))
+        raise Undelivered(cause, wait)
 
 
 def retry_after(header: str) -> timedelta | None:
@@ -89,19 +90,33 @@ def retry_after(header: str) -> timedelta | None:
     return max(moment - clock.now(), timedelta())
 
 
+def _signed_headers(key: bytes, message_id: str, body: str) -> dict[str, str]:
+    unix_time = str(int(clock.now().timestamp()))
+    signed_text = f"{message_id}.{unix_time}.{body}"
+    signature = hmac.digest(key, signed_text.encode(), "sha256")
+    return {
+        "Content-Type": "application/json",
+        "webhook-id": message_id,
+        "webhook-timestamp": unix_time,
+        "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
+    }
+
+
 def _post(url: httpx.URL, body: bytes, headers: dict[str, str]) -> httpx.Response:
-    """Gives the answer's status and headers. Its body is never read, however long it is."""
+    """Return the answer's status and headers. Its body, which could be endless, is never read."""
     deadline = Deadline(CALL_SECONDS)
 
     def watch_connection(step: str, details: dict[str, Any]) -> None:
         if step == "connection.connect_tcp.complete":
             deadline.watch(details["return_value"].get_extra_info("socket"))
 
+    # Loading the certificates is slow, and a plain HTTP call needs none.
+    verify = ssl.create_default_context() if url.scheme == "https" else False
     client = httpx.Client(
         timeout=httpx.Timeout(CALL_SECONDS, connect=CONNECT_SECONDS),
         follow_redirects=False,
         trust_env=False,
-        verify=url.scheme == "https" and ssl.create_default_context(),
+        verify=verify,
     )
     request = client.build_request(
         "POST", url, content=body, headers=headers, extensions={"trace": watch_connection}

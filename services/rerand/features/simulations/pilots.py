@@ -1,4 +1,4 @@
-"""Pilot data from a file or a request, and to and from the database."""
+"""Reading pilot data from a file or a request, and packing them for the database."""
 
 import io
 from contextlib import suppress
@@ -20,82 +20,128 @@ from rerand.stats.design import Design
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.pilot import Pilot
 
-Source = Upload | str | dict[str, list[Any]]
+PilotSource = Upload | str | dict[str, list[Any]]
 """A file, the text of a CSV file, or lists of values by column."""
-_REMARKS = 40
+_MOST_REMARKS = 40
 
 
 def read_pilot(
-    design: Design | None, source: Source | None, outcome: str | None, *, with_outcome: bool = True
+    design: Design | None,
+    source: PilotSource | None,
+    outcome: str | None,
+    *,
+    with_outcome: bool = True,
 ) -> Pilot | None:
-    """Only the design's covariates and one outcome are kept. The outcome may be absent."""
+    """Read the design's covariates and one outcome, which the data may lack, and nothing else."""
     if source is None:
         return None
     if design is None:
         raise refusal("pilot", "Needs a design, which names its columns")
-    chosen = design.outcome(outcome) if design.outcomes or outcome else None
-    # A pilot has no consents, may come from other sites, and has one row for each cluster.
-    bare = Design.model_construct(
-        **{key: getattr(design, key) for key in ("name", "id_column", "id_aliases", "arms")},
-        planned_cohorts=design.planned_cohorts,
-        covariates=design.covariates,
-        balance=design.balance,
-        outcomes=(chosen,) if chosen and with_outcome else (),
-    )
+    pilot_design = _pilot_design(design, outcome, with_outcome=with_outcome)
+    if isinstance(source, dict):
+        return _from_columns(pilot_design, source)
     if isinstance(source, str):
         source = Upload(source.encode(errors="replace"))
-    if isinstance(source, dict):
-        return _from_columns(bare, source)
     try:
-        return _from_file(bare, source)
+        return _from_file(pilot_design, source)
     except InputError as error:
+        # The readers word their summary for a cohort, which would have been stored.
         if not error.summary.startswith("Nothing was stored"):
             raise
         raise InputError("The pilot data do not fit the design", error.faults) from None
 
 
 def pack(pilot: Pilot) -> bytes:
-    kept = {key: getattr(pilot, key) for key in ("coded", "outcome", "response", "events")}
-    np.savez_compressed(buffer := io.BytesIO(), **{k: v for k, v in kept.items() if v is not None})
+    """The pilot's numbers as a NumPy archive."""
+    fields: dict[str, Any] = {
+        "coded": pilot.coded,
+        "outcome": pilot.outcome,
+        "response": pilot.response,
+        "events": pilot.events,
+    }
+    present = {name: value for name, value in fields.items() if value is not None}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **present)
     return buffer.getvalue()
 
 
 def unpack(design: Design, packed: bytes) -> Pilot:
-    with np.load(io.BytesIO(packed)) as arrays:
-        return Pilot(design, **{k: v if v.ndim else v.item() for k, v in arrays.items()})
+    fields = {}
+    with np.load(io.BytesIO(packed)) as archive:
+        for name, array in archive.items():
+            # A single value, such as the outcome's name, is stored as an array of no dimensions.
+            fields[name] = array if array.ndim else array.item()
+    return Pilot(design, **fields)
+
+
+def _pilot_design(design: Design, outcome: str | None, *, with_outcome: bool) -> Design:
+    """The design without the rules that pilot data need not meet.
+
+    A pilot has no consents, may come from other sites, and has one row for each cluster.
+    """
+    chosen = None
+    if design.outcomes or outcome:
+        chosen = design.outcome(outcome)  # refuses an unknown name, even if it is not to be read
+    outcomes = (chosen,) if chosen and with_outcome else ()
+    return Design.model_construct(
+        name=design.name,
+        id_column=design.id_column,
+        id_aliases=design.id_aliases,
+        arms=design.arms,
+        planned_cohorts=design.planned_cohorts,
+        covariates=design.covariates,
+        balance=design.balance,
+        outcomes=outcomes,
+    )
 
 
 def _from_file(design: Design, upload: Upload) -> Pilot:
     batch = read_cohort(design, upload, limits.TRIAL_SUBJECTS)
-    columns = {c.name: [s.values[c.name] for s in batch.subjects] for c in design.covariates}
-    remarks, results = list(batch.warnings), {}
+    subjects = batch.subjects
+    remarks = list(batch.warnings)
+    columns = {}
+    for covariate in design.covariates:
+        columns[covariate.name] = [subject.values[covariate.name] for subject in subjects]
+
+    outcomes_by_id = {}
     if design.outcomes:
-        with suppress(NoValueColumnsError):
-            outcomes = read_pilot_outcomes(design, upload, {s.id for s in batch.subjects})
+        with suppress(NoValueColumnsError):  # the file need not hold the outcome
+            outcomes = read_pilot_outcomes(design, upload, {subject.id for subject in subjects})
             remarks += outcomes.warnings
-            results = {subject.id: subject.values for subject in outcomes.subjects}
-    for name in {name for values in results.values() for name in values}:
-        columns[name] = [results.get(subject.id, {}).get(name) for subject in batch.subjects]
+            outcomes_by_id = {subject.id: subject.values for subject in outcomes.subjects}
+    outcome_columns: set[str] = set()
+    for values in outcomes_by_id.values():
+        outcome_columns.update(values)
+    for name in outcome_columns:
+        columns[name] = [outcomes_by_id.get(subject.id, {}).get(name) for subject in subjects]
+
     pilot = Pilot.of(design, columns, checked=True)
-    remarks += pilot_warnings(design, columns, [subject.row for subject in batch.subjects])
+    remarks += pilot_warnings(design, columns, [subject.row for subject in subjects])
     return _with_remarks(pilot, remarks)
 
 
 def _from_columns(design: Design, source: dict[str, list[Any]]) -> Pilot:
-    pilot = Pilot.of(design, source)  # it refuses whatever the checks below would
-    layouts = [cohort_layout(design)]
+    # This refuses any bad value, so the checks below only convert the values for the warnings.
+    pilot = Pilot.of(design, source)
+    layout_columns = list(cohort_layout(design).columns)
     if pilot.outcome:
-        layouts.append(outcome_layout(design))
-    columns = {
-        # As in a DataFrame, NaN is a missing value.
-        column.name: [column.check(cell if cell == cell else None) for cell in source[column.name]]
-        for layout in layouts
-        for column in layout.columns
-        if column.role == "value"
-    }
-    return _with_remarks(pilot, pilot_warnings(design, columns, range(1, len(pilot.coded) + 1)))
+        layout_columns += outcome_layout(design).columns
+    columns = {}
+    for column in layout_columns:
+        if column.role == "value":
+            columns[column.name] = [
+                column.check(_none_if_nan(cell)) for cell in source[column.name]
+            ]
+    rows = range(1, len(pilot.coded) + 1)
+    return _with_remarks(pilot, pilot_warnings(design, columns, rows))
+
+
+def _none_if_nan(cell: Any) -> Any:
+    """As in a DataFrame, NaN is a missing value. It is the one value that differs from itself."""
+    return cell if cell == cell else None
 
 
 def _with_remarks(pilot: Pilot, remarks: list[Fault]) -> Pilot:
-    lines = gathered(dict.fromkeys(remarks))
-    return replace(pilot, remarks=tuple(lines[:_REMARKS]))
+    distinct_remarks = dict.fromkeys(remarks)
+    lines = gathered(distinct_remarks)
+    return replace(pilot, remarks=tuple(lines[:_MOST_REMARKS]))

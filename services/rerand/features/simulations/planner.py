@@ -1,4 +1,4 @@
-"""Answers that join a design, pilot data and the formulas."""
+"""Sample size, power and advice, from a design, pilot data and the formulas."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,84 +15,121 @@ from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
 from rerand.stats.planning.sizing.sequential import resized, stretched
 
-_OF_THE_DESIGN = ("share", "covariates", "acceptance", "test", "alternative", "margin")
+_SET_BY_DESIGN = ("share", "covariates", "acceptance", "test", "alternative", "margin")
+"""The assumptions that the protocol paragraph takes from the design, whatever was given."""
+_AFFECT_BALANCE = ("budget", "cohorts", "cohort_size")
+"""The assumptions that matter where there is no effect to size the trial for."""
 
 
 def answer(design: Design | None, pilot: Pilot | None, given: Mapping[str, Any]) -> Answer:
-    """`given` holds two of `n`, `power` and `effect`, and any other assumptions."""
-    given = {key: value for key, value in given.items() if value is not None}
-    n, power = given.pop("n", None), given.pop("power", None)
+    """Find the size, the power or the effect.
+
+    `given` holds the other two of `n`, `power` and `effect`, and any further assumptions.
+    """
+    given = _without_none(given)
+    subjects = given.pop("n", None)
+    power = given.pop("power", None)
     estimate = pilot.estimate() if pilot else None
-    sizing = size_trial(assume(design, **with_pilot(given, pilot)), n, power)
+    assumptions = assume(design, **with_pilot(given, pilot))
+    sizing = size_trial(assumptions, subjects, power)
     if estimate and "r2" not in given and estimate.r2_cautious < 0.9 * estimate.r2:
         sizing.warnings.append(
             f"The pilot's {estimate.subjects:,} subjects leave R² uncertain. For a cautious plan, "
             f"set r2 to {estimate.r2_cautious:.2f}, its lower 80% bound."
         )
-    found = Answer(**vars(sizing), pilot=estimate)
+
+    result = Answer(**vars(sizing), pilot=estimate)
     if design:
-        found.protocol = protocol_paragraph(design, sizing)
-        replicates, advised = design.analysis.replicates, sizing.reference.recommended_replicates
-        if (sizing.assumptions.replicates or replicates) < advised:
-            found.warnings.append(f"Raise the design's analysis.replicates to {advised:,}.")
-        if sizing.assumptions.alpha != alpha_of(design):
-            found.warnings.append(
-                f"The design's analysis decides at alpha {alpha_of(design):g}. For this plan, set "
-                f"its analysis.level to {1 - sizing.assumptions.alpha:.10g}."
-            )
-        if design.clusters and not sizing.assumptions.cluster_size:
-            found.warnings.append(
-                "With no cluster_size and icc, the subjects are clusters, and the outcome's spread "
-                "and dropout are taken as those of whole clusters."
-            )
-        if overridden := [key for key in _OF_THE_DESIGN if key in given]:
-            found.warnings.append(
-                f"The protocol paragraph takes the allocation and the test from the design. Make "
-                f"sure that it agrees with what was given for {', '.join(overridden)}."
-            )
-        if sizing.subjects != sum(design.planned_cohorts):
-            found.warnings.append(
-                f"The design plans {sum(design.planned_cohorts):,} subjects. Set its "
-                f"planned_cohorts to hold {sizing.subjects:,}."
-            )
-    return found
+        result.protocol = protocol_paragraph(design, sizing)
+        result.warnings += _design_warnings(design, sizing, given)
+    return result
 
 
 def advise(design: Design, pilot: Pilot | None, given: Mapping[str, Any]) -> Advice:
-    """With an effect, the options are judged by power and size. Without, by balance alone."""
-    given = {key: value for key, value in given.items() if value is not None}
-    estimate, sizing, warnings = pilot.estimate() if pilot else None, None, []
+    """Compare ways to allocate: by power and size if an effect is given, or else by balance."""
+    given = _without_none(given)
+    estimate = pilot.estimate() if pilot else None
+    sizing = None
+    warnings = []
     if "effect" in given:
-        found = answer(design, pilot, given)
-        sizing, warnings = Sizing(**vars(found)), found.warnings
+        sized = answer(design, pilot, given)
+        sizing = Sizing(**vars(sized))
+        warnings += sized.warnings
         choices = options(sizing.assumptions, sizing.subjects, sizing.power)
         design = resized(design, sizing.assumptions, sizing.subjects)
     elif "power" in given:
         raise refusal("effect", "Must be given, for a size with this power")
     else:
-        design, choices = _by_balance(design, given)
+        design, choices = _options_by_balance(design, given)
+
     try:
+        # Resizing skips the design's checks, so they are made here.
         times = job_times(Design.model_validate(design.as_json()))
     except ValueError:
         times = None
         warnings.append("The service would refuse a design of this size. See its limits.")
+    protocol = protocol_paragraph(design, sizing)
+    if times:
+        warnings += plan(design).warnings
     return Advice(
         subjects=sum(design.planned_cohorts),
         pilot=estimate,
         sizing=sizing,
         options=choices,
         times=times,
-        protocol=protocol_paragraph(design, sizing),
-        warnings=[*warnings, *(plan(design).warnings if times else ())],
+        protocol=protocol,
+        warnings=warnings,
     )
 
 
-def _by_balance(design: Design, given: dict[str, Any]) -> tuple[Design, list[Option]]:
-    n = given.pop("n", sum(design.planned_cohorts))
-    n = max(2, round(checked_n(Assumptions(), n)))
+def _without_none(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _design_warnings(design: Design, sizing: Sizing, given: Mapping[str, Any]) -> list[str]:
+    """Where the design as it stands does not match the plan that was sized."""
+    assumptions = sizing.assumptions
+    warnings = []
+
+    replicates = assumptions.replicates or design.analysis.replicates
+    advised = sizing.reference.recommended_replicates
+    if replicates < advised:
+        warnings.append(f"Raise the design's analysis.replicates to {advised:,}.")
+    if assumptions.alpha != alpha_of(design):
+        warnings.append(
+            f"The design's analysis decides at alpha {alpha_of(design):g}. For this plan, set "
+            f"its analysis.level to {1 - assumptions.alpha:.10g}."
+        )
+    if design.clusters and not assumptions.cluster_size:
+        warnings.append(
+            "With no cluster_size and icc, the subjects are clusters, and the outcome's spread "
+            "and dropout are taken as those of whole clusters."
+        )
+    overridden = [key for key in _SET_BY_DESIGN if key in given]
+    if overridden:
+        warnings.append(
+            "The protocol paragraph takes the allocation and the test from the design. Make "
+            f"sure that it agrees with what was given for {', '.join(overridden)}."
+        )
+    planned = sum(design.planned_cohorts)
+    if sizing.subjects != planned:
+        warnings.append(
+            f"The design plans {planned:,} subjects. Set its "
+            f"planned_cohorts to hold {sizing.subjects:,}."
+        )
+    return warnings
+
+
+def _options_by_balance(design: Design, given: Mapping[str, Any]) -> tuple[Design, list[Option]]:
+    """The design at the given size, and its options. A design with no formula has none."""
+    wanted_subjects = given.get("n", sum(design.planned_cohorts))
+    subjects = max(2, round(checked_n(Assumptions(), wanted_subjects)))
     if not has_formula(design) or design.method.matched:
-        sizes = stretched(design.planned_cohorts, None, n)
+        sizes = stretched(design.planned_cohorts, None, subjects)
         return design.model_copy(update={"planned_cohorts": sizes}), []
-    wanted = {key: given[key] for key in given.keys() & {"budget", "cohorts", "cohort_size"}}
-    assumed = assume(design.model_copy(update={"outcomes": ()}), sd=1, replicates=9999, **wanted)
-    return resized(design, assumed, n), options(assumed, n, None)
+
+    # Balance does not depend on the outcome, so any spread and any number of replicates will do.
+    without_outcomes = design.model_copy(update={"outcomes": ()})
+    relevant = {key: given[key] for key in _AFFECT_BALANCE if key in given}
+    assumptions = assume(without_outcomes, sd=1, replicates=9999, **relevant)
+    return resized(design, assumptions, subjects), options(assumptions, subjects, None)

@@ -1,4 +1,6 @@
-"""Reading."""
+"""Reading one's own simulations."""
+
+from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -16,20 +18,35 @@ from rerand.features.simulations.schemas import SimulationView
 def show_simulation(service: Service, actor: Actor, *, number: int) -> SimulationView:
     with service.database.read() as session:
         simulation = find_simulation(session, actor, number)
-        return _view(session, simulation, result=simulation.result)
+        return _simulation_view(session, simulation, result=simulation.result)
 
 
 def list_simulations(service: Service, actor: Actor) -> list[SimulationView]:
-    query = select(Simulation).filter_by(user_id=actor.id, deleted=False)
+    """The actor's latest simulations, newest first, without their results."""
+    query = (
+        select(Simulation)
+        .filter_by(user_id=actor.id, deleted=False)
+        .order_by(Simulation.id.desc())
+        .limit(limits.PAGE)
+    )
     with service.database.read() as session:
-        found = session.scalars(query.order_by(Simulation.id.desc()).limit(limits.PAGE)).all()
-        return [_view(session, simulation) for simulation in found]
+        simulations = session.scalars(query).all()
+        return [_simulation_view(session, simulation, result=None) for simulation in simulations]
 
 
-def _view(session: Session, simulation: Simulation, **more: object) -> SimulationView:
+def _simulation_view(
+    session: Session, simulation: Simulation, *, result: dict[str, Any] | None
+) -> SimulationView:
     jobs = select(Job).filter_by(trial_id=None, kind=Kind.SIMULATE, number=simulation.id)
-    view = queue.progress_of_parts(session.scalars(jobs).all()) | more
-    if view["status"] == "done" and simulation.result is None:
-        view["status"] = "pending"  # it ended between the two reads
-    about = {"number": simulation.id, "requested_at": simulation.requested_at}
-    return SimulationView.model_validate(view | about | {"name": simulation.design["name"]})
+    progress = queue.progress_of_parts(session.scalars(jobs).all())
+    if progress["status"] == "done" and simulation.result is None:
+        # The last job ended after the simulation's row was read.
+        progress["status"] = "pending"
+    fields = {
+        **progress,
+        "number": simulation.id,
+        "name": simulation.design["name"],
+        "requested_at": simulation.requested_at,
+        "result": result,
+    }
+    return SimulationView.model_validate(fields)

@@ -1,3 +1,5 @@
+"""What is sent and answered about sample sizes, advice and simulations."""
+
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -19,7 +21,7 @@ PilotIn = Annotated[
 
 
 def given_in(request: BaseModel) -> dict[str, Any]:
-    """What the caller said, and none of the defaults, which a design may overrule."""
+    """The fields that the caller set. Defaults are left out, as a design may overrule them."""
     return request.model_dump(exclude_unset=True, exclude_none=True, exclude={"design", "pilot"})
 
 

@@ -1,4 +1,8 @@
-"""How long a trial's jobs will take, from a short try of the design on this machine."""
+"""How long a trial's jobs will take.
+
+The times are first estimated from the design's sizes. If a short trial of the design on made-up
+subjects would be quick, they are then measured on this machine.
+"""
 
 import time
 from collections.abc import Callable
@@ -21,64 +25,99 @@ from rerand.stats.replay.reference import Reference
 from rerand.stats.replay.runs import Runs
 from rerand.stats.replay.simulation import replay
 
-_TRY_SECONDS = 0.3
-_FEWEST_RUNS, _MOST_RUNS = 10, 1000
-_PASSES = 10
-"""An analysis, with its intervals, costs about this many p-values."""
+_TARGET_SECONDS = 0.3
+"""About how long one measurement should take."""
+_LONGEST_SECONDS = 3 * _TARGET_SECONDS
+"""A measurement that is estimated to take longer is not made."""
+_FEWEST_RUNS = 10
+_MOST_RUNS = 1000
+_P_VALUES_PER_ANALYSIS = 10
+"""An analysis, with its intervals, costs about as much as this many p-values."""
+_ANY_SEED = bytes(32)
 
 
 def job_times(design: Design) -> JobTimes:
-    sizes, replicates = design.planned_cohorts, design.analysis.replicates
-    setup, each = cost.setting_up(design, sizes), cost.one_run(design, sizes, plan(design).budgets)
-    asked = design.settle(AnalysisSpec()) if design.outcomes else None
-    test = (
-        _PASSES * cost.one_test(design, asked.statistic, sum(sizes), replicates) if asked else None
-    )
-    measured = setup + _FEWEST_RUNS * each <= 3 * _TRY_SECONDS
-    if measured:
-        coded = synthetic(design, sum(sizes), np.random.default_rng(0))
-        cohorts = [CodedCohort(design, rows) for rows in np.split(coded, np.cumsum(sizes)[:-1])]
-        count = min(_MOST_RUNS, max(_FEWEST_RUNS, int(_TRY_SECONDS / each)))
-        runs = replay(cohorts, bytes(32), range(count))  # which also loads the kernel
-        setup = _seconds(partial(replay, cohorts, bytes(32), range(1)))
-        each = _slope(setup, _seconds(partial(replay, cohorts, bytes(32), range(count))), count - 1)
-        if asked and test and test * count / replicates <= 3 * _TRY_SECONDS:
-            with suppress(ValueError):  # too few subjects for the statistic
-                test = _analysis(_evidence(design, coded, runs), Reference.of(runs), asked)
+    sizes = design.planned_cohorts
+    subjects = sum(sizes)
+    replicates = design.analysis.replicates
+
+    setup_seconds = cost.setting_up(design, sizes)
+    run_seconds = cost.one_run(design, sizes, plan(design).budgets)
+    spec = None
+    analysis_seconds = None
+    if design.outcomes:
+        spec = design.settle(AnalysisSpec())
+        p_value_seconds = cost.one_test(design, spec.statistic, subjects, replicates)
+        analysis_seconds = _P_VALUES_PER_ANALYSIS * p_value_seconds
+
+    can_measure = setup_seconds + _FEWEST_RUNS * run_seconds <= _LONGEST_SECONDS
+    if can_measure:
+        coded = synthetic(design, subjects, np.random.default_rng(0))
+        cohort_starts = np.cumsum(sizes)[:-1]
+        cohorts = [CodedCohort(design, rows) for rows in np.split(coded, cohort_starts)]
+        run_count = min(_MOST_RUNS, max(_FEWEST_RUNS, int(_TARGET_SECONDS / run_seconds)))
+        # This also loads the kernel, which must not be timed.
+        runs = replay(cohorts, _ANY_SEED, range(run_count))
+        setup_seconds, run_seconds = _measure_replay(cohorts, run_count)
+
+        if spec and analysis_seconds:
+            seconds_to_measure = analysis_seconds * run_count / replicates
+            if seconds_to_measure <= _LONGEST_SECONDS:
+                with suppress(ValueError):  # there are too few subjects for the statistic
+                    trial_data = _made_up_data(design, coded, runs)
+                    analysis_seconds = _measure_analysis(trial_data, Reference.of(runs), spec)
+
     return JobTimes(
-        allocation=setup + each,
-        reference=setup + replicates * each,
-        analysis=test,
-        measured=measured,
+        allocation=setup_seconds + run_seconds,
+        reference=setup_seconds + replicates * run_seconds,
+        analysis=analysis_seconds,
+        measured=can_measure,
     )
 
 
-def _evidence(design: Design, coded: Floats, runs: Runs) -> TrialData:
-    size, random = len(coded), np.random.default_rng(0)
-    records = {
-        name: random.random(size)
-        if column.kind in ("number", "time")
-        else np.resize([0.0, 1.0], size)
-        for name, column in design.outcome_columns.items()
-    }
-    nobody, cohorts = np.zeros(size, bool), len(runs.budgets)
+def _measure_replay(cohorts: list[CodedCohort], run_count: int) -> tuple[float, float]:
+    """The seconds that a replay takes to set up, and those that each further run adds."""
+    one_run = _seconds_of(partial(replay, cohorts, _ANY_SEED, range(1)))
+    all_runs = _seconds_of(partial(replay, cohorts, _ANY_SEED, range(run_count)))
+    return one_run, _seconds_per_run(one_run, all_runs, extra_runs=run_count - 1)
+
+
+def _measure_analysis(trial_data: TrialData, reference: Reference, spec: AnalysisSpec) -> float:
+    """Time an analysis against two small reference sets, and extrapolate to the design's."""
+    smaller = reference.part(slice(len(reference) // 5))
+    analyse(trial_data, smaller, spec)  # the first call loads code, which must not be timed
+    shorter = _seconds_of(partial(analyse, trial_data, smaller, spec))
+    longer = _seconds_of(partial(analyse, trial_data, reference, spec))
+    per_run = _seconds_per_run(shorter, longer, extra_runs=len(reference) - len(smaller))
+    return shorter + trial_data.design.analysis.replicates * per_run
+
+
+def _made_up_data(design: Design, coded: Floats, runs: Runs) -> TrialData:
+    """A finished trial with the first run's arms, and outcomes that mean nothing."""
+    subjects = len(coded)
+    random = np.random.default_rng(0)
+    outcomes = {}
+    for name, column in design.outcome_columns.items():
+        if column.kind in ("number", "time"):
+            outcomes[name] = random.random(subjects)
+        else:
+            outcomes[name] = np.resize([0.0, 1.0], subjects)
+    cohorts = len(runs.budgets)
     arms = as_arms(runs.assignments[0])
-    return TrialData(design, cohorts, arms, coded, runs.groups, nobody, np.arange(size), records)
+    withdrawn = np.zeros(subjects, bool)
+    subject_of_record = np.arange(subjects)
+    return TrialData(
+        design, cohorts, arms, coded, runs.groups, withdrawn, subject_of_record, outcomes
+    )
 
 
-def _analysis(evidence: TrialData, runs: Reference, asked: AnalysisSpec) -> float:
-    few, many = runs.part(slice(len(runs) // 5)), runs
-    analyse(evidence, few, asked)
-    short, long = (_seconds(partial(analyse, evidence, r, asked)) for r in (few, many))
-    return short + evidence.design.analysis.replicates * _slope(short, long, len(many) - len(few))
+def _seconds_per_run(shorter: float, longer: float, *, extra_runs: int) -> float:
+    """Noise can hide the difference between two timings, but a run is never free."""
+    difference = max(longer - shorter, longer / 10)
+    return difference / extra_runs
 
 
-def _slope(short: float, long: float, runs: int) -> float:
-    """Noise can hide the difference, but a run is never free."""
-    return max(long - short, long / 10) / runs
-
-
-def _seconds(transaction: Callable[[], object]) -> float:
+def _seconds_of(work: Callable[[], object]) -> float:
     start = time.thread_time()
-    transaction()
+    work()
     return time.thread_time() - start

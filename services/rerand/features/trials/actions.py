@@ -1,10 +1,12 @@
-"""Creating a trial and looking at it."""
+"""Creating a trial, with its secret seed and the key that signs its receipts."""
 
 import secrets
 from collections.abc import Callable
 from importlib.metadata import version
+from typing import Any, NoReturn
 
 from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
 
 from rerand import clock
 from rerand.core import chain, restore_warnings
@@ -30,6 +32,7 @@ from rerand.stats.design import Design
 from rerand.stats.design.waiting import require_five_fields
 
 _SOFTWARE = ("rerand", "numpy", "scipy", "numba")
+"""The packages whose versions a trial's first event records."""
 
 
 def create_trial(
@@ -41,27 +44,23 @@ def create_trial(
     prepare: Callable[[TrialTransaction], None] = lambda _: None,
     is_copy: bool = False,
 ) -> TrialView:
-    """`prepare` runs in the transaction that creates it. A copy's design is already in use."""
+    """Create a trial whose one member is the actor, as its investigator.
+
+    `prepare` runs in the transaction that creates the trial. A copy's design is already in use, so
+    it is spared the checks that only a new design must pass.
+    """
     if actor.admin:
         with service.database.write() as session:
             chain.note(session, actor.name, Action.REFUSED, permission="CREATE")
         raise Forbidden("An administrator has no rights in any trial, and so cannot create one")
     if not is_copy:
         require_five_fields(design.waiting_list)
+
     trial_request = TrialRequest(service, actor, design.name)
-    taken = Conflict(f"There is already a trial named {design.name}. Choose another name")
-
-    def refuse() -> int:
-        raise taken
-
     try:
-        _store(trial_request, design, key, prepare)
-    except IntegrityError:
-        try:
-            with trial_request.read(Permission.VIEW) as transaction:
-                once(transaction, "trial", key, design.as_json(), refuse)
-        except NotFound:
-            raise taken from None
+        _store_trial(service, actor, design, key, prepare)
+    except IntegrityError:  # the name is taken
+        _require_retry(trial_request, design, key)
     return show_trial(trial_request)
 
 
@@ -69,8 +68,23 @@ def new_seed() -> bytes:
     return secrets.token_bytes(rules.SEED_BYTES)
 
 
-def _store(
-    trial_request: TrialRequest,
+def _require_retry(trial_request: TrialRequest, design: Design, key: str | None) -> None:
+    """Refuse a name that is taken, unless this request repeats the one that took it."""
+    name_taken = Conflict(f"There is already a trial named {design.name}. Choose another name")
+
+    def refuse() -> NoReturn:
+        raise name_taken
+
+    try:
+        with trial_request.read(Permission.VIEW) as transaction:
+            once(transaction, "trial", key, design.as_json(), refuse)
+    except NotFound:  # the caller is not a member of that trial
+        raise name_taken from None
+
+
+def _store_trial(
+    service: Service,
+    actor: Actor,
     design: Design,
     key: str | None,
     prepare: Callable[[TrialTransaction], None],
@@ -89,35 +103,43 @@ def _store(
         enrolled=0,
         created_at=clock.now(),
     )
-    with trial_request.service.database.write() as session:
-        if trial.name in restore_warnings.lost_trials(trial_request.service.database, session):
-            raise Conflict(
-                f"A trial named {trial.name} gave out arms on this server, and was then lost in a "
-                "restore. Its subjects may have been dosed, so they must not be randomized again. "
-                "Have the operator restore a later backup. For other subjects, choose another name"
-            )
+    with service.database.write() as session:
+        _require_not_lost(service, session, trial.name)
         trial.lineage = lineage.current(session)
         session.add(trial)
         chain.start(session, trial.name)
-        member = Member(
-            trial_id=trial.id, user_id=trial_request.actor.id, roles=[Role.INVESTIGATOR]
-        )
+
+        member = Member(trial_id=trial.id, user_id=actor.id, roles=[Role.INVESTIGATOR])
         content = canonical.dumps(design.as_json())
-        session.add_all([member, DesignVersion(trial_id=trial.id, version=1, content=content)])
-        trial_request.service.vault.put(session, trial.seed_name, seed)
-        trial_request.service.vault.put(session, trial.key_name, signing_key)
-        transaction = TrialTransaction(
-            trial_request.service, session, trial, trial_request.actor.name, member
-        )
-        created = {
-            "format": formats.FOR_NEW_TRIALS,
-            "algorithm": trial.algorithm,
-            "design": design.as_json(),
-            "design_version": 1,
-            "seed_commitment": trial.seed_commitment,
-            "public_key": trial.public_key,
-            "software": {name: version(name) for name in _SOFTWARE},
-        }
-        transaction.record(Action.CREATED, created)
+        first_design = DesignVersion(trial_id=trial.id, version=1, content=content)
+        session.add_all([member, first_design])
+        service.vault.put(session, trial.seed_name, seed)
+        service.vault.put(session, trial.key_name, signing_key)
+
+        transaction = TrialTransaction(service, session, trial, actor.name, member)
+        transaction.record(Action.CREATED, _creation_data(trial, design))
+        # The key is stored, so that a retry is answered with this trial.
         once(transaction, "trial", key, design.as_json(), lambda: trial.id)
         prepare(transaction)
+
+
+def _require_not_lost(service: Service, session: Session, name: str) -> None:
+    if name in restore_warnings.lost_trials(service.database, session):
+        raise Conflict(
+            f"A trial named {name} gave out arms on this server, and was then lost in a "
+            "restore. Its subjects may have been dosed, so they must not be randomized again. "
+            "Have the operator restore a later backup. For other subjects, choose another name"
+        )
+
+
+def _creation_data(trial: Trial, design: Design) -> dict[str, Any]:
+    """The data of the first event in a trial's log."""
+    return {
+        "format": formats.FOR_NEW_TRIALS,
+        "algorithm": trial.algorithm,
+        "design": design.as_json(),
+        "design_version": 1,
+        "seed_commitment": trial.seed_commitment,
+        "public_key": trial.public_key,
+        "software": {package: version(package) for package in _SOFTWARE},
+    }

@@ -18,27 +18,28 @@ from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.trials import Approval, Step, Trial
 from rerand.features.trials import members
+from rerand.features.trials.queries import find_trial_for_update
 from rerand.features.trials.schemas import ConfirmationView
 from rerand.record.events import Action
 
 
 def list_confirmations(service: Service, *, actor: Actor) -> list[ConfirmationView]:
-    """The requests of all trials that wait for an administrator."""
+    """The requests, of all trials, that this administrator may answer."""
+    with_requests = select(Approval.trial_id).filter_by(status="pending", step=Step.ROLES)
+    query = select(Trial).where(Trial.id.in_(with_requests)).order_by(Trial.name)
+    confirmations = []
     with service.database.read() as session:
-        asking = select(Approval.trial_id).filter_by(status="pending", step=Step.ROLES)
-        trials = session.scalars(select(Trial).where(Trial.id.in_(asking)).order_by(Trial.name))
-        found = []
-        for trial in trials.all():
+        for trial in session.scalars(query).all():
             transaction = TrialTransaction(service, session, trial, actor.name)
             for approval in approvals.pending(transaction):
-                if _is_theirs(transaction, approval):
+                if _may_answer(transaction, approval):
                     view = approvals.view(transaction, approval)
-                    found.append(ConfirmationView(trial=trial.name, **dict(view)))
-        return found
+                    confirmations.append(ConfirmationView(trial=trial.name, **dict(view)))
+    return confirmations
 
 
 def confirm(trial_request: TrialRequest, *, number: int) -> ApprovalView:
-    with _request(trial_request, number, answer="approved") as (transaction, approval):
+    with _open_request(trial_request, number, answer="approved") as (transaction, approval):
         if approval.status == "pending":
             approvals.grant_as_administrator(transaction, approval)
             members.change_roles(transaction, approval.details, approval)
@@ -46,37 +47,47 @@ def confirm(trial_request: TrialRequest, *, number: int) -> ApprovalView:
 
 
 def decline(trial_request: TrialRequest, *, number: int) -> ApprovalView:
-    with _request(trial_request, number, answer="declined") as (transaction, approval):
+    with _open_request(trial_request, number, answer="declined") as (transaction, approval):
         if approval.status == "pending":
             approvals.decline(transaction, approval)
         return approvals.view(transaction, approval)
 
 
-def _is_theirs(transaction: TrialTransaction, approval: Approval) -> bool:
-    is_party = transaction.actor in (approval.requested_by, approval.details.get("user"))
-    return not is_party and approvals.view(transaction, approval).needs_administrator is True
+def _may_answer(transaction: TrialTransaction, approval: Approval) -> bool:
+    """Whether the request waits for an administrator, and is neither by nor about this one."""
+    if transaction.actor in (approval.requested_by, approval.details.get("user")):
+        return False
+    return approvals.view(transaction, approval).needs_administrator is True
 
 
 @contextmanager
-def _request(
+def _open_request(
     trial_request: TrialRequest, number: int, *, answer: str
 ) -> Iterator[tuple[TrialTransaction, Approval]]:
-    """One that waits for this administrator, or to which they already gave this answer."""
-    assert trial_request.actor.admin
-    with trial_request.service.database.write() as session:
-        query = select(Trial).filter_by(name=trial_request.trial).with_for_update(key_share=True)
-        trial = session.scalar(query)
+    """Lock the trial of a request that this administrator may answer, or gave this same answer.
+
+    Any other request is refused in the same words, whether or not it exists.
+    """
+    service = trial_request.service
+    actor = trial_request.actor
+    assert actor.admin
+    with service.database.write() as session:
+        trial = find_trial_for_update(session, trial_request.trial)
         approval = session.get(Approval, (trial.id, number)) if trial else None
         if trial and approval:
-            transaction = TrialTransaction(
-                trial_request.service, session, trial, trial_request.actor.name
-            )
-            repeated = (approval.status, approval.decided_by) == (answer, transaction.actor)
-            if repeated or _is_theirs(transaction, approval):
+            transaction = TrialTransaction(service, session, trial, actor.name)
+            is_repeat = approval.status == answer and approval.decided_by == actor.name
+            if is_repeat or _may_answer(transaction, approval):
                 yield transaction, approval
                 return
-        refusal = {"trial": trial_request.trial, "permission": Permission.APPROVE.name}
-        chain.note(session, trial_request.actor.name, Action.REFUSED, **refusal)
+        chain.note(
+            session,
+            actor.name,
+            Action.REFUSED,
+            trial=trial_request.trial,
+            permission=Permission.APPROVE.name,
+        )
+    # This is raised after the commit, so that the refusal stays in the log.
     raise NoMember(
         f"You are not a member of any trial named {trial_request.trial}, and no request "
         f"{number} of such a trial waits for an administrator"

@@ -1,4 +1,4 @@
-"""The three steps that cannot be undone. Repeating one changes nothing."""
+"""Closing, locking and unblinding a trial. None can be undone, and a repeat changes nothing."""
 
 from sqlalchemy import delete
 
@@ -16,39 +16,49 @@ from rerand.record.events import Action
 
 
 def close_trial(trial_request: TrialRequest) -> None:
+    """End enrollment, and queue the jobs that make and seal the reference set."""
     with trial_request.write(Permission.MANAGE) as transaction:
         trial = transaction.trial
-        if trial.state == State.ENROLLING:
-            transaction.require_reconciled("close the trial")
-            if waiting := queries.count_waiting(transaction):
-                raise Conflict(
-                    f"The waiting list still holds {waiting:,}. Before you close the trial, cut "
-                    "the list (`rerand waiting cut`) or take them off it (`rerand waiting remove`)"
-                )
-            transaction.session.execute(delete(Pause).filter_by(trial_id=trial.id))
-            trial.state = State.CLOSED
-            transaction.record(
-                Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled}
+        if trial.state != State.ENROLLING:
+            return
+        transaction.require_reconciled("close the trial")
+        waiting = queries.count_waiting(transaction)
+        if waiting:
+            raise Conflict(
+                f"The waiting list still holds {waiting:,}. Before you close the trial, cut "
+                "the list (`rerand waiting cut`) or take them off it (`rerand waiting remove`)"
             )
-            references.order(transaction, trial.cohorts)
-            last = queue.find(transaction, Kind.ALLOCATE, trial.cohorts)
-            size = job_sizes.of_seal(transaction.design, trial.enrolled)
-            queue.add(transaction, Kind.SEAL, 1, size, after=last, replayed=trial.cohorts)
+
+        transaction.session.execute(delete(Pause).filter_by(trial_id=trial.id))
+        trial.state = State.CLOSED
+        transaction.record(Action.CLOSED, {"cohorts": trial.cohorts, "enrolled": trial.enrolled})
+
+        references.queue_replays(transaction, trial.cohorts)
+        last_allocation = queue.find(transaction, Kind.ALLOCATE, trial.cohorts)
+        size = job_sizes.of_seal(transaction.design, trial.enrolled)
+        queue.add(transaction, Kind.SEAL, 1, size, after=last_allocation, replayed=trial.cohorts)
 
 
 def lock_trial(trial_request: TrialRequest) -> None:
+    """Lock the outcomes of a closed trial."""
     with trial_request.write(Permission.MANAGE) as transaction:
         transaction.require_state("lock the trial", State.CLOSED, State.LOCKED, State.UNBLINDED)
-        if transaction.trial.state == State.CLOSED:
-            transaction.require_reconciled("lock the trial")
-            transaction.trial.state = State.LOCKED
-            transaction.record(Action.LOCKED, {})
+        if transaction.trial.state != State.CLOSED:
+            return
+        transaction.require_reconciled("lock the trial")
+        transaction.trial.state = State.LOCKED
+        transaction.record(Action.LOCKED, {})
 
 
 def unblind_trial(trial_request: TrialRequest) -> None:
-    """In a blinded trial an investigator's call only asks, and a second member's approves."""
+    """Reveal the seed of a locked trial.
+
+    In a blinded trial an investigator's call only asks for that, and a second member's approves.
+    """
     with trial_request.write(Permission.APPROVE) as transaction:
-        if not any(approval.step == Step.UNBLIND for approval in approvals.pending(transaction)):
+        pending = approvals.pending(transaction)
+        is_requested = any(request.step == Step.UNBLIND for request in pending)
+        if not is_requested:
             transaction.require(Permission.MANAGE)
         transaction.require_state("unblind the trial", State.LOCKED, State.UNBLINDED)
         if transaction.session.get(ReferenceSet, transaction.trial.id) is None:
@@ -56,19 +66,23 @@ def unblind_trial(trial_request: TrialRequest) -> None:
                 "The reference set must be sealed before the seed is revealed. "
                 "Wait until closing has finished, then unblind"
             )
-        if transaction.trial.state == State.LOCKED:
-            transaction.require_reconciled("unblind the trial")
-            approval = (
-                approvals.ask(transaction, Step.UNBLIND, {})
-                if transaction.needs_second_member
-                else None
-            )
-            if approval is None or approval.status == "approved":
-                reveal(transaction, approval)
+        if transaction.trial.state != State.LOCKED:
+            return
+
+        transaction.require_reconciled("unblind the trial")
+        approval = None
+        if transaction.needs_second_member:
+            approval = approvals.ask(transaction, Step.UNBLIND, {})
+        if approval is None or approval.status == "approved":
+            reveal_seed(transaction, approval)
 
 
-def reveal(transaction: TrialTransaction, approval: Approval | None) -> None:
+def reveal_seed(transaction: TrialTransaction, approval: Approval | None) -> None:
+    """Write the seed into the log. `approval` is None if no second member was needed."""
     transaction.require_reconciled("unblind the trial")
     transaction.trial.state = State.UNBLINDED
-    data = {"seed": transaction.seed().hex(), "approval": approval and approval.number}
+    data = {
+        "seed": transaction.seed().hex(),
+        "approval": approval.number if approval else None,
+    }
     transaction.record(Action.UNBLINDED, data)

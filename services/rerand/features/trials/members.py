@@ -1,4 +1,8 @@
-"""Who belongs to a trial, in which roles and at which sites."""
+"""Changing who belongs to a trial, in which roles and at which sites.
+
+A change is passed around as `wanted`, a dictionary of "user", "roles" and "sites". A request for
+approval stores that same dictionary as its details.
+"""
 
 from typing import Any
 
@@ -19,60 +23,80 @@ from rerand.stats.values.checking import site_value
 
 
 def set_member(trial_request: TrialRequest, *, name: str, change: MemberChange) -> MemberView:
-    """The member as they now stand, with the request if the change must wait for approval."""
+    """Change a user's roles, or ask a second member to approve that.
+
+    It answers with the member as they then stand, and with the request if one was needed.
+    """
     with trial_request.write(Permission.MANAGE) as transaction:
         wanted: dict[str, Any] = {
             "user": name,
-            "roles": sorted(set(map(str, change.roles))),
+            "roles": sorted({str(role) for role in change.roles}),
             "sites": _checked_sites(transaction, change),
         }
         if change.roles and transaction.trial.blind and not transaction.needs_second_member:
-            # They would count as members from before a first cohort that may only be lost.
+            # No cohort is on record, but a restore may have lost one. The user would then wrongly
+            # count as a member from before the first cohort.
             transaction.require_reconciled("appoint anyone")
-        member = _admissible(transaction, wanted)
-        for earlier in approvals.pending(transaction):
-            about_them = earlier.step == Step.ROLES and earlier.details["user"] == name
-            if about_them and earlier.details != wanted:
-                approvals.decline(transaction, earlier)
+        member = _checked_member(transaction, wanted)
+        _decline_superseded_requests(transaction, wanted)
+
         approval = None
-        widening = roles.sees_more(member.roles, member.sites, wanted["roles"], wanted["sites"])
-        if widening and transaction.needs_second_member:
+        sees_more = roles.sees_more(member.roles, member.sites, wanted["roles"], wanted["sites"])
+        if sees_more and transaction.needs_second_member:
             approval = approvals.ask(transaction, Step.ROLES, wanted)
         if approval is None or approval.status == "approved":
             change_roles(transaction, wanted, approval)
+
         view = member_view(name, member)
-        view.approval = approvals.view(transaction, approval) if approval else None
+        if approval:
+            view.approval = approvals.view(transaction, approval)
         return view
 
 
 def change_roles(
     transaction: TrialTransaction, wanted: dict[str, Any], approval: Approval | None
 ) -> None:
-    member, name = _admissible(transaction, wanted), wanted["user"]
-    if (member.roles, member.sites) == (wanted["roles"], wanted["sites"]):
+    """Make and log the change. The caller has obtained any approval that it needs."""
+    member = _checked_member(transaction, wanted)
+    if member.roles == wanted["roles"] and member.sites == wanted["sites"]:
         return
-    was = {"roles": member.roles, "sites": member.sites}
-    transaction.record(
-        Action.MEMBER_CHANGED, {**wanted, "was": was, "approval": approval and approval.number}
-    )
-    member.roles, member.sites = wanted["roles"], wanted["sites"]
-    member.was_unblinded |= not roles.UNBLINDED.isdisjoint(member.roles)
-    for asked in approvals.pending(transaction):
-        if asked.requested_by == name and Role.INVESTIGATOR not in member.roles:
-            approvals.decline(transaction, asked)
+    data = {
+        **wanted,
+        "was": {"roles": member.roles, "sites": member.sites},
+        "approval": approval.number if approval else None,
+    }
+    transaction.record(Action.MEMBER_CHANGED, data)
+
+    member.roles = wanted["roles"]
+    member.sites = wanted["sites"]
+    if roles.UNBLINDED.intersection(member.roles):
+        member.was_unblinded = True
+    # The requests of someone who is no longer an investigator lapse.
+    for request in approvals.pending(transaction):
+        if request.requested_by == wanted["user"] and Role.INVESTIGATOR not in member.roles:
+            approvals.decline(transaction, request)
 
 
 def vouch(transaction: TrialTransaction, name: str, grounds: dict[str, Any]) -> None:
-    member = transaction.session.get(
-        Member, (transaction.trial.id, find_user(transaction.session, name).id)
-    )
+    """Give back the rights of a member whose account was reset. `grounds` goes into the event."""
+    user = find_user(transaction.session, name)
+    member = transaction.session.get(Member, (transaction.trial.id, user.id))
     if member is None or not member.awaiting_reapproval:
         raise Conflict(f"{name} is not waiting for anyone to approve their return")
     member.awaiting_reapproval = False
     transaction.record(Action.MEMBER_VOUCHED, {"user": name, **grounds})
 
 
+def _decline_superseded_requests(transaction: TrialTransaction, wanted: dict[str, Any]) -> None:
+    """Decline each pending request for a different change to the same user."""
+    for request in approvals.pending(transaction):
+        is_about_user = request.step == Step.ROLES and request.details["user"] == wanted["user"]
+        if is_about_user and request.details != wanted:
+            approvals.decline(transaction, request)
+
+
 def _checked_sites(transaction: TrialTransaction, change: MemberChange) -> list[str] | None:
+    """The sites as the design spells them, or None for all sites."""
     if change.sites is None or not change.roles:
         return None
     try:
@@ -85,23 +109,32 @@ def _checked_sites(transaction: TrialTransaction, change: MemberChange) -> list[
         raise InputError("Nothing was changed", [Fault(str(cause), column="sites")]) from None
 
 
-def _admissible(transaction: TrialTransaction, wanted: dict[str, Any]) -> Member:
-    name, held = wanted["user"], set(wanted["roles"])
+def _checked_member(transaction: TrialTransaction, wanted: dict[str, Any]) -> Member:
+    """The user's membership as it stands, once it is clear that they may have the wanted roles."""
+    name = wanted["user"]
+    wanted_roles = set(wanted["roles"])
     user = find_user(transaction.session, name)
-    if user.admin and held:
+    if user.admin and wanted_roles:
         raise Conflict(f"{name} is an administrator, and so can have no role in a trial")
-    if (member := transaction.session.get(Member, (transaction.trial.id, user.id))) is None:
-        member = Member(trial_id=transaction.trial.id, user_id=user.id, roles=[])
-        transaction.session.add(member)
-        transaction.session.flush()
-    if transaction.trial.blind and held & roles.BLINDED:
-        if held & roles.UNBLINDED:
+    member = _find_or_add_member(transaction, user.id)
+
+    if transaction.trial.blind and wanted_roles & roles.BLINDED:
+        if wanted_roles & roles.UNBLINDED:
             raise Conflict("Nobody may hold a blinded and an unblinded role in a blinded trial")
         if member.was_unblinded:
             raise Conflict(f"{name} has had an unblinded role, and so cannot take a blinded one")
-    others = [
-        role for other in member_views(transaction) if other.user != name for role in other.roles
-    ]
-    if Role.INVESTIGATOR not in {*others, *held}:
+
+    others = [other for other in member_views(transaction) if other.user != name]
+    has_other_investigator = any(Role.INVESTIGATOR in other.roles for other in others)
+    if Role.INVESTIGATOR not in wanted_roles and not has_other_investigator:
         raise Conflict("A trial must keep an investigator. Appoint another one first")
+    return member
+
+
+def _find_or_add_member(transaction: TrialTransaction, user_id: int) -> Member:
+    member = transaction.session.get(Member, (transaction.trial.id, user_id))
+    if member is None:
+        member = Member(trial_id=transaction.trial.id, user_id=user_id, roles=[])
+        transaction.session.add(member)
+        transaction.session.flush()
     return member

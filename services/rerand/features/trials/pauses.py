@@ -14,39 +14,47 @@ from rerand.record.events import Action
 from rerand.stats.values.checking import site_value
 from rerand.text import fold
 
+_WHOLE_TRIAL = ""
+"""The site key of a pause that covers every site."""
+
 
 def pause(trial_request: TrialRequest, *, change: PauseChange) -> None:
     with trial_request.write(Permission.STEER) as transaction:
         transaction.require_state("pause enrollment", State.ENROLLING)
-        site = _site(transaction, change)
-        if (key := fold(site or "")) not in queries.pauses(transaction):
-            transaction.session.add(
-                Pause(
-                    trial_id=transaction.trial.id,
-                    site_key=key,
-                    site=site,
-                    reason=change.reason,
-                    paused_by=transaction.actor,
-                    paused_at=clock.now(),
-                )
-            )
-            transaction.record(Action.PAUSED, {"site": site, "reason": change.reason})
-            plan_cut(transaction)
+        site = _checked_site(transaction, change)
+        site_key = fold(site) if site else _WHOLE_TRIAL
+        if site_key in queries.pauses(transaction):
+            return
+        new_pause = Pause(
+            trial_id=transaction.trial.id,
+            site_key=site_key,
+            site=site,
+            reason=change.reason,
+            paused_by=transaction.actor,
+            paused_at=clock.now(),
+        )
+        transaction.session.add(new_pause)
+        transaction.record(Action.PAUSED, {"site": site, "reason": change.reason})
+        plan_cut(transaction)
 
 
 def resume(trial_request: TrialRequest, *, change: PauseChange) -> None:
     with trial_request.write(Permission.STEER) as transaction:
         transaction.require_state("resume enrollment", State.ENROLLING)
-        site, paused = _site(transaction, change), queries.pauses(transaction)
-        if found := paused.get(fold(site or "")):
-            transaction.session.delete(found)
-            transaction.record(Action.RESUMED, {"site": found.site, "reason": change.reason})
+        site = _checked_site(transaction, change)
+        site_key = fold(site) if site else _WHOLE_TRIAL
+        pauses = queries.pauses(transaction)
+        if site_key in pauses:
+            old_pause = pauses[site_key]
+            transaction.session.delete(old_pause)
+            transaction.record(Action.RESUMED, {"site": old_pause.site, "reason": change.reason})
             plan_cut(transaction)
-        elif site and "" in paused:
+        elif site and _WHOLE_TRIAL in pauses:
             raise Conflict("The whole trial is paused. Resume that, after pausing any other sites")
 
 
-def _site(transaction: TrialTransaction, change: PauseChange) -> str | None:
+def _checked_site(transaction: TrialTransaction, change: PauseChange) -> str | None:
+    """The site as the design spells it, or None for the whole trial."""
     if change.site is None:
         return None
     try:

@@ -9,13 +9,14 @@ from rerand.features.trials.schemas import PracticeRequest, TrialView
 from rerand.stats.design import Design
 
 _SUFFIX = "-practice"
-_NAME_LENGTH = 64
+_LONGEST_NAME = 64
 
 
 def copy_trial(
     trial_request: TrialRequest, *, request: PracticeRequest, key: str | None
 ) -> TrialView:
-    name = request.name or trial_request.trial[: _NAME_LENGTH - len(_SUFFIX)] + _SUFFIX
+    """Create a practice trial with the same design, a seed of its own and no subjects."""
+    name = request.name or _default_name(trial_request.trial)
     with trial_request.read(Permission.MANAGE) as transaction:
         content = transaction.design.as_json() | {"name": name, "practice": True}
     if not reading.is_named_as_practice(name):
@@ -24,18 +25,23 @@ def copy_trial(
     design = validated(Design, content, "No copy was made")
     team = reading.list_members(trial_request) if request.members else []
 
-    def invite(copy: TrialTransaction) -> None:
+    def add_team(copy: TrialTransaction) -> None:
         for member in team:
             if member.user != copy.actor:
-                roles = sorted(map(str, member.roles))
+                roles = sorted(str(role) for role in member.roles)
                 wanted = {"user": member.user, "roles": roles, "sites": member.sites}
-                members.change_roles(copy, wanted, None)
+                members.change_roles(copy, wanted, approval=None)
 
     return actions.create_trial(
         trial_request.service,
         actor=trial_request.actor,
         design=design,
         key=key,
-        prepare=invite,
+        prepare=add_team,
         is_copy=True,
     )
+
+
+def _default_name(original: str) -> str:
+    room = _LONGEST_NAME - len(_SUFFIX)
+    return original[:room] + _SUFFIX

@@ -1,6 +1,4 @@
-"""Reading."""
-
-from collections.abc import Iterator
+"""Reading trials, their members and their requests for approval."""
 
 from sqlalchemy import func, select
 
@@ -19,7 +17,7 @@ from rerand.db.tables.trials import Approval, Member, State, Trial
 from rerand.features.cohorts import dispensing, queries
 from rerand.features.cohorts.disclosure import progress_of
 from rerand.features.cohorts.plans import current_plan
-from rerand.features.notices.reading import warnings as notice_warnings
+from rerand.features.notices.reading import notice_warnings
 from rerand.features.subjects import oversight
 from rerand.features.trials.schemas import MemberView, PauseView, TrialSummary, TrialView
 from rerand.roles import Role
@@ -28,98 +26,77 @@ from rerand.stats.planning.promises import plan
 
 
 def list_trials(service: Service, *, actor: Actor) -> list[TrialSummary]:
+    """The trials in which the actor has a role."""
+    query = (
+        select(Trial, Member).join(Member).where(Member.user_id == actor.id).order_by(Trial.name)
+    )
+    summaries = []
     with service.database.read() as session:
-        query = select(Trial, Member).join(Member).where(Member.user_id == actor.id)
-        found = session.execute(query.order_by(Trial.name)).all()
-        return [
-            _summary(TrialTransaction(service, session, t, actor.name, m))
-            for t, m in found
-            if m.roles
-        ]
+        for trial, member in session.execute(query).all():
+            if member.roles:
+                transaction = TrialTransaction(service, session, trial, actor.name, member)
+                summaries.append(_summary(transaction))
+    return summaries
 
 
 def show_trial(trial_request: TrialRequest) -> TrialView:
+    """The trial with all its warnings."""
     view = read_trial(trial_request)
     view.warnings += disclosure_warnings(view)
     return view
 
 
 def read_trial(trial_request: TrialRequest) -> TrialView:
-    """Without the warnings that take a simulation, for which not every page should wait."""
+    """The trial without the warnings that take a simulation, which would slow every page."""
     with trial_request.read(Permission.VIEW) as transaction:
-        trial, design = transaction.trial, transaction.design
         assert transaction.member
-        reference = transaction.session.get(ReferenceSet, trial.id)
-        unblinded = select(func.count(Emergency.subject_id.distinct())).filter_by(trial_id=trial.id)
-        restored, waiting = transaction.awaiting_recovery, queries.count_waiting(transaction)
-        warnings = [f"{transaction.restore_advice}."] if restored else []
-        warnings += restore_warnings.trial_warnings(transaction)
-        warnings += dispensing.trial_warnings(transaction)
-        warnings += [*oversight.warnings(transaction), *_warnings(transaction, waiting)]
-        warnings += notice_warnings(transaction)
+        trial = transaction.trial
+        restored = transaction.awaiting_recovery
+        waiting = queries.count_waiting(transaction)
         pauses = queries.pauses(transaction)
-        theirs = [p for p in pauses.values() if not p.site or transaction.is_own_site(p.site)]
+        visible_pauses = [
+            PauseView.model_validate(pause, from_attributes=True)
+            for pause in pauses.values()
+            if not pause.site or transaction.is_own_site(pause.site)
+        ]
+        pending = approvals.pending(transaction)
+        seed = transaction.seed().hex() if trial.state == State.UNBLINDED else None
         return TrialView(
             **_summary(transaction).model_dump(),
             created_at=trial.created_at,
-            design=design,
+            design=transaction.design,
             design_version=trial.design_version,
             plan=current_plan(transaction),
-            warnings=warnings + plan(design).warnings + (reference.warnings if reference else []),
+            warnings=_warnings(transaction, restored=restored, waiting=waiting),
             algorithm=trial.algorithm,
             seed_commitment=trial.seed_commitment,
             public_key=trial.public_key,
             sites=transaction.member.sites,
             restored=restored,
             lost_cohorts=missing_checkpoints.lost_cohorts(transaction, LossStatus.OPEN) or None,
-            paused="" in pauses,
-            pauses=[PauseView.model_validate(pause, from_attributes=True) for pause in theirs],
+            paused="" in pauses,  # a pause of the whole trial has an empty site key
+            pauses=visible_pauses,
             waiting=waiting,
-            emergencies=transaction.session.scalars(unblinded).one(),
-            approvals=[
-                approvals.view(transaction, approval) for approval in approvals.pending(transaction)
-            ],
-            seed=transaction.seed().hex() if trial.state == State.UNBLINDED else None,
+            emergencies=_count_unblinded_subjects(transaction),
+            approvals=[approvals.view(transaction, approval) for approval in pending],
+            seed=seed,
         )
-
-
-def _warnings(transaction: TrialTransaction, waiting: int) -> Iterator[str]:
-    design, rule = transaction.design, transaction.design.waiting_list
-    if design.practice and not is_named_as_practice(design.name):
-        yield "This is a practice trial, but its name, and so its files' names, do not say so."
-    full = design.ceiling and transaction.trial.enrolled + waiting >= design.ceiling
-    by_size_alone = rule.cohort_size if rule and not (rule.max_wait_hours or rule.schedule) else 0
-    if full and by_size_alone and (left := waiting % by_size_alone):
-        yield (
-            f"The trial is at its ceiling, so the last {left:,} on the waiting list will never "
-            "fill a cohort. An investigator must cut the list early."
-        )
-
-
-def is_named_as_practice(name: str) -> bool:
-    """The name goes into every event, receipt, notice and file name."""
-    return "practice" in name.lower()
-
-
-def _summary(transaction: TrialTransaction) -> TrialSummary:
-    trial, member = transaction.trial, transaction.member
-    assert member
-    return TrialSummary(
-        name=trial.name,
-        practice=transaction.design.practice,
-        state=State(trial.state),
-        enrolled=trial.enrolled,
-        cohorts=trial.cohorts,
-        roles=[Role(role) for role in member.roles],
-    )
 
 
 def disclosure_warnings(trial: TrialView) -> list[str]:
-    """From the view alone, so that they tell a member nothing that the view does not."""
+    """Warn a blinded trial in which one known arm would reveal much about the others.
+
+    They are worked out from the view alone, so they show a member nothing that the view does not.
+    """
     if trial.state != State.ENROLLING:
         return []
-    so_far = progress_of(trial.cohorts, trial.enrolled, trial.design_version, trial.plan)
-    return list(design_warnings(trial.design, so_far))
+    progress = progress_of(trial.cohorts, trial.enrolled, trial.design_version, trial.plan)
+    return list(design_warnings(trial.design, progress))
+
+
+def is_named_as_practice(name: str) -> bool:
+    """A practice trial's name should say so, as it is in every event, receipt, notice and file."""
+    return "practice" in name.lower()
 
 
 def list_members(trial_request: TrialRequest) -> list[MemberView]:
@@ -128,22 +105,88 @@ def list_members(trial_request: TrialRequest) -> list[MemberView]:
 
 
 def member_views(transaction: TrialTransaction) -> list[MemberView]:
-    query = select(User.name, Member).join(Member).where(Member.trial_id == transaction.trial.id)
-    found = transaction.session.execute(query.order_by(User.name))
-    return [member_view(name, member) for name, member in found if member.roles]
+    """The trial's members, in order of name. One who was removed keeps a row, with no roles."""
+    query = (
+        select(User.name, Member)
+        .join(Member)
+        .where(Member.trial_id == transaction.trial.id)
+        .order_by(User.name)
+    )
+    rows = transaction.session.execute(query)
+    return [member_view(name, member) for name, member in rows if member.roles]
 
 
 def member_view(name: str, member: Member) -> MemberView:
-    held = [Role(role) for role in member.roles]
     return MemberView(
-        user=name, roles=held, sites=member.sites, doubted=member.awaiting_reapproval or None
+        user=name,
+        roles=[Role(role) for role in member.roles],
+        sites=member.sites,
+        doubted=member.awaiting_reapproval or None,
     )
 
 
 def list_approvals(trial_request: TrialRequest) -> list[ApprovalView]:
+    """All the trial's requests for approval, answered or not, oldest first."""
     with trial_request.read(Permission.VIEW) as transaction:
         query = select(Approval).filter_by(trial_id=transaction.trial.id).order_by(Approval.number)
-        return [
-            approvals.view(transaction, approval)
-            for approval in transaction.session.scalars(query).all()
-        ]
+        requests = transaction.session.scalars(query).all()
+        return [approvals.view(transaction, approval) for approval in requests]
+
+
+def _summary(transaction: TrialTransaction) -> TrialSummary:
+    assert transaction.member
+    trial = transaction.trial
+    return TrialSummary(
+        name=trial.name,
+        practice=transaction.design.practice,
+        state=State(trial.state),
+        enrolled=trial.enrolled,
+        cohorts=trial.cohorts,
+        roles=[Role(role) for role in transaction.member.roles],
+    )
+
+
+def _count_unblinded_subjects(transaction: TrialTransaction) -> int:
+    subjects = func.count(Emergency.subject_id.distinct())
+    query = select(subjects).filter_by(trial_id=transaction.trial.id)
+    return transaction.session.scalars(query).one()
+
+
+def _warnings(transaction: TrialTransaction, *, restored: bool, waiting: int) -> list[str]:
+    """The warnings from every feature, starting with those of a restore."""
+    design = transaction.design
+    warnings = []
+    if restored:
+        warnings.append(f"{transaction.restore_advice}.")
+    warnings += restore_warnings.trial_warnings(transaction)
+    warnings += dispensing.trial_warnings(transaction)
+    warnings += oversight.warnings(transaction)
+    if design.practice and not is_named_as_practice(design.name):
+        warnings.append(
+            "This is a practice trial, but its name, and so its files' names, do not say so."
+        )
+    left_over = _left_over_at_ceiling(transaction, waiting)
+    if left_over:
+        warnings.append(
+            f"The trial is at its ceiling, so the last {left_over:,} on the waiting list will "
+            "never fill a cohort. An investigator must cut the list early."
+        )
+    warnings += notice_warnings(transaction)
+    warnings += plan(design).warnings
+    reference = transaction.session.get(ReferenceSet, transaction.trial.id)
+    if reference:
+        warnings += reference.warnings
+    return warnings
+
+
+def _left_over_at_ceiling(transaction: TrialTransaction, waiting: int) -> int:
+    """How many subjects would wait for ever, since nobody more can join to fill their cohort."""
+    design = transaction.design
+    rule = design.waiting_list
+    if rule is None or not rule.cohort_size:
+        return 0
+    if rule.max_wait_hours or rule.schedule:  # the list will be cut in time anyway
+        return 0
+    if not design.ceiling or transaction.trial.enrolled + waiting < design.ceiling:
+        return 0
+    return waiting % rule.cohort_size

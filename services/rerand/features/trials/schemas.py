@@ -1,3 +1,5 @@
+"""What is sent and answered about trials, their members and their pauses."""
+
 from datetime import datetime
 
 from pydantic import BaseModel, Field, StrictBool
