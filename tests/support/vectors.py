@@ -6,7 +6,10 @@ import numpy as np
 
 from rerand.stats import Design, rules
 from rerand.stats.allocation import plain
+from rerand.stats.allocation.algorithms import ALGORITHMS
 from rerand.stats.allocation.coding import CodedCohort, code_columns
+from rerand.stats.allocation.streams import random_words
+from rerand.stats.arms import as_assignment
 from tests.support import designs
 from tests.support.data import ROOT
 
@@ -15,7 +18,8 @@ SEED = bytes(range(32))
 
 
 def coded(trial):
-    design, cohorts = trial["design"], []
+    design = trial["design"]
+    cohorts = []
     for number, cohort in enumerate(trial["cohorts"], 1):
         design = trial.get("amendments", {}).get(str(number), design)
         parsed = Design.model_validate(design)
@@ -24,10 +28,12 @@ def coded(trial):
 
 
 def results(trial, run):
-    return [
-        step.balance() | {"assignment": "".join(map(str, step.arms))}
-        for step in plain.replay(coded(trial), SEED, run)
-    ]
+    """Each cohort's `balance` and `assignment` in this run, by the plain implementation."""
+    cohorts = []
+    for allocation in plain.replay(ALGORITHMS[1], coded(trial), SEED, run):
+        assignment = "".join(map(str, as_assignment(allocation.arms)))
+        cohorts.append(allocation.balance() | {"assignment": assignment})
+    return cohorts
 
 
 def _trial(name, kind, sizes, planned=None, balance=(), **options):
@@ -106,7 +112,7 @@ def _trials():
 def main():
     """Never rewrites a vector: once published, each must hold for good."""
     (key,) = rules.keys(SEED, range(1), 1)
-    stream = plain.stream(key, range(2))
+    stream = random_words(key, range(2))
     words = np.array([next(stream) for _ in range(3)]).T
     head = {"seed": SEED.hex(), "key": [f"{word:016x}" for word in key]}
     head["words"] = [[f"{word:016x}" for word in draw] for draw in words]

@@ -1,7 +1,8 @@
 """An arm is its index in the design's list of arms.
 
-The two-arm kernel and the two-arm statistics work on an indicator instead, which is 1 for the first
-arm and 0 for the second, as in the papers. An array of indicators is called an assignment.
+The two-arm kernel, the two-arm statistics and the stored format work on an indicator instead, which
+is 1 for the first arm and 0 for the second, as in the papers. An array of indicators is called an
+assignment.
 """
 
 import numpy as np
@@ -19,4 +20,5 @@ def as_assignment(arms: Arms) -> Arms:
 
 def as_arms(assignment: Arms) -> Arms:
     """From the indicator of the first of two arms to their indices."""
-    return np.where(assignment, FIRST_ARM, SECOND_ARM).astype(np.int8)
+    in_second_arm = np.equal(assignment, 0)
+    return in_second_arm.astype(np.int8)

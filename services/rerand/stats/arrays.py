@@ -8,13 +8,14 @@ Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
 Bytes = NDArray[np.uint8]
 Arms = NDArray[np.int8]
-"""1 for the first arm and 0 for the second, with subjects along the last axis."""
+"""Indices of arms, or an assignment (see `arms`), with subjects along the last axis."""
 
 
-def pack(arms: Arms) -> Bytes:
+def pack(assignment: Arms) -> Bytes:
     """Eight subjects to a byte, the first subject in the lowest bit."""
-    return np.packbits(arms, axis=-1, bitorder="little")
+    return np.packbits(assignment, axis=-1, bitorder="little")
 
 
 def unpack(packed: Bytes, subjects: int) -> Arms:
+    """The assignment that `pack` was given."""
     return np.unpackbits(packed, axis=-1, count=subjects, bitorder="little").view(np.int8)

@@ -1,4 +1,4 @@
-"""Checking each cohort's allocation with the plain implementation."""
+"""Checking allocations with the plain implementation of the trial's own algorithm."""
 
 import hashlib
 import math
@@ -9,121 +9,162 @@ import numpy as np
 
 from rerand.record.fields import without_later_fields
 from rerand.record.formats import Codec
-from rerand.stats.allocation import plain, record
+from rerand.stats.allocation import record
+from rerand.stats.allocation.algorithms import find_algorithm
 from rerand.stats.allocation.coding import CodedCohort
-from rerand.stats.allocation.stage import Stage, Stages
-from rerand.stats.arms import as_arms
+from rerand.stats.allocation.plain import PlainRun
+from rerand.stats.allocation.record import CohortAllocation
+from rerand.stats.allocation.stage import Stage
+from rerand.stats.arms import FIRST_ARM, as_arms
 from rerand.stats.arrays import Arms, Floats, unpack
 from rerand.stats.replay.reference import Reference
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
 
 
-class Recorded:
-    """A cohort's recorded draws, read as they are needed and held against the recomputed ones."""
+class RecordedDraws:
+    """A cohort's recorded draws, read as they are needed and compared with the recomputed ones."""
 
-    def __init__(self, stage: Stage, file: IO[bytes]) -> None:
-        self._stage, self._file, self._width = stage, file, record.record_bytes(stage.size)
-        self._ahead, self.checked, self.digest = b"", 0, hashlib.sha256()
-        self.fault: str | None = None
-        """The first. It waits, since a wrong threshold would explain it better."""
+    def __init__(self, stage: Stage, file: IO[bytes], *, keeps_counts: bool) -> None:
+        self._stage = stage
+        self._file = file
+        self._keeps_counts = keeps_counts
+        self._draw_bytes = record.record_bytes(stage.size)
+        self._unchecked = b""
+        """What has been read of the draws after those that are checked."""
+        self.checked = 0
+        self.digest = hashlib.sha256()
+        self.difference: str | None = None
+        """The first. It is reported later, since a wrong threshold would explain it better."""
 
-    def candidates(self, numbers: range) -> Arms:
-        if numbers.start < self.checked:
-            place = self._file.tell()
-            self._file.seek(numbers.start * self._width)
-            data = self._file.read(len(numbers) * self._width)
-            self._file.seek(place)
-        else:
-            data = self._look_ahead(len(numbers))
-        require(data, self.fault or "the draws stop too soon")
-        stage, (arms, _) = self._stage, record.read_draws(data, self._stage.size)
-        for group in stage.groups:
-            exact = stage.design.share * len(group)
-            right = np.isin(arms[:, group].sum(axis=1), (math.floor(exact), math.ceil(exact)))
-            require(right.all(), "a draw has the wrong count in each arm")
-        require((arms[:, stage.pairs].sum(axis=2) == 1).all(), "a draw does not split a pair")
+    def candidates(self, draws: range) -> Arms:
+        """The arms of these draws, for a check that has no seed to make them from."""
+        is_checked = draws.start < self.checked
+        data = self._read_again(draws) if is_checked else self._peek(len(draws))
+        require(data, self.difference or "the draws stop too soon")
+        arms, _ = self._decode(data)
+
+        stage = self._stage
+        if self._keeps_counts:
+            for group in stage.groups:
+                exact = stage.design.share * len(group)
+                counts = (arms[:, group] == FIRST_ARM).sum(axis=1)
+                is_right = np.isin(counts, (math.floor(exact), math.ceil(exact)))
+                require(is_right.all(), "a draw has the wrong count in each arm")
+        is_split = arms[:, stage.pairs[:, 0]] != arms[:, stage.pairs[:, 1]]
+        require(is_split.all(), "a draw does not split a pair")
         return arms
 
-    def witness(self, arms: Arms, distances: Floats) -> None:
-        data = self._look_ahead(len(arms))
-        self._ahead = self._ahead[len(data) :]
+    def compare_next(self, arms: Arms, distances: Floats) -> None:
+        """Compare the next recorded draws with these recomputed ones."""
+        data = self._peek(len(arms))
+        self._unchecked = self._unchecked[len(data) :]
         self.digest.update(data)
-        theirs, measured = record.read_draws(data, self._stage.size)
-        same_arms = (theirs == arms[: len(theirs)]).all(axis=1)
-        close = np.isclose(
-            measured, distances[: len(theirs)], RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE
+
+        recorded_arms, recorded_distances = self._decode(data)
+        count = len(recorded_arms)
+        same_arms = (recorded_arms == arms[:count]).all(axis=1)
+        same_distance = np.isclose(
+            recorded_distances, distances[:count], RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE
         )
-        for draw in np.flatnonzero(~(same_arms & close))[:1]:
-            what = "distance" if same_arms[draw] else "assignment"
-            self.fault = self.fault or f"the {what} of draw {self.checked + draw + 1} differs"
-        self.checked += len(theirs)
+        differing = np.flatnonzero(~(same_arms & same_distance))
+        if len(differing) and self.difference is None:
+            first = differing[0]
+            what = "distance" if same_arms[first] else "assignment"
+            self.difference = f"the {what} of draw {self.checked + first + 1} differs"
+        self.checked += count
 
-    def _look_ahead(self, draws: int) -> bytes:
-        self._ahead += self._file.read(max(0, draws * self._width - len(self._ahead)))
-        return self._ahead[: draws * self._width]
+    def has_more(self) -> bool:
+        return bool(self._peek(1))
 
-    def is_spent(self) -> bool:
-        return not self._look_ahead(1)
+    def _peek(self, draws: int) -> bytes:
+        """Up to this many draws after those that are checked."""
+        wanted = draws * self._draw_bytes
+        self._unchecked += self._file.read(max(0, wanted - len(self._unchecked)))
+        return self._unchecked[:wanted]
 
+    def _read_again(self, draws: range) -> bytes:
+        position = self._file.tell()
+        self._file.seek(draws.start * self._draw_bytes)
+        data = self._file.read(len(draws) * self._draw_bytes)
+        self._file.seek(position)
+        return data
 
-def check_allocation(
-    run: plain.Run,
-    stage: Stage,
-    cohort: CodedCohort,
-    payload: Mapping[str, Any],
-    file: IO[bytes],
-    codec: Codec,
-) -> int:
-    """Take the real run one cohort further, and return how many draws were checked.
-
-    Without the seed the recorded candidates must be taken on trust, but all else follows.
-    """
-    balance = payload["balance"]
-    compare("the budget", balance["budget"], stage.allowance.budget)
-    recorded = Recorded(stage, file)
-    allocation = run.allocate(stage, recorded.candidates, recorded.witness)
-    expected = record.payload(cohort, allocation)
-    expected = without_later_fields(expected, payload, codec.required_fields["allocation"])
-    compare("the coding", payload["coding"], expected["coding"])
-    for name in ("rank", "cap", "previous", "threshold"):
-        compare(f"the {name}", balance[name], expected["balance"][name])
-    require(not recorded.fault, str(recorded.fault))
-    whole = recorded.checked == allocation.draws and recorded.is_spent()
-    require(whole, "the number of draws differs")
-    stopped = allocation.distance < allocation.threshold or stage.design.method.revises_first_draw
-    require(stopped or allocation.draws == stage.allowance.cap, "the draws stop too soon")
-    compare("the balance:", balance, expected["balance"])
-    compare("the pairs or strata:", payload.get("groups"), expected.get("groups"))
-    assignment = codec.encode_assignment(as_arms(allocation.arms).tolist())
-    require(payload["assignment"] == assignment, "the assignment is not the accepted draw")
-    require(
-        payload["draws_sha256"] == recorded.digest.hexdigest(), "the draws are not those in the log"
-    )
-    return allocation.draws
+    def _decode(self, data: bytes) -> tuple[Arms, Floats]:
+        assignments, distances = record.read_draws(data, self._stage.size)
+        return as_arms(assignments), distances
 
 
 class AllocationChecker:
+    """Follows the real run of a trial, cohort by cohort.
+
+    Without the seed the recorded candidates must be taken on trust, but all else follows.
+    """
+
     def __init__(self, algorithm: int, seed: bytes | None, codec: Codec) -> None:
+        self._algorithm = find_algorithm(algorithm)
+        self._seed = seed
         self._codec = codec
-        self._stages = Stages()
-        self._run = plain.Run(seed)
+        self._stages = self._algorithm.new_stages()
+        self._run = PlainRun(self._algorithm)
 
     def check(self, cohort: CodedCohort, payload: Mapping[str, Any], file: IO[bytes]) -> int:
-        return check_allocation(
-            self._run, self._stages.next(cohort), cohort, payload, file, self._codec
-        )
+        """Check the next cohort's payload and file of draws. Returns the number of draws."""
+        stage = self._stages.next(cohort)
+        compare("the budget", payload["balance"]["budget"], stage.allowance.budget)
+
+        method = self._algorithm.method_of(cohort.design)
+        recorded = RecordedDraws(stage, file, keeps_counts=method.keeps_counts)
+        if self._seed is None:
+            allocation = self._run.follow(stage, recorded.candidates, recorded.compare_next)
+        else:
+            allocation = self._run.allocate(stage, self._seed, recorded.compare_next)
+        required = self._codec.required_fields["allocation"]
+        expected = without_later_fields(allocation.payload(), payload, required)
+
+        # Causes come before their effects, so that the first difference is the one that explains.
+        compare("the coding", payload["coding"], expected["coding"])
+        for name in ("rank", "cap", "previous", "threshold"):
+            compare(f"the {name}", payload["balance"][name], expected["balance"][name])
+        _check_draws(recorded, allocation)
+        compare("the balance:", payload["balance"], expected["balance"])
+        compare("the pairs or strata:", payload.get("groups"), expected.get("groups"))
+        if self._seed is not None:
+            compare("the method's details:", payload.get("details"), expected.get("details"))
+
+        assignment = self._codec.encode_assignment(allocation.arms.tolist())
+        require(payload["assignment"] == assignment, "the assignment is not the accepted draw")
+        digest = recorded.digest.hexdigest()
+        require(payload["draws_sha256"] == digest, "the draws are not those in the log")
+        return allocation.acceptance.draws
+
+
+def _check_draws(recorded: RecordedDraws, allocation: CohortAllocation) -> None:
+    acceptance = allocation.acceptance
+    require(recorded.difference is None, str(recorded.difference))
+    same_number = recorded.checked == acceptance.draws and not recorded.has_more()
+    require(same_number, "the number of draws differs")
+    reached_threshold = acceptance.distance < acceptance.threshold
+    reached_cap = acceptance.draws == allocation.stage.allowance.cap
+    require(reached_threshold or reached_cap, "the draws stop too soon")
 
 
 def check_reference_runs(
     algorithm: int, seed: bytes, cohorts: Sequence[CodedCohort], reference: Reference, count: int
 ) -> None:
-    stages, count = Stages(), min(count, len(reference))
-    runs = [plain.Run(seed, number + 1) for number in range(count)]
-    tuned = unpack(reference.packed[:count], reference.subjects)
-    for cohort in cohorts if runs else ():
+    """Replay the first `count` runs of the reference set with the plain implementation."""
+    code = find_algorithm(algorithm)
+    count = min(count, len(reference))
+    runs = [PlainRun(code, number) for number in range(1, count + 1)]
+    if not runs:
+        return
+
+    replayed = as_arms(unpack(reference.packed[:count], reference.subjects))
+    stages = code.new_stages()
+    for cohort in cohorts:
         stage = stages.next(cohort)
-        for run, arms in zip(runs, tuned[:, stage.enrolled : stage.total], strict=True):
-            same = np.array_equal(run.allocate(stage).arms, arms)
+        for run, arms in zip(runs, replayed[:, stage.enrolled : stage.total], strict=True):
+            allocation = run.allocate(stage, seed)
             require(
-                same, f"run {run.number} differs between the plain implementation and the kernel"
+                np.array_equal(allocation.arms, arms),
+                f"run {run.number} differs between the plain implementation and the kernel",
             )

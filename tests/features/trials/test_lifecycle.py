@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from rerand.stats import Design, randomization_test, simulate
-from rerand.stats.allocation import methods
+from rerand.stats.design.methods import METHODS
 from rerand.verify import verify_bundle
 from tests.support import data
 from tests.support.api import Trial, ok, places, problem
@@ -139,7 +139,7 @@ def test_a_design_gets_all_its_faults_and_no_others(site):
     design = data.design(covariates=covariates, balance={"method": "urn"}, colour="red")
     refusal = problem(site.user("investigator").post("/v1/trials", json=design), 422)
     assert {error["column"]: error["message"] for error in refusal["errors"]} == {
-        "balance.method": f"Must be one of: {', '.join(methods.NAMES)}",
+        "balance.method": f"Must be one of: {', '.join(METHODS)}",
         "covariates[1].max": "Numbers are limited to ±1e+100",
         "colour": "Unknown key",
     }

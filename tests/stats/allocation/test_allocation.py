@@ -10,9 +10,10 @@ from scipy import stats
 
 from rerand.stats import Design, simulate
 from rerand.stats.allocation import plain
+from rerand.stats.allocation.algorithms import ALGORITHMS
 from rerand.stats.allocation.coding import CodedCohort, code_columns
-from rerand.stats.allocation.stage import Stages
 from tests.support import data
+from tests.support.agreement import KeptDraws
 from tests.support.data import as_cohorts, numeric_design, seed
 
 RARE = 1e-4
@@ -150,12 +151,13 @@ def test_at_the_cap_the_earliest_of_the_best_draws_is_taken():
     x = (np.arange(20) < 7).astype(float)[:, None]  # seven cannot be split evenly
     design = numeric_design([20], 1, schedule=[50])
     for run in range(10):
-        drawn, stage = [], Stages().next(CodedCohort(design, x))
-        step = plain.Run(seed(4), run).allocate(stage, witness=lambda a, _, to=drawn: to.extend(a))
-        ones = np.array(drawn)[:, :7].sum(axis=1)
-        assert step.balance()["fallback"]
-        assert step.draws == 500
-        assert step.accepted == np.flatnonzero((ones == 3) | (ones == 4))[0]
+        drawn = KeptDraws()
+        stage = ALGORITHMS[1].new_stages().next(CodedCohort(design, x))
+        allocation = plain.PlainRun(ALGORITHMS[1], run).allocate(stage, seed(4), drawn)
+        ones = np.array(drawn.arms)[:, :7].sum(axis=1)
+        assert allocation.balance()["fallback"]
+        assert allocation.acceptance.draws == 500
+        assert allocation.acceptance.accepted == np.flatnonzero((ones == 3) | (ones == 4))[0]
 
 
 def test_coding():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rerand.stats import randomization_test, simulate
-from rerand.stats.allocation import distances, methods
+from rerand.stats.design.distances import DISTANCES
+from rerand.stats.design.methods import METHODS
 from rerand.stats.replay.reference import Reference
 from rerand.verify import verify_bundle
 from tests.support import designs
@@ -26,7 +27,7 @@ def ratios(kind):
 
 def test_every_method_and_distance_is_covered():
     chosen = {value for kind in designs.KINDS.values() for value in map(str, kind.values())}
-    assert {*methods.NAMES, *distances.NAMES} <= chosen | {"rerandomization", "pooled"}
+    assert {*METHODS, *DISTANCES} <= chosen | {"rerandomization", "pooled"}
 
 
 @pytest.mark.parametrize("awkward", [False, True])

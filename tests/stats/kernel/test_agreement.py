@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rerand.stats import simulate
-from rerand.stats.allocation import plain
 from rerand.stats.allocation.coding import CodedCohort
+from rerand.stats.allocation.streams import random_words
 from tests.support import agreement
 from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
 
@@ -68,7 +68,7 @@ def test_they_agree_where_the_screen_cannot_decide():
 def test_the_generator_is_numpys_sfc64_seeded_by_splitmix64():
     # The first outputs of SplitMix64 from the state 0, as published with the generator.
     published = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
-    words = plain.stream(np.zeros(3, np.uint64), range(3))
+    words = random_words(np.zeros(3, np.uint64), range(3))
     ours = np.array([next(words) for _ in range(50)]).T
     for draw, word in enumerate(published):
         generator = np.random.SFC64()

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from rerand.stats import Design, rules, simulate
-from rerand.stats.allocation import plain
+from rerand.stats.allocation.streams import random_words
 from tests.support import designs, vectors
 
 VECTORS = json.loads(vectors.PATH.read_text())
@@ -12,7 +12,7 @@ VECTORS = json.loads(vectors.PATH.read_text())
 def test_the_published_words():
     (key,) = rules.keys(bytes.fromhex(VECTORS["seed"]), range(1), 1)
     assert [f"{word:016x}" for word in key] == VECTORS["key"]
-    stream = plain.stream(key, range(2))
+    stream = random_words(key, range(2))
     for words in zip(*VECTORS["words"], strict=True):
         assert tuple(f"{word:016x}" for word in next(stream)) == words
 

@@ -7,7 +7,7 @@ from rerand import limits
 from rerand.core.views import Omitted, RequestBody
 from rerand.features.cohorts.schemas import Outlook
 from rerand.stats.design import AnalysisSpec, Count, Design, Level, Number, Outcome
-from rerand.stats.design.trial import Ceiling
+from rerand.stats.design.keys import Ceiling
 from rerand.stats.design.waiting import WaitingList
 from rerand.text import Label, Reason
 

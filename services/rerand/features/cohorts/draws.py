@@ -24,15 +24,13 @@ from rerand.stats.allocation import record
 
 BLOCK_BYTES = 2**20
 _BLOCKS_APART = 100_000
-"""More than any cohort has."""
+"""Between one attempt's first block and the next's. It is more than any cohort has."""
+
+BeginTransaction = Callable[[], AbstractContextManager[TrialTransaction]]
 
 
-def store(
-    begin: Callable[[], AbstractContextManager[TrialTransaction]],
-    cohort: Cohort,
-    records: IO[bytes],
-) -> int:
-    """Each block in a `begin()`. Returns the number of the first."""
+def store(begin: BeginTransaction, cohort: Cohort, records: IO[bytes]) -> int:
+    """Store the draws, each block in a `begin()`. Returns the number of the first block."""
     first = 0
     while not _store_from(first, begin, cohort, records):
         first += _BLOCKS_APART
@@ -41,6 +39,7 @@ def store(
 
 @contextmanager
 def brief_transaction(service: Service, trial_id: int) -> Iterator[TrialTransaction]:
+    """A transaction for one block, after which other writers get a turn."""
     with service_transaction(service, trial_id, write=True) as transaction:
         started = time.monotonic()
         yield transaction
@@ -49,24 +48,20 @@ def brief_transaction(service: Service, trial_id: int) -> Iterator[TrialTransact
         time.sleep(2 * (time.monotonic() - started))
 
 
-def _store_from(
-    first: int,
-    begin: Callable[[], AbstractContextManager[TrialTransaction]],
-    cohort: Cohort,
-    records: IO[bytes],
-) -> bool:
-    """False if other draws are there."""
-    width = record.record_bytes(cohort.size)
+def _store_from(first: int, begin: BeginTransaction, cohort: Cohort, records: IO[bytes]) -> bool:
+    """Store the draws from this block number on. False if other draws are there."""
+    draw_bytes = record.record_bytes(cohort.size)
+    draws_per_block = BLOCK_BYTES // draw_bytes
     records.seek(0)
     for block in itertools.count(first):
-        data = records.read(BLOCK_BYTES // width * width)
-        place = {"trial_id": cohort.trial_id, "cohort": cohort.number, "block": block}
+        data = records.read(draws_per_block * draw_bytes)
+        key = {"trial_id": cohort.trial_id, "cohort": cohort.number, "block": block}
         with begin() as transaction:
-            stored = transaction.session.scalar(select(DrawBlock.records).filter_by(**place))
+            stored = transaction.session.scalar(select(DrawBlock.records).filter_by(**key))
             if stored is None and not data:
                 break
             if stored is None:
-                transaction.session.execute(insert(DrawBlock), {**place, "records": data})
+                transaction.session.execute(insert(DrawBlock), {**key, "records": data})
             elif stored != data:
                 return False
     return True

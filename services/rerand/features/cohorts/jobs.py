@@ -1,11 +1,16 @@
-"""Allocating a cohort: run 0 of the trial, one step further."""
+"""Allocating a cohort: run 0 of the trial, one cohort further.
+
+The drawing happens outside any transaction. The runner then stores the result in one.
+"""
 
 import hashlib
 import tempfile
 import weakref
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import partial
+from typing import IO, Any
 
 from sqlalchemy import insert
 
@@ -21,91 +26,133 @@ from rerand.features.cohorts import draws, queries
 from rerand.record import concealment
 from rerand.record.events import Action
 from rerand.stats.allocation import record
-from rerand.stats.arms import as_arms
+from rerand.stats.allocation.coding import CodedCohort
+from rerand.stats.allocation.record import CohortAllocation
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.replay.engine import Engine
 
+_BLOCKS_IN_MEMORY = 16
+"""Past this, the draws wait in a temporary file."""
+
+
+@dataclass(frozen=True, repr=False)
+class _DrawnCohort:
+    """An allocation that is yet to be stored."""
+
+    cohort: Cohort
+    allocation: CohortAllocation
+    payload: dict[str, Any]
+    arms_fingerprint: str
+    records: IO[bytes]
+    """Its draws, in their stored form."""
+    first_block: int | None
+    """Where the draws begin, if they were stored ahead."""
+    running_state: bytes
+
 
 def allocate_cohort(service: Service, job: Job) -> Callable[[TrialTransaction], None]:
-    number = job.number
+    """Draw the job's cohort, and return the function that stores it."""
+    records = tempfile.SpooledTemporaryFile(_BLOCKS_IN_MEMORY * draws.BLOCK_BYTES)  # noqa: SIM115
+    try:
+        drawn = _draw(service, job, records)
+    except BaseException:
+        records.close()
+        raise
+    store = partial(_store, drawn)
+    weakref.finalize(store, records.close)  # whether or not it is ever called
+    return store
+
+
+def _draw(service: Service, job: Job, records: IO[bytes]) -> _DrawnCohort:
     with service_transaction(service, job.trial_id) as transaction:
-        seed, cohort = (
-            transaction.seed(),
-            transaction.session.get_one(Cohort, (job.trial_id, number)),
-        )
+        seed = transaction.seed()
+        cohort = transaction.session.get_one(Cohort, (job.trial_id, job.number))
         algorithm = transaction.trial.algorithm
         codec = transaction.codec
         saved = transaction.session.get(RunningState, job.trial_id)
 
     engine = Engine(seed, range(1), algorithm=algorithm)
-    if saved and saved.cohort < number:
+    if saved and saved.cohort < cohort.number:
         engine.restore(saved.state)
-    first = engine.cohorts + 1
-    *earlier, coded = queries.read_coded(service.database.read, cohort.trial_id, first, number)
-    for past in earlier:  # only if the saved state is gone
-        engine.advance(engine.stages.next(past))
-    records = tempfile.SpooledTemporaryFile(16 * draws.BLOCK_BYTES)  # noqa: SIM115
+    coded = _catch_up(service, engine, cohort)
+
     digest = hashlib.sha256()
 
-    def keep(arms: Arms, distances: Floats) -> None:
-        records.write(data := record.write_draws(arms, distances))
+    def log_draws(arms: Arms, distances: Floats) -> None:
+        data = record.write_draws(arms, distances)
+        records.write(data)
         digest.update(data)
 
-    with ExitStack() as on_failure:
-        on_failure.enter_context(records)
-        allocation = engine.advance_on_record(engine.stages.next(coded), keep)
-        payload = {**record.payload(coded, allocation), "draws_sha256": digest.hexdigest()}
-        payload["assignment"] = codec.encode_assignment(as_arms(allocation.arms).tolist())
-        arms = concealment.arms_fingerprint(seed, number, payload["assignment"])
-        if cohort.expected_arms not in (None, arms):
-            raise SetupError("Its arms would not be those on its receipt, so none were given out")
+    allocation = engine.advance_on_record(engine.stages.next(coded), log_draws)
+    payload = allocation.payload()
+    payload["draws_sha256"] = digest.hexdigest()
+    payload["assignment"] = codec.encode_assignment(allocation.arms.tolist())
 
-        stored_ahead = None
-        if records.tell() > draws.BLOCK_BYTES:
-            begin = partial(draws.brief_transaction, service, cohort.trial_id)
-            stored_ahead = draws.store(begin, cohort, records)
-        state = engine.save()  # with many strata, too slow for the transaction
-        on_failure.pop_all()
+    arms_fingerprint = concealment.arms_fingerprint(seed, cohort.number, payload["assignment"])
+    if cohort.expected_arms not in (None, arms_fingerprint):
+        raise SetupError("Its arms would not be those on its receipt, so none were given out")
 
-    def store(transaction: TrialTransaction) -> None:
-        if missing_checkpoints.may_repeat_a_lost_cohort(transaction, cohort):
-            raise Conflict(
-                "It was enrolled after a restore, and may repeat a lost cohort's subjects. So it "
-                "gets no arms until an investigator has accounted for the restore"
-            )
-        session, place = transaction.session, {"trial_id": job.trial_id, "cohort": number}
-        query = (
-            queries.subjects(transaction)
-            .with_only_columns(Subject.id)
-            .where(Subject.cohort == number)
-        )
-        found = (
-            session.scalars(query).all(),
-            as_arms(allocation.arms).tolist(),
-            allocation.stage.partners(),
-        )
-        rows = [{"subject_id": s, "arm": a, "grouping": g} for s, a, g in zip(*found, strict=True)]
-        session.execute(insert(Assignment), rows)
-        first_block = stored_ahead
-        if first_block is None:
-            first_block = draws.store(lambda: nullcontext(transaction), cohort, records)
-        session.merge(RunningState(**place, state=state))
-        fingerprints = {"subjects": cohort.fingerprint, "arms": arms}
-        said = {
-            "cohort": number,
-            "design_version": cohort.design_version,
-            "fingerprints": fingerprints,
-        }
-        receipt = transaction.sign(transaction.record(Action.ALLOCATED, said, allocation=payload))
-        session.add(
-            Allocation(
-                **place,
-                balance=payload["balance"],
-                receipt=receipt,
-                allocated_at=clock.now(),
-                first_block=first_block,
-            )
+    first_block = None
+    if records.tell() > draws.BLOCK_BYTES:
+        begin = partial(draws.brief_transaction, service, cohort.trial_id)
+        first_block = draws.store(begin, cohort, records)
+    state = engine.save()  # with many strata, too slow for the transaction
+    return _DrawnCohort(cohort, allocation, payload, arms_fingerprint, records, first_block, state)
+
+
+def _catch_up(service: Service, engine: Engine, cohort: Cohort) -> CodedCohort:
+    """Read the cohort. If the saved state is gone, first replay the cohorts before it."""
+    *earlier, coded = queries.read_coded(
+        service.database.read, cohort.trial_id, engine.cohorts + 1, cohort.number
+    )
+    for earlier_cohort in earlier:
+        engine.advance(engine.stages.next(earlier_cohort))
+    return coded
+
+
+def _store(drawn: _DrawnCohort, transaction: TrialTransaction) -> None:
+    cohort = drawn.cohort
+    if missing_checkpoints.may_repeat_a_lost_cohort(transaction, cohort):
+        raise Conflict(
+            "It was enrolled after a restore, and may repeat a lost cohort's subjects. So it "
+            "gets no arms until an investigator has accounted for the restore"
         )
 
-    weakref.finalize(store, records.close)  # whether or not it is ever called
-    return store
+    _store_assignments(transaction, cohort, drawn.allocation)
+    first_block = drawn.first_block
+    if first_block is None:
+        first_block = draws.store(lambda: nullcontext(transaction), cohort, drawn.records)
+    state = RunningState(trial_id=cohort.trial_id, cohort=cohort.number, state=drawn.running_state)
+    transaction.session.merge(state)
+
+    data = {
+        "cohort": cohort.number,
+        "design_version": cohort.design_version,
+        "fingerprints": {"subjects": cohort.fingerprint, "arms": drawn.arms_fingerprint},
+    }
+    event = transaction.record(Action.ALLOCATED, data, allocation=drawn.payload)
+    receipt = transaction.sign(event)
+    transaction.session.add(
+        Allocation(
+            trial_id=cohort.trial_id,
+            cohort=cohort.number,
+            balance=drawn.payload["balance"],
+            receipt=receipt,
+            allocated_at=clock.now(),
+            first_block=first_block,
+        )
+    )
+
+
+def _store_assignments(
+    transaction: TrialTransaction, cohort: Cohort, allocation: CohortAllocation
+) -> None:
+    of_cohort = queries.subjects(transaction).where(Subject.cohort == cohort.number)
+    subject_ids = transaction.session.scalars(of_cohort.with_only_columns(Subject.id)).all()
+    arms = allocation.arms.tolist()
+    partners = allocation.stage.partners()
+    rows = [
+        {"subject_id": subject_id, "arm": arm, "grouping": partner}
+        for subject_id, arm, partner in zip(subject_ids, arms, partners, strict=True)
+    ]
+    transaction.session.execute(insert(Assignment), rows)

@@ -13,30 +13,34 @@ from rerand.stats.replay.engine import Engine
 
 def budgets_so_far(transaction: TrialTransaction, *, pending: bool = True) -> Budgets:
     """Of the allocated cohorts and, if `pending`, of those that wait for a worker."""
-    engine = Engine(bytes(rules.SEED_BYTES), range(1), algorithm=transaction.trial.algorithm)
-    if saved := transaction.session.get(RunningState, transaction.trial.id):
+    trial = transaction.trial
+    unused_seed = bytes(rules.SEED_BYTES)  # nothing is drawn
+    engine = Engine(unused_seed, range(1), algorithm=trial.algorithm)
+    saved = transaction.session.get(RunningState, trial.id)
+    if saved:
         engine.restore(saved.state)
     if pending:
-        for cohort in queries.coded_cohorts(
-            transaction, engine.cohorts + 1, transaction.trial.cohorts
-        ):
+        for cohort in queries.coded_cohorts(transaction, engine.cohorts + 1, trial.cohorts):
             engine.stages.next(cohort)
     return engine.stages.budgets
 
 
 def current_plan(transaction: TrialTransaction) -> PlanView:
+    """The plan as designed or, after an amendment, with what the earlier cohorts have had."""
     if transaction.trial.design_version == 1:
         return PlanView.model_validate(plan(transaction.design), from_attributes=True)
-    found = outlook(transaction.design, budgets_so_far(transaction, pending=False))
-    return PlanView(budgets=found.budgets, expected_distance=found.expected_distance)
+    amended = outlook(transaction.design, budgets_so_far(transaction, pending=False))
+    return PlanView(budgets=amended.budgets, expected_distance=amended.expected_distance)
 
 
 def outlook(design: Design, past: Budgets) -> Outlook:
+    """What to expect under this design, if the cohorts still to come are as planned."""
     coming = [allowance.budget for allowance in planned_allowances(design, past)]
     sizes = [*past.sizes, *design.planned_cohorts[len(past.sizes) :]]
+    budgets = [*past.used, *coming]
     return Outlook(
-        budgets=[*past.used, *coming],
-        expected_distance=expected_for(design, sizes, [*past.used, *coming]),
+        budgets=budgets,
+        expected_distance=expected_for(design, sizes, budgets),
         planned_size=sum(sizes),
         remaining_cohorts=len(coming),
         remaining_budget=sum(coming),

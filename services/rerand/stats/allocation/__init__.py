@@ -1,5 +1,10 @@
 """Allocating one cohort: coding covariates, distances, thresholds and the methods.
 
-It may use `design` and `kernel`. Start at `plain`, which is written to be read beside
-docs/algorithm.md.
+It may use `design` and `kernel`. Start at `protocol`, which says what a method is. To follow one
+draw, read `plain` and then `drawing`, beside docs/algorithm.md:
+
+    §1 `coding`    §2 `moments`, `distances`, `scoring`    §3 `stages`    §4 `budgets`
+    §5 `thresholds`    §6 `streams`    §7 `sampling`    §8 `drawing`, `methods`
+
+`algorithms` has the table from an algorithm's number to its code.
 """

@@ -1,7 +1,7 @@
-"""Covariates as a matrix of numbers, with NaN where a value is missing."""
+"""Covariates as a matrix of numbers, with NaN where a value is missing (docs/algorithm.md §1)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,81 +24,112 @@ class Columns(Protocol):
 
 @dataclass(frozen=True)
 class CodedCohort:
+    """A cohort's covariates, ready to allocate."""
+
     design: Design
     """The version that it is allocated under."""
-    coded: Floats
+    coded: Floats = field(repr=False)
+    """A row for each subject, and a column for each of `design.columns`."""
 
     def __len__(self) -> int:
         return len(self.coded)
 
     def balanced(self) -> Floats:
         """The columns that are in the distance."""
-        strata = self.design.balance.strata
-        used = [c.name not in strata for c in self.design.covariates for _ in range(c.width)]
-        return self.coded[:, used]
+        is_balanced: list[bool] = []
+        for covariate in self.design.covariates:
+            is_balanced += [covariate.name not in self.design.balance.strata] * covariate.width
+        return self.coded[:, is_balanced]
 
     def strata(self) -> list[tuple[str, ...]]:
         """Each subject's levels of the strata covariates."""
-        found, start = [], 0
+        levels_by_covariate = []
+        start = 0
         for covariate in self.design.covariates:
-            own, start = self.coded[:, start : start + covariate.width], start + covariate.width
             if covariate.levels and covariate.name in self.design.balance.strata:
-                places = (own @ np.arange(1, len(covariate.levels))).astype(int)
-                found.append([covariate.levels[place] for place in places])
-        return list(zip(*found, strict=True)) or [()] * len(self)
+                indicators = self.coded[:, start : start + covariate.width]
+                indices = (indicators @ np.arange(1, len(covariate.levels))).astype(int)
+                levels_by_covariate.append([covariate.levels[index] for index in indices])
+            start += covariate.width
+        if not levels_by_covariate:
+            return [()] * len(self)
+        return list(zip(*levels_by_covariate, strict=True))
 
 
 def standardize(coded: Floats) -> Floats:
     """Columns with mean 0 and length 1, or all zeros if constant. Missing stands at the mean."""
-    result = np.zeros(coded.shape)
-    for place, column in enumerate(coded.T):
+    standardized = np.zeros(coded.shape)
+    for index, column in enumerate(coded.T):
         observed = column[~np.isnan(column)]
         if len(observed) and observed.min() < observed.max():
+            # Brought near 1 first, so that neither huge nor tiny units lose digits.
             shifted = (column - observed[0]) / np.ptp(observed)
             centred = np.nan_to_num(shifted - np.nanmean(shifted))
-            result[:, place] = centred / np.linalg.norm(centred)
-    return result
+            standardized[:, index] = centred / np.linalg.norm(centred)
+    return standardized
 
 
 def code_subjects(design: Design, subjects: Sequence[Mapping[str, Value]]) -> Floats:
     """Code values that `covariate_value` has already checked, one mapping a subject."""
-    return np.hstack(
-        [_code(c, [subject[c.name] for subject in subjects]) for c in design.covariates]
-    )
+    coded = []
+    for covariate in design.covariates:
+        values = [subject[covariate.name] for subject in subjects]
+        coded.append(_code(covariate, values))
+    return np.hstack(coded)
 
 
 def code_columns(design: Design, cohort: Columns, number: int) -> Floats:
-    """Check and code one cohort, given by column."""
+    """Check and code one cohort, given by column. Its number is for the messages."""
     summary = f"Cohort {number} does not fit the design"
-    if absent := [c.name for c in design.covariates if c.name not in cohort]:
+    absent = [covariate.name for covariate in design.covariates if covariate.name not in cohort]
+    if absent:
         raise InputError(summary, [Fault("The column is missing", column=name) for name in absent])
+
     columns = [_cells(cohort[covariate.name]) for covariate in design.covariates]
-    if len({len(cells) for cells in columns}) > 1:
+    size = len(columns[0])
+    if any(len(cells) != size for cells in columns):
         raise InputError(f"Cohort {number} has columns of different lengths")
-    if not 1 <= len(columns[0]) <= limits.COHORT_SUBJECTS:
+    if not 1 <= size <= limits.COHORT_SUBJECTS:
         raise InputError(f"Cohort {number} must have 1 to {limits.COHORT_SUBJECTS:,} subjects")
+
     faults = []
+    coded = []
     for covariate, cells in zip(design.covariates, columns, strict=True):
-        for row, cell in enumerate(cells):
+        values = []
+        for row, cell in enumerate(cells, 1):
             try:
-                cells[row] = covariate_value(covariate, cell)
+                values.append(covariate_value(covariate, cell))
             except ValueError as cause:
-                faults.append(Fault(str(cause), row + 1, covariate.name))
+                faults.append(Fault(str(cause), row, covariate.name))
+        if not faults:
+            coded.append(_code(covariate, values))
     if faults:
         raise InputError(summary, sorted(faults, key=lambda fault: fault.row or 0))
-    return np.hstack([_code(*pair) for pair in zip(design.covariates, columns, strict=True)])
+    return np.hstack(coded)
 
 
 def _cells(column: Any) -> list[Any]:
-    """In an array or a DataFrame, NaN is how a missing value is written."""
+    """A column's values, with None for a missing one. Arrays and DataFrames write NaN or NA."""
     cells = column.tolist() if hasattr(column, "tolist") else column
-    return [None if type(c).__name__ == "NAType" or c != c else c for c in cells]
+    return [None if _is_nan(cell) else cell for cell in cells]
+
+
+def _is_nan(cell: Any) -> bool:
+    """pandas may not be installed, so its NA is known by name. Only NaN differs from itself."""
+    return type(cell).__name__ == "NAType" or cell != cell
 
 
 def _code(covariate: Covariate, values: Sequence[Value]) -> Floats:
+    """One column of numbers, or an indicator for each level but the first."""
     if not covariate.levels:
-        coded = np.array(values, dtype=np.float64)[:, None]
-        return _TRANSFORMS[covariate.transform](coded) if covariate.transform else coded
-    positions: dict[Value, int] = {level: i for i, level in enumerate(covariate.levels)}
-    found = np.array([-1 if value is None else positions[value] for value in values])[:, None]
-    return np.where(found < 0, np.nan, found == np.arange(1, len(covariate.levels)))
+        numbers = np.array(values, dtype=np.float64)[:, None]
+        if covariate.transform:
+            return _TRANSFORMS[covariate.transform](numbers)
+        return numbers
+
+    missing = -1
+    index_of: dict[Value, int] = {level: index for index, level in enumerate(covariate.levels)}
+    index_of[None] = missing
+    indices = np.array([index_of[value] for value in values])[:, None]
+    indicators = indices == np.arange(1, len(covariate.levels))
+    return np.where(indices == missing, np.nan, indicators)

@@ -1,77 +1,122 @@
-"""What is kept of one cohort's allocation: the criterion and every draw."""
+"""What is kept of one cohort's allocation: its arms, the criterion and every draw."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rerand.stats.allocation.coding import CodedCohort
-from rerand.stats.allocation.stage import Stage
+from rerand.stats.allocation.protocol import Acceptance, Decision, DrawLog, Method
+from rerand.stats.allocation.scoring import measure
+from rerand.stats.allocation.stage import Past, Stage
+from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, pack, unpack
+from rerand.stats.rules import Reason
+
+
+@dataclass(frozen=True, repr=False)
+class CohortAllocation:
+    """One cohort's result in one run."""
+
+    stage: Stage
+    arms: Arms
+    """Each subject's arm, as an index."""
+    previous: float
+    """The distance that the last cohort ended with."""
+    acceptance: Acceptance
+    reason: Reason
+    details: Mapping[str, Any]
+
+    def balance(self) -> dict[str, Any]:
+        """The criterion and its result, as the audit log and the API give them."""
+        acceptance = self.acceptance
+        threshold = acceptance.threshold
+        balance: dict[str, Any] = {
+            "rank": self.stage.rank,
+            "budget": self.stage.allowance.budget,
+            "cap": self.stage.allowance.cap,
+            "previous": self.previous,
+            "threshold": threshold if 0 < threshold < math.inf else None,
+            "draws": acceptance.draws,
+            "accepted": acceptance.accepted + 1,
+            "distance": acceptance.distance,
+            "reason": self.reason,
+            "fallback": self.reason == "fallback",
+        }
+        weights = acceptance.weights.tolist()
+        if len(weights) > 1 and threshold < math.inf:
+            balance["bounds"] = [threshold / weight if weight else None for weight in weights]
+        return balance
+
+    def payload(self) -> dict[str, Any]:
+        """What the audit log holds of it, apart from its arms and its draws' digest."""
+        stage = self.stage
+        columns = stage.design.columns
+        missing = np.isnan(stage.cohort.coded).sum(axis=0).tolist()
+        counts = zip(columns, missing, strict=True)
+        missing_at_mean = {column: count for column, count in counts if count}
+
+        payload: dict[str, Any] = {
+            "coding": {"columns": columns, "missing_at_mean": missing_at_mean},
+            "balance": self.balance(),
+        }
+        if len(stage.groups) > 1 or stage.pairs.size:
+            payload["groups"] = stage.partners()
+        if self.details:
+            payload["details"] = dict(self.details)
+        return payload
+
+
+def allocation_from(
+    method: Method, stage: Stage, past: Past, decision: Decision, log: DrawLog
+) -> CohortAllocation:
+    """Complete a method's decision. If it logged no draws, its arms are logged as the only one."""
+    arms = np.asarray(decision.arms, np.int8)
+    are_arms = (arms >= 0) & (arms < len(stage.design.arms))
+    if arms.shape != (stage.size,) or not are_arms.all():
+        raise ValueError("A method must answer the index of an arm for each subject")
+
+    acceptance = decision.acceptance
+    if acceptance is None:
+        acceptance = accept_last_draw(stage, past, arms[None], log)
+    previous = float(past.previous[0])
+    reason = method.reason(acceptance)
+    return CohortAllocation(stage, arms, previous, acceptance, reason, decision.details)
+
+
+def accept_last_draw(stage: Stage, past: Past, draws: Arms, log: DrawLog) -> Acceptance:
+    """Log these draws, one to a row, and accept the last with no threshold."""
+    distances = measure(stage, past, draws)
+    log(draws, distances)
+    return Acceptance(
+        threshold=math.inf,
+        weights=np.ones(stage.scores),
+        draws=len(draws),
+        accepted=len(draws) - 1,
+        distance=float(distances[-1]),
+    )
 
 
 def record_bytes(size: int) -> int:
-    return _layout(size).itemsize
+    """The length of one stored draw of a cohort of this size."""
+    return _stored_draw(size).itemsize
 
 
 def write_draws(arms: Arms, distances: Floats) -> bytes:
-    records = np.empty(len(arms), _layout(arms.shape[1]))
-    records["distance"], records["packed"] = distances, pack(arms)
+    """The stored form of some draws, whose arms are indices."""
+    records = np.empty(len(arms), _stored_draw(arms.shape[1]))
+    records["distance"] = distances
+    records["packed"] = pack(as_assignment(arms))
     return records.tobytes()
 
 
 def read_draws(data: bytes, size: int) -> tuple[Arms, Floats]:
-    records = np.frombuffer(data, _layout(size))
+    """Each stored draw's assignment, with 1 for the first arm as it is stored, and its distance."""
+    records = np.frombuffer(data, _stored_draw(size))
     return unpack(records["packed"], size), records["distance"]
 
 
-def _layout(size: int) -> np.dtype[np.void]:
-    return np.dtype([("distance", "<f8"), ("packed", "u1", ((size + 7) // 8,))])
-
-
-@dataclass(frozen=True)
-class Allocation:
-    stage: Stage
-    previous: float
-    threshold: float
-    weights: Floats
-    draws: int
-    accepted: int
-    """The index of the accepted draw, from 0."""
-    distance: float
-    arms: Arms
-
-    def balance(self) -> dict[str, Any]:
-        """The criterion and its result, as the audit log and the API give them."""
-        stage = self.stage
-        reason = stage.design.method.reason(self.distance, self.threshold)
-        balance = {
-            "rank": stage.rows.shape[1],
-            "budget": stage.allowance.budget,
-            "cap": stage.allowance.cap,
-            "previous": self.previous,
-            "threshold": self.threshold if 0 < self.threshold < math.inf else None,
-            "draws": self.draws,
-            "accepted": self.accepted + 1,
-            "distance": self.distance,
-            "reason": reason,
-            "fallback": reason == "fallback",
-        }
-        if len(self.weights) > 1 and self.threshold < math.inf:
-            balance["bounds"] = [self.threshold / w if w else None for w in self.weights.tolist()]
-        return balance
-
-
-def payload(cohort: CodedCohort, allocation: Allocation) -> dict[str, Any]:
-    """What the audit log holds of an allocation, apart from its arms and its draws' digest."""
-    columns, stage = cohort.design.columns, allocation.stage
-    missing = np.isnan(cohort.coded).sum(axis=0)
-    return {
-        "coding": {
-            "columns": columns,
-            "missing_at_mean": {c: int(n) for c, n in zip(columns, missing, strict=True) if n},
-        },
-        "balance": allocation.balance(),
-        **({"groups": stage.partners()} if len(stage.groups) > 1 or stage.pairs.size else {}),
-    }
+def _stored_draw(size: int) -> np.dtype[np.void]:
+    packed_bytes = math.ceil(size / 8)
+    return np.dtype([("distance", "<f8"), ("packed", "u1", (packed_bytes,))])

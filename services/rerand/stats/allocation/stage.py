@@ -1,63 +1,90 @@
-"""One cohort as every run meets it, and what each run brings to it."""
+"""What a method is given: a cohort as every run meets it, and what each run brings to it."""
 
-from __future__ import annotations
-
-import math
-from dataclasses import dataclass, field
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.allocation.budgets import Budgets
-from rerand.stats.allocation.moments import Moments
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arrays import Floats, Ints
-from rerand.stats.design.allowances import COUNTLESS, Allowance, possible_allocations
+from rerand.stats.design import Design
+from rerand.stats.design.allowances import Allowance
 
-if TYPE_CHECKING:
-    from rerand.stats.allocation.coding import CodedCohort
-    from rerand.stats.design import Design
+NO_MEMORY = "null"
+"""Between cohorts a method's memory is JSON text, so every run reads it as the service does."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Past:
-    """A row for each run."""
+    """What the earlier cohorts left, with a row for each run."""
 
     sums: Floats
-    """The first arm's sum of rows, over earlier cohorts."""
+    """The first arm's sum of rows."""
     treated: Ints
+    """How many are in the first arm."""
     chances: Floats
-    """Of each group's larger count."""
+    """For each group of the cohort, the chance that the first arm takes the larger count."""
     previous: Floats
-    """The score that the last cohort ended with."""
+    """The distance that the last cohort ended with."""
+    memory: Any = None
+    """In the past of a single run: the method's own `Decision.memory`. At first it is None."""
+
+    def of_run(self, row: int, memory: str) -> "Past":
+        """The past of one run, whose memory is this JSON text."""
+        own = slice(row, row + 1)
+        return Past(
+            sums=self.sums[own],
+            treated=self.treated[own],
+            chances=self.chances[own],
+            previous=self.previous[own],
+            memory=json.loads(memory),
+        )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Stage:
-    design: Design
+    """A cohort at its place in the trial. Nothing here depends on an assignment."""
+
+    cohort: CodedCohort
     number: int
+    """From 1."""
     enrolled: int
     """Before this cohort."""
-    rows: Floats
-    edges: Ints
-    """Where each score's columns begin, and the last one's end."""
-    strictness: Floats
-    saturated: bool
-    """The score cannot tell candidates apart."""
-    features: Floats
     strata: Ints
-    projection: Floats
-    """(strata, features, columns)"""
-    earlier: Floats
-    """Each stratum's size before this cohort."""
-    moved: Ints
-    """Where the last stage's features are among this one's."""
+    """Each subject's stratum. A stratum keeps its number throughout the trial."""
     groups: list[Ints]
     """Subjects among whom the count rule holds."""
     pairs: Ints
     """(pairs, 2): subjects who go to opposite arms."""
     allowance: Allowance
+
+    # What the distance is computed from.
+    rows: Floats
+    """(subjects, columns): what each subject adds to their arm's sum."""
+    edges: Ints
+    """Where each score's columns begin, and the last one's end."""
+    strictness: Floats
+    """Of each score. See `ScoreBlock`."""
+    saturated: bool
+    """The distance cannot tell candidates apart."""
+
+    # What carries a run's sums from one cohort to the next. See `moments`.
+    features: Floats
+    """(subjects, features)"""
+    projection: Floats
+    """(strata, features, columns): takes a subject's features to their row."""
+    earlier: Floats
+    """Each stratum's size before this cohort."""
+    moved: Ints
+    """Where the last stage's features are among this one's."""
+
+    @property
+    def design(self) -> Design:
+        return self.cohort.design
 
     @property
     def size(self) -> int:
@@ -65,84 +92,55 @@ class Stage:
 
     @property
     def total(self) -> int:
+        """N: everyone through this cohort."""
         return self.enrolled + self.size
+
+    @property
+    def rank(self) -> int:
+        return int(self.rows.shape[1])
+
+    @property
+    def scores(self) -> int:
+        return len(self.edges) - 1
 
     @cached_property
     def group_strata(self) -> Ints:
-        return self.strata[[group[0] for group in self.groups]]
+        first_subjects = [group[0] for group in self.groups]
+        return self.strata[first_subjects]
 
-    def widen(self, sums: Floats) -> Floats:
+    def widen(self, feature_sums: Floats) -> Floats:
         """Runs' feature sums, with room for the strata and levels that are new here."""
-        if sums.shape[1:] == self.projection.shape[:2]:
-            return sums
-        wider = np.zeros((len(sums), *self.projection.shape[:2]))
-        wider[:, : sums.shape[1], self.moved] = sums
+        runs, old_strata, old_features = feature_sums.shape
+        strata, features, _ = self.projection.shape
+        if (old_strata, old_features) == (strata, features):
+            return feature_sums
+        wider = np.zeros((runs, strata, features))
+        wider[:, :old_strata, self.moved] = feature_sums
         return wider
 
-    def past(self, sums: Floats, projected: Floats, previous: Floats) -> Past:
+    def past(self, feature_sums: Floats, sums: Floats, previous: Floats) -> Past:
         """From each run's first-arm feature sums, and those taken through the projection."""
-        treated = sums[:, :, 0]
+        treated_by_stratum = feature_sums[:, :, 0]  # the first feature is 1 for everyone
         chances = rules.chance_of_larger_count(
             self.design.share,
-            [len(group) for group in self.groups],
-            self.earlier[self.group_strata],
-            treated[:, self.group_strata],
+            sizes=[len(group) for group in self.groups],
+            enrolled=self.earlier[self.group_strata],
+            treated=treated_by_stratum[:, self.group_strata],
         )
-        return Past(projected, treated.sum(axis=1).astype(np.int64), chances, previous)
+        treated = treated_by_stratum.sum(axis=1).astype(np.int64)
+        return Past(sums, treated, chances, previous)
 
     def partners(self) -> list[int]:
         """For each subject, the first one in their pair or group, counted from 0."""
         firsts = np.empty(self.size, int)
         for members in (*self.groups, *self.pairs):
             firsts[members] = members[0]
-        found: list[int] = firsts.tolist()
-        return found
+        partners: list[int] = firsts.tolist()
+        return partners
 
-
-@dataclass
-class Stages:
-    """All that a trial carries from cohort to cohort, apart from its runs."""
-
-    moments: Moments = field(default_factory=Moments)
-    budgets: Budgets = field(default_factory=Budgets)
-
-    def next(self, cohort: CodedCohort) -> Stage:
-        design, moments = cohort.design, self.moments
-        features, strata, moved = moments.add(cohort)
-        blocks = [b for b in design.score.blocks(design, moments) if b.projection.shape[2]]
-        nothing = np.zeros((*moments.totals.shape, 0))
-        projection = np.concatenate([nothing, *(block.projection for block in blocks)], axis=2)
-        rank = projection.shape[2]
-
-        rows, groups, pairs = np.empty((len(cohort), rank)), [], [np.zeros((0, 2), np.int64)]
-        for stratum in dict.fromkeys(strata.tolist()):
-            members = np.flatnonzero(strata == stratum)
-            rows[members] = features[members] @ projection[stratum]
-            pairs.append(members[design.method.pair(rows[members])])
-            if len(rest := np.setdiff1d(members, pairs[-1]) if pairs[-1].size else members):
-                groups.append(rest)
-        paired = np.concatenate(pairs)
-        paired = paired[paired[:, 0].argsort()]
-        ways = 2 ** len(paired) * math.prod(
-            possible_allocations(len(g), design.share) for g in groups
-        )
-
-        apart = design.balance.rule == "intersection" and blocks
-        widths = [block.projection.shape[2] for block in blocks] if apart else [rank]
-        return Stage(
-            design=design,
-            number=len(self.budgets.sizes) + 1,
-            enrolled=int(moments.sizes.sum()) - len(cohort),
-            rows=rows,
-            edges=np.cumsum([0, *widths]),
-            strictness=np.array([block.strictness for block in blocks] if apart else [1.0]),
-            saturated=not 0 < rank < moments.freedom,
-            features=features,
-            strata=strata,
-            projection=projection,
-            earlier=moments.sizes - np.bincount(strata, minlength=len(moments.strata)),
-            moved=moved,
-            groups=groups,
-            pairs=paired,
-            allowance=self.budgets.allow(design, len(cohort), min(COUNTLESS, ways)),
-        )
+    def batches(self, draws: int) -> Iterator[range]:
+        """The numbers of this many draws, in batches that fit in memory."""
+        most_that_fit = min(4096, 2**21 // self.size)
+        step = max(16, min(self.allowance.budget, most_that_fit))
+        for first in range(0, draws, step):
+            yield range(first, min(first + step, draws))

@@ -1,23 +1,26 @@
-"""Thresholds that about one candidate in s_k meets, given the past. docs/method.md derives them.
+"""Thresholds that about one candidate in s_k meets, given the past (docs/algorithm.md §5).
 
 A candidate's sum of rows is close to normal, with a mean and a covariance that its sampler fixes.
 So each score is a quadratic form in a normal vector, and the threshold is that form's quantile.
+A direction or a score *moves* if candidates differ in it. docs/method.md gives the reasons.
 """
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtr, chdtri, chndtrix, ndtri
 
 from rerand.stats.allocation import tails
 from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.arrays import Floats
 
-_STILL = 1e-9
-"""No candidate moves the sum in a direction whose variance is no more than this."""
+_LEAST_VARIANCE = 1e-9
+"""A direction moves only if its variance is above this."""
 _RIDGE = 1e-6
+_LARGEST_CORRECTION = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,90 +30,132 @@ class Criterion:
     thresholds: Floats
     weights: Floats
 
-    @classmethod
-    def fixed(cls, stage: Stage, past: Past, threshold: ArrayLike) -> "Criterion":
-        runs = len(past.treated)
-        return cls(np.full(runs, threshold, float), np.ones((runs, len(stage.edges) - 1)))
+
+def unweighted(stage: Stage, past: Past, threshold: ArrayLike) -> Criterion:
+    """This threshold, or one for each run, with a weight of 1 for every score."""
+    runs = len(past.treated)
+    return Criterion(np.full(runs, threshold, float), np.ones((runs, stage.scores)))
+
+
+def any_draw(stage: Stage, past: Past) -> Criterion:
+    """The criterion that the first draw always meets."""
+    return unweighted(stage, past, np.inf)
+
+
+def criterion(stage: Stage, past: Past) -> Criterion:
+    """Each run's threshold for the cohort."""
+    design = stage.design
+    budget = stage.allowance.budget
+    if budget == 1 or stage.saturated:
+        return any_draw(stage, past)
+    if design.is_mahalanobis and not design.balance.strata and not stage.pairs.size:
+        thresholds = lemma_1(stage.rank, stage.size, stage.enrolled, past.previous, budget)
+        return unweighted(stage, past, thresholds)
+    return _from_normal_law(stage, past)
 
 
 def lemma_1(rank: int, size: int, enrolled: int, previous: ArrayLike, budget: int) -> Floats:
     """a_k of Zhou et al., for a cohort that joins `enrolled` earlier subjects."""
     # Runs often share M_{k-1}, and the quantile costs more than a hundred draws.
-    distinct, place = np.unique(previous, return_inverse=True)
-    quantiles = chndtrix(1 / budget, rank, np.maximum(0, enrolled / size * distinct))
-    thresholds: Floats = size / (enrolled + size) * quantiles[place]
+    distinct, index_of_run = np.unique(previous, return_inverse=True)
+    noncentrality = np.maximum(0, enrolled / size * distinct)
+    quantiles = chndtrix(1 / budget, rank, noncentrality)
+    thresholds: Floats = size / (enrolled + size) * quantiles[index_of_run]
     return thresholds
 
 
-def criterion(stage: Stage, past: Past) -> Criterion:
-    design, budget = stage.design, stage.allowance.budget
-    if budget == 1 or stage.saturated:
-        return Criterion.fixed(stage, past, np.inf)
-    if design.score.is_mahalanobis(design) and not design.balance.strata and not stage.pairs.size:
-        rank = stage.rows.shape[1]
-        found = lemma_1(rank, stage.size, stage.enrolled, past.previous, budget)
-        return Criterion.fixed(stage, past, found)
-
-    means, covariance = conditional_law(stage, past)
-    blocks = [slice(*pair) for pair in zip(stage.edges[:-1], stage.edges[1:], strict=True)]
+def _from_normal_law(stage: Stage, past: Past) -> Criterion:
+    """The threshold where Lemma 1 does not hold: with weights, strata or pairs."""
+    means, covariance = _conditional_law(stage, past)
+    blocks = [slice(start, stop) for start, stop in pairwise(stage.edges)]
     spectra = [np.linalg.eigh(covariance[block, block]) for block in blocks]
-    moving = np.array([variances[-1] > _STILL for variances, _ in spectra])
+    moving = np.array([variances[-1] > _LEAST_VARIANCE for variances, _ in spectra])
     if not moving.any():
-        return Criterion.fixed(stage, past, np.inf)
+        return any_draw(stage, past)
 
-    chance = (1 + _flatness(stage, covariance)) / budget
-    bounds = np.full((len(means), len(blocks)), np.inf)
-    if len(blocks) > 1 and design.score.common_bound:
-        kept = covariance[np.ix_(moving, moving)]
-        kept = kept + _RIDGE * np.diag(np.diag(kept))  # or a duplicate column would be certain
-        shared = tails.box_bound(np.ascontiguousarray(means[:, moving]), kept, chance) ** 2
-        return Criterion(shared, np.tile(moving * 1.0, (len(means), 1)))
-    shares = stage.strictness / stage.strictness[moving].sum()
-    for j in np.flatnonzero(moving):
-        bounds[:, j] = _quantile(means[:, blocks[j]], *spectra[j], chance ** shares[j])
-    total = bounds[:, moving].sum(axis=1)
-    return Criterion(total, total[:, None] / bounds)
+    chance = (1 + _edgeworth_correction(stage, covariance)) / stage.allowance.budget
+    if stage.scores > 1 and stage.design.distance.common_bound:
+        return _common_bound(means, covariance, moving, chance)
+
+    # The scores are nearly independent, so each gets a power of the chance.
+    powers = stage.strictness / stage.strictness[moving].sum()
+    bounds = np.full((len(means), stage.scores), np.inf)
+    for score in np.flatnonzero(moving):
+        variances, directions = spectra[score]
+        own_means = means[:, blocks[score]]
+        bounds[:, score] = _quantile(own_means, variances, directions, chance ** powers[score])
+    thresholds = bounds[:, moving].sum(axis=1)
+    return Criterion(thresholds, weights=thresholds[:, None] / bounds)
 
 
-def conditional_law(stage: Stage, past: Past) -> tuple[Floats, Floats]:
+def _conditional_law(stage: Stage, past: Past) -> tuple[Floats, Floats]:
     """Each run's mean of a candidate's sum, and their covariance, in units that make M a square."""
-    share, rows = stage.design.share, stage.rows
-    first, second = rows[stage.pairs[:, 0]], rows[stage.pairs[:, 1]]
-    means = past.sums + (first + second).sum(axis=0) / 2
-    covariance = (first - second).T @ (first - second) / 4
+    share = stage.design.share
+    coin_variance = float(share * (1 - share))
+
+    firsts = stage.rows[stage.pairs[:, 0]]
+    seconds = stage.rows[stage.pairs[:, 1]]
+    means = past.sums + (firsts + seconds).sum(axis=0) / 2
+    covariance = (firsts - seconds).T @ (firsts - seconds) / 4
+
     for group, chances in zip(stage.groups, past.chances.T, strict=True):
-        size, centre = len(group), rows[group].mean(axis=0)
-        smaller, fraction = math.floor(share * size), float(share * size % 1)
-        means = means + (smaller + chances)[:, None] * centre
-        pairs = float(share * (1 - share)) * size**2 - fraction * (1 - fraction)  # E[t·(n − t)]
-        centred = rows[group] - centre
-        covariance += centred.T @ centred * (pairs / (size * max(1, size - 1)))
-        covariance += np.outer(centre, centre) * (fraction * (1 - fraction))
-    unit = stage.total * float(share * (1 - share))
+        size = len(group)
+        centre = stage.rows[group].mean(axis=0)
+        expected_counts = math.floor(share * size) + chances
+        means = means + expected_counts[:, None] * centre
+
+        fraction = float(share * size % 1)
+        count_variance = fraction * (1 - fraction)
+        product_of_counts = coin_variance * size**2 - count_variance  # E[t·(n − t)]
+        centred = stage.rows[group] - centre
+        covariance += centred.T @ centred * (product_of_counts / (size * max(1, size - 1)))
+        covariance += np.outer(centre, centre) * count_variance
+
+    unit = stage.total * coin_variance
     return means / math.sqrt(unit), covariance / unit
 
 
-def _flatness(stage: Stage, covariance: Floats) -> float:
-    """A sum of few terms is flatter than normal: by Edgeworth, this much rarer near its mean."""
+def _edgeworth_correction(stage: Stage, covariance: Floats) -> float:
+    """κ: a sum of few terms is flatter than a normal one, and this much rarer near its mean."""
     variances, directions = np.linalg.eigh(covariance)
-    moving, product = variances > _STILL, float(stage.design.share * (1 - stage.design.share))
+    moving = variances > _LEAST_VARIANCE
     whitening = directions[:, moving] / np.sqrt(variances[moving] * stage.total)
+
     terms = [stage.rows[group] - stage.rows[group].mean(axis=0) for group in stage.groups]
     terms.append(stage.rows[stage.pairs[:, 0]] - stage.rows[stage.pairs[:, 1]])
-    fourth = (((np.vstack(terms) @ whitening) ** 2).sum(axis=1) ** 2).sum()
-    rank, budget = int(moving.sum()), stage.allowance.budget
-    inside = chdtr(rank + np.array([0, 2, 4]), chdtri(rank, 1 - 1 / budget))
-    return float(
-        np.clip((6 - 1 / product) * fourth / 8 * budget * (inside @ [1, -2, 1]), -0.3, 0.3)
-    )
+    squared_lengths = ((np.vstack(terms) @ whitening) ** 2).sum(axis=1)
+    fourth_powers = (squared_lengths**2).sum()
+
+    rank = int(moving.sum())
+    budget = stage.allowance.budget
+    quantile = chdtri(rank, 1 - 1 / budget)
+    second_difference = chdtr(rank + np.array([0, 2, 4]), quantile) @ [1, -2, 1]
+
+    share = stage.design.share
+    kurtosis = 6 - 1 / float(share * (1 - share))
+    correction = kurtosis * fourth_powers / 8 * budget * second_difference
+    return float(np.clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION))
+
+
+def _common_bound(
+    means: Floats, covariance: Floats, moving: NDArray[np.bool_], chance: float
+) -> Criterion:
+    """One bound for several correlated scores, each of a single column."""
+    kept = covariance[np.ix_(moving, moving)]
+    kept = kept + _RIDGE * np.diag(np.diag(kept))  # or a duplicate column would be certain
+    bounds = tails.box_bound(np.ascontiguousarray(means[:, moving]), kept, chance)
+    weights = np.tile(moving * 1.0, (len(means), 1))
+    return Criterion(bounds**2, weights)
 
 
 def _quantile(means: Floats, variances: Floats, directions: Floats, chance: float) -> Floats:
+    """For each run, the value that one score stays under with this chance."""
     squares = np.einsum("rc,cd->rd", means, directions) ** 2
-    moving = variances > _STILL
-    fixed: Floats = squares[:, ~moving].sum(axis=1)
-    variances, squares = variances[moving], np.ascontiguousarray(squares[:, moving])
+    moving = variances > _LEAST_VARIANCE
+    constant: Floats = squares[:, ~moving].sum(axis=1)
+    variances = variances[moving]
+    squares = np.ascontiguousarray(squares[:, moving])
     if len(variances) > 1:
-        return fixed + tails.saddlepoint(variances, squares, float(ndtri(chance)))
-    edges = tails.box_bound(np.sqrt(squares), variances[:, None], chance)
-    return fixed + edges**2
+        return constant + tails.saddlepoint(variances, squares, float(ndtri(chance)))
+    bounds = tails.box_bound(np.sqrt(squares), variances[:, None], chance)
+    return constant + bounds**2

@@ -1,4 +1,9 @@
-"""The design of a trial: what is balanced, how hard, and what is measured."""
+"""The design of a trial: what is balanced, how hard, and what is measured.
+
+It holds facts about methods and distances as data, and imports no other part of `stats`. So reading
+a design loads neither numba nor SciPy. Start at `keys`, which lists the keys, and then `trial`,
+which checks them together. `methods`, `distances` and `editions` are the tables.
+"""
 
 from rerand.stats.design.balance import Balance
 from rerand.stats.design.base import Count, DesignSection, Level, Number

@@ -11,6 +11,8 @@ from rerand.stats.design.trial import Design
 
 @dataclass(frozen=True)
 class DesignChange:
+    """One key that differs between two versions of a design. None stands for an absent key."""
+
     key: str
     was: Any
     now: Any
@@ -21,74 +23,118 @@ class DesignChange:
         return self.key.startswith(("outcomes", "analysis."))
 
 
-def _appended(change: DesignChange) -> bool:
-    was, now = change.was or [], change.now or []
-    return bool(now[: len(was)] == was)
+@dataclass(frozen=True)
+class _AmendmentRule:
+    allows: Callable[[DesignChange], bool]
+    refusal: str = ""
+    """What to say of a change that it does not allow."""
 
 
-def _free(change: DesignChange) -> bool:
+def _always(change: DesignChange) -> bool:
     return True
 
 
-_APPEND = (_appended, "Add new ones at the end, and leave the others as they are")
-_RULES: dict[str, tuple[Callable[[DesignChange], bool], str]] = {
-    r"sites": (
-        lambda c: c.now is None or (c.was and _appended(c)),
+def _never(change: DesignChange) -> bool:
+    return False
+
+
+def _appends(change: DesignChange) -> bool:
+    was = change.was or []
+    now = change.now or []
+    return bool(now[: len(was)] == was)
+
+
+def _adds_the_key(change: DesignChange) -> bool:
+    return change.was is None
+
+
+def _keeps_the_key(change: DesignChange) -> bool:
+    return change.now is not None
+
+
+def _admits_more_sites(change: DesignChange) -> bool:
+    """With no list of sites, any site may enroll."""
+    if change.now is None:
+        return True
+    return bool(change.was) and _appends(change)
+
+
+def _lowers_the_limit(change: DesignChange) -> bool:
+    if change.now is None:
+        return True
+    return change.was is not None and change.now < change.was
+
+
+def _raises_the_limit(change: DesignChange) -> bool:
+    if change.now is None:
+        return True
+    return change.was is not None and change.now > change.was
+
+
+_FREE = _AmendmentRule(_always)
+_APPEND = _AmendmentRule(_appends, "Add new ones at the end, and leave the others as they are")
+_FIXED = _AmendmentRule(_never, "An amendment cannot change this")
+
+# The first pattern that matches a key gives its rule. A key that matches none is fixed.
+_RULES = {
+    r"sites": _AmendmentRule(
+        _admits_more_sites,
         "Add new sites at the end of the list. Where any site may enroll, that stays so",
     ),
     r"(id|site)_aliases|outcomes|analysis\.prespecified": _APPEND,
     r"covariates\[\d+]\.(levels|level_aliases\..*)": _APPEND,
     r"(covariates|outcomes)\[\d+]\.(aliases|missing_codes)": _APPEND,
-    r"outcomes\[\d+]\.levels": (
-        lambda c: c.was is None,
-        "Levels can be added, but not changed: recorded outcomes were read by them",
+    r"outcomes\[\d+]\.levels": _AmendmentRule(
+        _adds_the_key, "Levels can be added, but not changed: recorded outcomes were read by them"
     ),
-    r"covariates\[\d+]\.min": (
-        lambda c: c.now is None or (c.was is not None and c.now < c.was),
-        "A range can only be widened",
+    r"covariates\[\d+]\.min": _AmendmentRule(_lowers_the_limit, "A range can only be widened"),
+    r"covariates\[\d+]\.max": _AmendmentRule(_raises_the_limit, "A range can only be widened"),
+    r"planned_cohorts|balance\.(budget|schedule)|ceiling|site_ceilings\..*": _FREE,
+    r"balance\.stratum_weights\..*": _AmendmentRule(
+        _adds_the_key, "Only a stratum that has no weight yet can be given one"
     ),
-    r"covariates\[\d+]\.max": (
-        lambda c: c.now is None or (c.was is not None and c.now > c.was),
-        "A range can only be widened",
-    ),
-    r"planned_cohorts|balance\.(budget|schedule)|ceiling|site_ceilings\..*": (_free, ""),
-    r"balance\.stratum_weights\..*": (
-        lambda c: c.was is None,
-        "Only a stratum that has no weight yet can be given one",
-    ),
-    r"waiting_list\..*": (
-        lambda c: c.key != "waiting_list.urgent" or c.now is not None,
-        "A waiting list cannot be taken away",
-    ),
-    r"edition": (lambda c: False, "A trial keeps the edition that it was created with"),
-    r"arms.*": (lambda c: False, "The arms and their ratio can never change"),
+    # Every waiting list has the key `urgent`, so that key goes only when the list does.
+    r"waiting_list\.urgent": _AmendmentRule(_keeps_the_key, "A waiting list cannot be taken away"),
+    r"waiting_list\..*": _FREE,
+    r"arms.*": _AmendmentRule(_never, "The arms and their ratio can never change"),
 }
 
 
 def check_amendment(old: Design, new: Design) -> list[DesignChange]:
     """What the amendment changes, if all of it may be changed."""
-    changes, faults = list(_differences("", old.as_json(), new.as_json())), []
+    changes = list(_differences("", old.as_json(), new.as_json()))
+    faults = []
     for change in changes:
-        rules = (rule for pattern, rule in _RULES.items() if re.fullmatch(pattern, change.key))
-        allowed, cause = next(rules, (lambda _: False, "An amendment cannot change this"))
-        if not allowed(change):
-            faults.append(Fault(cause, column=change.key))
+        rule = _rule_for(change.key)
+        if not rule.allows(change):
+            faults.append(Fault(rule.refusal, column=change.key))
     if faults:
         raise InputError("The design cannot be amended in this way", faults)
     return changes
 
 
+def _rule_for(key: str) -> _AmendmentRule:
+    for pattern, rule in _RULES.items():
+        if re.fullmatch(pattern, key):
+            return rule
+    return _FIXED
+
+
 def _differences(key: str, was: Any, now: Any) -> Iterator[DesignChange]:
+    """The innermost keys that differ, named as in `covariates[2].max`."""
     if was == now:
         return
     if isinstance(was, dict) or isinstance(now, dict):
-        was, now = was or {}, now or {}
+        was = was or {}
+        now = now or {}
         for name in was | now:
-            yield from _differences(f"{key}.{name}".lstrip("."), was.get(name), now.get(name))
+            inner_key = f"{key}.{name}" if key else name
+            yield from _differences(inner_key, was.get(name), now.get(name))
     elif key in ("covariates", "outcomes") and len(now) >= len(was):
-        for place, pair in enumerate(zip(was, now, strict=False), 1):
-            yield from _differences(f"{key}[{place}]", *pair)
-        if len(now) > len(was):
-            yield DesignChange(key, None, now[len(was) :])
+        for index, old_entry in enumerate(was):
+            yield from _differences(f"{key}[{index + 1}]", old_entry, now[index])
+        added = now[len(was) :]
+        if added:
+            yield DesignChange(key, None, added)
     else:
         yield DesignChange(key, was, now)

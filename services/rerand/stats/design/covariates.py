@@ -1,17 +1,27 @@
 """A column on which the arms are balanced."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rerand import limits
-from rerand.stats.design.base import Column, Count, Level, Names, Number, Weight, refuse, repeats
+from rerand.stats.design.base import (
+    Count,
+    Level,
+    NamedColumn,
+    Names,
+    Number,
+    Weight,
+    refuse,
+    repeats,
+)
 
 DOMAINS = {"log": (0.0, False), "log1p": (-1.0, False), "sqrt": (0.0, True)}
 """Where each transform begins, and whether that point is included."""
 
 
-class Covariate(Column):
+class Covariate(NamedColumn):
     type: Literal["continuous", "categorical"]
     levels: tuple[Level, ...] | None = Field(None, max_length=limits.CODED_COVARIATES + 1)
     level_aliases: dict[Level, Names] | None = Field(None, description="Each level's other names")
@@ -26,30 +36,46 @@ class Covariate(Column):
 
     @property
     def columns(self) -> list[str]:
-        """Once coded. A categorical covariate has one for each level but its first."""
+        """Its names once coded. A categorical covariate has one for each level but its first."""
         if self.levels:
             return [f"{self.name}={level}" for level in self.levels[1:]]
-        return [f"{self.transform}({self.name})" if self.transform else self.name]
+        if self.transform:
+            return [f"{self.transform}({self.name})"]
+        return [self.name]
 
     @property
     def width(self) -> int:
+        """How many columns it has once coded."""
         return len(self.levels) - 1 if self.levels else 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.type == "categorical":
             problems = self.misplaced("continuous covariates", "min", "max", "transform")
-            levels, aliases = self.levels or (), self.level_aliases or {}
-            if len(levels) < 2:
-                problems.append("A categorical covariate needs two or more levels")
-            problems += [f"level_aliases: '{a}' is not a level" for a in aliases if a not in levels]
-            others = [name for names in aliases.values() for name in names]
-            problems += repeats("level", [*levels, *others, *(self.missing_codes or ())])
+            problems += self._level_problems()
         else:
             problems = self.misplaced("categorical covariates", "levels", "level_aliases")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            problems.append("min is above max")
-        if self.transform and self.max is not None and self.max <= DOMAINS[self.transform][0]:
-            problems.append(f"max leaves no values that the {self.transform} transform takes")
-        refuse(problems)
+        refuse([*problems, *self._range_problems()])
         return self
+
+    def _level_problems(self) -> Iterator[str]:
+        levels = self.levels or ()
+        if len(levels) < 2:
+            yield "A categorical covariate needs two or more levels"
+        spellings = list(levels)
+        for level, aliases in (self.level_aliases or {}).items():
+            if level not in levels:
+                yield f"level_aliases: '{level}' is not a level"
+            spellings += aliases
+        spellings += self.missing_codes or ()
+        yield from repeats("level", spellings)
+
+    def _range_problems(self) -> Iterator[str]:
+        if self.max is None:
+            return
+        if self.min is not None and self.min > self.max:
+            yield "min is above max"
+        if self.transform:
+            domain_start, _ = DOMAINS[self.transform]
+            if self.max <= domain_start:
+                yield f"max leaves no values that the {self.transform} transform takes"

@@ -7,7 +7,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rerand import limits
-from rerand.stats.design.base import Column, Count, DesignSection, Level, Number, refuse, repeats
+from rerand.stats.design.base import (
+    Count,
+    DesignSection,
+    Level,
+    NamedColumn,
+    Number,
+    refuse,
+    repeats,
+)
 from rerand.stats.design.editions import EDITION_1
 from rerand.stats.design.statistics import (
     Statistic,
@@ -39,6 +47,8 @@ class AnalysisSpec(DesignSection):
 
 @dataclass(frozen=True)
 class OutcomeColumn:
+    """A column of outcome data. A time to event has two, and any other outcome has one."""
+
     name: str
     kind: Literal["number", "time", "code", "binary"]
     aliases: tuple[str, ...] = ()
@@ -49,13 +59,21 @@ class OutcomeColumn:
     """For the event column of a time to event. Outcomes that share it may each have their own."""
 
     def admits(self, value: object) -> bool:
-        if value is None or not isinstance(value, int | float):
-            return value is None
-        rules = {"time": value >= 0, "code": value % 1 == 0, "binary": value in (0, 1)}
-        return rules.get(self.kind, True)
+        """Whether the column can hold this value. None is a missing value."""
+        if value is None:
+            return True
+        if not isinstance(value, int | float):
+            return False
+        if self.kind == "time":
+            return value >= 0
+        if self.kind == "code":
+            return value % 1 == 0
+        if self.kind == "binary":
+            return value in (0, 1)
+        return True
 
 
-class Outcome(Column):
+class Outcome(NamedColumn):
     type: Literal["continuous", "binary", "time-to-event"]
     time: Label | None = Field(None, description="The column of times to event or censoring")
     event: Label | None = Field(None, description="The column that says which it was")
@@ -72,15 +90,26 @@ class Outcome(Column):
 
     @property
     def columns(self) -> list[OutcomeColumn]:
-        codes, levels = self.missing_codes or (), self.levels or ()
-        kind: Literal["binary", "code", "number"]
+        missing_codes = self.missing_codes or ()
+        levels = self.levels or ()
         if self.time and self.event:
-            kind = "binary" if self.event_value is None else "code"
-            time = OutcomeColumn(self.time, "time", (), codes)
-            event_code = 1 if self.event_value is None else self.event_value
-            return [time, OutcomeColumn(self.event, kind, (), codes, levels, (event_code,))]
-        kind = "binary" if self.type == "binary" else "number"
-        return [OutcomeColumn(self.name, kind, self.aliases or (), codes, levels)]
+            time = OutcomeColumn(self.time, "time", missing_codes=missing_codes)
+            event = OutcomeColumn(
+                self.event,
+                kind="binary" if self.event_value is None else "code",
+                missing_codes=missing_codes,
+                levels=levels,
+                event_codes=(1 if self.event_value is None else self.event_value,),
+            )
+            return [time, event]
+        column = OutcomeColumn(
+            self.name,
+            kind="binary" if self.type == "binary" else "number",
+            aliases=self.aliases or (),
+            missing_codes=missing_codes,
+            levels=levels,
+        )
+        return [column]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -97,7 +126,7 @@ class Outcome(Column):
         return self
 
     def objections(self, asked: AnalysisSpec) -> Iterator[tuple[str, str]]:
-        """Each key of a complete question that does not suit this outcome, with the cause."""
+        """Each key of a complete analysis that does not suit this outcome, with the cause."""
         suited = statistics_for(self.type)
         if asked.statistic not in suited:
             yield "statistic", f"A {self.type} outcome takes: {', '.join(suited)}"

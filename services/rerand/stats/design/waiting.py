@@ -14,7 +14,7 @@ from rerand.stats.design.base import Count, DesignSection
 from rerand.text import Label
 
 Cause = Literal["size", "wait", "schedule", "early", "urgent"]
-"""Of a cut. The design makes the first three, and a member asks for the others."""
+"""Why a list is cut. The design makes the first three, and a member asks for the others."""
 _CRON_FIELDS = 5
 
 
@@ -38,7 +38,8 @@ class WaitingList(DesignSection):
         times: list[tuple[datetime, Cause]] = []
         if self.max_wait_hours:
             times.append((since + timedelta(hours=self.max_wait_hours), "wait"))
-        if scheduled := self.scheduled_after(since):
+        scheduled = self.scheduled_after(since)
+        if scheduled:
             times.append((scheduled, "schedule"))
         return min(times, default=None)
 

@@ -1,33 +1,36 @@
 """Bounds on what a design can ask of the machines, since its limits multiply."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from rerand import limits
 from rerand.stats.design.allowances import CAP_PER_BUDGET
-
-if TYPE_CHECKING:
-    from rerand.stats.design import Design
+from rerand.stats.design.keys import DesignKeys
 
 _LEAST_WIDTH = 16
 """The kernel sums this many covariates at once."""
 
 
-def largest_cohort(design: Design) -> int:
-    budget = design.balance.budget if design.method.has_budget(design) else 1
-    per_subject = budget * design.analysis.replicates * max(_LEAST_WIDTH, design.width)
-    recordable = 8 * (limits.RECORD_BYTES // (CAP_PER_BUDGET * budget) - 8)
-    most = design.method.largest_cohort or limits.COHORT_SUBJECTS
-    return min(most, limits.WORK // per_subject, recordable)
+def largest_cohort(design: DesignKeys) -> int:
+    """The most subjects in one cohort, given the work of replaying it and the size of its draws."""
+    budget = design.balance.budget if design.has_budget else 1
+
+    work_per_subject = budget * design.analysis.replicates * max(_LEAST_WIDTH, design.width)
+    replayable = limits.WORK // work_per_subject
+
+    # A recorded draw has 8 bytes for its distance, and a bit for each subject.
+    bytes_per_draw = limits.RECORD_BYTES // (CAP_PER_BUDGET * budget)
+    recordable = 8 * (bytes_per_draw - 8)
+
+    method_limit = design.method.largest_cohort or limits.COHORT_SUBJECTS
+    return min(method_limit, replayable, recordable)
 
 
-def most_subjects(design: Design) -> int:
+def most_subjects(design: DesignKeys) -> int:
+    """The most subjects in the trial, given the size of its reference set."""
     return min(limits.TRIAL_SUBJECTS, limits.REFERENCE_CELLS // design.analysis.replicates)
 
 
-def problems(design: Design) -> Iterator[str]:
+def problems(design: DesignKeys) -> Iterator[str]:
     if max(design.planned_cohorts) > largest_cohort(design):
         yield (
             "planned_cohorts: past the limit on a design's total work. With this method, budget, "

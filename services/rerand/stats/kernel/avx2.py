@@ -1,10 +1,10 @@
 """The sampler's steps for a group of up to 128, recast for AVX2. The candidates are the same.
 
-AVX2 counts bits slowly and has few registers. So the words stay out of memory, and mending counts
-its hits in place of the bits that are left.
+AVX2 counts bits slowly and has few registers. So the words stay out of memory, and correcting a
+count tallies the bits that it clears in place of those that are left.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -26,9 +26,7 @@ from rerand.stats.kernel.lanes import (
     spread,
     store,
 )
-
-if TYPE_CHECKING:
-    from rerand.stats.kernel.sampler import Shape
+from rerand.stats.kernel.shapes import Shape
 
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 ONLY_AVX2 = "+avx2" in _FEATURES and "+avx512vpopcntdq" not in _FEATURES
@@ -37,31 +35,33 @@ ONLY_AVX2 = "+avx2" in _FEATURES and "+avx512vpopcntdq" not in _FEATURES
 
 @inlined
 def takes(size: int) -> bool:
-    """Not 64: one word is mended with a signed comparison, which needs its top bit clear."""
+    """Not 64: one word is corrected with a signed comparison, which needs its top bit clear."""
     return size <= 128 and size != 64
 
 
 @inlined
 def fill_group(
-    shape: "Shape", group: int, last: np.uint64, count: Lanes, batch: Words, state: State
+    shape: Shape, group: int, last: np.uint64, count: Lanes, batch: Words, state: State
 ) -> None:
     """`last` has a bit for each subject in the group's last word."""
-    size, start = shape.sizes[group], shape.starts[group]
+    size = shape.sizes[group]
+    start = shape.starts[group]
     if size < 64:
         low, _, surplus, swapped, state = _nearest_start(shape, False, last, count, state)
-        low = _mend_one_word(low ^ (swapped & last), shape.place_bits[group], surplus, state)
+        low = _clear_in_one_word(low ^ (swapped & last), shape.place_bits[group], surplus, state)
         store(batch, start, low ^ (swapped & last))
     else:
         low, high, surplus, swapped, state = _nearest_start(shape, True, last, count, state)
-        low, high = _mend_two_words(low ^ swapped, high ^ (swapped & last), surplus, state)
+        low, high = _clear_in_two_words(low ^ swapped, high ^ (swapped & last), surplus, state)
         store(batch, start, low ^ swapped)
         store(batch, start + 1, high ^ (swapped & last))
 
 
 @inlined
 def _nearest_start(
-    shape: "Shape", two_words: bool, last: np.uint64, count: Lanes, state: State
+    shape: Shape, two_words: bool, last: np.uint64, count: Lanes, state: State
 ) -> tuple[Lanes, ...]:
+    """Its two words, how far it is from the count, whether it has too few, and the state."""
     kept_low = kept_high = swapped = spread(0)
     surplus = spread(129)
     for _ in range(shape.tries):
@@ -70,36 +70,46 @@ def _nearest_start(
             high, state = biased_word(state, shape.digits, shape.digit_count)
             high = high & last
         else:
-            low, high = low & last, spread(0)
+            low = low & last
+            high = spread(0)
         excess = count_ones(low) + count_ones(high) - count
         short = excess < 0
-        excess = (excess ^ short) - short
+        excess = (excess ^ short) - short  # its absolute value
         nearer = excess < surplus
-        surplus, swapped = choose(nearer, excess, surplus), choose(nearer, short, swapped)
-        kept_low, kept_high = choose(nearer, low, kept_low), choose(nearer, high, kept_high)
+        surplus = choose(nearer, excess, surplus)
+        swapped = choose(nearer, short, swapped)
+        kept_low = choose(nearer, low, kept_low)
+        kept_high = choose(nearer, high, kept_high)
     return kept_low, kept_high, surplus, swapped, state
 
 
 @inlined
-def _mend_one_word(bits: Lanes, width: int, surplus: Lanes, state: State) -> Lanes:
+def _clear_in_one_word(bits: Lanes, width: int, surplus: Lanes, state: State) -> Lanes:
     pieces = 64 // width
     while any_set(surplus):
         word, state = next_word(state)
         for _ in range(pieces):
-            fewer = bits & (_shifted(_at_most_one(surplus), word & ((1 << width) - 1)) ^ -1)
-            bits, surplus = fewer, surplus + (fewer < bits)
+            probe = _shifted(_at_most_one(surplus), word & ((1 << width) - 1))
+            fewer = bits & (probe ^ -1)
+            surplus = surplus + (fewer < bits)  # a comparison that holds gives -1
+            bits = fewer
             word = word >> width
     return bits
 
 
 @inlined
-def _mend_two_words(low: Lanes, high: Lanes, surplus: Lanes, state: State) -> tuple[Lanes, Lanes]:
+def _clear_in_two_words(
+    low: Lanes, high: Lanes, surplus: Lanes, state: State
+) -> tuple[Lanes, Lanes]:
     while any_set(surplus):
         word, state = next_word(state)
         for _ in range(9):
-            one, place = _at_most_one(surplus), word & 127
-            hit_low, hit_high = low & _shifted(one, place), high & _shifted(one, place ^ 64)
-            low, high = low ^ hit_low, high ^ hit_high
+            one = _at_most_one(surplus)
+            place = word & 127
+            hit_low = low & _shifted(one, place)
+            hit_high = high & _shifted(one, place ^ 64)
+            low = low ^ hit_low
+            high = high ^ hit_high
             surplus = surplus + ((hit_low | hit_high) != 0)
             word = word >> 7
     return low, high
@@ -111,8 +121,9 @@ def _at_most_one(_: Any, counts: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         halves = ir.VectorType(ir.IntType(32), 2 * LANES)
-        both = (builder.bitcast(x, halves) for x in (values[0], WORDS.llvm([1] * LANES)))
-        least = call(builder, f"llvm.umin.v{2 * LANES}i32", halves, *both)
+        given = builder.bitcast(values[0], halves)
+        ones = builder.bitcast(WORDS.llvm([1] * LANES), halves)
+        least = call(builder, f"llvm.umin.v{2 * LANES}i32", halves, given, ones)
         return builder.bitcast(least, WORDS.llvm)
 
     return WORDS(counts), emit

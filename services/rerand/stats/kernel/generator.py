@@ -1,4 +1,4 @@
-"""The random words of sixteen draws at once: the tuned twin of `plain.stream`."""
+"""The random words of sixteen draws at once: the same as `allocation.streams`."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from rerand.stats.kernel.compiling import inlined
 from rerand.stats.kernel.lanes import Lanes, lane_numbers
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
+_MIX_2 = np.uint64(0x94D049BB133111EB)
 _ONE = np.uint64(1)
 
 State = tuple[Lanes, Lanes, Lanes, np.uint64]
@@ -37,7 +38,10 @@ def next_word(state: State) -> tuple[Lanes, State]:
     a, b, c, counter = state
     word = a + b + counter
     rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return word, (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + _ONE)
+    a = b ^ (b >> np.uint64(11))
+    b = c + (c << np.uint64(3))
+    c = rotated + word
+    return word, (a, b, c, counter + _ONE)
 
 
 @inlined
@@ -46,5 +50,5 @@ def biased_word(state: State, digits: int, digit_count: int) -> tuple[Lanes, Sta
     bits, state = next_word(state)
     for digit in range(1, digit_count):
         word, state = next_word(state)
-        bits = bits | word if digits >> digit & 1 else bits & word
+        bits = bits | word if (digits >> digit) & 1 else bits & word
     return bits, state

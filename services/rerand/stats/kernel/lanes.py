@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
 
 Lanes = Any
 """A vector, which exists only in compiled code."""
@@ -38,6 +39,7 @@ WORDS = Vector()
 
 
 def primitive(typer: Callable[..., Any]) -> Any:
+    """A function that is written in LLVM. `typer` gives its signature and what emits its code."""
     return intrinsic(typer)
 
 
@@ -51,6 +53,7 @@ def in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, name)
     return builder.call(function, arguments)
@@ -73,7 +76,9 @@ def _define(symbol: Any, on_words: Callable[..., Any]) -> None:
         return left(left, right), emit
 
     def select(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
+        if not isinstance(left, Vector):
+            return None
+        return lambda left, right: apply(left, right)
 
     overload(symbol, strict=False)(select)
 
@@ -83,15 +88,14 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.sext(builder.icmp_signed(symbol, a, b), WORDS.llvm)
 
 
-_B = ir.IRBuilder
-_define(operator.add, _B.add)
-_define(operator.sub, _B.sub)
-_define(operator.mul, _B.mul)
-_define(operator.and_, _B.and_)
-_define(operator.or_, _B.or_)
-_define(operator.xor, _B.xor)
-_define(operator.lshift, _B.shl)
-_define(operator.rshift, _B.lshr)
+_define(operator.add, ir.IRBuilder.add)
+_define(operator.sub, ir.IRBuilder.sub)
+_define(operator.mul, ir.IRBuilder.mul)
+_define(operator.and_, ir.IRBuilder.and_)
+_define(operator.or_, ir.IRBuilder.or_)
+_define(operator.xor, ir.IRBuilder.xor)
+_define(operator.lshift, ir.IRBuilder.shl)
+_define(operator.rshift, ir.IRBuilder.lshr)
 _define(operator.lt, _comparison("<"))
 _define(operator.eq, _comparison("=="))
 _define(operator.ne, _comparison("!="))
@@ -99,6 +103,8 @@ _define(operator.ne, _comparison("!="))
 
 @primitive
 def spread(_: Any, value: Any) -> Any:
+    """An integer in every lane."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return in_every_lane(context, builder, values[0], signature.args[0])
 
@@ -120,8 +126,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def load(_: Any, array: Any, row: Any) -> Any:
     """Row `row` of a contiguous array that is LANES wide. Nothing checks the bounds."""
 
-    def emit(*arguments: Any) -> Any:
-        return arguments[1].load(_address(*arguments), align=8)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
 
     return WORDS(array, row), emit
 
@@ -145,6 +151,8 @@ def count_ones(_: Any, words: Any) -> Any:
 
 @primitive
 def choose(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    """In each lane, `chosen` if the condition is not zero, and otherwise `other`."""
+
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         flags = builder.icmp_unsigned("!=", values[0], ir.Constant(WORDS.llvm, None))
         return builder.select(flags, values[1], values[2])
@@ -154,7 +162,7 @@ def choose(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
 
 @primitive
 def bit_at(_: Any, places: Any) -> Any:
-    """At each place modulo 64."""
+    """In each lane, a word with one bit set, at that lane's place modulo 64."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         one = ir.Constant(WORDS.llvm, [1] * LANES)

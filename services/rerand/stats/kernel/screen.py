@@ -29,9 +29,10 @@ ANY = 2**32 - 1
 class Screen(NamedTuple):
     tables: Shorts
     """(groups of columns × tables × 256 subsets, COLUMNS)"""
-    spots: Ints
+    offsets: Ints
     """Where each table's byte lies in a batch, for the first lane."""
     unit: float
+    """What a sum is multiplied by before it is rounded."""
     slack: float
     """How far rounding can move a sum."""
 
@@ -39,30 +40,35 @@ class Screen(NamedTuple):
 def screen_for(slots: Floats, reach: float) -> Screen:
     """`slots` has a row for each bit of a candidate. `reach` is the longest sum they add to."""
     rank = slots.shape[1]
-    groups = max(1, -(-rank // COLUMNS))
+    groups = max(1, math.ceil(rank / COLUMNS))
     padded = np.pad(slots, ((0, 0), (0, groups * COLUMNS - rank)))
     by_table = padded.reshape(-1, 8, groups, COLUMNS)
     kept = np.flatnonzero(by_table.any(axis=(1, 2, 3)))
 
-    unit = 20_000 / (reach + math.sqrt((slots**2).sum()) / 2 + 1e-100)
+    longest_usual_sum = reach + math.sqrt((slots**2).sum()) / 2
+    unit = 20_000 / (longest_usual_sum + 1e-100)
     by_group = np.ascontiguousarray(by_table[kept].transpose(2, 0, 1, 3) * unit)
     tables = aligned(groups * len(kept) * 256, np.int16)
     _tabulate(by_group.reshape(-1, 8, COLUMNS), tables)
-    spots = kept // 8 * 8 * LANES + kept % 8
-    return Screen(tables, spots, unit, (len(kept) + 1) * 0.501 * math.sqrt(rank))
+    offsets = kept // 8 * 8 * LANES + kept % 8
+    slack = (len(kept) + 1) * 0.501 * math.sqrt(rank)
+    return Screen(tables, offsets, unit, slack)
 
 
 @compiled
 def _tabulate(rows: Floats, tables: Shorts) -> None:
+    """For each eight rows, the rounded sums of their 256 subsets."""
     sums = np.zeros((256, COLUMNS))
     for table in range(len(rows)):
         for slot in range(8):
             for subset in range(1 << slot):
-                for c in range(COLUMNS):
-                    sums[subset + (1 << slot), c] = sums[subset, c] + rows[table, slot, c]
+                for column in range(COLUMNS):
+                    sums[subset + (1 << slot), column] = (
+                        sums[subset, column] + rows[table, slot, column]
+                    )
         for subset in range(len(sums)):
-            for c in range(COLUMNS):
-                tables[256 * table + subset, c] = np.int32(np.rint(sums[subset, c]))
+            for column in range(COLUMNS):
+                tables[256 * table + subset, column] = np.int32(np.rint(sums[subset, column]))
 
 
 @inlined
@@ -74,13 +80,17 @@ def limit_for(screen: Screen, squared: float) -> int:
 
 @primitive
 def add_norms(
-    _: Any, tables: Any, spots: Any, batch: Any, group: Any, start: Any, norms: Any
+    _: Any, tables: Any, offsets: Any, batch: Any, group: Any, start: Any, norms: Any
 ) -> Any:
     """Add each lane's squared sum, over one group of columns, to `norms`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        byte, i32, i64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-        row, wide = ir.VectorType(ir.IntType(16), COLUMNS), ir.VectorType(i32, COLUMNS)
+        byte = ir.IntType(8)
+        i32 = ir.IntType(32)
+        i64 = ir.IntType(64)
+        row = ir.VectorType(ir.IntType(16), COLUMNS)
+        wide = ir.VectorType(i32, COLUMNS)
+        tables_at, offsets_at, batch_at, group_at, start_at, norms_at = range(6)  # the arguments
 
         def array(place: int) -> Any:
             return context.make_array(signature.args[place])(context, builder, values[place])
@@ -90,9 +100,9 @@ def add_norms(
 
         def fold(left: Any, right: Any) -> Any:
             """Sums of neighbours, through both vectors."""
-            return builder.add(
-                *(pick(builder, left, right, range(k, 2 * COLUMNS, 2)) for k in (0, 1))
-            )
+            even = pick(builder, left, right, range(0, 2 * COLUMNS, 2))
+            odd = pick(builder, left, right, range(1, 2 * COLUMNS, 2))
+            return builder.add(even, odd)
 
         def squares(left: Any, right: Any) -> Any:
             """In the form that LLVM turns into one multiply-and-add instruction."""
@@ -100,28 +110,31 @@ def add_norms(
             both = builder.sext(both, ir.VectorType(i32, 2 * COLUMNS))
             return fold(builder.mul(both, both), ir.Constant(both.type, ir.Undefined))
 
-        number, count = values[3], builder.extract_value(array(1).shape, 0)
-        first = builder.load(builder.gep(data(4, row), [number]), align=2)
+        # Each lane's sum begins as the run's past, and takes one entry from each table.
+        number = values[group_at]
+        count = builder.extract_value(array(offsets_at).shape, 0)
+        first = builder.load(builder.gep(data(start_at, row), [number]), align=2)
         sums = [cgutils.alloca_once_value(builder, first) for _ in range(LANES)]
         with cgutils.for_range(builder, count) as loop:
             place = builder.shl(builder.add(builder.mul(number, count), loop.index), i64(8))
-            table = builder.gep(data(0, row), [place])
-            spot = builder.load(builder.gep(data(1, i64), [loop.index]))
-            subsets = builder.gep(data(2, byte), [spot])
+            table = builder.gep(data(tables_at, row), [place])
+            offset = builder.load(builder.gep(data(offsets_at, i64), [loop.index]))
+            subsets = builder.gep(data(batch_at, byte), [offset])
             for lane, total in enumerate(sums):
                 subset = builder.zext(builder.load(builder.gep(subsets, [i64(8 * lane)])), i64)
                 entry = builder.load(builder.gep(table, [subset]), align=2)
                 builder.store(builder.add(builder.load(total), entry), total)
 
+        # Square the sums, and fold them until one number is left for each lane.
         rows = [builder.load(total) for total in sums]
         parts = [squares(*pair) for pair in zip(rows[::2], rows[1::2], strict=True)]
         while len(parts) > 1:
             parts = [fold(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
-        target = data(5, wide)
+        target = data(norms_at, wide)
         builder.store(builder.add(builder.load(target, align=4), parts[0]), target, align=4)
         return context.get_dummy_value()
 
-    return types.void(tables, spots, batch, types.int64, start, norms), emit
+    return types.void(tables, offsets, batch, types.int64, start, norms), emit
 
 
 @primitive

@@ -4,34 +4,41 @@ The screen only drops candidates that clearly fail. Every decision is made in do
 with sums in a fixed order, so that neither the processor nor the way runs are split can change it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerand.stats.arrays import Arms, Floats, Ints, Words
-from rerand.stats.kernel.compiling import compiled, inlined, lean
+from rerand.stats.arrays import Floats, Ints, Words
+from rerand.stats.kernel.compiling import inlined, lean
 from rerand.stats.kernel.lanes import LANES, align_stack, lowest_bit
-from rerand.stats.kernel.sampler import SPARE_ROWS, Shape, aligned, fill
+from rerand.stats.kernel.sampler import SPARE_ROWS, aligned, fill
 from rerand.stats.kernel.screen import ANY, COLUMNS, Screen, Shorts, add_norms, limit_for, within
+from rerand.stats.kernel.shapes import Shape
 from rerand.stats.rules import TIE_TOLERANCE
 
-_HOPE = 1.3
-"""At first, only candidates within this multiple of the threshold are measured."""
+_FIRST_CUTOFF = 1.3
+"""At first, only candidates within this multiple of the threshold are measured.
+
+If none is by the cap, the search starts again with no cutoff, to find the best.
+"""
 
 
-class Layout(NamedTuple):
+class SlotLayout(NamedTuple):
     """A cohort, with a slot for each bit of a candidate: a subject, a pair or padding."""
 
     shape: Shape
     slots: Floats
     """What a set bit adds to the sum."""
     edges: Ints
+    """Where each score's columns begin, and the last one's end."""
     total: int
+    """N: everyone through this cohort."""
     cap: int
 
 
-class Runs(NamedTuple):
+class RunInputs(NamedTuple):
     """What each run brings. Every pair is counted with its second subject in the first arm."""
 
     keys: Words
@@ -49,83 +56,102 @@ class Scratch(NamedTuple):
     spare: Words
     sums: Floats
     start: Shorts
+    """The run's past sum, rounded as the screen's tables are."""
     norms: NDArray[np.uint32]
-    leaders: Ints
-    leading: Floats
+    best_draws: Ints
+    best_distances: Floats
     """The draws that were the best so far when drawn, and their distances."""
 
 
-def scratch_for(layout: Layout) -> Scratch:
+def scratch_for(layout: SlotLayout) -> Scratch:
     rank = layout.slots.shape[1]
     return Scratch(
         batch=aligned(int(layout.shape.starts[-1]), np.uint64),
         spare=aligned(SPARE_ROWS + int(layout.shape.starts[-1]), np.uint64),
         sums=np.zeros(rank),
-        start=aligned(max(1, -(-rank // COLUMNS)), np.int16),
+        start=aligned(max(1, math.ceil(rank / COLUMNS)), np.int16),
         norms=aligned(1, np.uint32)[0],
-        leaders=np.empty(layout.cap, np.int64),
-        leading=np.empty(layout.cap),
+        best_draws=np.empty(layout.cap, np.int64),
+        best_distances=np.empty(layout.cap),
     )
 
 
 @lean
 def search(
-    layout: Layout,
+    layout: SlotLayout,
     screen: Screen,
-    runs: Runs,
+    runs: RunInputs,
     scratch: Scratch,
     words: Words,
     distances: Floats,
     draws: Ints,
     accepted: Ints,
 ) -> None:
-    """Allocate the cohort in each run."""
+    """Allocate the cohort in each run, and write its result to the last four arguments."""
     align_stack()
-    shape, batch, norms = layout.shape, scratch.batch, scratch.norms
+    shape = layout.shape
+    batch = scratch.batch
+    norms = scratch.norms
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]
-        stretch = _stretch(layout, runs, run)
+        ratio = _sum_per_distance(layout, runs, run)
         for column in range(runs.sums.shape[1]):
             rounded = np.int32(np.rint(runs.sums[run, column] * screen.unit))
             scratch.start[column // COLUMNS, column % COLUMNS] = rounded
 
-        hope = threshold * _HOPE if threshold > 0 and layout.cap > LANES else np.inf
-        best, led, first = hope, 0, 0
-        while first < layout.cap and (best >= threshold or not led):
-            limit = limit_for(screen, best * stretch) if best * stretch < np.inf else ANY
+        cutoff = threshold * _FIRST_CUTOFF if threshold > 0 and layout.cap > LANES else np.inf
+        best = cutoff
+        improvements = 0
+        first = 0  # the number of the batch's first draw
+        while first < layout.cap and (best >= threshold or not improvements):
+            # Draw a batch, and screen out those that cannot improve on the best.
+            limit = limit_for(screen, best * ratio) if best * ratio < np.inf else ANY
             fill(shape, runs.keys, runs.chances, run, first, batch, scratch.spare)
             for lane in range(LANES):
                 norms[lane] = 0
-            lanes = np.int64(0)
+            passing = np.int64(0)  # a bit for each lane
             for group in range(len(scratch.start)):
-                add_norms(screen.tables, screen.spots, batch, group, scratch.start, norms)
-                lanes = within(norms, limit)
-                if not lanes:
+                add_norms(screen.tables, screen.offsets, batch, group, scratch.start, norms)
+                passing = within(norms, limit)
+                if not passing:
                     break
-            while lanes:
-                lane, lanes = lowest_bit(np.uint64(lanes)), lanes & (lanes - 1)
+
+            # Measure the others exactly, in the order of their draws.
+            while passing:
+                lane = lowest_bit(np.uint64(passing))
+                passing = passing & (passing - 1)
                 if first + lane >= layout.cap or norms[lane] > limit:
                     continue
                 distance = _distance(layout, runs, run, scratch, lane)
                 if distance < best:
                     best = distance
-                    scratch.leaders[led], scratch.leading[led] = first + lane, distance
-                    led += 1
+                    scratch.best_draws[improvements] = first + lane
+                    scratch.best_distances[improvements] = distance
+                    improvements += 1
                     if best < threshold:
                         break
-                    limit = limit_for(screen, best * stretch) if stretch < np.inf else ANY
+                    limit = limit_for(screen, best * ratio) if ratio < np.inf else ANY
             first += LANES
-            if first >= layout.cap and best >= threshold and _tied_with(best) >= hope:
-                hope, best, led, first = np.inf, np.inf, 0, 0
 
-        winner = led - 1
+            # At the cap, the cutoff may have hidden the best draw, or one that ties with it.
+            if first >= layout.cap and best >= threshold and _tied_with(best) >= cutoff:
+                cutoff = np.inf
+                best = np.inf
+                improvements = 0
+                first = 0
+
+        # Take the acceptable draw, or else the earliest that ties with the best.
+        taken = improvements - 1
         if best < threshold:
-            draws[run] = scratch.leaders[winner] + 1
+            draws[run] = scratch.best_draws[taken] + 1
         else:
             draws[run] = layout.cap
-            while winner and scratch.leading[winner - 1] <= _tied_with(best):
-                winner -= 1
-        accepted[run], distances[run] = scratch.leaders[winner], scratch.leading[winner]
+            while taken and scratch.best_distances[taken - 1] <= _tied_with(best):
+                taken -= 1
+        accepted[run] = scratch.best_draws[taken]
+        distances[run] = scratch.best_distances[taken]
+
+        # Copy its bits, drawing its batch again if that was not the last.
         lane = accepted[run] % LANES
         if accepted[run] - lane != first - LANES:
             _refill(shape, runs, run, accepted[run] - lane, scratch)
@@ -134,13 +160,18 @@ def search(
 
 
 @lean
-def _refill(shape: Shape, runs: Runs, run: int, first: int, scratch: Scratch) -> None:
+def _refill(shape: Shape, runs: RunInputs, run: int, first: int, scratch: Scratch) -> None:
     fill(shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
 
 
 @lean
 def list_draws(
-    layout: Layout, runs: Runs, scratch: Scratch, start: int, words: Words, distances: Floats
+    layout: SlotLayout,
+    runs: RunInputs,
+    scratch: Scratch,
+    start: int,
+    words: Words,
+    distances: Floats,
 ) -> None:
     """Some draws of the only run, each with its distance, for the record."""
     run = len(runs.keys) - 1  # for a literal 0, numba would compile the sampler once more
@@ -152,35 +183,14 @@ def list_draws(
                 words[first + lane, word] = scratch.batch[word, lane]
 
 
-@compiled
-def project(sums: Floats, projection: Floats) -> Floats:
-    """Each run's feature sums, as a sum of rows."""
-    projected = np.zeros((len(sums), projection.shape[2]))
-    for run in range(len(sums)):
-        for stratum in range(sums.shape[1]):
-            for feature in range(sums.shape[2]):
-                value = sums[run, stratum, feature]
-                for column in range(projection.shape[2]):
-                    projected[run, column] += value * projection[stratum, feature, column]
-    return projected
-
-
-@lean
-def add_first_arm(sums: Floats, arms: Arms, features: Floats, strata: Ints) -> None:
-    for run in range(len(sums)):
-        for subject in range(len(features)):
-            arm, own = arms[run, subject], sums[run, strata[subject]]
-            for feature in range(len(own)):
-                own[feature] += arm * features[subject, feature]
-
-
 @inlined
 def _tied_with(best: float) -> float:
+    """The largest distance that ties with this one."""
     return best + TIE_TOLERANCE * max(1, best)
 
 
 @inlined
-def _stretch(layout: Layout, runs: Runs, run: int) -> float:
+def _sum_per_distance(layout: SlotLayout, runs: RunInputs, run: int) -> float:
     """A candidate's squared sum is at most this times its distance."""
     fewest = most = runs.treated[run]
     for group in range(len(layout.shape.smaller)):
@@ -191,12 +201,16 @@ def _stretch(layout: Layout, runs: Runs, run: int) -> float:
     inverses = 0.0
     for score in range(runs.weights.shape[1]):
         inverses += 1 / runs.weights[run, score]
-    return inverses / _scale(layout.total, min(most, max(fewest, layout.total // 2)))
+    nearest_to_half = min(most, max(fewest, layout.total // 2))
+    return inverses / _scale(layout.total, nearest_to_half)
 
 
 @inlined
-def _distance(layout: Layout, runs: Runs, run: int, scratch: Scratch, lane: int) -> float:
-    sums, treated, first_pairs = scratch.sums, runs.treated[run], layout.shape.starts[-2]
+def _distance(layout: SlotLayout, runs: RunInputs, run: int, scratch: Scratch, lane: int) -> float:
+    """M of the candidate in this lane of the batch."""
+    sums = scratch.sums
+    treated = runs.treated[run]
+    first_word_of_pairs = layout.shape.starts[-2]
     for column in range(len(sums)):
         sums[column] = runs.sums[run, column]
     for word in range(len(scratch.batch)):
@@ -206,7 +220,7 @@ def _distance(layout: Layout, runs: Runs, run: int, scratch: Scratch, lane: int)
             for column in range(len(sums)):
                 sums[column] += layout.slots[slot, column]
             bits &= bits - np.uint64(1)
-            treated += word < first_pairs
+            treated += word < first_word_of_pairs  # a pair's bit changes no count
     largest = 0.0
     for score in range(len(layout.edges) - 1):
         squared = 0.0
@@ -219,5 +233,5 @@ def _distance(layout: Layout, runs: Runs, run: int, scratch: Scratch, lane: int)
 @inlined
 def _scale(subjects: int, treated: int) -> float:
     """N/(N_T·N_C), or 0 if an arm is empty."""
-    pairs = treated * (subjects - treated)
-    return subjects / pairs if pairs > 0 else 0.0
+    product = treated * (subjects - treated)
+    return subjects / product if product > 0 else 0.0

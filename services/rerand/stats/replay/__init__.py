@@ -1,4 +1,4 @@
 """Running whole trials: the real one, simulations, and the reference set.
 
-It may use `allocation` and `kernel`. Start at `simulation`.
+It may use `allocation` and `kernel`. Start at `simulation`, and then `engine`.
 """

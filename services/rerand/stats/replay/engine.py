@@ -1,9 +1,8 @@
-"""Runs of a trial, advanced one cohort at a time on the kernel.
+"""Runs of a trial, advanced one cohort at a time, on the method's fast path if it has one.
 
 The service allocates with run 0 and the test replays runs 1 to B, through this same code.
 """
 
-import io
 import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,180 +12,201 @@ from typing import Any
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.allocation import plain
-from rerand.stats.allocation.budgets import Budgets
+from rerand.stats.allocation.algorithms import find_algorithm, newest_algorithm
 from rerand.stats.allocation.coding import CodedCohort
-from rerand.stats.allocation.moments import Moments
-from rerand.stats.allocation.record import Allocation
-from rerand.stats.allocation.stage import Past, Stage, Stages
-from rerand.stats.arrays import Arms, Floats, Ints, Words, unpack
+from rerand.stats.allocation.protocol import DrawLog, Method, ignore_draws
+from rerand.stats.allocation.record import CohortAllocation, allocation_from
+from rerand.stats.allocation.stage import NO_MEMORY, Past, Stage
+from rerand.stats.allocation.streams import Stream
+from rerand.stats.arms import as_assignment
+from rerand.stats.arrays import Arms, Floats, Ints, Words
 from rerand.stats.design import Design
-from rerand.stats.kernel import search
-from rerand.stats.kernel.sampler import shape_of
-from rerand.stats.kernel.screen import screen_for
+from rerand.stats.kernel import sums as kernel_sums
+from rerand.stats.replay.saving import SavedState
 
 Mapper = Callable[[Callable[[slice], None], Iterable[slice]], Iterable[Any]]
+"""`map`, or a thread pool's."""
 
 
-@dataclass(frozen=True)
-class Step:
-    """One cohort's result in every run."""
+@dataclass(frozen=True, repr=False)
+class CohortResult:
+    """One cohort's result, with a row for each run."""
 
     stage: Stage
-    assignments: Arms
+    arms: Arms
+    """Each subject's arm, as an index."""
     distances: Floats
     thresholds: Floats
     draws: Ints
-    accepted: Ints
 
-
-class Slots:
-    """A stage as the kernel takes it, and the way back from its bits to subjects."""
-
-    def __init__(self, stage: Stage) -> None:
-        self.stage, (firsts, seconds) = stage, stage.pairs.T
-        shape = shape_of([len(group) for group in stage.groups], len(firsts), stage.design.share)
-        self._places = np.empty(stage.size, np.int64)
-        for start, members in zip(shape.starts, [*stage.groups, firsts], strict=False):
-            self._places[members] = 64 * start + np.arange(len(members))
-        self._places[seconds] = self._places[firsts]
-        self._flipped = np.isin(np.arange(stage.size), seconds).astype(np.int8)
-        slots = np.zeros((64 * shape.starts[-1], stage.rows.shape[1]))
-        np.add.at(slots, self._places, stage.rows * (1 - 2 * self._flipped[:, None]))
-        self.layout = search.Layout(shape, slots, stage.edges, stage.total, stage.allowance.cap)
-        self.base = self._flipped @ stage.rows
-
-    def runs(self, past: Past, keys: Words) -> search.Runs:
-        criterion = self.stage.design.method.criterion(self.stage, past)
-        if np.isnan(criterion.thresholds).any() or np.isnan(criterion.weights).any():
-            raise ArithmeticError("A threshold could not be computed")
-        treated = past.treated + len(self.stage.pairs)
-        return search.Runs(
-            keys,
-            past.chances,
-            past.sums + self.base,
-            treated,
-            criterion.thresholds,
-            criterion.weights,
+    @classmethod
+    def empty(cls, stage: Stage, runs: int) -> "CohortResult":
+        return cls(
+            stage,
+            arms=np.empty((runs, stage.size), np.int8),
+            distances=np.empty(runs),
+            thresholds=np.empty(runs),
+            draws=np.empty(runs, np.int64),
         )
 
-    def words(self, count: int) -> Words:
-        return np.empty((count, self.layout.shape.starts[-1]), np.uint64)
-
-    def arms(self, words: Words) -> Arms:
-        if len(self.stage.groups) == 1 and not self.stage.pairs.size:
-            return unpack(words.view(np.uint8), self.stage.size)
-        bits = unpack(words.view(np.uint8), 64 * words.shape[1])
-        return bits.take(self._places, axis=1) ^ self._flipped
+    @property
+    def assignments(self) -> Arms:
+        """The same with 1 for the first arm and 0 for the second."""
+        return as_assignment(self.arms)
 
 
 class Engine:
-    """The state of some runs between cohorts. Its size does not grow with the subjects."""
+    """The state of some runs between cohorts. Its size does not grow with the subjects.
+
+    For each cohort in turn, call `engine.advance(engine.stages.next(cohort))`.
+    """
 
     def __init__(self, seed: bytes, runs: range, *, algorithm: int) -> None:
         if not isinstance(seed, bytes) or len(seed) != rules.SEED_BYTES:
             raise ValueError(f"seed must be {rules.SEED_BYTES} bytes")
-        self.runs, self._seed = runs, seed
-        self.stages = Stages()
-        self.sums = np.zeros((len(runs), 0, 0))
-        self.distances = np.zeros(len(runs))
+        self.runs = runs
+        self._seed = seed
+        self._algorithm = find_algorithm(algorithm)
+        self.stages = self._algorithm.new_stages()
+
+        # For each run: its first arm's feature sums, its last distance and its method's memory.
+        self._feature_sums = np.zeros((len(runs), 0, 0))
+        self._distances = np.zeros(len(runs))
+        self._memories = [NO_MEMORY] * len(runs)
 
     @property
     def cohorts(self) -> int:
+        """How many it has taken in."""
         return len(self.stages.budgets.sizes)
 
-    def advance(self, stage: Stage, *, pieces: int = 1, mapper: Mapper = map) -> Step:
+    def advance(self, stage: Stage, *, pieces: int = 1, mapper: Mapper = map) -> CohortResult:
         """Allocate the next cohort in every run. `mapper` may spread the pieces over threads."""
-        count, method, slots = len(self.runs), stage.design.method, Slots(stage)
-        self.sums = stage.widen(self.sums)
-        projected = search.project(self.sums, stage.projection)
-        reach = np.sqrt(((projected + slots.base) ** 2).sum(axis=1).max())
-        screen = screen_for(slots.layout.slots, reach)
-        step = Step(
-            stage,
-            assignments=np.empty((count, stage.size), np.int8),
-            distances=np.empty(count),
-            thresholds=np.empty(count),
-            draws=np.empty(count, np.int64),
-            accepted=np.empty(count, np.int64),
-        )
+        method = self._algorithm.method_of(stage.design)
+        sums = self._sums_of_rows(stage)
+        fast_path = method.fast_path(stage, sums)
+        result = CohortResult.empty(stage, len(self.runs))
 
-        def allocate(part: slice) -> None:
-            past = stage.past(self.sums[part], projected[part], self.distances[part])
-            runs = slots.runs(past, rules.keys(self._seed, self.runs[part], stage.number))
-            words, scratch = slots.words(len(runs.keys)), search.scratch_for(slots.layout)
-            found = (step.distances[part], step.draws[part], step.accepted[part])
-            search.search(slots.layout, screen, runs, scratch, words, *found)
-            arms = slots.arms(words)
-            if method.revises_first_draw:
-                arms, step.draws[part] = method.finish(stage, past, arms, runs.keys)
-                step.accepted[part] = step.draws[part] - 1
-                step.distances[part] = plain.distances(stage, past, runs.weights, arms)
-            step.assignments[part], step.thresholds[part] = arms, runs.thresholds
-            search.add_first_arm(
-                self.sums[part], step.assignments[part], stage.features, stage.strata
-            )
+        def allocate(rows: slice) -> None:
+            past = stage.past(self._feature_sums[rows], sums[rows], self._distances[rows])
+            keys = self._algorithm.keys(self._seed, self.runs[rows], stage.number)
+            if fast_path:
+                decisions = fast_path.allocate(past, keys)
+                result.arms[rows] = decisions.arms
+                result.distances[rows] = decisions.distances
+                result.thresholds[rows] = decisions.thresholds
+                result.draws[rows] = decisions.draws
+            else:
+                self._allocate_in_turn(method, past, keys, result, rows)
+            self._add_to_sums(stage, rows, result.arms[rows])
 
-        edges = np.linspace(0, count, min(pieces, count) + 1).astype(int).tolist()
-        list(mapper(allocate, [slice(*pair) for pair in pairwise(edges)]))
-        self.distances = step.distances
-        return step
+        list(mapper(allocate, _split(len(self.runs), pieces)))
+        self._distances = result.distances
+        return result
 
-    def advance_on_record(self, stage: Stage, witness: plain.Witness) -> Allocation:
-        """Allocate the next cohort, and show the witness every draw of the first run."""
-        sums, slots, method = stage.widen(self.sums)[:1].copy(), Slots(stage), stage.design.method
-        past = stage.past(sums, search.project(sums, stage.projection), self.distances[:1])
-        runs = slots.runs(past, rules.keys(self._seed, self.runs[:1], stage.number))
-        step, scratch = self.advance(stage), search.scratch_for(slots.layout)
+    def advance_on_record(self, stage: Stage, log: DrawLog) -> CohortAllocation:
+        """Allocate the next cohort in the engine's only run, and log every draw."""
+        if len(self.runs) != 1:
+            raise ValueError("Only a single run can be recorded")
+        method = self._algorithm.method_of(stage.design)
+        sums = self._sums_of_rows(stage)
+        past = stage.past(self._feature_sums, sums, self._distances)
+        keys = self._algorithm.keys(self._seed, self.runs, stage.number)
 
-        for numbers in plain.batches(stage, 1 if method.revises_first_draw else int(step.draws[0])):
-            words, distances = slots.words(len(numbers)), np.empty(len(numbers))
-            search.list_draws(slots.layout, runs, scratch, numbers.start, words, distances)
-            arms = slots.arms(words)
-            if method.revises_first_draw:
-                arms = np.array(method.walk(stage, past, arms[0], runs.keys))
-                distances = plain.distances(stage, past, runs.weights, arms)
-            witness(arms, distances)
-        return Allocation(
-            stage,
-            previous=float(past.previous[0]),
-            threshold=float(step.thresholds[0]),
-            weights=runs.weights[0],
-            draws=int(step.draws[0]),
-            accepted=int(step.accepted[0]),
-            distance=float(distances[-1] if method.revises_first_draw else step.distances[0]),
-            arms=step.assignments[0],
-        )
+        fast_path = method.fast_path(stage, sums)
+        if fast_path:
+            decisions = fast_path.allocate(past, keys)
+            decision = fast_path.record(past, keys, decisions, log)
+            allocation = allocation_from(method, stage, past, decision, log)
+            self._distances = decisions.distances
+        else:
+            past = past.of_run(0, self._memories[0])
+            allocation = self._allocate_run(0, method, stage, past, keys[0], log)
+            self._distances = np.array([allocation.acceptance.distance])
+        self._add_to_sums(stage, slice(None), allocation.arms[None])
+        return allocation
 
     def share_histories(self, runs: int) -> None:
-        self.sums = np.repeat(self.sums[::runs], runs, axis=0)
-        self.distances = np.repeat(self.distances[::runs], runs)
+        """In each set of this many consecutive runs, give them all the past of the first."""
+        firsts = np.arange(len(self.runs)) // runs * runs
+        self._feature_sums = self._feature_sums[firsts]
+        self._distances = self._distances[firsts]
+        self._memories = [self._memories[first] for first in firsts.tolist()]
 
     def save(self) -> bytes:
         """The state, without the seed, for `restore` to go on from."""
-        moments = vars(self.stages.moments)
-        arrays: dict[str, Any] = {k: v for k, v in moments.items() if isinstance(v, np.ndarray)}
-        rest = [{k: v for k, v in moments.items() if k not in arrays}, vars(self.stages.budgets)]
-        text = np.frombuffer(json.dumps(rest).encode(), np.uint8)
-        np.savez_compressed(
-            buffer := io.BytesIO(), rest=text, sums=self.sums, distances=self.distances, **arrays
+        state = SavedState(
+            moments=self.stages.moments,
+            budgets=self.stages.budgets,
+            feature_sums=self._feature_sums,
+            distances=self._distances,
+            memories=self._memories,
         )
-        return buffer.getvalue()
+        return state.to_bytes()
 
     def restore(self, saved: bytes) -> None:
-        with np.load(io.BytesIO(saved)) as state:
-            arrays = dict(state)
-        moments, budgets = json.loads(arrays.pop("rest").tobytes())
-        self.sums, self.distances = arrays.pop("sums"), arrays.pop("distances")
-        self.stages = Stages(Moments(**moments, **arrays), Budgets(**budgets))
+        state = SavedState.from_bytes(saved)
+        self.stages.moments = state.moments
+        self.stages.budgets = state.budgets
+        self._feature_sums = state.feature_sums
+        self._distances = state.distances
+        self._memories = state.memories
+
+    def _sums_of_rows(self, stage: Stage) -> Floats:
+        """Each run's `Past.sums`. It first makes room for the stage's new strata and levels."""
+        self._feature_sums = stage.widen(self._feature_sums)
+        return kernel_sums.project(self._feature_sums, stage.projection)
+
+    def _add_to_sums(self, stage: Stage, rows: slice, arms: Arms) -> None:
+        feature_sums = self._feature_sums[rows]
+        kernel_sums.add_first_arm(feature_sums, as_assignment(arms), stage.features, stage.strata)
+
+    def _allocate_in_turn(
+        self, method: Method, past: Past, keys: Words, result: CohortResult, rows: slice
+    ) -> None:
+        """Fill these rows of the result one run at a time. `past` and `keys` are of those rows."""
+        for index, row in enumerate(range(rows.start, rows.stop)):
+            own_past = past.of_run(index, self._memories[row])
+            allocation = self._allocate_run(row, method, result.stage, own_past, keys[index])
+            result.arms[row] = allocation.arms
+            result.distances[row] = allocation.acceptance.distance
+            result.thresholds[row] = allocation.acceptance.threshold
+            result.draws[row] = allocation.acceptance.draws
+
+    def _allocate_run(
+        self,
+        row: int,
+        method: Method,
+        stage: Stage,
+        past: Past,
+        key: Words,
+        log: DrawLog = ignore_draws,
+    ) -> CohortAllocation:
+        decision = method.allocate(stage, past, Stream(key), log)
+        self._memories[row] = json.dumps(decision.memory)
+        return allocation_from(method, stage, past, decision, log)
+
+
+def _split(count: int, pieces: int) -> list[slice]:
+    edges = np.linspace(0, count, min(pieces, count) + 1).astype(int).tolist()
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def warm_up() -> None:
     """Compile the kernel now, or load it from the cache, so that no cohort waits for that."""
-    plan = {"name": "warm-up", "arms": [{"name": "a"}, {"name": "b"}], "planned_cohorts": [20]}
-    plan["covariates"] = [{"name": name, "type": "continuous"} for name in "xy"]
-    bounds = {"distance": "euclidean", "rule": "intersection"}
-    for balance in ({"distance": "euclidean"}, bounds, {"method": "pair-switching"}):
-        cohort = CodedCohort(Design.model_validate(plan | {"balance": balance}), np.eye(20)[:, :2])
-        engine = Engine(bytes(32), range(1), algorithm=1)
-        engine.advance_on_record(engine.stages.next(cohort), lambda *_: None)
+    plan = {
+        "name": "warm-up",
+        "arms": [{"name": "a"}, {"name": "b"}],
+        "planned_cohorts": [20],
+        "covariates": [{"name": "x", "type": "continuous"}, {"name": "y", "type": "continuous"}],
+    }
+    # Between them, these reach all compiled code.
+    balances = (
+        {"distance": "euclidean"},
+        {"distance": "euclidean", "rule": "intersection"},
+        {"method": "pair-switching"},
+    )
+    for balance in balances:
+        design = Design.model_validate(plan | {"balance": balance})
+        cohort = CodedCohort(design, np.eye(20)[:, :2])
+        engine = Engine(bytes(rules.SEED_BYTES), range(1), algorithm=newest_algorithm())
+        engine.advance_on_record(engine.stages.next(cohort), ignore_draws)

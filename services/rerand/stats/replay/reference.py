@@ -1,17 +1,16 @@
 """The reference set: runs 1 to B of the trial, which the test compares the real one with."""
 
 import hashlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rerand.stats.arrays import Arms, Bytes, Floats, Ints, pack, unpack
 from rerand.stats.design import Design
-
-if TYPE_CHECKING:
-    from rerand.stats.replay.runs import Runs
+from rerand.stats.replay.runs import Runs
 
 _BLOCK_BYTES = 2**27
 _BLOCK_RUNS = 2500
@@ -26,7 +25,7 @@ class Reference:
     subjects: int
     packed: Bytes
     distances: Floats
-    """Each run's final score."""
+    """Each run's final distance."""
     fallbacks: Ints
     """How many of each run's cohorts reached the cap."""
 
@@ -34,25 +33,30 @@ class Reference:
         return len(self.packed)
 
     @classmethod
-    def of(cls, runs: "Runs") -> "Reference":
-        arms = runs.assignments
+    def of(cls, runs: Runs) -> "Reference":
         return cls(
-            arms.shape[1], pack(arms), runs.distances[:, -1].copy(), runs.fallbacks.sum(axis=1)
+            subjects=runs.assignments.shape[1],
+            packed=pack(runs.assignments),
+            distances=runs.distances[:, -1].copy(),
+            fallbacks=runs.fallbacks.sum(axis=1),
         )
 
     @classmethod
     def empty(cls, subjects: int, runs: int) -> "Reference":
-        packed = np.zeros((runs, (subjects + 7) // 8), np.uint8)
+        """One for `replay_into` to fill."""
+        packed = np.zeros((runs, math.ceil(subjects / 8)), np.uint8)
         return cls(subjects, packed, np.zeros(runs), np.zeros(runs, np.int64))
 
     def part(self, runs: slice) -> "Reference":
+        """Some of the runs. It shares their memory, so filling it fills this one."""
         return Reference(
             self.subjects, self.packed[runs], self.distances[runs], self.fallbacks[runs]
         )
 
     def slices(self, depth: int = 1) -> Iterator[Arms]:
         """The assignments, a few runs at a time: fewer, if each cell will be `depth` numbers."""
-        step = max(-(-8 // depth), _SLICE_CELLS // (self.subjects * depth))
+        runs_that_fit = _SLICE_CELLS // (self.subjects * depth)
+        step = max(math.ceil(8 / depth), runs_that_fit)
         for first in range(0, len(self), step):
             yield unpack(self.packed[first : first + step], self.subjects)
 
@@ -62,11 +66,12 @@ class Reference:
     def chances(self) -> Floats:
         """Each subject's share of runs in the first arm."""
         counts = np.zeros(self.subjects)
-        for arms in self.slices():
-            counts += arms.sum(axis=0)
+        for assignments in self.slices():
+            counts += assignments.sum(axis=0)
         return counts / len(self)
 
     def summary(self, design: Design, cohorts: int) -> dict[str, Any]:
+        """What the log records when the reference set is sealed."""
         chances = self.chances()
         # Without this correction, a finite B would pass for uneven chances.
         noise = np.mean(chances * (1 - chances)) / max(1, len(self) - 1)
@@ -86,18 +91,24 @@ def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
     Every piece must read and whiten all the cohorts, so it gets enough runs to outweigh that.
     The time then grows no faster than the trial.
     """
-    replicates, subjects = design.analysis.replicates, sum(sizes)
-    budget = design.balance.budget if design.method.has_budget(design) else 1
+    replicates = design.analysis.replicates
+    budget = design.balance.budget if design.has_budget else 1
+
     # Roughly, in microseconds.
-    setting_up = 2000 * len(sizes) + 20 * subjects
+    setting_up = 2000 * len(sizes) + 20 * sum(sizes)
     one_run = 4 * len(sizes) + budget * max(32, *sizes) // 4000
-    worthwhile = max(max(10**6, 5 * setting_up) // one_run, -(-replicates // _MOST_BLOCKS))
-    step = min(_BLOCK_RUNS, worthwhile, _BLOCK_BYTES // _bytes_per_run(design, sizes))
+    least_time = max(10**6, 5 * setting_up)
+
+    runs_wanted = max(least_time // one_run, math.ceil(replicates / _MOST_BLOCKS))
+    runs_that_fit = _BLOCK_BYTES // _bytes_per_run(design, sizes)
+    step = min(_BLOCK_RUNS, runs_wanted, runs_that_fit)
     runs = range(1, replicates + 1)
     return [runs[first : first + step] for first in range(0, replicates, step)]
 
 
 def _bytes_per_run(design: Design, sizes: Sequence[int]) -> int:
-    """Its packed assignments, the cohort in hand, and its sums in each stratum."""
     strata = min(design.most_strata, sum(sizes))
-    return sum(sizes) // 8 + 4 * max(sizes) + 32 * strata * (1 + design.width)
+    packed = sum(sizes) // 8
+    current_cohort = 4 * max(sizes)
+    sums = 32 * strata * (1 + design.width)
+    return packed + current_cohort + sums

@@ -1,35 +1,87 @@
 """What `simulate` returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Runs:
-    """One row for each run. Row 0 is the real trial, if the seed is the trial's."""
+    """Many allocations of one trial of N subjects in K cohorts, as `simulate` returns them.
+
+    Each run is a row. Row 0 is the real trial, if the seed is the trial's.
+
+    Attributes
+    ----------
+    arms : ndarray of int8, shape (runs, N)
+        Each subject's arm, as its index in ``design.arms``.
+    assignments : ndarray of int8, shape (runs, N)
+        1 for the first arm and 0 for the second, as `randomization_test` takes them.
+    distances : ndarray of float, shape (runs, K)
+        M_k, the imbalance after each cohort, over everyone so far.
+    thresholds : ndarray of float, shape (runs, K)
+        a_k. It is infinite where the first draw is accepted, and 0 where the best is.
+    draws : ndarray of int, shape (runs, K)
+        How many candidates were drawn.
+    fallbacks : ndarray of bool, shape (runs, K)
+        Where no draw met the threshold by the cap, so that the best was taken.
+    budgets : ndarray of int, shape (K,)
+        s_k, the expected number of draws. It is the same in every run.
+    groups : ndarray of int, shape (N,)
+        A number that a subject shares with their pair, or else with their cohort's stratum.
+
+    Notes
+    -----
+    With p covariates, the last column of `distances` gives ν = E(M_K)/p. By Theorem 1 of [1]_,
+    balancing multiplies the covariance of the difference in covariate means by ν.
+
+    References
+    ----------
+    .. [1] Zhou, Ernst, Morgan, Rubin and Zhang (2018). Sequential rerandomization. Biometrika.
+
+    Examples
+    --------
+    >>> from rerand.stats import Design, simulate
+    >>> design = Design.model_validate(
+    ...     {
+    ...         "name": "pressure",
+    ...         "arms": [{"name": "drug"}, {"name": "placebo"}],
+    ...         "planned_cohorts": [6],
+    ...         "covariates": [{"name": "age", "type": "continuous"}],
+    ...     }
+    ... )
+    >>> runs = simulate(design, [{"age": [61, 47, 55, 70, 38, 66]}], runs=100)
+    >>> runs.arms.shape
+    (100, 6)
+    >>> [design.arms[arm].name for arm in runs.arms[0]]
+    ['placebo', 'placebo', 'drug', 'drug', 'drug', 'placebo']
+    >>> runs.assignments[0].tolist()
+    [0, 0, 1, 1, 1, 0]
+    """
 
     assignments: Arms
-    """(runs, N): 1 for the first arm."""
     distances: Floats
-    """(runs, K): M_k."""
     thresholds: Floats
-    """(runs, K): a_k, infinite where the first draw is accepted, and 0 where the best is."""
     draws: Ints
-    """(runs, K): how many candidates were drawn."""
     budgets: Ints
-    """(K,): s_k, the same in every run."""
     groups: Ints
-    """(N,): a number that a subject shares with their pair, or else with their cohort's stratum."""
+
+    @cached_property
+    def arms(self) -> Arms:
+        """(runs, N): each subject's arm, as its index in `design.arms`."""
+        return as_arms(self.assignments)
 
     @property
     def fallbacks(self) -> NDArray[np.bool_]:
         """(runs, K): where the cap was reached and the best draw taken."""
-        return _fell_back(self.distances, self.thresholds)
+        return fell_back(self.distances, self.thresholds)
 
 
-def _fell_back(distances: Floats, thresholds: Floats) -> NDArray[np.bool_]:
+def fell_back(distances: Floats, thresholds: Floats) -> NDArray[np.bool_]:
+    """Taking the best draw under a threshold of 0 is the method's rule, and no fallback."""
     return (distances >= thresholds) & (thresholds > 0)

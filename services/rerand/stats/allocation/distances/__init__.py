@@ -1,31 +1,24 @@
-"""Distances. Each gives every subject a row, and a score is the squared length of some columns
-of the first arm's sum of rows. Each module here is one value of `balance.distance`.
+"""The values of `balance.distance`, one to a file (docs/algorithm.md §2).
+
+A distance gives every subject a row. A score is the squared length of some columns of the first
+arm's sum of rows. `design.distances.DISTANCES` is the table that names each file.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+import pkgutil
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from rerand.stats.allocation import plugins
+from rerand.stats.allocation.moments import Moments
 from rerand.stats.arrays import Floats
-
-if TYPE_CHECKING:
-    from rerand.stats.allocation.moments import Moments
-    from rerand.stats.design import Design
-
-NAMES = plugins.names_in(__path__)
-
-RANK_TOLERANCE = 1e-7
-"""A direction counts if its singular value is above this share of the largest."""
+from rerand.stats.design import Design
+from rerand.stats.rules import RANK_TOLERANCE
 
 
 @dataclass(frozen=True)
-class Block:
+class ScoreBlock:
     """The columns of one score."""
 
     projection: Floats
@@ -33,45 +26,50 @@ class Block:
     strictness: float = 1.0
     """Under the intersection rule, its share of the budget's logarithm, before normalizing."""
 
+    @property
+    def width(self) -> int:
+        return int(self.projection.shape[2])
 
-class Score:
-    words: ClassVar[str]
-    """For a report."""
-    options: ClassVar[tuple[str, ...]] = ()
-    """The optional keys of a design that it reads."""
 
-    def problems(self, design: Design) -> Iterator[str]:
-        if design.balance.rule == "intersection":
-            yield f"balance.rule: the distance {design.balance.distance} has only one score"
+class Distance(ABC):
+    """A way to measure how unlike the arms are."""
 
     def prepare(self, coded: Floats) -> Floats:
-        """A cohort's columns, as they join the running sums."""
+        """A cohort's balanced columns, as they join the running sums."""
         return coded
 
-    def blocks(self, design: Design, moments: Moments) -> list[Block]:
-        raise NotImplementedError
+    @abstractmethod
+    def blocks(self, design: Design, moments: Moments) -> list[ScoreBlock]:
+        """The scores, given everyone enrolled so far."""
 
-    def is_mahalanobis(self, design: Design) -> bool:
-        """Whether the score is the plain M over everyone."""
-        return False
 
-    @property
-    def common_bound(self) -> bool:
-        """Whether, under the intersection rule, its scores are correlated and share a bound."""
-        return False
+def distance_of(design: Design) -> Distance:
+    """The code of the design's distance."""
+    return _load(design.distance.code)
 
 
 @cache
-def named(name: str) -> Score:
-    score: Score = plugins.load(__name__, name)
-    return score
+def _load(code: str) -> Distance:
+    distance_class: type[Distance] = pkgutil.resolve_name(code)
+    return distance_class()
 
 
 def whitening(data: Floats, largest: float | None = None) -> Floats:
-    """The map that makes these columns orthonormal, in as many as they have directions."""
+    """The map that makes these columns orthonormal, in as many as they have directions.
+
+    A direction is dropped if it is tiny beside `largest`: by default, the longest direction.
+    """
     if not data.size:
         return np.zeros((data.shape[1], 0))
     _, lengths, directions = np.linalg.svd(data, full_matrices=False)
-    kept = lengths > RANK_TOLERANCE * (lengths[0] if largest is None else largest)
+    if largest is None:
+        largest = lengths[0]
+    kept = lengths > RANK_TOLERANCE * largest
     result: Floats = directions[kept].T / lengths[kept]
     return result
+
+
+def by_column(design: Design, values: list[float] | list[int]) -> Floats:
+    """A value for each balanced covariate, repeated for each of its coded columns."""
+    widths = [covariate.width for covariate in design.balanced]
+    return np.repeat(np.array(values, float), widths)

@@ -3,40 +3,45 @@
 import numpy as np
 import rustworkx
 
-from rerand.stats.allocation.methods import Paired
-from rerand.stats.allocation.plain import splitmix
+from rerand.stats.allocation import thresholds
+from rerand.stats.allocation.drawing import DrawingMethod
+from rerand.stats.allocation.stage import Past, Stage
+from rerand.stats.allocation.streams import splitmix
+from rerand.stats.allocation.thresholds import Criterion
 from rerand.stats.arrays import Floats, Ints
-from rerand.stats.design import Design
 
 
-class MatchedPairs(Paired):
-    words = "optimal matched pairs, each split at random"
-    options = ("rerandomize",)
-    matched = True
-    largest_cohort = 600
-
-    def has_threshold(self, design: Design) -> bool:
-        return bool(design.balance.rerandomize)
+class MatchedPairs(DrawingMethod):
+    def criterion(self, stage: Stage, past: Past) -> Criterion:
+        if stage.design.balance.rerandomize:
+            return thresholds.criterion(stage, past)
+        return thresholds.any_draw(stage, past)
 
     def pair(self, rows: Floats) -> Ints:
-        """The least sum of squared distances. In an odd cohort, one subject is left over.
-
-        Costs are whole numbers with a hash in their last bits. So one matching is the best, and
-        any correct solver finds that same one.
-        """
-        first, second = np.triu_indices(len(rows), 1)
-        squares = np.concatenate(
-            [((rows[i + 1 :] - row) ** 2).sum(axis=1) for i, row in enumerate(rows)]
-        )
-        coarse = np.floor(squares * 2**16 + 1 / np.pi).astype(np.int64).tolist()
-        fine = (splitmix((first << 32 | second).astype(np.uint64)) >> 24).tolist()
-        costs = [(whole << 50) + part for whole, part in zip(coarse, fine, strict=True)]
-        top = max(costs, default=0) + 1
+        """The least sum of squared distances. In an odd cohort, one subject is left over."""
+        firsts, seconds = np.triu_indices(len(rows), 1)
+        costs = _costs(rows, firsts, seconds)
         graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
         graph.add_nodes_from([None] * len(rows))
-        graph.add_edges_from(zip(first.tolist(), second.tolist(), costs, strict=True))
-        matching = rustworkx.max_weight_matching(graph, True, lambda cost: top - cost)
-        return np.array([sorted(pair) for pair in matching], np.int64).reshape(-1, 2)
+        graph.add_edges_from(zip(firsts.tolist(), seconds.tolist(), costs, strict=True))
+
+        above_all = max(costs, default=0) + 1
+        matching = rustworkx.max_weight_matching(
+            graph, max_cardinality=True, weight_fn=lambda cost: above_all - cost
+        )
+        pairs = [sorted(pair) for pair in matching]
+        return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-CHOICE = MatchedPairs()
+def _costs(rows: Floats, firsts: Ints, seconds: Ints) -> list[int]:
+    """Of each possible pair: a whole number, with a hash in its last bits to break ties.
+
+    So one matching is the best, and any correct solver finds that same one.
+    """
+    to_later_subjects = [((rows[i + 1 :] - row) ** 2).sum(axis=1) for i, row in enumerate(rows)]
+    squares = np.concatenate(to_later_subjects)
+    # An irrational offset keeps round numbers away from where the rounding changes.
+    rounded = np.floor(squares * 2**16 + 1 / np.pi).astype(np.int64).tolist()
+    pair_numbers = ((firsts << 32) | seconds).astype(np.uint64)
+    hashes = (splitmix(pair_numbers) >> 24).tolist()
+    return [(square << 50) + hashed for square, hashed in zip(rounded, hashes, strict=True)]

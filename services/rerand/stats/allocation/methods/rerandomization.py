@@ -1,14 +1,11 @@
-"""Draw until the distance is below the threshold (Zhou et al.)."""
+"""Draw until the distance is below the threshold (Zhou et al.). docs/zhou.py is the short form."""
 
-from rerand.stats.allocation.methods import Method
-from rerand.stats.design import Design
-
-
-class Rerandomization(Method):
-    words = "sequential rerandomization (Zhou et al., 2018)"
-
-    def has_threshold(self, design: Design) -> bool:
-        return True
+from rerand.stats.allocation import thresholds
+from rerand.stats.allocation.drawing import DrawingMethod
+from rerand.stats.allocation.stage import Past, Stage
+from rerand.stats.allocation.thresholds import Criterion
 
 
-CHOICE = Rerandomization()
+class Rerandomization(DrawingMethod):
+    def criterion(self, stage: Stage, past: Past) -> Criterion:
+        return thresholds.criterion(stage, past)

@@ -9,7 +9,8 @@ import numpy as np
 
 from rerand.stats.allocation.budgets import planned_allowances
 from rerand.stats.design import Balance, Covariate, Design
-from rerand.stats.design.trial import Arm, even_cohorts
+from rerand.stats.design.keys import Arm
+from rerand.stats.design.trial import even_cohorts
 from rerand.stats.inference.asymptotics import ImbalanceDistribution
 from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.final_distance import distances

@@ -1,0 +1,75 @@
+"""Filling in what a request for an analysis leaves out, from the design."""
+
+from collections.abc import Iterator
+
+from rerand.faults import Fault, InputError
+from rerand.stats.design.keys import DesignKeys
+from rerand.stats.design.outcomes import AnalysisSpec, Outcome, Weighting
+
+_NOT_VALID = "The analysis is not valid"
+
+
+def find_outcome(design: DesignKeys, name: str | None) -> Outcome:
+    """The outcome of this name, or with no name the primary one."""
+    for outcome in design.outcomes:
+        if name is None or name == outcome.name:
+            return outcome
+    names = ", ".join(outcome.name for outcome in design.outcomes) or "none"
+    fault = Fault(f"Unknown outcome. The design has: {names}", column="outcome")
+    raise InputError(_NOT_VALID, [fault])
+
+
+def planned_analyses(design: DesignKeys) -> list[AnalysisSpec]:
+    """Each outcome's own analysis, and then the further ones that the design lists."""
+    own = [AnalysisSpec(outcome=outcome.name) for outcome in design.outcomes]
+    further = design.analysis.prespecified or ()
+    return [*own, *further]
+
+
+def settle(design: DesignKeys, asked: AnalysisSpec) -> AnalysisSpec:
+    """The analysis with all its defaults spelled out. One that does not suit is refused."""
+    outcome = find_outcome(design, asked.outcome)
+    alternative = asked.alternative or outcome.alternative
+
+    weighting = asked.weighting or outcome.weighting
+    if weighting is None and design.clusters:
+        weighting = "equal"
+
+    # An outcome's margin holds only for that outcome's own alternative.
+    margin = asked.margin
+    if margin is None and alternative == outcome.alternative:
+        margin = outcome.margin
+
+    default_statistic = _default_statistic(design, outcome, weighting)
+    settled = AnalysisSpec(
+        outcome=outcome.name,
+        statistic=asked.statistic or outcome.statistic or default_statistic,
+        alternative=alternative,
+        margin=margin or None,
+        level=asked.level or design.analysis.level,
+        weighting=weighting,
+    )
+    faults = list(_faults(design, outcome, settled))
+    if faults:
+        raise InputError(_NOT_VALID, faults)
+    return settled
+
+
+def _default_statistic(design: DesignKeys, outcome: Outcome, weighting: Weighting | None) -> str:
+    if outcome.time:
+        return design.defaults.statistic_for_time_to_event
+    if weighting not in (None, "equal"):
+        return design.defaults.statistic_with_cluster_weights
+    if design.share == 0.5:
+        return design.defaults.statistic_at_equal_arms
+    return design.defaults.statistic_at_unequal_arms
+
+
+def _faults(design: DesignKeys, outcome: Outcome, settled: AnalysisSpec) -> Iterator[Fault]:
+    for key, cause in outcome.objections(settled):
+        yield Fault(cause, column=key)
+    if not design.clusters:
+        if settled.weighting:
+            yield Fault("Only a trial of clusters has weights", column="weighting")
+    elif settled.weighting == "size" and not design.clusters.size:
+        yield Fault("The design needs clusters.size for this", column="weighting")

@@ -1,0 +1,186 @@
+"""The keys of a design, and what follows from them. `trial.Design` adds the checks."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from rerand import limits
+from rerand.stats.design import allowances, editions
+from rerand.stats.design.balance import Balance
+from rerand.stats.design.base import Count, DesignSection, Level, Names, Positive
+from rerand.stats.design.covariates import Covariate
+from rerand.stats.design.distances import DISTANCES, DistanceFacts
+from rerand.stats.design.methods import METHODS, MethodFacts
+from rerand.stats.design.outcomes import AnalysisPlan, Clusters, Outcome, OutcomeColumn
+from rerand.stats.design.waiting import WaitingList
+from rerand.text import Label, Slug, fold
+
+Ceiling = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
+
+_KINDS_BY_STRICTNESS = ("number", "time", "code", "binary")
+
+
+class Arm(DesignSection):
+    name: Label
+    weight: Positive = 1
+
+
+class DesignKeys(DesignSection):
+    """A design whose keys are each valid, though they may not yet agree with one another."""
+
+    name: Slug
+    # Edition 1 is left out when a design is written, since its digest is taken without the key.
+    edition: editions.Edition = Field(
+        1,
+        exclude_if=lambda edition: edition == 1,
+        description="Which set of defaults and rules applies: 1 or 2",
+    )
+    id_column: Label = "id"
+    id_aliases: Names | None = None
+    site_column: Label | None = None
+    site_aliases: Names | None = Field(None, description="Other names of the site's column")
+    sites: tuple[Level, ...] | None = Field(
+        None, min_length=1, max_length=limits.SITES, description="By default, any site may enroll"
+    )
+    blinded: StrictBool = False
+    practice: StrictBool = Field(False, description="For training, and marked so everywhere")
+    arms: tuple[Arm, ...]
+    planned_cohorts: tuple[Annotated[Count, Field(le=limits.COHORT_SUBJECTS)], ...] = Field(
+        min_length=1, max_length=limits.PLANNED_COHORTS
+    )
+    ceiling: Ceiling | None = Field(None, description="The most subjects that may enroll")
+    site_ceilings: dict[Level, Ceiling] | None = None
+    confirmations: Names | None = Field(None, description="Each subject needs these first")
+    covariates: tuple[Covariate, ...] = Field(min_length=1, max_length=limits.CODED_COVARIATES)
+    outcomes: tuple[Outcome, ...] = Field(
+        (), max_length=limits.OUTCOMES, description="The first is the primary outcome"
+    )
+    balance: Balance = Field(default_factory=Balance)
+    waiting_list: WaitingList | None = None
+    clusters: Clusters | None = None
+    analysis: AnalysisPlan = Field(default_factory=AnalysisPlan)
+
+    @property
+    def defaults(self) -> editions.Defaults:
+        """The defaults of the design's edition."""
+        return editions.EDITIONS[self.edition]
+
+    # The arms
+
+    @cached_property
+    def share(self) -> Fraction:
+        """ω, the first arm's share. Exact, since the count rule asks whether ω·n is whole."""
+        first, second = (Fraction(str(arm.weight)) for arm in self.arms)
+        return first / (first + second)
+
+    def arm_name(self, arm: int) -> str:
+        return self.arms[arm].name
+
+    # The method and the distance
+
+    @property
+    def method(self) -> MethodFacts:
+        return METHODS[self.balance.method]
+
+    @property
+    def distance(self) -> DistanceFacts:
+        return DISTANCES[self.balance.distance]
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether a cohort is drawn again until its distance is below a threshold."""
+        if "rerandomize" in self.method.options:
+            return bool(self.balance.rerandomize)
+        return self.method.has_threshold
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether `balance.budget` decides how many draws are made."""
+        return self.has_threshold or self.method.takes_best
+
+    @property
+    def is_mahalanobis(self) -> bool:
+        """Whether the distance is the plain Mahalanobis distance over everyone."""
+        has_tiers = any(covariate.tier for covariate in self.covariates)
+        return self.distance.mahalanobis and not has_tiers
+
+    def possible_allocations(self, size: int) -> int:
+        """How many allocations to expect of a cohort that is yet to come."""
+        if self.method.makes_pairs:
+            coins = (size + 1) // 2
+            return min(allowances.MOST_WAYS, 1 << coins)
+        return allowances.possible_allocations(size, self.share)
+
+    # The covariates
+
+    @property
+    def balanced(self) -> list[Covariate]:
+        """The covariates in the distance: all but the strata."""
+        strata = self.balance.strata
+        return [covariate for covariate in self.covariates if covariate.name not in strata]
+
+    @property
+    def stratified(self) -> list[Covariate]:
+        """The covariates whose levels make up the strata."""
+        strata = self.balance.strata
+        return [covariate for covariate in self.covariates if covariate.name in strata]
+
+    @property
+    def width(self) -> int:
+        """p, the number of coded covariates in the distance."""
+        return sum(covariate.width for covariate in self.balanced)
+
+    @property
+    def most_strata(self) -> int:
+        return math.prod(len(covariate.levels or ()) for covariate in self.stratified)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all coded covariates."""
+        names = []
+        for covariate in self.covariates:
+            names += covariate.columns
+        return names
+
+    # The sites
+
+    @cached_property
+    def site_covariate(self) -> Covariate | None:
+        """The covariate that is also the site, if the arms are balanced on it."""
+        if not self.site_column:
+            return None
+        for covariate in self.covariates:
+            if fold(covariate.name) == fold(self.site_column):
+                return covariate
+        return None
+
+    @property
+    def known_sites(self) -> tuple[str, ...] | None:
+        """The sites that may enroll, or None if any may."""
+        if self.site_covariate:
+            return self.site_covariate.levels
+        return self.sites
+
+    # The outcomes
+
+    @property
+    def outcome_columns(self) -> dict[str, OutcomeColumn]:
+        """Outcomes may share a column, which then meets the strictest of their demands."""
+        uses: dict[str, list[OutcomeColumn]] = {}
+        for outcome in self.outcomes:
+            for column in outcome.columns:
+                uses.setdefault(column.name, []).append(column)
+        return {name: _strictest(columns) for name, columns in uses.items()}
+
+
+def _strictest(columns: list[OutcomeColumn]) -> OutcomeColumn:
+    """One column as several outcomes use it, with the event codes of them all."""
+    by_strictness = sorted(columns, key=lambda column: _KINDS_BY_STRICTNESS.index(column.kind))
+    event_codes: set[int] = set()
+    for column in columns:
+        event_codes.update(column.event_codes)
+    return replace(by_strictness[-1], event_codes=tuple(sorted(event_codes)))

@@ -1,0 +1,72 @@
+"""The methods that a design can name, and what checks, plans and reports must know of each.
+
+To add a method, write its class in a file of `allocation/methods/` and add an entry to `METHODS`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MethodFacts:
+    """What can be said of a method without running it."""
+
+    code: str
+    """Its class, as `module:name`. It is named, not imported, since it may need numba or SciPy."""
+    words: str
+    """For a report. It completes "Each cohort is allocated by"."""
+    options: tuple[str, ...] = ()
+    """The optional keys of a design that it reads."""
+    has_threshold: bool = False
+    """It draws until the distance is below a threshold. The option `rerandomize` adds this."""
+    takes_best: bool = False
+    """It spends the whole budget, and takes the best draw."""
+    revises_first_draw: bool = False
+    """It makes one uniform draw, and then changes it."""
+    swaps: bool = False
+    """It makes those changes by swapping two subjects at a time."""
+    makes_pairs: bool = False
+    """It pairs the subjects of a cohort, and splits each pair between the arms."""
+    matched: bool = False
+    """Its pairs are alike, so the analysis compares within them."""
+    largest_cohort: int | None = None
+    """The most subjects in a cohort, if it cannot take as many as other methods."""
+
+
+METHODS = {
+    "best-of": MethodFacts(
+        code="rerand.stats.allocation.methods.best_of:BestOf",
+        words="taking the best balanced of a fixed number of random draws",
+        takes_best=True,
+    ),
+    "complete": MethodFacts(
+        code="rerand.stats.allocation.methods.complete:Complete",
+        words="complete randomization",
+    ),
+    "matched-pairs": MethodFacts(
+        code="rerand.stats.allocation.methods.matched_pairs:MatchedPairs",
+        words="optimal matched pairs, each split at random",
+        options=("rerandomize",),
+        makes_pairs=True,
+        matched=True,
+        largest_cohort=600,
+    ),
+    "pair-switching": MethodFacts(
+        code="rerand.stats.allocation.methods.pair_switching:PairSwitching",
+        words="greedy pair switching from a random start (Krieger et al., 2019)",
+        revises_first_draw=True,
+        swaps=True,
+        largest_cohort=1000,
+    ),
+    "pairwise": MethodFacts(
+        code="rerand.stats.allocation.methods.pairwise:Pairwise",
+        words="the pairwise biased coin of Qin et al.",
+        options=("q",),
+        revises_first_draw=True,
+        makes_pairs=True,
+    ),
+    "rerandomization": MethodFacts(
+        code="rerand.stats.allocation.methods.rerandomization:Rerandomization",
+        words="sequential rerandomization (Zhou et al., 2018)",
+        has_threshold=True,
+    ),
+}

@@ -1,0 +1,61 @@
+"""The stored form of an engine's state, which the service keeps between cohorts.
+
+It is a NumPy archive. What a release has stored must always load, so no name in it may change.
+"""
+
+import io
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rerand.stats.allocation.budgets import Budgets
+from rerand.stats.allocation.moments import Moments
+from rerand.stats.allocation.stage import NO_MEMORY
+from rerand.stats.arrays import Bytes, Floats
+
+
+@dataclass(frozen=True, repr=False)
+class SavedState:
+    moments: Moments
+    budgets: Budgets
+    feature_sums: Floats
+    distances: Floats
+    memories: list[str]
+    """For each run, its method's memory as JSON text."""
+
+    def to_bytes(self) -> bytes:
+        moments = self.moments
+        lists = {"widths": moments.widths, "counters": moments.counters, "strata": moments.strata}
+        arrays: dict[str, Any] = {
+            "rest": _json_array([lists, vars(self.budgets)]),
+            "sums": self.feature_sums,
+            "distances": self.distances,
+            "origin": moments.origin,
+            "totals": moments.totals,
+            "factors": moments.factors,
+        }
+        if any(memory != NO_MEMORY for memory in self.memories):
+            arrays["memories"] = _json_array(self.memories)
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, saved: bytes) -> "SavedState":
+        with np.load(io.BytesIO(saved)) as archive:
+            arrays = dict(archive)
+        lists, budgets = json.loads(arrays["rest"].tobytes())
+        moments = Moments(
+            **lists, origin=arrays["origin"], totals=arrays["totals"], factors=arrays["factors"]
+        )
+        memories = [NO_MEMORY] * len(arrays["distances"])
+        if "memories" in arrays:
+            memories = json.loads(arrays["memories"].tobytes())
+        return cls(moments, Budgets(**budgets), arrays["sums"], arrays["distances"], memories)
+
+
+def _json_array(value: Any) -> Bytes:
+    """An archive holds only arrays, so other values go in as the bytes of their JSON."""
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
