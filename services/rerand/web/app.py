@@ -1,4 +1,4 @@
-"""The HTTP application."""
+"""The HTTP application, put together from its routers and its middleware."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -19,28 +19,44 @@ from rerand.features.subjects.backlog import enter_own_deferred
 from rerand.runner.dispatcher import dispatching
 from rerand.web import problems
 from rerand.web.console import routes as console
-from rerand.web.console.workers import Watch
+from rerand.web.console.workers import WorkerStatus
 from rerand.web.guard import Guard
 from rerand.web.http.metrics import Metrics
 from rerand.web.http.subpath import SubPath
-from rerand.web.routes import accounts as accounts
-from rerand.web.routes import amendments as amendments
-from rerand.web.routes import analyses as analyses
-from rerand.web.routes import cohorts as cohorts
-from rerand.web.routes import export as audit
-from rerand.web.routes import health
-from rerand.web.routes import notices as notices
-from rerand.web.routes import outcomes as outcomes
-from rerand.web.routes import recovery as recovery
-from rerand.web.routes import reports as reports
-from rerand.web.routes import simulations as simulations
-from rerand.web.routes import subjects as subjects
-from rerand.web.routes import trials as trials
-from rerand.web.routes import waiting as waiting
+from rerand.web.routes import (
+    accounts,
+    amendments,
+    analyses,
+    cohorts,
+    export,
+    health,
+    notices,
+    outcomes,
+    recovery,
+    reports,
+    simulations,
+    subjects,
+    trials,
+    waiting,
+)
 from rerand.web.upkeep import upkeep
 
-_FEATURES = [trials, cohorts, waiting, subjects, outcomes, analyses, reports, audit, amendments]
-_FEATURES += [notices, recovery, simulations, accounts]
+# The API's documentation lists them in this order.
+_API_ROUTERS = [
+    trials.router,
+    cohorts.router,
+    waiting.router,
+    subjects.router,
+    outcomes.router,
+    analyses.router,
+    reports.router,
+    export.router,
+    amendments.router,
+    notices.router,
+    recovery.router,
+    simulations.router,
+    accounts.router,
+]
 
 _DESCRIPTION = """
 Enrollment by sequential rerandomization, with a record that anyone can replay.
@@ -86,23 +102,29 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     service.enter_deferred = partial(enter_own_deferred, service)
+
+    # These are shared by all requests.
     app.state.service = service
-    app.state.probe, app.state.metrics = health.Probe(service), Metrics(service)
+    app.state.readiness_check = health.ReadinessCheck(service)
+    app.state.metrics = Metrics(service)
     app.state.emergency_access = EmergencyAccess()
-    app.state.watch = Watch(service)
+    app.state.worker_status = WorkerStatus(service)
+
+    # The middleware that is added last runs first.
     app.add_middleware(Guard, metrics=app.state.metrics)
-    app.add_middleware(SubPath, base=service.settings.base_path)  # the last added runs first
+    app.add_middleware(SubPath, base=service.settings.base_path)
     problems.install(app)
-    for feature in _FEATURES:
-        app.include_router(feature.router, responses=_PROBLEMS)
+
+    for router in _API_ROUTERS:
+        app.include_router(router, responses=_PROBLEMS)
     app.include_router(health.router)
     app.include_router(console.router)
-    _document_unrouted_models(app)
+    _document_other_bodies(app)
     return app
 
 
-def _document_unrouted_models(app: FastAPI) -> None:
-    """FastAPI does not see the bodies that we read or write ourselves."""
+def _document_other_bodies(app: FastAPI) -> None:
+    """Add to the OpenAPI schema the bodies that FastAPI does not itself read or write."""
     generate = app.openapi
     bodies = (problems.Problem, CohortIn, OutcomesIn, LostCohort)
     models = [(model, "validation") for model in bodies]

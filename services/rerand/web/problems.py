@@ -24,13 +24,16 @@ from rerand.web.console.rendering import failure_page
 from rerand.web.http.subpath import base_path, route_path
 
 MEDIA_TYPE = "application/problem+json"
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": str(WINDOW.seconds)}}
+_HEADERS_BY_STATUS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": str(WINDOW.seconds)},
+}
 _UNROUTED = {
     400: "The body cannot be read. It must be JSON in UTF-8, or a form of the usual size",
     404: "There is nothing at this address",
     405: "This address does not take this method",
 }
-"""In place of the framework's own words, for a request that reached no route's code."""
+"""These replace the framework's own words, for a request that reached no route's code."""
 _NOT_AN_OBJECT = "The body must be a JSON object, sent with Content-Type: application/json"
 
 
@@ -62,8 +65,12 @@ def problem(
     headers: Mapping[str, str] | None = None,
     matches: Sequence[str] = (),
 ) -> Response:
-    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
-    body["detail"] = detail
+    body = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": detail,
+    }
     if faults:
         body["errors"] = [fault.as_json() for fault in faults]
     if matches:
@@ -75,15 +82,18 @@ def failure(
     scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None
 ) -> Response:
     """A page for a browser that is in the console, and otherwise a problem document."""
-    browser = "text/html" in Headers(scope=scope).get("accept", "")
-    if browser and not route_path(scope).startswith("/v1/"):
+    is_browser = "text/html" in Headers(scope=scope).get("accept", "")
+    is_api = route_path(scope).startswith("/v1/")
+    if is_browser and not is_api:
         return failure_page(base_path(scope), status, detail, headers)
     return problem(status, detail, headers=headers)
 
 
 def from_refusal(refusal: Refusal) -> Response:
     matches = refusal.matches if isinstance(refusal, NoSuchSubject) else ()
-    headers = {"Retry-After": "2"} if isinstance(refusal, Busy) else _HEADERS.get(refusal.status)
+    headers = _HEADERS_BY_STATUS.get(refusal.status)
+    if isinstance(refusal, Busy):
+        headers = {"Retry-After": "2"}
     return problem(refusal.status, str(refusal), refusal.faults, headers, matches)
 
 
@@ -93,24 +103,28 @@ def _request_faults(request: Request, error: RequestValidationError) -> list[Fau
         return [Fault("The body is not valid JSON"), *syntax_faults(cause.doc, cause)]
     in_body = []
     elsewhere = []
-    for found in error.errors():
-        source, *location = found["loc"]
+    for entry in error.errors():
+        source, *location = entry["loc"]
         if source == "body":
-            in_body.append({**found, "loc": location})
+            in_body.append({**entry, "loc": location})
         else:
             # A parameter has no keys inside it, so what follows its name is a union's branch.
-            elsewhere.append({**found, "loc": [source, *location[:1]]})
+            elsewhere.append({**entry, "loc": [source, *location[:1]]})
     faults = from_validation(elsewhere)
     if in_body and not isinstance(error.body, dict):
         return [*faults, Fault(_NOT_AN_OBJECT)]
-    body = request.scope["route"].body_field
-    return faults + from_validation(in_body, body and body.field_info.annotation)
+    return faults + from_validation(in_body, _body_model(request))
 
 
-async def _pasted_characters(request: Request, error: RequestValidationError) -> list[Fault]:
-    """The line and column of each that makes a design invalid, though the JSON is sound."""
-    body = request.scope["route"].body_field
-    model = body and body.field_info.annotation
+def _body_model(request: Request) -> Any:
+    """The model that the route takes as its body, if it takes one."""
+    body_field = request.scope["route"].body_field
+    return body_field.field_info.annotation if body_field else None
+
+
+async def _hidden_character_faults(request: Request, error: RequestValidationError) -> list[Fault]:
+    """The line and column of each hidden character that makes a design in sound JSON invalid."""
+    model = _body_model(request)
     has_design = model is Design or "design" in getattr(model, "model_fields", ())
     if not has_design or not isinstance(error.body, dict):
         return []
@@ -121,24 +135,30 @@ async def _pasted_characters(request: Request, error: RequestValidationError) ->
     return await run_in_threadpool(hidden_characters.located, model, text, error.body)
 
 
+async def _on_refusal(_: Request, error: Refusal) -> Response:
+    return from_refusal(error)
+
+
+async def _on_input_error(_: Request, error: InputError) -> Response:
+    return problem(422, error.summary, error.faults)
+
+
+async def _on_validation_error(request: Request, error: RequestValidationError) -> Response:
+    faults = _request_faults(request, error)
+    faults += await _hidden_character_faults(request, error)
+    return problem(422, "The request is not valid, so nothing was stored", faults)
+
+
+async def _on_http_error(request: Request, error: HTTPException) -> Response:
+    if isinstance(error.__cause__, Refusal):  # It was raised while FastAPI read the body.
+        return from_refusal(error.__cause__)
+    detail = _UNROUTED.get(error.status_code, HTTPStatus(error.status_code).phrase)
+    return failure(request.scope, error.status_code, detail, error.headers)
+
+
 def install(app: FastAPI) -> None:
-    @app.exception_handler(Refusal)
-    async def refused(_: Request, error: Refusal) -> Response:
-        return from_refusal(error)
-
-    @app.exception_handler(InputError)
-    async def bad_input(_: Request, error: InputError) -> Response:
-        return problem(422, error.summary, error.faults)
-
-    @app.exception_handler(RequestValidationError)
-    async def bad_request(request: Request, error: RequestValidationError) -> Response:
-        detail = "The request is not valid, so nothing was stored"
-        faults = _request_faults(request, error) + await _pasted_characters(request, error)
-        return problem(422, detail, faults)
-
-    @app.exception_handler(HTTPException)
-    async def other(request: Request, error: HTTPException) -> Response:
-        if isinstance(error.__cause__, Refusal):  # raised while FastAPI read the body
-            return from_refusal(error.__cause__)
-        detail = _UNROUTED.get(error.status_code, HTTPStatus(error.status_code).phrase)
-        return failure(request.scope, error.status_code, detail, error.headers)
+    """Have the application answer each kind of error with a problem document."""
+    app.exception_handler(Refusal)(_on_refusal)
+    app.exception_handler(InputError)(_on_input_error)
+    app.exception_handler(RequestValidationError)(_on_validation_error)
+    app.exception_handler(HTTPException)(_on_http_error)

@@ -10,7 +10,7 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from rerand import logs
-from rerand.core.service import open_service
+from rerand.core.service import Service, open_service
 from rerand.db import schema
 from rerand.errors import SetupError
 from rerand.features.accounts import invitations
@@ -18,7 +18,7 @@ from rerand.settings import Settings
 from rerand.stats.replay.engine import warm_up
 from rerand.web.app import create_app
 from rerand.web.http import proxies
-from rerand.web.http.lane import ORDINARY_SWITCH_SECONDS
+from rerand.web.http.reserved_threads import ORDINARY_SWITCH_SECONDS
 
 log = logging.getLogger(__name__)
 
@@ -26,22 +26,22 @@ log = logging.getLogger(__name__)
 def serve(settings: Settings, host: str, port: int) -> None:
     logs.configure()
     threadpool_limits(1)
-    sys.setswitchinterval(ORDINARY_SWITCH_SECONDS)  # so that a large upload holds up others less
+    # With a short interval, a large upload holds up other requests less.
+    sys.setswitchinterval(ORDINARY_SWITCH_SECONDS)
     service = open_service(settings)
     for warning in schema.warnings(service.database):
         log.warning(warning)
     app = create_app(service)
-    # Even with workers: a blinded trial's warnings are simulated here.
+
+    # The kernel is needed even with workers, since a blinded trial's warnings are simulated here.
     print("Preparing the kernel. The first start can take a minute.", file=sys.stderr)
     warm_up()
-    gc.freeze()  # or each full collection walks all that was imported, and holds up every request
+    # Otherwise each full collection would walk all that was imported, and hold up every request.
+    gc.freeze()
+
     with _listen(host, port) as listener:
-        url_host = f"[{host}]" if ":" in host else host
-        address = f"http://{url_host}:{listener.getsockname()[1]}{settings.base_path}"
-        if key := invitations.first_key(service.database):
-            # No browser can go to the address that means "all of them".
-            link = invitations.link(re.sub(r"0\.0\.0\.0|\[::]", "localhost", address), key)
-            print(f"There is no account yet. Set up the first, once, at {link}", file=sys.stderr)
+        address = _address_of(listener, host, settings.base_path)
+        _offer_first_account(service, address)
         print(f"Serving at {address} (the console; API docs at /docs)", file=sys.stderr, flush=True)
         config = uvicorn.Config(
             app,
@@ -52,6 +52,22 @@ def serve(settings: Settings, host: str, port: int) -> None:
             forwarded_allow_ips=proxies.trusted(settings),
         )
         uvicorn.Server(config).run([listener])
+
+
+def _address_of(listener: socket.socket, host: str, base_path: str) -> str:
+    """The port is the listener's, since the system chooses one if 0 was asked for."""
+    port = listener.getsockname()[1]
+    url_host = f"[{host}]" if ":" in host else host
+    return f"http://{url_host}:{port}{base_path}"
+
+
+def _offer_first_account(service: Service, address: str) -> None:
+    key = invitations.first_key(service.database)
+    if key:
+        # No browser can go to the address that means "all of them".
+        reachable_address = re.sub(r"0\.0\.0\.0|\[::]", "localhost", address)
+        link = invitations.link(reachable_address, key)
+        print(f"There is no account yet. Set up the first, once, at {link}", file=sys.stderr)
 
 
 def _listen(host: str, port: int) -> socket.socket:

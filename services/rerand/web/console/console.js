@@ -1,4 +1,9 @@
 // Conveniences only: every page works without this file.
+
+const DOUBLE_CLICK_MS = 1500;
+const FIRST_PAUSE_MS = 300;
+const LONGEST_PAUSE_MS = 4000;
+
 document.addEventListener("click", (event) => {
   if (event.target.closest("[data-print]")) window.print();
 });
@@ -7,30 +12,49 @@ document.addEventListener("click", (event) => {
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.method !== "post") return;
-  if (event.timeStamp - form.dataset.sentAt < 1500) event.preventDefault();
-  else form.dataset.sentAt = event.timeStamp;
+  // This is NaN the first time, and so not below the limit.
+  const sinceLastSent = event.timeStamp - form.dataset.sentAt;
+  if (sinceLastSent < DOUBLE_CLICK_MS) {
+    event.preventDefault();
+  } else {
+    form.dataset.sentAt = event.timeStamp;
+  }
 });
 
 // A page that was signed out of must not come back from the browser's memory.
-window.addEventListener("pageshow", (event) => event.persisted && location.reload());
+window.addEventListener("pageshow", (event) => {
+  if (event.persisted) location.reload();
+});
 
-// While a job waits, ask for the page again, and show it once the job has ended.
+// Show the job's result if the fresh page has it, and otherwise the job's progress.
+function update(note, freshPage) {
+  const freshNote = freshPage.querySelector("[data-waiting]");
+  if (!freshNote) {
+    document.querySelector("main").replaceWith(freshPage.querySelector("main"));
+  } else if (freshNote.innerHTML !== note.innerHTML) {
+    note.replaceChildren(...freshNote.childNodes);
+  }
+}
+
+// While the page has a note that a job is waiting, ask for the page again, less and less often.
 async function poll(pause) {
-  const waiting = document.querySelector("[data-waiting]");
-  if (!waiting) return;
+  const note = document.querySelector("[data-waiting]");
+  if (!note) return;
   await new Promise((resolve) => setTimeout(resolve, pause));
   try {
-    const answer = await fetch(waiting.dataset.waiting, { headers: { "X-Polling": "1" } });
-    if (answer.redirected) return location.assign(answer.url);
-    if (answer.ok) {
-      const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-      const still = page.querySelector("[data-waiting]");
-      if (!still) document.querySelector("main").replaceWith(page.querySelector("main"));
-      else if (still.innerHTML !== waiting.innerHTML) waiting.replaceChildren(...still.childNodes);
+    const response = await fetch(note.dataset.waiting, { headers: { "X-Polling": "1" } });
+    if (response.redirected) {
+      location.assign(response.url);
+      return;
+    }
+    if (response.ok) {
+      const html = await response.text();
+      update(note, new DOMParser().parseFromString(html, "text/html"));
     }
   } catch {
     // The server may be restarting. The job is stored, so keep asking.
   }
-  poll(Math.min(pause * 1.5, 4000));
+  poll(Math.min(pause * 1.5, LONGEST_PAUSE_MS));
 }
-poll(300);
+
+poll(FIRST_PAUSE_MS);

@@ -1,4 +1,4 @@
-"""Checking what the design form gives, in the form's own words."""
+"""Checking the design that the form gives, with each fault in the form's own words."""
 
 import re
 
@@ -25,10 +25,11 @@ LABELS = {
     "waiting_list.max_wait_hours": "Longest wait, in hours",
     "balance.budget": "Draws in all",
 }
-"""Of the form's fields, by the design's key."""
-_ROW = re.compile(r"(covariate|outcome)s\[(\d+)\]")
+"""The label of each of the form's fields, by the design's key."""
+
+_ROW = re.compile(r"(?P<kind>covariate|outcome)s\[(?P<number>\d+)\]")
 _SUMMARY = "The design needs a change"
-_PLAIN = {
+_FORM_MESSAGES = {
     validation_messages.MISSING: "Fill this in",
     validation_messages.NUMBER: "Type a number, with a point for decimals",
     validation_messages.WHOLE_NUMBER: "Type a whole number",
@@ -39,27 +40,52 @@ _PLAIN = {
 
 
 def checked(keys: Keys) -> Design:
-    faults = []
-    if "blinded" not in keys:
-        faults.append(Fault("Choose one", column="blinded"))
-    if not keys.get("covariates"):
-        faults.append(Fault("Tick at least one covariate"))
-    for key in () if "planned_cohorts" in keys else ("planned_size", "cohort_size"):
-        if type(size := keys.get(key)) is not int or size < 1:
-            faults.append(Fault("Type a whole number, with no separators", column=key))
+    """The design that these keys make. Each fault names its field by the field's label."""
+    faults = _unanswered(keys)
     if not faults:
         try:
             return validated(Design, keys, _SUMMARY)
         except InputError as error:
             faults = error.faults
-    told = (Fault(_PLAIN.get(f.message, f.message), column=_place(keys, f.column)) for f in faults)
-    raise InputError(_SUMMARY, list(told))
+
+    reworded = []
+    for fault in faults:
+        message = _FORM_MESSAGES.get(fault.message, fault.message)
+        reworded.append(Fault(message, column=_label_of(keys, fault.column)))
+    raise InputError(_SUMMARY, reworded)
 
 
-def _place(keys: Keys, path: str | None) -> str | None:
-    if not (row := _ROW.match(path or "")):
-        return LABELS.get(path or "") or LABELS.get((path or "").partition("[")[0], path)
-    name = keys[f"{row[1]}s"][int(row[2]) - 1].get("name", "")
-    if row[1] == "covariate" and name and fold(name) == fold(keys.get("site_column", "")):
+def _unanswered(keys: Keys) -> list[Fault]:
+    """What the form insists on, where the design would assume an answer or name other keys."""
+    faults = []
+    if "blinded" not in keys:
+        faults.append(Fault("Choose one", column="blinded"))
+    if not keys.get("covariates"):
+        faults.append(Fault("Tick at least one covariate"))
+    if "planned_cohorts" not in keys:
+        for key in ("planned_size", "cohort_size"):
+            size = keys.get(key)
+            if type(size) is not int or size < 1:
+                faults.append(Fault("Type a whole number, with no separators", column=key))
+    return faults
+
+
+def _label_of(keys: Keys, path: str | None) -> str | None:
+    """What the form calls a path in the design, such as `covariates[2].min`."""
+    if not path:
+        return path
+    row = _ROW.match(path)
+    if row:
+        return _label_of_row(keys, row["kind"], int(row["number"]))
+    if path in LABELS:
+        return LABELS[path]
+    without_index = path.partition("[")[0]
+    return LABELS.get(without_index, path)
+
+
+def _label_of_row(keys: Keys, kind: str, number: int) -> str:
+    name = keys[f"{kind}s"][number - 1].get("name", "")
+    site_column = keys.get("site_column", "")
+    if kind == "covariate" and name and fold(name) == fold(site_column):
         return LABELS["sites"]
-    return f"{row[1].capitalize()} {name or 'without a name'}"
+    return f"{kind.capitalize()} {name or 'without a name'}"

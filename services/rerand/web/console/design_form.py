@@ -7,27 +7,65 @@ from typing import Any
 from rerand.features.reports.templating import exact
 from rerand.stats.values.spellings import NUMBER, plain
 from rerand.text import fold
+from rerand.web.console.typed_numbers import as_count, int_if_integral
 
 Keys = dict[str, Any]
+"""A design, or a part of one, as a design file holds it. Nothing has checked it."""
 
 BLANK: Keys = {"arms": [{"name": "treatment"}, {"name": "control"}], "id_column": "id"}
-_COVARIATE = ("name", "type", "min", "max", "transform")
-_OUTCOME = ("name", "type", "time", "event", "event_value")
+
+# Each of these keys has a field of its own in a row of the form.
+_COVARIATE_KEYS = ("name", "type", "min", "max", "transform")
+_OUTCOME_KEYS = ("name", "type", "time", "event", "event_value")
+
+
+class _TypedFields:
+    """What was typed into the form. A field that was not sent is blank."""
+
+    def __init__(self, fields: Mapping[str, str]) -> None:
+        self._texts = {name: text.replace("\r\n", "\n").strip() for name, text in fields.items()}
+
+    def __getitem__(self, name: str) -> str:
+        return self._texts.get(name, "")
+
+    def is_ticked(self, name: str) -> bool:
+        return self[name] == "yes"
+
+    def number(self, name: str) -> int | float | str | None:
+        """Text that is not a number stays text, for the design's own check to refuse."""
+        text = plain(self[name])
+        if NUMBER.fullmatch(text):
+            return int_if_integral(float(text))
+        return text or None
+
+    def rows(self, prefix: str) -> list[int]:
+        """The numbers that follow this prefix in the fields' names."""
+        rows = []
+        for name in self._texts:
+            if name.startswith(prefix):
+                row = as_count(name.removeprefix(prefix), most_digits=5)
+                if row is not None:
+                    rows.append(row)
+        return sorted(rows)
 
 
 @dataclass
 class DesignForm:
+    """`fields` fills the form in from a design, and `design` reads it back."""
+
     base: Keys
-    """The design that is being changed. It need not be whole."""
+    """The design that is being changed. It need not be complete."""
     offered: list[Keys] = field(default_factory=list)
     """Other covariates that it could have."""
 
     def __post_init__(self) -> None:
-        own = self.base.get("covariates", [])
-        names = {fold(keys["name"]) for keys in own}
-        self.known = [*own, *(keys for keys in self.offered if fold(keys["name"]) not in names)]
-        self.site = _named(own, self.base.get("site_column", ""))
-        self.covariates = [keys for keys in self.known if keys is not self.site]
+        in_design = self.base.get("covariates", [])
+        names = {fold(covariate["name"]) for covariate in in_design}
+        others = [covariate for covariate in self.offered if fold(covariate["name"]) not in names]
+        self.known = [*in_design, *others]
+        # A site that is balanced on is a covariate, but it has its own part of the form.
+        self.site = _find_covariate(in_design, self.base.get("site_column", ""))
+        self.covariates = [covariate for covariate in self.known if covariate is not self.site]
         self.outcomes: list[Keys] = self.base.get("outcomes", [])
         self.balance: Keys = self.base.get("balance", {})
 
@@ -38,149 +76,216 @@ class DesignForm:
 
     def rows_of(self, names: Collection[str]) -> list[int]:
         """The form's rows for the covariates of these names."""
-        return [n for n, keys in enumerate(self.covariates) if keys["name"] in names]
+        return [row for row, covariate in enumerate(self.covariates) if covariate["name"] in names]
+
+    # From the design to the form
 
     def fields(self) -> dict[str, str]:
-        base, listed = self.base, self.base.get("waiting_list") or {}
-        sizes = base.get("planned_cohorts", [])
-        found: Keys = {
-            "name": base.get("name"),
-            "blinded": base.get("blinded"),
-            "id_column": base.get("id_column", "id"),
-            "confirmations": "\n".join(base.get("confirmations", ())),
-            "planned_size": sum(sizes) or None,
-            "cohort_size": listed.get("cohort_size") or next(iter(sizes), None),
-            "arrival": "list" if listed else "cohorts",
-            "max_wait_hours": listed.get("max_wait_hours"),
-            "urgent": listed.get("urgent", False),
+        values: Keys = {
+            "name": self.base.get("name"),
+            "blinded": self.base.get("blinded"),
+            "id_column": self.base.get("id_column", "id"),
+            "confirmations": "\n".join(self.base.get("confirmations", ())),
+            **self._cohort_fields(),
             "budget": self.balance.get("budget", 10_000),
-            "site_column": base.get("site_column"),
-            "sites": _as_lines(self.site or {"levels": base.get("sites", ())}),
-            "site_use": "record" if base.get("site_column") and not self.site else "balance",
+            "site_column": self.base.get("site_column"),
+            "sites": _levels_as_text(self.site or {"levels": self.base.get("sites", ())}),
+            "site_use": self._site_use(),
         }
+        for row, arm in enumerate(self.base["arms"]):
+            values[f"arm-{row}"] = arm["name"]
+            values[f"weight-{row}"] = arm.get("weight", 1)
+        for row, covariate in enumerate(self.covariates):
+            for key in _COVARIATE_KEYS:
+                values[f"{key}-{row}"] = covariate.get(key)
+            values[f"use-{row}"] = covariate in self.base.get("covariates", ())
+            values[f"levels-{row}"] = _levels_as_text(covariate)
+            values[f"missing-{row}"] = covariate.get("missing") == "mean"
+        for row, outcome in enumerate(self.outcomes):
+            for key in _OUTCOME_KEYS:
+                values[f"outcome-{key}-{row}"] = outcome.get(key)
+        return {name: exact(value) for name, value in values.items()}
+
+    def _cohort_fields(self) -> Keys:
+        waiting_list = self.base.get("waiting_list") or {}
+        sizes = self.base.get("planned_cohorts", [])
+        first_size = sizes[0] if sizes else None
+        return {
+            "planned_size": sum(sizes) or None,
+            "cohort_size": waiting_list.get("cohort_size") or first_size,
+            "arrival": "list" if waiting_list else "cohorts",
+            "max_wait_hours": waiting_list.get("max_wait_hours"),
+            "urgent": waiting_list.get("urgent", False),
+        }
+
+    def _site_use(self) -> str:
         if self.site and self.site["name"] in self.balance.get("strata", ()):
-            found["site_use"] = "strata"
-        for n, arm in enumerate(base["arms"]):
-            found |= {f"arm-{n}": arm["name"], f"weight-{n}": arm.get("weight", 1)}
-        for n, keys in enumerate(self.covariates):
-            found |= {f"{key}-{n}": keys.get(key) for key in _COVARIATE}
-            found[f"use-{n}"] = keys in base.get("covariates", ())
-            found |= {f"levels-{n}": _as_lines(keys), f"missing-{n}": keys.get("missing") == "mean"}
-        for n, keys in enumerate(self.outcomes):
-            found |= {f"outcome-{key}-{n}": keys.get(key) for key in _OUTCOME}
-        return {name: exact(value) for name, value in found.items()}
+            return "strata"
+        if self.base.get("site_column") and not self.site:
+            return "record"
+        return "balance"
 
-    def design(self, typed: Mapping[str, str]) -> Keys:
-        """Unchecked. A number that cannot be read stays text, for the design's own check."""
-        text = _Typed({name: value.replace("\r\n", "\n").strip() for name, value in typed.items()})
-        found: Keys = {
-            "name": text["name"],
-            "blinded": {"yes": True, "no": False}.get(text["blinded"]),
-            "id_column": text["id_column"],
-            "confirmations": _lines(text["confirmations"]),
-            "arms": [{"name": text[f"arm-{n}"], "weight": text.n(f"weight-{n}")} for n in (0, 1)],
-            "covariates": [
-                self._covariate(text, n) for n in text.rows("use-") if text[f"use-{n}"] == "yes"
-            ],
-            "outcomes": [
-                self._outcome(text, n)
-                for n in text.rows("outcome-name-")
-                if text[f"outcome-name-{n}"]
-            ],
-            "balance": self.balance | ({"budget": text.n("budget")} if self.has_budget else {}),
+    # From the form to the design
+
+    def design(self, fields: Mapping[str, str]) -> Keys:
+        """The design's keys, for `design_faults.checked` to check."""
+        typed = _TypedFields(fields)
+        ticked_rows = [row for row in typed.rows("use-") if typed.is_ticked(f"use-{row}")]
+        outcome_rows = [row for row in typed.rows("outcome-name-") if typed[f"outcome-name-{row}"]]
+        design: Keys = {
+            "name": typed["name"],
+            "blinded": {"yes": True, "no": False}.get(typed["blinded"]),
+            "id_column": typed["id_column"],
+            "confirmations": _lines(typed["confirmations"]),
+            "arms": [_read_arm(typed, row) for row in (0, 1)],
+            "covariates": [self._read_covariate(typed, row) for row in ticked_rows],
+            "outcomes": [self._read_outcome(typed, row) for row in outcome_rows],
+            "balance": dict(self.balance),
         }
-        self._sites(text, found)
-        self._sizes(text, found)
-        found["balance"] = _given(found["balance"])
-        return _given(found) | {key: kept for key, kept in self.base.items() if key not in found}
+        if self.has_budget:
+            design["balance"]["budget"] = typed.number("budget")
+        self._set_sites(typed, design)
+        self._set_sizes(typed, design)
+        design["waiting_list"] = self._read_waiting_list(typed)
+        design["balance"] = _without_blanks(design["balance"])
 
-    def _covariate(self, text: "_Typed", n: int) -> Keys:
-        was = self.covariates[n] if n < len(self.covariates) else {}
-        keys = was | dict.fromkeys(("levels", "level_aliases", "min", "max", "transform"))
-        keys |= {"name": text[f"name-{n}"], "type": text[f"type-{n}"]}
-        keys["missing"] = "mean" if text[f"missing-{n}"] == "yes" else None
-        if keys["type"] == "categorical":
-            return _given(keys | _as_levels(text[f"levels-{n}"], was))
-        ends = {end: text.n(f"{end}-{n}") for end in ("min", "max")}
-        return _given(keys | ends | {"transform": text[f"transform-{n}"]})
+        not_in_form = {key: value for key, value in self.base.items() if key not in design}
+        return _without_blanks(design) | not_in_form
 
-    def _outcome(self, text: "_Typed", n: int) -> Keys:
-        was = self.outcomes[n] if n < len(self.outcomes) else {}
-        keys: Keys = {key: text[f"outcome-{key}-{n}"] for key in _OUTCOME}
-        keys["event_value"] = text.n(f"outcome-event_value-{n}")
-        if keys["type"] != "time-to-event":
-            keys |= dict.fromkeys(("time", "event", "event_value"))
-        return _given(was | keys)
+    def _read_covariate(self, typed: _TypedFields, row: int) -> Keys:
+        before = self.covariates[row] if row < len(self.covariates) else {}
+        # These depend on the type, which may have been changed.
+        covariate = before | dict.fromkeys(("levels", "level_aliases", "min", "max", "transform"))
+        covariate["name"] = typed[f"name-{row}"]
+        covariate["type"] = typed[f"type-{row}"]
+        covariate["missing"] = "mean" if typed.is_ticked(f"missing-{row}") else None
+        if covariate["type"] == "categorical":
+            covariate |= _levels_from_text(typed[f"levels-{row}"], before)
+        else:
+            covariate["min"] = typed.number(f"min-{row}")
+            covariate["max"] = typed.number(f"max-{row}")
+            covariate["transform"] = typed[f"transform-{row}"]
+        return _without_blanks(covariate)
 
-    def _sites(self, text: "_Typed", found: Keys) -> None:
-        column, use = text["site_column"], text["site_use"]
-        own = _named(found["covariates"], column) or _named(self.known, column) or {}
-        is_new = column != self.base.get("site_column")
-        levels = _as_levels(text["sites"] or (_as_lines(own) if is_new else ""), own)
-        covariates = [keys for keys in found["covariates"] if keys is not own]
-        before = (self.site or {}).get("name")
-        strata = [name for name in self.balance.get("strata", ()) if name not in (before, column)]
-        found |= {"site_column": column, "sites": None, "covariates": covariates}
+    def _read_outcome(self, typed: _TypedFields, row: int) -> Keys:
+        before = self.outcomes[row] if row < len(self.outcomes) else {}
+        outcome: Keys = {key: typed[f"outcome-{key}-{row}"] for key in _OUTCOME_KEYS}
+        outcome["event_value"] = typed.number(f"outcome-event_value-{row}")
+        if outcome["type"] != "time-to-event":
+            outcome |= dict.fromkeys(("time", "event", "event_value"))
+        return _without_blanks(before | outcome)
+
+    def _set_sites(self, typed: _TypedFields, design: Keys) -> None:
+        """The site becomes a covariate, perhaps also a stratum, or else only a list of sites."""
+        column = typed["site_column"]
+        use = typed["site_use"]
+        same_name = (
+            _find_covariate(design["covariates"], column)
+            or _find_covariate(self.known, column)
+            or {}
+        )
+
+        sites_text = typed["sites"]
+        if not sites_text and column != self.base.get("site_column"):
+            # A column that is newly chosen brings the levels that the sample had.
+            sites_text = _levels_as_text(same_name)
+        levels = _levels_from_text(sites_text, same_name)
+
+        old_column = self.site["name"] if self.site else None
+        strata = [
+            name for name in self.balance.get("strata", ()) if name not in (old_column, column)
+        ]
+        covariates = [covariate for covariate in design["covariates"] if covariate is not same_name]
+        sites = None
         if column and use == "record":
-            found["sites"] = levels["levels"]
+            sites = levels["levels"]
         elif column:
-            kept = {key: own.get(key) for key in ("aliases", "missing_codes", "tier", "weight")}
-            site = _given({"name": column, "type": "categorical"} | levels | kept)
-            covariates.insert(self.known.index(own) if own is self.site else 0, site)
-            strata += [column] * (use == "strata")
-        found["balance"]["strata"] = strata
+            position = self.known.index(same_name) if same_name is self.site else 0
+            covariates.insert(position, _site_covariate(column, levels, same_name))
+            if use == "strata":
+                strata.append(column)
 
-    def _sizes(self, text: "_Typed", found: Keys) -> None:
+        design["site_column"] = column
+        design["sites"] = sites
+        design["covariates"] = covariates
+        design["balance"]["strata"] = strata
+
+    def _set_sizes(self, typed: _TypedFields, design: Keys) -> None:
         """Uneven cohorts from a design file stay, unless a size is changed."""
-        shown, sizes = self.fields(), ("planned_size", "cohort_size")
-        if any(text[key] != shown[key] for key in sizes):
-            found |= {key: text.n(key) for key in sizes} | {"planned_cohorts": None}
-        was, found["waiting_list"] = self.base.get("waiting_list"), None
-        if text["arrival"] == "list":
-            rule = {"max_wait_hours": text.n("max_wait_hours"), "urgent": text["urgent"] == "yes"}
-            if not was or "cohort_size" in was:
-                rule["cohort_size"] = text.n("cohort_size")
-            found["waiting_list"] = _given((was or {}) | rule)
+        shown = self.fields()
+        if any(typed[key] != shown[key] for key in ("planned_size", "cohort_size")):
+            design["planned_size"] = typed.number("planned_size")
+            design["cohort_size"] = typed.number("cohort_size")
+            design["planned_cohorts"] = None
+
+    def _read_waiting_list(self, typed: _TypedFields) -> Keys | None:
+        if typed["arrival"] != "list":
+            return None
+        before = self.base.get("waiting_list") or {}
+        rule = dict(before)
+        rule["max_wait_hours"] = typed.number("max_wait_hours")
+        rule["urgent"] = typed.is_ticked("urgent")
+        # A list that a design file cuts only by time is not given a size.
+        if not before or "cohort_size" in before:
+            rule["cohort_size"] = typed.number("cohort_size")
+        return _without_blanks(rule)
 
 
-class _Typed(dict[str, str]):
-    def __missing__(self, name: str) -> str:
-        return ""
-
-    def n(self, name: str) -> Any:
-        if not NUMBER.fullmatch(text := plain(self[name])):
-            return text or None
-        return int(value) if (value := float(text)).is_integer() and abs(value) < 2**53 else value
-
-    def rows(self, prefix: str) -> list[int]:
-        ends = (name.removeprefix(prefix) for name in self if name.startswith(prefix))
-        return sorted(int(end) for end in ends if end.isdecimal() and len(end) < 6)
+def _read_arm(typed: _TypedFields, row: int) -> Keys:
+    return {"name": typed[f"arm-{row}"], "weight": typed.number(f"weight-{row}")}
 
 
-def _given(keys: Keys) -> Keys:
+def _site_covariate(column: str, levels: Keys, before: Keys) -> Keys:
+    covariate = {"name": column, "type": "categorical"} | levels
+    for key in ("aliases", "missing_codes", "tier", "weight"):
+        covariate[key] = before.get(key)
+    return _without_blanks(covariate)
+
+
+def _without_blanks(keys: Keys) -> Keys:
     return {key: value for key, value in keys.items() if value not in (None, "", [], {})}
 
 
-def _named(covariates: list[Keys], name: str) -> Keys | None:
-    return next((c for c in covariates if name and fold(c.get("name", "")) == fold(name)), None)
+def _find_covariate(covariates: list[Keys], name: str) -> Keys | None:
+    if not name:
+        return None
+    for covariate in covariates:
+        if fold(covariate.get("name", "")) == fold(name):
+            return covariate
+    return None
 
 
 def _lines(text: str) -> list[str]:
     return [line.strip() for line in text.split("\n") if line.strip()]
 
 
-def _as_lines(keys: Keys) -> str:
-    others = keys.get("level_aliases", {})
-    return "\n".join(" | ".join([one, *others.get(one, ())]) for one in keys.get("levels", ()))
+def _levels_as_text(covariate: Keys) -> str:
+    """Each line is a level, then its other spellings after bars: `female | F | 2`."""
+    aliases = covariate.get("level_aliases", {})
+    lines = []
+    for level in covariate.get("levels", ()):
+        spellings = [level, *aliases.get(level, ())]
+        lines.append(" | ".join(spellings))
+    return "\n".join(lines)
 
 
-def _as_levels(text: str, was: Keys) -> Keys:
-    """A line is a level, then its other spellings after bars. A known level may hold a bar."""
-    levels, others = [], {}
+def _levels_from_text(text: str, before: Keys) -> Keys:
+    """The reverse of `_levels_as_text`."""
+    levels = []
+    aliases = {}
     for line in _lines(text):
-        known = (one for one in was.get("levels", ()) if f"{line} |".startswith(f"{one} |"))
-        level = max(known, key=len, default=line.partition("|")[0].strip())
+        level = _level_of_line(line, known_levels=before.get("levels", ()))
         levels.append(level)
-        if names := _lines(line.removeprefix(level).replace("|", "\n")):
-            others[level] = names
-    return {"levels": levels, "level_aliases": others}
+        rest = line.removeprefix(level)
+        spellings = _lines(rest.replace("|", "\n"))
+        if spellings:
+            aliases[level] = spellings
+    return {"levels": levels, "level_aliases": aliases}
+
+
+def _level_of_line(line: str, known_levels: Collection[str]) -> str:
+    """A level ends at the first bar, unless it is a known one that has a bar in it."""
+    matching = [level for level in known_levels if f"{line} |".startswith(f"{level} |")]
+    if matching:
+        return max(matching, key=len)
+    return line.partition("|")[0].strip()

@@ -1,6 +1,6 @@
 """A browser keeps the latest receipt that it was shown, and presents it when it enrolls.
 
-So a restore is noticed even if the whole machine was put back, checkpoint folder and all.
+So a restore is noticed even if the whole machine was put back, with its folder of checkpoints.
 """
 
 from base64 import urlsafe_b64decode, urlsafe_b64encode
@@ -18,25 +18,30 @@ from rerand.web.console.requests import PageRequest
 
 COOKIE = "rerand-receipt"
 _LIFE = timedelta(days=400)
-"""The longest that browsers allow."""
+"""This is the longest that browsers allow."""
 
 
-def keep_in_browser(page: PageRequest, response: Response, receipt: Checkpoint | None) -> Response:
-    kept = _kept(page)
+def keep_in_browser(page: PageRequest, response: Response, receipt: Checkpoint | None) -> None:
+    """Give the browser this receipt, unless it has a later one."""
+    kept = _receipt_in_browser(page)
     if receipt and (kept is None or kept["time"] < receipt.time):
-        value = urlsafe_b64encode(receipt.model_dump_json().encode()).decode().rstrip("=")
-        page.set_trial_cookie(response, COOKIE, value, _LIFE)
-    return response
+        data = receipt.model_dump_json().encode()
+        value = urlsafe_b64encode(data).decode().rstrip("=")
+        page.cookies.set_lasting(response, COOKIE, value, path=page.home, life=_LIFE)
 
 
 def present_from_browser(page: PageRequest) -> None:
-    if kept := _kept(page):
-        with suppress(InputError):  # from an earlier installation at this address
+    """Check the log against the browser's receipt. If the log lacks it, the trial is paused."""
+    kept = _receipt_in_browser(page)
+    if kept:
+        # The receipt may be from an earlier installation at this address.
+        with suppress(InputError):
             present_checkpoint(page.trial_request, kept)
 
 
-def _kept(page: PageRequest) -> dict[str, Any] | None:
+def _receipt_in_browser(page: PageRequest) -> dict[str, Any] | None:
+    padded = page.request.cookies.get(COOKIE, "") + "=="
     try:
-        return parse_checkpoint(urlsafe_b64decode(page.request.cookies.get(COOKIE, "") + "=="))
+        return parse_checkpoint(urlsafe_b64decode(padded))
     except ValueError:
         return None

@@ -17,17 +17,17 @@ from rerand.record.events import sha256
 from rerand.stats.design import Design
 from rerand.web.http.subpath import prefix_links
 
-POLICY = (
+_CONTENT_POLICY = (
     "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 HEADERS = {
-    "Content-Security-Policy": POLICY,
+    "Content-Security-Policy": _CONTENT_POLICY,
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Opener-Policy": "same-origin",
 }
 
-_COMMAND = re.compile(r"(: see |: | \()`rerand recover[^`]*`\)?")
+_RECOVER_COMMAND = re.compile(r"(: see |: | \()`rerand recover[^`]*`\)?")
 
 
 @cache
@@ -39,15 +39,25 @@ def _levels_of(design: Design, column: str) -> list[str]:
     """The choices for a column that is typed in, if it has any."""
     if column == design.site_column:
         return list(design.known_sites or ())
-    if (outcome := design.outcome_columns.get(column)) and outcome.kind == "binary":
+    outcome = design.outcome_columns.get(column)
+    if outcome and outcome.kind == "binary":
         return list(outcome.levels or ("no", "yes"))
-    return next((list(c.levels or ()) for c in design.covariates if c.name == column), [])
+    for covariate in design.covariates:
+        if covariate.name == column:
+            return list(covariate.levels or ())
+    return []
 
 
 def _reworded(message: str) -> str:
-    """In the console's own terms, which has a page where a message names a command."""
-    message = _COMMAND.sub("", message).replace("`rerand waiting`", "Waiting list")
-    return full_stop(renamed(message, lambda name: f"“{name.replace('_', ' ').capitalize()}”"))
+    """A message in the console's own terms: it has pages for commands, and labels for options."""
+    message = _RECOVER_COMMAND.sub("", message)
+    message = message.replace("`rerand waiting`", "Waiting list")
+    return full_stop(renamed(message, _as_label))
+
+
+def _as_label(option: str) -> str:
+    label = option.replace("_", " ").capitalize()
+    return f"“{label}”"
 
 
 _templates = environment("rerand.web.console")
@@ -69,7 +79,7 @@ def html(base_path: str, template: str, status: int, /, **context: Any) -> Respo
 def failure_page(
     base_path: str, status: int, detail: str, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """For when not even the visitor is known."""
+    """The page for an error that comes before it is known who is asking."""
     response = html(base_path, "failure", status, title=HTTPStatus(status).phrase, detail=detail)
     response.headers.update(headers or {})
     return response

@@ -6,7 +6,6 @@ import secrets
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import timedelta
 from functools import cached_property
 from typing import Any, TypeVar
 from urllib.parse import urlencode
@@ -21,20 +20,24 @@ from rerand.core.actors import Actor
 from rerand.core.permissions import Permission
 from rerand.core.service import Service
 from rerand.db.connection import Database
+from rerand.db.tables.trials import State
 from rerand.errors import NoSuchSubject, NotFound, Refusal
 from rerand.faults import Fault, InputError, validated
 from rerand.features.accounts import drafts, sessions
 from rerand.features.trials.reading import read_trial
 from rerand.features.trials.schemas import TrialView
 from rerand.web.console import rendering
+from rerand.web.console.cookies import ANONYMOUS, SESSION, Cookies, is_https
+from rerand.web.console.typed_numbers import as_count, int_if_integral
 from rerand.web.http import subpath
 
 Model = TypeVar("Model", bound=BaseModel)
 
-SIGNED_IN, ANONYMOUS = "rerand", "rerand-form"
-"""The cookies. The second only ties the sign-in form to the browser that it was sent to."""
 PAGE_SIZE = 100
-_NOTICES = {
+"""A long list is shown this many rows at a time."""
+
+# A redirect names one of these in its query, as `done`, and the next page shows it.
+_SUCCESS_MESSAGES = {
     "idle": "You were signed out, to keep the trial safe. Sign in to go on.",
     "out": "You are signed out.",
     "saved": "Saved.",
@@ -55,36 +58,38 @@ _NOTICES = {
 
 
 @dataclass(frozen=True)
-class File:
+class UploadedFile:
     name: str
     data: bytes
 
 
 @dataclass
 class PageRequest:
+    """What a handler is given. Templates know it as `page`."""
+
     request: Request
     fields: ImmutableMultiDict[str, str]
     """The form of a POST, or the query of a GET."""
-    files: dict[str, File] = field(default_factory=dict)
+    files: dict[str, UploadedFile] = field(default_factory=dict)
     user: Actor | None = None
     allowed: set[Permission] = field(default_factory=set)
-    """In this trial. It only decides what is offered: each action checks for itself."""
+    """The user's permissions in this trial. They decide what is offered: actions check again."""
     status: int = 200
     error: str = ""
     faults: list[Fault] = field(default_factory=list)
     matches: Sequence[str] = ()
     """If no subject was found, the nearest ids."""
-    on_reserve: bool = False
-    """It runs on the threads and connections that are kept for emergencies."""
+    uses_reserved_connections: bool = False
+    """Whether it runs on the threads and connections that are kept for emergencies."""
 
-    @property
-    def file(self) -> File | None:
-        return self.files.get("file")
+    # Who is asking, and about which trial
 
     @property
     def service(self) -> Service:
         service: Service = self.request.app.state.service
-        return service.on_reserved_connections() if self.on_reserve else service
+        if self.uses_reserved_connections:
+            return service.on_reserved_connections()
+        return service
 
     @property
     def database(self) -> Database:
@@ -92,6 +97,7 @@ class PageRequest:
 
     @property
     def actor(self) -> Actor:
+        """The user, on a page that requires one."""
         assert self.user
         return self.user
 
@@ -104,6 +110,15 @@ class PageRequest:
         return read_trial(self.trial_request)
 
     @property
+    def cookies(self) -> Cookies:
+        return Cookies(self.request)
+
+    def lacks_worker(self, queue: str) -> bool:
+        return bool(self.request.app.state.worker_status.lacks_worker(queue))
+
+    # The address
+
+    @property
     def path(self) -> str:
         """This page's path, as routes and templates write it."""
         return subpath.route_path(self.request.scope)
@@ -113,169 +128,190 @@ class PageRequest:
         return subpath.base_path(self.request.scope)
 
     @property
+    def base_url(self) -> str:
+        """Where the browser found the console, for links that are passed on to someone else."""
+        scheme = "https" if is_https(self.request) else "http"
+        return f"{scheme}://{self.request.url.netloc}{self._base_path}"
+
+    @property
     def home(self) -> str:
-        """The trial's path, or nothing outside a trial."""
-        return f"/trials/{self.trial_request.trial}" if self.allowed else ""
+        """The trial's path. It is empty outside a trial."""
+        if not self.allowed:
+            return ""
+        return f"/trials/{self.trial_request.trial}"
 
     @property
     def number(self) -> int:
-        if (number := int(self.request.path_params["number"])) >= 2**31:
+        """The number in the path, such as a cohort's."""
+        number = int(self.request.path_params["number"])
+        if number >= 2**31:  # The database could not compare it with an integer column.
             raise NotFound("There is no such page")
         return number
 
+    def link(self, **changes: Any) -> str:
+        """A link to this page, with some of its query changed."""
+        query = dict(self.request.query_params)
+        query.pop("done", None)
+        return "?" + urlencode(query | changes)
+
+    # Long lists
+
     @property
     def page_number(self) -> int:
-        typed = self.request.query_params.get("page", "")
-        return max(1, int(typed)) if typed.isdecimal() and len(typed) < 7 else 1
+        asked = as_count(self.request.query_params.get("page", ""), most_digits=6)
+        return asked or 1
 
     @property
     def offset(self) -> int:
         return (self.page_number - 1) * PAGE_SIZE
 
-    @property
-    def success_message(self) -> str | None:
-        return None if self.error else _NOTICES.get(self.request.query_params.get("done", ""))
-
-    @property
-    def draft_id(self) -> str:
-        return self.text("draft")
-
     def visible(self, rows: Sequence[Any]) -> Sequence[Any]:
         """The rows of a long list that are on this page."""
         return rows[self.offset : self.offset + PAGE_SIZE]
 
+    # What was sent
+
+    @property
+    def file(self) -> UploadedFile | None:
+        return self.files.get("file")
+
     def text(self, name: str) -> str:
         return self.fields.get(name, "").strip()
 
-    def form(self, model: type[Model], **more: Any) -> Model:
-        """The model, from the fields of the same names. A blank one is left out."""
-        given = {name: text for name in model.model_fields if (text := self.text(name))}
-        return validated(model, given | more, "Nothing was changed")
-
-    def figure(self, name: str) -> float | None:
-        """A typed number. A whole one is an int, since counts take nothing else."""
+    def typed_number(self, name: str) -> float | None:
+        """The number in a field, or None if it is blank."""
+        text = self.text(name).replace("−", "-")
+        if not text:
+            return None
         try:
-            value = float(text) if (text := self.text(name).replace("−", "-")) else None
+            value = float(text)
         except ValueError:
-            cause = "Type a number, with a point for decimals"
-            raise InputError("A number cannot be read", [Fault(cause, column=name)]) from None
-        return int(value) if value and value.is_integer() and abs(value) < 2**53 else value
+            fault = Fault("Type a number, with a point for decimals", column=name)
+            raise InputError("A number cannot be read", [fault]) from None
+        if value == 0:
+            return value  # An int would lose the sign of -0.
+        return int_if_integral(value)
 
-    def refuse(self, error: Refusal | InputError) -> None:
-        """The page that is shown next says what was wrong."""
-        if isinstance(error, Refusal):
-            self.status, self.error = error.status, str(error)
-        else:
-            self.status, self.error = 422, error.summary
-        if isinstance(error, NoSuchSubject):
-            self.matches = error.matches
-        self.faults = [fault for fault in error.faults if fault.message != self.error]
+    def parse(self, model: type[Model], **overrides: Any) -> Model:
+        """Build the model from the fields of the same names. A blank field is left out."""
+        given = {name: self.text(name) for name in model.model_fields if self.text(name)}
+        return validated(model, given | overrides, "Nothing was changed")
 
     def require_confirmation(self) -> None:
+        """The box that comes before a final step must be ticked."""
         if not self.text("sure"):
             raise InputError("Nothing was changed", [Fault("Tick the box to confirm")])
-
-    def cookie_name(self, name: str) -> str:
-        if not self._secure:
-            return name
-        # A __Host- cookie must go to the whole host, and so to its other applications.
-        return f"__Secure-{name}" if self._base_path else f"__Host-{name}"
-
-    def cookie(self, name: str) -> str:
-        return self.request.cookies.get(self.cookie_name(name), "")
-
-    def set_cookie(self, response: Response, name: str, value: str) -> Response:
-        """An empty value removes it."""
-        response.set_cookie(
-            self.cookie_name(name),
-            value,
-            max_age=None if value else 0,
-            path=self._base_path or "/",
-            secure=self._secure,
-            httponly=True,
-            samesite="strict",
-        )
-        return response
-
-    def set_trial_cookie(self, response: Response, name: str, value: str, life: timedelta) -> None:
-        """One that outlasts the sign-in, and is sent only to this trial's pages."""
-        response.set_cookie(
-            name,
-            value,
-            max_age=int(life.total_seconds()),
-            path=self._base_path + self.home,
-            secure=self._secure,
-            httponly=True,
-            samesite="strict",
-        )
-
-    @cached_property
-    def _secret(self) -> str:
-        return self.cookie(SIGNED_IN if self.user else ANONYMOUS) or secrets.token_urlsafe(32)
-
-    @property
-    def csrf(self) -> str:
-        return hmac.digest(self._secret.encode(), b"forms", "sha256").hex()
-
-    @property
-    def _secure(self) -> bool:
-        # Believing a forged header could only make a cookie stricter.
-        forwarded = self.request.headers.get("x-forwarded-proto", "")
-        return self.request.url.scheme == "https" or forwarded.startswith("https")
-
-    @property
-    def address(self) -> str:
-        scheme = "https" if self._secure else "http"
-        return f"{scheme}://{self.request.url.netloc}{self._base_path}"
-
-    @staticmethod
-    def new_key() -> str:
-        """For a form, so that sending it twice does its work once."""
-        return secrets.token_hex(16)
-
-    @property
-    def key(self) -> str | None:
-        return self.text("key")[:64] or None
-
-    def keep(self, purpose: str, file: File | None = None, **content: Any) -> str:
-        """Hand something to a later page. Returns the query that leads to it."""
-        content["file"] = file and [file.name, b64encode(file.data).decode()]
-        data = json.dumps(content).encode()
-        return "?draft=" + drafts.keep(self.database, self._secret, self.home + purpose, data)
-
-    def recall(self, purpose: str) -> dict[str, Any]:
-        name = self.text("draft")
-        data = drafts.recall(self.database, self._secret, self.home + purpose, name)
-        content: dict[str, Any] = json.loads(data)
-        file = content["file"]
-        return content | {"file": file and File(file[0], b64decode(file[1]))}
 
     def prefill(self, typed: Mapping[str, str]) -> None:
         """Put back into a form what was typed into it on an earlier page."""
         self.fields = ImmutableMultiDict({**typed, **self.fields})
 
-    def lacks_worker(self, queue: str) -> bool:
-        return bool(self.request.app.state.watch.stalled(queue))
+    # Forms that are forged, or sent twice
 
-    def link(self, **changes: Any) -> str:
-        """This page, with some of its query changed."""
-        query = {key: value for key, value in self.request.query_params.items() if key != "done"}
-        return "?" + urlencode(query | changes)
+    @cached_property
+    def _browser_secret(self) -> str:
+        cookie = SESSION if self.user else ANONYMOUS
+        return self.cookies.get(cookie) or secrets.token_urlsafe(32)
+
+    @property
+    def csrf(self) -> str:
+        """The token that every form carries. Another site cannot work it out."""
+        return hmac.digest(self._browser_secret.encode(), b"forms", "sha256").hex()
+
+    @staticmethod
+    def new_key() -> str:
+        """An idempotency key for a form, so that sending it twice does its work once."""
+        return secrets.token_hex(16)
+
+    @property
+    def idempotency_key(self) -> str | None:
+        return self.text("key")[:64] or None
+
+    # Drafts, which carry what one page was sent to a later page in the same browser
+
+    @property
+    def draft_id(self) -> str:
+        return self.text("draft")
+
+    def save_draft(self, purpose: str, file: UploadedFile | None = None, **content: Any) -> str:
+        """Store a draft, and return the query that names it."""
+        content["file"] = None
+        if file:
+            content["file"] = [file.name, b64encode(file.data).decode()]
+        data = json.dumps(content).encode()
+        draft_id = drafts.keep(self.database, self._browser_secret, self.home + purpose, data)
+        return f"?draft={draft_id}"
+
+    def load_draft(self, purpose: str) -> dict[str, Any]:
+        """The content of the draft that this request names."""
+        data = drafts.recall(
+            self.database, self._browser_secret, self.home + purpose, self.draft_id
+        )
+        content: dict[str, Any] = json.loads(data)
+        if content["file"]:
+            name, encoded = content["file"]
+            content["file"] = UploadedFile(name, b64decode(encoded))
+        return content
+
+    def load_any_draft(self, purpose: str) -> dict[str, Any] | None:
+        """As `load_draft`, for a page that can also be opened without one."""
+        if not self.draft_id:
+            return None
+        return self.load_draft(purpose)
+
+    # The answer
+
+    @property
+    def success_message(self) -> str | None:
+        if self.error:
+            return None
+        done = self.request.query_params.get("done", "")
+        return _SUCCESS_MESSAGES.get(done)
+
+    def refuse(self, error: Refusal | InputError) -> None:
+        """Have the page that is rendered next say what was wrong."""
+        if isinstance(error, Refusal):
+            self.status = error.status
+            self.error = str(error)
+        else:
+            self.status = 422
+            self.error = error.summary
+        if isinstance(error, NoSuchSubject):
+            self.matches = error.matches
+        self.faults = [fault for fault in error.faults if fault.message != self.error]
 
     def render(self, template: str, **context: Any) -> Response:
-        trial = self.trial if self.allowed else None
-        design = trial and trial.design
-        still_blind = bool(trial and trial.design.blinded and trial.state != "unblinded")
-        shared = {"page": self, "trial": trial, "design": design, "still_blind": still_blind}
-        context = shared | {"PAGE_SIZE": PAGE_SIZE} | context
+        context = self._common_context() | context
         response = rendering.html(self._base_path, template, self.status, **context)
-        if self.user:  # so that no arm stays on a screen that was left
+        if self.user:
+            # No arm may stay on a screen that was left.
             response.headers["Refresh"] = f"{sessions.IDLE.seconds}; url=/sign-in?done=idle"
         else:
-            self.set_cookie(response, ANONYMOUS, self._secret)
+            self.cookies.set(response, ANONYMOUS, self._browser_secret)
         return response
 
+    def _common_context(self) -> dict[str, Any]:
+        context: dict[str, Any] = {
+            "page": self,
+            "trial": None,
+            "design": None,
+            "still_blind": False,
+            "PAGE_SIZE": PAGE_SIZE,
+        }
+        if self.allowed:
+            trial = self.trial
+            context["trial"] = trial
+            context["design"] = trial.design
+            context["still_blind"] = trial.design.blinded and trial.state != State.UNBLINDED
+        return context
+
     def redirect(self, path: str = "", done: str = "") -> Response:
-        """On to a page, of this trial if there is one. A reload then repeats nothing."""
-        said = f"{'&' if '?' in path else '?'}done={done}" if done else ""
-        return RedirectResponse(f"{self.home}{path}{said}", 303)
+        """Go on to a page, of this trial if there is one. A reload then repeats nothing."""
+        return self.redirect_from_root(self.home + path, done)
+
+    def redirect_from_root(self, path: str, done: str = "") -> Response:
+        """As `redirect`, to a page that need not be of this trial."""
+        if done:
+            separator = "&" if "?" in path else "?"
+            path += f"{separator}done={done}"
+        return RedirectResponse(path, 303)

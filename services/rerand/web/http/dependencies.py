@@ -1,11 +1,13 @@
-"""What routes ask of a request: who is calling, and about which trial."""
+"""What routes ask of a request: who is calling, and about which trial.
 
-from collections.abc import Iterable, Iterator
+A route declares what it needs by a parameter's type. With `trial_request: Manager`, FastAPI
+checks the token and the permission before the route runs.
+"""
+
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path, Request, Response
+from fastapi import Depends, Header, Path, Request
 from fastapi.dependencies.utils import get_flat_params
-from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from rerand.core.access import TrialRequest
@@ -30,12 +32,11 @@ async def _service(request: Request) -> Service:
 
 
 TheService = Annotated[Service, Depends(_service)]
-
-
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 
 
 def identify(request: Request, service: TheService, bearer: Bearer) -> Actor:
+    """Whose token the request carries."""
     if bearer is None:
         raise Unauthenticated("Send a token, as the header `Authorization: Bearer TOKEN`")
     address = request.client.host if request.client else ""
@@ -48,9 +49,11 @@ def refuse_unknown_options(request: Request) -> None:
     """A mistyped `dry_run` must not enroll anyone."""
     if request.method == "GET":
         return
-    known = {"wait", *(field.alias for field in get_flat_params(request.scope["route"].dependant))}
-    if unknown := [name for name in request.query_params if name not in known]:
-        faults = [Fault("This route has no such query parameter", column=n) for n in unknown]
+    parameters = get_flat_params(request.scope["route"].dependant)
+    known = {parameter.alias for parameter in parameters} | {"wait"}
+    unknown = [name for name in request.query_params if name not in known]
+    if unknown:
+        faults = [Fault("This route has no such query parameter", column=name) for name in unknown]
         raise InputError("The request is not valid, so nothing was stored", faults)
 
 
@@ -73,6 +76,15 @@ RetryKey = Annotated[
         description="Any unique text. A repeat of the request gets the first one's result",
     ),
 ]
+_Receipt = Annotated[
+    str | None,
+    Header(
+        alias="Rerand-Receipt",
+        max_length=2_000,
+        description="Your latest receipt of this trial, as JSON on one line. If the log "
+        "lacks it, the server was restored, and the trial is paused",
+    ),
+]
 
 
 def may(permission: Permission) -> Any:
@@ -87,19 +99,11 @@ def may(permission: Permission) -> Any:
 
 
 def may_enroll(permission: Permission) -> Any:
-    """As `may`, for a route that enrolls. It first holds the log against the caller's receipt."""
+    """As `may`, for a route that enrolls. It first checks the log against the caller's receipt."""
 
     def check(
         trial_request: Annotated[TrialRequest, may(permission)],
-        receipt: Annotated[
-            str | None,
-            Header(
-                alias="Rerand-Receipt",
-                max_length=2_000,
-                description="Your latest receipt of this trial, as JSON on one line. If the log "
-                "lacks it, the server was restored, and the trial is paused",
-            ),
-        ] = None,
+        receipt: _Receipt = None,
     ) -> TrialRequest:
         if receipt:
             present_checkpoint(trial_request, parse_checkpoint(receipt))
@@ -113,26 +117,5 @@ Manager = Annotated[TrialRequest, may(Permission.MANAGE)]
 
 
 def still_running(view: type[JobView]) -> dict[int | str, dict[str, Any]]:
+    """The response of a route whose job has not finished, for the OpenAPI schema."""
     return {202: {"model": view, "description": "Accepted, but not finished. Poll `Location`"}}
-
-
-def file_of(*media_types: str) -> dict[str, Any]:
-    """The options of a route that answers with a download."""
-    content: dict[str, Any] = {media_type: {} for media_type in media_types}
-    return {"response_class": Response, "responses": {200: {"content": content}}}
-
-
-def download(chunks: Iterable[str] | Iterable[bytes], media_type: str, name: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return StreamingResponse(_gathered(chunks), headers=headers, media_type=media_type)
-
-
-def _gathered(chunks: Iterable[str] | Iterable[bytes]) -> Iterator[bytes]:
-    """Each piece sent costs a hop to a thread and back, which is too dear for single lines."""
-    buffer = bytearray()
-    for chunk in chunks:
-        buffer += chunk.encode() if isinstance(chunk, str) else chunk
-        if len(buffer) >= 2**18:
-            yield bytes(buffer)
-            buffer.clear()
-    yield bytes(buffer)

@@ -23,43 +23,45 @@ _FIRST_PAUSE = 0.004
 _LONGEST_PAUSE = 0.25
 _REREAD_SECONDS = 20
 """A resource is read this often even if no job has changed, since a pause can end a wait too."""
-_AT_ONCE = 2
+_READERS_AT_ONCE = 2
 """When a job ends, this many of those who wait read their resource at a time."""
 
-Pending = tuple[int, int]
+PendingJobs = tuple[int, int]
 """The number of a trial's pending jobs and the sum of their ids, which change when one ends."""
 
 
 @dataclass(frozen=True)
-class Patience:
+class WaitLimit:
+    """How long a request is willing to wait for its job."""
+
     seconds: float
     request: Request
 
 
-async def _patience(
+async def _wait_limit(
     request: Request,
     wait: Annotated[
         float,
         Query(ge=0, le=limits.WAIT_SECONDS, description="Seconds to wait for the job to finish"),
     ] = 0,
-) -> Patience:
-    return Patience(wait, request)
+) -> WaitLimit:
+    return WaitLimit(wait, request)
 
 
-Wait = Annotated[Patience, Depends(_patience)]
+Wait = Annotated[WaitLimit, Depends(_wait_limit)]
 
 
 class _JobWatch:
-    """One query serves everyone who waits."""
+    """Watches the pending jobs of all trials, so that one query serves everyone who waits."""
 
     def __init__(self) -> None:
-        self.rereading = asyncio.Semaphore(_AT_ONCE)
+        self.rereading = asyncio.Semaphore(_READERS_AT_ONCE)
         self._asking = asyncio.Lock()
         self._asked_at = float("-inf")
-        self._pending: dict[str | None, Pending] = {}
+        self._pending: dict[str | None, PendingJobs] = {}
 
-    async def pending(self, database: Database, trial: str | None, *, since: float) -> Pending:
-        """As they stood at some moment after `since`."""
+    async def pending(self, database: Database, trial: str | None, *, since: float) -> PendingJobs:
+        """The trial's pending jobs, as they stood at some moment after `since`."""
         async with self._asking:
             if self._asked_at <= since:
                 asked_at = time.monotonic()
@@ -71,11 +73,11 @@ class _JobWatch:
 _watch = RunVar[_JobWatch]("job watch")
 
 
-async def finished(show: Callable[[], View], wait: Patience) -> View:
+async def wait_for_job(show: Callable[[], View], wait: WaitLimit) -> View:
     """The resource once its job has ended, or as it stands when the time is up."""
     request = wait.request
     database = request.app.state.service.database
-    trial = request.path_params.get("name")  # None for a simulation
+    trial = request.path_params.get("name")  # A simulation has no trial.
     if not wait.seconds:
         return await run_in_threadpool(show)
     deadline = time.monotonic() + wait.seconds
@@ -87,7 +89,10 @@ async def finished(show: Callable[[], View], wait: Patience) -> View:
     view = await run_in_threadpool(show)
     shown_at = time.monotonic()
     pause = _FIRST_PAUSE
-    while view.status == "pending" and (now := time.monotonic()) < deadline:
+    while view.status == "pending":
+        now = time.monotonic()
+        if now >= deadline:
+            break
         await asyncio.sleep(min(pause, deadline - now))
         pause = min(_LONGEST_PAUSE, pause * 1.4)
         if await request.is_disconnected():
@@ -102,19 +107,24 @@ async def finished(show: Callable[[], View], wait: Patience) -> View:
     return view
 
 
-async def started(
-    show: Callable[[], View], wait: Patience, response: Response, location: str
+async def answer_new_job(
+    show: Callable[[], View], wait: WaitLimit, response: Response, location: str
 ) -> View:
     """The answer to a POST that has started a job."""
     response.headers["Location"] = location
-    view = await finished(show, wait)
+    view = await wait_for_job(show, wait)
     if view.status == "pending":
         response.status_code = 202
     return view
 
 
-def _read_pending(database: Database) -> dict[str | None, Pending]:
-    query = select(Trial.name, func.count(Job.id), func.sum(Job.id)).select_from(Job)
-    query = query.outerjoin(Trial).where(Job.status == "pending").group_by(Trial.name)
+def _read_pending(database: Database) -> dict[str | None, PendingJobs]:
+    query = (
+        select(Trial.name, func.count(Job.id), func.sum(Job.id))
+        .select_from(Job)
+        .outerjoin(Trial)
+        .where(Job.status == "pending")
+        .group_by(Trial.name)
+    )
     with database.read() as session:
         return {name: (count, total) for name, count, total in session.execute(query)}

@@ -11,7 +11,7 @@ _ANYWHERE = "00000000"
 
 
 def trusted(settings: Settings, routing_table: Path = ROUTING_TABLE) -> list[str] | None:
-    """With None, uvicorn trusts those in its own FORWARDED_ALLOW_IPS, or else loopback."""
+    """The proxies to trust. With None, uvicorn trusts its own FORWARDED_ALLOW_IPS, or loopback."""
     if not settings.trusted_proxies:
         return None
     proxies = [proxy for proxy in settings.trusted_proxies if proxy != GATEWAY]
@@ -21,8 +21,8 @@ def trusted(settings: Settings, routing_table: Path = ROUTING_TABLE) -> list[str
 
 
 def _default_gateways(routing_table: Path) -> list[str]:
-    """In a container, the address of its host. Docker picks it anew for each network."""
-    if not routing_table.exists():  # only Linux has it
+    """In a container, this is the address of its host. Docker picks it anew for each network."""
+    if not routing_table.exists():  # Only Linux has it.
         return []
     gateways = []
     for route in routing_table.read_text().splitlines()[1:]:

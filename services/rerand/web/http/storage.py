@@ -15,11 +15,13 @@ _PROBE_BYTES = 256 * 1024
 
 
 def problems(service: Service) -> dict[str, str]:
-    """By part, what is wrong. A part that is in order is left out."""
+    """What is wrong with each part of the storage. A part that is in order is left out."""
     found = {}
-    if cause := _database_problem(service):
+    cause = _database_problem(service)
+    if cause:
         found["disk"] = f"The database cannot be written: {cause}"
-    if cause := _try_writing(service.settings.checkpoint_dir):
+    cause = _try_writing(service.settings.checkpoint_dir)
+    if cause:
         found["checkpoints"] = f"RERAND_CHECKPOINT_DIR cannot be written: {cause}"
     if service.deferred.unwritten:
         found["emergencies"] = "One is recorded only in memory. Free some disk before any restart"
@@ -29,20 +31,23 @@ def problems(service: Service) -> dict[str, str]:
 def _database_problem(service: Service) -> str | None:
     database = service.database
     if database.embedded:
-        return _try_writing(Path(database.engine.url.database or "").parent)
+        file = Path(database.engine.url.database or "")
+        return _try_writing(file.parent)
     # A hosted database is made read-only when its disk fills.
     try:
         with database.read() as session:
             read_only = session.scalar(select(func.current_setting("transaction_read_only")))
     except SQLAlchemyError:
-        return None  # the check of the database itself reports that
+        return None  # The check of the database itself reports that.
     if read_only == "on":
         return "it is read-only"
-    return "a write has just failed, so its disk may be full" if database.write_failed else None
+    if database.write_failed:
+        return "a write has just failed, so its disk may be full"
+    return None
 
 
 def _try_writing(folder: Path) -> str | None:
-    """Free space alone would miss a quota, or a disk that was mounted read-only."""
+    """Why a write fails, if it does. Free space would not show a quota or a read-only disk."""
     try:
         files.make_private_folder(folder)
         with tempfile.TemporaryFile(dir=folder) as probe:

@@ -19,12 +19,12 @@ from rerand.intake.designs.syntax import syntax_faults
 from rerand.intake.options import ReadOptions, Source
 
 
-async def _reading(**options: Any) -> ReadOptions:
+async def _read_options(**options: Any) -> ReadOptions:
     return ReadOptions(**options)
 
 
-# One query parameter for each field. FastAPI spreads a model only if a route has no others.
-_reading.__signature__ = Signature(  # type: ignore[attr-defined]
+# This makes a query parameter of each field. FastAPI does that only if a route has no others.
+_read_options.__signature__ = Signature(  # type: ignore[attr-defined]
     [
         Parameter(
             name,
@@ -35,10 +35,10 @@ _reading.__signature__ = Signature(  # type: ignore[attr-defined]
         for name, field in ReadOptions.model_fields.items()
     ]
 )
-Reading = Annotated[ReadOptions | None, Depends(_reading)]
+ReadOptionsQuery = Annotated[ReadOptions | None, Depends(_read_options)]
 
 
-class _InMemory(MultiPartParser):
+class InMemoryParser(MultiPartParser):
     """A file may hold names and birth dates, which must not reach the server's disk."""
 
     spool_max_size = limits.UPLOAD_BYTES
@@ -66,39 +66,61 @@ def documented(model: type[BaseModel], **fields: dict[str, Any]) -> dict[str, An
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def submission(request: Request, options: ReadOptions | None, *names: str) -> Submission:
+async def read_submission(
+    request: Request, options: ReadOptions | None, *field_names: str
+) -> Submission:
+    """Read a body of JSON, of CSV or of a form. The named fields may come with the subjects."""
     options = options or ReadOptions()
-    kind = request.headers.get("content-type", "application/json").split(";")[0].strip().lower()
-    if kind == "application/json":
-        body = await run_in_threadpool(_parse, await request.body())
-        body |= {"skip_enrolled": True} if options.skip_enrolled else {}
-        return Submission(body, {name: body.pop(name) for name in names if name in body})
-    if kind == "text/csv":
-        return Submission(options.upload(await request.body()), {})
-    if kind != "multipart/form-data":
-        raise Unsupported("Send application/json, text/csv, or multipart/form-data with a `file`")
+    content_type = request.headers.get("content-type", "application/json")
+    media_type = content_type.split(";")[0].strip().lower()
+    if media_type == "application/json":
+        return await _read_json(request, options, field_names)
+    if media_type == "text/csv":
+        return Submission(options.upload(await request.body()), fields={})
+    if media_type == "multipart/form-data":
+        return await _read_form(request, options, field_names)
+    raise Unsupported("Send application/json, text/csv, or multipart/form-data with a `file`")
+
+
+async def _read_json(
+    request: Request, options: ReadOptions, field_names: tuple[str, ...]
+) -> Submission:
+    body = await run_in_threadpool(_parse_json, await request.body())
+    if options.skip_enrolled:
+        body["skip_enrolled"] = True
+    fields = {}
+    for name in field_names:
+        if name in body:
+            fields[name] = body.pop(name)
+    return Submission(body, fields)
+
+
+async def _read_form(
+    request: Request, options: ReadOptions, field_names: tuple[str, ...]
+) -> Submission:
     try:
-        form = await _InMemory(
-            request.headers, request.stream(), max_files=1, max_fields=10
-        ).parse()
+        parser = InMemoryParser(request.headers, request.stream(), max_files=1, max_fields=10)
+        form = await parser.parse()
     except (MultiPartException, FormParserError):
-        raise InputError(
-            "The form is not valid. It takes one file, in a part named `file`"
-        ) from None
+        summary = "The form is not valid. It takes one file, in a part named `file`"
+        raise InputError(summary) from None
+
     try:
-        if not isinstance(file := form.get("file"), UploadFile):
+        file = form.get("file")
+        if not isinstance(file, UploadFile):
             raise InputError("The form needs a file, in a part named `file`")
-        # Were it ignored, a dry_run sent as a field would enroll the cohort.
-        if unknown := [name for name in form if name not in ("file", *names)]:
+        # If unknown fields were ignored, a dry_run that was sent as one would enroll the cohort.
+        unknown = [name for name in form if name not in ("file", *field_names)]
+        if unknown:
             cause = "The form has no such field. Options go in the query"
             raise InputError("Nothing was stored", [Fault(cause, column=name) for name in unknown])
-        fields = {name: form[name] for name in names if name in form}
+        fields = {name: form[name] for name in field_names if name in form}
         return Submission(options.upload(await file.read()), fields)
     finally:
         await form.close()
 
 
-def _parse(data: bytes) -> dict[str, Any]:
+def _parse_json(data: bytes) -> dict[str, Any]:
     try:
         body = json.loads(data.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -1,3 +1,5 @@
+"""Routes for one's own account and tokens, and for an administrator."""
+
 from fastapi import APIRouter
 
 from rerand.features.accounts import actions, passwords, reading, tokens

@@ -1,3 +1,5 @@
+"""Routes for amending a trial's design."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response

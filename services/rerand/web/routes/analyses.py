@@ -1,3 +1,5 @@
+"""Routes for the reference set, analyses and interim looks."""
+
 from functools import partial
 from typing import Annotated
 
@@ -8,16 +10,9 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.features.analyses import actions, reading
 from rerand.features.analyses.schemas import AnalysisRequest, AnalysisView, ReferenceView
-from rerand.web.http.dependencies import (
-    Number,
-    RetryKey,
-    Viewer,
-    download,
-    file_of,
-    may,
-    still_running,
-)
-from rerand.web.http.polling import Wait, finished, started
+from rerand.web.http.dependencies import Number, RetryKey, Viewer, may, still_running
+from rerand.web.http.downloads import download, file_of
+from rerand.web.http.polling import Wait, answer_new_job, wait_for_job
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Analyses"])
 
@@ -27,7 +22,8 @@ Analyst = Annotated[TrialRequest, may(Permission.ANALYSE)]
 @router.get("/reference")
 async def show_reference(trial_request: Viewer, wait: Wait) -> ReferenceView:
     """The reference set that closing seals: the B replays that every test compares with."""
-    return await finished(partial(reading.show_reference, trial_request), wait)
+    show = partial(reading.show_reference, trial_request)
+    return await wait_for_job(show, wait)
 
 
 @router.post("/analyses", status_code=201, responses=still_running(AnalysisView))
@@ -47,7 +43,7 @@ async def request_analysis(
     )
     location = f"/v1/trials/{trial_request.trial}/analyses/{number}"
     show = partial(reading.show_analysis, trial_request, number=number)
-    return await started(show, wait, response, location)
+    return await answer_new_job(show, wait, response, location)
 
 
 @router.get("/analyses")
@@ -59,17 +55,15 @@ def list_analyses(trial_request: Analyst) -> list[AnalysisView]:
 @router.get("/analyses/{number}")
 async def show_analysis(trial_request: Analyst, number: Number, wait: Wait) -> AnalysisView:
     """One analysis, with its result once done."""
-    return await finished(partial(reading.show_analysis, trial_request, number=number), wait)
+    show = partial(reading.show_analysis, trial_request, number=number)
+    return await wait_for_job(show, wait)
 
 
 @router.get("/analyses/{number}/chances", **file_of("text/csv"))
 def list_chances(trial_request: Analyst, number: Number) -> Response:
     """Each subject's chance of the first arm, over the analysis's reference set, as CSV."""
-    return download(
-        reading.list_chances(trial_request, number=number),
-        "text/csv",
-        f"{trial_request.trial}-chances.csv",
-    )
+    lines = reading.list_chances(trial_request, number=number)
+    return download(lines, "text/csv", f"{trial_request.trial}-chances.csv")
 
 
 @router.post("/interim", status_code=201, responses=still_running(AnalysisView))
@@ -86,6 +80,5 @@ async def request_look(
     """
     number = await run_in_threadpool(actions.request_look, trial_request, request=request, key=key)
     location = f"/v1/trials/{trial_request.trial}/analyses/{number}"
-    return await started(
-        partial(reading.show_analysis, trial_request, number=number), wait, response, location
-    )
+    show = partial(reading.show_analysis, trial_request, number=number)
+    return await answer_new_job(show, wait, response, location)

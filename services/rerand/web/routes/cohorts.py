@@ -1,3 +1,5 @@
+"""Routes for enrolling a cohort, and for reading its assignments and its draws."""
+
 from functools import partial
 from typing import Annotated, Literal
 
@@ -10,21 +12,13 @@ from rerand.features.cohorts import actions, downloads, reading
 from rerand.features.cohorts.schemas import CohortIn, CohortSummary, CohortView, DryRun, Enrolled
 from rerand.record import excel
 from rerand.web.http import uploads
-from rerand.web.http.dependencies import (
-    Number,
-    RetryKey,
-    Viewer,
-    download,
-    file_of,
-    may,
-    may_enroll,
-    still_running,
-)
-from rerand.web.http.polling import Wait, finished, started
+from rerand.web.http.dependencies import Number, RetryKey, Viewer, may, may_enroll, still_running
+from rerand.web.http.downloads import download, download_assignments, file_of
+from rerand.web.http.polling import Wait, answer_new_job, wait_for_job
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Cohorts"])
 
-Form = Annotated[
+FileFormat = Annotated[
     Literal["csv", "excel-csv", "xlsx"],
     Query(alias="format", description='excel-csv writes the id 0001 as ="0001", for Excel alone'),
 ]
@@ -43,29 +37,29 @@ async def enroll_cohort(
     wait: Wait,
     key: RetryKey = None,
     dry_run: Annotated[bool, Query(description="Only show how the subjects are read")] = False,
-    options: uploads.Reading = None,
+    options: uploads.ReadOptionsQuery = None,
 ) -> Enrolled | DryRun:
     """Enroll the next cohort, from JSON or a file, and have it allocated.
 
     **This is final**: a cohort cannot be cancelled, edited or drawn again. Send an
     `Idempotency-Key`, so that the request is safe to repeat if the answer is lost.
     """
-    source = (await uploads.submission(request, options)).source
+    sent = await uploads.read_submission(request, options)
     if dry_run:
         response.status_code = 200
         return await run_in_threadpool(
-            actions.preview_cohort, trial_request, source=source, key=key
+            actions.preview_cohort, trial_request, source=sent.source, key=key
         )
-    number, new, remarks = await run_in_threadpool(
-        actions.enroll_with_remarks, trial_request, source=source, key=key
+    number, is_new, remarks = await run_in_threadpool(
+        actions.enroll_with_remarks, trial_request, source=sent.source, key=key
     )
-    if not new:
+    if not is_new:
         response.headers["Idempotent-Replayed"] = "true"
     location = f"/v1/trials/{trial_request.trial}/cohorts/{number}"
-    view = await started(
-        partial(reading.show_cohort, trial_request, number=number), wait, response, location
-    )
-    return Enrolled(**dict(view), **{name: said for name, said in remarks if said})
+    show = partial(reading.show_cohort, trial_request, number=number)
+    cohort = await answer_new_job(show, wait, response, location)
+    given_remarks = {name: remark for name, remark in remarks if remark}
+    return Enrolled(**dict(cohort), **given_remarks)
 
 
 @router.get("/cohorts")
@@ -77,7 +71,8 @@ def list_cohorts(trial_request: Viewer) -> list[CohortSummary]:
 @router.get("/cohorts/{k}")
 async def show_cohort(trial_request: Viewer, k: Number, wait: Wait) -> CohortView:
     """A cohort's arms or codes, its receipt and, for roles that may see it, its balance."""
-    return await finished(partial(reading.show_cohort, trial_request, number=k), wait)
+    show = partial(reading.show_cohort, trial_request, number=k)
+    return await wait_for_job(show, wait)
 
 
 @router.get("/cohorts/{k}/draws", **file_of("text/csv"))
@@ -93,21 +88,14 @@ def list_draws(
 
 
 @router.get("/cohorts/{k}/assignments", **file_of("text/csv", excel.XLSX))
-def cohort_assignments(trial_request: Viewer, k: Number, form: Form = "csv") -> Response:
+def cohort_assignments(trial_request: Viewer, k: Number, form: FileFormat = "csv") -> Response:
     """A cohort's arms or codes, as a table to merge by id."""
     table = downloads.cohort_assignments(trial_request, number=k)
-    return _as_file(table, form, f"{trial_request.trial}-cohort-{k}-assignments")
+    return download_assignments(table, form, f"{trial_request.trial}-cohort-{k}-assignments")
 
 
 @router.get("/assignments", **file_of("text/csv", excel.XLSX))
-def trial_assignments(trial_request: Viewer, form: Form = "csv") -> Response:
+def trial_assignments(trial_request: Viewer, form: FileFormat = "csv") -> Response:
     """The arms or codes of everyone allocated so far, as a table to merge by id."""
-    return _as_file(
-        downloads.trial_assignments(trial_request), form, f"{trial_request.trial}-assignments"
-    )
-
-
-def _as_file(table: downloads.Table, form: str, name: str) -> Response:
-    if form == "xlsx":
-        return download([excel.xlsx_file(table, "Assignments")], excel.XLSX, f"{name}.xlsx")
-    return download(excel.csv_file(table, pinned=form == "excel-csv"), "text/csv", f"{name}.csv")
+    table = downloads.trial_assignments(trial_request)
+    return download_assignments(table, form, f"{trial_request.trial}-assignments")

@@ -15,7 +15,8 @@ from rerand.errors import Refusal
 from rerand.record.events import sha256
 from rerand.runner import readiness
 from rerand.web.http import storage
-from rerand.web.http.dependencies import Bearer, TheService, file_of, identify
+from rerand.web.http.dependencies import Bearer, TheService, identify
+from rerand.web.http.downloads import file_of
 from rerand.web.http.metrics import Metrics
 
 router = APIRouter(tags=["Operations"])
@@ -28,20 +29,22 @@ class Readiness(BaseModel):
     checks: dict[str, str] = Field(description="For each part, `ok` or what is wrong")
 
 
-class Probe:
-    """Callers share one check, so that a route without a token cannot be used to load the rest."""
+class ReadinessCheck:
+    """Callers share one check, so that a route that needs no token cannot overload the rest."""
 
     def __init__(self, service: Service) -> None:
-        self._service, self._turn = service, asyncio.Lock()
+        self._service = service
+        self._lock = asyncio.Lock()
         self._checks: dict[str, str] = {}
         self._stale_at = 0.0
 
     async def readiness(self) -> Readiness:
-        async with self._turn:
+        async with self._lock:
             if time.monotonic() >= self._stale_at:
                 self._checks = await run_in_threadpool(self._check)
                 self._stale_at = time.monotonic() + _FRESH_SECONDS
-        return Readiness(ready=set(self._checks.values()) == {readiness.OK}, checks=self._checks)
+        all_ok = set(self._checks.values()) == {readiness.OK}
+        return Readiness(ready=all_ok, checks=self._checks)
 
     def _check(self) -> dict[str, str]:
         checks = readiness.check(self._service)
@@ -65,9 +68,9 @@ async def ready(request: Request, response: Response) -> Readiness:
     A disk that cannot be written is listed too. Needs no token. Do not route traffic by it:
     emergency unblinding needs only to read the database.
     """
-    found: Readiness = await request.app.state.probe.readiness()
-    response.status_code = 200 if found.ready else 503
-    return found
+    result: Readiness = await request.app.state.readiness_check.readiness()
+    response.status_code = 200 if result.ready else 503
+    return result
 
 
 @router.get("/metrics", **file_of("text/plain"))

@@ -1,3 +1,5 @@
+"""Routes for the recipients of notices, and for the notices that they were sent."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query

@@ -1,3 +1,5 @@
+"""Routes for noticing a restore, and for bringing back the cohorts that it lost."""
+
 import json
 from contextlib import suppress
 from functools import partial
@@ -16,28 +18,29 @@ from rerand.features.trials.reading import show_trial
 from rerand.features.trials.schemas import TrialView
 from rerand.web.http import uploads
 from rerand.web.http.dependencies import Manager, Number, Viewer, still_running
-from rerand.web.http.polling import Wait, started
+from rerand.web.http.polling import Wait, answer_new_job
 
 router = APIRouter(prefix="/v1/trials/{name}/recovery", tags=["After a restore"])
 
-_AS_FIELD = {"type": "string", "description": "As JSON"}
+_JSON_FIELD = {"type": "string", "description": "As JSON"}
 
 
 @router.post(
     "/cohorts",
     status_code=201,
     responses=still_running(CohortView),
-    openapi_extra=uploads.documented(LostCohort, receipt=_AS_FIELD, design=_AS_FIELD),
+    openapi_extra=uploads.documented(LostCohort, receipt=_JSON_FIELD, design=_JSON_FIELD),
 )
 async def reenter_cohort(
     trial_request: Manager,
     request: Request,
     response: Response,
     wait: Wait,
-    options: uploads.Reading = None,
+    options: uploads.ReadOptionsQuery = None,
 ) -> CohortView:
     """Enter a cohort that a restore lost, with its receipt. It gets the arms and codes it had."""
-    sent = await uploads.submission(request, options, "receipt", "design")
+    sent = await uploads.read_submission(request, options, "receipt", "design")
+    # A form sends these as text. What is not JSON stays text, and fails the validation below.
     for name, text in sent.fields.items():
         if isinstance(text, str):
             with suppress(ValueError, RecursionError):
@@ -52,9 +55,8 @@ async def reenter_cohort(
         design=proof.design,
     )
     location = f"/v1/trials/{trial_request.trial}/cohorts/{number}"
-    return await started(
-        partial(show_cohort, trial_request, number=number), wait, response, location
-    )
+    show = partial(show_cohort, trial_request, number=number)
+    return await answer_new_job(show, wait, response, location)
 
 
 @router.get("/cohorts/{k}")

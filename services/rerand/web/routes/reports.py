@@ -1,7 +1,10 @@
+"""The route for a trial's report."""
+
 from fastapi import APIRouter, Response
 
 from rerand.features.reports import reading
-from rerand.web.http.dependencies import Viewer, file_of
+from rerand.web.http.dependencies import Viewer
+from rerand.web.http.downloads import file_of
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Report"])
 

@@ -1,3 +1,5 @@
+"""Routes for planning a trial, by formula and by simulation."""
+
 from functools import partial
 from typing import Literal
 
@@ -17,24 +19,19 @@ from rerand.features.simulations.schemas import (
     given_in,
 )
 from rerand.stats.planning.sizing.expectation import refusal
-from rerand.web.http.dependencies import (
-    Caller,
-    Number,
-    TheService,
-    download,
-    file_of,
-    still_running,
-)
-from rerand.web.http.polling import Wait, finished, started
+from rerand.web.http.dependencies import Caller, Number, TheService, still_running
+from rerand.web.http.downloads import download, file_of
+from rerand.web.http.polling import Wait, answer_new_job, wait_for_job
 
 router = APIRouter(prefix="/v1", tags=["Planning"])
 
 
 def _answer(request: SizeRequest, **defaults: float) -> Answer:
     pilot = read_pilot(request.design, request.pilot, request.outcome)
-    found = planner.answer(request.design, pilot, defaults | given_in(request))
-    found.warnings += pilot.remarks if pilot else ()
-    return found
+    answer = planner.answer(request.design, pilot, defaults | given_in(request))
+    if pilot:
+        answer.warnings += pilot.remarks
+    return answer
 
 
 @router.post("/planning/power")
@@ -59,9 +56,11 @@ def draw_power_curve(
     _: Caller, request: PowerRequest, format: Literal["svg", "png"] = "svg"
 ) -> Response:
     """Power against size, given two of `n`, `power` and `effect`."""
-    from rerand.plots import figures, power  # Matplotlib would slow every start
+    # Importing Matplotlib at the top would slow every start.
+    from rerand.plots import figures, power
 
-    picture = figures.render(power.power_curve(_answer(request)), format)
+    figure = power.power_curve(_answer(request))
+    picture = figures.render(figure, format)
     return download([picture], figures.MEDIA_TYPES[format], f"power.{format}")
 
 
@@ -69,9 +68,10 @@ def draw_power_curve(
 def advise_on_design(_: Caller, request: AdviceRequest) -> Advice:
     """R² from a pilot, what other budgets and cohorts buy, job times and a protocol paragraph."""
     pilot = read_pilot(request.design, request.pilot, request.outcome)
-    found = planner.advise(request.design, pilot, given_in(request))
-    found.warnings += pilot.remarks if pilot else ()
-    return found
+    advice = planner.advise(request.design, pilot, given_in(request))
+    if pilot:
+        advice.warnings += pilot.remarks
+    return advice
 
 
 @router.post("/simulations", status_code=201, responses=still_running(SimulationView))
@@ -88,7 +88,7 @@ async def request_simulation(
     """
     number = await run_in_threadpool(actions.request_simulation, service, actor, request=request)
     show = partial(reading.show_simulation, service, actor, number=number)
-    return await started(show, wait, response, f"/v1/simulations/{number}")
+    return await answer_new_job(show, wait, response, f"/v1/simulations/{number}")
 
 
 @router.get("/simulations")
@@ -102,7 +102,8 @@ async def show_simulation(
     service: TheService, actor: Caller, number: Number, wait: Wait
 ) -> SimulationView:
     """One simulation, with its progress, and its result once done."""
-    return await finished(partial(reading.show_simulation, service, actor, number=number), wait)
+    show = partial(reading.show_simulation, service, actor, number=number)
+    return await wait_for_job(show, wait)
 
 
 @router.delete("/simulations/{number}", status_code=204)

@@ -1,4 +1,7 @@
-"""A subject's id goes in the body, where any text is safe and no proxy logs it."""
+"""Routes for enrolled subjects: corrections, emergencies, look-ups and code-break lists.
+
+A subject's id goes in the body, where any text is safe and no proxy logs it.
+"""
 
 from functools import partial
 from typing import Annotated
@@ -22,7 +25,7 @@ from rerand.features.subjects.schemas import (
 )
 from rerand.text import TYPED_CODE, Search
 from rerand.web.http.dependencies import RetryKey, may
-from rerand.web.http.lane import Dispenser, InEmergency, Lane
+from rerand.web.http.reserved_threads import Dispenser, InEmergency, ReservedThreads
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Subjects"])
 
@@ -59,7 +62,7 @@ async def unblind_subject(
     It waits for no lock. If no subject fits for sure, the 404 lists the nearest ids as `matches`.
     """
     unblind = partial(unblinding.unblind_subject, trial_request, request=request, key=key)
-    return await Lane.EMERGENCY.run(unblind)
+    return await ReservedThreads.EMERGENCY.run(unblind)
 
 
 @router.get("/codes/{code}")
@@ -67,7 +70,8 @@ async def look_up_code(
     trial_request: Dispenser, code: Annotated[str, Path(pattern=TYPED_CODE)]
 ) -> Dispensing:
     """The arm behind an allocation code. Every look-up is audited, even one that fails."""
-    return await Lane.LOOK_UP.run(partial(unblinding.look_up_code, trial_request, code=code))
+    look_up = partial(unblinding.look_up_code, trial_request, code=code)
+    return await ReservedThreads.LOOK_UP.run(look_up)
 
 
 @router.get("/code-break-list")

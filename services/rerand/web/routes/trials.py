@@ -1,3 +1,5 @@
+"""Routes for creating a trial, for its members and approvals, and for the steps that end it."""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -31,11 +33,11 @@ from rerand.web.http.dependencies import (
     may,
     still_running,
 )
-from rerand.web.http.polling import Wait, started
+from rerand.web.http.polling import Wait, answer_new_job
 
 router = APIRouter(prefix="/v1/trials", tags=["Trials"])
 
-Steerer = Annotated[TrialRequest, may(Permission.STEER)]
+Pauser = Annotated[TrialRequest, may(Permission.STEER)]
 Approver = Annotated[TrialRequest, may(Permission.APPROVE)]
 
 
@@ -109,14 +111,14 @@ def decline(service: TheService, actor: Caller, name: Name, number: Number) -> A
 
 
 @router.post("/{name}/pause")
-def pause_enrollment(trial_request: Steerer, change: PauseChange) -> TrialView:
+def pause_enrollment(trial_request: Pauser, change: PauseChange) -> TrialView:
     """Stop enrolling, in the whole trial or at one site. Those who wait keep their places."""
     pauses.pause(trial_request, change=change)
     return reading.show_trial(trial_request)
 
 
 @router.post("/{name}/resume")
-def end_pause(trial_request: Steerer, change: PauseChange) -> TrialView:
+def end_pause(trial_request: Pauser, change: PauseChange) -> TrialView:
     """End the pause of the whole trial, or of one site."""
     pauses.resume(trial_request, change=change)
     return reading.show_trial(trial_request)
@@ -140,7 +142,8 @@ async def close_trial(trial_request: Manager, response: Response, wait: Wait) ->
     """End enrollment for good. A job replays the trial B times and seals that reference set."""
     await run_in_threadpool(lifecycle.close_trial, trial_request)
     location = f"/v1/trials/{trial_request.trial}/reference"
-    return await started(partial(show_reference, trial_request), wait, response, location)
+    show = partial(show_reference, trial_request)
+    return await answer_new_job(show, wait, response, location)
 
 
 @router.post("/{name}/lock")
@@ -158,7 +161,8 @@ def unblind_trial(trial_request: Approver, response: Response) -> TrialView:
     """
     lifecycle.unblind_trial(trial_request)
     view = reading.show_trial(trial_request)
-    if view.seed is None:
+    awaits_approval = view.seed is None
+    if awaits_approval:
         response.status_code = 202
     return view
 

@@ -1,4 +1,7 @@
-"""A subject's id goes in the body, where any text is safe and no proxy logs it."""
+"""Routes for the waiting list.
+
+A subject's id goes in the body, where any text is safe and no proxy logs it.
+"""
 
 from functools import partial
 from typing import Annotated, Literal
@@ -23,7 +26,7 @@ from rerand.features.waiting.schemas import (
     WaitingView,
 )
 from rerand.web.http.dependencies import Number, RetryKey, may, may_enroll, still_running
-from rerand.web.http.polling import Patience, Wait, finished, started
+from rerand.web.http.polling import Wait, WaitLimit, answer_new_job, wait_for_job
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Waiting list"])
 
@@ -57,9 +60,9 @@ async def register_subject(
     number = await run_in_threadpool(
         actions.register_subject, trial_request, subject=subject, key=key
     )
-    view = await _result(trial_request, number, wait, response)
+    view = await _answer_with_registration(trial_request, number, wait, response)
     if not subject.urgent:
-        response.status_code = 201  # they are on the list, which is all that was asked
+        response.status_code = 201  # They are on the list, which is all that was asked.
     return view
 
 
@@ -78,15 +81,15 @@ def show_waiting_list(
 @router.get("/waiting/{number}")
 async def show_registration(trial_request: Reader, number: Number, wait: Wait) -> RegistrationView:
     """One registration with, once allocated, the subject's arm or code and the receipt."""
-    return await finished(partial(reading.show_registration, trial_request, number=number), wait)
+    show = partial(reading.show_registration, trial_request, number=number)
+    return await wait_for_job(show, wait)
 
 
 @router.post("/waiting/corrections")
 def correct_waiting_subject(trial_request: Enroller, change: Correction) -> RegistrationView:
     """Correct a waiting subject, who keeps their place and is randomized on the new values."""
-    return reading.show_registration(
-        trial_request, number=actions.correct_subject(trial_request, change=change)
-    )
+    number = actions.correct_subject(trial_request, change=change)
+    return reading.show_registration(trial_request, number=number)
 
 
 @router.post("/waiting/removals")
@@ -110,7 +113,7 @@ async def hasten_waiting_subject(
     number = await run_in_threadpool(
         actions.hasten_subject, trial_request, request=request, key=key
     )
-    return await _result(trial_request, number, wait, response)
+    return await _answer_with_registration(trial_request, number, wait, response)
 
 
 @router.post("/waiting/cut", status_code=201, responses=still_running(CohortView))
@@ -124,13 +127,13 @@ async def cut_waiting_list(
     """Make a cohort of those who wait, before the design calls for it. **This is final**."""
     number = await run_in_threadpool(actions.cut_early, trial_request, request=request, key=key)
     location = f"/v1/trials/{trial_request.trial}/cohorts/{number}"
-    return await started(
-        partial(show_cohort, trial_request, number=number), wait, response, location
-    )
+    show = partial(show_cohort, trial_request, number=number)
+    return await answer_new_job(show, wait, response, location)
 
 
-async def _result(
-    trial_request: TrialRequest, number: int, wait: Patience, response: Response
+async def _answer_with_registration(
+    trial_request: TrialRequest, number: int, wait: WaitLimit, response: Response
 ) -> RegistrationView:
     show = partial(reading.show_registration, trial_request, number=number)
-    return await started(show, wait, response, f"/v1/trials/{trial_request.trial}/waiting/{number}")
+    location = f"/v1/trials/{trial_request.trial}/waiting/{number}"
+    return await answer_new_job(show, wait, response, location)

@@ -9,100 +9,96 @@ from rerand.features.accounts import actions, invitations, passwords, reading, t
 from rerand.features.accounts.schemas import NewToken, UserChange
 from rerand.features.export.actions import download_service_log
 from rerand.features.trials import confirmations
-from rerand.web.console.pages.entering import new_password
+from rerand.web.console.pages.signing_in import new_password
 from rerand.web.console.requests import PageRequest
-from rerand.web.console.routing import Who, get, post
-from rerand.web.http.dependencies import download
+from rerand.web.http.downloads import download
 
 
-@get("/account", Who.USER)
 def account_page(page: PageRequest) -> Response:
-    made = page.recall("token") if page.draft_id else None
-    found = tokens.list_tokens(page.database, actor=page.actor)
-    return page.render("account", tokens=found, new_token=made)
+    new_token = page.load_any_draft("token")
+    own_tokens = tokens.list_tokens(page.database, actor=page.actor)
+    return page.render("account", tokens=own_tokens, new_token=new_token)
 
 
-@post("/account/password", Who.USER, account_page)
 def change_password(page: PageRequest) -> Response:
     passwords.change_password(page.database, actor=page.actor, change=new_password(page))
-    return page.redirect("/account", "password")
+    return page.redirect("/account", done="password")
 
 
-@post("/account/tokens", Who.USER, account_page)
 def create_token(page: PageRequest) -> Response:
-    made = tokens.create_token(page.database, actor=page.actor, request=page.form(NewToken))
-    return page.redirect("/account" + page.keep("token", name=made.name, token=made.token))
+    token = tokens.create_token(page.database, actor=page.actor, request=page.parse(NewToken))
+    query = page.save_draft("token", name=token.name, token=token.token)
+    return page.redirect(f"/account{query}")
 
 
-@post("/account/tokens/revoke", Who.USER, account_page)
 def revoke_token(page: PageRequest) -> Response:
     tokens.revoke_token(page.database, actor=page.actor, name=page.text("token"))
-    return page.redirect("/account", "revoked")
+    return page.redirect("/account", done="revoked")
 
 
-@get("/users", Who.ADMINISTRATOR)
 def users_page(page: PageRequest) -> Response:
-    made = page.recall("invitation") if page.draft_id else None
+    invitation = page.load_any_draft("invitation")
     users = reading.list_users(page.database)
-    asked = confirmations.list_confirmations(page.service, actor=page.actor)
+    to_confirm = confirmations.list_confirmations(page.service, actor=page.actor)
     with page.database.read() as session:
         warnings = restore_warnings.operator_warnings(page.database, session)
-    days = invitations.LIFE.days
     return page.render(
         "users",
         users=users,
-        invitation=made,
-        to_confirm=asked,
+        invitation=invitation,
+        invitation_days=invitations.LIFE.days,
+        to_confirm=to_confirm,
         warnings=warnings,
-        invitation_days=days,
     )
 
 
-@post("/users", Who.ADMINISTRATOR, users_page)
 def invite(page: PageRequest) -> Response:
-    name, admin = page.text("name"), bool(page.text("admin"))
+    name = page.text("name")
+    admin = bool(page.text("admin"))
     key = invitations.invite(page.database, actor=page.actor.name, name=name, admin=admin)
-    return _show_link(page, name, key)
+    return _show_invitation(page, name, key)
 
 
-@post("/users/reset", Who.ADMINISTRATOR, users_page)
 def reset(page: PageRequest) -> Response:
     page.require_confirmation()
-    name = _someone_else(page)
+    name = _other_user(page)
     key = invitations.invite_again(page.service, actor=page.actor.name, name=name)
-    return _show_link(page, name, key)
+    return _show_invitation(page, name, key)
 
 
-@post("/users/change", Who.ADMINISTRATOR, users_page)
 def change(page: PageRequest) -> Response:
-    name, wanted = _someone_else(page), UserChange(disabled=bool(page.text("disabled")))
+    """Disable an account, or enable it."""
+    name = _other_user(page)
+    wanted = UserChange(disabled=bool(page.text("disabled")))
     actions.change_user(page.database, actor=page.actor.name, name=name, change=wanted)
-    return page.redirect("/users", "saved")
+    return page.redirect("/users", done="saved")
 
 
-@post("/users/confirmations/{number:int}", Who.ADMINISTRATOR, users_page)
 def answer_request(page: PageRequest) -> Response:
-    trial_request = TrialRequest(page.service, page.actor, page.text("trial")[:64])
+    """Confirm or decline a request that no member of its trial can approve."""
+    trial_name = page.text("trial")[:64]
+    trial_request = TrialRequest(page.service, page.actor, trial_name)
     if page.text("decline"):
         confirmations.decline(trial_request, number=page.number)
-        return page.redirect("/users", "declined")
+        return page.redirect("/users", done="declined")
     page.require_confirmation()
     confirmations.confirm(trial_request, number=page.number)
-    return page.redirect("/users", "approved")
+    return page.redirect("/users", done="approved")
 
 
-@get("/users/log.csv", Who.ADMINISTRATOR)
 def service_log(page: PageRequest) -> Response:
     lines = download_service_log(page.database, actor=page.actor.name, form="csv")
     return download(lines, "text/csv", "service-audit.csv")
 
 
-def _someone_else(page: PageRequest) -> str:
-    if (name := page.text("user")) == page.actor.name:
+def _other_user(page: PageRequest) -> str:
+    name = page.text("user")
+    if name == page.actor.name:
         raise Conflict("That would shut you out. Ask another administrator")
     return name
 
 
-def _show_link(page: PageRequest, name: str, key: str) -> Response:
-    link = invitations.link(page.address, key)
-    return page.redirect("/users" + page.keep("invitation", name=name, link=link))
+def _show_invitation(page: PageRequest, name: str, key: str) -> Response:
+    link = invitations.link(page.base_url, key)
+    query = page.save_draft("invitation", name=name, link=link)
+    return page.redirect(f"/users{query}")

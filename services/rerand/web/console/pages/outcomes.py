@@ -10,7 +10,6 @@ from typing import Any
 
 from fastapi import Response
 
-from rerand.core.permissions import Permission
 from rerand.errors import Refusal
 from rerand.faults import Fault, InputError
 from rerand.features.outcomes import actions, reading
@@ -22,85 +21,87 @@ from rerand.intake.options import Source
 from rerand.stats.design import Design, OutcomeColumn
 from rerand.web.console import sheets
 from rerand.web.console.requests import PageRequest
-from rerand.web.console.routing import get, post
 from rerand.web.console.sheets import Sheet
 
 
-@get("/outcomes", Permission.VIEW)
 def outcomes_page(page: PageRequest) -> Response:
     """With a draft, it shows what was sent, and keeps a file for the next attempt."""
     design = page.trial.design
     sheet = None
-    draft = None
+    file_draft = None
+    typed_count = 0
     if design.outcomes:
         cells = {}
-        if page.draft_id:
-            draft = page.recall("outcomes")
+        draft = page.load_any_draft("outcomes")
+        if draft:
             cells = sheets.raw_cells(page, draft, "outcomes")
-        sheet = Sheet(outcome_layout(design), cells).mark(page.faults)
-    file_draft = draft if draft and draft["file"] else None
+            if draft["file"]:
+                file_draft = draft
+            else:
+                typed_count = len(cells)
+        sheet = Sheet(outcome_layout(design), cells)
+        sheet.mark(page.faults)
     return page.render(
         "outcomes",
         outcomes=reading.show_outcomes(page.trial_request).outcomes,
         sheet=sheet,
         file_draft=file_draft,
-        rows=sheets.entry_rows(page, len(sheet.cells) if sheet and not file_draft else 0),
+        rows=sheets.entry_rows(page, typed_count),
     )
 
 
-@get("/outcomes/missing", Permission.RECORD)
 def missing_page(page: PageRequest) -> Response:
+    """Who lacks an outcome, as a page or as a workbook to fill in."""
     design = page.trial.design
     outcome = design.outcome(page.text("outcome") or None)
     ids = subjects_without_outcome(page.trial_request, outcome=outcome.name)
     if page.text("format") == "xlsx":
-        names = outcome_layout(design).named("id", "patient") + [c.name for c in outcome.columns]
-        return sheets.to_fill_in(page, "outcomes", names, ids)
+        id_columns = outcome_layout(design).named("id", "patient")
+        value_columns = [column.name for column in outcome.columns]
+        return sheets.workbook_to_fill_in(page, "outcomes", id_columns + value_columns, ids)
     return page.render("outcomes_missing", outcome=outcome.name, ids=ids)
 
 
-@post("/outcomes", Permission.RECORD, outcomes_page)
 def send_file(page: PageRequest) -> Response:
-    return page.redirect("/outcomes/check" + sheets.keep_file(page, "outcomes"))
+    query = sheets.save_file_draft(page, "outcomes")
+    return page.redirect(f"/outcomes/check{query}")
 
 
-@post("/outcomes/typed", Permission.RECORD, outcomes_page)
 def send_typed(page: PageRequest) -> Response:
-    typed = list(sheets.typed_cells(page, outcome_layout(page.trial.design)).values())
-    return page.redirect("/outcomes/check" + page.keep("outcomes", typed=typed, options={}))
+    query = sheets.save_typed_draft(page, "outcomes", outcome_layout(page.trial.design))
+    return page.redirect(f"/outcomes/check{query}")
 
 
-@get("/outcomes/check", Permission.RECORD)
 def check_page(page: PageRequest) -> Response:
-    draft = page.recall("outcomes")
+    draft = page.load_draft("outcomes")
     design = page.trial.design
     if not page.error and reading.is_recorded(page.trial_request, key=page.draft_id):
-        return page.redirect("/outcomes", "outcomes")
-    page.prefill({name: str(value) for name, value in draft["options"].items()})
+        return page.redirect("/outcomes", done="outcomes")
+
+    sheets.prefill_options(page, draft)
     try:
-        read = actions.preview_outcomes(
-            page.trial_request, source=_source(design, draft), reason=None
-        )
+        source = _source_of(design, draft)
+        preview = actions.preview_outcomes(page.trial_request, source=source, reason=None)
     except (Refusal, InputError) as error:
         page.refuse(error)
         return outcomes_page(page)
+
+    sheet = _sheet_as_read(design, preview)
     columns = design.outcome_columns
-    changes = [
-        (change, _shown(columns[name], change.was), _shown(columns[name], change.now))
-        for change in read.changed
-        if (name := change.column)
-    ]
-    sheet = _sheet(design, read)
-    for change, was, _ in changes:
-        sheet.mark_cell(Fault(f"This would replace {was}", change.row, change.column))
-    return page.render("outcomes_check", sheet=sheet, draft=draft, preview=read, changes=changes)
+    changes = []
+    for change in preview.changed:
+        if change.column:
+            old_value = _as_text(columns[change.column], change.was)
+            new_value = _as_text(columns[change.column], change.now)
+            changes.append((change, old_value, new_value))
+            sheet.mark_cell(Fault(f"This would replace {old_value}", change.row, change.column))
+    return page.render("outcomes_check", sheet=sheet, draft=draft, preview=preview, changes=changes)
 
 
-@post("/outcomes/check", Permission.RECORD, check_page)
 def confirm(page: PageRequest) -> Response:
     page.require_confirmation()
-    source = _source(page.trial.design, page.recall("outcomes"))
-    given = page.form(Amending)
+    source = _source_of(page.trial.design, page.load_draft("outcomes"))
+    given = page.parse(Amending)
     actions.record_outcomes(
         page.trial_request,
         source=source,
@@ -108,32 +109,42 @@ def confirm(page: PageRequest) -> Response:
         key=page.draft_id,
         digest=given.digest,
     )
-    return page.redirect("/outcomes", "outcomes")
+    return page.redirect("/outcomes", done="outcomes")
 
 
-def _source(design: Design, draft: Mapping[str, Any]) -> Source:
+def _source_of(design: Design, draft: Mapping[str, Any]) -> Source:
     source = sheets.source_of(outcome_layout(design), draft)
     if isinstance(source, dict):
-        for subject in source["subjects"]:  # with a reason, a blank would take a value back
+        # Blank cells are left out, since with a reason a blank would take a value back.
+        for subject in source["subjects"]:
             subject["outcomes"] = {name: cell for name, cell in subject["outcomes"].items() if cell}
     return source
 
 
-def _sheet(design: Design, read: OutcomesDryRun) -> Sheet:
-    """The values as read, in the columns that were sent."""
+def _sheet_as_read(design: Design, preview: OutcomesDryRun) -> Sheet:
+    """The values as they were read, in only the columns that were sent."""
     layout = outcome_layout(design)
     columns = design.outcome_columns
-    keys = dict(zip(layout.named("id", "patient"), ("id", "patient"), strict=False))
+    # Only a cluster trial has a column of patients.
+    key_of_column = dict(zip(layout.named("id", "patient"), ("id", "patient"), strict=False))
+
     cells = {}
-    for row, subject in zip(read.rows, read.subjects, strict=True):
-        values = {name: _shown(columns[name], value) for name, value in subject["outcomes"].items()}
-        cells[row] = {name: subject[key] for name, key in keys.items()} | values
-    sent = {name for row_cells in cells.values() for name in row_cells}
-    layout = replace(layout, columns=[column for column in layout.columns if column.name in sent])
-    return Sheet(layout, cells).mark(read.warnings)
+    sent: set[str] = set()
+    for row, subject in zip(preview.rows, preview.subjects, strict=True):
+        row_cells = {name: subject[key] for name, key in key_of_column.items()}
+        for name, value in subject["outcomes"].items():
+            row_cells[name] = _as_text(columns[name], value)
+        cells[row] = row_cells
+        sent.update(row_cells)
+
+    sent_columns = [column for column in layout.columns if column.name in sent]
+    sheet = Sheet(replace(layout, columns=sent_columns), cells)
+    sheet.mark(preview.warnings)
+    return sheet
 
 
-def _shown(column: OutcomeColumn, value: float | str | None) -> str:
+def _as_text(column: OutcomeColumn, value: float | str | None) -> str:
+    """A binary outcome is stored as 1 or 0, and shown as yes or no."""
     if column.kind == "binary" and isinstance(value, int | float):
         return exact(value == 1)
     return exact(value)

@@ -1,21 +1,19 @@
-"""Finding subjects and putting their records right."""
+"""Finding subjects, and correcting their records."""
 
-from itertools import count
 from typing import Any
 from urllib.parse import urlencode
 
 from fastapi import Response
 
 from rerand import limits
-from rerand.core.permissions import Permission
 from rerand.errors import NotFound
 from rerand.faults import InputError
 from rerand.features.reports.outcomes import outcomes_of
 from rerand.features.subjects import actions, reading
 from rerand.features.subjects.schemas import SubjectChange, SubjectView
 from rerand.web.console.requests import PAGE_SIZE, PageRequest
-from rerand.web.console.routing import get, post
 
+# What each answer to "What happened" changes.
 _MARKS = {
     "withdraw": {"withdrawn": True},
     "reinstate": {"withdrawn": False},
@@ -24,58 +22,70 @@ _MARKS = {
 }
 
 
-@get("/subjects", Permission.SEE_SUBJECTS)
 def subjects_page(page: PageRequest) -> Response:
     search = page.text("search")[: limits.TEXT_LENGTH]
-    found = reading.list_subjects(
+    listing = reading.list_subjects(
         page.trial_request, search=search, offset=page.offset, limit=PAGE_SIZE
     )
-    return page.render("subjects", listing=found)
+    return page.render("subjects", listing=listing)
 
 
-@get("/subject", Permission.SEE_SUBJECTS)
 def subject_page(page: PageRequest) -> Response:
-    subject = _find(page)
+    subject = _find_subject(page)
+    if subject is None:
+        raise NotFound("The trial has no such subject at your sites")
     outcomes = outcomes_of(page.trial_request, label=subject.id)
     return page.render("subject", subject=subject, outcomes=outcomes)
 
 
-@post("/subject/correct", Permission.RECORD, subject_page)
 def correct(page: PageRequest) -> Response:
-    return _change(page, **edits(page))
+    change = page.parse(SubjectChange, **edited_values(page))
+    return _change_subject(page, change)
 
 
-def edits(page: PageRequest) -> dict[str, Any]:
-    """Only what was edited is sent, so that a stale page undoes nobody else's correction."""
-    edited = {
-        covariate.name: page.text(f"value-{place}") or None
-        for place, covariate in enumerate(page.trial.design.covariates)
-        if page.text(f"value-{place}") != page.text(f"was-{place}")
-    }
-    site = page.text("site") if page.text("site") != page.text("was-site") else None
-    if not edited and not site:
-        raise InputError("No value differs from the one on record, so nothing was changed")
-    return {"covariates": edited, "site": site}
-
-
-@post("/subject/mark", Permission.RECORD, subject_page)
 def mark(page: PageRequest) -> Response:
-    if page.text("mark") not in _MARKS:
+    """Withdraw a subject or mark them as randomized in error, or take either back."""
+    marks = _MARKS.get(page.text("mark"))
+    if marks is None:
         raise InputError("Choose what happened")
-    return _change(page, reason=page.text("why"), **_MARKS[page.text("mark")])
+    change = page.parse(SubjectChange, reason=page.text("why"), **marks)
+    return _change_subject(page, change)
 
 
-def _change(page: PageRequest, **changes: Any) -> Response:
-    changed = actions.change_subject(page.trial_request, change=page.form(SubjectChange, **changes))
-    return page.redirect(f"/subject?{urlencode({'id': changed.id})}", "saved")
+def edited_values(page: PageRequest) -> dict[str, Any]:
+    """Only what was edited is sent, so that a stale page undoes nobody else's correction."""
+    covariates = {}
+    for index, covariate in enumerate(page.trial.design.covariates):
+        typed = page.text(f"value-{index}")
+        if typed != page.text(f"was-{index}"):
+            covariates[covariate.name] = typed or None
+    site = None
+    if page.text("site") != page.text("was-site"):
+        site = page.text("site")
+    if not covariates and not site:
+        raise InputError("No value differs from the one on record, so nothing was changed")
+    return {"covariates": covariates, "site": site}
 
 
-def _find(page: PageRequest) -> SubjectView:
-    label, most = page.text("id")[: limits.TEXT_LENGTH], limits.PAGE
-    for offset in count(0, most) if label else ():
-        listing = reading.list_subjects(page.trial_request, search=label, offset=offset, limit=most)
-        if found := [subject for subject in listing.subjects if subject.id == label]:
-            return found[0]
-        if offset + most >= listing.total:
-            break
-    raise NotFound("The trial has no such subject at your sites")
+def _change_subject(page: PageRequest, change: SubjectChange) -> Response:
+    subject = actions.change_subject(page.trial_request, change=change)
+    query = urlencode({"id": subject.id})
+    return page.redirect(f"/subject?{query}", done="saved")
+
+
+def _find_subject(page: PageRequest) -> SubjectView | None:
+    """A search also finds every id that contains this one, so it may take several pages."""
+    subject_id = page.text("id")[: limits.TEXT_LENGTH]
+    if not subject_id:
+        return None
+    offset = 0
+    while True:
+        listing = reading.list_subjects(
+            page.trial_request, search=subject_id, offset=offset, limit=limits.PAGE
+        )
+        for subject in listing.subjects:
+            if subject.id == subject_id:
+                return subject
+        offset += limits.PAGE
+        if offset >= listing.total:
+            return None

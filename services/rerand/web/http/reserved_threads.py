@@ -29,25 +29,23 @@ _URGENT_SWITCH_SECONDS = 0.00002
 """After each statement a thread waits this long for the interpreter, if another one is busy."""
 
 
-class Lane(Enum):
-    """Each has threads of its own, so that a crowd in one does not reach the others."""
+class ReservedThreads(Enum):
+    """Each kind of request has threads of its own, so that many of one do not delay another."""
 
     EMERGENCY = auto()
     LOOK_UP = auto()
     PASSWORD = auto()
-    """For checking the password of someone who has an emergency and is not signed in."""
-
-    @classmethod
-    def of(cls, permission: Permission) -> "Lane":
-        return cls.EMERGENCY if permission is Permission.UNBLIND_SUBJECT else cls.LOOK_UP
+    """These check the password of someone who has an emergency and is not signed in."""
 
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         with self.priority():
-            limiter = _reserve().limiters[self]
+            limiter = _loop_state().limiters[self]
             return await to_thread.run_sync(function, *arguments, limiter=limiter)
 
     def priority(self) -> AbstractContextManager[None]:
-        return _reserve().priority.raised() if self is Lane.EMERGENCY else nullcontext()
+        if self is ReservedThreads.EMERGENCY:
+            return _loop_state().priority.raised()
+        return nullcontext()
 
 
 @dataclass
@@ -58,56 +56,60 @@ class _Priority:
     start their work one at a time.
     """
 
-    running: int = 0
+    emergencies: int = 0
     ordinary_threads: float = 0
 
     @contextmanager
     def raised(self) -> Iterator[None]:
         ordinary = to_thread.current_default_thread_limiter()
-        if not self.running:
+        if not self.emergencies:
             self.ordinary_threads = ordinary.total_tokens
             ordinary.total_tokens = 1
             sys.setswitchinterval(_URGENT_SWITCH_SECONDS)
-        self.running += 1
+        self.emergencies += 1
         try:
             yield
         finally:
-            self.running -= 1
-            if not self.running:
+            self.emergencies -= 1
+            if not self.emergencies:
                 ordinary.total_tokens = self.ordinary_threads
                 sys.setswitchinterval(ORDINARY_SWITCH_SECONDS)
 
 
 @dataclass
-class _Reserve:
-    """One for each event loop, whose own thread alone uses it."""
+class _LoopState:
+    """Each event loop has one. Only the loop's own thread uses it, so it needs no lock."""
 
-    limiters: dict[Lane, CapacityLimiter]
+    limiters: dict[ReservedThreads, CapacityLimiter]
     priority: _Priority
 
 
-_reserves = RunVar[_Reserve]("reserve")
+_state = RunVar[_LoopState]("reserved threads")
 
 
-def _reserve() -> _Reserve:
-    reserve = _reserves.get(None)
-    if reserve is None:
-        limiters = {lane: CapacityLimiter(RESERVED_CONNECTIONS) for lane in Lane}
-        reserve = _Reserve(limiters, _Priority())
-        _reserves.set(reserve)
-    return reserve
+def _loop_state() -> _LoopState:
+    state = _state.get(None)
+    if state is None:
+        limiters = {kind: CapacityLimiter(RESERVED_CONNECTIONS) for kind in ReservedThreads}
+        state = _LoopState(limiters, _Priority())
+        _state.set(state)
+    return state
 
 
-def may_urgently(permission: Permission) -> Any:
-    """As `dependencies.may`. A refusal must be logged, which may wait, so it leaves the lane."""
-    lane = Lane.of(permission)
+def may_urgently(permission: Permission, threads: ReservedThreads) -> Any:
+    """As `dependencies.may`, but on reserved threads.
+
+    A refusal must be logged, which may have to wait. So a caller who is not admitted at once is
+    checked again on the ordinary threads.
+    """
 
     async def check(
         request: Request, service: TheService, bearer: Bearer, name: Name
     ) -> AsyncIterator[TrialRequest]:
         token = bearer.credentials if bearer else ""
-        with lane.priority():  # kept up to the answer. The body has already arrived
-            trial_request = await lane.run(_admit_token, service, token, name, permission)
+        # The priority lasts until the answer. The body has already arrived.
+        with threads.priority():
+            trial_request = await threads.run(_admit_token, service, token, name, permission)
             if trial_request is not None:
                 dependencies.refuse_unknown_options(request)
                 yield trial_request
@@ -121,7 +123,7 @@ def may_urgently(permission: Permission) -> Any:
 
 
 def permissions_of(service: Service, actor: Actor, trial: str) -> set[Permission]:
-    """Read on a reserved connection, and with nothing written. An outsider has none."""
+    """They are read on a reserved connection, and nothing is written. An outsider has none."""
     reserve = service.on_reserved_connections()
     with suppress(Refusal), reserve.database.read() as session:
         transaction = TrialRequest(reserve, actor, trial).as_member(session)
@@ -138,5 +140,7 @@ def _admit_token(
     return None
 
 
-InEmergency = Annotated[TrialRequest, may_urgently(Permission.UNBLIND_SUBJECT)]
-Dispenser = Annotated[TrialRequest, may_urgently(Permission.SEE_ARMS)]
+InEmergency = Annotated[
+    TrialRequest, may_urgently(Permission.UNBLIND_SUBJECT, ReservedThreads.EMERGENCY)
+]
+Dispenser = Annotated[TrialRequest, may_urgently(Permission.SEE_ARMS, ReservedThreads.LOOK_UP)]
