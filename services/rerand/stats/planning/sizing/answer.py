@@ -165,17 +165,17 @@ def _comparison(sizing: Sizing) -> str | None:
             "adjust for the covariates, and so win back much of the difference."
         )
     units = "clusters" if sizing.patients else "subjects"
-    against_complete = (
+    complete_needs = (
         "A trial without this design would adjust for its covariates. Complete randomization "
         f"then needs {complete:,} {units} for this power, against {sizing.subjects:,} as planned."
     )
     planned = sizing.adjusted_size(THIS_DESIGN)
     if planned is not None and planned < sizing.subjects:
         return (
-            f"{against_complete} The planned test does not adjust. With the outcome's statistic set to "
-            f'"adjusted", this design needs {planned:,}.'
+            f"{complete_needs} The planned test does not adjust. With the outcome's statistic "
+            f'set to "adjusted", this design needs {planned:,}.'
         )
-    return against_complete
+    return complete_needs
 
 
 def subjects_for(assumed: Assumptions, power: float) -> int | None:
