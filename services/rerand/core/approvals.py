@@ -126,7 +126,7 @@ def require_reapproval(service: Service, session: Session, *, actor: str, user: 
         member = session.get(Member, (trial.id, user.id))
         if member and member.roles and transaction.needs_second_member:
             member.awaiting_reapproval = True
-            transaction.record(Action.MEMBER_DOUBTED, {"user": user.name})
+            transaction.record(Action.MEMBER_RESET, {"user": user.name})
             ask(transaction, Step.RETURN, {"user": user.name})
 
 

@@ -4,14 +4,10 @@ The service asks this who may approve a request. The report and `rerand verify` 
 see arms, since when and on whose word.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from rerand.record.events import Action
+from rerand.record.events import Action, Event
 from rerand.roles import UNBLINDED
-
-Event = Mapping[str, Any]
 
 ACTIONS = (
     Action.CREATED,
@@ -22,17 +18,20 @@ ACTIONS = (
     Action.LOCKED,
     Action.UNBLINDED,
 )
-"""The events that bear on it, beside the first cohort's."""
+"""The events that `Appointments` must be given, beside the one that submits the first cohort."""
 
 
 @dataclass
 class Appointment:
-    founding: bool
-    """They were a member before the first cohort, and have been ever since."""
-    could_be: set[str]
-    """Whoever might hold the account, for all that a second person has checked.
+    """How far a member can be taken for a separate person from the others."""
 
-    That is the member and, if one person appointed them alone, whoever that one could be.
+    founding: bool
+    """Whether they were a member before the first cohort, and have been ever since."""
+    could_be: set[str]
+    """The people who might hold this account.
+
+    Someone who appoints a member alone may be giving themselves a second account. So until a
+    second person approves the member, this includes whoever the appointer could be.
     """
     backers: set[str] = field(default_factory=set)
     """The founding members who appointed or approved them."""
@@ -53,24 +52,28 @@ class AccessToArms:
     by_administrator: bool = False
     before_first_cohort: bool = False
     independent: bool = True
-    """False if the approver was one whom the service does not accept, though it once did."""
+    """False if the approver may be the requester's second account, or the reverse."""
     until: str | None = None
 
     @property
     def grounds(self) -> str:
-        """On whose word, as a phrase."""
+        """A phrase that says on whose word they could see the arms."""
         if self.approved_by is None:
             when = ", before the first cohort" if self.before_first_cohort else ""
             return f"decided by {self.asked_by} alone{when}"
         asked = f"asked for by {self.asked_by}"
         if self.by_administrator:
             return f"{asked}, and confirmed by the administrator {self.approved_by}"
-        doubt = "" if self.independent else ", who was not independent of them"
-        return f"{asked}, and approved by {self.approved_by}{doubt}"
+        approved = f"{asked}, and approved by {self.approved_by}"
+        if self.independent:
+            return approved
+        return f"{approved}, who was not independent of them"
 
 
 @dataclass(frozen=True)
 class Grant:
+    """A request that was approved."""
+
     requester: str
     approver: str
     by_administrator: bool
@@ -78,6 +81,8 @@ class Grant:
 
 
 class Appointments:
+    """Give it a log's events in order with `follow`."""
+
     def __init__(self) -> None:
         self.access_to_arms: list[AccessToArms] = []
         self.grants: dict[int, Grant] = {}
@@ -138,11 +143,15 @@ class Appointments:
         request = self._requests.pop(number)
         approvers = self.approvers(request["actor"], request["data"]["details"].get("user"))
         by_administrator = event["data"].get("administrator") is True
+        independent = event["actor"] in approvers
+        if by_administrator:
+            # An administrator may step in only where no member could approve.
+            independent = not approvers
         self.grants[number] = Grant(
             requester=request["actor"],
             approver=event["actor"],
             by_administrator=by_administrator,
-            independent=not approvers if by_administrator else event["actor"] in approvers,
+            independent=independent,
         )
 
     def _member_changed(self, event: Event) -> None:
@@ -153,6 +162,7 @@ class Appointments:
         if not self.has_cohort:
             self._members[user] = Appointment(founding=True, could_be={user})
             return
+
         grant = self.grants.get(event["data"]["approval"])
         appointer = grant.requester if grant else event["actor"]
         if user not in self._members:
@@ -166,8 +176,9 @@ class Appointments:
         member.backers.update(filter(self._is_founding, agreed))
 
     def _access_changed(self, event: Event) -> None:
-        if any(access.user is None for access in self.access_to_arms[-1:]):
-            return  # everyone sees the arms already
+        everyone_sees_arms = self.access_to_arms and self.access_to_arms[-1].user is None
+        if everyone_sees_arms:
+            return
         data = event["data"]
         self._end_access(data["user"], event["time"])
         roles = sorted(role for role in data["roles"] if role in UNBLINDED)
@@ -191,7 +202,8 @@ class Appointments:
             asked_by=event["actor"],
             before_first_cohort=not self.has_cohort,
         )
-        if grant := self.grants.get(event["data"]["approval"]):
+        grant = self.grants.get(event["data"]["approval"])
+        if grant:
             access.asked_by = grant.requester
             access.approved_by = grant.approver
             access.by_administrator = grant.by_administrator

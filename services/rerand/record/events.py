@@ -9,8 +9,12 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
 
-Event = Mapping[str, Any]
-"""One entry of a log, as parsed JSON."""
+Json = Mapping[str, Any]
+"""A parsed JSON object, such as an event's data or a payload's body."""
+Event = Json
+"""One entry of a log."""
+Bodies = Mapping[str, Any]
+"""The parsed body of each payload that a reader has, by the payload's name."""
 Payloads = dict[str, tuple[str, str]]
 """An event's payloads by name. Each is its salt in hex, and the text of its body."""
 
@@ -35,8 +39,8 @@ class Action(StrEnum):
 
     CREATED = "trial.created"
     MEMBER_CHANGED = "member.changed"
-    MEMBER_DOUBTED = "member.doubted"
-    MEMBER_VOUCHED = "member.vouched"
+    MEMBER_RESET = "member.doubted"
+    MEMBER_REAPPROVED = "member.vouched"
     APPROVAL_REQUESTED = "approval.requested"
     APPROVAL_GRANTED = "approval.granted"
     APPROVAL_DECLINED = "approval.declined"
@@ -69,6 +73,17 @@ class Action(StrEnum):
     EXPORTED = "bundle.exported"
     JOB_FAILED = "job.failed"
     JOB_RETRIED = "job.retried"
+
+
+def secret_payloads(*, blind: bool) -> set[str]:
+    """The names of the payloads that only a monitor is given before the trial is unblinded."""
+    if blind:
+        return {INTERIM_PAYLOAD, *SEALED_PAYLOADS}
+    return {INTERIM_PAYLOAD}
+
+
+def bodies_of(event: Event) -> Bodies:
+    return {name: payload["body"] for name, payload in event["payloads"].items()}
 
 
 def timestamp(moment: datetime) -> str:

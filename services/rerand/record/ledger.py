@@ -1,13 +1,12 @@
-"""A trial as its log tells it. The bundle's readable members are all views of this."""
+"""A trial's designs, subjects, arms and outcomes, rebuilt from its log."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rerand.record import formats
-from rerand.record.events import Action
+from rerand.record.events import Action, Event, Json, bodies_of
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
 from rerand.stats.inference.trial_data import TrialData
@@ -15,18 +14,23 @@ from rerand.stats.inference.trial_data import TrialData
 STANDING = {"site", "withdrawn", "randomized_in_error"}
 """What can be changed of a subject, beside their covariates."""
 
+NO_PATIENT = ""
+"""The key of a subject's own outcomes, where the subject is not a cluster of patients."""
+
 
 @dataclass
-class Entry:
+class LedgerSubject:
+    """All that the log has said of one subject so far."""
+
     id: str
     cohort: int
     covariates: dict[str, Any]
-    """As randomized."""
-    site: str | None
-    """The current one."""
+    """The values that were randomized on. Later ones are in `corrections`."""
     code: str | None
+    site: str | None
     site_at_randomization: str | None
     arm: int | None = None
+    """The arm's index, or None if it is not yet allocated or is withheld from this reader."""
     corrections: dict[str, Any] = field(default_factory=dict)
     withdrawn: bool = False
     randomized_in_error: bool = False
@@ -34,130 +38,114 @@ class Entry:
     group: int = 0
     """The place in the cohort of the first subject in their pair or stratum."""
     outcomes: dict[str, dict[str, float | None]] = field(default_factory=dict)
-    """By patient, if the subject is a cluster, and otherwise under the empty name."""
+    """By patient if the subject is a cluster, and otherwise under `NO_PATIENT`."""
 
 
 class Ledger:
-    def __init__(self, first: Mapping[str, Any]) -> None:
+    """Start it with a log's first event, and `apply` the others in order. It checks nothing."""
+
+    def __init__(self, first: Event) -> None:
         self.codec = formats.codec_of(first)
-        self.created: Mapping[str, Any] = first["data"]
-        self.designs = [Design.model_validate(self.created["design"])]
-        """Every version so far."""
-        self.subjects: dict[str, Entry] = {}
-        self.cohorts: list[list[Entry]] = []
-        self.versions: list[int] = []
-        """Of each cohort's design."""
-        self.design_json: Mapping[str, Any] = self.created["design"]
-        """The current version, exactly as the log has it."""
+        self.created: Json = first["data"]
         self.last = first
+        self.design_json: Json = self.created["design"]
+        """The current design, exactly as the log has it."""
+        self.designs = [Design.model_validate(self.design_json)]
+        """Every version so far."""
+        self.subjects: dict[str, LedgerSubject] = {}
+        self.cohorts: list[list[LedgerSubject]] = []
+        self.design_versions: list[int] = []
+        """The version under which each cohort was submitted."""
 
     @property
     def design(self) -> Design:
         return self.designs[-1]
 
-    def apply(self, event: Mapping[str, Any]) -> None:
+    def apply(self, event: Event) -> None:
         """Take in the next event, with whichever of its payloads the reader has."""
         self.last = event
-        bodies = {name: payload["body"] for name, payload in event["payloads"].items()}
+        bodies = bodies_of(event)
         match event["action"]:
             case Action.AMENDED:
                 self.design_json = event["data"]["design"]
                 self.designs.append(Design.model_validate(self.design_json))
             case Action.SUBMITTED:
-                subjects, number = bodies["subjects"]["subjects"], event["data"]["cohort"]
-                codes = bodies["subjects"].get("codes") or [None] * len(subjects)
-                cohort = [
-                    Entry(s["id"], number, s["covariates"], s.get("site"), code, s.get("site"))
-                    for s, code in zip(subjects, codes, strict=True)
-                ]
-                self.cohorts.append(cohort)
-                self.versions.append(event["data"]["design_version"])
-                self.subjects.update((entry.id, entry) for entry in cohort)
+                self._add_cohort(event["data"], bodies["subjects"])
             case Action.ALLOCATED if "allocation" in bodies:
-                cohort = self.cohorts[event["data"]["cohort"] - 1]
-                arms = self.codec.decode_assignment(bodies["allocation"]["assignment"])
-                for entry, arm in zip(cohort, arms, strict=True):
-                    entry.arm = arm
-                for entry, group in zip(
-                    cohort, bodies["allocation"].get("groups", ()), strict=False
-                ):
-                    entry.group = group
+                self._set_arms(event["data"]["cohort"], bodies["allocation"])
             case Action.SUBJECT_CHANGED:
-                entry, now = self.subjects[bodies["change"]["id"]], bodies["change"]["now"]
-                entry.corrections |= now.get("covariates", {})
-                for key in now.keys() & STANDING:
-                    setattr(entry, key, now[key])
+                self._change_subject(bodies["change"])
             case Action.SUBJECT_UNBLINDED:
                 self.subjects[bodies["emergency"]["id"]].emergency_unblinded = True
             case Action.OUTCOMES_RECORDED:
-                for subject in bodies["outcomes"]["subjects"]:
-                    records = self.subjects[subject["id"]].outcomes
-                    records.setdefault(subject.get("patient", ""), {}).update(subject["outcomes"])
+                self._add_outcomes(bodies["outcomes"])
 
     def evidence(self, cohorts: int) -> TrialData:
-        """The first cohorts, with their outcomes as they now stand."""
-        design, sizes = self.design, [len(cohort) for cohort in self.cohorts[:cohorts]]
-        entries = [entry for cohort in self.cohorts[:cohorts] for entry in cohort]
-        records = [(i, record) for i, e in enumerate(entries) for record in e.outcomes.values()]
-        starts = np.repeat(np.cumsum([0, *sizes])[:-1], sizes)
+        """What an analysis of the first cohorts needs, with their outcomes as they stand."""
+        subjects: list[LedgerSubject] = []
+        groups = []
+        for cohort in self.cohorts[:cohorts]:
+            cohort_start = len(subjects)
+            groups += [cohort_start + subject.group for subject in cohort]
+            subjects += cohort
+
+        # A subject has one row of outcomes, or none. A cluster has one for each patient.
+        rows = []
+        owners = []
+        for index, subject in enumerate(subjects):
+            for row in subject.outcomes.values():
+                rows.append(row)
+                owners.append(index)
+        columns = {}
+        for name in self.design.outcome_columns:
+            columns[name] = np.array([row.get(name) for row in rows], np.float64)
+
         return TrialData(
-            design,
+            self.design,
             cohorts,
-            arms=np.array([entry.arm for entry in entries], np.int8),
-            coded=code_subjects(design, [entry.covariates for entry in entries]),
-            groups=starts + [entry.group for entry in entries],
-            withdrawn=np.array([entry.withdrawn for entry in entries], bool),
-            owners=np.array([owner for owner, _ in records], np.int64),
-            records={
-                name: np.array([record.get(name) for _, record in records], np.float64)
-                for name in design.outcome_columns
-            },
+            arms=np.array([subject.arm for subject in subjects], np.int8),
+            coded=code_subjects(self.design, [subject.covariates for subject in subjects]),
+            groups=np.array(groups, np.int64),
+            withdrawn=np.array([subject.withdrawn for subject in subjects], bool),
+            owners=np.array(owners, np.int64),
+            records=columns,
         )
 
-    def patients(self) -> Iterator[list[Any]]:
-        """The rows of patients.csv, in a trial of clusters."""
-        design, columns = self.design, list(self.design.outcome_columns)
-        assert design.clusters
-        header = [design.id_column, design.clusters.patient_column, *columns]
-        mark = ["practice"] if design.practice else []
-        yield [*header, *(_free_name(name, header) for name in mark)]
-        for entry in self.subjects.values():
-            for patient, record in entry.outcomes.items():
-                yield [entry.id, patient, *map(record.get, columns), *mark]
+    def _add_cohort(self, data: Json, body: Json) -> None:
+        codes = body.get("codes") or [None] * len(body["subjects"])
+        cohort = []
+        for submitted, code in zip(body["subjects"], codes, strict=True):
+            subject = LedgerSubject(
+                id=submitted["id"],
+                cohort=data["cohort"],
+                covariates=submitted["covariates"],
+                code=code,
+                site=submitted.get("site"),
+                site_at_randomization=submitted.get("site"),
+            )
+            cohort.append(subject)
+            self.subjects[subject.id] = subject
+        self.cohorts.append(cohort)
+        self.design_versions.append(data["design_version"])
 
-    def table(self, layout: int) -> Iterator[list[Any]]:
-        """The rows of subjects.csv. From layout 2 on, it tells a corrected site from the first."""
-        design = self.design
-        covariates = [covariate.name for covariate in design.covariates]
-        outcomes = [] if design.clusters else list(design.outcome_columns)
-        site = [design.site_column] if design.site_column and not design.site_covariate else []
-        theirs = [design.id_column, *site, *covariates, *outcomes]
-        front = ["cohort", *(["code"] if design.blinded else []), "arm"]
-        back = ["withdrawn", "randomized_in_error", "emergency_unblinded", "corrections"]
-        mark = ["practice"] if design.practice else []
-        back += mark
-        has_moves = any(e.site != e.site_at_randomization for e in self.subjects.values())
-        with_both_sites = has_moves and layout >= 2
-        if with_both_sites:
-            back += ["site_at_randomization", "current_site"]
-        front, back = ([_free_name(name, theirs) for name in names] for names in (front, back))
-        yield [design.id_column, *front, *site, *covariates, *outcomes, *back]
-        for entry in self.subjects.values():
-            yield [
-                entry.id,
-                entry.cohort,
-                *([entry.code] if design.blinded else []),
-                None if entry.arm is None else design.arm_name(entry.arm),
-                *([entry.site] if site else []),
-                *(entry.covariates[name] for name in covariates),
-                *(entry.outcomes.get("", {}).get(name) for name in outcomes),
-                *map(int, (entry.withdrawn, entry.randomized_in_error, entry.emergency_unblinded)),
-                self.codec.dumps(entry.corrections) if entry.corrections else None,
-                *mark,
-                *([entry.site_at_randomization, entry.site] if with_both_sites else []),
-            ]
+    def _set_arms(self, cohort_number: int, allocation: Json) -> None:
+        cohort = self.cohorts[cohort_number - 1]
+        arms = self.codec.decode_assignment(allocation["assignment"])
+        for subject, arm in zip(cohort, arms, strict=True):
+            subject.arm = arm
+        # A cohort that is a single group records no groups.
+        for subject, group in zip(cohort, allocation.get("groups", ()), strict=False):
+            subject.group = group
 
+    def _change_subject(self, change: Json) -> None:
+        subject = self.subjects[change["id"]]
+        new_values = change["now"]
+        subject.corrections |= new_values.get("covariates", {})
+        for key in new_values.keys() & STANDING:
+            setattr(subject, key, new_values[key])
 
-def _free_name(name: str, taken: list[str]) -> str:
-    """The design's own columns keep their names, even one called "arm"."""
-    return _free_name(f"rerand_{name}", taken) if name in taken else name
+    def _add_outcomes(self, body: Json) -> None:
+        for row in body["subjects"]:
+            by_patient = self.subjects[row["id"]].outcomes
+            patient = row.get("patient", NO_PATIENT)
+            by_patient.setdefault(patient, {}).update(row["outcomes"])

@@ -9,7 +9,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def cell(value: Any) -> Any:
-    """Text that would run as a formula gets a leading apostrophe, as does a leading apostrophe."""
+    """A value as it is written.
+
+    Text that would run as a formula gets an apostrophe in front. So does text that starts with an
+    apostrophe, so that a reader can always take one off. A whole number loses its ".0".
+    """
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -18,6 +22,7 @@ def cell(value: Any) -> Any:
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> Iterator[str]:
+    """Each row as a line of CSV, one at a time."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     for row in rows:

@@ -12,21 +12,26 @@ from rerand import limits
 from rerand.verify.findings import Mismatch, require
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
+_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_CHUNK_BYTES = 2**20
 
 
 class Archive:
+    """A bundle's members. Whatever keeps one from being read is raised as a `Mismatch`."""
+
     def __init__(self, file: zipfile.ZipFile, size: int) -> None:
         self._file = file
         self.names = file.namelist()
         require(len(set(self.names)) == len(self.names), "The bundle has two members of one name")
         members = file.infolist()
-        allowed = min(limits.BUNDLE_BYTES, max(limits.UPLOAD_BYTES, limits.BUNDLE_EXPANSION * size))
+        unpacked_bytes = sum(member.file_size for member in members)
+        plausible_bytes = max(limits.UPLOAD_BYTES, limits.BUNDLE_EXPANSION * size)
         require(
-            sum(member.file_size for member in members) <= allowed,
+            unpacked_bytes <= min(plausible_bytes, limits.BUNDLE_BYTES),
             "The bundle unpacks to more than any trial of its size could",
         )
         require(
-            all(m.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members),
+            all(member.compress_type in _COMPRESSIONS for member in members),
             "The bundle uses a compression method that rerand never writes",
         )
 
@@ -37,7 +42,7 @@ class Archive:
                 yield member
         except KeyError:
             if name in self._file.NameToInfo:
-                raise
+                raise  # The member is there, so the error is the caller's.
             raise Mismatch(f"{name} is missing from the bundle") from None
         except _DAMAGE:
             raise Mismatch(f"{name} is damaged and cannot be unpacked") from None
@@ -53,7 +58,7 @@ class Archive:
     def digest(self, name: str) -> str:
         digest = hashlib.sha256()
         with self.open(name) as member:
-            while chunk := member.read(2**20):
+            while chunk := member.read(_CHUNK_BYTES):
                 digest.update(chunk)
         return digest.hexdigest()
 

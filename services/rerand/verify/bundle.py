@@ -1,17 +1,18 @@
 """Verifying a bundle from end to end."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 
 from rerand.record import bundle
 from rerand.record.checkpoints import is_signed_by, statement
 from rerand.record.events import Action
+from rerand.record.ledger import Ledger
 from rerand.verify.archive import Archive, open_archive
 from rerand.verify.chain import checked_events
-from rerand.verify.checkpoints import Witnesses
-from rerand.verify.findings import Mismatch, Report, count, examining, require
+from rerand.verify.checkpoints import CheckpointChecker
+from rerand.verify.findings import Mismatch, Report, examining, require
 from rerand.verify.history import History
+from rerand.verify.reporting import write_report
 from rerand.verify.results import Effort
 
 
@@ -31,111 +32,87 @@ def verify_bundle(
     Raises:
         Mismatch: Naming the first thing that differs.
     """
-    witnesses = Witnesses(checkpoints)
+    kept_checkpoints = CheckpointChecker(checkpoints)
     with open_archive(Path(path)) as archive:
-        seed, withheld = _check_chain(archive, witnesses)
-        log = checked_events(archive.lines(bundle.EVENTS))
-        with examining("Event 1"):
-            history = History(archive, next(log), seed, withheld, Effort(threads, plain_runs))
-        for event in log:
-            with examining(f"Event {event['number']} ({event['action']})"):
-                history.follow(event)
+        seed, withheld = _check_chain(archive, kept_checkpoints)
+        history = _check_history(archive, seed, withheld, Effort(threads, plain_runs))
         _check_members(archive, history)
-    return _report(history, witnesses)
+    return write_report(history, kept_checkpoints)
 
 
-def _check_chain(archive: Archive, witnesses: Witnesses) -> tuple[bytes | None, list[str]]:
-    """The cheap checks. Returns the seed, if revealed, and the payloads that are withheld."""
-    seed, action, withheld = None, None, None
+def _check_chain(
+    archive: Archive, kept_checkpoints: CheckpointChecker
+) -> tuple[bytes | None, list[str]]:
+    """A first, quick pass over the log, which checks its hashes.
+
+    It returns what the second pass must know from the start: the seed, if it is revealed, and the
+    names of the payloads that are withheld.
+    """
+    seed = None
+    withheld = None
+    last_action = None
     for event in checked_events(archive.lines(bundle.EVENTS)):
         with examining(f"Event {event['number']}"):
-            witnesses.see(event)
+            kept_checkpoints.follow(event)
             withheld = event["data"].get("withheld")
-            if (action := event["action"]) == Action.UNBLINDED:
+            last_action = event["action"]
+            if last_action == Action.UNBLINDED:
                 seed = bytes.fromhex(event["data"]["seed"])
-    witnesses.check()
-    require(action == Action.EXPORTED, "The log is cut short: it must end with its own export")
-    return seed, withheld if isinstance(withheld, list) else []
+
+    kept_checkpoints.check()
+    require(last_action == Action.EXPORTED, "The log is cut short: it must end with its own export")
+    if not isinstance(withheld, list):
+        withheld = []
+    return seed, withheld
+
+
+def _check_history(
+    archive: Archive, seed: bytes | None, withheld: list[str], effort: Effort
+) -> History:
+    """The second pass, which checks what each event says."""
+    log = checked_events(archive.lines(bundle.EVENTS))
+    with examining("Event 1"):
+        history = History(archive, next(log), seed, withheld, effort)
+    for event in log:
+        with examining(f"Event {event['number']} ({event['action']})"):
+            history.follow(event)
+    return history
 
 
 def _check_members(archive: Archive, history: History) -> None:
-    drawn = 0 if history.blinded_reader else history.allocated
-    names = [bundle.EVENTS, *(bundle.draws_name(k + 1) for k in range(drawn)), bundle.CHECKPOINT]
-    for name, chunks in bundle.views(history.ledger):
-        _check_content(archive, name, chunks, "the log")
+    """The bundle must hold exactly the members that follow from its log."""
+    ledger = history.ledger
+    names = [bundle.EVENTS, bundle.CHECKPOINT]
+    if not history.blinded_reader:
+        for cohort in range(1, history.cohorts.allocated_count + 1):
+            names.append(bundle.draws_name(cohort))
+    for name, rows in bundle.views(ledger):
+        _check_content(archive, name, rows, "the log")
         names.append(name)
-    for stray in sorted(set(archive.names) - {*names, bundle.MANIFEST})[:1]:
-        raise Mismatch(f"{stray!r} does not belong in the bundle")
-    with examining(bundle.CHECKPOINT):
-        signature = history.ledger.codec.loads(archive.read(bundle.CHECKPOINT))["signature"]
-        checkpoint = statement(history.ledger.last) | {"signature": signature}
-        signed = is_signed_by(history.ledger.created["public_key"], checkpoint)
-        require(signed, "the trial's key did not sign this log")
-    _check_content(
-        archive, bundle.CHECKPOINT, [history.ledger.codec.dumps(checkpoint).encode()], "the log"
-    )
-    manifest = bundle.manifest(history.ledger, {name: archive.digest(name) for name in names})
+
+    strays = set(archive.names) - {*names, bundle.MANIFEST}
+    if strays:
+        raise Mismatch(f"{min(strays)!r} does not belong in the bundle")
+
+    _check_signature(archive, ledger)
+    digests = {name: archive.digest(name) for name in names}
+    manifest = bundle.manifest(ledger, digests)
     _check_content(archive, bundle.MANIFEST, [manifest], "the other members")
 
 
+def _check_signature(archive: Archive, ledger: Ledger) -> None:
+    with examining(bundle.CHECKPOINT):
+        recorded = ledger.codec.loads(archive.read(bundle.CHECKPOINT))
+        checkpoint = statement(ledger.last) | {"signature": recorded["signature"]}
+        is_signed = is_signed_by(ledger.created["public_key"], checkpoint)
+        require(is_signed, "the trial's key did not sign this log")
+    expected = ledger.codec.dumps(checkpoint).encode()
+    _check_content(archive, bundle.CHECKPOINT, [expected], "the log")
+
+
 def _check_content(archive: Archive, name: str, rows: Iterable[bytes], source: str) -> None:
+    """A member must consist of exactly these rows, which were made from `source`."""
     with archive.open(name) as member:
         for number, row in enumerate(rows, 1):
             require(member.read(len(row)) == row, f"{name} differs from {source}, in row {number}")
         require(not member.read(1), f"{name} differs from {source}: it has more at its end")
-
-
-def _report(history: History, witnesses: Witnesses) -> Report:
-    last, results = history.ledger.last, history.results
-    report = Report(history.design.name, history.state, last["number"], last["hash"])
-    report.analyses, report.notes = results.analyses, history.notes + history.people.notes
-    report.checkpoints = held = len(witnesses.held) - len(witnesses.outlived)
-    checked, unchecked = report.checked, report.unchecked
-    checked.append(
-        f"The chain of {count(report.events, 'event')}, the order of the steps, and who took each"
-    )
-    allocations = f"{count(history.allocated, 'cohort')} and {count(history.draws, 'draw')}"
-    if held:
-        checked.append(f"The log, against {count(held, 'checkpoint')} kept elsewhere")
-    unchecked += [
-        f"The events that {name} saw, which a restore lost. It vouches only for that cohort's "
-        "subjects and arms"
-        for name in witnesses.outlived
-    ]
-    for folder, names in witnesses.passed_over.items():
-        listed = ", ".join(names)
-        unchecked.append(f"Entries of {folder} that may hold receipts but were not read: {listed}")
-    if history.design.blinded:
-        checked.append("That two members agreed to whatever showed the arms")
-        report.could_see_arms = [
-            asdict(access) | {"grounds": access.grounds}
-            for access in history.people.appointments.access_to_arms
-        ]
-    if history.seed is None:
-        if history.blinded_reader:
-            unchecked.append("Arms, thresholds and draws: a blinded reader has only commitments")
-        else:
-            checked.append(f"Thresholds, distances and acceptance, given the {allocations}")
-        unchecked.append(
-            "The seed's commitment, and that the draws came from the seed: it is secret"
-        )
-        unchecked.append("The reference set and p-values: they need the seed")
-    else:
-        checked.append("The seed, against its commitment in the first event")
-        checked.append(f"Every threshold, draw and assignment, from the seed: {allocations}")
-    if results.runs:
-        twice = min(results.effort.plain_runs, results.runs)
-        runs = count(results.runs, "run")
-        checked.append(f"The reference set of {runs} ({twice:,} in plain NumPy too)")
-        checked.append(
-            "Estimates, intervals and p-values: "
-            f"{count(len(results.analyses), 'analysis', 'analyses')}"
-        )
-    checked.append("The bundle's signature, and its other members against the log")
-    if waiting := len(history.cohorts) - history.allocated:
-        unchecked.append(f"{count(waiting, 'cohort')} not yet allocated at the time of export")
-    unchecked += [
-        f"Analysis {number}, which was asked for but has no result in the log"
-        for number in results.unanswered
-    ]
-    return report

@@ -1,91 +1,120 @@
-"""Holding a log against checkpoints that were kept elsewhere."""
+"""Comparing a log with checkpoints that were kept elsewhere."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from rerand import limits
 from rerand.faults import InputError
 from rerand.record import checkpoints
-from rerand.record.events import Action
-from rerand.verify.findings import Mismatch, examining, require
+from rerand.record.events import Action, Event, Json
+from rerand.verify.findings import MALFORMED, Mismatch, examining, require
 from rerand.verify.folders import list_receipts
+
+_NEEDED_KEYS = {"signature", "length", "head"}
 
 
 def read_checkpoints(path: Path) -> Iterator[tuple[str, Any]]:
-    """From a checkpoint, a receipt, a cohort's JSON that holds one, or a folder of such files."""
+    """Each checkpoint at this path, with its file's name.
+
+    The path is a checkpoint, a receipt, a cohort's JSON that holds one, or a folder of such files.
+    """
     files = list_receipts(path).files if path.is_dir() else [path]
     if not files:
         raise InputError(f"{path} holds no .json file")
     for file in files:
-        with file.open("rb") as stream:
-            data = stream.read(limits.UPLOAD_BYTES)
-        try:
-            found = json.loads(data)
-            found = found.get("receipt", found)
-            found["signature"], found["length"], found["head"]
-        except (ValueError, AttributeError, LookupError, TypeError, RecursionError):
-            raise InputError(f"{file.name} is not a checkpoint or a receipt") from None
-        yield file.name, found
+        yield file.name, _read_checkpoint(file)
 
 
-class Witnesses:
+def _read_checkpoint(file: Path) -> Any:
+    with file.open("rb") as stream:
+        content = stream.read(limits.UPLOAD_BYTES)
+    try:
+        document = json.loads(content)
+        checkpoint = document.get("receipt", document)
+        is_checkpoint = checkpoint.keys() >= _NEEDED_KEYS
+    except MALFORMED:
+        is_checkpoint = False
+    if not is_checkpoint:
+        raise InputError(f"{file.name} is not a checkpoint or a receipt")
+    return checkpoint
+
+
+class CheckpointChecker:
+    """Give it every event of the log with `follow`, and then call `check`."""
+
     def __init__(self, paths: Iterable[str | Path]) -> None:
-        self.held: list[tuple[str, Any]] = []
-        self.passed_over: dict[Path, list[str]] = {}
-        """By folder, the names of what may hold a receipt but was not read."""
-        for path in map(Path, paths):
-            self.held += read_checkpoints(path)
-            if path.is_dir() and (names := list_receipts(path).passed_over):
-                self.passed_over[path] = names
-        self.outlived: list[str] = []
-        """Receipts of cohorts that were allocated again, and alike, after a restore."""
-        self._key, self._heads = "", [""]
-        self._redone: dict[int, Any] = {}
-        """The fingerprints of each cohort whose first allocation a restore may have lost."""
-        self._latest: dict[int, Any] = {}
-        """Of those allocated since the last new cohort. A backup may have caught them pending."""
+        self.checkpoints: list[tuple[str, Any]] = []
+        """Each with its file's name."""
+        self.not_read: dict[Path, list[str]] = {}
+        """By folder, the names of whatever may hold a receipt but was not read."""
+        self.from_before_restore: list[str] = []
+        """The receipts of cohorts that a restore lost, and that were allocated again alike."""
+        for path in paths:
+            self._read(Path(path))
 
-    def see(self, event: Mapping[str, Any]) -> None:
-        self._heads.append(event["hash"])
+        self._public_key = ""
+        self._hashes = [""]
+        """The hash of each event, at its number."""
+        self._maybe_repeated: dict[int, Any] = {}
+        """The fingerprints of each cohort whose first allocation a restore may have lost."""
+        self._recently_allocated: dict[int, Any] = {}
+        """The fingerprints since the last new cohort. A backup may have caught those pending."""
+
+    def follow(self, event: Event) -> None:
+        self._hashes.append(event["hash"])
         data = event["data"]
+        if event["number"] == 1:
+            self._public_key = data["public_key"]
+            return
         match event["action"]:
-            case _ if event["number"] == 1:
-                self._key = data["public_key"]
             case Action.SUBMITTED if "receipt" in data:
-                self._redone[data["cohort"]] = data["receipt"]["fingerprints"]
+                self._maybe_repeated[data["cohort"]] = data["receipt"]["fingerprints"]
             case Action.SUBMITTED:
-                self._latest.clear()
+                self._recently_allocated.clear()
             case Action.ALLOCATED:
-                self._latest[data["cohort"]] = data["fingerprints"]
+                self._recently_allocated[data["cohort"]] = data["fingerprints"]
             case Action.RECOVERED:
-                self._redone |= self._latest
+                self._maybe_repeated |= self._recently_allocated
 
     def check(self) -> None:
-        for name, checkpoint in self.held:
+        for name, checkpoint in self.checkpoints:
             with examining(f"Checkpoint {name}"):
                 require(
-                    checkpoints.is_signed_by(self._key, checkpoint),
+                    checkpoints.is_signed_by(self._public_key, checkpoint),
                     "it is not signed by this log's key. The log was replaced, or the checkpoint "
                     "was altered or is another trial's",
                 )
                 try:
-                    self._compare(checkpoint["length"], checkpoint["head"])
+                    self._require_in_log(checkpoint["length"], checkpoint["head"])
                 except Mismatch:
-                    redone = self._redone.get(checkpoint.get("cohort"))
-                    if not redone or redone != checkpoint["fingerprints"]:
+                    if not self._was_repeated_alike(checkpoint):
                         raise
-                    self.outlived.append(name)
+                    self.from_before_restore.append(name)
 
-    def _compare(self, length: int, head: str) -> None:
-        if length >= len(self._heads):
+    def _read(self, path: Path) -> None:
+        self.checkpoints.extend(read_checkpoints(path))
+        if path.is_dir():
+            names = list_receipts(path).not_read
+            if names:
+                self.not_read[path] = names
+
+    def _require_in_log(self, length: int, head: str) -> None:
+        log_length = len(self._hashes) - 1
+        if length > log_length:
             raise Mismatch(
-                f"it saw {length:,} events, but the log has {len(self._heads) - 1:,}. The log was "
+                f"it saw {length:,} events, but the log has {log_length:,}. The log was "
                 "cut short, or this bundle was exported before the checkpoint"
             )
         require(
-            self._heads[length] == head,
+            self._hashes[length] == head,
             f"event {length:,} is not the one that it saw. The log was rewritten, or cut short "
             "and continued",
         )
+
+    def _was_repeated_alike(self, receipt: Json) -> bool:
+        if "cohort" not in receipt:
+            return False
+        fingerprints = self._maybe_repeated.get(receipt["cohort"])
+        return bool(fingerprints) and fingerprints == receipt["fingerprints"]

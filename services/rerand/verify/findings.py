@@ -1,4 +1,4 @@
-"""What verification finds."""
+"""What verification finds, and the comparisons by which it finds it."""
 
 import math
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rerand.faults import InputError
+from rerand.record.events import Event
+from rerand.record.fields import Fields, without_later_fields
 
 RELATIVE_TOLERANCE = 1e-6
 ABSOLUTE_TOLERANCE = 1e-9
@@ -21,7 +23,7 @@ class Mismatch(InputError):
 
 @dataclass
 class Report:
-    """Of a bundle in which nothing differed."""
+    """What was checked in a bundle in which nothing differed, and what could not be."""
 
     trial: str
     state: str
@@ -37,9 +39,32 @@ class Report:
     """In a blinded trial: who could, since when and on whose word."""
 
 
+def note_about(event: Event, what: str) -> str:
+    """A note for the report, which says that this event's actor did `what`."""
+    return f"Event {event['number']}: {event['actor']} {what}"
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    """A number with its noun, such as "1 run" or "9,999 runs"."""
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number:,} {plural or noun + 's'}"
+
+
 def require(condition: object, message: str) -> None:
     if not condition:
         raise Mismatch(message)
+
+
+@contextmanager
+def examining(what: str) -> Iterator[None]:
+    """Say where a mismatch lies. Content of the wrong shape is a mismatch too, and not a crash."""
+    try:
+        yield
+    except Mismatch as mismatch:
+        raise Mismatch(f"{what}: {mismatch}") from None
+    except MALFORMED:
+        raise Mismatch(f"{what} is malformed") from None
 
 
 def compare(what: str, recorded: Any, recomputed: Any) -> None:
@@ -51,14 +76,22 @@ def compare(what: str, recorded: Any, recomputed: Any) -> None:
         require(recorded.keys() == recomputed.keys(), f"{what} has entries that do not belong")
     elif isinstance(recomputed, list) and isinstance(recorded, list):
         require(len(recorded) == len(recomputed), f"{what} has the wrong number of entries")
-        for place, pair in enumerate(zip(recorded, recomputed, strict=True), 1):
-            compare(f"{what} {place}", *pair)
+        for index, item in enumerate(recomputed):
+            compare(f"{what} {index + 1}", recorded[index], item)
     elif not _agree(recorded, recomputed):
         raise Mismatch(f"{what} differs: recorded {recorded!r:.80}, recomputed {recomputed!r:.80}")
 
 
+def compare_fields(what: str, recorded: Any, recomputed: Any, required: Fields) -> None:
+    """Compare, but let the record lack a field that was added after its format was released."""
+    compare(what, recorded, without_later_fields(recomputed, recorded, required))
+
+
 def compare_old_values(subject: str, recorded: dict[str, Any], true: dict[str, Any]) -> None:
-    """They are copied, not computed, so they must agree exactly. No value is shown."""
+    """Check what a change says that it replaced.
+
+    Old values are copied and not computed, so they must agree exactly. No message shows one.
+    """
     for name in {**true, **recorded}:
         what = f"the old value of {name} for {subject}"
         require(name in recorded, f"{what} is not recorded")
@@ -70,23 +103,9 @@ def compare_old_values(subject: str, recorded: dict[str, Any], true: dict[str, A
 
 
 def _agree(recorded: Any, recomputed: Any) -> bool:
+    # JSON writes a real number that is whole as an integer.
     if isinstance(recomputed, float) and type(recorded) in (int, float):
         return math.isclose(
             recorded, recomputed, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE
         )
     return bool(recorded == recomputed)
-
-
-@contextmanager
-def examining(what: str) -> Iterator[None]:
-    """Says where a mismatch lies. Content of the wrong shape is a mismatch too, not a crash."""
-    try:
-        yield
-    except Mismatch as mismatch:
-        raise Mismatch(f"{what}: {mismatch}") from None
-    except MALFORMED:
-        raise Mismatch(f"{what} is malformed") from None
-
-
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -1,29 +1,21 @@
 """Following a trial's log: each step must be allowed where it stands, and recompute the same."""
 
-from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import Any
 
-from rerand import limits
-from rerand.faults import InputError
-from rerand.record import bundle, checkpoints, concealment, events
-from rerand.record.events import Action
-from rerand.record.ledger import STANDING, Ledger
+from rerand.record import bundle, checkpoints, events
+from rerand.record.events import Action, Bodies, Event, bodies_of
+from rerand.record.ledger import Ledger
 from rerand.stats.allocation.algorithms import ALGORITHMS
-from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design
-from rerand.stats.design.amending import check_amendment
-from rerand.stats.values.checking import covariate_value
-from rerand.text import id_key
-from rerand.verify.allocations import AllocationChecker
+from rerand.stats.design.editions import EDITIONS
 from rerand.verify.archive import Archive
-from rerand.verify.emergencies import Emergencies
-from rerand.verify.enrollment import Enrollment
-from rerand.verify.findings import Mismatch, compare, compare_old_values, count, examining, require
-from rerand.verify.people import People
-from rerand.verify.results import Effort, Results
-
-Event = Mapping[str, Any]
+from rerand.verify.changes import ChangeChecker
+from rerand.verify.cohorts import CohortChecker
+from rerand.verify.emergencies import EmergencyChecker
+from rerand.verify.enrollment import EnrollmentChecker
+from rerand.verify.findings import compare, note_about, require
+from rerand.verify.results import Effort, ResultChecker
+from rerand.verify.rights import RightsChecker
 
 _ALLOWED_IN = {
     Action.SUBMITTED: {"enrolling"},
@@ -39,13 +31,22 @@ _ALLOWED_IN = {
     Action.LOCKED: {"closed"},
     Action.UNBLINDED: {"locked"},
 }
+"""The states of the trial in which an action may be taken. Other actions may be taken in any."""
+
 _LEADS_TO = {Action.CLOSED: "closed", Action.LOCKED: "locked", Action.UNBLINDED: "unblinded"}
+_LATER_ACTIONS = [action for action in Action if action != Action.CREATED]
 _NEWER = "it was written by a newer rerand. Install that version"
-_SKEW = timedelta(minutes=5)
-"""By which the clocks of two servers may differ without a note."""
+_CLOCK_SKEW = timedelta(minutes=5)
+"""How far the clocks of two servers may differ without a note."""
 
 
 class History:
+    """A trial's log as far as it has been checked. Give it each later event with `follow`.
+
+    `seed` is None if the log never reveals it. `withheld` names the payloads that the bundle's
+    reader was not given.
+    """
+
     def __init__(
         self,
         archive: Archive,
@@ -56,112 +57,130 @@ class History:
     ) -> None:
         require(first["action"] == Action.CREATED, "a log must begin with the trial's creation")
         created = first["data"]
-        require(created["algorithm"] in ALGORITHMS, _NEWER)
+        _require_known_versions(first)
         if seed is not None:
-            committed = events.sha256(seed) == created["seed_commitment"]
-            require(committed, "the revealed seed is not the one committed to here")
+            is_committed = events.sha256(seed) == created["seed_commitment"]
+            require(is_committed, "the revealed seed is not the one committed to here")
+
         self.ledger = Ledger(first)
         require(first["log"] == self.design.name, "the design is another trial's")
-        secret = {events.INTERIM_PAYLOAD, *(events.SEALED_PAYLOADS if self.design.blinded else ())}
-        may_withhold = secret if seed is None else set()
-        require(
-            may_withhold.issuperset(withheld), "payloads are withheld, but the trial is not blind"
-        )
-        self.archive, self.seed, self.withheld = archive, seed, withheld
-        self.blinded_reader = "allocation" in withheld
-        self.people = People(first)
-        self.notes: list[str] = ["This is a practice trial"] if self.design.practice else []
-        self.enrollment = Enrollment(self.ledger, self.people, self.notes)
-        self.emergencies = Emergencies(self.ledger, self.people, self.notes)
-        self.keys: set[str] = set()
-        """The `id_key` of everyone enrolled."""
-        self.promised: dict[int, dict[str, str]] = {}
-        """The fingerprints that each waiting cohort's allocation must have."""
+        self.seed = seed
+        self._withheld = withheld
+        self._check_withheld()
+
         self.state = "enrolling"
-        self.allocations = AllocationChecker(created["algorithm"], seed, self.ledger.codec)
-        self.cohorts: list[CodedCohort] = []
-        self.allocated = self.draws = 0
-        self.results = Results(self.ledger, self.cohorts, seed, effort)
+        self.blinded_reader = "allocation" in withheld
+        self.notes: list[str] = []
+        if self.design.practice:
+            self.notes.append("This is a practice trial")
+
+        self.rights = RightsChecker(first)
+        self.cohorts = CohortChecker(
+            self.ledger, archive, seed, self.notes, blinded_reader=self.blinded_reader
+        )
+        self.results = ResultChecker(self.ledger, self.cohorts.coded, seed, effort)
+        self._enrollment = EnrollmentChecker(self.ledger, self.rights, self.notes)
+        self._changes = ChangeChecker(self.ledger, self.rights, self.notes)
+        self._emergencies = EmergencyChecker(self.ledger, self.rights, self.notes)
 
     @property
     def design(self) -> Design:
         return self.ledger.design
 
+    @property
+    def _is_unblinded(self) -> bool:
+        return self.state == "unblinded"
+
+    @property
+    def _is_blind(self) -> bool:
+        return self.design.blinded and not self._is_unblinded
+
     def follow(self, event: Event) -> None:
-        require(event["action"] in list(Action)[1:], "this kind of event cannot stand here")
-        action, data = Action(event["action"]), event["data"]
-        allowed = self.state in _ALLOWED_IN.get(action, {self.state})
-        require(allowed, f"this cannot happen in a trial that is {self.state}")
-        ended = self.state == "unblinded"
-        blind = self.design.blinded and not ended
-        self.people.follow(event, blind=blind, ended=ended)
-        now, before = (datetime.fromisoformat(e["time"]) for e in (event, self.ledger.last))
-        if before - now > _SKEW:
-            self.notes.append(f"Event {event['number']} is dated before the event before it")
+        """Check the next event against the trial as it stood before, and then take it in."""
+        action = event["action"]
+        require(action in _LATER_ACTIONS, "this kind of event cannot stand here")
+        is_allowed = action not in _ALLOWED_IN or self.state in _ALLOWED_IN[action]
+        require(is_allowed, f"this cannot happen in a trial that is {self.state}")
+
+        self.rights.follow(event, blind=self._is_blind, ended=self._is_unblinded)
+        self._check_time(event)
+        self._check_payloads_present(event)
+        bodies = bodies_of(event)
+        self._enrollment.follow(event, bodies)
+        self._check_content(event, bodies)
+
         self.state = _LEADS_TO.get(action, self.state)
+        self.ledger.apply(event)
+
+    def _check_withheld(self) -> None:
+        may_be_withheld = set()
+        if self.seed is None:
+            may_be_withheld = events.secret_payloads(blind=self.design.blinded)
+        require(
+            may_be_withheld.issuperset(self._withheld),
+            "payloads are withheld, but the trial is not blind",
+        )
+
+    def _check_time(self, event: Event) -> None:
+        time = datetime.fromisoformat(event["time"])
+        previous_time = datetime.fromisoformat(self.ledger.last["time"])
+        if previous_time - time > _CLOCK_SKEW:
+            self.notes.append(f"Event {event['number']} is dated before the event before it")
+
+    def _check_payloads_present(self, event: Event) -> None:
         for name in event["commitments"]:
-            if name in self.withheld:
+            if name in self._withheld:
                 require(name not in event["payloads"], f"its {name} payload should be withheld")
             else:
                 require(name in event["payloads"], f"its {name} payload is missing")
-        bodies = {name: payload["body"] for name, payload in event["payloads"].items()}
-        self.enrollment.follow(event, bodies)
-        match action:
+
+    def _check_content(self, event: Event, bodies: Bodies) -> None:
+        data = event["data"]
+        match event["action"]:
             case Action.AMENDED:
-                self._amended(event)
+                self._changes.amended(event, enrolling=self.state == "enrolling")
             case Action.SUBMITTED:
-                self._submitted(data, bodies["subjects"])
+                self.cohorts.submitted(data, bodies["subjects"])
             case Action.ALLOCATED:
-                self._allocated(data, bodies)
+                self.cohorts.allocated(data, bodies)
             case Action.SUBJECT_CHANGED:
-                self._changed(bodies["change"])
+                self._changes.subject_changed(bodies["change"])
             case Action.SUBJECT_UNBLINDED:
-                self.emergencies.unblinded(event, bodies, allocated=self.allocated, blind=blind)
+                allocated = self.cohorts.allocated_count
+                self._emergencies.unblinded(
+                    event, bodies, allocated=allocated, blind=self._is_blind
+                )
             case Action.DISCLOSED if "arm" in bodies:
-                self.emergencies.looked_up(event, bodies["arm"])
+                self._emergencies.looked_up(event, bodies["arm"])
             case Action.CHECKPOINT_MISSING:
                 self._checkpoint_missing(event)
             case Action.RECOVERED:
-                if first_lost := data.get("unrecoverable_from"):
-                    self.notes.append(
-                        f"Event {event['number']}: {event['actor']} recorded that the cohorts "
-                        f"which a restore lost, from {first_lost} on, could not be brought back. "
-                        "Their subjects may have been dosed, and may have been randomized again"
-                    )
-                compare("the number of cohorts", data["cohorts"], len(self.cohorts))
-                self.notes.append(
-                    f"Event {event['number']}: {event['actor']} let the trial go on after a "
-                    "restore, which may have lost events"
-                )
+                self._recovered(event)
             case Action.CLOSED:
-                totals = {"cohorts": len(self.cohorts), "enrolled": len(self.ledger.subjects)}
-                compare("the count of", data, totals)
+                self.cohorts.closed(data)
             case Action.SEALED:
-                require(self.allocated == len(self.cohorts), "a cohort was never allocated")
-                self.results.seal(data, bodies.get("reference", {}))
+                require(self.cohorts.pending_count == 0, "a cohort was never allocated")
+                self.results.sealed(data, bodies.get("reference", {}))
             case Action.OUTCOMES_RECORDED:
-                self._outcomes(event, bodies["outcomes"])
-                self.emergencies.outcomes(event, bodies["outcomes"])
+                self._changes.outcomes_recorded(event, bodies["outcomes"])
+                self._emergencies.outcomes_recorded(event, bodies["outcomes"])
             case Action.UNBLINDED:
-                require(
-                    self.results.sealed, "the seed was revealed before the reference set was sealed"
-                )
+                is_sealed = self.results.is_sealed
+                require(is_sealed, "the seed was revealed before the reference set was sealed")
             case Action.ANALYSIS_REQUESTED:
-                self.results.request(data, allocated=self.allocated, unblinded=ended)
-                if not ended:
-                    self.notes.append(
-                        f"Event {event['number']}: {event['actor']} took an interim look"
-                    )
+                allocated = self.cohorts.allocated_count
+                self.results.requested(data, allocated=allocated, unblinded=self._is_unblinded)
+                if not self._is_unblinded:
+                    self.notes.append(note_about(event, "took an interim look"))
             case Action.ANALYSIS_COMPLETED:
-                self.results.complete(event)
+                self.results.completed(event)
             case Action.EXPORTED:
                 require(data.get("layout", 1) in range(1, bundle.LAYOUT + 1), _NEWER)
-        self.ledger.apply(event)
 
     def _checkpoint_missing(self, event: Event) -> None:
         checkpoint = event["data"]["checkpoint"]
-        signed = checkpoints.is_signed_by(self.ledger.created["public_key"], checkpoint)
-        require(signed, "the trial did not sign the checkpoint that it says is missing")
+        is_signed = checkpoints.is_signed_by(self.ledger.created["public_key"], checkpoint)
+        require(is_signed, "the trial did not sign the checkpoint that it says is missing")
         what = "a checkpoint"
         if "cohort" in checkpoint:
             what = f"the receipt of cohort {checkpoint['cohort']}"
@@ -170,105 +189,23 @@ class History:
             f"{checkpoint['time']} as event {checkpoint['length']}"
         )
 
-    def _amended(self, event: Event) -> None:
-        data, number = event["data"], len(self.ledger.designs) + 1
-        try:
-            changes = check_amendment(self.design, Design.model_validate(data["design"]))
-        except InputError as error:
-            raise Mismatch(f"no amendment may do this: {error.faults[0]}") from None
-        require(data["reason"], "an amendment has no reason")
-        compare("its version", data["design_version"], number)
-        compare("its first cohort", data["first_cohort"], len(self.cohorts) + 1)
-        compare("its list of changes:", data["changed"], sorted(change.key for change in changes))
-        if all(change.is_prespecification for change in changes):
-            self.people.require_role(event, "investigator", "statistician")
-        else:
-            self.people.require_role(event, "investigator")
-            require(self.state == "enrolling", "after closing, only the analyses can be amended")
-        if any(change.is_prespecification for change in changes):
-            require(not self.people.is_monitor(event["actor"]), "a monitor pre-specified this")
-        self.notes.append(
-            f"Event {event['number']}: {event['actor']} amended the design to version {number} "
-            f"({', '.join(data['changed']) or 'no change'}): {data['reason']}"
-        )
-
-    def _submitted(self, data: Event, body: Event) -> None:
-        subjects, number = body["subjects"], len(self.cohorts) + 1
-        heading = {
-            "cohort": number,
-            "size": len(subjects),
-            "design_version": len(self.ledger.designs),
-        }
-        compare("its", {key: data[key] for key in data if key != "receipt"}, heading)
-        promised = self.promised[number] = {}
-        if receipt := data.get("receipt"):
-            signed = checkpoints.is_signed_by(self.ledger.created["public_key"], receipt)
-            require(signed and receipt["cohort"] == number, "its receipt is not this cohort's")
-            promised |= receipt["fingerprints"]
-            self.notes.append(
-                f"Cohort {number} was lost in a restore, and entered again with its receipt"
+    def _recovered(self, event: Event) -> None:
+        first_lost = event["data"].get("unrecoverable_from")
+        if first_lost:
+            what = (
+                f"recorded that the cohorts which a restore lost, from {first_lost} on, could not "
+                "be brought back. Their subjects may have been dosed, and may have been "
+                "randomized again"
             )
-        if self.seed:
-            found = concealment.subjects_fingerprint(self.seed, heading, subjects)
-            require(promised.setdefault("subjects", found) == found, "it differs from its receipt")
-            if self.design.blinded:
-                places = range(len(self.ledger.subjects), len(self.ledger.subjects) + len(subjects))
-                codes = [concealment.allocation_code(self.seed, place) for place in places]
-                compare("allocation code", body["codes"], codes)
-        require(1 <= len(subjects) <= limits.COHORT_SUBJECTS, "no cohort can have this size")
-        self.keys.update(id_key(subject["id"]) for subject in subjects)
-        fresh = len(self.keys) == len(self.ledger.subjects) + len(subjects)
-        require(fresh, "it enrolls a subject for the second time")
-        values = [
-            {
-                c.name: covariate_value(c, subject["covariates"][c.name])
-                for c in self.design.covariates
-            }
-            for subject in subjects
-        ]
-        self.cohorts.append(CodedCohort(self.design, code_subjects(self.design, values)))
+            self.notes.append(note_about(event, what))
+        compare("the number of cohorts", event["data"]["cohorts"], len(self.ledger.cohorts))
+        what = "let the trial go on after a restore, which may have lost events"
+        self.notes.append(note_about(event, what))
 
-    def _allocated(self, data: Event, bodies: Event) -> None:
-        number, self.allocated = data["cohort"], self.allocated + 1
-        require(number == self.allocated <= len(self.cohorts), "a cohort is allocated out of turn")
-        compare("its design version", data["design_version"], self.ledger.versions[number - 1])
-        promised, name = self.promised.pop(number), bundle.draws_name(number)
-        if not self.blinded_reader:
-            with examining(f"cohort {number} ({name})"), self.archive.open(name) as file:
-                cohort, payload = self.cohorts[number - 1], bodies["allocation"]
-                self.draws += self.allocations.check(cohort, payload, file)
-            if self.seed:
-                found = concealment.arms_fingerprint(self.seed, number, payload["assignment"])
-                require(promised.setdefault("arms", found) == found, "it differs from its receipt")
-        compare("the fingerprint of the", data["fingerprints"], data["fingerprints"] | promised)
 
-    def _changed(self, body: Event) -> None:
-        entry, now = self.ledger.subjects[body["id"]], body["now"]
-        require(body["reason"], "a change has no reason")
-        was: dict[str, Any] = {key: getattr(entry, key) for key in now.keys() & STANDING}
-        if "covariates" in now:
-            known = entry.covariates | entry.corrections
-            was["covariates"] = {name: known[name] for name in now["covariates"]}
-        compare_old_values(body["id"], body["was"], was)
-
-    def _outcomes(self, event: Event, body: Event) -> None:
-        columns, amended = self.design.outcome_columns, 0
-        for subject in body["subjects"]:
-            require(subject["id"] in self.ledger.subjects, "it names a subject who is not enrolled")
-            require(
-                bool(subject.get("patient")) == bool(self.design.clusters), "a patient is amiss"
-            )
-            known = self.ledger.subjects[subject["id"]].outcomes.get(subject.get("patient", ""), {})
-            for name, value in subject["outcomes"].items():
-                require(columns[name].admits(value), "an outcome is not of its kind")
-            was = {name: known[name] for name in subject["outcomes"] if known.get(name) is not None}
-            require(not was or body["reason"], "an amendment has no reason")
-            compare_old_values(subject["id"], subject.get("was", {}), was)
-            amended += len(was)
-        counts = {"subjects": len(body["subjects"]), "amended": amended}
-        compare("the count of", event["data"], counts)
-        if amended:
-            self.notes.append(
-                f"Event {event['number']}: {event['actor']} changed "
-                f"{count(amended, 'recorded outcome value')}: {body['reason']}"
-            )
+def _require_known_versions(first: Event) -> None:
+    """The format is not checked here, since the log could not have been read without its codec."""
+    algorithm = first["data"]["algorithm"]
+    require(algorithm in ALGORITHMS, f"it uses algorithm {algorithm!r:.20}, so {_NEWER}")
+    edition = first["data"]["design"].get("edition", 1)
+    require(edition in EDITIONS, f"its design is of edition {edition!r:.20}, so {_NEWER}")

@@ -9,8 +9,10 @@ from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from rerand.db.base import Base, Key, TrialKey
+from rerand.errors import SetupError
 from rerand.record import canonical
 from rerand.stats.design import Design
+from rerand.stats.design.editions import EDITIONS
 
 
 class State(StrEnum):
@@ -141,4 +143,11 @@ class RequestKey(Base):
 
 @lru_cache(maxsize=256)
 def _parse(content: str) -> Design:
-    return Design.model_validate(canonical.loads(content))
+    stored = canonical.loads(content)
+    edition = stored.get("edition", 1)
+    if edition not in EDITIONS:
+        raise SetupError(
+            f"The trial's design is of edition {edition}, so it was written by a newer rerand. "
+            "Install that version"
+        )
+    return Design.model_validate(stored)

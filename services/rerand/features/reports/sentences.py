@@ -52,8 +52,8 @@ _OPENINGS_BY_TOPIC: dict[str, dict[Action, str]] = {
     },
     "Members and approvals": {
         Action.MEMBER_CHANGED: "changed the roles of {user}",
-        Action.MEMBER_DOUBTED: "reset the account of {user}, who needs approval to return",
-        Action.MEMBER_VOUCHED: "confirmed that {user} alone holds their account",
+        Action.MEMBER_RESET: "reset the account of {user}, who needs approval to return",
+        Action.MEMBER_REAPPROVED: "confirmed that {user} alone holds their account",
         Action.APPROVAL_REQUESTED: "made request {approval}, for a second member to",
         Action.APPROVAL_GRANTED: "approved request {approval}",
         Action.APPROVAL_DECLINED: "declined request {approval}",

@@ -84,7 +84,7 @@ def vouch(transaction: TrialTransaction, name: str, grounds: dict[str, Any]) -> 
     if member is None or not member.awaiting_reapproval:
         raise Conflict(f"{name} is not waiting for anyone to approve their return")
     member.awaiting_reapproval = False
-    transaction.record(Action.MEMBER_VOUCHED, {"user": name, **grounds})
+    transaction.record(Action.MEMBER_REAPPROVED, {"user": name, **grounds})
 
 
 def _decline_superseded_requests(transaction: TrialTransaction, wanted: dict[str, Any]) -> None:

@@ -80,10 +80,9 @@ REQUIRED_FIELDS: dict[str, Fields] = {
     "result": _RESULT,
     # The data of events.
     Action.SUBMITTED: fields("cohort", "size", "design_version"),
-    Action.ALLOCATED: fields(fingerprints=fields("subjects", "arms")),
     Action.CLOSED: fields("cohorts", "enrolled"),
     Action.OUTCOMES_RECORDED: fields("subjects", "amended"),
-    Action.ANALYSIS_REQUESTED: fields(
-        request=fields("outcome", "statistic", "alternative", "margin", "level", "weighting")
-    ),
+    # Objects within the data of an allocation, and of the request for an analysis.
+    "fingerprints": fields("subjects", "arms"),
+    "request": fields("outcome", "statistic", "alternative", "margin", "level", "weighting"),
 }
