@@ -131,7 +131,8 @@ def test_outcomes_have_the_mean_and_r2_that_were_asked_for(given, mean, r2):
         plan | ({"clusters": {}, "id_column": "ward"} if "icc" in given else {})
     )
     population = Population(Study.of(design, r2=r2, **QUICK, **given), 0)
-    y = population.records(population.luck(), np.zeros(20_000, np.int8), 0, alike=True)["outcome"]
+    draws = population.draw_outcomes()
+    y = population.records(draws, np.zeros(20_000, np.int8), 0, equal_sds=True)["outcome"]
     y = np.bincount(population.owners, y) / np.bincount(population.owners)
     x = np.column_stack([np.ones(len(y)), population.coded])
     assert y.mean() == pytest.approx(mean, abs=4 * y.std() / math.sqrt(len(y)))
