@@ -1,3 +1,5 @@
+"""Tokens, passwords, and what an administrator does to an account."""
+
 import json
 from datetime import timedelta
 
@@ -11,25 +13,27 @@ from tests.support.api import ok, problem
 PASSWORD = "a synthetic password"
 
 
-def later(monkeypatch, **span):
+def advance_clock(monkeypatch, **span):
     moment = clock.now() + timedelta(**span)
     monkeypatch.setattr(clock, "now", lambda: moment)
 
 
 def test_a_token_is_named_expires_and_can_be_revoked(idle_site, monkeypatch):
     me = idle_site.user("someone")
-    short, spare = (
-        idle_site.client(ok(me.post("/v1/me/tokens", json={"name": name, "days": 2}))["token"])
-        for name in ("short", "spare")
-    )
+
+    def client_with_new_token(name):
+        created = ok(me.post("/v1/me/tokens", json={"name": name, "days": 2}))
+        return idle_site.client(created["token"])
+
+    short = client_with_new_token("short")
+    spare = client_with_new_token("spare")
     problem(me.post("/v1/me/tokens", json={"name": "short"}), 409)
     listed = ok(short.get("/v1/me/tokens"))
-    assert [(t["name"], "token" in t) for t in listed] == [
-        (name, False) for name in ("first", "short", "spare")
-    ]
+    assert [token["name"] for token in listed] == ["first", "short", "spare"]
+    assert not any("token" in token for token in listed)
     assert me.delete("/v1/me/tokens/spare").status_code == 204
     assert "revoked" in problem(spare.get("/v1/me"), 401)["detail"]
-    later(monkeypatch, days=2)
+    advance_clock(monkeypatch, days=2)
     assert "expired" in problem(short.get("/v1/me"), 401)["detail"]
     ok(me.get("/v1/me"))
 
@@ -77,7 +81,7 @@ def test_wrong_passwords_are_throttled(idle_site, monkeypatch):
             check("wrong")
     with pytest.raises(Throttled):
         check(PASSWORD)
-    later(monkeypatch, minutes=16)
+    advance_clock(monkeypatch, minutes=16)
     assert check(PASSWORD).name == "someone"
 
 

@@ -1,3 +1,5 @@
+"""Analyses and interim looks, for each type of outcome and design."""
+
 import csv
 import io
 
@@ -20,13 +22,17 @@ OUTCOMES = [
 ]
 
 
+def in_drug_arm(cohort):
+    return np.array([assignment["arm"] == "drug" for assignment in cohort["assignments"]])
+
+
 def finished(site, values, size=40, **changes):
-    """An unblinded trial. `values` gives the outcome columns from the arms."""
-    trial = Trial.create(
-        site.user("lead"), **{"planned_cohorts": [size], "outcomes": OUTCOMES} | changes
-    )
-    arms = np.array([a["arm"] == "drug" for a in trial.enroll(1, size)["assignments"]]) * 1
-    table = pd.DataFrame({"patient": [f"P{n}" for n in range(1, size + 1)], **values(arms)})
+    """An unblinded trial, its arms (1 for the drug) and its outcomes, which `values` makes."""
+    design = {"planned_cohorts": [size], "outcomes": OUTCOMES} | changes
+    trial = Trial.create(site.user("lead"), **design)
+    arms = in_drug_arm(trial.enroll(1, size)).astype(int)
+    ids = [f"P{number}" for number in range(1, size + 1)]
+    table = pd.DataFrame({"patient": ids, **values(arms)})
     ok(trial.post("/outcomes", files={"file": table.to_csv(index=False).encode()}))
     ok(trial.post("/corrections", json={"id": "P2", "reason": "Moved", "withdrawn": True}))
     trial.unblind()
@@ -49,46 +55,62 @@ def ordinary(arms):
 def test_every_kind_of_outcome_is_analysed_and_verified(site, tmp_path):
     trial, arms, table = finished(site, ordinary)
     for statistic in ("studentized", "difference", "rank", "adjusted"):
-        found = trial.analyse(statistic=statistic)
-        assert 0 < found["interval"][0] < found["estimate"] < found["interval"][1]
-        assert (found["p_value"] <= 0.05, found["exploratory"]) == (
-            True,
-            statistic != "studentized",
-        )
-        assert {"inversion", "neyman", "ding-feller-miratrix"} <= {
-            i["method"] for i in found["intervals"]
-        }
-        assert all(i["label"] and i["assumption"] for i in found["intervals"])
-    assert sum(arm["withdrawn"] for arm in found["arms"]) == 1
+        continuous = trial.analyse(statistic=statistic)
+        check_continuous(continuous, statistic)
+    assert sum(arm["withdrawn"] for arm in continuous["arms"]) == 1
 
-    binary, risks = trial.analyse(outcome="died"), table.died.groupby(arms).mean()
-    estimates = {entry["effect"]: entry["estimate"] for entry in binary["intervals"]}
+    check_binary(trial.analyse(outcome="died"), arms, table.died)
+    check_times_to_event(trial.analyse(outcome="survival"), trial.analyse(outcome="cdisc"))
+    check_family(trial.analyse(family=True)["family"])
+
+    chances = csv.DictReader(io.StringIO(trial.get("/analyses/1/chances").text))
+    assert min(float(row["chance"]) for row in chances) == continuous["trust"]["lowest_chance"]
+    assert len(verify_bundle(trial.export(tmp_path)).analyses) == 8
+
+
+def check_continuous(analysis, statistic):
+    lower, upper = analysis["interval"]
+    assert 0 < lower < analysis["estimate"] < upper
+    assert analysis["p_value"] <= 0.05
+    assert analysis["exploratory"] == (statistic != "studentized")
+    methods = {interval["method"] for interval in analysis["intervals"]}
+    assert {"inversion", "neyman", "ding-feller-miratrix"} <= methods
+    assert all(interval["label"] and interval["assumption"] for interval in analysis["intervals"])
+
+
+def check_binary(analysis, arms, died):
+    risks = died.groupby(arms).mean()
     odds = risks / (1 - risks)
+    estimates = {interval["effect"]: interval["estimate"] for interval in analysis["intervals"]}
     expected = [risks[1] - risks[0], risks[1] / risks[0], odds[1] / odds[0]]
     assert list(estimates.values()) == pytest.approx(expected)
-    worst = [
-        table.died.fillna(pd.Series(arms == a) * 1).groupby(arms).mean().diff()[1] for a in (0, 1)
-    ]
-    assert [case["estimate"] for case in binary["worst_cases"]] == pytest.approx(worst)
-    assert [arm["missing"] for arm in binary["arms"]] == [arms[:2].sum(), 2 - arms[:2].sum()]
-    assert [arm["events"] for arm in binary["arms"]] == [
-        table.died[arms == a].sum() for a in (1, 0)
-    ]
-    assert "does not depend on the arm" in str(binary["warnings"])
 
-    survival, cdisc = trial.analyse(outcome="survival"), trial.analyse(outcome="cdisc")
+    worst_cases = []
+    for arm_whose_missing_died in (0, 1):
+        filled = died.fillna(pd.Series(arms == arm_whose_missing_died) * 1)
+        filled_risks = filled.groupby(arms).mean()
+        worst_cases.append(filled_risks[1] - filled_risks[0])
+    assert [case["estimate"] for case in analysis["worst_cases"]] == pytest.approx(worst_cases)
+
+    drug, placebo = analysis["arms"]
+    missing_on_drug = arms[:2].sum()  # the first two subjects lack this outcome
+    assert (drug["missing"], placebo["missing"]) == (missing_on_drug, 2 - missing_on_drug)
+    assert (drug["events"], placebo["events"]) == (died[arms == 1].sum(), died[arms == 0].sum())
+    assert "does not depend on the arm" in str(analysis["warnings"])
+
+
+def check_times_to_event(survival, cdisc):
+    """The two outcomes hold the same events, in different codes."""
     assert (survival["statistic"], survival["effect"]) == ("log-rank", "hazard-ratio")
-    assert [survival[key] for key in ("interval", "arms")] == [
-        cdisc[key] for key in ("interval", "arms")
-    ]
+    assert survival["interval"] == cdisc["interval"]
+    assert survival["arms"] == cdisc["arms"]
     assert survival["arms"][0]["curve"]["survival"][0] == 1
 
-    family = trial.analyse(family=True)["family"]
+
+def check_family(family):
     assert [member["outcome"] for member in family] == [outcome["name"] for outcome in OUTCOMES]
-    assert all(m["p_value"] <= m["adjusted_p_value"] <= 4 * m["p_value"] for m in family)
-    chances = list(csv.DictReader(io.StringIO(trial.get("/analyses/1/chances").text)))
-    assert min(float(row["chance"]) for row in chances) == found["trust"]["lowest_chance"]
-    assert len(verify_bundle(trial.export(tmp_path)).analyses) == 8
+    for member in family:
+        assert member["p_value"] <= member["adjusted_p_value"] <= 4 * member["p_value"]
 
 
 def test_a_margin_shifts_the_null_or_is_read_off_the_interval(plain_site):
@@ -100,9 +122,8 @@ def test_a_margin_shifts_the_null_or_is_read_off_the_interval(plain_site):
     binary = trial.analyse(outcome="died", alternative="greater", margin=0.9)
     assert binary["non_inferiority"] == {"null": -0.9, "shown": True}
     assert "tests superiority" in str(binary["warnings"])
-    assert trial.analyse(outcome="survival", alternative="less", margin=50)["non_inferiority"][
-        "shown"
-    ]
+    survival = trial.analyse(outcome="survival", alternative="less", margin=50)
+    assert survival["non_inferiority"]["shown"]
     for request, key in (({"margin": 1}, "margin"), ({"statistic": "log-rank"}, "statistic")):
         assert places(problem(trial.post("/analyses", json=request), 422)) == [(None, key)]
 
@@ -143,22 +164,22 @@ def test_degenerate_outcomes_get_a_defined_result_or_a_clear_error(
     plain_site, tmp_path, values, warning
 ):
     trial, _, _ = finished(plain_site, values, size=14)
-    asked = [{"statistic": s} for s in ("studentized", "difference", "rank", "adjusted")]
+    asked = [{"statistic": name} for name in ("studentized", "difference", "rank", "adjusted")]
     asked += [
         {"outcome": "died"},
         {"outcome": "died", "statistic": "adjusted"},
         {"outcome": "survival", "family": True},
     ]
-    told = ""
+    answers = ""
     for request in asked:
         response = trial.post("/analyses?wait=60", json=request)
         if response.status_code == 422:
             assert "Use the studentized statistic" in response.text
         else:
             assert 0 < ok(response, 201)["p_value"] <= 1
-            told += response.text
-    assert warning in told
-    assert "NaN" not in told
+            answers += response.text
+    assert warning in answers
+    assert "NaN" not in answers
     assert verify_bundle(trial.export(tmp_path)).unchecked == []
 
 
@@ -191,8 +212,8 @@ def test_only_a_monitor_sees_an_interim_look_until_unblinding(site, tmp_path, bl
         runs=200,
         seed=seed,
     )
-    y = [subject["outcomes"]["score"] for subject in data.outcomes(1, 11)] + [None]
-    expected = randomization_test(y, runs.assignments[0], runs.assignments[1:])
+    scores = [subject["outcomes"]["score"] for subject in data.outcomes(1, 11)] + [None]
+    expected = randomization_test(scores, runs.assignments[0], runs.assignments[1:])
     assert checked["p_value"] == look["p_value"] == expected.pvalue
 
 
@@ -212,15 +233,14 @@ def test_clusters_take_outcomes_by_patient_and_weigh_them_three_ways(site, tmp_p
         site.user("lead"), id_column="ward", covariates=covariates, clusters={"size": "beds"}
     )
     random = np.random.default_rng(0)
-    beds, sampled = random.integers(20, 200, 16), random.integers(1, 9, 16)
+    beds = random.integers(20, 200, 16)
+    sampled = random.integers(1, 9, 16)
     wards = [{"id": f"W{n}", "covariates": {"beds": int(b)}} for n, b in enumerate(beds)]
-    arms = np.array([a["arm"] == "drug" for a in ok(trial.send_cohort(wards))["assignments"]])
+    arms = in_drug_arm(ok(trial.send_cohort(wards)))
     ward = np.repeat(range(16), sampled)
     table = pd.DataFrame({"ward": [f"W{n}" for n in ward], "patient": range(len(ward))})
-    table["score"], table["cured"] = (
-        random.normal(size=len(ward)),
-        ward % 2 * (table.patient % 3 > 0),
-    )
+    table["score"] = random.normal(size=len(ward))
+    table["cured"] = ward % 2 * (table.patient % 3 > 0)
     lost = table.ward.duplicated()
     table["cured"] = table.cured.mask(lost)
     stored = ok(trial.post("/outcomes", files={"file": table.to_csv(index=False).encode()}))
@@ -229,19 +249,20 @@ def test_clusters_take_outcomes_by_patient_and_weigh_them_three_ways(site, tmp_p
 
     means = table.score.groupby(ward).mean().to_numpy()
     for weighting, weights in (("equal", np.ones(16)), ("size", beds), ("sample", sampled)):
-        first, second = (np.average(means, weights=weights * (arms == a)) for a in (1, 0))
+        first = np.average(means, weights=weights * arms)
+        second = np.average(means, weights=weights * ~arms)
         assert trial.analyse(weighting=weighting)["estimate"] == pytest.approx(first - second)
     welch = stats.ttest_ind(means[arms], means[~arms], equal_var=False).statistic
     assert trial.analyse()["observed_statistic"] == pytest.approx(welch)
     cured = trial.analyse(outcome="cured")
     assert (cured["effect"], cured["missing"]) == ("difference", 0)
-    assert [a["missing_patients"] for a in cured["arms"]] == [
-        lost[arms[ward] == a].sum() for a in (1, 0)
-    ]
+    on_drug = arms[ward]
+    missing_patients = [arm["missing_patients"] for arm in cured["arms"]]
+    assert missing_patients == [lost[on_drug].sum(), lost[~on_drug].sum()]
     assert "Among the patients listed" in str(cured["warnings"])
-    highest = (
-        table.cured.fillna(pd.Series(arms[ward] * 1)).groupby(ward).mean().groupby(arms).mean()
-    )
+    cured_if_on_drug = table.cured.fillna(pd.Series(on_drug * 1))
+    ward_means = cured_if_on_drug.groupby(ward).mean()
+    highest = ward_means.groupby(arms).mean()
     assert cured["worst_cases"][1]["estimate"] == pytest.approx(highest[True] - highest[False])
     path = trial.export(tmp_path)
     assert verify_bundle(path).unchecked == []
@@ -270,12 +291,8 @@ def test_the_indomethacin_trial_enrolls_stratified_by_site(plain_site, tmp_path)
     gaps = (pd.Series(arms, patients.index) - 0.5).groupby(patients.site).agg(["sum", "size"])
     assert gaps["size"].min() == 3
     assert gaps["sum"].abs().max() < 4
-    ok(
-        trial.post(
-            "/outcomes",
-            json={"subjects": [{"id": str(i), "outcomes": {"score": i % 5}} for i in patients.id]},
-        )
-    )
+    outcomes = [{"id": str(number), "outcomes": {"score": number % 5}} for number in patients.id]
+    ok(trial.post("/outcomes", json={"subjects": outcomes}))
     trial.unblind()
     assert trial.analyse()["effect"] == "blocked-difference"
     assert verify_bundle(trial.export(tmp_path), plain_runs=2).unchecked == []

@@ -36,14 +36,16 @@ def test_any_split_in_any_order_gives_the_same_digest_and_reports_progress(
         seed = bytes.fromhex(trial.unblind()["seed"])
     assert idle_site.sql("SELECT DISTINCT attempts FROM jobs") == [(1,)]
     cohorts = [data.by_column(data.subjects(1, 21))]
-    whole = simulate(Design.model_validate(data.design()), cohorts, runs=200, seed=seed).assignments
-    assert digest == hashlib.sha256(np.packbits(whole[1:], axis=1, bitorder="little")).hexdigest()
+    at_once = simulate(Design.model_validate(data.design()), cohorts, runs=200, seed=seed)
+    packed = np.packbits(at_once.assignments[1:], axis=1, bitorder="little")
+    assert digest == hashlib.sha256(packed).hexdigest()
 
 
 def test_a_larger_trial_is_not_cut_into_more_blocks_that_each_read_it_all():
     counts = []
     for cohorts in (100, 1000):
-        sizes, balance = [100] * cohorts, {"budget": 1000 * cohorts}
+        sizes = [100] * cohorts
+        balance = {"budget": 1000 * cohorts}
         design = Design.model_validate(data.design(planned_cohorts=sizes, balance=balance))
         design = design.model_copy(update={"analysis": AnalysisPlan(replicates=9999)})
         blocks = reference.blocks(design, sizes)

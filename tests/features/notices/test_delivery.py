@@ -36,8 +36,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:Session.login_data is deprecated
 EMERGENCY = {"id": "P1", "reason": "Overdose"}
 
 
-class Awkward(Mailbox):
-    """Refuses what `refusals` names, and keeps some messages waiting for its last word."""
+class AwkwardMailbox(Mailbox):
+    """Refuses what `refusals` names, and delays its reply to the messages that are slow."""
 
     def __init__(self, **options):
         super().__init__(**options)
@@ -68,7 +68,7 @@ class Awkward(Mailbox):
 
 @pytest.fixture
 def mailbox():
-    with Awkward() as running:
+    with AwkwardMailbox() as running:
         yield running
         running.go_on.set()
 
@@ -90,8 +90,8 @@ def add(trial, address):
     return ok(trial.post("/recipients", json={"url" if "://" in address else "email": address}))
 
 
-def try_out(site, trial, number=1):
-    """What becomes of a test notice."""
+def send_test(site, trial, number=1):
+    """Send a test notice, and return it as it is then listed."""
     ok(trial.post(f"/recipients/{number}/test"))
     send_due(site.service)
     return ok(trial.get("/notices"))[0]
@@ -102,6 +102,8 @@ def statuses(trial):
 
 
 def drip(opening):
+    """A server that starts its answer, and then sends a byte at a time for ever."""
+
     def converse(connection):
         connection.sendall(opening)
         while True:
@@ -115,10 +117,10 @@ def test_a_refusal_keeps_its_codes_and_none_of_its_words(quiet_site, trial, mail
     add(trial, "safety@example.org")
     for command, what in (("MAIL", "sender"), ("RCPT", "recipient"), ("DATA", "message")):
         mailbox.refusals = {command: "550 5.7.1 Not for safety@example.org"}
-        error = try_out(quiet_site, trial)["error"]
+        error = send_test(quiet_site, trial)["error"]
         assert error == f"The mail server refused the {what}, with code 550 5.7.1"
     mailbox.refusals = {"QUIT": "421 Going down"}
-    assert try_out(quiet_site, trial)["status"] == "sent"
+    assert send_test(quiet_site, trial)["status"] == "sent"
 
 
 def test_a_mail_server_that_cannot_be_used_is_explained(
@@ -126,7 +128,7 @@ def test_a_mail_server_that_cannot_be_used_is_explained(
 ):
     def error_with(url):
         allow(quiet_site, receiver, mailbox, smtp_url=url)
-        return try_out(quiet_site, trial)["error"]
+        return send_test(quiet_site, trial)["error"]
 
     add(trial, "safety@example.org")
     here = f"127.0.0.1:{mailbox.port}"
@@ -157,7 +159,7 @@ def test_a_password_outside_ascii(quiet_site, trial, receiver, tmp_path, monkeyp
         for password in ("yanlış", quote("şifre/€", safe="")):
             url = f"smtp+starttls://ayşe:{password}@127.0.0.1:{mailbox.port}"
             allow(quiet_site, receiver, mailbox, smtp_url=url)
-            results.append(try_out(quiet_site, trial))
+            results.append(send_test(quiet_site, trial))
     assert results[0]["error"] == "The mail server refused the login, with code 535 5.7.8"
     assert results[1]["status"] == "sent"
 
@@ -169,10 +171,10 @@ def test_mail_and_webhooks_over_tls(quiet_site, trial, tmp_path, monkeypatch):
         allow(quiet_site, receiver, mailbox, smtp_url=f"smtps://127.0.0.1:{mailbox.port}")
         for address in (receiver.url, "safety@example.org"):
             number = add(trial, address)["number"]
-            assert "SSL_CERT_FILE" in try_out(quiet_site, trial, number)["error"]
+            assert "SSL_CERT_FILE" in send_test(quiet_site, trial, number)["error"]
             with monkeypatch.context() as patch:
                 patch.setenv("SSL_CERT_FILE", str(authority.path))
-                assert try_out(quiet_site, trial, number)["status"] == "sent"
+                assert send_test(quiet_site, trial, number)["status"] == "sent"
 
 
 def test_a_slow_mail_server_gets_one_copy_and_holds_up_nobody_else(
@@ -189,7 +191,7 @@ def test_a_slow_mail_server_gets_one_copy_and_holds_up_nobody_else(
     add(trial, receiver.url)
     ok(trial.post("/recipients/1/test"))
 
-    def is_held():
+    def is_leased():
         due = ok(trial.get("/notices"))[-1]["next_attempt"]
         return datetime.fromisoformat(due) > clock.now() + attempts.LEASE / 2
 
@@ -202,7 +204,7 @@ def test_a_slow_mail_server_gets_one_copy_and_holds_up_nobody_else(
             wait_until(lambda: statuses(trial) == ["pending", *["sent"] * 3], "the others", 30)
             time.sleep(2 * smtp.CONNECT_SECONDS)  # which must not limit the wait for acceptance
             clock.advance(minutes=9)
-            wait_until(is_held, "the hold to be renewed", 30)
+            wait_until(is_leased, "the lease to be renewed", 30)
             send_due(idle_site.service)  # as another server would
         finally:
             mailbox.go_on.set()
@@ -228,7 +230,7 @@ def test_a_receiver_that_drips_its_answer_is_cut_off(
         with raw_server(converse) as port:
             origin = f"{scheme}://127.0.0.1:{port}"
             allow(quiet_site, receiver, mailbox, webhook_hosts=(origin,))
-            notice = try_out(quiet_site, trial, add(trial, origin)["number"])
+            notice = send_test(quiet_site, trial, add(trial, origin)["number"])
         assert notice["error"] == "Calling the receiver failed. No answer came in time"
 
 
@@ -287,7 +289,7 @@ def test_a_receiver_that_is_gone_is_called_no_more_and_everyone_can_see_it(
     add(trial, receiver.url)
     receiver.answers = [(410, {})]
     ok(trial.post("/recipients/1/test"))
-    assert "410" in try_out(idle_site, trial)["error"]
+    assert "410" in send_test(idle_site, trial)["error"]
     ok(trial.post("/emergencies", json=EMERGENCY))
     clock.advance(days=1)
     send_due(idle_site.service)
@@ -303,7 +305,8 @@ def test_a_receiver_that_is_gone_is_called_no_more_and_everyone_can_see_it(
     assert "gone_at" not in ok(trial.get("/recipients"))[0]
     assert "ecipient" not in str(ok(trial.get())["warnings"])
 
-    verify_bundle(bundle := trial.export(tmp_path))
+    bundle = trial.export(tmp_path)
+    verify_bundle(bundle)
     contents = bundles.members(bundle)
     for action, actor in (("recipient.gone", "investigator"), ("recipient.resumed", "(service)")):
         log = bundles.events(contents)
@@ -317,7 +320,7 @@ def test_notices_go_on_when_the_clock_steps_back(idle_site, receiver, mailbox, c
     trial = with_subjects(idle_site)
     add(trial, receiver.url)
     receiver.answers = [(429, {"Retry-After": "600"})]
-    try_out(idle_site, trial)
+    send_test(idle_site, trial)
     ok(trial.post("/emergencies", json=EMERGENCY))
     clock.advance(days=-400)
     send_due(idle_site.service)
@@ -339,7 +342,7 @@ def test_the_console_and_the_command_line_show_a_receiver_that_is_gone(
     trial = Trial.create(quiet_site.user("lead"))
     add(trial, receiver.url)
     receiver.answers = [(410, {})]
-    try_out(quiet_site, trial)
+    send_test(quiet_site, trial)
     visitor = Visitor(quiet_site, "lead")
     assert "It is told nothing" in visitor.page("/trials/study/notices")
     assert "answered that it is gone" in visitor.page("/trials/study")
@@ -348,7 +351,7 @@ def test_the_console_and_the_command_line_show_a_receiver_that_is_gone(
     monkeypatch.setattr(commands.Client, "get", lambda _, path: ok(trial.client.get(path)))
     commands.list_recipients("study")
     assert "Recipient 1 answered 410" in capsys.readouterr().err
-    assert try_out(quiet_site, trial)["status"] == "sent"
+    assert send_test(quiet_site, trial)["status"] == "sent"
 
 
 def test_the_releases_unsent_notices_are_told_apart_and_still_due(tmp_path):

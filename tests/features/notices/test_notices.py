@@ -1,3 +1,5 @@
+"""Which notices go out, what they hold, and who may receive them."""
+
 import base64
 import hashlib
 import hmac
@@ -31,34 +33,35 @@ def mailbox():
 
 
 @pytest.fixture
-def told(quiet_site, receiver, mailbox):
+def trial(quiet_site, receiver, mailbox):
     allow(quiet_site, receiver, mailbox)
     return Trial.create(quiet_site.user("investigator"))
 
 
 def statuses(trial):
-    return [(n["status"], n["attempts"]) for n in ok(trial.get("/notices"))]
+    return [(notice["status"], notice["attempts"]) for notice in ok(trial.get("/notices"))]
 
 
 def test_all_three_events_go_out_signed_and_say_nothing_private(
-    quiet_site, told, receiver, mailbox, caplog
+    quiet_site, trial, receiver, mailbox, caplog
 ):
-    secret = ok(told.post("/recipients", json={"url": receiver.url}), 201)["secret"]
-    ok(told.post("/recipients", json=ADDRESS), 201)
-    ok(told.post("/recipients", json={"email": "it@example.org", "events": ["job.failed"]}), 201)
-    receiver.on_call = lambda: ok(told.get("/cohorts/1"))["status"]
-    ok(told.send_cohort(data.subjects(1, 6), wait=0), 202)
+    secret = ok(trial.post("/recipients", json={"url": receiver.url}), 201)["secret"]
+    ok(trial.post("/recipients", json=ADDRESS), 201)
+    ok(trial.post("/recipients", json={"email": "it@example.org", "events": ["job.failed"]}), 201)
+    receiver.on_call = lambda: ok(trial.get("/cohorts/1"))["status"]
+    ok(trial.send_cohort(data.subjects(1, 6), wait=0), 202)
     work_off(quiet_site)
-    ok(told.post("/emergencies", json={"id": "P3", "reason": "A rash at age 61"}))
-    ok(told.send_cohort(data.subjects(7, 6), wait=0), 202)
+    ok(trial.post("/emergencies", json={"id": "P3", "reason": "A rash at age 61"}))
+    ok(trial.send_cohort(data.subjects(7, 6), wait=0), 202)
     quiet_site.sql(f"UPDATE jobs SET attempts = {running.MAX_ATTEMPTS} WHERE number = 2")
     work_off(quiet_site)
     with caplog.at_level(logging.INFO, "rerand"), ThreadPoolExecutor(2) as servers:
         list(servers.map(send_due, [quiet_site.service] * 2))
 
-    bodies = {(body := json.loads(call.body))["type"]: body["data"] for call in receiver.calls}
+    notices = [json.loads(call.body) for call in receiver.calls]
+    bodies = {notice["type"]: notice["data"] for notice in notices}
     assert sorted(bodies) == ["cohort.allocated", "job.failed", "subject.unblinded"]
-    assert bodies["cohort.allocated"]["receipt"] == ok(told.get("/cohorts/1"))["receipt"]
+    assert bodies["cohort.allocated"]["receipt"] == ok(trial.get("/cohorts/1"))["receipt"]
     assert [call.seen for call in receiver.calls] == ["done"] * 3
     for call in receiver.calls:
         signed = f"{call.headers['webhook-id']}.{call.headers['webhook-timestamp']}.".encode()
@@ -70,15 +73,15 @@ def test_all_three_events_go_out_signed_and_say_nothing_private(
     sent = str(bodies) + "".join(map(readable, mailbox.messages))
     for private in ("drug", "placebo", "P3", "rash", "male", "weight"):
         assert private not in sent
-    kept = told.get("/audit").text + told.get("/recipients").text
+    kept = trial.get("/audit").text + trial.get("/recipients").text
     kept += "".join(map(JsonFormatter().format, caplog.records))
     assert secret not in kept
     assert "private-path" not in kept
 
 
-def test_nothing_goes_out_for_what_was_not_committed(quiet_site, told, receiver, monkeypatch):
-    ok(told.post("/recipients", json={"url": receiver.url}))
-    ok(told.send_cohort(data.subjects(1, 6), wait=0), 202)
+def test_nothing_goes_out_for_what_was_not_committed(quiet_site, trial, receiver, monkeypatch):
+    ok(trial.post("/recipients", json={"url": receiver.url}))
+    ok(trial.send_cohort(data.subjects(1, 6), wait=0), 202)
     post = outbox.post
 
     def then_crash(session, *arguments):
@@ -94,50 +97,50 @@ def test_nothing_goes_out_for_what_was_not_committed(quiet_site, told, receiver,
 
 
 def test_a_notice_is_retried_and_no_redirect_is_followed(
-    quiet_site, told, receiver, mailbox, clock
+    quiet_site, trial, receiver, mailbox, clock
 ):
     for number, address in enumerate(({"url": receiver.url}, ADDRESS), 1):
-        ok(told.post("/recipients", json=address))
-        ok(told.post(f"/recipients/{number}/test"))
+        ok(trial.post("/recipients", json=address))
+        ok(trial.post(f"/recipients/{number}/test"))
     receiver.answers = [(307, {"Location": f"{receiver.origin}/elsewhere"}), (500, {})]
     mailbox.answers = ["451 Try later"]
     for _ in range(2):
         send_due(quiet_site.service)
-    errors = [notice["error"] for notice in ok(told.get("/notices"))]
+    errors = [notice["error"] for notice in ok(trial.get("/notices"))]
     assert "451" in errors[0]
     assert "Redirects are not followed" in errors[1]
     for _ in range(3):
         clock.advance(minutes=10)
         send_due(quiet_site.service)
-    assert statuses(told) == [("sent", 2), ("sent", 3)]
+    assert statuses(trial) == [("sent", 2), ("sent", 3)]
     repeats = {(call.path, call.headers["webhook-id"]) for call in receiver.calls}
     assert (len(receiver.calls), len(repeats), len(mailbox.messages)) == (3, 1, 1)
 
 
-def test_a_notice_is_given_up_and_can_be_sent_again(quiet_site, told, receiver, mailbox, clock):
-    ok(told.post("/recipients", json={"url": receiver.url}))
-    ok(told.post("/recipients/1/test"))
+def test_a_notice_is_given_up_and_can_be_sent_again(quiet_site, trial, receiver, mailbox, clock):
+    ok(trial.post("/recipients", json={"url": receiver.url}))
+    ok(trial.post("/recipients/1/test"))
     allow(quiet_site, receiver, mailbox, webhook_hosts=())
     for _ in range(MAX_ATTEMPTS + 1):
         send_due(quiet_site.service)
         clock.advance(hours=6)
-    assert (statuses(told), receiver.calls) == ([("failed", MAX_ATTEMPTS)], [])
+    assert (statuses(trial), receiver.calls) == ([("failed", MAX_ATTEMPTS)], [])
 
     allow(quiet_site, receiver, mailbox)
-    assert ok(told.post("/notices/retry")) == {"retried": 1}
+    assert ok(trial.post("/notices/retry")) == {"retried": 1}
     send_due(quiet_site.service)
-    ok(told.post("/recipients/1/test"))
-    ok(told.request("DELETE", "/recipients/1"))
+    ok(trial.post("/recipients/1/test"))
+    ok(trial.request("DELETE", "/recipients/1"))
     send_due(quiet_site.service)
-    assert (statuses(told), len(receiver.calls)) == ([("cancelled", 0), ("sent", 1)], 1)
+    assert (statuses(trial), len(receiver.calls)) == ([("cancelled", 0), ("sent", 1)], 1)
 
 
-def test_removing_a_recipient_does_not_take_back_news_of_an_emergency(quiet_site, told, receiver):
-    ok(told.post("/recipients", json={"url": receiver.url}))
-    ok(told.send_cohort(data.subjects(1, 3), wait=0), 202)
+def test_removing_a_recipient_does_not_take_back_news_of_an_emergency(quiet_site, trial, receiver):
+    ok(trial.post("/recipients", json={"url": receiver.url}))
+    ok(trial.send_cohort(data.subjects(1, 3), wait=0), 202)
     work_off(quiet_site)
-    ok(told.post("/emergencies", json={"id": "P1", "reason": "Overdose"}))
-    ok(told.request("DELETE", "/recipients/1"))
+    ok(trial.post("/emergencies", json={"id": "P1", "reason": "Overdose"}))
+    ok(trial.request("DELETE", "/recipients/1"))
     send_due(quiet_site.service)
     assert [json.loads(call.body)["type"] for call in receiver.calls] == ["subject.unblinded"]
 
@@ -145,10 +148,8 @@ def test_removing_a_recipient_does_not_take_back_news_of_an_emergency(quiet_site
 def test_only_what_the_operator_lists_can_be_added(quiet_site, receiver, mailbox):
     trial = Trial.create(quiet_site.user("investigator"))
     for address in ({"url": receiver.url}, ADDRESS):
-        assert (
-            "operator"
-            in problem(trial.post("/recipients", json=address), 422)["errors"][0]["message"]
-        )
+        refusal = problem(trial.post("/recipients", json=address), 422)
+        assert "operator" in refusal["errors"][0]["message"]
     allow(quiet_site, receiver, mailbox, mail_domains=("example.net",))
     with Receiver() as unlisted:
         wrong = [unlisted.url, receiver.url.replace("http", "https"), "hooks", "http://[", ""]
@@ -173,7 +174,7 @@ def test_the_operators_settings_are_checked_at_the_start(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:Session.login_data is deprecated")  # aiosmtpd's, about itself
 def test_mail_logs_in_over_tls_only_to_a_server_that_it_trusts(
-    quiet_site, told, receiver, clock, tmp_path, monkeypatch
+    quiet_site, trial, receiver, clock, tmp_path, monkeypatch
 ):
     def check(server, session, envelope, mechanism, given):
         return AuthResult(success=(given.login, given.password) == (b"rerand", b"p@ss"))
@@ -183,10 +184,10 @@ def test_mail_logs_in_over_tls_only_to_a_server_that_it_trusts(
     with Mailbox(tls_context=context, authenticator=check, auth_required=True) as mailbox:
         url = f"smtp+starttls://rerand:p%40ss@127.0.0.1:{mailbox.port}"
         allow(quiet_site, receiver, mailbox, smtp_url=url)
-        ok(told.post("/recipients", json=ADDRESS))
-        ok(told.post("/recipients/1/test"))
+        ok(trial.post("/recipients", json=ADDRESS))
+        ok(trial.post("/recipients/1/test"))
         send_due(quiet_site.service)
-        assert "not from a trusted authority" in ok(told.get("/notices"))[0]["error"]
+        assert "not from a trusted authority" in ok(trial.get("/notices"))[0]["error"]
         monkeypatch.setenv("SSL_CERT_FILE", str(authority.path))
         clock.advance(minutes=1)
         send_due(quiet_site.service)

@@ -1,4 +1,4 @@
-"""A changed outcome is told whole, wherever it is told, and only to those who may see it."""
+"""A changed outcome is described in full everywhere, and only to those who may see it."""
 
 import csv
 import io
@@ -59,19 +59,19 @@ def changed(tmp_path_factory):
     site.close()
 
 
-def test_the_log_tells_each_change_in_every_form(changed):
+def test_the_log_describes_each_change_in_every_form(changed):
     sentence = "investigator recorded outcomes for 3 subjects, amending 3 values. Reason: “Misread”"
     text = changed.auditor.get("/audit?format=text").text
     assert re.search(rf"\n +\d+  {WHEN}  {sentence}\n", text)
     rows = csv.DictReader(io.StringIO(changed.auditor.get("/audit?format=csv").text))
     console = Visitor(changed.site, "auditor")
     assert console.get(f"{HOME}/audit.txt").text == text
-    for told in (text, " ".join(row["in_words"] for row in rows), console.page(f"{HOME}/audit")):
-        assert sentence in told
-        assert all(change in told for change in CHANGES)
-        assert "P3: score changed from 14.25 to missing" in told
-        assert "P3: score changed from missing to 9" in told
-        assert told.count(" changed from ") == 5
+    for shown in (text, " ".join(row["in_words"] for row in rows), console.page(f"{HOME}/audit")):
+        assert sentence in shown
+        assert all(change in shown for change in CHANGES)
+        assert "P3: score changed from 14.25 to missing" in shown
+        assert "P3: score changed from missing to 9" in shown
+        assert shown.count(" changed from ") == 5
 
 
 def test_the_report_and_the_subjects_page_give_reasons_to_readers_of_the_log(changed):
@@ -79,10 +79,10 @@ def test_the_report_and_the_subjects_page_give_reasons_to_readers_of_the_log(cha
     for role in ("investigator", "auditor", "coordinator"):
         page = Visitor(changed.site, role).page(f"{HOME}/subject?id=P1")
         assert "P2" not in page
-        for told in (page, words(changed[role].get("/report"))):
-            assert re.search(row, told)
-            assert bool(re.search(f"{row} Misread", told)) == (role != "coordinator")
-            assert ("Misread" in told) == (role != "coordinator")
+        for shown in (page, words(changed[role].get("/report"))):
+            assert re.search(row, shown)
+            assert bool(re.search(f"{row} Misread", shown)) == (role != "coordinator")
+            assert ("Misread" in shown) == (role != "coordinator")
 
 
 def test_the_report_keeps_values_from_a_pharmacist_and_from_other_sites(changed):
@@ -101,8 +101,8 @@ def test_verify_notes_each_change(changed, tmp_path):
     ]
 
 
-def test_every_event_that_a_release_stored_is_told():
-    told = ""
+def test_every_event_that_a_release_stored_is_described():
+    shown = ""
     for path in RELEASED.glob("*/bundles.zip"):
         with zipfile.ZipFile(path) as archive:
             contents = bundles.members(io.BytesIO(archive.read("eventful.zip")))
@@ -110,8 +110,8 @@ def test_every_event_that_a_release_stored_is_told():
         for event in bundles.events(contents):
             found = event["payloads"].items()
             entries.append((event, {name: ("", json.dumps(one["body"])) for name, one in found}))
-        told += "".join(text_lines(Design.model_validate_json(contents["design.json"]), entries))
-    assert "changed the record of" in told
+        shown += "".join(text_lines(Design.model_validate_json(contents["design.json"]), entries))
+    assert "changed the record of" in shown
 
 
 def test_a_cluster_names_the_patient_and_a_long_list_is_cut_short_on_the_page(plain_site):

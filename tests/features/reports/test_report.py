@@ -1,3 +1,5 @@
+"""The report: its figures, its plots, and what each role sees of it."""
+
 import re
 
 import numpy as np
@@ -20,15 +22,15 @@ from tests.support.staff import Staff
 def test_the_report_agrees_with_the_data(site, trial):
     analysis = trial.run()
     response = trial.get("/report")
-    text, shown = words(response), ok(trial.get())
+    text = words(response)
+    shown = ok(trial.get())
     listed = ok(trial.get("/subjects"))["subjects"]
-    table = pd.DataFrame([s["covariates"] | {"arm": s["arm"]} for s in listed])
+    table = pd.DataFrame([subject["covariates"] | {"arm": subject["arm"]} for subject in listed])
     arms = [table[table.arm == "drug"], table[table.arm == "placebo"], table]
-    assert (
-        "age Mean (SD) " + " ".join(f"{a.age.mean():.4g} ({a.age.std():.3g})" for a in arms) in text
-    )
-    assert "Missing " + " ".join(str(a.weight.isna().sum()) for a in arms) in text
-    males = "".join(rf" {(a.sex == 'male').sum()} \([\d.]+%\)" for a in arms)
+    ages = " ".join(f"{arm.age.mean():.4g} ({arm.age.std():.3g})" for arm in arms)
+    assert f"age Mean (SD) {ages}" in text
+    assert "Missing " + " ".join(str(arm.weight.isna().sum()) for arm in arms) in text
+    males = "".join(rf" {(arm.sex == 'male').sum()} \([\d.]+%\)" for arm in arms)
     assert re.search(f" male{males}", text)
     assert f"Allocated to drug: {len(arms[0])}" in text
     assert text.count("Without it: 1") == text.count("Without it: 0") == 1
@@ -45,9 +47,9 @@ def test_the_report_agrees_with_the_data(site, trial):
     assert "not yet analysed as such: cured" in text
     assert all(url.startswith("data:") for url in re.findall('(?:src|href)="(.*?)"', response.text))
 
-    call = TrialRequest(site.service, Actor(1, "investigator", False), "study")
+    trial_request = TrialRequest(site.service, Actor(1, "investigator", False), "study")
     gap = (arms[0].age.mean() - arms[1].age.mean()) / table.age.std()
-    assert balance.show_balance(call).differences["age"] == pytest.approx(gap)
+    assert balance.show_balance(trial_request).differences["age"] == pytest.approx(gap)
 
 
 def test_thinned_draws_keep_their_numbers(plain_site, monkeypatch):

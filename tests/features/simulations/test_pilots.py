@@ -1,3 +1,5 @@
+"""Reading pilot data, and what is estimated from them."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,7 +39,8 @@ def test_strata_get_their_own_share(actg):
     design["balance"]["strata"] = ["strat"]
     found = Pilot.of(Design.model_validate(design), actg).estimate()
     levels = pd.get_dummies(actg.strat, dtype=float)
-    alone, both = (sm.OLS(actg.cd420, x).fit() for x in (levels, levels.join(actg[NAMES])))
+    alone = sm.OLS(actg.cd420, levels).fit()
+    both = sm.OLS(actg.cd420, levels.join(actg[NAMES])).fit()
     assert found.strata_r2 == pytest.approx(alone.rsquared_adj)
     assert found.strata_r2 + found.r2 == pytest.approx(both.rsquared_adj)
 
@@ -53,8 +56,11 @@ def test_times_to_event_become_martingale_residuals():
 
 
 def test_many_covariates_do_not_inflate_r2():
-    random, names, rounds = np.random.default_rng(0), [f"x{j}" for j in range(12)], 150
-    design, found = design_for(names, {"name": "y", "type": "continuous"}), []
+    random = np.random.default_rng(0)
+    names = [f"x{number}" for number in range(12)]
+    design = design_for(names, {"name": "y", "type": "continuous"})
+    rounds = 150
+    found = []
     for _ in range(rounds):
         columns = dict(zip(names, random.normal(size=(12, 50)), strict=True))
         columns["y"] = 0.4**0.5 * columns["x0"] + 0.6**0.5 * random.normal(size=50)

@@ -1,3 +1,5 @@
+"""Sample sizes, advice and simulations, through the API."""
+
 import io
 
 import numpy as np
@@ -63,8 +65,10 @@ def test_advice(plain_site):
 
 
 def test_a_simulation_is_its_requesters_alone(site):
-    owner, other = site.user("owner"), site.user("other", admin=True)
-    done = ok(answer := request(owner, wait=60), 201)
+    owner = site.user("owner")
+    other = site.user("other", admin=True)
+    answer = request(owner, wait=60)
+    done = ok(answer, 201)
     direct = forecast(Design.model_validate(data.design()), pilot(), **SCENARIO)
     assert done["result"] == direct.model_dump(mode="json")
     assert site.sql("SELECT pilot FROM simulations") == [(None,)]
@@ -78,18 +82,19 @@ def test_a_simulation_is_its_requesters_alone(site):
 
 
 def test_any_split_and_a_crash_give_the_same_result(idle_site, monkeypatch):
-    client, service = idle_site.user("owner"), idle_site.service
+    client = idle_site.user("owner")
+    service = idle_site.service
     ok(request(client), 202)
     monkeypatch.setattr(actions, "JOB_SECONDS", 0)
     location = request(client).headers["Location"]
-    whole, crashing, *rest = (row[0] for row in idle_site.sql("SELECT id FROM jobs ORDER BY id"))
+    unsplit, crashing, *rest = (row[0] for row in idle_site.sql("SELECT id FROM jobs ORDER BY id"))
     stored = idle_site.sql("SELECT pilot FROM simulations")[0][0]
     assert set(np.load(io.BytesIO(stored))) == {"coded", "outcome", "response"}
 
     with monkeypatch.context() as broken:
         broken.setattr(jobs, "run_part", lambda *_: 1 / 0)
         run_job(service, crashing)
-    for job in [whole, *reversed(rest), rest[0]]:
+    for job in [unsplit, *reversed(rest), rest[0]]:
         run_job(service, job)
     view = ok(client.get(location))
     assert (view["status"], view["progress"]) == ("pending", pytest.approx(8 / 9))

@@ -1,4 +1,4 @@
-"""Where a blinded trial is warned that one known arm would tell much about the rest."""
+"""Where a blinded trial is warned that one known arm would reveal much about the rest."""
 
 import json
 
@@ -33,31 +33,31 @@ def dry_run(member, cohort):
     return ok(member.post("/cohorts?dry_run=true", json={"subjects": cohort}))
 
 
-def about_the_blind(warnings):
+def blinding_warnings(warnings):
     return [warning for warning in warnings if "To protect the blind" in warning]
 
 
 def test_a_blinded_trial_and_its_cohort_are_warned(plain_site):
     staff = Staff(plain_site, **RISKY)
-    [warning] = about_the_blind(ok(staff.investigator.get())["warnings"])
+    [warning] = blinding_warnings(ok(staff.investigator.get())["warnings"])
     assert ALL_ARMS in warning
     assert warning in Visitor(plain_site, "investigator").page(HOME)
 
-    looked = dry_run(staff.coordinator, subjects(1, 12))
-    assert ALL_ARMS in looked["blinding_warning"]
-    assert looked["warnings"][0] == {"message": looked["blinding_warning"]}
+    preview = dry_run(staff.coordinator, subjects(1, 12))
+    assert ALL_ARMS in preview["blinding_warning"]
+    assert preview["warnings"][0] == {"message": preview["blinding_warning"]}
     assert "blinding_warning" not in dry_run(staff.coordinator, subjects(1, 30))
 
     ok(staff.coordinator.send_cohort(subjects(1, 12)))
     staff.investigator.close()
-    assert not about_the_blind(ok(staff.investigator.get())["warnings"])
+    assert not blinding_warnings(ok(staff.investigator.get())["warnings"])
 
 
 def test_an_open_trial_is_not_warned(plain_site):
     staff = Staff(plain_site, **RISKY, blinded=False)
-    assert not about_the_blind(ok(staff.investigator.get())["warnings"])
+    assert not blinding_warnings(ok(staff.investigator.get())["warnings"])
     assert dry_run(staff.coordinator, subjects(1, 12))["warnings"] == []
-    assert not about_the_blind(ok(staff.amend(planned_size=72))["effect"]["warnings"])
+    assert not blinding_warnings(ok(staff.amend(planned_size=72))["effect"]["warnings"])
 
 
 def test_the_console_warns_before_the_trial_is_created(plain_site):
@@ -73,13 +73,13 @@ def test_the_console_warns_before_the_trial_is_created(plain_site):
 def test_an_amendment_that_brings_the_risk_is_warned(plain_site):
     staff = Staff(plain_site)
     staff.enroll(1, 12)
-    assert not about_the_blind(ok(staff.investigator.get())["warnings"])
+    assert not blinding_warnings(ok(staff.investigator.get())["warnings"])
     preview = ok(staff.investigator.post("/amendments?dry_run=true", json={"cohort_size": 2}))
-    [warning] = about_the_blind(preview["effect"]["warnings"])
+    [warning] = blinding_warnings(preview["effect"]["warnings"])
     assert "In cohort 2, of 2 subjects" in warning
     assert warning in ok(staff.amend(cohort_size=2))["effect"]["warnings"]
     assert warning in ok(staff.investigator.get())["warnings"]
-    assert not about_the_blind(ok(staff.amend(add_sites=["East"]))["effect"]["warnings"])
+    assert not blinding_warnings(ok(staff.amend(add_sites=["East"]))["effect"]["warnings"])
 
 
 def test_nothing_is_simulated_in_a_transaction_or_for_the_other_pages(tmp_path, monkeypatch):
@@ -128,10 +128,10 @@ def test_the_figures_rest_on_neither_the_seed_nor_another_sites_subjects(tmp_pat
 
         with monkeypatch.context() as patch:
             patch.setattr(measure, "of_runs", kept)
-            looked = dry_run(nurse, subjects(20, 12))
+            preview = dry_run(nurse, subjects(20, 12))
         site.close()
         assert found
-        return found, looked
+        return found, preview
 
     of_runs = measure.of_runs
     assert figures(1) == figures(2)

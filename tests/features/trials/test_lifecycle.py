@@ -1,3 +1,5 @@
+"""A trial from its creation to its analysis, and the order of those steps."""
+
 import csv
 import hashlib
 import io
@@ -23,12 +25,12 @@ def test_the_services_result_is_the_librarys(trial, tmp_path):
 
     cohorts = [data.by_column(data.subjects(1, 12)), data.by_column(data.subjects(13, 11))]
     runs = simulate(Design.model_validate(data.design()), cohorts, runs=200, seed=seed)
-    served = [
-        a["arm"] == "drug" for k in (1, 2) for a in ok(trial.get(f"/cohorts/{k}"))["assignments"]
-    ]
+    assignments = ok(trial.get("/cohorts/1"))["assignments"]
+    assignments += ok(trial.get("/cohorts/2"))["assignments"]
+    served = [assignment["arm"] == "drug" for assignment in assignments]
     assert served == runs.assignments[0].tolist()
-    y = [s["outcomes"]["score"] for s in data.outcomes(1, 22)] + [None]
-    expected = randomization_test(y, runs.assignments[0], runs.assignments[1:])
+    scores = [subject["outcomes"]["score"] for subject in data.outcomes(1, 22)] + [None]
+    expected = randomization_test(scores, runs.assignments[0], runs.assignments[1:])
     assert analysis["p_value"] == expected.pvalue
     assert analysis["estimate"] == pytest.approx(expected.estimate)
     assert (analysis["replicates"], analysis["missing"]) == (199, 1)
@@ -88,7 +90,8 @@ def test_a_trial_that_enrolled_nobody_can_be_wound_up(trial, tmp_path):
 
 
 def test_creating_twice(site):
-    client, key = site.user("investigator"), {"Idempotency-Key": "k"}
+    client = site.user("investigator")
+    key = {"Idempotency-Key": "k"}
     first = ok(client.post("/v1/trials", json=data.design(), headers=key), 201)
     assert ok(client.post("/v1/trials", json=data.design(), headers=key), 201) == first
     problem(client.post("/v1/trials", json=data.design()), 409)
@@ -111,7 +114,7 @@ def test_a_bad_analysis_request_is_named(trial):
 def test_the_log_has_every_action_with_its_actor_and_time(trial):
     trial.run()
     events = trial.events()
-    assert [(e["actor"], e["action"]) for e in events] == [
+    assert [(event["actor"], event["action"]) for event in events] == [
         ("investigator", "trial.created"),
         *[("investigator", "cohort.submitted"), ("(service)", "cohort.allocated")] * 2,
         ("investigator", "outcomes.recorded"),
