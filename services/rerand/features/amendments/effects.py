@@ -1,4 +1,4 @@
-"""What a design holds in store for the rest of a trial. None of it depends on an arm."""
+"""What an amendment means for the cohorts to come. None of it depends on an arm."""
 
 from collections.abc import Iterator
 
@@ -9,31 +9,37 @@ from rerand.stats.allocation.budgets import Budgets
 from rerand.stats.design import Design
 from rerand.stats.planning.promises import plan
 
-_THIN = 10
-"""Fewer draws than this for each cohort buy little balance."""
+_FEWEST_USEFUL_DRAWS = 10
+"""A cohort with a smaller budget than this is hardly balanced."""
 
 
 def effect(old: Design, new: Design, past: Budgets) -> Effect:
-    before, after = outlook(old, past), outlook(new, past)
-    warnings = list(_warnings(old, new, past, after))
+    """Compare the rest of the trial under the two designs, given the cohorts so far."""
+    before = outlook(old, past)
+    after = outlook(new, past)
+    has_new_plan = old.planned_cohorts != new.planned_cohorts
+
+    warnings: list[str] = []
+    if has_new_plan or old.ceiling != new.ceiling:
+        warnings += _ceiling_warnings(new, after)
+    if has_new_plan or old.balance != new.balance:
+        warnings += _plan_warnings(new, past, after)
+        warnings += _budget_warnings(new, past, after)
     if not past.sizes:
+        # With no cohort yet, the warnings about a new trial's design apply too.
         warnings += [text for text in plan(new).warnings if text not in plan(old).warnings]
     return Effect(before=before, after=after, warnings=warnings)
 
 
-def _warnings(old: Design, new: Design, past: Budgets, after: Outlook) -> Iterator[str]:
-    replanned = old.planned_cohorts != new.planned_cohorts
-    if (
-        new.ceiling
-        and new.ceiling < after.planned_size
-        and (replanned or old.ceiling != new.ceiling)
-    ):
+def _ceiling_warnings(new: Design, after: Outlook) -> Iterator[str]:
+    if new.ceiling and new.ceiling < after.planned_size:
         yield (
             f"The ceiling of {new.ceiling:,} stops enrollment before the planned "
             f"{after.planned_size:,}, and the last planned cohorts have most of the budget."
         )
-    if not replanned and old.balance == new.balance:
-        return
+
+
+def _plan_warnings(new: Design, past: Budgets, after: Outlook) -> Iterator[str]:
     if not after.remaining_cohorts:
         yield f"The plan has no cohort beyond the {len(past.sizes):,} so far."
     elif after.planned_size != sum(new.planned_cohorts):
@@ -42,16 +48,19 @@ def _warnings(old: Design, new: Design, past: Budgets, after: Outlook) -> Iterat
             f"{after.planned_size:,} subjects, not {sum(new.planned_cohorts):,}. The shortcut "
             "planned_size allows for that."
         )
+
+
+def _budget_warnings(new: Design, past: Budgets, after: Outlook) -> Iterator[str]:
     if not new.has_budget:
         return
-    left = new.balance.budget - sum(past.used)
-    if left < _THIN * after.remaining_cohorts:
+    draws_left = new.balance.budget - sum(past.used)
+    if draws_left < _FEWEST_USEFUL_DRAWS * after.remaining_cohorts:
         yield (
             f"Only {after.remaining_budget:,} draws are left for {after.remaining_cohorts:,} "
             "cohorts, so they are hardly balanced. Give a remaining_budget too."
         )
-    elif past.sizes and 0 < after.remaining_budget < left:
+    elif past.sizes and 0 < after.remaining_budget < draws_left:
         yield (
-            f"Only {after.remaining_budget:,} of the {left:,} draws that are left can be used, "
-            "since small cohorts and small trials must stay unpredictable."
+            f"Only {after.remaining_budget:,} of the {draws_left:,} draws that are left can be "
+            "used, since small cohorts and small trials must stay unpredictable."
         )

@@ -1,6 +1,6 @@
-"""A trial's amendments so far."""
+"""A trial's amendments so far, as its log records them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,7 +13,11 @@ from rerand.db.tables.audit import Event
 from rerand.db.tables.trials import DesignVersion
 from rerand.features.amendments.schemas import AmendmentView, ChangeView
 from rerand.record.events import Action
-from rerand.stats.design.amending import check_amendment
+from rerand.stats.design import Design
+from rerand.stats.design.amending import DesignChange, check_amendment
+
+_FIRST_AMENDED_VERSION = 2
+"""Version 1 is the design that the trial was created with."""
 
 
 def list_amendments(trial_request: TrialRequest) -> list[AmendmentView]:
@@ -22,29 +26,40 @@ def list_amendments(trial_request: TrialRequest) -> list[AmendmentView]:
 
 
 def amendment_views(transaction: TrialTransaction) -> list[AmendmentView]:
-    return [amendment_view(transaction, event) for event in amendment_events(transaction)]
+    return [_view(transaction, event) for event in _events(transaction)]
 
 
-def amendment_events(transaction: TrialTransaction) -> Sequence[dict[str, Any]]:
+def view_of_version(transaction: TrialTransaction, version: int) -> AmendmentView:
+    """Describe the amendment that made this version of the design."""
+    event = _events(transaction)[version - _FIRST_AMENDED_VERSION]
+    return _view(transaction, event)
+
+
+def change_views(changes: Iterable[DesignChange]) -> list[ChangeView]:
+    return [ChangeView(**asdict(change)) for change in changes]
+
+
+def _events(transaction: TrialTransaction) -> Sequence[dict[str, Any]]:
     query = select(Event.content).filter_by(log=transaction.trial.name, action=Action.AMENDED)
     return transaction.session.scalars(query.order_by(Event.number)).all()
 
 
-def amendment_view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView:
+def _view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView:
     data = event["data"]
-    old, new = (
-        transaction.session.get_one(
-            DesignVersion, (transaction.trial.id, data["design_version"] - back)
-        ).design
-        for back in (1, 0)
-    )
+    version = data["design_version"]
+    old = _design_at(transaction, version - 1)
+    new = _design_at(transaction, version)
     return AmendmentView(
-        version=data["design_version"],
+        version=version,
         stored=True,
         first_cohort=data["first_cohort"],
         reason=data["reason"],
         amended_by=event["actor"],
         amended_at=event["time"],
-        changes=[ChangeView(**asdict(change)) for change in check_amendment(old, new)],
+        changes=change_views(check_amendment(old, new)),
         design=new,
     )
+
+
+def _design_at(transaction: TrialTransaction, version: int) -> Design:
+    return transaction.session.get_one(DesignVersion, (transaction.trial.id, version)).design

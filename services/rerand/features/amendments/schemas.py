@@ -1,3 +1,5 @@
+"""What is sent to amend a design, and what is answered about amendments."""
+
 from datetime import datetime
 from typing import Annotated, Any
 

@@ -1,7 +1,10 @@
-"""From "add this site" to the whole design that results."""
+"""From a request such as "add this site" to the complete design that results.
+
+Each `_apply` function changes the new design's JSON in place, and returns the faults that it found.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from rerand.faults import Fault, InputError, validated
@@ -16,95 +19,150 @@ REFUSED = "The design cannot be amended in this way"
 
 
 def amended(old: Design, asked: AmendmentIn, sizes: Sequence[int], spent: int) -> Design:
-    """`sizes` are those of the cohorts so far, and `spent` is the sum of their budgets."""
+    """Apply the request's shortcuts to the design that it has, or else to the old design.
+
+    `sizes` are those of the cohorts so far, and `spent` is the sum of their budgets.
+    """
     base = asked.design or old
     new = base.as_json()
-    faults = [*_covariates(new, asked), *_aliases(new, asked), *_sites(new, base, asked)]
+    faults = _apply_covariates(new, asked)
+    faults += _apply_aliases(new, asked)
+    faults += _apply_sites(new, base, asked)
+    if asked.site_ceilings:
+        new["site_ceilings"] = _site_ceilings(new, base, asked)
+
     new["outcomes"] += [outcome.model_dump(exclude_none=True) for outcome in asked.add_outcomes]
-    analyses = [question.model_dump(exclude_none=True) for question in asked.add_analyses]
+    analyses = [analysis.model_dump(exclude_none=True) for analysis in asked.add_analyses]
     _extend(new["analysis"], "prespecified", analyses)
     if asked.waiting_list:
         new["waiting_list"] = asked.waiting_list.model_dump(exclude_none=True)
     if "ceiling" in asked.model_fields_set:
         new["ceiling"] = asked.ceiling
-    faults += [*_plan(new, asked, sizes), *_budget(new, base, asked, len(sizes), spent)]
+
+    faults += _apply_plan(new, asked, sizes)
+    faults += _apply_budget(new, base, asked, len(sizes), spent)
     if faults:
         raise InputError(REFUSED, faults)
     return validated(Design, new, REFUSED)
 
 
-def _extend(section: Json, key: str, more: Iterable[Any]) -> None:
-    if more := list(more):
-        section[key] = [*section.get(key, ()), *more]
-
-
-def _covariates(new: Json, asked: AmendmentIn) -> Iterator[Fault]:
+def _apply_covariates(new: Json, asked: AmendmentIn) -> list[Fault]:
+    """Add levels and their aliases, and set ranges."""
     by_name = {covariate["name"]: covariate for covariate in new["covariates"]}
-    for key in ("add_levels", "add_level_aliases", "ranges"):
-        for name in [name for name in getattr(asked, key) if name not in by_name]:
-            yield Fault(f"{name} is not among the design's covariates", column=key)
+    faults = []
+    for shortcut in ("add_levels", "add_level_aliases", "ranges"):
+        for name in getattr(asked, shortcut):
+            if name not in by_name:
+                cause = f"{name} is not among the design's covariates"
+                faults.append(Fault(cause, column=shortcut))
+
     for name, covariate in by_name.items():
         _extend(covariate, "levels", asked.add_levels.get(name, ()))
         for level, aliases in asked.add_level_aliases.get(name, {}).items():
-            _extend(covariate.setdefault("level_aliases", {}), level, aliases)
+            level_aliases = covariate.setdefault("level_aliases", {})
+            _extend(level_aliases, level, aliases)
         if name in asked.ranges:
-            covariate |= asked.ranges[name].model_dump(exclude_unset=True)
+            covariate.update(asked.ranges[name].model_dump(exclude_unset=True))
+    return faults
 
 
-def _aliases(new: Json, asked: AmendmentIn) -> Iterator[Fault]:
-    columns = {new["id_column"]: (new, "id_aliases"), new.get("site_column"): (new, "site_aliases")}
-    columns |= {c["name"]: (c, "aliases") for c in (*new["covariates"], *new["outcomes"])}
+def _apply_aliases(new: Json, asked: AmendmentIn) -> list[Fault]:
+    """Add other names for columns."""
+    # For each column, this gives the section and the key that hold its aliases.
+    places = {
+        new["id_column"]: (new, "id_aliases"),
+        new.get("site_column"): (new, "site_aliases"),
+    }
+    for column in [*new["covariates"], *new["outcomes"]]:
+        places[column["name"]] = (column, "aliases")
+
+    faults = []
     for name, aliases in asked.add_aliases.items():
-        if name in columns:
-            _extend(*columns[name], aliases)
+        if name in places:
+            section, key = places[name]
+            _extend(section, key, aliases)
         else:
-            yield Fault(f"{name} is not among the design's columns", column="add_aliases")
+            faults.append(Fault(f"{name} is not among the design's columns", column="add_aliases"))
+    return faults
 
 
-def _sites(new: Json, base: Design, asked: AmendmentIn) -> Iterator[Fault]:
+def _apply_sites(new: Json, base: Design, asked: AmendmentIn) -> list[Fault]:
+    """Add sites where the design lists them: as a covariate's levels, or under `sites`."""
     if base.site_covariate:
-        place = base.covariates.index(base.site_covariate)
-        _extend(new["covariates"][place], "levels", asked.add_sites)
+        index = base.covariates.index(base.site_covariate)
+        _extend(new["covariates"][index], "levels", asked.add_sites)
     elif base.sites:
         _extend(new, "sites", asked.add_sites)
     elif asked.add_sites:
         cause = "lets any site enroll already" if base.site_column else "has no site_column"
-        yield Fault(f"The design {cause}", column="add_sites")
-    if asked.site_ceilings:
-        ceilings = new.get("site_ceilings", {})
-        known = {fold(s): s for s in (*ceilings, *(base.known_sites or ()), *asked.add_sites)}
-        ceilings |= {known.get(fold(site), site): n for site, n in asked.site_ceilings.items()}
-        new["site_ceilings"] = {site: most for site, most in ceilings.items() if most} or None
+        return [Fault(f"The design {cause}", column="add_sites")]
+    return []
 
 
-def _plan(new: Json, asked: AmendmentIn, sizes: Sequence[int]) -> Iterator[Fault]:
-    """The plan becomes the cohorts as they really came, and then even ones."""
-    if not (asked.planned_size or asked.cohort_size):
-        return
-    planned, rule = new["planned_cohorts"], new.get("waiting_list", {})
+def _site_ceilings(new: Json, base: Design, asked: AmendmentIn) -> dict[str, int] | None:
+    """Merge the requested ceilings with the design's, spelling each site as the design does."""
+    ceilings = dict(new.get("site_ceilings", {}))
+    known_sites = base.known_sites or ()
+    spellings = {fold(site): site for site in [*ceilings, *known_sites, *asked.add_sites]}
+    for site, ceiling in asked.site_ceilings.items():
+        spelled = spellings.get(fold(site), site)
+        ceilings[spelled] = ceiling
+    # A null takes a site's ceiling away.
+    remaining = {site: ceiling for site, ceiling in ceilings.items() if ceiling}
+    return remaining or None
+
+
+def _apply_plan(new: Json, asked: AmendmentIn, sizes: Sequence[int]) -> list[Fault]:
+    """Replace the plan with the cohorts as they really came, followed by even ones."""
+    if not asked.planned_size and not asked.cohort_size:
+        return []
+    rule = new.get("waiting_list", {})
     if asked.cohort_size and "cohort_size" in rule and not asked.waiting_list:
         rule["cohort_size"] = asked.cohort_size
-    usual = asked.cohort_size or rule.get("cohort_size") or Counter(planned).most_common(1)[0][0]
+
+    old_plan = new["planned_cohorts"]
+    cohort_size = asked.cohort_size or rule.get("cohort_size") or _most_common(old_plan)
+    planned_size = asked.planned_size or sum(old_plan)
+    enrolled = sum(sizes)
+    if planned_size <= enrolled:
+        cause = f"Must be more than the {enrolled:,} already enrolled"
+        return [Fault(cause, column="planned_size")]
     try:
-        if (left := (asked.planned_size or sum(planned)) - sum(sizes)) < 1:
-            raise ValueError(f"Must be more than the {sum(sizes):,} already enrolled")
-        new["planned_cohorts"] = [*sizes, *even_cohorts(left, usual)]
-    except ValueError as cause:
-        yield Fault(str(cause), column="planned_size")
+        new["planned_cohorts"] = [*sizes, *even_cohorts(planned_size - enrolled, cohort_size)]
+    except ValueError as error:
+        return [Fault(str(error), column="planned_size")]
+    return []
 
 
-def _budget(new: Json, base: Design, asked: AmendmentIn, done: int, spent: int) -> Iterator[Fault]:
+def _apply_budget(
+    new: Json, base: Design, asked: AmendmentIn, cohorts_done: int, spent: int
+) -> list[Fault]:
+    """Set the total budget so that the requested number of draws remains."""
     if asked.remaining_budget is None:
-        return
-    left, key = len(new["planned_cohorts"]) - done, "remaining_budget"
+        return []
+    cohorts_left = len(new["planned_cohorts"]) - cohorts_done
     if not base.has_budget:
-        yield Fault(f"The method {base.balance.method} has no budget", column=key)
+        cause = f"The method {base.balance.method} has no budget"
     elif not isinstance(base.balance.schedule, str):
-        yield Fault("The design lists each cohort's budget. Amend balance.schedule", column=key)
-    elif left < 1:
-        yield Fault("All planned cohorts have come. Give a new planned_size too", column=key)
-    elif asked.remaining_budget < 2 * left:
-        yield Fault(f"Must be at least {2 * left:,}, two for each cohort to come", column=key)
+        cause = "The design lists each cohort's budget. Amend balance.schedule"
+    elif cohorts_left < 1:
+        cause = "All planned cohorts have come. Give a new planned_size too"
+    elif asked.remaining_budget < 2 * cohorts_left:
+        cause = f"Must be at least {2 * cohorts_left:,}, two for each cohort to come"
     else:
-        # The design asks two for each cohort, though one of a single subject spends only one.
-        new["balance"]["budget"] = max(spent + asked.remaining_budget, 2 * (done + left))
+        # A design must have two draws for each cohort, though a cohort of one spends only one.
+        least_allowed = 2 * (cohorts_done + cohorts_left)
+        new["balance"]["budget"] = max(spent + asked.remaining_budget, least_allowed)
+        return []
+    return [Fault(cause, column="remaining_budget")]
+
+
+def _extend(section: Json, key: str, more: Sequence[Any]) -> None:
+    """Append to the list under `key`. With nothing to append, an absent key stays absent."""
+    if more:
+        section[key] = [*section.get(key, ()), *more]
+
+
+def _most_common(sizes: Sequence[int]) -> int:
+    size, _ = Counter(sizes).most_common(1)[0]
+    return size

@@ -1,4 +1,4 @@
-"""What a submission would do to the record. The dry run shows this, and recording stores it."""
+"""How sent outcomes differ from the record. A dry run shows this, and recording stores it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from rerand.record.events import sha256
 
 
 @dataclass(frozen=True, repr=False)
-class Row:
+class ComparedRow:
     """One row that was sent, beside its subject's record."""
 
     subject: Incoming
@@ -34,27 +34,33 @@ class Row:
     def effective(self) -> Values:
         """What was sent, without the blanks that leave a recorded value alone."""
         after = self.after
-        sent = self.subject.values
-        return {name: after.get(name) for name in sent if sent[name] == after.get(name)}
+        effective = {}
+        for name, sent in self.subject.values.items():
+            if sent == after.get(name):
+                effective[name] = after.get(name)
+        return effective
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    rows: list[Row]
+    """Every row that was sent, beside the record."""
+
+    rows: list[ComparedRow]
     recorded: Recorded
-    """Of the subjects that the rows name, with every patient of a cluster."""
+    """The record of the subjects that the rows name. For a cluster, it has every patient."""
 
     @property
-    def updates(self) -> int:
+    def update_count(self) -> int:
         return sum(len(row.updates) for row in self.rows)
 
-    def amendments(self) -> Iterator[tuple[Row, str]]:
-        """Each recorded value that would change, as its row and column."""
+    def amendments(self) -> Iterator[tuple[ComparedRow, str]]:
+        """Yield each recorded value that would change, as its row and column."""
         for row in self.rows:
             for name in row.replaced:
                 yield row, name
 
     def log_entries(self) -> list[dict[str, Any]]:
+        """Describe, for the log, each row that changes anything."""
         entries = []
         for row in self.rows:
             if not row.updates:
@@ -68,30 +74,35 @@ class Comparison:
         return entries
 
     def digest(self) -> str:
-        """It differs if anything else would be stored or replaced."""
-        updates = [
-            [row.subject.id, row.subject.patient, name, _float(row.before.get(name)), _float(value)]
-            for row in self.rows
-            for name, value in row.updates.items()
-        ]
+        """Hash the updates. The hash differs if anything else would be stored or replaced."""
+        updates = []
+        for row in self.rows:
+            for name, value in row.updates.items():
+                was = _float(row.before.get(name))
+                now = _float(value)
+                updates.append([row.subject.id, row.subject.patient, name, was, now])
         return sha256(canonical.dumps(updates).encode())
 
 
-def compare(batch: Batch, ids: dict[str, int], recorded: Recorded, *, erasing: bool) -> Comparison:
-    """With `erasing`, a None takes the recorded value back. Without, it leaves it."""
+def compare(
+    batch: Batch, ids_by_label: dict[str, int], recorded: Recorded, *, erasing: bool
+) -> Comparison:
+    """Compare each row with the record. A None takes a value back only with `erasing`."""
     rows = []
     for subject in batch.subjects:
-        subject_id = ids[subject.id]
+        subject_id = ids_by_label[subject.id]
         before = recorded.get((subject_id, subject.patient), {})
         updates: Values = {}
         for name, value in subject.values.items():
-            assert not isinstance(value, str)  # a level has been read as 0 or 1
-            if value != before.get(name) and (value is not None or erasing):
+            assert not isinstance(value, str)  # A level has been read as 0 or 1.
+            if value is None and not erasing:
+                continue
+            if value != before.get(name):
                 updates[name] = value
-        rows.append(Row(subject, subject_id, before, updates))
+        rows.append(ComparedRow(subject, subject_id, before, updates))
     return Comparison(rows, recorded)
 
 
 def _float(value: float | None) -> float | None:
-    """A yes is read as 1, and a number as 1.0."""
+    """Give a value one type, since a yes is read as 1 and a number as 1.0."""
     return None if value is None else float(value)

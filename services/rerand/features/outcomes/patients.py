@@ -9,19 +9,23 @@ from rerand.look_alikes import repeat_key
 
 
 def refuse_respelled(comparison: Comparison, patient_column: str) -> None:
+    """Refuse a new patient whose id is like that of one on record in the same cluster."""
     recorded = {(cluster, repeat_key(patient)): patient for cluster, patient in comparison.recorded}
     faults = []
     for row in comparison.rows:
+        cluster = row.subject_id
         patient = row.subject.patient
-        if (row.subject_id, patient) in comparison.recorded:
+        if (cluster, patient) in comparison.recorded:
             continue
-        alike = (recorded.get((row.subject_id, key)) for key in keys_of(patient))
-        if earlier := next(filter(None, alike), None):
-            cause = (
-                f"{patient} is likely the patient {earlier} of {row.subject.id}, who is on "
-                f"record: {difference(patient, earlier)}"
-            )
-            faults.append(Fault(cause, row.subject.row, patient_column))
+        for key in keys_of(patient):
+            earlier = recorded.get((cluster, key))
+            if earlier:
+                cause = (
+                    f"{patient} is likely the patient {earlier} of {row.subject.id}, who is on "
+                    f"record: {difference(patient, earlier)}"
+                )
+                faults.append(Fault(cause, row.subject.row, patient_column))
+                break
     if faults:
         summary = "Nothing was stored. Write each patient's id as it is on record"
         raise Conflict(summary, faults[: limits.FAULTS])

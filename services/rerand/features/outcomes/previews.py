@@ -15,7 +15,7 @@ from rerand.stats.design import Design, Outcome, OutcomeColumn
 
 
 def subjects_as_read(design: Design, comparison: Comparison) -> list[dict[str, Any]]:
-    """Posted back with the same reason, they store what the submission itself would."""
+    """Give the subjects as JSON which, sent with the same reason, would store the same values."""
     columns = design.outcome_columns
     subjects = []
     for row in comparison.rows:
@@ -25,6 +25,7 @@ def subjects_as_read(design: Design, comparison: Comparison) -> list[dict[str, A
 
 
 def changes(design: Design, comparison: Comparison) -> list[OutcomeChange]:
+    """List the recorded values that would be replaced or taken back."""
     columns = design.outcome_columns
     found = []
     for row, name in islice(comparison.amendments(), limits.FAULTS):
@@ -46,33 +47,51 @@ def changes(design: Design, comparison: Comparison) -> list[OutcomeChange]:
 def summaries(
     transaction: TrialTransaction,
     comparison: Comparison,
-    ids: dict[str, int],
+    ids_by_label: dict[str, int],
     record: OutcomeRecord,
 ) -> list[OutcomeSummary]:
-    """Each outcome, as it would stand afterwards."""
-    after = dict(comparison.recorded)
-    after |= {(row.subject_id, row.subject.patient): row.after for row in comparison.rows}
-    named = {row.subject_id for row in comparison.rows}
+    """Summarize each outcome as it would stand afterwards."""
     found = []
     for outcome in transaction.design.outcomes:
         names = [column.name for column in outcome.columns]
-        complete = set(transaction.session.scalars(queries.having(transaction, outcome))) - named
-        complete |= {key[0] for key, values in after.items() if _has_all(values, names)}
-        lacking = [label for label, subject_id in ids.items() if subject_id not in complete]
-        sent = [row for row in comparison.rows if _has_any(row.effective, names)]
+        complete = _complete_afterwards(transaction, outcome, comparison)
+        lacking = [
+            label for label, subject_id in ids_by_label.items() if subject_id not in complete
+        ]
+        rows_sent = [row for row in comparison.rows if _has_any(row.effective, names)]
         summary = OutcomeSummary(
             outcome=outcome.name,
-            sent=len(sent),
-            recorded=len(ids) - len(lacking),
+            sent=len(rows_sent),
+            recorded=len(ids_by_label) - len(lacking),
             missing=len(lacking),
             missing_ids=lacking[: limits.PAGE],
-            **_events(outcome, comparison, record),
+            **_event_counts(outcome, comparison, record),
         )
         found.append(summary)
     return found
 
 
-def _events(outcome: Outcome, comparison: Comparison, record: OutcomeRecord) -> dict[str, Any]:
+def _complete_afterwards(
+    transaction: TrialTransaction, outcome: Outcome, comparison: Comparison
+) -> set[int]:
+    """Find the database ids of the subjects who would have this outcome."""
+    complete = set(transaction.session.scalars(queries.subjects_with(transaction, outcome)))
+    # The subjects who were sent are judged anew, since a value of theirs may be taken back.
+    afterwards = dict(comparison.recorded)
+    for row in comparison.rows:
+        complete.discard(row.subject_id)
+        afterwards[row.subject_id, row.subject.patient] = row.after
+    names = [column.name for column in outcome.columns]
+    for (subject_id, _), values in afterwards.items():
+        if _has_all(values, names):
+            complete.add(subject_id)
+    return complete
+
+
+def _event_counts(
+    outcome: Outcome, comparison: Comparison, record: OutcomeRecord
+) -> dict[str, Any]:
+    """Fill a summary's counts of events, if the outcome is one that has events."""
     event = event_of(outcome)
     if event is None:
         return {}
@@ -81,7 +100,8 @@ def _events(outcome: Outcome, comparison: Comparison, record: OutcomeRecord) -> 
     sent = sum(row.subject.values.get(column) == code for row in rows)
     before = sum(row.before.get(column) == code for row in rows)
     after = sum(row.after.get(column) == code for row in rows)
-    return {"events_sent": sent, "events": record.tallies[column][code] - before + after}
+    on_record = record.tallies[column][code]
+    return {"events_sent": sent, "events": on_record - before + after}
 
 
 def _has_all(values: Values, names: list[str]) -> bool:
@@ -93,7 +113,10 @@ def _has_any(values: Values, names: list[str]) -> bool:
 
 
 def _as_sent(column: OutcomeColumn, value: float | None) -> float | str | None:
-    """A column with levels takes only those. With the levels 1 and 2, a stored 1 is sent as 2."""
+    """Turn a stored value into what a caller would send.
+
+    A column with levels is stored by index. With the levels 1 and 2, a stored 1 is sent as 2.
+    """
     if value is not None and column.levels:
         return column.levels[int(value)]
     return value

@@ -1,4 +1,4 @@
-"""How complete a trial's outcomes are."""
+"""How complete a trial's outcomes are, at the caller's sites."""
 
 from sqlalchemy import func, select
 
@@ -9,10 +9,12 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.cohorts import Subject
 from rerand.features.cohorts.queries import visible_subjects
 from rerand.features.outcomes import queries
-from rerand.features.outcomes.schemas import (
-    Completeness,
-    OutcomesView,
-)
+from rerand.features.outcomes.schemas import Completeness, OutcomesView
+
+
+def show_outcomes(trial_request: TrialRequest) -> OutcomesView:
+    with trial_request.read(Permission.VIEW) as transaction:
+        return OutcomesView(outcomes=completeness(transaction))
 
 
 def is_recorded(trial_request: TrialRequest, *, key: str) -> bool:
@@ -21,19 +23,15 @@ def is_recorded(trial_request: TrialRequest, *, key: str) -> bool:
         return is_retry(transaction, "outcomes", key)
 
 
-def show_outcomes(trial_request: TrialRequest) -> OutcomesView:
-    with trial_request.read(Permission.VIEW) as transaction:
-        return OutcomesView(outcomes=completeness(transaction))
-
-
 def completeness(transaction: TrialTransaction) -> list[Completeness]:
-    theirs = visible_subjects(transaction).order_by(None)
-    enrolled = transaction.session.scalars(theirs.with_only_columns(func.count(Subject.id))).one()
+    """Count, for each outcome, the subjects who have it and those who lack it."""
+    session = transaction.session
+    subjects = visible_subjects(transaction).order_by(None)
+    enrolled = session.scalars(subjects.with_only_columns(func.count(Subject.id))).one()
     counts = []
     for outcome in transaction.design.outcomes:
-        query = select(func.count()).select_from(queries.having(transaction, outcome).subquery())
-        recorded = transaction.session.scalars(query).one()
-        counts.append(
-            Completeness(outcome=outcome.name, recorded=recorded, missing=enrolled - recorded)
-        )
+        with_outcome = queries.subjects_with(transaction, outcome).subquery()
+        recorded = session.scalars(select(func.count()).select_from(with_outcome)).one()
+        missing = enrolled - recorded
+        counts.append(Completeness(outcome=outcome.name, recorded=recorded, missing=missing))
     return counts

@@ -1,3 +1,5 @@
+"""What is sent to record outcomes, and what is answered about them."""
+
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field

@@ -1,6 +1,7 @@
-"""Holding the whole database against the checkpoint folder, as a server does every few seconds.
+"""Comparing the database with the checkpoint folder, which a server does every few seconds.
 
-A write to a trial checks for itself. This is for the rest: pages, metrics and accounts.
+A write to a trial makes this comparison itself. This one lets pages, metrics and accounts notice a
+restore too.
 """
 
 import logging
@@ -20,51 +21,66 @@ log = logging.getLogger(__name__)
 
 
 def check_against_folder(service: Service) -> None:
+    """Record the checkpoints that a log lacks, and give the folder those that it lacks."""
     revocations.revoke_again(service.database)
-    with service.database.read() as session:
-        running = select(Trial, Log).join(Log, Log.name == Trial.name)
-        unsettled = [
-            trial.id
-            for trial, end in session.execute(running.where(Trial.state != State.UNBLINDED)).all()
-            if not _is_settled(TrialFolder.of(service.database, session, trial), end)
-        ]
-    for trial_id in unsettled:
+    for trial_id in _trials_unlike_folder(service):
         try:
             _check_trial(service, trial_id)
-        except Exception:  # one trial must not keep the others unchecked
+        except Exception:  # One trial's failure must not leave the others unchecked.
             log.exception("Could not check a trial against the checkpoint folder")
 
 
-def _is_settled(folder: TrialFolder, end: Log) -> bool:
-    """Whether the folder has the log's last checkpoint and no other, as for most trials."""
-    kept = folder.checkpoint_files()
-    return len(kept) == 1 and end.head.startswith(kept[0].head_start)
+def _trials_unlike_folder(service: Service) -> list[int]:
+    query = select(Trial, Log).join(Log, Log.name == Trial.name)
+    query = query.where(Trial.state != State.UNBLINDED)
+    trial_ids = []
+    with service.database.read() as session:
+        for trial, trial_log in session.execute(query).all():
+            folder = TrialFolder.of(service.database, session, trial)
+            if not _has_only_last_checkpoint(folder, trial_log):
+                trial_ids.append(trial.id)
+    return trial_ids
+
+
+def _has_only_last_checkpoint(folder: TrialFolder, trial_log: Log) -> bool:
+    """Whether the folder has the log's last checkpoint and no other, as it has for most trials."""
+    files = folder.checkpoint_files()
+    return len(files) == 1 and trial_log.head.startswith(files[0].head_start)
 
 
 def _check_trial(service: Service, trial_id: int) -> None:
+    newer = []
     with service_transaction(service, trial_id) as transaction:
         unexplained = missing_checkpoints.check_folder(transaction)
-        newer = [] if unexplained else _newer_than_folder(transaction)
+        if not unexplained:
+            newer = _newer_than_folder(transaction)
         folder = transaction.folder
     if unexplained:
         with service_transaction(service, trial_id, write=True):
-            pass  # taking the trial's lock records them
+            pass  # Taking the trial's lock records them.
     for checkpoint in newer:
         folder.keep(checkpoint)
 
 
 def _newer_than_folder(transaction: TrialTransaction) -> list[missing_checkpoints.SignedCheckpoint]:
-    """What the folder lacks because another host wrote it, or because it is new or was full."""
-    end = transaction.session.get_one(Log, transaction.trial.name)
-    kept = transaction.folder.checkpoint_files()
-    held = [file.length for file in kept if missing_checkpoints.log_holds(transaction, file)]
-    newest_held = max(held, default=0)
-    if newest_held >= end.length:
+    """List the last receipt and the last checkpoint, if the folder lacks them.
+
+    It may lack them because another host wrote them, or because it is new or was full.
+    """
+    session = transaction.session
+    trial = transaction.trial
+    log_length = session.get_one(Log, trial.name).length
+    files = transaction.folder.checkpoint_files()
+    lengths = [file.length for file in files if missing_checkpoints.log_holds(transaction, file)]
+    folder_length = max(lengths, default=0)
+    if folder_length >= log_length:
         return []
+
     newer: list[missing_checkpoints.SignedCheckpoint] = []
-    query = select(Allocation.receipt).filter_by(trial_id=transaction.trial.id)
-    receipt = transaction.session.scalar(query.order_by(Allocation.cohort.desc()).limit(1))
-    if receipt and newest_held < receipt["length"] < end.length:
-        newer.append(receipt)
-    last = transaction.session.get_one(Event, (transaction.trial.name, end.length))
-    return [*newer, transaction.sign(last.content)]
+    receipts = select(Allocation.receipt).filter_by(trial_id=trial.id)
+    last_receipt = session.scalar(receipts.order_by(Allocation.cohort.desc()).limit(1))
+    if last_receipt and folder_length < last_receipt["length"] < log_length:
+        newer.append(last_receipt)
+    last_event = session.get_one(Event, (trial.name, log_length))
+    newer.append(transaction.sign(last_event.content))
+    return newer

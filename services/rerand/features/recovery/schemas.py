@@ -1,3 +1,5 @@
+"""What is sent to reconcile a trial after a restore, and what is saved in case of one."""
+
 import json
 from typing import Any
 
@@ -42,8 +44,9 @@ class Recovery(RequestBody):
 
 
 def parse_checkpoint(text: str | bytes) -> dict[str, Any]:
+    """Read a receipt or a checkpoint from the file that a member has kept."""
     try:
-        # Python's own parser, since it also takes the UTF-16 and the mark that Windows writes.
+        # Python's own parser also takes the UTF-16 and the byte order mark that Windows writes.
         return Checkpoint.model_validate(json.loads(text)).model_dump()
     except (ValueError, RecursionError):
         fault = Fault("That is not a cohort's receipt, nor a checkpoint", column="receipt")
