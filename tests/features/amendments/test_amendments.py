@@ -1,3 +1,5 @@
+"""Amending a design through the API."""
+
 import csv
 import io
 

@@ -1,3 +1,5 @@
+"""Enrolling cohorts through the API."""
+
 import csv
 import io
 import json

@@ -1,3 +1,5 @@
+"""Trials with several sites."""
+
 from tests.support import data
 from tests.support.api import ok, places, problem
 from tests.support.staff import subjects

@@ -1,3 +1,5 @@
+"""Recording outcomes through the API."""
+
 import pytest
 
 from rerand.stats import Design

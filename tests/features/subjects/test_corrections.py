@@ -1,3 +1,5 @@
+"""Changing an enrolled subject's record."""
+
 import csv
 import io
 

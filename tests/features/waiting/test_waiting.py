@@ -1,3 +1,5 @@
+"""The waiting list through the API."""
+
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
