@@ -1,4 +1,4 @@
-"""What a person can say about how to read a file, where the file itself leaves doubt."""
+"""An uploaded file, and the options with which its sender says how to read it."""
 
 import re
 from dataclasses import dataclass, field
@@ -19,30 +19,35 @@ _SPAN = re.compile(r" *([0-9]{1,8}) *(?:- *([0-9]{1,8}) *)?")
 
 @lru_cache(maxsize=16)
 def _spans(rows: str) -> tuple[tuple[int, int], ...]:
-    """The first and last row of each part of a list such as 4, 10-20."""
+    """Return the first and the last row of each part of a list such as `4, 10-20`."""
     if rows.strip().lower() == "all":
         return ((0, _LAST_ROW),)
     spans = []
-    for part in filter(str.strip, rows.split(",")):
-        if not (span := _SPAN.fullmatch(part)):
+    for part in rows.split(","):
+        if not part.strip():
+            continue
+        span = _SPAN.fullmatch(part)
+        if not span:
             raise ValueError("Must be row numbers such as 4, 10-20, or the word all")
-        spans.append((int(span[1]), int(span[2] or span[1])))
+        first = int(span[1])
+        last = int(span[2] or first)
+        spans.append((first, last))
     return tuple(spans)
 
 
-def _row_list(rows: str) -> str:
+def _check_row_list(rows: str) -> str:
     _spans(rows)
     return rows
 
 
-def _instance(text: str) -> str:
+def _check_instance(text: str) -> str:
     text = text.strip().lower()
     if not re.fullmatch(r"first|last|[1-9][0-9]{0,8}", text):
         raise ValueError("Must be first, last or a number from 1")
     return text
 
 
-Instance = Annotated[str, AfterValidator(_instance)]
+Instance = Annotated[str, AfterValidator(_check_instance)]
 
 
 @dataclass(frozen=True)
@@ -66,8 +71,9 @@ class Upload:
     outcome_event: str | None = None
 
     def keeps(self, row: int) -> bool:
-        """Whether the keep_rows option names it."""
-        return any(first <= row <= last for first, last in _spans(self.keep_rows or ""))
+        """Return whether the keep_rows option names this row."""
+        spans = _spans(self.keep_rows or "")
+        return any(first <= row <= last for first, last in spans)
 
 
 Source = Upload | dict[str, Any]
@@ -90,7 +96,7 @@ class ReadOptions(BaseModel):
     header_row: RowNumber | None = Field(None, description="The row with the column names")
     first_row: RowNumber | None = Field(None, description="Ignore the rows above this one")
     last_row: RowNumber | None = Field(None, description="Ignore the rows below this one")
-    keep_rows: Annotated[Search, AfterValidator(_row_list)] | None = Field(
+    keep_rows: Annotated[Search, AfterValidator(_check_row_list)] | None = Field(
         None,
         description="Rows that are subjects, though an id looks like a total or a date: "
         "4, 10-20, or all",

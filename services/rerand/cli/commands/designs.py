@@ -73,17 +73,17 @@ def _show_left_out(draft: "DraftDesign") -> None:
         for reason, names in names_by_reason.items():
             output.note(f"  {listed(names)}: {reason}.")
         output.note("If one is known before randomization, remove its # in the draft.")
-    for sentence in draft.told_left_out(_NAMES_SHOWN):
+    for sentence in draft.describe_left_out(_NAMES_SHOWN):
         output.note(sentence)
 
 
 def _show_warnings(draft: "DraftDesign") -> None:
-    from rerand.intake.drafting.writing import told_no_id
+    from rerand.intake.drafting.writing import describe_missing_id
 
     warnings = [*draft.warnings]
     if draft.id_column is None:
         advice = "Name it with the id_column option, or give the trial's files a column called id"
-        warnings.append(f"{told_no_id(draft)}. {advice}")
+        warnings.append(f"{describe_missing_id(draft)}. {advice}")
     for candidate in draft.proposed:
         if codes := candidate.keys.get("missing_codes"):
             warnings.append(

@@ -24,8 +24,8 @@ def explained(text: str, keys: Any, faults: list[Fault]) -> list[Fault]:
     blamed = _to_blame(Design, list(positions), keys, faults)
     if not blamed:
         return faults
-    found = [position for quoted in blamed for position in positions[quoted]]
-    return character_faults(text, found) + _faults_if_retyped(Design, keys, blamed)
+    remaining = _faults_if_retyped(Design, keys, blamed)
+    return character_faults(text, _positions_of(blamed, positions)) + remaining
 
 
 def located(model: type[BaseModel], text: str, keys: Any) -> list[Fault]:
@@ -33,8 +33,16 @@ def located(model: type[BaseModel], text: str, keys: Any) -> list[Fault]:
     positions = _suspects(text)
     if not positions:
         return []
-    blamed = _to_blame(model, list(positions), keys, _faults_if_retyped(model, keys, ()))
-    return character_faults(text, [position for quoted in blamed for position in positions[quoted]])
+    faults = _faults_if_retyped(model, keys, ())
+    blamed = _to_blame(model, list(positions), keys, faults)
+    return character_faults(text, _positions_of(blamed, positions))
+
+
+def _positions_of(texts: list[str], positions: dict[str, list[int]]) -> list[int]:
+    found = []
+    for quoted in texts:
+        found += positions[quoted]
+    return found
 
 
 def _suspects(text: str) -> dict[str, list[int]]:
@@ -49,7 +57,7 @@ def _suspects(text: str) -> dict[str, list[int]]:
 def _to_blame(
     model: type[BaseModel], suspects: list[str], keys: Any, faults: list[Fault]
 ) -> list[str]:
-    """By halving, since a design may have a thousand sound labels with such characters."""
+    """Search by halving, since a design may have a thousand sound labels with such characters."""
     before = _compared(faults)
     blamed = []
     groups = [suspects] if suspects else []

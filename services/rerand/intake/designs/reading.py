@@ -1,4 +1,4 @@
-"""A design file, in TOML or JSON."""
+"""Reads a design file, in TOML or JSON."""
 
 import json
 import tomllib
@@ -17,7 +17,7 @@ def read_design(path: Path) -> Design:
 
 
 def parse_design(data: bytes, name: str = "The file") -> Design:
-    """`name` is what a message calls it."""
+    """Return the design, or raise InputError. `name` is what a message calls the file."""
     text = decode_design(data, name)
     if not text.strip():
         raise InputError(f"{name} is empty")
@@ -70,10 +70,14 @@ def _parsed(text: str, name: str) -> Any:
 
 
 def _depth(keys: Any) -> int:
+    """Count the levels of nesting one by one, since recursion could overflow on a deep file."""
     depth = 0
-    level = [keys]
-    while level:
+    containers = [keys]
+    while containers:
         depth += 1
-        inside = [value.values() if isinstance(value, dict) else value for value in level]
-        level = [value for values in inside for value in values if isinstance(value, dict | list)]
+        inner = []
+        for container in containers:
+            values = container.values() if isinstance(container, dict) else container
+            inner += [value for value in values if isinstance(value, dict | list)]
+        containers = inner
     return depth

@@ -7,25 +7,32 @@ from typing import Any
 
 
 def design_text(keys: Mapping[str, Any]) -> str:
-    """TOML, with a line for each covariate and outcome."""
+    """Return a design as TOML, with a line for each covariate and outcome."""
     lines = []
     for key, value in keys.items():
         if key in ("covariates", "outcomes"):
-            lines += [f"{key} = [", *(f"  {toml_value(one)}," for one in value), "]"]
+            lines.append(f"{key} = [")
+            lines += [f"  {toml_value(item)}," for item in value]
+            lines.append("]")
         else:
             lines.append(f"{key} = {toml_value(value)}")
     return "\n".join(lines) + "\n"
 
 
 def toml_value(value: Any) -> str:
+    """Return a value as TOML, on one line."""
     if isinstance(value, dict):
-        pairs = (
-            f"{key if re.fullmatch('[A-Za-z_]+', key) else toml_value(key)} = {toml_value(own)}"
-            for key, own in value.items()
-        )
-        return f"{{ {', '.join(pairs)} }}"
+        pairs = [f"{_toml_key(key)} = {toml_value(item)}" for key, item in value.items()]
+        return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
+        items = [toml_value(item) for item in value]
+        return "[" + ", ".join(items) + "]"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return json.dumps(value, ensure_ascii=False)
+
+
+def _toml_key(key: str) -> str:
+    if re.fullmatch("[A-Za-z_]+", key):
+        return key
+    return toml_value(key)

@@ -1,4 +1,9 @@
-"""A first design, drafted from a sample file or a REDCap data dictionary."""
+"""Drafts a first design from a sample file or a REDCap data dictionary.
+
+It opens files as an upload does, but has no design to say what their columns are. Start at
+`find_draft`. `table` finds the table, `sample` or `dictionary` makes a candidate of each column,
+`timing` sets aside those that look measured after allocation, and `writing` writes the TOML.
+"""
 
 from rerand.intake.drafting import dictionary, sample
 from rerand.intake.drafting.draft import DraftDesign

@@ -42,7 +42,9 @@ def is_dictionary(table: SampleTable) -> bool:
 
 def draft(table: SampleTable, id_column: str | None) -> DraftDesign:
     fields = _fields(table)
-    uses = Counter(fold(field[key]) for field in fields for key in ("name", "label"))
+    uses: Counter[str] = Counter()
+    for field in fields:
+        uses.update([fold(field["name"]), fold(field["label"])])
 
     def aliases(field: Field) -> list[str]:
         """An export with labels has these in its header."""
@@ -71,7 +73,8 @@ def draft(table: SampleTable, id_column: str | None) -> DraftDesign:
     for variable, reason in find_later(list(candidates)).items():
         for candidate in candidates[variable]:
             candidate.later = reason
-    found.candidates = [candidate for own in candidates.values() for candidate in own]
+    for own in candidates.values():
+        found.candidates += own
     return found
 
 
@@ -106,37 +109,52 @@ def _choices(field: Field) -> dict[str, str]:
 
 
 def _places(table: SampleTable) -> dict[str, int]:
+    """Return where the dictionary has each of its own columns."""
     names = [plain(name) for name in table.names]
-    return {
-        key: place
-        for key, starts in _COLUMNS.items()
-        for place, name in enumerate(names)
-        if name.startswith(starts)
-    }
+    places = {}
+    for key, starts in _COLUMNS.items():
+        for place, name in enumerate(names):
+            if name.startswith(starts):
+                places[key] = place
+    return places
 
 
 def _candidates(field: Field) -> Iterator[Candidate]:
-    name, kind = field["name"], field["type"]
-    choices = _choices(field)
+    """Yield the covariates that could read a field. A checkbox field gives one for each box."""
+    name = field["name"]
+    kind = field["type"]
+    is_number = field["validation"].startswith(("integer", "number", "float"))
     if kind in ("yesno", "truefalse"):
         yield Candidate({"name": name, **_YES_NO})
     elif kind == "checkbox":
-        for code, label in choices.items():
+        for code, label in _choices(field).items():
             box = redcap_names.as_exported(f"{name}___{code}".lower())
-            yield Candidate(
-                {"name": box, **_YES_NO}, [f"{field['label'][:40]}: {label}"], "A checkbox"
-            )
+            note = f"{field['label'][:40]}: {label}"
+            yield Candidate({"name": box, **_YES_NO}, [note], doubt="A checkbox")
     elif kind in _LISTS:
-        keys: dict[str, Any] = {"name": name, "type": "categorical"}
-        codes = {label: [code] for code, label in choices.items() if fold(code) != fold(label)}
-        named = Candidate(keys | {"levels": list(choices.values())})
-        named.keys |= {"level_aliases": codes} if codes else {}
-        yield named if named.is_valid else Candidate(keys | {"levels": list(choices)})
-    elif kind in ("calc", "slider") or field["validation"].startswith(
-        ("integer", "number", "float")
-    ):
-        ends = {end: plain(field[end]).replace(",", ".") for end in ("min", "max")}
-        bounds = {end: float(text) for end, text in ends.items() if NUMBER.fullmatch(text)}
-        yield Candidate({"name": name, "type": "continuous", **bounds})
+        yield _categorical(name, _choices(field))
+    elif kind in ("calc", "slider") or is_number:
+        yield Candidate({"name": name, "type": "continuous", **_bounds(field)})
     elif kind == "text" and not field["validation"] and re.match(r"age($|_)", name):
         yield Candidate({"name": name, "type": "continuous"})
+
+
+def _categorical(name: str, choices: dict[str, str]) -> Candidate:
+    """The levels are the choices' labels, or their codes if a design cannot hold the labels."""
+    keys: dict[str, Any] = {"name": name, "type": "categorical"}
+    by_labels = Candidate(keys | {"levels": list(choices.values())})
+    aliases = {label: [code] for code, label in choices.items() if fold(code) != fold(label)}
+    if aliases:
+        by_labels.keys["level_aliases"] = aliases
+    if by_labels.is_valid:
+        return by_labels
+    return Candidate(keys | {"levels": list(choices)})
+
+
+def _bounds(field: Field) -> dict[str, float]:
+    bounds = {}
+    for end in ("min", "max"):
+        text = plain(field[end]).replace(",", ".")
+        if NUMBER.fullmatch(text):
+            bounds[end] = float(text)
+    return bounds

@@ -46,6 +46,8 @@ class Candidate:
 
 @dataclass
 class DraftDesign:
+    """The id, the site and the covariates that a file suggests for a design."""
+
     source: str
     id_column: str | None
     """None if no column is named as the subjects' id."""
@@ -73,16 +75,23 @@ class DraftDesign:
     @property
     def others(self) -> list[Candidate]:
         """Those that are not in force, though they may well be known before randomization."""
-        return [c for c in self.candidates if not c.later and c not in self.proposed]
+        return [
+            candidate
+            for candidate in self.candidates
+            if not candidate.later and candidate not in self.proposed
+        ]
 
     def leave_out(self, name: str, cause: str) -> None:
         self.left_out.setdefault(cause, []).append(name)
 
     def propose(self) -> None:
+        """Choose the covariates that the draft puts in force."""
         self._drop_invalid()
         if not self.candidates:
             raise InputError(
-                " ".join(["No column of the file could be a covariate.", *self.told_left_out(5)])
+                " ".join(
+                    ["No column of the file could be a covariate.", *self.describe_left_out(5)]
+                )
             )
         earlier = [candidate for candidate in self.candidates if not candidate.later]
         sure = [
@@ -98,7 +107,7 @@ class DraftDesign:
             candidate.later = "It was said not to be known before randomization"
         self.proposed = [candidate for candidate in self.proposed if not candidate.later]
 
-    def told_left_out(self, most: int | None = None) -> list[str]:
+    def describe_left_out(self, most: int | None = None) -> list[str]:
         """A sentence for each cause, with at most so many names."""
         return [
             f"Left out, {cause}: {listed(names, most)}." for cause, names in self.left_out.items()

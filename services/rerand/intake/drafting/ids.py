@@ -66,7 +66,8 @@ def find_id(table: SampleTable, asked: str | None) -> int | None:
             rank = _rank(table.sheet.titles[name])
         if rank is None:
             continue
-        labels = [label for _, cells in table.lines if (label := id_text(cells[place]))]
+        texts = [id_text(cells[place]) for _, cells in table.lines]
+        labels = [text for text in texts if text]
         is_distinct = len(set(labels)) >= _NEARLY_ALL * len(labels) > 0
         if is_distinct or _may_repeat(name, rank, labels):
             ranked.append((not labels, rank, not is_distinct, place))
@@ -98,7 +99,7 @@ def id_text(cell: Cell) -> str:
     return "" if is_missing(text) and not isinstance(cell, Unusable) else text
 
 
-def told_repeats(name: str, rows_by_id: Sequence[tuple[str, list[int]]]) -> str:
+def describe_repeats(name: str, rows_by_id: Sequence[tuple[str, list[int]]]) -> str:
     repeats = [f"{label} (rows {listed(rows, 4)})" for label, rows in rows_by_id if len(rows) > 1]
     return (
         f"The id column {name} has repeats: {listed(repeats, _REPEATS_NAMED)}. The draft is from "

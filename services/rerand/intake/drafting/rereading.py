@@ -12,12 +12,12 @@ from rerand.intake.fault_messages import gathered
 from rerand.intake.options import Upload
 from rerand.intake.subjects import read_cohort
 
-_FAULTS_TOLD = 3
+_FAULTS_LISTED = 3
 
 
 def reading_warnings(draft: DraftDesign, table: SampleTable, upload: Upload) -> list[str]:
     """What would stop a file like the sample at enrollment. Now is the time to learn of it."""
-    if draft.id_column is None or not draft.proposed or not table.is_whole:
+    if draft.id_column is None or not draft.proposed or not table.is_complete:
         return []
     design = parse_design(as_toml(draft, "draft").encode())
     try:
@@ -26,8 +26,8 @@ def reading_warnings(draft: DraftDesign, table: SampleTable, upload: Upload) -> 
         if all((fault.row or 0) > draft.last_row for fault in error.faults):
             return [f"To enroll from this file, set the last_row option to {draft.last_row}"]
         faults = gathered(error.faults)
-        told = "; ".join(fault.rstrip(".") for fault in faults[:_FAULTS_TOLD])
-        if len(faults) > _FAULTS_TOLD:
-            told += f"; and {len(faults) - _FAULTS_TOLD:,} more"
-        return [f"As a cohort, this file would be refused: {told}"]
+        listed = "; ".join(fault.rstrip(".") for fault in faults[:_FAULTS_LISTED])
+        if len(faults) > _FAULTS_LISTED:
+            listed += f"; and {len(faults) - _FAULTS_LISTED:,} more"
+        return [f"As a cohort, this file would be refused: {listed}"]
     return []

@@ -111,16 +111,17 @@ def _drop_headers(
 
 
 def _count_without_numbers(lines: list[Line]) -> int:
-    """The first rows, if they have no number where the next has some, and no word of the rest."""
-    first = lines[: EXTRA_HEADERS + 1]
-    count = next((n for n, (_, cells) in enumerate(first) if any(map(is_number, cells))), 0)
-    if not count:
+    """Count the rows at the top that have no number, but text where the first numbers are."""
+    first_rows = [cells for _, cells in lines[: EXTRA_HEADERS + 1]]
+    has_numbers = [any(map(is_number, cells)) for cells in first_rows]
+    if not any(has_numbers):
         return 0
-    numeric = [place for place, cell in enumerate(first[count][1]) if is_number(cell)]
-    has_text = (
-        any(not is_missing(shown(cells[place])) for place in numeric) for _, cells in first[:count]
-    )
-    return count if all(has_text) else 0
+    count = has_numbers.index(True)
+    number_places = [place for place, cell in enumerate(first_rows[count]) if is_number(cell)]
+    for cells in first_rows[:count]:
+        if all(is_missing(shown(cells[place])) for place in number_places):
+            return 0
+    return count
 
 
 def _notes(lines: list[Line]) -> list[int]:
@@ -165,10 +166,10 @@ def _summaries(
         column = [cells[place] for _, cells in lines]
         mark = numbers.evidence(column).mark or upload.decimal or "point"
         columns.append([numbers.normalized(cell, mark) for cell in column])
-    rows = [
-        RowWithId(number, _label(cells, label_place), [column[n] for column in columns])
-        for n, (number, cells) in enumerate(lines)
-    ]
+    rows = []
+    for index, (number, cells) in enumerate(lines):
+        values = [column[index] for column in columns]
+        rows.append(RowWithId(number, _label(cells, label_place), values))
     summaries = find_summaries(rows)
     return sorted(summaries.likely)
 

@@ -23,7 +23,7 @@ _NOT_A_SITE = any_word(
     "|death|mortality|discharge|icd|anatomic(al)?|body|organ"
 )
 _BOOKKEEPING = re.compile(r"archived|redcap_.*|event name|repeat inst.*|.*_complete|complete\?")
-_TELLING = 30
+_FEWEST_ROWS_COMPARED = 30
 """In fewer rows, two columns may agree by chance."""
 _REPEATED = "since several columns have the name, as at repeated visits. Rename the baseline one"
 
@@ -47,7 +47,8 @@ def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDes
     found.size = len(rows.lines)
 
     variables = _variables(table, rows, upload, found)
-    variables.pop(-1 if id_place is None else id_place, None)
+    if id_place is not None:
+        variables.pop(id_place, None)
     site = next(filter(_is_site, variables.values()), None)
     found.site = site.name if site else None
     candidates: dict[Variable, Candidate] = {}
@@ -56,7 +57,7 @@ def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDes
         if isinstance(candidate, str):
             found.leave_out(variable.name, candidate)
             continue
-        if any(place in span for span in table.sheet.hidden_columns):
+        if table.sheet.hides_column(place):
             candidate.doubt = "Hidden in the sheet"
         candidates[variable] = candidate
 
@@ -66,7 +67,9 @@ def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDes
     _doubt_redundant(candidates)
     found.candidates = list(candidates.values())
     if id_place is None:
-        found.possible_ids = [v.name for v in variables.values() if _could_be_id(v, found)]
+        found.possible_ids = [
+            variable.name for variable in variables.values() if _could_be_id(variable, found)
+        ]
     return found
 
 
@@ -132,7 +135,7 @@ def _doubt_redundant(candidates: dict[Variable, Candidate]) -> None:
             candidate.doubt = "A checkbox"
         elif _counts_up(variable):
             candidate.doubt = "It counts the rows"
-        elif "levels" in candidate.keys and len(variable.cells) >= _TELLING:
+        elif "levels" in candidate.keys and len(variable.cells) >= _FEWEST_ROWS_COMPARED:
             twin = groupings.setdefault(_grouping(variable), variable.name)
             if twin != variable.name:
                 candidate.doubt = f"The same groups as {twin}"

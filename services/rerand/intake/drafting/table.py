@@ -26,7 +26,8 @@ class SampleTable:
     """For each column, the heading that it shares with its neighbours in the row above."""
     lines: list[Line]
     """Each has as many cells as there are names."""
-    is_whole: bool
+    is_complete: bool
+    """False if the file is so large that `lines` holds only its first rows."""
     warnings: list[str]
 
 
@@ -60,19 +61,19 @@ def find_table(upload: Upload) -> SampleTable:
         (number, _cleaned(sheet, cells, len(names)))
         for number, cells in islice(below, _CELLS // len(names))
     ]
-    is_whole = next(below, None) is None
+    is_complete = next(below, None) is None
 
     warnings = []
-    others = [repr(c.sheet.name) for c in choices if c is not best and c.sheet.name]
+    others = [repr(other.sheet.name) for other in choices if other is not best and other.sheet.name]
     if others:
         warnings.append(
             f"The draft is from the sheet {sheet.name!r}. To draft from {listed(others, 5)}, set "
             "the sheet option"
         )
-    if not is_whole:
+    if not is_complete:
         warnings.append(f"The file is large, so only its first {len(lines):,} rows were looked at")
     sections = _sections(names_in(sheet, best.above), len(names))
-    return SampleTable(sheet, header_row, names, sections, lines, is_whole, warnings)
+    return SampleTable(sheet, header_row, names, sections, lines, is_complete, warnings)
 
 
 def is_number(cell: Cell) -> bool:
@@ -84,11 +85,10 @@ def count_filled(cells: Sequence[Cell]) -> int:
 
 
 def _choice(sheet: FileSheet, upload: Upload) -> _Choice | None:
-    is_dataset = not sheet.is_text and not sheet.name
-    lines = first_lines(sheet, None if is_dataset else upload.header_row)
+    lines = first_lines(sheet, None if sheet.is_dataset else upload.header_row)
     if not lines:
         return None
-    header = lines[0] if upload.header_row or is_dataset else _header(sheet, lines)
+    header = lines[0] if upload.header_row or sheet.is_dataset else _header(sheet, lines)
     if header is None or len(header[1]) < 2:
         return None
     rows = [cells for number, cells in lines if number > header[0]]

@@ -63,7 +63,8 @@ class Variable:
         if self._has_numbers(len(stored)):
             found = missing_codes(stored)
         else:  # among words, any such number is out of place
-            found = [n for n in np.unique(stored).tolist() if abs(n) >= 9 and looks_like_code(n)]
+            distinct = np.unique(stored).tolist()
+            found = [number for number in distinct if abs(number) >= 9 and looks_like_code(number)]
         named = self._named_codes()
         return [spelling(code) for code in sorted(found) if code not in named]
 
@@ -131,7 +132,11 @@ class Variable:
 
 
 def _number(cell: Cell, mark: Decimal) -> float:
-    stored = numbers.normalized(cell.code if isinstance(cell, Labelled) else cell, mark)
-    if isinstance(stored, Unusable) or not NUMBER.fullmatch(text := plain(shown(stored))):
+    if isinstance(cell, Labelled):
+        cell = cell.code
+    stored = numbers.normalized(cell, mark)
+    text = plain(shown(stored))
+    if isinstance(stored, Unusable) or not NUMBER.fullmatch(text):
         return np.nan
-    return float(text) if abs(float(text)) < _LARGEST else np.nan
+    number = float(text)
+    return number if abs(number) < _LARGEST else np.nan

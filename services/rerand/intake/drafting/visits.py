@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rerand.intake.drafting.ids import id_text, told_repeats
+from rerand.intake.drafting.ids import describe_repeats, id_text
 from rerand.intake.files.cells import Line, shown
 from rerand.stats.values.spellings import is_missing, spelling
 
@@ -34,8 +34,10 @@ def group_visits(lines: list[Line], id_name: str, id_place: int, site_place: int
     if len(by_id) == len(lines):
         return Visits(lines, set(), [])
 
-    rows_by_id = [(label, [number for number, _ in own]) for label, own in by_id.items()]
-    warnings = [told_repeats(id_name, rows_by_id)]
+    rows_by_id = []
+    for label, subject_lines in by_id.items():
+        rows_by_id.append((label, [number for number, _ in subject_lines]))
+    warnings = [describe_repeats(id_name, rows_by_id)]
     subjects = list(by_id.values())
     if len(by_site_and_id) > (1 + _MANY_REPEATED) * len(by_id):
         subjects = list(by_site_and_id.values())

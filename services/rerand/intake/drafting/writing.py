@@ -23,7 +23,7 @@ def as_toml(draft: DraftDesign, name: str) -> str:
     lines = [
         f"# A draft from {draft.source}. Check it: only amendments can change it",
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
-        *(line for warning in draft.warnings for line in _comment(f"Warning: {warning}.")),
+        *_warnings(draft),
         f"name = {toml_value(slug)}",
         *_id_and_site(draft),
         "blinded = false  # true shows codes in place of arms",
@@ -46,23 +46,28 @@ def as_toml(draft: DraftDesign, name: str) -> str:
         '  # { name = "survival", type = "time-to-event", time = "days", event = "died" },',
         "]",
     ]
-    for sentence in draft.told_left_out():
+    for sentence in draft.describe_left_out():
         lines += ["", *_comment(sentence)]
     text = "\n".join(lines) + "\n"
-    parse_design(text.encode(), "The draft")
+    parse_design(text.encode(), "The draft")  # This refuses a draft that is not a valid design.
     return text
 
 
-def told_no_id(draft: DraftDesign) -> str:
+def describe_missing_id(draft: DraftDesign) -> str:
     text = "No id column was found, and the draft does not make one up"
     if draft.possible_ids:
         text += f". A different code in every row is in: {listed(draft.possible_ids, 5)}"
     return text
 
 
+def _warnings(draft: DraftDesign) -> Iterator[str]:
+    for warning in draft.warnings:
+        yield from _comment(f"Warning: {warning}.")
+
+
 def _id_and_site(draft: DraftDesign) -> Iterator[str]:
     if draft.id_column is None:
-        yield from _comment(f"{told_no_id(draft)}.")
+        yield from _comment(f"{describe_missing_id(draft)}.")
         yield "# Name it below. Until then, the trial's files need a column called id."
         yield '# id_column = "..."'
     else:
@@ -112,4 +117,5 @@ def _comment(text: str) -> list[str]:
 
 
 def _printable(text: str) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    characters = [character if character.isprintable() else " " for character in text]
+    return " ".join("".join(characters).split())

@@ -1,4 +1,4 @@
-"""Delimited text, as people save it, to rows of cells."""
+"""Splits delimited text, as people save it, into rows of cells."""
 
 import csv
 import io
@@ -8,51 +8,67 @@ from functools import partial
 
 from rerand.faults import Fault, InputError
 from rerand.intake.files.cells import ROWS, FileSheet, Line, Unusable
-from rerand.intake.files.encodings import NOT_TEXT, Decoding, decoding
+from rerand.intake.files.encodings import NOT_TEXT, Decoding, find_decoding
 from rerand.intake.options import Upload
 
 ROW_LENGTH = 2**20
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "spaces": " "}
+# Excel takes a first line such as `sep=;` to name the delimiter.
 _DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t|]*\s*', re.IGNORECASE)
+# A line without any such character is blank, or is a ruled line such as `---+---`.
 _CONTENT = re.compile(r"[^\s,;|=+\x1a-]")
+# This is one cell of a line that is split at spaces, with or without quotation marks.
 _SPACED = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|([^ \t\r\n]+)')
 # How exports keep a spreadsheet from dropping zeros, or from running a formula.
 _PROTECTED = re.compile(r"""="([^"]*)"|'([-=+@'].*)""")
 
 
 class MalformedError(InputError):
-    """With another delimiter, the same text may well be sound."""
+    """The text cannot be split at one delimiter. With another, it may well be sound."""
 
 
 def text_sheets(upload: Upload, words: Iterable[str]) -> list[FileSheet]:
-    """The file split at each delimiter that it may have, the likeliest first."""
+    """Return a sheet for each delimiter that the file may have, with the likeliest first."""
     data = upload.data
     if max(data.count(b"\n"), data.count(b"\r")) > ROWS:
         raise InputError(f"The file has more than {ROWS:,} lines")
-    code = decoding(data, upload.encoding, words)
-    first = next((line for line in _lines(data, code.name) if line.strip("\x1a \t\r\n")), None)
-    if first is None:
-        raise InputError("The file is empty")
-    marks = list(_DELIMITERS.values())
+    decoding = find_decoding(data, upload.encoding, words)
+    first_line = _first_line(data, decoding.name)
+
+    encoding = decoding.name
+    if decoding.pages and decoding.name == "utf-8":
+        encoding = "a Windows code page"
+    sheets = []
+    for delimiter in _possible_delimiters(upload, first_line):
+        lines = partial(_rows, data, decoding.name, delimiter)
+        origin = {"format": "csv", "encoding": encoding, "delimiter": delimiter}
+        sheets.append(FileSheet(lines, origin, clean=partial(_clean, decoding)))
+    return sheets
+
+
+def _first_line(data: bytes, encoding: str) -> str:
+    for line in _lines(data, encoding):
+        if line.strip("\x1a \t\r\n"):
+            return line
+    raise InputError("The file is empty")
+
+
+def _possible_delimiters(upload: Upload, first_line: str) -> list[str]:
     if upload.delimiter:
-        marks = [_DELIMITERS[upload.delimiter]]
-    elif declared := _DECLARED.fullmatch(first):
-        marks.insert(0, marks.pop(marks.index(declared[1])))
-    encoding = "a Windows code page" if code.pages and code.name == "utf-8" else code.name
-    return [
-        FileSheet(
-            partial(_rows, data, code.name, mark),
-            {"format": "csv", "encoding": encoding, "delimiter": mark},
-            clean=partial(_clean, code),
-        )
-        for mark in marks
-    ]
+        return [_DELIMITERS[upload.delimiter]]
+    delimiters = list(_DELIMITERS.values())
+    if declared := _DECLARED.fullmatch(first_line):
+        delimiters.remove(declared[1])
+        delimiters.insert(0, declared[1])
+    return delimiters
 
 
-def _clean(code: Decoding, text: str) -> str | Unusable:
-    if text.startswith(("=", "'")) and (protected := _PROTECTED.fullmatch(text)):
-        text = protected[1] or protected[2] or ""
-    return code.cell(text)
+def _clean(decoding: Decoding, text: str) -> str | Unusable:
+    if text.startswith(("=", "'")):
+        protected = _PROTECTED.fullmatch(text)
+        if protected:
+            text = protected[1] or protected[2] or ""
+    return decoding.cell(text)
 
 
 def _lines(data: bytes, encoding: str) -> Iterator[str]:
@@ -68,38 +84,52 @@ def _lines(data: bytes, encoding: str) -> Iterator[str]:
         raise InputError(cause) from None
 
 
-def _rows(data: bytes, encoding: str, mark: str) -> Iterator[Line]:
-    start, number, length = 1, 0, 0
+def _rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Line]:
+    """Yield each row with the number of its first line. A quoted cell may span several lines."""
+    row_start = 1
+    row_length = 0
 
-    def lines() -> Iterator[str]:
-        nonlocal start, number, length
-        for line in _lines(data, encoding):
-            number += 1
-            if not length:
-                start = number
+    def lines_of_rows() -> Iterator[str]:
+        nonlocal row_start, row_length
+        for number, line in enumerate(_lines(data, encoding), 1):
+            is_between_rows = row_length == 0
+            if is_between_rows:
+                row_start = number
                 if not _CONTENT.search(line) or _DECLARED.fullmatch(line):
                     continue
-            if (length := length + len(line)) > ROW_LENGTH:
-                fault = Fault(f"The row is longer than {ROW_LENGTH:,} characters", start)
-                raise MalformedError("The file cannot be read as delimited text", [fault])
+            row_length += len(line)
+            if row_length > ROW_LENGTH:
+                raise _malformed(f"The row is longer than {ROW_LENGTH:,} characters", row_start)
             yield line
 
-    rows = map(_split_at_spaces, lines()) if mark == " " else _split(lines(), mark)
     try:
-        for cells in rows:
-            length = 0
+        for cells in _split(lines_of_rows(), delimiter):
+            row_length = 0
             if any(map(str.strip, cells)):
-                yield start, cells
+                yield row_start, cells
     except csv.Error:
-        fault = Fault("A quotation mark is misplaced or never closed, or a cell is huge", start)
-        raise MalformedError("The file cannot be read as delimited text", [fault]) from None
+        cause = "A quotation mark is misplaced or never closed, or a cell is huge"
+        raise _malformed(cause, row_start) from None
 
 
-def _split(lines: Iterator[str], mark: str) -> Iterator[list[str]]:
-    # Spaces after a closing quote are harmless, but the strict reader would stop at them.
-    padded = re.compile(rf'((?:^|[{mark}]) *"[^"{mark}]*") +(?=[{mark}\r\n]|$)')
-    tidy = (padded.sub(r"\1", line) if '" ' in line else line for line in lines)
-    return csv.reader(tidy, delimiter=mark, skipinitialspace=True, strict=True)
+def _malformed(cause: str, row: int) -> MalformedError:
+    return MalformedError("The file cannot be read as delimited text", [Fault(cause, row)])
+
+
+def _split(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        return map(_split_at_spaces, lines)
+    tidied = _without_spaces_after_quotes(lines, delimiter)
+    return csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _without_spaces_after_quotes(lines: Iterator[str], delimiter: str) -> Iterator[str]:
+    """Spaces after a closing quote are harmless, but the strict reader would stop at them."""
+    padded = re.compile(rf'((?:^|[{delimiter}]) *"[^"{delimiter}]*") +(?=[{delimiter}\r\n]|$)')
+    for line in lines:
+        if '" ' in line:
+            line = padded.sub(r"\1", line)
+        yield line
 
 
 def _split_at_spaces(line: str) -> list[str]:

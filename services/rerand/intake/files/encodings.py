@@ -1,4 +1,4 @@
-"""Which encoding a text file is in. A code page is used only where it leaves no doubt."""
+"""Finds the encoding of a text file. A code page is used only where it leaves no doubt."""
 
 import codecs
 import io
@@ -18,7 +18,7 @@ DOUBTFUL = (
 )
 NOT_TEXT = "The file is not plain text in a known encoding. Save it as CSV UTF-8"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -28,88 +28,118 @@ _MARKS = (
 _WINDOWS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
 _RARER = ("cp1255", "cp1256", "cp874", "cp850", "cp852", "cp866", "mac-roman", "iso8859-2")
 _EAST_ASIAN = ("cp932", "cp936", "cp949", "cp950")
+_WORDS_COMPARED = 200
+# With the error handler "surrogateescape", a byte that cannot be decoded becomes one of these.
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_SAMPLE = 2**18
+_SAMPLE_BYTES = 2**18
 
 
 @dataclass(frozen=True)
 class Decoding:
+    """How to decode a file: first all of it with the encoding `name`, then each cell."""
+
     name: str
     pages: tuple[str, ...] = ()
-    """If the file is in a code page that nobody named: those that it may be."""
+    """If the file is in a code page that nobody named, these are the pages that it may be."""
 
     def cell(self, text: str) -> str | Unusable:
+        """Return the cell's text, if every code page that the file may be in reads it alike."""
         if text.isascii():
             return text
-        raw = text.encode(self.name, "surrogateescape") if self.pages else b""
-        readings = [raw.decode(page, "replace") for page in self.pages]
-        if not self.pages or (self.name == "utf-8" and not _UNDECODED.search(text)):
-            readings = [text]
-        elif self.name == "utf-8":
-            # One page alone may be left by chance, if the text is in none of them.
-            readings = list(filter(_is_plausible, readings))
-            readings = readings if len(readings) > 1 else []
-        else:
-            readings = [reading for reading in readings if "\ufffd" not in reading]
+        readings = self._readings(text)
         if len(set(readings)) == 1 and not _UNDECODED.search(readings[0]):
             return readings[0]
         return Unusable(DOUBTFUL, _UNDECODED.sub("\ufffd", text))
 
+    def _readings(self, text: str) -> list[str]:
+        is_valid_utf8 = self.name == "utf-8" and not _UNDECODED.search(text)
+        if not self.pages or is_valid_utf8:
+            return [text]
+        raw = text.encode(self.name, "surrogateescape")
+        readings = [raw.decode(page, "replace") for page in self.pages]
+        if self.name != "utf-8":
+            return [reading for reading in readings if "\ufffd" not in reading]
+        plausible = [reading for reading in readings if _is_plausible(reading)]
+        if len(plausible) < 2:
+            # If the text is in none of the pages, one of them may still be plausible by chance.
+            return []
+        return plausible
 
-def decoding(data: bytes, named: str | None, words: Iterable[str]) -> Decoding:
-    """`words` are the design's names and levels, whose bytes can give a code page away."""
-    named = named and _known(named)
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
-        return Decoding(marked)
+
+def find_decoding(data: bytes, named: str | None, words: Iterable[str]) -> Decoding:
+    """`named` is the encoding option, and `words` are the design's names and levels."""
+    if named:
+        named = _codec_name(named)
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return Decoding(encoding)
     if b"\0" in data:
         return Decoding(named or _unmarked_utf16(data[:4096]))
     if _is_utf8(data):
+        if named and data.isascii():
+            return Decoding(named)
         # Text in a code page is next to never valid UTF-8, so a habitual option cannot garble it.
-        return Decoding(named if named and data.isascii() else "utf-8")
+        return Decoding("utf-8")
     if named:
         return Decoding(named)
-    telling = {fold(word) for word in words if not word.isascii()}
+    return _guess_code_page(data, words)
+
+
+def _guess_code_page(data: bytes, words: Iterable[str]) -> Decoding:
+    """Prefer the code pages in which most of the design's accented words are found."""
+    accented = sorted({fold(word) for word in words if not word.isascii()})[:_WORDS_COMPARED]
     scores = dict.fromkeys(("utf-8", *_WINDOWS, *_RARER, *_EAST_ASIAN), 0)
-    for page in scores if telling else ():
-        text = fold(data[:_SAMPLE].decode(page, "replace"))
-        scores[page] = sum(word in text for word in sorted(telling)[:200])
-    best = [page for page, score in scores.items() if score == max(scores.values())]
+    if accented:
+        for page in scores:
+            text = fold(data[:_SAMPLE_BYTES].decode(page, "replace"))
+            scores[page] = sum(word in text for word in accented)
+    best_score = max(scores.values())
+    best = [page for page, score in scores.items() if score == best_score]
     if best[0] == "utf-8":
         return Decoding("utf-8", _WINDOWS)
-    return Decoding(best[0], tuple(page for page in best if page in _WINDOWS) or tuple(best))
+    windows_pages = [page for page in best if page in _WINDOWS]
+    return Decoding(best[0], tuple(windows_pages or best))
 
 
-def _known(name: str) -> str:
+def _codec_name(name: str) -> str:
+    """Return Python's name for an encoding. Refuse the codecs that no text file is saved in."""
+    unknown = InputError("The encoding option names no known text encoding")
     try:
-        io.TextIOWrapper(io.BytesIO(), name)
-        if (found := codecs.lookup(name).name) in ("idna", "punycode") or "escape" in found:
-            raise LookupError
+        io.TextIOWrapper(io.BytesIO(), name)  # This refuses codecs such as base64.
+        codec = codecs.lookup(name).name
     except (LookupError, ValueError):
-        raise InputError("The encoding option names no known text encoding") from None
-    return found
+        raise unknown from None
+    if codec in ("idna", "punycode") or "escape" in codec:
+        raise unknown
+    return codec
 
 
 def _is_utf8(data: bytes) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for start in range(0, len(data), _SAMPLE):
-            decoder.decode(data[start : start + _SAMPLE], start + _SAMPLE >= len(data))
+        for start in range(0, len(data), _SAMPLE_BYTES):
+            end = start + _SAMPLE_BYTES
+            decoder.decode(data[start:end], final=end >= len(data))
     except UnicodeError:
         return False
     return True
 
 
 def _unmarked_utf16(start: bytes) -> str:
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) < max(len(start) / 8, 10 * min(even, odd)):
+    """In UTF-16, most Latin letters have a zero byte, which is always on the same side."""
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    if more < len(start) / 8 or more < 10 * fewer:
         raise InputError(NOT_TEXT)
-    return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
 
 
 def _is_plausible(text: str) -> bool:
     """No word changes its alphabet midway, as Zьrich would, or has a stray capital or sign."""
-    if not all(c.isascii() or c.isalpha() or c in "\xa0–’" for c in text):
-        return False
+    for character in text:
+        if not (character.isascii() or character.isalpha() or character in "\xa0–’"):
+            return False
     for first, second in pairwise(text):
         if first.isalpha() and second.isalpha() and not (first + second).isascii():
             alphabets = {unicodedata.name(letter, "?").split()[0] for letter in (first, second)}

@@ -1,4 +1,4 @@
-"""What kind of file some bytes are. Its name is never trusted."""
+"""Recognizes a file's format by its bytes. The file's name is never trusted."""
 
 import io
 import re
@@ -20,12 +20,12 @@ _SIGNATURES = {
     b"$FL3": "sav",
     b"<stata_dta>": "dta",
 }
-# Before Stata 13: the release, the byte order, and a constant.
+# Before Stata 13, a file starts with the release, the byte order, and a constant.
 _OLD_STATA = re.compile(rb"[\x66-\x73][\x01\x02]\x01")
-# After a title and a table of characters, in lines of 80.
+# In an SPSS portable file, the tag follows a title and a table of characters, in lines of 80.
 _PORTABLE_TAG = b"SPSSPORT"
 _PORTABLE_TAG_START = 456
-_OTHERS = {
+_UNSUPPORTED = {
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "a picture",
     rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a compressed archive",
@@ -40,23 +40,27 @@ _OTHERS = {
 
 
 def recognize(data: bytes) -> str:
-    """The format's usual extension, with csv for any delimited text."""
+    """Return the format's usual extension, with csv for any delimited text."""
     if not data:
         raise InputError("The file is empty")
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _archive(data)
-    kind = next((kind for start, kind in _SIGNATURES.items() if data.startswith(start)), None)
-    if data[8:17] == b"ENCRYPTED" or (kind == "xls" and _stream("EncryptedPackage") in data):
+        return _recognize_archive(data)
+    if data[8:17] == b"ENCRYPTED":  # This is how SPSS marks a file that has a password.
         raise InputError(ENCRYPTED)
-    if kind == "xls" and _stream("WordDocument") in data and _stream("Workbook") not in data:
-        raise _wrong_type("a word processor's document")
-    if kind or _OLD_STATA.match(data):
-        return kind or "dta"
-    if data[:512].translate(None, b"\r\n").startswith(_PORTABLE_TAG, _PORTABLE_TAG_START):
+    for signature, kind in _SIGNATURES.items():
+        if data.startswith(signature):
+            if kind == "xls":
+                _require_workbook(data)
+            return kind
+    if _OLD_STATA.match(data):
+        return "dta"
+    start = data[:512]
+    without_line_ends = start.translate(None, b"\r\n")
+    if without_line_ends.startswith(_PORTABLE_TAG, _PORTABLE_TAG_START):
         return "por"
-    for pattern, what in _OTHERS.items():
-        if re.match(pattern, data[:512]):
-            raise _wrong_type(what)
+    for pattern, description in _UNSUPPORTED.items():
+        if re.match(pattern, start):
+            raise _wrong_type(description)
     return "csv"
 
 
@@ -66,8 +70,16 @@ def damaged(kind: str) -> InputError:
     )
 
 
-def _stream(name: str) -> bytes:
-    return name.encode("utf-16-le")
+def _require_workbook(data: bytes) -> None:
+    """Word documents and encrypted workbooks come in the same container as xls does."""
+    if _has_stream(data, "EncryptedPackage"):
+        raise InputError(ENCRYPTED)
+    if _has_stream(data, "WordDocument") and not _has_stream(data, "Workbook"):
+        raise _wrong_type("a word processor's document")
+
+
+def _has_stream(data: bytes, name: str) -> bool:
+    return name.encode("utf-16-le") in data
 
 
 def _wrong_type(what: str) -> InputError:
@@ -77,12 +89,12 @@ def _wrong_type(what: str) -> InputError:
     )
 
 
-def _archive(data: bytes) -> str:
+def _recognize_archive(data: bytes) -> str:
     too_much = InputError(
         f"The workbook unpacks to more than {UNPACKED_BYTES // 2**20} MiB or {ARCHIVE_MEMBERS:,} "
         "parts. Save the one sheet that is needed, as CSV"
     )
-    # Counted first, since listing a million members would itself take long.
+    # The members' headers are counted first, since listing a million would itself take long.
     if data.count(b"PK\x01\x02") > ARCHIVE_MEMBERS:
         raise too_much
     try:
@@ -91,13 +103,15 @@ def _archive(data: bytes) -> str:
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OverflowError):
         raise damaged("workbook") from None
     names = {member.filename.replace("\\", "/").lower() for member in members}
-    if any(member.flag_bits & 1 for member in members) or "encrypted-package" in names:
+    has_encrypted_member = any(member.flag_bits & 1 for member in members)
+    if has_encrypted_member or "encrypted-package" in names:
         raise InputError(ENCRYPTED)
     if sum(member.file_size for member in members) > UNPACKED_BYTES:
         raise too_much
-    for name, kind in (("xl/workbook.xml", "xlsx"), ("xl/workbook.bin", "xlsb")):
-        if name in names:
-            return kind
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    if "xl/workbook.bin" in names:
+        return "xlsb"
     if "content.xml" in names and b"opendocument.text" not in data[:200]:
         return "ods"
     if names & {"word/document.xml", "content.xml"}:

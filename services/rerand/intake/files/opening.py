@@ -14,7 +14,10 @@ from rerand.stats.values.spellings import plain
 
 
 def candidate_sheets(upload: Upload, words: Sequence[str] = ()) -> list[FileSheet]:
-    """The sheet that the sheet option names, or else all of them, hidden ones included."""
+    """Return the sheet that the sheet option names, or else all of them, hidden ones included.
+
+    `words` are the design's names and levels, which help to find a text file's code page.
+    """
     if len(upload.data) > limits.UPLOAD_BYTES:
         raise InputError(f"The file is larger than the limit of {limits.UPLOAD_BYTES // 2**20} MiB")
     kind = recognize(upload.data)
@@ -27,7 +30,7 @@ def candidate_sheets(upload: Upload, words: Sequence[str] = ()) -> list[FileShee
 
 
 def open_sheets(upload: Upload, words: Sequence[str] = ()) -> list[FileSheet]:
-    """The sheet that the sheet option names, or else the visible ones."""
+    """Return the sheet that the sheet option names, or else the visible ones."""
     sheets = candidate_sheets(upload, words)
     if upload.sheet:
         return sheets
@@ -39,6 +42,7 @@ def open_sheets(upload: Upload, words: Sequence[str] = ()) -> list[FileSheet]:
 
 
 def _named(sheets: list[FileSheet], name: str) -> list[FileSheet]:
+    """Find a sheet by its exact name, by its name in any case, or by its number."""
     exact = [sheet for sheet in sheets if sheet.name == name]
     close = [sheet for sheet in sheets if plain(sheet.name or "") == plain(name)]
     numbered = [sheet for place, sheet in enumerate(sheets, 1) if str(place) == name]
@@ -50,7 +54,7 @@ def _named(sheets: list[FileSheet], name: str) -> list[FileSheet]:
 
 
 def _has_table(sheet: FileSheet) -> bool:
-    """A header and a row below it, each of more than one cell."""
+    """A table has a header and a row below it, each of more than one cell."""
     wide_rows = (cells for _, cells in sheet.lines() if len(cells) > 1)
     return len(list(islice(wide_rows, 2))) == 2
 

@@ -37,26 +37,30 @@ _ALTERNATIVES = re.compile(r"[/,;]| or ")
 def without_code(label: str, code: float | str) -> str:
     """Many data sets start a label with its code, as in `2. Yes`."""
     found = _LEADING_CODE.fullmatch(label.strip())
-    is_own_code = found is not None and float(found["code"]) == code
-    return found["rest"] if found and is_own_code else label
+    if found and float(found["code"]) == code:
+        return found["rest"]
+    return label
 
 
 @lru_cache(maxsize=1024)
 def answer_of(name: str, label: str) -> bool | None:
     """Whether the label says yes or no to the column's name, as Alive says no to `died`."""
-    if (answer := yes_or_no(label)) is not None:
+    answer = yes_or_no(label)
+    if answer is not None:
         return answer
     name_is_negated, name_words = _split_negation(name)
     label_is_negated, label_words = _split_negation(label)
     agrees = _agrees(name_words, label_words)
     if agrees is None:
         return None
-    return agrees if name_is_negated == label_is_negated else not agrees
+    if name_is_negated != label_is_negated:
+        return not agrees
+    return agrees
 
 
 @lru_cache(maxsize=1024)
 def denies_event(label: str) -> bool:
-    """As Alive and Censored do, and Non-survivor and `Dead, free of disease` do not."""
+    """Alive and Censored deny an event. Non-survivor and `Dead, free of disease` do not."""
     words = _words(label)
     if _NEGATED_NO_EVENT.search(plain(label)) or (words and words[0] in _DEAD - {"death"}):
         return False
@@ -65,7 +69,7 @@ def denies_event(label: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def says_unknown(label: str) -> bool:
-    """As Refused does, or `Unknown / Not reported`."""
+    """Return whether the label says that nothing is known, as `Unknown / Not reported` does."""
     parts = _ALTERNATIVES.split(plain(label))
     return _is_unknown(label) or all(map(_is_unknown, parts))
 
@@ -111,6 +115,6 @@ def _stems(words: list[str]) -> list[str]:
 
 
 def _words(text: str) -> list[str]:
-    """In lower case, and without accents."""
+    """Return the words in lower case, and without accents."""
     letters = unicodedata.normalize("NFKD", plain(text))
     return _WORD.findall("".join(letter for letter in letters if not unicodedata.combining(letter)))

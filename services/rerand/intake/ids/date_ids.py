@@ -57,13 +57,16 @@ class _Date:
     """The day and the month, in either order, or a month and a short year."""
     year: int | None
     name: str
-    is_telling: bool
+    is_surely_date: bool
     """People seldom write an id so. They do write MAR-01 and 2024-01-15."""
 
 
 def find_dates(labels: Mapping[int, str], known: Collection[str]) -> SuspectRows:
     """`labels` are by row. Jan-02 is no date beside Bob-01, nor in a trial that has such ids."""
-    dates = {row: found for row, label in labels.items() if (found := _as_date(label))}
+    dates = {}
+    for row, label in labels.items():
+        if found := _as_date(label):
+            dates[row] = found
     if not dates:
         return SuspectRows()
     usual = {shape(label) for label in islice(known, _KNOWN_COMPARED)}
@@ -72,7 +75,7 @@ def find_dates(labels: Mapping[int, str], known: Collection[str]) -> SuspectRows
     for row, found in dates.items():
         if labels[row] in known or shape(labels[row]) in usual:
             continue
-        if found.is_telling:
+        if found.is_surely_date:
             suspects.likely.append(row)
         elif not found.name:
             suspects.possible.append(row)
@@ -83,7 +86,8 @@ def other_forms(label: str) -> list[str]:
     """The ids that may have become this one, and the dates that this one may have become."""
     if numbers := _TWO_NUMBERS.fullmatch(label):
         return _as_english_dates(int(numbers[1]), int(numbers[2]))
-    if (found := _as_date(label)) is None:
+    found = _as_date(label)
+    if found is None:
         return []
     orders = [(found.first, found.second), (found.second, found.first)]
     forms = []
@@ -129,7 +133,7 @@ def _as_date(label: str) -> _Date | None:
     if len(label) > _LONGEST:
         return None
     text = plain(label)
-    parts = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(text))), None)
+    parts = _date_parts(text)
     if parts is None:
         return None
     first = int(parts["a"])
@@ -140,10 +144,17 @@ def _as_date(label: str) -> _Date | None:
         # Dub-01 is likelier to be from Dublin than to be Czech for April 2001.
         if text.startswith(name) and first <= len(_MONTH_NAMES) and name not in _ENGLISH:
             return None
-        return _Date(first, _MONTHS[name], year, name, is_telling=not label.isupper())
+        return _Date(first, _MONTHS[name], year, name, is_surely_date=not label.isupper())
     second = int(parts["b"])
     smaller, larger = sorted((first, second))
     if not (1 <= smaller <= 12 and larger <= 31):
         return None
-    is_telling = parts.get("mark") != "-" or bool(parts.get("time"))
-    return _Date(first, second, year, "", is_telling)
+    is_surely_date = parts.get("mark") != "-" or bool(parts.get("time"))
+    return _Date(first, second, year, "", is_surely_date)
+
+
+def _date_parts(text: str) -> dict[str, str] | None:
+    for form in _FORMS:
+        if found := form.fullmatch(text):
+            return found.groupdict()
+    return None

@@ -48,11 +48,12 @@ def _mark_column(
     known: Collection[str],
 ) -> list[Fault]:
     values = [name for name in layout.named("value") if name != layout.site]
-    rows = [
-        RowWithId(record.number, shown(cell).strip(), [record.cells.get(name) for name in values])
-        for record in records
-        if not isinstance(cell := record.cells.get(column.name), Unusable)
-    ]
+    rows = []
+    for record in records:
+        id_cell = record.cells.get(column.name)
+        if not isinstance(id_cell, Unusable):
+            cells = [record.cells.get(name) for name in values]
+            rows.append(RowWithId(record.number, shown(id_cell).strip(), cells))
     summaries = find_summaries(rows, known)
     labels = {row.number: row.label for row in rows}
     dates = date_ids.find_dates(labels, known)
@@ -72,4 +73,6 @@ def _mark_column(
 
 
 def _date_cause(column: ExpectedColumn, meant: str | None) -> str:
-    return _DATE_OF_ENROLLED.format(meant=meant) if meant else _DATE.format(role=column.role)
+    if meant:
+        return _DATE_OF_ENROLLED.format(meant=meant)
+    return _DATE.format(role=column.role)

@@ -1,7 +1,7 @@
 """The other ways in which one id gets written, as programs take it for a number or a date."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from functools import cached_property
 
@@ -16,12 +16,16 @@ _ADDED_MARKS = re.compile(r"^'|(?<=[0-9])[,.'](?=[0-9]{3}\b)")
 
 
 def twin_keys(label: str) -> list[str]:
-    """The `repeat_key` of each other id that one trial may not have beside this one."""
+    """Return the `repeat_key` of each other id that one trial may not have beside this one."""
     key = repeat_key(label)
-    whole = key.removesuffix(".0")
-    if whole.isdigit():  # a program that takes ids for numbers writes 1001 as 1001.0
-        return [f"{key}.0" if whole == key else whole]
-    return [twin for form in date_ids.other_forms(label) if (twin := repeat_key(form)) != key]
+    # A program that takes ids for numbers writes 1001 as 1001.0.
+    if key.isdigit():
+        return [f"{key}.0"]
+    without_decimals = key.removesuffix(".0")
+    if without_decimals.isdigit():
+        return [without_decimals]
+    date_keys = [repeat_key(form) for form in date_ids.other_forms(label)]
+    return [date_key for date_key in date_keys if date_key != key]
 
 
 def keys_of(label: str) -> list[str]:
@@ -45,19 +49,25 @@ class IdSpellings:
         self._labels = labels
 
     def meant_by(self, label: str) -> str | None:
-        alike = (self._by_key[key] for key in keys_of(label) if key in self._by_key)
-        return next(alike, None) or self.rewritten_as(label)
+        """Return the id that looks like this one, or that a spreadsheet may have made into it."""
+        return self._first_with(keys_of(label)) or self.rewritten_as(label)
 
     def rewritten_as(self, label: str) -> str | None:
         """The id that gives this one if it is taken for a number or a date, as 1.10 gives 1.1."""
-        if (number := _as_number(label)) is not None and number in self._by_number:
+        number = _as_number(label)
+        if number is not None and number in self._by_number:
             return self._by_number[number]
-        without_marks = _ADDED_MARKS.sub("", label)
         origins = date_ids.possible_origins(label)
+        without_marks = _ADDED_MARKS.sub("", label)
         if without_marks != label:
             origins.append(without_marks)
-        keys = map(repeat_key, origins)
-        return next((self._by_key[key] for key in keys if key in self._by_key), None)
+        return self._first_with(map(repeat_key, origins))
+
+    def _first_with(self, keys: Iterable[str]) -> str | None:
+        for key in keys:
+            if key in self._by_key:
+                return self._by_key[key]
+        return None
 
     @cached_property
     def _by_key(self) -> dict[str, str]:
@@ -65,13 +75,12 @@ class IdSpellings:
 
     @cached_property
     def _by_number(self) -> dict[Decimal, str]:
-        return dict(_numbered(self._labels))
-
-
-def _numbered(labels: Iterable[str]) -> Iterator[tuple[Decimal, str]]:
-    for label in labels:
-        if (number := _as_number(label)) is not None:
-            yield number, label
+        by_number = {}
+        for label in self._labels:
+            number = _as_number(label)
+            if number is not None:
+                by_number[number] = label
+        return by_number
 
 
 def _as_number(label: str) -> Decimal | None:

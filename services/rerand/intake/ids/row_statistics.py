@@ -29,7 +29,7 @@ class RowBlock:
     @staticmethod
     def is_one_whole_number(cells: Sequence[Cell]) -> bool:
         """That is a rounded statistic often enough by chance."""
-        numbers = [number for cell in cells if (number := _number(cell)) is not None]
+        numbers = _numbers(cells)
         return len(numbers) == 1 and numbers[0].is_integer()
 
     def without_common(self, cells: Sequence[Cell]) -> list[Cell]:
@@ -73,17 +73,15 @@ class RowBlock:
         return any(abs(number - self._statistics[place][name]) <= rounding for name in names)
 
     def _stands_out(self, place: int, cell: Cell) -> bool:
-        number, column = _number(cell) or 0, self._columns[place]
+        number = _number(cell) or 0
+        column = self._columns[place]
         is_far_larger = min(column) > 0 and number > 1.5 * max(column) and len(column) > 2
         has_more_decimals = _decimals(number) > max(map(_decimals, column))
         return is_far_larger or has_more_decimals
 
     @cached_property
     def _columns(self) -> list[list[float]]:
-        return [
-            [number for cell in column if (number := _number(cell)) is not None]
-            for column in zip(*self._rows, strict=True)
-        ]
+        return [_numbers(column) for column in zip(*self._rows, strict=True)]
 
     @cached_property
     def _counts(self) -> list[Counter[float | None]]:
@@ -95,7 +93,8 @@ class RowBlock:
 
 
 def _describe(column: Sequence[float]) -> dict[str, float]:
-    count, total = len(column), math.fsum(column)
+    count = len(column)
+    total = math.fsum(column)
     squares = math.fsum((number - total / count) ** 2 for number in column)
     variance = squares / (count - 1)
     return {
@@ -116,12 +115,21 @@ def _filled(cells: Sequence[Cell]) -> list[int]:
     return [place for place, cell in enumerate(cells) if not is_missing(shown(cell))]
 
 
+def _numbers(cells: Sequence[Cell]) -> list[float]:
+    return [number for number in map(_number, cells) if number is not None]
+
+
 def _number(cell: Cell) -> float | None:
     if isinstance(cell, Labelled):
         cell = cell.code
-    if isinstance(cell, str) and NUMBER.fullmatch(text := plain(cell)):
+    if isinstance(cell, str):
+        text = plain(cell)
+        if not NUMBER.fullmatch(text):
+            return None
         cell = float(text)
-    return float(cell) if isinstance(cell, float | int) and abs(cell) < _LARGEST else None
+    if isinstance(cell, float | int) and abs(cell) < _LARGEST:
+        return float(cell)
+    return None
 
 
 def _decimals(number: float) -> int:

@@ -33,7 +33,7 @@ class RowWithId:
 
 @dataclass
 class SuspectRows:
-    """Row numbers."""
+    """The numbers of the rows that may not be a subject's."""
 
     likely: list[int] = field(default_factory=list)
     possible: list[int] = field(default_factory=list)
@@ -54,23 +54,34 @@ def find_summaries(rows: Sequence[RowWithId], known: Collection[str] = ()) -> Su
             return True
         return style.is_phrase(row.label) or style.has_summary_word(row.label)
 
-    runs = [(suspect, list(run)) for suspect, run in groupby(rows, is_suspect)]
-    whole = RowBlock([row.cells for suspect, run in runs if not suspect for row in run])
+    # The table falls into stretches of suspect rows, and stretches of subjects between them.
+    stretches = [(suspect, list(stretch)) for suspect, stretch in groupby(rows, is_suspect)]
+    subjects: list[RowWithId] = []
+    for suspect, stretch in stretches:
+        if not suspect:
+            subjects += stretch
+    all_subjects = _block_of(subjects)
     found = SuspectRows()
-    for place, (suspect, run) in enumerate(runs):
+    for place, (suspect, stretch) in enumerate(stretches):
         if not suspect:
             continue
-        neighbours = [runs[near][1] for near in (place - 1, place + 1) if 0 <= near < len(runs)]
-        blocks = [whole, *(RowBlock([row.cells for row in near]) for near in neighbours)]
-        is_at_an_end = len(runs) > 1 and place in (0, len(runs) - 1)
-        for row in run:
+        neighbours = [
+            stretches[near][1] for near in (place - 1, place + 1) if 0 <= near < len(stretches)
+        ]
+        blocks = [all_subjects, *map(_block_of, neighbours)]
+        is_at_an_end = len(stretches) > 1 and place in (0, len(stretches) - 1)
+        for row in stretch:
             if _is_summary(row, style, blocks, is_at_an_end):
                 found.likely.append(row.number)
             elif is_at_an_end and style.is_phrase(row.label):
                 found.possible.append(row.number)
-    if _ends_list_of_names(runs[-1], style.usual, known):
+    if _ends_list_of_names(stretches[-1], style.usual, known):
         found.likely.append(rows[-1].number)
     return found
+
+
+def _block_of(rows: Sequence[RowWithId]) -> RowBlock:
+    return RowBlock([row.cells for row in rows])
 
 
 class _IdStyle:
@@ -102,7 +113,7 @@ class _IdStyle:
 
 
 def shape(label: str) -> str:
-    """A-9 for both LON-001 and Y-17."""
+    """Return how an id is written, such as A-9 for both LON-001 and Y-17."""
     return _DIGITS.sub("9", _LETTERS.sub("A", label))
 
 
@@ -140,7 +151,7 @@ def _ends_list_of_names(
     last: tuple[bool, list[RowWithId]], usual: str, known: Collection[str]
 ) -> bool:
     """Where ids are names, as those of clinics are, only the arithmetic can tell."""
-    suspect, run = last
-    if suspect or "9" in usual or run[-1].label in known:
+    suspect, stretch = last
+    if suspect or "9" in usual or stretch[-1].label in known:
         return False
-    return RowBlock([row.cells for row in run[:-1]]).is_surely_summed_up_by(run[-1].cells)
+    return _block_of(stretch[:-1]).is_surely_summed_up_by(stretch[-1].cells)

@@ -1,8 +1,8 @@
-"""Values that the design allows but that look like mistakes. No message quotes a value.
+"""Step 6 of an upload: warns of values that the design allows but that look like mistakes.
 
-There is a function for each route: `cohort_warnings`, `outcome_warnings`, `subject_warnings` for
-a waiting list, and `pilot_warnings`. All go through the same checks, in `columns`, and none needs
-a database.
+Start at the function for the kind of upload: `cohort_warnings`, `outcome_warnings`,
+`subject_warnings` for a waiting list, or `pilot_warnings`. All go through the same checks, in
+`columns`. None needs a database, and no message quotes a value.
 """
 
 from rerand.intake.plausibility.cohorts import better_transform, cohort_warnings, subject_warnings

@@ -70,7 +70,7 @@ def _numeric_ids(batch: Batch) -> Iterator[Fault]:
 
 
 def _blanks(covariate: Covariate, batch: Batch) -> Iterator[Fault]:
-    rows = [s.row for s in batch.subjects if s.values[covariate.name] is None]
+    rows = [subject.row for subject in batch.subjects if subject.values[covariate.name] is None]
     if not rows:
         return
     where = "rows " if len(rows) > 1 else "row "
@@ -85,7 +85,7 @@ def _skew(
     covariate: Covariate, batch: Batch, earlier: Sequence[Mapping[str, Value]]
 ) -> Iterator[Fault]:
     name = covariate.name
-    new = [s.values[name] for s in batch.subjects if s.values[name] is not None]
+    new = [subject.values[name] for subject in batch.subjects if subject.values[name] is not None]
     if covariate.levels or covariate.transform or not new:
         return
     old = [values[name] for values in earlier if values.get(name) is not None]

@@ -55,7 +55,8 @@ def column_warnings(
         if column.name not in grouping and _is_constant(values, is_number, is_time):
             message = f"The same in all {len(values.new):,} rows. Check that it is the right column"
             yield Fault(message, column=column.name)
-    yield from copies.copies_within(as_table(layout, [s.values for s in batch.subjects]))
+    table = as_table(layout, [subject.values for subject in batch.subjects])
+    yield from copies.copies_within(table)
 
 
 def as_table(layout: TableLayout, subjects: Sequence[Mapping[str, Value]]) -> dict[str, Floats]:
@@ -117,19 +118,19 @@ def _of_numbers(values: _Values, is_time: bool) -> Iterator[Fault]:
 
 
 def _outliers(new: Floats, others: Floats, is_time: bool) -> Iterator[tuple[int, str]]:
-    slipped = outliers.slipped_decimals(new, others, may_be_small=is_time)
-    for place, power in slipped.items():
+    misplaced = outliers.misplaced_decimals(new, others, may_be_small=is_time)
+    for place, power in misplaced.items():
         side = "above" if power > 0 else "below"
         factor = f", by a factor of about {10 ** abs(power):,}" if abs(power) <= 3 else ""
         yield place, f"Far {side} the other values{factor}. Check its decimal point and its unit"
 
-    # Where enough came before, they are the yardstick, and many mistakes cannot hide each other.
+    # If enough came before, they alone set the limits, so that mistakes cannot hide each other.
     has_enough = len(others) >= max(30, len(new))
     low, high = outliers.fences(others if has_enough else np.concatenate([others, new]))
     if is_time:
         low = 0
     for place in np.flatnonzero((new < low) | (new > high)).tolist():
-        if place not in slipped:
+        if place not in misplaced:
             side = "below" if new[place] < low else "above"
             yield place, f"Far {side} the other values. Check it and its unit"
 

@@ -33,7 +33,8 @@ def outcome_warnings(
 
     known = [subject for subject in batch.subjects if subject.id in record.covariates]
     table = as_table(layout, [subject.values for subject in known])
-    baseline = as_table(cohort_layout(design), [record.covariates[s.id] for s in known])
+    covariates = [record.covariates[subject.id] for subject in known]
+    baseline = as_table(cohort_layout(design), covariates)
     warnings += copies.copies_of_baseline(table, baseline)
     return list(dict.fromkeys(warnings))  # outcomes may share a column
 
@@ -100,7 +101,9 @@ def _stray_codes(
         "It will count as censored"
     )
     for message, suspected in ((codes.MESSAGE, like_missing), (third, set(censoring[expected:]))):
-        rows = [s.row for s in batch.subjects if s.values.get(column) in suspected]
+        rows = [
+            subject.row for subject in batch.subjects if subject.values.get(column) in suspected
+        ]
         yield from on_rows(message, rows, column)
 
 

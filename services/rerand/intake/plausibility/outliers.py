@@ -7,8 +7,8 @@ from rerand.stats.arrays import Floats
 
 _ENOUGH = 8
 _GAP = np.log(2.5)
-"""Between neighbouring values, for those beyond it to be suspected of a slipped decimal."""
-_LEAST_SLIP = np.log(5)
+"""Values beyond a gap this wide between neighbours may have a misplaced decimal point."""
+_LEAST_LOG_DISTANCE = np.log(5)
 _USUAL_SPREAD = 0.3
 """The standard deviation of a measurement's logarithm, which stands in while values are few."""
 _WIDE_SPREAD = 0.6
@@ -37,7 +37,7 @@ def fences(seen: Floats) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def slipped_decimals(new: Floats, others: Floats, *, may_be_small: bool) -> dict[int, int]:
+def misplaced_decimals(new: Floats, others: Floats, *, may_be_small: bool) -> dict[int, int]:
     """By place in `new`, the power of ten by which a value seems too large, or too small if < 0.
 
     `may_be_small` says that a value near zero is no surprise, as with a time to an event.
@@ -61,12 +61,12 @@ def slipped_decimals(new: Floats, others: Floats, *, may_be_small: bool) -> dict
     is_detached = own > bulk[-1]
     if not may_be_small:
         is_detached |= own < bulk[0]
-    is_slipped = is_detached & (chances < _CHANCE)
-    is_slipped |= (own < centre) & _has_extra_decimals(positive)[: len(places)]
-    is_slipped &= distances > _LEAST_SLIP
+    is_misplaced = is_detached & (chances < _CHANCE)
+    is_misplaced |= (own < centre) & _has_extra_decimals(positive)[: len(places)]
+    is_misplaced &= distances > _LEAST_LOG_DISTANCE
 
     powers = np.rint((own - centre) / np.log(10)).astype(int)
-    return dict(zip(places[is_slipped].tolist(), powers[is_slipped].tolist(), strict=True))
+    return dict(zip(places[is_misplaced].tolist(), powers[is_misplaced].tolist(), strict=True))
 
 
 def _without_detached_ends(logs: Floats) -> Floats:

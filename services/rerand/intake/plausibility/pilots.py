@@ -19,14 +19,15 @@ def pilot_warnings(design: Design, columns: Columns, rows: Sequence[int]) -> lis
     warnings = cohort_warnings(design, cohort)
     names = [name for name in design.outcome_columns if name in columns]
     if names:
-        record = OutcomeRecord(covariates={s.id: s.values for s in cohort.subjects})
+        covariates = {subject.id: subject.values for subject in cohort.subjects}
+        record = OutcomeRecord(covariates=covariates)
         warnings += outcome_warnings(design, _batch(columns, names, rows), record)
     return warnings
 
 
 def _batch(columns: Columns, names: Collection[str], rows: Sequence[int]) -> Batch:
-    subjects = [
-        Incoming(row, str(place), {name: columns[name][place] for name in names})
-        for place, row in enumerate(rows)
-    ]
+    subjects = []
+    for place, row in enumerate(rows):
+        values = {name: columns[name][place] for name in names}
+        subjects.append(Incoming(row, str(place), values))
     return Batch(subjects, "id", {})

@@ -19,6 +19,8 @@ _EMPTY_BOX = "The boxes of this question hold labels, so an empty one was read a
 
 
 class Boxes:
+    """Reads those of the design's columns that a file gives as checkboxes."""
+
     def __init__(self, header: TableHeader, layout: TableLayout, forms: RedcapForms) -> None:
         self._header = header
         self._fields: dict[int, CheckboxField] = {}
@@ -28,7 +30,8 @@ class Boxes:
         by_name = checkboxes(header.names)
         for column in layout.columns:
             place = self._place_of_box(column)
-            if place is not None and (box := box_of(header.names[place])):
+            box = None if place is None else box_of(header.names[place])
+            if box:
                 choices = by_name[box[0]]
             elif column.name in header.boxes:
                 choices = header.boxes[column.name]
@@ -39,8 +42,8 @@ class Boxes:
                 self._fields[first] = CheckboxField(choices, forms.containing(max(choices)))
             self._columns.append((column, first, place))
         self._is_choice_repeated = {
-            first: len(set(map(plain, own.choices.values()))) < len(own.choices)
-            for first, own in self._fields.items()
+            first: len(set(map(plain, field.choices.values()))) < len(field.choices)
+            for first, field in self._fields.items()
         }
 
     def find_labels(self, rows: Iterable[Sequence[Cell]]) -> None:
@@ -50,9 +53,10 @@ class Boxes:
     def read(self, record: InputRecord, cells: Sequence[Cell]) -> None:
         """Puts into the record what the row's boxes say."""
         sheet = self._header.sheet
-        answers = {first: own.answer(sheet, cells) for first, own in self._fields.items()}
+        answers = {first: field.answer(sheet, cells) for first, field in self._fields.items()}
         for column, first, place in self._columns:
-            field, answer = self._fields[first], answers[first]
+            field = self._fields[first]
+            answer = answers[first]
             if place is not None:
                 self._read_box(record, column, place, field, answer)
             elif self._is_choice_repeated[first]:
@@ -153,7 +157,7 @@ class Boxes:
             if level and level == level_named(column, field.choices[place]):
                 ticked[place] = cell
             elif isinstance(cell, Unusable) or shown(cell).startswith("-"):
-                return cell  # Castor writes its codes for missing into every box
+                return cell  # Castor writes its codes for missing into every box.
             elif not is_missing(shown(cell), column.missing_codes):
                 return Unusable("A box must be 0 or 1, or hold the label of its choice")
         if len(ticked) > 1:
@@ -165,7 +169,8 @@ class Boxes:
             return None
         ((place, cell),) = ticked.items()
         names = self._names(field, place, cell)
-        levels = {level for name in names if (level := level_named(column, name))}
+        named = [level_named(column, name) for name in names]
+        levels = {level for level in named if level}
         if len(levels) > 1:
             cause = "The code of the ticked box and its label are different levels of the design"
             return Unusable(cause, ", ".join(names))

@@ -21,9 +21,10 @@ _COLUMNS_TRIED = 4
 
 def find_event_column(header: TableHeader, layout: TableLayout, upload: Upload) -> int | None:
     """Under a name that is not REDCap's, the cells must show that they are events."""
-    if (place := place_of(header.names, EVENT)) is not None:
+    place = place_of(header.names, EVENT)
+    if place is not None:
         return place
-    taken = {place for places in header.places.values() for place in places}
+    taken = header.taken_places
     likely = {
         place: letters(name)
         for place, name in enumerate(header.names)
@@ -36,7 +37,9 @@ def find_event_column(header: TableHeader, layout: TableLayout, upload: Upload) 
         if layout.group == "outcomes" and any(_is_baseline(event, name) for event in events):
             return place
     candidates = [place for place, name in likely.items() if name != "time"]
-    return candidates[0] if upload.event and len(candidates) == 1 else None
+    if upload.event and len(candidates) == 1:
+        return candidates[0]
+    return None
 
 
 def _is_baseline(event: str, column: str) -> bool:

@@ -28,7 +28,7 @@ class VisitSchedule:
         self.visit_of = {event: visit(event) for event in events}
         self.timings = {visit(event): timing(event) for event in events}
         self.order = list(self.timings)
-        self.holders: dict[str, set[str]] = {}
+        self.visits_with_values: dict[str, set[str]] = {}
         """By column, the visits at which somebody entered a value."""
         self._unticked: dict[str, set[str]] = {}
         self._visits_by_stem: dict[str, set[str]] = {}
@@ -38,16 +38,18 @@ class VisitSchedule:
         for record in records:
             for name in names:
                 if not is_blank(record.cells.get(name)):
-                    found = self.holders if record.holds(name) else self._unticked
+                    found = self.visits_with_values if record.holds(name) else self._unticked
                     found.setdefault(name, set()).add(self.visit_of[record.event])
 
     @property
     def used(self) -> set[str]:
-        return set[str]().union(*self.holders.values())
+        return set[str]().union(*self.visits_with_values.values())
 
     def never_ticked(self) -> dict[str, set[str]]:
         """Boxes that nobody ticked, with their visits. Some of those may not have shown them."""
-        return {name: own for name, own in self._unticked.items() if name not in self.holders}
+        return {
+            name: own for name, own in self._unticked.items() if name not in self.visits_with_values
+        }
 
     def events_of(self, visits: Iterable[str]) -> list[str]:
         wanted = set(visits)
@@ -82,9 +84,13 @@ def choose_events(
 
 
 def _named(schedule: VisitSchedule, asked: str) -> list[str]:
-    known = {name for event in schedule.visit_of for name in (plain(event), stem(event))}
-    # The label of an event may hold a comma.
-    names = {plain(asked)} if plain(asked) in known else set(map(plain, asked.split(",")))
+    """Return the events that the event option names."""
+    known = set()
+    for event in schedule.visit_of:
+        known |= {plain(event), stem(event)}
+    names = {plain(name) for name in asked.split(",")}
+    if plain(asked) in known:  # The label of one event may hold a comma.
+        names = {plain(asked)}
     everything = schedule.listed(schedule.order)
     if any(map(schedule.is_shared, names)):
         raise InputError(
@@ -97,16 +103,18 @@ def _named(schedule: VisitSchedule, asked: str) -> list[str]:
 
 
 def _for_cohort(schedule: VisitSchedule) -> EventChoice:
+    """Choose the visits that hold the covariates. Where several hold one, choose the baseline."""
     for name, visits in schedule.never_ticked().items():
         if len(visits) == 1:
-            schedule.holders[name] = visits
-    used, first = schedule.used, schedule.order[0]
+            schedule.visits_with_values[name] = visits
+    used = schedule.used
+    first = schedule.order[0]
     if not used:
         chosen = {first}
-    elif all(len(own) == 1 for own in schedule.holders.values()):
+    elif all(len(own) == 1 for own in schedule.visits_with_values.values()):
         chosen = used
     else:
-        complete = set.intersection(*schedule.holders.values())
+        complete = set.intersection(*schedule.visits_with_values.values())
         baseline = {
             name
             for name in used
@@ -117,9 +125,10 @@ def _for_cohort(schedule: VisitSchedule) -> EventChoice:
         elif not baseline and complete == {first}:
             chosen = complete
         else:
-            raise _several(schedule, used)
+            raise _several_visits_error(schedule, used)
     choice = EventChoice(schedule.events_of(chosen))
-    if later := [name for name in chosen if schedule.timings[name] is Timing.FOLLOW_UP]:
+    later = [name for name in chosen if schedule.timings[name] is Timing.FOLLOW_UP]
+    if later:
         doubt = (
             f"Values were read from {schedule.listed(later)}, which is named like a follow-up. "
             "Check that they were known before randomization"
@@ -129,15 +138,16 @@ def _for_cohort(schedule: VisitSchedule) -> EventChoice:
 
 
 def _for_outcomes(schedule: VisitSchedule) -> EventChoice:
+    """Choose the visits that hold the outcomes. Refuse any that may be a baseline."""
     entered = schedule.used
     for name, visits in schedule.never_ticked().items():
         later = {own for own in visits if schedule.timings[own] is not Timing.BASELINE}
-        schedule.holders[name] = (visits & entered) or later or visits
+        schedule.visits_with_values[name] = (visits & entered) or later or visits
     used = schedule.used
     if not used:  # nothing is stored, whichever is read
         return EventChoice(schedule.events_of(schedule.order[-1:]))
-    if any(len(own) > 1 for own in schedule.holders.values()):
-        raise _several(schedule, used)
+    if any(len(own) > 1 for own in schedule.visits_with_values.values()):
+        raise _several_visits_error(schedule, used)
     if early := _may_be_baseline(schedule, used):
         raise InputError(
             f"An outcome has values only at {schedule.listed(early)}, so they may be baseline "
@@ -145,7 +155,8 @@ def _for_outcomes(schedule: VisitSchedule) -> EventChoice:
             "the event option"
         )
     choice = EventChoice(schedule.events_of(used))
-    if unclear := [name for name in used if name and not _is_surely_later(schedule, name)]:
+    unclear = [name for name in used if name and not _is_surely_later(schedule, name)]
+    if unclear:
         doubt = (
             f"Outcomes were read from {schedule.listed(unclear)}. Check that it follows "
             "randomization. Naming it with the event option ends this warning"
@@ -180,9 +191,10 @@ def _may_be_baseline(schedule: VisitSchedule, visits: set[str]) -> list[str]:
 
 
 def _mixed_outcomes(schedule: VisitSchedule, events: list[str], were_named: bool) -> list[Fault]:
+    """Warn of an outcome that is read from several visits, and refuse it if one is a baseline."""
     chosen = {schedule.visit_of[event] for event in events}
     warnings = []
-    for name, visits in schedule.holders.items():
+    for name, visits in schedule.visits_with_values.items():
         read = visits & chosen
         if len(read) < 2:
             continue
@@ -205,7 +217,7 @@ def _mixed_outcomes(schedule: VisitSchedule, events: list[str], were_named: bool
     return warnings
 
 
-def _several(schedule: VisitSchedule, used: set[str]) -> InputError:
+def _several_visits_error(schedule: VisitSchedule, used: set[str]) -> InputError:
     return InputError(
         f"The design's columns have values at {schedule.listed(used)}. Name the one to read with "
         "the event option, or several with commas between"

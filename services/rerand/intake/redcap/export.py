@@ -23,6 +23,8 @@ from rerand.intake.tables.redcap_names import ACCESS_GROUP, INSTANCE, INSTRUMENT
 
 @dataclass
 class RecordSelection:
+    """The records to check, and what there is to say of how they were chosen."""
+
     records: list[InputRecord]
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Fault] = field(default_factory=list)
@@ -65,11 +67,15 @@ class RedcapExport:
     def has_one_row_per_subject(self) -> bool:
         return self._event is None and self._instrument is None and self._instance is None
 
-    def project(self, number: int, cells: Sequence[Cell]) -> InputRecord | None:
-        """The row, cut down to the design's columns. None if it is of no use and no concern."""
+    def record_of(self, number: int, cells: Sequence[Cell]) -> InputRecord | None:
+        """Cut a row down to the design's columns.
+
+        Return None for a row of a repeating instrument that has none of the design's values.
+        """
         record = InputRecord(number, {})
         for column in self._layout.columns:
-            if len(places := self._header.places.get(column.name, [])) == 1:
+            places = self._header.places.get(column.name, [])
+            if len(places) == 1:
                 record.cells[column.name] = self._cell_of(column, cells, places[0])
         self._boxes.read(record, cells)
         if self.has_one_row_per_subject:
@@ -85,7 +91,7 @@ class RedcapExport:
         return record
 
     def select(self, records: list[InputRecord]) -> RecordSelection:
-        """One record for each subject, out of those that `project` gave and the caller kept."""
+        """Return one record for each subject, from the results of `record_of` that were kept."""
         selection = RecordSelection(records, warnings=self._only_in_repeats(records))
         if self._event is not None and records:
             choice = choose_events(records, self._layout, self._upload.event)
@@ -96,8 +102,11 @@ class RedcapExport:
             repeats = {record.number for record in records if record.instrument}
             folded = fold_instances(records, self._layout, self._upload.instance)
             selection.records = join_events(folded, self._layout)
-            read = {row for record in selection.records for row in (record.rows or {}).values()}
-            if left_out := self._repeat_rows - len(repeats & read):
+            rows_read: set[int] = set()
+            for record in selection.records:
+                rows_read.update((record.rows or {}).values())
+            left_out = self._repeat_rows - len(repeats & rows_read)
+            if left_out:
                 selection.origin["repeat_instrument_rows"] = left_out
         selection.warnings += list(self._remarks(selection.records))[: limits.FAULTS]
         return selection

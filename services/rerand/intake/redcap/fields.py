@@ -45,7 +45,8 @@ class CheckboxField:
         for place in self.choices:
             if place >= len(cells):
                 break
-            if not was_empty(cell := cell_at(sheet, cells, place)):
+            cell = cell_at(sheet, cells, place)
+            if not was_empty(cell):
                 found[place] = cell
         return found
 
@@ -79,7 +80,7 @@ class _Contents:
                 self.may_be_labels = False
 
     def are_labels(self) -> bool:
-        """Each box has one text of its own, and is otherwise empty."""
+        """Each box has one text of its checkbox, and is otherwise empty."""
         texts = list(self._labels.values())
         if not self.may_be_labels or not self._has_gaps or len(set(texts)) < len(texts):
             return False
@@ -93,15 +94,17 @@ def find_labels(
     fields: Sequence[CheckboxField], sheet: FileSheet, rows: Iterable[Sequence[Cell]]
 ) -> None:
     """Sets `holds_labels`. One row with 0 or 1 in a field settles it, so this seldom reads far."""
-    undecided = [(own, _Contents(len(own.choices))) for own in fields]
+    undecided = [(checkbox, _Contents(len(checkbox.choices))) for checkbox in fields]
     for cells in rows:
-        undecided = [(own, contents) for own, contents in undecided if contents.may_be_labels]
+        undecided = [
+            (checkbox, contents) for checkbox, contents in undecided if contents.may_be_labels
+        ]
         if not undecided:
             break
-        for own, contents in undecided:
-            contents.add(own.filled(sheet, cells))
-    for own, contents in undecided:
-        own.holds_labels = contents.are_labels()
+        for checkbox, contents in undecided:
+            contents.add(checkbox.filled(sheet, cells))
+    for checkbox, contents in undecided:
+        checkbox.holds_labels = contents.are_labels()
 
 
 def _is_label(cell: Cell) -> bool:

@@ -48,19 +48,19 @@ def _read_into(
 ) -> list[InputRecord]:
     """Fills the record's gaps from the instances of one instrument. Returns those it read."""
     settled = {name for name in record.cells if record.holds(name)}
-    numbered = [
-        replace(own, instance=own.instance or count) for count, own in enumerate(instances, 1)
-    ]
+    numbered = []
+    for count, row in enumerate(instances, 1):
+        numbered.append(replace(row, instance=row.instance or count))
     gaps = [name for name in record.cells if name not in settled]
-    useful = [own for own in numbered if any(map(own.says_anything_of, gaps))]
+    useful = [row for row in numbered if any(map(row.says_anything_of, gaps))]
     chosen = _chosen(useful, gaps, asked)
-    for own in chosen:
-        own.cells = {name: own.cells[name] for name in gaps}
-        for name in filter(own.holds, gaps):
-            if own.instrument and not asked and not layout.named("patient"):
-                own.remark_on(name, f"Read from the repeating instrument {own.instrument[:80]!r}")
-        record.join(own, _ADVICE)
-    return [own for own in chosen if any(map(own.holds, gaps))]
+    for row in chosen:
+        row.cells = {name: row.cells[name] for name in gaps}
+        for name in filter(row.holds, gaps):
+            if row.instrument and not asked and not layout.named("patient"):
+                row.remark_on(name, f"Read from the repeating instrument {row.instrument[:80]!r}")
+        record.join(row, _ADVICE)
+    return [row for row in chosen if any(map(row.holds, gaps))]
 
 
 def _chosen(instances: list[InputRecord], gaps: list[str], asked: str | None) -> list[InputRecord]:
@@ -69,10 +69,10 @@ def _chosen(instances: list[InputRecord], gaps: list[str], asked: str | None) ->
     if asked.isdecimal():
         number = int(asked)
     else:
-        filled = [own for own in instances if any(map(own.holds, gaps))] or instances
-        numbers = [own.instance or 0 for own in filled]
+        filled = [row for row in instances if any(map(row.holds, gaps))] or instances
+        numbers = [row.instance or 0 for row in filled]
         number = min(numbers) if asked == "first" else max(numbers)
-    return [own for own in instances if own.instance == number]
+    return [row for row in instances if row.instance == number]
 
 
 def _require_one_instance(used: list[InputRecord]) -> None:
@@ -80,8 +80,8 @@ def _require_one_instance(used: list[InputRecord]) -> None:
     numbers: dict[tuple[str, str], set[int | None]] = {}
     for record in used:
         numbers.setdefault((record.event, record.instrument), set()).add(record.instance)
-    for (event, instrument), own in numbers.items():
-        if len(own) > 1 or not event:
+    for (event, instrument), instances in numbers.items():
+        if len(instances) > 1 or not event:
             source = f"instrument {instrument[:80]!r}" if instrument else f"event {event[:80]!r}"
             raise InputError(
                 f"The outcomes are in the repeating {source}, whose instances may be different "

@@ -16,7 +16,8 @@ def split_by_event(
     accounted_for = {record.key(keys) for record in kept}
     absent = []
     for record in records:
-        if (key := record.key(keys)) not in accounted_for:
+        key = record.key(keys)
+        if key not in accounted_for:
             accounted_for.add(key)
             cause = "Left out: the record has no row for the event that was read"
             absent.append(Fault(cause, record.number))
@@ -24,6 +25,7 @@ def split_by_event(
 
 
 def join_events(records: list[InputRecord], layout: TableLayout) -> list[InputRecord]:
+    """Fill each subject's first record from their records of other visits."""
     keys = layout.named("id", "patient")
     visits = {event: visit(event) for event in {record.event for record in records}}
     joined: list[InputRecord] = []

@@ -1,4 +1,4 @@
-"""One cell of a file to its value, where the file's own types and labels have a say."""
+"""Checks one cell of a file, with regard to the file's own types and value labels."""
 
 import re
 from contextlib import suppress
@@ -17,7 +17,7 @@ _ANY_CODED = re.compile(r"([0-9]{1,4}) ?[-_=:.,)]? ?([^\W\d_]+)")
 _ERROR = re.compile(r"#[^\W\d_][\w/]*[!?]|#N[VB]|#N/D|nan|NaN")
 """What a spreadsheet or pandas writes in a cell that it could not fill."""
 _SOFT_HYPHEN = re.compile("\\w\xad[0-9]|[0-9]\xad\\w")
-_EXACT = 10**15
+_EXACT_BELOW = 10**15
 _NOT_AN_EVENT = (
     "The design takes this code for an event, but its value label says that there was none. "
     "Correct the design's event_value. If that is right, set the labels option to codes"
@@ -32,19 +32,19 @@ _COUNTS_FROM_ONE = (
 
 
 def file_value(column: ExpectedColumn, cell: Cell, labels: Labels | None) -> Value:
-    """Raises ValueError with the cause."""
+    """Return the cell's value, or raise ValueError with the cause. `labels` is that option."""
     if isinstance(cell, Unusable):
         raise ValueError(cell.cause)
     if column.event_codes not in ((), (1,)):
-        cell = _apart(cell)
+        cell = _split_code_and_label(cell)
     if isinstance(cell, Labelled) and labels == "codes":
         cell = cell.code
     if column.kind == "label":
         return column.check(_as_label(column, cell))
     if not isinstance(cell, Labelled):
-        return column.check(
-            _answer(cell) if column.kind == "choice" and not column.levels else cell
-        )
+        if column.kind == "choice" and not column.levels:
+            cell = _without_repeated_answer(cell)
+        return column.check(cell)
     if is_missing(cell.code, column.missing_codes):
         return column.check(None)
     return _labelled_value(column, cell, labels)
@@ -59,12 +59,13 @@ def _labelled_value(column: ExpectedColumn, cell: Labelled, labels: Labels | Non
     is_numeral = NUMBER.fullmatch(plain(cell.label)) is not None
     is_words = not (is_numeral or is_level or is_missing(cell.label, column.missing_codes))
     if labels and (column.kind != "number" or is_numeral):
-        return column.check(_as_yes_or_no(column, cell.label) if is_words else cell.label)
+        label = _as_yes_or_no(column, cell.label) if is_words else cell.label
+        return column.check(label)
     if is_words and column.event_codes:
         return _event_status(column, cell)
     if is_words and _is_taken_for_yes_or_no(column, cell.code):
         _require_same_answer(column, cell)
-    return _either(column, cell, is_numeral)
+    return _by_code_or_label(column, cell, is_numeral)
 
 
 def _as_yes_or_no(column: ExpectedColumn, label: str) -> str:
@@ -93,23 +94,31 @@ def _require_same_answer(column: ExpectedColumn, cell: Labelled) -> None:
         raise ValueError(_DISAGREE)
 
 
-def _answer(cell: Cell) -> Cell:
+def _without_repeated_answer(cell: Cell) -> Cell:
     """Exports write a code beside its label, as 1_yes. If the two agree, there is no doubt."""
-    both = _CODED.fullmatch(plain(cell)) if isinstance(cell, str) else None
-    return both[1] if both and yes_or_no(both[1]) == yes_or_no(both[2]) else cell
+    if not isinstance(cell, str):
+        return cell
+    parts = _CODED.fullmatch(plain(cell))
+    if parts and yes_or_no(parts[1]) == yes_or_no(parts[2]):
+        return parts[1]
+    return cell
 
 
-def _apart(cell: Cell) -> Cell:
+def _split_code_and_label(cell: Cell) -> Cell:
     """2_yes is the code 2 with the label yes."""
-    both = _ANY_CODED.fullmatch(plain(cell)) if isinstance(cell, str) else None
-    return Labelled(float(both[1]), both[2]) if both and yes_or_no(both[2]) is not None else cell
+    if not isinstance(cell, str):
+        return cell
+    parts = _ANY_CODED.fullmatch(plain(cell))
+    if parts and yes_or_no(parts[2]) is not None:
+        return Labelled(code=float(parts[1]), label=parts[2])
+    return cell
 
 
 def _event_status(column: ExpectedColumn, cell: Labelled) -> Value:
     """The label and the code must agree on whether there was an event, and on no more."""
     has_own_codes = column.event_codes != (1,)
     if not has_own_codes and yes_or_no(cell.label) is not None:
-        return _either(column, cell, is_numeral=False)
+        return _by_code_or_label(column, cell, is_numeral=False)
     by_code = column.check(cell.code)
     is_event = by_code in column.event_codes
     denies_event = value_labels.denies_event(cell.label)
@@ -127,8 +136,9 @@ def _event_status(column: ExpectedColumn, cell: Labelled) -> Value:
 
 
 def _as_label(column: ExpectedColumn, cell: Cell) -> str:
+    """Return the text of an id, a site or a patient, unless a program has damaged it."""
     text = shown(cell).strip()
-    is_long = isinstance(cell, float | int) and not abs(cell) < _EXACT
+    is_long = isinstance(cell, float | int) and not abs(cell) < _EXACT_BELOW
     if is_long or _ROUNDED.fullmatch(text):
         raise ValueError(
             f"A spreadsheet has rounded the {column.role}. Format the column as text, "
@@ -150,7 +160,7 @@ def _as_label(column: ExpectedColumn, cell: Cell) -> str:
     return text
 
 
-def _either(column: ExpectedColumn, cell: Labelled, is_numeral: bool) -> Value:
+def _by_code_or_label(column: ExpectedColumn, cell: Labelled, is_numeral: bool) -> Value:
     """The design may name the labels or the codes."""
     levels = column.levels
     try:
@@ -160,7 +170,8 @@ def _either(column: ExpectedColumn, cell: Labelled, is_numeral: bool) -> Value:
             raise
         return column.check(cell.label)
     code_is_named = levels is not None and levels.named(cell.code) is not None
-    if is_missing(cell.label, column.missing_codes) and not (levels and levels.named(cell.label)):
+    label_is_named = levels is not None and levels.named(cell.label)
+    if is_missing(cell.label, column.missing_codes) and not label_is_named:
         return by_code if code_is_named else column.check(None)
     by_label = by_code
     with suppress(ValueError):

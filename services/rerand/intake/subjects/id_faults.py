@@ -10,9 +10,10 @@ from rerand.intake.options import Upload
 
 
 def unknown(label: str, spellings: IdSpellings) -> str:
-    meant = spellings.meant_by(label)
-    hint = f", but {meant} is, and {difference(label, meant)}" if meant else ""
-    return f"Unknown id: {label} is not enrolled{hint}"
+    message = f"Unknown id: {label} is not enrolled"
+    if meant := spellings.meant_by(label):
+        message += f", but {meant} is, and {difference(label, meant)}"
+    return message
 
 
 def rewritten(batch: Batch, known: Collection[str], upload: Upload, advice: str) -> list[Fault]:
@@ -21,7 +22,8 @@ def rewritten(batch: Batch, known: Collection[str], upload: Upload, advice: str)
     absent = IdSpellings([label for label in known if label not in present])
     found = []
     for subject in batch.subjects:
-        if (meant := absent.rewritten_as(subject.id)) and not upload.keeps(subject.row):
+        meant = absent.rewritten_as(subject.id)
+        if meant and not upload.keeps(subject.row):
             cause = (
                 f"The enrolled {meant} is not in the file, and a spreadsheet may have made it into "
                 f"{subject.id}. {advice}. If it is right, name its row in the keep_rows option"

@@ -11,7 +11,7 @@ from rerand.intake.layout import TableLayout, ValueGroup, cohort_layout, outcome
 from rerand.intake.options import Source, Upload
 from rerand.intake.subjects import id_faults
 from rerand.intake.subjects.checking import file_value
-from rerand.intake.subjects.records import read_rows
+from rerand.intake.subjects.records import read_records
 from rerand.intake.tables.record import InputRecord
 from rerand.look_alikes import repeat_key
 from rerand.stats.design import Design
@@ -25,37 +25,43 @@ def read_cohort(
     *,
     skip: bool = False,
 ) -> Batch:
-    """`known` are ids of enrolled subjects, which show how the trial writes its ids.
+    """Return a cohort's checked subjects, or raise InputError with all its faults.
 
-    With `skip` they are all of them. Their rows go to `Batch.skipped`, and have no faults.
+    `known` are ids of enrolled subjects, which show how the trial writes its ids. With `skip`,
+    they must be all of them. Their rows then go to `Batch.skipped`, and their values are no faults.
     """
     if skip and not isinstance(source, Upload):
         source = {key: value for key, value in source.items() if key != "skip_enrolled"}
     batch = _read(source, cohort_layout(design), limit, known, skip=skip)
-    batch.origin.update({"skipped": len(batch.skipped)} if skip else {})
+    if skip:
+        batch.origin["skipped"] = len(batch.skipped)
     return batch
 
 
 def read_outcomes(
     design: Design, source: Source, enrolled: Callable[[str], bool], known: Collection[str] = ()
 ) -> Batch:
-    """`known` are the ids that a message may name: those of the caller's own subjects."""
+    """Return checked outcomes, or raise InputError with all their faults.
+
+    `enrolled` says whether an id is a subject's. `known` are the ids that a message may name, which
+    are those of the caller's own subjects.
+    """
     return _read(source, outcome_layout(design), limits.TRIAL_SUBJECTS, known, enrolled=enrolled)
 
 
 def read_cells(
     design: Design, upload: Upload, group: ValueGroup = "covariates"
 ) -> dict[int, dict[str, str]]:
-    """By row, the text of the design's columns, so that a fault can be shown on its cell.
+    """Return the text of the design's columns by row, to show a fault on its cell.
 
-    It is unchecked, though numbers have a decimal point. It raises InputError only if the file
-    has no table to show.
+    The text is unchecked, though numbers have a decimal point. InputError is raised only if the
+    file has no table to show.
     """
     layout = cohort_layout(design) if group == "covariates" else outcome_layout(design)
     table: dict[int, dict[str, str]] = {}
-    for record in read_rows(upload, layout, limits.TRIAL_SUBJECTS).records:
+    for record in read_records(upload, layout, limits.TRIAL_SUBJECTS).records:
         for name, cell in record.cells.items():
-            row = (record.rows or {}).get(name, record.number)
+            row = record.row_of(name)
             table.setdefault(row, {})[name] = shown(cell)[: limits.TEXT_LENGTH]
     return dict(sorted(table.items()))
 
@@ -68,54 +74,75 @@ def _read(
     enrolled: Callable[[str], bool] | None = None,
     skip: bool = False,
 ) -> Batch:
-    table = read_rows(source, layout, limits.TRIAL_SUBJECTS if skip else limit, known)
+    """Read a cohort, or outcomes if `enrolled` is given."""
+    most_rows = limits.TRIAL_SUBJECTS if skip else limit
+    unchecked = read_records(source, layout, most_rows, known)
     id_column = layout.id_column if isinstance(source, Upload) else "id"
-    batch, faults = Batch([], id_column, table.origin, table.warnings), table.faults
-    seen: dict[tuple[str, str], Incoming] = {}
-    spellings = IdSpellings(known)
-    for record in table.records:
-        subject, own = _subject(record, layout, source, known)
+    batch = Batch([], id_column, unchecked.origin, unchecked.warnings)
+    faults = unchecked.faults
+    id_checker = _IdChecker(known, enrolled)
+
+    for record in unchecked.records:
+        subject, cell_faults = _check_record(record, layout, source, known)
         if not subject.id:
-            faults += [
-                Fault(f.message, f.row, id_column if f.column == layout.id_column else f.column)
-                for f in own
-            ]
+            faults += _with_id_renamed(cell_faults, layout.id_column, id_column)
         else:
-            key = (subject.id if enrolled else repeat_key(subject.id), repeat_key(subject.patient))
-            if (first := seen.setdefault(key, subject)) is not subject:
-                faults.append(Fault(id_faults.duplicate(subject, first), subject.row, id_column))
-            elif enrolled and not enrolled(subject.id):
-                faults.append(
-                    Fault(id_faults.unknown(subject.id, spellings), subject.row, id_column)
-                )
+            if cause := id_checker.fault_of(subject):
+                faults.append(Fault(cause, subject.row, id_column))
             if skip and subject.id in known:
                 batch.skipped.append(subject)
             else:
                 batch.subjects.append(subject)
-                faults += own
+                faults += cell_faults
         if len(batch.subjects) > limit:
             raise InputError(f"Too many subjects: the limit is {limit:,}")
         if len(faults) > limits.FAULTS:
             break
+
     if skip and isinstance(source, Upload):
         advice = "Format the column as text, and enter it again"
         faults += id_faults.rewritten(batch, known, source, advice)
     elif enrolled and isinstance(source, Upload) and not faults:
         advice = "Check which subject is meant"
         batch.warnings.extend(id_faults.rewritten(batch, known, source, advice))
+
     if faults:
-        raise _refusal(sorted(faults, key=lambda fault: fault.row or 0), table.origin.get("sheet"))
+        by_row = sorted(faults, key=lambda fault: fault.row or 0)
+        raise _refusal(by_row, unchecked.origin.get("sheet"))
     if not batch.subjects and not batch.skipped:
         raise InputError("There are no subjects")
     return batch
 
 
-def _subject(
+class _IdChecker:
+    """Finds the ids that an upload repeats and, among outcomes, those that are not enrolled."""
+
+    def __init__(self, known: Collection[str], enrolled: Callable[[str], bool] | None) -> None:
+        self._enrolled = enrolled
+        self._spellings = IdSpellings(known)
+        self._first_by_key: dict[tuple[str, str], Incoming] = {}
+
+    def fault_of(self, subject: Incoming) -> str | None:
+        # An enrolled id must match exactly. A new one must not even look like another.
+        id_key = subject.id if self._enrolled else repeat_key(subject.id)
+        key = (id_key, repeat_key(subject.patient))
+        first = self._first_by_key.setdefault(key, subject)
+        if first is not subject:
+            return id_faults.duplicate(subject, first)
+        if self._enrolled and not self._enrolled(subject.id):
+            return id_faults.unknown(subject.id, self._spellings)
+        return None
+
+
+def _check_record(
     record: InputRecord, layout: TableLayout, source: Source, known: Collection[str]
 ) -> tuple[Incoming, list[Fault]]:
-    subject, faults = Incoming(record.number, "", {}), []
+    """Return the subject with the values that are sound, and a fault for each of the others."""
+    subject = Incoming(record.number, id="", values={})
+    faults = []
     for column in layout.columns:
-        if (name := column.name) not in record.cells:
+        name = column.name
+        if name not in record.cells:
             continue
         cell = record.cells[name]
         # JSON admits ids such as NA, so a file must be able to name those who have one.
@@ -126,7 +153,7 @@ def _subject(
             else:
                 value = column.check(cell)
         except ValueError as cause:
-            faults.append(Fault(str(cause), (record.rows or {}).get(name, record.number), name))
+            faults.append(Fault(str(cause), record.row_of(name), name))
             continue
         if column.role == "value":
             subject.values[name] = value
@@ -137,6 +164,16 @@ def _subject(
         elif column.role == "patient":
             subject.patient = str(value)
     return subject, faults
+
+
+def _with_id_renamed(faults: list[Fault], column: str, new_name: str) -> list[Fault]:
+    """In JSON, the id's key is `id`, whatever the design calls its column."""
+    renamed = []
+    for fault in faults:
+        if fault.column == column:
+            fault = Fault(fault.message, fault.row, new_name)
+        renamed.append(fault)
+    return renamed
 
 
 def _refusal(faults: list[Fault], sheet: str | None) -> InputError:

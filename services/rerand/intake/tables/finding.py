@@ -1,4 +1,4 @@
-"""Opening a file as sheets, and choosing the one to read. A hidden one is read only if named."""
+"""Chooses the sheet and the header to read. A hidden sheet is read only if it is named."""
 
 from dataclasses import replace
 
@@ -15,34 +15,53 @@ from rerand.intake.tables.display import as_displayed
 from rerand.intake.tables.headers import TableHeader, best_header, no_header_error
 
 
-def choose_header(
+def find_header(upload: Upload, layout: TableLayout) -> TableHeader:
+    """Open the file, and return the header of the table that best fits the design."""
+    sheets = candidate_sheets(upload, layout.words())
+    headers: list[TableHeader] = []
+    for sheet in sheets:
+        header = best_header(sheet, layout, upload.header_row)
+        if header is None:
+            continue
+        headers.append(header)
+        if sheet.is_text and len(header.found) == len(layout.columns):
+            break  # No other delimiter could do better.
+    if not headers:
+        raise no_header_error(sheets, layout, upload)
+    return _choose_header(headers, sheets, layout, upload)
+
+
+def _choose_header(
     headers: list[TableHeader], sheets: list[FileSheet], layout: TableLayout, upload: Upload
 ) -> TableHeader:
-    """Of the best header in each sheet, the one to read, as it is shown and with its warnings."""
+    """Choose among the best headers of the sheets, and add the chosen one's warnings."""
     allowed = [header for header in headers if upload.sheet or not header.sheet.is_hidden]
-    unasked = [header for header in headers if not upload.sheet and header.sheet.is_hidden]
+    hidden = [header for header in headers if not upload.sheet and header.sheet.is_hidden]
     fitting = [header for header in allowed if _fits(header, layout)]
-    hidden_fitting = [header.sheet for header in unasked if _fits(header, layout)]
+    hidden_fitting = [header.sheet for header in hidden if _fits(header, layout)]
     visible = [sheet for sheet in sheets if not sheet.is_hidden]
     if len(fitting) > 1:
+        names = listed_sheets([header.sheet for header in fitting])
         raise InputError(
-            f"More than one sheet fits the design: {listed_sheets([h.sheet for h in fitting])}. "
-            "Choose one with the sheet option"
+            f"More than one sheet fits the design: {names}. Choose one with the sheet option"
         )
     if hidden_fitting and not fitting:
         raise only_hidden_error("fits the design", hidden_fitting, visible)
     if not allowed:
-        partly_fitting = [header.sheet for header in unasked]
+        partly_fitting = [header.sheet for header in hidden]
         raise only_hidden_error("has any of the design's columns", partly_fitting, visible)
+
     chosen = max(fitting or allowed, key=lambda header: len(header.found))
-    columns = {
-        place: column for column in layout.columns for place in chosen.places.get(column.name, ())
-    }
-    sheet = as_displayed(chosen.sheet, columns, use_formats=upload.labels != "codes")
+    columns_by_place = {}
+    for column in layout.columns:
+        for place in chosen.places.get(column.name, ()):
+            columns_by_place[place] = column
+    sheet = as_displayed(chosen.sheet, columns_by_place, use_formats=upload.labels != "codes")
     return replace(chosen, sheet=sheet, warnings=_warnings(chosen, hidden_fitting))
 
 
 def _fits(header: TableHeader, layout: TableLayout) -> bool:
+    """Return whether this is a workbook's sheet that has the design's columns and some rows."""
     if not header.sheet.name or not header.fits(layout):
         return False
     return next(header.body(), None) is not None
@@ -60,22 +79,9 @@ def _warnings(header: TableHeader, hidden_fitting: list[FileSheet]) -> tuple[Fau
         )
         warnings.append(Fault(message))
     for name, places in [*header.places.items(), *header.boxes.items()]:
-        if any(place in span for place in places for span in sheet.hidden_columns):
+        if any(map(sheet.hides_column, places)):
             message = "The column is hidden in the sheet, but it was read"
             warnings.append(Fault(message, column=name))
         messages = {sheet.column_warnings.get(place, "") for place in places}
         warnings += [Fault(message, column=name) for message in sorted(messages) if message]
     return tuple(warnings)
-
-
-def find_header(upload: Upload, layout: TableLayout) -> TableHeader:
-    sheets = candidate_sheets(upload, layout.words())
-    headers: list[TableHeader] = []
-    for sheet in sheets:
-        if best := best_header(sheet, layout, upload.header_row):
-            headers.append(best)
-            if sheet.is_text and len(best.found) == len(layout.columns):
-                break
-    if not headers:
-        raise no_header_error(sheets, layout, upload)
-    return choose_header(headers, sheets, layout, upload)

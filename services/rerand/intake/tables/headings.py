@@ -1,7 +1,7 @@
 """Rows that are not a subject's: units and descriptions below the header, and further headers."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from difflib import SequenceMatcher
 
 from rerand.faults import Fault, InputError
@@ -14,7 +14,7 @@ from rerand.stats.values.spellings import NUMBER, is_missing, plain, yes_or_no
 
 EXTRA_HEADERS = 5
 IDS_COMPARED = 20
-_TOO_MANY_TO_BE_SLIPS = 3
+_TOO_MANY_TO_BE_MISTAKES = 3
 _DIGIT = re.compile("[0-9]")
 _STARTS_WITH_NUMBER = re.compile(r"[<>≤≥=~ +-]*[.,]?[0-9]")
 _QUESTION_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)*[a-z]?([.):]| -) *(?=[^\W\d])")
@@ -30,7 +30,7 @@ _UNIT = re.compile(
 
 
 class Headings:
-    """Tells the rows below a header that are headers too. A `known` id is always a subject's."""
+    """Finds the rows below a header that are headers too. A `known` id is always a subject's."""
 
     def __init__(self, header: TableHeader, layout: TableLayout, known: Collection[str]) -> None:
         self._header = header
@@ -41,7 +41,10 @@ class Headings:
         self._is_below_subjects = False
 
     def is_header(self, number: int, cells: Sequence[Cell]) -> bool:
-        """As where two exports were pasted together. Refuses one whose columns are elsewhere."""
+        """Return whether the row repeats the header, as where two exports were pasted together.
+
+        A second header whose columns are in other places is refused.
+        """
         if not self._may_be_header(cells):
             return False
         header = self._header
@@ -49,7 +52,8 @@ class Headings:
         names_id = self._layout.id_column in other.found
         if not names_id and len(other.found) < 2:
             return False
-        own_places, other_places = _places(header), _places(other)
+        own_places = _places(header)
+        other_places = _places(other)
         is_moved = any(own_places.get(name, place) != place for name, place in other_places.items())
         # Right below the header, a row that repeats only some names holds units or descriptions.
         lacks_some = self._is_below_subjects and other_places.keys() != own_places.keys()
@@ -70,15 +74,16 @@ class Headings:
     def may_describe_columns(self, record: InputRecord) -> bool:
         """Whether a first row that was taken for a subject's is all words, and so is refused."""
         label = self._label(record)
-        columns = [column for column in self._layout.columns if column.kind != "label"]
-        filled = [(c, cell) for c in columns if not is_blank(cell := record.cells.get(c.name))]
+        filled = self._filled_values(record.cells.get)
         if not filled or label in self._known or _DIGIT.search(label):
             return False
         return not any(_is_attempt(column, cell) for column, cell in filled)
 
     def check_rows_above(self) -> list[Fault]:
         """Refuses a table above the header. Returns warnings of other rows that look like data."""
-        header, earlier, warnings = self._header, None, []
+        header = self._header
+        earlier = None
+        warnings = []
         for number, cells in first_lines(header.sheet):
             if number >= header.row:
                 break
@@ -105,25 +110,28 @@ class Headings:
 
     def _describes_columns(self, record: InputRecord, are_numbered: bool) -> bool:
         label = self._label(record)
-        others = [
-            (column, text)
-            for column in self._layout.columns[1:]
-            if (text := shown(record.cells.get(column.name)).strip())
-        ]
+        others = []
+        for column in self._layout.columns[1:]:
+            text = shown(record.cells.get(column.name)).strip()
+            if text:
+                others.append((column, text))
         if label in self._known:
             return False
         if _unspaced(label) == _unspaced(self._id_name):
-            return not any(_is_value(c, record.cells[c.name]) for c, _ in others)
-        if not others or any(_is_attempt(c, record.cells[c.name]) for c, _ in others):
+            return not any(_is_value(column, record.cells[column.name]) for column, _ in others)
+        if not others or any(
+            _is_attempt(column, record.cells[column.name]) for column, _ in others
+        ):
             return False
         tag, colon, _ = label.partition(":")  # as in CDE_ID:649
         if not label or (colon and all(text.startswith(tag + colon) for _, text in others)):
             return True
-        if not are_numbered or _DIGIT.search(_QUESTION_NUMBER.sub("", plain(label), count=1)):
+        without_question_number = _QUESTION_NUMBER.sub("", plain(label), count=1)
+        if not are_numbered or _DIGIT.search(without_question_number):
             return False
         if _OF_AN_ID.search(plain(label).replace("_", " ")) or _is_sentence(label):
             return True
-        are_many = len(others) >= _TOO_MANY_TO_BE_SLIPS
+        are_many = len(others) >= _TOO_MANY_TO_BE_MISTAKES
         return are_many or any(_describes(column, text) for column, text in others)
 
     def _label(self, record: InputRecord) -> str:
@@ -132,9 +140,17 @@ class Headings:
     def _is_subject(self, cells: Sequence[Cell]) -> bool:
         if not self._text(cells, self._layout.id_column):
             return False
-        columns = [column for column in self._layout.columns if column.kind != "label"]
-        filled = [(c, cell) for c in columns if not is_blank(cell := self._cell(cells, c.name))]
+        filled = self._filled_values(lambda name: self._cell(cells, name))
         return bool(filled) and all(_is_value(column, cell) for column, cell in filled)
+
+    def _filled_values(self, cell_of: Callable[[str], Cell]) -> list[tuple[ExpectedColumn, Cell]]:
+        """Return a row's cells that are not blank, apart from labels such as the id."""
+        filled = []
+        for column in self._layout.columns:
+            cell = cell_of(column.name)
+            if column.kind != "label" and not is_blank(cell):
+                filled.append((column, cell))
+        return filled
 
     def _cell(self, cells: Sequence[Cell], name: str) -> Cell:
         places = self._header.places.get(name)
@@ -145,10 +161,11 @@ class Headings:
 
 
 def _places(header: TableHeader) -> dict[str, object]:
-    """Of every column that has a say in what is read."""
+    """Return the place of every column that affects what is read."""
     places: dict[str, object] = {**header.places, **header.boxes}
     for names in (redcap_names.EVENT, redcap_names.INSTRUMENT):
-        if (place := redcap_names.place_of(header.names, names)) is not None:
+        place = redcap_names.place_of(header.names, names)
+        if place is not None:
             places[f"{names}"] = place
     return places
 
@@ -178,7 +195,8 @@ def _is_attempt(column: ExpectedColumn, cell: Cell) -> bool:
     """A value, or a try at one such as 72 kg. A question that starts with its number is neither."""
     if _is_value(column, cell):
         return True
-    if column.kind == "label" or not _STARTS_WITH_NUMBER.match(text := plain(shown(cell))):
+    text = plain(shown(cell))
+    if column.kind == "label" or not _STARTS_WITH_NUMBER.match(text):
         return False
     return not _QUESTION_NUMBER.match(text) and not _is_sentence(text)
 

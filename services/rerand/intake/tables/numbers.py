@@ -1,4 +1,4 @@
-"""Decimal commas and thousands separators, decided for each column as a whole."""
+"""Reads decimal commas and thousands separators. The mark is decided once for each column."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,18 +9,24 @@ from rerand.intake.options import Decimal
 from rerand.stats.values.spellings import plain
 
 
-def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?P<group>[{group} '])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
-    lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}" if group == "," else "(?!)"
-    whole = rf"(?:{grouped}|{lakhs}|[0-9]+|(?=[{mark}][0-9]))"
-    return re.compile(rf"[+-]?{whole}(?:[{mark}][0-9]*)?(?:e[+-]?[0-9]+)?")
+def _pattern(mark: str, separator: str) -> re.Pattern[str]:
+    """Match a number that has this decimal mark, and may have this separator of thousands."""
+    # The groups may also be set apart by spaces or apostrophes, but by the same sign throughout.
+    grouped = rf"[1-9][0-9]{{0,2}}(?P<group>[{separator} '])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
+    forms = [grouped]
+    if separator == ",":
+        forms.append(r"[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")  # India writes 1,00,000.
+    forms.append("[0-9]+")
+    forms.append(rf"(?=[{mark}][0-9])")  # Nothing need come before the mark, as in .5.
+    integer_part = "|".join(forms)
+    return re.compile(rf"[+-]?(?:{integer_part})(?:[{mark}][0-9]*)?(?:e[+-]?[0-9]+)?")
 
 
 _PATTERNS: dict[Decimal, re.Pattern[str]] = {
     "point": _pattern(".", ","),
     "comma": _pattern(",", "."),
 }
-_PLAIN = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
+_TO_PLAIN_NUMBER = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _SEPARATOR = re.compile("[., ']")
 
 
@@ -28,58 +34,80 @@ _SEPARATOR = re.compile("[., ']")
 class DecimalMarkEvidence:
     """What the cells of one column say of its decimal mark."""
 
-    votes: dict[Decimal, int]
-    doubts: set[str]
-    """The marks in cells such as 1,234 that can be read both ways."""
+    counts: dict[Decimal, int]
+    """How many cells can be read only with each mark."""
+    ambiguous_signs: set[str]
+    """The signs in cells such as 1,234, which can be read both ways."""
 
     @property
     def mark(self) -> Decimal | None:
-        return max(self.votes, key=lambda mark: self.votes[mark]) if self.votes else None
+        """The mark that most cells show, if any cell shows one."""
+        if not self.counts:
+            return None
+        return max(self.counts, key=lambda mark: self.counts[mark])
 
 
 def evidence(cells: Sequence[Cell]) -> DecimalMarkEvidence:
-    found = DecimalMarkEvidence({}, set())
+    counts: dict[Decimal, int] = {}
+    ambiguous_signs = set()
     for cell in cells:
-        if isinstance(cell, str) and ("," in (text := plain(cell)) or "." in text):
-            fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
-            if len(fitting) == 1:
-                found.votes[fitting[0]] = found.votes.get(fitting[0], 0) + 1
-            elif fitting:
-                found.doubts.add("," if "," in text else ".")
-    return found
+        if not isinstance(cell, str):
+            continue
+        text = plain(cell)
+        if "," not in text and "." not in text:
+            continue
+        marks = _fitting_marks(text)
+        if len(marks) == 1:
+            counts[marks[0]] = counts.get(marks[0], 0) + 1
+        elif marks:
+            ambiguous_signs.add("," if "," in text else ".")
+    return DecimalMarkEvidence(counts, ambiguous_signs)
 
 
 def decide(
     columns: Mapping[str, DecimalMarkEvidence], delimiter: str | None, asked: Decimal | None
 ) -> dict[str, Decimal | None]:
-    """Each column's mark, or None if it is in doubt. A column that shows its own keeps it."""
+    """Return each column's mark, or None if it is in doubt. `asked` is the decimal option."""
     shown = {column.mark for column in columns.values()}
     # 1.234 is what it seems, unless the file has the look of one from a decimal-comma country.
-    foreign = "comma" in shown or (delimiter == ";" and "point" not in shown)
+    suggests_commas = "comma" in shown or (delimiter == ";" and "point" not in shown)
     marks: dict[str, Decimal | None] = {}
     for name, column in columns.items():
-        doubtful = "," in column.doubts or (column.doubts and foreign)
-        marks[name] = column.mark or asked or (None if doubtful else "point")
+        signs = column.ambiguous_signs
+        if column.mark:
+            marks[name] = column.mark
+        elif asked:
+            marks[name] = asked
+        elif "," in signs or (signs and suggests_commas):
+            marks[name] = None
+        else:
+            marks[name] = "point"
     return marks
 
 
 def normalized(cell: Cell, mark: Decimal | None) -> Cell:
-    """With a decimal point and no separators. What is no number is left for its check."""
-    if not isinstance(cell, str) or not _SEPARATOR.search(text := plain(cell)):
+    """Rewrite a number with a decimal point and no separators. Other cells stay as they are."""
+    if not isinstance(cell, str):
+        return cell
+    text = plain(cell)
+    if not _SEPARATOR.search(text):
         return cell
     if mark and _PATTERNS[mark].fullmatch(text):
-        return text.translate(_PLAIN[mark])
-    fitting = [other for other, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
-    if not fitting:
+        return text.translate(_TO_PLAIN_NUMBER[mark])
+    if not _fitting_marks(text):
         return cell
     if mark:
         cause = f"Does not fit the decimal {mark} that the rest of the column has. Use one mark"
-    elif "," in text or "." in text:
+        return Unusable(cause, cell)
+    if "," in text or "." in text:
         sign = "comma" if "," in text else "point"
         cause = (
             f"Ambiguous: the {sign} could mark decimals or thousands. "
             "Set the decimal option to point or comma"
         )
-    else:
-        return text.translate(_PLAIN["point"])
-    return Unusable(cause, cell)
+        return Unusable(cause, cell)
+    return text.translate(_TO_PLAIN_NUMBER["point"])
+
+
+def _fitting_marks(text: str) -> list[Decimal]:
+    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]

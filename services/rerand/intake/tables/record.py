@@ -1,20 +1,26 @@
-"""One row of a file, and where in a REDCap project it belongs."""
+"""The rows of an upload, cut down to the design's columns but not yet checked."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
+from rerand.faults import Fault
 from rerand.intake.files.cells import Cell, Unusable, is_blank, shown
 from rerand.stats.values.spellings import spelling
 
 
 @dataclass(slots=True)
 class InputRecord:
-    """One row of a file, cut down to the design's columns."""
+    """The unchecked cells of one row, by the design's name for each column.
+
+    Only `number` and `cells` are set, unless the row is from a REDCap export or has checkboxes.
+    """
 
     number: int
     cells: dict[str, Cell]
     event: str = ""
     rows: dict[str, int] | None = None
-    """For cells that came from another row: that of another event, or of an instance."""
+    """By column, the row of each cell that was taken from another event or instance."""
     instrument: str = ""
     """The repeating instrument that the row is an instance of."""
     instance: int | None = None
@@ -27,10 +33,11 @@ class InputRecord:
         return (self.rows or {}).get(name, self.number)
 
     def holds(self, name: str) -> bool:
-        """Whether somebody entered a value."""
+        """Return whether somebody entered a value in this column."""
         return not is_blank(self.cells.get(name)) and name not in self.unanswered
 
     def key(self, names: list[str]) -> tuple[str, ...]:
+        """Return the text of these columns, by which the rows of one subject are matched."""
         return tuple(shown(self.cells.get(name)).strip() for name in names)
 
     def remark_on(self, name: str, remark: str) -> None:
@@ -62,4 +69,17 @@ class InputRecord:
                 self.take(other, name)
 
     def says_anything_of(self, name: str) -> bool:
+        """Return whether the column has a value or a remark."""
         return not is_blank(self.cells.get(name)) or name in (self.remarks or ())
+
+
+@dataclass(frozen=True)
+class UncheckedRecords:
+    """All the records of a file or of a JSON body."""
+
+    records: Iterator[InputRecord]
+    faults: list[Fault]
+    """This list may grow as `records` is read."""
+    origin: dict[str, Any]
+    """Where the rows came from and how they were read, for the audit log."""
+    warnings: list[Fault] = field(default_factory=list)

@@ -26,7 +26,7 @@ _OTHER_LABELS = {"recordid", "repeatinstrument", "repeatinstance", "dataaccessgr
 
 
 def letters(name: str) -> str:
-    """R writes Event.Name, Stata eventname and SPSS EventName."""
+    """Keep only letters and digits, since R writes Event.Name and SPSS writes EventName."""
     return re.sub(r"[\W_]", "", plain(name))
 
 

@@ -18,7 +18,7 @@ def missing_column(name: str, free: Iterable[str]) -> str:
     by_key = {plain(own): own for own in list(free)[:_COMPARED]}
     # Survey tools put a group or a form before the name, as in baseline/age.
     qualified = [key for key in by_key if plain(name) in _PARTS.split(key)]
-    close = qualified or get_close_matches(plain(name), by_key, 1, 0.75)
+    close = qualified or get_close_matches(plain(name), by_key, n=1, cutoff=0.75)
     if not close:
         return "The column is missing"
     advice = f"If it is {by_key[close[0]]!r}, rename it or give the design that alias"
@@ -28,10 +28,11 @@ def missing_column(name: str, free: Iterable[str]) -> str:
 def looks_like_names(names: Sequence[str], layout: TableLayout) -> bool:
     """Only such a row may be quoted, since an error never shows a subject's values."""
     filled = [name for name in names if name]
-    levels = [column.levels for column in layout.columns if column.levels]
-    has_level = any(own.named(name) for own in levels for name in filled[:_COMPARED])
+    for column in layout.columns:
+        if column.levels and any(map(column.levels.named, filled[:_COMPARED])):
+            return False
     has_number = any(re.match(r"[<>+-]?[.,]?[0-9]", name) for name in filled)
-    return len(filled) > 1 and not has_level and not has_number
+    return len(filled) > 1 and not has_number
 
 
 def no_header(
@@ -46,9 +47,11 @@ def no_header(
         "If they have other names there, give the design aliases. "
         f"Below row {within}, use the header_row option"
     )
-    needed = [column.name for column in layout.columns if column.required and names]
-    missing = [Fault(missing_column(name, names), row, name) for name in needed]
-    return InputError(summary, [Fault(summary), *missing])
+    faults = [Fault(summary)]
+    for column in layout.columns:
+        if names and column.required:
+            faults.append(Fault(missing_column(column.name, names), row, column.name))
+    return InputError(summary, faults)
 
 
 def listed(names: Sequence[str]) -> str:

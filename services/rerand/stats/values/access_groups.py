@@ -16,7 +16,7 @@ _SITES_LISTED = 5
 
 
 def site_of_group(sites: Levels, cell: Any) -> str | None:
-    """St Mary's for st_marys. Raises ValueError if the name may stand for more than one site."""
+    """Return St Mary's for st_marys. Raise ValueError if the name may stand for several sites."""
     if not isinstance(cell, str) or not _UNIQUE_NAME.fullmatch(cell):
         return None
     by_name = _sites_by_unique_name(sites)

@@ -29,7 +29,7 @@ _WITH_UNIT = re.compile(r"[+-]?[0-9][0-9.,]* ?[^0-9.,\s/:-]")
 
 
 def covariate_value(covariate: Covariate, cell: Any) -> Value:
-    """A number, a declared level, or None. Raises ValueError with the cause."""
+    """Return a number, a declared level, or None. Raise ValueError with the cause of a fault."""
     value: Value
     if not covariate.levels:
         value = _measurement(covariate, cell)
@@ -43,7 +43,7 @@ def covariate_value(covariate: Covariate, cell: Any) -> Value:
 
 
 def label_value(kind: str, cell: Any) -> str:
-    """An id or a site."""
+    """Return the text of an id, a site or a patient. `kind` says which, for a message."""
     if type(cell) is int:
         cell = str(cell)
     if cell is not None and not isinstance(cell, str):
@@ -56,24 +56,29 @@ def label_value(kind: str, cell: Any) -> str:
 
 
 def site_value(design: Design, cell: Any) -> str:
+    """Return the site as the design spells it. If the design lists no sites, any text is one."""
     if design.known_sites is None:
         return label_value("site", cell)
-    by = design.site_covariate
-    sites = levels_of(by) if by else Levels.of(design.known_sites)
-    if (site := site_of_group(sites, cell) or _level(sites, cell, ())) is None:
+    covariate = design.site_covariate
+    sites = levels_of(covariate) if covariate else Levels.of(design.known_sites)
+    site = site_of_group(sites, cell) or _level(sites, cell, ())
+    if site is None:
         raise ValueError("The site is missing")
     return site
 
 
 def outcome_value(column: OutcomeColumn, cell: Any) -> float | None:
+    """Return an outcome as the number that is stored, which for a level is its index."""
     if column.levels:
         level = _level(Levels.of(column.levels), cell, column.missing_codes)
         return None if level is None else column.levels.index(level)
     if is_missing(cell, column.missing_codes):
         return None
-    if column.kind in ("binary", "code") and (answer := yes_or_no(cell)) is not None:
-        is_code = spelling(cell).isdigit()
-        return int(answer) if is_code else code_of_answer(column, answer)
+    if column.kind in ("binary", "code"):
+        answer = yes_or_no(cell)
+        if answer is not None:
+            is_code = spelling(cell).isdigit()
+            return int(answer) if is_code else code_of_answer(column, answer)
     if column.kind == "binary":
         raise ValueError("Must be 0 or 1 (or no or yes)")
     number = _number(cell)
@@ -92,13 +97,17 @@ def confirmation_value(cell: Any) -> bool:
 
 def _level(levels: Levels, cell: Any, codes: Sequence[str]) -> str | None:
     # A declared level wins, so that "NA" can be one.
-    if (level := levels.named(cell)) is not None:
+    # A declared level wins, so that "NA" can be one.
+    level = levels.named(cell)
+    if level is not None:
         return level
     if is_missing(cell, codes):
         return None
-    if (level := levels.implied(cell)) is not None:
+    level = levels.implied(cell)
+    if level is not None:
         return level
-    guess = f" Did you mean {nearest}?" if (nearest := levels.nearest(cell)) else ""
+    nearest = levels.nearest(cell)
+    guess = f" Did you mean {nearest}?" if nearest else ""
     raise ValueError(f"Unknown level.{guess} The design allows: {levels}")
 
 
@@ -110,7 +119,8 @@ def _number(cell: Any) -> float:
         cell = float(text)
     elif isinstance(cell, bool) or not isinstance(cell, Real):
         raise ValueError("Not a number")
-    if cell != cell or abs(cell) == math.inf:
+    is_nan = cell != cell  # math.isnan would overflow on a huge integer.
+    if is_nan or abs(cell) == math.inf:
         raise ValueError("Must be a finite number, not NaN or infinity. Leave a missing one blank")
     if abs(cell) > int(limits.MAGNITUDE):
         raise ValueError(f"Out of range: numbers are limited to ±{limits.MAGNITUDE:g}")
@@ -124,7 +134,9 @@ def _advice(text: str) -> str:
         return ". Write the number alone, without its unit"
     if not any(character.isdigit() for character in text):
         return ". If it means missing, leave it blank or list it in the design's missing_codes"
-    return ". Write it with a decimal point and no commas" if "," in text else ""
+    if "," in text:
+        return ". Write it with a decimal point and no commas"
+    return ""
 
 
 def _measurement(covariate: Covariate, cell: Any) -> float | None:

@@ -13,7 +13,7 @@ _EVENT = re.compile(r"died|death|dead|deceas|event|relaps|recur|progress|fail|\b
 
 
 def says_no_event(text: str) -> bool:
-    """As the label Alive does, or the name CNSR."""
+    """Return whether the text stands for no event, as the label Alive and the name CNSR do."""
     return bool(_NO_EVENT.search(plain(text)))
 
 

@@ -33,21 +33,26 @@ _LISTED = 30
 
 
 def plain(text: str) -> str:
-    """Without the case, spacing and typographic marks that carry no meaning."""
+    """Return the text without the case, spacing and typographic marks that carry no meaning."""
     if text.isascii():
         return " ".join(text.lower().split())
     return fold(_RAISED.sub(r"^\1", text.translate(_MARKS)))
 
 
 def spelling(cell: Any) -> str:
-    """As `plain`, and 1.0 is 1."""
+    """Return a cell's `plain` text, without a number's trailing zeros: 1.0 becomes 1."""
     if isinstance(cell, float | np.floating) and cell.is_integer():
         return str(int(cell))
     text = plain(str(cell))
-    return padded[1] + (padded[2] or "") if (padded := _PADDED.fullmatch(text)) else text
+    padded = _PADDED.fullmatch(text)
+    if not padded:
+        return text
+    integer_part, decimals = padded.groups("")
+    return integer_part + decimals
 
 
 def is_missing(cell: Any, codes: Sequence[str] = ()) -> bool:
+    """Return whether a cell is blank, a word for missing, or one of the design's `codes`."""
     if cell is None or (isinstance(cell, str) and _MISSING.fullmatch(plain(cell))):
         return True
     return bool(codes) and spelling(cell) in _spellings(tuple(codes))
@@ -71,12 +76,20 @@ def _letters(cell: Any) -> str:
     return re.sub(r"\W|_", "", unicodedata.normalize("NFKD", plain(str(cell))))
 
 
-def _index(names: Iterable[tuple[str, str]], key: Callable[[str], Any]) -> dict[Any, str]:
-    """Without the keys that two levels share."""
-    found: dict[Any, set[str]] = {}
+def _folded(cell: Any) -> str:
+    return fold(str(cell))
+
+
+def _index(names: Iterable[tuple[str, str]], key_of: Callable[[str], Any]) -> dict[Any, str]:
+    """Return the level for the key of each name, without the keys that two levels share."""
+    levels_by_key: dict[Any, set[str]] = {}
     for name, level in names:
-        found.setdefault(key(name), set()).add(level)
-    return {k: min(levels) for k, levels in found.items() if len(levels) == 1 and k != ""}
+        levels_by_key.setdefault(key_of(name), set()).add(level)
+    index = {}
+    for key, levels in levels_by_key.items():
+        if len(levels) == 1 and key != "":
+            index[key] = levels.pop()
+    return index
 
 
 class Levels:
@@ -84,54 +97,79 @@ class Levels:
 
     def __init__(self, levels: tuple[str, ...], aliases: tuple[tuple[str, str], ...]) -> None:
         self.levels = levels
-        self.names = (*((level, level) for level in levels), *aliases)
-        keys: list[Callable[[Any], str]] = [lambda cell: fold(str(cell)), spelling, _unspaced]
-        self._indexes = [(key, _index(self.names, key)) for key in keys]
+        own_names = tuple((level, level) for level in levels)
+        self.names = own_names + aliases
+        """Every name that the design gives, with the level that it stands for."""
+
+        self._by_spelling = _index(self.names, spelling)
+        # A cell is looked up in these in turn, from the strictest to the most lenient.
+        self._indexes: list[tuple[Callable[[Any], str], dict[str, str]]] = [
+            (_folded, _index(self.names, _folded)),
+            (spelling, self._by_spelling),
+            (_unspaced, _index(self.names, _unspaced)),
+        ]
         self._by_letters = _index(self.names, _letters)
-        # Beside a third level, 0 and 1 are codes like any other.
-        self._pair = len(levels) == 2
-        words = [(n, level) for n, level in self.names if self._pair or not n.isdigit()]
-        answers = _index(words, yes_or_no)
-        self._answers = answers if {True, False} <= answers.keys() else {}
+
+        # Beside a third level, 0 and 1 are codes like any other, and not a no and a yes.
+        self._is_pair = len(levels) == 2
+        words = [(name, level) for name, level in self.names if self._is_pair or not name.isdigit()]
+        by_answer = _index(words, yes_or_no)
+        has_both_answers = True in by_answer and False in by_answer
+        self._by_answer = by_answer if has_both_answers else {}
 
     @staticmethod
     @lru_cache(maxsize=1024)
     def of(levels: tuple[str, ...], aliases: tuple[tuple[str, str], ...] = ()) -> "Levels":
+        """Return a cached instance, since one is needed for every cell that is checked."""
         return Levels(levels, aliases)
 
     def __str__(self) -> str:
-        more = len(self.levels) - _LISTED
-        return ", ".join(self.levels[:_LISTED]) + (f" and {more} more" if more > 0 else "")
+        text = ", ".join(self.levels[:_LISTED])
+        if len(self.levels) > _LISTED:
+            text += f" and {len(self.levels) - _LISTED} more"
+        return text
 
     def named(self, cell: Any) -> str | None:
+        """Return the level that a cell names, whatever its case, spacing and trailing zeros."""
         if cell is None:
             return None
-        return next((i[k] for key, i in self._indexes if (k := key(cell)) in i), None)
+        for key_of, index in self._indexes:
+            key = key_of(cell)
+            if key in index:
+                return index[key]
+        return None
 
     def implied(self, cell: Any) -> str | None:
-        """Y or TRUE for the level yes."""
+        """Return the level that gives the same answer as the cell, such as yes for TRUE."""
         answer = yes_or_no(cell)
-        if answer is None or (spelling(cell).isdigit() and not self._pair):
+        if answer is None or (spelling(cell).isdigit() and not self._is_pair):
             return None
-        return self._answers.get(answer)
+        return self._by_answer.get(answer)
 
     def by_letters(self, cell: Any) -> str | None:
-        """St Mary's for st_marys, and Zürich for zurich."""
+        """Return the level with the same letters: St Mary's for st_marys, or Zürich for zurich."""
         if not isinstance(cell, str) or not re.fullmatch(r"[a-z][a-z_]*[0-9]*", cell):
             return None
         return self.named(cell) or self._by_letters.get(_letters(cell))
 
     def nearest(self, cell: Any) -> str | None:
-        text, names = spelling(cell)[: limits.TEXT_LENGTH], self._indexes[1][1]
+        """Return the level that a misspelled cell most likely means, to suggest in a message."""
+        text = spelling(cell)[: limits.TEXT_LENGTH]
         if NUMBER.fullmatch(text):
             return None
-        likely = [name for name in names if len(names) <= _LISTED or name[0] == text[:1]]
-        begun = [name for name in likely if name.startswith(text)]
-        close = begun if len(begun) == 1 else get_close_matches(text, likely[:_LISTED], 1, 0.55)
-        return names[close[0]] if close else None
+        names = list(self._by_spelling)
+        if len(names) > _LISTED:
+            names = [name for name in names if name[0] == text[:1]]
+        matches = [name for name in names if name.startswith(text)]
+        if len(matches) != 1:
+            matches = get_close_matches(text, names[:_LISTED], n=1, cutoff=0.55)
+        if not matches:
+            return None
+        return self._by_spelling[matches[0]]
 
 
 def levels_of(covariate: Covariate) -> Levels:
-    aliases = (covariate.level_aliases or {}).items()
-    pairs = tuple((name, level) for level, names in aliases for name in names)
-    return Levels.of(covariate.levels or (), pairs)
+    aliases = []
+    for level, names in (covariate.level_aliases or {}).items():
+        aliases += [(name, level) for name in names]
+    return Levels.of(covariate.levels or (), tuple(aliases))

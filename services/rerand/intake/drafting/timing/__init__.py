@@ -1,6 +1,6 @@
 """Which columns look measured after allocation, and why.
 
-No file says so outright, so each kind of evidence is weighed in turn, and the first that speaks
+No file says so outright, so each kind of evidence is weighed in turn, and the first that applies
 gives the reason. A person still has to confirm the columns that are left.
 """
 
@@ -17,26 +17,26 @@ def find_later(
     """The variables are in the file's order. `changing` differ between a subject's rows."""
     found: Found = {}
     for variable in variables:
-        if variable is not site and (evidence := wording.evidence(variable)):
+        evidence = None if variable is site else wording.evidence(variable)
+        if evidence:
             found[variable] = evidence
     settled = {variable for variable in variables if wording.says_baseline(variable)}
-    settled |= {site} if site else set()
+    if site:
+        settled.add(site)
 
     def add(more: Found) -> None:
         for variable, evidence in more.items():
             if variable not in settled:
                 found.setdefault(variable, evidence)
 
-    add(
-        dict.fromkeys(
-            changing, TimingEvidence("visit", "It changes between the rows of one subject")
-        )
-    )
+    changes = TimingEvidence("visit", "It changes between the rows of one subject")
+    add(dict.fromkeys(changing, changes))
     firsts = series.first_measurements(variables)
     for later, first in firsts.items():
         add({later: TimingEvidence("visit", f"It looks like a later measurement of {first.name}")})
-    add(survival.times_and_statuses([v for v in variables if v not in settled], variables, found))
-    add(associations.tied_to_later([v for v in variables if v not in settled], found))
+    undecided = [variable for variable in variables if variable not in settled]
+    add(survival.times_and_statuses(undecided, variables, found))
+    add(associations.tied_to_later(undecided, found))
     settled |= set(firsts.values())
     add(_among_later(variables, found))
     return {variable: found[variable].reason for variable in variables if variable in found}

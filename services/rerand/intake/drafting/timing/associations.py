@@ -50,8 +50,9 @@ class _Grouped:
 
 
 def tied_to_later(variables: Sequence[Variable], found: Found) -> Found:
-    arms = [_Grouped(v) for v in found if v.cells and found[v].kind == "arm"]
-    others = [_Grouped(v) for v in found if v.cells and found[v].kind != "arm"]
+    later = [variable for variable in found if variable.cells]
+    arms = [_Grouped(variable) for variable in later if found[variable].kind == "arm"]
+    others = [_Grouped(variable) for variable in later if found[variable].kind != "arm"]
     others.sort(key=lambda other: found[other.variable].kind == "visit")
     tied: Found = {}
     for variable in variables:

@@ -22,7 +22,8 @@ _FIRST = [
     re.compile(rf"(?:{_START}) (?P<stem>.+)"),
     re.compile(r"(?:pre|base)(?P<stem>\w{2,})|(?P<end>\w{2,})(?:bl|base|pre)"),
 ]
-_BASELINE, _UNMARKED = -2, -1
+_BASELINE = -2
+_UNMARKED = -1
 _DIGITS_AFTER_STEM = 3
 _ENOUGH_PAIRS = 20
 _CORRELATED = 0.3
@@ -47,7 +48,9 @@ def first_measurements(variables: Sequence[Variable]) -> dict[Variable, Variable
     pairs = list(_run_together(variables))
     for members in series.values():
         first = min(members, key=lambda member: member.order)
-        pairs += [(first.variable, m.variable) for m in members if _follows(first, m)]
+        for member in members:
+            if _follows(first, member):
+                pairs.append((first.variable, member.variable))
     return {later: first for first, later in pairs}
 
 
@@ -79,7 +82,8 @@ def _follows(first: _Member, other: _Member) -> bool:
 
 def _run_together(variables: Sequence[Variable]) -> Iterator[tuple[Variable, Variable]]:
     """Where the stem itself ends in a digit, as CD4 does in cd40 and cd420."""
-    firsts = {v.words[:-1]: v for v in variables if re.search(r"[1-9]0$", v.words)}
+    numbered_zero = [variable for variable in variables if re.search(r"[1-9]0$", variable.words)]
+    firsts = {variable.words[:-1]: variable for variable in numbered_zero}
     names = {variable.words for variable in variables}
     for variable in variables:
         for digits in range(2, _DIGITS_AFTER_STEM + 1):
@@ -111,7 +115,8 @@ def _are_same_measure(first: Variable, other: Variable) -> bool:
     both = ~np.isnan(first.numbers + other.numbers)
     if np.count_nonzero(both) < _ENOUGH_PAIRS:
         return True
-    before, after = first.numbers[both], other.numbers[both]
+    before = first.numbers[both]
+    after = other.numbers[both]
     if not before.std() or not after.std():
         return False
     return bool(np.corrcoef(before, after)[0, 1] > _CORRELATED)

@@ -1,6 +1,7 @@
-"""The reading process: a file on standard input, and lines of JSON on standard output.
+"""The reading process. It takes a file on standard input, and prints lines of JSON.
 
-Each sheet is a heading, a line for each row and an empty line. The last line is the verdict.
+Each sheet is a heading, a line for each row and an empty line. The last line is `{}` if the file
+was read. If it was not, the only line is `{"refused": cause}`.
 """
 
 import json
@@ -19,28 +20,41 @@ TOO_LARGE = "The file holds too much to read. Save only the rows and columns tha
 
 def main() -> None:
     options = json.loads(sys.argv[1])
-    _confine(options["seconds"])
-    kind, data, lines, size = options["kind"], sys.stdin.buffer.read(), [], 0
+    _limit_resources(options["seconds"])
+    kind = options["kind"]
+    data = sys.stdin.buffer.read()
+    lines: list[str] = []
     try:
-        for heading, rows in _sheets(data, kind, options["encoding"]):
-            lines.append(json.dumps(heading))
-            size += len(lines[-1])
-            for row in rows:
-                lines.append(line := json.dumps(row, separators=(",", ":"), default=_moment))
-                if (size := size + len(line)) > OUTPUT_BYTES or len(line) > ROW_BYTES:
-                    raise MemoryError
-            lines.append("")
-        lines.append("{}")
+        _read_into(lines, data, kind, options["encoding"])
     except InputError as error:
-        lines = [json.dumps({"refused": error.summary})]
+        lines = _refusal(error.summary)
     except MemoryError:
-        lines = [json.dumps({"refused": TOO_LARGE})]
+        lines = _refusal(TOO_LARGE)
     except ImportError as error:
-        cause = f"Reading {kind} files needs {error.name}, which could not be loaded"
-        lines = [json.dumps({"refused": cause})]
-    except Exception:  # the libraries' own messages may quote a cell
-        lines = [json.dumps({"refused": damaged(kind).summary})]
+        lines = _refusal(f"Reading {kind} files needs {error.name}, which could not be loaded")
+    except Exception:  # The libraries' own messages may quote a cell.
+        lines = _refusal(damaged(kind).summary)
     sys.stdout.buffer.writelines(f"{line}\n".encode() for line in lines)
+
+
+def _read_into(lines: list[str], data: bytes, kind: str, encoding: str | None) -> None:
+    size = 0
+    for heading, rows in _sheets(data, kind, encoding):
+        line = json.dumps(heading)
+        lines.append(line)
+        size += len(line)
+        for row in rows:
+            line = json.dumps(row, separators=(",", ":"), default=_encode_date)
+            lines.append(line)
+            size += len(line)
+            if size > OUTPUT_BYTES or len(line) > ROW_BYTES:
+                raise MemoryError
+        lines.append("")
+    lines.append("{}")
+
+
+def _refusal(cause: str) -> list[str]:
+    return [json.dumps({"refused": cause})]
 
 
 def _sheets(data: bytes, kind: str, encoding: str | None) -> Any:
@@ -53,11 +67,11 @@ def _sheets(data: bytes, kind: str, encoding: str | None) -> Any:
     return [read_dataset(data, kind, encoding)]
 
 
-def _moment(cell: object) -> dict[str, str]:
+def _encode_date(cell: object) -> dict[str, str]:
     return {"kind": "date", "text": str(cell)}
 
 
-def _confine(seconds: float) -> None:
+def _limit_resources(seconds: float) -> None:
     if sys.platform == "win32":
         return
     import resource

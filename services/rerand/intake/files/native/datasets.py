@@ -23,6 +23,8 @@ _CARD = 80
 """A transport file is made of records of this length."""
 _SAS_LOST_BITS = {"sas7bdat": 11, "xpt": 8}
 """How many of a number's bits add nothing to its precision."""
+_STATA_8 = 113
+"""The first byte of a file of that version."""
 _WEIGHT_VARIABLE = slice(76, 80)
 """Where the header of an SPSS file names it, with 0 for none."""
 _WEIGHTED = "The data set's cases are weighted, but each row was read as one subject"
@@ -38,27 +40,12 @@ _LIKE_DATES = (
 def read_dataset(
     data: bytes, kind: str, encoding: str | None
 ) -> tuple[dict[str, Any], Iterator[list[Any]]]:
-    """The names are row 0, so that each observation keeps the number that its program shows."""
-    if kind == "xpt" and data.count(b"HEADER RECORD*******MEMB") > 1:
-        raise InputError("The transport file holds several data sets. Export one at a time")
-    options = {} if kind == "por" else {"encoding": encoding}  # it has its own characters
-    try:
-        columns, about = _READERS[kind](
-            io.BytesIO(data),
-            output_format="dict",
-            disable_datetime_conversion=True,  # it knows only some of the formats
-            **options,
-        )
-    except (UnicodeError, pyreadstat.ReadstatError) as error:
-        if isinstance(error, UnicodeError) or "encoding" in str(error) or "charac" in str(error):
-            raise InputError(
-                "The file's text is not in the encoding that was expected. "
-                "Name its code page with the encoding option, such as cp1252"
-            ) from None
-        raise
-    count = len(next(iter(columns.values()), ()))
-    if not _is_whole(data, kind, about, count):
+    """Return the heading and the rows of the data set's one sheet."""
+    columns, about = _read_columns(data, kind, encoding)
+    row_count = len(next(iter(columns.values()), ()))
+    if not _is_complete(data, kind, about, row_count):
         raise damaged(kind)
+
     formats = []
     exact_below = []
     column_warnings = []
@@ -74,24 +61,48 @@ def read_dataset(
         limit = _exact_below(kind, about, name)
         if limit:
             exact_below.append((place, limit))
-    origin = {"encoding": (encoding or about.file_encoding or "utf-8").lower()}
-    titles = {name: title for name, title in about.column_names_to_labels.items() if title}
 
-    def rows() -> Iterator[list[Any]]:
-        yield [0, *columns]
-        for number, cells in enumerate(zip(*columns.values(), strict=True), 1):
-            if any(cell not in (None, "") for cell in cells):
-                yield [number, *cells]
-
+    is_weighted = kind == "sav" and any(data[_WEIGHT_VARIABLE])
     heading = {
-        "origin": origin,
-        "titles": titles,
+        "origin": {"encoding": (encoding or about.file_encoding or "utf-8").lower()},
+        "titles": {name: title for name, title in about.column_names_to_labels.items() if title},
         "formats": formats,
         "exact_below": exact_below,
         "column_warnings": column_warnings,
-        "warnings": [_WEIGHTED] if kind == "sav" and any(data[_WEIGHT_VARIABLE]) else [],
+        "warnings": [_WEIGHTED] if is_weighted else [],
     }
-    return heading, rows()
+    return heading, _rows(columns)
+
+
+def _read_columns(data: bytes, kind: str, encoding: str | None) -> tuple[dict[str, list[Any]], Any]:
+    """Return the stored values by variable, and what ReadStat knows about the variables."""
+    if kind == "xpt" and data.count(b"HEADER RECORD*******MEMB") > 1:
+        raise InputError("The transport file holds several data sets. Export one at a time")
+    # A portable file has its own table of characters.
+    options = {} if kind == "por" else {"encoding": encoding}
+    try:
+        columns, about = _READERS[kind](
+            io.BytesIO(data),
+            output_format="dict",
+            disable_datetime_conversion=True,  # It knows only some of the formats.
+            **options,
+        )
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if isinstance(error, UnicodeError) or "encoding" in str(error) or "charac" in str(error):
+            raise InputError(
+                "The file's text is not in the encoding that was expected. "
+                "Name its code page with the encoding option, such as cp1252"
+            ) from None
+        raise
+    return columns, about
+
+
+def _rows(columns: dict[str, list[Any]]) -> Iterator[list[Any]]:
+    """The names are row 0, so that each observation keeps the number that its program shows."""
+    yield [0, *columns]
+    for number, cells in enumerate(zip(*columns.values(), strict=True), 1):
+        if any(cell not in (None, "") for cell in cells):
+            yield [number, *cells]
 
 
 def _cells(stored: list[Any], about: Any, name: str, display: Display) -> list[Any]:
@@ -141,7 +152,7 @@ def _as_typed(cell: Any) -> Any:
     return float(str(np.float32(cell)))
 
 
-def _is_whole(data: bytes, kind: str, about: Any, count: int) -> bool:
+def _is_complete(data: bytes, kind: str, about: Any, count: int) -> bool:
     """ReadStat gives the rows before a cut as if they were all."""
     if kind == "xpt":
         # It states no number of rows, but ends in a whole row and then spaces to fill the record.
@@ -152,7 +163,9 @@ def _is_whole(data: bytes, kind: str, about: Any, count: int) -> bool:
         return data.rstrip(b"\r\n\x1a ").endswith(b"Z")  # its mark for the end
     if kind == "dta" and data.startswith(b"<"):
         return data.rstrip().endswith(b"</stata_dta>")
-    return kind != "dta" or data[0] < 113 or _stata_end(data) == len(data)
+    if kind == "dta" and data[0] >= _STATA_8:
+        return _stata_end(data) == len(data)
+    return True
 
 
 def _stata_end(data: bytes) -> int:
@@ -164,11 +177,13 @@ def _stata_end(data: bytes) -> int:
     def integer(start: int, size: int) -> int:
         return int.from_bytes(data[start : start + size], "big" if data[1] == 1 else "little")
 
-    variables, rows = integer(4, 2), integer(6, 4)
+    variables = integer(4, 2)
+    rows = integer(6, 4)
+    format_size = 12 if data[0] == _STATA_8 else 49
     sizes = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8}  # any other type is text of that length
     width = sum(sizes.get(kind, kind) for kind in data[109 : 109 + variables])
     # For each variable: its type, name, sort order, format, value labels' name and label.
-    end = 109 + variables * (1 + 33 + 2 + (12 if data[0] == 113 else 49) + 33 + 81) + 2
+    end = 109 + variables * (1 + 33 + 2 + format_size + 33 + 81) + 2
     while integer(end, 1):  # notes
         end += 5 + integer(end + 1, 4)
     end += 5 + rows * width

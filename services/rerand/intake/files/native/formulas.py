@@ -43,7 +43,7 @@ def check_formulas(grid: Grid, marks: SheetMarks) -> tuple[list[CellPlace], dict
         if cannot_be_zero(formula, partial(_at, grid))
     }
     has_results = any(_result_types(results) for results in columns.values())
-    is_doubted = (
+    may_be_uncalculated = (
         bool(false_zeros)
         or marks.calculation == "pending"
         or (marks.calculation == "unknown" and not has_results)
@@ -51,7 +51,7 @@ def check_formulas(grid: Grid, marks: SheetMarks) -> tuple[list[CellPlace], dict
     uncalculated = [*_places(grid, marks.without_result), *false_zeros]
     warnings = {}
     for column, results in columns.items():
-        if is_doubted:
+        if may_be_uncalculated:
             uncalculated += [(row, column) for row in _placeholder_rows(results)]
             if _result_types(results):
                 is_mixed = any(map(_may_be_placeholder, results.values()))

@@ -82,7 +82,7 @@ def section_for(code: str, number: float) -> FormatSection:
     sections = _sections(code)
     if any(section.condition for section in sections):
         general = _sections("General")[0]
-        return next((own for own in sections if _applies(own, number)), general)
+        return next((section for section in sections if _applies(section, number)), general)
     if number < 0 and len(sections) > 1:
         return sections[1]
     if number == 0 and len(sections) > 2:
@@ -174,7 +174,9 @@ def _write_whole(tokens: tuple[str, ...], whole: str) -> str:
         else:
             pieces.append(digits.pop())
     text = "".join(reversed(pieces))
-    return text if whole != "0" or "0" in tokens else text + "0"
+    if whole == "0" and "0" not in tokens:
+        text += "0"
+    return text
 
 
 def _write_fraction(tokens: tuple[str, ...], fraction: str) -> str:

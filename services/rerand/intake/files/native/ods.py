@@ -32,7 +32,7 @@ _SCIENTIFIC = re.compile(r"[0-9]E[+-]?[0-9]", re.IGNORECASE)
 
 def ods_marks(data: bytes) -> list[SheetMarks]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as xml:
-        reader = _Reader(_calculation(archive))
+        reader = _MarksReader(_calculation(archive))
         if "styles.xml" in archive.namelist():
             for element in fromstring(archive.read("styles.xml")).iterfind("{*}styles/*"):
                 reader.styles.add(element)
@@ -54,7 +54,9 @@ def _calculation(archive: zipfile.ZipFile) -> Calculation:
     return "done" if _SPREADSHEETS.search(program) else "pending"
 
 
-class _Reader:
+class _MarksReader:
+    """Collects the marks of each sheet while the workbook's XML is parsed."""
+
     def __init__(self, calculation: Calculation) -> None:
         self.sheets: list[SheetMarks] = []
         self.styles = ods_styles.Styles()
@@ -121,7 +123,7 @@ class _Reader:
                 shown_code = "0%" if kind == "percentage" else _code(value, text or value)
                 for own in columns:
                     style_code = self.styles.code(style or self._column_style(own))
-                    marks.add_format(rows.start, own, _either(shown_code, style_code))
+                    marks.add_format(rows.start, own, _choose_code(shown_code, style_code))
             if kind == "time":
                 marks.times |= dict.fromkeys(product(rows, columns), text or "")
             if cell.get(f"{_TABLE}formula"):
@@ -150,8 +152,11 @@ def _is_switched_off(element: Element) -> bool:
 
 
 def _is_thin(style: Element) -> bool:
-    sizes = (own.get(STYLE + name, "") for own in style for name in ("row-height", "column-width"))
-    return any(map(_NO_SIZE.fullmatch, sizes))
+    for properties in style:
+        for name in ("row-height", "column-width"):
+            if _NO_SIZE.fullmatch(properties.get(STYLE + name, "")):
+                return True
+    return False
 
 
 def _mark_formula(
@@ -174,7 +179,7 @@ def _mark_formula(
         marks.without_result.append(filled)
 
 
-def _either(shown_code: str, style_code: str) -> str:
+def _choose_code(shown_code: str, style_code: str) -> str:
     """A spreadsheet writes the text that it shows. A library writes the bare number."""
     if shown_code in ("", "0") or not is_numeric(style_code):
         return style_code

@@ -19,7 +19,7 @@ SECONDS = 30
 _COMMAND = [sys.executable, "-P", "-m", "rerand.intake.files.native"]
 _READERS = threading.BoundedSemaphore(2)
 _PLACES = threading.BoundedSemaphore(16)
-"""Readers and those who wait for one, so that they never take all of a server's threads."""
+"""Limits those who read or wait to read, so that they never take all of a server's threads."""
 _INHERITED = ("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "PYTHONHOME")
 _CAUSES = {
     "date": "Holds a date or a time. If the spreadsheet made it one, format the column as text",
@@ -37,33 +37,33 @@ _CAUSES = {
 
 
 def native_sheets(upload: Upload, kind: str) -> list[FileSheet]:
-    printed = _run(upload, kind).rstrip(b"\n").split(b"\n\n")
-    verdict = json.loads(printed.pop())
-    if cause := verdict.get("refused"):
+    *printed_sheets, last_line = _run(upload, kind).rstrip(b"\n").split(b"\n\n")
+    if cause := json.loads(last_line).get("refused"):
         raise InputError(cause)
-    sheets = []
-    for part in printed:
-        heading, _, rows = part.partition(b"\n")
-        about = json.loads(heading)
-        origin = {"format": kind, **about.get("origin", {})}
-        sheet = FileSheet(
-            partial(_lines, rows),
-            origin,
-            name=origin.get("sheet"),
-            titles=about.get("titles", {}),
-            is_hidden=about.get("is_hidden", False),
-            hidden_rows=frozenset(about.get("hidden_rows", ())),
-            hidden_columns=tuple(range(*span) for span in about.get("hidden_columns", ())),
-            formats=dict(about.get("formats", ())),
-            exact_below=dict(about.get("exact_below", ())),
-            column_warnings=dict(about.get("column_warnings", ())),
-            warnings=tuple(about.get("warnings", ())),
-        )
-        sheets.append(sheet)
-    return sheets
+    return [_parse_sheet(printed, kind) for printed in printed_sheets]
+
+
+def _parse_sheet(printed: bytes, kind: str) -> FileSheet:
+    first_line, _, rows = printed.partition(b"\n")
+    heading = json.loads(first_line)
+    origin = {"format": kind, **heading.get("origin", {})}
+    return FileSheet(
+        partial(_lines, rows),
+        origin,
+        name=origin.get("sheet"),
+        titles=heading.get("titles", {}),
+        is_hidden=heading.get("is_hidden", False),
+        hidden_rows=frozenset(heading.get("hidden_rows", ())),
+        hidden_columns=tuple(range(*span) for span in heading.get("hidden_columns", ())),
+        formats=dict(heading.get("formats", ())),
+        exact_below=dict(heading.get("exact_below", ())),
+        column_warnings=dict(heading.get("column_warnings", ())),
+        warnings=tuple(heading.get("warnings", ())),
+    )
 
 
 def _run(upload: Upload, kind: str) -> bytes:
+    """Wait for a turn to read, then return what the reading process prints."""
     busy = Throttled("The server is busy reading other files. Send this one again shortly")
     if not _PLACES.acquire(blocking=False):
         raise busy
@@ -113,7 +113,9 @@ _DECODER = json.JSONDecoder(object_hook=_cell)
 def _lines(rows: bytes) -> Iterator[Line]:
     start = 0
     while start < len(rows):
-        end = found if (found := rows.find(b"\n", start)) >= 0 else len(rows)
+        end = rows.find(b"\n", start)
+        if end < 0:
+            end = len(rows)
         number, *cells = _DECODER.decode(rows[start:end].decode())
         yield number, cells
         start = end + 1

@@ -66,7 +66,7 @@ def _check_archive(data: bytes) -> None:
 
 
 def _read_sheet(sheet: CalamineSheet, marks: SheetMarks) -> tuple[Grid, dict[str, Any]]:
-    """Its cells, and what its heading says of them."""
+    """Return the sheet's cells, and what its heading says of them."""
     grid: Grid = [] if sheet.start is None else sheet.to_python(skip_empty_area=False)
     for place, text in marks.texts.items():
         _put(grid, place, text)
@@ -83,21 +83,24 @@ def _read_sheet(sheet: CalamineSheet, marks: SheetMarks) -> tuple[Grid, dict[str
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         marks.merged.append(area(top, left, height=bottom - top + 1))
     _fill_merged(grid, marks)
-    hidden_rows = [row + 1 for rows in marks.hidden_rows for row in rows[: _within(rows, grid)]]
-    return grid, {
+    return grid, _heading(marks, len(grid), warnings)
+
+
+def _heading(marks: SheetMarks, height: int, warnings: dict[int, str]) -> dict[str, Any]:
+    """The marks count rows from 0, and the heading counts them from 1."""
+    hidden_rows: list[int] = []
+    for rows in marks.hidden_rows:
+        end = min(rows.stop, height)
+        hidden_rows += range(rows.start + 1, end + 1)
+    formats = []
+    for column, changes in marks.formats.items():
+        formats.append((column, [(row + 1, code) for row, code in changes]))
+    return {
         "hidden_rows": hidden_rows,
         "hidden_columns": [(columns.start, columns.stop) for columns in marks.hidden_columns],
         "column_warnings": list(warnings.items()),
-        "formats": [
-            (column, [(row + 1, code) for row, code in changes])
-            for column, changes in marks.formats.items()
-        ],
+        "formats": formats,
     }
-
-
-def _within(rows: range, grid: Grid) -> int:
-    """How many of these rows the grid has."""
-    return max(0, len(grid) - rows.start)
 
 
 def _put(grid: Grid, place: CellPlace, cell: Any) -> None:

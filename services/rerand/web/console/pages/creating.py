@@ -165,7 +165,7 @@ def _from_sample(sample: DraftDesign, trial_name: str) -> dict[str, Any]:
         "later": {candidate.name: candidate.later for candidate in measured_later},
         "left_out": sample.left_out,
         "warnings": sample.warnings,
-        "no_id": "" if sample.id_column else writing.told_no_id(sample),
+        "no_id": "" if sample.id_column else writing.describe_missing_id(sample),
     }
 
 
