@@ -64,14 +64,14 @@ def test_a_living_worker_keeps_its_job_by_any_clock(idle_site, watch, clock, mon
         assert due_jobs(idle_site) == []
 
 
-def test_a_rest_after_a_failure_keeps_its_length(idle_site, watch, clock, monkeypatch):
+def test_a_back_off_after_a_failure_keeps_its_length(idle_site, watch, clock, monkeypatch):
     monkeypatch.setitem(running.HANDLERS, "allocate", lambda *_: 1 / 0)
-    for rest in (0.5, 1, 2):
+    for seconds in (0.5, 1, 2):
         running.run_job(idle_site.service, 1)
         clock.advance(days=-1)
-        watch.after(rest / 2)
+        watch.after(seconds / 2)
         assert due_jobs(idle_site) == []
-        watch.after(rest / 2)
+        watch.after(seconds / 2)
         assert due_jobs(idle_site) == [1]
 
 
@@ -91,10 +91,10 @@ def test_a_running_server_retries_after_its_clock_steps_back(quiet_site, clock, 
         raise MemoryError
 
     def step_back(job):
-        rest(job)
+        back_off(job)
         clock.advance(days=-1)
 
-    rest = leases.back_off
+    back_off = leases.back_off
     monkeypatch.setattr(leases, "back_off", step_back)
     monkeypatch.setitem(running.HANDLERS, "allocate", fail_once)
     with quiet_site.running_jobs():
