@@ -79,6 +79,6 @@ def test_an_algorithm_that_is_too_new_is_refused(plain_site, monkeypatch, tmp_pa
         simulated(bytes(32), algorithm=2)
 
     refusal = enroll(trial, 2)
-    print(refusal)
-    assert "Install a newer version" in str(refusal)
-    assert plain_site.sql("SELECT count(*) FROM assignments") == [(SIZES[0],)]
+    assert refusal["status"] == 503
+    assert "Install a newer version" in refusal["detail"]
+    assert ok(trial.get())["enrolled"] == SIZES[0]

@@ -81,13 +81,11 @@ def test_the_level_is_about_five_percent(kind):
     runs = simulate(design, cohorts, runs=trials + 999)
     reference = Reference.of(runs).part(slice(trials, None))
     sites, random = designs.column(cohorts, "site"), np.random.default_rng(0)
-    blocks = (
-        {"pairs": runs.groups}
-        if design.method.matched
-        else {"strata": sites}
-        if design.balance.strata
-        else {}
-    )
+    blocks = {}
+    if design.method.matched:
+        blocks["pairs"] = runs.groups
+    elif design.balance.strata:
+        blocks["strata"] = sites
     signal = designs.column(cohorts, "x0") + (sites == "a")
     for number, real in enumerate(runs.assignments[:trials]):
         own = reference.part(slice(number % 5 * 199, number % 5 * 199 + 199))

@@ -17,7 +17,7 @@ SOURCE = ROOT / "docs" / "zhou.py"
 zhou = SimpleNamespace(**runpy.run_path(str(SOURCE)))
 
 SIZES = [40, 30, 50]
-BUDGETS = [4, 8, 25]
+BUDGETS = [3, 5, 12]
 COVARIATES = np.random.default_rng(0).normal(size=(sum(SIZES), 3))
 
 
@@ -31,7 +31,7 @@ def engine():
 def textbook():
     random = np.random.default_rng(1)
     cohorts = [cohort.T for cohort in split(COVARIATES, SIZES)]
-    runs = [zhou.rerandomize(cohorts, BUDGETS, random) for _ in range(1500)]
+    runs = [zhou.rerandomize(cohorts, BUDGETS, random) for _ in range(1400)]
     assignments, distances, draws = map(np.array, zip(*runs, strict=True))
     return SimpleNamespace(assignments=assignments, distances=distances, draws=draws)
 

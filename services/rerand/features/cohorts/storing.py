@@ -20,6 +20,7 @@ from rerand.intake.batch import Batch
 from rerand.look_alikes import repeat_key
 from rerand.record import concealment
 from rerand.record.events import Action
+from rerand.stats.allocation.algorithms import find_algorithm
 from rerand.text import fold
 
 
@@ -49,6 +50,7 @@ def freeze_cohort(
     `receipt` is given for a cohort that a restore lost. Returns the cohort's number.
     """
     trial = transaction.trial
+    find_algorithm(trial.algorithm)  # refuses a cohort that this version could not allocate
     number = trial.cohorts + 1
     size = len(batch.subjects)
     codes = _allocation_codes(transaction, size)

@@ -96,6 +96,7 @@ _RULES = {
     # Every waiting list has the key `urgent`, so that key goes only when the list does.
     r"waiting_list\.urgent": _AmendmentRule(_keeps_the_key, "A waiting list cannot be taken away"),
     r"waiting_list\..*": _FREE,
+    r"edition": _AmendmentRule(_never, "A trial keeps the edition that it was created with"),
     r"arms.*": _AmendmentRule(_never, "The arms and their ratio can never change"),
 }
 
