@@ -1,14 +1,12 @@
 """Templates are code, and no formatter keeps their lines short."""
 
-from pathlib import Path
-
-import rerand
+from tests.support.data import ROOT
 
 LONGEST_LINE = 120
 
 
 def test_no_line_of_a_template_is_too_long():
-    package = Path(rerand.__file__).parent
+    package = ROOT / "services" / "rerand"
     templates = sorted(package.glob("**/templates/*"))
     assert templates
 
