@@ -1,8 +1,13 @@
-"""Algorithm 1, from algorithm.md alone. Run: python docs/replay.py docs/vectors.json"""
+"""Algorithm 1, from algorithm.md alone. Run: python docs/replay.py docs/vectors.json
+
+It imports nothing from rerand, and starts again from the raw covariates at every cohort. Symbols
+and section numbers are those of algorithm.md. An assignment is a list of bits, 1 for the first arm.
+"""
 
 import hashlib
 import json
 import sys
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, count
 from math import ceil, comb, floor, gamma, inf, isclose, log, pi, prod, sqrt
@@ -14,176 +19,386 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import chi2, ncx2, truncnorm
 
-DEFAULTS = {"method": "rerandomization", "distance": "pooled", "rule": "unified", "strata": []}
-DEFAULTS |= {"budget": 10000, "schedule": "optimal", "min_allocations": 1000, "q": 0.75}
+DEFAULTS = {
+    "method": "rerandomization",
+    "distance": "pooled",
+    "rule": "unified",
+    "strata": [],
+    "budget": 10000,
+    "schedule": "optimal",
+    "min_allocations": 1000,
+    "q": 0.75,
+}
 WORD = 2**64 - 1
 
 
-def settings(design):
+@dataclass
+class RunCohort:
+    """One cohort in one run. Subjects are numbered from 0 through the whole trial."""
+
+    settings: dict
+    earlier: list
+    """The assignment of the earlier cohorts."""
+    z: np.ndarray
+    """Every subject's row."""
+    blocks: list
+    """Each block's columns of z, as a slice, and its tier weight."""
+    pairs: list
+    groups: list
+    """Each group's members, and its q."""
+    budget: int = 0
+    """s_k, once it is known."""
+
+    @property
+    def size(self):
+        return len(self.z) - len(self.earlier)
+
+    @property
+    def allocations(self):
+        """A_k."""
+        omega = self.settings["omega"]
+        of_groups = prod(allocations(omega, len(members)) for members, _ in self.groups)
+        return 2 ** len(self.pairs) * of_groups
+
+
+def settings_of(design):
+    """The design's `balance` with its defaults, and the other keys that matter here."""
     first, second = (Fraction(str(arm.get("weight", 1))) for arm in design["arms"])
-    rest = {"covariates": design["covariates"], "plan": design["planned_cohorts"]}
-    return DEFAULTS | design.get("balance", {}) | rest | {"omega": first / (first + second)}
+    settings = DEFAULTS | design.get("balance", {})
+    settings["covariates"] = design["covariates"]
+    settings["plan"] = design["planned_cohorts"]
+    settings["omega"] = first / (first + second)
+    return settings
 
 
-def columns(B, subjects):
-    """§1: the coded columns, with NaN where missing, and the covariate of each."""
-    X, owners = [], []
-    for c in (c for c in B["covariates"] if c["name"] not in B["strata"]):
-        values = [subject.get(c["name"]) for subject in subjects]
-        if c["type"] == "continuous":
-            X.append(getattr(np, c.get("transform") or "array")(np.array(values, float)))
+# §1. Columns and strata
+
+
+def find_strata(settings, subjects):
+    """The subjects of each stratum, under its levels."""
+    strata = {}
+    for i, subject in enumerate(subjects):
+        levels = tuple(subject[name] for name in settings["strata"])
+        strata.setdefault(levels, []).append(i)
+    return strata
+
+
+def code_columns(settings, subjects):
+    """The coded columns, with NaN where missing, and the covariate of each."""
+    columns = []
+    owners = []
+    for covariate in settings["covariates"]:
+        if covariate["name"] in settings["strata"]:
+            continue
+        values = [subject.get(covariate["name"]) for subject in subjects]
+        if covariate["type"] == "continuous":
+            transform = getattr(np, covariate.get("transform") or "array")
+            columns.append(transform(np.array(values, float)))
+            owners.append(covariate)
         else:
-            X += [[v if v is None else v == level for v in values] for level in c["levels"][1:]]
-        owners += [c] * (len(X) - len(owners))
-    return np.array(X, float).reshape(len(X), len(subjects)).T, owners
+            for level in covariate["levels"][1:]:
+                columns.append([None if value is None else value == level for value in values])
+                owners.append(covariate)
+    X = np.array(columns, float).reshape(len(columns), len(subjects)).T
+    return X, owners
+
+
+# §2. Rows and scores
 
 
 def fill(X):
-    return np.where(np.isnan(X), np.nansum(X, 0) / np.maximum(1, (~np.isnan(X)).sum(0)), X)
+    """Put each column's mean in place of its missing values."""
+    missing = np.isnan(X)
+    means = np.nansum(X, axis=0) / np.maximum(1, (~missing).sum(axis=0))
+    return np.where(missing, means, X)
 
 
-def standardize(X, parts=(slice(None),)):
+def standardize(X, strata=(slice(None),)):
     Y = np.zeros_like(X)
-    for i in parts:  # a constant column must give exact zeros
-        Y[i] = np.where(np.ptp(X[i], axis=0) <= 1e-12 * abs(X[i]).max(0), 0, X[i] - X[i].mean(0))
-    return Y / np.where(Y.any(0), np.linalg.norm(Y, axis=0), 1)
+    for members in strata:
+        own = X[members]
+        is_constant = np.ptp(own, axis=0) <= 1e-12 * abs(own).max(axis=0)
+        Y[members] = np.where(is_constant, 0, own - own.mean(axis=0))
+    lengths = np.where(Y.any(axis=0), np.linalg.norm(Y, axis=0), 1)
+    return Y / lengths
 
 
 def directions(X, before=None):
-    U, s, Vt = np.linalg.svd(X, full_matrices=False)
-    keep = s > 1e-7 * np.linalg.svdvals(X if before is None else before).max(initial=0)
+    """U and Vᵀ, kept to the singular values above 10⁻⁷ of the largest of `before`, or of X."""
+    U, singular_values, Vt = np.linalg.svd(X, full_matrices=False)
+    largest = np.linalg.svdvals(X if before is None else before).max(initial=0)
+    keep = singular_values > 1e-7 * largest
     return U[:, keep], Vt[keep]
 
 
-def rows(B, X, owners, strata, sizes):
-    """§2: every subject's row, and each block's columns and tier weight."""
-    N, J, blocks, Y = len(X), len(strata), [], standardize(fill(X), strata.values())
-    if B["distance"] == "pooled":
-        tier = np.array([c.get("tier", 1) - 1 for c in owners], int)
-        width, earlier = np.bincount(tier), np.zeros((N, 0))
-        weights = np.array(B.get("tier_weights") or (B.get("tier_r2") or width) / width)
-        for t, weight in enumerate(weights):
-            own, weight = Y[:, tier == t], weight / weights[tier].mean()
-            U, _ = directions(own - earlier @ (earlier.T @ own), own)
-            earlier = np.hstack([earlier, U])
-            blocks.append((U * sqrt((N - J) * (weight if B["rule"] == "unified" else 1)), weight))
-    elif B["distance"] == "euclidean":
-        w = np.array([c.get("weight", 1) for c in owners])
-        blocks = [(Y[:, [j]] * sqrt((N - J) * w[j] / w.mean()), 1) for j in np.where(Y.any(0))[0]]
-    elif B["distance"] == "per-stratum":
-        for levels, i in strata.items():
-            U, _ = directions(standardize(fill(X)[i]))
-            w = B["stratum_weights"].get(levels[0], 1) if B.get("stratum_weights") else 1
-            blocks.append((np.eye(N)[:, i] @ U * sqrt((len(i) - 1) * w), 1))
+def pooled_blocks(settings, Y, owners, freedom):
+    tiers = np.array([owner.get("tier", 1) - 1 for owner in owners], int)
+    widths = np.bincount(tiers)
+    if settings.get("tier_weights"):
+        weights = np.array(settings["tier_weights"])
+    elif settings.get("tier_r2"):
+        weights = settings["tier_r2"] / widths
     else:
-        parts = [directions(standardize(fill(x))) for x in np.split(X, np.cumsum(sizes)[:-1])]
-        blocks = [(np.vstack([U @ Vt * sqrt(len(U) - 1) for U, Vt in parts]), 1)]
-    z = np.hstack([np.zeros((N, 0)), *(block for block, _ in blocks)])
-    blocks = [(z, 1)] if B["rule"] == "unified" else blocks
-    at = np.cumsum([0, *(block.shape[1] for block, _ in blocks)])
-    return z, [(slice(at[t], at[t + 1]), w) for t, (block, w) in enumerate(blocks) if block.size]
+        weights = np.ones(len(widths))
+
+    blocks = []
+    earlier = np.zeros((len(Y), 0))
+    for tier in range(len(weights)):
+        weight = weights[tier] / weights[tiers].mean()
+        own = Y[:, tiers == tier]
+        U, _ = directions(own - earlier @ (earlier.T @ own), before=own)
+        earlier = np.hstack([earlier, U])
+        scale = weight if settings["rule"] == "unified" else 1
+        blocks.append((U * sqrt(freedom * scale), weight))
+    return blocks
 
 
-def distance(z, blocks, factors, arms):
-    """§2: M."""
-    N, treated, S = len(arms), sum(arms), np.array(arms) @ z
-    scores = [factor * S[i] @ S[i] for (i, _), factor in zip(blocks, factors, strict=True)]
-    return float(max(scores, default=0)) * N / (treated * (N - treated)) if 0 < treated < N else 0.0
+def euclidean_blocks(Y, owners, freedom):
+    weights = np.array([owner.get("weight", 1) for owner in owners])
+    blocks = []
+    for j in np.flatnonzero(Y.any(axis=0)):
+        blocks.append((Y[:, [j]] * sqrt(freedom * weights[j] / weights.mean()), 1))
+    return blocks
 
 
-def pair(B, z, members):
-    """§3: the pairs among one stratum's subjects in the cohort."""
-    if B["method"] != "matched-pairs":
-        return list(zip(members[::2], members[1::2], strict=False)) * (B["method"] == "pairwise")
+def per_stratum_blocks(settings, X, strata):
+    weights = settings.get("stratum_weights") or {}
+    blocks = []
+    for levels, members in strata.items():
+        U, _ = directions(standardize(fill(X)[members]))
+        block = np.zeros((len(X), U.shape[1]))
+        block[members] = U * sqrt((len(members) - 1) * weights.get(levels[0], 1))
+        blocks.append((block, 1))
+    return blocks
+
+
+def per_cohort_blocks(X, sizes):
+    parts = []
+    for own in np.split(X, np.cumsum(sizes)[:-1]):
+        U, Vt = directions(standardize(fill(own)))
+        parts.append(U @ Vt * sqrt(len(own) - 1))
+    return [(np.vstack(parts), 1)]
+
+
+def make_rows(settings, X, owners, strata, sizes):
+    """Every subject's row, and each block's columns and tier weight."""
+    Y = standardize(fill(X), strata.values())
+    freedom = len(X) - len(strata)
+    if settings["distance"] == "pooled":
+        blocks = pooled_blocks(settings, Y, owners, freedom)
+    elif settings["distance"] == "euclidean":
+        blocks = euclidean_blocks(Y, owners, freedom)
+    elif settings["distance"] == "per-stratum":
+        blocks = per_stratum_blocks(settings, X, strata)
+    else:
+        blocks = per_cohort_blocks(X, sizes)
+
+    z = np.hstack([np.zeros((len(X), 0)), *(block for block, _ in blocks)])
+    if settings["rule"] == "unified":
+        blocks = [(z, 1)]
+    spans = []
+    start = 0
+    for block, weight in blocks:
+        if block.size:
+            spans.append((slice(start, start + block.shape[1]), weight))
+        start += block.shape[1]
+    return z, spans
+
+
+def distance(cohort, factors, assignment):
+    """M, for an assignment of everyone."""
+    N = len(assignment)
+    N_T = sum(assignment)
+    if N_T in (0, N):
+        return 0.0
+    S = np.array(assignment) @ cohort.z
+    scores = []
+    for (columns, _), factor in zip(cohort.blocks, factors, strict=True):
+        scores.append(factor * S[columns] @ S[columns])
+    return float(max(scores, default=0)) * N / (N_T * (N - N_T))
+
+
+# §3. Pairs and groups
+
+
+def make_pairs(method, z, members):
+    """The pairs among one stratum's subjects in the cohort."""
+    if method == "pairwise":
+        return list(zip(members[::2], members[1::2], strict=False))
+    if method != "matched-pairs":
+        return []
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(members)
     for i, j in combinations(range(len(members)), 2):
-        cost = 2**50 * floor(2**16 * sum((z[members[i]] - z[members[j]]) ** 2) + 1 / pi)
-        graph.add_edge(i, j, 2**100 - cost - (mix(2**32 * i + j) >> 24))
+        squared = sum((z[members[i]] - z[members[j]]) ** 2)
+        cost = 2**50 * floor(2**16 * squared + 1 / pi) + (mix(2**32 * i + j) >> 24)
+        graph.add_edge(i, j, 2**100 - cost)
     matching = rustworkx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)
     return [(members[min(edge)], members[max(edge)]) for edge in matching]
 
 
-def partition(B, z, strata, arms):
-    """§3: the cohort's pairs, and its groups, each with its q."""
-    pairs, groups, old = [], [], len(arms)
-    for stratum in sorted(strata.values(), key=lambda s: [i for i in s if i >= old]):
-        members = [i for i in stratum if i >= old]
-        pairs += pair(B, z, members)
-        if rest := sorted(set(members).difference(*pairs)):
-            f, D = B["omega"] * len(rest) % 1, sum(B["omega"] - arms[i] for i in stratum if i < old)
-            groups.append((rest, 9.0**D * f / (9.0**D * f + 1 - f)))
-    return sorted(pairs), groups
+def partition(settings, z, strata, earlier):
+    """The cohort's pairs, and its groups, each with its q."""
+    omega = settings["omega"]
+    pairs = []
+    groups = []
+    for stratum in strata.values():
+        members = [i for i in stratum if i >= len(earlier)]
+        pairs += make_pairs(settings["method"], z, members)
+        unpaired = sorted(set(members).difference(*pairs))
+        if unpaired:
+            f = omega * len(unpaired) % 1
+            D = sum(omega - earlier[i] for i in stratum if i < len(earlier))
+            q = 9.0**D * f / (9.0**D * f + 1 - f)
+            groups.append((members[0], unpaired, q))
+    # Groups are in the order in which their strata first appear in the cohort.
+    return sorted(pairs), [(unpaired, q) for _, unpaired, q in sorted(groups)]
 
 
 def allocations(omega, m):
+    """A(m)."""
     return sum(comb(m, size) for size in {floor(omega * m), ceil(omega * m)})
 
 
+# §4. Budget and cap
+
+
 def cap(u, A):
+    """c(u, A)."""
     return min(10 * u, max(2, A // 4))
 
 
-def share(past, p):
-    """§4: v. `past` has each cohort's settings B, size n, allocations A and, once known, budget."""
-    B, k = past[-1]["B"], len(past)
-    K, paired = len(B["plan"]), B["method"] == "matched-pairs"
-    m = [c["n"] for c in past[:K]] + B["plan"][k:]
-    A = [c["A"] for c in past[:K]]
-    A += [2 ** ceil(size / 2) if paired else allocations(B["omega"], size) for size in m[k:]]
-    plans = [[c["B"][key] for key in ("plan", "budget", "schedule")] for c in past]
-    e = min(K - 1, max((j for j in range(1, k) if plans[j] != plans[j - 1]), default=0))  # from 0
-    settled, left = [c["budget"] for c in past[:e]], K - e
-    S, P = max(2 * left, B["budget"] - sum(settled)), max(1, p)
-    F, C = max(1, min(10, S // (2 * left))), 2 * gamma(P / 2 + 1) ** (2 / P) / (P + 2)
+def budget(u, A):
+    """s(u, A)."""
+    return min(u, cap(u, A))
 
-    def optimal(last):
-        t = [last]
-        for j in range(K - 1, e, -1):
-            t.insert(0, (C * t[0] * m[j - 1] / m[j]) ** (P / (P + 2)))
-        return [max(F, x) for x in t]
 
-    u = [S // left] * left
-    if B["schedule"] == "optimal":
-        u = [floor(x + 0.5) for x in optimal(brentq(lambda x: sum(optimal(x)) - S, 0, S + 1))]
-    u = B["schedule"][e:] if isinstance(B["schedule"], list) else [*u[:-1], max(1, S - sum(u[:-1]))]
-    for h in range(max(u), 0, -1):
-        v = settled + [max(1, x * h // max(u)) for x in u]
-        kept = (Fraction(a, min(x, cap(x, a))) for x, a in zip(v, A, strict=True))
-        if prod(max(Fraction(3, 2), x) for x in kept) >= B["min_allocations"]:
+def count_settled(cohorts):
+    """e − 1: how many cohorts came before the latest change to the plan or the budget."""
+    settled = 0
+    for j in range(1, len(cohorts)):
+        for key in ("plan", "budget", "schedule"):
+            if cohorts[j].settings[key] != cohorts[j - 1].settings[key]:
+                settled = j
+    return min(settled, len(cohorts[-1].settings["plan"]) - 1)
+
+
+def optimal_shares(S, sizes, p):
+    P = max(1, p)
+    F = max(1, min(10, S // (2 * len(sizes))))
+    C = 2 * gamma(P / 2 + 1) ** (2 / P) / (P + 2)
+
+    def ending_with(t_K):
+        t = [t_K]
+        for j in range(len(sizes) - 1, 0, -1):
+            t.insert(0, (C * t[0] * sizes[j - 1] / sizes[j]) ** (P / (P + 2)))
+        return [max(F, t_j) for t_j in t]
+
+    t_K = brentq(lambda t_K: sum(ending_with(t_K)) - S, 0, S + 1)
+    return [floor(t_j + 0.5) for t_j in ending_with(t_K)]
+
+
+def open_shares(settings, sizes, settled, p):
+    """u_j of the cohorts that are not settled. `settled` has the others' budgets."""
+    if isinstance(settings["schedule"], list):
+        return settings["schedule"][len(settled) :]
+    sizes = sizes[len(settled) :]
+    S = max(2 * len(sizes), settings["budget"] - sum(settled))
+    if settings["schedule"] == "optimal":
+        all_but_last = optimal_shares(S, sizes, p)[:-1]
+    else:
+        all_but_last = [S // len(sizes)] * (len(sizes) - 1)
+    return [*all_but_last, max(1, S - sum(all_but_last))]
+
+
+def share(cohorts, p):
+    """v, for the last of these cohorts."""
+    settings = cohorts[-1].settings
+    k = len(cohorts)
+    K = len(settings["plan"])
+    sizes = [cohort.size for cohort in cohorts[:K]]
+    A = [cohort.allocations for cohort in cohorts[:K]]
+    for planned in settings["plan"][k:]:
+        sizes.append(planned)
+        if settings["method"] == "matched-pairs":
+            A.append(2 ** ceil(planned / 2))
+        else:
+            A.append(allocations(settings["omega"], planned))
+
+    settled = [cohort.budget for cohort in cohorts[: count_settled(cohorts)]]
+    u = open_shares(settings, sizes, settled, p)
+    for h in range(max(u), 0, -1):  # the guard
+        v = settled + [max(1, u_j * h // max(u)) for u_j in u]
+        kept = 1
+        for v_j, A_j in zip(v, A, strict=True):
+            kept *= max(Fraction(3, 2), Fraction(A_j, budget(v_j, A_j)))
+        if kept >= settings["min_allocations"]:
             return v[min(k, K) - 1]
     return 1
 
 
-def budget_and_cap(past, p):
-    """§4: s_k and c_k."""
-    B, n, A = (past[-1][key] for key in ("B", "n", "A"))
-    if B["method"] in ("rerandomization", "best-of") or B.get("rerandomize"):
-        v = share(past, p)
-        return min(v, cap(v, A)), min(v, cap(v, A)) if B["method"] == "best-of" else cap(v, A)
-    L = floor(B["omega"] * (1 - B["omega"]) * n * n) + 1
-    return (L, n) if B["method"] == "pair-switching" and L <= A // 4 else (1, 1)
+def budget_and_cap(cohorts, p):
+    """s_k and c_k of the last of these cohorts."""
+    cohort = cohorts[-1]
+    method = cohort.settings["method"]
+    A = cohort.allocations
+    if method == "rerandomization" or cohort.settings.get("rerandomize"):
+        v = share(cohorts, p)
+        return budget(v, A), cap(v, A)
+    if method == "best-of":
+        s = budget(share(cohorts, p), A)
+        return s, s
+    omega = cohort.settings["omega"]
+    L = floor(omega * (1 - omega) * cohort.size**2) + 1
+    if method == "pair-switching" and L <= A // 4:
+        return L, cohort.size
+    return 1, 1
 
 
-def law(omega, z, s, arms, pairs, groups):
-    """§5: μ, Σ and the chance α."""
-    mu = np.array(arms) @ z[: len(arms)] + sum((z[i] + z[j]) / 2 for i, j in pairs)
-    terms = [z[i] - z[j] for i, j in pairs]
-    Sigma, spread = sum(np.outer(d, d) / 4 for d in terms), float(omega * (1 - omega))
-    for members, q in groups:
-        m, mean = len(members), z[members].mean(0)
-        f, centred = float(omega * m % 1), z[members] - mean
+# §5. Threshold
+
+
+def law(cohort):
+    """μ, Σ and the terms of a candidate's sum."""
+    z = cohort.z
+    omega = cohort.settings["omega"]
+    spread = float(omega * (1 - omega))
+    mu = np.array(cohort.earlier) @ z[: len(cohort.earlier)]
+    Sigma = np.zeros((len(mu), len(mu)))
+    terms = []
+    for i, j in cohort.pairs:
+        d = z[i] - z[j]
+        mu = mu + (z[i] + z[j]) / 2
+        Sigma += np.outer(d, d) / 4
+        terms.append(d)
+    for members, q in cohort.groups:
+        m = len(members)
+        f = float(omega * m % 1)
+        mean = z[members].mean(axis=0)
+        centred = z[members] - mean
         mu = mu + (floor(omega * m) + q) * mean
         Sigma += centred.T @ centred * (spread * m * m - f * (1 - f)) / (m * max(1, m - 1))
         Sigma += f * (1 - f) * np.outer(mean, mean)
         terms += list(centred)
-    mu, Sigma = mu / sqrt(len(z) * spread), Sigma / (len(z) * spread)
-    lam, V = np.linalg.eigh(Sigma)
-    lam, V, R = lam[lam > 1e-9], V[:, lam > 1e-9], sum(lam > 1e-9)
-    T = sum((sum((t @ V) ** 2 / lam) / len(z)) ** 2 for t in terms)
+    u = len(z) * spread
+    return mu / sqrt(u), Sigma / u, terms
+
+
+def chance(cohort, Sigma, terms):
+    """α."""
+    eigenvalues, V = np.linalg.eigh(Sigma)
+    moves = eigenvalues > 1e-9
+    T = 0
+    for term in terms:
+        squared = sum((term @ V[:, moves]) ** 2 / eigenvalues[moves])
+        T += (squared / len(cohort.z)) ** 2
+
+    s = cohort.budget
+    R = sum(moves)
+    omega = cohort.settings["omega"]
     F = chi2.cdf(chi2.ppf(1 / s, R), [R, R + 2, R + 4])
-    kappa = (6 - 1 / spread) * T / 8 * s * (F[0] - 2 * F[1] + F[2])
-    return mu, Sigma, (1 + np.clip(kappa, -0.3, 0.3)) / s
+    kappa = (6 - 1 / float(omega * (1 - omega))) * T / 8 * s * (F[0] - 2 * F[1] + F[2])
+    return (1 + np.clip(kappa, -0.3, 0.3)) / s
 
 
 def root(f, x):
@@ -194,75 +409,119 @@ def root(f, x):
 
 
 def bound(mu, Sigma, beta):
-    """§5: a block's bound."""
-    lam, V = np.linalg.eigh(Sigma)
-    fixed, m2, lam = sum((mu @ V)[lam <= 1e-9] ** 2), (mu @ V)[lam > 1e-9] ** 2, lam[lam > 1e-9]
+    """A block's bound at the chance β."""
+    eigenvalues, V = np.linalg.eigh(Sigma)
+    moves = eigenvalues > 1e-9
+    fixed = sum((mu @ V)[~moves] ** 2)
+    mu2 = (mu @ V)[moves] ** 2
+    lam = eigenvalues[moves]
     if len(lam) == 1:
-        return fixed + lam[0] * ncx2.ppf(beta, 1, m2[0] / lam[0])
+        return fixed + lam[0] * ncx2.ppf(beta, 1, mu2[0] / lam[0])
+
+    def K(t):
+        x = 1 - 2 * t * lam
+        return sum(-np.log(x) / 2 + t * mu2 / x)
 
     def slope(t):  # K′
-        return sum(lam / (1 - 2 * t * lam) + m2 / (1 - 2 * t * lam) ** 2)
+        x = 1 - 2 * t * lam
+        return sum(lam / x + mu2 / x**2)
+
+    def curvature(t):  # K″
+        x = 1 - 2 * t * lam
+        return sum(2 * lam**2 / x**2 + 4 * lam * mu2 / x**3)
 
     def tail(t):  # Φ(r*)
-        x = 1 - 2 * t * lam
-        w = -sqrt(2 * (t * slope(t) - sum(-np.log(x) / 2 + t * m2 / x)))
-        return ndtr(w + log(t * sqrt(sum(2 * lam**2 / x**2 + 4 * lam * m2 / x**3)) / w) / w)
+        w = -sqrt(2 * (t * slope(t) - K(t)))
+        return ndtr(w + log(t * sqrt(curvature(t)) / w) / w)
 
-    t = -0.01 / sqrt(sum(2 * lam**2 + 4 * lam * m2))
-    return fixed + slope(t if tail(t) <= beta else -root(lambda x: beta - tail(-x), -t))
+    t = -0.01 / sqrt(curvature(0))
+    if tail(t) > beta:
+        t = -root(lambda x: beta - tail(-x), -t)
+    return fixed + slope(t)
 
 
 def box(b, mu, Sigma):
-    """§5: the product for several blocks of single columns."""
-    product, Sigma = 1, Sigma + 1e-6 * np.diag(np.diag(Sigma))
+    """The product for several blocks of single columns."""
+    Sigma = Sigma + 1e-6 * np.diag(np.diag(Sigma))
+    product = 1
     for j in range(len(mu)):
-        m, v, slope = mu[j], Sigma[j, j], Sigma[j] / Sigma[j, j]
-        low, high = (-b - m) / sqrt(v), (b - m) / sqrt(v)
-        if (product := product * (ndtr(high) - ndtr(low))) < 1e-15:  # far below any α
+        variance = Sigma[j, j]
+        low = (-b - mu[j]) / sqrt(variance)
+        high = (b - mu[j]) / sqrt(variance)
+        product *= ndtr(high) - ndtr(low)
+        if product < 1e-15:  # far below any α
             return 0
-        mean, variance = truncnorm.stats(low, high, m, sqrt(v))
-        mu, Sigma = mu + (mean - m) * slope, Sigma - (v - variance) * np.outer(slope, slope)
+        new_mean, new_variance = truncnorm.stats(low, high, mu[j], sqrt(variance))
+        slopes = Sigma[j] / variance
+        mu = mu + (new_mean - mu[j]) * slopes
+        Sigma = Sigma - (variance - new_variance) * np.outer(slopes, slopes)
     return product
 
 
-def threshold(B, z, blocks, J, s, previous, arms, pairs, groups):
-    """§5: a, and each block's factor."""
-    (N, r), n, ones = z.shape, len(z) - len(arms), [1] * len(blocks)
-    if not 0 < r < N - J or s == 1 or B["method"] in ("best-of", "pair-switching"):
-        return 0 if 0 < r < N - J and B["method"] == "best-of" else inf, ones
-    tiers = any(c.get("tier") for c in B["covariates"])
-    if B["distance"] == "pooled" and not (tiers or B["strata"] or pairs):
-        return n / N * ncx2.ppf(1 / s, r, (N - n) / n * previous), ones
-    mu, Sigma, alpha = law(B["omega"], z, s, arms, pairs, groups)
-    moves = np.array([np.linalg.eigvalsh(Sigma[i, i])[-1] > 1e-9 for i, _ in blocks])
-    if not moves.any():
+def threshold(cohort, J, previous):
+    """a, and each block's factor."""
+    settings = cohort.settings
+    N, r = cohort.z.shape
+    n = cohort.size
+    ones = [1] * len(cohort.blocks)
+    if r == 0 or r >= N - J:
         return inf, ones
-    if len(blocks) > 1 and B["distance"] == "euclidean":
-        return root(lambda b: box(b, mu[moves], Sigma[moves][:, moves]) - alpha, 1) ** 2, 1 * moves
-    beta = [alpha ** (w / (moves @ [w for _, w in blocks])) for _, w in blocks]
-    bounds = [moves[t] and bound(mu[i], Sigma[i, i], beta[t]) for t, (i, _) in enumerate(blocks)]
-    return sum(bounds), [sum(bounds) / x if x else 0 for x in bounds]
+    if settings["method"] == "best-of":
+        return 0, ones
+    if cohort.budget == 1 or settings["method"] == "pair-switching":
+        return inf, ones
+    has_tiers = any(covariate.get("tier") for covariate in settings["covariates"])
+    if settings["distance"] == "pooled" and not (has_tiers or settings["strata"] or cohort.pairs):
+        return n / N * ncx2.ppf(1 / cohort.budget, r, (N - n) / n * previous), ones
+    return threshold_from_law(cohort)
+
+
+def threshold_from_law(cohort):
+    mu, Sigma, terms = law(cohort)
+    blocks = cohort.blocks
+    moves = np.array([np.linalg.eigvalsh(Sigma[own, own])[-1] > 1e-9 for own, _ in blocks])
+    if not moves.any():
+        return inf, [1] * len(blocks)
+    alpha = chance(cohort, Sigma, terms)
+
+    if len(blocks) > 1 and cohort.settings["distance"] == "euclidean":
+        b = root(lambda b: box(b, mu[moves], Sigma[moves][:, moves]) - alpha, 1)
+        return b**2, moves.astype(int)
+
+    total_weight = moves @ [weight for _, weight in blocks]
+    bounds = []
+    for (own, weight), block_moves in zip(blocks, moves, strict=True):
+        beta = alpha ** (weight / total_weight)
+        bounds.append(bound(mu[own], Sigma[own, own], beta) if block_moves else 0)
+    a = sum(bounds)
+    return a, [a / a_t if a_t else 0 for a_t in bounds]
+
+
+# §6. Random words
 
 
 def make_key(seed, k, run):
-    """§6: K_1, K_2 and K_3."""
+    """K_1, K_2 and K_3."""
     stream = hashlib.shake_256(b"rerand/draws/1" + seed + k.to_bytes(8) + (run // 256).to_bytes(8))
     data = stream.digest(24 * (run % 256 + 1))[-24:]
     return [int.from_bytes(data[i : i + 8], "little") for i in (0, 8, 16)]
 
 
 def mix(z):
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & WORD
-    z = (z ^ z >> 27) * 0x94D049BB133111EB & WORD
-    return z ^ z >> 31
+    z = ((z ^ (z >> 30)) * 0xBF58476D1CE4E5B9) & WORD
+    z = ((z ^ (z >> 27)) * 0x94D049BB133111EB) & WORD
+    return z ^ (z >> 31)
 
 
 def generator(key, d, g):
-    """§6: the words of draw d and group g."""
-    a, b, c = (mix(K + (d + g * 2**32) * 0x9E3779B97F4A7C15 & WORD) for K in key)
+    """The words of draw d and group g."""
+    offset = (d + g * 2**32) * 0x9E3779B97F4A7C15
+    a, b, c = (mix((K + offset) & WORD) for K in key)
     for counter in count(1):
-        word = a + b + counter & WORD
-        a, b, c = b ^ b >> 11, c + (c << 3) & WORD, (c << 24 | c >> 40) + word & WORD
+        word = (a + b + counter) & WORD
+        a = b ^ (b >> 11)
+        b = (c + (c << 3)) & WORD
+        c = (((c << 24) | (c >> 40)) + word) & WORD
         yield word
 
 
@@ -270,102 +529,176 @@ def uniform(words):
     return (next(words) >> 11) * 2**-53
 
 
+# §7. A candidate
+
+
 def start(words, h, m):
+    """m bits, each 1 with the chance h/64."""
     bits = []
     while len(bits) < m:
         x = 0
         for digit in reversed(f"{h:06b}".rstrip("0")):
             x = x | next(words) if digit == "1" else x & next(words)
-        bits += [x >> i & 1 for i in range(64)]
+        bits += [(x >> i) & 1 for i in range(64)]
     return bits[:m]
 
 
-def candidate(key, d, omega, arms, pairs, groups):
-    """§7: the earlier arms, followed by the cohort's in draw d."""
-    new = {}
-    for g, (members, q) in enumerate(groups):
-        words, m = generator(key, d, g), len(members)
-        target = floor(omega * m) + (omega * m % 1 > 0 and uniform(words) < q)
-        h = min(63, max(1, floor(64 * omega + Fraction(1, 2))))
-        starts = [start(words, h, m) for _ in range(3 if h == 32 else 1)]
-        bits = starts[np.argmin([abs(sum(x) - target) for x in starts])]
-        w, y = (max(1, (m - 1).bit_length()), 1) if m <= 256 else (16, 65536 // m)
-        pieces = (word >> w * i & 2**w - 1 for word in words for i in range(64 // w))
-        while sum(bits) != target:
-            if (i := next(pieces) // y) < m:
-                bits[i] = int(sum(bits) < target)
-        new.update(zip(members, bits, strict=True))
-    coins = start(generator(key, d, len(groups)), 32, len(pairs))
-    for (i, j), bit in zip(pairs, coins, strict=True):
-        new[i], new[j] = bit, 1 - bit
-    return arms + [new[i] for i in sorted(new)]
+def random_subjects(words, m):
+    """Endless subjects of a group of m, cut from its words."""
+    w = max(1, (m - 1).bit_length()) if m <= 256 else 16
+    y = 1 if m <= 256 else 65536 // m
+    for word in words:
+        for place in range(64 // w):
+            piece = (word >> (w * place)) & (2**w - 1)
+            if piece // y < m:
+                yield piece // y
 
 
-def switch(z, x, groups, c):
-    """§8: the draws of `pair-switching`."""
-    draws, epsilon = [x], 1e-9 * len(z)
+def draw_group(words, omega, m, q):
+    target = floor(omega * m)
+    if omega * m % 1 > 0 and uniform(words) < q:
+        target += 1
+    h = min(63, max(1, floor(64 * omega + Fraction(1, 2))))
+    starts = [start(words, h, m) for _ in range(3 if h == 32 else 1)]
+    bits = min(starts, key=lambda bits: abs(sum(bits) - target))
+    subjects = random_subjects(words, m)
+    while sum(bits) != target:
+        bits[next(subjects)] = int(sum(bits) < target)
+    return bits
+
+
+def candidate(cohort, key, d):
+    """The earlier assignment, followed by the cohort's in draw d."""
+    assignment = cohort.earlier + [None] * cohort.size
+    for g, (members, q) in enumerate(cohort.groups):
+        bits = draw_group(generator(key, d, g), cohort.settings["omega"], len(members), q)
+        for i, bit in zip(members, bits, strict=True):
+            assignment[i] = bit
+    coins = start(generator(key, d, len(cohort.groups)), 32, len(cohort.pairs))
+    for (i, j), bit in zip(cohort.pairs, coins, strict=True):
+        assignment[i] = bit
+        assignment[j] = 1 - bit
+    return assignment
+
+
+# §8. Acceptance
+
+
+def switch(cohort, assignment, c):
+    """The draws of `pair-switching`, from draw 1."""
+    z = cohort.z
+    epsilon = 1e-9 * len(z)
+    draws = [assignment]
     while len(draws) < c:
-        S = np.array(x) @ z
-        swaps = [(i, j) for members, _ in groups for i in members for j in members if x[i] > x[j]]
-        change = {(i, j): np.sum((S - z[i] + z[j]) ** 2) - S @ S for i, j in swaps}
-        if (least := min(change.values(), default=0)) >= -2 * epsilon:
+        S = np.array(assignment) @ z
+        changes = {}
+        for members, _ in cohort.groups:
+            first_arm = [i for i in members if assignment[i]]
+            second_arm = [j for j in members if not assignment[j]]
+            for i in first_arm:
+                for j in second_arm:
+                    changes[i, j] = np.sum((S - z[i] + z[j]) ** 2) - S @ S
+        least = min(changes.values(), default=0)
+        if least >= -2 * epsilon:
             break
-        swap = min(swap for swap in swaps if change[swap] <= least + epsilon)
-        draws.append(x := [1 - bit if i in swap else bit for i, bit in enumerate(x)])
+        i, j = min(swap for swap in changes if changes[swap] <= least + epsilon)
+        assignment = assignment.copy()
+        assignment[i] = 0
+        assignment[j] = 1
+        draws.append(assignment)
     return draws
 
 
-def toss(z, x, arms, pairs, q, words):
-    """§8: the result of `pairwise`."""
-    L = np.array(arms + [0.5] * (len(z) - len(arms))) @ z
-    for i, j in pairs:
-        d, better = (z[i] - z[j]) / 2, uniform(words) < q
+def toss(cohort, assignment, words):
+    """The result of `pairwise`, from draw 1."""
+    z = cohort.z
+    L = np.array(cohort.earlier + [0.5] * cohort.size) @ z
+    for i, j in cohort.pairs:
+        d = (z[i] - z[j]) / 2
+        takes_better_order = uniform(words) < cohort.settings["q"]
         if abs(L @ d) > 1e-9 * len(z):
-            x[i], x[j] = (1, 0) if better == (L @ d < 0) else (0, 1)
-        L = L + d if x[i] else L - d
-    return x
+            assignment[i] = int(takes_better_order == (L @ d < 0))
+            assignment[j] = 1 - assignment[i]
+        L = L + d if assignment[i] else L - d
+    return assignment
 
 
-def replay(seed, run, cohorts):
+def record_draws(cohort, key, c, a, factors):
+    """Each recorded draw's M, and its bits for the cohort's own subjects."""
+    method = cohort.settings["method"]
+    if method == "pair-switching":
+        assignments = switch(cohort, candidate(cohort, key, 1), c)
+    elif method == "pairwise":
+        assignments = [toss(cohort, candidate(cohort, key, 1), generator(key, 2, 0))]
+    else:
+        assignments = (candidate(cohort, key, d) for d in range(1, c + 1))
+
+    draws = []
+    for assignment in assignments:
+        M = distance(cohort, factors, assignment)
+        draws.append((M, assignment[len(cohort.earlier) :]))
+        if a > M and method != "pair-switching":
+            break
+    return draws
+
+
+def accept(method, distances, a):
+    """The number of the accepted draw, from 1, and the reason."""
+    if method == "pair-switching":
+        return len(distances), "switched"
+    if method == "pairwise":
+        return len(distances), "coin"
+    least = min(distances)
+    if least < a:
+        return len(distances), "first-draw" if a == inf else "below-threshold"
+    ties = [least + 1e-9 * max(1, least) >= M for M in distances]
+    return 1 + ties.index(True), "best" if a == 0 else "fallback"
+
+
+def replay(seed, run, arrivals):
     """For each (design, subjects): its `balance` and `assignment`, and each draw's (M, bits)."""
-    subjects, arms, past, previous = [], [], [], 0.0
-    for k, (design, cohort) in enumerate(cohorts, 1):
-        B, old, key, strata = settings(design), len(arms), make_key(seed, k, run), {}
-        omega, method, subjects = B["omega"], B["method"], subjects + cohort
-        for i, subject in enumerate(subjects):
-            strata.setdefault(tuple(subject[name] for name in B["strata"]), []).append(i)
-        X, owners = columns(B, subjects)
-        z, blocks = rows(B, X, owners, strata, [c["n"] for c in past] + [len(cohort)])
-        pairs, groups = partition(B, z, strata, arms)
-        A = 2 ** len(pairs) * prod(allocations(omega, len(members)) for members, _ in groups)
-        past.append({"B": B, "n": len(cohort), "A": A})
-        s, c = budget_and_cap(past, len(owners))
-        a, factors = threshold(B, z, blocks, len(strata), s, previous, arms, pairs, groups)
-        draws = (candidate(key, d, omega, arms, pairs, groups) for d in range(1, c + 1))
-        if method == "pair-switching":
-            draws = switch(z, next(draws), groups, c)
-        elif method == "pairwise":
-            draws = [toss(z, next(draws), arms, pairs, B["q"], generator(key, 2, 0))]
-        drawn = []
-        for x in draws:
-            drawn.append((distance(z, blocks, factors, x), x[old:]))
-            if drawn[-1][0] < a and method != "pair-switching":
-                break
-        accepted, reason = len(drawn), "first-draw" if a == inf else "below-threshold"
-        least = min(M for M, _ in drawn)
-        if least >= a:
-            accepted = 1 + [least + 1e-9 * max(1, least) >= M for M, _ in drawn].index(True)
-            reason = "best" if a == 0 else "fallback"
-        reason = {"pair-switching": "switched", "pairwise": "coin"}.get(method, reason)
-        M, bits = drawn[accepted - 1]
-        result = {"rank": z.shape[1], "budget": s, "cap": c, "previous": previous}
+    subjects = []
+    cohorts = []
+    assignment = []
+    previous = 0.0
+    for k, (design, new_subjects) in enumerate(arrivals, 1):
+        settings = settings_of(design)
+        subjects = subjects + new_subjects
+        sizes = [cohort.size for cohort in cohorts] + [len(new_subjects)]
+        strata = find_strata(settings, subjects)
+        X, owners = code_columns(settings, subjects)
+        z, blocks = make_rows(settings, X, owners, strata, sizes)
+        pairs, groups = partition(settings, z, strata, assignment)
+        cohort = RunCohort(settings, assignment, z, blocks, pairs, groups)
+        cohorts.append(cohort)
+
+        cohort.budget, c = budget_and_cap(cohorts, len(owners))
+        a, factors = threshold(cohort, len(strata), previous)
+        draws = record_draws(cohort, make_key(seed, k, run), c, a, factors)
+        accepted, reason = accept(settings["method"], [M for M, _ in draws], a)
+        M, bits = draws[accepted - 1]
+
+        result = {
+            "rank": z.shape[1],
+            "budget": cohort.budget,
+            "cap": c,
+            "previous": previous,
+            "threshold": a if 0 < a < inf else None,
+            "distance": M,
+            "draws": len(draws),
+            "accepted": accepted,
+            "reason": reason,
+            "fallback": reason == "fallback",
+            "assignment": "".join(map(str, bits)),
+        }
         if len(blocks) > 1 and a < inf:
             result["bounds"] = [a / factor if a and factor else None for factor in factors]
-        result |= {"threshold": a if 0 < a < inf else None, "distance": M}
-        result |= {"draws": len(drawn), "accepted": accepted, "reason": reason}
-        result |= {"fallback": reason == "fallback", "assignment": "".join(map(str, bits))}
-        yield result, drawn
-        arms, previous, past[-1]["budget"] = arms + bits, M, s
+        yield result, draws
+        assignment = assignment + bits
+        previous = M
+
+
+# The test vectors
 
 
 def check(where, found, recorded):
@@ -381,22 +714,44 @@ def check(where, found, recorded):
             sys.exit(f"{where}: computed {found}, but the file has {recorded}")
 
 
-if __name__ == "__main__":
-    vectors = json.loads(Path(sys.argv[1]).read_text("utf-8"))
-    seed, trials = bytes.fromhex(vectors["seed"]), vectors["trials"]
+def in_hex(words):
+    return [f"{word:016x}" for word in words]
+
+
+def check_words(seed, vectors):
     key = make_key(seed, 1, 0)
-    check("key", [f"{K:016x}" for K in key], vectors["key"])
+    check("key", in_hex(key), vectors["key"])
     for run, later in vectors["later_keys"].items():
-        check(f"key of run {run}", [f"{K:016x}" for K in make_key(seed, 2, int(run))], later)
-    first = (generator(key, d, 0) for d in (1, 2))
-    check("words", [[f"{next(g):016x}" for _ in range(3)] for g in first], vectors["words"])
+        check(f"key of run {run}", in_hex(make_key(seed, 2, int(run))), later)
+    first_words = []
+    for d in (1, 2):
+        words = generator(key, d, 0)
+        first_words.append(in_hex(next(words) for _ in range(3)))
+    check("words", first_words, vectors["words"])
+
+
+def check_trial(seed, trial):
+    design = trial["design"]
+    arrivals = []
+    for k, table in enumerate(trial["cohorts"], 1):
+        design = trial.get("amendments", {}).get(str(k), design)
+        rows = zip(*table.values(), strict=True)
+        subjects = [dict(zip(table, row, strict=True)) for row in rows]
+        arrivals.append((design, subjects))
+    for run in (0, 1):
+        found = [result for result, _ in replay(seed, run, arrivals)]
+        check(f"{design['name']}, run {run}, cohort", found, trial["runs"][run])
+
+
+def main(path):
+    vectors = json.loads(Path(path).read_text("utf-8"))
+    seed = bytes.fromhex(vectors["seed"])
+    trials = vectors["trials"]
+    check_words(seed, vectors)
     for trial in trials:
-        design, cohorts = trial["design"], []
-        for k, table in enumerate(trial["cohorts"], 1):
-            design = trial.get("amendments", {}).get(str(k), design)
-            values = zip(*table.values(), strict=True)
-            cohorts.append((design, [dict(zip(table, row, strict=True)) for row in values]))
-        for run in (0, 1):
-            found = [result for result, _ in replay(seed, run, cohorts)]
-            check(f"{design['name']}, run {run}, cohort", found, trial["runs"][run])
+        check_trial(seed, trial)
     print(f"The key, the words and every cohort of {len(trials)} trials match in runs 0 and 1.")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
