@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadgroup --ignore tests/drill
 
-.PHONY: install servers demo test lint wheel packages drill benchmark
+.PHONY: install servers kernel demo test test-long lint wheel packages drill benchmark
 
 install: .venv/installed
 
@@ -20,9 +21,14 @@ demo: install
 	@$(BIN)/rerand demo
 
 # The kernel is compiled first, or every process would compile it for itself.
-test: servers
+kernel: install
 	$(BIN)/python -c 'from rerand.stats.replay.engine import warm_up; warm_up()'
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup --ignore tests/drill
+
+test: servers kernel
+	$(PYTEST) -m 'not long'
+
+test-long: servers kernel
+	$(PYTEST) -m long
 
 lint: install
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 from tests.support import data
 from tests.support.api import Trial, ok
+from tests.support.servers import wait_until
 
 ROLES = ["coordinator", "pharmacist", "statistician", "monitor", "auditor", "investigator"]
 BLINDED_ROLES = ["coordinator", "statistician", "auditor", "investigator"]
@@ -51,6 +52,15 @@ class Staff:
     def arms(self, cohort):
         shown = ok(self.monitor.get(f"/cohorts/{cohort}"))
         return {subject["id"]: subject["arm"] for subject in shown["assignments"]}
+
+    def unblind_and_wait(self, member, label):
+        """An emergency whose log is busy is entered later, which could reorder two of them."""
+        ok(member.post("/emergencies", json={"id": label, "reason": "Overdose"}))
+        entered = (
+            "SELECT 1 FROM emergencies JOIN subjects ON subjects.id = subject_id "
+            f"WHERE label = '{label}'"
+        )
+        wait_until(lambda: self.site.sql(entered), "the emergency's event")
 
     def lock(self):
         self.investigator.close()

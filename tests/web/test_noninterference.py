@@ -101,7 +101,7 @@ def play(staff, roles, receiver, mailbox):
     told.append(masked(staff.coordinator.post("/corrections", json=withdrawal)))
     requester = staff.join("requester", "coordinator")
     for label in ("P1", "P2", "P4", "P5", "P6", "P7", "P11"):
-        ok(requester.post("/emergencies", json={"id": label, "reason": "Overdose"}))
+        staff.unblind_and_wait(requester, label)
     ok(staff.pharmacist.get("/cohorts/1"))
     told += notices(staff, receiver, mailbox)
     told += look_around(staff, roles)

@@ -45,7 +45,7 @@ def play(folder, monkeypatch, seed):
         ok(staff.coordinator.post("/corrections", json=withdrawal))
         requester = staff.join("requester", "coordinator")
         for label in ("P1", "P2", "P4", "P5", "P6", "P7", "P12"):
-            ok(requester.post("/emergencies", json={"id": label, "reason": "Overdose"}))
+            staff.unblind_and_wait(requester, label)
         ok(staff.monitor.post("/interim?wait=60", json={}))
         told = look_around(site, BLINDED_ROLES, PATHS, "enrolling")
         outcomes = "patient,score,cured\nP1,999,1\nP11,7,1\n"

@@ -7,6 +7,7 @@ from rerand.features.analyses.schemas import AnalysisRequest
 from rerand.features.cohorts.reading import list_draws
 from rerand.features.reports import reading as reports
 from rerand.features.reports.balance import show_balance, show_draws
+from rerand.stats.design.statistics import STATISTICS
 from rerand.web.console import rendering
 from rerand.web.console.requests import PageRequest
 from rerand.web.http.downloads import download
@@ -27,7 +28,8 @@ def draws_file(page: PageRequest) -> Response:
 
 
 def results_page(page: PageRequest) -> Response:
-    return page.render("results", analyses=reading.list_analyses(page.trial_request))
+    analyses = reading.list_analyses(page.trial_request)
+    return page.render("results", analyses=analyses, statistics=list(STATISTICS))
 
 
 def analyse(page: PageRequest) -> Response:
