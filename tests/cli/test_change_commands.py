@@ -18,6 +18,8 @@ from tests.support import data
 from tests.support.receivers import Receiver
 from tests.support.servers import wait_until
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def rerand(monkeypatch, capsys):

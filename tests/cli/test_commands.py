@@ -2,12 +2,15 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import bundles
 from tests.support.data import ROOT
 
 EXAMPLES = ROOT / "examples"
 
 
+@pytest.mark.long
 def test_the_demo(install, tmp_path):
     unreachable = "postgresql://nobody@127.0.0.1:1/none"
     shown = install(database_url=unreachable).run("demo").stdout
@@ -17,6 +20,7 @@ def test_the_demo(install, tmp_path):
         assert (tmp_path / "rerand-demo" / name).exists()
 
 
+@pytest.mark.long
 def test_a_trial_from_the_command_line(embedded, tmp_path):
     run = embedded.run
     token = run("user", "add", "investigator").stdout

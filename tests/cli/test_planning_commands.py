@@ -10,6 +10,8 @@ import pytest
 from rerand.plots.figures import literal, new_figure, render
 from tests.support.data import ROOT
 
+pytestmark = pytest.mark.long
+
 
 def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")

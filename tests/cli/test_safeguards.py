@@ -11,6 +11,8 @@ from tests.support.api import Trial, ok, problem
 from tests.support.faults import SmallDisk
 from tests.support.servers import wait_until
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def small_disk(tmp_path):

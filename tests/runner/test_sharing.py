@@ -163,6 +163,7 @@ def test_sizes_and_turns_do_not_depend_on_the_seed(tmp_path, monkeypatch):
     assert arms != other_arms
 
 
+@pytest.mark.long
 def test_a_long_job_runs_outside_the_server_and_survives_its_process(
     quiet_site, monkeypatch, tmp_path
 ):

@@ -10,6 +10,8 @@ from tests.support.api import Trial, ok
 from tests.support.data import ROOT
 from tests.support.servers import SECRET_KEY, compose, wait_until
 
+pytestmark = pytest.mark.long
+
 
 def test_the_compose_file_fits_its_schema():
     command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]

@@ -15,6 +15,8 @@ from tests.support.data import ROOT
 from tests.support.servers import RERAND, SECRET_KEY, compose, compose_arguments
 from tests.support.site import Site
 
+pytestmark = pytest.mark.long
+
 PASSWORD = "a password for test data"
 
 # There is no Docker engine, so what a container would run is run here.

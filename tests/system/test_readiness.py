@@ -1,6 +1,10 @@
+import pytest
+
 from tests.support import data
 from tests.support.api import Trial, ok
 from tests.support.servers import wait_until
+
+pytestmark = pytest.mark.long
 
 
 def test_readiness_names_what_is_down_and_an_emergency_needs_none_of_it(production, redis):

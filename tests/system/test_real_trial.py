@@ -8,6 +8,8 @@ from rerand.stats import Design, randomization_test, simulate
 from tests.support import data
 from tests.support.api import Trial, ok
 
+pytestmark = pytest.mark.long
+
 SIZES = [110, 110, 110, 110, 108]
 
 

@@ -18,6 +18,8 @@ from tests.support.clocked import Clock
 from tests.support.receivers import SENDER, Mailbox, Receiver
 from tests.support.servers import SECRET_KEY, Redis, compose_arguments, wait_until
 
+pytestmark = pytest.mark.long
+
 SITES = UM, IU, UK, CASE = ["1_UM", "2_IU", "3_UK", "4_Case"]
 ROUNDS = 13
 """Of arrivals, each followed by eight weeks."""

@@ -24,6 +24,8 @@ import os, billiard
 billiard.set_start_method("spawn")  # what billiard chooses on macOS and Windows
 os.register_at_fork(after_in_child=lambda: print("A process was forked", flush=True))
 from rerand.cli.main import main
+
+pytestmark = pytest.mark.long
 main()
 """
 

@@ -22,6 +22,7 @@ def upload(trial, first, count, width, padding=0):
     return trial.post("/cohorts?wait=60", files={"file": "\n".join(lines).encode()})
 
 
+@pytest.mark.long
 def test_100_000_subjects_in_cohorts_of_10_000(plain_site):
     trial = wide_trial(plain_site, [10_000] * 10, 1)
     for k in range(10):
@@ -34,6 +35,7 @@ def test_100_000_subjects_in_cohorts_of_10_000(plain_site):
     [(300, 200, 100, 0), (40, 3, 1_000_000, 0), (1000, 1, 10, 51_000)],
     ids=["200 covariates", "a budget of a million", "50 MB"],
 )
+@pytest.mark.long
 def test_a_large_cohort_is_allocated(plain_site, size, width, budget, padding):
     trial = wide_trial(plain_site, [size], width, balance={"budget": budget})
     balance = ok(upload(trial, 1, size, width, padding), 201)["balance"]

@@ -133,5 +133,6 @@ def test_blinded_roles_are_told_the_same_whatever_the_seed(told):
         assert ours == theirs
 
 
+@pytest.mark.long
 def test_the_comparison_does_see_what_a_monitor_is_told(told):
     assert told(1, ["monitor"]) != told(2, ["monitor"])

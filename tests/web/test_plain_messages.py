@@ -88,6 +88,7 @@ def test_every_key_of_a_design_is_refused_in_plain_words():
     assert refused >= set(Design.model_fields)
 
 
+@pytest.mark.long
 def test_every_key_and_parameter_of_every_route_is_refused_in_plain_words(plain_site):
     lead = plain_site.user("lead")
     Trial.create(lead, waiting_list={"cohort_size": 50}).enroll(1, 4)

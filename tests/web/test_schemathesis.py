@@ -10,6 +10,8 @@ from hypothesis.errors import Unsatisfiable
 
 from tests.support.staff import Staff
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("idle_site", ["postgresql"], indirect=True)  # it refuses more than SQLite
 def test_no_request_gets_a_500(idle_site):

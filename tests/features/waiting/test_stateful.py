@@ -8,6 +8,7 @@ import os
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -25,6 +26,8 @@ from rerand.verify import verify_bundle
 from tests.support.api import Trial, ok
 from tests.support.staff import SITES, subjects
 from tests.support.working import due_jobs, let_holds_lapse, work_off
+
+pytestmark = pytest.mark.long
 
 SIZE, HOURS = 3, 24
 WHY = {"reason": "As the protocol says"}

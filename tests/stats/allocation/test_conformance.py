@@ -74,6 +74,7 @@ def test_at_equal_arms_every_chance_is_one_half(kind):
     assert np.abs(arms.mean(axis=0) - 0.5).max() < 4.5 * 0.5 / np.sqrt(runs)
 
 
+@pytest.mark.long
 def test_the_level_is_about_five_percent(kind):
     """With the studentized statistic that follows the design. Each trial is a run of its own."""
     sizes, trials, rejections = [21, 20, 23], 1200, 0
@@ -94,6 +95,7 @@ def test_the_level_is_about_five_percent(kind):
     assert abs(rejections / trials - 0.05) < 4 * np.sqrt(0.05 * 0.95 / trials)
 
 
+@pytest.mark.long
 def test_a_trial_through_the_api_verifies(kind, plain_site, tmp_path):
     sizes = [13, 1, 24]
     design, cohorts = designs.mapping(kind, sizes), designs.cohorts(sizes)

@@ -189,6 +189,7 @@ def test_no_swap_improves_on_pair_switching():
 @pytest.mark.parametrize(
     ("sizes", "tolerance"), [([548], 0.03), ([2] * 274, 0.15)], ids=["whole", "live"]
 )
+@pytest.mark.long
 def test_the_pairwise_coin_comes_near_the_papers_value(sizes, tolerance):
     """The paper whitens by the whole sample, as one cohort does. Pairs arriving alone cannot."""
     design, patients, means = (

@@ -8,6 +8,8 @@ from rerand.stats.allocation.coding import CodedCohort, code_columns
 from rerand.stats.replay.simulation import replay
 from tests.support import data
 
+pytestmark = pytest.mark.long
+
 
 def assert_reproduces(design, make_data, datasets, published, their_error):
     """The paper draws new data for each run, so the error is taken between data sets."""

@@ -47,6 +47,7 @@ def test_statistics_match_r_on_actg175():
 
 
 @pytest.mark.parametrize(("statistic", "binary"), [("studentized", False), ("difference", True)])
+@pytest.mark.long
 def test_the_level_is_right_only_if_the_test_replays_the_design(statistic, binary):
     """With no effect and R² = 0.7. Shuffling labels within cohorts rejects far too seldom."""
     sizes, trials, rejections = [30] * 4, 1500, []

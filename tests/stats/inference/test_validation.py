@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks.validation import SCENARIOS, TRIALS_PER_SET, study
 
+pytestmark = pytest.mark.long
+
 SETS = 25
 MARGIN = 3.5 * np.sqrt(0.05 * 0.95 / (SETS * TRIALS_PER_SET))
 

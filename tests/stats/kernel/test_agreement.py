@@ -124,6 +124,7 @@ def without_avx512():
     [{"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}, without_avx512()],
     ids=["generic", "without AVX-512"],
 )
+@pytest.mark.long
 def test_the_processor_does_not_matter(tmp_path, processor, capsys):
     env = os.environ | processor | {"NUMBA_CACHE_DIR": str(tmp_path)}
     theirs = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=ROOT, env=env, text=True)

@@ -40,6 +40,7 @@ def design_with(**changes):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.long
 def test_every_design_is_simulated_and_described(name):
     design = design_with(**DESIGNS[name])
     more = {"cluster_size": 5, "icc": 0.8, "cluster_cv": 0.3} if design.clusters else {}
@@ -58,6 +59,7 @@ def test_every_design_is_simulated_and_described(name):
         {"effect": 0.6, "event_rate": 0.7, "r2": 0.4, "dropout": 0.1},
     ],
 )
+@pytest.mark.long
 def test_the_formula_has_the_real_tests_power(outcome):
     design = data.numeric_design([30] * 4, 5, budget=200)
     (found,) = forecast(design, trials=600, runs=199, compare=False, **outcome).designs

@@ -4,6 +4,8 @@ import io
 import re
 import zipfile
 
+import pytest
+
 from tests.support import data
 from tests.support.api import ok
 from tests.support.console import HOME, ROUTES, Visitor, filled
@@ -63,6 +65,7 @@ def play(folder, monkeypatch, seed):
     )
 
 
+@pytest.mark.long
 def test_blinded_roles_see_the_same_whatever_the_seed(tmp_path, monkeypatch):
     (first, plots), (second, other_plots) = (play(tmp_path, monkeypatch, seed) for seed in (1, 2))
     for place, told in first.items():

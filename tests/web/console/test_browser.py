@@ -2,8 +2,12 @@
 
 import re
 
+import pytest
+
 from tests.support.console import PASSWORD
 from tests.support.data import ROOT
+
+pytestmark = pytest.mark.long
 
 EVIL = "<x-evil onclick=alert(1)>\"'"
 EXAMPLES = ROOT / "examples"

@@ -21,6 +21,8 @@ from tests.support.data import ROOT
 from tests.support.nginx import HOST, PEER, SAMPLE, Nginx
 from tests.support.servers import compose
 
+pytestmark = pytest.mark.long
+
 EXAMPLES = ROOT / "examples"
 SUBJECT = "Private/7"
 

@@ -54,6 +54,7 @@ def paths_in(response):
     return found
 
 
+@pytest.mark.long
 def test_every_page_keeps_to_the_base_path(site):
     Staff(site).enroll(1, 6)
     site.user("admin", admin=True)

@@ -68,6 +68,7 @@ def test_every_route_is_listed(plain_site):
 
 
 @pytest.mark.parametrize("blinded", [False, True])
+@pytest.mark.long
 def test_every_route_as_everyone(plain_site, blinded):
     Staff(plain_site, blinded=blinded, practice=True).enroll(1, 6)
     plain_site.user("outsider"), plain_site.user("admin", admin=True)
