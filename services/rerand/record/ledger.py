@@ -80,7 +80,7 @@ class Ledger:
             case Action.OUTCOMES_RECORDED:
                 self._add_outcomes(bodies["outcomes"])
 
-    def evidence(self, cohorts: int) -> TrialData:
+    def trial_data(self, cohorts: int) -> TrialData:
         """What an analysis of the first cohorts needs, with their outcomes as they stand."""
         subjects: list[LedgerSubject] = []
         groups = []

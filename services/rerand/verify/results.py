@@ -96,7 +96,7 @@ class ResultChecker:
         recomputed = None
         if self._seed:
             reference = self._reference(self._seed, allocated)
-            trial_data = self._ledger.evidence(allocated)
+            trial_data = self._ledger.trial_data(allocated)
             recomputed = analyse(trial_data, reference, spec, with_family=data["family"])
         self._pending[data["analysis"]] = _RequestedAnalysis(data, recomputed)
 

@@ -100,4 +100,4 @@ def _require_analysable(transaction: TrialTransaction, spec: AnalysisSpec, cohor
     name = transaction.trial.name
     log_length = transaction.session.get_one(Log, name).length
     ledger = read_ledger(transaction.service.database, name, log_length)
-    check(ledger.evidence(cohorts), spec)
+    check(ledger.trial_data(cohorts), spec)

@@ -91,7 +91,7 @@ def run_analysis(service: Service, job: Job) -> Callable[[TrialTransaction], Non
         raise SetupError("The stored reference set differs from the one that was sealed")
 
     ledger = read_ledger(service.database, trial_name, analysis.event)
-    trial_data = ledger.evidence(analysis.cohorts)
+    trial_data = ledger.trial_data(analysis.cohorts)
     spec = AnalysisSpec(**analysis.request)
     result = analyse(trial_data, reference, spec, with_family=analysis.family)
 
