@@ -7,7 +7,7 @@ LONGEST_LINE = 120
 
 def test_no_line_of_a_template_is_too_long():
     package = ROOT / "services" / "rerand"
-    templates = sorted(package.glob("**/templates/*"))
+    templates = sorted(package.glob("**/templates/**/*.html"))
     assert templates
 
     too_long = []
