@@ -67,7 +67,7 @@ def migrated_postgres(postgres, tmp_path_factory):
     return url
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.long)])
 def idle_site(request, tmp_path):
     """With nothing running its jobs."""
     url = None

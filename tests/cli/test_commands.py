@@ -69,12 +69,14 @@ def test_a_trial_from_the_command_line(embedded, tmp_path):
     assert "design.json differs" in failed.stderr
 
 
+@pytest.mark.long
 def test_simulate(install):
     arguments = [EXAMPLES / "design.toml", EXAMPLES / "cohort-1.csv", "--runs", 50, "--json"]
     summary = json.loads(install().run("simulate", *arguments).stdout)
     assert summary["mean_distance"] < summary["coded_covariates"] == 8
 
 
+@pytest.mark.long
 def test_failures_are_brief(install, tmp_path):
     site = install(token="any", url="http://127.0.0.1:1")
     (tmp_path / "broken.toml").write_text("name = ")

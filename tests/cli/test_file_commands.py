@@ -9,9 +9,12 @@ import tomllib
 from types import SimpleNamespace
 
 import openpyxl
+import pytest
 
 from tests.support import data, files
 from tests.support.api import Trial
+
+pytestmark = pytest.mark.long
 
 
 def at_a_terminal(site, folder, answer, *arguments):

@@ -55,6 +55,7 @@ def test_a_question_is_escaped(monkeypatch):
     assert rf"Unblind {ESCAPED[0]}\x1b?" in screen.buffer.getvalue().decode("ascii")
 
 
+@pytest.mark.long
 def test_turkish_ids_on_a_windows_code_page_and_a_closed_pipe(embedded, rerand, tmp_path):
     design = {
         "name": "study",

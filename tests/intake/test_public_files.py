@@ -164,6 +164,7 @@ def test_the_height_of_66_cm_and_the_skewed_bilirubin_are_noticed():
         ("CastorStudy.csv", "record_id", 2, "fu_weight"),
     ],
 )
+@pytest.mark.long
 def test_a_draft_leaves_out_later_columns_and_reads_its_own_sample(name, label, count, later):
     """The later columns are model-labelled."""
     draft = find_draft(upload(content(name)))

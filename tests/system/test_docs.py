@@ -26,6 +26,7 @@ def test_links_lead_somewhere_and_python_examples_run(page):
         subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True, capture_output=True)
 
 
+@pytest.mark.long
 def test_the_readmes_commands_run(install, tmp_path):
     """As written, but on a free port. `make demo` is in test_commands.py."""
     script = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]

@@ -19,13 +19,13 @@ from tests.support.programs import redis_server
 from tests.support.servers import SECRET_KEY, Process, Redis, free_port, wait_until
 from tests.support.site import Site
 
+pytestmark = pytest.mark.long
+
 SPAWNING = """
 import os, billiard
 billiard.set_start_method("spawn")  # what billiard chooses on macOS and Windows
 os.register_at_fork(after_in_child=lambda: print("A process was forked", flush=True))
 from rerand.cli.main import main
-
-pytestmark = pytest.mark.long
 main()
 """
 

@@ -52,6 +52,7 @@ def test_before_unblinding_it_says_what_it_could_not_check(exports, tmp_path):
     assert (final.unchecked, len(final.analyses)) == ([], 1)
 
 
+@pytest.mark.long
 def test_any_change_to_any_member_is_caught(contents, tmp_path):
     assert len(contents) == 7
     for name, content in contents.items():

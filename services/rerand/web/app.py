@@ -19,7 +19,7 @@ from rerand.features.subjects.backlog import enter_own_deferred
 from rerand.runner.dispatcher import dispatching
 from rerand.web import problems
 from rerand.web.console import routes as console
-from rerand.web.console.workers import WorkerStatus
+from rerand.web.console.workers import WorkerWatch
 from rerand.web.guard import Guard
 from rerand.web.http.metrics import Metrics
 from rerand.web.http.subpath import SubPath
@@ -108,7 +108,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.readiness_check = health.ReadinessCheck(service)
     app.state.metrics = Metrics(service)
     app.state.emergency_access = EmergencyAccess()
-    app.state.worker_status = WorkerStatus(service)
+    app.state.worker_status = WorkerWatch(service)
 
     # The middleware that is added last runs first.
     app.add_middleware(Guard, metrics=app.state.metrics)

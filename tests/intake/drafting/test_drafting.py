@@ -97,6 +97,7 @@ def test_ids_that_start_again_at_each_site_are_not_visits():
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("code", [-9, -95, -999, 999])
+@pytest.mark.long
 def test_a_missing_code_is_offered(kind, code):
     rows = [[f"P{n}", code if n % 4 == 0 else 200 + 7 * n] for n in range(12)]
     sample = files.saved(kind, [["id", "chol"], *rows])
@@ -139,6 +140,7 @@ def test_repeated_visit_columns_do_not_stop_a_draft(kind):
         [[None, 666, "all"]],
     ],
 )
+@pytest.mark.long
 def test_rows_below_the_table_are_no_subjects(kind, below):
     sample = files.saved(kind, [HEADER, *SUBJECTS, *below])
     draft = drafted(sample)

@@ -11,6 +11,8 @@ from tests.support import files
 from tests.support.reading import choice, design, number, upload, values
 from tests.support.workbooks import KINDS, Formula, Shown, Tab, workbook
 
+pytestmark = pytest.mark.long
+
 GRADES = ["mild", "moderate", "severe"]
 ANSWERS = ["No", "Yes"]
 PLAN = design(

@@ -8,6 +8,8 @@ from rerand.text import id_key
 from tests.support import files
 from tests.support.reading import choice, design, number, values
 
+pytestmark = pytest.mark.long
+
 LEVELS = ["None", "NA", "sévère", "1"]
 COVARIATES = number("dose", missing="mean"), choice("grade", *LEVELS), choice("ill", "no", "yes")
 DESIGN = design(*COVARIATES)

@@ -13,6 +13,8 @@ from scipy import stats
 from rerand.stats import plan, simulate
 from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
 
+pytestmark = pytest.mark.long
+
 SOURCE = ROOT / "docs" / "zhou.py"
 zhou = SimpleNamespace(**runpy.run_path(str(SOURCE)))
 

@@ -9,7 +9,7 @@ from rerand.runner import readiness
 _FRESH_SECONDS = 5
 
 
-class WorkerStatus:
+class WorkerWatch:
     """Asking the workers can take seconds, so pages share an answer and never queue for one."""
 
     def __init__(self, service: Service) -> None:
