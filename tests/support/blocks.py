@@ -1,6 +1,7 @@
 """Permuted blocks within strata: a toy method that takes one subject at a time, with a memory.
 
-It shows that the protocol suits such a method. The product does not offer it.
+It shows that the protocol suits such a method. The product does not offer it: its memory holds
+the rest of each block, which a real method must derive again from the stream instead.
 """
 
 import numpy as np
@@ -8,7 +9,13 @@ import numpy as np
 from rerand.stats.allocation.protocol import Decision, Method
 from rerand.stats.design.methods import MethodFacts
 
-FACTS = MethodFacts(code="tests.support.blocks:PermutedBlocks", words="permuted blocks")
+FACTS = MethodFacts(
+    code="tests.support.blocks:PermutedBlocks",
+    words="permuted blocks",
+    balances=False,
+    keeps_counts=False,
+    takes_unequal_arms=False,
+)
 
 BLOCK_SIZES = (2, 4)
 

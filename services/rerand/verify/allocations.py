@@ -24,10 +24,9 @@ from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compa
 class RecordedDraws:
     """A cohort's recorded draws, read as they are needed and compared with the recomputed ones."""
 
-    def __init__(self, stage: Stage, file: IO[bytes], *, keeps_counts: bool) -> None:
+    def __init__(self, stage: Stage, file: IO[bytes]) -> None:
         self._stage = stage
         self._file = file
-        self._keeps_counts = keeps_counts
         self._draw_bytes = record.record_bytes(stage.size)
         self._unchecked = b""
         """What has been read of the draws after those that are checked."""
@@ -44,7 +43,7 @@ class RecordedDraws:
         arms, _ = self._decode(data)
 
         stage = self._stage
-        if self._keeps_counts:
+        if stage.design.method.keeps_counts:
             for group in stage.groups:
                 exact = stage.design.share * len(group)
                 counts = (arms[:, group] == FIRST_ARM).sum(axis=1)
@@ -112,8 +111,7 @@ class AllocationChecker:
         stage = self._stages.next(cohort)
         compare("the budget", payload["balance"]["budget"], stage.allowance.budget)
 
-        method = self._algorithm.method_of(cohort.design)
-        recorded = RecordedDraws(stage, file, keeps_counts=method.keeps_counts)
+        recorded = RecordedDraws(stage, file)
         if self._seed is None:
             allocation = self._run.follow(stage, recorded.candidates, recorded.compare_next)
         else:

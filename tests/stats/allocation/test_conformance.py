@@ -21,6 +21,10 @@ def kind(request):
     return request.param
 
 
+def keeps_counts(kind):
+    return designs.design(kind, SIZES).method.keeps_counts
+
+
 def ratios(kind):
     return [(1, 1)] if kind in designs.EQUAL_ARMS_ONLY else [(1, 1), (2, 1)]
 
@@ -51,6 +55,7 @@ def test_the_past_never_changes_and_threads_and_units_do_not_matter(kind):
     assert (simulate(design, rescaled, runs=50).assignments == whole).all()
 
 
+@pytest.mark.parametrize("kind", list(filter(keeps_counts, designs.KINDS)))
 def test_counts_hold_in_each_stratum_across_cohorts(kind):
     sizes = [12] + [3] * 30
     cohorts = designs.cohorts(sizes)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,6 +44,15 @@ def test_its_blocks_go_on_from_one_cohort_to_the_next(design):
         imbalance = np.cumsum(1 - 2 * arms[:, sites == site], axis=1)
         assert np.abs(imbalance).max() <= max(blocks.BLOCK_SIZES) // 2
     assert len(np.unique(arms, axis=0)) > 190
+
+
+def test_a_design_that_the_method_cannot_honour_is_refused(mapping, monkeypatch):
+    unequal = mapping | {"arms": [{"name": "a", "weight": 2}, {"name": "b"}]}
+    with pytest.raises(ValueError, match="needs equal arms"):
+        Design.model_validate(unequal)
+    monkeypatch.setitem(METHODS, "toy-blocks", replace(blocks.FACTS, takes_strata=False))
+    with pytest.raises(ValueError, match="does not allocate within strata"):
+        Design.model_validate(mapping)
 
 
 def test_threads_and_later_cohorts_do_not_matter(design):
@@ -92,7 +102,10 @@ def test_the_service_the_reference_set_and_verify_all_run_it(mapping, design, pl
     revealed = bytes.fromhex(trial.unblind()["seed"])
     assert trial.analyse()["status"] == "done"
     assert verify_bundle(trial.export(tmp_path), plain_runs=5).unchecked == []
-    assert "permuted blocks" in trial.get("/report").text
+    report = trial.get("/report").text
+    assert "permuted blocks" in report
+    assert "held to their ratio" not in report
+    assert "keep the arms alike" not in report
 
     runs = simulate(design, COHORTS, runs=1 + design.analysis.replicates, seed=revealed)
     assert runs.arms[0].tolist() == arms

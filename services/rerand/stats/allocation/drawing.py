@@ -30,8 +30,6 @@ from rerand.stats.rules import Reason
 class DrawingMethod(Method):
     """Takes the first uniform candidate below a threshold or, at the cap, the best one."""
 
-    keeps_counts = True
-
     @abstractmethod
     def criterion(self, stage: Stage, past: Past) -> Criterion:
         """Each run's threshold."""

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -84,9 +84,6 @@ class FastPath(Protocol):
 
 class Method(ABC):
     """A way to allocate a cohort. One instance serves every trial, so it keeps no state itself."""
-
-    keeps_counts: ClassVar[bool] = False
-    """Whether every draw gives each group its count (docs/algorithm.md §3). Verify checks it."""
 
     @abstractmethod
     def allocate(self, stage: Stage, past: Past, stream: Stream, log: DrawLog) -> Decision:

@@ -126,6 +126,10 @@ def _per_stratum_problems(design: DesignKeys) -> Iterator[str]:
 def _method_problems(design: DesignKeys) -> Iterator[str]:
     name = design.balance.method
     largest = max(design.planned_cohorts)
+    if design.share != 0.5 and not design.method.takes_unequal_arms:
+        yield f"arms: the method {name} needs equal arms"
+    if design.balance.strata and not design.method.takes_strata:
+        yield f"balance.strata: the method {name} does not allocate within strata"
     if design.method.makes_pairs:
         if design.share != 0.5:
             yield f"arms: the method {name} splits pairs, so it needs equal arms"

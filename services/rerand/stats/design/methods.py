@@ -16,6 +16,12 @@ class MethodFacts:
     """For a report. It completes "Each cohort is allocated by"."""
     options: tuple[str, ...] = ()
     """The optional keys of a design that it reads."""
+    balances: bool = True
+    """It reads the covariates, to keep the arms alike."""
+    keeps_counts: bool = True
+    """Every draw gives each group its count (docs/algorithm.md §3). Verify checks that."""
+    takes_unequal_arms: bool = True
+    takes_strata: bool = True
     has_threshold: bool = False
     """It draws until the distance is below a threshold. The option `rerandomize` adds this."""
     takes_best: bool = False
@@ -41,6 +47,7 @@ METHODS = {
     "complete": MethodFacts(
         code="rerand.stats.allocation.methods.complete:Complete",
         words="complete randomization",
+        balances=False,
     ),
     "matched-pairs": MethodFacts(
         code="rerand.stats.allocation.methods.matched_pairs:MatchedPairs",

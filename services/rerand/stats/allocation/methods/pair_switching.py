@@ -29,8 +29,6 @@ from rerand.stats.rules import TIE_TOLERANCE, Reason
 
 
 class PairSwitching(Method):
-    keeps_counts = True
-
     def allocate(self, stage: Stage, past: Past, stream: Stream, log: DrawLog) -> Decision:
         (first_draw,) = draw_candidates(stage, past, stream, range(1))
         return _swap_from(stage, past, first_draw, log)

@@ -15,8 +15,6 @@ _SECOND_DRAW = range(1, 2)
 
 
 class Pairwise(Method):
-    keeps_counts = True
-
     def pair(self, rows: Floats) -> Ints:
         """Neighbours, in submitted order."""
         paired = len(rows) - len(rows) % 2

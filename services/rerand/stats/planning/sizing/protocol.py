@@ -92,7 +92,7 @@ def _ratio(design: Design) -> str:
 
 
 def _balance(design: Design) -> Iterator[str]:
-    if design.balance.method == "complete" or not design.balanced:
+    if not design.method.balances or not design.balanced:
         return
     yield from _distance(design)
     planned = plan(design)
@@ -158,7 +158,7 @@ def _test(design: Design) -> Iterator[str]:
             yield f"The alternative is a {way} {what} with {design.arms[0].name}."
     if spec.weighting:
         yield f"Clusters will be weighted {_WEIGHTS[spec.weighting]}."
-    if design.share != Fraction(1, 2) and design.balance.method != "complete":
+    if design.share != Fraction(1, 2) and design.method.balances:
         yield "With unequal arms, each one's chance of an arm varies somewhat with the covariates."
 
 
