@@ -37,6 +37,12 @@ def printable(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def without_accents(text: str) -> str:
+    """Decompose each character (NFKD), and leave out the combining marks."""
+    decomposed = unicodedata.normalize("NFKD", text)
+    return "".join(character for character in decomposed if not unicodedata.combining(character))
+
+
 def fold(text: str) -> str:
     """The form in which two spellings that differ only in case or spacing are equal."""
     words = unicodedata.normalize("NFKC", text).casefold().split()

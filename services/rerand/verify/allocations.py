@@ -100,11 +100,11 @@ class AllocationChecker:
     """
 
     def __init__(self, algorithm: int, seed: bytes | None, codec: Codec) -> None:
-        self._algorithm = find_algorithm(algorithm)
+        code = find_algorithm(algorithm)
         self._seed = seed
         self._codec = codec
-        self._stages = self._algorithm.new_stages()
-        self._run = PlainRun(self._algorithm)
+        self._stages = code.new_stages()
+        self._run = PlainRun(code)
 
     def check(self, cohort: CodedCohort, payload: Mapping[str, Any], file: IO[bytes]) -> int:
         """Check the next cohort's payload and file of draws. Returns the number of draws."""

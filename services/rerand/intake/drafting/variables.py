@@ -1,7 +1,6 @@
 """A column of a sample, or a field of a dictionary, with all that the file says of it."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,6 +12,7 @@ from rerand.intake.plausibility.codes import looks_like_code, missing_codes
 from rerand.intake.tables import numbers
 from rerand.stats.arrays import Floats
 from rerand.stats.values.spellings import NUMBER, is_missing, plain, spelling
+from rerand.text import without_accents
 
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"[^\W\d_]+|[0-9]+")
@@ -25,8 +25,7 @@ _MEASURED_VALUES = 8
 
 def words_of(text: str) -> str:
     """In lower case, without accents and with single spaces: `sbp week 12` for sbpWeek12."""
-    letters = unicodedata.normalize("NFKD", text[:_LONGEST_TEXT])
-    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    unaccented = without_accents(text[:_LONGEST_TEXT])
     return " ".join(_WORD.findall(_CAMEL_CASE.sub(" ", unaccented).casefold()))
 
 

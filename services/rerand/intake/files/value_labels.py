@@ -1,11 +1,11 @@
 """What the words of a value label, or of a checkbox's choice, say."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
 from rerand.stats.values.event_codes import says_no_event
 from rerand.stats.values.spellings import is_missing, plain, yes_or_no
+from rerand.text import without_accents
 
 _LEADING_CODE = re.compile(r"[(\[]?(?P<code>-?[0-9]{1,4})[)\]]? ?[-_=:.,]? ?(?P<rest>[^\W\d_].*)")
 _WORD = re.compile(r"[^\W\d_]+")
@@ -116,5 +116,4 @@ def _stems(words: list[str]) -> list[str]:
 
 def _words(text: str) -> list[str]:
     """Return the words in lower case, and without accents."""
-    letters = unicodedata.normalize("NFKD", plain(text))
-    return _WORD.findall("".join(letter for letter in letters if not unicodedata.combining(letter)))
+    return _WORD.findall(without_accents(plain(text)))

@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from rerand.stats.values.spellings import plain
+from rerand.text import without_accents
 
 
 def _unaccented(text: str) -> str:
     if text.isascii():
         return text.lower()
-    letters = unicodedata.normalize("NFKD", plain(text))
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    bare = without_accents(plain(text))
     return unicodedata.normalize("NFC", bare)
 
 
