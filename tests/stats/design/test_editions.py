@@ -48,9 +48,11 @@ def test_edition_1_is_stored_without_the_key():
     assert design_of(edition=1).model_dump_json() == design_of().model_dump_json()
 
 
-def test_edition_2_is_stored_and_differs_in_nothing_else():
+def test_edition_2_is_stored_with_its_own_defaults():
     stored = design_of(edition=2).as_json()
-    assert stored == design_of().as_json() | {"edition": 2}
+    expected = design_of().as_json() | {"edition": 2}
+    expected["balance"]["min_allocations"] = editions.EDITIONS[2].min_allocations
+    assert stored == expected
     assert Design.model_validate(stored).edition == 2
     assert pairwise_arms(2) == pairwise_arms(1)
 

@@ -50,7 +50,7 @@ EDITION_1 = Defaults(
 
 EDITIONS = {
     1: EDITION_1,
-    2: replace(EDITION_1),
+    2: replace(EDITION_1, min_allocations=100_000),
 }
 
 _SPELLED_OUT = {
