@@ -36,10 +36,7 @@ class CodedCohort:
 
     def balanced(self) -> Floats:
         """The columns that are in the distance."""
-        is_balanced: list[bool] = []
-        for covariate in self.design.covariates:
-            is_balanced += [covariate.name not in self.design.balance.strata] * covariate.width
-        return self.coded[:, is_balanced]
+        return self.coded[:, self.design.column_indices(self.design.balanced)]
 
     def strata(self) -> list[tuple[str, ...]]:
         """Each subject's levels of the strata covariates."""

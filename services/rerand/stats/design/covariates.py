@@ -1,9 +1,9 @@
-"""A column on which the arms are balanced."""
+"""A baseline column. Unless it says otherwise, the arms are balanced on it."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from rerand import limits
 from rerand.stats.design.base import (
@@ -33,6 +33,15 @@ class Covariate(NamedColumn):
         None, description="1 for the covariates that matter most"
     )
     weight: Weight | None = Field(None, description="In the Euclidean distance. By default, 1")
+
+    balance: StrictBool | None = Field(
+        None, description="False to collect it and adjust for it, but not to balance on it"
+    )
+
+    @property
+    def is_unbalanced(self) -> bool:
+        """Whether it has `balance = false`, so that no assignment depends on it."""
+        return self.balance is False
 
     @property
     def columns(self) -> list[str]:

@@ -1,6 +1,7 @@
 """The keys of a design, and what follows from them. `trial.Design` adds the checks."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -119,9 +120,17 @@ class DesignKeys(DesignSection):
 
     @property
     def balanced(self) -> list[Covariate]:
-        """The covariates in the distance: all but the strata."""
-        strata = self.balance.strata
-        return [covariate for covariate in self.covariates if covariate.name not in strata]
+        """The covariates in the distance: all but the strata and those with `balance = false`."""
+        return [
+            covariate
+            for covariate in self.covariates
+            if covariate.name not in self.balance.strata and not covariate.is_unbalanced
+        ]
+
+    @property
+    def unbalanced(self) -> list[Covariate]:
+        """The covariates with `balance = false`. No assignment depends on them."""
+        return [covariate for covariate in self.covariates if covariate.is_unbalanced]
 
     @property
     def stratified(self) -> list[Covariate]:
@@ -146,6 +155,17 @@ class DesignKeys(DesignSection):
             names += covariate.columns
         return names
 
+    def column_indices(self, covariates: Iterable[Covariate]) -> list[int]:
+        """Where these covariates are among `columns`, in increasing order."""
+        names = {covariate.name for covariate in covariates}
+        indices: list[int] = []
+        start = 0
+        for covariate in self.covariates:
+            if covariate.name in names:
+                indices += range(start, start + covariate.width)
+            start += covariate.width
+        return indices
+
     # The sites
 
     @cached_property
@@ -166,6 +186,17 @@ class DesignKeys(DesignSection):
         return self.sites
 
     # The outcomes
+
+    def adjustment_set(self, outcome: Outcome) -> list[Covariate]:
+        """What an adjusting statistic adjusts the outcome for: `adjust_for`, and the strata."""
+        if outcome.adjust_for is None:
+            return list(self.covariates)
+        names = {*outcome.adjust_for, *self.balance.strata}
+        return [covariate for covariate in self.covariates if covariate.name in names]
+
+    def adjusted_columns(self, outcome: Outcome) -> list[int]:
+        """Where the outcome's adjustment set is among `columns`."""
+        return self.column_indices(self.adjustment_set(outcome))
 
     @property
     def outcome_columns(self) -> dict[str, OutcomeColumn]:

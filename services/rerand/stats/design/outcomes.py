@@ -87,6 +87,11 @@ class Outcome(NamedColumn):
     alternative: Alternative = "two-sided"
     margin: Margin | None = None
     weighting: Weighting | None = None
+    adjust_for: tuple[Level, ...] | None = Field(
+        None,
+        max_length=limits.CODED_COVARIATES,
+        description="The covariates to adjust it for, beside any strata. By default, all",
+    )
 
     @property
     def columns(self) -> list[OutcomeColumn]:
