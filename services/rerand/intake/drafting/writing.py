@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from rerand.intake.designs import parse_design, toml_value
 from rerand.intake.drafting.draft import Candidate, DraftDesign, listed
 from rerand.intake.fault_messages import as_flag, renamed
+from rerand.stats.design import editions
 
 PLACEHOLDER = "replace_with_a_baseline_column"
 """A design needs a covariate, and one that was measured after allocation must not stand in."""
@@ -25,6 +26,7 @@ def as_toml(draft: DraftDesign, name: str) -> str:
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
         *_warnings(draft),
         f"name = {toml_value(slug)}",
+        f"edition = {editions.NEWEST}  # which set of defaults applies",
         *_id_and_site(draft),
         "blinded = false  # true shows codes in place of arms",
         'arms = [{ name = "treatment", weight = 1 }, { name = "control", weight = 1 }]',

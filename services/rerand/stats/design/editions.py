@@ -53,6 +53,9 @@ EDITIONS = {
     2: replace(EDITION_1, min_allocations=100_000),
 }
 
+NEWEST = max(EDITIONS)
+"""The edition that everything which writes a new design gives it."""
+
 _SPELLED_OUT = {
     "balance": ("method", "distance", "rule", "budget", "schedule", "min_allocations"),
     "analysis": ("replicates", "level"),
