@@ -37,6 +37,14 @@ PAGE = 1_000
 TIERS = 10
 STRATA = 1_000
 """Combinations of the strata's levels."""
+BLOCK_SIZE = 1_000
+BLOCK_SIZES = 20
+"""How many sizes a design may list."""
+MAX_IMBALANCE = 1_000
+CUTS = 20
+"""Of one covariate."""
+SLOTS = 8
+"""The sum of the ratio, in lowest terms, for a method that allocates to equal slots."""
 AMENDMENTS = 1_000
 RECIPIENTS = 50
 """The recipients that one trial's notices have at once."""

@@ -7,6 +7,7 @@ from rerand.stats.allocation.coding import CodedCohort, code_columns
 
 SITES = ["a", "b", "c"]
 TIERED = {"tier": [1, 1, 2, 2]}
+CUT = {"cuts": [[-0.5, 0.5], [0], [0], [-1, 0, 1]]}
 
 KINDS = {
     "pooled": {},
@@ -27,6 +28,11 @@ KINDS = {
     "pair-switching": {"method": "pair-switching"},
     "switching-in-strata": {"method": "pair-switching", "strata": ["site"]},
     "pairwise": {"method": "pairwise", "q": 0.8},
+    "blocks": {"method": "blocks", "block_sizes": [6, 12]},
+    "blocks-in-strata": {"method": "blocks", "strata": ["site"]},
+    "big-stick": {"method": "big-stick", "max_imbalance": 2, "strata": ["site"]},
+    "minimization": {"method": "minimization", "q": 0.9, "weight": [3, 0.1, 0.2, 0.3]} | CUT,
+    "minimization-in-strata": {"method": "minimization", "strata": ["site"]} | CUT,
 }
 EQUAL_ARMS_ONLY = {"pairs", "pairs-rerandomized", "pairs-in-strata", "pairwise"}
 
@@ -34,7 +40,7 @@ EQUAL_ARMS_ONLY = {"pairs", "pairs-rerandomized", "pairs-in-strata", "pairwise"}
 def mapping(kind, sizes, *, weights=(1, 1), missing="refuse", budget=200, **changes):
     balance = dict(KINDS[kind])
     covariates = [{"name": f"x{j}", "type": "continuous", "missing": missing} for j in range(4)]
-    for key in ("tier", "weight"):
+    for key in ("tier", "weight", "cuts"):
         for covariate, value in zip(covariates, balance.pop(key, ()), strict=False):
             covariate[key] = value
     if "strata" in balance:

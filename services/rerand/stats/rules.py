@@ -24,11 +24,14 @@ SMALL_GROUP = 256
 
 _DENSITY_BITS = 6
 
+WHOLE_TRIAL = 0
+"""In place of a cohort's number, it gives the key for what is drawn once for the whole trial."""
+
 _KEY_WORDS = 3
 _KEYS_PER_HASH = 256
 """Starting SHAKE for one run costs as much as a hundred draws, so runs share its output."""
 
-Reason = Literal["below-threshold", "fallback", "first-draw", "best", "switched", "coin"]
+Reason = Literal["below-threshold", "fallback", "first-draw", "best", "switched", "coin", "in-turn"]
 """Why a draw was taken."""
 
 

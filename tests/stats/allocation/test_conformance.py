@@ -51,7 +51,8 @@ def test_the_past_never_changes_and_threads_and_units_do_not_matter(kind):
     whole = simulate(design, cohorts, runs=50).assignments
     early = simulate(design, cohorts[:3], runs=20, threads=2).assignments
     assert (whole[:20, :38] == early).all()
-    rescaled = [cohort | {"x1": cohort["x1"] * 1000 + 5} for cohort in cohorts]
+    shift = 0 if design.method.minimizes else 5  # The cut at 0 must stay where it is.
+    rescaled = [cohort | {"x1": cohort["x1"] * 1000 + shift} for cohort in cohorts]
     assert (simulate(design, rescaled, runs=50).assignments == whole).all()
 
 

@@ -8,11 +8,16 @@ import numpy as np
 
 from rerand import limits
 from rerand.faults import Fault, InputError
-from rerand.stats.arrays import Floats
+from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Covariate, Design
 from rerand.stats.values.checking import Value, covariate_value
 
 _TRANSFORMS = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
+
+MISSING_LEVEL = -1
+
+_TRANSFORM_ROUNDING = 1e-14
+"""A value that equals a cut must reach it, even if their logarithms are rounded differently."""
 
 
 class Columns(Protocol):
@@ -38,6 +43,20 @@ class CodedCohort:
         """The columns that are in the distance."""
         return self.coded[:, self.design.column_indices(self.design.balanced)]
 
+    def levels(self) -> Ints:
+        """(subjects, balanced covariates): each subject's level from 0, or `MISSING_LEVEL`.
+
+        A continuous covariate must have `cuts`.
+        """
+        covariates = self.design.balanced
+        columns = self.balanced()
+        levels = np.empty((len(self), len(covariates)), np.int64)
+        start = 0
+        for index, covariate in enumerate(covariates):
+            levels[:, index] = _levels(covariate, columns[:, start : start + covariate.width])
+            start += covariate.width
+        return levels
+
     def strata(self) -> list[tuple[str, ...]]:
         """Each subject's levels of the strata covariates."""
         levels_by_covariate = []
@@ -51,6 +70,19 @@ class CodedCohort:
         if not levels_by_covariate:
             return [()] * len(self)
         return list(zip(*levels_by_covariate, strict=True))
+
+
+def _levels(covariate: Covariate, columns: Floats) -> Ints:
+    """From one covariate's coded columns back to its levels."""
+    if covariate.levels:
+        levels = columns @ np.arange(1, len(covariate.levels))
+    else:
+        cuts = _code(covariate, covariate.cuts or ())[:, 0]
+        if covariate.transform:
+            cuts -= _TRANSFORM_ROUNDING * np.abs(cuts)
+        levels = (columns >= cuts).sum(axis=1)
+    is_missing = np.isnan(columns[:, 0])
+    return np.where(is_missing, MISSING_LEVEL, levels).astype(np.int64)
 
 
 def standardize(coded: Floats) -> Floats:

@@ -3,16 +3,17 @@
 `rerand verify` uses it to check what the engine gave, so it keeps its sums with code of its own.
 """
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
 
+from rerand.stats import rules
 from rerand.stats.allocation.algorithms import Algorithm
 from rerand.stats.allocation.coding import CodedCohort
+from rerand.stats.allocation.memory import Memory
 from rerand.stats.allocation.protocol import Candidates, Decision, DrawLog, ignore_draws
 from rerand.stats.allocation.record import CohortAllocation, allocation_from
-from rerand.stats.allocation.stage import NO_MEMORY, Past, Stage
+from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.allocation.streams import Stream
 from rerand.stats.arms import FIRST_ARM
 
@@ -25,12 +26,14 @@ class PlainRun:
         self._algorithm = algorithm
         self._feature_sums = np.zeros((1, 0, 0))
         self._distance = 0.0
-        self._memory = NO_MEMORY
+        self._memory = Memory(runs=1)
 
     def allocate(self, stage: Stage, seed: bytes, log: DrawLog = ignore_draws) -> CohortAllocation:
         """Allocate the next cohort."""
-        (key,) = self._algorithm.keys(seed, range(self.number, self.number + 1), stage.number)
-        past = self._past(stage)
+        run = range(self.number, self.number + 1)
+        (key,) = self._algorithm.keys(seed, run, stage.number)
+        trial_keys = self._algorithm.keys(seed, run, rules.WHOLE_TRIAL)
+        past = self._past(stage).with_memory(self._memory, trial_keys)
         method = self._algorithm.method_of(stage.design)
         decision = method.allocate(stage, past, Stream(key), log)
         return self._keep(stage, past, decision, log)
@@ -45,8 +48,7 @@ class PlainRun:
     def _past(self, stage: Stage) -> Past:
         self._feature_sums = stage.widen(self._feature_sums)
         sums = np.einsum("rsf,sfc->rc", self._feature_sums, stage.projection)
-        past = stage.past(self._feature_sums, sums, np.array([self._distance]))
-        return past.of_run(0, self._memory)
+        return stage.past(self._feature_sums, sums, np.array([self._distance]))
 
     def _keep(self, stage: Stage, past: Past, decision: Decision, log: DrawLog) -> CohortAllocation:
         """Make the decision part of this run's past."""
@@ -55,7 +57,6 @@ class PlainRun:
         in_first_arm = allocation.arms == FIRST_ARM
         np.add.at(self._feature_sums[0], stage.strata[in_first_arm], stage.features[in_first_arm])
         self._distance = allocation.acceptance.distance
-        self._memory = json.dumps(decision.memory)
         return allocation
 
 

@@ -49,11 +49,6 @@ class Decision:
 
     arms: Arms
     """Each subject's arm as an index, in submitted order."""
-    memory: Any = None
-    """Any JSON value. The method gets it back as `past.memory` with this run's next cohort.
-
-    The service stores it unencrypted, so it must not hold arms that are yet to be given out.
-    """
     details: Mapping[str, Any] = field(default_factory=dict)
     """JSON values for the log. Whoever may see the cohort's allocation can read them."""
     acceptance: Acceptance | None = None
@@ -89,7 +84,8 @@ class Method(ABC):
     def allocate(self, stage: Stage, past: Past, stream: Stream, log: DrawLog) -> Decision:
         """Allocate the cohort in one run, with no randomness but the stream's.
 
-        Only a method that makes several draws needs `log`.
+        What the next cohort needs goes in `past.memory`. Only a method that makes several draws
+        needs `log`.
         """
 
     def follow(self, stage: Stage, past: Past, recorded: Candidates, log: DrawLog) -> Decision:
@@ -106,7 +102,7 @@ class Method(ABC):
         return np.zeros((0, 2), np.int64)
 
     def fast_path(self, stage: Stage, sums: Floats) -> FastPath | None:
-        """A quicker way for a method that has no memory. `sums` is `Past.sums` of all the runs."""
+        """A quicker way, for many runs at once. `sums` is `Past.sums` of all the runs."""
         return None
 
 

@@ -1,21 +1,17 @@
 """What a method is given: a cohort as every run meets it, and what each run brings to it."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rerand.stats import rules
 from rerand.stats.allocation.coding import CodedCohort
-from rerand.stats.arrays import Floats, Ints
+from rerand.stats.allocation.memory import Memory
+from rerand.stats.arrays import Floats, Ints, Words
 from rerand.stats.design import Design
 from rerand.stats.design.allowances import Allowance
-
-NO_MEMORY = "null"
-"""Between cohorts a method's memory is JSON text, so every run reads it as the service does."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,18 +26,23 @@ class Past:
     """For each group of the cohort, the chance that the first arm takes the larger count."""
     previous: Floats
     """The distance that the last cohort ended with."""
-    memory: Any = None
-    """In the past of a single run: the method's own `Decision.memory`. At first it is None."""
+    memory: Memory = field(default_factory=lambda: Memory(runs=0))
+    """What the method itself has kept. It adds to this as it allocates."""
+    trial_keys: Words = field(default_factory=lambda: np.zeros((0, 3), np.uint64))
+    """The key that stays the same from cohort to cohort. Without the seed, there are none."""
 
-    def of_run(self, row: int, memory: str) -> "Past":
-        """The past of one run, whose memory is this JSON text."""
+    def with_memory(self, memory: Memory, trial_keys: Words) -> "Past":
+        return replace(self, memory=memory, trial_keys=trial_keys)
+
+    def of_run(self, row: int) -> "Past":
         own = slice(row, row + 1)
         return Past(
             sums=self.sums[own],
             treated=self.treated[own],
             chances=self.chances[own],
             previous=self.previous[own],
-            memory=json.loads(memory),
+            memory=self.memory.of_runs(own),
+            trial_keys=self.trial_keys[own],
         )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rerand.stats import rules
-from rerand.stats.arrays import Floats, Words
+from rerand.stats.arrays import Floats, Ints, Words
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
@@ -32,12 +32,15 @@ class Stream:
             yield float(uniform(words)[0])
 
 
-def random_words(key: Words, draws: range, group: int = 0) -> Iterator[Words]:
+def random_words(key: Words, draws: range | Ints, group: int = 0) -> Iterator[Words]:
     """SFC64, seeded by SplitMix64.
 
     It serves several draws under one key, or one draw under the keys in the columns of `key`.
+    An array of draws may have a column for each key.
     """
-    draws_from_1 = np.arange(draws.start + 1, draws.stop + 1, dtype=np.uint64)
+    if isinstance(draws, range):
+        draws = np.arange(draws.start, draws.stop)
+    draws_from_1 = draws.astype(np.uint64) + 1
     offsets = (draws_from_1 + group * rules.GROUP_STEP) * _GOLDEN_RATIO
     a = splitmix(key[0] + offsets)
     b = splitmix(key[1] + offsets)

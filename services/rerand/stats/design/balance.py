@@ -53,7 +53,18 @@ class Balance(DesignSection):
     )
     rerandomize: StrictBool | None = Field(None, description="On top of matched pairs")
     q: Annotated[float, Field(strict=True, gt=0.5, lt=1)] | None = Field(
-        None, description="The pairwise coin's chance of the better order. By default, 0.75"
+        None,
+        description="The chance of the better choice. By default, 0.75 for the pairwise coin and "
+        "0.8 for minimization",
+    )
+    block_sizes: tuple[Annotated[Count, Field(le=limits.BLOCK_SIZE)], ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=limits.BLOCK_SIZES,
+        description="Each block's size is drawn from these. By default, 4 and 6 at equal arms",
+    )
+    max_imbalance: Annotated[Count, Field(le=limits.MAX_IMBALANCE)] | None = Field(
+        None, description="How far apart the big stick lets the arms' counts get. By default, 3"
     )
 
     @model_validator(mode="before")

@@ -13,7 +13,15 @@ from rerand.stats.design.keys import DesignKeys
 MOST_BOUNDS = 40
 """Of covariates with a bound on each. Their threshold costs the cube of this, in every run."""
 
-_BALANCE_OPTIONS = ("stratum_weights", "tier_weights", "tier_r2", "rerandomize", "q")
+_BALANCE_OPTIONS = (
+    "stratum_weights",
+    "tier_weights",
+    "tier_r2",
+    "rerandomize",
+    "q",
+    "block_sizes",
+    "max_imbalance",
+)
 _COVARIATE_OPTIONS = ("tier", "weight")
 
 
@@ -29,6 +37,10 @@ def problems(design: DesignKeys) -> Iterator[str]:
         case "per-stratum":
             yield from _per_stratum_problems(design)
     yield from _method_problems(design)
+    if "block_sizes" in design.method.options:
+        yield from _block_problems(design)
+    if design.method.minimizes:
+        yield from _minimization_problems(design)
 
 
 def budget_problems(design: DesignKeys) -> Iterator[str]:
@@ -130,6 +142,11 @@ def _method_problems(design: DesignKeys) -> Iterator[str]:
         yield f"arms: the method {name} needs equal arms"
     if design.balance.strata and not design.method.takes_strata:
         yield f"balance.strata: the method {name} does not allocate within strata"
+    if design.method.uses_slots and sum(design.ratio) > limits.SLOTS:
+        yield (
+            f"arms: the method {name} needs weights that reduce to whole numbers with a sum of at "
+            f"most {limits.SLOTS}, such as 2:1 or 3:2. The method blocks takes other ratios"
+        )
     if design.method.makes_pairs:
         if design.share != 0.5:
             yield f"arms: the method {name} splits pairs, so it needs equal arms"
@@ -139,3 +156,29 @@ def _method_problems(design: DesignKeys) -> Iterator[str]:
         allowance = swap_allowance(largest, design.share, design.possible_allocations(largest))
         if allowance.cap == 1:
             yield f"planned_cohorts: too small for {name}, which would make arms certain"
+
+
+def _block_problems(design: DesignKeys) -> Iterator[str]:
+    smallest_block = sum(design.ratio)
+    sizes = design.block_sizes
+    if smallest_block > limits.BLOCK_SIZE:
+        yield (
+            f"arms: no block of up to {limits.BLOCK_SIZE:,} subjects holds this ratio exactly. "
+            "Give the weights as small whole numbers, such as 2 and 1"
+        )
+    elif any(size % smallest_block for size in sizes):
+        ratio = ":".join(str(part) for part in design.ratio)
+        yield f"balance.block_sizes: each must be a multiple of {smallest_block}, to hold {ratio}"
+    if len(set(sizes)) < len(sizes):
+        yield "balance.block_sizes: list each size once"
+
+
+def _minimization_problems(design: DesignKeys) -> Iterator[str]:
+    if not design.balanced:
+        yield "covariates: minimization needs one to balance that is not among the strata"
+    for covariate in design.balanced:
+        if not covariate.levels and not covariate.cuts:
+            yield (
+                f"covariates: {covariate.name} is continuous, so minimization needs its cuts, "
+                "such as cuts = [50, 65]"
+            )

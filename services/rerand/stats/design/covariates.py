@@ -32,7 +32,15 @@ class Covariate(NamedColumn):
     tier: Annotated[Count, Field(le=limits.TIERS)] | None = Field(
         None, description="1 for the covariates that matter most"
     )
-    weight: Weight | None = Field(None, description="In the Euclidean distance. By default, 1")
+    weight: Weight | None = Field(
+        None, description="In the Euclidean distance and in minimization. By default, 1"
+    )
+    cuts: tuple[Number, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=limits.CUTS,
+        description="For minimization: the values at which each next level begins",
+    )
 
     balance: StrictBool | None = Field(
         None, description="False to collect it and adjust for it, but not to balance on it"
@@ -60,10 +68,11 @@ class Covariate(NamedColumn):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.type == "categorical":
-            problems = self.misplaced("continuous covariates", "min", "max", "transform")
+            problems = self.misplaced("continuous covariates", "min", "max", "transform", "cuts")
             problems += self._level_problems()
         else:
             problems = self.misplaced("categorical covariates", "levels", "level_aliases")
+            problems += self._cut_problems()
         refuse([*problems, *self._range_problems()])
         return self
 
@@ -78,6 +87,20 @@ class Covariate(NamedColumn):
             spellings += aliases
         spellings += self.missing_codes or ()
         yield from repeats("level", spellings)
+
+    def _cut_problems(self) -> Iterator[str]:
+        if not self.cuts:
+            return
+        if list(self.cuts) != sorted(set(self.cuts)):
+            yield "cuts: list them from the lowest to the highest, each once"
+        below_min = self.min is not None and min(self.cuts) < self.min
+        above_max = self.max is not None and max(self.cuts) > self.max
+        if below_min or above_max:
+            yield "cuts: each must lie between min and max"
+        if self.transform:
+            domain_start, _ = DOMAINS[self.transform]
+            if min(self.cuts) <= domain_start:
+                yield f"cuts: they apply before the transform, so must be above {domain_start:g}"
 
     def _range_problems(self) -> Iterator[str]:
         if self.max is None:

@@ -26,6 +26,10 @@ class Defaults:
 
     # These are not stored. They are looked up whenever they are needed.
     q: float
+    minimization_q: float
+    block_multiples: tuple[int, ...]
+    """The block sizes, as multiples of the sum of the ratio."""
+    max_imbalance: int
     statistic_at_equal_arms: str
     statistic_at_unequal_arms: str
     statistic_with_cluster_weights: str
@@ -42,6 +46,9 @@ EDITION_1 = Defaults(
     replicates=9999,
     level=0.95,
     q=0.75,
+    minimization_q=0.8,
+    block_multiples=(2, 3),
+    max_imbalance=3,
     statistic_at_equal_arms="studentized",
     statistic_at_unequal_arms="adjusted",
     statistic_with_cluster_weights="studentized",

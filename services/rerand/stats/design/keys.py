@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated
 
 from pydantic import Field, StrictBool
@@ -78,6 +78,11 @@ class DesignKeys(DesignSection):
         first, second = (Fraction(str(arm.weight)) for arm in self.arms)
         return first / (first + second)
 
+    @property
+    def ratio(self) -> tuple[int, ...]:
+        """The arms' weights as whole numbers in lowest terms."""
+        return _lowest_terms(tuple(arm.weight for arm in self.arms))
+
     def arm_name(self, arm: int) -> str:
         return self.arms[arm].name
 
@@ -90,6 +95,24 @@ class DesignKeys(DesignSection):
     @property
     def distance(self) -> DistanceFacts:
         return DISTANCES[self.balance.distance]
+
+    @property
+    def q(self) -> float:
+        """The chance that a biased coin makes the better choice."""
+        if self.method.minimizes:
+            return self.balance.q or self.defaults.minimization_q
+        return self.balance.q or self.defaults.q
+
+    @property
+    def block_sizes(self) -> tuple[int, ...]:
+        if self.balance.block_sizes:
+            return self.balance.block_sizes
+        smallest_block = sum(self.ratio)
+        return tuple(multiple * smallest_block for multiple in self.defaults.block_multiples)
+
+    @property
+    def max_imbalance(self) -> int:
+        return self.balance.max_imbalance or self.defaults.max_imbalance
 
     @property
     def has_threshold(self) -> bool:
@@ -206,6 +229,15 @@ class DesignKeys(DesignSection):
             for column in outcome.columns:
                 uses.setdefault(column.name, []).append(column)
         return {name: _strictest(columns) for name, columns in uses.items()}
+
+
+@lru_cache(maxsize=128)
+def _lowest_terms(weights: tuple[float, ...]) -> tuple[int, ...]:
+    fractions = [Fraction(str(weight)) for weight in weights]
+    denominator = math.lcm(*(fraction.denominator for fraction in fractions))
+    whole_numbers = [int(fraction * denominator) for fraction in fractions]
+    divisor = math.gcd(*whole_numbers)
+    return tuple(number // divisor for number in whole_numbers)
 
 
 def _strictest(columns: list[OutcomeColumn]) -> OutcomeColumn:

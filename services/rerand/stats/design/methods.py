@@ -34,6 +34,12 @@ class MethodFacts:
     """It pairs the subjects of a cohort, and splits each pair between the arms."""
     matched: bool = False
     """Its pairs are alike, so the analysis compares within them."""
+    in_turn: bool = False
+    """It takes one subject at a time, by the counts of those before. It makes no candidates."""
+    uses_slots: bool = False
+    """It allocates to equal slots that merge into the arms, so the ratio must be a simple one."""
+    minimizes: bool = False
+    """It balances the counts at each level of each covariate, so a continuous one needs `cuts`."""
     largest_cohort: int | None = None
     """The most subjects in a cohort, if it cannot take as many as other methods."""
 
@@ -43,6 +49,23 @@ METHODS = {
         code="rerand.stats.allocation.methods.best_of:BestOf",
         words="taking the best balanced of a fixed number of random draws",
         takes_best=True,
+    ),
+    "big-stick": MethodFacts(
+        code="rerand.stats.allocation.methods.big_stick:BigStick",
+        words="the big stick design (Soares and Wu, 1983)",
+        options=("max_imbalance",),
+        balances=False,
+        keeps_counts=False,
+        in_turn=True,
+        uses_slots=True,
+    ),
+    "blocks": MethodFacts(
+        code="rerand.stats.allocation.methods.blocks:PermutedBlocks",
+        words="permuted blocks",
+        options=("block_sizes",),
+        balances=False,
+        keeps_counts=False,
+        in_turn=True,
     ),
     "complete": MethodFacts(
         code="rerand.stats.allocation.methods.complete:Complete",
@@ -56,6 +79,15 @@ METHODS = {
         makes_pairs=True,
         matched=True,
         largest_cohort=600,
+    ),
+    "minimization": MethodFacts(
+        code="rerand.stats.allocation.methods.minimization:Minimization",
+        words="minimization with a random element (Pocock and Simon, 1975)",
+        options=("q", "weight"),
+        keeps_counts=False,
+        in_turn=True,
+        uses_slots=True,
+        minimizes=True,
     ),
     "pair-switching": MethodFacts(
         code="rerand.stats.allocation.methods.pair_switching:PairSwitching",

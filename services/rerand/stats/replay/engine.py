@@ -3,7 +3,6 @@
 The service allocates with run 0 and the test replays runs 1 to B, through this same code.
 """
 
-import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,9 +13,10 @@ import numpy as np
 from rerand.stats import rules
 from rerand.stats.allocation.algorithms import find_algorithm, newest_algorithm
 from rerand.stats.allocation.coding import CodedCohort
+from rerand.stats.allocation.memory import Memory
 from rerand.stats.allocation.protocol import DrawLog, Method, ignore_draws
 from rerand.stats.allocation.record import CohortAllocation, allocation_from
-from rerand.stats.allocation.stage import NO_MEMORY, Past, Stage
+from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.allocation.streams import Stream
 from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints, Words
@@ -72,7 +72,8 @@ class Engine:
         # For each run: its first arm's feature sums, its last distance and its method's memory.
         self._feature_sums = np.zeros((len(runs), 0, 0))
         self._distances = np.zeros(len(runs))
-        self._memories = [NO_MEMORY] * len(runs)
+        self._memory = Memory(len(runs))
+        self._trial_keys = self._algorithm.keys(seed, runs, rules.WHOLE_TRIAL)
 
     @property
     def cohorts(self) -> int:
@@ -88,6 +89,7 @@ class Engine:
 
         def allocate(rows: slice) -> None:
             past = stage.past(self._feature_sums[rows], sums[rows], self._distances[rows])
+            past = past.with_memory(self._memory.of_runs(rows), self._trial_keys[rows])
             keys = self._algorithm.keys(self._seed, self.runs[rows], stage.number)
             if fast_path:
                 decisions = fast_path.allocate(past, keys)
@@ -96,7 +98,7 @@ class Engine:
                 result.thresholds[rows] = decisions.thresholds
                 result.draws[rows] = decisions.draws
             else:
-                self._allocate_in_turn(method, past, keys, result, rows)
+                _allocate_run_by_run(method, past, keys, result, rows)
             self._add_to_sums(stage, rows, result.arms[rows])
 
         list(mapper(allocate, _split(len(self.runs), pieces)))
@@ -110,6 +112,7 @@ class Engine:
         method = self._algorithm.method_of(stage.design)
         sums = self._sums_of_rows(stage)
         past = stage.past(self._feature_sums, sums, self._distances)
+        past = past.with_memory(self._memory, self._trial_keys)
         keys = self._algorithm.keys(self._seed, self.runs, stage.number)
 
         fast_path = method.fast_path(stage, sums)
@@ -119,8 +122,7 @@ class Engine:
             allocation = allocation_from(method, stage, past, decision, log)
             self._distances = decisions.distances
         else:
-            past = past.of_run(0, self._memories[0])
-            allocation = self._allocate_run(0, method, stage, past, keys[0], log)
+            allocation = _allocate_run(method, stage, past, keys[0], log)
             self._distances = np.array([allocation.acceptance.distance])
         self._add_to_sums(stage, slice(None), allocation.arms[None])
         return allocation
@@ -130,7 +132,8 @@ class Engine:
         firsts = np.arange(len(self.runs)) // runs * runs
         self._feature_sums = self._feature_sums[firsts]
         self._distances = self._distances[firsts]
-        self._memories = [self._memories[first] for first in firsts.tolist()]
+        self._memory = self._memory.copy_of_runs(firsts)
+        self._trial_keys = self._trial_keys[firsts]
 
     def save(self) -> bytes:
         """The state, without the seed, for `restore` to go on from."""
@@ -139,7 +142,7 @@ class Engine:
             budgets=self.stages.budgets,
             feature_sums=self._feature_sums,
             distances=self._distances,
-            memories=self._memories,
+            memory=self._memory,
         )
         return state.to_bytes()
 
@@ -149,7 +152,7 @@ class Engine:
         self.stages.budgets = state.budgets
         self._feature_sums = state.feature_sums
         self._distances = state.distances
-        self._memories = state.memories
+        self._memory = state.memory
 
     def _sums_of_rows(self, stage: Stage) -> Floats:
         """Each run's `Past.sums`. It first makes room for the stage's new strata and levels."""
@@ -160,30 +163,24 @@ class Engine:
         feature_sums = self._feature_sums[rows]
         kernel_sums.add_first_arm(feature_sums, as_assignment(arms), stage.features, stage.strata)
 
-    def _allocate_in_turn(
-        self, method: Method, past: Past, keys: Words, result: CohortResult, rows: slice
-    ) -> None:
-        """Fill these rows of the result one run at a time. `past` and `keys` are of those rows."""
-        for index, row in enumerate(range(rows.start, rows.stop)):
-            own_past = past.of_run(index, self._memories[row])
-            allocation = self._allocate_run(row, method, result.stage, own_past, keys[index])
-            result.arms[row] = allocation.arms
-            result.distances[row] = allocation.acceptance.distance
-            result.thresholds[row] = allocation.acceptance.threshold
-            result.draws[row] = allocation.acceptance.draws
 
-    def _allocate_run(
-        self,
-        row: int,
-        method: Method,
-        stage: Stage,
-        past: Past,
-        key: Words,
-        log: DrawLog = ignore_draws,
-    ) -> CohortAllocation:
-        decision = method.allocate(stage, past, Stream(key), log)
-        self._memories[row] = json.dumps(decision.memory)
-        return allocation_from(method, stage, past, decision, log)
+def _allocate_run_by_run(
+    method: Method, past: Past, keys: Words, result: CohortResult, rows: slice
+) -> None:
+    """Fill these rows of the result one run at a time. `past` and `keys` are of those rows."""
+    for index, row in enumerate(range(rows.start, rows.stop)):
+        allocation = _allocate_run(method, result.stage, past.of_run(index), keys[index])
+        result.arms[row] = allocation.arms
+        result.distances[row] = allocation.acceptance.distance
+        result.thresholds[row] = allocation.acceptance.threshold
+        result.draws[row] = allocation.acceptance.draws
+
+
+def _allocate_run(
+    method: Method, stage: Stage, past: Past, key: Words, log: DrawLog = ignore_draws
+) -> CohortAllocation:
+    decision = method.allocate(stage, past, Stream(key), log)
+    return allocation_from(method, stage, past, decision, log)
 
 
 def _split(count: int, pieces: int) -> list[slice]:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from rerand.stats.allocation.budgets import Budgets
+from rerand.stats.allocation.memory import Memory
 from rerand.stats.allocation.moments import Moments
-from rerand.stats.allocation.stage import NO_MEMORY
 from rerand.stats.arrays import Bytes, Floats
 
 
@@ -22,8 +22,8 @@ class SavedState:
     budgets: Budgets
     feature_sums: Floats
     distances: Floats
-    memories: list[str]
-    """For each run, its method's memory as JSON text."""
+    memory: Memory
+    """Its secret tables are left out."""
 
     def to_bytes(self) -> bytes:
         moments = self.moments
@@ -36,8 +36,9 @@ class SavedState:
             "totals": moments.totals,
             "factors": moments.factors,
         }
-        if any(memory != NO_MEMORY for memory in self.memories):
-            arrays["memories"] = _json_array(self.memories)
+        if self.memory.saved:
+            tables = {name: table.tolist() for name, table in self.memory.saved.items()}
+            arrays["memory"] = _json_array(tables)
         buffer = io.BytesIO()
         np.savez_compressed(buffer, **arrays)
         return buffer.getvalue()
@@ -50,10 +51,11 @@ class SavedState:
         moments = Moments(
             **lists, origin=arrays["origin"], totals=arrays["totals"], factors=arrays["factors"]
         )
-        memories = [NO_MEMORY] * len(arrays["distances"])
-        if "memories" in arrays:
-            memories = json.loads(arrays["memories"].tobytes())
-        return cls(moments, Budgets(**budgets), arrays["sums"], arrays["distances"], memories)
+        memory = Memory(runs=len(arrays["distances"]))
+        if "memory" in arrays:
+            for name, table in json.loads(arrays["memory"].tobytes()).items():
+                memory.table(name, len(table))[:] = table
+        return cls(moments, Budgets(**budgets), arrays["sums"], arrays["distances"], memory)
 
 
 def _json_array(value: Any) -> Bytes:

@@ -43,7 +43,7 @@ def _toss_coins(stage: Stage, past: Past, first_draws: Arms, keys: Words) -> Arm
 
     The first draw settles ties and any odd subject. The second draw's words are the coins.
     """
-    q = stage.design.balance.q or stage.design.defaults.q
+    q = stage.design.q
     coins = random_words(keys.T, _SECOND_DRAW)
     in_first_arm = as_assignment(first_draws)
     sums = past.sums + stage.rows.sum(axis=0) / 2  # the undecided count half in each arm
