@@ -16,7 +16,7 @@ from rerand.stats.allocation.plain import PlainRun
 from rerand.stats.allocation.record import CohortAllocation
 from rerand.stats.allocation.stage import Stage
 from rerand.stats.arms import FIRST_ARM, as_arms
-from rerand.stats.arrays import Arms, Floats, unpack
+from rerand.stats.arrays import Arms, Floats
 from rerand.stats.replay.reference import Reference
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
 
@@ -156,7 +156,7 @@ def check_reference_runs(
     if not runs:
         return
 
-    replayed = as_arms(unpack(reference.packed[:count], reference.subjects))
+    replayed = reference.part(slice(count)).arms()
     stages = code.new_stages()
     for cohort in cohorts:
         stage = stages.next(cohort)

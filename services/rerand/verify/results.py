@@ -143,7 +143,7 @@ class ResultChecker:
     def _replay(self, seed: bytes, cohorts: Sequence[CodedCohort]) -> Reference:
         design = self._ledger.design
         sizes = [len(cohort) for cohort in cohorts]
-        reference = Reference.empty(sum(sizes), design.analysis.replicates)
+        reference = Reference.empty(sum(sizes), design.analysis.replicates, len(design.arms))
         for runs in blocks(design, sizes):
             # Run 0 is the real trial, so run 1 is the reference set's first row.
             block = reference.part(slice(runs.start - 1, runs.stop - 1))

@@ -34,10 +34,11 @@ def replay_block(service: Service, job: Job) -> Callable[[TrialTransaction], Non
         seed = transaction.seed()
         trial_id = transaction.trial.id
         algorithm = transaction.trial.algorithm
+        arm_count = len(transaction.design.arms)
 
     cohorts = list(queries.read_coded(service.database.read, trial_id, 1, cohort_count))
     subjects = sum(len(cohort) for cohort in cohorts)
-    block = Reference.empty(subjects, len(runs))
+    block = Reference.empty(subjects, len(runs), arm_count)
     replay_into(block, cohorts, seed, runs, algorithm=algorithm)
 
     def store(transaction: TrialTransaction) -> None:

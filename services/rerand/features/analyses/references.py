@@ -59,7 +59,7 @@ def load_reference(transaction: TrialTransaction, cohorts: int) -> Reference:
     """Read the set a block at a time, so that it is never in memory twice."""
     subjects = sum(cohort_sizes(transaction, cohorts))
     runs = transaction.design.analysis.replicates
-    reference = Reference.empty(subjects, runs)
+    reference = Reference.empty(subjects, runs, len(transaction.design.arms))
     loaded = 0
     while loaded < runs:
         first_run = loaded + 1  # run 0 is the trial itself
@@ -68,7 +68,7 @@ def load_reference(transaction: TrialTransaction, cohorts: int) -> Reference:
         )
         # A part shares its arrays with the whole set, so filling it fills the set.
         part = reference.part(slice(loaded, loaded + row.runs))
-        part.packed[:] = np.frombuffer(row.assignments, np.uint8).reshape(row.runs, -1)
+        part.packed[:] = np.frombuffer(row.assignments, np.uint8).reshape(part.packed.shape)
         part.distances[:] = np.frombuffer(row.distances, _DISTANCE_TYPE)
         part.fallbacks[:] = np.frombuffer(row.fallbacks, _FALLBACK_TYPE)
         loaded += row.runs

@@ -17,7 +17,6 @@ from rerand.features.cohorts import queries, storing
 from rerand.features.cohorts.repeats import refuse_plain_repeats
 from rerand.intake.batch import Batch
 from rerand.record import concealment
-from rerand.stats.arms import as_arms
 from rerand.stats.design import Design
 from rerand.stats.replay.engine import Engine
 from rerand.text import id_key
@@ -122,6 +121,6 @@ def _arms_fingerprint(transaction: TrialTransaction, number: int) -> str:
         engine.restore(saved.state)
     for cohort in queries.coded_cohorts(transaction, engine.cohorts + 1, number):
         allocation = engine.advance(engine.stages.next(cohort))
-    arms = as_arms(allocation.assignments[0]).tolist()
+    arms = allocation.arms[0].tolist()
     assignment = transaction.codec.encode_assignment(arms)
     return concealment.arms_fingerprint(seed, number, assignment)

@@ -13,7 +13,6 @@ import numpy as np
 
 from rerand.features.simulations.schemas import JobTimes
 from rerand.stats.allocation.coding import CodedCohort
-from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference.analysis import analyse
@@ -103,7 +102,7 @@ def _made_up_data(design: Design, coded: Floats, runs: Runs) -> TrialData:
         else:
             outcomes[name] = np.resize([0.0, 1.0], subjects)
     cohorts = len(runs.budgets)
-    arms = as_arms(runs.assignments[0])
+    arms = runs.arms[0]
     withdrawn = np.zeros(subjects, bool)
     subject_of_record = np.arange(subjects)
     return TrialData(

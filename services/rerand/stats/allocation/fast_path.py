@@ -11,7 +11,7 @@ from rerand.stats.allocation.protocol import Acceptance, Decision, Decisions, Dr
 from rerand.stats.allocation.scoring import measure
 from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.allocation.thresholds import Criterion
-from rerand.stats.arms import as_arms
+from rerand.stats.arms import FIRST_ARM, as_arms
 from rerand.stats.arrays import Arms, Floats, Ints, Words, unpack
 from rerand.stats.kernel import search
 from rerand.stats.kernel.screen import screen_for
@@ -64,7 +64,7 @@ class KernelSearch:
         self._stage = stage
         self._criterion = criterion
         self._slots = _Slots(stage)
-        squared_lengths = ((sums + self._slots.starting_sum) ** 2).sum(axis=1)
+        squared_lengths = ((sums[:, FIRST_ARM] + self._slots.starting_sum) ** 2).sum(axis=1)
         self._screen = screen_for(self._slots.layout.slots, np.sqrt(squared_lengths.max()))
 
     def allocate(self, past: Past, keys: Words) -> Decisions:

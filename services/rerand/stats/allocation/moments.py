@@ -3,7 +3,7 @@
 Each subject gets features that never change: a 1, the coded values less a fixed origin (0 where
 missing), and a flag for each covariate that may be missing. Centring, standing the missing at the
 mean and whitening are then all one linear map of the features, for each stratum. So a run needs
-only its first arm's feature sums, and the trial only the features' triangular factor.
+only its arms' feature sums, and the trial only the features' triangular factor.
 """
 
 from dataclasses import dataclass, field

@@ -13,9 +13,8 @@ from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.memory import Memory
 from rerand.stats.allocation.protocol import Candidates, Decision, DrawLog, ignore_draws
 from rerand.stats.allocation.record import CohortAllocation, allocation_from
-from rerand.stats.allocation.stage import Past, Stage
+from rerand.stats.allocation.stage import Past, Stage, empty_feature_sums
 from rerand.stats.allocation.streams import Stream
-from rerand.stats.arms import FIRST_ARM
 
 
 class PlainRun:
@@ -24,7 +23,7 @@ class PlainRun:
     def __init__(self, algorithm: Algorithm, number: int = 0) -> None:
         self.number = number
         self._algorithm = algorithm
-        self._feature_sums = np.zeros((1, 0, 0))
+        self._feature_sums = empty_feature_sums(runs=1)
         self._distance = 0.0
         self._memory = Memory(runs=1)
 
@@ -47,15 +46,16 @@ class PlainRun:
 
     def _past(self, stage: Stage) -> Past:
         self._feature_sums = stage.widen(self._feature_sums)
-        sums = np.einsum("rsf,sfc->rc", self._feature_sums, stage.projection)
+        sums = np.einsum("rasf,sfc->rac", self._feature_sums, stage.projection)
         return stage.past(self._feature_sums, sums, np.array([self._distance]))
 
     def _keep(self, stage: Stage, past: Past, decision: Decision, log: DrawLog) -> CohortAllocation:
         """Make the decision part of this run's past."""
         method = self._algorithm.method_of(stage.design)
         allocation = allocation_from(method, stage, past, decision, log)
-        in_first_arm = allocation.arms == FIRST_ARM
-        np.add.at(self._feature_sums[0], stage.strata[in_first_arm], stage.features[in_first_arm])
+        for arm, arm_sums in enumerate(self._feature_sums[0]):
+            in_arm = allocation.arms == arm
+            np.add.at(arm_sums, stage.strata[in_arm], stage.features[in_arm])
         self._distance = allocation.acceptance.distance
         return allocation
 

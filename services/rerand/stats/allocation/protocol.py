@@ -102,7 +102,7 @@ class Method(ABC):
         return np.zeros((0, 2), np.int64)
 
     def fast_path(self, stage: Stage, sums: Floats) -> FastPath | None:
-        """A quicker way, for many runs at once. `sums` is `Past.sums` of all the runs."""
+        """A quicker way, for many runs at once. `sums` is `Past.arm_sums` of all the runs."""
         return None
 
 

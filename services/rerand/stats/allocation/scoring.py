@@ -1,25 +1,54 @@
-"""The distance M between two arms, in plain NumPy (docs/algorithm.md §2)."""
+"""The distance M among the arms, in plain NumPy (docs/algorithm.md §2).
+
+With S_j the sum of the rows of arm j's N_j subjects, M = Σ_j ‖S_j‖²/N_j. All the rows add up to
+zero, so M is also a sum of distances between two groups: each arm but the last, against the arms
+after it. That form needs no sum for the last arm, and with two arms it is the kernel's
+N/(N_T·N_C)·‖S_T‖², operation for operation.
+"""
 
 import numpy as np
 
 from rerand.stats.allocation.stage import Past, Stage
-from rerand.stats.arms import as_assignment
-from rerand.stats.arrays import Arms, Floats
+from rerand.stats.arrays import Arms, Floats, Ints
 
 
 def measure(stage: Stage, past: Past, candidates: Arms, weights: Floats | None = None) -> Floats:
-    """Each candidate's distance: N/(N_T·N_C) times the first arm's squared sum of rows.
+    """Each candidate's distance. `past` has one row, or one for each candidate.
 
     Where the rows make several scores, it is the largest of them, each times its weight.
     """
-    in_first_arm = as_assignment(candidates)
-    squares = (past.sums + in_first_arm @ stage.rows) ** 2
-    blocks = np.split(squares, stage.edges[1:-1], axis=1)
-    scores = np.stack([block.sum(axis=1) for block in blocks], axis=1)
-    if weights is not None:
-        scores = scores * weights
+    scores = np.zeros((len(candidates), stage.scores))
 
-    treated = past.treated + in_first_arm.sum(axis=1)
-    product_of_sizes = treated * (stage.total - treated)
-    scale = stage.total / np.maximum(product_of_sizes, 1)
-    return np.where(product_of_sizes > 0, scale * scores.max(axis=1), 0.0)
+    # The subjects of this arm and the later ones: how many they are, and their sum of rows.
+    remaining_size = np.full(len(candidates), stage.total)
+    remaining_sum = np.zeros((len(candidates), stage.rank))
+
+    for arm in range(len(stage.design.arms) - 1):
+        in_arm = np.equal(candidates, arm).astype(np.int8)
+        arm_size = past.arm_sizes[:, arm] + in_arm.sum(axis=1)
+        arm_sum = past.arm_sums[:, arm] + in_arm @ stage.rows
+
+        share_of_remaining = arm_size / np.maximum(remaining_size, 1)
+        excess = arm_sum - share_of_remaining[:, None] * remaining_sum
+        squared_lengths = _squared_lengths(stage, excess)
+        if weights is not None:
+            squared_lengths = squared_lengths * weights
+        scores += _scale(arm_size, remaining_size)[:, None] * squared_lengths
+
+        remaining_size = remaining_size - arm_size
+        remaining_sum = remaining_sum - arm_sum
+
+    distances: Floats = scores.max(axis=1)
+    return distances
+
+
+def _squared_lengths(stage: Stage, sums: Floats) -> Floats:
+    """(candidates, scores): the squared length of each score's columns."""
+    blocks = np.split(sums**2, stage.edges[1:-1], axis=1)
+    return np.stack([block.sum(axis=1) for block in blocks], axis=1)
+
+
+def _scale(size: Ints, total: Ints) -> Floats:
+    """N/(n·(N − n)) for n subjects against the rest of N, or 0 if either group is empty."""
+    product = size * (total - size)
+    return np.where(product > 0, total / np.maximum(product, 1), 0.0)

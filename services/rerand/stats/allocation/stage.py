@@ -9,19 +9,28 @@ import numpy as np
 from rerand.stats import rules
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.memory import Memory
+from rerand.stats.arms import FIRST_ARM
 from rerand.stats.arrays import Floats, Ints, Words
 from rerand.stats.design import Design
 from rerand.stats.design.allowances import Allowance
 
 
+def empty_feature_sums(runs: int) -> Floats:
+    """(runs, arms − 1, strata, features), before the first cohort. `Stage.widen` makes room."""
+    return np.zeros((runs, 1, 0, 0))
+
+
 @dataclass(frozen=True, repr=False)
 class Past:
-    """What the earlier cohorts left, with a row for each run."""
+    """What the earlier cohorts left, with a row for each run.
 
-    sums: Floats
-    """The first arm's sum of rows."""
-    treated: Ints
-    """How many are in the first arm."""
+    The last arm is left out, since it has whatever the others do not.
+    """
+
+    arm_sums: Floats
+    """(runs, arms − 1, columns): each arm's sum of rows."""
+    arm_sizes: Ints
+    """(runs, arms − 1): how many subjects each arm has."""
     chances: Floats
     """For each group of the cohort, the chance that the first arm takes the larger count."""
     previous: Floats
@@ -31,14 +40,24 @@ class Past:
     trial_keys: Words = field(default_factory=lambda: np.zeros((0, 3), np.uint64))
     """The key that stays the same from cohort to cohort. Without the seed, there are none."""
 
+    @property
+    def sums(self) -> Floats:
+        """The first arm's sum of rows, which is all that a method for two arms needs."""
+        return self.arm_sums[:, FIRST_ARM]
+
+    @property
+    def treated(self) -> Ints:
+        """How many are in the first arm."""
+        return self.arm_sizes[:, FIRST_ARM]
+
     def with_memory(self, memory: Memory, trial_keys: Words) -> "Past":
         return replace(self, memory=memory, trial_keys=trial_keys)
 
     def of_run(self, row: int) -> "Past":
         own = slice(row, row + 1)
         return Past(
-            sums=self.sums[own],
-            treated=self.treated[own],
+            arm_sums=self.arm_sums[own],
+            arm_sizes=self.arm_sizes[own],
             chances=self.chances[own],
             previous=self.previous[own],
             memory=self.memory.of_runs(own),
@@ -110,26 +129,27 @@ class Stage:
         return self.strata[first_subjects]
 
     def widen(self, feature_sums: Floats) -> Floats:
-        """Runs' feature sums, with room for the strata and levels that are new here."""
-        runs, old_strata, old_features = feature_sums.shape
+        """Runs' feature sums, with room for the arms, strata and levels that are new here."""
+        runs, old_arms, old_strata, _ = feature_sums.shape
         strata, features, _ = self.projection.shape
-        if (old_strata, old_features) == (strata, features):
+        shape = (runs, len(self.design.arms) - 1, strata, features)
+        if feature_sums.shape == shape:
             return feature_sums
-        wider = np.zeros((runs, strata, features))
-        wider[:, :old_strata, self.moved] = feature_sums
+        wider = np.zeros(shape)
+        wider[:, :old_arms, :old_strata, self.moved] = feature_sums
         return wider
 
     def past(self, feature_sums: Floats, sums: Floats, previous: Floats) -> Past:
-        """From each run's first-arm feature sums, and those taken through the projection."""
-        treated_by_stratum = feature_sums[:, :, 0]  # the first feature is 1 for everyone
+        """From each run's feature sums, and those taken through the projection."""
+        sizes_by_stratum = feature_sums[:, :, :, 0]  # the first feature is 1 for everyone
         chances = rules.chance_of_larger_count(
             self.design.share,
             sizes=[len(group) for group in self.groups],
             enrolled=self.earlier[self.group_strata],
-            treated=treated_by_stratum[:, self.group_strata],
+            treated=sizes_by_stratum[:, FIRST_ARM, self.group_strata],
         )
-        treated = treated_by_stratum.sum(axis=1).astype(np.int64)
-        return Past(sums, treated, chances, previous)
+        arm_sizes = sizes_by_stratum.sum(axis=2).astype(np.int64)
+        return Past(sums, arm_sizes, chances, previous)
 
     def partners(self) -> list[int]:
         """For each subject, the first one in their pair or group, counted from 0."""

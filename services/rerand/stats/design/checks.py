@@ -15,10 +15,8 @@ from rerand.stats.design.keys import DesignKeys
 def arm_problems(design: DesignKeys) -> Iterator[str]:
     if len(design.arms) != 2:
         yield "arms: there must be exactly two arms"
-    else:
-        smaller, larger = sorted([design.share, 1 - design.share])
-        if larger > limits.RATIO * smaller:
-            yield f"arms: the ratio of the weights is limited to {limits.RATIO}:1"
+    elif max(design.shares) > limits.RATIO * min(design.shares):
+        yield f"arms: the ratio of the weights is limited to {limits.RATIO}:1"
     yield from repeats("arm", [arm.name for arm in design.arms])
 
 

@@ -73,10 +73,15 @@ class DesignKeys(DesignSection):
     # The arms
 
     @cached_property
+    def shares(self) -> tuple[Fraction, ...]:
+        """Each arm's share. Exact, since the count rule asks whether a share of n is whole."""
+        weights = [Fraction(str(arm.weight)) for arm in self.arms]
+        return tuple(weight / sum(weights) for weight in weights)
+
+    @property
     def share(self) -> Fraction:
-        """ω, the first arm's share. Exact, since the count rule asks whether ω·n is whole."""
-        first, second = (Fraction(str(arm.weight)) for arm in self.arms)
-        return first / (first + second)
+        """ω, the first arm's share."""
+        return self.shares[0]
 
     @property
     def ratio(self) -> tuple[int, ...]:

@@ -76,7 +76,8 @@ def diversity(assignment: ArrayLike, reference: ArrayLike | Reference) -> Divers
     """
     real = np.asarray(assignment, np.int8)
     runs = as_reference(reference, len(real))
-    rows = [pack(real), *runs.packed]  # These are views, since the set may fill much of the memory.
+    # Two arms take one bit plane. Its rows are views, since the set may fill much of the memory.
+    rows = [pack(real), *runs.packed[:, 0]]
     real_digest, *digests = [hashlib.sha256(row.tobytes()).digest() for row in rows]
     return Diversity(
         distinct=len(set(digests)),

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from rerand.stats.allocation.coding import standardize
 from rerand.stats.allocation.distances import whitening
-from rerand.stats.arrays import Arms, Floats, Ints, pack
+from rerand.stats.arms import as_arms
+from rerand.stats.arrays import Arms, Floats, Ints
+from rerand.stats.bit_planes import pack_arms
 from rerand.stats.replay.reference import Reference
 
 _CELLS_AT_ONCE = 2**20
@@ -125,15 +127,19 @@ def checked_sample(
 def as_reference(reference: ArrayLike | Reference, subjects: int) -> Reference:
     """Pack a table of assignments. It tells nothing of the runs' distances or fallbacks."""
     if isinstance(reference, Reference):
+        if reference.arm_count != 2:
+            raise ValueError(f"reference must have two arms, but it has {reference.arm_count}")
         return reference
     runs = np.asarray(reference)
     if runs.ndim != 2 or runs.shape[1] != subjects or not len(runs):
         raise ValueError("reference must have one or more rows, and a column for each subject")
-    pieces = np.array_split(runs, 1 + runs.size // _CELLS_AT_ONCE)
-    packed = np.concatenate([pack(_indicators("reference", piece)) for piece in pieces])
+    packed = []
+    for piece in np.array_split(runs, 1 + runs.size // _CELLS_AT_ONCE):
+        arms = as_arms(_indicators("reference", piece))
+        packed.append(pack_arms(arms, arm_count=2))
     distances = np.full(len(runs), np.nan)
     fallbacks = np.zeros(len(runs), np.int64)
-    return Reference(subjects, packed, distances, fallbacks)
+    return Reference(subjects, np.concatenate(packed), distances, fallbacks, arm_count=2)
 
 
 def _kept_weights(weights: ArrayLike | None, has_outcome: NDArray[np.bool_]) -> Floats | None:

@@ -1,4 +1,7 @@
-"""Each run's first-arm sums, added in a fixed order so that no processor can change them."""
+"""Each run's sums, added in a fixed order so that no processor can change them.
+
+Feature sums have the shape (runs, arms − 1, strata, features). The last arm has none.
+"""
 
 import numpy as np
 
@@ -8,23 +11,29 @@ from rerand.stats.kernel.compiling import compiled, lean
 
 @compiled
 def project(sums: Floats, projection: Floats) -> Floats:
-    """Each run's feature sums, as a sum of rows."""
-    projected = np.zeros((len(sums), projection.shape[2]))
-    for run in range(len(sums)):
-        for stratum in range(sums.shape[1]):
-            for feature in range(sums.shape[2]):
-                value = sums[run, stratum, feature]
-                for column in range(projection.shape[2]):
-                    projected[run, column] += value * projection[stratum, feature, column]
+    """(runs, arms − 1, columns): each arm's feature sums, as a sum of rows."""
+    runs, arms, strata, features = sums.shape
+    columns = projection.shape[2]
+    projected = np.zeros((runs, arms, columns))
+    for run in range(runs):
+        for arm in range(arms):
+            row_sum = projected[run, arm]
+            for stratum in range(strata):
+                for feature in range(features):
+                    value = sums[run, arm, stratum, feature]
+                    for column in range(columns):
+                        row_sum[column] += value * projection[stratum, feature, column]
     return projected
 
 
 @lean
-def add_first_arm(sums: Floats, assignments: Arms, features: Floats, strata: Ints) -> None:
-    """Add the features of a cohort's first arm to each run's feature sums."""
+def add_cohort(sums: Floats, arms: Arms, features: Floats, strata: Ints) -> None:
+    """In each run, add each subject's features to the sums of their arm and stratum."""
     for run in range(len(sums)):
-        for subject in range(len(features)):
-            in_first_arm = assignments[run, subject]
-            stratum_sums = sums[run, strata[subject]]
-            for feature in range(len(stratum_sums)):
-                stratum_sums[feature] += in_first_arm * features[subject, feature]
+        for arm in range(sums.shape[1]):
+            for subject in range(len(features)):
+                # Multiplying by 0 or 1 is quicker than a branch that cannot be predicted.
+                in_arm = np.float64(arms[run, subject] == arm)
+                stratum_sums = sums[run, arm, strata[subject]]
+                for feature in range(len(stratum_sums)):
+                    stratum_sums[feature] += in_arm * features[subject, feature]

@@ -16,7 +16,7 @@ from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.memory import Memory
 from rerand.stats.allocation.protocol import DrawLog, Method, ignore_draws
 from rerand.stats.allocation.record import CohortAllocation, allocation_from
-from rerand.stats.allocation.stage import Past, Stage
+from rerand.stats.allocation.stage import Past, Stage, empty_feature_sums
 from rerand.stats.allocation.streams import Stream
 from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints, Words
@@ -69,8 +69,8 @@ class Engine:
         self._algorithm = find_algorithm(algorithm)
         self.stages = self._algorithm.new_stages()
 
-        # For each run: its first arm's feature sums, its last distance and its method's memory.
-        self._feature_sums = np.zeros((len(runs), 0, 0))
+        # For each run: its arms' feature sums, its last distance and its method's memory.
+        self._feature_sums = empty_feature_sums(len(runs))
         self._distances = np.zeros(len(runs))
         self._memory = Memory(len(runs))
         self._trial_keys = self._algorithm.keys(seed, runs, rules.WHOLE_TRIAL)
@@ -155,13 +155,12 @@ class Engine:
         self._memory = state.memory
 
     def _sums_of_rows(self, stage: Stage) -> Floats:
-        """Each run's `Past.sums`. It first makes room for the stage's new strata and levels."""
+        """Each run's `Past.arm_sums`. It first makes room for the stage's new strata and levels."""
         self._feature_sums = stage.widen(self._feature_sums)
         return kernel_sums.project(self._feature_sums, stage.projection)
 
     def _add_to_sums(self, stage: Stage, rows: slice, arms: Arms) -> None:
-        feature_sums = self._feature_sums[rows]
-        kernel_sums.add_first_arm(feature_sums, as_assignment(arms), stage.features, stage.strata)
+        kernel_sums.add_cohort(self._feature_sums[rows], arms, stage.features, stage.strata)
 
 
 def _allocate_run_by_run(

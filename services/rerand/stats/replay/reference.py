@@ -3,12 +3,14 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rerand.stats.arrays import Arms, Bytes, Floats, Ints, pack, unpack
+from rerand.stats import bit_planes
+from rerand.stats.arms import FIRST_ARM
+from rerand.stats.arrays import Arms, Bytes, Floats, Ints
 from rerand.stats.design import Design
 from rerand.stats.replay.runs import Runs
 
@@ -20,14 +22,16 @@ _SLICE_CELLS = 2**18
 
 @dataclass(frozen=True)
 class Reference:
-    """Some runs, with assignments packed eight to a byte."""
+    """Some runs, with each subject's arm packed into as few bits as the arms need."""
 
     subjects: int
     packed: Bytes
+    """(runs, planes, bytes). See `bit_planes`."""
     distances: Floats
     """Each run's final distance."""
     fallbacks: Ints
     """How many of each run's cohorts reached the cap."""
+    arm_count: int
 
     def __len__(self) -> int:
         return len(self.packed)
@@ -35,43 +39,63 @@ class Reference:
     @classmethod
     def of(cls, runs: Runs) -> "Reference":
         return cls(
-            subjects=runs.assignments.shape[1],
-            packed=pack(runs.assignments),
+            subjects=runs.arms.shape[1],
+            packed=bit_planes.pack_arms(runs.arms, runs.arm_count),
             distances=runs.distances[:, -1].copy(),
             fallbacks=runs.fallbacks.sum(axis=1),
+            arm_count=runs.arm_count,
         )
 
     @classmethod
-    def empty(cls, subjects: int, runs: int) -> "Reference":
+    def empty(cls, subjects: int, runs: int, arm_count: int = 2) -> "Reference":
         """One for `replay_into` to fill."""
-        packed = np.zeros((runs, math.ceil(subjects / 8)), np.uint8)
-        return cls(subjects, packed, np.zeros(runs), np.zeros(runs, np.int64))
+        planes, width = bit_planes.packed_shape(subjects, arm_count)
+        packed = np.zeros((runs, planes, width), np.uint8)
+        return cls(subjects, packed, np.zeros(runs), np.zeros(runs, np.int64), arm_count)
+
+    def add_cohort(self, enrolled: int, arms: Arms) -> None:
+        """Write each run's arms for the cohort that follows this many subjects."""
+        # A cohort may begin in the middle of a byte.
+        first_byte, first_bit = divmod(enrolled, 8)
+        packed = bit_planes.pack_arms(arms, self.arm_count, first_bit)
+        self.packed[:, :, first_byte : first_byte + packed.shape[2]] |= packed
 
     def part(self, runs: slice) -> "Reference":
         """Some of the runs. It shares their memory, so filling it fills this one."""
-        return Reference(
-            self.subjects, self.packed[runs], self.distances[runs], self.fallbacks[runs]
+        return replace(
+            self,
+            packed=self.packed[runs],
+            distances=self.distances[runs],
+            fallbacks=self.fallbacks[runs],
         )
 
-    def slices(self, depth: int = 1) -> Iterator[Arms]:
-        """The assignments, a few runs at a time: fewer, if each cell will be `depth` numbers."""
+    def arms(self) -> Arms:
+        """(runs, subjects): each subject's arm. Of a large set, unpack a `part` at a time."""
+        return bit_planes.unpack_arms(self.packed, self.subjects, self.arm_count)
+
+    def slices(self, depth: int = 1, arm: int = FIRST_ARM) -> Iterator[Arms]:
+        """1 for each subject in this arm and 0 for the others, a few runs at a time.
+
+        A caller that will hold `depth` numbers for each cell gets fewer runs at a time.
+        """
         runs_that_fit = _SLICE_CELLS // (self.subjects * depth)
         step = max(math.ceil(8 / depth), runs_that_fit)
         for first in range(0, len(self), step):
-            yield unpack(self.packed[first : first + step], self.subjects)
+            packed = self.packed[first : first + step]
+            yield bit_planes.unpack_indicator(packed, self.subjects, self.arm_count, arm)
 
     def digest(self) -> str:
         return hashlib.sha256(np.ascontiguousarray(self.packed).data).hexdigest()
 
-    def chances(self) -> Floats:
-        """Each subject's share of runs in the first arm."""
+    def chances(self, arm: int = FIRST_ARM) -> Floats:
+        """Each subject's share of runs in this arm."""
         counts = np.zeros(self.subjects)
-        for assignments in self.slices():
-            counts += assignments.sum(axis=0)
+        for in_arm in self.slices(arm=arm):
+            counts += in_arm.sum(axis=0)
         return counts / len(self)
 
     def summary(self, design: Design, cohorts: int) -> dict[str, Any]:
-        """What the log records when the reference set is sealed."""
+        """What the log records when the reference set is sealed. Chances are of the first arm."""
         chances = self.chances()
         # Without this correction, a finite B would pass for uneven chances.
         noise = np.mean(chances * (1 - chances)) / max(1, len(self) - 1)
@@ -108,7 +132,8 @@ def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
 
 def _bytes_per_run(design: Design, sizes: Sequence[int]) -> int:
     strata = min(design.most_strata, sum(sizes))
-    packed = sum(sizes) // 8
+    planes, _ = bit_planes.packed_shape(sum(sizes), len(design.arms))
+    packed = planes * sum(sizes) // 8
     current_cohort = 4 * max(sizes)
-    sums = 32 * strata * (1 + design.width)
+    sums = 32 * (len(design.arms) - 1) * strata * (1 + design.width)
     return packed + current_cohort + sums

@@ -2,16 +2,29 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerand.stats.arms import as_arms
+from rerand.stats.arms import as_arms, as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Runs:
+class _RunsFields:
+    """What `Runs` holds, and its docstring describes."""
+
+    arms: Arms
+    distances: Floats
+    thresholds: Floats
+    draws: Ints
+    budgets: Ints
+    groups: Ints
+    arm_count: int = 2
+
+
+class Runs(_RunsFields):
     """Many allocations of one trial of N subjects in K cohorts, as `simulate` returns them.
 
     Each run is a row. Row 0 is the real trial, if the seed is the trial's.
@@ -34,6 +47,8 @@ class Runs:
         s_k, the expected number of draws. It is the same in every run.
     groups : ndarray of int, shape (N,)
         A number that a subject shares with their pair, or else with their cohort's stratum.
+    arm_count : int
+        How many arms the design has.
 
     Notes
     -----
@@ -64,17 +79,18 @@ class Runs:
     [0, 0, 1, 1, 1, 0]
     """
 
-    assignments: Arms
-    distances: Floats
-    thresholds: Floats
-    draws: Ints
-    budgets: Ints
-    groups: Ints
+    def __init__(self, assignments: Arms | None = None, *others: Any, **named: Any) -> None:
+        """Give `arms` by name or, for two arms, give `assignments` in their place."""
+        if assignments is None:
+            super().__init__(*others, **named)
+        else:
+            named.pop("arms", None)  # `dataclasses.replace` also passes the old ones
+            super().__init__(as_arms(assignments), *others, **named)
 
     @cached_property
-    def arms(self) -> Arms:
-        """(runs, N): each subject's arm, as its index in `design.arms`."""
-        return as_arms(self.assignments)
+    def assignments(self) -> Arms:
+        """(runs, N): 1 for the first arm, and otherwise 0."""
+        return as_assignment(self.arms)
 
     @property
     def fallbacks(self) -> NDArray[np.bool_]:

@@ -21,6 +21,7 @@ class SavedState:
     moments: Moments
     budgets: Budgets
     feature_sums: Floats
+    """(runs, arms − 1, strata, features). In the archive, the first two axes are one."""
     distances: Floats
     memory: Memory
     """Its secret tables are left out."""
@@ -28,9 +29,10 @@ class SavedState:
     def to_bytes(self) -> bytes:
         moments = self.moments
         lists = {"widths": moments.widths, "counters": moments.counters, "strata": moments.strata}
+        runs, arms, strata, features = self.feature_sums.shape
         arrays: dict[str, Any] = {
             "rest": _json_array([lists, vars(self.budgets)]),
-            "sums": self.feature_sums,
+            "sums": self.feature_sums.reshape(runs * arms, strata, features),
             "distances": self.distances,
             "origin": moments.origin,
             "totals": moments.totals,
@@ -51,11 +53,13 @@ class SavedState:
         moments = Moments(
             **lists, origin=arrays["origin"], totals=arrays["totals"], factors=arrays["factors"]
         )
-        memory = Memory(runs=len(arrays["distances"]))
+        runs = len(arrays["distances"])
+        feature_sums = np.stack(np.split(arrays["sums"], runs))
+        memory = Memory(runs)
         if "memory" in arrays:
             for name, table in json.loads(arrays["memory"].tobytes()).items():
                 memory.table(name, len(table))[:] = table
-        return cls(moments, Budgets(**budgets), arrays["sums"], arrays["distances"], memory)
+        return cls(moments, Budgets(**budgets), feature_sums, arrays["distances"], memory)
 
 
 def _json_array(value: Any) -> Bytes:

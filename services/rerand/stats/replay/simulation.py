@@ -7,7 +7,6 @@ import numpy as np
 
 from rerand.stats.allocation.algorithms import newest_algorithm
 from rerand.stats.allocation.coding import CodedCohort, Columns, code_columns
-from rerand.stats.arrays import pack
 from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
 from rerand.stats.replay.engine import CohortResult, Engine
@@ -138,18 +137,19 @@ def replay(
     subjects = sum(len(cohort) for cohort in cohorts)
     by_cohort = (len(runs), len(cohorts))
     replayed = Runs(
-        assignments=np.empty((len(runs), subjects), np.int8),
+        arms=np.empty((len(runs), subjects), np.int8),
         distances=np.empty(by_cohort),
         thresholds=np.empty(by_cohort),
         draws=np.empty(by_cohort, np.int64),
         budgets=np.empty(len(cohorts), np.int64),
         groups=np.empty(subjects, np.int64),
+        arm_count=len(cohorts[0].design.arms),
     )
     engine = Engine(seed, runs, algorithm=algorithm)
     for index, result in enumerate(_allocate_each(engine, cohorts, threads)):
         stage = result.stage
         members = slice(stage.enrolled, stage.total)
-        replayed.assignments[:, members] = result.assignments
+        replayed.arms[:, members] = result.arms
         replayed.groups[members] = np.add(stage.partners(), stage.enrolled)
         replayed.distances[:, index] = result.distances
         replayed.thresholds[:, index] = result.thresholds
@@ -170,10 +170,7 @@ def replay_into(
     """Fill an empty reference set with these runs, packing each cohort as it comes."""
     engine = Engine(seed, runs, algorithm=algorithm)
     for result in _allocate_each(engine, cohorts, threads):
-        # A cohort may begin in the middle of a byte.
-        first_byte, first_bit = divmod(result.stage.enrolled, 8)
-        packed = pack(np.pad(result.assignments, ((0, 0), (first_bit, 0))))
-        block.packed[:, first_byte : first_byte + packed.shape[1]] |= packed
+        block.add_cohort(result.stage.enrolled, result.arms)
         block.distances[:] = result.distances
         block.fallbacks[:] += fell_back(result.distances, result.thresholds)
 

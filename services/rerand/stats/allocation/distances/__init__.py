@@ -1,6 +1,6 @@
 """The values of `balance.distance`, one to a file (docs/algorithm.md §2).
 
-A distance gives every subject a row. A score is the squared length of some columns of the first
+A distance gives every subject a row. A score is the squared length of some columns of an
 arm's sum of rows. `design.distances.DISTANCES` is the table that names each file.
 """
 
