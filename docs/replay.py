@@ -65,7 +65,8 @@ def settings_of(design):
     """The design's `balance` with its defaults, and the other keys that matter here."""
     first, second = (Fraction(str(arm.get("weight", 1))) for arm in design["arms"])
     settings = DEFAULTS | design.get("balance", {})
-    settings["covariates"] = design["covariates"]
+    covariates = design["covariates"]
+    settings["covariates"] = [each for each in covariates if each.get("balance") is not False]
     settings["plan"] = design["planned_cohorts"]
     settings["omega"] = first / (first + second)
     return settings

@@ -88,6 +88,13 @@ def _trials():
         for cohort in tiny["cohorts"]:
             cohort[covariate["name"]] = [abs(x) for x in cohort[covariate["name"]]]
     yield tiny
+
+    unbalanced = _trial("unbalanced", "strata", [14, 1, 13], missing="mean", budget=60)
+    for covariate in unbalanced["design"]["covariates"][0:3:2]:
+        covariate["balance"] = False
+    unbalanced["cohorts"][0]["x0"][3] = None
+    yield unbalanced
+
     yield _trial("one-in-two", "euclidean", [20, 8, 8], None, {"schedule": [1, 2, 2]})
 
     for name, kind in (

@@ -97,3 +97,13 @@ def test_a_design_takes_what_it_leaves_out_from_its_edition(balance):
 def test_the_pairwise_coin_is_the_editions(monkeypatch):
     monkeypatch.setitem(editions.EDITIONS, 3, replace(editions.EDITION_1, q=0.99))
     assert pairwise_arms(3) != pairwise_arms(1)
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+@pytest.mark.parametrize("least", [1000, 77, editions.EDITIONS[2].min_allocations])
+def test_a_brief_design_keeps_just_what_its_edition_would_not_fill_in(edition, least):
+    design = design_of(edition=edition, balance={"min_allocations": least})
+    brief = design.as_brief_json()
+    assert Design.model_validate(brief) == design
+    is_default = least == editions.EDITIONS[edition].min_allocations
+    assert brief.get("balance") == (None if is_default else {"min_allocations": least})

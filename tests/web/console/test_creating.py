@@ -27,7 +27,7 @@ SURVIVAL = {"name": "os", "type": "time-to-event", "time": "t", "event": "c", "e
 
 def as_form(keys, *offered):
     design = Design.model_validate(BASE | keys)
-    base = design.model_dump(mode="json", exclude_defaults=True) | {"blinded": design.blinded}
+    base = design.as_brief_json() | {"blinded": design.blinded}
     return design, DesignForm(base, list(offered))
 
 

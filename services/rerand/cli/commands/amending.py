@@ -25,7 +25,10 @@ OptionalReason = Annotated[
 ]
 EffectOnly = Annotated[bool, typer.Option("--dry-run", help="Only show the effect.")]
 NewOutcomes = Annotated[
-    Repeated, _repeated_option("NAME,KEY=VALUE...", "A new outcome: pain,type=continuous")
+    Repeated,
+    _repeated_option(
+        "NAME,KEY=VALUE...", "A new outcome: pain,type=continuous,adjust_for=age,adjust_for=sex"
+    ),
 ]
 NewAnalyses = Annotated[
     Repeated, _repeated_option("OUTCOME,KEY=VALUE...", "A new analysis: pain,statistic=rank")
@@ -190,7 +193,13 @@ def _parse_keys(first_key: str, text: str) -> dict[str, Any]:
     first, *rest = text.split(",")
     keys: dict[str, Any] = {first_key: first}
     for key, value in _split(rest, "NAME,KEY=VALUE"):
-        keys[key] = _number(value) if key in _NUMERIC_KEYS else value
+        if key == "adjust_for":
+            # It is given once for each covariate, or once with no value for none.
+            names = keys.setdefault(key, [])
+            if value:
+                names.append(value)
+        else:
+            keys[key] = _number(value) if key in _NUMERIC_KEYS else value
     return keys
 
 

@@ -86,7 +86,7 @@ def _skew(
 ) -> Iterator[Fault]:
     name = covariate.name
     new = [subject.values[name] for subject in batch.subjects if subject.values[name] is not None]
-    if covariate.levels or covariate.transform or not new:
+    if covariate.levels or covariate.transform or covariate.is_unbalanced or not new:
         return
     old = [values[name] for values in earlier if values.get(name) is not None]
     transform = better_transform(np.array(old + new, float))

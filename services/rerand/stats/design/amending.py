@@ -87,6 +87,10 @@ _RULES = {
     r"outcomes\[\d+]\.levels": _AmendmentRule(
         _adds_the_key, "Levels can be added, but not changed: recorded outcomes were read by them"
     ),
+    r"outcomes\[\d+]\.adjust_for": _AmendmentRule(
+        _never, "What an outcome is adjusted for is fixed. Only a new outcome can bring its own"
+    ),
+    r"covariates\[\d+]\.balance": _AmendmentRule(_never, "What is balanced can never change"),
     r"covariates\[\d+]\.min": _AmendmentRule(_lowers_the_limit, "A range can only be widened"),
     r"covariates\[\d+]\.max": _AmendmentRule(_raises_the_limit, "A range can only be widened"),
     r"planned_cohorts|balance\.(budget|schedule)|ceiling|site_ceilings\..*": _FREE,

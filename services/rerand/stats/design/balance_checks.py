@@ -66,6 +66,8 @@ def _strata_problems(design: DesignKeys) -> Iterator[str]:
         covariate = unused.pop(name, None)  # so that a name cannot be listed twice
         if covariate is None or covariate.type != "categorical" or covariate.missing != "refuse":
             yield f"balance.strata: {name} must be a categorical covariate that is never missing"
+        elif covariate.is_unbalanced:
+            yield f"balance.strata: {name} has balance = false, but strata are balanced"
         elif covariate.tier or covariate.weight:
             yield f"balance.strata: {name} is balanced by its counts, so it takes no tier or weight"
 
@@ -138,6 +140,11 @@ def _per_stratum_problems(design: DesignKeys) -> Iterator[str]:
 def _method_problems(design: DesignKeys) -> Iterator[str]:
     name = design.balance.method
     largest = max(design.planned_cohorts)
+    if design.method.balances and not design.balanced_or_stratified:
+        yield (
+            f"covariates: all have balance = false, so the method {name} has nothing to balance. "
+            "Balance on one, or choose a method that needs none, such as complete"
+        )
     if design.share != 0.5 and not design.method.takes_unequal_arms:
         yield f"arms: the method {name} needs equal arms"
     if design.balance.strata and not design.method.takes_strata:

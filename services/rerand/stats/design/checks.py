@@ -70,16 +70,7 @@ def site_problems(design: DesignKeys) -> Iterator[str]:
             yield f"site_ceilings: {site} is not one of the sites"
 
 
-def adjustment_problems(design: DesignKeys) -> Iterator[str]:
-    covariate_names = {covariate.name for covariate in design.covariates}
-    for number, outcome in enumerate(design.outcomes, 1):
-        for name in outcome.adjust_for or ():
-            if name not in covariate_names:
-                yield f"outcomes[{number}].adjust_for: {name} is not a covariate"
-
-
 def analysis_problems(design: DesignKeys) -> Iterator[str]:
-    yield from adjustment_problems(design)
     if design.clusters:
         size_column = design.clusters.size
         if size_column and not _is_always_positive(design, size_column):

@@ -73,6 +73,8 @@ class Covariate(NamedColumn):
         else:
             problems = self.misplaced("categorical covariates", "levels", "level_aliases")
             problems += self._cut_problems()
+        if self.is_unbalanced:
+            problems += self.misplaced("covariates that are balanced", "tier", "weight", "cuts")
         refuse([*problems, *self._range_problems()])
         return self
 

@@ -102,3 +102,31 @@ def with_defaults(design: dict[str, Any]) -> dict[str, Any]:
             defaults = {key: getattr(EDITIONS[edition], key) for key in keys}
             filled[table] = defaults | given
     return filled
+
+
+def without_defaults(brief: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
+    """The reverse of `with_defaults`, for a design that was dumped without its fields' defaults.
+
+    Those are edition 1's. So a value that equals one may have been chosen, and is put back.
+    """
+    defaults = EDITIONS[stored.get("edition", 1)]
+    shortened = dict(brief)
+    for table, keys in _SPELLED_OUT.items():
+        chosen = dict(shortened.pop(table, {}))
+        for key in keys:
+            chosen[key] = stored[table][key]
+            if chosen[key] == getattr(defaults, key):
+                del chosen[key]
+        if chosen:
+            shortened[table] = chosen
+    return shortened
+
+
+def upgrade_advice(edition: int) -> str | None:
+    """One line on what the author of a new design loses by an earlier edition, if it has one."""
+    if edition >= NEWEST:
+        return None
+    return (
+        f"This design is edition {edition}. With edition = {NEWEST}, the default test adjusts for "
+        "the covariates, and small trials leave more to chance."
+    )

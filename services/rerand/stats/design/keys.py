@@ -133,7 +133,7 @@ class DesignKeys(DesignSection):
 
     @property
     def is_mahalanobis(self) -> bool:
-        """Whether the distance is the plain Mahalanobis distance over everyone."""
+        """Whether the distance is the plain Mahalanobis distance of `balanced`, over everyone."""
         has_tiers = any(covariate.tier for covariate in self.covariates)
         return self.distance.mahalanobis and not has_tiers
 
@@ -159,6 +159,19 @@ class DesignKeys(DesignSection):
     def unbalanced(self) -> list[Covariate]:
         """The covariates with `balance = false`. No assignment depends on them."""
         return [covariate for covariate in self.covariates if covariate.is_unbalanced]
+
+    @property
+    def balanced_or_stratified(self) -> list[Covariate]:
+        """The covariates that the allocation may read: all but those with `balance = false`."""
+        return [covariate for covariate in self.covariates if not covariate.is_unbalanced]
+
+    @property
+    def unbalanced_columns(self) -> list[str]:
+        """The names of the coded covariates with `balance = false`."""
+        names = []
+        for covariate in self.unbalanced:
+            names += covariate.columns
+        return names
 
     @property
     def stratified(self) -> list[Covariate]:
@@ -198,7 +211,7 @@ class DesignKeys(DesignSection):
 
     @cached_property
     def site_covariate(self) -> Covariate | None:
-        """The covariate that is also the site, if the arms are balanced on it."""
+        """The covariate that is also the site, if there is one."""
         if not self.site_column:
             return None
         for covariate in self.covariates:

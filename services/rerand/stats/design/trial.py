@@ -5,7 +5,14 @@ from typing import Any, Self
 from pydantic import ConfigDict, model_validator
 
 from rerand import limits
-from rerand.stats.design import analyses, balance_checks, checks, editions, workload
+from rerand.stats.design import (
+    adjustment_checks,
+    analyses,
+    balance_checks,
+    checks,
+    editions,
+    workload,
+)
 from rerand.stats.design.base import is_count, refuse
 from rerand.stats.design.keys import DesignKeys
 from rerand.stats.design.outcomes import AnalysisSpec, Outcome
@@ -32,16 +39,17 @@ class Design(DesignKeys):
         The size of each cohort. ``planned_size`` and ``cohort_size`` may stand in its place.
     covariates : list of dict
         What the arms are balanced on. Each has a ``name`` and a ``type``, which is "continuous",
-        or "categorical" with ``levels``.
+        or "categorical" with ``levels``. One with ``balance=False`` is only adjusted for.
     outcomes : list of dict, optional
-        What is measured. The first is the primary outcome.
+        What is measured. The first is the primary outcome. ``adjust_for`` names the covariates
+        that an outcome is adjusted for, which are by default all.
     balance : dict, optional
         The ``method``, the ``distance``, the ``budget`` of draws and its ``schedule``, and any
         ``strata``. By default, sequential rerandomization with 10,000 draws in all.
     analysis : dict, optional
         ``replicates`` is B, the number of runs that the test compares the real trial with.
     edition : int, optional
-        Which set of defaults applies. By default, 1.
+        Which set of defaults applies. By default, 1. Give a new design the newest, 2.
 
     Attributes
     ----------
@@ -76,6 +84,7 @@ class Design(DesignKeys):
     >>> design = Design.model_validate(
     ...     {
     ...         "name": "pressure",
+    ...         "edition": 2,
     ...         "arms": [{"name": "drug", "weight": 2}, {"name": "placebo"}],
     ...         "planned_size": 90,
     ...         "cohort_size": 30,
@@ -118,6 +127,11 @@ class Design(DesignKeys):
         """With defaults spelled out, so that a stored design never changes its meaning."""
         return self.model_dump(mode="json", exclude_none=True)
 
+    def as_brief_json(self) -> dict[str, Any]:
+        """As a person would write it: without what its edition fills in."""
+        brief = self.model_dump(mode="json", exclude_defaults=True)
+        return editions.without_defaults(brief, self.as_json())
+
     @model_validator(mode="before")
     @classmethod
     def _fill_in_defaults(cls, data: Any) -> Any:
@@ -151,6 +165,7 @@ class Design(DesignKeys):
             [*checks.arm_problems(self), *checks.column_problems(self), *checks.site_problems(self)]
         )
         refuse([*balance_checks.problems(self), *checks.analysis_problems(self)])
+        refuse(adjustment_checks.problems(self))
         refuse(workload.problems(self))
         refuse(balance_checks.budget_problems(self))
         return self

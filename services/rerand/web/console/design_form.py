@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rerand.features.reports.templating import exact
+from rerand.stats.design import editions
 from rerand.stats.values.spellings import NUMBER, plain
 from rerand.text import fold
 from rerand.web.console.typed_numbers import as_count, int_if_integral
@@ -12,7 +13,11 @@ from rerand.web.console.typed_numbers import as_count, int_if_integral
 Keys = dict[str, Any]
 """A design, or a part of one, as a design file holds it. Nothing has checked it."""
 
-BLANK: Keys = {"arms": [{"name": "treatment"}, {"name": "control"}], "id_column": "id"}
+BLANK: Keys = {
+    "edition": editions.NEWEST,
+    "arms": [{"name": "treatment"}, {"name": "control"}],
+    "id_column": "id",
+}
 
 # Each of these keys has a field of its own in a row of the form.
 _COVARIATE_KEYS = ("name", "type", "min", "max", "transform")
@@ -134,6 +139,7 @@ class DesignForm:
         outcome_rows = [row for row in typed.rows("outcome-name-") if typed[f"outcome-name-{row}"]]
         design: Keys = {
             "name": typed["name"],
+            "edition": self.base.get("edition"),
             "blinded": {"yes": True, "no": False}.get(typed["blinded"]),
             "id_column": typed["id_column"],
             "confirmations": _lines(typed["confirmations"]),

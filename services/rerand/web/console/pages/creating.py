@@ -225,6 +225,6 @@ def _is_valid(text: str) -> bool:
 
 def _keys_of(text: str) -> Keys:
     design = _parse(text)
-    keys = design.model_dump(mode="json", exclude_defaults=True)
+    keys = design.as_brief_json()
     keys["blinded"] = design.blinded
     return keys
