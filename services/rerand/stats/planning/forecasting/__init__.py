@@ -4,9 +4,10 @@ Start at `running`. A `scenario` is checked into a study of numbered parts, `bat
 part on subjects from `population`, and `summary` puts the parts together.
 """
 
+from rerand.stats.planning.forecasting.estimates import Estimate
 from rerand.stats.planning.forecasting.guessing import predictability
 from rerand.stats.planning.forecasting.running import forecast
 from rerand.stats.planning.forecasting.scenario import Scenario, Study
-from rerand.stats.planning.forecasting.summary import Estimate, Forecast
+from rerand.stats.planning.forecasting.summary import Forecast
 
 __all__ = ["Estimate", "Forecast", "Scenario", "Study", "forecast", "predictability"]

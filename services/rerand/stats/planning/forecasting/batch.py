@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats.allocation.coding import CodedCohort, standardize
-from rerand.stats.allocation.distances import whitening
 from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
@@ -31,8 +29,7 @@ def run_part(study: Study, part: int) -> Tally:
     batch, design_name = study.parts[part]
     design = study.designs[design_name]
     population = Population(study, batch)
-    edges = np.cumsum(study.sizes[design_name])[:-1]
-    cohorts = [CodedCohort(design, coded) for coded in np.split(population.coded, edges)]
+    cohorts = population.cohorts(design_name)
 
     # The first runs are the reference set. Each of the rest is a trial to test against it.
     run_numbers = range(study.runs + scenario.trials_per_batch)
@@ -45,7 +42,7 @@ def run_part(study: Study, part: int) -> Tally:
         "distances": runs.distances.mean(axis=0).tolist(),
         "fallbacks": runs.fallbacks.mean(axis=0).tolist(),
         "guesses": guesses.mean(axis=0).tolist(),
-        "mahalanobis": _mean_mahalanobis(population.coded, runs),
+        "mahalanobis": population.mean_mahalanobis(Reference.of(runs).slices()),
     }
     r2 = population.model.wanted_r2
     if design.method.matched and r2:
@@ -156,21 +153,6 @@ def _test_trials(tester: _TrialTester, assignments: Arms) -> Tally:
         "shift": float(np.mean(shifts or [0])),
         "variance": float(np.mean(variances or [0])),
     }
-
-
-def _mean_mahalanobis(coded: Floats, runs: Runs) -> float:
-    """The mean final M over all covariates, on one scale whatever the design's own distance."""
-    subjects = len(coded)
-    standardized = standardize(coded)
-    whitened = standardized @ whitening(standardized)
-    total = 0.0
-    for assignments in Reference.of(runs).slices():
-        first_arm_sizes = assignments.sum(axis=1, dtype=np.float64)
-        size_products = np.maximum(1, first_arm_sizes * (subjects - first_arm_sizes))
-        squared_lengths = ((assignments @ whitened) ** 2).sum(axis=1)
-        distances = squared_lengths * subjects * (subjects - 1) / size_products
-        total += float(distances.sum())
-    return total / len(runs.assignments)
 
 
 def _correlation_in_pairs(prognosis: Floats, runs: Runs) -> float:

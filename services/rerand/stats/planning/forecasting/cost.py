@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 
 from rerand.stats.design import Design
+from rerand.stats.planning.forecasting.bulk_statistics import has_bulk_form
+from rerand.stats.planning.forecasting.contest import TRIALS_PER_ROUND, Contest
 from rerand.stats.planning.forecasting.guessing import CONTINUATIONS, HISTORIES
+from rerand.stats.planning.forecasting.rivals import RIVALS
 from rerand.stats.planning.forecasting.scenario import Study
 from rerand.stats.planning.promises import plan
 
@@ -63,6 +66,46 @@ def of_parts(study: Study) -> list[float]:
     """The cost of each part of a study, in the order of their numbers."""
     by_design = {name: _one_part(study, name) for name in study.designs}
     return [by_design[name] for _, name in study.parts]
+
+
+def of_contest(contest: Contest) -> float:
+    """The cost of one batch of a comparison."""
+    study = contest.study
+    total = 0.01 if study.scenario.sd else 0.08
+    for name in contest.names:
+        total += _allocating_in_contest(contest, name)
+        if contest.effects:
+            rounds = contest.rounds * len(contest.effects) + 1
+            statistics = contest.statistics(name)
+            total += rounds * sum(_one_round(contest, statistic) for statistic in statistics)
+    return total
+
+
+def _allocating_in_contest(contest: Contest, name: str) -> float:
+    study = contest.study
+    if name in RIVALS:
+        return study.subjects * (2e-5 + 4e-9 * contest.runs * len(study.design.covariates))
+    design = study.designs[name]
+    sizes = study.sizes[name]
+    runs = contest.runs + CONTINUATIONS * contest.guesses
+    passes = 1 + contest.guesses
+    return passes * setting_up(design, sizes) + runs * one_run(design, sizes, plan(design).budgets)
+
+
+def _one_round(contest: Contest, statistic: str) -> float:
+    """Testing one round of trials by one statistic."""
+    study = contest.study
+    design = study.design
+    is_weighted = study.analysis.weighting not in (None, "equal")
+    if is_weighted or not has_bulk_form(statistic):
+        return TRIALS_PER_ROUND * one_test(design, statistic, study.subjects, contest.runs)
+    width = len(design.columns)
+    cells = TRIALS_PER_ROUND * contest.runs
+    seconds = 1e-3 + cells * (1e-8 + 2e-10 * study.subjects) + 1e-9 * study.subjects * width**2
+    if statistic == "adjusted":
+        fitted_exactly = min(study.subjects, 30 * width)
+        seconds += cells * fitted_exactly * (4e-9 + 3e-10 * width)
+    return seconds
 
 
 def _one_part(study: Study, design_name: str) -> float:

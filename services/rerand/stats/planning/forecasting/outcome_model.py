@@ -51,6 +51,13 @@ class OutcomeModel:
         """Latent values, made uniform between 0 and 1."""
         return _ranks_among(latent, self._sorted_latents)
 
+    def interpolated_ranks(self, latent: Floats) -> Floats:
+        """Nearly `ranks`, and far quicker for a large table."""
+        count = len(self._sorted_latents)
+        knots = np.linspace(0, count - 1, 500).astype(int)
+        ranks: Floats = np.interp(latent, self._sorted_latents[knots], (knots + 0.5) / count)
+        return ranks
+
     def risks(self, ranks: Floats, mean: Floats | float) -> Floats:
         """A subject's risk is 0 or 1. A cluster's has the beta distribution that gives the icc."""
         icc = self.scenario.icc

@@ -1,11 +1,13 @@
 """One batch's subjects: their covariates, and the outcomes that each arm would give them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rerand.stats.allocation.coding import CodedCohort, standardize
+from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import Design, Outcome
 from rerand.stats.inference.trial_data import event_code, stratum_numbers
@@ -38,8 +40,8 @@ class Population:
         self.scenario = study.scenario
         self._random = np.random.default_rng(list(self.scenario.key("subjects", batch)))
         self.coded = self._covariates()
-        slopes, self._pilot_residuals = self._slopes_and_residuals()
-        self.prognosis = self._prognosis(slopes)
+        self.slopes, self._pilot_residuals = self._slopes_and_residuals()
+        self.prognosis = self._prognosis(self.slopes)
         self.owners: Ints = np.repeat(np.arange(study.subjects), self._cluster_sizes())
         self.model = OutcomeModel(self.scenario, float(study.design.share), self.prognosis)
 
@@ -50,14 +52,36 @@ class Population:
             cause = f"These covariates can explain at most {reached:.2f} of such an outcome"
             raise refusal("r2", cause)
 
+    def cohorts(self, design_name: str) -> list[CodedCohort]:
+        """The subjects, in the cohorts of one of the study's designs."""
+        design = self.study.designs[design_name]
+        edges = np.cumsum(self.study.sizes[design_name])[:-1]
+        return [CodedCohort(design, coded) for coded in np.split(self.coded, edges)]
+
+    def mean_mahalanobis(self, slices: Iterable[Arms | Floats]) -> float:
+        """The mean final M of some runs, on one scale whatever a design's own distance."""
+        subjects = len(self.coded)
+        standardized = standardize(self.coded)
+        whitened = standardized @ whitening(standardized)
+        distances = []
+        for assignments in slices:
+            first_arm_sizes = assignments.sum(axis=1, dtype=np.float64)
+            size_products = np.maximum(1, first_arm_sizes * (subjects - first_arm_sizes))
+            squared_lengths = ((assignments @ whitened) ** 2).sum(axis=1)
+            distances.append(squared_lengths * subjects * (subjects - 1) / size_products)
+        return float(np.concatenate(distances).mean())
+
+    def noise(self, shape: tuple[int, ...], random: np.random.Generator) -> Floats:
+        """The part of latent values that no covariate explains: normal, or as in the pilot."""
+        if self._pilot_residuals is None:
+            return random.normal(size=shape)
+        return random.choice(self._pilot_residuals, shape)
+
     def draw_outcomes(self) -> OutcomeDraws:
         random = self._random
         subjects = len(self.coded)
         patients = len(self.owners)
-        if self._pilot_residuals is None:
-            noise = random.normal(size=subjects)
-        else:
-            noise = random.choice(self._pilot_residuals, subjects)
+        noise = self.noise((subjects,), random)
         lost = random.random(patients) < self.scenario.dropout
         own_draws = random.random(patients) if self.scenario.risk else random.normal(size=patients)
         return OutcomeDraws(

@@ -134,6 +134,17 @@ class Study:
         return self.designs[PLANNED]
 
     @property
+    def analysis(self) -> AnalysisSpec:
+        """`spec`, where there must be one."""
+        if self.spec is None:
+            raise refusal("effect", "Must be given")
+        return self.spec
+
+    def analysis_of(self, name: str) -> AnalysisSpec:
+        """The analysis that one of the designs would really have, unless the scenario names one."""
+        return _analysis_spec(self.designs[name], self.scenario)
+
+    @property
     def subjects(self) -> int:
         return sum(self.sizes[PLANNED])
 

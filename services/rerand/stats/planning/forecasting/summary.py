@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 
 from rerand.stats.arrays import Floats
 from rerand.stats.planning.forecasting.batch import Tally
+from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
 from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
 from rerand.stats.planning.promises import plan
 
@@ -19,11 +20,6 @@ _TOO_PREDICTABLE = 0.15
 """A warning is due if the share of right guesses is this far above a blind guesser's."""
 _TOO_MANY_FALLBACKS = 0.2
 """A warning is due if more than this share of cohorts reach their cap."""
-
-
-class Estimate(BaseModel):
-    value: float
-    error: float = Field(description="Its standard error")
 
 
 class CohortForecast(BaseModel):
@@ -128,16 +124,16 @@ def _design_forecast(
     trials = study.scenario.trials_per_batch * len(tallies)
     pair_correlation = None
     if "pair_correlation" in tallies[0]:
-        pair_correlation = _mean(_by_batch(tallies, "pair_correlation"))
+        pair_correlation = mean_of(_by_batch(tallies, "pair_correlation"))
     return DesignForecast(
         name=name,
-        level=_rate(_by_batch(tallies, "level"), trials) if trials else None,
-        power=_rate(_by_batch(tallies, "power"), trials) if trials else None,
+        level=rate_of(_by_batch(tallies, "level"), trials) if trials else None,
+        power=rate_of(_by_batch(tallies, "power"), trials) if trials else None,
         saved=_saved(study, planned, tallies) if trials and name != PLANNED else None,
-        distance=_mean(_by_batch(tallies, "distances")[:, -1]),
-        mahalanobis=_mean(_by_batch(tallies, "mahalanobis")),
-        draws=_mean(_by_batch(tallies, "draws").sum(axis=1)),
-        predictability=_mean(_by_batch(tallies, "guesses") @ sizes / sum(sizes)),
+        distance=mean_of(_by_batch(tallies, "distances")[:, -1]),
+        mahalanobis=mean_of(_by_batch(tallies, "mahalanobis")),
+        draws=mean_of(_by_batch(tallies, "draws").sum(axis=1)),
+        predictability=mean_of(_by_batch(tallies, "guesses") @ sizes / sum(sizes)),
         pair_correlation=pair_correlation,
         cohorts=_cohort_forecasts(sizes, tallies),
     )
@@ -154,10 +150,10 @@ def _cohort_forecasts(sizes: Sequence[int], tallies: Sequence[Tally]) -> list[Co
             number=index + 1,
             size=size,
             budget=budgets[:, index].mean(),
-            draws=_mean(draws[:, index]),
-            distance=_mean(distances[:, index]),
-            fallbacks=_mean(fallbacks[:, index]),
-            predictability=_mean(guesses[:, index]),
+            draws=mean_of(draws[:, index]),
+            distance=mean_of(distances[:, index]),
+            fallbacks=mean_of(fallbacks[:, index]),
+            predictability=mean_of(guesses[:, index]),
         )
         for index, size in enumerate(sizes)
     ]
@@ -166,18 +162,6 @@ def _cohort_forecasts(sizes: Sequence[int], tallies: Sequence[Tally]) -> list[Co
 def _by_batch(tallies: Sequence[Tally], key: str) -> Floats:
     """One figure, with a row for each batch."""
     return np.array([tally[key] for tally in tallies], float)
-
-
-def _mean(batches: Floats) -> Estimate:
-    return Estimate(value=batches.mean(), error=batches.std(ddof=1) / math.sqrt(len(batches)))
-
-
-def _rate(batches: Floats, trials: int) -> Estimate:
-    """A few batches can agree by luck, so the error is never below the binomial one."""
-    mean = _mean(batches)
-    smoothed = (mean.value * trials + 1) / (trials + 2)  # This is never 0 or 1.
-    binomial_error = math.sqrt(smoothed * (1 - smoothed) / trials)
-    return Estimate(value=mean.value, error=max(mean.error, binomial_error))
 
 
 def _saved(study: Study, planned: Sequence[Tally], other: Sequence[Tally]) -> Estimate | None:

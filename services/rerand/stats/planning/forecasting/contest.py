@@ -1,0 +1,192 @@
+"""One batch of a comparison: every design on the same subjects and the same outcomes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rerand.stats.arrays import Floats
+from rerand.stats.design.statistics import OutcomeType
+from rerand.stats.inference.trial_data import TrialData
+from rerand.stats.planning.forecasting.bulk_statistics import ManyTrials, Regressors, bulk_values
+from rerand.stats.planning.forecasting.guessing import right_guesses
+from rerand.stats.planning.forecasting.population import Population
+from rerand.stats.planning.forecasting.potential_outcomes import OutcomeRound, PotentialOutcomes
+from rerand.stats.planning.forecasting.rejection import rejection_rate
+from rerand.stats.planning.forecasting.rivals import RIVALS, Allocations
+from rerand.stats.planning.forecasting.scenario import Study
+from rerand.stats.replay.simulation import replay
+
+TRIALS_PER_ROUND = 240
+_FEWEST_ROUNDS = 3
+_MOST_CELLS = 5 * 10**6
+"""The runs times the subjects that a batch may hold."""
+
+_RIVAL_STATISTICS: dict[OutcomeType, tuple[str, ...]] = {
+    "continuous": ("shrunk-ancova", "ancova"),
+    "binary": ("shrunk-ancova", "ancova"),
+    "time-to-event": ("adjusted-log-rank", "log-rank"),
+}
+"""A rival is tested by whichever of these does best in a round that is kept for choosing."""
+
+ContestTally = dict[str, dict[str, Any]]
+"""Each design's figures in one batch, as plain JSON."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Which designs of a study are compared, and on what."""
+
+    study: Study
+    names: tuple[str, ...]
+    """Among the study's designs and `RIVALS`. A name that is in both means the rival."""
+    further_effects: tuple[float, ...] = ()
+    guesses: bool = True
+
+    @property
+    def effects(self) -> tuple[float, ...]:
+        effect = self.study.scenario.effect
+        return () if effect is None else (effect, *self.further_effects)
+
+    @property
+    def runs(self) -> int:
+        """Enough to have six in each tail, or at a very low level two."""
+        if not self.effects:
+            return TRIALS_PER_ROUND
+        tail = self.study.scenario.tail
+        return max(TRIALS_PER_ROUND, min(math.ceil(6 / tail - 1e-9), 2000), math.ceil(2 / tail))
+
+    @property
+    def rounds(self) -> int:
+        """How many times the runs of a batch are given new outcomes."""
+        asked = math.ceil(self.study.scenario.trials_per_batch / TRIALS_PER_ROUND)
+        return max(_FEWEST_ROUNDS, asked)
+
+    @property
+    def trials(self) -> int:
+        return self.study.scenario.batches * self.rounds * TRIALS_PER_ROUND if self.effects else 0
+
+    @property
+    def most_subjects(self) -> int:
+        return _MOST_CELLS // self.runs
+
+    def statistics(self, name: str) -> tuple[str, ...]:
+        """Those that this design may be tested by."""
+        if name in RIVALS:
+            return _RIVAL_STATISTICS[self.study.design.outcomes[0].type]
+        return (str(self.study.analysis_of(name).statistic),)
+
+
+def run_contest(contest: Contest, batch: int) -> ContestTally:
+    """Compute one batch. It depends on the contest and the batch's number alone."""
+    study = contest.study
+    population = Population(study, batch)
+    allocations = {name: _allocate(contest, population, name, batch) for name in contest.names}
+    tally: ContestTally = {}
+    for name, own in allocations.items():
+        tally[name] = {
+            "mahalanobis": population.mean_mahalanobis([own.assignments]),
+            "guessed": own.guessed,
+        }
+    if not contest.effects:
+        return tally
+
+    random = np.random.default_rng(list(study.scenario.key("outcomes", batch)))
+    tester = _RoundTester(contest, population, allocations)
+    rounds = [
+        tester.test(OutcomeRound(population, TRIALS_PER_ROUND, random), contest.names)
+        for _ in range(contest.rounds)
+    ]
+    rivals = [name for name in contest.names if name in RIVALS]
+    choosing = tester.test(OutcomeRound(population, TRIALS_PER_ROUND, random), rivals, effects=1)
+    for name in contest.names:
+        tally[name]["powers"] = np.mean([each[name] for each in rounds], axis=0).tolist()
+    for name in rivals:
+        tally[name]["choosing"] = choosing[name][:, 0].tolist()
+    return tally
+
+
+def _allocate(contest: Contest, population: Population, name: str, batch: int) -> Allocations:
+    study = contest.study
+    scenario = study.scenario
+    if name in RIVALS:
+        random = np.random.default_rng(list(scenario.key(name, batch)))
+        return RIVALS[name](population, contest.runs, random)
+
+    design = study.designs[name]
+    sizes = study.sizes[name]
+    cohorts = population.cohorts(name)
+    runs = replay(cohorts, scenario.key("runs", batch), range(contest.runs))
+    guessed = None
+    if contest.guesses:
+        (by_cohort,) = right_guesses(cohorts, scenario.key("guesses", batch), histories=1)
+        guessed = float(by_cohort @ sizes / sum(sizes))
+    pairs = runs.groups if design.method.matched else None
+    return Allocations(runs.assignments.astype(np.float64), guessed, pairs)
+
+
+@dataclass(frozen=True)
+class _RoundTester:
+    contest: Contest
+    population: Population
+    allocations: dict[str, Allocations]
+
+    def test(
+        self, outcomes: OutcomeRound, names: Iterable[str], effects: int | None = None
+    ) -> dict[str, Floats]:
+        """Each design's power by statistic and effect, for the first few effects or for all."""
+        potential = [outcomes.at(effect) for effect in self.contest.effects[:effects]]
+        return {name: self._powers(name, outcomes, potential) for name in names}
+
+    def _powers(
+        self, name: str, outcomes: OutcomeRound, potential: Sequence[PotentialOutcomes]
+    ) -> Floats:
+        study = self.contest.study
+        scenario = study.scenario
+        statistics = self.contest.statistics(name)
+        assignments = self.allocations[name].assignments.compress(outcomes.has_outcome, axis=1)
+        regressors = self._regressors(name, outcomes)
+        replicates = study.designs.get(name, study.design).analysis.replicates
+
+        powers = np.empty((len(statistics), len(potential)))
+        for column, at_effect in enumerate(potential):
+            y, events = at_effect.observed(assignments)
+            trials = ManyTrials(y, events, assignments, regressors)
+            for row, statistic in enumerate(statistics):
+                values = bulk_values(statistic, trials)
+                rate = rejection_rate(values, scenario.alternative, scenario.tail, replicates)
+                powers[row, column] = rate
+        return powers
+
+    def _regressors(self, name: str, outcomes: OutcomeRound) -> Regressors:
+        """A design's are those of its real analysis. A rival adjusts for every covariate."""
+        study = self.contest.study
+        coded = self.population.coded
+        is_rival = name in RIVALS
+        design = study.design if is_rival else study.designs[name]
+        spec = study.analysis if is_rival else study.analysis_of(name)
+
+        subjects = np.arange(len(coded))
+        owners = np.repeat(subjects[outcomes.has_outcome], outcomes.patients)
+        pairs = self.allocations[name].pairs
+        data = TrialData(
+            design=design,
+            cohorts=len(design.planned_cohorts),
+            arms=np.zeros(len(coded), np.int8),
+            coded=coded,
+            groups=subjects if pairs is None else pairs,
+            withdrawn=np.zeros(len(coded), bool),
+            owners=owners,
+            records=dict.fromkeys(design.outcome_columns, np.zeros(len(owners))),
+        )
+        arguments = data.arguments(spec)
+        if is_rival:
+            arguments = {"covariates": coded, "strata": arguments.get("strata")}
+
+        kept = {}
+        for key in ("covariates", "strata", "pairs", "weights"):
+            if arguments.get(key) is not None:
+                kept[key] = arguments[key][outcomes.has_outcome]
+        return Regressors(**kept)

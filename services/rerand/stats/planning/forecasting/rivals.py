@@ -1,0 +1,186 @@
+"""The three designs that most trials use, each run many times at once on the same subjects.
+
+They allocate each subject on arrival, whatever the planned design's cohorts. A subject's chance of
+the first arm is known at every step, so the share of arms that can be guessed is exact.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.random import Generator
+
+from rerand.stats.allocation.coding import CodedCohort, standardize
+from rerand.stats.arrays import Floats, Ints
+from rerand.stats.design import Covariate, Design
+from rerand.stats.inference.trial_data import stratum_numbers
+from rerand.stats.planning.forecasting.population import Population
+
+COMPLETE = "Complete randomization"
+BLOCKS = "Stratified blocks"
+MINIMIZATION = "Minimization"
+
+COIN = 0.8
+"""Minimization's chance of taking the arm that balances best."""
+_MOST_SLOTS = 20
+"""Blocks and minimization take the nearest ratio whose two parts sum to at most this."""
+_SPLIT_COVARIATES = 2
+
+
+@dataclass(frozen=True)
+class Allocations:
+    """Many runs of one design on one set of subjects."""
+
+    assignments: Floats
+    """(runs, subjects): 1 for the first arm, and 0 for the second."""
+    guessed: float | None
+    """The share of arms that someone who knows the past, the covariates and the method guesses."""
+    pairs: Ints | None = None
+    """For matched pairs, a number that each subject shares with their partner."""
+
+
+def complete(population: Population, runs: int, random: Generator) -> Allocations:
+    """Toss a coin for each subject."""
+    share = float(population.study.design.share)
+    in_first = random.random((runs, len(population.coded))) < share
+    return Allocations(in_first.astype(np.float64), guessed=max(share, 1 - share))
+
+
+def blocks(population: Population, runs: int, random: Generator) -> Allocations:
+    """Permuted blocks of twice the smallest size that the ratio allows, within strata."""
+    first_slots, slots = _slots(population.study.design)
+    block_size = 2 * slots
+    strata = _block_strata(population)
+
+    # For each stratum: how many it has had, and the first arm's places left in each run's block.
+    arrived = np.zeros(strata.max() + 1, int)
+    first_arm_places = np.zeros((len(arrived), runs))
+
+    chances = np.empty((len(strata), runs))
+    uniforms = random.random(chances.shape)
+    for subject, stratum in enumerate(strata):
+        position = arrived[stratum] % block_size
+        if position == 0:
+            first_arm_places[stratum] = 2 * first_slots
+        chances[subject] = first_arm_places[stratum] / (block_size - position)
+        first_arm_places[stratum] -= uniforms[subject] < chances[subject]
+        arrived[stratum] += 1
+    return _allocations(uniforms < chances, chances)
+
+
+def minimization(population: Population, runs: int, random: Generator) -> Allocations:
+    """Pocock and Simon's, with the range as each level's imbalance.
+
+    Unequal arms are made of equal slots, so that every subject has the stated chance.
+    """
+    first_slots, slots = _slots(population.study.design)
+    levels = _minimization_levels(population)
+    counts = np.zeros((slots, levels.max() + 1, runs), np.int32)
+    slot_numbers = np.arange(slots)[:, None]
+
+    chances = np.empty((len(levels), runs))
+    in_first = np.empty(chances.shape, bool)
+    for subject, own_levels in enumerate(levels):
+        own_counts = counts[:, own_levels]
+        slot_chances = _slot_chances(own_counts)
+        upper_edges = slot_chances.cumsum(axis=0)[:-1]
+        taken = (random.random(runs) >= upper_edges).sum(axis=0)
+        counts[:, own_levels] = own_counts + (slot_numbers == taken)[:, None]
+        chances[subject] = slot_chances[:first_slots].sum(axis=0)
+        in_first[subject] = taken < first_slots
+    return _allocations(in_first, chances)
+
+
+RIVALS: dict[str, Callable[[Population, int, Generator], Allocations]] = {
+    COMPLETE: complete,
+    BLOCKS: blocks,
+    MINIMIZATION: minimization,
+}
+
+
+def _allocations(in_first: np.ndarray, chances: Floats) -> Allocations:
+    """Both have a row for each subject. The best guess is the arm with the larger chance."""
+    guessed = float(np.maximum(chances, 1 - chances).mean())
+    return Allocations(np.ascontiguousarray(in_first.T, np.float64), guessed)
+
+
+def _slots(design: Design) -> tuple[int, int]:
+    """The ratio in whole numbers: the first arm's part, and the sum of both parts."""
+    smallest = Fraction(1, _MOST_SLOTS)
+    share = min(max(design.share, smallest), 1 - smallest)
+    return share.limit_denominator(_MOST_SLOTS).as_integer_ratio()
+
+
+def _slot_chances(own_counts: Ints) -> Floats:
+    """(slots, runs), from the counts at the subject's own levels: (slots, covariates, runs)."""
+    slots = len(own_counts)
+    is_least = own_counts == own_counts.min(axis=0)
+    narrows = is_least & (is_least.sum(axis=0) == 1)
+    widens = own_counts == own_counts.max(axis=0)
+    change_in_ranges = widens.sum(axis=1) - narrows.sum(axis=1)
+
+    is_best = change_in_ranges == change_in_ranges.min(axis=0)
+    best_slots = is_best.sum(axis=0)
+    other_slots = np.maximum(1, slots - best_slots)
+    chances = np.where(is_best, COIN / best_slots, (1 - COIN) / other_slots)
+    return np.where(best_slots == slots, 1 / slots, chances)
+
+
+def _block_strata(population: Population) -> Ints:
+    """The design's strata, or else median splits of the two most prognostic covariates."""
+    design = population.study.design
+    if design.balance.strata:
+        return stratum_numbers(CodedCohort(design, population.coded))
+
+    standardized = standardize(population.coded)
+    contributions = []
+    for _, columns in _allocation_covariates(design):
+        contributions.append(standardized[:, columns] @ population.slopes[columns])
+    contributions.sort(key=lambda contribution: -round(float(contribution @ contribution), 9))
+
+    strata = np.zeros(len(standardized), np.int64)
+    for contribution in contributions[:_SPLIT_COVARIATES]:
+        strata = 2 * strata + _in_upper_half(contribution)
+    return strata
+
+
+def _in_upper_half(values: Floats) -> np.ndarray:
+    """Those at the median itself go to whichever side makes the halves more equal."""
+    median = np.median(values)
+    splits = (values > median, values >= median)
+    return min(splits, key=lambda upper: abs(upper.mean() - 0.5))
+
+
+def _minimization_levels(population: Population) -> Ints:
+    """(subjects, covariates): each subject's levels, numbered through all the covariates."""
+    by_covariate = []
+    first_number = 0
+    for covariate, columns in _allocation_covariates(population.study.design):
+        levels = _levels(covariate, population.coded[:, columns])
+        _, numbers = np.unique(levels, return_inverse=True)
+        by_covariate.append(first_number + numbers)
+        first_number += numbers.max() + 1
+    return np.column_stack(by_covariate)
+
+
+def _levels(covariate: Covariate, coded: Floats) -> Floats:
+    """A continuous covariate is cut at its tertiles. NaN stands for a missing value."""
+    if covariate.levels:
+        return coded @ np.arange(1.0, len(covariate.levels))
+    values = coded[:, 0]
+    is_missing = np.isnan(values)
+    if is_missing.all():
+        return values
+    cuts = np.quantile(values[~is_missing], [1 / 3, 2 / 3])
+    return np.where(is_missing, np.nan, np.searchsorted(cuts, values))
+
+
+def _allocation_covariates(design: Design) -> Iterator[tuple[Covariate, slice]]:
+    """The covariates that the design balances or stratifies on, each with its coded columns."""
+    used = {covariate.name for covariate in (*design.balanced, *design.stratified)}
+    start = 0
+    for covariate in design.covariates:
+        if covariate.name in used:
+            yield covariate, slice(start, start + covariate.width)
+        start += covariate.width

@@ -1,0 +1,135 @@
+"""The batches of a comparison, put together with their standard errors."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel, Field
+from scipy.special import ndtri
+
+from rerand.stats.arrays import Floats
+from rerand.stats.planning.forecasting.contest import Contest, ContestTally
+from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
+from rerand.stats.planning.forecasting.rivals import RIVALS
+from rerand.stats.planning.forecasting.scenario import PLANNED
+
+_TELLING_POWERS = (0.2, 0.99)
+"""Outside this range, two powers say too little about the subjects that each design needs."""
+
+
+class ComparedDesign(BaseModel):
+    name: str
+    statistic: str | None = Field(description="A design's own, or the best for a rival")
+    power: Estimate | None
+    powers: list[Estimate] = Field(description="At each of the comparison's effects")
+    shortfall: Estimate | None = Field(description="The planned design's power less this one's")
+    subjects: Estimate | None = Field(
+        description="How many this design needs for the planned one's power. It is extrapolated "
+        "from the two powers, and left out if either is below 20% or above 99%"
+    )
+    mahalanobis: Estimate = Field(description="The mean final M, over the balanced covariates")
+    predictability: Estimate | None = Field(
+        description="The share of arms that someone guesses who knows the past arms, the "
+        "covariates and the method"
+    )
+
+
+class RivalComparison(BaseModel):
+    subjects: int
+    cohort_size: int = Field(description="The planned design's median")
+    effects: list[float] = Field(description="The first is the one that `power` is for")
+    trials: int = Field(description="For each design and effect")
+    batches: int = Field(description="The sets of subjects, whose spread gives the errors")
+    designs: list[ComparedDesign] = Field(description="The planned one comes first")
+    verdict: list[str] = Field([], description="What the design gains, and what would gain more")
+
+    def named(self, name: str) -> ComparedDesign:
+        return next(design for design in self.designs if design.name == name)
+
+    @property
+    def rivals(self) -> list[ComparedDesign]:
+        return [design for design in self.designs if design.name in RIVALS]
+
+
+def standings(contest: Contest, tallies: Sequence[ContestTally]) -> RivalComparison:
+    """The comparison, from every batch's tally."""
+    study = contest.study
+    designs = [_compared(contest, name, tallies) for name in contest.names]
+    if contest.effects and PLANNED in contest.names:
+        planned = designs[contest.names.index(PLANNED)]
+        for design in designs:
+            if design is not planned:
+                _set_against_planned(contest, tallies, design, planned)
+    sizes = sorted(study.sizes[PLANNED])
+    return RivalComparison(
+        subjects=study.subjects,
+        cohort_size=sizes[len(sizes) // 2],
+        effects=list(contest.effects),
+        trials=contest.trials,
+        batches=len(tallies),
+        designs=designs,
+    )
+
+
+def _compared(contest: Contest, name: str, tallies: Sequence[ContestTally]) -> ComparedDesign:
+    statistic = None
+    powers = []
+    if contest.effects:
+        statistic = contest.statistics(name)[_best_statistic(name, tallies)]
+        powers = [rate_of(column, contest.trials) for column in _powers(name, tallies).T]
+    guessed = [tally[name]["guessed"] for tally in tallies]
+    return ComparedDesign(
+        name=name,
+        statistic=statistic,
+        power=powers[0] if powers else None,
+        powers=powers,
+        shortfall=None,
+        subjects=None,
+        mahalanobis=mean_of([tally[name]["mahalanobis"] for tally in tallies]),
+        predictability=None if None in guessed else mean_of(guessed),
+    )
+
+
+def _best_statistic(name: str, tallies: Sequence[ContestTally]) -> int:
+    """Its index. It is chosen on trials that do not count towards the power."""
+    if name not in RIVALS:
+        return 0
+    return int(np.mean([tally[name]["choosing"] for tally in tallies], axis=0).argmax())
+
+
+def _powers(name: str, tallies: Sequence[ContestTally]) -> Floats:
+    """With a row for each batch and a column for each effect."""
+    best = _best_statistic(name, tallies)
+    return np.array([tally[name]["powers"][best] for tally in tallies])
+
+
+def _set_against_planned(
+    contest: Contest,
+    tallies: Sequence[ContestTally],
+    design: ComparedDesign,
+    planned: ComparedDesign,
+) -> None:
+    """Fill in the design's `shortfall` and `subjects`."""
+    power = design.powers[0].value
+    planned_power = planned.powers[0].value
+
+    # The designs share each batch's subjects, so the error is that of the batches' differences.
+    differences = _powers(PLANNED, tallies)[:, 0] - _powers(design.name, tallies)[:, 0]
+    binomial = (power * (1 - power) + planned_power * (1 - planned_power)) / contest.trials
+    error = max(mean_of(differences).error, math.sqrt(binomial))
+    design.shortfall = Estimate(value=planned_power - power, error=error)
+
+    low, high = _TELLING_POWERS
+    if low <= min(power, planned_power) and max(power, planned_power) <= high:
+        needed = _subjects_needed(contest, design, planned_power)
+        needed_for_less = _subjects_needed(contest, design, planned_power - 0.001)
+        design.subjects = Estimate(value=needed, error=(needed - needed_for_less) * error / 0.001)
+
+
+def _subjects_needed(contest: Contest, design: ComparedDesign, wanted_power: float) -> float:
+    """An adjusted analysis loses M subjects to imbalance, and the rest give its information."""
+    subjects = contest.study.subjects
+    critical = -ndtri(contest.study.scenario.tail)
+    lost = min(design.mahalanobis.value, subjects / 2)
+    ratio = (critical + ndtri(wanted_power)) / (critical + ndtri(design.powers[0].value))
+    return float(lost + (subjects - lost) * ratio**2)
