@@ -69,12 +69,24 @@ def check_manifest(events, members):
     check("manifest", found, json.loads(members["manifest.json"]))
 
 
+def with_concealed(first, design):
+    """The design with the keys that the first event commits to, which it must not have itself."""
+    if "concealed" not in first["payloads"]:
+        return design
+    shown = [key for key in ("block_sizes", "max_imbalance", "q") if key in design["balance"]]
+    check("concealed keys in a logged design", [], shown)
+    concealed = first["payloads"]["concealed"]["body"]["balance"]
+    return design | {"balance": design["balance"] | concealed}
+
+
 def check_cohorts(events, members, seed):
     def having(*actions):
         return [event for event in events if event["action"] in actions]
 
     versions = [event["data"] for event in having("trial.created", "design.amended")]
-    designs = {data["design_version"]: data["design"] for data in versions}
+    designs = {
+        data["design_version"]: with_concealed(events[0], data["design"]) for data in versions
+    }
     submitted, allocated = having("cohort.submitted"), having("cohort.allocated")
     check("cohorts allocated", len(submitted), len(allocated))
     bodies = [event["payloads"]["subjects"]["body"] for event in submitted]

@@ -64,6 +64,11 @@ SUSPENDED_AFTER_RESET = REVEALING | {
 """While a trial is blind, a member who is awaiting reapproval does not have these."""
 
 
+def grants(roles: Iterable[str], permission: Permission) -> bool:
+    """Whether the table gives one of these roles the permission, whatever the trial's state."""
+    return not GRANTS[permission].isdisjoint(roles)
+
+
 def refusal_reason(
     roles: Iterable[str], permission: Permission, *, blind: bool, awaiting_reapproval: bool
 ) -> str | None:

@@ -9,14 +9,14 @@ from typing import Any
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
-from rerand.core import chain, outbox
+from rerand.core import chain, designs, outbox
 from rerand.core.checkpoint_folder import TrialFolder
-from rerand.core.permissions import Permission, refusal_reason
+from rerand.core.permissions import Permission, grants, refusal_reason
 from rerand.core.service import Service
 from rerand.db import lineage
 from rerand.db.connection import after_commit
 from rerand.db.tables.recovery import LossStatus, MissingCheckpoint
-from rerand.db.tables.trials import DesignVersion, Member, State, Trial
+from rerand.db.tables.trials import Member, State, Trial
 from rerand.errors import Conflict, Forbidden, SetupError
 from rerand.faults import Fault
 from rerand.record import checkpoints
@@ -34,6 +34,12 @@ RESTORED = (
 RESTORED_LATE = (
     "The database was restored from a backup, so later outcomes and corrections may be lost. Enter "
     "them again. An investigator must then record that nothing is missing: `rerand recover finish`"
+)
+
+
+LOOK_WOULD_TELL = (
+    "You may enroll subjects, so you may not take an interim look or see its results until "
+    "enrollment closes. They would give away the concealed keys of the design"
 )
 
 
@@ -75,9 +81,21 @@ class TrialTransaction:
 
     @cached_property
     def design(self) -> Design:
-        """The version of the design that is in force."""
-        key = (self.trial.id, self.trial.design_version)
-        return self.session.get_one(DesignVersion, key).design
+        """The version of the design that is in force, without any key that is still concealed."""
+        return self.design_at(self.trial.design_version)
+
+    def design_at(self, version: int) -> Design:
+        """A version of the design, without any key that is still concealed."""
+        return designs.shown_design(self.session, self.trial, version)
+
+    @property
+    def concealed_keys(self) -> list[str]:
+        """The keys of the design that nobody may see until enrollment closes."""
+        return designs.keys_still_concealed(self.trial, self.design)
+
+    def comparable_design(self, sent: Design) -> Design:
+        """A design that the caller has sent, ready to be compared with `design`."""
+        return designs.comparable_design(self.session, self.trial, sent)
 
     @cached_property
     def codec(self) -> Codec:
@@ -207,8 +225,17 @@ class TrialTransaction:
         query = select(MissingCheckpoint.head).filter_by(trial_id=self.trial.id).where(condition)
         return self.session.scalar(query.limit(1)) is not None
 
+    def _would_learn_concealed_keys(self) -> bool:
+        """An interim look sums up thousands of replays, from which those keys can be worked out."""
+        assert self.member
+        roles = self.member.roles
+        has_both = grants(roles, Permission.LOOK) and grants(roles, Permission.ENROLL)
+        return has_both and bool(self.concealed_keys)
+
     def _refusal_reason(self, permission: Permission) -> str | None:
         assert self.member
+        if permission == Permission.LOOK and self._would_learn_concealed_keys():
+            return LOOK_WOULD_TELL
         return refusal_reason(
             self.member.roles,
             permission,

@@ -30,6 +30,8 @@ SEALED_PAYLOADS = ("allocation", "arm", "reference")
 """The payloads that a blinded reader is not given."""
 INTERIM_PAYLOAD = "interim"
 """Until unblinding, only a monitor is given this payload, even in an open trial."""
+CONCEALED_PAYLOAD = "concealed"
+"""The concealed keys of the design, in the first event. Nobody is given it before the close."""
 FROM_LIST = "waiting-list"
 """The `format` in the `source` of a cohort that was cut from the waiting list."""
 

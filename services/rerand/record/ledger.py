@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from rerand.record import formats
-from rerand.record.events import Action, Event, Json, bodies_of
+from rerand.record.events import CONCEALED_PAYLOAD, Action, Event, Json, bodies_of
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
+from rerand.stats.design.concealed import with_concealed
 from rerand.stats.inference.trial_data import TrialData
 
 STANDING = {"site", "withdrawn", "randomized_in_error"}
@@ -48,8 +49,11 @@ class Ledger:
         self.codec = formats.codec_of(first)
         self.created: Json = first["data"]
         self.last = first
-        self.design_json: Json = self.created["design"]
-        """The current design, exactly as the log has it."""
+        concealed = first.get("payloads", {}).get(CONCEALED_PAYLOAD)
+        self.concealed_values: Json | None = concealed["body"] if concealed else None
+        """None if the design has no concealed keys, or if they are withheld from this reader."""
+        self.design_json = self.completed(self.created["design"])
+        """The current design as the log has it, with any concealed keys that the reader has."""
         self.designs = [Design.model_validate(self.design_json)]
         """Every version so far."""
         self.subjects: dict[str, LedgerSubject] = {}
@@ -61,13 +65,19 @@ class Ledger:
     def design(self) -> Design:
         return self.designs[-1]
 
+    def completed(self, logged_design: Json) -> Json:
+        """A design from an event's data, with any concealed keys that the reader has."""
+        if self.concealed_values is None:
+            return logged_design
+        return with_concealed(logged_design, self.concealed_values)
+
     def apply(self, event: Event) -> None:
         """Take in the next event, with whichever of its payloads the reader has."""
         self.last = event
         bodies = bodies_of(event)
         match event["action"]:
             case Action.AMENDED:
-                self.design_json = event["data"]["design"]
+                self.design_json = self.completed(event["data"]["design"])
                 self.designs.append(Design.model_validate(self.design_json))
             case Action.SUBMITTED:
                 self._add_cohort(event["data"], bodies["subjects"])

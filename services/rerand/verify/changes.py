@@ -30,8 +30,9 @@ class ChangeChecker:
     def amended(self, event: Event, *, enrolling: bool) -> None:
         data = event["data"]
         version = len(self._ledger.designs) + 1
+        amended = Design.model_validate(self._ledger.completed(data["design"]))
         try:
-            changes = check_amendment(self._ledger.design, Design.model_validate(data["design"]))
+            changes = check_amendment(self._ledger.design, amended)
         except InputError as error:
             raise Mismatch(f"no amendment may do this: {error.faults[0]}") from None
 

@@ -11,6 +11,7 @@ from rerand.stats.design.editions import EDITIONS
 from rerand.verify.archive import Archive
 from rerand.verify.changes import ChangeChecker
 from rerand.verify.cohorts import CohortChecker
+from rerand.verify.concealed import ConcealedKeyChecker
 from rerand.verify.emergencies import EmergencyChecker
 from rerand.verify.enrollment import EnrollmentChecker
 from rerand.verify.findings import compare, note_about, require
@@ -67,6 +68,7 @@ class History:
         self.seed = seed
         self._withheld = withheld
         self._check_withheld()
+        self._check_payloads_present(first)
 
         self.state = "enrolling"
         self.blinded_reader = "allocation" in withheld
@@ -75,6 +77,7 @@ class History:
             self.notes.append("This is a practice trial")
 
         self.rights = RightsChecker(first)
+        self.concealed = ConcealedKeyChecker(self.ledger, self.rights, self.notes)
         self.cohorts = CohortChecker(
             self.ledger, archive, seed, self.notes, blinded_reader=self.blinded_reader
         )
@@ -105,6 +108,7 @@ class History:
         self.rights.follow(event, blind=self._is_blind, ended=self._is_unblinded)
         self._check_time(event)
         self._check_payloads_present(event)
+        self.concealed.follow(event, enrolling=self.state == "enrolling")
         bodies = bodies_of(event)
         self._enrollment.follow(event, bodies)
         self._check_content(event, bodies)
@@ -116,6 +120,7 @@ class History:
         may_be_withheld = set()
         if self.seed is None:
             may_be_withheld = events.secret_payloads(blind=self.design.blinded)
+            may_be_withheld.add(events.CONCEALED_PAYLOAD)
         require(
             may_be_withheld.issuperset(self._withheld),
             "payloads are withheld, but the trial is not blind",

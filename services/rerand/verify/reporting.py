@@ -24,6 +24,7 @@ def write_report(history: History, kept_checkpoints: CheckpointChecker) -> Repor
     _add_checkpoints(report, kept_checkpoints)
     if history.design.blinded:
         _add_access_to_arms(report, history)
+    _add_concealed_keys(report, history)
     _add_allocations(report, history)
     _add_results(report, history.results)
     report.checked.append("The bundle's signature, and its other members against the log")
@@ -51,6 +52,19 @@ def _add_access_to_arms(report: Report, history: History) -> None:
     report.checked.append("That two members agreed to whatever showed the arms")
     for access in history.rights.appointments.access_to_arms:
         report.could_see_arms.append(asdict(access) | {"grounds": access.grounds})
+
+
+def _add_concealed_keys(report: Report, history: History) -> None:
+    keys = ", ".join(history.concealed.keys)
+    if history.concealed.are_withheld:
+        report.unchecked.append(
+            f"{keys}, and that the arms keep to it: until enrollment closes, the log has only a "
+            "commitment"
+        )
+    elif keys:
+        report.checked.append(
+            f"That {keys} was fixed when the trial was created, and that no amendment changed it"
+        )
 
 
 def _add_allocations(report: Report, history: History) -> None:

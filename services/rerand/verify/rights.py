@@ -89,6 +89,9 @@ class RightsChecker:
     def is_awaiting_reapproval(self, user: str) -> bool:
         return user in self._awaiting_reapproval
 
+    def may_enroll(self, user: str) -> bool:
+        return not self._roles(user).isdisjoint(SITE_ROLES)
+
     def is_monitor(self, user: str) -> bool:
         return roles.Role.MONITOR in self._roles(user)
 

@@ -61,7 +61,10 @@ class Trial(Base):
 
 
 class DesignVersion(Base):
-    """The design as it was created, or as an amendment left it."""
+    """The design as it was created, or as an amendment left it.
+
+    It lacks any concealed keys. Read it through `core.designs`.
+    """
 
     __tablename__ = "designs"
 

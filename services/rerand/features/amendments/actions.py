@@ -2,25 +2,29 @@
 
 from rerand import limits
 from rerand.core.access import TrialRequest
+from rerand.core.designs import store_design
 from rerand.core.permissions import Permission
 from rerand.core.retries import is_retry, once
 from rerand.core.transactions import TrialTransaction
-from rerand.db.tables.trials import DesignVersion, State
+from rerand.db.tables.trials import State
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
 from rerand.features.amendments import checks, effects, reading, shortcuts
 from rerand.features.amendments.schemas import AmendmentIn, AmendmentView
 from rerand.features.cohorts.plans import budgets_so_far
 from rerand.features.waiting.cutting import plan_cut
-from rerand.record import canonical
 from rerand.record.events import Action
-from rerand.stats.design import Design
+from rerand.stats.design import Design, concealed
 from rerand.stats.design.amending import check_amendment
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 
 _ALLOCATION_KEYS = ("planned_cohorts", "balance.", "covariates", "waiting_list")
 """The beginnings of the design's keys that bear on how a cohort is allocated."""
+_UNREAD = (
+    "stays as it was when the trial was created. It is concealed until enrollment closes, so the "
+    "value that you sent was neither used nor compared"
+)
 
 
 def amend_design(
@@ -68,16 +72,13 @@ def store_version(transaction: TrialTransaction, design: Design, reason: str) ->
     if trial.design_version > limits.AMENDMENTS:
         raise Conflict(f"A trial is limited to {limits.AMENDMENTS:,} amendments")
     trial.design_version += 1
-    content = canonical.dumps(design.as_json())
-    transaction.session.add(
-        DesignVersion(trial_id=trial.id, version=trial.design_version, content=content)
-    )
+    content = store_design(transaction.session, trial, design)
     transaction.design = design
     transaction.record(
         Action.AMENDED,
         {
             "design_version": trial.design_version,
-            "design": design.as_json(),
+            "design": content,
             "changed": sorted(change.key for change in changes),
             "first_cohort": trial.cohorts + 1,
             "reason": reason,
@@ -96,11 +97,17 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
             "at the effect again"
         )
 
+    unread_keys = _unread_keys(transaction, request)
+    if request.design:
+        comparable = transaction.comparable_design(request.design)
+        request = request.model_copy(update={"design": comparable})
+
     past = budgets_so_far(transaction)
     new = shortcuts.amended(old, request, past.sizes, sum(past.used))
     changes = check_amendment(old, new)
     if not changes:
-        raise InputError("The amendment changes nothing")
+        faults = [Fault(f"It {_UNREAD}", column=key) for key in unread_keys]
+        raise InputError("The amendment changes nothing", faults)
     checks.require_rights(transaction, changes)
     require_five_fields(new.waiting_list, before=old.waiting_list)
     faults = checks.conflicts_with_record(transaction, new)
@@ -108,6 +115,7 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
         raise InputError(shortcuts.REFUSED, faults)
 
     effect = effects.effect(old, new, past)
+    effect.warnings += [f"{key} {_UNREAD}." for key in unread_keys]
     has_visible_arms = not trial.blind and trial.cohorts > 0
     if has_visible_arms and any(change.is_prespecification for change in changes):
         effect.warnings.append(
@@ -123,6 +131,14 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
         design=new,
         effect=effect,
     )
+
+
+def _unread_keys(transaction: TrialTransaction, request: AmendmentIn) -> list[str]:
+    """The keys that are still concealed, and for which the request has a value."""
+    if request.design is None:
+        return []
+    given = concealed.keys_given(request.design)
+    return [key for key in transaction.concealed_keys if key in given]
 
 
 def _add_disclosure_warnings(view: AmendmentView, enrolled: int) -> None:

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from sqlalchemy import select
-
 from rerand.core.permissions import Permission
 from rerand.core.transactions import Denied, TrialTransaction
-from rerand.db.tables.analyses import Analysis
 from rerand.db.tables.outcomes import OutcomeValue
 from rerand.db.tables.trials import State
 from rerand.faults import Fault
+from rerand.features.analyses.queries import has_interim_analysis
 from rerand.features.cohorts import admission, queries
 from rerand.features.subjects import oversight
 from rerand.roles import Role
@@ -41,7 +39,7 @@ def _require_right_to_prespecify(transaction: TrialTransaction) -> None:
     """Whoever may know how the trial is going must not choose its outcomes or analyses."""
     member = transaction.member
     assert member
-    may_have_looked = member.was_unblinded and _has_interim_analysis(transaction)
+    may_have_looked = member.was_unblinded and has_interim_analysis(transaction)
     if Role.MONITOR in member.roles or may_have_looked:
         message = "Whoever could see interim results may not add outcomes or analyses"
         raise Denied(message, Permission.PRESPECIFY)
@@ -51,11 +49,6 @@ def _require_right_to_prespecify(transaction: TrialTransaction) -> None:
             "investigator, or a statistician, must add outcomes and analyses"
         )
         raise Denied(message, Permission.PRESPECIFY)
-
-
-def _has_interim_analysis(transaction: TrialTransaction) -> bool:
-    query = select(Analysis.number).filter_by(trial_id=transaction.trial.id, interim=True)
-    return bool(transaction.session.scalar(query.limit(1)))
 
 
 def _ceiling_faults(transaction: TrialTransaction, new: Design) -> Iterator[Fault]:

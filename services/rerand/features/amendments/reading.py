@@ -10,10 +10,8 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Event
-from rerand.db.tables.trials import DesignVersion
 from rerand.features.amendments.schemas import AmendmentView, ChangeView
 from rerand.record.events import Action
-from rerand.stats.design import Design
 from rerand.stats.design.amending import DesignChange, check_amendment
 
 _FIRST_AMENDED_VERSION = 2
@@ -47,8 +45,8 @@ def _events(transaction: TrialTransaction) -> Sequence[dict[str, Any]]:
 def _view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView:
     data = event["data"]
     version = data["design_version"]
-    old = _design_at(transaction, version - 1)
-    new = _design_at(transaction, version)
+    old = transaction.design_at(version - 1)
+    new = transaction.design_at(version)
     return AmendmentView(
         version=version,
         stored=True,
@@ -59,7 +57,3 @@ def _view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView
         changes=change_views(check_amendment(old, new)),
         design=new,
     )
-
-
-def _design_at(transaction: TrialTransaction, version: int) -> Design:
-    return transaction.session.get_one(DesignVersion, (transaction.trial.id, version)).design

@@ -11,11 +11,12 @@ from typing import Any
 from sqlalchemy import ColumnElement, Select, func, select, tuple_
 from sqlalchemy.orm import Session
 
+from rerand.core.designs import design_for_allocation
 from rerand.core.transactions import TrialTransaction
 from rerand.db.connection import Database
 from rerand.db.tables.cohorts import Allocation, Assignment, Cohort, DrawBlock, Subject
 from rerand.db.tables.subjects import Standing
-from rerand.db.tables.trials import DesignVersion, Pause
+from rerand.db.tables.trials import Pause
 from rerand.db.tables.waiting import Place, Registration
 from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design
@@ -151,7 +152,7 @@ def read_coded(begin: BeginRead, trial_id: int, first: int, last: int) -> Iterat
     for (_, version), cohort in itertools.groupby(rows, attrgetter("cohort", "design_version")):
         if version not in designs:
             with begin() as session:
-                designs[version] = session.get_one(DesignVersion, (trial_id, version)).design
+                designs[version] = design_for_allocation(session, trial_id, version)
         design = designs[version]
         yield CodedCohort(design, code_subjects(design, [row.covariates for row in cohort]))
 

@@ -31,7 +31,7 @@ def download_log(trial_request: TrialRequest, *, form: TrialLogFormat) -> Iterat
         withheld = _withheld_payloads(transaction)
         codec = transaction.codec
         design = transaction.design
-        if not withheld:
+        if _shows_arms(withheld):
             transaction.disclose("log")
 
     with database.write() as session:
@@ -62,7 +62,7 @@ def export_bundle(trial_request: TrialRequest) -> IO[bytes]:
         exported = transaction.record(Action.EXPORTED, data)
         checkpoint = transaction.sign(exported)
         trial_id = transaction.trial.id
-        if not withheld:
+        if _shows_arms(withheld):
             transaction.disclose("log")
 
     database = trial_request.service.database
@@ -77,4 +77,10 @@ def _withheld_payloads(transaction: TrialTransaction) -> list[str]:
         withheld.extend(events.SEALED_PAYLOADS)
     if not transaction.sees_interim:
         withheld.append(events.INTERIM_PAYLOAD)
+    if transaction.concealed_keys:
+        withheld.append(events.CONCEALED_PAYLOAD)
     return withheld
+
+
+def _shows_arms(withheld: list[str]) -> bool:
+    return "allocation" not in withheld

@@ -9,7 +9,7 @@ from typing import IO, Any
 from rerand.core.chain import StoredEvent
 from rerand.db.connection import Database
 from rerand.features.cohorts.queries import draw_blocks
-from rerand.record import bundle
+from rerand.record import bundle, formats
 from rerand.record.ledger import Ledger
 
 
@@ -20,14 +20,15 @@ def write_bundle(
     checkpoint: dict[str, Any],
 ) -> IO[bytes]:
     """A temporary file with the bundle, which the caller must close."""
-    first_event, _ = next(stored_events)
-    ledger = Ledger(first_event)
-    codec = ledger.codec
+    first_event, first_payloads = next(stored_events)
+    codec = formats.codec_of(first_event)
+    first_line = codec.line(first_event, first_payloads)
+    ledger = Ledger(codec.loads(first_line))
     cohorts_with_draws = []
 
     def log_lines() -> Iterator[bytes]:
         """The log is read once. On the way it fills the ledger, from which the rest is written."""
-        yield codec.line(first_event, {}).encode()
+        yield first_line.encode()
         for event, payloads in stored_events:
             line = codec.line(event, payloads)
             ledger.apply(codec.loads(line))

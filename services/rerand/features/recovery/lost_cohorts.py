@@ -46,6 +46,7 @@ def reenter(
         _matching_version(transaction, batch, receipt, [present.design_version])
         return
 
+    design = transaction.comparable_design(design)
     last_version = trial.design_version
     if may_lack_amendments:
         last_version += _MOST_LOST_AMENDMENTS

@@ -6,7 +6,6 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.schemas import Checkpoint
 from rerand.db.tables.cohorts import Allocation, Cohort, Subject
-from rerand.db.tables.trials import DesignVersion
 from rerand.errors import NotFound
 from rerand.features.cohorts import queries
 from rerand.features.recovery.schemas import SavedCohort
@@ -23,7 +22,7 @@ def save_cohort(trial_request: TrialRequest, *, number: int) -> SavedCohort:
         if allocation is None:
             raise NotFound("No such cohort is allocated")
         version = session.get_one(Cohort, (trial_id, number)).design_version
-        design = session.get_one(DesignVersion, (trial_id, version)).design
+        design = transaction.design_at(version)
         query = queries.subjects(transaction).where(Subject.cohort == number)
         return SavedCohort(
             subjects=[_as_sent(design, subject) for subject in session.scalars(query)],

@@ -9,7 +9,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from rerand import clock
-from rerand.core import chain, restore_warnings
+from rerand.core import chain, designs, restore_warnings
 from rerand.core.access import TrialRequest
 from rerand.core.actors import Actor
 from rerand.core.permissions import Permission
@@ -17,18 +17,18 @@ from rerand.core.retries import once
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db import lineage
-from rerand.db.tables.trials import DesignVersion, Member, State, Trial
+from rerand.db.tables.trials import Member, State, Trial
 from rerand.errors import Conflict, Forbidden, NotFound
 from rerand.features.trials.reading import (
     show_trial,
 )
 from rerand.features.trials.schemas import TrialView
-from rerand.record import canonical, checkpoints, events, formats
+from rerand.record import checkpoints, events, formats
 from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats import rules
 from rerand.stats.allocation.algorithms import newest_algorithm
-from rerand.stats.design import Design
+from rerand.stats.design import Design, concealed
 from rerand.stats.design.waiting import require_five_fields
 
 _SOFTWARE = ("rerand", "numpy", "scipy", "numba")
@@ -61,7 +61,10 @@ def create_trial(
         _store_trial(service, actor, design, key, prepare)
     except IntegrityError:  # the name is taken
         _require_retry(trial_request, design, key)
-    return show_trial(trial_request)
+    view = show_trial(trial_request)
+    if not is_copy:
+        view.warnings += concealed.default_warnings(design)
+    return view
 
 
 def new_seed() -> bytes:
@@ -77,7 +80,9 @@ def _require_retry(trial_request: TrialRequest, design: Design, key: str | None)
 
     try:
         with trial_request.read(Permission.VIEW) as transaction:
-            once(transaction, "trial", key, design.as_json(), refuse)
+            # Concealed keys are not compared, or a retry could test a guess at them.
+            content = concealed.without_concealed(design).as_json()
+            once(transaction, "trial", key, content, refuse)
     except NotFound:  # the caller is not a member of that trial
         raise name_taken from None
 
@@ -110,16 +115,16 @@ def _store_trial(
         chain.start(session, trial.name)
 
         member = Member(trial_id=trial.id, user_id=actor.id, roles=[Role.INVESTIGATOR])
-        content = canonical.dumps(design.as_json())
-        first_design = DesignVersion(trial_id=trial.id, version=1, content=content)
-        session.add_all([member, first_design])
+        session.add(member)
+        content = designs.store_design(session, trial, design)
         service.vault.put(session, trial.seed_name, seed)
         service.vault.put(session, trial.key_name, signing_key)
 
         transaction = TrialTransaction(service, session, trial, actor.name, member)
-        transaction.record(Action.CREATED, _creation_data(trial, design))
+        payloads = designs.payloads_at_creation(design)
+        transaction.record(Action.CREATED, _creation_data(trial, content), **payloads)
         # The key is stored, so that a retry is answered with this trial.
-        once(transaction, "trial", key, design.as_json(), lambda: trial.id)
+        once(transaction, "trial", key, content, lambda: trial.id)
         prepare(transaction)
 
 
@@ -132,12 +137,12 @@ def _require_not_lost(service: Service, session: Session, name: str) -> None:
         )
 
 
-def _creation_data(trial: Trial, design: Design) -> dict[str, Any]:
+def _creation_data(trial: Trial, design_json: dict[str, Any]) -> dict[str, Any]:
     """The data of the first event in a trial's log."""
     return {
         "format": formats.FOR_NEW_TRIALS,
         "algorithm": trial.algorithm,
-        "design": design.as_json(),
+        "design": design_json,
         "design_version": 1,
         "seed_commitment": trial.seed_commitment,
         "public_key": trial.public_key,

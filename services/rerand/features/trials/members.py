@@ -9,12 +9,14 @@ from typing import Any
 from rerand import roles
 from rerand.core import approvals
 from rerand.core.access import TrialRequest
-from rerand.core.permissions import Permission
+from rerand.core.appointments import read_appointments
+from rerand.core.permissions import Permission, grants
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.trials import Approval, Member, Step
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
 from rerand.features.accounts.queries import find_user
+from rerand.features.analyses.queries import has_interim_analysis
 from rerand.features.trials.reading import member_view, member_views
 from rerand.features.trials.schemas import MemberChange, MemberView
 from rerand.record.events import Action
@@ -124,11 +126,29 @@ def _checked_member(transaction: TrialTransaction, wanted: dict[str, Any]) -> Me
         if member.was_unblinded:
             raise Conflict(f"{name} has had an unblinded role, and so cannot take a blinded one")
 
+    if _may_know_concealed_keys(transaction, name) and _starts_enrolling(member, wanted_roles):
+        raise Conflict(
+            f"{name} has been a monitor, and an interim look gives away the concealed keys of the "
+            "design. So they cannot take a role that enrolls until enrollment closes"
+        )
+
     others = [other for other in member_views(transaction) if other.user != name]
     has_other_investigator = any(Role.INVESTIGATOR in other.roles for other in others)
     if Role.INVESTIGATOR not in wanted_roles and not has_other_investigator:
         raise Conflict("A trial must keep an investigator. Appoint another one first")
     return member
+
+
+def _starts_enrolling(member: Member, wanted_roles: set[str]) -> bool:
+    return grants(wanted_roles, Permission.ENROLL) and not grants(member.roles, Permission.ENROLL)
+
+
+def _may_know_concealed_keys(transaction: TrialTransaction, name: str) -> bool:
+    """Whether the user could have read an interim look, of a trial that still conceals keys."""
+    if not transaction.concealed_keys or not has_interim_analysis(transaction):
+        return False
+    accesses = read_appointments(transaction).access_to_arms
+    return any(access.user == name and Role.MONITOR in access.roles for access in accesses)
 
 
 def _find_or_add_member(transaction: TrialTransaction, user_id: int) -> Member:

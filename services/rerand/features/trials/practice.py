@@ -15,9 +15,13 @@ _LONGEST_NAME = 64
 def copy_trial(
     trial_request: TrialRequest, *, request: PracticeRequest, key: str | None
 ) -> TrialView:
-    """Create a practice trial with the same design, a seed of its own and no subjects."""
+    """Create a practice trial with the same design, a seed of its own and no subjects.
+
+    A key that is still concealed takes its default, since closing the copy would show it.
+    """
     name = request.name or _default_name(trial_request.trial)
     with trial_request.read(Permission.MANAGE) as transaction:
+        concealed_keys = transaction.concealed_keys
         content = transaction.design.as_json() | {"name": name, "practice": True}
     if not reading.is_named_as_practice(name):
         cause = "Must contain `practice`, so that nobody takes it or its files for the real trial"
@@ -32,7 +36,7 @@ def copy_trial(
                 wanted = {"user": member.user, "roles": roles, "sites": member.sites}
                 members.change_roles(copy, wanted, approval=None)
 
-    return actions.create_trial(
+    view = actions.create_trial(
         trial_request.service,
         actor=trial_request.actor,
         design=design,
@@ -40,6 +44,11 @@ def copy_trial(
         prepare=add_team,
         is_copy=True,
     )
+    view.warnings += [
+        f"The copy has the default {key}. The trial's own is concealed until enrollment closes."
+        for key in concealed_keys
+    ]
+    return view
 
 
 def _default_name(original: str) -> str:

@@ -65,6 +65,7 @@ def read_trial(trial_request: TrialRequest) -> TrialView:
             **_summary(transaction).model_dump(),
             created_at=trial.created_at,
             design=transaction.design,
+            concealed=transaction.concealed_keys or None,
             design_version=trial.design_version,
             plan=current_plan(transaction),
             warnings=_warnings(transaction, restored=restored, waiting=waiting),

@@ -47,6 +47,9 @@ class TrialSummary(BaseModel):
 class TrialView(TrialSummary):
     created_at: datetime
     design: Design
+    concealed: Omitted[list[str]] = Field(
+        None, description="The keys that `design` leaves out until enrollment closes"
+    )
     design_version: int
     plan: PlanView
     warnings: list[str]

@@ -34,6 +34,7 @@ class Defaults:
     statistic_at_unequal_arms: str
     statistic_with_cluster_weights: str
     statistic_for_time_to_event: str
+    methods_that_conceal_nothing: tuple[str, ...]
 
 
 EDITION_1 = Defaults(
@@ -53,11 +54,12 @@ EDITION_1 = Defaults(
     statistic_at_unequal_arms="adjusted",
     statistic_with_cluster_weights="studentized",
     statistic_for_time_to_event="log-rank",
+    methods_that_conceal_nothing=("pairwise",),
 )
 
 EDITIONS = {
     1: EDITION_1,
-    2: replace(EDITION_1, min_allocations=100_000),
+    2: replace(EDITION_1, min_allocations=100_000, methods_that_conceal_nothing=()),
 }
 
 NEWEST = max(EDITIONS)

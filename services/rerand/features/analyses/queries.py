@@ -1,0 +1,11 @@
+"""Reads of analyses that other features share."""
+
+from sqlalchemy import select
+
+from rerand.core.transactions import TrialTransaction
+from rerand.db.tables.analyses import Analysis
+
+
+def has_interim_analysis(transaction: TrialTransaction) -> bool:
+    query = select(Analysis.number).filter_by(trial_id=transaction.trial.id, interim=True)
+    return bool(transaction.session.scalar(query.limit(1)))
