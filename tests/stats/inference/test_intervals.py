@@ -3,6 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from rerand.stats import Design, diversity, randomization_test, simulate
@@ -49,7 +51,7 @@ def test_the_interval_ends_where_a_fresh_test_of_the_shifted_data_turns(arms, op
             assert test(end + outward).pvalue <= 0.1 < test(end - outward).pvalue
 
 
-@pytest.mark.parametrize("statistic", ["studentized", "difference", "rank"])
+@pytest.mark.parametrize("statistic", ["studentized", "difference"])
 def test_interval_and_p_value_never_disagree_even_with_ties_and_a_margin(arms, statistic):
     for number in range(40):
         y = np.random.default_rng(number).integers(0, 3, 60) + (number % 2) * arms[0] * (
@@ -62,6 +64,58 @@ def test_interval_and_p_value_never_disagree_even_with_ties_and_a_margin(arms, s
             assert (low <= null <= high) == (test.pvalue > round(1 - level, 12) + 1e-13)
             assert low >= null or null - low >= 1e-11
             assert high <= null or high - null >= 1e-11
+
+
+def test_with_many_ties_the_rank_interval_is_one_point_and_not_empty(arms):
+    y = np.isin(range(60), np.flatnonzero(arms[0] == 0)[:4])
+    test = randomization_test(y, arms[0], arms[1:], statistic="rank")
+    assert test.pvalue < 0.05
+    assert test.confidence_interval() == (0, 0)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 10**6),
+    values=st.integers(2, 6),
+    decimals=st.sampled_from([0, 1, 3, -6]),
+    null_steps=st.sampled_from([0, 0, -1, 1]),
+    alternative=st.sampled_from(["two-sided", "greater", "less"]),
+    level=st.sampled_from([0.6, 0.9, 0.95]),
+)
+def test_the_rank_interval_is_the_closure_of_what_the_test_accepts(
+    arms, seed, values, decimals, null_steps, alternative, level
+):
+    random = np.random.default_rng(seed)
+    grades = random.binomial(values - 1, np.where(arms[0], *random.random(2) ** 2))
+    step = 10.0**-decimals
+    y = np.round((grades + 7) * step, decimals)
+    options = {"statistic": "rank", "alternative": alternative}
+    test = randomization_test(y, arms[0], arms[1:], null=null_steps * step, **options)
+    low, high = test.confidence_interval(level)
+    assert low <= test.estimate <= high
+    for end in {low, high} - {-np.inf, np.inf, test.estimate}:
+        assert end == round(end, decimals)
+
+    # Whole numbers and halves have no rounding error, and meet every step and every gap.
+    for steps in np.arange(-values, values + 0.1, 0.5):
+        shifted = randomization_test(grades - steps * arms[0], arms[0], arms[1:], **options)
+        if shifted.pvalue > round(1 - level, 12):
+            assert low / step - 1e-9 <= steps <= high / step + 1e-9
+        else:
+            assert not low / step + 1e-9 < steps < high / step - 1e-9
+    if test.pvalue > round(1 - level, 12):
+        assert low <= test.null <= high
+
+
+@pytest.mark.parametrize("ignored", [{"covariates": X}, {"strata": np.arange(60) % 2}])
+def test_the_log_rank_test_warns_of_what_it_does_not_use(arms, ignored):
+    times = np.exp(X[:, 0])
+    options = {"statistic": "log-rank", "events": X[:, 1] < 1}
+    plain = randomization_test(times, arms[0], arms[1:], **options)
+    with pytest.warns(UserWarning, match="use statistic='adjusted-log-rank'") as caught:
+        warned = randomization_test(times, arms[0], arms[1:], **options, **ignored)
+    assert caught[0].filename == __file__
+    assert (warned.pvalue, warned.estimate) == (plain.pvalue, plain.estimate)
 
 
 def test_an_outcome_that_never_varies_gives_no_large_sample_certainty(arms):

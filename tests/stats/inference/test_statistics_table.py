@@ -14,6 +14,9 @@ from rerand.stats.inference.sample import as_reference
 from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.inference.trial_data import TrialData
 
+# Every statistic is given the covariates, whether it uses them or not.
+pytestmark = pytest.mark.filterwarnings("ignore:The log-rank statistic, its p-value")
+
 SUBJECTS = 8
 EVERY_SPLIT = np.array(
     [np.isin(range(SUBJECTS), first) for first in combinations(range(SUBJECTS), 4)], np.int8

@@ -15,7 +15,7 @@ from rerand.stats.design import AnalysisSpec, Outcome
 from rerand.stats.inference import diagnostics, family
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.outcomes import binary, continuous, time_to_event
-from rerand.stats.inference.randomization import RandomizationResult, randomization_test
+from rerand.stats.inference.randomization import RandomizationResult, run_test
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.inference.trial_data import TrialData
@@ -51,7 +51,7 @@ def analyse(
     """The whole result, as plain JSON. `spec` must have its defaults filled in."""
     design = data.design
     outcome = design.outcome(spec.outcome)
-    test = randomization_test(reference=reference, **data.arguments(spec))
+    test = run_test(reference=reference, **data.arguments(spec))
     intervals = Intervals(design, spec, test)
     entries = list(intervals)
     first = entries[0]
@@ -132,7 +132,7 @@ def _worst_case(
 
     values = np.where(np.isnan(values), data.arms[owners] == arm_with_events, values)
     filled = replace(data, owners=owners, records={column: values})
-    test = randomization_test(reference=reference, **filled.arguments(spec))
+    test = run_test(reference=reference, **filled.arguments(spec))
     intervals = Intervals(data.design, spec, test)
     first = intervals.first()
     case = {"estimate": first["estimate"], "interval": first["interval"], "p_value": test.pvalue}
@@ -154,7 +154,7 @@ def _family(data: TrialData, reference: Reference) -> list[Json]:
             check(data, spec)
         except InputError:
             continue
-        test = randomization_test(reference=reference, **data.arguments(spec))
+        test = run_test(reference=reference, **data.arguments(spec))
         entry["estimate"] = test.estimate
         entry["p_value"] = test.pvalue
         tested.append(entry)

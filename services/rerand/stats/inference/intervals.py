@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from rerand.stats.design import AnalysisSpec, Design, Outcome
 from rerand.stats.inference.effects import EffectEstimate
+from rerand.stats.inference.inversion import rejects
 from rerand.stats.inference.large_sample import Imbalance, Variance
 from rerand.stats.inference.randomization import RandomizationResult
 from rerand.stats.inference.statistics.linear import Linear
@@ -68,6 +69,9 @@ class Intervals:
     def non_inferiority(self, first: Json) -> Json:
         """Whether the first interval excludes the effect at the margin."""
         null = null_effect(self.outcome, self.spec)
+        if self.outcome.type == "continuous":
+            # The test is of the margin. It also decides where the margin is an end of the interval.
+            return {"null": null, "shown": rejects(self.test.pvalue, self.level)}
         low, high = first["interval"]
         return {"null": null, "shown": not low <= null <= high}
 

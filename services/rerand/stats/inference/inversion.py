@@ -1,6 +1,6 @@
 """A confidence interval by inverting the test: the additive effects that it does not reject."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,10 @@ class Interval(NamedTuple):
     if the test is, and unbounded if there are too few allocations for any p-value to reach α. A
     large-sample interval is (5) of [1]_.
 
+    The rank statistic moves in steps, so its interval ends at differences that occur between the
+    arms' outcomes. With ties, the test may reject such an end itself, and both ends may be the
+    same number. If an end is the null, the p-value says whether it is rejected.
+
     References
     ----------
     .. [1] Branson, Li and Ding (2024). Power and sample size calculations for rerandomization.
@@ -67,12 +71,25 @@ class Interval(NamedTuple):
     high: float
 
 
+@runtime_checkable
+class Stepwise(Protocol):
+    """A statistic that changes only at certain effects, as a rank statistic does."""
+
+    def nearest_step(self, effect: float) -> float: ...
+
+
 def each_tail(level: float, alternative: Alternative) -> float:
     """The chance that an interval of this level misses on a given side."""
     if not 0 < level < 1:
         raise ValueError("The level must lie between 0 and 1")
     sides = 2 if alternative == "two-sided" else 1
     return round(1 - level, 12) / sides
+
+
+def rejects(pvalue: float, level: float) -> bool:
+    """Whether this p-value is significant at the α of an interval of this level."""
+    alpha = round(1 - level, 12)
+    return pvalue <= alpha * (1 + 1e-12)
 
 
 def interval_for(alternative: Alternative, low: float, high: float) -> Interval:
@@ -85,6 +102,23 @@ def interval_for(alternative: Alternative, low: float, high: float) -> Interval:
 
 
 def invert(
+    measure: Measure, null: float, scale: float, level: float, alternative: Alternative
+) -> Interval:
+    """The effects that the test does not reject, as a closed interval."""
+    found = search(measure, null, scale, level, alternative)
+    if not isinstance(measure, Stepwise):
+        return found
+
+    # With ties, one step can pass over all the accepted values of the statistic. The search then
+    # stops a rounding error to each side of that step, and its ends cross.
+    low, high = [measure.nearest_step(end) if np.isfinite(end) else end for end in found]
+    held = [measure.estimate]
+    if found.low <= null <= found.high:
+        held.append(float(null))
+    return Interval(min(low, *held), max(high, *held))
+
+
+def search(
     measure: Measure, null: float, scale: float, level: float, alternative: Alternative
 ) -> Interval:
     """Search outward from the null, so that it is inside exactly if the test accepts it.

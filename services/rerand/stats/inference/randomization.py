@@ -1,9 +1,10 @@
 """The randomization test."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,12 @@ from rerand.stats.inference.outcomes import effects_of
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.replay.reference import Reference
+
+_LOG_RANK_DOES_NOT_ADJUST = (
+    "The log-rank statistic, its p-value and its hazard ratio use neither covariates nor strata. "
+    "Covariates only let its large-sample interval allow for the balance. "
+    "To adjust for covariates or to stratify, use statistic='adjusted-log-rank'"
+)
 
 
 @dataclass(frozen=True)
@@ -239,6 +246,11 @@ def randomization_test(
         If the shapes disagree, an arm of the real trial has no outcome, or the statistic lacks
         what it needs.
 
+    Warns
+    -----
+    UserWarning
+        If 'log-rank' is given `covariates` or `strata`, which its test does not use.
+
     See Also
     --------
     simulate : Makes the reference set.
@@ -299,10 +311,15 @@ def randomization_test(
         raise ValueError("Only the log-rank statistic takes events")
     if weights is not None and not STATISTICS[statistic].takes_weights:
         raise ValueError(weights_refusal())
-    sample = checked_sample(
+    if statistic == "log-rank" and (covariates is not None or strata is not None):
+        warnings.warn(_LOG_RANK_DOES_NOT_ADJUST, stacklevel=2)
+    return run_test(
         y,
         assignment,
         reference,
+        statistic=statistic,
+        alternative=alternative,
+        null=null,
         covariates=covariates,
         events=events,
         strata=strata,
@@ -310,6 +327,19 @@ def randomization_test(
         weights=weights,
     )
 
+
+def run_test(
+    y: ArrayLike,
+    assignment: ArrayLike,
+    reference: ArrayLike | Reference,
+    *,
+    statistic: Statistic,
+    alternative: Alternative,
+    null: float = 0.0,
+    **columns: Any,
+) -> RandomizationResult:
+    """`randomization_test` for options that a design has checked. It gives no warning."""
+    sample = checked_sample(y, assignment, reference, **columns)
     measure = COMPUTATIONS[statistic].measure(sample)
     values = measure.values(np.array([float(null)]))[:, 0]
     greater, less = tails(values, measure.unit)

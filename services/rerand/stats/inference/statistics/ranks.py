@@ -1,5 +1,6 @@
 """Wilcoxon's rank sum, standardized, with the Hodges–Lehmann shift."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +20,7 @@ class RankSum:
     @property
     def estimate(self) -> float:
         """The median of all differences between a first-arm and a second-arm outcome."""
-        sample = self.sample
-        first = sample.y[sample.assignment == 1]
-        second = np.sort(sample.y[sample.assignment == 0])
+        first, second = self._outcomes_by_arm()
         count = len(first) * len(second)
         lower_middle = _nth_difference(first, second, (count + 1) // 2)
         upper_middle = _nth_difference(first, second, count // 2 + 1)
@@ -43,6 +42,23 @@ class RankSum:
         variance = first_arm_sizes * (subjects - first_arm_sizes) * mean_squares / (subjects - 1)
         standardized: Floats = rank_sums / np.sqrt(np.where(variance > 0, variance, np.inf))
         return standardized
+
+    def nearest_step(self, effect: float) -> float:
+        """The ranks change only where the effect is a difference between the arms' outcomes."""
+        first, second = self._outcomes_by_arm()
+        difference = _nearest_difference(first, second, effect)
+
+        # Past the outcomes' 15th digit there is only rounding error, as in 0.3 - 0.1.
+        largest = float(np.abs(self.sample.y).max()) or 1.0
+        decimals = 14 - math.floor(math.log10(largest))
+        return round(difference, decimals) + 0.0  # Adding 0.0 mends a -0.0.
+
+    def _outcomes_by_arm(self) -> tuple[Floats, Floats]:
+        """The first arm's outcomes, and the second arm's in order."""
+        sample = self.sample
+        first = sample.y[sample.assignment == 1]
+        second = np.sort(sample.y[sample.assignment == 0])
+        return first, second
 
     def _less_effect(self, effect: float) -> Floats:
         """Values in the order that the outcomes have with this effect off the first arm."""
@@ -76,7 +92,12 @@ def _nth_difference(first: Floats, second: Floats, n: int) -> float:
             low = middle
 
     # Bisection only comes close, so take the nearest difference that really occurs.
-    neighbours = np.searchsorted(second, first - high)[:, None] + [-1, 0]
+    return _nearest_difference(first, second, high)
+
+
+def _nearest_difference(first: Floats, second: Floats, target: float) -> float:
+    """Of all differences between the arms, the nearest to `target`. `second` is sorted."""
+    neighbours = np.searchsorted(second, first - target)[:, None] + [-1, 0]
     neighbours = np.clip(neighbours, 0, len(second) - 1)
     candidates = (first[:, None] - second[neighbours]).ravel()
-    return float(candidates[np.abs(candidates - high).argmin()])
+    return float(candidates[np.abs(candidates - target).argmin()])

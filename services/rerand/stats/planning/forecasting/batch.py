@@ -8,9 +8,9 @@ import numpy as np
 from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
-from rerand.stats.inference import RandomizationResult, randomization_test
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.measure import pvalue_for, tails
+from rerand.stats.inference.randomization import RandomizationResult, run_test
 from rerand.stats.inference.trial_data import TrialData, null_effect
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
@@ -119,7 +119,7 @@ class _TrialTester:
             owners=self.population.owners,
             records=records,
         )
-        return randomization_test(reference=self.reference, **data.arguments(self.spec))
+        return run_test(reference=self.reference, **data.arguments(self.spec))
 
     def _shows_non_inferiority(self, test: RandomizationResult) -> bool:
         intervals = Intervals(self.design, self.spec, test)
