@@ -9,8 +9,8 @@ import json
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import combinations, count
-from math import ceil, comb, floor, gamma, inf, isclose, log, pi, prod, sqrt
+from itertools import accumulate, combinations, count
+from math import ceil, comb, floor, gamma, gcd, inf, isclose, lcm, log, pi, prod, sqrt
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,9 @@ DEFAULTS = {
     "schedule": "optimal",
     "min_allocations": 1000,
     "q": 0.75,
+    "max_imbalance": 3,
 }
+IN_TURN = ("blocks", "big-stick", "minimization")
 WORD = 2**64 - 1
 
 
@@ -64,12 +66,23 @@ class RunCohort:
 def settings_of(design):
     """The design's `balance` with its defaults, and the other keys that matter here."""
     first, second = (Fraction(str(arm.get("weight", 1))) for arm in design["arms"])
-    settings = DEFAULTS | design.get("balance", {})
+    balance = design.get("balance", {})
+    settings = DEFAULTS | balance
+    if settings["method"] == "minimization":
+        settings["q"] = balance.get("q", 0.8)
+    settings["ratio"] = lowest_terms([arm.get("weight", 1) for arm in design["arms"]])
     covariates = design["covariates"]
     settings["covariates"] = [each for each in covariates if each.get("balance") is not False]
     settings["plan"] = design["planned_cohorts"]
     settings["omega"] = first / (first + second)
     return settings
+
+
+def lowest_terms(weights):
+    fractions = [Fraction(str(weight)) for weight in weights]
+    denominator = lcm(*(fraction.denominator for fraction in fractions))
+    whole = [int(fraction * denominator) for fraction in fractions]
+    return [number // gcd(*whole) for number in whole]
 
 
 # §1. Columns and strata
@@ -84,13 +97,16 @@ def find_strata(settings, subjects):
     return strata
 
 
+def balanced(settings):
+    """The covariates that are coded."""
+    return [each for each in settings["covariates"] if each["name"] not in settings["strata"]]
+
+
 def code_columns(settings, subjects):
     """The coded columns, with NaN where missing, and the covariate of each."""
     columns = []
     owners = []
-    for covariate in settings["covariates"]:
-        if covariate["name"] in settings["strata"]:
-            continue
+    for covariate in balanced(settings):
         values = [subject.get(covariate["name"]) for subject in subjects]
         if covariate["type"] == "continuous":
             transform = getattr(np, covariate.get("transform") or "array")
@@ -649,6 +665,8 @@ def accept(method, distances, a):
         return len(distances), "switched"
     if method == "pairwise":
         return len(distances), "coin"
+    if method in IN_TURN:
+        return 1, "in-turn"
     least = min(distances)
     if least < a:
         return len(distances), "first-draw" if a == inf else "below-threshold"
@@ -656,11 +674,88 @@ def accept(method, distances, a):
     return 1 + ties.index(True), "best" if a == 0 else "fallback"
 
 
+# §9. One subject at a time
+
+
+def slot_arms(settings):
+    """The arm of each slot, from 0."""
+    arms = []
+    for arm, w in enumerate(settings["ratio"]):
+        arms += [arm] if settings["method"] == "blocks" else [arm] * w
+    return arms
+
+
+def block_odds(settings, n, g, trial_key):
+    W = sum(settings["ratio"])
+    sizes = settings.get("block_sizes") or [2 * W, 3 * W]
+    E = 0
+    b = 0
+    while sum(n) >= E:
+        b += 1
+        E += sizes[floor(len(sizes) * uniform(generator(trial_key, b, g)))]
+    return [E * w // W - n_h for w, n_h in zip(settings["ratio"], n, strict=True)]
+
+
+def level(covariate, subject):
+    x = subject.get(covariate["name"])
+    if x is None or covariate["type"] == "categorical":
+        return x
+    if not covariate.get("transform"):
+        return sum(x >= c for c in covariate["cuts"])
+    t = getattr(np, covariate["transform"])
+    return sum(t(x) >= t(c) - 1e-14 * abs(t(c)) for c in covariate["cuts"])
+
+
+def minimization_odds(settings, subject, predecessors, H):
+    """`predecessors` has the covariates and the slot of each."""
+    G = [0] * H
+    for covariate in balanced(settings):
+        own_level = level(covariate, subject)
+        alike = [slot for other, slot in predecessors if level(covariate, other) == own_level]
+        for h in range(H):
+            counts = [[*alike, h].count(slot) for slot in range(H)]
+            G[h] += round(1e6 * covariate.get("weight", 1)) * (max(counts) - min(counts))
+    q = settings["q"]
+    r = (1 - q) / (H - 1)
+    T = G.count(min(G))
+    return [r + (q - r) / T if G_h == min(G) else r for G_h in G]
+
+
+def allocate_in_turn(settings, subjects, earlier_slots, key, trial_key):
+    """The slots of everyone, with those of the new subjects after the earlier ones."""
+    H = len(slot_arms(settings))
+    strata = list(find_strata(settings, subjects).values())
+    new = range(len(earlier_slots), len(subjects))
+    order_words = generator(key, 1, 0)
+    coin_words = generator(key, 2, 0)
+    order = {i: next(order_words) for i in new}
+    u = {i: uniform(coin_words) for i in new}
+
+    slots = dict(enumerate(earlier_slots))
+    for i in sorted(new, key=order.get):
+        g = next(g for g, members in enumerate(strata) if i in members)
+        predecessors = [(subjects[j], slots[j]) for j in strata[g] if j in slots]
+        n = [sum(slot == h for _, slot in predecessors) for h in range(H)]
+        if settings["method"] == "blocks":
+            odds = block_odds(settings, n, g, trial_key)
+        elif settings["method"] == "big-stick":
+            odds = [int(n_h - min(n) < settings["max_imbalance"]) for n_h in n]
+        else:
+            odds = minimization_odds(settings, subjects[i], predecessors, H)
+        sums = list(accumulate(odds))
+        slots[i] = next(h for h in range(H) if sums[h] > u[i] * sums[-1])
+    return [slots[i] for i in range(len(subjects))]
+
+
+# A run
+
+
 def replay(seed, run, arrivals):
     """For each (design, subjects): its `balance` and `assignment`, and each draw's (M, bits)."""
     subjects = []
     cohorts = []
     assignment = []
+    slots = []
     previous = 0.0
     for k, (design, new_subjects) in enumerate(arrivals, 1):
         settings = settings_of(design)
@@ -675,7 +770,13 @@ def replay(seed, run, arrivals):
 
         cohort.budget, c = budget_and_cap(cohorts, len(owners))
         a, factors = threshold(cohort, len(strata), previous)
-        draws = record_draws(cohort, make_key(seed, k, run), c, a, factors)
+        key = make_key(seed, k, run)
+        if settings["method"] in IN_TURN:
+            slots = allocate_in_turn(settings, subjects, slots, key, make_key(seed, 0, run))
+            everyone = [int(slot_arms(settings)[slot] == 0) for slot in slots]
+            draws = [(distance(cohort, factors, everyone), everyone[len(assignment) :])]
+        else:
+            draws = record_draws(cohort, key, c, a, factors)
         accepted, reason = accept(settings["method"], [M for M, _ in draws], a)
         M, bits = draws[accepted - 1]
 

@@ -115,6 +115,33 @@ def _trials():
         trial["cohorts"][2]["site"][:3] = "ccc"
         yield trial
 
+    yield from _trials_in_turn()
+
+
+def _trials_in_turn():
+    sizes = [9, 1, 1, 1, 14, 1, 10]
+    yield _trial("blocks-three-to-two", "blocks-in-strata", sizes, weights=(1.5, 1))
+    yield _trial("small-blocks", "blocks-in-strata", sizes, None, {"block_sizes": [6, 2, 4]})
+    yield _trial("big-stick-two-to-one", "big-stick", sizes, weights=(2, 1))
+    default_bound = _trial("big-stick-by-default", "big-stick", [40, 1, 20])
+    default_bound["design"]["balance"] = {"method": "big-stick"}
+    yield default_bound
+    yield _trial("minimization-three-to-one", "minimization-in-strata", sizes, weights=(1, 3))
+
+    # Values that are missing or exactly at a cut, and a level that an amendment adds.
+    awkward = _trial("minimization-awkward", "minimization", sizes, missing="mean")
+    first, _, _, last = awkward["design"]["covariates"]
+    first |= {"transform": "log", "cuts": [3, 5], "weight": 0.3}
+    last |= {"type": "categorical", "levels": ["low", "high", "top"]}
+    del last["cuts"]
+    awkward["amendments"] = {"5": json.loads(json.dumps(awkward["design"]))}
+    last["levels"].pop()
+    for number, cohort in enumerate(awkward["cohorts"], 1):
+        cohort["x0"] = [None if x > 1 else max(1, round(4 + 2 * x)) for x in cohort["x0"]]
+        high = "high" if number < 5 or number % 2 == 0 else "top"
+        cohort["x3"] = [None if x > 1 else ["low", high][x > 0] for x in cohort["x3"]]
+    yield awkward
+
 
 def main():
     """Never rewrites a vector: once published, each must hold for good."""

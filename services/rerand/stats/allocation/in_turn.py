@@ -1,4 +1,4 @@
-"""What the methods that take one subject at a time share (docs/algorithm.md §10).
+"""What the methods that take one subject at a time share (docs/algorithm.md §9).
 
 Such a method gives the odds of each slot for the next subject, from counts of those before. This
 module keeps the counts, orders the subjects and tosses the coins, in many runs at once.
