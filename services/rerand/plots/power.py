@@ -1,14 +1,14 @@
 """Power against the trial's size, beside the designs that it is compared with."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rerand.plots.figures import COLOURS, DASHES, INK, new_figure
-from rerand.stats.planning.sizing import Sizing
-from rerand.stats.planning.sizing.answer import adjusted_rivals, analysis_of, rivals
+from rerand.stats.planning.sizing.answer import Sizing
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
 from rerand.stats.planning.sizing.formula import Formula
 from rerand.stats.planning.sizing.solving import power_at
@@ -24,11 +24,11 @@ def power_curve(sizing: Sizing) -> Figure:
     sizes = np.unique([*evenly_spaced, sizing.n])
 
     figure, axes = new_figure()
-    for label, colour, dashes in zip(curves, COLOURS, DASHES, strict=False):
+    for label, colour, dashes in zip(curves, COLOURS, cycle(DASHES), strict=False):
         design = curves[label]
         testable = sizes[sizes >= _fewest(design)]
         powers = [power_at(design, n) for n in testable]
-        axes.plot(testable, powers, dashes, color=colour, linewidth=2, label=label)
+        axes.plot(testable, powers, color=colour, linestyle=dashes, linewidth=2, label=label)
 
     units = "clusters" if sizing.assumptions.cluster_size else "subjects"
     point = f"{sizing.power:.1%} with {sizing.subjects:,} {units}"
@@ -67,11 +67,12 @@ def _title(sizing: Sizing) -> str:
 
 def _curves(sizing: Sizing) -> dict[str, Assumptions]:
     """The designs by label. Complete randomization has the adjusted test, if there is one."""
-    assumed = sizing.assumptions
-    adjusted = adjusted_rivals(assumed, sizing.n)
-    others = {name: rival for name, rival in rivals(assumed).items() if name not in adjusted}
-    designs = [("As planned", assumed), *adjusted.items(), *others.items()]
-    return {f"{name}, {analysis_of(design)}": design for name, design in designs}
+    curves = {}
+    for row in sizing.rows() or [sizing.planned]:
+        is_unfair = row.analysis == "unadjusted" and sizing.adjusted_size(row.name)
+        if row.assumed and not is_unfair:
+            curves[f"{row.name}, {row.analysis}"] = row.assumed
+    return curves
 
 
 def _fewest(assumed: Assumptions) -> float:

@@ -1,12 +1,12 @@
 """Power, sample size and the smallest detectable effect, by formula. See docs/planning.md.
 
 Start at `functions`. `assumptions` and `from_design` gather the inputs, `formula` gives the power,
-`solving` inverts it, and `answer` adds the comparisons and warnings that the service shows.
+`solving` inverts it, and `answer` adds the `rivals` and warnings that the planner shows.
 """
 
 from rerand.stats.planning.sizing.answer import Sizing, size_trial
 from rerand.stats.planning.sizing.assumptions import Assumptions
-from rerand.stats.planning.sizing.from_design import assume, has_formula
+from rerand.stats.planning.sizing.from_design import assume, assume_for_planner, has_formula
 from rerand.stats.planning.sizing.functions import (
     PowerLossWarning,
     detectable_effect,
@@ -19,6 +19,7 @@ __all__ = [
     "PowerLossWarning",
     "Sizing",
     "assume",
+    "assume_for_planner",
     "detectable_effect",
     "has_formula",
     "power",

@@ -1,40 +1,32 @@
 """A formula's full answer: the trial, what other designs would need, and what to beware of."""
 
 import math
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from rerand.faults import InputError
 from rerand.stats.planning.sizing.assumptions import Assumptions, checked_n, checked_power
 from rerand.stats.planning.sizing.cautions import cautions
 from rerand.stats.planning.sizing.expectation import refusal
-from rerand.stats.planning.sizing.formula import Formula
+from rerand.stats.planning.sizing.gains import about_adjusting, about_best_rival
 from rerand.stats.planning.sizing.reference_loss import (
     recommended_replicates,
     reference_power,
     usual_correlation,
 )
-from rerand.stats.planning.sizing.sequential import balancing, cohort_sizes
-from rerand.stats.planning.sizing.solving import effect_for, power_at, size_for
+from rerand.stats.planning.sizing.rivals import (
+    ONE_TIME,
+    PLANNED,
+    Rival,
+    adjusted_rivals,
+    by_formula,
+    rivals,
+)
+from rerand.stats.planning.sizing.sequential import balancing
+from rerand.stats.planning.sizing.solving import arms_rounded_up, effect_for, power_at, size_for
 
-THIS_DESIGN = "This design"
-COMPLETE = "Complete randomization"
-ONE_TIME = "One-time rerandomization"
-Analysis = Literal["adjusted", "unadjusted"]
-
-
-class Rival(BaseModel):
-    name: str
-    analysis: Analysis = Field(
-        "unadjusted", description="Whether its test adjusts for the covariates"
-    )
-    power: float = Field(description="With the same subjects")
-    subjects: int | None = Field(description="For the same power")
-    saved: int | None = Field(
-        description="Its subjects less the plan's. Against an unadjusted analysis, which a trial "
-        "with known covariates would not use, this overstates what the design gains"
-    )
+Solved = Literal["n", "power", "effect"]
 
 
 class ReferenceAdvice(BaseModel):
@@ -44,8 +36,27 @@ class ReferenceAdvice(BaseModel):
     lost_to_size: float = Field(description="Power, at the given B or else the recommended one")
 
 
+class FormulaValues(BaseModel):
+    """What `rerand.stats` gives for the same arguments, with none of the planner's corrections."""
+
+    test: str
+    n: float
+    subjects: int
+    power: float
+    effect: float
+
+
+class SimulationCheck(BaseModel):
+    trials: int = Field(description="Simulated, for each design")
+    on_pilot: bool = Field(description="False if the covariates are synthetic")
+    power: float = Field(description="Simulated, with the plan's subjects and effect")
+    error: float = Field(description="Its standard error")
+    uncorrected_power: float = Field(description="The t-based formula's, with the same")
+    corrected: bool = Field(description="Whether the two differ enough for the plan to follow it")
+
+
 class Sizing(BaseModel):
-    solved: Literal["n", "power", "effect"]
+    solved: Solved
     n: float = Field(description="Subjects to enroll, or clusters, not rounded")
     subjects: int = Field(description="Rounded up, so that each arm is whole")
     arms: tuple[int, int]
@@ -55,28 +66,62 @@ class Sizing(BaseModel):
     cohorts: list[int]
     budgets: list[int]
     expected_distance: float | None = Field(description="E(M_K)")
-    rivals: list[Rival] = Field(description="Other designs, with the planned test")
+    planned: Rival = Field(description="The plan's own row of the comparison")
+    rivals: list[Rival] = Field(
+        description="Complete randomization, stratified blocks and minimization, each with its "
+        "best adjusted test, and one-time rerandomization with the planned test. Against the "
+        "large-sample test, complete randomization has that test too"
+    )
     adjusted_rivals: list[Rival] = Field(
         [],
         description="If the planned test does not adjust for the covariates: the planned design "
-        "and complete randomization, each with the adjusted test. They are the fair comparison",
+        "and complete randomization, each with an adjusted test",
     )
     comparison: str | None = Field(None, description="What the rivals' figures mean, in words")
+    simulation: SimulationCheck | None = Field(None, description="If the power was simulated")
+    basis: str | None = Field(None, description="How the figures were found, in words")
+    formula: FormulaValues | None = None
     reference: ReferenceAdvice
     warnings: list[str]
     assumptions: Assumptions
 
     def adjusted_size(self, name: str) -> int | None:
-        """The subjects that the design of this name needs with the adjusted test, if known."""
+        """The subjects that the design of this name needs with an adjusted test, if known."""
         for rival in [*self.adjusted_rivals, *self.rivals]:
             if rival.name == name and rival.analysis == "adjusted":
                 return rival.subjects
         return None
 
+    def rows(self) -> list[Rival]:
+        """The comparison as a table, with the plan first. It is empty if there are no rivals."""
+        if not self.rivals:
+            return []
+        rows = {}
+        for row in (self.planned, *self.adjusted_rivals, *self.rivals):
+            # A formula's figure would flatter a design beside simulated ones.
+            if not (self.simulation and row.name == ONE_TIME):
+                rows[row.name, row.analysis] = row
+        return list(rows.values())
 
-def size_trial(assumed: Assumptions, n: float | None = None, power: float | None = None) -> Sizing:
+
+@dataclass(frozen=True)
+class Solution:
+    """A size, a power and an effect that agree. The assumptions hold the effect and the test."""
+
+    solved: Solved
+    n: float
+    arms: tuple[int, int]
+    power: float
+    assumed: Assumptions
+
+    @property
+    def subjects(self) -> int:
+        return sum(self.arms)
+
+
+def solve(assumed: Assumptions, n: float | None = None, power: float | None = None) -> Solution:
     """With no power, find that. With a power, find the size, or the effect if none is assumed."""
-    solved: Literal["n", "power", "effect"]
+    solved: Solved
     if power is None:
         solved = "power"
         n = checked_n(assumed, n)
@@ -93,130 +138,57 @@ def size_trial(assumed: Assumptions, n: float | None = None, power: float | None
     else:
         raise refusal("power", "Give two of n, power and effect, and the third is found")
 
-    arms = _arms_rounded_up(assumed, n) if solved == "n" else _arms_of(assumed, n)
-    subjects = sum(arms)
-    balance = balancing(assumed, subjects)
-    expected_distance = None
-    if assumed.covariates:
-        expected_distance = assumed.covariates * balance.imbalance.variance
+    arms = arms_rounded_up(assumed, n) if solved == "n" else _arms_of(assumed, n)
+    return Solution(solved, n, arms, power, assumed.at_size(sum(arms)))
 
+
+def size_trial(assumed: Assumptions, n: float | None = None, power: float | None = None) -> Sizing:
+    """The full answer to the question that `solve` takes."""
+    return describe(solve(assumed, n, power))
+
+
+def describe(solution: Solution, *, simulated: bool = False) -> Sizing:
+    """A solution with its rivals, by formula. One that was simulated needs fewer warnings."""
+    assumed = solution.assumed
+    n = solution.n
+    subjects = solution.subjects
+    balance = balancing(assumed, subjects)
+
+    def rows(designs: dict[str, Assumptions]) -> list[Rival]:
+        return [
+            by_formula(name, design, n, subjects, solution.power)
+            for name, design in designs.items()
+        ]
+
+    (planned,) = rows({PLANNED: assumed})
     sizing = Sizing(
-        solved=solved,
+        solved=solution.solved,
         n=n,
         subjects=subjects,
-        arms=arms,
+        arms=solution.arms,
         patients=math.ceil(subjects * assumed.cluster_size) if assumed.cluster_size else None,
-        power=power,
+        power=solution.power,
         effect=assumed.effect or 0,
         cohorts=list(balance.sizes),
         budgets=list(balance.budgets),
-        expected_distance=expected_distance,
-        rivals=_compared(rivals(assumed), n, subjects, power),
-        adjusted_rivals=_compared(adjusted_rivals(assumed, n), n, subjects, power),
+        expected_distance=planned.distance,
+        planned=planned,
+        rivals=rows(rivals(assumed, n)),
+        adjusted_rivals=rows(adjusted_rivals(assumed, n)),
         reference=_reference_advice(assumed, n),
-        warnings=list(cautions(assumed, n, subjects)),
+        warnings=list(cautions(assumed, n, subjects, simulated=simulated)),
         assumptions=assumed,
     )
-    sizing.comparison = _comparison(sizing)
+    table = sizing.rows()
+    sentences = [*about_adjusting(table, assumed), *about_best_rival(table, assumed)]
+    sizing.comparison = " ".join(sentences) or None
     return sizing
-
-
-def analysis_of(assumed: Assumptions) -> Analysis:
-    return "adjusted" if assumed.test == "adjusted" else "unadjusted"
-
-
-def rivals(assumed: Assumptions) -> dict[str, Assumptions]:
-    """The designs to compare with, by name."""
-    designs = {}
-    if assumed.balanced or assumed.strata_r2 or assumed.pair_correlation:
-        designs[COMPLETE] = assumed.completely_randomized()
-    if assumed.sequential and len(cohort_sizes(assumed, 10**6)) > 1:
-        designs[ONE_TIME] = assumed.in_one_cohort()
-    return designs
-
-
-def adjusted_rivals(assumed: Assumptions, n: float) -> dict[str, Assumptions]:
-    """The plan and complete randomization with the adjusted test, where that tells more."""
-    if assumed.test == "adjusted" or COMPLETE not in rivals(assumed) or not _explained(assumed):
-        return {}
-    if assumed.event_rate:  # No adjusted test covers a time to event.
-        return {}
-    adjusted = assumed.but(test="adjusted", variance="neyman")
-    if n < Formula.of(adjusted, n).fewest:
-        return {}
-    return {THIS_DESIGN: adjusted, COMPLETE: adjusted.completely_randomized()}
-
-
-def _explained(assumed: Assumptions) -> float:
-    """The share of the outcome's variance that covariates, strata and pairs explain."""
-    return assumed.r2 + assumed.strata_r2 + assumed.pair_correlation
-
-
-def _comparison(sizing: Sizing) -> str | None:
-    """What the rivals' figures mean, in words."""
-    if not sizing.rivals or not _explained(sizing.assumptions):
-        return None
-    complete = sizing.adjusted_size(COMPLETE)
-    if complete is None:
-        if sizing.assumptions.test == "adjusted":
-            return None
-        return (
-            "The unadjusted figures overstate what the design gains. A trial without it would "
-            "adjust for the covariates, and so win back much of the difference."
-        )
-    units = "clusters" if sizing.patients else "subjects"
-    complete_needs = (
-        "A trial without this design would adjust for its covariates. Complete randomization "
-        f"then needs {complete:,} {units} for this power, against {sizing.subjects:,} as planned."
-    )
-    planned = sizing.adjusted_size(THIS_DESIGN)
-    if planned is not None and planned < sizing.subjects:
-        return (
-            f"{complete_needs} The planned test does not adjust. With the outcome's statistic "
-            f'set to "adjusted", this design needs {planned:,}.'
-        )
-    return complete_needs
-
-
-def subjects_for(assumed: Assumptions, power: float) -> int | None:
-    """The size for this power, with each arm rounded up. None if no size has it, or all do."""
-    if not assumed.alpha * (1 + 1e-6) < power < 1 - 1e-9:
-        return None
-    try:
-        return sum(_arms_rounded_up(assumed, size_for(assumed, power)))
-    except InputError:
-        return None
-
-
-def _arms_rounded_up(assumed: Assumptions, n: float) -> tuple[int, int]:
-    """The smallest arms that each hold their share of n, and at least 2."""
-    first = math.ceil(n * assumed.share - 1e-9)
-    second = math.ceil(n * (1 - assumed.share) - 1e-9)
-    return max(2, first), max(2, second)
 
 
 def _arms_of(assumed: Assumptions, n: float) -> tuple[int, int]:
     """A given total, split as nearly in the ratio as can be."""
     first = round(n * assumed.share)
     return first, math.ceil(n) - first
-
-
-def _compared(
-    designs: dict[str, Assumptions], n: float, subjects: int, power: float
-) -> list[Rival]:
-    """Each design's power at the plan's size, and its size for the plan's power."""
-    compared = []
-    for name, design in designs.items():
-        needed = subjects_for(design, power)
-        rival = Rival(
-            name=name,
-            analysis=analysis_of(design),
-            power=power_at(design, n),
-            subjects=needed,
-            saved=None if needed is None else needed - subjects,
-        )
-        compared.append(rival)
-    return compared
 
 
 def _free_directions(assumed: Assumptions, n: float) -> float:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from rerand import limits
-from rerand.stats.design import Count
+from rerand.stats.design import Count, DesignSection
+from rerand.stats.design.editions import EDITION_1, Edition
 from rerand.stats.planning.sizing.expectation import (
     Chance,
     Expectation,
@@ -18,12 +19,38 @@ from rerand.stats.planning.sizing.expectation import (
 )
 
 MOST_SUBJECTS = 10**9
-Test = Literal["large-sample", "studentized", "difference", "adjusted"]
+Test = Literal[
+    "large-sample",
+    "studentized",
+    "difference",
+    "adjusted",
+    "ancova",
+    "shrunk-ancova",
+    "adjusted-log-rank",
+]
+ADJUSTING_TESTS = ("adjusted", "ancova", "shrunk-ancova", "adjusted-log-rank")
+_TIME_TO_EVENT_TESTS = ("large-sample", "studentized", "adjusted-log-rank")
 Budget = Annotated[Count, Field(le=limits.BUDGET)]
 Size = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
 Cohorts = Annotated[Count, Field(le=limits.PLANNED_COHORTS)]
 _Listed = Field(min_length=1, max_length=limits.PLANNED_COHORTS)
 _Amount = Annotated[Real, Field(ge=0, le=1e30)]
+_Width = Annotated[int, Field(strict=True, ge=0, le=limits.CODED_COVARIATES)]
+
+
+class DefaultTests(DesignSection):
+    """A default statistic that changes with the planned size."""
+
+    small: Test
+    large: Test
+    fewest_for_large: Size
+
+
+class LevelBalance(DesignSection):
+    """What balanced counts leave of the imbalance: ν = floor + (1 − floor)·h/(h + N)."""
+
+    floor: Share = Field(description="The share of their variance that lies within their levels")
+    half_size: _Amount = Field(description="h, the size at which half of the rest is balanced")
 
 
 class Assumptions(Expectation):
@@ -37,9 +64,7 @@ class Assumptions(Expectation):
     margin: _Amount = Field(0, description="For non-inferiority, as in a design")
     share: Annotated[Real, Field(ge=0.001, le=0.999)] = Field(0.5, description="Of the first arm")
     test: Test = "large-sample"
-    covariates: Annotated[int, Field(strict=True, ge=0, le=limits.CODED_COVARIATES)] = Field(
-        0, description="How many are balanced, once coded"
-    )
+    covariates: _Width = Field(0, description="How many are balanced, once coded")
     acceptance: Annotated[Real, Field(ge=1e-12, le=1)] | None = Field(
         None, description="For one-time rerandomization: the share of draws that are acceptable"
     )
@@ -50,12 +75,66 @@ class Assumptions(Expectation):
     cohort_size: Size | None = Field(None, description="To add cohorts instead of stretching them")
     schedule: Literal["optimal", "uniform"] | Annotated[tuple[Budget, ...], _Listed] = "optimal"
     method: Literal["rerandomization", "best-of"] = "rerandomization"
-    min_allocations: Annotated[Count, Field(le=10**15)] = 1000
+    min_allocations: Annotated[Count, Field(le=10**15)] = EDITION_1.min_allocations
     pair_correlation: Share = Field(0, description="Of the outcomes within a matched pair")
     replicates: Annotated[Count, Field(le=limits.REPLICATES)] | None = Field(
         None, description="B, to count the power lost to a finite reference set"
     )
     correlation: Share = Field(0, description="Krieger's ρ, between two runs' allocations")
+    edition: Edition = Field(1, description="Whose rules for budgets apply, as in a design")
+    blinded: StrictBool = Field(False, description="A blinded trial's cohorts may draw less")
+    t_based: StrictBool = Field(
+        False, description="Whether an unadjusted test of means pays for estimating its variance"
+    )
+    default_tests: DefaultTests | None = Field(
+        None, description="If the design's default statistic depends on the trial's size"
+    )
+    adjusted_covariates: _Width | None = Field(
+        None, description="How many an adjusting test adjusts for. By default, `covariates`"
+    )
+    unbalanced_covariates: _Width = Field(0, description="How many of those are not balanced")
+    r2_adjusted: Share | None = Field(
+        None, description="The part of r2 that those adjusted for explain. By default, all"
+    )
+    r2_balanced: Share | None = Field(
+        None, description="The part of r2 that the balanced ones explain. By default, all"
+    )
+    strata: Size = Field(1, description="How many there are. Each costs a degree of freedom")
+    level_balance: LevelBalance | None = Field(None, description="For a trial that minimizes")
+    efficiency: Annotated[Real, Field(ge=0.01, le=100)] = Field(
+        1, description="The trial's information over the formula's, as a simulation found it"
+    )
+
+    @property
+    def adjusts(self) -> bool:
+        """Whether the test adjusts for covariates."""
+        return self.test in ADJUSTING_TESTS
+
+    @property
+    def statistic(self) -> str:
+        """The test, by the name that a design gives its statistic."""
+        is_log_rank = self.event_rate and self.test == "studentized"
+        return "log-rank" if is_log_rank else self.test
+
+    @property
+    def slopes(self) -> int:
+        """The number of coded covariates that the test adjusts for."""
+        if not self.adjusts:
+            return 0
+        return self.covariates if self.adjusted_covariates is None else self.adjusted_covariates
+
+    @property
+    def r2_removed(self) -> float:
+        """The share of the variance that the test's adjustment removes."""
+        if not self.adjusts:
+            return 0.0
+        return self.r2 if self.r2_adjusted is None else self.r2_adjusted
+
+    @property
+    def r2_left_to_balance(self) -> float:
+        """The further share that the balanced covariates explain, at the least."""
+        balanced = self.r2 if self.r2_balanced is None else self.r2_balanced
+        return max(0.0, balanced - self.r2_removed)
 
     @property
     def sequential(self) -> bool:
@@ -64,8 +143,8 @@ class Assumptions(Expectation):
 
     @property
     def balanced(self) -> bool:
-        """Whether the trial rerandomizes at all."""
-        return self.sequential or (self.acceptance or 1) < 1
+        """Whether the trial rerandomizes or minimizes."""
+        return self.sequential or (self.acceptance or 1) < 1 or self.level_balance is not None
 
     @property
     def null(self) -> float:
@@ -85,21 +164,37 @@ class Assumptions(Expectation):
             return effect < self.null
         return self.alternative == "less" and effect > self.null
 
+    def at_size(self, n: float) -> "Assumptions":
+        """With the test that a trial of n subjects would use."""
+        tests = self.default_tests
+        if tests is None:
+            return self
+        is_small = math.ceil(n - 1e-9) < tests.fewest_for_large
+        return self.but(test=tests.small if is_small else tests.large)
+
+    def with_test(self, test: Test) -> "Assumptions":
+        """The same trial with this test, whatever its size."""
+        return self.but(test=test, default_tests=None)
+
     def unbalanced(self) -> "Assumptions":
-        """The same trial with no rerandomization."""
-        return self.but(acceptance=None, budget=None, schedule="optimal")
+        """The same trial with no rerandomization or minimization."""
+        return self.but(acceptance=None, budget=None, schedule="optimal", level_balance=None)
 
     def completely_randomized(self) -> "Assumptions":
         """The same trial with no rerandomization, strata or pairs."""
-        r2 = self.r2
-        if self.test == "adjusted":  # Adjustment wins back what the strata or pairs explained.
-            r2 += self.strata_r2 + self.pair_correlation
-        return self.unbalanced().but(r2=r2, strata_r2=0, pair_correlation=0)
+        plain = self.unbalanced().but(strata_r2=0, pair_correlation=0, efficiency=1)
+        if not self.adjusts:
+            return plain.but(strata=1)
+
+        # Adjustment wins back what the strata or pairs explained.
+        won_back = self.strata_r2 + self.pair_correlation
+        return plain.but(r2=self.r2 + won_back, r2_adjusted=self.r2_removed + won_back)
 
     def in_one_cohort(self) -> "Assumptions":
         """The same trial, with everyone enrolled at once and the same total budget."""
         budget = self.budget if isinstance(self.schedule, str) else sum(self.schedule)
-        return self.but(cohorts=1, cohort_size=None, schedule="optimal", budget=budget)
+        at_once = self.but(cohorts=1, cohort_size=None, schedule="optimal", budget=budget)
+        return at_once.but(efficiency=1)
 
     def objections(self) -> Iterator[tuple[str, str]]:
         yield from super().objections()
@@ -109,8 +204,6 @@ class Assumptions(Expectation):
             yield "pair_correlation", "With r2 and strata_r2, its sum must stay below 1"
         if self.pair_correlation and self.share != 0.5:
             yield "share", "Matched pairs need equal arms"
-        if self.event_rate and self.test in ("difference", "adjusted"):
-            yield "test", "A time to event takes large-sample, or studentized for the log-rank test"
         if self.margin and self.alternative == "two-sided":
             yield "margin", "Needs the alternative greater or less, whichever is better"
         if self.margin and self.event_rate and self.margin <= 1:
@@ -119,8 +212,27 @@ class Assumptions(Expectation):
             yield "margin", "Takes the first arm's risk outside 0 to 1"
         if self.replicates and (self.replicates + 1) * self.tail < 1 - 1e-9:
             yield "replicates", f"At this alpha a test needs {math.ceil(1 / self.tail) - 1} or more"
+        yield from self._objections_to_test()
         yield from self._objections_to_varying_effects()
         yield from self._objections_to_balancing()
+
+    def _objections_to_test(self) -> Iterator[tuple[str, str]]:
+        tests = {self.test}
+        if self.default_tests:
+            tests |= {self.default_tests.small, self.default_tests.large}
+        if self.event_rate and not tests <= set(_TIME_TO_EVENT_TESTS):
+            yield (
+                "test",
+                "A time to event takes adjusted-log-rank, large-sample, or studentized for the "
+                "log-rank test",
+            )
+        if not self.event_rate and "adjusted-log-rank" in tests:
+            yield "test", "The adjusted-log-rank test is for a time to event"
+        for key in ("r2_adjusted", "r2_balanced"):
+            if (getattr(self, key) or 0) > self.r2 + 1e-12:
+                yield key, "It is a part of r2, and so cannot exceed it"
+        if self.adjusts and self.unbalanced_covariates > self.slopes:
+            yield "unbalanced_covariates", "Cannot exceed the number that the test adjusts for"
 
     def _objections_to_varying_effects(self) -> Iterator[tuple[str, str]]:
         if self.sd_effect and self.event_rate:
@@ -147,9 +259,10 @@ class Assumptions(Expectation):
             )
 
     def _objections_to_balancing(self) -> Iterator[tuple[str, str]]:
-        uses_covariates = self.balanced or (self.r2 and self.test == "adjusted")
-        if uses_covariates and not self.covariates:
+        if (self.balanced and not self.covariates) or (self.r2_removed and not self.slopes):
             yield "covariates", "Say how many covariates there are"
+        if self.level_balance and (self.sequential or self.acceptance):
+            yield "level_balance", "A trial that minimizes has no budget and no acceptance"
         if self.sequential and self.acceptance:
             yield "acceptance", "Give acceptance for one-time rerandomization or a budget, not both"
 

@@ -16,8 +16,8 @@ CHECKED_COVARIATES = 12
 CHECKED_EVENTS = 70
 
 
-def cautions(assumed: Assumptions, n: float, subjects: int) -> Iterator[str]:
-    """The warnings for a trial of n, which rounds to `subjects`."""
+def cautions(assumed: Assumptions, n: float, subjects: int, *, simulated: bool) -> Iterator[str]:
+    """The warnings for a trial of n, which rounds to `subjects`, and may have been simulated."""
     message = power_loss(assumed, n)
     if message:
         yield message
@@ -27,8 +27,10 @@ def cautions(assumed: Assumptions, n: float, subjects: int) -> Iterator[str]:
             f"{assumed.alternative}. It is the first arm's outcome against the second's."
         )
     yield from _about_r2(assumed)
-    yield from _about_size(assumed, subjects)
-    if assumed.event_rate:
+    yield from _about_allocations(assumed, subjects)
+    if not simulated:
+        yield from _about_size(assumed, subjects)
+    if assumed.event_rate and not simulated:
         yield from _about_events(assumed, subjects)
     if assumed.sequential:
         yield from _about_budget(assumed, subjects)
@@ -57,7 +59,7 @@ def power_loss(assumed: Assumptions, n: float) -> str | None:
 
 
 def _about_r2(assumed: Assumptions) -> Iterator[str]:
-    if assumed.r2 and not assumed.balanced and assumed.test != "adjusted":
+    if assumed.r2 and not assumed.balanced and not assumed.adjusts:
         yield "r2 has no effect here, since nothing rerandomizes on the covariates or adjusts."
     if assumed.balanced and not assumed.r2:
         yield "With r2 at 0, balancing gains nothing. Estimate it from pilot data."
@@ -69,7 +71,7 @@ def _about_r2(assumed: Assumptions) -> Iterator[str]:
         )
 
 
-def _about_size(assumed: Assumptions, subjects: int) -> Iterator[str]:
+def _about_allocations(assumed: Assumptions, subjects: int) -> Iterator[str]:
     if subjects < CHECKED_SUBJECTS:
         allocations = _possible_allocations(assumed, subjects)
         if allocations * assumed.tail < 1:
@@ -78,14 +80,21 @@ def _about_size(assumed: Assumptions, subjects: int) -> Iterator[str]:
                 "can never reach this alpha, whatever the effect, so enroll more."
             )
 
+
+def _about_size(assumed: Assumptions, subjects: int) -> Iterator[str]:
     smallest_cohort = min(balancing(assumed, subjects).sizes, default=subjects)
     is_checked = (
         subjects >= CHECKED_SUBJECTS
         and smallest_cohort >= CHECKED_COHORT
         and assumed.covariates <= CHECKED_COVARIATES
     )
+    # Adjustment leaves the balance little to do, so then only the subjects for each slope count.
+    if assumed.adjusts and not assumed.r2_left_to_balance:
+        is_checked = subjects >= max(CHECKED_SUBJECTS, 10 * assumed.slopes)
+
     # With no balancing it is the textbook formula, which fails only in a very small trial.
-    if not is_checked and (assumed.balanced or subjects < CHECKED_COHORT):
+    is_textbook = not assumed.balanced and not assumed.slopes
+    if not is_checked and (not is_textbook or subjects < CHECKED_COHORT):
         yield (
             f"The formula is for large samples. It is checked for {CHECKED_SUBJECTS} or more "
             f"subjects, in cohorts of {CHECKED_COHORT} or more, with up to {CHECKED_COVARIATES} "

@@ -1,14 +1,15 @@
 """The power of each test, given the imbalance. docs/planning-formulas.md derives it.
 
 Every test rejects when the estimate passes some cutoff, and the estimate errs by a spread times
-√(1 − R²)·ε + R·L. The tests differ only in their cutoff, spread and R².
+√(1 − R²)·ε + R·L. The tests differ only in their cutoff, spread and R², and in the degrees of
+freedom with which they estimate their variance.
 """
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from rerand.stats.inference.asymptotics import ImbalanceDistribution
 from rerand.stats.inference.risks import variance_at
@@ -16,6 +17,7 @@ from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.log_rank import drift
 from rerand.stats.planning.sizing.reference_loss import reference_power
 from rerand.stats.planning.sizing.sequential import balancing
+from rerand.stats.planning.sizing.student import t_test_power
 
 _REJECTING_SIDES = {"greater": [1], "less": [-1], "two-sided": [1, -1]}
 
@@ -31,7 +33,9 @@ class _Variances:
     shuffled: float
     """What relabelling the pooled outcomes gives: Hauser and Olivares's τ², rescaled."""
     explained: float
-    """V·R²."""
+    """V·R², for the covariates that the test adjusts for."""
+    balanced: float
+    """V·R², for the further ones that are balanced, and stay so once some subjects drop out."""
     first_arm_share: float
     """The first arm's share of Neyman's variance."""
 
@@ -46,8 +50,8 @@ class Formula:
 
     @classmethod
     def of(cls, assumed: Assumptions, n: float) -> "Formula":
-        """With the balance that a trial of n subjects would have."""
-        return cls(assumed, balancing(assumed, n).imbalance)
+        """With the balance and the test that a trial of n subjects would have."""
+        return cls(assumed.at_size(n), balancing(assumed, n).imbalance)
 
     @property
     def lost(self) -> float:
@@ -58,14 +62,39 @@ class Formula:
     def fewest(self) -> float:
         """The fewest subjects with which the test is possible at all."""
         assumed = self.assumed
-        if assumed.test != "adjusted":
+        if assumed.test == "adjusted":
+            smaller_share = min(assumed.share, 1 - assumed.share)
+            analysed = (assumed.slopes + 3) / smaller_share
+        elif assumed.test in ("ancova", "adjusted-log-rank"):
+            analysed = assumed.slopes + assumed.strata + 3
+        else:
             return 1e-9
-        smaller_share = min(assumed.share, 1 - assumed.share)
-        return (assumed.covariates + 3) / smaller_share / (1 - self.lost)
+        return analysed / (1 - self.lost)
 
     def power(self, n: float, effect: float) -> float:
         assumed = self.assumed
         analysed = n * (1 - self.lost)
+        if self._is_t_based:
+            tails = [self._t_based_power(analysed, effect)]
+        else:
+            tails = self._large_sample_tails(analysed, effect)
+        if assumed.replicates or assumed.correlation:
+            tails = [
+                reference_power(tail, assumed.tail, assumed.replicates, assumed.correlation)
+                for tail in tails
+            ]
+        return min(1.0, sum(tails))
+
+    @property
+    def _is_t_based(self) -> bool:
+        assumed = self.assumed
+        if assumed.test in ("studentized", "difference"):
+            return assumed.t_based and bool(assumed.sd or assumed.cluster_size)
+        return assumed.test not in ("large-sample", "adjusted")
+
+    def _large_sample_tails(self, analysed: float, effect: float) -> list[float]:
+        """The chance of rejecting on each side."""
+        assumed = self.assumed
         variances = self._variances(effect)
         if assumed.test == "adjusted":
             # Adjustment removes the explained part, which leaves a normal error.
@@ -76,27 +105,88 @@ class Formula:
             cutoff = self._cutoff(variances, analysed, effect)
             spread = math.sqrt(variances.true / analysed)
             imbalance = self.imbalance
-            r2 = self._balanced_variance(variances) / variances.true
+            r2 = variances.balanced / variances.true
 
         shift, spread_factor = self._shift(effect)
         spread *= spread_factor
         cutoff *= self._margin_factor(effect)
 
         sides = _REJECTING_SIDES[assumed.alternative]
-        tails = [imbalance.cdf((side * shift - cutoff) / spread, r2) for side in sides]
-        if assumed.replicates or assumed.correlation:
-            tails = [
-                reference_power(tail, assumed.tail, assumed.replicates, assumed.correlation)
-                for tail in tails
-            ]
-        return min(1.0, sum(tails))
+        return [imbalance.cdf((side * shift - cutoff) / spread, r2) for side in sides]
+
+    def _t_based_power(self, n: float, effect: float) -> float:
+        """As in R's `power.t.test`, only a rejection on the effect's own side counts."""
+        assumed = self.assumed
+        variances = self._variances(effect)
+        shift, spread_factor = self._shift(effect)
+        if assumed.alternative == "two-sided":
+            shift = abs(shift)
+        elif assumed.alternative == "less":
+            shift = -shift
+
+        # These are what the adjustment leaves of the estimate's variance, and of the test's own.
+        left = max(1e-12 * variances.true, variances.true * spread_factor**2 - variances.explained)
+        if assumed.test in ("studentized", "adjusted-log-rank"):
+            seen = variances.estimated - variances.explained
+        else:
+            seen = variances.shuffled * (1 - variances.explained / variances.estimated)
+        per_subject = self._inflation(n) / n
+
+        seen_r2 = variances.balanced / (variances.estimated - variances.explained)
+        cutoff = self._critical_value(seen_r2) * math.sqrt(seen * per_subject)
+        cutoff *= self._margin_factor(effect)
+        score = (shift - cutoff) / math.sqrt(left * per_subject)
+        if variances.balanced and self.imbalance.points is not None:
+            chance = self.imbalance.cdf(score, min(1.0, variances.balanced / left))
+            score = float(ndtri(np.clip(chance, 1e-300, 1 - 1e-16)))
+        return t_test_power(score, assumed.tail, self._freedom(variances, n))
+
+    def _distance(self) -> float:
+        """E(M) over the covariates that are adjusted for, among those with an outcome."""
+        assumed = self.assumed
+        balanced = assumed.slopes - assumed.unbalanced_covariates if assumed.adjusts else 0
+        imbalance_left = self.lost + (1 - self.lost) * self.imbalance.variance
+        return balanced * imbalance_left + (assumed.slopes - balanced)
+
+    def _slope_weight(self, n: float) -> float:
+        """The share of each fitted slope that the test uses. Only shrinking makes it under 1."""
+        assumed = self.assumed
+        if assumed.test != "shrunk-ancova" or not assumed.slopes:
+            return 1.0
+        signal = n * assumed.r2_removed
+        noise = assumed.slopes * (1 - assumed.r2_removed - assumed.strata_r2)
+        return signal / (signal + noise)
+
+    def _inflation(self, n: float) -> float:
+        """What fitting common slopes multiplies the variance by: the mean of 1/(1 − M/(N − 1))."""
+        distance = self._slope_weight(n) * self._distance()
+        return 1 + distance / max(1.0, n - self.assumed.strata - 2 - distance)
+
+    def _freedom(self, variances: _Variances, n: float) -> float:
+        """The degrees of freedom that the strata, the slopes and the balancing leave."""
+        assumed = self.assumed
+        groups = n / 2 if assumed.pair_correlation else assumed.strata
+        fitted = self._slope_weight(n) * assumed.slopes
+
+        # A balanced direction is one in which the reference set cannot vary.
+        held = (1 - self.lost) * (1 - self.imbalance.variance) * assumed.covariates
+        freedom = n - 1 - groups - max(fitted, held)
+
+        if assumed.test == "studentized" and assumed.sd and assumed.sd[0] != assumed.sd[1]:
+            first = variances.first_arm_share
+            freedom /= first**2 / assumed.share + (1 - first) ** 2 / (1 - assumed.share)  # Welch
+        return max(1.0, freedom)
 
     def _shift(self, effect: float) -> tuple[float, float]:
         """How far the effect moves the estimate from the null, and how it scales the spread."""
+        shift, spread_factor = self._shift_in_theory(effect)
+        return shift * math.sqrt(self.assumed.efficiency), spread_factor
+
+    def _shift_in_theory(self, effect: float) -> tuple[float, float]:
         assumed = self.assumed
         if not assumed.event_rate:
             return effect - assumed.null, 1.0
-        if assumed.test != "studentized" or assumed.margin:
+        if assumed.test == "large-sample" or assumed.margin:
             return math.log(effect / assumed.null), 1.0
 
         # The log-rank test, put on the scale of the log hazard ratio.
@@ -133,18 +223,15 @@ class Formula:
             true=true - blocked,
             estimated=max(estimated, true - blocked),
             shuffled=(first / (1 - share) + second / share) * (1 - blocked / neyman),
-            explained=true * assumed.r2,
+            explained=true * assumed.r2_removed,
+            balanced=true * assumed.r2_left_to_balance * (1 - self.lost),
             first_arm_share=first / share / neyman,
         )
-
-    def _balanced_variance(self, variances: _Variances) -> float:
-        """The explained variance that stays balanced once some subjects have dropped out."""
-        return variances.explained * (1 - self.lost)
 
     def _cutoff(self, variances: _Variances, n: float, effect: float) -> float:
         """How far from the null an unadjusted estimate must be for the test to reject."""
         assumed = self.assumed
-        r2 = self._balanced_variance(variances) / variances.estimated
+        r2 = variances.balanced / variances.estimated
         if assumed.test == "large-sample":
             return self._critical_value(r2) * math.sqrt(variances.estimated / n)
         if assumed.risk and not assumed.cluster_size and not assumed.margin:
@@ -176,8 +263,8 @@ class Formula:
     def _adjusted_cutoff_and_spread(self, variances: _Variances, n: float) -> tuple[float, float]:
         """For Lin's estimate. Fitting slopes costs degrees of freedom, more with poor balance."""
         assumed = self.assumed
-        width = assumed.covariates
-        distance = width * (self.lost + (1 - self.lost) * self.imbalance.variance)
+        width = assumed.slopes
+        distance = self._distance()
         first_arm = (assumed.share, variances.first_arm_share)
         second_arm = (1 - assumed.share, 1 - variances.first_arm_share)
 

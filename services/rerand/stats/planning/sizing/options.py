@@ -3,10 +3,9 @@
 from pydantic import BaseModel, Field
 
 from rerand import limits
-from rerand.stats.planning.sizing.answer import subjects_for
 from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.sequential import balancing, cohort_sizes
-from rerand.stats.planning.sizing.solving import power_at
+from rerand.stats.planning.sizing.solving import power_at, subjects_for
 
 
 class Option(BaseModel):

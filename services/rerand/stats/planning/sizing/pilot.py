@@ -1,7 +1,7 @@
 """Pilot data, and what they say about the outcome's spread and R²."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,6 +67,8 @@ class Pilot:
         Read a pilot from columns of values.
     estimate
         The outcome's spread, and the share of its variance that the covariates explain.
+    share_of_r2
+        The share of R² that some of the covariates explain by themselves.
     fit
         The slopes and residuals of the outcome on the covariates.
 
@@ -198,6 +200,26 @@ class Pilot:
             r2_cross_validated=of_all_variance(fit.cross_validated_r2),
             **{PARAMETER_OF_TYPE[self.kind]: self._spread(y)},
         )
+
+    def share_of_r2(self, columns: Sequence[int]) -> float:
+        """Find the share of the estimated R² that some covariates explain by themselves.
+
+        Parameters
+        ----------
+        columns : sequence of int
+            Their places among the coded covariates.
+
+        Returns
+        -------
+        float
+            From 0 to 1.
+        """
+        y, x, strata = self._complete_cases()
+        whole = _fit_within_strata(y, x, strata).adjusted_r2
+        if not columns or whole <= 0:
+            return len(columns) / x.shape[1]
+        part = _fit_within_strata(y, x[:, columns], strata).adjusted_r2
+        return float(np.clip(part / whole, 0, 1))
 
     def fit(self) -> tuple[Floats, Floats]:
         """Regress the outcome on the covariates.

@@ -6,7 +6,8 @@ from fractions import Fraction
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.promises import plan
-from rerand.stats.planning.sizing.answer import COMPLETE, Sizing
+from rerand.stats.planning.sizing.answer import Sizing
+from rerand.stats.planning.sizing.rivals import COMPLETE
 from rerand.stats.planning.sizing.sequential import resized
 
 _WEIGHTS = {

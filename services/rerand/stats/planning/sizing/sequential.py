@@ -2,18 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from rerand.stats.allocation.budgets import planned_allowances
-from rerand.stats.design import Balance, Covariate, Design
-from rerand.stats.design.keys import Arm
+from rerand.stats.design import Balance, Design
 from rerand.stats.design.trial import even_cohorts
 from rerand.stats.inference.asymptotics import ImbalanceDistribution
-from rerand.stats.planning.sizing.assumptions import Assumptions
+from rerand.stats.planning.sizing.assumptions import Assumptions, LevelBalance
 from rerand.stats.planning.sizing.final_distance import distances
+from rerand.stats.planning.sizing.stand_in import stand_in_design
 
 # Past these the balance is taken to stay as it is, which errs towards more subjects.
 _MOST_COHORTS = 1000
@@ -29,14 +28,33 @@ class Balancing:
     budgets: tuple[int, ...] = ()
 
 
+@dataclass(frozen=True)
+class _Rules:
+    """What decides the budgets of a sequential design, beside its cohorts."""
+
+    edition: int
+    blinded: bool
+    share: float
+    width: int
+    balance: Balance
+
+
 def balancing(assumed: Assumptions, n: float) -> Balancing:
     """What the assumed way of balancing achieves in a trial of n."""
+    if assumed.level_balance:
+        return _by_levels(assumed.level_balance, n)
     if not assumed.sequential:
         return _one_time(assumed.covariates, assumed.acceptance or 1)
     subjects = math.ceil(n - 1e-9) or 1
     sizes = cohort_sizes(assumed, subjects)
-    balance = _assumed_balance(assumed, len(sizes), Balance())
-    return _sequential(assumed.covariates, assumed.share, sizes, balance)
+    rules = _Rules(
+        edition=assumed.edition,
+        blinded=assumed.blinded,
+        share=assumed.share,
+        width=assumed.covariates,
+        balance=_assumed_balance(assumed, len(sizes), _default_balance(assumed.edition)),
+    )
+    return _sequential(rules, sizes)
 
 
 def resized(design: Design, assumed: Assumptions, n: int) -> Design:
@@ -74,36 +92,45 @@ def _assumed_balance(assumed: Assumptions, cohorts: int, base: Balance) -> Balan
     return base.model_copy(update=changes)
 
 
+@cache
+def _default_balance(edition: int) -> Balance:
+    return stand_in_design(edition, share=0.5, width=1, sizes=(1,)).balance
+
+
+def _by_levels(levels: LevelBalance, n: float) -> Balancing:
+    """The imbalance stays normal, with a smaller variance."""
+    not_yet_balanced = levels.half_size / (levels.half_size + n)
+    variance = levels.floor + (1 - levels.floor) * not_yet_balanced
+    scores, weights = np.polynomial.hermite_e.hermegauss(40)
+    points = math.sqrt(variance) * np.abs(scores)
+    return Balancing(ImbalanceDistribution(points, weights / weights.sum()))
+
+
 @lru_cache(maxsize=256)
 def _one_time(covariates: int, acceptance: float) -> Balancing:
     return Balancing(ImbalanceDistribution.truncated(covariates, acceptance))
 
 
 @lru_cache(maxsize=256)
-def _sequential(width: int, share: float, sizes: tuple[int, ...], balance: Balance) -> Balancing:
+def _sequential(rules: _Rules, sizes: tuple[int, ...]) -> Balancing:
+    width = rules.width
     divisor = math.ceil(max(sizes) / _LARGEST_COHORT)
     modelled_sizes = tuple(max(1, size // divisor) for size in sizes[-_MOST_COHORTS:])
-    budgets = _budgets(width, share, modelled_sizes, balance)
+    budgets = _budgets(rules, modelled_sizes)
 
     balances_nothing = max(budgets) == 1 or width >= sum(modelled_sizes) - 1
     if balances_nothing:
         return Balancing(ImbalanceDistribution(), sizes, budgets)
-    points, weights = distances(width, modelled_sizes, budgets, best_of=balance.method == "best-of")
+    best_of = rules.balance.method == "best-of"
+    points, weights = distances(width, modelled_sizes, budgets, best_of=best_of)
     return Balancing(ImbalanceDistribution.spherical(width, points, weights), sizes, budgets)
 
 
-def _budgets(width: int, share: float, sizes: tuple[int, ...], balance: Balance) -> tuple[int, ...]:
+def _budgets(rules: _Rules, sizes: tuple[int, ...]) -> tuple[int, ...]:
     """The budgets that the service would give these cohorts, after its guards."""
+    balance = rules.balance
     if not isinstance(balance.schedule, str):
         balance = balance.model_copy(update={"schedule": balance.schedule[-len(sizes) :]})
-
-    # The guards ask whether ω·n is an integer, so 0.666… must be 2/3 again.
-    first, both = Fraction(share).limit_denominator(10**6).as_integer_ratio()
-    design = Design.model_construct(
-        name="plan",
-        arms=(Arm(name="1", weight=first), Arm(name="2", weight=both - first)),
-        planned_cohorts=sizes,
-        covariates=(Covariate(name="x", type="continuous"),) * width,
-        balance=balance,
-    )
+    design = stand_in_design(rules.edition, rules.share, rules.width, sizes)
+    design = design.model_copy(update={"balance": balance, "blinded": rules.blinded})
     return tuple(allowance.budget for allowance in planned_allowances(design))

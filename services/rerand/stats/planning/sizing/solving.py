@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from scipy.optimize import brentq
 
+from rerand.faults import InputError
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.formula import Formula
@@ -26,7 +27,36 @@ def size_for(assumed: Assumptions, power: float) -> float:
     if effect == assumed.null or assumed.effect_on_wrong_side:
         side = _SIDE_NEEDED[assumed.alternative]
         raise refusal("effect", f"Must {side} {assumed.null:g} for any size to find it")
+    tests = assumed.default_tests
+    if tests is None:
+        return _size_with_one_test(assumed, effect, power)
 
+    # The size decides the test, so the small trial's test counts only if the trial stays small.
+    small = _size_with_one_test(assumed.with_test(tests.small), effect, power)
+    if sum(arms_rounded_up(assumed, small)) < tests.fewest_for_large:
+        return small
+    large = _size_with_one_test(assumed.with_test(tests.large), effect, power)
+    return max(large, min(small, tests.fewest_for_large))
+
+
+def arms_rounded_up(assumed: Assumptions, n: float) -> tuple[int, int]:
+    """The smallest arms that each hold their share of n, and at least 2."""
+    first = math.ceil(n * assumed.share - 1e-9)
+    second = math.ceil(n * (1 - assumed.share) - 1e-9)
+    return max(2, first), max(2, second)
+
+
+def subjects_for(assumed: Assumptions, power: float) -> int | None:
+    """The size for this power, with each arm rounded up. None if no size has it, or all do."""
+    if not assumed.alpha * (1 + 1e-6) < power < 1 - 1e-9:
+        return None
+    try:
+        return sum(arms_rounded_up(assumed, size_for(assumed, power)))
+    except InputError:
+        return None
+
+
+def _size_with_one_test(assumed: Assumptions, effect: float, power: float) -> float:
     def size_with_balance_of(subjects: int) -> float:
         formula = Formula.of(assumed, subjects)
         size = _root(lambda n: formula.power(n, effect) - power, formula.fewest, 64, MOST_SUBJECTS)
@@ -38,10 +68,10 @@ def size_for(assumed: Assumptions, power: float) -> float:
         formula = Formula.of(assumed, subjects)
         return subjects >= formula.fewest and formula.power(subjects, effect) >= power
 
-    if not assumed.sequential:
+    if not assumed.sequential and not assumed.level_balance:
         return size_with_balance_of(1)
 
-    # Cohorts and budgets change with the size, so first find the least integer that is enough.
+    # The balance changes with the size, so first find the least integer that is enough.
     guess = 1
     for _ in range(3):
         guess = math.ceil(size_with_balance_of(guess))
