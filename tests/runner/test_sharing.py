@@ -9,6 +9,7 @@ from rerand.core import job_sizes
 from rerand.db.tables.jobs import Size
 from rerand.features.cohorts import draws, queries
 from rerand.features.simulations import actions as simulations
+from rerand.record.format1.draws import DrawsCodec
 from rerand.runner import processes, running, scheduling
 from rerand.stats.allocation.budgets import Budgets
 from rerand.stats.design import Design
@@ -222,7 +223,7 @@ def test_no_transaction_holds_many_subjects_or_draws(idle_site, many_blocks, mon
 def test_draws_left_by_an_interrupted_attempt_do_no_harm(
     idle_site, many_blocks, monkeypatch, tmp_path, rounding
 ):
-    write_draws = draws.record.write_draws
+    write_draws = DrawsCodec.write
     transaction = draws.brief_transaction
 
     def interrupted(*arguments):
@@ -231,7 +232,7 @@ def test_draws_left_by_an_interrupted_attempt_do_no_harm(
         return transaction(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(draws.record, "write_draws", lambda a, d: write_draws(a, d + rounding))
+        patch.setattr(DrawsCodec, "write", lambda c, a, d: write_draws(c, a, d + rounding))
         patch.setattr(draws, "brief_transaction", interrupted)
         running.run_job(idle_site.service, 1)
     assert ok(many_blocks.get("/cohorts/1"))["status"] == "pending"

@@ -52,7 +52,7 @@ def by_cohort(
 def love(
     names: Sequence[str], differences: Sequence[float], chance: float, arms: Sequence[str]
 ) -> Figure:
-    """A Love plot of the largest standardized differences between the arms.
+    """A Love plot of the largest standardized differences between two arms, which `arms` names.
 
     Plain randomization stays within ±`chance` 19 times in 20.
     """

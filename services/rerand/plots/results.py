@@ -1,6 +1,7 @@
 """What an analysis found."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ def null_distribution(quantiles: Sequence[float], observed: float | None, statis
 def survival(curves: Mapping[str, tuple[Sequence[float], Sequence[float]]], time: str) -> Figure:
     """Kaplan–Meier curves: for each arm, the times and the share event-free after each."""
     figure, axes = new_figure(7, 3.6)
-    for arm, colour, dashes in zip(curves, COLOURS, DASHES, strict=False):
+    for arm, colour, dashes in zip(curves, cycle(COLOURS), cycle(DASHES), strict=False):
         times, shares = curves[arm]
         label = short_label(arm)
         axes.step([0, *times], [1, *shares], dashes, where="post", color=colour, label=label)

@@ -3,19 +3,18 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import IO, Any
 
 import numpy as np
 
 from rerand.record.fields import without_later_fields
 from rerand.record.formats import Codec
-from rerand.stats.allocation import record
 from rerand.stats.allocation.algorithms import find_algorithm
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.plain import PlainRun
 from rerand.stats.allocation.record import CohortAllocation
 from rerand.stats.allocation.stage import Stage
-from rerand.stats.arms import FIRST_ARM, as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.replay.reference import Reference
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
@@ -24,10 +23,11 @@ from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compa
 class RecordedDraws:
     """A cohort's recorded draws, read as they are needed and compared with the recomputed ones."""
 
-    def __init__(self, stage: Stage, file: IO[bytes]) -> None:
+    def __init__(self, stage: Stage, file: IO[bytes], codec: Codec) -> None:
         self._stage = stage
         self._file = file
-        self._draw_bytes = record.record_bytes(stage.size)
+        self._codec = codec.draws(stage.size, len(stage.design.arms))
+        self._draw_bytes = self._codec.draw_bytes
         self._unchecked = b""
         """What has been read of the draws after those that are checked."""
         self.checked = 0
@@ -40,15 +40,13 @@ class RecordedDraws:
         is_checked = draws.start < self.checked
         data = self._read_again(draws) if is_checked else self._peek(len(draws))
         require(data, self.difference or "the draws stop too soon")
-        arms, _ = self._decode(data)
+        arms, _ = self._codec.read(data)
 
         stage = self._stage
+        require((arms >= 0).all(), "a draw has an arm that the design lacks")
         if stage.design.method.keeps_counts:
             for group in stage.groups:
-                exact = stage.design.share * len(group)
-                counts = (arms[:, group] == FIRST_ARM).sum(axis=1)
-                is_right = np.isin(counts, (math.floor(exact), math.ceil(exact)))
-                require(is_right.all(), "a draw has the wrong count in each arm")
+                _check_counts(arms[:, group], stage.design.shares)
         is_split = arms[:, stage.pairs[:, 0]] != arms[:, stage.pairs[:, 1]]
         require(is_split.all(), "a draw does not split a pair")
         return arms
@@ -59,7 +57,7 @@ class RecordedDraws:
         self._unchecked = self._unchecked[len(data) :]
         self.digest.update(data)
 
-        recorded_arms, recorded_distances = self._decode(data)
+        recorded_arms, recorded_distances = self._codec.read(data)
         count = len(recorded_arms)
         same_arms = (recorded_arms == arms[:count]).all(axis=1)
         same_distance = np.isclose(
@@ -88,9 +86,15 @@ class RecordedDraws:
         self._file.seek(position)
         return data
 
-    def _decode(self, data: bytes) -> tuple[Arms, Floats]:
-        assignments, distances = record.read_draws(data, self._stage.size)
-        return as_arms(assignments), distances
+
+def _check_counts(arms: Arms, shares: Sequence[Fraction]) -> None:
+    """In each draw of one group, each arm must have its share, rounded either way."""
+    _, size = arms.shape
+    for arm, share in enumerate(shares):
+        exact = share * size
+        counts = (arms == arm).sum(axis=1)
+        is_right = np.isin(counts, (math.floor(exact), math.ceil(exact)))
+        require(is_right.all(), "a draw has the wrong count in each arm")
 
 
 class AllocationChecker:
@@ -111,7 +115,7 @@ class AllocationChecker:
         stage = self._stages.next(cohort)
         compare("the budget", payload["balance"]["budget"], stage.allowance.budget)
 
-        recorded = RecordedDraws(stage, file)
+        recorded = RecordedDraws(stage, file, self._codec)
         if self._seed is None:
             allocation = self._run.follow(stage, recorded.candidates, recorded.compare_next)
         else:

@@ -86,7 +86,7 @@ class EmergencyChecker:
         group = [other for other in cohort if other.group == subject.group]
         arms = {other.id: other.arm or 0 for other in group}
         known = {other.id for other in group if other.emergency_unblinded} | {subject.id}
-        recomputed = given_away(arms, known, self._ledger.design.share)
+        recomputed = given_away(arms, known, self._ledger.design.shares)
         recorded = (bodies["emergency"]["gives_away"], bodies["arm"]["gives_away"])
         require(recorded == recomputed, "it is wrong about whom it gives away")
 

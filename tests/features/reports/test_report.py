@@ -49,7 +49,8 @@ def test_the_report_agrees_with_the_data(site, trial):
 
     trial_request = TrialRequest(site.service, Actor(1, "investigator", False), "study")
     gap = (arms[0].age.mean() - arms[1].age.mean()) / table.age.std()
-    assert balance.show_balance(trial_request).differences["age"] == pytest.approx(gap)
+    (comparison,) = balance.show_balance(trial_request).comparisons
+    assert comparison.differences["age"] == pytest.approx(gap)
 
 
 def test_thinned_draws_keep_their_numbers(plain_site, monkeypatch):

@@ -20,7 +20,6 @@ from rerand.core.access import service_transaction
 from rerand.core.service import Service
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.cohorts import Cohort, DrawBlock
-from rerand.stats.allocation import record
 
 BLOCK_BYTES = 2**20
 _BLOCKS_APART = 100_000
@@ -29,10 +28,11 @@ _BLOCKS_APART = 100_000
 BeginTransaction = Callable[[], AbstractContextManager[TrialTransaction]]
 
 
-def store(begin: BeginTransaction, cohort: Cohort, records: IO[bytes]) -> int:
+def store(begin: BeginTransaction, cohort: Cohort, records: IO[bytes], draw_bytes: int) -> int:
     """Store the draws, each block in a `begin()`. Returns the number of the first block."""
+    block_bytes = BLOCK_BYTES // draw_bytes * draw_bytes  # so that no draw is split
     first = 0
-    while not _store_from(first, begin, cohort, records):
+    while not _store_from(first, begin, cohort, records, block_bytes):
         first += _BLOCKS_APART
     return first
 
@@ -48,13 +48,13 @@ def brief_transaction(service: Service, trial_id: int) -> Iterator[TrialTransact
         time.sleep(2 * (time.monotonic() - started))
 
 
-def _store_from(first: int, begin: BeginTransaction, cohort: Cohort, records: IO[bytes]) -> bool:
+def _store_from(
+    first: int, begin: BeginTransaction, cohort: Cohort, records: IO[bytes], block_bytes: int
+) -> bool:
     """Store the draws from this block number on. False if other draws are there."""
-    draw_bytes = record.record_bytes(cohort.size)
-    draws_per_block = BLOCK_BYTES // draw_bytes
     records.seek(0)
     for block in itertools.count(first):
-        data = records.read(draws_per_block * draw_bytes)
+        data = records.read(block_bytes)
         key = {"trial_id": cohort.trial_id, "cohort": cohort.number, "block": block}
         with begin() as transaction:
             stored = transaction.session.scalar(select(DrawBlock.records).filter_by(**key))

@@ -25,7 +25,6 @@ from rerand.errors import Conflict, SetupError
 from rerand.features.cohorts import draws, queries
 from rerand.record import concealment
 from rerand.record.events import Action
-from rerand.stats.allocation import record
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.record import CohortAllocation
 from rerand.stats.arrays import Arms, Floats
@@ -45,6 +44,8 @@ class _DrawnCohort:
     arms_fingerprint: str
     records: IO[bytes]
     """Its draws, in their stored form."""
+    draw_bytes: int
+    """The length of each."""
     first_block: int | None
     """Where the draws begin, if they were stored ahead."""
     running_state: bytes
@@ -76,10 +77,11 @@ def _draw(service: Service, job: Job, records: IO[bytes]) -> _DrawnCohort:
         engine.restore(saved.state)
     coded = _catch_up(service, engine, cohort)
 
+    draws_codec = codec.draws(cohort.size, len(coded.design.arms))
     digest = hashlib.sha256()
 
     def log_draws(arms: Arms, distances: Floats) -> None:
-        data = record.write_draws(arms, distances)
+        data = draws_codec.write(arms, distances)
         records.write(data)
         digest.update(data)
 
@@ -92,12 +94,15 @@ def _draw(service: Service, job: Job, records: IO[bytes]) -> _DrawnCohort:
     if cohort.expected_arms not in (None, arms_fingerprint):
         raise SetupError("Its arms would not be those on its receipt, so none were given out")
 
+    draw_bytes = draws_codec.draw_bytes
     first_block = None
     if records.tell() > draws.BLOCK_BYTES:
         begin = partial(draws.brief_transaction, service, cohort.trial_id)
-        first_block = draws.store(begin, cohort, records)
+        first_block = draws.store(begin, cohort, records, draw_bytes)
     state = engine.save()  # with many strata, too slow for the transaction
-    return _DrawnCohort(cohort, allocation, payload, arms_fingerprint, records, first_block, state)
+    return _DrawnCohort(
+        cohort, allocation, payload, arms_fingerprint, records, draw_bytes, first_block, state
+    )
 
 
 def _catch_up(service: Service, engine: Engine, cohort: Cohort) -> CodedCohort:
@@ -121,7 +126,8 @@ def _store(drawn: _DrawnCohort, transaction: TrialTransaction) -> None:
     _store_assignments(transaction, cohort, drawn.allocation)
     first_block = drawn.first_block
     if first_block is None:
-        first_block = draws.store(lambda: nullcontext(transaction), cohort, drawn.records)
+        begin = partial(nullcontext, transaction)
+        first_block = draws.store(begin, cohort, drawn.records, drawn.draw_bytes)
     state = RunningState(trial_id=cohort.trial_id, cohort=cohort.number, state=drawn.running_state)
     transaction.session.merge(state)
 

@@ -1,6 +1,6 @@
 """Cohorts, their assignments and their draws, as far as the caller may see them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from sqlalchemy import ColumnElement, select
@@ -15,7 +15,6 @@ from rerand.db.tables.jobs import Job, Kind
 from rerand.errors import Conflict, NotFound
 from rerand.features.cohorts import queries
 from rerand.features.cohorts.schemas import AssignmentView, CohortSummary, CohortView, both_sites
-from rerand.stats.allocation.record import read_draws
 
 _CohortRow = tuple[Cohort, Job, Allocation | None]
 """A cohort, the job that allocates it and, once that job is done, its allocation."""
@@ -66,24 +65,11 @@ def list_draws(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
         if allocation is None:
             raise Conflict(f"Cohort {number} is not allocated yet. Wait until its status is done")
         trial_id = cohort.trial_id
-        size = cohort.size
+        draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.arms))
         accepted_draw = allocation.balance["accepted"]
         transaction.disclose("draws", cohort=number)
     blocks = queries.draw_blocks(trial_request.service.database, trial_id, number)
-    return _draw_lines(blocks, size, accepted_draw)
-
-
-def _draw_lines(blocks: Iterable[bytes], size: int, accepted_draw: int) -> Iterator[str]:
-    yield "draw,distance,accepted,assignment\r\n"
-    draw = 0
-    for records in blocks:
-        assignments, distances = read_draws(records, size)
-        ascii_digits = assignments + ord("0")
-        for distance, digits in zip(distances.tolist(), ascii_digits, strict=True):
-            draw += 1
-            accepted = int(draw == accepted_draw)
-            assignment = digits.tobytes().decode()
-            yield f"{draw},{distance},{accepted},{assignment}\r\n"
+    return draws_codec.csv_lines(blocks, accepted_draw)
 
 
 def _find(transaction: TrialTransaction, number: int) -> _CohortRow:

@@ -14,11 +14,29 @@ from rerand.errors import NotFound
 from rerand.features.cohorts import queries
 from rerand.features.cohorts.schemas import BalanceView
 from rerand.stats.allocation.coding import code_subjects, standardize
-from rerand.stats.allocation.record import read_draws
-from rerand.stats.arms import FIRST_ARM
+from rerand.stats.arrays import Arms, Floats
+from rerand.stats.design import Design
 
 _PLOTTED_DRAWS = 1500
 """The most draws that a plot shows."""
+
+
+@dataclass(frozen=True)
+class ArmDifferences:
+    """How far one arm is from the design's last arm."""
+
+    arms: tuple[str, str]
+    """The names of the two."""
+    differences: dict[str, float]
+    """The one's mean less the last's, by coded covariate, in standard deviations over everyone."""
+    chance: float
+    """Plain randomization keeps such a difference within this bound 19 times in 20."""
+
+    @property
+    def largest(self) -> tuple[str, float]:
+        """The covariate in which the arms differ most, and the size of that difference."""
+        covariate = max(self.differences, key=lambda name: abs(self.differences[name]))
+        return covariate, abs(self.differences[covariate])
 
 
 @dataclass(frozen=True)
@@ -27,21 +45,12 @@ class BalanceReport:
     """By the cohort's number."""
     chi_squared: bool
     """Whether the distance is about χ² under plain randomization, with the rank as its mean."""
-    differences: dict[str, float]
-    """The first arm's mean less the second's, by coded covariate, in standard deviations over all
-    subjects. It is empty while either arm has nobody."""
-    chance: float
-    """Plain randomization keeps such a difference within this bound 19 times in 20."""
+    comparisons: list[ArmDifferences]
+    """One for each arm but the last, once both have somebody."""
 
     @property
     def latest(self) -> BalanceView:
         return self.cohorts[max(self.cohorts)]
-
-    @property
-    def largest(self) -> tuple[str, float]:
-        """The covariate in which the arms differ most, and the size of that difference."""
-        covariate = max(self.differences, key=lambda name: abs(self.differences[name]))
-        return covariate, abs(self.differences[covariate])
 
 
 @dataclass(frozen=True)
@@ -78,24 +87,34 @@ def balance_of(transaction: TrialTransaction) -> BalanceReport | None:
         .with_only_columns(Subject.covariates, Assignment.arm)
     )
     subjects = transaction.session.execute(allocated).all()
-    in_first_arm = np.array([subject.arm == FIRST_ARM for subject in subjects])
-    first_size = in_first_arm.sum()
-    second_size = len(subjects) - first_size
-
-    differences = {}
-    chance = 0.0
-    if first_size and second_size:
-        coded = code_subjects(design, [subject.covariates for subject in subjects])
-        standardized = standardize(coded)
-        first_means = standardized[in_first_arm].mean(axis=0)
-        second_means = standardized[~in_first_arm].mean(axis=0)
-        # A standardized column has length 1, so its standard deviation is 1/√(n − 1).
-        in_deviations = (first_means - second_means) * math.sqrt(len(subjects) - 1)
-        differences = dict(zip(design.columns, in_deviations.tolist(), strict=True))
-        chance = 1.96 * math.sqrt(1 / first_size + 1 / second_size)
+    arms = np.array([subject.arm for subject in subjects])
+    coded = code_subjects(design, [subject.covariates for subject in subjects])
+    comparisons = compare_with_last_arm(design, arms, coded)
 
     chi_squared = design.is_mahalanobis or design.balance.distance == "per-cohort"
-    return BalanceReport(cohorts, chi_squared, differences, chance)
+    return BalanceReport(cohorts, chi_squared, comparisons)
+
+
+def compare_with_last_arm(design: Design, arms: Arms, coded: Floats) -> list[ArmDifferences]:
+    """From each subject's arm and coded covariates."""
+    standardized = standardize(coded)
+    last_arm = len(design.arms) - 1
+    last_rows = standardized[arms == last_arm]
+
+    comparisons = []
+    for arm in range(last_arm):
+        rows = standardized[arms == arm]
+        if not rows.size or not last_rows.size:
+            continue
+        # A standardized column has length 1, so its standard deviation is 1/√(n − 1).
+        in_deviations = (rows.mean(axis=0) - last_rows.mean(axis=0)) * math.sqrt(len(arms) - 1)
+        comparison = ArmDifferences(
+            arms=(design.arm_name(arm), design.arm_name(last_arm)),
+            differences=dict(zip(design.columns, in_deviations.tolist(), strict=True)),
+            chance=1.96 * math.sqrt(1 / len(rows) + 1 / len(last_rows)),
+        )
+        comparisons.append(comparison)
+    return comparisons
 
 
 def _balance_by_cohort(transaction: TrialTransaction) -> dict[int, BalanceView]:
@@ -115,14 +134,15 @@ def show_draws(trial_request: TrialRequest, *, number: int) -> Draws:
         if allocation is None:
             raise NotFound("There is no such allocated cohort")
         balance = BalanceView(**allocation.balance)
-        cohort_size = transaction.session.get_one(Cohort, (trial_id, number)).size
+        cohort = transaction.session.get_one(Cohort, (trial_id, number))
+        draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.arms))
         transaction.disclose("draws", cohort=number)
 
     step = math.ceil(balance.draws / _PLOTTED_DRAWS)
     draws_read = 0
     distances: list[float] = []
     for records in queries.draw_blocks(trial_request.service.database, trial_id, number):
-        block_distances = read_draws(records, cohort_size)[1]
+        _, block_distances = draws_codec.read(records)
         # The step carries on from the block before.
         first_kept = -draws_read % step
         distances += block_distances[first_kept::step].tolist()

@@ -60,7 +60,8 @@ def read_groups(transaction: TrialTransaction, *, by_arm: bool) -> list[Particip
         for index, arm in enumerate(transaction.design.arms):
             in_arm = [subject for subject in everyone if subject.arm == index]
             groups.append(group_of(arm.name, in_arm))
-    groups.append(group_of("Both arms", everyone))
+    together = "Both arms" if len(transaction.design.arms) == 2 else "All arms"
+    groups.append(group_of(together, everyone))
     return groups
 
 

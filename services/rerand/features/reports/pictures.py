@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rerand.features.analyses.schemas import AnalysisView
-    from rerand.features.reports.balance import BalanceReport, Draws
+    from rerand.features.reports.balance import ArmDifferences, BalanceReport, Draws
     from rerand.stats.design import Design
     from rerand.stats.planning.sizing import Sizing
 
@@ -33,14 +33,13 @@ def by_cohort(report: BalanceReport) -> str:
     return _data_url(balance.by_cohort(numbers, distances, thresholds, ranks))
 
 
-def love(report: BalanceReport, design: Design) -> str:
-    """A Love plot: the standardized difference between the arms in each covariate."""
+def love(comparison: ArmDifferences) -> str:
+    """A Love plot: the standardized difference between two arms in each covariate."""
     from rerand.plots import balance
 
-    covariates = list(report.differences)
-    differences = list(report.differences.values())
-    arm_names = [arm.name for arm in design.arms]
-    return _data_url(balance.love(covariates, differences, report.chance, arm_names))
+    covariates = list(comparison.differences)
+    differences = list(comparison.differences.values())
+    return _data_url(balance.love(covariates, differences, comparison.chance, comparison.arms))
 
 
 def draws(thinned: Draws) -> str:

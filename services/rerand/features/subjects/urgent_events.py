@@ -161,7 +161,7 @@ def whom_it_gives_away(
     unblinded_before = group.where(Subject.id.in_(select(Emergency.subject_id)))
     known = set(session.scalars(unblinded_before.with_only_columns(Subject.label)))
     known.add(subject.label)
-    return given_away(arms, known, transaction.design.share)
+    return given_away(arms, known, transaction.design.shares)
 
 
 def _subject_as_shown(transaction: TrialTransaction, event: UrgentEvent) -> Subject | None:

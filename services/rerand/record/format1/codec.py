@@ -1,10 +1,11 @@
-"""How format 1 writes events, payloads and arms."""
+"""How format 1 writes events, payloads, arms and draws."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from rerand.record.events import Event, Payloads, sha256
 from rerand.record.format1 import canonical_json
+from rerand.record.format1.draws import DrawsCodec
 from rerand.record.format1.fields import REQUIRED_FIELDS
 
 # The first arm is written as 1 and the second as 0. A later arm keeps its index.
@@ -62,3 +63,7 @@ class Format1:
     def decode_assignment(self, assignment: str) -> list[int]:
         """The index of each subject's arm."""
         return [self.decode_arm(int(digit)) for digit in assignment]
+
+    def draws(self, size: int, arm_count: int) -> DrawsCodec:
+        """What writes and reads the draws of a cohort of this size."""
+        return DrawsCodec(size, arm_count)

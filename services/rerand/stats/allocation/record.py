@@ -1,4 +1,4 @@
-"""What is kept of one cohort's allocation: its arms, the criterion and every draw."""
+"""What is kept of one cohort's allocation: its arms, and the criterion that chose them."""
 
 import math
 from collections.abc import Mapping
@@ -10,8 +10,7 @@ import numpy as np
 from rerand.stats.allocation.protocol import Acceptance, Decision, DrawLog, Method
 from rerand.stats.allocation.scoring import measure
 from rerand.stats.allocation.stage import Past, Stage
-from rerand.stats.arms import as_assignment
-from rerand.stats.arrays import Arms, Floats, pack, unpack
+from rerand.stats.arrays import Arms
 from rerand.stats.rules import Reason
 
 
@@ -96,27 +95,3 @@ def accept_last_draw(stage: Stage, past: Past, draws: Arms, log: DrawLog) -> Acc
         accepted=len(draws) - 1,
         distance=float(distances[-1]),
     )
-
-
-def record_bytes(size: int) -> int:
-    """The length of one stored draw of a cohort of this size."""
-    return _stored_draw(size).itemsize
-
-
-def write_draws(arms: Arms, distances: Floats) -> bytes:
-    """The stored form of some draws, whose arms are indices."""
-    records = np.empty(len(arms), _stored_draw(arms.shape[1]))
-    records["distance"] = distances
-    records["packed"] = pack(as_assignment(arms))
-    return records.tobytes()
-
-
-def read_draws(data: bytes, size: int) -> tuple[Arms, Floats]:
-    """Each stored draw's assignment, with 1 for the first arm as it is stored, and its distance."""
-    records = np.frombuffer(data, _stored_draw(size))
-    return unpack(records["packed"], size), records["distance"]
-
-
-def _stored_draw(size: int) -> np.dtype[np.void]:
-    packed_bytes = math.ceil(size / 8)
-    return np.dtype([("distance", "<f8"), ("packed", "u1", (packed_bytes,))])

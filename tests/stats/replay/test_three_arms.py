@@ -1,0 +1,128 @@
+"""An arm is an index, so a toy method can allocate three once the two-arm check is taken away."""
+
+import csv
+
+import numpy as np
+import pytest
+from statsmodels.multivariate.manova import MANOVA
+
+from rerand.record.events import Action
+from rerand.stats import Design, randomization_test, simulate
+from rerand.stats.allocation.protocol import Decision, Method
+from rerand.stats.design import checks
+from rerand.stats.design.methods import METHODS, MethodFacts
+from rerand.stats.replay.reference import Reference
+from rerand.stats.replay.simulation import replay_into
+from rerand.verify import verify_bundle
+from tests.support import designs
+from tests.support.agreement import assert_agree
+from tests.support.api import Trial, ok
+from tests.support.data import seed
+
+ARMS = ["low", "high", "placebo"]
+SIZES = [5, 1, 13, 18]
+SUBJECTS = sum(SIZES)
+COVARIATES = np.random.default_rng(0).normal(size=(SUBJECTS, 3))
+COHORTS = [
+    dict(zip("abc", rows.T, strict=True))
+    for rows in np.split(COVARIATES, np.cumsum(SIZES[:-1]))
+]
+
+
+class FairDie(Method):
+    """Each subject takes any arm, so the arms are unequal, and early on some are empty."""
+
+    def allocate(self, stage, past, stream, log):
+        uniforms = stream.uniforms()
+        arms = [int(next(uniforms) * len(stage.design.arms)) for _ in range(stage.size)]
+        return Decision(np.array(arms))
+
+
+@pytest.fixture
+def mapping(monkeypatch):
+    facts = MethodFacts(f"{__name__}:FairDie", "a fair die", balances=False, keeps_counts=False)
+    monkeypatch.setitem(METHODS, "fair-die", facts)
+    monkeypatch.setattr(checks, "arm_problems", lambda design: [])
+    return {
+        "name": "doses",
+        "arms": [{"name": name} for name in ARMS],
+        "planned_cohorts": SIZES,
+        "covariates": [{"name": name, "type": "continuous"} for name in "abc"],
+        "balance": {"method": "fair-die"},
+        "analysis": {"replicates": 99},
+    }
+
+
+@pytest.fixture
+def design(mapping):
+    return Design.model_validate(mapping)
+
+
+def pillai_trace(covariates, arms):
+    """tr(H·T⁻¹), from the sums of squares between the arms and in total."""
+    centred = covariates - covariates.mean(axis=0)
+    fitted = np.array([centred[arms == arm].mean(axis=0) for arm in arms])
+    return np.trace(np.linalg.solve(centred.T @ centred, fitted.T @ fitted))
+
+
+def test_the_distance_is_n_less_1_times_pillais_trace(design):
+    runs = simulate(design, COHORTS, runs=30)
+    assert np.unique(runs.arms).tolist() == [0, 1, 2]
+    empty_arms = set()
+    for arms, distances in zip(runs.arms, runs.distances, strict=True):
+        empty_arms |= {0, 1, 2} - set(arms[: SIZES[0]].tolist())
+        for total, distance in zip(np.cumsum(SIZES), distances, strict=True):
+            expected = (total - 1) * pillai_trace(COVARIATES[:total], arms[:total])
+            assert distance == pytest.approx(expected, abs=1e-9)
+    assert empty_arms == {0, 1, 2}
+
+
+def test_statsmodels_has_the_same_trace(design):
+    runs = simulate(design, COHORTS, runs=1)
+    indicators = np.eye(3)[runs.arms[0]]
+    contrasts = np.array([[1, 0, -1], [0, 1, -1]])
+    test = MANOVA(COVARIATES, indicators).mv_test([("arms", contrasts)])
+    trace = test["arms"]["stat"].loc["Pillai's trace", "Value"]
+    assert runs.distances[0, -1] == pytest.approx((SUBJECTS - 1) * trace)
+
+
+def test_the_engine_its_saved_state_and_the_plain_run_agree(design):
+    assert_agree(designs.coded(design, COHORTS), seed(1), runs=3)
+
+
+def test_the_reference_set_holds_the_arms_of_the_runs(design):
+    runs = simulate(design, COHORTS, runs=21, seed=seed(1))
+    reference = Reference.empty(SUBJECTS, 20, arm_count=3)
+    replay_into(reference, designs.coded(design, COHORTS), seed(1), range(1, 21), 2, algorithm=1)
+
+    assert reference.arms().tolist() == runs.arms[1:].tolist()
+    assert reference.distances.tolist() == runs.distances[1:, -1].tolist()
+    assert reference.digest() == Reference.of(runs).part(slice(1, None)).digest()
+    for arm in range(3):
+        assert reference.chances(arm).tolist() == (runs.arms[1:] == arm).mean(axis=0).tolist()
+    with pytest.raises(ValueError, match="must have two arms, but it has 3"):
+        randomization_test(COVARIATES[:, 0], runs.assignments[0], reference)
+
+
+@pytest.mark.long
+def test_the_service_stores_reports_and_verifies_them(mapping, design, plain_site, tmp_path):
+    trial = Trial.create(plain_site.user("investigator"), mapping)
+    arms = []
+    for cohort in COHORTS:
+        allocated = ok(trial.send_cohort(designs.as_subjects(mapping, cohort, len(arms))), 201)
+        arms += [ARMS.index(subject["arm"]) for subject in allocated["assignments"]]
+    (draw,) = csv.DictReader(trial.get("/cohorts/4/draws").text.splitlines())
+    assert [int(digit) for digit in draw["assignment"]] == arms[-SIZES[-1] :]
+
+    revealed = bytes.fromhex(trial.unblind()["seed"])
+    runs = simulate(design, COHORTS, runs=100, seed=revealed)
+    assert runs.arms[0].tolist() == arms
+    events = {event["action"]: event for event in trial.events()}
+    reference = Reference.of(runs).part(slice(1, None))
+    assert events[Action.SEALED]["data"]["digest"] == reference.digest()
+    assert verify_bundle(trial.export(tmp_path), plain_runs=2).unchecked == []
+
+    report = trial.get("/report").text
+    assert "in the ratio 1:1:1" in report
+    assert "All arms" in report
+    assert report.count('alt="Love plot') == 2
