@@ -152,7 +152,9 @@ _OWN_ACCOUNT: dict[str, Command | CommandGroup] = {
 _WITHOUT_A_SERVER: dict[str, Command | CommandGroup] = {
     "demo": offline.demo,
     "verify": offline.verify,
-    "design": CommandGroup("Draft a design from a file.", {"init": designs.init}),
+    "design": CommandGroup(
+        "Draft a design from a file, or check one.", {"init": designs.init, "check": designs.check}
+    ),
     "power": planning.power,
     "sample-size": planning.sample_size,
     "advise": planning.advise,

@@ -1,6 +1,6 @@
 """How unbalanced the arms are: by cohort, by covariate, and among one cohort's draws."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -50,19 +50,30 @@ def by_cohort(
 
 
 def love(
-    names: Sequence[str], differences: Sequence[float], chance: float, arms: Sequence[str]
+    names: Sequence[str],
+    differences: Sequence[float],
+    chance: float,
+    arms: Sequence[str],
+    unbalanced: Collection[str] = (),
 ) -> Figure:
     """A Love plot of the largest standardized differences between two arms, which `arms` names.
 
-    Plain randomization stays within ±`chance` 19 times in 20.
+    Plain randomization stays within ±`chance` 19 times in 20. The names in `unbalanced` get hollow
+    markers.
     """
     order = np.argsort(np.abs(differences), kind="stable")[-MOST_COVARIATES:]
     figure, axes = new_figure(7, 1.5 + 0.24 * len(order))
     label = "Plain randomization: 19 in 20"
     axes.axvspan(-chance, chance, color=GREY, alpha=0.18, linewidth=0, label=label)
     axes.axvline(0, color=INK, linewidth=0.8)
-    rows = range(len(order))
-    axes.plot(np.array(differences)[order], rows, "o", color=BLUE, label="This trial")
+    rows = np.arange(len(order))
+    shown = np.array(differences)[order]
+    hollow = np.array([names[index] in unbalanced for index in order])
+    if not hollow.all():
+        axes.plot(shown[~hollow], rows[~hollow], "o", color=BLUE, label="This trial")
+    if hollow.any():
+        label = "Not balanced, by design"
+        axes.plot(shown[hollow], rows[hollow], "o", color=BLUE, fillstyle="none", label=label)
     axes.set_yticks(rows, [short_label(names[index]) for index in order])
     widest = 1.15 * max(chance, *np.abs(differences))
     axes.set(xlim=(-widest, widest), ylim=(-0.7, len(order) - 0.3))

@@ -32,9 +32,7 @@ class ConcealedKeyChecker:
             case Action.EXPORTED:
                 was_withheld = CONCEALED_PAYLOAD in event["data"]["withheld"]
                 require(was_withheld or not are_concealed, "it gave them the concealed keys")
-                require(
-                    are_concealed or not was_withheld, "it withheld what is not concealed"
-                )
+                require(are_concealed or not was_withheld, "it withheld what is not concealed")
             case Action.ANALYSIS_REQUESTED if are_concealed:
                 may_enroll = self._rights.may_enroll(event["actor"])
                 require(not may_enroll, "someone who may enroll took an interim look")

@@ -22,6 +22,9 @@ BASE = {
     "planned_cohorts": [20, 35, 10],
     "covariates": [AGE, WARD],
 }
+SEX = {"name": "sex", "type": "categorical", "levels": ["f", "m"]}
+WEIGHTED_AGE = AGE | {"cuts": [49.5, 65], "weight": 2}
+PAIN = {"name": "pain", "type": "continuous", "statistic": "adjusted"}
 SURVIVAL = {"name": "os", "type": "time-to-event", "time": "t", "event": "c", "event_value": 0}
 
 
@@ -42,6 +45,15 @@ def as_form(keys, *offered):
         {"waiting_list": {"schedule": "0 9 * * MON", "urgent": True}},
         {"waiting_list": {"cohort_size": 7, "max_wait_hours": 0.5}},
         {"outcomes": [SURVIVAL, {"name": "z", "type": "continuous", "statistic": "rank"}]},
+        {"edition": 2},
+        {"edition": 2, "balance": {"min_allocations": 1000}},
+        {"balance": {"method": "blocks", "block_sizes": [5, 10], "strata": ["ward"]}},
+        {"balance": {"method": "big-stick", "max_imbalance": 2}},
+        {"balance": {"method": "minimization", "q": 0.9}, "covariates": [WEIGHTED_AGE, WARD]},
+        {"balance": {"strata": ["sex", "ward"]}, "covariates": [AGE, WARD, SEX]},
+        {"site_column": "ward", "covariates": [AGE, WARD | {"balance": False}]},
+        {"covariates": [AGE | {"balance": False}, WARD], "outcomes": [PAIN | {"adjust_for": []}]},
+        {"outcomes": [PAIN | {"adjust_for": ["ward", "age"]}]},
     ],
 )
 def test_a_form_that_is_left_alone_changes_nothing(keys):
@@ -59,12 +71,38 @@ def test_a_form_that_is_left_alone_changes_nothing(keys):
         ({"site_column": "town"}, "Sites: List two or more"),
         ({"use-0": "", "use-1": ""}, "Tick at least one covariate"),
         ({"outcome-name-0": "os", "outcome-type-0": "time-to-event"}, "Outcome os: .* time column"),
+        ({"method": "lottery"}, "Method: Must be one of"),
+        ({"method": "blocks", "block_sizes": "4,6"}, "Block sizes: each must be a multiple of 5"),
+        ({"method": "blocks", "block_sizes": "five"}, "Block sizes: Type a whole number"),
+        ({"method": "big-stick", "max_imbalance": "0"}, "Largest gap between the arms: "),
+        ({"method": "minimization"}, "Covariate age: Minimization needs its cut points"),
+        ({"method": "minimization", "cuts-0": "1,5"}, "Covariate age: .* a space between them"),
+        ({"method": "minimization", "cuts-0": "65 50"}, "Covariate age: Cut points: list them"),
+        ({"method": "minimization", "cuts-0": "50", "q": "80"}, "Chance of the better arm: "),
+        ({"role-0": "strata"}, "Covariate age: To stratify by it, it must hold categories"),
+        ({"role-0": "adjust", "role-1": "adjust"}, "none is used for balance"),
+        (
+            {"outcome-name-0": "z", "outcome-type-0": "binary"}
+            | {"adjust-0": "listed", "adjust_for-0": "bmi"},
+            "Outcome z: bmi is not a covariate.* choose “Only adjust for it”",
+        ),
     ],
 )
 def test_a_fault_is_named_as_the_form_names_it(typed, fault):
     _, form = as_form({})
     with pytest.raises(InputError, match=fault):
         checked(form.design(form.fields() | typed))
+
+
+def test_the_options_of_other_methods_are_dropped():
+    _, form = as_form(
+        {"balance": {"method": "minimization", "q": 0.9}, "covariates": [WEIGHTED_AGE, WARD]}
+    )
+    hidden = {"max_imbalance": "x", "budget": "x"}
+    typed = form.fields() | hidden | {"method": "blocks", "block_sizes": "5,10", "role-1": "strata"}
+    keys = form.design(typed)
+    assert keys["balance"] == {"method": "blocks", "block_sizes": [5, 10], "strata": ["ward"]}
+    assert keys["covariates"][0] == AGE
 
 
 class Controls(HTMLParser):
@@ -115,6 +153,7 @@ def test_a_trial_of_several_sites_from_a_sample(plain_site):
     assert (sex["levels"], sex["level_aliases"]) == (["F", "M"], {"F": ["w"]})
     assert (design["blinded"], design["site_column"]) == (True, "SiteId")
     assert design["balance"]["strata"] == ["SiteId"]
+    assert design["edition"] == 2
     assert [(o["name"], o["type"]) for o in design["outcomes"]] == [("died", "binary")]
 
 
@@ -152,3 +191,39 @@ def test_a_trial_from_an_empty_form(plain_site):
     typed = {"name": "s", "blinded": "no", "planned_size": 50, "cohort_size": 25}
     page = send(visitor, visitor.get("/new/edit"), **typed, **{"use-1": "yes", "name-1": "age"})
     assert "50 subjects, in 2 cohorts" in words(page)
+    assert "Edition of the defaults 2" in words(page)
+    assert "With edition = 2" not in words(page)
+
+
+def test_a_design_file_keeps_its_edition_through_the_form(plain_site):
+    client = plain_site.user("lead")
+    visitor = Visitor(plain_site, "lead")
+    page = visitor.submit("/new", design_text(BASE), kind="design")
+    page = send(visitor, send(visitor, page, "/new/check", edit="yes"))
+    assert "This design is edition 1. With edition = 2," in words(page)
+    send(visitor, page, "/new/create", sure="yes")
+    stored = ok(client.get("/v1/trials/study"))["design"]
+    assert Design.model_validate(stored) == Design.model_validate(BASE)
+
+
+def test_a_trial_of_minimization_that_only_adjusts_for_one_covariate(plain_site):
+    client = plain_site.user("lead")
+    visitor = Visitor(plain_site, "lead")
+    typed = {"name": "study", "blinded": "no", "planned_size": 50, "cohort_size": 1}
+    typed |= {"method": "minimization", "q": "0.85"}
+    typed |= {"use-0": "yes", "name-0": "age", "cuts-0": "50, 65"}
+    typed |= {"use-1": "yes", "name-1": "bmi", "role-1": "adjust"}
+    typed |= {"outcome-name-0": "pain", "adjust-0": "listed", "adjust_for-0": "bmi"}
+    page = send(visitor, visitor.get("/new/edit"), **typed)
+    assert "balanced on age . Collected for the analysis, and not balanced: bmi" in words(page)
+    assert "cut at 50 and 65" in words(page)
+    send(visitor, page, "/new/create", sure="yes")
+    assert "pain is adjusted for bmi" in visitor.page("/trials/study/design")
+
+    added = {"reason": "SAP 2", "outcome": "sleep", "type": "continuous", "adjust": "none"}
+    page = visitor.submit("/trials/study/design/amend", **added)
+    assert "adjust_for: none" in words(page)
+    send(visitor, page, "/trials/study/design/amend/check", sure="yes")
+    design = ok(client.get("/v1/trials/study"))["design"]
+    assert [outcome["adjust_for"] for outcome in design["outcomes"]] == [["bmi"], []]
+    assert [covariate.get("cuts") for covariate in design["covariates"]] == [[50, 65], None]

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rerand.cli import output
-from rerand.cli.arguments import OutputFile, Yes
+from rerand.cli.arguments import AsJson, DesignFile, OutputFile, Yes
 from rerand.cli.client import read_upload
+from rerand.cli.displays.designs import show_checked_design
 from rerand.cli.read_options import with_read_options
 from rerand.errors import Refusal
 from rerand.intake.fault_messages import as_flag, renamed
@@ -60,6 +61,27 @@ def init(
     _show_what_remains(draft)
     if target is not None:
         output.note(f"Wrote {target}. Edit it, then run: rerand trial create {target}")
+
+
+def check(path: DesignFile, as_json: AsJson = False) -> None:
+    """Check a design and show its warnings, without creating a trial."""
+    from rerand.intake.designs import read_design
+    from rerand.stats.design.editions import upgrade_advice
+    from rerand.stats.design.waiting import require_five_fields
+    from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
+    from rerand.stats.planning.promises import plan
+
+    design = read_design(path)
+    require_five_fields(design.waiting_list)
+    warnings = [*design_warnings(design, EnrollmentProgress()), *plan(design).warnings]
+    view = {
+        "design": design.as_json(),
+        "analyses": [spec.model_dump(exclude_none=True) for spec in design.prespecified],
+        "warnings": warnings,
+    }
+    output.result(view, as_json, show_checked_design)
+    if advice := upgrade_advice(design.edition):
+        output.note(advice)
 
 
 def _show_left_out(draft: "DraftDesign") -> None:

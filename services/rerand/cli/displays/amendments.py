@@ -72,7 +72,7 @@ def _describe_cohorts(sizes: Sequence[int]) -> str:
 
 
 def _text(value: Any) -> str:
-    if value is None:
+    if value is None or value == []:
         return "none"
     if isinstance(value, list):
         return ", ".join(_text(item) for item in value)

@@ -118,6 +118,9 @@ def _show_family(tests: Sequence[Json]) -> None:
 def _show_diagnostics(view: Json) -> None:
     trust = view["trust"]
     worst = max(view["covariates"], key=lambda covariate: abs(covariate["difference"]))
+    least_balanced = f"{worst['name']}, by {worst['difference']:.2g} SD"
+    if worst.get("balanced") is False:
+        least_balanced += ". The design does not balance it"
     allocations = (
         f"{trust['distinct_allocations']:,}, with mean correlation {trust['mean_correlation']:.2f}"
     )
@@ -130,7 +133,7 @@ def _show_diagnostics(view: Json) -> None:
             ("Chance of the first arm", chances),
             ("Cohorts at their cap", f"{trust['fallback_rate']:.1%}"),
             ("Unadjusted variance removed", variance),
-            ("Least balanced covariate", f"{worst['name']}, by {worst['difference']:.2g} SD"),
+            ("Least balanced covariate", least_balanced),
         ]
     )
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from rerand.cli import output
 from rerand.cli.displays.approvals import show_awaiting
+from rerand.cli.displays.designs import covariate_facts
 from rerand.cli.displays.values import Json, moment
 
 _CUT_CONDITIONS = {
@@ -15,7 +16,9 @@ _CUT_CONDITIONS = {
 
 
 def show_trial(view: Json) -> None:
-    output.facts([*_enrollment_facts(view), *_allocation_facts(view), *_access_facts(view)])
+    design = view["design"]
+    design_facts = [*_allocation_facts(view), *covariate_facts(design)]
+    output.facts([*_enrollment_facts(view), *design_facts, *_access_facts(view)])
     output.warn(_describe_pause(pause) for pause in view["pauses"])
     output.warn(view["warnings"])
     show_awaiting(view["name"], view["approvals"])
@@ -76,6 +79,7 @@ def _enrollment_facts(view: Json) -> list[tuple[str, Any]]:
     if "lost_cohorts" in view:
         facts.append(("Lost cohorts", _shortened(view["lost_cohorts"])))
     facts.append(("Design version", view["design_version"]))
+    facts.append(("Edition", design.get("edition", 1)))
     facts.append(("Enrolled", f"{view['enrolled']:,} of {sum(planned_sizes):,} planned"))
     facts.append(("Cohorts", f"{view['cohorts']:,} of {len(planned_sizes):,} planned"))
     if "ceiling" in design:

@@ -83,6 +83,7 @@ class Trust(BaseModel):
 class StandardizedDifference(BaseModel):
     name: str
     difference: float
+    balanced: Omitted[bool] = Field(None, description="False if the design does not balance it")
 
 
 class NonInferiority(BaseModel):

@@ -33,13 +33,14 @@ def by_cohort(report: BalanceReport) -> str:
     return _data_url(balance.by_cohort(numbers, distances, thresholds, ranks))
 
 
-def love(comparison: ArmDifferences) -> str:
+def love(comparison: ArmDifferences, unbalanced: list[str]) -> str:
     """A Love plot: the standardized difference between two arms in each covariate."""
     from rerand.plots import balance
 
     covariates = list(comparison.differences)
     differences = list(comparison.differences.values())
-    return _data_url(balance.love(covariates, differences, comparison.chance, comparison.arms))
+    figure = balance.love(covariates, differences, comparison.chance, comparison.arms, unbalanced)
+    return _data_url(figure)
 
 
 def draws(thinned: Draws) -> str:

@@ -166,6 +166,13 @@ class DesignKeys(DesignSection):
         return [covariate for covariate in self.covariates if not covariate.is_unbalanced]
 
     @property
+    def kept_alike(self) -> list[Covariate]:
+        """The covariates that this method does read. For some methods, those are the strata."""
+        if self.method.balances:
+            return self.balanced_or_stratified
+        return self.stratified
+
+    @property
     def unbalanced_columns(self) -> list[str]:
         """The names of the coded covariates with `balance = false`."""
         names = []

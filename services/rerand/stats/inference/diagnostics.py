@@ -45,21 +45,26 @@ def standardized_differences(data: TrialData) -> list[Json]:
     z_scores = standardize(data.coded) * math.sqrt(len(data.arms) - 1)
     in_first = data.arms == FIRST_ARM
     differences = z_scores[in_first].mean(axis=0) - z_scores[~in_first].mean(axis=0)
-    return [
-        {"name": name, "difference": difference}
-        for name, difference in zip(data.design.columns, differences, strict=True)
-    ]
+    unbalanced = data.design.unbalanced_columns
+    entries = []
+    for name, difference in zip(data.design.columns, differences, strict=True):
+        entry = {"name": name, "difference": difference}
+        if name in unbalanced:
+            entry["balanced"] = False
+        entries.append(entry)
+    return entries
 
 
 def _variance_left(data: TrialData, sample: Sample) -> float:
-    """ν, the share of the covariates' variance that the runs leave, among all subjects."""
+    """ν, the share of the balanced covariates' variance that the runs leave, among everyone."""
+    design = data.design
     subjects = len(data.arms)
     everyone = replace(
         sample,
         y=np.zeros(subjects),
         assignment=data.assignment,
         has_outcome=np.ones(subjects, bool),
-        covariates=data.coded,
+        covariates=data.coded[:, design.column_indices(design.balanced_or_stratified)],
     )
     vectors = Imbalance(everyone).vectors
     if not vectors.size:

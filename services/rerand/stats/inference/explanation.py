@@ -135,7 +135,11 @@ def _about_balance(design: Design, spec: AnalysisSpec, result: Json) -> Iterator
     # The limit is 2.5 standard errors under no balancing, and at least 0.1.
     share_product = float(design.share * (1 - design.share))
     limit = max(0.1, 2.5 / math.sqrt(_subjects(result) * share_product))
-    uneven = [each["name"] for each in result["covariates"] if abs(each["difference"]) > limit]
+    uneven = []
+    for covariate in result["covariates"]:
+        if abs(covariate["difference"]) > limit:
+            remark = " (which the design does not balance)" if "balanced" in covariate else ""
+            uneven.append(covariate["name"] + remark)
     if uneven:
         names = ", ".join(uneven)
         yield f"The arms differ by more than {limit:.2f} standard deviations in: {names}."

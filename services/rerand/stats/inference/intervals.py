@@ -36,7 +36,7 @@ class Intervals:
     def effects(self) -> dict[str, EffectEstimate]:
         design = self.design
         favours_no_direction = design.is_mahalanobis and not design.balance.strata
-        spherical = favours_no_direction and self.test.missing == 0
+        spherical = favours_no_direction and not design.unbalanced and self.test.missing == 0
         binary = self.outcome.type == "binary" and not design.clusters
         return self.test.effects(Imbalance(self.test.sample, spherical), binary=binary)
 

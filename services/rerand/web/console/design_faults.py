@@ -1,10 +1,12 @@
 """Checking the design that the form gives, with each fault in the form's own words."""
 
 import re
+from collections.abc import Iterator
 
 from rerand import validation_messages
 from rerand.faults import Fault, InputError, validated
 from rerand.stats.design import Design
+from rerand.stats.design.methods import METHODS
 from rerand.text import fold
 from rerand.web.console.design_form import Keys
 
@@ -23,11 +25,16 @@ LABELS = {
     "cohort_size": "Subjects in a cohort",
     "waiting_list.cohort_size": "Subjects in a cohort",
     "waiting_list.max_wait_hours": "Longest wait, in hours",
+    "balance.method": "Method",
     "balance.budget": "Draws in all",
+    "balance.block_sizes": "Block sizes",
+    "balance.max_imbalance": "Largest gap between the arms",
+    "balance.q": "Chance of the better arm",
 }
 """The label of each of the form's fields, by the design's key."""
 
 _ROW = re.compile(r"(?P<kind>covariate|outcome)s\[(?P<number>\d+)\]")
+_KEY_AND_CAUSE = re.compile(r"(?P<key>[a-z_.\[\]\d]+): (?P<cause>.+)")
 _SUMMARY = "The design needs a change"
 _FORM_MESSAGES = {
     validation_messages.MISSING: "Fill this in",
@@ -37,22 +44,41 @@ _FORM_MESSAGES = {
     "min is above max": "The lowest value is above the highest",
     "A categorical covariate needs two or more levels": "List two or more, one on each line",
 }
+_FORM_PHRASES = {
+    "list it under covariates with balance = false when the trial is created": (
+        "tick it above and choose “Only adjust for it”"
+    ),
+    "all have balance = false": "none is used for balance",
+    "cuts: ": "Cut points: ",
+}
+"""Parts of messages that speak of keys, and what the form says in their place."""
 
 
 def checked(keys: Keys) -> Design:
     """The design that these keys make. Each fault names its field by the field's label."""
-    faults = _unanswered(keys)
+    faults = [*_unanswered(keys), *_covariate_faults(keys)]
     if not faults:
         try:
             return validated(Design, keys, _SUMMARY)
         except InputError as error:
             faults = error.faults
 
-    reworded = []
-    for fault in faults:
-        message = _FORM_MESSAGES.get(fault.message, fault.message)
-        reworded.append(Fault(message, column=_label_of(keys, fault.column)))
-    raise InputError(_SUMMARY, reworded)
+    raise InputError(_SUMMARY, [_reworded(keys, fault) for fault in faults])
+
+
+def _reworded(keys: Keys, fault: Fault) -> Fault:
+    path = fault.column
+    message = fault.message
+    # A fault between several keys has no path, and starts with the key that is most to blame.
+    blamed = None if path else _KEY_AND_CAUSE.fullmatch(message)
+    if blamed and (blamed["key"] in LABELS or _ROW.match(blamed["key"])):
+        path = blamed["key"]
+        message = blamed["cause"]
+
+    message = _FORM_MESSAGES.get(message, message)
+    for phrase, in_form in _FORM_PHRASES.items():
+        message = message.replace(phrase, in_form)
+    return Fault(message, column=_label_of(keys, path))
 
 
 def _unanswered(keys: Keys) -> list[Fault]:
@@ -68,6 +94,28 @@ def _unanswered(keys: Keys) -> list[Fault]:
             if type(size) is not int or size < 1:
                 faults.append(Fault("Type a whole number, with no separators", column=key))
     return faults
+
+
+def _covariate_faults(keys: Keys) -> Iterator[Fault]:
+    """Where a covariate does not suit its use. The design would not say which row is at fault."""
+    for number, covariate in enumerate(keys.get("covariates", ()), 1):
+        cause = _why_unsuited(covariate, keys.get("balance", {}))
+        if cause:
+            yield Fault(cause, column=f"covariates[{number}]")
+
+
+def _why_unsuited(covariate: Keys, balance: Keys) -> str | None:
+    is_continuous = covariate.get("type") == "continuous"
+    is_stratum = covariate.get("name") in balance.get("strata", ())
+    if is_stratum and (is_continuous or "missing" in covariate):
+        return "To stratify by it, it must hold categories and never be missing"
+
+    method = METHODS.get(balance.get("method", ""))
+    needs_cuts = method and method.minimizes and is_continuous and covariate.get("balance", True)
+    cuts = covariate.get("cuts", ())
+    if needs_cuts and (not cuts or any(isinstance(cut, str) for cut in cuts)):
+        return "Minimization needs its cut points, with a space between them: 50, 65"
+    return None
 
 
 def _label_of(keys: Keys, path: str | None) -> str | None:

@@ -6,9 +6,9 @@ from typing import Any
 
 from rerand.features.reports.templating import exact
 from rerand.stats.design import editions
-from rerand.stats.values.spellings import NUMBER, plain
 from rerand.text import fold
-from rerand.web.console.typed_numbers import as_count, int_if_integral
+from rerand.web.console.design_method import MethodFields
+from rerand.web.console.typed_fields import TypedFields, lines_of, numbers_as_text
 
 Keys = dict[str, Any]
 """A design, or a part of one, as a design file holds it. Nothing has checked it."""
@@ -23,35 +23,7 @@ BLANK: Keys = {
 _COVARIATE_KEYS = ("name", "type", "min", "max", "transform")
 _OUTCOME_KEYS = ("name", "type", "time", "event", "event_value")
 
-
-class _TypedFields:
-    """What was typed into the form. A field that was not sent is blank."""
-
-    def __init__(self, fields: Mapping[str, str]) -> None:
-        self._texts = {name: text.replace("\r\n", "\n").strip() for name, text in fields.items()}
-
-    def __getitem__(self, name: str) -> str:
-        return self._texts.get(name, "")
-
-    def is_ticked(self, name: str) -> bool:
-        return self[name] == "yes"
-
-    def number(self, name: str) -> int | float | str | None:
-        """Text that is not a number stays text, for the design's own check to refuse."""
-        text = plain(self[name])
-        if NUMBER.fullmatch(text):
-            return int_if_integral(float(text))
-        return text or None
-
-    def rows(self, prefix: str) -> list[int]:
-        """The numbers that follow this prefix in the fields' names."""
-        rows = []
-        for name in self._texts:
-            if name.startswith(prefix):
-                row = as_count(name.removeprefix(prefix), most_digits=5)
-                if row is not None:
-                    rows.append(row)
-        return sorted(rows)
+_KEYS_OF_ONE_TYPE = ("levels", "level_aliases", "min", "max", "transform", "cuts")
 
 
 @dataclass
@@ -68,16 +40,13 @@ class DesignForm:
         names = {fold(covariate["name"]) for covariate in in_design}
         others = [covariate for covariate in self.offered if fold(covariate["name"]) not in names]
         self.known = [*in_design, *others]
-        # A site that is balanced on is a covariate, but it has its own part of the form.
+        # The site may be a covariate, but it has its own part of the form.
         self.site = _find_covariate(in_design, self.base.get("site_column", ""))
         self.covariates = [covariate for covariate in self.known if covariate is not self.site]
         self.outcomes: list[Keys] = self.base.get("outcomes", [])
         self.balance: Keys = self.base.get("balance", {})
-
-    @property
-    def has_budget(self) -> bool:
-        """A list of each cohort's draws sets the budget itself."""
-        return not isinstance(self.balance.get("schedule"), list)
+        defaults = editions.EDITIONS[self.base.get("edition", 1)]
+        self.method = MethodFields(self.balance, defaults)
 
     def rows_of(self, names: Collection[str]) -> list[int]:
         """The form's rows for the covariates of these names."""
@@ -92,7 +61,7 @@ class DesignForm:
             "id_column": self.base.get("id_column", "id"),
             "confirmations": "\n".join(self.base.get("confirmations", ())),
             **self._cohort_fields(),
-            "budget": self.balance.get("budget", 10_000),
+            **self.method.fields(),
             "site_column": self.base.get("site_column"),
             "sites": _levels_as_text(self.site or {"levels": self.base.get("sites", ())}),
             "site_use": self._site_use(),
@@ -106,9 +75,13 @@ class DesignForm:
             values[f"use-{row}"] = covariate in self.base.get("covariates", ())
             values[f"levels-{row}"] = _levels_as_text(covariate)
             values[f"missing-{row}"] = covariate.get("missing") == "mean"
+            values[f"role-{row}"] = self._role_of(covariate)
+            values[f"cuts-{row}"] = numbers_as_text(covariate.get("cuts", ()))
         for row, outcome in enumerate(self.outcomes):
             for key in _OUTCOME_KEYS:
                 values[f"outcome-{key}-{row}"] = outcome.get(key)
+            values[f"adjust-{row}"] = _adjustment_choice(outcome)
+            values[f"adjust_for-{row}"] = "\n".join(outcome.get("adjust_for", ()))
         return {name: exact(value) for name, value in values.items()}
 
     def _cohort_fields(self) -> Keys:
@@ -124,17 +97,24 @@ class DesignForm:
         }
 
     def _site_use(self) -> str:
-        if self.site and self.site["name"] in self.balance.get("strata", ()):
-            return "strata"
-        if self.base.get("site_column") and not self.site:
+        if self.site:
+            return self._role_of(self.site)
+        if self.base.get("site_column"):
             return "record"
+        return "balance"
+
+    def _role_of(self, covariate: Keys) -> str:
+        if covariate["name"] in self.balance.get("strata", ()):
+            return "strata"
+        if covariate.get("balance") is False:
+            return "adjust"
         return "balance"
 
     # From the form to the design
 
     def design(self, fields: Mapping[str, str]) -> Keys:
         """The design's keys, for `design_faults.checked` to check."""
-        typed = _TypedFields(fields)
+        typed = TypedFields(fields)
         ticked_rows = [row for row in typed.rows("use-") if typed.is_ticked(f"use-{row}")]
         outcome_rows = [row for row in typed.rows("outcome-name-") if typed[f"outcome-name-{row}"]]
         design: Keys = {
@@ -142,15 +122,14 @@ class DesignForm:
             "edition": self.base.get("edition"),
             "blinded": {"yes": True, "no": False}.get(typed["blinded"]),
             "id_column": typed["id_column"],
-            "confirmations": _lines(typed["confirmations"]),
+            "confirmations": lines_of(typed["confirmations"]),
             "arms": [_read_arm(typed, row) for row in (0, 1)],
             "covariates": [self._read_covariate(typed, row) for row in ticked_rows],
             "outcomes": [self._read_outcome(typed, row) for row in outcome_rows],
-            "balance": dict(self.balance),
+            "balance": self.method.read(typed),
         }
-        if self.has_budget:
-            design["balance"]["budget"] = typed.number("budget")
         self._set_sites(typed, design)
+        design["balance"]["strata"] = self._read_strata(typed, ticked_rows)
         self._set_sizes(typed, design)
         design["waiting_list"] = self._read_waiting_list(typed)
         design["balance"] = _without_blanks(design["balance"])
@@ -158,10 +137,10 @@ class DesignForm:
         not_in_form = {key: value for key, value in self.base.items() if key not in design}
         return _without_blanks(design) | not_in_form
 
-    def _read_covariate(self, typed: _TypedFields, row: int) -> Keys:
+    def _read_covariate(self, typed: TypedFields, row: int) -> Keys:
         before = self.covariates[row] if row < len(self.covariates) else {}
         # These depend on the type, which may have been changed.
-        covariate = before | dict.fromkeys(("levels", "level_aliases", "min", "max", "transform"))
+        covariate = before | dict.fromkeys(_KEYS_OF_ONE_TYPE)
         covariate["name"] = typed[f"name-{row}"]
         covariate["type"] = typed[f"type-{row}"]
         covariate["missing"] = "mean" if typed.is_ticked(f"missing-{row}") else None
@@ -171,18 +150,56 @@ class DesignForm:
             covariate["min"] = typed.number(f"min-{row}")
             covariate["max"] = typed.number(f"max-{row}")
             covariate["transform"] = typed[f"transform-{row}"]
+            if self.method.chosen(typed).minimizes:
+                covariate["cuts"] = typed.numbers(f"cuts-{row}")
+            elif not self.method.is_changed(typed):
+                covariate["cuts"] = before.get("cuts")
+        return self._with_role(typed, covariate, role=typed[f"role-{row}"])
+
+    def _with_role(self, typed: TypedFields, covariate: Keys, role: str) -> Keys:
+        """The covariate, less the keys that its role or the method has no use for."""
+        covariate = dict(covariate)
+        if role == "adjust":
+            covariate["balance"] = False
+        elif covariate.get("balance") is False:
+            covariate["balance"] = None
+        if role in ("adjust", "strata"):
+            covariate |= dict.fromkeys(("tier", "weight", "cuts"))
+        if not self.method.reads_weights(typed):
+            covariate["weight"] = None
         return _without_blanks(covariate)
 
-    def _read_outcome(self, typed: _TypedFields, row: int) -> Keys:
+    def _read_strata(self, typed: TypedFields, ticked_rows: list[int]) -> list[str]:
+        site_column = typed["site_column"]
+        names = []
+        for row in ticked_rows:
+            name = typed[f"name-{row}"]
+            is_site = bool(site_column) and fold(name) == fold(site_column)
+            if typed[f"role-{row}"] == "strata" and not is_site:
+                names.append(name)
+        if site_column and typed["site_use"] == "strata":
+            names.append(site_column)
+
+        # Those that were strata already keep their order.
+        kept = [name for name in self.balance.get("strata", ()) if name in names]
+        return kept + [name for name in names if name not in kept]
+
+    def _read_outcome(self, typed: TypedFields, row: int) -> Keys:
         before = self.outcomes[row] if row < len(self.outcomes) else {}
         outcome: Keys = {key: typed[f"outcome-{key}-{row}"] for key in _OUTCOME_KEYS}
         outcome["event_value"] = typed.number(f"outcome-event_value-{row}")
         if outcome["type"] != "time-to-event":
             outcome |= dict.fromkeys(("time", "event", "event_value"))
-        return _without_blanks(before | outcome)
+        outcome = _without_blanks(before | outcome | {"adjust_for": None})
 
-    def _set_sites(self, typed: _TypedFields, design: Keys) -> None:
-        """The site becomes a covariate, perhaps also a stratum, or else only a list of sites."""
+        # An empty list is not a blank here: it means no adjustment.
+        adjust_for = typed.adjustment_set(f"-{row}")
+        if adjust_for is not None:
+            outcome["adjust_for"] = adjust_for
+        return outcome
+
+    def _set_sites(self, typed: TypedFields, design: Keys) -> None:
+        """The site becomes a covariate, or else only a list of sites."""
         column = typed["site_column"]
         use = typed["site_use"]
         same_name = (
@@ -197,26 +214,20 @@ class DesignForm:
             sites_text = _levels_as_text(same_name)
         levels = _levels_from_text(sites_text, same_name)
 
-        old_column = self.site["name"] if self.site else None
-        strata = [
-            name for name in self.balance.get("strata", ()) if name not in (old_column, column)
-        ]
         covariates = [covariate for covariate in design["covariates"] if covariate is not same_name]
         sites = None
         if column and use == "record":
             sites = levels["levels"]
         elif column:
             position = self.known.index(same_name) if same_name is self.site else 0
-            covariates.insert(position, _site_covariate(column, levels, same_name))
-            if use == "strata":
-                strata.append(column)
+            site = _site_covariate(column, levels, same_name)
+            covariates.insert(position, self._with_role(typed, site, role=use))
 
         design["site_column"] = column
         design["sites"] = sites
         design["covariates"] = covariates
-        design["balance"]["strata"] = strata
 
-    def _set_sizes(self, typed: _TypedFields, design: Keys) -> None:
+    def _set_sizes(self, typed: TypedFields, design: Keys) -> None:
         """Uneven cohorts from a design file stay, unless a size is changed."""
         shown = self.fields()
         if any(typed[key] != shown[key] for key in ("planned_size", "cohort_size")):
@@ -224,7 +235,7 @@ class DesignForm:
             design["cohort_size"] = typed.number("cohort_size")
             design["planned_cohorts"] = None
 
-    def _read_waiting_list(self, typed: _TypedFields) -> Keys | None:
+    def _read_waiting_list(self, typed: TypedFields) -> Keys | None:
         if typed["arrival"] != "list":
             return None
         before = self.base.get("waiting_list") or {}
@@ -237,15 +248,21 @@ class DesignForm:
         return _without_blanks(rule)
 
 
-def _read_arm(typed: _TypedFields, row: int) -> Keys:
+def _read_arm(typed: TypedFields, row: int) -> Keys:
     return {"name": typed[f"arm-{row}"], "weight": typed.number(f"weight-{row}")}
 
 
 def _site_covariate(column: str, levels: Keys, before: Keys) -> Keys:
     covariate = {"name": column, "type": "categorical"} | levels
-    for key in ("aliases", "missing_codes", "tier", "weight"):
+    for key in ("aliases", "missing_codes", "tier", "weight", "balance"):
         covariate[key] = before.get(key)
-    return _without_blanks(covariate)
+    return covariate
+
+
+def _adjustment_choice(outcome: Keys) -> str:
+    if "adjust_for" not in outcome:
+        return "all"
+    return "listed" if outcome["adjust_for"] else "none"
 
 
 def _without_blanks(keys: Keys) -> Keys:
@@ -259,10 +276,6 @@ def _find_covariate(covariates: list[Keys], name: str) -> Keys | None:
         if fold(covariate.get("name", "")) == fold(name):
             return covariate
     return None
-
-
-def _lines(text: str) -> list[str]:
-    return [line.strip() for line in text.split("\n") if line.strip()]
 
 
 def _levels_as_text(covariate: Keys) -> str:
@@ -279,11 +292,11 @@ def _levels_from_text(text: str, before: Keys) -> Keys:
     """The reverse of `_levels_as_text`."""
     levels = []
     aliases = {}
-    for line in _lines(text):
+    for line in lines_of(text):
         level = _level_of_line(line, known_levels=before.get("levels", ()))
         levels.append(level)
         rest = line.removeprefix(level)
-        spellings = _lines(rest.replace("|", "\n"))
+        spellings = lines_of(rest.replace("|", "\n"))
         if spellings:
             aliases[level] = spellings
     return {"levels": levels, "level_aliases": aliases}

@@ -81,6 +81,9 @@ def _allocation(design: Design) -> Iterator[str]:
     if design.balance.strata:
         method += f", within strata of {_joined(design.balance.strata)}"
     yield f"Each cohort will be allocated by {method}."
+    if design.unbalanced:
+        names = _joined([covariate.name for covariate in design.unbalanced])
+        yield f"The baseline data will also include {names}, with no bearing on the allocation."
 
 
 def _ratio(design: Design) -> str:

@@ -19,7 +19,7 @@ from rerand.intake.designs import decode_design, design_text, parse_design
 from rerand.intake.drafting import find_draft, writing
 from rerand.intake.drafting.draft import DraftDesign
 from rerand.intake.options import ReadOptions
-from rerand.stats.design import Design
+from rerand.stats.design import Design, editions
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 from rerand.stats.planning.promises import plan
@@ -27,6 +27,7 @@ from rerand.stats.planning.sizing import Sizing, assume, size_trial
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
 from rerand.web.console.design_faults import LABELS, checked
 from rerand.web.console.design_form import BLANK, DesignForm, Keys
+from rerand.web.console.design_method import method_choices
 from rerand.web.console.pages.planning import ASSUMPTIONS, typed_assumptions
 from rerand.web.console.requests import PageRequest
 from rerand.web.console.typed_numbers import as_count
@@ -68,6 +69,7 @@ def form_page(page: PageRequest) -> Response:
         form=form,
         draft=draft,
         labels=LABELS,
+        methods=method_choices(),
         rows=_row_counts(page, form),
         added_rows=_ADDED_ROWS,
     )
@@ -107,6 +109,7 @@ def check_page(page: PageRequest) -> Response:
         design_plan = plan(design)
         context["proposed"] = design
         context["plan"] = design_plan
+        context["edition_advice"] = editions.upgrade_advice(design.edition)
         disclosure_warnings = design_warnings(design, EnrollmentProgress())
         context["warnings"] = [*disclosure_warnings, *design_plan.warnings]
         context["sizing"] = _sizing(page, design)

@@ -12,6 +12,7 @@ from rerand.features.trials import pauses, practice
 from rerand.features.trials.schemas import PauseChange, PracticeRequest
 from rerand.intake.designs import parse_design
 from rerand.web.console.requests import PageRequest
+from rerand.web.console.typed_fields import TypedFields
 from rerand.web.http.downloads import download
 
 _COUNTS = ("planned_size", "cohort_size", "remaining_budget", "ceiling")
@@ -120,9 +121,12 @@ def _typed_level_aliases(page: PageRequest) -> dict[str, dict[str, list[str]]]:
     return {}
 
 
-def _typed_outcome(page: PageRequest) -> dict[str, str]:
-    outcome = {"name": page.text("outcome"), "type": page.text("type")}
+def _typed_outcome(page: PageRequest) -> dict[str, Any]:
+    outcome: dict[str, Any] = {"name": page.text("outcome"), "type": page.text("type")}
     for key in ("time", "event"):
         if page.text(key):
             outcome[key] = page.text(key)
+    adjust_for = TypedFields(page.fields).adjustment_set()
+    if adjust_for is not None:
+        outcome["adjust_for"] = adjust_for
     return outcome
