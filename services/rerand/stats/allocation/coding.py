@@ -53,7 +53,7 @@ class CodedCohort:
         levels = np.empty((len(self), len(covariates)), np.int64)
         start = 0
         for index, covariate in enumerate(covariates):
-            levels[:, index] = _levels(covariate, columns[:, start : start + covariate.width])
+            levels[:, index] = levels_of(covariate, columns[:, start : start + covariate.width])
             start += covariate.width
         return levels
 
@@ -72,12 +72,17 @@ class CodedCohort:
         return list(zip(*levels_by_covariate, strict=True))
 
 
-def _levels(covariate: Covariate, columns: Floats) -> Ints:
+def coded_cuts(covariate: Covariate) -> Floats:
+    """A continuous covariate's cuts, after its transform."""
+    return _code(covariate, covariate.cuts or ())[:, 0]
+
+
+def levels_of(covariate: Covariate, columns: Floats) -> Ints:
     """From one covariate's coded columns back to its levels."""
     if covariate.levels:
         levels = columns @ np.arange(1, len(covariate.levels))
     else:
-        cuts = _code(covariate, covariate.cuts or ())[:, 0]
+        cuts = coded_cuts(covariate)
         if covariate.transform:
             cuts -= _TRANSFORM_ROUNDING * np.abs(cuts)
         levels = (columns >= cuts).sum(axis=1)

@@ -5,15 +5,18 @@
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from rerand.stats.design import Design
-from rerand.stats.planning.forecasting.contest import Contest, run_contest
+from rerand.stats.design.editions import NEWEST
+from rerand.stats.planning.forecasting.contest import Contest, ContestTally, run_contest
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.rivals import RIVALS
-from rerand.stats.planning.forecasting.scenario import Scenario, Study
+from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
 from rerand.stats.planning.forecasting.standings import RivalComparison, standings
+from rerand.stats.planning.forecasting.verdict import verdict
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.pilot import Pilot
 
@@ -26,6 +29,7 @@ def compare(
     others: Mapping[str, Design] | None = None,
     only: Collection[str] | None = None,
     guesses: bool = True,
+    remedies: bool = True,
     **scenario: Any,
 ) -> RivalComparison:
     """Simulate a design and its three rivals, each under its own randomization test.
@@ -51,6 +55,9 @@ def compare(
         not depend on which others are simulated. The rivals are by far the quickest.
     guesses : bool, default True
         Without the designs' predictability, their allocation takes half the time.
+    remedies : bool, default True
+        Whether to simulate larger cohorts and an adjusted test too, where they might gain more,
+        so that the verdict can give their figures. With `only`, there are none.
     **scenario
         As for `forecast`: `effect`, with `sd`, `risk` or `event_rate`, and `r2`, `dropout`,
         `alpha`, `alternative`, `n`, `cohort_size`, `statistic`, `batches`, `seed` and so on.
@@ -58,7 +65,8 @@ def compare(
     Returns
     -------
     RivalComparison
-        Its `designs` are the planned one, the others, and then the rivals.
+        Its `designs` are the planned one, the others, and then the rivals. Unless `only`
+        is given, its `verdict` says in sentences what the design gains and what would gain more.
 
     Raises
     ------
@@ -66,18 +74,25 @@ def compare(
         Naming each parameter that is impossible, or `n` if the trial is too large to compare.
     """
     contest = contest_of(
-        design, pilot, effects=effects, others=others, only=only, guesses=guesses, **scenario
+        design,
+        pilot,
+        effects=effects,
+        others=others,
+        only=only,
+        guesses=guesses,
+        remedies=remedies,
+        **scenario,
     )
     Population(contest.study, 0).check()
     batches = range(contest.study.scenario.batches)
-    return standings(contest, [run_contest(contest, batch) for batch in batches])
+    return conclude(contest, [run_contest(contest, batch) for batch in batches])
 
 
 def compare_sizes(
     design: Design, sizes: Sequence[int], pilot: Pilot | None = None, **arguments: Any
 ) -> list[RivalComparison]:
-    """`compare` at each of these numbers of subjects, without the designs' predictability."""
-    arguments = {"guesses": False} | arguments
+    """`compare` at each of these numbers of subjects, without predictability or remedies."""
+    arguments = {"guesses": False, "remedies": False} | arguments
     return [compare(design, pilot, n=size, **arguments) for size in sizes]
 
 
@@ -89,6 +104,7 @@ def contest_of(
     others: Mapping[str, Design] | None = None,
     only: Collection[str] | None = None,
     guesses: bool = True,
+    remedies: bool = True,
     **scenario: Any,
 ) -> Contest:
     """Check the arguments of `compare`. `cost.of_contest` then gives the time of each batch."""
@@ -98,11 +114,24 @@ def contest_of(
     for effect in effects:
         Scenario.checked(study.scenario.model_dump() | {"effect": effect})
 
-    names = [name for name in (*study.designs, *RIVALS) if only is None or name in only]
-    contest = Contest(study, tuple(names), tuple(effects), guesses)
+    contest = Contest.of(study, list(study.designs), remedies=remedies and only is None)
+    contest = replace(
+        contest,
+        names=tuple(name for name in contest.names if only is None or name in only),
+        guessed=contest.guessed if guesses else (),
+        further_effects=tuple(effects),
+    )
     if study.subjects > contest.most_subjects:
         raise refusal("n", f"A comparison is limited to {contest.most_subjects:,} subjects")
     return contest
+
+
+def conclude(contest: Contest, tallies: Sequence[ContestTally]) -> RivalComparison:
+    """The comparison from every batch's tally, with a verdict if it has all the rivals."""
+    comparison = standings(contest, tallies)
+    if {PLANNED, *RIVALS} <= set(contest.names):
+        comparison.verdict = verdict(comparison)
+    return comparison
 
 
 def design_of_counts(
@@ -110,7 +139,7 @@ def design_of_counts(
     covariates: int,
     *,
     share: float = 0.5,
-    edition: int = 2,
+    edition: int = NEWEST,
     **keys: Any,
 ) -> Design:
     """A design with cohorts of these sizes and this many continuous covariates.

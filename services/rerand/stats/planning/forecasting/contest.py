@@ -1,8 +1,8 @@
 """One batch of a comparison: every design on the same subjects and the same outcomes."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.planning.forecasting.bulk_statistics import ManyTrials, Regressors, bulk_values
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
-from rerand.stats.planning.forecasting.potential_outcomes import OutcomeRound, PotentialOutcomes
 from rerand.stats.planning.forecasting.rejection import rejection_rate
+from rerand.stats.planning.forecasting.remedies import remedies_of
 from rerand.stats.planning.forecasting.rivals import RIVALS, Allocations
-from rerand.stats.planning.forecasting.scenario import Study
+from rerand.stats.planning.forecasting.scenario import PLANNED, Study
+from rerand.stats.planning.forecasting.simulated_outcomes import OutcomeRound
 from rerand.stats.replay.simulation import replay
 
 TRIALS_PER_ROUND = 240
@@ -41,9 +42,32 @@ class Contest:
 
     study: Study
     names: tuple[str, ...]
-    """Among the study's designs and `RIVALS`. A name that is in both means the rival."""
+    """Among the study's designs and `RIVALS`."""
+    guessed: tuple[str, ...]
+    """The study's designs whose predictability is simulated. A rival's costs nothing."""
+    remedies: tuple[str, ...] = ()
+    """Which of the names are changes to the planned design."""
     further_effects: tuple[float, ...] = ()
-    guesses: bool = True
+
+    @classmethod
+    def of(cls, study: Study, names: Sequence[str], *, remedies: bool) -> "Contest":
+        """These designs of the study, any remedies for the planned one, and the rivals."""
+        statistic = study.scenario.statistic
+        designs = {name: _tested_by(study.designs[name], statistic) for name in names}
+        sizes = dict(study.sizes)
+
+        added = {}
+        if remedies:
+            enrolled = designs[PLANNED].model_copy(update={"planned_cohorts": sizes[PLANNED]})
+            added = remedies_of(enrolled, tested=study.spec is not None)
+            added = {name: design for name, design in added.items() if name not in designs}
+        for name, design in added.items():
+            designs[name] = design
+            sizes[name] = design.planned_cohorts
+
+        scenario = study.scenario.but(statistic=None)
+        own_study = replace(study, scenario=scenario, designs=designs, sizes=sizes)
+        return cls(own_study, (*designs, *RIVALS), guessed=tuple(designs), remedies=tuple(added))
 
     @property
     def effects(self) -> tuple[float, ...]:
@@ -79,6 +103,13 @@ class Contest:
         return (str(self.study.analysis_of(name).statistic),)
 
 
+def _tested_by(design: Design, statistic: str | None) -> Design:
+    if not statistic or not design.outcomes:
+        return design
+    outcome = design.outcomes[0].model_copy(update={"statistic": statistic})
+    return design.model_copy(update={"outcomes": (outcome,)})
+
+
 def run_contest(contest: Contest, batch: int) -> ContestTally:
     """Compute one batch. It depends on the contest and the batch's number alone."""
     study = contest.study
@@ -95,16 +126,17 @@ def run_contest(contest: Contest, batch: int) -> ContestTally:
 
     random = np.random.default_rng(list(study.scenario.key("outcomes", batch)))
     tester = _RoundTester(contest, population, allocations)
-    rounds = [
-        tester.test(OutcomeRound(population, TRIALS_PER_ROUND, random), contest.names)
-        for _ in range(contest.rounds)
-    ]
-    rivals = [name for name in contest.names if name in RIVALS]
-    choosing = tester.test(OutcomeRound(population, TRIALS_PER_ROUND, random), rivals, effects=1)
-    for name in contest.names:
-        tally[name]["powers"] = np.mean([each[name] for each in rounds], axis=0).tolist()
-    for name in rivals:
-        tally[name]["choosing"] = choosing[name][:, 0].tolist()
+    choosing = OutcomeRound(population, TRIALS_PER_ROUND, random)
+    for name in RIVALS.keys() & tally.keys():
+        tally[name]["choosing"] = tester.powers(name, choosing, contest.effects[:1]).tolist()
+
+    by_round: dict[str, list[Floats]] = {name: [] for name in contest.names}
+    for _ in range(contest.rounds):
+        outcomes = OutcomeRound(population, TRIALS_PER_ROUND, random)
+        for name, powers in by_round.items():
+            powers.append(tester.powers(name, outcomes, contest.effects))
+    for name, powers in by_round.items():
+        tally[name]["powers"] = np.mean(powers, axis=0).tolist()
     return tally
 
 
@@ -120,7 +152,7 @@ def _allocate(contest: Contest, population: Population, name: str, batch: int) -
     cohorts = population.cohorts(name)
     runs = replay(cohorts, scenario.key("runs", batch), range(contest.runs))
     guessed = None
-    if contest.guesses:
+    if name in contest.guessed:
         (by_cohort,) = right_guesses(cohorts, scenario.key("guesses", batch), histories=1)
         guessed = float(by_cohort @ sizes / sum(sizes))
     pairs = runs.groups if design.method.matched else None
@@ -133,16 +165,8 @@ class _RoundTester:
     population: Population
     allocations: dict[str, Allocations]
 
-    def test(
-        self, outcomes: OutcomeRound, names: Iterable[str], effects: int | None = None
-    ) -> dict[str, Floats]:
-        """Each design's power by statistic and effect, for the first few effects or for all."""
-        potential = [outcomes.at(effect) for effect in self.contest.effects[:effects]]
-        return {name: self._powers(name, outcomes, potential) for name in names}
-
-    def _powers(
-        self, name: str, outcomes: OutcomeRound, potential: Sequence[PotentialOutcomes]
-    ) -> Floats:
+    def powers(self, name: str, outcomes: OutcomeRound, effects: Sequence[float]) -> Floats:
+        """With a row for each of the design's statistics, and a column for each effect."""
         study = self.contest.study
         scenario = study.scenario
         statistics = self.contest.statistics(name)
@@ -150,9 +174,8 @@ class _RoundTester:
         regressors = self._regressors(name, outcomes)
         replicates = study.designs.get(name, study.design).analysis.replicates
 
-        powers = np.empty((len(statistics), len(potential)))
-        for column, at_effect in enumerate(potential):
-            y, events = at_effect.observed(assignments)
+        powers = np.empty((len(statistics), len(effects)))
+        for column, (y, events) in enumerate(outcomes.observed(assignments, effects)):
             trials = ManyTrials(y, events, assignments, regressors)
             for row, statistic in enumerate(statistics):
                 values = bulk_values(statistic, trials)

@@ -87,8 +87,9 @@ def _allocating_in_contest(contest: Contest, name: str) -> float:
         return study.subjects * (2e-5 + 4e-9 * contest.runs * len(study.design.covariates))
     design = study.designs[name]
     sizes = study.sizes[name]
-    runs = contest.runs + CONTINUATIONS * contest.guesses
-    passes = 1 + contest.guesses
+    is_guessed = name in contest.guessed
+    runs = contest.runs + CONTINUATIONS * is_guessed
+    passes = 1 + is_guessed
     return passes * setting_up(design, sizes) + runs * one_run(design, sizes, plan(design).budgets)
 
 

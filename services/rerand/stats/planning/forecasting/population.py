@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from rerand.stats.allocation.coding import CodedCohort, standardize
+from rerand.stats.allocation.coding import CodedCohort, coded_cuts, standardize
 from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints
-from rerand.stats.design import Design, Outcome
+from rerand.stats.design import Covariate, Design, Outcome
 from rerand.stats.inference.trial_data import event_code, stratum_numbers
 from rerand.stats.planning.forecasting.outcome_model import OutcomeModel
 from rerand.stats.planning.forecasting.scenario import Study
@@ -61,7 +62,10 @@ class Population:
     def mean_mahalanobis(self, slices: Iterable[Arms | Floats]) -> float:
         """The mean final M of some runs, on one scale whatever a design's own distance."""
         subjects = len(self.coded)
-        standardized = standardize(self.coded)
+        design = self.study.design
+        standardized = standardize(
+            self.coded[:, design.column_indices(design.balanced_or_stratified)]
+        )
         whitened = standardized @ whitening(standardized)
         distances = []
         for assignments in slices:
@@ -187,5 +191,18 @@ def synthetic(design: Design, size: int, random: np.random.Generator) -> Floats:
             # It may serve as the clusters' weights, so it must be positive.
             columns.append(random.lognormal(0, 0.5, (size, 1)))
         else:
-            columns.append(random.normal(size=(size, 1)))
+            columns.append(_normal_about_cuts(covariate, random.normal(size=(size, 1))))
     return np.hstack(columns)
+
+
+def _normal_about_cuts(covariate: Covariate, scores: Floats) -> Floats:
+    """Normal scores, moved and scaled so that any cuts make levels of about equal size."""
+    if not covariate.cuts:
+        return scores
+    cuts = coded_cuts(covariate)
+    if len(cuts) == 1:
+        moved: Floats = cuts[0] + scores * max(1, abs(cuts[0]))
+        return moved
+    highest_score = ndtri(len(cuts) / (len(cuts) + 1))
+    scaled: Floats = (cuts[0] + cuts[-1]) / 2 + scores * np.ptp(cuts) / (2 * highest_score)
+    return scaled

@@ -4,14 +4,14 @@ They allocate each subject on arrival, whatever the planned design's cohorts. A 
 the first arm is known at every step, so the share of arms that can be guessed is exact.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from numpy.random import Generator
 
-from rerand.stats.allocation.coding import CodedCohort, standardize
+from rerand.stats.allocation.coding import CodedCohort, levels_of, standardize
 from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Covariate, Design
 from rerand.stats.inference.trial_data import stratum_numbers
@@ -121,10 +121,9 @@ def _slot_chances(own_counts: Ints) -> Floats:
     change_in_ranges = widens.sum(axis=1) - narrows.sum(axis=1)
 
     is_best = change_in_ranges == change_in_ranges.min(axis=0)
-    best_slots = is_best.sum(axis=0)
-    other_slots = np.maximum(1, slots - best_slots)
-    chances = np.where(is_best, COIN / best_slots, (1 - COIN) / other_slots)
-    return np.where(best_slots == slots, 1 / slots, chances)
+    other_chance = (1 - COIN) / (slots - 1)
+    chances: Floats = other_chance + is_best * ((COIN - other_chance) / is_best.sum(axis=0))
+    return chances
 
 
 def _block_strata(population: Population) -> Ints:
@@ -135,7 +134,8 @@ def _block_strata(population: Population) -> Ints:
 
     standardized = standardize(population.coded)
     contributions = []
-    for _, columns in _allocation_covariates(design):
+    for covariate in design.balanced:
+        columns = design.column_indices([covariate])
         contributions.append(standardized[:, columns] @ population.slopes[columns])
     contributions.sort(key=lambda contribution: -round(float(contribution @ contribution), 9))
 
@@ -154,33 +154,27 @@ def _in_upper_half(values: Floats) -> np.ndarray:
 
 def _minimization_levels(population: Population) -> Ints:
     """(subjects, covariates): each subject's levels, numbered through all the covariates."""
+    design = population.study.design
     by_covariate = []
     first_number = 0
-    for covariate, columns in _allocation_covariates(population.study.design):
-        levels = _levels(covariate, population.coded[:, columns])
-        _, numbers = np.unique(levels, return_inverse=True)
+    for covariate in design.balanced_or_stratified:
+        coded = population.coded[:, design.column_indices([covariate])]
+        _, numbers = np.unique(_levels(covariate, coded), return_inverse=True)
         by_covariate.append(first_number + numbers)
         first_number += numbers.max() + 1
+    if not by_covariate:
+        return np.zeros((len(population.coded), 1), np.int64)
     return np.column_stack(by_covariate)
 
 
-def _levels(covariate: Covariate, coded: Floats) -> Floats:
-    """A continuous covariate is cut at its tertiles. NaN stands for a missing value."""
-    if covariate.levels:
-        return coded @ np.arange(1.0, len(covariate.levels))
-    values = coded[:, 0]
-    is_missing = np.isnan(values)
-    if is_missing.all():
-        return values
-    cuts = np.quantile(values[~is_missing], [1 / 3, 2 / 3])
-    return np.where(is_missing, np.nan, np.searchsorted(cuts, values))
+def _levels(covariate: Covariate, coded: Floats) -> Ints:
+    """A continuous covariate with no cuts is cut at its tertiles."""
+    known = coded[~np.isnan(coded)]
+    if covariate.levels or covariate.cuts or not len(known):
+        return levels_of(covariate, coded)
 
-
-def _allocation_covariates(design: Design) -> Iterator[tuple[Covariate, slice]]:
-    """The covariates that the design balances or stratifies on, each with its coded columns."""
-    used = {covariate.name for covariate in (*design.balanced, *design.stratified)}
-    start = 0
-    for covariate in design.covariates:
-        if covariate.name in used:
-            yield covariate, slice(start, start + covariate.width)
-        start += covariate.width
+    # Each cut leaves some values on both sides, even in a column with many ties.
+    tertiles = np.quantile(known, [1 / 3, 2 / 3], method="lower")
+    cuts = np.minimum(np.nextafter(tertiles, np.inf), known.max())
+    on_coded_scale = covariate.model_copy(update={"cuts": tuple(cuts), "transform": None})
+    return levels_of(on_coded_scale, coded)

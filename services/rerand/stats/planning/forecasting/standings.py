@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from rerand.stats.arrays import Floats
 from rerand.stats.planning.forecasting.contest import Contest, ContestTally
 from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
+from rerand.stats.planning.forecasting.remedies import usual_cohort_size
 from rerand.stats.planning.forecasting.rivals import RIVALS
 from rerand.stats.planning.forecasting.scenario import PLANNED
 
@@ -36,15 +37,16 @@ class ComparedDesign(BaseModel):
 
 class RivalComparison(BaseModel):
     subjects: int
-    cohort_size: int = Field(description="The planned design's median")
+    cohort_size: int = Field(description="That of the planned design's median subject")
     effects: list[float] = Field(description="The first is the one that `power` is for")
     trials: int = Field(description="For each design and effect")
     batches: int = Field(description="The sets of subjects, whose spread gives the errors")
     designs: list[ComparedDesign] = Field(description="The planned one comes first")
+    remedies: list[ComparedDesign] = Field([], description="Changes that may gain more")
     verdict: list[str] = Field([], description="What the design gains, and what would gain more")
 
     def named(self, name: str) -> ComparedDesign:
-        return next(design for design in self.designs if design.name == name)
+        return next(design for design in (*self.designs, *self.remedies) if design.name == name)
 
     @property
     def rivals(self) -> list[ComparedDesign]:
@@ -60,15 +62,25 @@ def standings(contest: Contest, tallies: Sequence[ContestTally]) -> RivalCompari
         for design in designs:
             if design is not planned:
                 _set_against_planned(contest, tallies, design, planned)
-    sizes = sorted(study.sizes[PLANNED])
     return RivalComparison(
         subjects=study.subjects,
-        cohort_size=sizes[len(sizes) // 2],
+        cohort_size=usual_cohort_size(study.sizes[PLANNED]),
         effects=list(contest.effects),
         trials=contest.trials,
         batches=len(tallies),
-        designs=designs,
+        designs=[design for design in designs if design.name not in contest.remedies],
+        remedies=[design for design in designs if design.name in contest.remedies],
     )
+
+
+def lead(contest: Contest, tallies: Sequence[ContestTally], first: str, second: str) -> Estimate:
+    """One design's power less another's. They share each batch's subjects and noise."""
+    differences = mean_of(_powers(first, tallies)[:, 0] - _powers(second, tallies)[:, 0])
+
+    # Batches can agree by luck, but at least this share of the trials must have differed.
+    least_variance = (abs(differences.value) + 1 / contest.trials) / contest.trials
+    error = max(differences.error, math.sqrt(least_variance * max(0, 1 - abs(differences.value))))
+    return Estimate(value=differences.value, error=error)
 
 
 def _compared(contest: Contest, name: str, tallies: Sequence[ContestTally]) -> ComparedDesign:
@@ -112,12 +124,8 @@ def _set_against_planned(
     """Fill in the design's `shortfall` and `subjects`."""
     power = design.powers[0].value
     planned_power = planned.powers[0].value
-
-    # The designs share each batch's subjects, so the error is that of the batches' differences.
-    differences = _powers(PLANNED, tallies)[:, 0] - _powers(design.name, tallies)[:, 0]
-    binomial = (power * (1 - power) + planned_power * (1 - planned_power)) / contest.trials
-    error = max(mean_of(differences).error, math.sqrt(binomial))
-    design.shortfall = Estimate(value=planned_power - power, error=error)
+    design.shortfall = lead(contest, tallies, PLANNED, design.name)
+    error = design.shortfall.error
 
     low, high = _TELLING_POWERS
     if low <= min(power, planned_power) and max(power, planned_power) <= high:

@@ -1,0 +1,126 @@
+"""What a comparison means, in sentences. No difference is claimed that noise could explain."""
+
+from collections.abc import Iterator
+
+from rerand.stats.design.editions import NEWEST
+from rerand.stats.design.statistics import STATISTICS
+from rerand.stats.planning.forecasting.estimates import Estimate, in_points, is_clear
+from rerand.stats.planning.forecasting.remedies import ADJUSTED_TEST, NEWEST_EDITION
+from rerand.stats.planning.forecasting.rivals import COMPLETE
+from rerand.stats.planning.forecasting.scenario import PLANNED
+from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalComparison
+
+_LITTLE = 0.02
+"""A gain in power below this is small."""
+_NEARLY_CERTAIN = 0.99
+_LARGE_TRIAL = 100
+
+
+def verdict(comparison: RivalComparison) -> list[str]:
+    """What the planned design gains over its best rival, and what would gain more."""
+    planned = comparison.named(PLANNED)
+    sentences = []
+    if planned.power:
+        sentences += _about_power(comparison, planned)
+    sentences.append(_about_balance(comparison, planned))
+    sentences += _about_remedies(comparison, planned)
+    return sentences
+
+
+def _about_power(comparison: RivalComparison, planned: ComparedDesign) -> Iterator[str]:
+    best = max(comparison.rivals, key=_power)
+    lead = best.shortfall
+    assert lead is not None
+    powers = f"{_power(planned):.1%} against {_power(best):.1%}"
+    rival = f"the best of the usual designs, {best.name.lower()} with {best.statistic}"
+
+    if min(_power(planned), _power(best)) > _NEARLY_CERTAIN:
+        yield (
+            "Both the design and the best of the usual ones have over 99% power, so this effect "
+            "cannot tell them apart. Try a smaller one."
+        )
+    elif is_clear(-lead, comparison.batches):
+        yield f"The design has less power than {rival}: {powers}, a loss of {in_points(-lead)}."
+    elif not is_clear(lead, comparison.batches):
+        yield (
+            f"The design shows no clear gain in power over {rival}: {powers}, a difference of "
+            f"{in_points(lead)}."
+        )
+    elif lead.value < _LITTLE:
+        yield f"The design gains little power over {rival}: {powers}, or {in_points(lead)}."
+    else:
+        yield f"The design has more power than {rival}: {powers}, a gain of {in_points(lead)}."
+
+    if not STATISTICS[str(planned.statistic)].adjusts:
+        if is_clear(-lead, comparison.batches) and STATISTICS[str(best.statistic)].adjusts:
+            yield f"Its test, {planned.statistic}, does not adjust for the covariates."
+    elif abs(lead.value) < _LITTLE and comparison.subjects >= _LARGE_TRIAL:
+        yield _why_little(comparison)
+
+
+def _why_little(comparison: RivalComparison) -> str:
+    cause = "In a trial this large, an adjusted test wins back most of what imbalance costs"
+    if comparison.cohort_size == 1:
+        return f"{cause}, and single arrivals leave any method little to choose from."
+    return f"{cause}."
+
+
+def _about_balance(comparison: RivalComparison, planned: ComparedDesign) -> str:
+    """It gives the figures and claims no difference, so it needs no test of one."""
+    best = min(comparison.rivals, key=lambda rival: rival.mahalanobis.value)
+    sentence = (
+        f"Its final M is {planned.mahalanobis.value:.2g}, against {best.mahalanobis.value:.2g} "
+        f"for {best.name.lower()}, the best balanced of the usual designs."
+    )
+    if not planned.predictability:
+        return sentence
+    against = [
+        f"{rival.predictability.value:.0%} under {rival.name.lower()}"
+        for rival in comparison.rivals
+        if rival.predictability and rival.name != COMPLETE
+    ]
+    return (
+        f"{sentence} Someone who knows the past arms could guess "
+        f"{planned.predictability.value:.0%} of its arms, against {' and '.join(against)}."
+    )
+
+
+def _about_remedies(comparison: RivalComparison, planned: ComparedDesign) -> Iterator[str]:
+    subjects = {
+        NEWEST_EDITION: f"With edition = {NEWEST}, whose default test here is {{}}, the design",
+        ADJUSTED_TEST: "With the statistic {}, the design",
+    }
+    with_test = ""
+    for remedy in comparison.remedies:
+        gain = _clear_gain(comparison, remedy)
+        if remedy.name not in subjects:
+            yield _about_cohorts(remedy, planned, gain, with_test)
+            continue
+        with_test = f", with {remedy.statistic},"
+        if gain:
+            subject = subjects[remedy.name].format(remedy.statistic)
+            yield f"{subject} would have {_power(remedy):.1%} power, a gain of {in_points(gain)}."
+
+
+def _about_cohorts(
+    remedy: ComparedDesign, planned: ComparedDesign, gain: Estimate | None, with_test: str
+) -> str:
+    figures = f"a final M of {remedy.mahalanobis.value:.2g}"
+    if remedy.predictability:
+        figures += f" and {remedy.predictability.value:.0%} of arms guessed"
+    opening = f"{remedy.name}{with_test} would give"
+    if gain:
+        return f"{opening} {_power(remedy):.1%} power, a gain of {in_points(gain)}, with {figures}."
+    if planned.power:
+        return f"{opening} {figures}, but no clear gain in power ({_power(remedy):.1%})."
+    return f"{opening} {figures}."
+
+
+def _clear_gain(comparison: RivalComparison, remedy: ComparedDesign) -> Estimate | None:
+    if remedy.shortfall and is_clear(-remedy.shortfall, comparison.batches):
+        return -remedy.shortfall
+    return None
+
+
+def _power(design: ComparedDesign) -> float:
+    return design.powers[0].value
