@@ -76,7 +76,7 @@ SIMULATING = OptionPanel(
         "trials": (int, "Simulated outcomes to test. By default, 2000."),
         "runs": (int, "In each batch's reference set. By default, 999."),
         "batches": (int, "Each has its own subjects and reference set. By default, 10."),
-        "compare": (bool, "Add complete and one-time rerandomization. On by default."),
+        "compare": (bool, "Add the usual designs and one-time rerandomization. On by default."),
         "as_given": (bool, "Enroll the file's rows in order. By default, if they fill the plan."),
         "seed": (str, "Up to 64 hex digits. By default, 0."),
     },

@@ -6,5 +6,6 @@ ANY_USER = {
     "POST /v1/simulations",
     "GET /v1/simulations",
     "GET /v1/simulations/{number}",
+    "GET /v1/simulations/{number}/plot",
     "DELETE /v1/simulations/{number}",
 }

@@ -108,19 +108,25 @@ def simulate(
     versus: Annotated[
         list[Path] | None, typer.Option(help="Another design to compare. Can be repeated.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the design and its rivals to this .svg or .png file.")
+    ] = None,
     threads: Threads = CORES,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
     **assumptions: Any,
 ) -> None:
-    """Simulate whole trials of any design: balance, predictability and, with --effect, power."""
+    """Simulate a design beside the usual ones: balance, guessing and, with --effect, power."""
     from threadpoolctl import threadpool_limits
 
-    from rerand.cli.displays.simulation import progress_reporter, show_forecast
+    from rerand.cli.displays.simulation import progress_reporter, save_comparison, show_forecast
     from rerand.intake.designs import read_design
     from rerand.stats.planning.forecasting import forecast
 
+    _check_plot(plot)
+    if plot and assumptions["compare"] is False:
+        raise Refusal("--plot draws the comparison, so it cannot go with --no-compare")
     assumptions["n"] = n
     has_effect = assumptions["effect"] is not None
     design = read_design(design_path)
@@ -133,6 +139,8 @@ def simulate(
         result = forecast(
             design, pilot_data, others=others, threads=threads, progress=progress, **assumptions
         )
+    if plot and result.rivals:
+        save_comparison(result.rivals, plot)
     output.result(result.model_dump(mode="json"), as_json, lambda _: show_forecast(result))
 
 
@@ -149,14 +157,18 @@ def _solve(
     from rerand.features.simulations import planner
     from rerand.intake.designs import read_design
 
-    if plot and plot.suffix.lower() not in (".svg", ".png"):
-        raise Refusal("--plot must name a file that ends in .svg or .png")
+    _check_plot(plot)
     design = read_design(design_path) if design_path else None
     pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
     answer = planner.answer(design, pilot_data, assumptions)
     if plot:
         save_power_curve(answer, plot)
     output.result(answer.model_dump(mode="json"), as_json, lambda _: show_answer(answer))
+
+
+def _check_plot(plot: Path | None) -> None:
+    if plot and plot.suffix.lower() not in (".svg", ".png"):
+        raise Refusal("--plot must name a file that ends in .svg or .png")
 
 
 def _read_pilot(

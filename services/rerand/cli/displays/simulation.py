@@ -4,9 +4,12 @@ import sys
 import textwrap
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from rerand.cli import output
 from rerand.stats.planning.forecasting import Estimate, Forecast
+from rerand.stats.planning.forecasting.scenario import COMPLETE, PLANNED
+from rerand.stats.planning.forecasting.standings import RivalComparison
 
 _QUIET_SECONDS = 5
 """The time between lines of progress, where there is no terminal in which to rewrite one."""
@@ -17,19 +20,61 @@ def show_forecast(forecast: Forecast) -> None:
     scenario = forecast.scenario
     output.say(
         f"{forecast.subjects:,} subjects (covariates: {forecast.covariates_from}), in "
-        f"{scenario.batches} batches of {scenario.runs:,} runs. Standard errors are in brackets.\n"
+        f"{scenario.batches} batches. Standard errors are in brackets."
     )
+    if forecast.trials:
+        _show_scenario(forecast)
+    if forecast.rivals:
+        output.say()
+        show_comparison(forecast.rivals)
+    output.say("\nThe planned design, cohort by cohort:\n")
     _show_cohorts(forecast)
     output.say()
     _show_designs(forecast)
     output.say(f"\nA guesser who knows nothing is right {forecast.blind_guess:.0%} of the time.")
-    if forecast.trials:
-        _show_scenario(forecast)
-    else:
+    if not forecast.trials:
         output.say("Give --effect to simulate outcomes, and so level and power.")
+    elif len(forecast.designs) > 1:
+        output.say("Extra subjects: how many more that design needs for the planned power.")
+    if forecast.comparison:
+        output.say(_wrapped(forecast.comparison))
     if correlation := forecast.designs[0].pair_correlation:
         output.say(f"Outcomes correlate by {_with_error(correlation)} within pairs.")
     output.warn(forecast.warnings)
+
+
+def show_comparison(comparison: RivalComparison) -> None:
+    """The design beside its rivals, and then what that means."""
+    headings = ["Final M", "Guessed, %"]
+    if comparison.trials:
+        headings = ["Test", "Power, %", "Subjects", *headings]
+    rows = []
+    for design in (*comparison.designs, *comparison.remedies):
+        row = [_with_error(design.mahalanobis), _percent(design.predictability)]
+        if comparison.trials:
+            subjects = _subjects(design.subjects)
+            if design.name == PLANNED:
+                subjects = f"{comparison.subjects:,}"
+            row = [design.statistic, _percent(design.power), subjects, *row]
+        rows.append([design.name, *row])
+    output.table(["Design", *headings], rows)
+    if comparison.trials:
+        output.say(
+            f"\n{comparison.trials:,} trials each. Subjects: how many that design needs for the "
+            "planned one's power."
+        )
+    output.say()
+    for sentence in comparison.verdict:
+        output.say(_wrapped(sentence))
+
+
+def save_comparison(comparison: RivalComparison, path: Path) -> None:
+    from rerand.plots import figures
+    from rerand.plots.comparison import comparison_figure
+
+    is_png = path.suffix.lower() == ".png"
+    path.write_bytes(figures.render(comparison_figure(comparison), "png" if is_png else "svg"))
+    output.note(f"The plot is in {path}")
 
 
 def progress_reporter() -> Callable[[int, int], None]:
@@ -81,10 +126,16 @@ def _show_cohorts(forecast: Forecast) -> None:
 def _show_designs(forecast: Forecast) -> None:
     headings = ["Design", "Final M", "Guessed, %"]
     if forecast.trials:
+        output.say(
+            f"{forecast.trials:,} trials each, one at a time through the real {forecast.statistic} "
+            f"test, against {forecast.scenario.runs:,} runs:\n"
+        )
         headings += ["Level, %", "Power, %", "Extra subjects"]
     rows = []
     for design in forecast.designs:
-        row = [design.name, _with_error(design.mahalanobis), _percent(design.predictability)]
+        # This one keeps each cohort's counts, unlike the rival of the same name.
+        name = f"{COMPLETE} by cohort" if design.name == COMPLETE else design.name
+        row = [name, _with_error(design.mahalanobis), _percent(design.predictability)]
         if forecast.trials:
             row += [_percent(design.level), _percent(design.power), _subjects(design.saved)]
         rows.append(row)
@@ -98,20 +149,21 @@ def _show_scenario(forecast: Forecast) -> None:
     spread = f"SD {scenario.sd[1]:.4g}, " if scenario.sd else ""
     r2 = scenario.r2 + scenario.strata_r2
     output.say(
-        f"{forecast.trials:,} trials: effect {scenario.effect:g}, {spread}R² {r2:.2f}; "
-        f"{forecast.statistic}, {scenario.alternative}, {margin}alpha {scenario.alpha:g}."
+        f"Effect {scenario.effect:g}, {spread}R² {r2:.2f}; {scenario.alternative}, "
+        f"{margin}alpha {scenario.alpha:g}."
     )
-    if len(forecast.designs) > 1:
-        output.say("Extra subjects: how many more that design needs for the planned power.")
-    if forecast.comparison:
-        output.say(textwrap.fill(forecast.comparison, 96))
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 96, break_on_hyphens=False)
 
 
 def _with_error(estimate: Estimate) -> str:
     if estimate.value >= 100:
         return f"{estimate.value:,.0f} ({estimate.error:,.0f})"
-    digits = 1 if estimate.error < 1 else 2
-    return f"{estimate.value:.3g} ({estimate.error:.{digits}g})"
+    error = estimate.error if estimate.error > 1e-9 * estimate.value else 0  # The rest is rounding.
+    digits = 1 if error < 1 else 2
+    return f"{estimate.value:.3g} ({error:.{digits}g})"
 
 
 def _percent(estimate: Estimate | None) -> str | None:

@@ -11,14 +11,26 @@ from rerand.core.actors import Actor
 from rerand.core.service import Service
 from rerand.db.tables.jobs import Job, Kind
 from rerand.db.tables.simulations import Simulation
+from rerand.errors import Conflict
 from rerand.features.simulations.queries import find_simulation
 from rerand.features.simulations.schemas import SimulationView
+from rerand.stats.planning.forecasting.standings import RivalComparison
 
 
 def show_simulation(service: Service, actor: Actor, *, number: int) -> SimulationView:
     with service.database.read() as session:
         simulation = find_simulation(session, actor, number)
         return _simulation_view(session, simulation, result=simulation.result)
+
+
+def show_rivals(service: Service, actor: Actor, *, number: int) -> RivalComparison:
+    """A finished simulation's comparison with the usual designs."""
+    result = show_simulation(service, actor, number=number).result
+    if result is None:
+        raise Conflict("The simulation has not finished")
+    if result.rivals is None:
+        raise Conflict("The simulation has no comparison. Request another, with compare on")
+    return result.rivals
 
 
 def list_simulations(service: Service, actor: Actor) -> list[SimulationView]:

@@ -106,6 +106,18 @@ async def show_simulation(
     return await wait_for_job(show, wait)
 
 
+@router.get("/simulations/{number}/plot", **file_of("image/svg+xml", "image/png"))
+def draw_simulation(
+    service: TheService, actor: Caller, number: Number, format: Literal["svg", "png"] = "svg"
+) -> Response:
+    """The design beside its rivals, once the simulation is done."""
+    from rerand.plots import comparison, figures
+
+    rivals = reading.show_rivals(service, actor, number=number)
+    picture = figures.render(comparison.comparison_figure(rivals), format)
+    return download([picture], figures.MEDIA_TYPES[format], f"simulation-{number}.{format}")
+
+
 @router.delete("/simulations/{number}", status_code=204)
 def delete_simulation(service: TheService, actor: Caller, number: Number) -> None:
     """Stop a simulation, and erase its data and its result."""

@@ -2,6 +2,9 @@
 
 Start at `running`. A `scenario` is checked into a study of numbered parts, `batch` computes one
 part on subjects from `population`, and `summary` puts the parts together.
+
+`comparison` sets a design beside the usual ones. It tests many trials at once, so it takes seconds,
+and a forecast includes it. `verdict` says what it means, and `ranking` orders a design's options.
 """
 
 from rerand.stats.planning.forecasting.estimates import Estimate

@@ -12,9 +12,10 @@ from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.measure import pvalue_for, tails
 from rerand.stats.inference.randomization import RandomizationResult, run_test
 from rerand.stats.inference.trial_data import TrialData, null_effect
+from rerand.stats.planning.forecasting.contest import contest_in, run_contest
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
-from rerand.stats.planning.forecasting.scenario import Study
+from rerand.stats.planning.forecasting.scenario import PLANNED, Study
 from rerand.stats.replay.reference import Reference
 from rerand.stats.replay.runs import Runs
 from rerand.stats.replay.simulation import replay
@@ -51,6 +52,8 @@ def run_part(study: Study, part: int) -> Tally:
         reference = Reference.of(runs).part(slice(study.runs))
         tester = _TrialTester(design, study.spec, population, runs, reference)
         tally |= _test_trials(tester, runs.assignments[study.runs :])
+    if design_name == PLANNED and (contest := contest_in(study)):
+        tally["contest"] = run_contest(contest, batch)
     return tally
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rerand.stats.arrays import Floats
+from rerand.stats.design import Design
 from rerand.stats.design.statistics import OutcomeType
 from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.planning.forecasting.bulk_statistics import ManyTrials, Regressors, bulk_values
@@ -16,7 +17,7 @@ from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.rejection import rejection_rate
 from rerand.stats.planning.forecasting.remedies import remedies_of
 from rerand.stats.planning.forecasting.rivals import RIVALS, Allocations
-from rerand.stats.planning.forecasting.scenario import PLANNED, Study
+from rerand.stats.planning.forecasting.scenario import ONE_TIME, PLANNED, Study
 from rerand.stats.planning.forecasting.simulated_outcomes import OutcomeRound
 from rerand.stats.replay.simulation import replay
 
@@ -101,6 +102,20 @@ class Contest:
         if name in RIVALS:
             return _RIVAL_STATISTICS[self.study.design.outcomes[0].type]
         return (str(self.study.analysis_of(name).statistic),)
+
+
+def contest_in(study: Study) -> Contest | None:
+    """The comparison that goes with a forecast, unless it is not wanted or is too large.
+
+    The forecast has its own designs' predictability already.
+    """
+    if not study.scenario.compare:
+        return None
+    names = [name for name in study.designs if name not in (ONE_TIME, *RIVALS)]
+    contest = Contest.of(study, names, remedies=True)
+    if study.subjects > contest.most_subjects:
+        return None
+    return replace(contest, guessed=contest.remedies)
 
 
 def _tested_by(design: Design, statistic: str | None) -> Design:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from rerand.stats.design import Design
 from rerand.stats.planning.forecasting.bulk_statistics import has_bulk_form
-from rerand.stats.planning.forecasting.contest import TRIALS_PER_ROUND, Contest
+from rerand.stats.planning.forecasting.contest import TRIALS_PER_ROUND, Contest, contest_in
 from rerand.stats.planning.forecasting.guessing import CONTINUATIONS, HISTORIES
 from rerand.stats.planning.forecasting.rivals import RIVALS
-from rerand.stats.planning.forecasting.scenario import Study
+from rerand.stats.planning.forecasting.scenario import PLANNED, Study
 from rerand.stats.planning.promises import plan
 
 _COLUMNS_AT_ONCE = 16
@@ -65,6 +65,8 @@ def one_test(design: Design, statistic: str | None, subjects: int, runs: int) ->
 def of_parts(study: Study) -> list[float]:
     """The cost of each part of a study, in the order of their numbers."""
     by_design = {name: _one_part(study, name) for name in study.designs}
+    if contest := contest_in(study):
+        by_design[PLANNED] += of_contest(contest)
     return [by_design[name] for _, name in study.parts]
 
 

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from rerand.stats.allocation.coding import CodedCohort, coded_cuts, standardize
 from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints
-from rerand.stats.design import Covariate, Design, Outcome
+from rerand.stats.design import Design, Outcome
 from rerand.stats.inference.trial_data import event_code, stratum_numbers
 from rerand.stats.planning.forecasting.outcome_model import OutcomeModel
 from rerand.stats.planning.forecasting.scenario import Study
@@ -63,9 +63,8 @@ class Population:
         """The mean final M of some runs, on one scale whatever a design's own distance."""
         subjects = len(self.coded)
         design = self.study.design
-        standardized = standardize(
-            self.coded[:, design.column_indices(design.balanced_or_stratified)]
-        )
+        columns = design.column_indices(design.balanced_or_stratified)
+        standardized = standardize(self.coded[:, columns])
         whitened = standardized @ whitening(standardized)
         distances = []
         for assignments in slices:
@@ -133,7 +132,8 @@ class Population:
         subjects = self.study.subjects
         pilot = self.study.pilot
         if pilot is None:
-            return synthetic(self.study.design, subjects, self._random)
+            design = self.study.design
+            return _spread_over_cuts(design, synthetic(design, subjects, self._random))
         if self.scenario.as_given:
             return pilot.coded
 
@@ -191,18 +191,21 @@ def synthetic(design: Design, size: int, random: np.random.Generator) -> Floats:
             # It may serve as the clusters' weights, so it must be positive.
             columns.append(random.lognormal(0, 0.5, (size, 1)))
         else:
-            columns.append(_normal_about_cuts(covariate, random.normal(size=(size, 1))))
+            columns.append(random.normal(size=(size, 1)))
     return np.hstack(columns)
 
 
-def _normal_about_cuts(covariate: Covariate, scores: Floats) -> Floats:
-    """Normal scores, moved and scaled so that any cuts make levels of about equal size."""
-    if not covariate.cuts:
-        return scores
-    cuts = coded_cuts(covariate)
-    if len(cuts) == 1:
-        moved: Floats = cuts[0] + scores * max(1, abs(cuts[0]))
-        return moved
-    highest_score = ndtri(len(cuts) / (len(cuts) + 1))
-    scaled: Floats = (cuts[0] + cuts[-1]) / 2 + scores * np.ptp(cuts) / (2 * highest_score)
-    return scaled
+def _spread_over_cuts(design: Design, coded: Floats) -> Floats:
+    """Move and scale normal covariates, so that any cuts make levels of about equal size."""
+    for covariate in design.covariates:
+        is_cluster_size = design.clusters and design.clusters.size == covariate.name
+        if not covariate.cuts or is_cluster_size:
+            continue
+        cuts = coded_cuts(covariate)
+        scale = max(1, abs(cuts[0]))
+        if len(cuts) > 1:
+            highest_score = ndtri(len(cuts) / (len(cuts) + 1))
+            scale = np.ptp(cuts) / (2 * highest_score)
+        column = design.column_indices([covariate])
+        coded[:, column] = (cuts[0] + cuts[-1]) / 2 + scale * coded[:, column]
+    return coded

@@ -16,10 +16,7 @@ from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Covariate, Design
 from rerand.stats.inference.trial_data import stratum_numbers
 from rerand.stats.planning.forecasting.population import Population
-
-COMPLETE = "Complete randomization"
-BLOCKS = "Stratified blocks"
-MINIMIZATION = "Minimization"
+from rerand.stats.planning.forecasting.scenario import BLOCKS, COMPLETE, MINIMIZATION
 
 COIN = 0.8
 """Minimization's chance of taking the arm that balances best."""

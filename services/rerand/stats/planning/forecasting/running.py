@@ -54,7 +54,7 @@ def forecast(
         runs : int, optional
             The size of each reference set. By default 999, or the design's if that is less.
         compare : bool, default True
-            Whether to add complete randomization and one-time rerandomization.
+            Whether to add `rivals`, and two more entries in `designs`.
         seed : str, default '0'
             Hex digits. The same seed gives the same result.
 
@@ -63,7 +63,9 @@ def forecast(
     Forecast
         Its `designs` has an entry for each design, with the planned one first. An entry has
         `level`, `power`, `distance`, `draws` and `predictability`, each with a `value` and its
-        standard `error`. Its `warnings` are in plain words.
+        standard `error`. Its `rivals` sets the design beside complete randomization, stratified
+        blocks and minimization, each with its best adjusted test, and has a `verdict`. That and
+        the `warnings` are in plain words.
 
     Raises
     ------
@@ -76,7 +78,7 @@ def forecast(
 
     Notes
     -----
-    Every design meets the same subjects and the same outcomes, and is tested by the planned
+    Each of `designs` meets the same subjects and the same outcomes, and is tested by the planned
     design's statistic against its own reference set. An outcome is a rising function of::
 
         λ·prognosis + √(1 − λ²)·noise
@@ -106,8 +108,12 @@ def forecast(
     >>> planned.power.value > 0.75 > complete.power.value
     True
 
-    That overstates the gain, since a trial without balance would adjust for age. For a fair
-    comparison, pass ``statistic="adjusted"``.
+    That overstates the gain, since a trial without balance would adjust for age. The rivals do.
+
+    >>> [each.name for each in result.rivals.designs]
+    ['As planned', 'Complete randomization', 'Stratified blocks', 'Minimization']
+    >>> result.rivals.named("Complete randomization").power.value > 0.85
+    True
     """
     if pilot is not None and not isinstance(pilot, Pilot):
         pilot = Pilot.of(design, pilot, scenario.get("outcome"))

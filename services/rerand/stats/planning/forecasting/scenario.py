@@ -12,6 +12,7 @@ from pydantic import Field, StrictBool
 from rerand import limits
 from rerand.faults import validated
 from rerand.stats.design import AnalysisSpec, Balance, Count, Design, Outcome, Statistic
+from rerand.stats.design.editions import with_defaults
 from rerand.stats.inference.trial_data import null_effect
 from rerand.stats.planning.sizing.assumptions import Size
 from rerand.stats.planning.sizing.expectation import (
@@ -28,6 +29,8 @@ from rerand.text import HEX_SEED, Label
 
 PLANNED = "As planned"
 COMPLETE = "Complete randomization"
+BLOCKS = "Stratified blocks"
+MINIMIZATION = "Minimization"
 ONE_TIME = "One-time rerandomization"
 USUAL_RUNS = 999
 _MOST_CELLS = 10**9
@@ -51,7 +54,9 @@ class Scenario(Expectation):
     batches: Annotated[Count, Field(ge=2, le=200)] = Field(
         10, description="Each has its own subjects and one reference set for all its trials"
     )
-    compare: StrictBool = Field(True, description="Add complete and one-time rerandomization")
+    compare: StrictBool = Field(
+        True, description="Add the three usual designs, and one-time rerandomization"
+    )
     as_given: StrictBool | None = Field(
         None, description="Enroll the pilot's rows in order. By default, if they are just enough"
     )
@@ -237,11 +242,14 @@ def _rivals(design: Design, subjects: int) -> dict[str, Design]:
     """
     unweighted = {"tier": None, "weight": None}
     covariates = tuple(covariate.model_copy(update=unweighted) for covariate in design.covariates)
-    kept = design.balance.model_dump(include={"budget", "min_allocations"})
+    defaults = with_defaults({"edition": design.edition}).get("balance", {})
+    kept = defaults | design.balance.model_dump(include={"budget", "min_allocations"})
     changes_by_name: dict[str, dict[str, Any]] = {
-        COMPLETE: {"balance": Balance(method="complete", **kept)},
-        ONE_TIME: {"balance": Balance(**kept), "planned_cohorts": (subjects,)},
+        COMPLETE: {"balance": Balance(**kept | {"method": "complete"})},
     }
+    if design.balanced_or_stratified:
+        one_time = Balance(**kept | {"method": "rerandomization"})
+        changes_by_name[ONE_TIME] = {"balance": one_time, "planned_cohorts": (subjects,)}
     rivals = {}
     for name, changes in changes_by_name.items():
         rival = design.model_copy(update={"covariates": covariates} | changes)

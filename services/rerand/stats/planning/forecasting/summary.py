@@ -12,9 +12,13 @@ from pydantic import BaseModel, Field
 
 from rerand.stats.arrays import Floats
 from rerand.stats.planning.forecasting.batch import Tally
+from rerand.stats.planning.forecasting.contest import contest_in
 from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
 from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
+from rerand.stats.planning.forecasting.standings import RivalComparison, standings
+from rerand.stats.planning.forecasting.verdict import verdict
 from rerand.stats.planning.promises import plan
+from rerand.stats.planning.sizing.assumptions import ADJUSTING_TESTS
 
 _TOO_PREDICTABLE = 0.15
 """A warning is due if the share of right guesses is this far above a blind guesser's."""
@@ -40,10 +44,12 @@ class DesignForecast(BaseModel):
     power: Estimate | None
     saved: Estimate | None = Field(
         description="The further subjects that this design needs for the planned one's power, "
-        "with the same statistic. Unless that is `adjusted`, this overstates what balance gains"
+        "with the same statistic. Unless that adjusts, this overstates what balance gains"
     )
     distance: Estimate = Field(description="The mean final score, in the design's own measure")
-    mahalanobis: Estimate = Field(description="E(M_K) over all covariates, to compare designs")
+    mahalanobis: Estimate = Field(
+        description="E(M_K) over the balanced covariates, to compare designs"
+    )
     draws: Estimate = Field(description="In the whole trial")
     predictability: Estimate = Field(description="The share of arms that a guesser gets right")
     pair_correlation: Estimate | None = Field(description="Of outcomes, as the formula needs it")
@@ -60,6 +66,11 @@ class Forecast(BaseModel):
     statistic: str | None
     margin: float | None = Field(None, description="The design's, for non-inferiority")
     designs: list[DesignForecast] = Field(description="The planned one comes first")
+    rivals: RivalComparison | None = Field(
+        None,
+        description="The design beside complete randomization, stratified blocks and "
+        "minimization, each with its best adjusted test",
+    )
     comparison: str | None = Field(None, description="Why the designs' powers mislead, if they do")
     warnings: list[str]
     scenario: Scenario
@@ -85,6 +96,7 @@ def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
         statistic=study.spec.statistic if study.spec else None,
         margin=study.spec.margin if study.spec else None,
         designs=designs,
+        rivals=_rivals(study, by_design[PLANNED], designs),
         comparison=_comparison(study),
         warnings=[
             *plan(study.design).warnings,
@@ -92,6 +104,21 @@ def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
         ],
         scenario=scenario,
     )
+
+
+def _rivals(
+    study: Study, planned: Sequence[Tally], designs: Sequence[DesignForecast]
+) -> RivalComparison | None:
+    """A simulation that an earlier release began has no tallies for it."""
+    contest = contest_in(study)
+    if contest is None or not all("contest" in tally for tally in planned):
+        return None
+    comparison = standings(contest, [tally["contest"] for tally in planned])
+    predictability = {design.name: design.predictability for design in designs}
+    for design in comparison.designs:
+        design.predictability = design.predictability or predictability[design.name]
+    comparison.verdict = verdict(comparison)
+    return comparison
 
 
 def _covariates_from(study: Study) -> str:
@@ -103,7 +130,7 @@ def _covariates_from(study: Study) -> str:
 def _comparison(study: Study) -> str | None:
     """Why the designs' powers mislead, if they do."""
     scenario = study.scenario
-    if study.spec is None or study.spec.statistic == "adjusted" or len(study.designs) == 1:
+    if study.spec is None or study.spec.statistic in ADJUSTING_TESTS or len(study.designs) == 1:
         return None
     if not scenario.r2 + scenario.strata_r2:
         return None
@@ -209,6 +236,8 @@ def _warnings(
             f"The file fills only {len(sizes)} of the {len(design.planned_cohorts)} planned "
             "cohorts, so the whole trial would end better balanced than this."
         )
+    if scenario.compare and contest_in(study) is None:
+        yield "The trial is too large to simulate beside stratified blocks and minimization."
     if scenario.effect is not None and not scenario.r2 + scenario.strata_r2:
         yield "With r2 at 0, balancing gains nothing. Estimate it from pilot data."
     if design.clusters and study.spec and not scenario.cluster_size:

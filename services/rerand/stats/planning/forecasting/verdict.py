@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 from rerand.stats.design.editions import NEWEST
-from rerand.stats.design.statistics import STATISTICS
-from rerand.stats.planning.forecasting.estimates import Estimate, in_points, is_clear
+from rerand.stats.planning.forecasting.estimates import in_points, is_clear
 from rerand.stats.planning.forecasting.remedies import ADJUSTED_TEST, NEWEST_EDITION
-from rerand.stats.planning.forecasting.rivals import COMPLETE
-from rerand.stats.planning.forecasting.scenario import PLANNED
+from rerand.stats.planning.forecasting.scenario import COMPLETE, PLANNED
 from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalComparison
+from rerand.stats.planning.sizing.assumptions import ADJUSTING_TESTS
 
 _LITTLE = 0.02
 """A gain in power below this is small."""
@@ -23,7 +22,7 @@ def verdict(comparison: RivalComparison) -> list[str]:
     if planned.power:
         sentences += _about_power(comparison, planned)
     sentences.append(_about_balance(comparison, planned))
-    sentences += _about_remedies(comparison, planned)
+    sentences += _about_remedies(comparison)
     return sentences
 
 
@@ -51,8 +50,8 @@ def _about_power(comparison: RivalComparison, planned: ComparedDesign) -> Iterat
     else:
         yield f"The design has more power than {rival}: {powers}, a gain of {in_points(lead)}."
 
-    if not STATISTICS[str(planned.statistic)].adjusts:
-        if is_clear(-lead, comparison.batches) and STATISTICS[str(best.statistic)].adjusts:
+    if planned.statistic not in ADJUSTING_TESTS:
+        if is_clear(-lead, comparison.batches) and str(best.statistic) in ADJUSTING_TESTS:
             yield f"Its test, {planned.statistic}, does not adjust for the covariates."
     elif abs(lead.value) < _LITTLE and comparison.subjects >= _LARGE_TRIAL:
         yield _why_little(comparison)
@@ -81,45 +80,45 @@ def _about_balance(comparison: RivalComparison, planned: ComparedDesign) -> str:
     ]
     return (
         f"{sentence} Someone who knows the past arms could guess "
-        f"{planned.predictability.value:.0%} of its arms, against {' and '.join(against)}."
+        f"{planned.predictability.value:.0%} of its arms, against {_listed(against)}."
     )
 
 
-def _about_remedies(comparison: RivalComparison, planned: ComparedDesign) -> Iterator[str]:
-    subjects = {
-        NEWEST_EDITION: f"With edition = {NEWEST}, whose default test here is {{}}, the design",
-        ADJUSTED_TEST: "With the statistic {}, the design",
-    }
+def _about_remedies(comparison: RivalComparison) -> Iterator[str]:
+    """A better test comes first, and the larger cohorts after it are simulated with that test."""
     with_test = ""
     for remedy in comparison.remedies:
-        gain = _clear_gain(comparison, remedy)
-        if remedy.name not in subjects:
-            yield _about_cohorts(remedy, planned, gain, with_test)
-            continue
-        with_test = f", with {remedy.statistic},"
-        if gain:
-            subject = subjects[remedy.name].format(remedy.statistic)
-            yield f"{subject} would have {_power(remedy):.1%} power, a gain of {in_points(gain)}."
+        power = _change_in_power(comparison, remedy)
+        if remedy.name == NEWEST_EDITION:
+            with_test = f", also in edition {NEWEST},"
+            yield f"With edition = {NEWEST}, the test would be {remedy.statistic}, with {power}."
+        elif remedy.name == ADJUSTED_TEST:
+            with_test = ", also with that test,"
+            yield f"With the statistic {remedy.statistic}, the design would have {power}."
+        else:
+            figures = [f"a final M of {remedy.mahalanobis.value:.2g}"]
+            if remedy.predictability:
+                figures.append(f"{remedy.predictability.value:.0%} of arms guessed")
+            if power:
+                figures.append(power)
+            yield f"{remedy.name}{with_test} would give {_listed(figures)}."
 
 
-def _about_cohorts(
-    remedy: ComparedDesign, planned: ComparedDesign, gain: Estimate | None, with_test: str
-) -> str:
-    figures = f"a final M of {remedy.mahalanobis.value:.2g}"
-    if remedy.predictability:
-        figures += f" and {remedy.predictability.value:.0%} of arms guessed"
-    opening = f"{remedy.name}{with_test} would give"
-    if gain:
-        return f"{opening} {_power(remedy):.1%} power, a gain of {in_points(gain)}, with {figures}."
-    if planned.power:
-        return f"{opening} {figures}, but no clear gain in power ({_power(remedy):.1%})."
-    return f"{opening} {figures}."
+def _change_in_power(comparison: RivalComparison, remedy: ComparedDesign) -> str | None:
+    loss = remedy.shortfall
+    if loss is None:
+        return None
+    power = f"{_power(remedy):.1%} power"
+    if is_clear(-loss, comparison.batches):
+        return f"{power}, a gain of {in_points(-loss)}"
+    if is_clear(loss, comparison.batches):
+        return f"{power}, a loss of {in_points(loss)}"
+    return f"{power}, which is no clear change"
 
 
-def _clear_gain(comparison: RivalComparison, remedy: ComparedDesign) -> Estimate | None:
-    if remedy.shortfall and is_clear(-remedy.shortfall, comparison.batches):
-        return -remedy.shortfall
-    return None
+def _listed(phrases: list[str]) -> str:
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _power(design: ComparedDesign) -> float:
