@@ -24,8 +24,7 @@ SIZES = [5, 1, 13, 18]
 SUBJECTS = sum(SIZES)
 COVARIATES = np.random.default_rng(0).normal(size=(SUBJECTS, 3))
 COHORTS = [
-    dict(zip("abc", rows.T, strict=True))
-    for rows in np.split(COVARIATES, np.cumsum(SIZES[:-1]))
+    dict(zip("abc", rows.T, strict=True)) for rows in np.split(COVARIATES, np.cumsum(SIZES[:-1]))
 ]
 
 

@@ -2,6 +2,9 @@
 
 A group starts as random bits. If too few are set, the arms are swapped for a while, so that the
 count is always corrected by clearing bits. Each range of sizes has its own way to do that.
+
+Lanes cannot branch apart. So a comparison gives -1, which is all ones, in the lanes where it holds
+and 0 in the others, and that mask is then used in arithmetic or by `choose`.
 """
 
 import math
@@ -47,58 +50,111 @@ def fill(
 ) -> None:
     """Write draws `first` to `first + LANES - 1` into the columns of `batch`."""
     groups = len(shape.smaller)
-    for group in range(groups + (shape.sizes[groups] > 0)):
+    for group in range(groups):
         state = seeded(keys, run, first, group)
+        count, state = _draw_count(shape, group, chances[run, group], state)
         size = shape.sizes[group]
-        start = shape.starts[group]
-        words = shape.starts[group + 1] - start
-        if group == groups:  # the pairs, with a fair bit each
-            for row in range(words):
-                bits, state = next_word(state)
-                store(batch, start + row, bits & _subjects_in(size, row))
-            return
-
-        count = spread(shape.smaller[group])
-        if shape.two_counts[group]:
-            word, state = next_word(state)
-            limit = np.int64(math.ceil(chances[run, group] * 2.0**53))
-            count = count - ((word >> 11) < limit)  # a comparison that holds gives -1
-
         if ONLY_AVX2 and avx2.takes(size):
-            last = _subjects_in(size, (size - 1) >> 6)
-            avx2.fill_group(shape, group, last, count, batch, state)
-            continue
-
-        # Of the starts, keep the nearest. Where it has too few, swap the arms.
-        surplus = spread(size + 1)
-        swapped = spread(0)
-        for _ in range(shape.tries):
-            excess = spread(0) - count
-            for row in range((size + 63) >> 6):
-                bits, state = biased_word(state, shape.digits, shape.digit_count)
-                bits = bits & _subjects_in(size, row)
-                store(spare, SPARE_ROWS + row, bits)
-                excess = excess + count_ones(bits)
-            short = excess < 0
-            excess = (excess ^ short) - short  # its absolute value
-            nearer = excess < surplus
-            surplus = choose(nearer, excess, surplus)
-            swapped = choose(nearer, short, swapped)
-            for row in range((size + 63) >> 6):
-                bits = load(spare, SPARE_ROWS + row) ^ (short & _subjects_in(size, row))
-                store(batch, start + row, choose(nearer, bits, load(batch, start + row)))
-
-        if size <= 64:
-            _clear_in_one_word(batch, start, shape.place_bits[group], surplus, state)
-        elif size <= 128:
-            _clear_in_two_words(batch, start, surplus, state)
-        elif size <= rules.SMALL_GROUP:
-            _clear_in_words(batch, start, words, surplus, state)
+            last_row = _rows_for(size) - 1
+            avx2.fill_group(shape, group, _subjects_in(size, last_row), count, batch, state)
         else:
-            _clear_lane_by_lane(batch, start, size, spare, surplus, state)
-        for row in range((size + 63) >> 6):
-            swapped_back = load(batch, start + row) ^ (swapped & _subjects_in(size, row))
-            store(batch, start + row, swapped_back)
+            _fill_group(shape, group, count, batch, spare, state)
+
+    # The pairs come after the groups, as if they were one more.
+    pairs = shape.sizes[groups]
+    if pairs:
+        state = seeded(keys, run, first, groups)
+        _fill_pairs(batch, shape.starts[groups], pairs, state)
+
+
+@inlined
+def _draw_count(shape: Shape, group: int, chance: float, state: State) -> tuple[Lanes, State]:
+    """How many of the group go to the first arm. `chance` is that of the larger count."""
+    count = spread(shape.smaller[group])
+    if shape.two_counts[group]:
+        word, state = next_word(state)
+        uniform = word >> 11  # the top 53 bits, as in a double
+        limit = np.int64(math.ceil(chance * 2.0**53))
+        takes_larger = uniform < limit
+        count = count - takes_larger  # adds 1 where it holds
+    return count, state
+
+
+@inlined
+def _fill_pairs(batch: Words, start: int, pairs: int, state: State) -> None:
+    """A fair bit for each pair."""
+    for row in range(_rows_for(pairs)):
+        bits, state = next_word(state)
+        store(batch, start + row, bits & _subjects_in(pairs, row))
+
+
+@inlined
+def _fill_group(
+    shape: Shape, group: int, count: Lanes, batch: Words, spare: Words, state: State
+) -> None:
+    """Set `count` of the group's bits in each lane."""
+    size = shape.sizes[group]
+    start = shape.starts[group]
+    surplus, swapped, state = _keep_nearest_start(shape, group, count, batch, spare, state)
+
+    if size <= 64:
+        _clear_in_one_word(batch, start, shape.place_bits[group], surplus, state)
+    elif size <= 128:
+        _clear_in_two_words(batch, start, surplus, state)
+    elif size <= rules.SMALL_GROUP:
+        _clear_in_words(batch, start, _rows_for(size), surplus, state)
+    else:
+        _clear_lane_by_lane(batch, start, size, spare, surplus, state)
+
+    for row in range(_rows_for(size)):
+        swapped_back = _swap_arms(load(batch, start + row), swapped, size, row)
+        store(batch, start + row, swapped_back)
+
+
+@inlined
+def _keep_nearest_start(
+    shape: Shape, group: int, count: Lanes, batch: Words, spare: Words, state: State
+) -> tuple[Lanes, Lanes, State]:
+    """Draw the starts, and put in `batch` the one that is nearest to the count.
+
+    Where it has too few bits set, its arms are swapped. Returns how many bits are then to be
+    cleared in each lane, and which lanes are swapped.
+    """
+    size = shape.sizes[group]
+    start = shape.starts[group]
+    surplus = spread(size + 1)  # further than any start can be
+    swapped = spread(0)
+    for _ in range(shape.tries):
+        excess = spread(0) - count
+        for row in range(_rows_for(size)):
+            bits, state = biased_word(state, shape.digits, shape.digit_count)
+            bits = bits & _subjects_in(size, row)
+            store(spare, SPARE_ROWS + row, bits)
+            excess = excess + count_ones(bits)
+
+        too_few = excess < 0
+        gap = (excess ^ too_few) - too_few  # the absolute value
+        is_nearer = gap < surplus
+        surplus = choose(is_nearer, gap, surplus)
+        swapped = choose(is_nearer, too_few, swapped)
+
+        for row in range(_rows_for(size)):
+            bits = _swap_arms(load(spare, SPARE_ROWS + row), too_few, size, row)
+            nearest_before = load(batch, start + row)
+            store(batch, start + row, choose(is_nearer, bits, nearest_before))
+    return surplus, swapped, state
+
+
+@inlined
+def _swap_arms(bits: Lanes, where: Lanes, size: int, row: int) -> Lanes:
+    """This word of a group, with each subject in the other arm in the chosen lanes."""
+    return bits ^ (where & _subjects_in(size, row))
+
+
+@inlined
+def _rows_for(size: int) -> int:
+    """How many words hold this many bits. Each word is a row of the batch."""
+    return (size + 63) >> 6
 
 
 @inlined

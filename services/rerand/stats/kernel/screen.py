@@ -73,7 +73,10 @@ def _tabulate(rows: Floats, tables: Shorts) -> None:
 
 @inlined
 def limit_for(screen: Screen, squared: float) -> int:
-    """No sum whose squared length is at most this can have a rounded one above the limit."""
+    """No sum whose squared length is at most this can have a rounded one above the limit.
+
+    If it is too large, infinite or NaN, the limit lets every candidate through.
+    """
     length = math.sqrt(squared) * screen.unit * 1.0001 + screen.slack
     return int(length * length) if length < 2**15 - 1 else ANY
 

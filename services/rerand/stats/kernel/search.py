@@ -14,7 +14,7 @@ from rerand.stats.arrays import Floats, Ints, Words
 from rerand.stats.kernel.compiling import inlined, lean
 from rerand.stats.kernel.lanes import LANES, align_stack, lowest_bit
 from rerand.stats.kernel.sampler import SPARE_ROWS, aligned, fill
-from rerand.stats.kernel.screen import ANY, COLUMNS, Screen, Shorts, add_norms, limit_for, within
+from rerand.stats.kernel.screen import COLUMNS, Screen, Shorts, add_norms, limit_for, within
 from rerand.stats.kernel.shapes import Shape
 from rerand.stats.rules import TIE_TOLERANCE
 
@@ -89,78 +89,128 @@ def search(
 ) -> None:
     """Allocate the cohort in each run, and write its result to the last four arguments."""
     align_stack()
-    shape = layout.shape
-    batch = scratch.batch
-    norms = scratch.norms
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]
-        ratio = _sum_per_distance(layout, runs, run)
-        for column in range(runs.sums.shape[1]):
-            rounded = np.int32(np.rint(runs.sums[run, column] * screen.unit))
-            scratch.start[column // COLUMNS, column % COLUMNS] = rounded
+        _round_past_sum(screen, runs, run, scratch)
 
-        cutoff = threshold * _FIRST_CUTOFF if threshold > 0 and layout.cap > LANES else np.inf
-        best = cutoff
-        improvements = 0
-        first = 0  # the number of the batch's first draw
-        while first < layout.cap and (best >= threshold or not improvements):
-            # Draw a batch, and screen out those that cannot improve on the best.
-            limit = limit_for(screen, best * ratio) if best * ratio < np.inf else ANY
-            fill(shape, runs.keys, runs.chances, run, first, batch, scratch.spare)
-            for lane in range(LANES):
-                norms[lane] = 0
-            passing = np.int64(0)  # a bit for each lane
-            for group in range(len(scratch.start)):
-                add_norms(screen.tables, screen.offsets, batch, group, scratch.start, norms)
-                passing = within(norms, limit)
-                if not passing:
-                    break
-
-            # Measure the others exactly, in the order of their draws.
-            while passing:
-                lane = lowest_bit(np.uint64(passing))
-                passing = passing & (passing - 1)
-                if first + lane >= layout.cap or norms[lane] > limit:
-                    continue
-                distance = _distance(layout, runs, run, scratch, lane)
-                if distance < best:
-                    best = distance
-                    scratch.best_draws[improvements] = first + lane
-                    scratch.best_distances[improvements] = distance
-                    improvements += 1
-                    if best < threshold:
-                        break
-                    limit = limit_for(screen, best * ratio) if ratio < np.inf else ANY
-            first += LANES
-
+        cutoff = _first_cutoff(threshold, layout.cap)
+        while True:
+            best, improvements, last_batch = _draw_batches(
+                layout, screen, runs, run, scratch, cutoff
+            )
+            reached_threshold = best < threshold
             # At the cap, the cutoff may have hidden the best draw, or one that ties with it.
-            if first >= layout.cap and best >= threshold and _tied_with(best) >= cutoff:
-                cutoff = np.inf
-                best = np.inf
-                improvements = 0
-                first = 0
+            nothing_hidden = _tied_with(best) < cutoff
+            if reached_threshold or nothing_hidden:
+                break
+            cutoff = np.inf
 
-        # Take the acceptable draw, or else the earliest that ties with the best.
-        taken = improvements - 1
-        if best < threshold:
+        if reached_threshold:
+            taken = improvements - 1
             draws[run] = scratch.best_draws[taken] + 1
         else:
+            taken = _earliest_tie(scratch.best_distances, improvements)
             draws[run] = layout.cap
-            while taken and scratch.best_distances[taken - 1] <= _tied_with(best):
-                taken -= 1
         accepted[run] = scratch.best_draws[taken]
         distances[run] = scratch.best_distances[taken]
 
-        # Copy its bits, drawing its batch again if that was not the last.
+        # Only the last batch is at hand, so an earlier one must be drawn again.
         lane = accepted[run] % LANES
-        if accepted[run] - lane != first - LANES:
-            _refill(shape, runs, run, accepted[run] - lane, scratch)
-        for word in range(len(batch)):
-            words[run, word] = batch[word, lane]
+        its_batch = accepted[run] - lane
+        if its_batch != last_batch:
+            _refill(layout.shape, runs, run, its_batch, scratch)
+        for word in range(len(scratch.batch)):
+            words[run, word] = scratch.batch[word, lane]
+
+
+@inlined
+def _draw_batches(
+    layout: SlotLayout, screen: Screen, runs: RunInputs, run: int, scratch: Scratch, cutoff: float
+) -> tuple[float, int, int]:
+    """Draw until a candidate is below the threshold, or until the cap.
+
+    An improvement is a draw below the cutoff and below all before it. `scratch` lists them.
+    Returns the best distance (or the cutoff), the number of improvements, and the number of the
+    last batch's first draw.
+    """
+    threshold = runs.thresholds[run]
+    sum_per_distance = _sum_per_distance(layout, runs, run)
+    best = cutoff
+    limit = limit_for(screen, best * sum_per_distance)
+    improvements = 0
+
+    first = 0  # the number of the batch's first draw
+    while first < layout.cap:
+        fill(layout.shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
+        passing = _screen_batch(screen, scratch, limit)
+
+        # Measure those that passed exactly, in the order of their draws.
+        while passing:
+            lane = lowest_bit(np.uint64(passing))
+            passing = passing & (passing - 1)  # clears that bit
+            draw = first + lane
+            # An improvement in this same batch may have lowered the limit.
+            if draw >= layout.cap or scratch.norms[lane] > limit:
+                continue
+            distance = _distance(layout, runs, run, scratch, lane)
+            if distance < best:
+                best = distance
+                scratch.best_draws[improvements] = draw
+                scratch.best_distances[improvements] = distance
+                improvements += 1
+                if best < threshold:
+                    return best, improvements, first
+                limit = limit_for(screen, best * sum_per_distance)
+        first += LANES
+    return best, improvements, first - LANES
+
+
+@inlined
+def _first_cutoff(threshold: float, cap: int) -> float:
+    """There is none for a method that takes the best draw, or if one batch holds all the draws."""
+    if threshold > 0 and cap > LANES:
+        return threshold * _FIRST_CUTOFF
+    return np.inf
+
+
+@inlined
+def _round_past_sum(screen: Screen, runs: RunInputs, run: int, scratch: Scratch) -> None:
+    """Fill `scratch.start`."""
+    for column in range(runs.sums.shape[1]):
+        rounded = np.int32(np.rint(runs.sums[run, column] * screen.unit))
+        scratch.start[column // COLUMNS, column % COLUMNS] = rounded
+
+
+@inlined
+def _screen_batch(screen: Screen, scratch: Scratch, limit: int) -> np.int64:
+    """A bit for each lane of the batch whose norm is within the limit."""
+    norms = scratch.norms
+    for lane in range(LANES):
+        norms[lane] = 0
+
+    # Each set of columns only adds to the norms, so the screen stops once no lane is left.
+    passing = np.int64(0)
+    for columns in range(len(scratch.start)):
+        add_norms(screen.tables, screen.offsets, scratch.batch, columns, scratch.start, norms)
+        passing = within(norms, limit)
+        if not passing:
+            break
+    return passing
+
+
+@inlined
+def _earliest_tie(best_distances: Floats, improvements: int) -> int:
+    """The first of the improvements that ties with the last, which is the best."""
+    earliest = improvements - 1
+    largest_tie = _tied_with(best_distances[earliest])
+    while earliest and best_distances[earliest - 1] <= largest_tie:
+        earliest -= 1
+    return earliest
 
 
 @lean
 def _refill(shape: Shape, runs: RunInputs, run: int, first: int, scratch: Scratch) -> None:
+    """`fill`, compiled once for the callers that seldom need it."""
     fill(shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
 
 
@@ -192,7 +242,9 @@ def _tied_with(best: float) -> float:
 @inlined
 def _sum_per_distance(layout: SlotLayout, runs: RunInputs, run: int) -> float:
     """A candidate's squared sum is at most this times its distance."""
-    fewest = most = runs.treated[run]
+    # The fewest and the most that the first arm can have after this cohort.
+    fewest = runs.treated[run]
+    most = runs.treated[run]
     for group in range(len(layout.shape.smaller)):
         fewest += layout.shape.smaller[group]
         most += layout.shape.smaller[group] + layout.shape.two_counts[group]
