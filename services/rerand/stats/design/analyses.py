@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rerand.faults import Fault, InputError
 from rerand.stats.design.keys import DesignKeys
 from rerand.stats.design.outcomes import AnalysisSpec, Outcome, Weighting
+from rerand.stats.design.statistics import STATISTICS
 
 _NOT_VALID = "The analysis is not valid"
 
@@ -56,13 +57,29 @@ def settle(design: DesignKeys, asked: AnalysisSpec) -> AnalysisSpec:
 
 
 def _default_statistic(design: DesignKeys, outcome: Outcome, weighting: Weighting | None) -> str:
+    defaults = design.defaults
+    is_small = _is_small(design, outcome)
+    if outcome.time and is_small:
+        return defaults.statistic_for_time_to_event_in_small_trials
     if outcome.time:
-        return design.defaults.statistic_for_time_to_event
+        return defaults.statistic_for_time_to_event
     if weighting not in (None, "equal"):
-        return design.defaults.statistic_with_cluster_weights
+        return defaults.statistic_with_cluster_weights
+    if is_small:
+        return defaults.statistic_in_small_trials
     if design.share == 0.5:
-        return design.defaults.statistic_at_equal_arms
-    return design.defaults.statistic_at_unequal_arms
+        return defaults.statistic_at_equal_arms
+    return defaults.statistic_at_unequal_arms
+
+
+def _is_small(design: DesignKeys, outcome: Outcome) -> bool:
+    """Whether too few subjects are planned to fit a slope for each column without shrinking it.
+
+    Unequal arms count as twice the smaller one, since slopes may be fitted within each arm.
+    """
+    subjects = 2 * min(design.shares) * sum(design.planned_cohorts)
+    columns = len(design.adjusted_columns(outcome))
+    return subjects < design.defaults.small_below * columns
 
 
 def _faults(design: DesignKeys, outcome: Outcome, settled: AnalysisSpec) -> Iterator[Fault]:
@@ -73,3 +90,5 @@ def _faults(design: DesignKeys, outcome: Outcome, settled: AnalysisSpec) -> Iter
             yield Fault("Only a trial of clusters has weights", column="weighting")
     elif settled.weighting == "size" and not design.clusters.size:
         yield Fault("The design needs clusters.size for this", column="weighting")
+    if design.clusters and not STATISTICS[str(settled.statistic)].takes_clusters:
+        yield Fault("A trial of clusters cannot use this statistic", column="statistic")

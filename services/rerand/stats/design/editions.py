@@ -34,6 +34,12 @@ class Defaults:
     statistic_at_unequal_arms: str
     statistic_with_cluster_weights: str
     statistic_for_time_to_event: str
+    small_below: int
+    """A trial is small if it plans fewer subjects than this for each column adjusted for."""
+    statistic_in_small_trials: str
+    statistic_for_time_to_event_in_small_trials: str
+    lin_adjusts_intervals: bool
+    """The statistic `adjusted` gives a binary outcome adjusted ratios, as later statistics do."""
     methods_that_conceal_nothing: tuple[str, ...]
 
 
@@ -54,12 +60,26 @@ EDITION_1 = Defaults(
     statistic_at_unequal_arms="adjusted",
     statistic_with_cluster_weights="studentized",
     statistic_for_time_to_event="log-rank",
+    small_below=0,
+    statistic_in_small_trials="studentized",
+    statistic_for_time_to_event_in_small_trials="log-rank",
+    lin_adjusts_intervals=False,
     methods_that_conceal_nothing=("pairwise",),
 )
 
 EDITIONS = {
     1: EDITION_1,
-    2: replace(EDITION_1, min_allocations=100_000, methods_that_conceal_nothing=()),
+    2: replace(
+        EDITION_1,
+        statistic_at_equal_arms="ancova",
+        statistic_for_time_to_event="adjusted-log-rank",
+        small_below=10,
+        statistic_in_small_trials="shrunk-ancova",
+        statistic_for_time_to_event_in_small_trials="cox",
+        lin_adjusts_intervals=True,
+        min_allocations=100_000,
+        methods_that_conceal_nothing=(),
+    ),
 }
 
 NEWEST = max(EDITIONS)

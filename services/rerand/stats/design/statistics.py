@@ -18,6 +18,10 @@ class StatisticFacts:
     """What a protocol calls it."""
     takes_weights: bool = False
     """Whether clusters may count unequally in it."""
+    adjusts: bool = False
+    """Whether it adjusts for the outcome's adjustment set."""
+    takes_clusters: bool = True
+    """Whether it suits a cluster's mean, which is not 0 or 1 even for a binary outcome."""
 
 
 STATISTICS: dict[str, StatisticFacts] = {
@@ -30,9 +34,34 @@ STATISTICS: dict[str, StatisticFacts] = {
     "adjusted": StatisticFacts(
         ("continuous", "binary"),
         "the studentized, covariate-adjusted difference in means (Lin, 2013)",
+        adjusts=True,
     ),
     "rank": StatisticFacts(("continuous",), "Wilcoxon's rank sum"),
     "log-rank": StatisticFacts(("time-to-event",), "the log-rank statistic"),
+    "ancova": StatisticFacts(
+        ("continuous", "binary"), "the arm's t in an analysis of covariance", adjusts=True
+    ),
+    "shrunk-ancova": StatisticFacts(
+        ("continuous", "binary"),
+        "the arm's score in an analysis of covariance with shrunk slopes",
+        adjusts=True,
+    ),
+    "logistic": StatisticFacts(
+        ("binary",),
+        "the arm's score in a logistic regression with shrunk slopes",
+        adjusts=True,
+        takes_clusters=False,
+    ),
+    "adjusted-log-rank": StatisticFacts(
+        ("time-to-event",),
+        "the covariate-adjusted log-rank statistic (Ye, Shao and Yi, 2024)",
+        adjusts=True,
+    ),
+    "cox": StatisticFacts(
+        ("time-to-event",),
+        "the arm's score in a Cox regression with shrunk slopes",
+        adjusts=True,
+    ),
 }
 
 # Pydantic and the API's schema get the table's names. A type checker cannot compute them.

@@ -35,8 +35,9 @@ def check(data: TrialData, spec: AnalysisSpec) -> None:
             arguments["y"],
             data.assignment,
             reference=[data.assignment],
-            covariates=data.coded,
+            covariates=arguments["covariates"],
             events=arguments.get("events"),
+            strata=arguments.get("strata"),
         )
         if check_statistic:
             check_statistic(sample)

@@ -34,6 +34,18 @@ METHODS = {
         "Lin's regression, HC2 standard error",
         "A large sample, with few covariates for its size",
     ),
+    "adjusted-score": (
+        "Adjusted score interval",
+        "A large sample. The effect is marginal: it compares everyone in one arm with the other",
+    ),
+    "conditional-score": (
+        "Cox regression's score interval",
+        "A large sample. The effect is conditional: it compares subjects with the same covariates",
+    ),
+    "sparse-score": (
+        "Score interval, not adjusted because of an empty cell",
+        "Rough. With so few events it takes no credit for the covariates",
+    ),
     "sparse": (
         "Wald's interval, corrected for an empty cell",
         "Rough. With so few events it takes no credit for the balance",
@@ -190,7 +202,7 @@ def _about_scarce_data(result: Json) -> Iterator[str]:
         yield "An arm has only one outcome, so its variance is unknown."
     elif never_varies and result["replicates"] > 1:
         yield "Every run gives the same statistic, so this outcome cannot tell the arms apart."
-    if any(entry["method"] == "sparse" for entry in result["intervals"]):
+    if any(entry["method"].startswith("sparse") for entry in result["intervals"]):
         yield (
             "An arm has no events, or nothing else, so intervals are "
             "rough and a ratio may be undefined."

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, get_args
 
 from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.inference.adjusted_effects import has_empty_cell
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.inversion import rejects
 from rerand.stats.inference.large_sample import Imbalance, Variance
@@ -46,10 +47,41 @@ class Intervals:
         return next(iter(self.effects.values()))
 
     def __iter__(self) -> Iterator[Json]:
+        if not self._is_adjusted:
+            yield from self._unadjusted_or_lin()
+        elif self.outcome.type == "continuous" or self.design.clusters:
+            yield self._inverted()
+        else:
+            yield from self._scored()
+
+    @property
+    def _is_adjusted(self) -> bool:
+        """Whether every interval is of the adjusted effect, and agrees with the p-value."""
+        is_lin_on_risks = self.spec.statistic == "adjusted" and self.outcome.type == "binary"
+        if is_lin_on_risks:
+            return self.design.defaults.lin_adjusts_intervals
+        return self.test.adjusts_intervals
+
+    def _inverted(self) -> Json:
+        test = self.test
+        low, high = test.confidence_interval(self.level)
+        return _entry(test.measure.effect, "inversion", test.estimate, low, high)
+
+    def _scored(self) -> Iterator[Json]:
+        test = self.test
+        method = "adjusted-score"
+        if self.spec.statistic == "cox":
+            method = "conditional-score"
+        elif self.outcome.type == "binary" and has_empty_cell(test.sample):
+            method = "sparse-score"
+        for name, effect in test.scored_effects.items():
+            low, high = effect.interval(self.level, test.alternative, test.exact_test)
+            yield _entry(name, method, effect.estimate, low, high)
+
+    def _unadjusted_or_lin(self) -> Iterator[Json]:
         test = self.test
         if self.outcome.type == "continuous":
-            low, high = test.confidence_interval(self.level)
-            yield _entry(test.measure.effect, "inversion", test.estimate, low, high)
+            yield self._inverted()
 
         is_adjusted = self.spec.statistic == "adjusted"
         if is_adjusted and isinstance(test.measure, Linear) and not self.main_effect.sparse:
@@ -73,7 +105,7 @@ class Intervals:
             # The test is of the margin. It also decides where the margin is an end of the interval.
             return {"null": null, "shown": rejects(self.test.pvalue, self.level)}
         low, high = first["interval"]
-        return {"null": null, "shown": not low <= null <= high}
+        return {"null": null, "shown": bool(null < low or high < null)}
 
     def _large_sample(
         self, effect: EffectEstimate, name: str, method: str, variance: Variance

@@ -1,5 +1,6 @@
 """What the test needs from a statistic, and how it turns the statistic's values into p-values."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -32,6 +33,20 @@ class Measure(Protocol):
         Each effect is first taken off the outcomes of the real trial's first arm. The statistic
         rises with the first arm's outcomes, and is never NaN, even if a run leaves an arm empty.
         """
+
+
+@dataclass(frozen=True)
+class AdjustedMeans:
+    """What a statistic that adjusts a difference in means or risks gives for its intervals."""
+
+    means: Floats
+    """If everyone had been in the second arm, and then in the first."""
+    variance: float
+    """Of their difference."""
+    pooled: bool
+    """That variance takes the arms to have the same residual variance."""
+    expected_spread: float = 1.0
+    """The statistic's standard deviation under no effect, by its own model."""
 
 
 def tie_tolerance(observed: Floats, unit: float) -> Floats:

@@ -4,7 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +12,19 @@ from numpy.typing import ArrayLike
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Alternative, Statistic
 from rerand.stats.design.statistics import STATISTICS, statistics_for, weights_refusal
+from rerand.stats.inference import adjusted_effects
+from rerand.stats.inference.adjusted_effects import AdjustsHazards, AdjustsMeans
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.inversion import Interval, invert
-from rerand.stats.inference.large_sample import Imbalance, Variance
-from rerand.stats.inference.measure import Measure, pvalue_for, tails
+from rerand.stats.inference.large_sample import Imbalance, SamplingError, Variance
+from rerand.stats.inference.measure import AdjustedMeans, Measure, pvalue_for, tails
 from rerand.stats.inference.outcomes import effects_of
 from rerand.stats.inference.sample import Sample, checked_sample
+from rerand.stats.inference.scores import ExactTest, ScoredEffect
 from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.replay.reference import Reference
+
+Effect = TypeVar("Effect")
 
 _LOG_RANK_DOES_NOT_ADJUST = (
     "The log-rank statistic, its p-value and its hazard ratio use neither covariates nor strata. "
@@ -96,13 +101,14 @@ class RandomizationResult:
     null: float
     sample: Sample = field(repr=False)
     measure: Measure = field(repr=False)
+    adjusts_intervals: bool = field(default=False, repr=False)
 
     @cached_property
     def estimate(self) -> float:
         """The effect of the first arm against the second.
 
         It is the difference in means that the statistic uses, the Hodges–Lehmann shift for `rank`,
-        or the hazard ratio for `log-rank`.
+        or the hazard ratio for a time to event.
         """
         return self.measure.estimate
 
@@ -146,10 +152,10 @@ class RandomizationResult:
         Returns
         -------
         Interval
-            It is one-sided if the test is. For a time to event it is the large-sample interval
-            for the hazard ratio.
+            It is one-sided if the test is. For a time to event, and for 'logistic', no effect can
+            be taken off the outcomes, so it is the same as `large_sample_interval`.
         """
-        if self.sample.events is not None:
+        if self.sample.events is not None or self.measure.effect == "risk-difference":
             return self.large_sample_interval(confidence_level)
         return invert(self.measure, self.null, self.sample.unit, confidence_level, self.alternative)
 
@@ -160,14 +166,19 @@ class RandomizationResult:
         variance: Variance = "neyman",
         effect: str | None = None,
     ) -> Interval:
-        """Compute Branson's interval, with the balance that the runs give the covariates.
+        """Compute an interval for the average effect, which allows for the runs' balance.
+
+        It is Branson's, around the unadjusted estimate. But for 'ancova', 'shrunk-ancova',
+        'logistic', 'adjusted-log-rank' and 'cox' it is of the adjusted effect. For a 0/1 outcome or
+        a time to event, it then holds no effect just if the test accepts that.
 
         Parameters
         ----------
         confidence_level : float, default 0.95
             A number between 0 and 1.
         variance : {'neyman', 'ding-feller-miratrix'}, default 'neyman'
-            The second takes credit for differences in effect that the covariates explain.
+            For Branson's interval. The second takes credit for differences in effect that the
+            covariates explain.
         effect : str, optional
             For a 0/1 outcome, 'risk-ratio' or 'odds-ratio' in place of 'risk-difference'.
 
@@ -177,18 +188,49 @@ class RandomizationResult:
             It is one-sided if the test is.
         """
         _check_choice("variance", variance, get_args(Variance))
-        effects = self.effects(Imbalance(self.sample, spherical=False))
-        names = tuple(effects)
-        chosen = effect or names[0]
-        _check_choice("effect", chosen, names)
-        return effects[chosen].interval(confidence_level, self.alternative, variance)
+        if not self.adjusts_intervals:
+            effects = self.effects(Imbalance(self.sample, spherical=False))
+        elif self.sample.events is None and not self.sample.is_binary:
+            effects = {"difference": self._adjusted_difference()}
+        else:
+            scored = _chosen_effect(self.scored_effects, effect)
+            return scored.interval(confidence_level, self.alternative, self.exact_test)
+        estimated = _chosen_effect(effects, effect)
+        return estimated.interval(confidence_level, self.alternative, variance)
+
+    @cached_property
+    def scored_effects(self) -> dict[str, ScoredEffect]:
+        """The adjusted effects on a 0/1 outcome or a time to event, by their codes."""
+        if self.sample.events is not None:
+            hazard_ratio = cast(AdjustsHazards, self.measure).hazard_ratio
+            return adjusted_effects.hazard_effects(hazard_ratio, self.exact_test)
+        return adjusted_effects.risk_effects(self.sample, self._adjusted_means, self.exact_test)
+
+    @cached_property
+    def exact_test(self) -> ExactTest:
+        """The test of no effect, for an adjusting statistic's intervals."""
+        values = np.append(self.statistic, self.null_distribution)
+        if self.null:
+            values = self.measure.values(np.zeros(1))[:, 0]
+        expected_spread = 1.0
+        if self.sample.events is None:
+            expected_spread = self._adjusted_means.expected_spread
+        return ExactTest.of(values, self.measure.unit, expected_spread)
+
+    @cached_property
+    def _adjusted_means(self) -> AdjustedMeans:
+        return cast(AdjustsMeans, self.measure).adjusted_means
+
+    def _adjusted_difference(self) -> EffectEstimate:
+        variance = self._adjusted_means.variance * self.exact_test.spread**2
+        return EffectEstimate(self.estimate, SamplingError.normal(variance))
 
     def effects(
         self, imbalance: Imbalance, *, binary: bool | None = None
     ) -> dict[str, EffectEstimate]:
         # A caller with no design leaves it to the values to say whether the outcome is binary.
         if binary is None:
-            binary = bool(np.isin(self.sample.y, (0, 1)).all())
+            binary = self.sample.is_binary
         return effects_of(imbalance, is_binary=binary)
 
 
@@ -217,18 +259,21 @@ def randomization_test(
     reference : array_like of shape (B, N)
         The other runs, one to a row, such as ``simulate(...).assignments[1:]``.
     statistic : str, default 'studentized'
-        'studentized', 'difference', 'adjusted', 'rank' or 'log-rank'. docs/analysis.md defines
-        each.
+        Unadjusted: 'studentized', 'difference', 'rank' or 'log-rank'. Adjusted for `covariates`:
+        'ancova', 'shrunk-ancova', 'adjusted', 'logistic', 'adjusted-log-rank' or 'cox'.
+        docs/analysis.md defines each.
     alternative : {'two-sided', 'greater', 'less'}, default 'two-sided'
         'greater' means larger outcomes, or a higher hazard, in the first arm.
     null : float, default 0
         The additive effect to test, as for non-inferiority.
     covariates : array_like of shape (N, p), optional
-        'adjusted' needs them. The large-sample intervals use them to allow for the balance.
+        What an adjusting statistic adjusts for. With any other, the large-sample intervals use
+        them to allow for the balance. A missing value stands at the mean.
     events : array_like of shape (N,), optional
-        For 'log-rank': 1 for an event, and 0 if censored.
+        For a time to event: 1 for an event, and 0 if censored.
     strata : array_like of shape (N,), optional
-        Each subject's stratum. 'studentized' then compares within strata.
+        Each subject's stratum. 'studentized' then compares within strata, as do the adjusting
+        statistics other than 'adjusted'.
     pairs : array_like of shape (N,), optional
         A label that each subject shares with their partner, such as `Runs.groups`. 'studentized'
         is then the paired t.
@@ -305,10 +350,12 @@ def randomization_test(
     _check_choice("statistic", statistic, tuple(STATISTICS))
     _check_choice("alternative", alternative, get_args(Alternative))
     is_time_to_event = statistic in statistics_for("time-to-event")
-    if not math.isfinite(null) or (null and is_time_to_event):
-        raise ValueError("null must be a finite number, and 0 for the log-rank statistic")
+    if not math.isfinite(null):
+        raise ValueError("null must be a finite number")
+    if null and statistic not in statistics_for("continuous"):
+        raise ValueError(f"null must be a finite number, and 0 for the {statistic} statistic")
     if events is not None and not is_time_to_event:
-        raise ValueError("Only the log-rank statistic takes events")
+        raise ValueError("Only the log-rank, adjusted-log-rank and cox statistics take events")
     if weights is not None and not STATISTICS[statistic].takes_weights:
         raise ValueError(weights_refusal())
     if statistic == "log-rank" and (covariates is not None or strata is not None):
@@ -351,7 +398,16 @@ def run_test(
         null=null,
         sample=sample,
         measure=measure,
+        adjusts_intervals=COMPUTATIONS[statistic].adjusts_intervals,
     )
+
+
+def _chosen_effect(effects: dict[str, Effect], name: str | None) -> Effect:
+    """The effect of this name, or with no name the first."""
+    names = tuple(effects)
+    chosen = name or names[0]
+    _check_choice("effect", chosen, names)
+    return effects[chosen]
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

@@ -74,8 +74,7 @@ class Regressors:
         """For each row, the sum over each stratum."""
         if len(self.stratum_sizes) == 1:
             return vectors.sum(axis=1, keepdims=True)
-        sums: Floats = vectors @ self._membership
-        return sums
+        return np.asarray(vectors @ self._membership)
 
     def centred(self, vectors: Floats) -> Floats:
         """Each row less its strata's means."""

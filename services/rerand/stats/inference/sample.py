@@ -57,6 +57,10 @@ class Sample:
         return rows
 
     @property
+    def is_binary(self) -> bool:
+        return bool(np.isin(self.y, (0, 1)).all())
+
+    @property
     def arm_sizes(self) -> Ints:
         """The number of outcomes in the second arm, and then in the first."""
         return np.bincount(self.assignment)
@@ -64,6 +68,12 @@ class Sample:
     def arm_means(self, values: Floats) -> Floats:
         """The mean of these values in the second arm, and then in the first."""
         means: Floats = np.bincount(self.assignment, values) / self.arm_sizes
+        return means
+
+    def means_apart_by(self, difference: float) -> Floats:
+        """The means of the second arm and the first that keep the overall mean, and differ so."""
+        share = self.assignment.mean()
+        means: Floats = self.y.mean() + difference * np.array([-share, 1 - share])
         return means
 
     def runs(self, depth: int = 1) -> Iterator[Floats]:

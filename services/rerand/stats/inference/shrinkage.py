@@ -4,46 +4,75 @@ The slopes are taken to be normal, with g times the variance of the noise. The o
 a covariance proportional to V = I + g·XXᵀ, and g is chosen to make them likeliest.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import brentq
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.regression import Regressors
 
-_LOG_RATIOS = np.linspace(np.log(1e-4), np.log(1e6), 47)
+_LOG_G = np.linspace(np.log(1e-4), np.log(1e6), 47)
 """Where log g is sought. Even at the least, the covariates break the ties of a binary outcome."""
+_WIDEST_PRIOR = 2.5
+"""The most standard deviation of a log odds or log hazard ratio, for 1 SD of a covariate."""
 
 
-def shares_left(regressors: Regressors, explained: Floats, residual_squares: float) -> Floats:
-    """V⁻¹ along each direction of the covariates: the share that the shrunk fit leaves there.
+@dataclass(frozen=True)
+class Shrinkage:
+    g: float
+    left: Floats
+    """V⁻¹ along each direction of the covariates: the share that the shrunk fit leaves there."""
+    noise: float
+    """The variance of the noise."""
 
-    The outcome is given by its coordinates in those directions, and its residual sum of squares.
-    """
-    spreads = regressors.spreads
-    freedom = regressors.centred_freedom
+
+def choose_shrinkage(regressors: Regressors, explained: Floats, residuals: Floats) -> Shrinkage:
+    """For one outcome, split as `Regressors.split` does."""
+    freedom = max(1, regressors.centred_freedom)
     squares = explained**2
+    residual_squares = float(residuals @ residuals)
 
-    def left(log_ratios: Floats | float) -> Floats:
-        shares: Floats = 1 / (1 + np.multiply.outer(np.exp(log_ratios), spreads))
+    def left(log_g: Floats | float) -> Floats:
+        shares: Floats = 1 / (1 + np.multiply.outer(np.exp(log_g), regressors.spreads))
         return shares
 
-    def slope(log_ratio: float) -> float:
-        """The derivative of the deviance in log g."""
-        shares = left(log_ratio)
-        unexplained = residual_squares + shares @ squares
-        lowering = (shares * (1 - shares)) @ squares / unexplained
+    def slope(log_g: float) -> float:
+        """The derivative of the deviance."""
+        shares = left(log_g)
+        lowering = (shares * (1 - shares)) @ squares / (residual_squares + shares @ squares)
         return float((1 - shares).sum() - freedom * lowering)
 
-    if not squares.any():
-        return left(_LOG_RATIOS[0])
+    log_g = _LOG_G[0]
+    if squares.any():
+        on_grid = left(_LOG_G)
+        log_determinants = -np.log(on_grid).sum(axis=1)
+        deviances = log_determinants + freedom * np.log(residual_squares + on_grid @ squares)
+        log_g = _least(deviances, slope)
+    shares = left(log_g)
+    noise = (residual_squares + float(shares @ squares)) / freedom
+    return Shrinkage(float(np.exp(log_g)), shares, noise)
 
-    # The deviance may have two minima, so a grid finds the lower before it is refined.
-    on_grid = left(_LOG_RATIOS)
-    deviances = freedom * np.log(residual_squares + on_grid @ squares) - np.log(on_grid).sum(axis=1)
+
+def _least(deviances: Floats, slope: Callable[[float], float]) -> float:
+    """The deviance may have two minima, so the grid finds the lower before it is refined."""
     as_good_as_best = deviances <= deviances.min() + 1e-9
     best = int(as_good_as_best.argmax())
-    below = _LOG_RATIOS[max(0, best - 1)]
-    above = _LOG_RATIOS[min(len(_LOG_RATIOS) - 1, best + 1)]
+    below = _LOG_G[max(0, best - 1)]
+    above = _LOG_G[min(len(_LOG_G) - 1, best + 1)]
     if slope(below) < -1e-12 and slope(above) > 1e-12:
-        return left(brentq(slope, below, above, xtol=1e-12))
-    return left(_LOG_RATIOS[best])
+        return float(brentq(slope, below, above, xtol=1e-12))
+    return float(_LOG_G[best])
+
+
+def ridge_penalties(regressors: Regressors, excess_events: Floats) -> Floats:
+    """For a logistic or Cox model: the precision of each direction's slope before the data.
+
+    Such a model's slopes are about a linear model's over the variance of the noise. So the g that
+    suits a linear model of each subject's observed less expected events gives their variance too.
+    """
+    split = regressors.split(excess_events[None])
+    shrinkage = choose_shrinkage(regressors, split.explained[0], split.residuals[0])
+    weakest = 1 / (_WIDEST_PRIOR**2 * len(excess_events))
+    return max(weakest, shrinkage.noise / shrinkage.g) / regressors.spreads

@@ -11,6 +11,7 @@ from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.design.statistics import STATISTICS
 
 _INVERSE_TRANSFORMS = {"log": np.exp, "log1p": np.expm1, "sqrt": np.square}
 
@@ -49,6 +50,8 @@ class TrialData:
             "statistic": spec.statistic,
             "alternative": spec.alternative,
         }
+        if STATISTICS[str(spec.statistic)].adjusts:
+            arguments["covariates"] = self.coded.take(design.adjusted_columns(outcome), axis=1)
         if outcome.event:
             codes, _ = self._subject_means(outcome.event)
             arguments["events"] = np.where(np.isnan(codes), np.nan, codes == event_code(outcome))

@@ -9,7 +9,17 @@ from dataclasses import dataclass
 
 from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.sample import Sample
-from rerand.stats.inference.statistics import adjusted, log_rank, means, ranks
+from rerand.stats.inference.statistics import (
+    adjusted,
+    adjusted_log_rank,
+    ancova,
+    cox,
+    log_rank,
+    logistic,
+    means,
+    ranks,
+    shrunk_ancova,
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,8 @@ class Computation:
     measure: Callable[[Sample], Measure]
     check: Callable[[Sample], None] | None = None
     """Raises ValueError if the sample will not do. The service asks before it queues a job."""
+    adjusts_intervals: bool = False
+    """Its measure has `adjusted_means` or `hazard_ratio`, and its intervals come from that."""
 
 
 COMPUTATIONS: dict[str, Computation] = {
@@ -27,4 +39,11 @@ COMPUTATIONS: dict[str, Computation] = {
     "adjusted": Computation(adjusted.adjusted, check=adjusted.check_fit),
     "rank": Computation(ranks.RankSum),
     "log-rank": Computation(log_rank.LogRank),
+    "ancova": Computation(ancova.ancova, check=ancova.check_fit, adjusts_intervals=True),
+    "shrunk-ancova": Computation(shrunk_ancova.ShrunkAncova, adjusts_intervals=True),
+    "logistic": Computation(logistic.LogisticScore, adjusts_intervals=True),
+    "adjusted-log-rank": Computation(
+        adjusted_log_rank.AdjustedLogRank, check=adjusted_log_rank.check_fit, adjusts_intervals=True
+    ),
+    "cox": Computation(cox.CoxScore, adjusts_intervals=True),
 }

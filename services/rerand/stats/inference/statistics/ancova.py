@@ -34,7 +34,8 @@ def ancova(sample: Sample) -> Linear:
         v1 = (zr / ww - a * b) / error_freedom
         v2 = (rr / ww - b * b) / error_freedom
         slices.append(np.stack([a, b, v0, v1, v2]) * has_residual)
-    return Linear(sample, np.hstack(slices), "adjusted-difference", studentized=True)
+    terms = np.hstack(slices)
+    return Linear(sample, terms, "adjusted-difference", studentized=True, pooled=True)
 
 
 def _checked_regressors(sample: Sample) -> Regressors:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rerand.stats.arrays import Floats
+from rerand.stats.inference.measure import AdjustedMeans
 from rerand.stats.inference.sample import Sample
 
 
@@ -21,6 +22,8 @@ class Linear:
     """Rows of a, b, v₀, v₁ and v₂ for the scaled outcome, with a column for each run."""
     effect: str
     studentized: bool
+    pooled: bool = False
+    """The variance takes the arms to have the same residual variance."""
 
     @property
     def estimate(self) -> float:
@@ -30,6 +33,11 @@ class Linear:
     def standard_error(self) -> float:
         variance = max(0.0, self.terms[2, 0])
         return float(np.sqrt(variance)) * self.sample.unit
+
+    @property
+    def adjusted_means(self) -> AdjustedMeans:
+        means = self.sample.means_apart_by(self.estimate)
+        return AdjustedMeans(means, self.standard_error**2, self.pooled)
 
     @property
     def unit(self) -> float:

@@ -11,16 +11,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rerand.stats.arrays import Floats
+from rerand.stats.inference.measure import AdjustedMeans
 from rerand.stats.inference.regression import Regressors, RunSplit, require_covariates
 from rerand.stats.inference.sample import Sample
-from rerand.stats.inference.shrinkage import shares_left
+from rerand.stats.inference.shrinkage import Shrinkage, choose_shrinkage
 
 _REAL_TRIAL = slice(0, 1)
 _ALL_RUNS = slice(None)
-
-
-def check_fit(sample: Sample) -> None:
-    require_covariates(sample, "shrunk-ancova")
 
 
 class ShrunkAncova:
@@ -29,7 +26,7 @@ class ShrunkAncova:
     effect = "adjusted-difference"
 
     def __init__(self, sample: Sample) -> None:
-        check_fit(sample)
+        require_covariates(sample, "shrunk-ancova")
         self.sample = sample
         self.regressors = Regressors(sample)
         self._responses = self.regressors.split(np.stack([sample.scaled, sample.assignment]))
@@ -59,6 +56,18 @@ class ShrunkAncova:
             far *= 2
         return float(brentq(real_statistic, 0.0, far, xtol=1e-14)) * self.unit
 
+    @property
+    def adjusted_means(self) -> AdjustedMeans:
+        at_estimate = self._shrinkage(self.estimate / self.unit)
+        (information,) = self._information(at_estimate, _REAL_TRIAL)
+        variance = at_estimate.noise / information if information else math.inf
+        return AdjustedMeans(
+            means=self.sample.means_apart_by(self.estimate),
+            variance=variance * self.unit**2,
+            pooled=True,
+            expected_spread=math.sqrt(self._shrinkage(0.0).noise) * self.unit,
+        )
+
     def values(self, effects: Floats) -> Floats:
         # The bound keeps the square of a shift finite.
         shifts = np.clip(effects, -1e100 * self.unit, 1e100 * self.unit) / self.unit
@@ -68,13 +77,22 @@ class ShrunkAncova:
     def _statistic(self, shift: float, chosen: slice) -> Floats:
         """In these runs, for the scaled outcome with this shift taken off the first arm."""
         less_shift = np.array([1, -shift])
+        shrinkage = self._shrinkage(shift)
+        explained_left = shrinkage.left * (less_shift @ self._responses.explained)
+        runs = self._runs
+        excess = runs.residual_products[chosen] @ less_shift
+        excess += runs.explained[chosen] @ explained_left
+        information = self._information(shrinkage, chosen)
+        statistic: Floats = excess / np.sqrt(np.where(information > 0, information, np.inf))
+        return statistic
+
+    def _shrinkage(self, shift: float) -> Shrinkage:
+        less_shift = np.array([1, -shift])
         explained = less_shift @ self._responses.explained
         residuals = less_shift @ self._responses.residuals
-        left = shares_left(self.regressors, explained, float(residuals @ residuals))
+        return choose_shrinkage(self.regressors, explained, residuals)
 
+    def _information(self, shrinkage: Shrinkage, chosen: slice) -> Floats:
+        """wᵀV⁻¹w in these runs."""
         runs = self._runs
-        run_explained = runs.explained[chosen]
-        wy = runs.residual_products[chosen] @ less_shift + run_explained @ (left * explained)
-        ww = runs.residual_squares[chosen] + run_explained**2 @ left
-        statistic: Floats = wy / np.sqrt(np.where(ww > 0, ww, np.inf))
-        return statistic
+        return runs.residual_squares[chosen] + runs.explained[chosen] ** 2 @ shrinkage.left
