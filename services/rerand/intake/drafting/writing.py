@@ -38,6 +38,7 @@ def as_toml(draft: DraftDesign, name: str) -> str:
         *_comment(_confirmation(draft)),
         "# Keep those that predict the outcome. Remove a # to add one that is known in time.",
         '# A min and a max catch slips. missing = "mean" admits a blank value.',
+        "# With balance = false, one is collected and adjusted for, but not balanced.",
         "covariates = [",
         *_covariates(draft),
         "]",

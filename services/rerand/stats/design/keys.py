@@ -173,6 +173,12 @@ class DesignKeys(DesignSection):
         return self.stratified
 
     @property
+    def only_collected(self) -> list[Covariate]:
+        """The covariates that are not in `kept_alike`."""
+        read = {covariate.name for covariate in self.kept_alike}
+        return [covariate for covariate in self.covariates if covariate.name not in read]
+
+    @property
     def unbalanced_columns(self) -> list[str]:
         """The names of the coded covariates with `balance = false`."""
         names = []

@@ -98,24 +98,20 @@ def _unanswered(keys: Keys) -> list[Fault]:
 
 def _covariate_faults(keys: Keys) -> Iterator[Fault]:
     """Where a covariate does not suit its use. The design would not say which row is at fault."""
-    for number, covariate in enumerate(keys.get("covariates", ()), 1):
-        cause = _why_unsuited(covariate, keys.get("balance", {}))
-        if cause:
-            yield Fault(cause, column=f"covariates[{number}]")
-
-
-def _why_unsuited(covariate: Keys, balance: Keys) -> str | None:
-    is_continuous = covariate.get("type") == "continuous"
-    is_stratum = covariate.get("name") in balance.get("strata", ())
-    if is_stratum and (is_continuous or "missing" in covariate):
-        return "To stratify by it, it must hold categories and never be missing"
-
+    balance = keys.get("balance", {})
     method = METHODS.get(balance.get("method", ""))
-    needs_cuts = method and method.minimizes and is_continuous and covariate.get("balance", True)
-    cuts = covariate.get("cuts", ())
-    if needs_cuts and (not cuts or any(isinstance(cut, str) for cut in cuts)):
-        return "Minimization needs its cut points, with a space between them: 50, 65"
-    return None
+    for number, covariate in enumerate(keys.get("covariates", ()), 1):
+        is_continuous = covariate.get("type") == "continuous"
+        is_stratum = covariate.get("name") in balance.get("strata", ())
+        is_minimized = method and method.minimizes and covariate.get("balance", True)
+        cuts = covariate.get("cuts", ())
+        has_cuts = cuts and not any(isinstance(cut, str) for cut in cuts)
+        if is_stratum and (is_continuous or "missing" in covariate):
+            cause = "To stratify by it, it must hold categories and never be missing"
+            yield Fault(cause, column=f"covariates[{number}]")
+        elif is_minimized and is_continuous and not has_cuts:
+            cause = "Minimization needs one or more numbers, with a space between them: 50, 65"
+            yield Fault(cause, column=f"covariates[{number}].cuts")
 
 
 def _label_of(keys: Keys, path: str | None) -> str | None:
@@ -123,6 +119,9 @@ def _label_of(keys: Keys, path: str | None) -> str | None:
     if not path:
         return path
     row = _ROW.match(path)
+    if row and path.startswith(f"{row[0]}.cuts"):
+        covariate = keys["covariates"][int(row["number"]) - 1]
+        return f"Cut points of {covariate.get('name', 'a covariate without a name')}"
     if row:
         return _label_of_row(keys, row["kind"], int(row["number"]))
     if path in LABELS:
