@@ -67,7 +67,7 @@ def blocks(population: Population, runs: int, random: Generator) -> Allocations:
 
 
 def minimization(population: Population, runs: int, random: Generator) -> Allocations:
-    """Pocock and Simon's, with the range as each level's imbalance.
+    """Pocock and Simon's, with the variance of its counts as each level's imbalance.
 
     Unequal arms are made of equal slots, so that every subject has the stated chance.
     """
@@ -112,12 +112,9 @@ def _slots(design: Design) -> tuple[int, int]:
 def _slot_chances(own_counts: Ints) -> Floats:
     """(slots, runs), from the counts at the subject's own levels: (slots, covariates, runs)."""
     slots = len(own_counts)
-    is_least = own_counts == own_counts.min(axis=0)
-    narrows = is_least & (is_least.sum(axis=0) == 1)
-    widens = own_counts == own_counts.max(axis=0)
-    change_in_ranges = widens.sum(axis=1) - narrows.sum(axis=1)
-
-    is_best = change_in_ranges == change_in_ranges.min(axis=0)
+    # The variance of the slots' counts grows least where the subject meets the fewest like them.
+    alike = own_counts.sum(axis=1)
+    is_best = alike == alike.min(axis=0)
     other_chance = (1 - COIN) / (slots - 1)
     chances: Floats = other_chance + is_best * ((COIN - other_chance) / is_best.sum(axis=0))
     return chances
