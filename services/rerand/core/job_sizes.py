@@ -87,4 +87,5 @@ def _allowance(design: Design, number: int, subjects: int) -> Allowance:
         position = min(number, len(schedule)) - 1
         share = schedule[position]
     ways = design.possible_allocations(subjects)
-    return budgets.method_allowance(design, capped(share, ways), subjects, ways)
+    earlier = sum(design.planned_cohorts[: number - 1])
+    return budgets.method_allowance(design, capped(share, ways), subjects, ways, earlier)

@@ -13,9 +13,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from rerand.stats.design import Design
+from rerand.stats.design import Design, blind_floor
 from rerand.stats.design.allowances import ONE_DRAW, Allowance, capped, swap_allowance
-from rerand.stats.design.guard import keeps_allocations as keeps_allocations
+from rerand.stats.design.guard import guard_for, keeps_allocations
 
 
 @dataclass
@@ -39,6 +39,7 @@ class Budgets:
         if plan != self.plan:
             self.plan = plan
             self.settled = min(len(self.sizes), len(planned) - 1)
+        earlier = sum(self.sizes)
         self.sizes.append(size)
         self.ways.append(ways)
 
@@ -46,19 +47,26 @@ class Budgets:
         number = min(len(self.sizes), len(planned))
         sizes = (*self.sizes[:number], *planned[number:])
         shares = _guarded_shares(design, sizes, self.ways[:number], self.used[: self.settled])
-        allowance = method_allowance(design, capped(shares[number - 1], ways), size, ways)
+        offered = capped(shares[number - 1], ways)
+        allowance = method_allowance(design, offered, size, ways, earlier)
         self.used.append(allowance.budget)
         return allowance
 
 
-def method_allowance(design: Design, offered: Allowance, size: int, ways: int) -> Allowance:
-    """What the design's method takes of the allowance that the budget offers a cohort."""
+def method_allowance(
+    design: Design, offered: Allowance, size: int, ways: int, earlier: int
+) -> Allowance:
+    """What the design's method takes of the allowance that the budget offers a cohort.
+
+    `earlier` is the number of subjects before the cohort.
+    """
+    offered = blind_floor.limit_draws(design, offered, size, ways, earlier)
     if design.has_threshold:
         return offered
     if design.method.takes_best:
         return Allowance(budget=offered.budget, cap=offered.budget)
     if design.method.swaps:
-        return swap_allowance(size, design.share, ways)
+        return blind_floor.limit_swaps(design, swap_allowance(size, design.share, ways), size)
     return ONE_DRAW
 
 
@@ -77,9 +85,11 @@ def planned_allowances(design: Design, budgets: Budgets | None = None) -> list[A
 
     ways_by_size = {size: design.possible_allocations(size) for size in set(coming)}
     allowances = []
+    earlier = sum(budgets.sizes)
     for share, size in zip(shares[done:], coming, strict=True):
         ways = ways_by_size[size]
-        allowances.append(method_allowance(design, capped(share, ways), size, ways))
+        allowances.append(method_allowance(design, capped(share, ways), size, ways, earlier))
+        earlier += size
     return allowances
 
 
@@ -121,9 +131,10 @@ def _guarded_shares(
 
     open_shares = shares[len(used) :]
     largest = max(open_shares)
+    least = guard_for(design, sizes, known_ways).least_share
 
     def scaled(new_largest: int) -> list[int]:
-        lowered = [max(1, share * new_largest // largest) for share in open_shares]
+        lowered = [max(min(least, share), share * new_largest // largest) for share in open_shares]
         return [*used, *lowered]
 
     def leaves_too_few(new_largest: int) -> bool:

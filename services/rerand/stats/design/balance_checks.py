@@ -3,11 +3,12 @@
 Each function yields a message for every problem that it finds.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rerand import limits
+from rerand.stats.design import blind_floor
 from rerand.stats.design.allowances import swap_allowance
-from rerand.stats.design.guard import keeps_allocations
+from rerand.stats.design.guard import guard_for, keeps_allocations
 from rerand.stats.design.keys import DesignKeys
 
 MOST_BOUNDS = 40
@@ -53,11 +54,23 @@ def budget_problems(design: DesignKeys) -> Iterator[str]:
             yield f"balance.budget: must be at least {2 * len(sizes)}, two for each planned cohort"
     elif len(balance.schedule) != len(sizes):
         yield f"balance.schedule: list one budget for each of the {len(sizes)} planned cohorts"
-    elif max(balance.schedule) > 1 and not keeps_allocations(design, balance.schedule, sizes):
-        yield (
-            f"balance.schedule: leaves fewer than min_allocations = {balance.min_allocations} "
-            "possible allocations, too few for the test to find an effect. Lower the budgets"
-        )
+    else:
+        yield from _listed_schedule_problems(design, balance.schedule)
+
+
+def _listed_schedule_problems(design: DesignKeys, schedule: Sequence[int]) -> Iterator[str]:
+    sizes = design.planned_cohorts
+    guard = guard_for(design, sizes)
+    if max(schedule) <= guard.least_share or keeps_allocations(design, schedule, sizes):
+        return
+    if guard.allocations == design.balance.min_allocations:
+        too_few = f"min_allocations = {guard.allocations} possible allocations"
+    else:
+        too_few = f"the {guard.allocations} possible allocations that a trial of this size keeps"
+    yield (
+        f"balance.schedule: leaves fewer than {too_few}, too few for the test to find an effect. "
+        "Lower the budgets"
+    )
 
 
 def _strata_problems(design: DesignKeys) -> Iterator[str]:
@@ -161,7 +174,14 @@ def _method_problems(design: DesignKeys) -> Iterator[str]:
             yield "planned_cohorts: pairs are made within a cohort, which needs two or more"
     if design.method.swaps:
         allowance = swap_allowance(largest, design.share, design.possible_allocations(largest))
-        if allowance.cap == 1:
+        least_size = blind_floor.least_size_to_swap(design)
+        if blind_floor.applies(design) and largest < least_size:
+            yield (
+                f"planned_cohorts: in a blinded trial with these covariates, {name} needs cohorts "
+                f"of {least_size:,} or more, or one known arm would give others away. Plan larger "
+                'cohorts, or use the method "rerandomization"'
+            )
+        elif allowance.cap == 1:
             yield f"planned_cohorts: too small for {name}, which would make arms certain"
 
 

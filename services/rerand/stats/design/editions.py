@@ -41,6 +41,10 @@ class Defaults:
     lin_adjusts_intervals: bool
     """The statistic `adjusted` gives a binary outcome adjusted ratios, as later statistics do."""
     methods_that_conceal_nothing: tuple[str, ...]
+    min_allocations_gives_way: bool
+    """Whether a small trial that has the default keeps fewer. See `guard`."""
+    floors_blinded_cohorts: bool
+    """See `blind_floor`."""
 
 
 EDITION_1 = Defaults(
@@ -65,6 +69,8 @@ EDITION_1 = Defaults(
     statistic_for_time_to_event_in_small_trials="log-rank",
     lin_adjusts_intervals=False,
     methods_that_conceal_nothing=("pairwise",),
+    min_allocations_gives_way=False,
+    floors_blinded_cohorts=False,
 )
 
 EDITIONS = {
@@ -77,8 +83,10 @@ EDITIONS = {
         statistic_in_small_trials="shrunk-ancova",
         statistic_for_time_to_event_in_small_trials="cox",
         lin_adjusts_intervals=True,
-        min_allocations=100_000,
+        min_allocations=1_000_000,
         methods_that_conceal_nothing=(),
+        min_allocations_gives_way=True,
+        floors_blinded_cohorts=True,
     ),
 }
 

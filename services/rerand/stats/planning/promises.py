@@ -8,7 +8,7 @@ from functools import lru_cache
 from scipy.special import chndtr
 
 from rerand.stats.allocation import budgets, thresholds
-from rerand.stats.design import Design
+from rerand.stats.design import Design, guard
 
 _FEW_COLUMNS = 8
 
@@ -203,24 +203,34 @@ def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
 
 def _about_budget(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
     sizes = design.planned_cohorts
-    min_allocations = design.balance.min_allocations
+    held_to = guard.guard_for(design, sizes)
     requested = budgets.requested_shares(design, sizes) if design.has_budget else []
     granted = sum(cohort_budgets)
     if granted < sum(requested):
-        if budgets.keeps_allocations(design, requested, sizes):
-            reason = "because small cohorts must stay unpredictable"
-        else:
-            reason = (
-                f"to keep about {min_allocations:,} allocations possible (min_allocations), "
-                "or the test could not find an effect"
-            )
+        reason = _why_lowered(design, requested, granted)
         yield f"The budget is lowered from {sum(requested):,} to {granted:,} draws, {reason}."
-    if not budgets.keeps_allocations(design, cohort_budgets, sizes):
+
+    # Where the guard leaves each cohort a second draw, it has counted that enough remain.
+    if held_to.least_share == 1 and not guard.keeps_allocations(design, cohort_budgets, sizes):
         opening = "Even with no balancing, this" if max(cohort_budgets) == 1 else "This"
         yield (
-            f"{opening} trial has fewer than {min_allocations:,} possible allocations, so its "
+            f"{opening} trial has fewer than {held_to.allocations:,} possible allocations, so its "
             "test has little power."
         )
+
+
+def _why_lowered(design: Design, requested: list[int], granted: int) -> str:
+    sizes = design.planned_cohorts
+    held_to = guard.guard_for(design, sizes)
+    has_least_shares = held_to.least_share > 1 and granted == held_to.least_share * len(sizes)
+    if has_least_shares or guard.keeps_allocations(design, requested, sizes):
+        return "because small cohorts must stay unpredictable"
+    is_as_written = held_to.allocations == design.balance.min_allocations
+    source = "min_allocations" if is_as_written else "min_allocations, for a trial of this size"
+    return (
+        f"to keep about {held_to.allocations:,} allocations possible ({source}), "
+        "or the test could not find an effect"
+    )
 
 
 def _about_covariates(design: Design) -> Iterator[str]:

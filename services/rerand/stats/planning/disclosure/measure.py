@@ -151,10 +151,11 @@ class _GivenBudgets(Budgets):
 
     def allow(self, design: Design, size: int, ways: int) -> Allowance:
         unbounded = capped(self.given[len(self.sizes)], ways)
+        earlier = sum(self.sizes)
         self.sizes.append(size)
         budget = min(unbounded.budget, self.most_draws)
         cap = min(unbounded.cap, self.most_draws)
-        return method_allowance(design, Allowance(budget, cap), size, ways)
+        return method_allowance(design, Allowance(budget, cap), size, ways, earlier)
 
 
 def _allocate(cohorts: Sequence[CodedCohort], budgets: Sequence[int], effort: _Effort) -> Arms:
