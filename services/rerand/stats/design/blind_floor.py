@@ -11,11 +11,13 @@ import math
 from rerand.stats.design.allowances import ONE_DRAW, Allowance
 from rerand.stats.design.keys import DesignKeys
 
+_COUNTS_DECIDE = 4
+"""Up to this size, at equal arms, a second draw adds little to what the counts give away."""
 _MANY_WAYS = 10_000
 """A cohort with this many allocations may draw twice as often."""
-_DIVIDED_WAYS = 16
+_DIVIDED_WAYS = 4
 """Strata and pairs count as dividing a cohort's allocations by this much."""
-_SPARE_SUBJECTS = 16
+_SPARE_SUBJECTS = 10
 """To swap, a cohort needs this many subjects beyond one for each coded covariate and stratum."""
 _SUBJECTS_PER_SWAP = 10
 
@@ -30,7 +32,7 @@ def limit_draws(
     """The allowance within the floor, for a cohort that joins `earlier` subjects."""
     if not applies(design) or size == 1:
         return offered
-    cap = _most_draws(design, ways, has_past=earlier >= size)
+    cap = _most_draws(design, size, ways, has_past=earlier >= size)
     if offered.cap <= cap:
         return offered
     # With a threshold, a budget as high as the cap would end a third of the cohorts in a fallback.
@@ -52,7 +54,7 @@ def least_size_to_swap(design: DesignKeys) -> int:
     return _directions(design) + design.most_strata + _SPARE_SUBJECTS
 
 
-def _most_draws(design: DesignKeys, ways: int, has_past: bool) -> int:
+def _most_draws(design: DesignKeys, size: int, ways: int, has_past: bool) -> int:
     """d times the fourth root of the allocations.
 
     A cohort gives most away when balancing pushes it along just a few directions: those of the
@@ -62,7 +64,7 @@ def _most_draws(design: DesignKeys, ways: int, has_past: bool) -> int:
     if design.balance.strata or design.method.makes_pairs:
         # Complete randomization leaves their arms unrelated, so any relation is a gain.
         ways = max(1, ways // _DIVIDED_WAYS)
-    elif ways < 16:
+    elif size <= _COUNTS_DECIDE and design.share == 0.5:
         return 2
 
     all_directions = ways.bit_length() - 1
@@ -71,7 +73,8 @@ def _most_draws(design: DesignKeys, ways: int, has_past: bool) -> int:
     factor = max(1, min(balanced, free))
     if ways >= _MANY_WAYS:
         factor *= 2
-    return math.isqrt(math.isqrt(factor**4 * ways))
+    fourth_root = math.isqrt(math.isqrt(ways))
+    return factor * fourth_root
 
 
 def _directions(design: DesignKeys) -> int:
