@@ -93,11 +93,14 @@ def _enrollment_facts(view: Json) -> list[tuple[str, Any]]:
 def _allocation_facts(view: Json) -> list[tuple[str, Any]]:
     arms = [f"{arm['name']} {arm['weight']:g}" for arm in view["design"]["arms"]]
     plan = view["plan"]
-    return [
+    facts = [
         ("Arms", " : ".join(arms)),
         ("Draws budgeted", _shortened(plan["budgets"])),
         ("Expected imbalance M", plan["expected_distance"]),
     ]
+    if "concealed" in view:
+        facts.append(("Concealed until the close", ", ".join(view["concealed"])))
+    return facts
 
 
 def _access_facts(view: Json) -> list[tuple[str, Any]]:

@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from rerand.features.reports import pictures
+from rerand.stats.design.concealed import concealed_options
 
 _MOST_LISTED = 10
 _KEPT_AT_EACH_END = 4
@@ -35,6 +36,7 @@ def environment(*packages: str) -> Environment:
         "stop": full_stop,
     }
     jinja.globals["pictures"] = pictures
+    jinja.globals["concealed_options"] = concealed_options
     return jinja
 
 

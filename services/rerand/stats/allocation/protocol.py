@@ -50,7 +50,10 @@ class Decision:
     arms: Arms
     """Each subject's arm as an index, in submitted order."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """JSON values for the log. Whoever may see the cohort's allocation can read them."""
+    """JSON values for the log. Whoever may see the cohort's allocation can read them.
+
+    That includes an open trial's investigator, so they must tell nothing of a concealed key.
+    """
     acceptance: Acceptance | None = None
     """From a method that logs its own draws. Otherwise the arms are logged as the only draw."""
 
