@@ -50,7 +50,9 @@ def test_a_trial_is_changed_lost_and_brought_back_from_the_command_line(
         rule = {"cohort_size": 2, "max_wait_hours": 48, "urgent": True}
         sites = {"site_column": "hospital", "sites": ["North"], "confirmations": ["consent"]}
         (tmp_path / "d.json").write_text(json.dumps(data.design(waiting_list=rule, **sites)))
-        assert "at 2 subjects, or when the first has waited 48" in rerand("trial create d.json")
+        created = rerand("trial create d.json")
+        assert "at 2 subjects, or when the first has waited 48" in created
+        assert "This design is edition 1. With edition = 2," in created
         assert "whsec_" in rerand(f"notify add study {receiver.url} --on cohort.allocated")
         rerand("notify test study 1")
         wait_until(lambda: "sent" in rerand("notify log study"), "the notice")
@@ -78,6 +80,11 @@ def test_a_trial_is_changed_lost_and_brought_back_from_the_command_line(
     assert "version 2" in rerand(f"{change} --reason 'Protocol 2.0'")
     assert "Arm" in rerand(f"register study P2 {values} South --urgent")
     rerand("prespecify study --outcome pain,type=continuous --analysis pain,level=0.9 --reason SAP")
+    adjusted = "type=continuous,statistic=ancova,adjust_for="
+    outcomes = f"--outcome sleep,{adjusted}age,adjust_for=sex --outcome mood,{adjusted}"
+    rerand(f"prespecify study {outcomes} --reason SAP")
+    shown = " ".join(rerand("trial show study").split())
+    assert "sleep is adjusted for age, sex mood is adjusted for nothing" in shown
     assert "Reason: SAP" in rerand("amendments study")
     assert "at South" in rerand("pause study --site South --reason Audit")
     assert "Nothing is paused" in rerand("resume study --site South --reason Done")

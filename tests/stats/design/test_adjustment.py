@@ -12,6 +12,7 @@ AGE = {"name": "age", "type": "continuous", "aliases": ["years"]}
 STAGE = {"name": "stage", "type": "categorical", "levels": ["I", "II", "III"], "balance": False}
 SEX = {"name": "sex", "type": "categorical", "levels": ["f", "m"]}
 PAIN = {"name": "pain", "type": "continuous", "statistic": "adjusted"}
+RANKED = PAIN | {"statistic": "rank", "adjust_for": ["age"]}
 SURVIVAL = {"name": "survival", "type": "time-to-event", "time": "days", "event": "died"}
 KEYS = {
     "name": "study",
@@ -62,6 +63,13 @@ def test_the_keys_are_stored_only_if_they_are_set():
         (adjusting_for("died"), "died is an outcome"),
         (adjusting_for("pain"), "pain is an outcome"),
         (adjusting_for("age", "age"), "age is listed more than once"),
+        ({"outcomes": [RANKED]}, "its statistic, rank, does not adjust.* that does: adjusted, anc"),
+        ({"outcomes": [SURVIVAL | {"adjust_for": ["age"]}]}, "log-rank, does not adjust"),
+        (
+            {"clusters": {}, "outcomes": [RANKED | {"statistic": None, "weighting": "sample"}]},
+            "none that does takes weights",
+        ),
+        ({"covariates": [AGE | {"balance": False, "cuts": [5]}, SEX]}, "cuts is for covariates th"),
         ({"covariates": [AGE, STAGE | {"tier": 1}]}, "tier is for covariates that are balanced"),
         ({"covariates": [AGE, STAGE | {"weight": 2}]}, "weight is for covariates that are"),
         ({"covariates": [AGE | {"balance": "no"}]}, r"covariates\[1\].balance: "),
@@ -72,6 +80,11 @@ def test_the_keys_are_stored_only_if_they_are_set():
 def test_what_makes_no_sense_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         design_of(**changes)
+
+
+def test_a_further_analysis_may_be_the_one_that_adjusts():
+    design = design_of(outcomes=[RANKED], analysis={"prespecified": [{"statistic": "ancova"}]})
+    assert [spec.statistic for spec in design.prespecified] == ["rank", "ancova"]
 
 
 def test_only_the_first_unknown_names_are_explained():

@@ -6,10 +6,12 @@ Each function yields a message for every problem that it finds.
 import difflib
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
+from rerand.stats.design import analyses
 from rerand.stats.design.keys import DesignKeys
 from rerand.stats.design.outcomes import Outcome
+from rerand.stats.design.statistics import STATISTICS, statistics_for
 from rerand.text import fold
 
 _MOST_PROBLEMS = 20
@@ -22,7 +24,7 @@ def problems(design: DesignKeys) -> Iterator[str]:
 
 def _all_problems(design: DesignKeys) -> Iterator[str]:
     for number, outcome in enumerate(design.outcomes, 1):
-        for cause in _name_problems(design, outcome):
+        for cause in chain(_name_problems(design, outcome), _statistic_problems(design, outcome)):
             yield f"outcomes[{number}].adjust_for: {cause}"
 
 
@@ -33,6 +35,27 @@ def _name_problems(design: DesignKeys, outcome: Outcome) -> Iterator[str]:
             yield _why_unknown(design, name)
         elif count > 1:
             yield f"{name} is listed more than once"
+
+
+def _statistic_problems(design: DesignKeys, outcome: Outcome) -> Iterator[str]:
+    """An adjustment set that no planned analysis reads would be silently ignored."""
+    if not outcome.adjust_for:
+        return
+    planned = [
+        analyses.settle(design, asked)
+        for asked in analyses.planned_analyses(design)
+        if analyses.find_outcome(design, asked.outcome) is outcome
+    ]
+    if any(STATISTICS[str(spec.statistic)].adjusts for spec in planned):
+        return
+
+    own = planned[0]
+    cause = f"its statistic, {own.statistic}, does not adjust"
+    if own.weighting not in (None, "equal"):
+        yield f"{cause}, and none that does takes weights for clusters"
+    else:
+        adjusting = [name for name in statistics_for(outcome.type) if STATISTICS[name].adjusts]
+        yield f"{cause}. Give the outcome a statistic that does: {', '.join(adjusting)}"
 
 
 def _why_unknown(design: DesignKeys, name: str) -> str:

@@ -70,7 +70,7 @@ def analyse(
         "cohorts": data.cohorts,
         "arms": arms,
         "null_quantiles": _null_quantiles(test),
-        "trust": diagnostics.trust(data, test, intervals.main_effect.error.r2()),
+        "trust": diagnostics.trust(data, test, intervals.r2(data.balanced_or_stratified)),
         "covariates": diagnostics.standardized_differences(data),
     }
     if not outcome.time and design.share != 0.5:

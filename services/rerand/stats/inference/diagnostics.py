@@ -57,14 +57,13 @@ def standardized_differences(data: TrialData) -> list[Json]:
 
 def _variance_left(data: TrialData, sample: Sample) -> float:
     """ν, the share of the balanced covariates' variance that the runs leave, among everyone."""
-    design = data.design
     subjects = len(data.arms)
     everyone = replace(
         sample,
         y=np.zeros(subjects),
         assignment=data.assignment,
         has_outcome=np.ones(subjects, bool),
-        covariates=data.coded[:, design.column_indices(design.balanced_or_stratified)],
+        covariates=data.balanced_or_stratified,
     )
     vectors = Imbalance(everyone).vectors
     if not vectors.size:

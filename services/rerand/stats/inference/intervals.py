@@ -1,10 +1,13 @@
 """A test's intervals as an analysis lists them. The first is the one that decides a margin."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
 
+import numpy as np
+
+from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design, Outcome
 from rerand.stats.inference.adjusted_effects import has_empty_cell
 from rerand.stats.inference.effects import EffectEstimate
@@ -45,6 +48,19 @@ class Intervals:
     def main_effect(self) -> EffectEstimate:
         """The effect that a margin refers to."""
         return next(iter(self.effects.values()))
+
+    def r2(self, covariates: Floats) -> float:
+        """The share of the unadjusted estimate's variance that these covariates explain.
+
+        They have a row for each of the trial's subjects, and need not be those of the test.
+        """
+        sample = self.test.sample
+        analysed = covariates[sample.has_outcome]
+        tested = sample.covariates
+        if tested is not None and np.array_equal(analysed, tested, equal_nan=True):
+            return self.main_effect.error.r2()
+        effects = self.test.effects(Imbalance(replace(sample, covariates=analysed)))
+        return next(iter(effects.values())).error.r2()
 
     def __iter__(self) -> Iterator[Json]:
         if not self._is_adjusted:

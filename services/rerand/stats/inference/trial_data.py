@@ -38,6 +38,12 @@ class TrialData:
     def assignment(self) -> Arms:
         return as_assignment(self.arms)
 
+    @property
+    def balanced_or_stratified(self) -> Floats:
+        """The coded covariates, less those with `balance = false`."""
+        columns = self.design.column_indices(self.design.balanced_or_stratified)
+        return self.coded.take(columns, axis=1)
+
     def arguments(self, spec: AnalysisSpec) -> dict[str, Any]:
         """The arguments of `randomization_test` for this analysis, less the reference set."""
         design = self.design
