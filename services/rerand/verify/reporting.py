@@ -70,19 +70,26 @@ def _add_concealed_keys(report: Report, history: History) -> None:
 def _add_allocations(report: Report, history: History) -> None:
     cohorts = count(history.cohorts.allocated_count, "cohort")
     draws = count(history.cohorts.draws_checked, "draw")
+    if history.design.method.in_turn:
+        from_seed = f"Every assignment and distance, from the seed: {cohorts}"
+        from_record = f"Distances, given the recorded arms of {cohorts}"
+        withheld = "Arms and distances"
+    else:
+        from_seed = f"Every threshold, draw and assignment, from the seed: {cohorts} and {draws}"
+        from_record = f"Thresholds, distances and acceptance, given the {cohorts} and {draws}"
+        withheld = "Arms, thresholds and draws"
+
     if history.seed is not None:
         report.checked.append("The seed, against its commitment in the first event")
-        report.checked.append(
-            f"Every threshold, draw and assignment, from the seed: {cohorts} and {draws}"
-        )
+        report.checked.append(from_seed)
         return
 
     if history.blinded_reader:
-        report.unchecked.append("Arms, thresholds and draws: a blinded reader has only commitments")
+        report.unchecked.append(f"{withheld}: a blinded reader has only commitments")
     else:
-        report.checked.append(
-            f"Thresholds, distances and acceptance, given the {cohorts} and {draws}"
-        )
+        report.checked.append(from_record)
+    if history.design.method.in_turn:
+        report.unchecked.append("That the arms follow the method's rule: that needs the seed")
     report.unchecked.append(
         "The seed's commitment, and that the draws came from the seed: it is secret"
     )

@@ -111,7 +111,8 @@ def test_a_trial_through_the_api_verifies(kind, plain_site, tmp_path):
         arms += [int(subject["arm"] == "drug") for subject in allocated["assignments"]]
     outcomes = [{"id": f"P{n}", "outcomes": {"score": n % 7}} for n in range(1, 38)]
     ok(trial.post("/outcomes", json={"subjects": outcomes}))
-    assert "Thresholds" in " ".join(verify_bundle(trial.export(tmp_path)).checked)
+    recomputed = "Distances" if designs.design(kind, sizes).method.in_turn else "Thresholds"
+    assert recomputed in " ".join(verify_bundle(trial.export(tmp_path)).checked)
 
     key = bytes.fromhex(trial.unblind()["seed"])
     assert trial.analyse()["status"] == "done"

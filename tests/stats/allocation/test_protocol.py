@@ -11,10 +11,10 @@ from rerand.record.events import Action
 from rerand.stats import Design, predictability, simulate
 from rerand.stats.allocation.distances import Distance, distance_of
 from rerand.stats.allocation.protocol import Decision, Method, method_of
-from rerand.stats.design.methods import METHODS
+from rerand.stats.design.methods import METHODS, MethodFacts
 from rerand.stats.replay.reference import Reference
 from rerand.verify import Mismatch, verify_bundle
-from tests.support import blocks, designs
+from tests.support import designs
 from tests.support.agreement import assert_agree
 from tests.support.api import Trial, ok
 from tests.support.data import seed
@@ -23,10 +23,36 @@ SIZES = [5, 1, 1, 8, 1, 3, 11]
 COHORTS = designs.cohorts(SIZES)
 
 
+class BlocksOfTwo(Method):
+    """It has only `allocate`, so the engine must take one run at a time."""
+
+    chance = 0.5
+
+    def allocate(self, stage, past, stream, log):
+        uniforms = stream.uniforms()
+        arms = []
+        for stratum in stage.strata:
+            counts = past.memory.table(f"stratum {stratum}", 2)[:, 0]
+            is_level = counts[0] == counts[1]
+            arm = int(next(uniforms) < self.chance) if is_level else counts.argmin()
+            counts[arm] += 1
+            arms.append(arm)
+        return Decision(np.array(arms), details={"strata_so_far": len(stage.earlier)})
+
+
+FACTS = MethodFacts(
+    code=f"{__name__}:BlocksOfTwo",
+    words="permuted blocks",
+    balances=False,
+    keeps_counts=False,
+    takes_unequal_arms=False,
+)
+
+
 @pytest.fixture
 def mapping(monkeypatch):
     """A design that names the toy method."""
-    monkeypatch.setitem(METHODS, "toy-blocks", blocks.FACTS)
+    monkeypatch.setitem(METHODS, "toy-blocks", FACTS)
     mapping = designs.mapping("strata", SIZES)
     mapping["balance"]["method"] = "toy-blocks"
     return mapping
@@ -42,7 +68,7 @@ def test_its_blocks_go_on_from_one_cohort_to_the_next(design):
     sites = designs.column(COHORTS, "site")
     for site in designs.SITES:
         imbalance = np.cumsum(1 - 2 * arms[:, sites == site], axis=1)
-        assert np.abs(imbalance).max() <= max(blocks.BLOCK_SIZES) // 2
+        assert np.abs(imbalance).max() <= 1
     assert len(np.unique(arms, axis=0)) > 190
 
 
@@ -50,7 +76,7 @@ def test_a_design_that_the_method_cannot_honour_is_refused(mapping, monkeypatch)
     unequal = mapping | {"arms": [{"name": "a", "weight": 2}, {"name": "b"}]}
     with pytest.raises(ValueError, match="needs equal arms"):
         Design.model_validate(unequal)
-    monkeypatch.setitem(METHODS, "toy-blocks", replace(blocks.FACTS, takes_strata=False))
+    monkeypatch.setitem(METHODS, "toy-blocks", replace(FACTS, takes_strata=False))
     with pytest.raises(ValueError, match="does not allocate within strata"):
         Design.model_validate(mapping)
 
@@ -74,7 +100,7 @@ def test_an_answer_that_is_no_arm_is_refused(design, monkeypatch):
     def third_arm(self, stage, *_):
         return Decision(np.full(stage.size, 2))
 
-    monkeypatch.setattr(blocks.PermutedBlocks, "allocate", third_arm)
+    monkeypatch.setattr(BlocksOfTwo, "allocate", third_arm)
     with pytest.raises(ValueError, match="index of an arm"):
         simulate(design, COHORTS, runs=1)
 
@@ -120,7 +146,7 @@ def test_verify_notices_when_it_ran_otherwise(mapping, plain_site, tmp_path, mon
     trial, _ = enroll_all(plain_site, mapping)
     trial.unblind()
     bundle = trial.export(tmp_path)
-    monkeypatch.setattr(blocks, "BLOCK_SIZES", (6,))
+    monkeypatch.setattr(BlocksOfTwo, "chance", 0)
     with pytest.raises(Mismatch, match=r"cohort \d.*assignment of draw 1 differs"):
         verify_bundle(bundle)
 

@@ -35,7 +35,10 @@ def show_effect(view: Json) -> None:
     before = view["effect"]["before"]
     after = view["effect"]["after"]
     if before != after:
-        rows = [[name, before[key], after[key]] for key, name in _EFFECT_NAMES.items()]
+        names = dict(_EFFECT_NAMES)
+        if max([1, *before["budgets"], *after["budgets"]]) == 1:
+            del names["remaining_budget"]
+        rows = [[name, before[key], after[key]] for key, name in names.items()]
         output.say()
         output.table(["", "Before", "After"], rows)
 

@@ -32,17 +32,25 @@ def show_cohort(view: Json) -> None:
 
 def show_cohorts(views: Sequence[Json]) -> None:
     headings = ["Cohort", "Subjects", "Status"]
-    has_balance = any("balance" in view for view in views)
-    if has_balance:
-        headings += _BALANCE_HEADINGS.values()
+    balance_keys = _balance_keys(views)
+    headings += [_BALANCE_HEADINGS[key] for key in balance_keys]
     rows = []
     for view in views:
         row = [view["number"], view["size"], view["status"]]
-        if has_balance:
-            balance = view.get("balance", {})
-            row += [balance.get(key) for key in _BALANCE_HEADINGS]
+        balance = view.get("balance", {})
+        row += [balance.get(key) for key in balance_keys]
         rows.append(row)
     output.table(headings, rows)
+
+
+def _balance_keys(views: Sequence[Json]) -> list[str]:
+    """A method that takes subjects in turn has no budget, draws or threshold to show."""
+    reasons = {view["balance"]["reason"] for view in views if "balance" in view}
+    if not reasons:
+        return []
+    if reasons == {"in-turn"}:
+        return ["distance"]
+    return list(_BALANCE_HEADINGS)
 
 
 def subject_columns(views: Sequence[Json], *keys: str) -> dict[str, list[Any]]:

@@ -13,6 +13,12 @@ _CUT_CONDITIONS = {
     "max_wait_hours": "when the first has waited {max_wait_hours:g} hours",
     "schedule": 'on the schedule "{schedule}" ({timezone})',
 }
+_METHOD_KEYS = {
+    "strata": "Strata",
+    "block_sizes": "Block sizes",
+    "max_imbalance": "Largest gap between the arms",
+    "q": "Chance of the better arm",
+}
 
 
 def show_trial(view: Json) -> None:
@@ -43,14 +49,11 @@ def show_reference_set(view: Json) -> None:
     output.say(f"Enrollment is closed. Sealed a reference set of {view['replicates']:,} runs.")
     if summary := view.get("summary"):
         chances = f"{summary['lowest_chance']:.3f} to {summary['highest_chance']:.3f}"
-        output.facts(
-            [
-                ("Digest", view["digest"]),
-                ("Mean imbalance M", summary["mean_distance"]),
-                ("Cohorts at their cap", f"{summary['fallback_rate']:.1%}"),
-                ("Chance of the first arm", chances),
-            ]
-        )
+        facts = [("Digest", view["digest"]), ("Mean imbalance M", summary["mean_distance"])]
+        if summary["fallback_rate"]:
+            facts.append(("Cohorts at their cap", f"{summary['fallback_rate']:.1%}"))
+        facts.append(("Chance of the first arm", chances))
+        output.facts(facts)
     output.warn(view["warnings"])
 
 
@@ -93,11 +96,15 @@ def _enrollment_facts(view: Json) -> list[tuple[str, Any]]:
 def _allocation_facts(view: Json) -> list[tuple[str, Any]]:
     arms = [f"{arm['name']} {arm['weight']:g}" for arm in view["design"]["arms"]]
     plan = view["plan"]
-    facts = [
-        ("Arms", " : ".join(arms)),
-        ("Draws budgeted", _shortened(plan["budgets"])),
-        ("Expected imbalance M", plan["expected_distance"]),
-    ]
+    balance = view["design"]["balance"]
+    facts = [("Arms", " : ".join(arms)), ("Method", balance["method"])]
+    for key, name in _METHOD_KEYS.items():
+        value = balance.get(key)
+        if value:
+            facts.append((name, _shortened(value) if isinstance(value, list) else value))
+    if max(plan["budgets"]) > 1:
+        facts.append(("Draws budgeted", _shortened(plan["budgets"])))
+    facts.append(("Expected imbalance M", plan["expected_distance"]))
     if "concealed" in view:
         facts.append(("Concealed until the close", ", ".join(view["concealed"])))
     return facts

@@ -33,10 +33,13 @@ def effect(old: Design, new: Design, past: Budgets) -> Effect:
 
 def _ceiling_warnings(new: Design, after: Outlook) -> Iterator[str]:
     if new.ceiling and new.ceiling < after.planned_size:
-        yield (
+        warning = (
             f"The ceiling of {new.ceiling:,} stops enrollment before the planned "
-            f"{after.planned_size:,}, and the last planned cohorts have most of the budget."
+            f"{after.planned_size:,}"
         )
+        if new.has_budget:
+            warning += ", and the last planned cohorts have most of the budget"
+        yield f"{warning}."
 
 
 def _plan_warnings(new: Design, past: Budgets, after: Outlook) -> Iterator[str]:

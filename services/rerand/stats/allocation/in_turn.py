@@ -30,7 +30,7 @@ from rerand.stats.rules import Reason
 _ORDER_DRAW = 0
 _COIN_DRAW = 1
 
-_BATCH_CELLS = 2**22
+_BATCH_CELLS = 2**21
 """Runs are taken in batches of about this many numbers, which bounds the working memory."""
 
 
@@ -119,7 +119,8 @@ class _Tally:
             name = f"stratum {stratum}, factor {factor}, level {level}"
             self._tables_of_member[member, factor] = numbers.setdefault(name, len(numbers))
         self._tables = [memory.table(name, slots) for name in numbers]
-        self._counts = np.hstack(self._tables)
+        # In any other layout, `add` would change a copy.
+        self._counts = np.ascontiguousarray(np.hstack(self._tables))
 
     def places(self, member: Ints) -> Ints:
         """(factors, runs): where the counts for this member of each run are."""

@@ -30,6 +30,26 @@ def most_subjects(design: DesignKeys) -> int:
     return min(limits.TRIAL_SUBJECTS, limits.REFERENCE_CELLS // design.analysis.replicates)
 
 
+def counts_read(design: DesignKeys) -> int:
+    """How many counts a method that takes subjects in turn reads for each, in each run."""
+    factors = len(design.balanced) if design.method.minimizes else 1
+    return factors * _slots(design)
+
+
+def counts_kept(design: DesignKeys, subjects: int) -> int:
+    """The most counts that such a method keeps for one run of this many subjects."""
+    levels = 1
+    if design.method.minimizes:
+        # Beyond its cuts or its coded columns, each has a first level and one for missing.
+        levels = sum(len(each.cuts or ()) + each.width + 2 for each in design.balanced)
+    if_all_occur = design.most_strata * levels * _slots(design)
+    return min(if_all_occur, subjects * counts_read(design))
+
+
+def _slots(design: DesignKeys) -> int:
+    return sum(design.ratio) if design.method.uses_slots else len(design.arms)
+
+
 def problems(design: DesignKeys) -> Iterator[str]:
     if max(design.planned_cohorts) > largest_cohort(design):
         yield (

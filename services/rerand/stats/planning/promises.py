@@ -11,6 +11,8 @@ from rerand.stats.allocation import budgets, thresholds
 from rerand.stats.design import Design, guard
 
 _FEW_COLUMNS = 8
+_SMALLEST_BLOCKS_IN_A_STRATUM = 4
+"""An average stratum should hold the ratio this many times: 8 subjects at 1:1."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,8 @@ def expected_for(
     design: Design, sizes: Sequence[int], cohort_budgets: Sequence[int]
 ) -> float | None:
     """E(M_K) after these cohorts, or None if only a simulation can tell it for this design."""
-    if design.balance.method in ("rerandomization", "complete") and follows_lemma_1(design):
+    draws_by_lemma_1 = design.balance.method == "rerandomization" or not design.method.balances
+    if draws_by_lemma_1 and follows_lemma_1(design):
         return expected_distance(design.width, sizes, cohort_budgets)
     return None
 
@@ -191,6 +194,9 @@ def closing_warnings(
 
 
 def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
+    if design.method.in_turn:
+        yield from _about_strata(design)
+        return
     yield from _about_budget(design, cohort_budgets)
     yield from _about_covariates(design)
     if design.share != Fraction(1, 2):
@@ -231,6 +237,18 @@ def _why_lowered(design: Design, requested: list[int], granted: int) -> str:
         f"to keep about {held_to.allocations:,} allocations possible ({source}), "
         "or the test could not find an effect"
     )
+
+
+def _about_strata(design: Design) -> Iterator[str]:
+    """Every member reads this, so it must not depend on a concealed key."""
+    subjects = sum(design.planned_cohorts)
+    enough = _SMALLEST_BLOCKS_IN_A_STRATUM * sum(design.ratio) * design.most_strata
+    if design.balance.strata and subjects < enough:
+        yield (
+            f"With {design.most_strata:,} strata for {subjects:,} subjects, many strata will be "
+            "too small to balance, and the arms' totals may drift apart. Use fewer strata, or "
+            "minimization with those covariates outside the strata."
+        )
 
 
 def _about_covariates(design: Design) -> Iterator[str]:

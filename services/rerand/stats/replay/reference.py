@@ -11,7 +11,7 @@ import numpy as np
 from rerand.stats import bit_planes
 from rerand.stats.arms import FIRST_ARM
 from rerand.stats.arrays import Arms, Bytes, Floats, Ints
-from rerand.stats.design import Design
+from rerand.stats.design import Design, workload
 from rerand.stats.replay.runs import Runs
 
 _BLOCK_BYTES = 2**27
@@ -121,6 +121,8 @@ def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
     # Roughly, in microseconds.
     setting_up = 2000 * len(sizes) + 20 * sum(sizes)
     one_run = 4 * len(sizes) + budget * max(32, *sizes) // 4000
+    if design.method.in_turn:
+        one_run += sum(sizes) * (20 + workload.counts_read(design)) // 100
     least_time = max(10**6, 5 * setting_up)
 
     runs_wanted = max(least_time // one_run, math.ceil(replicates / _MOST_BLOCKS))
@@ -136,4 +138,8 @@ def _bytes_per_run(design: Design, sizes: Sequence[int]) -> int:
     packed = planes * sum(sizes) // 8
     current_cohort = 4 * max(sizes)
     sums = 32 * (len(design.arms) - 1) * strata * (1 + design.width)
-    return packed + current_cohort + sums
+    memory = 0
+    if design.method.in_turn:
+        # The counts and their working copy, and the cohort's arms as numbers, to measure them.
+        memory = 8 * workload.counts_kept(design, sum(sizes)) + 8 * max(sizes)
+    return packed + current_cohort + sums + memory

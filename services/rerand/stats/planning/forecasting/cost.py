@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rerand.stats.design import Design
+from rerand.stats.design import Design, workload
 from rerand.stats.planning.forecasting.bulk_statistics import has_bulk_form
 from rerand.stats.planning.forecasting.contest import TRIALS_PER_ROUND, Contest, contest_in
 from rerand.stats.planning.forecasting.guessing import CONTINUATIONS, HISTORIES
@@ -22,7 +22,8 @@ def setting_up(design: Design, sizes: Sequence[int]) -> float:
     for size in sizes:
         whitening = 5e-9 * width**2 * (size + width)
         matching = 2e-8 * size**3 if design.method.matched else 0
-        by_cohort.append(5e-4 + whitening + matching)
+        turns = 1e-4 * size if design.method.in_turn else 0
+        by_cohort.append(5e-4 + whitening + matching + turns)
     return sum(by_cohort)
 
 
@@ -39,7 +40,9 @@ def one_run(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> flo
     for index, size in enumerate(sizes):
         budget = budgets[min(index, len(budgets) - 1)]
         groups = min(size, strata)
-        if design.method.revises_first_draw and budget > 1:
+        if design.method.in_turn:
+            drawing = size * (2e-7 + 1e-8 * workload.counts_read(design))
+        elif design.method.revises_first_draw and budget > 1:
             drawing = 2e-9 * size**2.5
         else:
             drawing = budget * 1e-9 * (10 * groups + 0.25 * size * column_blocks)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.design import AnalysisSpec, Covariate, Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing.answer import Sizing
@@ -80,7 +80,8 @@ def _allocation(design: Design) -> Iterator[str]:
         method += " and then rerandomized"
     if design.balance.strata:
         method += f", within strata of {_joined(design.balance.strata)}"
-    yield f"Each cohort will be allocated by {method}."
+    allocated = "They" if design.method.in_turn else "Each cohort"
+    yield f"{allocated} will be allocated by {method}."
     if design.unbalanced:
         names = _joined([covariate.name for covariate in design.unbalanced])
         yield f"The baseline data will also include {names}, with no bearing on the allocation."
@@ -96,6 +97,9 @@ def _ratio(design: Design) -> str:
 
 
 def _balance(design: Design) -> Iterator[str]:
+    if design.method.in_turn:
+        yield from _rule_in_turn(design)
+        return
     if not design.method.balances or not design.balanced:
         return
     yield from _distance(design)
@@ -114,6 +118,49 @@ def _balance(design: Design) -> Iterator[str]:
             f"The expected final distance is {planned.expected_distance:.2g}, against "
             f"{design.width} under complete randomization."
         )
+
+
+def _rule_in_turn(design: Design) -> Iterator[str]:
+    """Those who enroll read the protocol, so it leaves out the values of the concealed keys."""
+    options = design.method.options
+    withheld = "will be kept from those who enroll until enrollment closes"
+    if "block_sizes" in options:
+        yield f"The sizes of the blocks {withheld}."
+    if "max_imbalance" in options:
+        yield (
+            "Each allocation is a fair draw among the arms whose counts would stay within a bound "
+            f"of each other. The bound {withheld}."
+        )
+    if design.method.minimizes:
+        factors = [_factor(covariate) for covariate in design.balanced]
+        yield (
+            f"The factors are {_joined(factors)}. The arm that would leave the least weighted sum "
+            "of the ranges of the arms' counts is preferred, with ties broken at random. The "
+            f"chance of taking it {withheld}."
+        )
+        may_be_missing = [each.name for each in design.balanced if each.missing == "mean"]
+        if may_be_missing:
+            yield f"A missing value of {_joined(may_be_missing, 'or')} will be a level of its own."
+    if design.method.uses_slots and max(design.ratio) > 1:
+        yield (
+            f"The rule will be applied to {sum(design.ratio)} equal slots that merge into the "
+            "arms, so that everyone has exactly the stated chance of each arm."
+        )
+    if max(design.planned_cohorts) > 1:
+        yield "Those who are enrolled together will be taken in a random order."
+
+
+def _factor(covariate: Covariate) -> str:
+    """A covariate as minimization uses it."""
+    details = []
+    if covariate.cuts:
+        cuts = [f"{cut:.15g}" for cut in covariate.cuts]
+        details.append(f"cut at {_joined(cuts)}")
+    if covariate.weight:
+        details.append(f"weight {covariate.weight:g}")
+    if not details:
+        return covariate.name
+    return f"{covariate.name} ({'; '.join(details)})"
 
 
 def _distance(design: Design) -> Iterator[str]:
@@ -162,7 +209,8 @@ def _test(design: Design) -> Iterator[str]:
             yield f"The alternative is a {way} {what} with {design.arms[0].name}."
     if spec.weighting:
         yield f"Clusters will be weighted {_WEIGHTS[spec.weighting]}."
-    if design.share != Fraction(1, 2) and design.method.balances:
+    has_exact_chances = design.method.in_turn or not design.method.balances
+    if design.share != Fraction(1, 2) and not has_exact_chances:
         yield "With unequal arms, each one's chance of an arm varies somewhat with the covariates."
 
 
