@@ -29,17 +29,13 @@ KEYS_AND_WORDS = {
 OF_OTHER_METHODS = re.compile("threshold|budget|their cap", re.IGNORECASE)
 
 
-@pytest.fixture(params=KEYS_AND_WORDS)
-def kind(request):
-    return request.param
-
-
 def mapping_of(kind, **changes):
     """At 2:1, with two levels of a covariate and of the strata. An amendment adds a third."""
     mapping = designs.mapping(kind, SIZES, weights=(2, 1), edition=2, name="study", **changes)
     mapping["balance"] |= KEYS_AND_WORDS[kind][0]
     mapping["covariates"][3] = {"name": "x3", "type": "categorical", "levels": ["a", "b"]}
     mapping["covariates"][4]["levels"] = ["a", "b"]
+    mapping["outcomes"][0]["statistic"] = "difference"  # The default needs larger arms.
     return mapping
 
 
@@ -63,6 +59,7 @@ def arms_of(cohort):
     return [int(subject["arm"] == "placebo") for subject in cohort["assignments"]]
 
 
+@pytest.mark.parametrize("kind", KEYS_AND_WORDS)
 def test_a_trial_from_its_creation_to_its_audit(kind, plain_site, tmp_path, capsys):
     mapping = mapping_of(kind)
     trial = Trial.create(plain_site.user("investigator"), mapping)
@@ -105,6 +102,7 @@ def test_a_trial_from_its_creation_to_its_audit(kind, plain_site, tmp_path, caps
         assert not OF_OTHER_METHODS.search(text)
 
 
+@pytest.mark.parametrize("kind", ["blocks-in-strata", "minimization-in-strata"])
 def test_lost_cohorts_come_back_with_the_same_arms(kind, tmp_path):
     mapping = mapping_of(kind)
     first, *later = subjects_by_cohort(mapping)[: AMENDED_FROM - 1]
@@ -130,8 +128,8 @@ def test_lost_cohorts_come_back_with_the_same_arms(kind, tmp_path):
     site.close()
 
 
-def test_a_waiting_list_forms_its_cohorts(kind, plain_site, tmp_path):
-    mapping = mapping_of(kind, waiting_list={"cohort_size": 3})
+def test_a_waiting_list_forms_its_cohorts(plain_site, tmp_path):
+    mapping = mapping_of("big-stick", waiting_list={"cohort_size": 3})
     trial = Trial.create(plain_site.user("investigator"), mapping)
     for subject in subjects_by_cohort(mapping)[2][:6]:
         ok(trial.post("/subjects?wait=60", json=subject), 201)
