@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rerand.faults import InputError, validated
-from rerand.stats import Design, simulate
+from rerand.stats import Design, protocol_paragraph, simulate
 from rerand.stats.design.amending import check_amendment
 from tests.support import designs
 
@@ -46,6 +46,14 @@ def test_the_adjustment_set_has_what_is_named_and_the_strata(changes, names, col
     pain = design.outcome("pain")
     assert [covariate.name for covariate in design.adjustment_set(pain)] == names
     assert design.adjusted_columns(pain) == columns
+
+
+def test_the_protocol_names_what_is_balanced_and_what_is_adjusted_for():
+    paragraph = protocol_paragraph(design_of(**adjusting_for("stage", "age")))
+    assert "also include stage, with no bearing on the allocation" in paragraph
+    assert "Balance on age and sex" in paragraph
+    assert "adjusted for age and stage." in paragraph
+    assert "adjusted for" not in protocol_paragraph(design_of(**adjusting_for()))
 
 
 def test_the_keys_are_stored_only_if_they_are_set():
@@ -126,10 +134,11 @@ def test_a_new_outcome_brings_its_own_adjustment_set():
 
 
 @pytest.mark.parametrize("kind", designs.KINDS)
-def test_an_unbalanced_column_changes_no_assignment(kind):
+@pytest.mark.parametrize("blinded", [False, True])
+def test_an_unbalanced_column_changes_no_assignment(kind, blinded):
     """The same seed gives the same runs without the columns, even after one gains a level."""
-    sizes = [14, 1, 13]
-    without = designs.mapping(kind, sizes, edition=2)
+    sizes = [20, 1, 11]
+    without = designs.mapping(kind, sizes, edition=2, blinded=blinded)
     first, *others = without["covariates"]
     dose = {"name": "dose", "type": "continuous", "missing": "mean", "balance": False}
     before = without | {"covariates": [STAGE, first, dose, *others]}

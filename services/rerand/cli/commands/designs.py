@@ -66,6 +66,7 @@ def init(
 def check(path: DesignFile, as_json: AsJson = False) -> None:
     """Check a design and show its warnings, without creating a trial."""
     from rerand.intake.designs import read_design
+    from rerand.stats.design.concealed import default_warnings
     from rerand.stats.design.editions import upgrade_advice
     from rerand.stats.design.waiting import require_five_fields
     from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
@@ -74,6 +75,7 @@ def check(path: DesignFile, as_json: AsJson = False) -> None:
     design = read_design(path)
     require_five_fields(design.waiting_list)
     warnings = [*design_warnings(design, EnrollmentProgress()), *plan(design).warnings]
+    warnings += default_warnings(design)
     view = {
         "design": design.as_json(),
         "analyses": [spec.model_dump(exclude_none=True) for spec in design.prespecified],

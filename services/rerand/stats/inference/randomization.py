@@ -329,6 +329,7 @@ def randomization_test(
     >>> from rerand.stats import Design, randomization_test, simulate
     >>> design = Design(
     ...     name="example",
+    ...     edition=2,
     ...     arms=[{"name": "drug"}, {"name": "placebo"}],
     ...     planned_cohorts=[20, 20],
     ...     covariates=[{"name": "age", "type": "continuous"}],

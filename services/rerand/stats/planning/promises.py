@@ -51,6 +51,7 @@ class Plan:
     >>> from rerand.stats import Design, plan
     >>> design = Design(
     ...     name="example",
+    ...     edition=2,
     ...     arms=[{"name": "drug"}, {"name": "placebo"}],
     ...     planned_cohorts=[6] * 10,
     ...     covariates=[{"name": "age", "type": "continuous"}],
@@ -109,6 +110,7 @@ def plan(design: Design) -> Plan:
     >>> from rerand.stats import Design, plan
     >>> design = Design(
     ...     name="example",
+    ...     edition=2,
     ...     arms=[{"name": "drug"}, {"name": "placebo"}],
     ...     planned_cohorts=[40, 40, 40],
     ...     covariates=[{"name": name, "type": "continuous"} for name in ("age", "bmi", "pulse")],

@@ -65,6 +65,7 @@ class Runs(_RunsFields):
     >>> design = Design.model_validate(
     ...     {
     ...         "name": "pressure",
+    ...         "edition": 2,
     ...         "arms": [{"name": "drug"}, {"name": "placebo"}],
     ...         "planned_cohorts": [6],
     ...         "covariates": [{"name": "age", "type": "continuous"}],

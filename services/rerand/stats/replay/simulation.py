@@ -86,6 +86,7 @@ def simulate(
     >>> design = Design.model_validate(
     ...     {
     ...         "name": "pressure",
+    ...         "edition": 2,
     ...         "arms": [{"name": "drug"}, {"name": "placebo"}],
     ...         "planned_cohorts": [30, 30],
     ...         "covariates": [

@@ -70,6 +70,7 @@ def predictability(
     >>> from rerand.stats import Design, predictability
     >>> design = Design(
     ...     name="example",
+    ...     edition=2,
     ...     arms=[{"name": "drug"}, {"name": "placebo"}],
     ...     planned_cohorts=[1, 1, 1, 1],
     ...     covariates=[{"name": "age", "type": "continuous"}],

@@ -89,6 +89,7 @@ class Pilot:
     >>> from rerand.stats import Design, Pilot
     >>> design = Design(
     ...     name="example",
+    ...     edition=2,
     ...     arms=[{"name": "drug"}, {"name": "placebo"}],
     ...     planned_cohorts=[40, 40, 40],
     ...     covariates=[{"name": "age", "type": "continuous"}],

@@ -51,6 +51,7 @@ def protocol_paragraph(design: Design, sizing: Sizing | None = None) -> str:
     >>> from rerand.stats import Design, protocol_paragraph
     >>> design = Design(
     ...     name="example",
+    ...     edition=2,
     ...     arms=[{"name": "drug"}, {"name": "placebo"}],
     ...     planned_cohorts=[40, 40, 40],
     ...     covariates=[{"name": "age", "type": "continuous"}],
@@ -200,6 +201,9 @@ def _test(design: Design) -> Iterator[str]:
     spec = design.settle(AnalysisSpec())
     how = _primary_analysis(design, spec, runs)
     yield f"The primary outcome, {spec.outcome}, will be analysed as allocated, by {how}."
+    adjustment_set = design.adjustment_set(design.outcome(spec.outcome))
+    if adjustment_set and STATISTICS[str(spec.statistic)].adjusts:
+        yield f"It will be adjusted for {_joined([each.name for each in adjustment_set])}."
     if spec.alternative != "two-sided":
         way = "higher" if spec.alternative == "greater" else "lower"
         what = "hazard" if design.outcome(spec.outcome).time else "outcome"
