@@ -18,25 +18,28 @@ def measure(stage: Stage, past: Past, candidates: Arms, weights: Floats | None =
     Where the rows make several scores, it is the largest of them, each times its weight.
     """
     scores = np.zeros((len(candidates), stage.scores))
-
-    # The subjects of this arm and the later ones: how many they are, and their sum of rows.
-    remaining_size = np.full(len(candidates), stage.total)
-    remaining_sum = np.zeros((len(candidates), stage.rank))
+    remaining = np.full(len(candidates), stage.total)  # the subjects of this arm and the later ones
+    earlier_sums: list[Floats] = []
 
     for arm in range(len(stage.design.arms) - 1):
         in_arm = np.equal(candidates, arm).astype(np.int8)
         arm_size = past.arm_sizes[:, arm] + in_arm.sum(axis=1)
         arm_sum = past.arm_sums[:, arm] + in_arm @ stage.rows
 
-        share_of_remaining = arm_size / np.maximum(remaining_size, 1)
-        excess = arm_sum - share_of_remaining[:, None] * remaining_sum
+        # How far the arm's sum is from its share of the remaining subjects' sum.
+        excess = arm_sum
+        if earlier_sums:
+            remaining_sum = -np.sum(earlier_sums, axis=0)
+            share = arm_size / np.maximum(remaining, 1)
+            excess = arm_sum - share[:, None] * remaining_sum
+
         squared_lengths = _squared_lengths(stage, excess)
         if weights is not None:
             squared_lengths = squared_lengths * weights
-        scores += _scale(arm_size, remaining_size)[:, None] * squared_lengths
+        scores += _scale(arm_size, remaining)[:, None] * squared_lengths
 
-        remaining_size = remaining_size - arm_size
-        remaining_sum = remaining_sum - arm_sum
+        remaining -= arm_size
+        earlier_sums.append(arm_sum)
 
     distances: Floats = scores.max(axis=1)
     return distances
