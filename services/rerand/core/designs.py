@@ -9,10 +9,11 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
+from rerand.core import chain
+from rerand.db.base import COLUMN_CODEC
 from rerand.db.tables.audit import Payload
 from rerand.db.tables.trials import DesignVersion, State, Trial
 from rerand.faults import validated
-from rerand.record import canonical
 from rerand.record.events import CONCEALED_PAYLOAD
 from rerand.stats.design import Design, concealed
 
@@ -22,7 +23,7 @@ _FIRST_EVENT = 1
 def store_design(session: Session, trial: Trial, design: Design) -> dict[str, Any]:
     """Store this as the version that is in force. Returns its JSON, as the log is to hold it."""
     content = concealed.without_concealed(design).as_json()
-    text = canonical.dumps(content)
+    text = COLUMN_CODEC.dumps(content)
     session.add(DesignVersion(trial_id=trial.id, version=trial.design_version, content=text))
     return content
 
@@ -79,7 +80,8 @@ def _completed(session: Session, trial: Trial, stored: Design) -> Design:
     if not concealed.concealed_keys(stored):
         return stored
     payload = session.get_one(Payload, (trial.name, _FIRST_EVENT, CONCEALED_PAYLOAD))
-    return _with_values(stored, canonical.loads(payload.body))
+    codec = chain.codec_of(session, trial.name)
+    return _with_values(stored, codec.loads(payload.body))
 
 
 def _with_values(design: Design, values: concealed.ConcealedValues) -> Design:

@@ -6,7 +6,6 @@ from typing import Any
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.trials import RequestKey
 from rerand.errors import Conflict
-from rerand.record import canonical
 from rerand.record.events import sha256
 
 
@@ -28,7 +27,7 @@ def once(
     if key is None:
         return act()
 
-    digest = sha256(canonical.dumps(request).encode())
+    digest = sha256(transaction.codec.dumps(request).encode())
     primary_key = _primary_key(transaction, kind, key)
     earlier = transaction.session.get(RequestKey, primary_key)
     if earlier is not None:

@@ -3,11 +3,27 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, ClassVar
 
-from sqlalchemy import DateTime, Dialect, ForeignKey, Integer, MetaData, Text, TypeDecorator
+from sqlalchemy import (
+    JSON,
+    ColumnElement,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    Integer,
+    MetaData,
+    SQLColumnExpression,
+    Text,
+    TypeDecorator,
+    cast,
+    func,
+    type_coerce,
+)
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
-from rerand.record import canonical
 from rerand.record.formats import FORMAT_1
+
+COLUMN_CODEC = FORMAT_1
+"""How a column holds JSON or an arm. Trials of every format share a table, so it never changes."""
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -36,23 +52,33 @@ class JsonText(TypeDecorator[Any]):
     cache_ok = True
 
     def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
-        return None if value is None else canonical.dumps(value)
+        return None if value is None else COLUMN_CODEC.dumps(value)
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
-        return None if value is None else canonical.loads(value)
+        return None if value is None else COLUMN_CODEC.loads(value)
+
+
+def json_member(column: SQLColumnExpression[Any], key: str) -> ColumnElement[str]:
+    """In SQL, the string under this key of a `JsonText` column."""
+    # PostgreSQL cannot take apart JSON that has an escaped NUL anywhere, so it gets a space.
+    text = func.replace(type_coerce(column, Text), "\\u0000", "\\u0020")
+    # PostgreSQL needs the cast, and SQLite's JSON is text already.
+    as_json = cast(text, JSON().with_variant(Text(), "sqlite"))
+    member: ColumnElement[str] = type_coerce(as_json, JSON)[key].as_string()
+    return member
 
 
 class ArmIndex(TypeDecorator[int]):
-    """An arm's index in the design, stored as format 1 writes it, whatever the trial's format."""
+    """An arm's index in the design, stored as `COLUMN_CODEC` writes it."""
 
     impl = Integer
     cache_ok = True
 
     def process_bind_param(self, value: int | None, dialect: Dialect) -> int | None:
-        return None if value is None else FORMAT_1.encode_arm(value)
+        return None if value is None else COLUMN_CODEC.encode_arm(value)
 
     def process_result_value(self, value: int | None, dialect: Dialect) -> int | None:
-        return None if value is None else FORMAT_1.decode_arm(value)
+        return None if value is None else COLUMN_CODEC.decode_arm(value)
 
 
 class Base(DeclarativeBase):

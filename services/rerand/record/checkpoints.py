@@ -5,10 +5,10 @@ A checkpoint is checked without its log, so it does not depend on the trial's fo
 
 from typing import Any
 
+import rfc8785
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from rerand.record import canonical
 from rerand.record.events import Event, Json
 
 KEY_BYTES = 32
@@ -59,4 +59,4 @@ def is_signed_by(key: str, checkpoint: Json) -> bool:
 
 
 def _message(unsigned: Json) -> bytes:
-    return _CONTEXT + canonical.dumps(unsigned).encode()
+    return _CONTEXT + rfc8785.dumps(unsigned)

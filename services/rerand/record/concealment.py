@@ -8,8 +8,8 @@ import hmac
 import re
 from collections.abc import Sequence
 
-from rerand.record import canonical
 from rerand.record.events import Json
+from rerand.record.formats import Codec
 
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
 """No word can be made of them, and no spreadsheet takes them for a number or a date."""
@@ -39,15 +39,17 @@ def as_code(typed: str) -> str:
     return f"{letters[:_LETTERS_PER_HALF]}-{letters[_LETTERS_PER_HALF:]}"
 
 
-def subjects_fingerprint(seed: bytes, submitted: Json, subjects: Sequence[Json]) -> str:
+def subjects_fingerprint(
+    codec: Codec, seed: bytes, submitted: Json, subjects: Sequence[Json]
+) -> str:
     """Covers a cohort's subjects in order, and the data of the event that submitted them."""
-    message = canonical.dumps([submitted, subjects]).encode()
+    message = codec.dumps([submitted, subjects]).encode()
     return _keyed_hash(seed, "subjects", message).hex()
 
 
-def arms_fingerprint(seed: bytes, cohort: int, assignment: str) -> str:
+def arms_fingerprint(codec: Codec, seed: bytes, cohort: int, assignment: str) -> str:
     """Covers a cohort's number, and its assignment as the trial's codec writes it."""
-    message = canonical.dumps([cohort, assignment]).encode()
+    message = codec.dumps([cohort, assignment]).encode()
     return _keyed_hash(seed, "arms", message).hex()
 
 

@@ -4,8 +4,8 @@ A trial's first event names its format, and the trial keeps that format for ever
 subclass the latest codec, list it in `CODECS`, and raise `FOR_NEW_TRIALS`.
 
 Two things hold in every format. The log is JSON Lines, with the number at `data.format` of the
-first line. And an event's text is the same after a round trip through `canonical`, as which the
-database stores it.
+first line. And an event's text is the same after a round trip through format 1's JSON, as which
+the database stores it.
 """
 
 from rerand.record.events import Event

@@ -32,6 +32,7 @@ class CohortChecker:
         self._seed = seed
         self._notes = notes
         self._blinded_reader = blinded_reader
+        self._codec = ledger.codec
         self._required_fields = ledger.codec.required_fields
         self._allocations = AllocationChecker(ledger.created["algorithm"], seed, ledger.codec)
         self._id_keys: set[str] = set()
@@ -58,7 +59,9 @@ class CohortChecker:
         if data.get("receipt"):
             self._entered_again(number, data["receipt"])
         if self._seed:
-            fingerprint = concealment.subjects_fingerprint(self._seed, heading, subjects)
+            fingerprint = concealment.subjects_fingerprint(
+                self._codec, self._seed, heading, subjects
+            )
             self._expect_fingerprint(number, "subjects", fingerprint)
             if self._ledger.design.blinded:
                 self._check_codes(self._seed, body["codes"], len(subjects))
@@ -133,5 +136,6 @@ class CohortChecker:
             payload = bodies["allocation"]
             self.draws_checked += self._allocations.check(self.coded[number - 1], payload, draws)
         if self._seed:
-            fingerprint = concealment.arms_fingerprint(self._seed, number, payload["assignment"])
+            assignment = payload["assignment"]
+            fingerprint = concealment.arms_fingerprint(self._codec, self._seed, number, assignment)
             self._expect_fingerprint(number, "arms", fingerprint)

@@ -13,13 +13,13 @@ from types import SimpleNamespace
 from urllib.parse import quote
 
 import pytest
+import rfc8785
 from aiosmtpd.smtp import AuthResult
 
 from rerand.cli.commands import notices as commands
 from rerand.db.connection import Database
 from rerand.features.notices import attempts, sending, smtp, webhooks
 from rerand.features.notices.sending import send_due
-from rerand.record import canonical
 from rerand.settings import Settings
 from rerand.verify import Mismatch, verify_bundle
 from tests.support import bundles, data
@@ -364,7 +364,7 @@ def test_the_releases_unsent_notices_are_told_apart_and_still_due(tmp_path):
             stored.execute(
                 "INSERT INTO notices (trial_id, recipient, message_id, content, status, attempts,"
                 " due_at) VALUES (1, 99, 'msg', ?, 'pending', 0, '2999-01-01 00:00:00.000000')",
-                [canonical.dumps({"type": kind, "data": {}})],
+                [rfc8785.dumps({"type": kind, "data": {}}).decode()],
             )
     settings = Settings(tmp_path)
     migrate_database(settings)

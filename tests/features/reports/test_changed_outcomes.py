@@ -9,6 +9,7 @@ import zipfile
 import pytest
 
 from rerand.features.reports.log_text import text_lines
+from rerand.record.formats import FORMAT_1
 from rerand.stats import Design
 from rerand.verify import verify_bundle
 from tests.support import bundles, data
@@ -110,7 +111,8 @@ def test_every_event_that_a_release_stored_is_described():
         for event in bundles.events(contents):
             found = event["payloads"].items()
             entries.append((event, {name: ("", json.dumps(one["body"])) for name, one in found}))
-        shown += "".join(text_lines(Design.model_validate_json(contents["design.json"]), entries))
+        design = Design.model_validate_json(contents["design.json"])
+        shown += "".join(text_lines(design, FORMAT_1, entries))
     assert "changed the record of" in shown
 
 

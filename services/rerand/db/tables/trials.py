@@ -8,9 +8,8 @@ from typing import Any
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from rerand.db.base import Base, Key, TrialKey
+from rerand.db.base import COLUMN_CODEC, Base, Key, TrialKey
 from rerand.errors import SetupError
-from rerand.record import canonical
 from rerand.stats.design import Design
 from rerand.stats.design.editions import EDITIONS
 
@@ -146,7 +145,7 @@ class RequestKey(Base):
 
 @lru_cache(maxsize=256)
 def _parse(content: str) -> Design:
-    stored = canonical.loads(content)
+    stored = COLUMN_CODEC.loads(content)
     edition = stored.get("edition", 1)
     if edition not in EDITIONS:
         raise SetupError(

@@ -88,9 +88,10 @@ def _draw(service: Service, job: Job, records: IO[bytes]) -> _DrawnCohort:
     allocation = engine.advance_on_record(engine.stages.next(coded), log_draws)
     payload = allocation.payload()
     payload["draws_sha256"] = digest.hexdigest()
-    payload["assignment"] = codec.encode_assignment(allocation.arms.tolist())
+    assignment = codec.encode_assignment(allocation.arms.tolist())
+    payload["assignment"] = assignment
 
-    arms_fingerprint = concealment.arms_fingerprint(seed, cohort.number, payload["assignment"])
+    arms_fingerprint = concealment.arms_fingerprint(codec, seed, cohort.number, assignment)
     if cohort.expected_arms not in (None, arms_fingerprint):
         raise SetupError("Its arms would not be those on its receipt, so none were given out")
 
@@ -126,8 +127,9 @@ def _store(drawn: _DrawnCohort, transaction: TrialTransaction) -> None:
     _store_assignments(transaction, cohort, drawn.allocation)
     first_block = drawn.first_block
     if first_block is None:
-        begin = partial(nullcontext, transaction)
-        first_block = draws.store(begin, cohort, drawn.records, drawn.draw_bytes)
+        first_block = draws.store(
+            lambda: nullcontext(transaction), cohort, drawn.records, drawn.draw_bytes
+        )
     state = RunningState(trial_id=cohort.trial_id, cohort=cohort.number, state=drawn.running_state)
     transaction.session.merge(state)
 

@@ -87,7 +87,9 @@ def fingerprint(transaction: TrialTransaction, batch: Batch, number: int, versio
     """Compute what a receipt says of these subjects, as this cohort under this design version."""
     heading = _heading(batch, number, version)
     subjects = batch.as_json("covariates")
-    return concealment.subjects_fingerprint(transaction.seed(), heading, subjects)
+    return concealment.subjects_fingerprint(
+        transaction.codec, transaction.seed(), heading, subjects
+    )
 
 
 def _heading(batch: Batch, number: int, version: int) -> dict[str, Any]:

@@ -40,8 +40,8 @@ def download_log(trial_request: TrialRequest, *, form: TrialLogFormat) -> Iterat
 
     stored_events = chain.read(database, name, length, withheld)
     if form == "text":
-        return text_lines(design, stored_events)
-    return render_log(codec, stored_events, form, LogDescriber(design))
+        return text_lines(design, codec, stored_events)
+    return render_log(codec, stored_events, form, LogDescriber(design, codec))
 
 
 def download_service_log(database: Database, *, actor: str, form: LogFormat) -> Iterator[str]:

@@ -9,13 +9,13 @@ from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
+import rfc8785
 
 from rerand import clock, connection_errors
 from rerand.db.tables.notices import OutgoingNotice
 from rerand.errors import Refusal
 from rerand.features.notices.deadlines import Deadline
 from rerand.features.notices.failures import Gone, Undelivered
-from rerand.record import canonical
 from rerand.settings import WEB_PORTS, Settings
 
 KEY_BYTES = 32
@@ -59,7 +59,7 @@ def secret_text(key: bytes) -> str:
 def call(settings: Settings, address: str, key: bytes, notice: OutgoingNotice) -> None:
     """Post the notice, or raise `Undelivered`."""
     url = allowed_url(settings, address)  # again, since the operator may have changed the list
-    body = canonical.dumps(notice.content)
+    body = rfc8785.dumps(notice.content).decode()
     headers = _signed_headers(key, notice.message_id, body)
     try:
         response = _post(url, body.encode(), headers)

@@ -68,7 +68,7 @@ def record_outcomes(
         _require_unlocked(transaction)
         sent.require_same_design(transaction)
         comparison = sent.compare(transaction)
-        if digest is not None and digest != comparison.digest():
+        if digest is not None and digest != comparison.digest(transaction.codec):
             raise Conflict(
                 "Nothing was stored. This would no longer do what its preview showed, as when "
                 "someone else has recorded outcomes since. Check it again"
@@ -92,6 +92,7 @@ def preview_outcomes(
         comparison = sent.compare(transaction)
         record = plausibility.read_record(transaction, comparison, sent.ids_by_label)
         summaries = previews.summaries(transaction, comparison, sent.ids_by_label, record)
+        codec = transaction.codec
     amended = sum(1 for _ in comparison.amendments())
     return OutcomesDryRun(
         subjects=previews.subjects_as_read(sent.design, comparison),
@@ -103,7 +104,7 @@ def preview_outcomes(
         changed=previews.changes(sent.design, comparison),
         needs_reason=amended > 0 and reason is None,
         warnings=plausibility.warnings_of(sent.design, sent.batch, comparison, record),
-        digest=comparison.digest(),
+        digest=comparison.digest(codec),
     )
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from rerand.features.outcomes.queries import Recorded, Values
 from rerand.intake.batch import Batch, Incoming
-from rerand.record import canonical
 from rerand.record.events import sha256
+from rerand.record.formats import Codec
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,7 +73,7 @@ class Comparison:
             entries.append(entry)
         return entries
 
-    def digest(self) -> str:
+    def digest(self, codec: Codec) -> str:
         """Hash the updates. The hash differs if anything else would be stored or replaced."""
         updates = []
         for row in self.rows:
@@ -81,7 +81,7 @@ class Comparison:
                 was = _float(row.before.get(name))
                 now = _float(value)
                 updates.append([row.subject.id, row.subject.patient, name, was, now])
-        return sha256(canonical.dumps(updates).encode())
+        return sha256(codec.dumps(updates).encode())
 
 
 def compare(

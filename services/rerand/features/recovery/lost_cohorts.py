@@ -124,4 +124,4 @@ def _arms_fingerprint(transaction: TrialTransaction, number: int) -> str:
         allocation = engine.advance(engine.stages.next(cohort))
     arms = allocation.arms[0].tolist()
     assignment = transaction.codec.encode_assignment(arms)
-    return concealment.arms_fingerprint(seed, number, assignment)
+    return concealment.arms_fingerprint(transaction.codec, seed, number, assignment)

@@ -7,22 +7,18 @@ from datetime import date
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import ColumnElement, Text, func, select, type_coerce
+from sqlalchemy import ColumnElement, func, select
 
 from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
+from rerand.db.base import json_member
 from rerand.db.tables.audit import Event, Payload
 from rerand.features.reports import sentences
 from rerand.features.reports.outcome_changes import ChangedOutcome, read_changes
-from rerand.record import canonical
 from rerand.record.events import Action
 from rerand.text import Search
 
-# An event is stored as canonical JSON, whose keys are sorted. So its text starts with its action
-# and its actor, and ends with its time, and the database can filter on these by position.
-_AROUND_ACTION = len('{"action":"",')
-_TIME_TO_END = len('2000-01-01T00:00:00.000000Z"}')
 _DATE_LENGTH = len("2000-01-01")
 
 
@@ -90,16 +86,16 @@ def count_events(transaction: TrialTransaction, action: str) -> int:
 
 
 def _conditions(trial: str, wanted: LogFilter) -> list[ColumnElement[bool]]:
-    """The filter as SQL, in which positions in a text count from 1."""
-    text = type_coerce(Event.content, Text)
-    from_actor = func.substr(text, func.length(Event.action) + (_AROUND_ACTION + 1))
-    day = func.substr(text, func.length(text) - (_TIME_TO_END - 1), _DATE_LENGTH)
+    """The filter as SQL."""
+    actor = json_member(Event.content, "actor")
+    time = json_member(Event.content, "time")
+    day = func.substr(time, 1, _DATE_LENGTH)
 
     conditions = [Event.log == trial]
     if wanted.topic:
         conditions.append(Event.action.in_(sentences.TOPICS.get(wanted.topic, ())))
     if wanted.actor:
-        conditions.append(from_actor.istartswith(f'"actor":"{wanted.actor}"', autoescape=True))
+        conditions.append(func.lower(actor) == func.lower(wanted.actor))
     if wanted.since:
         conditions.append(day >= wanted.since.isoformat())
     if wanted.until:
@@ -119,7 +115,7 @@ def _with_payloads(
     )
     by_event: dict[int, dict[str, Any]] = defaultdict(dict)
     for payload in transaction.session.scalars(query):
-        by_event[payload.number][payload.name] = canonical.loads(payload.body)
+        by_event[payload.number][payload.name] = transaction.codec.loads(payload.body)
     return [DescribedEvent(event, by_event[event["number"]]) for event in events]
 
 

@@ -9,8 +9,8 @@ from sqlalchemy import select
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Event, Payload
 from rerand.features.reports.templating import exact
-from rerand.record import canonical
 from rerand.record.events import Action
+from rerand.record.formats import Codec
 from rerand.stats.design import Design
 from rerand.stats.design.outcomes import OutcomeColumn
 
@@ -51,7 +51,8 @@ class ChangeFinder:
     value. That counts as a change too, or two steps would hide what one step shows.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, codec: Codec) -> None:
+        self._codec = codec
         self._columns = design.outcome_columns
         self._titles = _column_titles(design)
         self._cleared: set[tuple[str, str | None, str]] = set()
@@ -64,7 +65,7 @@ class ChangeFinder:
         return bool(event["data"]["amended"] or self._cleared)
 
     def changes_in(self, event: Json, payload: str) -> list[ChangedOutcome]:
-        body = canonical.loads(payload)
+        body = self._codec.loads(payload)
         changes = []
         for subject in body["subjects"]:
             old_values = subject.get("was", {})
@@ -117,7 +118,7 @@ def read_changes(transaction: TrialTransaction) -> list[ChangedOutcome]:
     """All the trial's changes, oldest first. The caller decides which its reader may see."""
     session = transaction.session
     log = transaction.trial.name
-    finder = ChangeFinder(transaction.design)
+    finder = ChangeFinder(transaction.design, transaction.codec)
     events = (
         select(Event.content)
         .filter_by(log=log, action=Action.OUTCOMES_RECORDED)

@@ -5,6 +5,7 @@ Both need only to read the database. `urgent` sees to it that they are recorded.
 
 from functools import partial
 
+import rfc8785
 from sqlalchemy import select
 
 from rerand import limits
@@ -27,7 +28,6 @@ from rerand.features.subjects.queries import arm_of, at_own_sites, find_subject
 from rerand.features.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.features.subjects.urgent import UrgentAnswer
 from rerand.features.subjects.urgent_events import UrgentEvent, whom_it_gives_away
-from rerand.record import canonical
 from rerand.record.concealment import as_code
 from rerand.record.events import Action, sha256
 
@@ -143,7 +143,7 @@ def _idempotent_event_id(
     if key is None:
         return None
     parts = [transaction.trial.public_key, transaction.actor, key, subject.label, request.reason]
-    return sha256(canonical.dumps(parts).encode())
+    return sha256(rfc8785.dumps(parts))
 
 
 def _failure_event(
