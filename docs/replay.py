@@ -10,7 +10,7 @@ import sys
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, combinations, count
-from math import ceil, comb, floor, gamma, gcd, inf, isclose, lcm, log, pi, prod, sqrt
+from math import ceil, comb, floor, gamma, gcd, inf, isclose, isqrt, lcm, log, pi, prod, sqrt
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,7 @@ DEFAULTS = {
     "q": 0.75,
     "max_imbalance": 3,
 }
+DEFAULTS_OF_EDITION_2 = {"min_allocations": 10**6}
 IN_TURN = ("blocks", "big-stick", "minimization")
 WORD = 2**64 - 1
 
@@ -67,7 +68,10 @@ def settings_of(design):
     """The design's `balance` with its defaults, and the other keys that matter here."""
     first, second = (Fraction(str(arm.get("weight", 1))) for arm in design["arms"])
     balance = design.get("balance", {})
-    settings = DEFAULTS | balance
+    is_edition_2 = design.get("edition") == 2
+    settings = DEFAULTS | (DEFAULTS_OF_EDITION_2 if is_edition_2 else {}) | balance
+    settings["gives_way"] = is_edition_2 and settings["min_allocations"] == 10**6
+    settings["has_floor"] = is_edition_2 and design.get("blinded", False)
     if settings["method"] == "minimization":
         settings["q"] = balance.get("q", 0.8)
     settings["ratio"] = lowest_terms([arm.get("weight", 1) for arm in design["arms"]])
@@ -290,6 +294,44 @@ def budget(u, A):
     return min(u, cap(u, A))
 
 
+def strata_and_directions(settings, p):
+    """J* and p*."""
+    stratified = [each for each in settings["covariates"] if each["name"] in settings["strata"]]
+    strata = prod(len(each["levels"]) for each in stratified)
+    return strata, p * strata if settings["distance"] == "per-stratum" else p
+
+
+def most_draws(settings, p, n, earlier, A):
+    """c*, for a cohort of n that joins `earlier` subjects."""
+    if not settings["has_floor"] or n == 1:
+        return inf
+    A = min(A, 2**80)
+    if settings["strata"] or settings["method"] == "matched-pairs":
+        A = max(1, A // 4)
+    elif n <= 4 and settings["omega"] == Fraction(1, 2):
+        return 2
+    b = A.bit_length() - 1
+    _, p_star = strata_and_directions(settings, p)
+    d = max(1, min(p_star, min(b // 2, b - p_star + earlier) if earlier >= n else b - p_star))
+    return (2 if A >= 10_000 else 1) * d * isqrt(isqrt(A))
+
+
+def floored(settings, u, A, c_star):
+    """s(u, A) and c(u, A), within the floor."""
+    if cap(u, A) <= c_star:
+        return budget(u, A), cap(u, A)
+    most = c_star if settings["method"] == "best-of" else 1 + c_star // 2
+    return min(budget(u, A), most), c_star
+
+
+def guard(settings, A):
+    """The allocations to keep, and the least share."""
+    if not settings["gives_way"]:
+        return settings["min_allocations"], 1
+    to_keep = min(10**6, max(1000, isqrt(100 * prod(A))))
+    return to_keep, 2 if prod(Fraction(3 * A_j, 4) for A_j in A) >= 1000 else 1
+
+
 def count_settled(cohorts):
     """e − 1: how many cohorts came before the latest change to the plan or the budget."""
     settled = 0
@@ -344,32 +386,41 @@ def share(cohorts, p):
 
     settled = [cohort.budget for cohort in cohorts[: count_settled(cohorts)]]
     u = open_shares(settings, sizes, settled, p)
-    for h in range(max(u), 0, -1):  # the guard
-        v = settled + [max(1, u_j * h // max(u)) for u_j in u]
+    to_keep, least = guard(settings, A)
+    c_star = [most_draws(settings, p, m, sum(sizes[:j]), A[j]) for j, m in enumerate(sizes)]
+    for h in range(max(u), -1, -1):
+        v = settled + [max(min(least, u_j), u_j * h // max(u)) for u_j in u]
         kept = 1
-        for v_j, A_j in zip(v, A, strict=True):
-            kept *= max(Fraction(3, 2), Fraction(A_j, budget(v_j, A_j)))
-        if kept >= settings["min_allocations"]:
-            return v[min(k, K) - 1]
-    return 1
+        for v_j, A_j, c_star_j in zip(v, A, c_star, strict=True):
+            s_j, _ = floored(settings, v_j, A_j, c_star_j)
+            kept *= max(Fraction(3, 2), Fraction(A_j, s_j))
+        if kept >= to_keep:
+            break
+    return v[min(k, K) - 1]
 
 
 def budget_and_cap(cohorts, p):
     """s_k and c_k of the last of these cohorts."""
     cohort = cohorts[-1]
-    method = cohort.settings["method"]
+    settings = cohort.settings
+    method = settings["method"]
+    n = cohort.size
     A = cohort.allocations
-    if method == "rerandomization" or cohort.settings.get("rerandomize"):
-        v = share(cohorts, p)
-        return budget(v, A), cap(v, A)
+    c_star = most_draws(settings, p, n, len(cohort.earlier), A)
+    if method == "rerandomization" or settings.get("rerandomize"):
+        return floored(settings, share(cohorts, p), A, c_star)
     if method == "best-of":
-        s = budget(share(cohorts, p), A)
+        s, _ = floored(settings, share(cohorts, p), A, c_star)
         return s, s
-    omega = cohort.settings["omega"]
-    L = floor(omega * (1 - omega) * cohort.size**2) + 1
-    if method == "pair-switching" and L <= A // 4:
-        return L, cohort.size
-    return 1, 1
+    omega = settings["omega"]
+    L = floor(omega * (1 - omega) * n**2) + 1
+    if method != "pair-switching" or L > A // 4:
+        return 1, 1
+    if not settings["has_floor"]:
+        return L, n
+    if n < sum(strata_and_directions(settings, p)) + 10:
+        return 1, 1
+    return L, 1 + n // 10
 
 
 # §5. Threshold

@@ -142,6 +142,35 @@ def _trials_in_turn():
         cohort["x3"] = [None if x > 1 else ["low", high][x > 0] for x in cohort["x3"]]
     yield awkward
 
+    yield from _of_edition_2()
+
+
+def _of_edition_2():
+    """Its guard for small trials, and its floor for blinded ones."""
+    yield _trial("small-trial", "pooled", [10, 12], budget=5000, edition=2)
+    yield _trial("small-trial-in-fours", "pooled", [4] * 5, budget=100, edition=2)
+    yield _trial(
+        "small-trial-as-written",
+        "pooled",
+        [10, 12],
+        None,
+        {"min_allocations": 5000},
+        budget=5000,
+        edition=2,
+    )
+
+    blinded = {"edition": 2, "blinded": True}
+    sizes = [8, 4, 1, 12, 3, 17]
+    for kind in ("pooled", "best-of", "per-stratum", "pairs-rerandomized"):
+        yield _trial(
+            f"blinded-{kind}", kind, sizes, None, {"schedule": "uniform"}, budget=1500, **blinded
+        )
+    yield _trial("blinded-and-small", "pooled", [8, 10], budget=5000, **blinded)
+    yield _trial(
+        "blinded-two-to-one", "pooled", [3, 9, 15], [20, 20], weights=(2, 1), budget=300, **blinded
+    )
+    yield _trial("blinded-swaps", "pair-switching", [14, 15, 32], [30] * 3, **blinded)
+
 
 def main():
     """Never rewrites a vector: once published, each must hold for good."""

@@ -69,12 +69,17 @@ def check(path: DesignFile, as_json: AsJson = False) -> None:
     from rerand.stats.design.concealed import default_warnings
     from rerand.stats.design.editions import upgrade_advice
     from rerand.stats.design.waiting import require_five_fields
-    from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
+    from rerand.stats.planning.disclosure import (
+        EnrollmentProgress,
+        author_warnings,
+        design_warnings,
+    )
     from rerand.stats.planning.promises import plan
 
     design = read_design(path)
     require_five_fields(design.waiting_list)
     warnings = [*design_warnings(design, EnrollmentProgress()), *plan(design).warnings]
+    warnings += author_warnings(design)
     warnings += default_warnings(design)
     view = {
         "design": design.as_json(),

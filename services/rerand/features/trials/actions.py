@@ -30,6 +30,7 @@ from rerand.stats import rules
 from rerand.stats.allocation.algorithms import newest_algorithm
 from rerand.stats.design import Design, concealed
 from rerand.stats.design.waiting import require_five_fields
+from rerand.stats.planning.disclosure import author_warnings
 
 _SOFTWARE = ("rerand", "numpy", "scipy", "numba")
 """The packages whose versions a trial's first event records."""
@@ -63,6 +64,7 @@ def create_trial(
         _require_retry(trial_request, design, key)
     view = show_trial(trial_request)
     if not is_copy:
+        view.warnings += author_warnings(design)
         view.warnings += concealed.default_warnings(design)
     return view
 

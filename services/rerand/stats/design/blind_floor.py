@@ -32,7 +32,7 @@ def limit_draws(
     """The allowance within the floor, for a cohort that joins `earlier` subjects."""
     if not applies(design) or size == 1:
         return offered
-    cap = _most_draws(design, size, ways, has_past=earlier >= size)
+    cap = _most_draws(design, size, ways, earlier)
     if offered.cap <= cap:
         return offered
     # With a threshold, a budget as high as the cap would end a third of the cohorts in a fallback.
@@ -54,12 +54,12 @@ def least_size_to_swap(design: DesignKeys) -> int:
     return _directions(design) + design.most_strata + _SPARE_SUBJECTS
 
 
-def _most_draws(design: DesignKeys, size: int, ways: int, has_past: bool) -> int:
+def _most_draws(design: DesignKeys, size: int, ways: int, earlier: int) -> int:
     """d times the fourth root of the allocations.
 
     A cohort gives most away when balancing pushes it along just a few directions: those of the
     covariates, or the few that they leave free. d is the smaller of those two numbers. Where as
-    many subjects came before, their arms, which nobody knows, hide the free directions.
+    many subjects came before, their arms, which nobody knows, free more directions.
     """
     if design.balance.strata or design.method.makes_pairs:
         # Complete randomization leaves their arms unrelated, so any relation is a gain.
@@ -69,7 +69,9 @@ def _most_draws(design: DesignKeys, size: int, ways: int, has_past: bool) -> int
 
     all_directions = ways.bit_length() - 1
     balanced = _directions(design)
-    free = all_directions // 2 if has_past else all_directions - balanced
+    free = all_directions - balanced
+    if earlier >= size:
+        free = min(all_directions // 2, free + earlier)
     factor = max(1, min(balanced, free))
     if ways >= _MANY_WAYS:
         factor *= 2

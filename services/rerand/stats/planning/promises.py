@@ -8,7 +8,7 @@ from functools import lru_cache
 from scipy.special import chndtr
 
 from rerand.stats.allocation import budgets, thresholds
-from rerand.stats.design import Design, guard
+from rerand.stats.design import Design, blind_floor, guard
 
 _FEW_COLUMNS = 8
 _SMALLEST_BLOCKS_IN_A_STRATUM = 4
@@ -200,6 +200,7 @@ def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
         yield from _about_strata(design)
         return
     yield from _about_budget(design, cohort_budgets)
+    yield from _about_swaps(design)
     yield from _about_covariates(design)
     if design.share != Fraction(1, 2):
         yield (
@@ -211,14 +212,15 @@ def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
 
 def _about_budget(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
     sizes = design.planned_cohorts
-    held_to = guard.guard_for(design, sizes)
     requested = budgets.requested_shares(design, sizes) if design.has_budget else []
     granted = sum(cohort_budgets)
     if granted < sum(requested):
         reason = _why_lowered(design, requested, granted)
-        yield f"The budget is lowered from {sum(requested):,} to {granted:,} draws, {reason}."
+        if reason:
+            yield f"The budget is lowered from {sum(requested):,} to {granted:,} draws, {reason}."
 
     # Where the guard leaves each cohort a second draw, it has counted that enough remain.
+    held_to = guard.guard_for(design, sizes)
     if held_to.least_share == 1 and not guard.keeps_allocations(design, cohort_budgets, sizes):
         opening = "Even with no balancing, this" if max(cohort_budgets) == 1 else "This"
         yield (
@@ -227,18 +229,34 @@ def _about_budget(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
         )
 
 
-def _why_lowered(design: Design, requested: list[int], granted: int) -> str:
+def _why_lowered(design: Design, requested: list[int], granted: int) -> str | None:
+    """The reason, or None if it is only the floor that every blinded trial has by default."""
     sizes = design.planned_cohorts
     held_to = guard.guard_for(design, sizes)
-    has_least_shares = held_to.least_share > 1 and granted == held_to.least_share * len(sizes)
-    if has_least_shares or guard.keeps_allocations(design, requested, sizes):
+    has_two_draws_each = held_to.least_share == 2 and granted == 2 * len(sizes)
+    if not has_two_draws_each and not guard.keeps_allocations(design, requested, sizes):
+        is_as_written = held_to.allocations == design.balance.min_allocations
+        source = "min_allocations" if is_as_written else "min_allocations, in a trial of this size"
+        return (
+            f"to keep about {held_to.allocations:,} allocations possible ({source}), "
+            "or the test could not find an effect"
+        )
+    if has_two_draws_each or not blind_floor.applies(design):
         return "because small cohorts must stay unpredictable"
-    is_as_written = held_to.allocations == design.balance.min_allocations
-    source = "min_allocations" if is_as_written else "min_allocations, for a trial of this size"
-    return (
-        f"to keep about {held_to.allocations:,} allocations possible ({source}), "
-        "or the test could not find an effect"
-    )
+    if design.balance.budget == design.defaults.budget:
+        return None
+    return "so that one known arm tells little about the others in this blinded trial"
+
+
+def _about_swaps(design: Design) -> Iterator[str]:
+    if not design.method.swaps or not blind_floor.applies(design):
+        return
+    least_size = blind_floor.least_size_to_swap(design)
+    if min(design.planned_cohorts) < least_size:
+        yield (
+            f"To protect the blind, cohorts of fewer than {least_size:,} subjects get no swaps, "
+            "and so are not balanced."
+        )
 
 
 def _about_strata(design: Design) -> Iterator[str]:

@@ -1,10 +1,14 @@
-"""When a blinded trial is told that one known arm would tell much, and what to change."""
+"""When a blinded trial is told that one known arm would tell much, and what to change.
+
+Every member sees these warnings, so none depends on a key that the design conceals.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 from rerand.stats.allocation.coding import CodedCohort
-from rerand.stats.design import Design
+from rerand.stats.design import Design, blind_floor
+from rerand.stats.design.concealed import without_concealed
 from rerand.stats.planning.disclosure import outlook
 from rerand.stats.planning.disclosure.measure import Disclosure
 from rerand.stats.planning.disclosure.outlook import EnrollmentProgress
@@ -28,13 +32,18 @@ _TOO_LARGE_TO_CHECK = (
 @lru_cache(maxsize=1024)
 def design_warnings(design: Design, progress: EnrollmentProgress) -> tuple[str, ...]:
     """At most one warning, about the cohorts that a blinded trial has yet to enroll."""
-    if not design.blinded:
+    if not _is_checked(design):
         return ()
+    design = without_concealed(design)
     measured = []
     for sizes, budgets in _riskiest(design, progress):
         disclosure = outlook.of_planned(design, sizes, budgets)
         if disclosure:
             measured.append((disclosure, sizes))
+        elif blind_floor.applies(design):
+            # The floor needs no check, but it cannot help pairs.
+            if _is_in_pairs(design, sizes[-1]):
+                return (_planned_warning(design, sizes, _PAIRED_RISK),)
         elif 1 < sizes[-1] < _SAFE_SIZE:
             return (_TOO_LARGE_TO_CHECK,)
     if not measured:
@@ -55,10 +64,10 @@ def cohort_warning(cohort: CodedCohort, progress: EnrollmentProgress) -> str | N
 
     Pairs are left to the design's warning, since whoever enrolls can do nothing about them.
     """
-    design = cohort.design
-    if not design.blinded or not 0 < len(cohort) <= outlook.LARGEST_COHORT:
+    if not _is_checked(cohort.design) or not 0 < len(cohort) <= outlook.LARGEST_COHORT:
         return None
-    disclosure = outlook.of_submitted(cohort, progress)
+    design = without_concealed(cohort.design)
+    disclosure = outlook.of_submitted(CodedCohort(design, cohort.coded), progress)
     if disclosure is None or not _is_too_guessable(design, disclosure):
         return None
     advice = "wait for more subjects and enroll them together"
@@ -66,6 +75,17 @@ def cohort_warning(cohort: CodedCohort, progress: EnrollmentProgress) -> str | N
         advice += ", or ask an investigator to lower this cohort's budget"
     risk = _risk(design, disclosure, len(cohort))
     return f"In this cohort, {risk} To protect the blind, {advice}."
+
+
+def _is_checked(design: Design) -> bool:
+    """What a method that takes subjects in turn tells is all down to its concealed keys."""
+    return design.blinded and not design.method.in_turn
+
+
+def _is_in_pairs(design: Design, size: int) -> bool:
+    if design.method.makes_pairs:
+        return size > 1
+    return size == 2 and design.share == 0.5
 
 
 def _riskiest(

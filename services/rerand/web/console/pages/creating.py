@@ -22,7 +22,7 @@ from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design, editions
 from rerand.stats.design.concealed import default_warnings
 from rerand.stats.design.waiting import require_five_fields
-from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
+from rerand.stats.planning.disclosure import EnrollmentProgress, author_warnings, design_warnings
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing import Sizing, assume, size_trial
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
@@ -113,6 +113,7 @@ def check_page(page: PageRequest) -> Response:
         context["edition_advice"] = editions.upgrade_advice(design.edition)
         disclosure_warnings = design_warnings(design, EnrollmentProgress())
         context["warnings"] = [*disclosure_warnings, *design_plan.warnings]
+        context["warnings"] += author_warnings(design)
         context["warnings"] += default_warnings(design)
         context["sizing"] = _sizing(page, design)
         context["protocol"] = protocol_paragraph(design, context["sizing"])
