@@ -64,16 +64,19 @@ def pillai_trace(covariates, arms):
     return np.trace(np.linalg.solve(centred.T @ centred, fitted.T @ fitted))
 
 
-def test_the_distance_is_n_less_1_times_pillais_trace(design):
-    runs = simulate(design, COHORTS, runs=30)
-    assert np.unique(runs.arms).tolist() == [0, 1, 2]
+@pytest.mark.parametrize("arm_count", [3, 8])
+def test_the_distance_is_n_less_1_times_pillais_trace(mapping, arm_count):
+    mapping["arms"] = [{"name": f"dose {arm}"} for arm in range(arm_count)]
+    runs = simulate(Design.model_validate(mapping), COHORTS, runs=30)
+    all_arms = set(range(arm_count))
+    assert set(runs.arms.ravel().tolist()) == all_arms
     empty_arms = set()
     for arms, distances in zip(runs.arms, runs.distances, strict=True):
-        empty_arms |= {0, 1, 2} - set(arms[: SIZES[0]].tolist())
+        empty_arms |= all_arms - set(arms[: SIZES[0]].tolist())
         for total, distance in zip(np.cumsum(SIZES), distances, strict=True):
             expected = (total - 1) * pillai_trace(COVARIATES[:total], arms[:total])
             assert distance == pytest.approx(expected, abs=1e-9)
-    assert empty_arms == {0, 1, 2}
+    assert empty_arms == all_arms
 
 
 def test_statsmodels_has_the_same_trace(design):

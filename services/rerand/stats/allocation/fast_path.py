@@ -106,8 +106,8 @@ class KernelSearch:
         return search.RunInputs(
             keys=keys,
             chances=past.chances,
-            sums=past.sums + self._slots.starting_sum,
-            treated=past.treated + len(self._stage.pairs),
+            sums=past.first_arm_sums + self._slots.starting_sum,
+            treated=past.first_arm_sizes + len(self._stage.pairs),
             thresholds=criterion.thresholds,
             weights=criterion.weights,
         )

@@ -41,13 +41,12 @@ class Past:
     """The key that stays the same from cohort to cohort. Without the seed, there are none."""
 
     @property
-    def sums(self) -> Floats:
-        """The first arm's sum of rows, which is all that a method for two arms needs."""
+    def first_arm_sums(self) -> Floats:
+        """(runs, columns). With its size, this is all that a method for two arms needs."""
         return self.arm_sums[:, FIRST_ARM]
 
     @property
-    def treated(self) -> Ints:
-        """How many are in the first arm."""
+    def first_arm_sizes(self) -> Ints:
         return self.arm_sizes[:, FIRST_ARM]
 
     def with_memory(self, memory: Memory, trial_keys: Words) -> "Past":

@@ -33,7 +33,7 @@ class Criterion:
 
 def unweighted(stage: Stage, past: Past, threshold: ArrayLike) -> Criterion:
     """This threshold, or one for each run, with a weight of 1 for every score."""
-    runs = len(past.treated)
+    runs = len(past.previous)
     return Criterion(np.full(runs, threshold, float), np.ones((runs, stage.scores)))
 
 
@@ -95,7 +95,7 @@ def _conditional_law(stage: Stage, past: Past) -> tuple[Floats, Floats]:
 
     firsts = stage.rows[stage.pairs[:, 0]]
     seconds = stage.rows[stage.pairs[:, 1]]
-    means = past.sums + (firsts + seconds).sum(axis=0) / 2
+    means = past.first_arm_sums + (firsts + seconds).sum(axis=0) / 2
     covariance = (firsts - seconds).T @ (firsts - seconds) / 4
 
     for group, chances in zip(stage.groups, past.chances.T, strict=True):

@@ -47,7 +47,7 @@ class Reference:
         )
 
     @classmethod
-    def empty(cls, subjects: int, runs: int, arm_count: int = 2) -> "Reference":
+    def empty(cls, subjects: int, runs: int, arm_count: int) -> "Reference":
         """One for `replay_into` to fill."""
         planes, width = bit_planes.packed_shape(subjects, arm_count)
         packed = np.zeros((runs, planes, width), np.uint8)

@@ -51,7 +51,7 @@ def _swap_from(stage: Stage, past: Past, first_draw: Arms, log: DrawLog) -> Deci
     assignments = [as_assignment(first_draw)]
     while len(assignments) < stage.allowance.cap:
         in_first_arm = assignments[-1].copy()
-        overlaps = stage.rows @ (past.sums[0] + in_first_arm @ stage.rows)
+        overlaps = stage.rows @ (past.first_arm_sums[0] + in_first_arm @ stage.rows)
         # A row for the subject who leaves the first arm, and a column for the one who joins it.
         can_swap = in_first_arm[:, None] > in_first_arm
         changes = np.where(can_swap, gaps + 2 * (overlaps - overlaps[:, None]), np.inf)
@@ -78,7 +78,7 @@ class _PairSwitchingFastPath(RevisedFirstDraw):
         stage = self.stage
         gaps = _gaps(stage)
         tie = TIE_TOLERANCE * stage.total
-        sums = past.sums.copy()
+        sums = past.first_arm_sums.copy()
         assignments = as_assignment(first_draws)
         draws = np.ones(len(assignments), np.int64)
         scratch = np.empty((3, stage.size))

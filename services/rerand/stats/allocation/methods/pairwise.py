@@ -46,7 +46,8 @@ def _toss_coins(stage: Stage, past: Past, first_draws: Arms, keys: Words) -> Arm
     q = stage.design.q
     coins = random_words(keys.T, _SECOND_DRAW)
     in_first_arm = as_assignment(first_draws)
-    sums = past.sums + stage.rows.sum(axis=0) / 2  # the undecided count half in each arm
+    # The undecided count half in each arm.
+    sums = past.first_arm_sums + stage.rows.sum(axis=0) / 2
     for first, second in stage.pairs:
         half_difference = (stage.rows[first] - stage.rows[second]) / 2
         overlap = (sums * half_difference).sum(axis=1)
