@@ -27,7 +27,7 @@ OUTCOME = OptionPanel(
         "sd": (str, "Of a continuous outcome: 4, or 4,5 for the two arms."),
         "risk": (float, "Of a binary outcome, in the second arm."),
         "event_rate": (float, "For a time to event: the share of the second arm with one."),
-        "r2": (float, "The share of variance that the balanced covariates explain."),
+        "r2": (float, "The share of variance that the covariates explain."),
         "strata_r2": (float, "The share of variance between strata, beside that."),
         "outcome": (str, "Which of the design's. By default, the primary one."),
         "alpha": (float, "The test's level. By default 1 less the design's level, or 0.05."),
@@ -55,7 +55,11 @@ BALANCING = OptionPanel(
 TESTING = OptionPanel(
     "The test",
     {
-        "test": (str, "large-sample, studentized, difference or adjusted."),
+        "test": (
+            str,
+            "ancova, shrunk-ancova, adjusted, adjusted-log-rank, studentized, difference or "
+            "large-sample. By default, the design's or a new trial's.",
+        ),
         "variance": (str, "Of the large-sample test: neyman or ding-feller-miratrix."),
         "sd_effect": (float, "The SD of the subjects' own effects."),
         "sd_effect_explained": (float, "The part of it that the covariates explain."),

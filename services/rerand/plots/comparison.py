@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from rerand.plots.figures import BLUE, GREEN, INK, VERMILION, short_label, styled
@@ -24,10 +24,20 @@ class _Panel:
 
 def comparison_figure(comparison: RivalComparison) -> Figure:
     """A row for each design, with a point and two standard errors to each side."""
+    figure = Figure(figsize=comparison_size(comparison), layout="constrained")
+    draw_comparison(figure, comparison)
+    return figure
+
+
+def comparison_size(comparison: RivalComparison) -> tuple[float, float]:
+    """The width and the height that it needs, in inches."""
+    designs = [*comparison.designs, *comparison.remedies]
+    return 2.4 + 2 * len(_panels(comparison, designs)), 1.5 + 0.42 * len(designs)
+
+
+def draw_comparison(figure: Figure | SubFigure, comparison: RivalComparison) -> None:
     designs = [*comparison.designs, *comparison.remedies]
     panels = _panels(comparison, designs)
-    size = (2.4 + 2 * len(panels), 1.5 + 0.42 * len(designs))
-    figure = Figure(figsize=size, layout="constrained")
     all_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     marks = [_mark(comparison, design) for design in designs]
     for axes, panel in zip(all_axes, panels, strict=True):
@@ -37,7 +47,6 @@ def comparison_figure(comparison: RivalComparison) -> Figure:
     all_axes[0].set_ylim(len(designs) - 0.5, -0.7)
     title = f"{comparison.subjects:,} subjects, simulated. Bars reach two standard errors."
     figure.suptitle(title, x=0.01, horizontalalignment="left")
-    return figure
 
 
 def _panels(comparison: RivalComparison, designs: Sequence[ComparedDesign]) -> list[_Panel]:

@@ -4,26 +4,47 @@ import math
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from rerand.plots.figures import COLOURS, DASHES, INK, new_figure
+from rerand.plots.comparison import comparison_size, draw_comparison
+from rerand.plots.figures import COLOURS, DASHES, INK, new_figure, styled
+from rerand.stats.planning.checking import CheckedSizing
 from rerand.stats.planning.sizing.answer import Sizing
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
 from rerand.stats.planning.sizing.formula import Formula
 from rerand.stats.planning.sizing.solving import power_at
 
 _POINTS = 30
+_CURVES_HEIGHT = 4
+
+
+def plan_figure(sizing: CheckedSizing) -> Figure:
+    """The power curves and, under them, any simulated comparison with its standard errors."""
+    if sizing.simulated is None:
+        return power_curve(sizing)
+    width, height = comparison_size(sizing.simulated)
+    figure = Figure(figsize=(width, _CURVES_HEIGHT + height), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=[_CURVES_HEIGHT, height])
+    _draw_curves(styled(above.add_subplot()), sizing)
+    draw_comparison(below, sizing.simulated)
+    return figure
 
 
 def power_curve(sizing: Sizing) -> Figure:
     """A curve for the plan and for each rival, with the plan's own size and power marked."""
+    figure, axes = new_figure(height=_CURVES_HEIGHT)
+    _draw_curves(axes, sizing)
+    return figure
+
+
+def _draw_curves(axes: Axes, sizing: Sizing) -> None:
     curves = _curves(sizing)
     smallest, largest = _size_range(sizing, curves)
     evenly_spaced = np.ceil(np.linspace(smallest, largest, _POINTS))
     sizes = np.unique([*evenly_spaced, sizing.n])
 
-    figure, axes = new_figure()
     for label, colour, dashes in zip(curves, COLOURS, cycle(DASHES), strict=False):
         design = curves[label]
         testable = sizes[sizes >= _fewest(design)]
@@ -41,7 +62,6 @@ def power_curve(sizing: Sizing) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right" if sizing.power > 0.4 else "upper left", frameon=False)
-    return figure
 
 
 def _size_range(sizing: Sizing, curves: dict[str, Assumptions]) -> tuple[int, float]:

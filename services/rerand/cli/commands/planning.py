@@ -28,7 +28,12 @@ PilotFile = Annotated[
 Subjects = Annotated[
     int | None, typer.Option("--n", "-n", help="Subjects in both arms. By default, as planned.")
 ]
-Plot = Annotated[Path | None, typer.Option(help="Draw the power curve to this .svg or .png file.")]
+Plot = Annotated[
+    Path | None, typer.Option(help="Draw the power curves and the comparison to a .svg or .png.")
+]
+Simulate = Annotated[
+    bool, typer.Option(help="Check the formula and compare designs by simulation, in seconds.")
+]
 
 
 @with_read_options(without=("skip_enrolled",))
@@ -41,13 +46,14 @@ def power(
     ] = None,
     pilot: PilotFile = None,
     plot: Plot = None,
+    simulate: Simulate = True,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
     **assumptions: Any,
 ) -> None:
-    """Find a trial's power, or the smallest effect that it detects, by formula."""
-    assumptions |= {"n": n, "power": power}
+    """Find a trial's power, or the smallest effect that it detects, beside the usual designs."""
+    assumptions |= {"n": n, "power": power, "simulate": simulate}
     _solve(design_path, pilot, reading, plot, as_json, assumptions)
 
 
@@ -58,15 +64,16 @@ def sample_size(
     power: Annotated[float, typer.Option(help="The power wanted.")] = 0.8,
     pilot: PilotFile = None,
     plot: Plot = None,
+    simulate: Simulate = True,
     as_json: AsJson = False,
     *,
     reading: ReadOptions,
     **assumptions: Any,
 ) -> None:
-    """Find how many subjects a trial needs, by formula."""
+    """Find how many subjects a trial needs, beside the usual designs."""
     if assumptions["effect"] is None:
         raise Refusal("Give the effect to detect, with --effect")
-    assumptions["power"] = power
+    assumptions |= {"power": power, "simulate": simulate}
     _solve(design_path, pilot, reading, plot, as_json, assumptions)
 
 
@@ -153,6 +160,8 @@ def _solve(
     assumptions: dict[str, Any],
 ) -> None:
     """Solve for whichever of the size, the power and the effect is not given, and show it."""
+    from threadpoolctl import threadpool_limits
+
     from rerand.cli.displays.sizing import save_power_curve, show_answer
     from rerand.features.simulations import planner
     from rerand.intake.designs import read_design
@@ -160,7 +169,8 @@ def _solve(
     _check_plot(plot)
     design = read_design(design_path) if design_path else None
     pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
-    answer = planner.answer(design, pilot_data, assumptions)
+    with threadpool_limits(1):
+        answer = planner.answer(design, pilot_data, assumptions)
     if plot:
         save_power_curve(answer, plot)
     output.result(answer.model_dump(mode="json"), as_json, lambda _: show_answer(answer))

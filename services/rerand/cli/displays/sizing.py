@@ -9,14 +9,15 @@ from rerand.cli import output
 from rerand.features.simulations.schemas import Advice, Answer
 from rerand.stats.planning.sizing import Sizing
 from rerand.stats.planning.sizing.pilot import PilotEstimate
+from rerand.stats.planning.sizing.rivals import Rival
 
 _LISTED = 8
 
 
-def save_power_curve(sizing: Sizing, path: Path) -> None:
+def save_power_curve(sizing: Answer, path: Path) -> None:
     from rerand.plots import figures, power
 
-    figure = power.power_curve(sizing)
+    figure = power.plan_figure(sizing)
     is_png = path.suffix.lower() == ".png"
     path.write_bytes(figures.render(figure, "png" if is_png else "svg"))
     output.note(f"The power curve is in {path}")
@@ -93,16 +94,33 @@ def _show_pilot(pilot: PilotEstimate | None) -> None:
 def _show_sizing(sizing: Sizing) -> None:
     units = "Clusters" if sizing.patients else "Subjects"
     output.facts([(units, _describe_size(sizing)), *_sizing_facts(sizing)])
-    if sizing.rivals:
-        rows = [
-            [rival.name, rival.analysis, _percent(rival.power), rival.subjects]
-            for rival in (*sizing.adjusted_rivals, *sizing.rivals)
-        ]
+    if sizing.basis:
         output.say()
-        output.table(["Design", "Analysis", "Power", f"{units} for same power"], rows)
+        output.say(_wrapped(sizing.basis))
+    if sizing.rivals:
+        output.say()
+        _show_rivals(sizing.rows(), units)
     if sizing.comparison:
         output.say()
         output.say(_wrapped(sizing.comparison))
+
+
+def _show_rivals(rivals: Sequence[Rival], units: str) -> None:
+    columns: dict[str, list[str | None]] = {
+        "Design": [rival.name for rival in rivals],
+        "Test": [rival.statistic for rival in rivals],
+        "Power, %": [rival.power_in_words for rival in rivals],
+        units: [rival.subjects_in_words for rival in rivals],
+        "Final M": [rival.distance_in_words for rival in rivals],
+        "Guessed, %": [rival.guessed_in_words for rival in rivals],
+    }
+    filled = {heading: cells for heading, cells in columns.items() if any(cells)}
+    output.table(list(filled), list(zip(*filled.values(), strict=True)))
+
+    note = f"{units}: how many that design needs for the same power."
+    if any(rival.guessed is not None for rival in rivals):
+        note += " Standard errors are in brackets."
+    output.say(f"\n{note}")
 
 
 def _describe_size(sizing: Sizing) -> str:
@@ -114,15 +132,13 @@ def _describe_size(sizing: Sizing) -> str:
 
 def _sizing_facts(sizing: Sizing) -> list[tuple[str, Any]]:
     assumed = sizing.assumptions
-    is_log_rank = assumed.event_rate and assumed.test == "studentized"
-    test = "log-rank" if is_log_rank else assumed.test
     effect_name = "Smallest effect" if sizing.solved == "effect" else "Effect"
     facts: list[tuple[str, Any]] = [
         ("Patients", sizing.patients),
         ("Power", _percent(sizing.power)),
         (effect_name, sizing.effect),
         ("Margin", assumed.margin or None),
-        ("Test", f"{test}, {assumed.alternative}, alpha {assumed.alpha:g}"),
+        ("Test", f"{assumed.statistic}, {assumed.alternative}, alpha {assumed.alpha:g}"),
         ("Cohorts", _listed(sizing.cohorts) or None),
         ("Budgets", _listed(sizing.budgets) or None),
     ]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rerand.features.analyses.schemas import AnalysisView
     from rerand.features.reports.balance import ArmDifferences, BalanceReport, Draws
     from rerand.stats.design import Design
-    from rerand.stats.planning.sizing import Sizing
+    from rerand.stats.planning.checking import CheckedSizing
 
 
 def by_cohort(report: BalanceReport) -> str:
@@ -70,10 +70,10 @@ def survival(analysis: AnalysisView, design: Design) -> str:
     return _data_url(results.survival(curves, time_label))
 
 
-def power(sizing: Sizing) -> str:
-    from rerand.plots.power import power_curve
+def power(sizing: CheckedSizing) -> str:
+    from rerand.plots.power import plan_figure
 
-    return _data_url(power_curve(sizing))
+    return _data_url(plan_figure(sizing))
 
 
 def _data_url(figure: Figure) -> str:

@@ -1,17 +1,19 @@
-"""Sample size, power and advice, from a design, pilot data and the formulas."""
+"""Sample size, power and advice, from a design, pilot data, formulas and simulations."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from rerand.features.simulations.schemas import Advice, Answer
 from rerand.features.simulations.timing import job_times
+from rerand.features.simulations.turns import turn_to_simulate
 from rerand.stats.design import Design
+from rerand.stats.planning.checking import plan_trial
 from rerand.stats.planning.promises import plan
-from rerand.stats.planning.sizing import Assumptions, Sizing, assume, has_formula, size_trial
+from rerand.stats.planning.sizing import Assumptions, Sizing, assume, has_formula
 from rerand.stats.planning.sizing.assumptions import checked_n
 from rerand.stats.planning.sizing.expectation import alpha_of, refusal
 from rerand.stats.planning.sizing.options import Option, options
-from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
+from rerand.stats.planning.sizing.pilot import Pilot, PilotEstimate
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
 from rerand.stats.planning.sizing.sequential import resized, stretched
 
@@ -27,11 +29,8 @@ def answer(design: Design | None, pilot: Pilot | None, given: Mapping[str, Any])
     `given` holds the other two of `n`, `power` and `effect`, and any further assumptions.
     """
     given = _without_none(given)
-    subjects = given.pop("n", None)
-    power = given.pop("power", None)
-    estimate = pilot.estimate() if pilot else None
-    assumptions = assume(design, **with_pilot(given, pilot))
-    sizing = size_trial(assumptions, subjects, power)
+    estimate = _estimate(pilot, given)
+    sizing = plan_trial(design, pilot, given, turn_to_simulate)
     if estimate and "r2" not in given and estimate.r2_cautious < 0.9 * estimate.r2:
         sizing.warnings.append(
             f"The pilot's {estimate.subjects:,} subjects leave R² uncertain. For a cautious plan, "
@@ -80,6 +79,13 @@ def advise(design: Design, pilot: Pilot | None, given: Mapping[str, Any]) -> Adv
         protocol=protocol,
         warnings=warnings,
     )
+
+
+def _estimate(pilot: Pilot | None, given: Mapping[str, Any]) -> PilotEstimate | None:
+    """If R² is given, a pilot may lack the outcome. It then only lends its covariates."""
+    if pilot is None or (pilot.response is None and "r2" in given):
+        return None
+    return pilot.estimate()
 
 
 def _without_none(given: Mapping[str, Any]) -> dict[str, Any]:

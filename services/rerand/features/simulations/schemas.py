@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from rerand.core.views import JobView
 from rerand.stats.design import Design
+from rerand.stats.planning.checking import CheckedSizing
 from rerand.stats.planning.forecasting import Forecast, Scenario
 from rerand.stats.planning.sizing import Sizing
 from rerand.stats.planning.sizing.assumptions import Assumptions, Subjects
@@ -29,6 +30,8 @@ class SizeRequest(Assumptions):
     design: Design | None = None
     pilot: PilotIn = None
     power: Chance | None = Field(None, description="By default, 0.8")
+    t_based: StrictBool = Field(True, description=Assumptions.model_fields["t_based"].description)
+    simulate: StrictBool = Field(True, description="False for the formulas alone, at once")
 
 
 class PowerRequest(SizeRequest):
@@ -53,7 +56,7 @@ class SimulationView(JobView):
     result: Forecast | None = Field(None, description="Once done. A list leaves it out")
 
 
-class Answer(Sizing):
+class Answer(CheckedSizing):
     pilot: PilotEstimate | None = None
     protocol: str | None = Field(None, description="A methods paragraph, if there is a design")
 

@@ -55,11 +55,11 @@ def find_sample_size(_: Caller, request: SizeRequest) -> Answer:
 def draw_power_curve(
     _: Caller, request: PowerRequest, format: Literal["svg", "png"] = "svg"
 ) -> Response:
-    """Power against size, given two of `n`, `power` and `effect`."""
+    """Power against size and the comparison with rivals, given two of `n`, `power` and `effect`."""
     # Importing Matplotlib at the top would slow every start.
     from rerand.plots import figures, power
 
-    figure = power.power_curve(_answer(request))
+    figure = power.plan_figure(_answer(request))
     picture = figures.render(figure, format)
     return download([picture], figures.MEDIA_TYPES[format], f"power.{format}")
 

@@ -16,7 +16,6 @@ from rerand.stats.planning.sizing.reference_loss import (
     usual_correlation,
 )
 from rerand.stats.planning.sizing.rivals import (
-    ONE_TIME,
     PLANNED,
     Rival,
     adjusted_rivals,
@@ -77,6 +76,7 @@ class Sizing(BaseModel):
         description="If the planned test does not adjust for the covariates: the planned design "
         "and complete randomization, each with an adjusted test",
     )
+    remedies: list[Rival] = Field([], description="Changes to the plan, if they were simulated")
     comparison: str | None = Field(None, description="What the rivals' figures mean, in words")
     simulation: SimulationCheck | None = Field(None, description="If the power was simulated")
     basis: str | None = Field(None, description="How the figures were found, in words")
@@ -97,9 +97,9 @@ class Sizing(BaseModel):
         if not self.rivals:
             return []
         rows = {}
-        for row in (self.planned, *self.adjusted_rivals, *self.rivals):
+        for row in (self.planned, *self.adjusted_rivals, *self.rivals, *self.remedies):
             # A formula's figure would flatter a design beside simulated ones.
-            if not (self.simulation and row.name == ONE_TIME):
+            if row.power_error is not None or not self.simulation:
                 rows[row.name, row.analysis] = row
         return list(rows.values())
 

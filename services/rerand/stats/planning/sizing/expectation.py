@@ -66,7 +66,7 @@ class Expectation(PlanningInput):
     event_rate: Chance | None = Field(
         None, description="For a time to event: the share of the second arm that has one"
     )
-    r2: Share = Field(0, description="The share of variance that the balanced covariates explain")
+    r2: Share = Field(0, description="The share of variance that the covariates explain")
     strata_r2: Share = Field(0, description="The share of variance between strata, beside r2")
     alpha: Annotated[Real, Field(ge=1e-9, le=0.5)] = Field(
         0.05, description="With a design, by default 1 less its level"

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.rivals import COMPLETE, THIS_DESIGN, USUAL_DESIGNS, Rival
+from rerand.stats.planning.sizing.sequential import cohort_sizes
 
 _LITTLE = 0.03
 """Saving under this share of the subjects is a small gain."""
@@ -49,11 +50,13 @@ def about_best_rival(rows: Sequence[Rival], assumed: Assumptions) -> Iterator[st
     elif saved < _LITTLE * (best.subjects or 0):
         yield (
             f"{needs}, so rerandomization gains little power here. What it gives is closer "
-            "balance, and an estimate that hardly depends on the model. In a trial of this size, "
-            "only covariates that explain more would save many subjects."
+            "balance, and an estimate that hardly depends on the model. Covariates that explain "
+            "more would save more subjects than any design."
         )
     else:
         yield f"{needs}, the fewest of the usual designs, so this design saves {saved:,}."
+    if max(cohort_sizes(assumed, rows[0].subjects or 1)) == 1:
+        yield "Single arrivals leave little to choose from. Cohorts of 4 would balance better."
 
 
 def _units(assumed: Assumptions) -> str:

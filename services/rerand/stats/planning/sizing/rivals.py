@@ -49,6 +49,34 @@ class Rival(BaseModel):
     assumed: SkipJsonSchema[Assumptions | None] = Field(None, exclude=True, repr=False)
     """What gives its power at other sizes."""
 
+    # For tables. Any standard error follows in brackets.
+
+    @property
+    def power_in_words(self) -> str | None:
+        return _with_error(self.power, self.power_error, ".1f", scale=100)
+
+    @property
+    def subjects_in_words(self) -> str | None:
+        return _with_error(self.subjects, self.subjects_error, ",.0f")
+
+    @property
+    def distance_in_words(self) -> str | None:
+        digits = ".2f" if (self.distance or 0) >= 0.1 else ".3f"
+        return _with_error(self.distance, self.distance_error, digits)
+
+    @property
+    def guessed_in_words(self) -> str | None:
+        return _with_error(self.guessed, self.guessed_error, ".1f", scale=100)
+
+
+def _with_error(
+    value: float | None, error: float | None, digits: str, scale: float = 1
+) -> str | None:
+    if value is None:
+        return None
+    figure = format(scale * value, digits)
+    return figure if error is None else f"{figure} ({scale * error:{digits}})"
+
 
 def by_formula(name: str, assumed: Assumptions, n: float, subjects: int, power: float) -> Rival:
     """A design's power at the plan's size n, and its size for the plan's power."""

@@ -1,0 +1,71 @@
+"""Making a plan follow its simulation, where the formula is off.
+
+The formula keeps its shape. One factor, the trial's `efficiency`, is set so that it gives the
+simulated power, and the question is then solved again.
+"""
+
+import math
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from rerand.stats.planning.checking.simulator import PlannedRuns, PlanSimulator
+from rerand.stats.planning.sizing import Assumptions
+from rerand.stats.planning.sizing.answer import Solution, solve
+from rerand.stats.planning.sizing.solving import power_at
+
+TOLERANCE = 0.01
+"""A formula stands if the simulation is this close, which is about two standard errors."""
+_MOST_SIMULATIONS = 4
+_LOG_EFFICIENCIES = (math.log(0.01), math.log(100))
+
+
+@dataclass(frozen=True)
+class CheckedSolution:
+    solution: Solution
+    runs: PlannedRuns
+    """At the solution's own size and effect."""
+    corrected: bool
+
+
+def check(simulator: PlanSimulator, solution: Solution) -> CheckedSolution:
+    """Simulate the solution, and correct it until the two agree."""
+    runs = simulator.run(solution.assumed, solution.subjects)
+    if _agrees(solution, runs):
+        return CheckedSolution(solution, runs, corrected=False)
+
+    for _ in range(_MOST_SIMULATIONS - 1):
+        solution = _corrected(solution, runs.power.value)
+        runs = simulator.run(solution.assumed, solution.subjects)
+        if _agrees(solution, runs):
+            break
+    return CheckedSolution(solution, runs, corrected=True)
+
+
+def calibrated(assumed: Assumptions, subjects: int, power: float) -> Assumptions:
+    """With the efficiency that gives so many subjects this power, or comes nearest to it."""
+
+    def excess(log_efficiency: float) -> float:
+        return power_at(assumed.but(efficiency=math.exp(log_efficiency)), subjects) - power
+
+    low, high = _LOG_EFFICIENCIES
+    if excess(low) * excess(high) < 0:
+        log_efficiency = brentq(excess, low, high, xtol=1e-6)
+    else:
+        log_efficiency = min(low, high, key=lambda end: abs(excess(end)))
+    return assumed.but(efficiency=min(100, max(0.01, math.exp(log_efficiency))))
+
+
+def _agrees(solution: Solution, runs: PlannedRuns) -> bool:
+    """Rounding up to whole arms adds power, so the formula is taken at the rounded size too."""
+    promised = power_at(solution.assumed, solution.subjects)
+    return abs(promised - runs.power.value) <= TOLERANCE
+
+
+def _corrected(solution: Solution, simulated_power: float) -> Solution:
+    assumed = calibrated(solution.assumed, solution.subjects, simulated_power)
+    if solution.solved == "n":
+        return solve(assumed, power=solution.power)
+    if solution.solved == "effect":
+        return solve(assumed.but(effect=None), solution.n, solution.power)
+    return Solution("power", solution.n, solution.arms, simulated_power, assumed)

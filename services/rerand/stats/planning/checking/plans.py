@@ -1,0 +1,167 @@
+"""The planner's whole answer: the formula's, checked by simulation wherever that is quick."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Any
+
+from pydantic import Field
+
+from rerand.faults import InputError
+from rerand.stats.design import Design
+from rerand.stats.planning.checking import rows
+from rerand.stats.planning.checking.correcting import CheckedSolution, check
+from rerand.stats.planning.checking.simulator import PlanSimulator, TooCostly
+from rerand.stats.planning.checking.trials import keeps_covariates, obstacle
+from rerand.stats.planning.forecasting.standings import RivalComparison
+from rerand.stats.planning.sizing import Sizing, assume, assume_for_planner
+from rerand.stats.planning.sizing.answer import (
+    FormulaValues,
+    SimulationCheck,
+    Solution,
+    describe,
+    solve,
+)
+from rerand.stats.planning.sizing.gains import about_adjusting
+from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
+from rerand.stats.planning.sizing.solving import power_at
+
+_FEWEST_SIMULATED = 8
+
+
+class CheckedSizing(Sizing):
+    simulated: RivalComparison | None = Field(
+        None, description="The simulation's own results, as `rerand simulate` gives them"
+    )
+
+
+def plan_trial(
+    design: Design | None,
+    pilot: Pilot | None,
+    given: dict[str, Any],
+    turn: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> CheckedSizing:
+    """Find the size, the power or the effect, and set the plan beside its rivals.
+
+    `given` holds the other two of `n`, `power` and `effect`, any further assumptions, and perhaps
+    `simulate`. None of its values is None. Any simulation is done inside `turn()`.
+    """
+    given = dict(given)
+    n = given.pop("n", None)
+    power = given.pop("power", None)
+    simulate = given.pop("simulate", True)
+    solution = solve(assume_for_planner(design, pilot, **given), n, power)
+
+    if design is None and not solution.assumed.covariates:
+        sizing = _by_formula(solution, None)
+    elif not simulate:
+        sizing = _by_formula(solution, "as was asked")
+    elif cause := obstacle(design, solution.assumed, given):
+        sizing = _by_formula(solution, cause)
+    else:
+        simulated_pilot = pilot if keeps_covariates(design, solution.assumed) else None
+        with turn():
+            sizing = _by_simulation(PlanSimulator(design, simulated_pilot), solution)
+
+    with suppress(InputError):  # The plain functions may have no answer where the planner has.
+        plain = solve(assume(design, **with_pilot(given, pilot)), n, power)
+        sizing.formula = _formula_values(plain)
+    return sizing
+
+
+def _by_formula(solution: Solution, cause: str | None) -> CheckedSizing:
+    sizing = CheckedSizing(**vars(describe(solution)))
+    if cause:
+        sizing.basis = f"These figures are by formula. Nothing is simulated, {cause}."
+    return sizing
+
+
+def _by_simulation(simulator: PlanSimulator, solution: Solution) -> CheckedSizing:
+    if solution.subjects < _FEWEST_SIMULATED:
+        return _by_formula(solution, "since the trial is too small")
+    try:
+        checked = check(simulator, solution)
+        comparison = checked.runs.with_rivals()
+    except TooCostly:
+        return _with_balance_alone(simulator, solution)
+    except ValueError as error:
+        return _by_formula(solution, _refusal_in_words(error))
+
+    sizing = CheckedSizing(**vars(describe(checked.solution, simulated=True)))
+    sizing.simulated = comparison
+    sizing.simulation = _simulation_check(simulator, checked)
+    rows.fill_in(sizing, comparison)
+    sentences = [*about_adjusting(sizing.rows(), sizing.assumptions), *comparison.verdict]
+    sizing.comparison = " ".join(sentences)
+    sizing.basis = _basis(sizing.simulation, solution, checked.solution)
+    return sizing
+
+
+def _with_balance_alone(simulator: PlanSimulator, solution: Solution) -> CheckedSizing:
+    """For a trial whose power would take too long to simulate."""
+    try:
+        comparison = simulator.balance(solution.assumed, solution.subjects)
+    except (TooCostly, ValueError):
+        return _by_formula(solution, "since that would take too long. rerand simulate does it")
+
+    sizing = _by_formula(solution, None)
+    is_whole_trial = comparison.subjects == sizing.subjects
+    rows.fill_in_balance(sizing, comparison, with_distance=is_whole_trial)
+    what = "Balance and guessed arms are" if is_whole_trial else "Guessed arms are"
+    sizing.basis = (
+        "Power and sizes are by formula, since a trial like this takes too long to simulate here. "
+        f"{what} from simulated trials of {comparison.subjects:,} subjects, "
+        f"{_covariates_in_words(simulator.pilot is not None)}. rerand simulate checks the power."
+    )
+    return sizing
+
+
+def _refusal_in_words(error: ValueError) -> str:
+    if isinstance(error, InputError) and error.faults:
+        return f"since a simulation refuses it: {error.faults[0].message.rstrip('.')}"
+    return "since the service would refuse such a design"
+
+
+def _simulation_check(simulator: PlanSimulator, checked: CheckedSolution) -> SimulationCheck:
+    solution = checked.solution
+    simulated = checked.runs.power
+    return SimulationCheck(
+        trials=checked.runs.contest.trials,
+        on_pilot=simulator.pilot is not None,
+        power=simulated.value,
+        error=simulated.error,
+        uncorrected_power=power_at(solution.assumed.but(efficiency=1), solution.subjects),
+        corrected=checked.corrected,
+    )
+
+
+def _basis(simulation: SimulationCheck, first: Solution, final: Solution) -> str:
+    found = (
+        f"In {simulation.trials:,} simulated trials {_covariates_in_words(simulation.on_pilot)}, "
+        f"the plan has {simulation.power:.1%} power, with a standard error of "
+        f"{100 * simulation.error:.1f} points."
+    )
+    if not simulation.corrected:
+        return f"{found} That is within a point of the formula, which stands."
+    by_formula = {
+        "n": f"a size of {first.subjects:,}",
+        "power": f"{first.power:.1%}",
+        "effect": f"an effect of {first.assumed.effect:.3g}",
+    }
+    return (
+        f"The formula gave {by_formula[final.solved]}, and the plan is corrected by simulation. "
+        f"{found}"
+    )
+
+
+def _covariates_in_words(on_pilot: bool) -> str:
+    return "on the pilot's subjects" if on_pilot else "on synthetic covariates"
+
+
+def _formula_values(solution: Solution) -> FormulaValues:
+    return FormulaValues(
+        test=solution.assumed.test,
+        n=solution.n,
+        subjects=solution.subjects,
+        power=solution.power,
+        effect=solution.assumed.effect or 0,
+    )

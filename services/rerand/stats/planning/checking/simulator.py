@@ -1,0 +1,109 @@
+"""Comparisons of one plan at the sizes that are tried, each within a few seconds.
+
+The work is chosen from estimated costs and never from a clock, so an answer repeats exactly.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from rerand.stats.design import Design
+from rerand.stats.planning.checking.trials import design_for, scenario_for
+from rerand.stats.planning.forecasting import cost
+from rerand.stats.planning.forecasting.comparison import conclude, contest_of
+from rerand.stats.planning.forecasting.contest import Contest, ContestTally, run_contest
+from rerand.stats.planning.forecasting.estimates import Estimate
+from rerand.stats.planning.forecasting.population import Population
+from rerand.stats.planning.forecasting.scenario import PLANNED
+from rerand.stats.planning.forecasting.standings import RivalComparison, standings
+from rerand.stats.planning.sizing import Assumptions
+from rerand.stats.planning.sizing.pilot import Pilot
+
+SECONDS = 5.0
+"""The most that one comparison may be estimated to cost."""
+_TRIALS = 7200
+"""These give a power a standard error of about half a point."""
+_EFFORTS: tuple[dict[str, Any], ...] = (
+    {"batches": 10},
+    {"batches": 6},
+    {"batches": 3},
+    {"batches": 3, "remedies": False},
+    {"batches": 2, "remedies": False},
+)
+"""The first that is affordable is taken. Fewer sets of subjects need fewer runs of the design."""
+_MOST_SUBJECTS = 2000
+"""Nothing larger is affordable, and even setting it up would take time."""
+_BATCHES_FOR_BALANCE = 3
+_FEWEST_FOR_BALANCE = 20
+
+
+class TooCostly(Exception):
+    """No comparison of this trial fits in the time."""
+
+
+@dataclass(frozen=True)
+class PlannedRuns:
+    """A comparison of which only the planned design's part is computed so far."""
+
+    contest: Contest
+    tallies: list[ContestTally]
+
+    @property
+    def power(self) -> Estimate:
+        alone = replace(self.contest, names=(PLANNED,), remedies=())
+        return standings(alone, self.tallies).named(PLANNED).powers[0]
+
+    def with_rivals(self) -> RivalComparison:
+        others = tuple(name for name in self.contest.names if name != PLANNED)
+        rest = replace(self.contest, names=others)
+        tallies = [own | run_contest(rest, batch) for batch, own in enumerate(self.tallies)]
+        return conclude(self.contest, tallies)
+
+
+@dataclass
+class PlanSimulator:
+    design: Design | None
+    pilot: Pilot | None
+    _done: dict[tuple[int, float | None], PlannedRuns] = field(default_factory=dict)
+
+    def run(self, assumed: Assumptions, subjects: int) -> PlannedRuns:
+        """Simulate the planned design. A ValueError says that it cannot be."""
+        key = (subjects, assumed.effect)
+        if key not in self._done:
+            contest = self._affordable_contest(assumed, subjects)
+            Population(contest.study, 0).check()
+            alone = replace(contest, names=(PLANNED,))
+            tallies = [run_contest(alone, batch) for batch in _batches(contest)]
+            self._done[key] = PlannedRuns(contest, tallies)
+        return self._done[key]
+
+    def balance(self, assumed: Assumptions, subjects: int) -> RivalComparison:
+        """Compare the allocations alone, in a smaller trial if this one would take too long."""
+        size = min(subjects, _MOST_SUBJECTS)
+        while size >= _FEWEST_FOR_BALANCE:
+            design = design_for(self.design, assumed, size)
+            effort = {"batches": _BATCHES_FOR_BALANCE, "as_given": False}
+            contest = contest_of(design, self.pilot, remedies=False, **effort)
+            if _cost(contest) <= SECONDS / 2:
+                tallies = [run_contest(contest, batch) for batch in _batches(contest)]
+                return standings(contest, tallies)
+            size //= 2
+        raise TooCostly
+
+    def _affordable_contest(self, assumed: Assumptions, subjects: int) -> Contest:
+        if subjects > _MOST_SUBJECTS:
+            raise TooCostly
+        design = design_for(self.design, assumed, subjects)
+        scenario = scenario_for(design, assumed)
+        for effort in _EFFORTS:
+            contest = contest_of(design, self.pilot, trials=_TRIALS, **effort, **scenario)
+            if _cost(contest) <= SECONDS:
+                return contest
+        raise TooCostly
+
+
+def _batches(contest: Contest) -> range:
+    return range(contest.study.scenario.batches)
+
+
+def _cost(contest: Contest) -> float:
+    return len(_batches(contest)) * cost.of_contest(contest)
