@@ -55,11 +55,7 @@ BALANCING = OptionPanel(
 TESTING = OptionPanel(
     "The test",
     {
-        "test": (
-            str,
-            "ancova, shrunk-ancova, adjusted, adjusted-log-rank, studentized, difference or "
-            "large-sample. By default, the design's or a new trial's.",
-        ),
+        "test": (str, "A statistic, or large-sample. By default, the design's or a new trial's."),
         "variance": (str, "Of the large-sample test: neyman or ding-feller-miratrix."),
         "sd_effect": (float, "The SD of the subjects' own effects."),
         "sd_effect_explained": (float, "The part of it that the covariates explain."),

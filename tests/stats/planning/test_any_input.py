@@ -1,12 +1,14 @@
 """Whatever the numbers, there is a finite answer or a refusal that names a parameter."""
 
 import json
+from typing import get_args
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rerand.faults import InputError
 from rerand.features.simulations.planner import answer
+from rerand.stats.planning.sizing.assumptions import Test
 
 one_of, fixed = st.sampled_from, st.fixed_dictionaries
 SHARES = one_of([0, 1e-9, 0.3, 0.6, 0.999999])
@@ -37,7 +39,7 @@ REST = {
     "alpha": one_of([1e-9, 0.5]),
     "alternative": one_of(["greater", "less"]),
     "dropout": one_of([0.1, 0.99]),
-    "test": one_of(["studentized", "difference", "adjusted"]),
+    "test": one_of(list(get_args(Test))),
     "replicates": one_of([1, 39, 100_000]),
 }
 
@@ -46,7 +48,7 @@ REST = {
 @given(OUTCOMES, BALANCING, ASKED, fixed({}, optional=REST))
 def test_extreme_plans(outcome, balancing, asked, rest):
     try:
-        found = answer(None, None, outcome | balancing | asked | rest)
+        found = answer(None, None, outcome | balancing | asked | rest | {"simulate": False})
     except InputError as refusal:
         named = [fault.column for fault in refusal.faults]
     else:

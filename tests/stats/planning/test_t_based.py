@@ -104,7 +104,7 @@ def design_with(outcome=None, unbalanced=(), **balance):
 
 def variance_left(design, **given):
     """In so large a trial, the size is in proportion to the variance that the test is left with."""
-    plan = {"effect": 0.05, "sd": 1, "r2": 0.8}
+    plan = {"effect": 0.05, "sd": 1, "r2": 0.8, "replicates": 9999}
     with_none = sample_size(effect=0.05, sd=1, replicates=9999)
     return sample_size(design=design, **plan | given) / with_none
 

@@ -18,7 +18,7 @@ PUBLIC |= routes("GET /style.css, GET /console.js, GET /emergency, POST /emergen
 ANY_USER = routes(
     """GET /, GET /account, POST /account/password, POST /account/tokens, POST /sign-out,
     POST /account/tokens/revoke, GET /planning, GET /new, POST /new, GET /new/check,
-    POST /new/check, POST /new/create, GET /new/edit, POST /new/edit"""
+    POST /new/check, POST /new/create, GET /new/edit, POST /new/edit, POST /planning"""
 )
 ADMINISTRATORS = routes(
     """GET /users, POST /users, POST /users/reset, POST /users/change, GET /users/log.csv,

@@ -35,6 +35,7 @@ OUTSIDE_A_TRIAL = [
     get("/style.css", Who.ANYONE, assets.style),
     get("/console.js", Who.ANYONE, assets.script),
     get("/planning", Who.USER, planning.planning_page, on_refusal=planning.calculator),
+    post("/planning", Who.USER, planning.planning_page, on_refusal=planning.calculator),
     # Signing in and out
     get("/sign-in", Who.ANYONE, signing_in.sign_in_page),
     post("/sign-in", Who.ANYONE, signing_in.sign_in, on_refusal=signing_in.sign_in_page),

@@ -14,6 +14,7 @@ from rerand.web.http.subpath import route_path
 
 _UPLOAD_PATHS = re.compile(
     r"/v1/trials/[^/]+/(cohorts|outcomes|recovery/cohorts)|/trials/[^/]+/(enroll|outcomes)|/new"
+    r"|/planning"
 )
 _PILOT_PATHS = re.compile(r"/v1/(simulations|planning/.*)")
 """FastAPI reads these bodies before it asks who calls, so a large one needs its token first."""

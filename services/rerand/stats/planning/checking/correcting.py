@@ -42,7 +42,7 @@ def check(simulator: PlanSimulator, solution: Solution) -> CheckedSolution:
     return CheckedSolution(solution, runs, corrected=True)
 
 
-def calibrated(assumed: Assumptions, subjects: int, power: float) -> Assumptions:
+def calibrated(assumed: Assumptions, subjects: float, power: float) -> Assumptions:
     """With the efficiency that gives so many subjects this power, or comes nearest to it."""
 
     def excess(log_efficiency: float) -> float:

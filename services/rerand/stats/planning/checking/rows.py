@@ -50,7 +50,7 @@ def _row(sizing: Sizing, design: ComparedDesign, assumed: Assumptions | None) ->
     """`assumed` describes the design to the formula, if anything does."""
     power = design.powers[0]
     if assumed:
-        assumed = _following(assumed, design, sizing.subjects)
+        assumed = _following(assumed, design, sizing)
 
     subjects = None
     if design.name == PLANNED:
@@ -76,12 +76,15 @@ def _row(sizing: Sizing, design: ComparedDesign, assumed: Assumptions | None) ->
     return row
 
 
-def _following(assumed: Assumptions, design: ComparedDesign, subjects: int) -> Assumptions:
-    """The formula with the simulated design's test and, where that tells, its power."""
+def _following(assumed: Assumptions, design: ComparedDesign, sizing: Sizing) -> Assumptions:
+    """The formula with the simulated design's test, and as near as can be to its figures."""
+    subjects = sizing.subjects
     test = "studentized" if design.statistic == "log-rank" else design.statistic
     with_test = assumed.with_test(cast(Test, test))
     if subjects >= Formula.of(with_test, subjects).fewest:
         assumed = with_test
+    if design.subjects and design.subjects.value >= Formula.of(assumed, subjects).fewest:
+        return calibrated(assumed, design.subjects.value, sizing.power)
     low, high = _TELLING_POWERS
     power = design.powers[0].value
     return calibrated(assumed, subjects, power) if low < power < high else assumed

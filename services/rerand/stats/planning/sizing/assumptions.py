@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, StrictBool
 
 from rerand import limits
 from rerand.stats.design import Count, DesignSection
 from rerand.stats.design.editions import EDITION_1, Edition
+from rerand.stats.design.statistics import STATISTICS, statistics_for
 from rerand.stats.planning.sizing.expectation import (
     Chance,
     Expectation,
@@ -26,10 +27,12 @@ Test = Literal[
     "adjusted",
     "ancova",
     "shrunk-ancova",
+    "logistic",
     "adjusted-log-rank",
+    "cox",
 ]
-ADJUSTING_TESTS = ("adjusted", "ancova", "shrunk-ancova", "adjusted-log-rank")
-_TIME_TO_EVENT_TESTS = ("large-sample", "studentized", "adjusted-log-rank")
+ADJUSTING_TESTS = tuple(name for name, facts in STATISTICS.items() if facts.adjusts)
+SHRINKING_TESTS = ("shrunk-ancova", "logistic", "cox")
 Budget = Annotated[Count, Field(le=limits.BUDGET)]
 Size = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
 Cohorts = Annotated[Count, Field(le=limits.PLANNED_COHORTS)]
@@ -109,6 +112,13 @@ class Assumptions(Expectation):
     def adjusts(self) -> bool:
         """Whether the test adjusts for covariates."""
         return self.test in ADJUSTING_TESTS
+
+    @property
+    def is_t_based(self) -> bool:
+        """Whether the power is a non-central t's. Lin's regression has a formula of its own."""
+        if self.test in ("studentized", "difference"):
+            return self.t_based and bool(self.sd or self.cluster_size)
+        return self.test not in ("large-sample", "adjusted")
 
     @property
     def statistic(self) -> str:
@@ -216,18 +226,18 @@ class Assumptions(Expectation):
         yield from self._objections_to_varying_effects()
         yield from self._objections_to_balancing()
 
+    def _tests_for_outcome(self) -> list[str]:
+        """For a time to event, studentized names the log-rank test."""
+        suited = {"large-sample", "studentized", *statistics_for(self.kind or "continuous")}
+        return [test for test in get_args(Test) if test in suited]
+
     def _objections_to_test(self) -> Iterator[tuple[str, str]]:
         tests = {self.test}
         if self.default_tests:
             tests |= {self.default_tests.small, self.default_tests.large}
-        if self.event_rate and not tests <= set(_TIME_TO_EVENT_TESTS):
-            yield (
-                "test",
-                "A time to event takes adjusted-log-rank, large-sample, or studentized for the "
-                "log-rank test",
-            )
-        if not self.event_rate and "adjusted-log-rank" in tests:
-            yield "test", "The adjusted-log-rank test is for a time to event"
+        suited = self._tests_for_outcome()
+        if self.kind and not tests <= set(suited):
+            yield "test", f"A {self.kind} outcome takes: {', '.join(suited)}"
         for key in ("r2_adjusted", "r2_balanced"):
             if (getattr(self, key) or 0) > self.r2 + 1e-12:
                 yield key, "It is a part of r2, and so cannot exceed it"

@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from rerand.stats.inference.asymptotics import ImbalanceDistribution
 from rerand.stats.inference.risks import variance_at
-from rerand.stats.planning.sizing.assumptions import Assumptions
+from rerand.stats.planning.sizing.assumptions import SHRINKING_TESTS, Assumptions
 from rerand.stats.planning.sizing.log_rank import drift
 from rerand.stats.planning.sizing.reference_loss import reference_power
 from rerand.stats.planning.sizing.sequential import balancing
@@ -74,7 +74,7 @@ class Formula:
     def power(self, n: float, effect: float) -> float:
         assumed = self.assumed
         analysed = n * (1 - self.lost)
-        if self._is_t_based:
+        if assumed.is_t_based:
             tails = [self._t_based_power(analysed, effect)]
         else:
             tails = self._large_sample_tails(analysed, effect)
@@ -84,13 +84,6 @@ class Formula:
                 for tail in tails
             ]
         return min(1.0, sum(tails))
-
-    @property
-    def _is_t_based(self) -> bool:
-        assumed = self.assumed
-        if assumed.test in ("studentized", "difference"):
-            return assumed.t_based and bool(assumed.sd or assumed.cluster_size)
-        return assumed.test not in ("large-sample", "adjusted")
 
     def _large_sample_tails(self, analysed: float, effect: float) -> list[float]:
         """The chance of rejecting on each side."""
@@ -126,7 +119,7 @@ class Formula:
 
         # These are what the adjustment leaves of the estimate's variance, and of the test's own.
         left = max(1e-12 * variances.true, variances.true * spread_factor**2 - variances.explained)
-        if assumed.test in ("studentized", "adjusted-log-rank"):
+        if assumed.test == "studentized" or assumed.event_rate:
             seen = variances.estimated - variances.explained
         else:
             seen = variances.shuffled * (1 - variances.explained / variances.estimated)
@@ -151,7 +144,7 @@ class Formula:
     def _slope_weight(self, n: float) -> float:
         """The share of each fitted slope that the test uses. Only shrinking makes it under 1."""
         assumed = self.assumed
-        if assumed.test != "shrunk-ancova" or not assumed.slopes:
+        if assumed.test not in SHRINKING_TESTS or not assumed.slopes:
             return 1.0
         signal = n * assumed.r2_removed
         noise = assumed.slopes * (1 - assumed.r2_removed - assumed.strata_r2)

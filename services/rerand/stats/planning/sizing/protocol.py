@@ -256,16 +256,39 @@ def _size(design: Design, sizing: Sizing) -> Iterator[str]:
     premises = list(_premises(design, sizing))
     if premises:
         yield f"This assumes {_joined(premises)}."
-    if assumed.sequential:
-        yield (
-            "The calculation extends that of Branson, Li and Ding (2024) to the distribution of "
-            "the final distance under the planned cohorts and budget."
-        )
+    yield from _calculation(sizing)
     needed = sizing.adjusted_size(COMPLETE)
     if needed:
         yield (
             f"Complete randomization with a covariate-adjusted analysis would need {needed:,} "
             "for the same power."
+        )
+
+
+def _calculation(sizing: Sizing) -> Iterator[str]:
+    """How the power was found, and whether a simulation bore it out."""
+    assumed = sizing.assumptions
+    if assumed.adjusts:
+        yield (
+            "The calculation uses Student's distribution, and allows for the fitted slopes and "
+            "for the imbalance that the design leaves."
+        )
+    elif assumed.sequential:
+        yield (
+            "The calculation extends that of Branson, Li and Ding (2024) to the distribution of "
+            "the final distance under the planned cohorts and budget."
+        )
+    if assumed.is_t_based and not assumed.adjusts:
+        yield "The power is that of a non-central t distribution."
+
+    simulation = sizing.simulation
+    if simulation:
+        step = "corrected" if simulation.corrected else "checked"
+        covariates = "pilot data" if simulation.on_pilot else "synthetic covariates"
+        yield (
+            f"It was {step} by simulating {simulation.trials:,} trials of this design and test on "
+            f"{covariates}, in which the power was {simulation.power:.1%} (standard error "
+            f"{simulation.error:.1%})."
         )
 
 
@@ -289,6 +312,8 @@ def _premises(design: Design, sizing: Sizing) -> Iterator[str]:
         yield f"strata that explain {assumed.strata_r2:.0%} of the variance"
     if assumed.r2:
         yield f"covariates that explain {assumed.r2:.0%} of the variance"
+    if assumed.adjusts and assumed.r2_removed < assumed.r2:
+        yield f"{assumed.r2_removed:.0%} explained by those that are adjusted for"
     if assumed.dropout:
         yield f"{assumed.dropout:.0%} of outcomes missing at random"
 

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 from pydantic.json_schema import SkipJsonSchema
 
-from rerand.stats.design.editions import EDITIONS
+from rerand.stats.design.editions import EDITIONS, NEWEST
 from rerand.stats.planning.sizing import levels
 from rerand.stats.planning.sizing.assumptions import Assumptions, Test
 from rerand.stats.planning.sizing.formula import Formula
@@ -20,9 +20,6 @@ MINIMIZATION = "Minimization"
 ONE_TIME = "One-time rerandomization"
 USUAL_DESIGNS = (COMPLETE, BLOCKS, MINIMIZATION)
 Analysis = Literal["adjusted", "unadjusted"]
-
-_FEW_FOR_EACH_SLOPE = 10
-"""With fewer subjects than this for each covariate, shrunk slopes do best."""
 
 
 class Rival(BaseModel):
@@ -149,9 +146,11 @@ def _usual_designs(assumed: Assumptions, n: float) -> dict[str, Assumptions]:
 
 def _adjusted(assumed: Assumptions, n: float) -> Assumptions:
     """The same trial with the adjusted test that suits a trial of n best."""
-    test: Test = "ancova"
+    columns = assumed.with_test("ancova").slopes + assumed.strata - 1
+    is_small = n < EDITIONS[NEWEST].small_below * columns
+    test: Test
     if assumed.event_rate:
-        test = "adjusted-log-rank"
-    elif n < _FEW_FOR_EACH_SLOPE * assumed.with_test(test).slopes + assumed.strata + 3:
-        test = "shrunk-ancova"
+        test = "cox" if is_small else "adjusted-log-rank"
+    else:
+        test = "shrunk-ancova" if is_small else "ancova"
     return assumed.with_test(test).but(variance="neyman", efficiency=1)

@@ -14,6 +14,8 @@ from typing import Any
 from fastapi import Response
 
 from rerand.faults import Fault, InputError
+from rerand.features.simulations import planner
+from rerand.features.simulations.schemas import Answer
 from rerand.features.trials.actions import create_trial
 from rerand.intake.designs import decode_design, design_text, parse_design
 from rerand.intake.drafting import find_draft, writing
@@ -24,7 +26,6 @@ from rerand.stats.design.concealed import default_warnings
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, author_warnings, design_warnings
 from rerand.stats.planning.promises import plan
-from rerand.stats.planning.sizing import Sizing, assume, size_trial
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
 from rerand.web.console.design_faults import LABELS, checked
 from rerand.web.console.design_form import BLANK, DesignForm, Keys
@@ -201,12 +202,12 @@ def _row_counts(page: PageRequest, form: DesignForm) -> dict[str, int]:
     }
 
 
-def _sizing(page: PageRequest, design: Design) -> Sizing | None:
+def _sizing(page: PageRequest, design: Design) -> Answer | None:
     """The trial's power, once an effect has been typed."""
     given = typed_assumptions(page)
     if given["effect"] is None:
         return None
-    return size_trial(assume(design, **given), sum(design.planned_cohorts))
+    return planner.answer(design, None, given | {"n": sum(design.planned_cohorts)})
 
 
 def _editable_text(data: bytes) -> str:
