@@ -26,7 +26,9 @@ def plan_figure(sizing: CheckedSizing) -> Figure:
         return power_curve(sizing)
     width, height = comparison_size(sizing.simulated)
     figure = Figure(figsize=(width, _CURVES_HEIGHT + height), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=[_CURVES_HEIGHT, height])
+    grid = figure.add_gridspec(2, 1, height_ratios=[_CURVES_HEIGHT, height])
+    above = figure.add_subfigure(grid[0])
+    below = figure.add_subfigure(grid[1])
     _draw_curves(styled(above.add_subplot()), sizing)
     draw_comparison(below, sizing.simulated)
     return figure

@@ -11,6 +11,7 @@ from rerand.stats.planning.sizing import assume, size_trial
 from tests.support.data import ROOT
 
 DESIGN = read_design(ROOT / "examples" / "design.toml")
+EDITION_1 = Design.model_validate(DESIGN.as_brief_json() | {"edition": 1})
 EXAMPLE = {"effect": -4, "sd": 13.79, "r2": 0.722, "dropout": 0.1}
 
 
@@ -22,49 +23,69 @@ def labels(sizing):
     return [text.get_text() for text in power_curve(sizing).axes[0].get_legend().get_texts()]
 
 
-def test_the_manuals_example_is_compared_with_an_adjusted_analysis():
-    sizing = size_trial(assume(DESIGN, **EXAMPLE), power=0.9)
+def test_an_unadjusted_plan_is_compared_with_adjusted_analyses():
+    sizing = size_trial(assume(EDITION_1, **EXAMPLE), power=0.9)
     assert sizes(sizing.adjusted_rivals) == {
-        ("This design", "adjusted"): 160,
-        ("Complete randomization", "adjusted"): 168,
+        ("This design", "adjusted"): 158,
+        ("Complete randomization", "adjusted"): 166,
     }
+    assert list(sizes(sizing.rivals)) == [
+        ("Complete randomization", "adjusted"),
+        ("Stratified blocks", "adjusted"),
+        ("Minimization", "adjusted"),
+        ("One-time rerandomization", "unadjusted"),
+    ]
+    assert "needs 166 subjects for this power, against 204 as planned" in sizing.comparison
+    assert '"ancova", this design needs 158' in sizing.comparison
+    paragraph = protocol_paragraph(EDITION_1, sizing)
+    assert "covariate-adjusted analysis would need 166" in paragraph
+    assert "Complete randomization, adjusted" in labels(sizing)
+
+
+def test_the_large_sample_test_keeps_the_papers_rival_and_shows_the_fair_one():
+    sizing = size_trial(assume(EDITION_1, test="large-sample", **EXAMPLE), power=0.9)
     assert sizes(sizing.rivals)["Complete randomization", "unadjusted"] == 556
-    assert "needs 168 subjects for this power, against 204 as planned" in sizing.comparison
-    assert "this design needs 160" in sizing.comparison
-    paragraph = protocol_paragraph(DESIGN, sizing)
-    assert "covariate-adjusted analysis would need 168" in paragraph
-    assert "556" not in paragraph
+    assert sizes(sizing.adjusted_rivals)["Complete randomization", "adjusted"] == 166
+    assert "556" not in protocol_paragraph(EDITION_1, sizing)
     assert "Complete randomization, adjusted" in labels(sizing)
     assert "Complete randomization, unadjusted" not in labels(sizing)
 
 
 def test_an_adjusted_plan_needs_no_further_rivals():
-    sizing = size_trial(assume(DESIGN, test="adjusted", **EXAMPLE), power=0.9)
+    sizing = size_trial(assume(DESIGN, **EXAMPLE), power=0.9)
     assert not sizing.adjusted_rivals
-    assert sizes(sizing.rivals)["Complete randomization", "adjusted"] == 168
-    assert sizing.comparison.endswith("against 160 as planned.")
+    assert sizes(sizing.rivals)["Complete randomization", "adjusted"] == 166
+    assert "against 158 as planned." in sizing.comparison
 
 
 @pytest.mark.parametrize(
-    "plan", [{"event_rate": 0.6, "effect": 0.6, "n": 200}, {"sd": 1, "effect": 1, "n": 16}]
+    ("plan", "statistic"),
+    [
+        ({"event_rate": 0.6, "effect": 0.6, "n": 200}, "adjusted-log-rank"),
+        ({"sd": 1, "effect": 1, "n": 16}, "shrunk-ancova"),
+    ],
 )
-def test_where_no_adjusted_test_applies_the_figures_are_called_overstated(plan):
-    design = DESIGN.model_copy(update={"outcomes": ()})
+def test_a_time_to_event_and_a_tiny_trial_have_adjusted_rivals_too(plan, statistic):
+    design = EDITION_1.model_copy(update={"outcomes": ()})
     given = {key: value for key, value in plan.items() if key != "n"}
     sizing = size_trial(assume(design, r2=0.4, **given), plan["n"])
+    assert [rival.statistic for rival in sizing.rivals[:3]] == [statistic] * 3
+
+
+def test_where_no_adjusted_test_applies_the_figures_are_called_overstated():
+    sizing = size_trial(assume(effect=0.5, sd=1, pair_correlation=0.4), 100)
     assert not sizing.adjusted_rivals
     assert "overstate" in sizing.comparison
-    assert "would need" not in protocol_paragraph(design, sizing)
     assert "Complete randomization, unadjusted" in labels(sizing)
 
 
 def test_a_simulation_says_when_its_comparison_is_unfair():
     quick = {"effect": 4, "sd": 14, "r2": 0.5, "trials": 2, "runs": 39, "batches": 2, "n": 40}
-    assert "set the statistic to adjusted" in forecast(DESIGN, **quick).comparison
-    assert forecast(DESIGN, statistic="adjusted", **quick).comparison is None
+    assert "set the statistic to adjusted" in forecast(EDITION_1, **quick).comparison
+    assert forecast(EDITION_1, statistic="adjusted", **quick).comparison is None
 
 
-@pytest.mark.parametrize(("method", "subjects"), [("complete", 168), ("rerandomization", 160)])
+@pytest.mark.parametrize(("method", "subjects"), [("complete", 166), ("rerandomization", 158)])
 def test_those_sizes_give_that_power_to_a_plain_regression(method, subjects):
     """ANCOVA's t-test on synthetic trials, with none of the planner's code."""
     random = np.random.default_rng(0)

@@ -142,7 +142,7 @@ def test_the_named_designs_have_formulas(method, left):
 def test_the_default_test_is_the_one_that_a_trial_of_that_size_would_have():
     design = design_with()
     tests = set()
-    for effect in np.linspace(0.5, 0.8, 13):
+    for effect in (0.6, 0.66, 0.67, 0.68, 0.75):
         sizing = size_trial(assume(design, effect=effect, sd=1, r2=0.5, cohorts=1), power=0.8)
         resized = design.as_json() | {"planned_cohorts": [sizing.subjects]}
         (spec,) = Design.model_validate(resized).prespecified

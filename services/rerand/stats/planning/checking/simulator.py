@@ -81,8 +81,9 @@ class PlanSimulator:
         size = min(subjects, _MOST_SUBJECTS)
         while size >= _FEWEST_FOR_BALANCE:
             design = design_for(self.design, assumed, size)
-            effort = {"batches": _BATCHES_FOR_BALANCE, "as_given": False}
-            contest = contest_of(design, self.pilot, remedies=False, **effort)
+            contest = contest_of(
+                design, self.pilot, remedies=False, batches=_BATCHES_FOR_BALANCE, as_given=False
+            )
             if _cost(contest) <= SECONDS / 2:
                 tallies = [run_contest(contest, batch) for batch in _batches(contest)]
                 return standings(contest, tallies)

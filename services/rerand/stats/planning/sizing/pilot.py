@@ -218,7 +218,7 @@ class Pilot:
         y, x, strata = self._complete_cases()
         whole = _fit_within_strata(y, x, strata).adjusted_r2
         if not columns or whole <= 0:
-            return len(columns) / x.shape[1]
+            return len(columns) / len(self.design.columns)
         part = _fit_within_strata(y, x[:, columns], strata).adjusted_r2
         return float(np.clip(part / whole, 0, 1))
 
