@@ -118,7 +118,11 @@ def _show_cohorts(forecast: Forecast) -> None:
         ]
         for cohort in shown
     ]
-    output.table(headings, rows)
+    columns = dict(zip(headings, zip(*rows, strict=True), strict=True))
+    if all(cohort.draws.value == 1 for cohort in cohorts):
+        for about_draws in ("Budget", "Draws", "At cap, %"):
+            del columns[about_draws]
+    output.columns(columns)
     if len(shown) < len(cohorts):
         output.say(f"{len(cohorts) - len(shown):,} cohorts are left out. --json lists them all.")
 

@@ -21,7 +21,7 @@ class Memory:
     """The runs that this view shows. By default, all."""
 
     def table(self, name: str, rows: int) -> Ints:
-        """The service stores it unencrypted, so it must tell no more than the past arms do."""
+        """The service stores it unencrypted, so it may hold only counts of what is past."""
         return self._view(self.saved, name, rows)
 
     def secret_table(self, name: str, rows: int) -> Ints:
