@@ -6,6 +6,7 @@ runs is a trial in turn, with the others as its reference set.
 
 import itertools
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -34,23 +35,41 @@ class Result:
     distinct: float
     """The share of the runs that are distinct, in %."""
 
+    def __str__(self):
+        powers = " / ".join(f"{power:.1f}" for power in self.power.mean(axis=0))
+        return f"{powers}, {self.distance:.2g}, {self.distinct:.0f}"
 
-def design_of(sizes, covariates, **balance):
+
+def design_of(sizes, covariates, floor=None, sites=0):
+    """With no floor, edition 2's default. Edition 1 takes every floor as it is written."""
+    columns = [{"name": f"x{j}", "type": "continuous"} for j in range(covariates)]
+    balance = {"min_allocations": floor} if floor else {}
+    if sites:
+        levels = [str(site) for site in range(sites)]
+        columns.append({"name": "site", "type": "categorical", "levels": levels})
+        balance["strata"] = ["site"]
     return Design.model_validate(
         {
             "name": "allocations",
-            "edition": 2,
+            "edition": 1 if floor else 2,
             "arms": [{"name": "drug"}, {"name": "placebo"}],
             "planned_cohorts": sizes,
-            "covariates": [{"name": f"x{j}", "type": "continuous"} for j in range(covariates)],
+            "covariates": columns,
             "balance": balance,
         }
     )
 
 
+def in_cohorts(design, x, random):
+    """These covariates, and a site for each subject, as the design's planned cohorts."""
+    columns = {f"x{j}": column for j, column in enumerate(x.T)}
+    columns["site"] = random.integers(design.most_strata, size=len(x)).astype(str)
+    edges = itertools.pairwise(np.cumsum([0, *design.planned_cohorts]))
+    return [{name: values[a:b] for name, values in columns.items()} for a, b in edges]
+
+
 def rerandomized(design, x, data_set):
-    starts = np.cumsum(design.planned_cohorts)[:-1]
-    cohorts = [dict(zip(design.columns, part.T, strict=True)) for part in np.split(x, starts)]
+    cohorts = in_cohorts(design, x, np.random.default_rng(data_set))
     return simulate(design, cohorts, runs=RUNS, seed=bytes([data_set] * 32)).assignments
 
 
@@ -127,23 +146,58 @@ def measure(subjects, covariates, design=None):
     return Result(np.array(powers), np.mean(distances), np.mean(distinct))
 
 
-def by_floor(sizes, covariates, floors):
-    """The result for each floor. Floors that give the same budgets share one simulation."""
+def by_floor(sizes, covariates, sites):
+    """The result for each floor, and then for the default. Equal budgets share one simulation."""
     by_budgets = {}
-    results = {}
-    for floor in floors:
-        design = design_of(sizes, covariates, min_allocations=floor)
-        budgets = tuple(plan(design).budgets)
+    results = []
+    for floor in (*FLOORS, None):
+        design = design_of(sizes, covariates, floor, sites)
+        # With strata, the real budgets differ from the planned ones.
+        budgets = floor if sites else tuple(plan(design).budgets)
         if budgets not in by_budgets:
             by_budgets[budgets] = measure(sum(sizes), covariates, design)
-        results[floor] = by_budgets[budgets]
+        results.append(by_budgets[budgets])
     return results
 
 
 def trials():
-    """Each trial's cohorts and its number of covariates."""
+    """Each trial's cohorts, its number of covariates and its number of strata."""
     for subjects, covariates in itertools.product(SUBJECTS, COVARIATES):
         if covariates <= 0.6 * subjects:
             plans = [tuple(even_cohorts(subjects, size or subjects)) for size in COHORT_SIZES]
             for sizes in dict.fromkeys(plans):
-                yield sizes, covariates
+                yield sizes, covariates, 0
+    for subjects, size in itertools.product((24, 40), (20, 10, 1)):
+        yield tuple(even_cohorts(subjects, size)), 5, 4
+
+
+def print_row(*cells):
+    print("|", " | ".join(str(cell) for cell in cells), "|", flush=True)
+
+
+def main():
+    threadpool_limits(1)
+    names = [*(f"{floor:,}" for floor in FLOORS), "The default", "Minimization"]
+    print("Each cell has power in % at each R², the final M, and the distinct runs in %.\n")
+    print_row("Subjects", "Covariates", "Cohort size", "Strata", *names)
+    rival = cache(measure)
+    by_subjects = {}
+    for sizes, covariates, sites in trials():
+        results = [*by_floor(sizes, covariates, sites), rival(sum(sizes), covariates)]
+        print_row(sum(sizes), covariates, sizes[0], sites, *results)
+        if not sites:
+            by_subjects.setdefault(sum(sizes), []).append([each.power.mean() for each in results])
+
+    print("\nMean power in %, and the default's worst shortfall.\n")
+    print_row("Subjects", *names, "Behind the best floor", "Behind minimization")
+    for subjects, rows in by_subjects.items():
+        powers = np.array(rows)
+        default = powers[:, -2]
+        behind_floors = (powers[:, :-2].max(axis=1) - default).max()
+        behind_rival = (powers[:, -1] - default).max()
+        figures = [*powers.mean(axis=0), behind_floors, behind_rival]
+        print_row(subjects, *(f"{figure:.1f}" for figure in figures))
+
+
+if __name__ == "__main__":
+    main()

@@ -7,16 +7,15 @@ files in ../shared/data.
 """
 
 import csv
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from allocations import measure
 from threadpoolctl import threadpool_limits
 
+from benchmarks.allocations import in_cohorts, measure
 from rerand.stats import Design, simulate
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -142,13 +141,10 @@ def design_of(sizes, width, balance, *, blinded=True, weights=(1, 1), sites=0):
     )
 
 
-def runs_of(design, sizes, kind, data_set, runs=RUNS):
+def runs_of(design, kind, data_set, runs=RUNS):
     random = np.random.default_rng(data_set)
-    x = covariates_of(kind, sum(sizes), design.width, random)
-    columns = {f"x{j}": column for j, column in enumerate(x.T)}
-    columns["site"] = random.integers(design.most_strata, size=len(x)).astype(str)
-    edges = itertools.pairwise(np.cumsum([0, *sizes]))
-    cohorts = [{name: values[a:b] for name, values in columns.items()} for a, b in edges]
+    x = covariates_of(kind, sum(design.planned_cohorts), design.width, random)
+    cohorts = in_cohorts(design, x, random)
     return simulate(design, cohorts, runs=runs, seed=bytes([data_set] * 32))
 
 
@@ -162,8 +158,9 @@ def guessed(assignments):
     return 100 * (if_first + if_second)[others].mean() / len(first)
 
 
-def gain(design, sizes, kind, data_sets):
-    """For the last of these cohorts, averaged over the data sets."""
+def gain(design, kind, data_sets):
+    """For the last planned cohort, averaged over the data sets."""
+    sizes = design.planned_cohorts
     sites = design.most_strata if design.balance.strata else 0
     complete = design_of(
         sizes, design.width, {"method": "complete"}, weights=design.ratio, sites=sites
@@ -171,8 +168,8 @@ def gain(design, sizes, kind, data_sets):
     last = slice(-sizes[-1], None)
     gains = []
     for data_set in range(data_sets):
-        own = runs_of(design, sizes, kind, data_set).assignments[:, last]
-        fair = runs_of(complete, sizes, kind, data_set, 4 * RUNS).assignments[:, last]
+        own = runs_of(design, kind, data_set).assignments[:, last]
+        fair = runs_of(complete, kind, data_set, 4 * RUNS).assignments[:, last]
         gains.append(guessed(own) - guessed(fair))
     return float(np.mean(gains))
 
@@ -197,7 +194,7 @@ def largest_gain(case):
             except ValueError:
                 continue  # The design is refused.
             data_sets = 4 if size <= 12 else 2
-            gains.append((gain(design, sizes, case.kind, data_sets), size, width))
+            gains.append((gain(design, case.kind, data_sets), size, width))
     return *max(gains), len(gains)
 
 
@@ -217,8 +214,7 @@ def print_costs():
         distances = " / ".join(f"{result.distance:.2g}" for result in results)
         powers = " / ".join(f"{result.power.mean():.1f}" for result in results)
         fallbacks = " / ".join(
-            f"{100 * runs_of(design, sizes, 'normal', 0, 200).fallbacks.mean():.0f}"
-            for design in designs
+            f"{100 * runs_of(design, 'normal', 0, 200).fallbacks.mean():.0f}" for design in designs
         )
         print(
             f"| {cohorts} cohorts of {size} | {width} | {distances} | {powers} | {fallbacks} |",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.design import AnalysisSpec, Design, Outcome, blind_floor
 from rerand.stats.inference.trial_data import null_effect
 
 Json = Mapping[str, Any]
@@ -90,7 +90,7 @@ def warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     alpha = 1 - (spec.level or design.analysis.level)
     outcome = design.outcome(spec.outcome)
     yield from _about_precision(spec, result, alpha)
-    yield from _about_runs(result)
+    yield from _about_runs(design, result)
     yield from _about_balance(design, spec, result)
     yield from _about_missing_outcomes(result)
     if spec.margin and outcome.type != "continuous":
@@ -119,7 +119,7 @@ def _about_precision(spec: AnalysisSpec, result: Json, alpha: float) -> Iterator
         yield f"Another reference set could put the p-value on the other side of {alpha:.3g}."
 
 
-def _about_runs(result: Json) -> Iterator[str]:
+def _about_runs(design: Design, result: Json) -> Iterator[str]:
     trust = result["trust"]
     runs = result["replicates"]
     if trust["distinct_allocations"] < runs / 2:
@@ -136,7 +136,8 @@ def _about_runs(result: Json) -> Iterator[str]:
             f"{trust['highest_chance']:.2f}, so a plain difference in means may be biased. "
             "Compare it with the weighted or the adjusted estimate."
         )
-    if trust["fallback_rate"] > 0.25:
+    # Under the floor of a blinded trial, cohorts are meant to reach their cap.
+    if trust["fallback_rate"] > 0.25 and not blind_floor.applies(design):
         yield (
             f"In the runs, {trust['fallback_rate']:.0%} of cohorts never met their threshold. The "
             "test is still exact, but the balance is poorer than planned."

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from rerand.stats.arrays import Floats
+from rerand.stats.design import blind_floor
 from rerand.stats.planning.forecasting.batch import Tally
 from rerand.stats.planning.forecasting.contest import contest_in
 from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
@@ -253,5 +254,7 @@ def _warnings(
             f"Someone who knows the past arms guesses {planned.predictability.value:.0%} of the "
             "next. Keep the arms from those who recruit, or use larger cohorts."
         )
-    if np.mean([cohort.fallbacks.value for cohort in planned.cohorts]) > _TOO_MANY_FALLBACKS:
+    # Under the floor of a blinded trial, cohorts are meant to reach their cap.
+    fallback_rate = np.mean([cohort.fallbacks.value for cohort in planned.cohorts])
+    if fallback_rate > _TOO_MANY_FALLBACKS and not blind_floor.applies(design):
         yield "Many cohorts reach their cap. That is valid, but the thresholds are often missed."
