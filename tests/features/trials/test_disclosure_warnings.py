@@ -135,3 +135,30 @@ def test_the_figures_rest_on_neither_the_seed_nor_another_sites_subjects(tmp_pat
 
     of_runs = measure.of_runs
     assert figures(1) == figures(2)
+
+
+def test_only_whoever_supplies_small_blocks_is_warned_of_them(plain_site):
+    blocks = {"method": "blocks", "block_sizes": [2]}
+    design = data.design(edition=2, blinded=True, balance=blocks)
+    client = plain_site.user("lead")
+    page = words(
+        Visitor(plain_site, "lead").submit("/new", json.dumps(design).encode(), kind="design")
+    )
+    assert "With small blocks" in page
+    [warning] = blinding_warnings(ok(client.post("/v1/trials", json=design), 201)["warnings"])
+    assert "With small blocks" in warning
+
+    lead = Trial(client)
+    assert not blinding_warnings(ok(lead.get())["warnings"])
+    assert "blinding_warning" not in dry_run(lead, data.subjects(1, 2))
+    amended = ok(lead.post("/amendments?dry_run=true", json={"cohort_size": 2}))
+    assert not blinding_warnings(amended["effect"]["warnings"])
+
+
+def test_a_trial_under_the_floor_is_not_warned(plain_site):
+    staff = Staff(plain_site, **RISKY | {"edition": 2, "balance": {"schedule": "uniform"}})
+    assert not blinding_warnings(ok(staff.investigator.get())["warnings"])
+    assert "blinding_warning" not in dry_run(staff.coordinator, subjects(1, 12))
+    ok(staff.coordinator.send_cohort(subjects(1, 12)))
+    balance = ok(staff.monitor.get("/cohorts/1"))["balance"]
+    assert (balance["budget"], balance["cap"]) == (3, 5)

@@ -10,6 +10,7 @@ from rerand.stats import Design
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.planning.disclosure import (
     EnrollmentProgress,
+    author_warnings,
     cohort_warning,
     design_warnings,
     measure,
@@ -217,3 +218,68 @@ def test_the_work_is_bounded_for_the_largest_designs(plan, monkeypatch):
     assert design_warnings(plan, EnrollmentProgress()) == ()
     assert 0 < len(work) <= 4 * 3 * 13
     assert sum(work) < 10**11
+
+
+EDITION_2 = {"edition": 2}
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        design([12] * 5, schedule="uniform", top=EDITION_2),
+        design([20] * 3, 250, distance="euclidean", top=EDITION_2),
+    ],
+)
+def test_a_design_that_the_floor_protects_gets_no_warning(plan):
+    assert design_warnings(plan, EnrollmentProgress()) == ()
+    assert cohort_warning(cohort(plan, 12), EnrollmentProgress()) is None
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        design([20] * 3, method="matched-pairs", top=EDITION_2),
+        design([20] * 3, method="pairwise", top=EDITION_2),
+        design([30, 2, 30], top=EDITION_2),
+        design([100] * 3, 250, method="matched-pairs", distance="euclidean", top=EDITION_2),
+    ],
+)
+def test_pairs_warn_whatever_the_floor(plan):
+    [warning] = design_warnings(plan, EnrollmentProgress())
+    assert "To protect the blind" in warning
+
+
+@pytest.mark.parametrize(
+    ("balance", "is_warned"),
+    [
+        ({"method": "blocks"}, True),
+        ({"method": "blocks", "block_sizes": [2]}, True),
+        ({"method": "blocks", "block_sizes": [8, 4]}, True),
+        ({"method": "blocks", "block_sizes": [6, 8]}, False),
+        ({"method": "blocks", "block_sizes": [5], "weight": 4}, True),
+        ({"method": "blocks", "weight": 2}, False),
+        ({"method": "big-stick", "max_imbalance": 2}, True),
+        ({"method": "big-stick"}, False),
+        ({"method": "rerandomization"}, False),
+    ],
+)
+def test_the_author_is_warned_of_small_blocks_and_tight_bounds(balance, is_warned):
+    assert bool(author_warnings(design([20] * 3, **balance))) == is_warned
+    assert not author_warnings(design([20] * 3, top={"blinded": False}, **balance))
+
+
+@pytest.mark.parametrize(
+    ("method", "key", "values"),
+    [
+        ("blocks", "block_sizes", ([2], [40])),
+        ("big-stick", "max_imbalance", (1, 20)),
+        ("pairwise", "q", (0.99, 0.51)),
+    ],
+)
+def test_what_every_member_sees_is_the_same_for_any_concealed_value(method, key, values):
+    def shown(value):
+        plan = design([4] * 9, 1, method=method, top=EDITION_2, **{key: value})
+        previews = [cohort_warning(cohort(plan, size), EnrollmentProgress()) for size in (2, 4)]
+        return design_warnings(plan, EnrollmentProgress()), previews
+
+    assert shown(values[0]) == shown(values[1])
