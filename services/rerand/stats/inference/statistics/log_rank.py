@@ -25,15 +25,13 @@ class LogRank:
 
     def values(self, effects: Floats) -> Floats:
         """One column, for no effect. A hazard ratio cannot be taken off the times."""
-        risk_sets = self.risk_sets
-        n = risk_sets.at_risk
-        d = risk_sets.event_counts
-        scores = risk_sets.events - risk_sets.up_to_own_time(d / n)
-        variance_weights = d * (n - d) / np.maximum(n - 1, 1)
+        times = self.risk_sets.times
+        scores = times.log_rank_scores()
+        variance_weights = times.event_counts * times.tie_corrections
 
         slices = []
         for assignments in self.sample.runs():
-            shares = risk_sets.at_risk_in_first_arm(assignments) / n
+            shares = times.at_risk_sums(assignments) / times.at_risk
             variance = (shares * (1 - shares)) @ variance_weights
             deviation = np.sqrt(np.where(variance > 0, variance, np.inf))
             slices.append(assignments @ scores / deviation)
