@@ -43,7 +43,8 @@ class Balance(DesignSection):
     )
     min_allocations: Annotated[Count, Field(le=10**15)] = Field(
         EDITION_1.min_allocations,
-        description="Budgets are lowered until about this many allocations stay possible",
+        description="Budgets are lowered until about this many allocations stay possible. In "
+        "edition 2 the default is 1,000,000, and a small trial with that default keeps fewer",
     )
     strata: Names = Field((), description="Categorical covariates within which counts hold")
     stratum_weights: dict[Level, Weight] | None = None

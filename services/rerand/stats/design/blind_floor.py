@@ -3,7 +3,7 @@
 Given one arm, the best guess at a cohort-mate's is to be at most 10 points better, on average, than
 under complete randomization. Whatever the threshold, no allocation gets likelier by more than the
 number of draws, so it is the cap that is limited (docs/algorithm.md §4). The constants come from
-benchmarks/disclosure.py.
+benchmarks/blind_floor.py.
 """
 
 import math
