@@ -138,11 +138,11 @@ def one_trial(
     )
 
 
-def true_effects(scenario: Scenario, statistic: str, effect: float) -> dict[str | None, float]:
+def true_effects(scenario: Scenario, statistic: str, effect: float) -> dict[str, float]:
     if scenario.kind == "continuous":
-        return {None: effect}
+        return {"difference": effect}
     if statistic == "cox":
-        return {None: math.exp(effect)}
+        return {"hazard-ratio": math.exp(effect)}
     random = np.random.default_rng(0)
     score = random.normal(size=POPULATION) * math.sqrt(R2 / (1 - R2))
     arms = np.arange(POPULATION) % 2
@@ -151,7 +151,7 @@ def true_effects(scenario: Scenario, statistic: str, effect: float) -> dict[str 
         whole = randomization_test(
             assignment=arms, reference=[arms], statistic="log-rank", **outcomes
         )
-        return {None: whole.estimate}
+        return {"hazard-ratio": whole.estimate}
     second = outcomes["y"][arms == 0].mean()
     first = outcomes["y"][arms == 1].mean()
     return {
@@ -174,7 +174,7 @@ def table_row(scenario: Scenario) -> str:
     truths = true_effects(scenario, statistic, effect)
 
     levels = []
-    coverage: dict[str | None, list[float]] = {name: [] for name in truths}
+    coverage: dict[str, list[float]] = {name: [] for name in truths}
     disagreements = 0
     for seed in range(DATA_SETS):
         tests = [one_trial(scenario, statistic, seed, run, 0) for run in range(NULL_TRIALS)]
@@ -182,13 +182,14 @@ def table_row(scenario: Scenario) -> str:
         with_effect = range(NULL_TRIALS, NULL_TRIALS + NULL_TRIALS // 4)
         tests = [one_trial(scenario, statistic, seed, run, effect) for run in with_effect]
         for name, truth in truths.items():
-            no_effect = 0 if scenario.kind == "continuous" or name == "risk-difference" else 1
+            no_effect = 1 if name.endswith("ratio") else 0
             covered = []
             for test in tests:
                 if scenario.kind == "continuous":
                     low, high = test.confidence_interval()
                 else:
-                    low, high = test.large_sample_interval(effect=name)
+                    scored = test.scored_effects[name]
+                    low, high = scored.interval(0.95, "two-sided", test.exact_test)
                 covered.append(low <= truth <= high)
                 disagreements += (low <= no_effect <= high) == (test.pvalue <= 0.05)
             coverage[name].append(np.mean(covered))

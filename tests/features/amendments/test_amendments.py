@@ -255,3 +255,12 @@ def test_verify_names_a_forged_cut_pause_or_amendment(quiet_site, tmp_path):
         forge(log := bundles.events(contents))
         with pytest.raises(ValueError, match=finding):
             verify_bundle(bundles.save(bundles.forged(contents, log), tmp_path))
+
+
+def test_an_amendment_that_changes_the_default_statistic_says_so(quiet_site):
+    trial = Trial.create(quiet_site.user("investigator"), edition=2)
+    ok(trial.send_cohort(data.subjects(1, 12), wait=0), 202)
+    effect = ok(amend(trial, dry_run=True, planned_size=48))["effect"]
+    assert any("score changes from shrunk-ancova to ancova" in text for text in effect["warnings"])
+    effect = ok(amend(trial, dry_run=True, planned_size=28))["effect"]
+    assert not any("statistic" in text for text in effect["warnings"])

@@ -6,7 +6,7 @@ from rerand.features.amendments.schemas import Effect
 from rerand.features.cohorts.plans import outlook
 from rerand.features.cohorts.schemas import Outlook
 from rerand.stats.allocation.budgets import Budgets
-from rerand.stats.design import Design
+from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.planning.promises import plan
 
 _FEWEST_USEFUL_DRAWS = 10
@@ -25,10 +25,24 @@ def effect(old: Design, new: Design, past: Budgets) -> Effect:
     if has_new_plan or old.balance != new.balance:
         warnings += _plan_warnings(new, past, after)
         warnings += _budget_warnings(new, past, after)
+    warnings += _statistic_warnings(old, new)
     if not past.sizes:
         # With no cohort yet, the warnings about a new trial's design apply too.
         warnings += [text for text in plan(new).warnings if text not in plan(old).warnings]
     return Effect(before=before, after=after, warnings=warnings)
+
+
+def _statistic_warnings(old: Design, new: Design) -> Iterator[str]:
+    """The default statistic depends on the planned size, and on the number of coded covariates."""
+    for outcome in old.outcomes:
+        own_analysis = AnalysisSpec(outcome=outcome.name)
+        was = old.settle(own_analysis).statistic
+        now = new.settle(own_analysis).statistic
+        if was != now:
+            yield (
+                f"The pre-specified statistic of {outcome.name} changes from {was} to {now}, "
+                "because its default depends on the number of subjects for each covariate."
+            )
 
 
 def _ceiling_warnings(new: Design, after: Outlook) -> Iterator[str]:
