@@ -301,3 +301,25 @@ def test_a_practice_trial_with_a_waiting_list(new_tab, install):
     installation.run("report", "ward-practice", RERAND_TOKEN=token)
     tab.page.goto((installation.folder / "ward-practice-report.html").as_uri())
     tab.look("report-practice", "PRACTICE TRIAL", "Put on the waiting list: 2", "Version 2")
+
+
+def test_the_form_shows_just_the_chosen_methods_options_without_javascript(new_tab, install):
+    installation = install()
+    tab = new_tab(installation.serve().url, java_script_enabled=False)
+    tab.accept(installation.run("user", "invite", "lead").stdout.strip())
+    tab.page.goto("/new/edit")
+    tab.tick("Another covariate")
+
+    def shown():
+        names = ("block_sizes", "max_imbalance", "q", "cuts-0", "adjust_for-0")
+        return [name for name in names if tab.page.locator(f'[name="{name}"]').is_visible()]
+
+    assert shown() == []
+    for choice, expected in [
+        ({"method": "blocks"}, ["block_sizes"]),
+        ({"method": "big-stick"}, ["max_imbalance"]),
+        ({"method": "minimization"}, ["q", "cuts-0"]),
+        ({"role-0": "adjust", "adjust-0": "listed"}, ["q", "adjust_for-0"]),
+    ]:
+        tab.fill(**choice)
+        assert shown() == expected

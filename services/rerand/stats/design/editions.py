@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from rerand.stats.design.statistics import STATISTICS
+
 
 @dataclass(frozen=True)
 class Defaults:
@@ -45,6 +47,11 @@ class Defaults:
     """Whether a small trial that has the default keeps fewer. See `guard`."""
     floors_blinded_cohorts: bool
     """See `blind_floor`."""
+
+    @property
+    def adjusts(self) -> bool:
+        """Whether an outcome that names no statistic is adjusted for covariates, as a rule."""
+        return STATISTICS[self.statistic_at_equal_arms].adjusts
 
 
 EDITION_1 = Defaults(
