@@ -30,7 +30,7 @@ from rerand.stats.rules import Reason
 _ORDER_DRAW = 0
 _COIN_DRAW = 1
 
-_BATCH_CELLS = 2**21
+_BATCH_CELLS = 2**22
 """Runs are taken in batches of about this many numbers, which bounds the working memory."""
 
 
@@ -114,10 +114,10 @@ class _Tally:
 
     def __init__(self, memory: Memory, stratum: int, levels: Ints, slots: int) -> None:
         numbers: dict[str, int] = {}
-        self._tables_of_member = np.empty_like(levels)
+        self._table_numbers = np.empty(levels.T.shape, np.int64)  # (factors, members)
         for (member, factor), level in np.ndenumerate(levels):
             name = f"stratum {stratum}, factor {factor}, level {level}"
-            self._tables_of_member[member, factor] = numbers.setdefault(name, len(numbers))
+            self._table_numbers[factor, member] = numbers.setdefault(name, len(numbers))
         self._tables = [memory.table(name, slots) for name in numbers]
         # In any other layout, `add` would change a copy.
         self._counts = np.ascontiguousarray(np.hstack(self._tables))
@@ -125,7 +125,7 @@ class _Tally:
     def places(self, member: Ints) -> Ints:
         """(factors, runs): where the counts for this member of each run are."""
         runs = len(member)
-        tables: Ints = self._tables_of_member.T.take(member, axis=1)
+        tables: Ints = self._table_numbers.take(member, axis=1)
         return tables * runs + np.arange(runs)
 
     def at(self, places: Ints) -> Ints:

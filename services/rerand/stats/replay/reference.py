@@ -122,6 +122,7 @@ def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
     setting_up = 2000 * len(sizes) + 20 * sum(sizes)
     one_run = 4 * len(sizes) + budget * max(32, *sizes) // 4000
     if design.method.in_turn:
+        setting_up += 60 * sum(sizes)
         one_run += sum(sizes) * (20 + workload.counts_read(design)) // 100
     least_time = max(10**6, 5 * setting_up)
 

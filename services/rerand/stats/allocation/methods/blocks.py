@@ -18,7 +18,8 @@ class PermutedBlocks(InTurnMethod):
         ratio = np.array(turn.design.ratio)
         block_end = _block_end(turn, enrolled=int(counts[:, 0].sum()))
         counts_at_block_end = np.outer(ratio, block_end // ratio.sum())
-        return counts_at_block_end - counts
+        places_left: Ints = counts_at_block_end - counts
+        return places_left
 
 
 def _block_end(turn: Turn, enrolled: int) -> Ints:
@@ -42,4 +43,5 @@ def _sizes(turn: Turn, trial_keys: Words, numbers: Ints) -> Ints:
     """The sizes of the stratum's blocks with these numbers, which have a column for each key."""
     sizes = np.array(turn.design.block_sizes)
     words = next(random_words(trial_keys.T, numbers, group=turn.stratum))
-    return sizes[(uniform(words) * len(sizes)).astype(int)]
+    places = (uniform(words) * len(sizes)).astype(int)
+    return sizes.take(places)
