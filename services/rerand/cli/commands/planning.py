@@ -91,15 +91,15 @@ def advise(
     reading: ReadOptions,
     **assumptions: Any,
 ) -> None:
-    """Compare budgets and cohorts, time the trial's jobs, and write the protocol's paragraph."""
-    from rerand.cli.displays.sizing import show_advice
-    from rerand.features.simulations import planner
+    """Rank budgets and cohorts by power, time the jobs, and write the protocol's paragraph."""
+    from rerand.cli.displays.advice import show_advice
+    from rerand.features.simulations.advice import advise as advise_on
     from rerand.intake.designs import read_design
 
     assumptions |= {"n": n, "power": power}
     design = read_design(design_path)
     pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
-    advice = planner.advise(design, pilot_data, assumptions)
+    advice = advise_on(design, pilot_data, assumptions)
     output.result(advice.model_dump(mode="json"), as_json, lambda _: show_advice(advice))
 
 

@@ -1,4 +1,4 @@
-"""Shows the answers of `rerand power`, `sample-size` and `advise`."""
+"""Shows the answers of `rerand power` and `sample-size`."""
 
 import textwrap
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rerand.cli import output
-from rerand.features.simulations.schemas import Advice, Answer
+from rerand.features.simulations.schemas import Answer
 from rerand.stats.planning.sizing import Sizing
 from rerand.stats.planning.sizing.pilot import PilotEstimate
 from rerand.stats.planning.sizing.rivals import Rival
@@ -24,57 +24,12 @@ def save_power_curve(sizing: Answer, path: Path) -> None:
 
 
 def show_answer(answer: Answer) -> None:
-    _show_pilot(answer.pilot)
-    _show_sizing(answer)
+    show_pilot(answer.pilot)
+    show_sizing(answer)
     output.warn(answer.warnings)
 
 
-def show_advice(advice: Advice) -> None:
-    _show_pilot(advice.pilot)
-    if advice.sizing:
-        _show_sizing(advice.sizing)
-        output.say()
-    _show_options(advice)
-    _show_times(advice)
-    output.say("For the protocol:\n")
-    output.say(_wrapped(advice.protocol))
-    output.warn(advice.warnings)
-
-
-def _show_options(advice: Advice) -> None:
-    if not advice.options:
-        return
-    headings = ["Option", "Cohorts", "Draws", "Imbalance M"]
-    if advice.sizing:
-        headings += ["Power", "Subjects for same power"]
-    rows = []
-    for option in advice.options:
-        draws = sum(option.budgets)
-        row: list[Any] = [option.change, _listed(option.cohorts), draws, option.expected_distance]
-        if advice.sizing:
-            row += [_percent(option.power or 0), option.subjects]
-        rows.append(row)
-    output.table(headings, rows)
-    output.say()
-
-
-def _show_times(advice: Advice) -> None:
-    times = advice.times
-    if not times:
-        return
-    how = "measured on this machine" if times.measured else "estimated from the sizes"
-    output.say(f"Computing time on one core, {how}:")
-    facts = [
-        ("  All allocations", _duration(times.allocation)),
-        ("  Reference set", _duration(times.reference)),
-    ]
-    if times.analysis:
-        facts.append(("  Primary analysis", _duration(times.analysis)))
-    output.facts(facts)
-    output.say()
-
-
-def _show_pilot(pilot: PilotEstimate | None) -> None:
+def show_pilot(pilot: PilotEstimate | None) -> None:
     if pilot is None:
         return
     facts: list[tuple[str, Any]] = [("Pilot", f"{pilot.subjects:,} with {pilot.outcome}")]
@@ -91,18 +46,18 @@ def _show_pilot(pilot: PilotEstimate | None) -> None:
     output.say()
 
 
-def _show_sizing(sizing: Sizing) -> None:
+def show_sizing(sizing: Sizing) -> None:
     units = "Clusters" if sizing.patients else "Subjects"
     output.facts([(units, _describe_size(sizing)), *_sizing_facts(sizing)])
     if sizing.basis:
         output.say()
-        output.say(_wrapped(sizing.basis))
+        output.say(wrapped(sizing.basis))
     if sizing.rivals:
         output.say()
         _show_rivals(sizing.rows(), units)
     if sizing.comparison:
         output.say()
-        output.say(_wrapped(sizing.comparison))
+        output.say(wrapped(sizing.comparison))
 
 
 def _show_rivals(rivals: Sequence[Rival], units: str) -> None:
@@ -139,8 +94,8 @@ def _sizing_facts(sizing: Sizing) -> list[tuple[str, Any]]:
         (effect_name, sizing.effect),
         ("Margin", assumed.margin or None),
         ("Test", f"{assumed.statistic}, {assumed.alternative}, alpha {assumed.alpha:g}"),
-        ("Cohorts", _listed(sizing.cohorts) or None),
-        ("Budgets", _listed(sizing.budgets) or None),
+        ("Cohorts", listed(sizing.cohorts) or None),
+        ("Budgets", listed(sizing.budgets) or None),
     ]
     if assumed.balanced:
         facts.append(("Imbalance M", f"{sizing.expected_distance:.3g}, from {assumed.covariates}"))
@@ -155,11 +110,11 @@ def _describe_replicates(sizing: Sizing) -> str:
     return f"{recommended:,} or more; {used:,} cost {points_lost:.2f} points of power"
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     return textwrap.fill(text, 96, break_on_hyphens=False, break_long_words=False)
 
 
-def _listed(values: Sequence[int]) -> str:
+def listed(values: Sequence[int]) -> str:
     if len(values) > 1 and len(set(values)) == 1:
         return f"{len(values):,} × {values[0]}"
     if len(values) > _LISTED:
@@ -169,12 +124,3 @@ def _listed(values: Sequence[int]) -> str:
 
 def _percent(share: float) -> str:
     return f"{share:.1%}"
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}"
-    if seconds >= 10:
-        return f"{seconds:.0f} s"
-    return f"{seconds:.2g} s"

@@ -74,7 +74,9 @@ class Advice(BaseModel):
     subjects: int
     pilot: PilotEstimate | None
     sizing: Sizing | None = Field(description="If there is an effect")
-    options: list[Option]
+    options: list[Option] = Field(description="The plan comes first. `rank` orders them")
+    trials: int | None = Field(None, description="Simulated for each option, if they are ranked")
+    recommendation: str | None = Field(None, description="Which option to take, in words")
     times: JobTimes | None = Field(description="Null if the service would refuse such a design")
     protocol: str
     warnings: list[str]

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
 
 from rerand.features.simulations import actions, planner, reading
+from rerand.features.simulations.advice import advise
 from rerand.features.simulations.pilots import read_pilot
 from rerand.features.simulations.schemas import (
     Advice,
@@ -66,9 +67,9 @@ def draw_power_curve(
 
 @router.post("/planning/advice")
 def advise_on_design(_: Caller, request: AdviceRequest) -> Advice:
-    """R² from a pilot, what other budgets and cohorts buy, job times and a protocol paragraph."""
+    """Other budgets and cohorts ranked by simulated power, job times and a protocol paragraph."""
     pilot = read_pilot(request.design, request.pilot, request.outcome)
-    advice = planner.advise(request.design, pilot, given_in(request))
+    advice = advise(request.design, pilot, given_in(request))
     if pilot:
         advice.warnings += pilot.remarks
     return advice

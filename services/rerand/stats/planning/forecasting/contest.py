@@ -1,7 +1,7 @@
 """One batch of a comparison: every design on the same subjects and the same outcomes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,20 +55,24 @@ class Contest:
         """These designs of the study, any remedies for the planned one, and the rivals."""
         statistic = study.scenario.statistic
         designs = {name: _tested_by(study.designs[name], statistic) for name in names}
-        sizes = dict(study.sizes)
+        own_study = replace(study, scenario=study.scenario.but(statistic=None), designs=designs)
+        contest = cls(own_study, (*designs, *RIVALS), guessed=tuple(designs))
+        if not remedies:
+            return contest
+        enrolled = designs[PLANNED].model_copy(update={"planned_cohorts": study.sizes[PLANNED]})
+        return contest.with_remedies(remedies_of(enrolled, tested=study.spec is not None))
 
-        added = {}
-        if remedies:
-            enrolled = designs[PLANNED].model_copy(update={"planned_cohorts": sizes[PLANNED]})
-            added = remedies_of(enrolled, tested=study.spec is not None)
-            added = {name: design for name, design in added.items() if name not in designs}
-        for name, design in added.items():
-            designs[name] = design
-            sizes[name] = design.planned_cohorts
-
-        scenario = study.scenario.but(statistic=None)
-        own_study = replace(study, scenario=scenario, designs=designs, sizes=sizes)
-        return cls(own_study, (*designs, *RIVALS), guessed=tuple(designs), remedies=tuple(added))
+    def with_remedies(self, remedies: Mapping[str, Design]) -> "Contest":
+        study = self.study
+        added = {name: design for name, design in remedies.items() if name not in study.designs}
+        sizes = {name: design.planned_cohorts for name, design in added.items()}
+        return replace(
+            self,
+            study=replace(study, designs=study.designs | added, sizes=study.sizes | sizes),
+            names=(*self.names, *added),
+            guessed=(*self.guessed, *added),
+            remedies=tuple(added),
+        )
 
     @property
     def effects(self) -> tuple[float, ...]:

@@ -15,11 +15,11 @@ _COHORT_SIZES = (4, 10, 20)
 
 def remedies_of(design: Design, *, tested: bool) -> dict[str, Design]:
     """By name. If the design is `tested`, that is on its first outcome."""
-    adjusting = _adjusting(design) if tested else {}
+    adjusting = with_adjusted_test(design) if tested else {}
 
     # Larger cohorts are tried on top of the better test.
     base = next(iter(adjusting.values()), design)
-    return adjusting | _larger_cohorts(base)
+    return adjusting | larger_cohorts(base)
 
 
 def usual_cohort_size(sizes: tuple[int, ...]) -> int:
@@ -32,7 +32,7 @@ def usual_cohort_size(sizes: tuple[int, ...]) -> int:
     return size
 
 
-def _adjusting(design: Design) -> dict[str, Design]:
+def with_adjusted_test(design: Design) -> dict[str, Design]:
     """The design with a test that adjusts, if its own does not."""
     if _adjusts(design):
         return {}
@@ -49,7 +49,7 @@ def _adjusting(design: Design) -> dict[str, Design]:
     return {}
 
 
-def _larger_cohorts(design: Design) -> dict[str, Design]:
+def larger_cohorts(design: Design) -> dict[str, Design]:
     """A method that gains nothing from cohorts gives way to rerandomization."""
     subjects = sum(design.planned_cohorts)
     uses_cohorts = design.method.balances and not design.method.in_turn

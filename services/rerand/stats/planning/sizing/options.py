@@ -13,14 +13,30 @@ class Option(BaseModel):
     cohorts: list[int]
     budgets: list[int] = Field(description="After the guards for small cohorts and trials")
     expected_distance: float
-    power: float | None = Field(description="With the same subjects")
+    power: float | None = Field(description="With the same subjects. Simulated, if it has a rank")
     subjects: int | None = Field(description="For the same power")
+    formula_power: float | None = Field(None, description="With no correction by simulation")
+
+    # A simulation fills these in.
+    rank: int | None = Field(None, description="1, plus the options that clearly have more power")
+    recommended: bool = False
+    statistic: str | None = None
+    power_error: float | None = None
+    gain: float | None = Field(None, description="Its power less the plan's")
+    gain_error: float | None = None
+    guessed: float | None = Field(None, description="The share of arms that could be guessed")
+    guessed_error: float | None = None
 
 
 def options(assumed: Assumptions, n: int, power: float | None) -> list[Option]:
-    """The plan as it stands, and then with one thing changed. With no power, only the balance."""
+    """The formula's figures for each variant. With no power, only the balance."""
+    return [_option(change, variant, n, power) for change, variant in variants(assumed, n).items()]
+
+
+def variants(assumed: Assumptions, n: int) -> dict[str, Assumptions]:
+    """The plan as it stands, and then with one thing changed."""
     if not assumed.sequential:
-        return []
+        return {}
     budget = assumed.in_one_cohort().budget or 1
     cohorts = len(cohort_sizes(assumed, n))
 
@@ -28,18 +44,18 @@ def options(assumed: Assumptions, n: int, power: float | None) -> list[Option]:
     schedule = assumed.schedule if isinstance(assumed.schedule, str) else "optimal"
     base = assumed.but(budget=budget, schedule=schedule)
 
-    variants = {"As planned": assumed}
+    changed = {"As planned": assumed}
     if assumed.schedule != "optimal" and cohorts > 1:
-        variants["Optimal schedule"] = base.but(schedule="optimal")
-    for other_budget in (budget // 10, budget * 10, budget * 100):
+        changed["Optimal schedule"] = base.but(schedule="optimal")
+    for other_budget in (budget // 100, budget // 10, budget * 10, budget * 100):
         if 2 * cohorts <= other_budget <= limits.BUDGET:
-            variants[f"Budget of {other_budget:,}"] = base.but(budget=other_budget)
+            changed[f"Budget of {other_budget:,}"] = base.but(budget=other_budget)
     most_cohorts = min(n // 2, budget // 2, limits.PLANNED_COHORTS)
     for count in sorted({1, cohorts // 2, cohorts * 2, cohorts * 4}):
         if count != cohorts and 1 <= count <= most_cohorts:
             name = f"{count:,} cohorts" if count > 1 else "One cohort"
-            variants[name] = base.but(cohorts=count, cohort_size=None)
-    return [_option(change, variant, n, power) for change, variant in variants.items()]
+            changed[name] = base.but(cohorts=count, cohort_size=None)
+    return changed
 
 
 def _option(change: str, assumed: Assumptions, n: int, power: float | None) -> Option:
@@ -50,5 +66,6 @@ def _option(change: str, assumed: Assumptions, n: int, power: float | None) -> O
         budgets=list(balance.budgets),
         expected_distance=assumed.covariates * balance.imbalance.variance,
         power=None if power is None else power_at(assumed, n),
+        formula_power=None if power is None else power_at(assumed.but(efficiency=1), n),
         subjects=None if power is None else subjects_for(assumed, power),
     )
