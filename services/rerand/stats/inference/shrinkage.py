@@ -13,9 +13,9 @@ from scipy.optimize import brentq
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.regression import Regressors
 
-_LOG_G = np.linspace(np.log(1e-4), np.log(1e6), 47)
+LOG_G = np.linspace(np.log(1e-4), np.log(1e6), 47)
 """Where log g is sought. Even at the least, the covariates break the ties of a binary outcome."""
-_WIDEST_PRIOR = 2.5
+WIDEST_PRIOR = 2.5
 """The most standard deviation of a log odds or log hazard ratio, for 1 SD of a covariate."""
 
 
@@ -44,9 +44,9 @@ def choose_shrinkage(regressors: Regressors, explained: Floats, residuals: Float
         lowering = (shares * (1 - shares)) @ squares / (residual_squares + shares @ squares)
         return float((1 - shares).sum() - freedom * lowering)
 
-    log_g = _LOG_G[0]
+    log_g = LOG_G[0]
     if squares.any():
-        on_grid = left(_LOG_G)
+        on_grid = left(LOG_G)
         log_determinants = -np.log(on_grid).sum(axis=1)
         deviances = log_determinants + freedom * np.log(residual_squares + on_grid @ squares)
         log_g = _least(deviances, slope)
@@ -59,11 +59,11 @@ def _least(deviances: Floats, slope: Callable[[float], float]) -> float:
     """The deviance may have two minima, so the grid finds the lower before it is refined."""
     as_good_as_best = deviances <= deviances.min() + 1e-9
     best = int(as_good_as_best.argmax())
-    below = _LOG_G[max(0, best - 1)]
-    above = _LOG_G[min(len(_LOG_G) - 1, best + 1)]
+    below = LOG_G[max(0, best - 1)]
+    above = LOG_G[min(len(LOG_G) - 1, best + 1)]
     if slope(below) < -1e-12 and slope(above) > 1e-12:
         return float(brentq(slope, below, above, xtol=1e-12))
-    return float(_LOG_G[best])
+    return float(LOG_G[best])
 
 
 def ridge_penalties(regressors: Regressors, excess_events: Floats) -> Floats:
@@ -74,5 +74,5 @@ def ridge_penalties(regressors: Regressors, excess_events: Floats) -> Floats:
     """
     split = regressors.split(excess_events[None])
     shrinkage = choose_shrinkage(regressors, split.explained[0], split.residuals[0])
-    weakest = 1 / (_WIDEST_PRIOR**2 * len(excess_events))
+    weakest = 1 / (WIDEST_PRIOR**2 * len(excess_events))
     return max(weakest, shrinkage.noise / shrinkage.g) / regressors.spreads

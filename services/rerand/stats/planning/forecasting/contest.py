@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from rerand.stats.arrays import Floats
-from rerand.stats.design import Design
-from rerand.stats.design.statistics import OutcomeType
+from rerand.stats.design import AnalysisSpec, Design, Outcome
 from rerand.stats.inference.trial_data import TrialData
-from rerand.stats.planning.forecasting.bulk_statistics import ManyTrials, Regressors, bulk_values
+from rerand.stats.planning.forecasting.bulk import bulk_values
+from rerand.stats.planning.forecasting.bulk.trials import Baseline, ManyTrials
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.rejection import rejection_rate
 from rerand.stats.planning.forecasting.remedies import remedies_of
-from rerand.stats.planning.forecasting.rivals import RIVALS, Allocations
+from rerand.stats.planning.forecasting.rivals import RIVALS, Allocations, rival_analyses
 from rerand.stats.planning.forecasting.scenario import ONE_TIME, PLANNED, Study
 from rerand.stats.planning.forecasting.simulated_outcomes import OutcomeRound
 from rerand.stats.replay.simulation import replay
@@ -25,13 +25,6 @@ TRIALS_PER_ROUND = 240
 _FEWEST_ROUNDS = 3
 _MOST_CELLS = 5 * 10**6
 """The runs times the subjects that a batch may hold."""
-
-_RIVAL_STATISTICS: dict[OutcomeType, tuple[str, ...]] = {
-    "continuous": ("shrunk-ancova", "ancova"),
-    "binary": ("shrunk-ancova", "ancova"),
-    "time-to-event": ("adjusted-log-rank", "log-rank"),
-}
-"""A rival is tested by whichever of these does best in a round that is kept for choosing."""
 
 ContestTally = dict[str, dict[str, Any]]
 """Each design's figures in one batch, as plain JSON."""
@@ -102,10 +95,14 @@ class Contest:
         return _MOST_CELLS // self.runs
 
     def statistics(self, name: str) -> tuple[str, ...]:
-        """Those that this design may be tested by."""
+        return tuple(str(each.statistic) for each in self.outcomes(name))
+
+    def outcomes(self, name: str) -> tuple[Outcome, ...]:
+        """The outcome, with each statistic and adjustment set that this design may be tested by."""
         if name in RIVALS:
-            return _RIVAL_STATISTICS[self.study.design.outcomes[0].type]
-        return (str(self.study.analysis_of(name).statistic),)
+            return rival_analyses(self.study)
+        statistic = self.study.analysis_of(name).statistic
+        return (self.study.designs[name].outcomes[0].model_copy(update={"statistic": statistic}),)
 
 
 def contest_in(study: Study) -> Contest | None:
@@ -185,34 +182,33 @@ class _RoundTester:
     allocations: dict[str, Allocations]
 
     def powers(self, name: str, outcomes: OutcomeRound, effects: Sequence[float]) -> Floats:
-        """With a row for each of the design's statistics, and a column for each effect."""
+        """With a row for each of the design's analyses, and a column for each effect."""
         study = self.contest.study
         scenario = study.scenario
-        statistics = self.contest.statistics(name)
+        design = study.designs.get(name, study.design)
+        replicates = design.analysis.replicates
         assignments = self.allocations[name].assignments.compress(outcomes.has_outcome, axis=1)
-        regressors = self._regressors(name, outcomes)
-        replicates = study.designs.get(name, study.design).analysis.replicates
+        analyses = self.contest.outcomes(name)
+        baselines = [self._baseline(name, design, each, outcomes) for each in analyses]
 
-        powers = np.empty((len(statistics), len(effects)))
+        powers = np.empty((len(analyses), len(effects)))
         for column, (y, events) in enumerate(outcomes.observed(assignments, effects)):
-            trials = ManyTrials(y, events, assignments, regressors)
-            for row, statistic in enumerate(statistics):
-                values = bulk_values(statistic, trials)
+            for row, (analysis, baseline) in enumerate(zip(analyses, baselines, strict=True)):
+                trials = ManyTrials(y, events, assignments, baseline)
+                values = bulk_values(str(analysis.statistic), trials)
                 rate = rejection_rate(values, scenario.alternative, scenario.tail, replicates)
                 powers[row, column] = rate
         return powers
 
-    def _regressors(self, name: str, outcomes: OutcomeRound) -> Regressors:
-        """A design's are those of its real analysis. A rival adjusts for every covariate."""
-        study = self.contest.study
+    def _baseline(
+        self, name: str, design: Design, outcome: Outcome, outcomes: OutcomeRound
+    ) -> Baseline:
+        """What the real analysis would give its test, beside the outcomes and the arms."""
         coded = self.population.coded
-        is_rival = name in RIVALS
-        design = study.design if is_rival else study.designs[name]
-        spec = study.analysis if is_rival else study.analysis_of(name)
-
         subjects = np.arange(len(coded))
         owners = np.repeat(subjects[outcomes.has_outcome], outcomes.patients)
         pairs = self.allocations[name].pairs
+        design = design.model_copy(update={"outcomes": (outcome,)})
         data = TrialData(
             design=design,
             cohorts=len(design.planned_cohorts),
@@ -223,12 +219,10 @@ class _RoundTester:
             owners=owners,
             records=dict.fromkeys(design.outcome_columns, np.zeros(len(owners))),
         )
-        arguments = data.arguments(spec)
-        if is_rival:
-            arguments = {"covariates": coded, "strata": arguments.get("strata")}
+        arguments = data.arguments(design.settle(AnalysisSpec()))
 
         kept = {}
         for key in ("covariates", "strata", "pairs", "weights"):
             if arguments.get(key) is not None:
                 kept[key] = arguments[key][outcomes.has_outcome]
-        return Regressors(**kept)
+        return Baseline(**kept)

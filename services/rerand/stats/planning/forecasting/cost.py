@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from rerand.stats.design import Design, workload
-from rerand.stats.planning.forecasting.bulk_statistics import has_bulk_form
+from rerand.stats.planning.forecasting.bulk import has_bulk_form
+from rerand.stats.planning.forecasting.bulk.lin import LARGE_ARM
 from rerand.stats.planning.forecasting.contest import TRIALS_PER_ROUND, Contest, contest_in
 from rerand.stats.planning.forecasting.guessing import CONTINUATIONS, HISTORIES
 from rerand.stats.planning.forecasting.rivals import RIVALS
@@ -13,6 +14,8 @@ from rerand.stats.planning.promises import plan
 
 _COLUMNS_AT_ONCE = 16
 """The kernel scores a draw on this many columns in one step."""
+_FITTED_ONCE = ("logistic", "cox")
+"""These statistics fit one model by Newton's method, and score every run against it."""
 
 
 def setting_up(design: Design, sizes: Sequence[int]) -> float:
@@ -54,15 +57,21 @@ def one_run(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> flo
 def one_test(design: Design, statistic: str | None, subjects: int, runs: int) -> float:
     """One randomization test. Other statistics are taken to cost what a difference does."""
     width = len(design.columns)
+    fitting = 0.0
     if statistic == "log-rank":
         per_run = 1e-8 * subjects
+    elif statistic in _FITTED_ONCE:
+        fitting = 2e-3 + 1e-8 * subjects * width**2
+        per_run = subjects * (3e-8 + 2e-10 * width)
+    elif statistic == "adjusted-log-rank":
+        per_run = 4e-6 + 2e-7 * width**2 + subjects * (1e-7 + 6e-9 * width + 2e-10 * width**2)
     elif statistic == "adjusted":
         per_run = 4e-6 + 2e-7 * width**2 + subjects * (3e-8 + 2e-10 * width**2)
     else:
         passes = 2 if design.method.matched else 1
         per_run = 3e-7 * _strata(design) + 3e-9 * subjects * passes
     numbering_strata = 2e-6 * subjects if design.balance.strata else 0
-    return 3e-4 + numbering_strata + runs * per_run
+    return 3e-4 + fitting + numbering_strata + runs * per_run
 
 
 def of_parts(study: Study) -> list[float]:
@@ -80,9 +89,8 @@ def of_contest(contest: Contest) -> float:
     for name in contest.names:
         total += _allocating_in_contest(contest, name)
         if contest.effects:
-            rounds = contest.rounds * len(contest.effects) + 1
-            statistics = contest.statistics(name)
-            total += rounds * sum(_one_round(contest, statistic) for statistic in statistics)
+            rounds = contest.rounds * len(contest.effects) + (name in RIVALS)
+            total += rounds * sum(_one_round(contest, each) for each in contest.statistics(name))
     return total
 
 
@@ -108,9 +116,12 @@ def _one_round(contest: Contest, statistic: str) -> float:
     width = len(design.columns)
     cells = TRIALS_PER_ROUND * contest.runs
     seconds = 1e-3 + cells * (1e-8 + 2e-10 * study.subjects) + 1e-9 * study.subjects * width**2
-    if statistic == "adjusted":
-        fitted_exactly = min(study.subjects, 30 * width)
-        seconds += cells * fitted_exactly * (4e-9 + 3e-10 * width)
+    smaller_arm = min(design.shares) * study.subjects * (1 - study.scenario.dropout)
+    if statistic == "adjusted" and smaller_arm < 1.1 * LARGE_ARM * (width + 1):
+        seconds += cells * study.subjects * (4e-9 + 3e-10 * width)
+    if statistic in _FITTED_ONCE:
+        per_trial = 1.5e-7 * width**2 + study.subjects * (2e-7 + 3e-10 * width**2)
+        seconds += TRIALS_PER_ROUND * per_trial
     return seconds
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.design.editions import NEWEST
+from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.design.trial import even_cohorts
-from rerand.stats.planning.sizing.assumptions import ADJUSTING_TESTS
 
 NEWEST_EDITION = f"Edition {NEWEST}"
 ADJUSTED_TEST = "An adjusted test"
@@ -85,4 +85,4 @@ def _statistic(design: Design) -> str:
 
 
 def _adjusts(design: Design) -> bool:
-    return _statistic(design) in ADJUSTING_TESTS
+    return STATISTICS[_statistic(design)].adjusts

@@ -13,16 +13,18 @@ from numpy.random import Generator
 
 from rerand.stats.allocation.coding import CodedCohort, levels_of, standardize
 from rerand.stats.arrays import Floats, Ints
-from rerand.stats.design import Covariate, Design
+from rerand.stats.design import Covariate, Design, Outcome
 from rerand.stats.inference.trial_data import stratum_numbers
 from rerand.stats.planning.forecasting.population import Population
-from rerand.stats.planning.forecasting.scenario import BLOCKS, COMPLETE, MINIMIZATION
+from rerand.stats.planning.forecasting.scenario import BLOCKS, COMPLETE, MINIMIZATION, Study
 
 COIN = 0.8
 """Minimization's chance of taking the arm that balances best."""
 _MOST_SLOTS = 20
 """Blocks and minimization take the nearest ratio whose two parts sum to at most this."""
 _SPLIT_COVARIATES = 2
+_FEWEST_FOR_EACH_SLOPE = 5
+"""In each arm, for a statistic that fits slopes within the arms to be worth trying."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,29 @@ RIVALS: dict[str, Callable[[Population, int, Generator], Allocations]] = {
     BLOCKS: blocks,
     MINIMIZATION: minimization,
 }
+
+
+def rival_analyses(study: Study) -> tuple[Outcome, ...]:
+    """The outcome as a rival may analyse it. The best is chosen on trials kept for that.
+
+    A rival adjusts for every covariate, or for just those that the planned analysis does.
+    """
+    design = study.design
+    outcome = design.outcomes[0]
+    statistics = ["shrunk-ancova", "ancova"]
+    if outcome.time:
+        statistics = ["cox"]
+        smaller_arm = min(design.shares) * study.subjects
+        if smaller_arm >= _FEWEST_FOR_EACH_SLOPE * len(design.columns):
+            statistics.append("adjusted-log-rank")
+    elif outcome.type == "binary" and not design.clusters and not study.analysis.margin:
+        statistics = ["logistic", "shrunk-ancova"]
+
+    plain = outcome.model_copy(update={"weighting": None, "adjust_for": None})
+    analyses = [plain.model_copy(update={"statistic": statistic}) for statistic in statistics]
+    if outcome.adjust_for is not None:
+        analyses.append(analyses[0].model_copy(update={"adjust_for": outcome.adjust_for}))
+    return tuple(analyses)
 
 
 def _allocations(in_first: np.ndarray, chances: Floats) -> Allocations:

@@ -33,6 +33,8 @@ BLOCKS = "Stratified blocks"
 MINIMIZATION = "Minimization"
 ONE_TIME = "One-time rerandomization"
 USUAL_RUNS = 999
+_FEWER_TRIALS = {"adjusted-log-rank": 400}
+"""By default, for a statistic whose real test is slow. The comparison with rivals has its own."""
 _MOST_CELLS = 10**9
 """The bytes of assignments that a batch may hold at once."""
 _MOST_PATIENTS = 10**7
@@ -118,6 +120,8 @@ class Study:
         if scenario.effect is not None:
             design = design.model_copy(update={"outcomes": (_outcome(design, scenario),)})
             spec = _analysis_spec(design, scenario)
+            if given.get("trials") is None and spec.statistic in _FEWER_TRIALS:
+                scenario = scenario.but(trials=_FEWER_TRIALS[spec.statistic])
 
         designs = {PLANNED: design}
         if scenario.compare:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 
 from rerand.stats.arrays import Floats
 from rerand.stats.design import blind_floor
+from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.forecasting.batch import Tally
 from rerand.stats.planning.forecasting.contest import contest_in
 from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
@@ -19,7 +20,6 @@ from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
 from rerand.stats.planning.forecasting.standings import RivalComparison, standings
 from rerand.stats.planning.forecasting.verdict import verdict
 from rerand.stats.planning.promises import plan
-from rerand.stats.planning.sizing.assumptions import ADJUSTING_TESTS
 
 _TOO_PREDICTABLE = 0.15
 """A warning is due if the share of right guesses is this far above a blind guesser's."""
@@ -131,7 +131,11 @@ def _covariates_from(study: Study) -> str:
 def _comparison(study: Study) -> str | None:
     """Why the designs' powers mislead, if they do."""
     scenario = study.scenario
-    if study.spec is None or study.spec.statistic in ADJUSTING_TESTS or len(study.designs) == 1:
+    if (
+        study.spec is None
+        or STATISTICS[str(study.spec.statistic)].adjusts
+        or len(study.designs) == 1
+    ):
         return None
     if not scenario.r2 + scenario.strata_r2:
         return None
@@ -139,9 +143,8 @@ def _comparison(study: Study) -> str | None:
         "This statistic does not adjust for the covariates, so the comparison overstates what "
         "balance gains. A trial without balance would adjust."
     )
-    if scenario.event_rate:
-        return unfair
-    return f"{unfair} For a fair comparison, set the statistic to adjusted."
+    adjusted = "adjusted-log-rank" if scenario.event_rate else "adjusted"
+    return f"{unfair} For a fair comparison, see the rivals, or set the statistic to {adjusted}."
 
 
 def _design_forecast(

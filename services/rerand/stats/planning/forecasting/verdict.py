@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from rerand.stats.design.editions import NEWEST
+from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.forecasting.estimates import in_points, is_clear
 from rerand.stats.planning.forecasting.remedies import ADJUSTED_TEST, NEWEST_EDITION
 from rerand.stats.planning.forecasting.scenario import COMPLETE, PLANNED
 from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalComparison
-from rerand.stats.planning.sizing.assumptions import ADJUSTING_TESTS
 
 _LITTLE = 0.02
 """A gain in power below this is small."""
@@ -50,8 +50,8 @@ def _about_power(comparison: RivalComparison, planned: ComparedDesign) -> Iterat
     else:
         yield f"The design has more power than {rival}: {powers}, a gain of {in_points(lead)}."
 
-    if planned.statistic not in ADJUSTING_TESTS:
-        if is_clear(-lead, comparison.batches) and str(best.statistic) in ADJUSTING_TESTS:
+    if not STATISTICS[str(planned.statistic)].adjusts:
+        if is_clear(-lead, comparison.batches) and STATISTICS[str(best.statistic)].adjusts:
             yield f"Its test, {planned.statistic}, does not adjust for the covariates."
     elif abs(lead.value) < _LITTLE and comparison.subjects >= _LARGE_TRIAL:
         yield _why_little(comparison)
