@@ -22,7 +22,7 @@ from rerand.stats.planning.forecasting.simulated_outcomes import OutcomeRound
 from rerand.stats.replay.simulation import replay
 
 TRIALS_PER_ROUND = 240
-_FEWEST_ROUNDS = 3
+_USUAL_ROUNDS = 3
 _MOST_CELLS = 5 * 10**6
 """The runs times the subjects that a batch may hold."""
 
@@ -83,8 +83,10 @@ class Contest:
     @property
     def rounds(self) -> int:
         """How many times the runs of a batch are given new outcomes."""
-        asked = math.ceil(self.study.scenario.trials_per_batch / TRIALS_PER_ROUND)
-        return max(_FEWEST_ROUNDS, asked)
+        scenario = self.study.scenario
+        if scenario.trials < TRIALS_PER_ROUND:  # So few are asked for only in a quick look.
+            return 1
+        return max(_USUAL_ROUNDS, math.ceil(scenario.trials_per_batch / TRIALS_PER_ROUND))
 
     @property
     def trials(self) -> int:

@@ -57,5 +57,4 @@ def _chances_in_subset(runs: int, size: int, tail: float) -> Floats:
     whole_ranks, part = divmod(tail * size + 1e-9, 1)
     as_extreme = np.arange(runs)
     among_subset = hypergeom(runs - 1, as_extreme, size - 1)
-    chances: Floats = among_subset.cdf(whole_ranks - 1) + part * among_subset.pmf(whole_ranks)
-    return chances
+    return np.asarray(among_subset.cdf(whole_ranks - 1) + part * among_subset.pmf(whole_ranks))

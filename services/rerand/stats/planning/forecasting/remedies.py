@@ -75,7 +75,7 @@ def larger_cohorts(design: Design) -> dict[str, Design]:
 
 def _changed(design: Design, changes: dict[str, Any]) -> Design:
     """It is checked without its outcomes, since a simulation may have made one up."""
-    keys = design.as_brief_json() | changes | {"outcomes": []}
+    keys: dict[str, Any] = design.as_brief_json() | changes | {"outcomes": []}
     keys.get("analysis", {}).pop("prespecified", None)
     return Design.model_validate(keys).model_copy(update={"outcomes": design.outcomes})
 

@@ -69,7 +69,8 @@ class OutcomeRound:
         first_so_far = in_first.cumsum(axis=1, dtype=np.int32)
         second_so_far = np.arange(1, subjects + 1, dtype=np.int32) - first_so_far
         places = np.where(in_first, first_so_far - 1, subjects - second_so_far)
-        return self._noise.take(places + subjects * np.arange(trials)[:, None])
+        dealt: Floats = self._noise.take(places + subjects * np.arange(trials)[:, None])
+        return dealt
 
     def _standardized(self, latent: Floats) -> Floats:
         icc = self._scenario.icc

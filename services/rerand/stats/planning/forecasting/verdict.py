@@ -18,7 +18,7 @@ _LARGE_TRIAL = 100
 def verdict(comparison: RivalComparison) -> list[str]:
     """What the planned design gains over its best rival, and what would gain more."""
     planned = comparison.named(PLANNED)
-    sentences = []
+    sentences: list[str] = []
     if planned.power:
         sentences += _about_power(comparison, planned)
     sentences.append(_about_balance(comparison, planned))

@@ -53,7 +53,8 @@ class Baseline:
     def centre(self, rows: Floats) -> Floats:
         """Each row less its mean in each stratum."""
         if self.strata is None:
-            return rows - rows.mean(axis=1, keepdims=True)
+            means: Floats = rows.mean(axis=1, keepdims=True)
+            return rows - means
         return centred(rows.T, self._stratum_numbers).T
 
     def residuals(self, rows: Floats) -> Floats:
