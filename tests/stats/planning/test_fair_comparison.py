@@ -94,7 +94,7 @@ def test_those_sizes_give_that_power_to_a_plain_regression(method, subjects):
         {
             "name": "check",
             "arms": [{"name": "drug"}, {"name": "placebo"}],
-            "planned_cohorts": [subjects // 4] * 4,
+            "planned_cohorts": [len(part) for part in np.array_split(range(subjects), 4)],
             "covariates": [{"name": name, "type": "continuous"} for name in names],
             "balance": {"method": method, "budget": 5000},
         }
@@ -103,7 +103,7 @@ def test_those_sizes_give_that_power_to_a_plain_regression(method, subjects):
     powers = []
     for _ in range(10):
         x = random.normal(size=(subjects, len(names)))
-        cohorts = [dict(zip(names, part.T, strict=True)) for part in np.split(x, 4)]
+        cohorts = [dict(zip(names, part.T, strict=True)) for part in np.array_split(x, 4)]
         for arms in simulate(design, cohorts, runs=30).assignments:
             kept = random.random(subjects) >= EXAMPLE["dropout"]
             terms = np.column_stack([arms, np.ones(subjects), x])[kept]
