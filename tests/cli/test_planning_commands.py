@@ -32,7 +32,9 @@ def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
 
 def test_json_and_refusals(install):
     run, plan = install().run, ["--effect", 2, "--sd", "4,4", "--alternative", "greater"]
-    assert json.loads(run("sample-size", *plan, "--json").stdout)["n"] == pytest.approx(98.92092)
+    size = json.loads(run("sample-size", *plan, "--json").stdout)
+    assert size["formula"]["n"] == pytest.approx(98.92092)
+    assert size["n"] == pytest.approx(2 * 50.15078339)  # R's power.t.test
     for arguments, message in [
         (["power", "--n", 100, *plan, "--r2", 1], "r2: Must be less than 1"),
         (["power", "--n", 100, *plan, "--cohorts", "a,b"], "cohorts: Write it like"),
