@@ -21,7 +21,10 @@ from rerand.stats.planning.checking import plan_trial
 
 TOLERANCE = 0.02
 RUNS = 400
-"""Each is in turn the real trial, with the other 399 as its reference set."""
+"""A trial takes one as the real run, with the other 399 as its reference set."""
+DATA_SETS = {40: 40, 60: 32, 120: 16, 400: 4}
+"""By size. Large trials vary little from one set of subjects to the next, and are slow to run."""
+TRIALS_PER_SET = {40: 160, 60: 200, 120: 400, 400: 1200}
 RISK = 0.3
 EVENT_RATE = 0.6
 LOADING = math.sqrt(0.6)
@@ -125,8 +128,9 @@ def explained(cell, effect):
     return float(slope**2 / variance)
 
 
-def simulated_power(cell, effect, data_sets, rounds, seed=0):
-    """The power and its standard error. Each set of subjects gets new outcomes in each round."""
+def simulated_power(cell, effect, data_sets, seed):
+    """The power and its standard error."""
+    trials = TRIALS_PER_SET[cell.subjects]
     design = cell.design()
     (analysis,) = design.prespecified
     adjusts = analysis.statistic not in ("studentized", "log-rank")
@@ -137,10 +141,12 @@ def simulated_power(cell, effect, data_sets, rounds, seed=0):
         parts = np.split(x, np.cumsum(design.planned_cohorts)[:-1])
         cohorts = [dict(zip(design.columns, part.T, strict=True)) for part in parts]
         runs = simulate(design, cohorts, runs=RUNS, seed=random.bytes(32), threads=1).assignments
-        score = x.sum(axis=1) / math.sqrt(cell.width)
 
         rejections = 0
-        for trial in list(range(RUNS)) * rounds:
+        for trial in np.arange(trials) % RUNS:
+            # Normal covariates are alike in every direction, so each trial may take its own.
+            slopes = random.normal(size=cell.width)
+            score = x @ slopes / np.linalg.norm(slopes)
             noise = random.normal(size=cell.subjects)
             latent = LOADING * score + math.sqrt(1 - LOADING**2) * noise
             y, events = outcomes(cell.kind, latent, runs[trial], effect)
@@ -157,10 +163,10 @@ def simulated_power(cell, effect, data_sets, rounds, seed=0):
             except ValueError:  # Such a trial has no result.
                 continue
             rejections += result.pvalue <= 0.05 + 1e-12
-        powers.append(rejections / (RUNS * rounds))
+        powers.append(rejections / trials)
 
     power = np.mean(powers)
-    binomial_error = math.sqrt(power * (1 - power) / (RUNS * rounds * data_sets))
+    binomial_error = math.sqrt(power * (1 - power) / (trials * data_sets))
     return power, max(binomial_error, np.std(powers, ddof=1) / math.sqrt(data_sets))
 
 
@@ -177,7 +183,7 @@ def planned(cell):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cells", nargs="*", type=int, help=f"From 0 to {len(CELLS) - 1}")
-    parser.add_argument("--sets", type=int, default=16, help=f"Of {RUNS} trials each")
+    parser.add_argument("--effort", type=float, default=1, help="Multiplies the trials")
     options = parser.parse_args()
     threadpool_limits(1)
 
@@ -191,9 +197,8 @@ def main():
         plan = planned(cell)
         seconds = time.process_time() - start
 
-        # Large trials vary little from one set of subjects to the next, and are slow to allocate.
-        rounds = 4 if cell.subjects >= 120 else 1
-        power, error = simulated_power(cell, plan.effect, options.sets // rounds, rounds, number)
+        data_sets = max(2, round(options.effort * DATA_SETS[cell.subjects]))
+        power, error = simulated_power(cell, plan.effect, data_sets, number)
         formula = plan.simulation.uncorrected_power if plan.simulation else plan.power
         worst = max(worst, abs(plan.power - power))
         print(

@@ -9,14 +9,15 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-from rerand.stats.planning.checking.simulator import PlannedRuns, PlanSimulator
+from rerand.stats.planning.checking.planned_runs import PlannedRuns
+from rerand.stats.planning.checking.simulator import PlanSimulator
 from rerand.stats.planning.sizing import Assumptions
 from rerand.stats.planning.sizing.answer import Solution, solve
 from rerand.stats.planning.sizing.solving import power_at
 
 TOLERANCE = 0.01
 """A formula stands if the simulation is this close, which is about two standard errors."""
-_MOST_SIMULATIONS = 4
+_MOST_CORRECTIONS = 3
 _LOG_EFFICIENCIES = (math.log(0.01), math.log(100))
 
 
@@ -30,14 +31,16 @@ class CheckedSolution:
 
 def check(simulator: PlanSimulator, solution: Solution) -> CheckedSolution:
     """Simulate the solution, and correct it until the two agree."""
-    runs = simulator.run(solution.assumed, solution.subjects)
-    if _agrees(solution, runs):
+    runs = _simulate(simulator, solution)
+    if _gap(solution, runs) <= TOLERANCE:
         return CheckedSolution(solution, runs, corrected=False)
 
-    for _ in range(_MOST_SIMULATIONS - 1):
-        solution = _corrected(solution, runs.power.value)
-        runs = simulator.run(solution.assumed, solution.subjects)
-        if _agrees(solution, runs):
+    for _ in range(_MOST_CORRECTIONS):
+        previous = solution
+        solution = _corrected(previous, runs.power.value)
+        if _trial_of(solution) != _trial_of(previous):
+            runs = _simulate(simulator, solution)
+        if _gap(solution, runs) <= TOLERANCE:
             break
     return CheckedSolution(solution, runs, corrected=True)
 
@@ -56,10 +59,23 @@ def calibrated(assumed: Assumptions, subjects: float, power: float) -> Assumptio
     return assumed.but(efficiency=min(100, max(0.01, math.exp(log_efficiency))))
 
 
-def _agrees(solution: Solution, runs: PlannedRuns) -> bool:
+def _simulate(simulator: PlanSimulator, solution: Solution) -> PlannedRuns:
+    """A size or an effect that is plainly wrong will be replaced, so it gets no further time."""
+    runs = simulator.run(solution.assumed, solution.subjects)
+    is_plainly_wrong = _gap(solution, runs) > TOLERANCE + 2 * runs.power.error
+    if solution.solved == "power" or not is_plainly_wrong:
+        runs.refine()
+    return runs
+
+
+def _trial_of(solution: Solution) -> tuple[int, float | None]:
+    return solution.subjects, solution.assumed.effect
+
+
+def _gap(solution: Solution, runs: PlannedRuns) -> float:
     """Rounding up to whole arms adds power, so the formula is taken at the rounded size too."""
     promised = power_at(solution.assumed, solution.subjects)
-    return abs(promised - runs.power.value) <= TOLERANCE
+    return abs(promised - runs.power.value)
 
 
 def _corrected(solution: Solution, simulated_power: float) -> Solution:

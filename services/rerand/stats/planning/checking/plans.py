@@ -1,6 +1,6 @@
 """The planner's whole answer: the formula's, checked by simulation wherever that is quick."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
@@ -9,7 +9,7 @@ from pydantic import Field
 from rerand.faults import InputError
 from rerand.stats.design import Design
 from rerand.stats.planning.checking import rows
-from rerand.stats.planning.checking.correcting import CheckedSolution, check
+from rerand.stats.planning.checking.correcting import TOLERANCE, CheckedSolution, check
 from rerand.stats.planning.checking.simulator import PlanSimulator, TooCostly
 from rerand.stats.planning.checking.trials import keeps_covariates, obstacle
 from rerand.stats.planning.forecasting.standings import RivalComparison
@@ -93,6 +93,7 @@ def _by_simulation(simulator: PlanSimulator, solution: Solution) -> CheckedSizin
     sentences = [*about_adjusting(sizing.rows(), sizing.assumptions), *comparison.verdict]
     sizing.comparison = " ".join(sentences)
     sizing.basis = _basis(sizing.simulation, solution, checked.solution)
+    sizing.warnings += _doubts(checked)
     return sizing
 
 
@@ -125,7 +126,7 @@ def _simulation_check(simulator: PlanSimulator, checked: CheckedSolution) -> Sim
     solution = checked.solution
     simulated = checked.runs.power
     return SimulationCheck(
-        trials=checked.runs.contest.trials,
+        trials=checked.runs.trials,
         on_pilot=simulator.pilot is not None,
         power=simulated.value,
         error=simulated.error,
@@ -151,6 +152,21 @@ def _basis(simulation: SimulationCheck, first: Solution, final: Solution) -> str
         f"The formula gave {by_formula[final.solved]}, and the plan is corrected by simulation. "
         f"{found}"
     )
+
+
+def _doubts(checked: CheckedSolution) -> Iterator[str]:
+    simulated = checked.runs.power
+    shortfall = checked.solution.power - simulated.value
+    if shortfall > TOLERANCE:
+        yield (
+            f"The simulated power is still {100 * shortfall:.1f} points below the plan's. Enroll "
+            "more, and confirm that size by simulation."
+        )
+    if simulated.error > TOLERANCE:
+        yield (
+            "The power depends much on which subjects come, so a quick simulation leaves it "
+            "uncertain. Confirm this plan with rerand simulate and many batches."
+        )
 
 
 def _covariates_in_words(on_pilot: bool) -> str:

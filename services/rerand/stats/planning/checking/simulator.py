@@ -3,17 +3,16 @@
 The work is chosen from estimated costs and never from a clock, so an answer repeats exactly.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 from rerand.stats.design import Design
+from rerand.stats.planning.checking.planned_runs import PlannedRuns
 from rerand.stats.planning.checking.trials import design_for, scenario_for
 from rerand.stats.planning.forecasting import cost
-from rerand.stats.planning.forecasting.comparison import conclude, contest_of
-from rerand.stats.planning.forecasting.contest import Contest, ContestTally, run_contest
-from rerand.stats.planning.forecasting.estimates import Estimate
+from rerand.stats.planning.forecasting.comparison import contest_of
+from rerand.stats.planning.forecasting.contest import Contest, run_contest
 from rerand.stats.planning.forecasting.population import Population
-from rerand.stats.planning.forecasting.scenario import PLANNED
 from rerand.stats.planning.forecasting.standings import RivalComparison, standings
 from rerand.stats.planning.sizing import Assumptions
 from rerand.stats.planning.sizing.pilot import Pilot
@@ -41,40 +40,15 @@ class TooCostly(Exception):
 
 
 @dataclass(frozen=True)
-class PlannedRuns:
-    """A comparison of which only the planned design's part is computed so far."""
-
-    contest: Contest
-    tallies: list[ContestTally]
-
-    @property
-    def power(self) -> Estimate:
-        alone = replace(self.contest, names=(PLANNED,), remedies=())
-        return standings(alone, self.tallies).named(PLANNED).powers[0]
-
-    def with_rivals(self) -> RivalComparison:
-        others = tuple(name for name in self.contest.names if name != PLANNED)
-        rest = replace(self.contest, names=others)
-        tallies = [own | run_contest(rest, batch) for batch, own in enumerate(self.tallies)]
-        return conclude(self.contest, tallies)
-
-
-@dataclass
 class PlanSimulator:
     design: Design | None
     pilot: Pilot | None
-    _done: dict[tuple[int, float | None], PlannedRuns] = field(default_factory=dict)
 
     def run(self, assumed: Assumptions, subjects: int) -> PlannedRuns:
         """Simulate the planned design. A ValueError says that it cannot be."""
-        key = (subjects, assumed.effect)
-        if key not in self._done:
-            contest = self._affordable_contest(assumed, subjects)
-            Population(contest.study, 0).check()
-            alone = replace(contest, names=(PLANNED,))
-            tallies = [run_contest(alone, batch) for batch in _batches(contest)]
-            self._done[key] = PlannedRuns(contest, tallies)
-        return self._done[key]
+        contest = self._affordable_contest(assumed, subjects)
+        Population(contest.study, 0).check()
+        return PlannedRuns(contest)
 
     def balance(self, assumed: Assumptions, subjects: int) -> RivalComparison:
         """Compare the allocations alone, in a smaller trial if this one would take too long."""

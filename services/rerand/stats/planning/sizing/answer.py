@@ -46,7 +46,7 @@ class FormulaValues(BaseModel):
 
 
 class SimulationCheck(BaseModel):
-    trials: int = Field(description="Simulated, for each design")
+    trials: int = Field(description="Simulated, of the planned design")
     on_pilot: bool = Field(description="False if the covariates are synthetic")
     power: float = Field(description="Simulated, with the plan's subjects and effect")
     error: float = Field(description="Its standard error")
