@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rerand.stats.allocation.coding import standardize
 from rerand.stats.allocation.distances import whitening
-from rerand.stats.arms import as_arms
-from rerand.stats.arrays import Arms, Floats, Ints
-from rerand.stats.bit_planes import pack_arms
+from rerand.stats.arrays import Arms, Floats, Ints, pack
 from rerand.stats.replay.reference import Reference
 
 _CELLS_AT_ONCE = 2**20
@@ -143,13 +141,12 @@ def as_reference(reference: ArrayLike | Reference, subjects: int) -> Reference:
     runs = np.asarray(reference)
     if runs.ndim != 2 or runs.shape[1] != subjects or not len(runs):
         raise ValueError("reference must have one or more rows, and a column for each subject")
-    packed = []
-    for piece in np.array_split(runs, 1 + runs.size // _CELLS_AT_ONCE):
-        arms = as_arms(_indicators("reference", piece))
-        packed.append(pack_arms(arms, arm_count=2))
+    pieces = np.array_split(runs, 1 + runs.size // _CELLS_AT_ONCE)
+    # Two arms take one bit plane, and it is the packed assignment.
+    plane = np.concatenate([pack(_indicators("reference", piece)) for piece in pieces])
     distances = np.full(len(runs), np.nan)
     fallbacks = np.zeros(len(runs), np.int64)
-    return Reference(subjects, np.concatenate(packed), distances, fallbacks, arm_count=2)
+    return Reference(subjects, plane[:, None], distances, fallbacks, arm_count=2)
 
 
 def _kept_weights(weights: ArrayLike | None, has_outcome: NDArray[np.bool_]) -> Floats | None:
