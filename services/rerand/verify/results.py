@@ -9,7 +9,8 @@ from rerand.record.fields import without_later_fields
 from rerand.record.ledger import Ledger
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.design import AnalysisSpec
-from rerand.stats.inference.analysis import analyse
+from rerand.stats.inference.analysis import analyse, as_first_released
+from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.replay.reference import Reference, blocks
 from rerand.stats.replay.simulation import replay_into
 from rerand.verify.allocations import check_reference_runs
@@ -31,6 +32,8 @@ class Effort:
 class _RequestedAnalysis:
     data: Json
     """The data of the event that requested it."""
+    spec: AnalysisSpec
+    trial_data: TrialData | None
     recomputed: Json | None
     """What its result must be, or None if the seed is secret."""
 
@@ -93,12 +96,13 @@ class ResultChecker:
         is_prespecified = spec in self._ledger.design.prespecified
         compare("whether it was pre-specified", data["prespecified"], is_prespecified)
 
+        trial_data = None
         recomputed = None
         if self._seed:
             reference = self._reference(self._seed, allocated)
             trial_data = self._ledger.trial_data(allocated)
             recomputed = analyse(trial_data, reference, spec, with_family=data["family"])
-        self._pending[data["analysis"]] = _RequestedAnalysis(data, recomputed)
+        self._pending[data["analysis"]] = _RequestedAnalysis(data, spec, trial_data, recomputed)
 
     def completed(self, event: Event) -> None:
         number = event["data"]["analysis"]
@@ -111,7 +115,14 @@ class ResultChecker:
 
         recorded = event["payloads"][payload]["body"]
         required = self._required_fields["result"]
-        compare_fields(f"analysis {number}:", recorded, requested.recomputed, required)
+        expected = requested.recomputed
+        # The rank interval was corrected in the version that first recorded `adjusted_for`.
+        if requested.spec.statistic == "rank" and "adjusted_for" not in recorded:
+            assert self._seed
+            assert requested.trial_data
+            reference = self._reference(self._seed, requested.data["cohorts"])
+            expected = as_first_released(expected, requested.trial_data, reference, requested.spec)
+        compare_fields(f"analysis {number}:", recorded, expected, required)
         self.analyses.append(
             {
                 "number": number,

@@ -9,6 +9,7 @@ from rerand.cli.arguments import AsJson, TrialName, Yes
 from rerand.cli.client import Client, given, print_response, trial_path
 from rerand.cli.displays.analyses import show_analyses, show_analysis
 from rerand.errors import Refusal
+from rerand.stats.design.statistics import STATISTICS
 
 
 def analyze(
@@ -17,9 +18,7 @@ def analyze(
         str | None, typer.Argument(metavar="[OUTCOME]", help="By default, the primary outcome.")
     ] = None,
     outcome: Annotated[str | None, typer.Option(help="The same as OUTCOME.")] = None,
-    statistic: Annotated[
-        str | None, typer.Option(help="studentized, difference, adjusted, rank or log-rank.")
-    ] = None,
+    statistic: Annotated[str | None, typer.Option(help=f"One of: {', '.join(STATISTICS)}.")] = None,
     alternative: Annotated[str | None, typer.Option(help="two-sided, greater or less.")] = None,
     margin: Annotated[float | None, typer.Option(help="For non-inferiority.")] = None,
     level: Annotated[float | None, typer.Option(help="Of the intervals, such as 0.95.")] = None,

@@ -44,6 +44,7 @@ def show_analysis(view: Json) -> None:
     output.facts([*_main_facts(view), *_further_facts(view)])
     output.say()
     _show_arms(view["arms"])
+    _show_population(view)
     output.say()
     _show_intervals(view["intervals"])
     if view.get("family"):
@@ -68,18 +69,40 @@ def _main_facts(view: Json) -> list[tuple[str, Any]]:
     ]
 
 
+def _show_population(view: Json) -> None:
+    """A server of the first release sends none of these."""
+    paragraphs = {
+        "Population": view.get("population"),
+        "Missing outcomes": view.get("missing_assumption"),
+        "Tipping point": view.get("tipping_summary"),
+    }
+    for heading, text in paragraphs.items():
+        if text:
+            output.say()
+            output.say(f"{heading}. {text}")
+
+
 def _further_facts(view: Json) -> list[tuple[str, Any]]:
     """Return the results that only some analyses have."""
     facts = []
+    if "adjustment" in view:
+        facts.append(("Adjustment", view["adjustment"].removesuffix(".")))
     if non_inferiority := view.get("non_inferiority"):
         verdict = "shown" if non_inferiority["shown"] else "not shown"
         facts.append(("Non-inferiority", f"{verdict}, against {non_inferiority['null']:g}"))
+    if unadjusted := view.get("unadjusted"):
+        facts.append(("Unadjusted", f"{_figures(unadjusted)}, by {unadjusted['statistic']}"))
     if "weighted_estimate" in view:
         facts.append(("Weighted by chances", view["weighted_estimate"]))
     for name, case in zip(("Lowest", "Highest"), view.get("worst_cases", ()), strict=False):
-        details = f"{_interval(case['interval'])}; p = {case['p_value']:.3g}"
-        facts.append((f"{name} worst case", f"{case['estimate']:.4g} ({details})"))
+        facts.append((f"{name} worst case", _figures(case)))
     return facts
+
+
+def _figures(result: Json) -> str:
+    """As "1.5 (0.2 to 2.8; p = 0.02)"."""
+    details = f"{_interval(result['interval'])}; p = {result['p_value']:.3g}"
+    return f"{_number(result['estimate'])} ({details})"
 
 
 def _null_hypothesis(view: Json) -> str:

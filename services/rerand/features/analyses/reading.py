@@ -18,8 +18,9 @@ from rerand.features.analyses import references
 from rerand.features.analyses.schemas import AnalysisView, ReferenceSummary, ReferenceView
 from rerand.features.cohorts import queries
 from rerand.record.spreadsheet import csv_lines
-from rerand.stats.design import AnalysisSpec
-from rerand.stats.inference import explanation
+from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.inference import explanation, population
+from rerand.stats.inference.analysis import adjustment
 
 
 def show_reference(trial_request: TrialRequest) -> ReferenceView:
@@ -59,6 +60,16 @@ def analysis_views(transaction: TrialTransaction) -> list[AnalysisView]:
         if transaction.sees_interim or not analysis.interim:
             views.append(_analysis_view(transaction, analysis))
     return views
+
+
+def primary_analysis(design: Design, views: list[AnalysisView]) -> AnalysisView | None:
+    """The primary outcome's own final analysis, once it is done."""
+    for view in views:
+        spec = view.model_dump(include=set(AnalysisSpec.model_fields))
+        is_final = view.status == "done" and not view.interim
+        if is_final and AnalysisSpec(**spec) == design.prespecified[0]:
+            return view
+    return None
 
 
 def show_analysis(trial_request: TrialRequest, *, number: int) -> AnalysisView:
@@ -113,13 +124,17 @@ def _analysis_view(transaction: TrialTransaction, analysis: Analysis) -> Analysi
 
 
 def _explained_result(transaction: TrialTransaction, analysis: Analysis) -> dict[str, Any]:
-    """The stored result, with its warnings and the labels of its intervals."""
+    """The stored result, with its warnings, its sentences and the labels of its intervals."""
     stored = transaction.session.get_one(AnalysisResult, (analysis.trial_id, analysis.number))
-    result = stored.result
+    design = transaction.design
     spec = AnalysisSpec(**analysis.request)
+    result = adjustment(design, spec) | stored.result  # The first release did not record that.
     warnings = []
     if analysis.interim:
         warnings.append(explanation.INTERIM)
-    warnings += explanation.warnings(transaction.design, spec, result)
+    warnings += explanation.warnings(design, spec, result)
     intervals = [interval | explanation.label(interval) for interval in result["intervals"]]
-    return result | {"intervals": intervals, "warnings": warnings}
+    words = {"intervals": intervals, "warnings": warnings}
+    if unadjusted := result.get("unadjusted"):
+        words["unadjusted"] = unadjusted | explanation.label(unadjusted)
+    return result | words | population.describe(design, spec, result)

@@ -1,6 +1,7 @@
 """What is sent and answered about analyses and the reference set."""
 
 from datetime import datetime
+from typing import Literal
 
 from pydantic import BaseModel, Field, StrictBool
 
@@ -9,6 +10,7 @@ from rerand.db.tables.trials import State
 from rerand.stats.design import Alternative, AnalysisSpec, Statistic
 
 Ends = tuple[float | None, float | None]
+Conclusion = Literal["greater", "neither", "less"]
 
 
 class ReferenceSummary(BaseModel):
@@ -44,6 +46,7 @@ class ArmSummary(BaseModel):
     subjects: int
     missing: int
     withdrawn: int = Field(description="They stay in their arm")
+    withdrawn_censored: Omitted[int] = Field(None, description="Of those, censored with no event")
     patients: Omitted[int] = Field(None, description="Listed in its clusters")
     missing_patients: Omitted[int] = Field(None, description="Of those, with no outcome")
     mean: Omitted[float] = None
@@ -98,6 +101,46 @@ class WorstCase(BaseModel):
     non_inferior: Omitted[bool] = Field(None, description="With a margin: it is still ruled out")
 
 
+class UnadjustedResult(IntervalView):
+    """The same analysis with no covariates. It keeps any strata or pairs that `statistic` uses."""
+
+    statistic: Statistic
+    p_value: float
+    non_inferior: Omitted[bool] = Field(None, description="With a margin: it is ruled out")
+
+
+class TippingChange(BaseModel):
+    at: tuple[float, float] = Field(description="The departures in the first and second arms")
+    conclusion: Conclusion
+
+
+class TippingGrid(BaseModel):
+    first: list[float] = Field(description="The departures that were tried in the first arm")
+    second: list[float]
+    conclusions: list[str] = Field(
+        description="A row for each of `first`, with a sign for each of `second`: "
+        "+ for greater, 0 for neither and - for less"
+    )
+
+
+class TippingPoint(BaseModel):
+    """How unlike the prediction the missing outcomes would have to be to change the conclusion."""
+
+    departure: Literal["shift", "events", "hazard"] = Field(
+        description="In the outcome's units, as a number of events, or as a multiple of the hazard"
+    )
+    missing: tuple[int, int] = Field(description="The outcomes that may depart, in each arm")
+    conclusion: Conclusion = Field(description="The analysis's own, against its null")
+    sd: Omitted[float] = Field(None, description="Of a continuous outcome, within the arms")
+    predicted: Omitted[tuple[float, float]] = Field(None, description="What is no departure")
+    in_one_arm: list[TippingChange | None] = Field(
+        default_factory=list, description="For each arm, its least departure that changes it"
+    )
+    in_both_arms: TippingChange | None = Field(None, description="The nearest change in the grid")
+    grid: Omitted[TippingGrid] = Field(None, description="Left out if the data are too scarce")
+    legend: dict[str, str] = Field(description="The words for the grid's signs")
+
+
 class FamilyMember(BaseModel):
     outcome: str
     statistic: Statistic
@@ -128,6 +171,14 @@ class AnalysisView(JobView):
     p_value: float | None = None
     replicates: int | None = None
     missing: int | None = Field(None, description="Subjects left out for lack of an outcome")
+    adjusted_for: Omitted[list[str]] = Field(None, description="The covariates in the statistic")
+    strata: Omitted[list[str]] = Field(None, description="Those that it is stratified by")
+    adjustment: Omitted[str] = Field(None, description="Both, in words")
+    unadjusted: Omitted[UnadjustedResult] = Field(None, description="If the statistic adjusts")
+    population: Omitted[str] = Field(None, description="Who is analysed, in words")
+    missing_assumption: Omitted[str] = Field(None, description="If any outcome is missing")
+    tipping_summary: Omitted[str] = Field(None, description="The tipping point, in words")
+    tipping_point: Omitted[TippingPoint] = None
     warnings: list[str] = Field(default_factory=list)
     arms: list[ArmSummary] = Field(default_factory=list)
     intervals: list[IntervalView] = Field(default_factory=list)

@@ -70,6 +70,15 @@ def survival(analysis: AnalysisView, design: Design) -> str:
     return _data_url(results.survival(curves, time_label))
 
 
+def tipping_point(analysis: AnalysisView) -> str:
+    """Where the conclusion changes, as each arm's missing outcomes depart from the prediction."""
+    from rerand.plots import tipping
+
+    assert analysis.tipping_point
+    names = [arm.name for arm in analysis.arms]
+    return _data_url(tipping.regions(analysis.tipping_point.model_dump(), names))
+
+
 def power(sizing: CheckedSizing) -> str:
     from rerand.plots.power import plan_figure
 

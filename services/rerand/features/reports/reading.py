@@ -17,7 +17,7 @@ from rerand.db.tables.audit import Log
 from rerand.db.tables.cohorts import Subject
 from rerand.db.tables.trials import State
 from rerand.features.amendments.reading import amendment_views
-from rerand.features.analyses.reading import analysis_views
+from rerand.features.analyses.reading import analysis_views, primary_analysis
 from rerand.features.cohorts import queries
 from rerand.features.reports import history, participants, sentences
 from rerand.features.reports.balance import balance_of
@@ -28,6 +28,8 @@ from rerand.features.trials.reading import list_members, show_trial
 from rerand.features.trials.schemas import MemberView
 from rerand.record.events import Action
 from rerand.roles import Role
+from rerand.stats.design.statistics import STATISTICS
+from rerand.stats.inference.analysis import adjustment
 
 _MILESTONES = (
     Action.CREATED,
@@ -60,6 +62,8 @@ def write_report(trial_request: TrialRequest) -> str:
         version=version("rerand"),
         style=Markup(stylesheet()),
         policy=_security_policy(),
+        statistics=STATISTICS,
+        adjustment=adjustment,
         baseline_rows=participants.baseline_rows,
         describe_correction=sentences.describe_correction,
     )
@@ -99,6 +103,7 @@ def _findings(transaction: TrialTransaction) -> dict[str, Any]:
     sees_results = transaction.may(Permission.ANALYSE) or transaction.may(Permission.READ_LOG)
     if by_arm:
         transaction.disclose("report")
+    analyses = analysis_views(transaction) if sees_results else None
     return {
         "blind": transaction.trial.blind,
         "by_arm": by_arm,
@@ -106,7 +111,8 @@ def _findings(transaction: TrialTransaction) -> dict[str, Any]:
         "sees_subjects": transaction.may(Permission.SEE_SUBJECTS),
         "groups": participants.read_groups(transaction, by_arm=by_arm),
         "balance": balance_of(transaction) if sees_balance else None,
-        "analyses": analysis_views(transaction) if sees_results else None,
+        "analyses": analyses,
+        "primary": primary_analysis(transaction.design, analyses or []),
     }
 
 

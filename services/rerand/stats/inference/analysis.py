@@ -4,6 +4,7 @@ The record holds numbers and short codes only. `explanation` puts them into word
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,16 @@ import numpy as np
 
 from rerand.faults import Fault, InputError
 from rerand.stats.arms import FIRST_ARM, SECOND_ARM, as_arms
-from rerand.stats.design import AnalysisSpec, Outcome
+from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference import diagnostics, family
 from rerand.stats.inference.intervals import Intervals
+from rerand.stats.inference.inversion import search
 from rerand.stats.inference.outcomes import binary, continuous, time_to_event
 from rerand.stats.inference.randomization import RandomizationResult, run_test
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.statistics import COMPUTATIONS
+from rerand.stats.inference.tipping.search import tipping_point
 from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.replay.reference import Reference
 
@@ -72,7 +76,10 @@ def analyse(
         "null_quantiles": _null_quantiles(test),
         "trust": diagnostics.trust(data, test, intervals.r2(data.balanced_or_stratified)),
         "covariates": diagnostics.standardized_differences(data),
+        **adjustment(design, spec),
     }
+    if STATISTICS[str(spec.statistic)].adjusts:
+        result["unadjusted"] = _unadjusted(data, reference, spec)
     if not outcome.time and design.share != 0.5:
         result["weighted_estimate"] = test.weighted_estimate
     if spec.margin:
@@ -83,10 +90,58 @@ def analyse(
             _worst_case(data, reference, spec, arm_with_events=SECOND_ARM),
             _worst_case(data, reference, spec, arm_with_events=FIRST_ARM),
         ]
+    if point := tipping_point(data, spec, test, result):
+        result["tipping_point"] = point
     if with_family:
         result["family"] = _family(data, reference)
     storable: Json = _storable(result)
     return storable
+
+
+def adjustment(design: Design, spec: AnalysisSpec) -> Json:
+    """The names of the covariates and of the strata that the analysis's statistic uses."""
+    strata = list(design.balance.strata)
+    if STATISTICS[str(spec.statistic)].adjusts:
+        covariates = design.adjustment_set(design.outcome(spec.outcome))
+        return {"adjusted_for": [covariate.name for covariate in covariates], "strata": strata}
+
+    uses_pairs = design.method.matched and spec.weighting in (None, "equal")
+    uses_strata = spec.statistic == "studentized" and not uses_pairs
+    return {"adjusted_for": [], "strata": strata if uses_strata else []}
+
+
+def as_first_released(
+    result: Mapping[str, Any], data: TrialData, reference: Reference, spec: AnalysisSpec
+) -> Json:
+    """A result of the rank statistic, with the interval that the first release recorded.
+
+    That release kept the ends where its search had stopped, even if they crossed.
+    """
+    test = run_test(reference=reference, **data.arguments(spec))
+    level = spec.level or data.design.analysis.level
+    found = search(test.measure, test.null, test.sample.unit, level, test.alternative)
+    ends = _storable(list(found))
+    first, *others = result["intervals"]
+    return {**result, "interval": ends, "intervals": [first | {"interval": ends}, *others]}
+
+
+def _unadjusted(data: TrialData, reference: Reference, spec: AnalysisSpec) -> Json:
+    """The same analysis by the plain statistic for its type of outcome."""
+    statistic = "log-rank" if data.design.outcome(spec.outcome).time else "studentized"
+    plain = spec.model_copy(update={"statistic": statistic})
+    first, figures = _main_figures(data, reference, plain)
+    return {"statistic": statistic, "effect": first["effect"], "method": first["method"], **figures}
+
+
+def _main_figures(data: TrialData, reference: Reference, spec: AnalysisSpec) -> tuple[Json, Json]:
+    """A further analysis's first interval, and the few figures that are recorded of it."""
+    test = run_test(reference=reference, **data.arguments(spec))
+    intervals = Intervals(data.design, spec, test)
+    first = intervals.first()
+    figures = {"estimate": first["estimate"], "interval": first["interval"], "p_value": test.pvalue}
+    if spec.margin:
+        figures["non_inferior"] = intervals.non_inferiority(first)["shown"]
+    return first, figures
 
 
 def _describe_arm(data: TrialData, outcome: Outcome, sample: Sample, arm: int) -> Json:
@@ -99,6 +154,8 @@ def _describe_arm(data: TrialData, outcome: Outcome, sample: Sample, arm: int) -
         "withdrawn": data.withdrawn[members].sum(),
     }
     if sample.events is not None:
+        is_censored = analysed & (sample.events == 0)
+        counts["withdrawn_censored"] = data.withdrawn[sample.has_outcome][is_censored].sum()
         return counts | time_to_event.describe_arm(sample.y[analysed], sample.events[analysed])
 
     recorded = data.records[outcome.name][members[data.owners]]
@@ -133,13 +190,8 @@ def _worst_case(
 
     values = np.where(np.isnan(values), data.arms[owners] == arm_with_events, values)
     filled = replace(data, owners=owners, records={column: values})
-    test = run_test(reference=reference, **filled.arguments(spec))
-    intervals = Intervals(data.design, spec, test)
-    first = intervals.first()
-    case = {"estimate": first["estimate"], "interval": first["interval"], "p_value": test.pvalue}
-    if spec.margin:
-        case["non_inferior"] = intervals.non_inferiority(first)["shown"]
-    return case
+    _, figures = _main_figures(filled, reference, spec)
+    return figures
 
 
 def _family(data: TrialData, reference: Reference) -> list[Json]:

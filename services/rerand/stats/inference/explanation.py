@@ -5,6 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rerand.stats.design import AnalysisSpec, Design, Outcome, blind_floor
+from rerand.stats.design.statistics import STATISTICS
+from rerand.stats.inference.inversion import rejects
+from rerand.stats.inference.population import by_arm
 from rerand.stats.inference.trial_data import null_effect
 
 Json = Mapping[str, Any]
@@ -52,14 +55,6 @@ METHODS = {
     ),
 }
 """Each method's name, and what it assumes."""
-MISSING = (
-    "Subjects with no outcome leave every run alike. That is valid if whether an outcome is "
-    "missing does not depend on the arm."
-)
-MISSING_PATIENTS = (
-    "Each cluster counts by the mean of its other patients. That is valid if whether an outcome "
-    "is missing does not depend on the arm."
-)
 INTERIM = (
     "This is an interim look. Its p-value and intervals allow for no other look: repeated looks "
     "need the protocol's own stopping boundaries."
@@ -90,9 +85,13 @@ def warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     alpha = 1 - (spec.level or design.analysis.level)
     outcome = design.outcome(spec.outcome)
     yield from _about_precision(spec, result, alpha)
+    if spec.statistic == "rank":
+        yield from _about_ties(outcome, spec, result, alpha)
     yield from _about_runs(design, result)
     yield from _about_balance(design, spec, result)
-    yield from _about_missing_outcomes(result)
+    if spec.statistic == "log-rank":
+        yield from _about_log_rank(design, outcome)
+    yield from _about_missing_outcomes(design, spec, result)
     if spec.margin and outcome.type != "continuous":
         yield from _about_margin(design, result)
     yield from _about_worst_cases(spec, result, alpha)
@@ -119,6 +118,19 @@ def _about_precision(spec: AnalysisSpec, result: Json, alpha: float) -> Iterator
         yield f"Another reference set could put the p-value on the other side of {alpha:.3g}."
 
 
+def _about_ties(outcome: Outcome, spec: AnalysisSpec, result: Json, alpha: float) -> Iterator[str]:
+    low, high = result["interval"]
+    null = null_effect(outcome, spec)
+    if None not in (low, high) and low >= high:
+        yield (
+            "So many outcomes are tied that the interval has shrunk to one point. A shift "
+            "describes such an outcome poorly, so go by the p-value."
+        )
+    holds_null = (low is None or low <= null) and (high is None or null <= high)
+    if holds_null and rejects(result["p_value"], 1 - alpha):
+        yield f"The interval reaches {null:g} but excludes it: the test rejects {null:g} itself."
+
+
 def _about_runs(design: Design, result: Json) -> Iterator[str]:
     trust = result["trust"]
     runs = result["replicates"]
@@ -131,10 +143,13 @@ def _about_runs(design: Design, result: Json) -> Iterator[str]:
     if trust["mean_correlation"] > max(0.25, 1.5 * correlation_of_coins):
         yield "The possible allocations resemble one another, which costs the test power."
     if trust["chance_spread"] > 0.05:
+        advice = " Compare it with the weighted or an adjusted estimate."
+        if result["adjusted_for"]:
+            advice = " Prefer this adjusted estimate to the unadjusted one."
         yield (
             f"Subjects' chances of the first arm range from {trust['lowest_chance']:.2f} to "
-            f"{trust['highest_chance']:.2f}, so a plain difference in means may be biased. "
-            "Compare it with the weighted or the adjusted estimate."
+            f"{trust['highest_chance']:.2f}, so a plain difference in means may be biased."
+            f"{advice}"
         )
     # Under the floor of a blinded trial, cohorts are meant to reach their cap.
     if trust["fallback_rate"] > 0.25 and not blind_floor.applies(design):
@@ -157,22 +172,56 @@ def _about_balance(design: Design, spec: AnalysisSpec, result: Json) -> Iterator
         names = ", ".join(uneven)
         yield f"The arms differ by more than {limit:.2f} standard deviations in: {names}."
 
-    could_adjust = design.outcome(spec.outcome).type != "time-to-event"
-    if design.share != 0.5 and could_adjust and spec.statistic != "adjusted":
+    # Shrunk slopes are for trials that are too small for Lin's regression.
+    lin_suits = design.outcome(spec.outcome).type != "time-to-event"
+    lin_is_safer = lin_suits and spec.statistic not in ("adjusted", "shrunk-ancova")
+    if design.share != 0.5 and lin_is_safer:
         yield (
             "With unequal arms, this statistic can reject too often when only the average effect "
-            "is zero. The adjusted statistic is safer."
+            "is zero. Lin's regression (the adjusted statistic) fits each arm apart, and is safer."
         )
 
 
-def _about_missing_outcomes(result: Json) -> Iterator[str]:
+def _about_log_rank(design: Design, outcome: Outcome) -> Iterator[str]:
+    if design.adjustment_set(outcome):
+        unused = "covariates or strata" if design.balance.strata else "covariates"
+        yield (
+            f"The log-rank test and its hazard ratio do not use the design's {unused}: only the "
+            "interval allows for their balance. The adjusted-log-rank statistic uses them."
+        )
+
+
+def _about_missing_outcomes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     arms = result["arms"]
     if result["missing"]:
-        counts = _by_arm(arms, "missing", out_of="subjects")
-        yield f"The outcome is missing for {counts}. {MISSING}"
+        missing = f"The outcome is missing for {by_arm(arms, 'missing', out_of='subjects')}."
+        if result["adjusted_for"]:
+            yield f"{missing} The result holds only if they are missing at random."
+        else:
+            yield (
+                f"{missing} This test is not adjusted, so it is valid only if whether an outcome "
+                "is missing does not depend on the arm. Otherwise it can reject far too often."
+                f"{_advice_to_adjust(design, spec)}"
+            )
     if any(arm.get("missing_patients") for arm in arms):
-        counts = _by_arm(arms, "missing_patients", out_of="patients")
-        yield f"Among the patients listed, the outcome is missing for {counts}. {MISSING_PATIENTS}"
+        counts = by_arm(arms, "missing_patients", out_of="patients")
+        yield (
+            f"Among the patients listed, the outcome is missing for {counts}. The test is valid if "
+            "whether an outcome is missing does not depend on the arm."
+        )
+
+
+def _advice_to_adjust(design: Design, spec: AnalysisSpec) -> str:
+    """A further sentence, if some statistic could adjust this analysis."""
+    outcome = design.outcome(spec.outcome)
+    is_weighted = spec.weighting not in (None, "equal")
+    if is_weighted or STATISTICS[str(spec.statistic)].adjusts or not design.adjustment_set(outcome):
+        return ""
+    if outcome.time:
+        return " The adjusted-log-rank statistic is safer."
+    if design.share == 0.5:
+        return " The ancova statistic is safer."
+    return " The adjusted statistic is safer."
 
 
 def _about_margin(design: Design, result: Json) -> Iterator[str]:
@@ -229,11 +278,6 @@ def _about_family(result: Json) -> Iterator[str]:
 
 def _subjects(result: Json) -> int:
     return sum(arm["subjects"] for arm in result["arms"])
-
-
-def _by_arm(arms: list[Json], key: str, out_of: str) -> str:
-    """As in "2 of 40 in drug and 0 of 40 in placebo"."""
-    return " and ".join(f"{arm[key]:,} of {arm[out_of]:,} in {arm['name']}" for arm in arms)
 
 
 def _rarer_outcome_count(arm: Json) -> int:

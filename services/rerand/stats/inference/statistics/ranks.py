@@ -97,7 +97,7 @@ def _nth_difference(first: Floats, second: Floats, n: int) -> float:
 
 def _nearest_difference(first: Floats, second: Floats, target: float) -> float:
     """Of all differences between the arms, the nearest to `target`. `second` is sorted."""
-    neighbours = np.searchsorted(second, first - target)[:, None] + [-1, 0]
-    neighbours = np.clip(neighbours, 0, len(second) - 1)
+    places = np.searchsorted(second, first - target)
+    neighbours = np.column_stack([places - 1, places]).clip(0, len(second) - 1)
     candidates = (first[:, None] - second[neighbours]).ravel()
     return float(candidates[np.abs(candidates - target).argmin()])

@@ -7,6 +7,7 @@ from rerand.features.analyses.schemas import AnalysisRequest
 from rerand.features.cohorts.reading import list_draws
 from rerand.features.reports import reading as reports
 from rerand.features.reports.balance import show_balance, show_draws
+from rerand.stats.design import Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.web.console import rendering
 from rerand.web.console.requests import PageRequest
@@ -29,7 +30,10 @@ def draws_file(page: PageRequest) -> Response:
 
 def results_page(page: PageRequest) -> Response:
     analyses = reading.list_analyses(page.trial_request)
-    return page.render("results", analyses=analyses, statistics=list(STATISTICS))
+    design = page.trial.design
+    primary = reading.primary_analysis(design, analyses)
+    statistics = _statistic_choices(design)
+    return page.render("results", analyses=analyses, primary=primary, statistics=statistics)
 
 
 def analyse(page: PageRequest) -> Response:
@@ -59,6 +63,16 @@ def report(page: PageRequest) -> Response:
     headers = rendering.HEADERS | reports.headers(page.trial_request.trial, disposition)
     text = reports.write_report(page.trial_request)
     return Response(text, headers=headers, media_type="text/html")
+
+
+def _statistic_choices(design: Design) -> list[tuple[str, str]]:
+    """Each statistic that suits one of the design's outcomes, with its label."""
+    types = {outcome.type for outcome in design.outcomes}
+    return [
+        (name, f"{name}: {facts.words}")
+        for name, facts in STATISTICS.items()
+        if types.intersection(facts.outcomes)
+    ]
 
 
 def _typed_analysis(page: PageRequest) -> AnalysisRequest:

@@ -1,0 +1,105 @@
+"""Who an analysis is of, what it adjusts for, and what it assumes of missing outcomes, in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.inference.tipping.wording import TippingWords
+
+Json = Mapping[str, Any]
+
+_NOT_RECORDED = "The version of rerand that made this analysis recorded no tipping point."
+
+
+def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]:
+    """The sentences that the API adds to a recorded result, by their fields."""
+    words: dict[str, Any] = {
+        "adjustment": _adjustment(result),
+        "population": _population(design, result),
+    }
+    if not is_anything_missing(result):
+        return words
+
+    words["missing_assumption"] = _assumption(design, spec, result)
+    words["tipping_summary"] = _NOT_RECORDED
+    if point := result.get("tipping_point"):
+        names = [arm["name"] for arm in result["arms"]]
+        tipping = TippingWords(point, names, has_margin=bool(spec.margin))
+        words["tipping_summary"] = tipping.summary()
+        words["tipping_point"] = {**point, "legend": tipping.legend()}
+    return words
+
+
+def is_anything_missing(result: Json) -> bool:
+    keys = ("missing", "missing_patients", "withdrawn_censored")
+    return any(arm.get(key) for arm in result["arms"] for key in keys)
+
+
+def by_arm(arms: Sequence[Json], key: str, out_of: str) -> str:
+    """As in "2 of 40 in drug and 0 of 40 in placebo"."""
+    return " and ".join(f"{arm[key]:,} of {arm[out_of]:,} in {arm['name']}" for arm in arms)
+
+
+def _adjustment(result: Json) -> str:
+    strata = ", ".join(result["strata"])
+    covariates = ", ".join(name for name in result["adjusted_for"] if name not in result["strata"])
+    if covariates and strata:
+        return f"Adjusted for {covariates}, and stratified by {strata}."
+    if covariates:
+        return f"Adjusted for {covariates}."
+    if strata:
+        return f"Stratified by {strata}, and adjusted for nothing else."
+    return "Not adjusted for covariates."
+
+
+def _population(design: Design, result: Json) -> str:
+    arms = result["arms"]
+    units = "clusters" if design.clusters else "subjects"
+    randomized = sum(arm["subjects"] for arm in arms)
+    withdrawn = sum(arm["withdrawn"] for arm in arms)
+    including = f", including {withdrawn:,} who withdrew" if withdrawn else ""
+    sentences = [
+        f"Intention to treat: all {randomized:,} {units} stay in the arm to which they were "
+        f"randomized{including}."
+    ]
+
+    if result["missing"]:
+        counted = [{**arm, "analysed": arm["subjects"] - arm["missing"]} for arm in arms]
+        counts = by_arm(counted, "analysed", out_of="subjects")
+        sentences.append(f"The analysis is of those with this outcome (complete cases): {counts}.")
+    if any(arm.get("missing_patients") for arm in arms):
+        counts = by_arm(arms, "missing_patients", out_of="patients")
+        sentences.append(
+            f"A cluster counts by the mean of its patients. Those with no outcome are left out: "
+            f"{counts}."
+        )
+    if any(arm.get("withdrawn_censored") for arm in arms):
+        counts = by_arm(arms, "withdrawn_censored", out_of="subjects")
+        sentences.append(f"Those who withdrew with no event count until censored: {counts}.")
+    if not is_anything_missing(result):
+        sentences.append("No outcome is missing.")
+    return " ".join(sentences)
+
+
+def _assumption(design: Design, spec: AnalysisSpec, result: Json) -> str:
+    given = "the arm"
+    others = "the others in their arm"
+    if result["adjusted_for"]:
+        given = "the arm and the adjustment set"
+        others += " with the same covariates"
+    elif result["strata"]:
+        given = "the arm and the stratum"
+        others += " and stratum"
+
+    if design.outcome(spec.outcome).time:
+        return (
+            f"Nothing is imputed. The estimate assumes that loss to follow-up is at random given "
+            f"{given}: those who were lost went on with the same hazard as {others}."
+        )
+    sentence = (
+        f"Nothing is imputed. The estimate assumes that outcomes are missing at random given "
+        f"{given}: those who lack one are like {others}."
+    )
+    if any(arm.get("missing_patients") for arm in result["arms"]):
+        sentence += " Patients who lack one are taken to be like the others in their cluster."
+    return sentence
