@@ -134,21 +134,33 @@ def table_row(title: str, kind: str, figures: dict[tuple[str, ...], list[float]]
         error = differences.std(ddof=1) / np.sqrt(len(differences))
         return f"{differences.mean():+.1f} ({error:.1f})"
 
-    rival_keys = [key for key in figures if key[0] in RIVALS and key[1] == kind]
-    best = max(rival_keys, key=lambda key: np.mean(figures[key]))
-    linear = ("Minimization", kind, "adjusted-log-rank" if kind == "time-to-event" else "ancova")
-    cells = [title, kind, shown(*linear), f"{shown(*best)}: {best[0]}, {best[2]}"]
+    def best(keys: list[tuple[str, ...]]) -> tuple[str, ...]:
+        """The highest of several noisy figures is too high, which favours the rivals."""
+        return max(keys, key=lambda key: np.mean(figures[key]))
+
+    rivals = [key for key in figures if key[0] in RIVALS and key[1] == kind]
+    best_linear = best([key for key in rivals if key[2] not in MODELS.values()])
+    best_of_all = best(rivals)
+    ancova = ("Minimization", kind, "ancova")
+    cells = [title, kind, shown(*ancova) if kind == "continuous" else ""]
+    cells += [shown(*best_linear), shown(*best_of_all)]
     for name in COHORT_SIZES:
         default = (name, kind, "default")
-        cells += [shown(*default), lead(default, linear), lead(default, best)]
-        cells.append(lead((name, kind, MODELS[kind]), best) if kind in MODELS else "")
+        cells += [shown(*default), lead(default, best_linear)]
+        if kind in MODELS:
+            cells += [
+                shown(name, kind, MODELS[kind]),
+                lead((name, kind, MODELS[kind]), best_of_all),
+            ]
+        else:
+            cells += ["", ""]
     return "| " + " | ".join(cells) + " |"
 
 
 def main() -> None:
-    heads = ["Subjects", "Outcome", "Minimization, linear", "Best rival"]
+    heads = ["Subjects", "Outcome", "Minimization, ANCOVA", "Best rival, linear", "Best rival"]
     for name in COHORT_SIZES:
-        heads += [name, "Lead on linear", "Lead on best", "With logistic or cox"]
+        heads += [name, "Lead on the linear", "With logistic or cox", "Lead on the best"]
     print("| " + " | ".join(heads) + " |")
     with ProcessPoolExecutor() as pool:
         for title, population in populations().items():
@@ -160,10 +172,9 @@ def main() -> None:
             gap = max(figures.pop(("largest gap",)))
             for kind in OUTCOMES:
                 print(table_row(title, kind, figures))
-            distances = [
-                f"{name} {np.mean(figures[name, 'M']):.2f}" for name in (*RIVALS, *COHORT_SIZES)
-            ]
-            print(f"M: {', '.join(distances)}. P-values within {gap:.3f} of rerand's", flush=True)
+            for name in (*RIVALS, *COHORT_SIZES):
+                print(f"{name}: M = {np.mean(figures[name, 'M']):.2f}.", end=" ")
+            print(f"P-values are within {gap:.3f} of rerand's.", flush=True)
 
 
 if __name__ == "__main__":

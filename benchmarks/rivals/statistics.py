@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 G = np.geomspace(1e-4, 1e6, 300)
+FEWEST_FOR_YE = 100
+"""With fewer subjects, the adjusted log-rank test has less power than the shrunk scores."""
 
 
 def pvalues(table: NDArray) -> NDArray:
@@ -54,12 +56,15 @@ class Tests:
         scores = np.empty(times.shape)
         expected = _from_the_end(ordered_events / self._at_risk)
         np.put_along_axis(scores, orders, ordered_events - expected, axis=1)
-        _, penalties = self._shrinkage(scores)
-        return {
-            "unadjusted": self._linear(scores, np.zeros((len(times), len(self.spreads)))),
-            "adjusted-log-rank": self._adjusted_log_rank(orders, ordered_events),
+        taken, penalties = self._shrinkage(scores)
+        tables = {
+            "unadjusted": self._linear(scores, np.zeros(taken.shape)),
+            "shrunk log-rank scores": self._linear(scores, taken),
             "cox": self._cox(orders, ordered_events, penalties),
         }
+        if self.subjects >= FEWEST_FOR_YE:
+            tables["adjusted-log-rank"] = self._adjusted_log_rank(orders, ordered_events)
+        return tables
 
     @property
     def _at_risk(self) -> NDArray:
@@ -114,7 +119,8 @@ class Tests:
         for trial, order in enumerate(orders):
             w = self._by_subject[order]
             has_event = events[trial] == 1
-            shares = (w * hazards[trial]).cumsum(axis=0)[has_event] / totals[trial, has_event]
+            weights = self._risk_sets[has_event] * (hazards[trial].T / totals[trial, has_event])
+            shares = weights.astype(np.float32) @ w
             shared = centred[trial].T @ w
             explained = (inverse[trial] @ shared * shared).sum(axis=0)
             information = (shares * (1 - shares)).sum(axis=0) - explained
@@ -125,27 +131,36 @@ class Tests:
     def _adjusted_log_rank(self, orders: NDArray, events: NDArray) -> NDArray:
         first_shares = self.w.mean(axis=1)
         imbalance = self.w @ self.basis
+        basis = self.basis.astype(np.float32)
         table = np.empty((len(orders), len(self.w)))
         for trial, order in enumerate(orders):
             w = self._by_subject[order]
-            event = events[trial][:, None].astype(np.float32)
-            shares = w.cumsum(axis=0) / self._at_risk[:, None]
-            excess = np.zeros(len(self.w))
+            has_event = events[trial] == 1
+            at_risk = self._risk_sets[has_event]
+            shares = (at_risk / self._at_risk[has_event, None]) @ w
+
+            # Each subject's observed less expected events, with a column for each event time.
+            own_event = np.eye(self.subjects, dtype=np.float32)[has_event]
+            excesses = (own_event - at_risk / self._at_risk[has_event, None]).T
+            first_o = w * (excesses @ (1 - shares))
+            second_o = (1 - w) * (excesses @ shares)
+            excess = first_o.sum(axis=0) - second_o.sum(axis=0)
+
             slopes = np.zeros(imbalance.shape)
-            arms = ((1, w, 1 - shares), (-1, 1 - w, shares))
-            for (sign, in_arm, other_share), (means, inverse) in zip(arms, self._arms, strict=True):
-                observed = other_share * event
-                o = in_arm * (observed - _from_the_end(observed / self._at_risk[:, None], axis=0))
-                total = o.sum(axis=0)
-                products = o.T @ self.basis[order] - means * total[:, None]
-                excess += sign * total
-                slopes += (inverse @ products[..., None])[..., 0]
-            variance = events[trial] @ (shares * (1 - shares))
+            for o, (means, inverse) in zip((first_o, second_o), self._arms, strict=True):
+                products = o.T @ basis[order] - means * o.sum(axis=0)[:, None]
+                slopes += np.einsum("rij,rj->ri", inverse, products)
+            variance = (shares * (1 - shares)).sum(axis=0)
             fitted_variance = (slopes**2).sum(axis=1) / (self.subjects - 1)
             explained = self.subjects * first_shares * (1 - first_shares) * fitted_variance
-            deviation = np.sqrt(np.maximum(variance - explained, 0.05 * variance + 1e-300))
+            deviation = np.sqrt(np.maximum(variance - explained, 0.05 * variance + 1e-30))
             table[trial] = (excess - (imbalance * slopes).sum(axis=1)) / deviation
         return table
+
+    @cached_property
+    def _risk_sets(self) -> NDArray:
+        """Row i has a 1 for each subject who is at risk at subject i's time."""
+        return np.tri(self.subjects, dtype=np.float32)
 
     @cached_property
     def _by_subject(self) -> NDArray:
@@ -163,6 +178,6 @@ class Tests:
         return arms
 
 
-def _from_the_end(values: NDArray, axis: int = 1) -> NDArray:
+def _from_the_end(values: NDArray) -> NDArray:
     """Sums from each place to the last, which is from a subject's own time back to the start."""
-    return np.flip(np.flip(values, axis).cumsum(axis), axis)
+    return values[:, ::-1].cumsum(axis=1)[:, ::-1]
