@@ -25,3 +25,7 @@ def test_a_copy_takes_new_assignments_or_keeps_its_arms():
     runs = Runs(ASSIGNMENTS, **OTHERS)
     assert replace(runs, assignments=1 - ASSIGNMENTS).arms.tolist() == [[1, 0, 0]]
     assert replace(runs, draws=np.array([[5]])).arms.tolist() == [[0, 1, 1]]
+
+
+def test_its_fields_are_those_that_were_released():
+    assert list(vars(Runs(ASSIGNMENTS, **OTHERS))) == ["assignments", *OTHERS]

@@ -12,19 +12,7 @@ from rerand.stats.arrays import Arms, Floats, Ints
 
 
 @dataclass(frozen=True)
-class _RunsFields:
-    """What `Runs` holds, and its docstring describes."""
-
-    arms: Arms
-    distances: Floats
-    thresholds: Floats
-    draws: Ints
-    budgets: Ints
-    groups: Ints
-    arm_count: int = 2
-
-
-class Runs(_RunsFields):
+class Runs:
     """Many allocations of one trial of N subjects in K cohorts, as `simulate` returns them.
 
     Each run is a row. Row 0 is the real trial, if the seed is the trial's.
@@ -80,23 +68,51 @@ class Runs(_RunsFields):
     [0, 0, 1, 1, 1, 0]
     """
 
-    def __init__(self, assignments: Arms | None = None, *others: Any, **named: Any) -> None:
-        """Give `arms` by name or, for two arms, give `assignments` in their place."""
-        if assignments is None:
-            super().__init__(*others, **named)
-        else:
-            named.pop("arms", None)  # `dataclasses.replace` also passes the old ones
-            super().__init__(as_arms(assignments), *others, **named)
+    # Programs may build, replace or unpack these fields, so they stay as they are.
+    assignments: Arms
+    distances: Floats
+    thresholds: Floats
+    draws: Ints
+    budgets: Ints
+    groups: Ints
 
     @cached_property
-    def assignments(self) -> Arms:
-        """(runs, N): 1 for the first arm, and otherwise 0."""
-        return as_assignment(self.arms)
+    def arms(self) -> Arms:
+        """(runs, N): each subject's arm, as its index in `design.arms`."""
+        return as_arms(self.assignments)
+
+    @property
+    def arm_count(self) -> int:
+        return 2
 
     @property
     def fallbacks(self) -> NDArray[np.bool_]:
         """(runs, K): where the cap was reached and the best draw taken."""
         return fell_back(self.distances, self.thresholds)
+
+
+@dataclass(frozen=True)
+class ManyArmRuns(Runs):
+    """With more than two arms, the assignments no longer tell each subject's arm."""
+
+    arm_indices: Arms
+    number_of_arms: int
+
+    @cached_property
+    def arms(self) -> Arms:
+        return self.arm_indices
+
+    @property
+    def arm_count(self) -> int:
+        return self.number_of_arms
+
+
+def runs_of(arms: Arms, arm_count: int, **other_fields: Any) -> Runs:
+    """From each subject's arm as an index."""
+    assignments = as_assignment(arms)
+    if arm_count == 2:
+        return Runs(assignments, **other_fields)
+    return ManyArmRuns(assignments, **other_fields, arm_indices=arms, number_of_arms=arm_count)
 
 
 def fell_back(distances: Floats, thresholds: Floats) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ from rerand.stats.design import Design
 from rerand.stats.design.amending import check_amendment
 from rerand.stats.replay.engine import CohortResult, Engine
 from rerand.stats.replay.reference import Reference
-from rerand.stats.replay.runs import Runs, fell_back
+from rerand.stats.replay.runs import Runs, fell_back, runs_of
 
 _PIECES_PER_THREAD = 4
 """Runs differ in length, so smaller pieces keep every thread busy to the end."""
@@ -137,26 +137,32 @@ def replay(
         algorithm = newest_algorithm()
     subjects = sum(len(cohort) for cohort in cohorts)
     by_cohort = (len(runs), len(cohorts))
-    replayed = Runs(
-        arms=np.empty((len(runs), subjects), np.int8),
-        distances=np.empty(by_cohort),
-        thresholds=np.empty(by_cohort),
-        draws=np.empty(by_cohort, np.int64),
-        budgets=np.empty(len(cohorts), np.int64),
-        groups=np.empty(subjects, np.int64),
-        arm_count=len(cohorts[0].design.arms),
-    )
+    arms = np.empty((len(runs), subjects), np.int8)
+    distances = np.empty(by_cohort)
+    thresholds = np.empty(by_cohort)
+    draws = np.empty(by_cohort, np.int64)
+    budgets = np.empty(len(cohorts), np.int64)
+    groups = np.empty(subjects, np.int64)
+
     engine = Engine(seed, runs, algorithm=algorithm)
     for index, result in enumerate(_allocate_each(engine, cohorts, threads)):
         stage = result.stage
         members = slice(stage.enrolled, stage.total)
-        replayed.arms[:, members] = result.arms
-        replayed.groups[members] = np.add(stage.partners(), stage.enrolled)
-        replayed.distances[:, index] = result.distances
-        replayed.thresholds[:, index] = result.thresholds
-        replayed.draws[:, index] = result.draws
-        replayed.budgets[index] = stage.allowance.budget
-    return replayed
+        arms[:, members] = result.arms
+        groups[members] = np.add(stage.partners(), stage.enrolled)
+        distances[:, index] = result.distances
+        thresholds[:, index] = result.thresholds
+        draws[:, index] = result.draws
+        budgets[index] = stage.allowance.budget
+    return runs_of(
+        arms,
+        arm_count=len(cohorts[0].design.arms),
+        distances=distances,
+        thresholds=thresholds,
+        draws=draws,
+        budgets=budgets,
+        groups=groups,
+    )
 
 
 def replay_into(
