@@ -159,6 +159,17 @@ def test_a_monitors_sight_of_the_arms_is_still_recorded(plain_site):
     assert [event["action"] for event in lead.events()].count("arms.disclosed") == 2
 
 
+def test_an_emergency_does_not_take_a_cohort_for_a_block(plain_site, tmp_path):
+    lead = Trial.create(plain_site.user("lead"), concealing.design("blocks", [10], blinded=True))
+    monitor = Trial(plain_site.user("monitor"))
+    ok(set_roles(lead, "monitor", "monitor"))
+    lead.enroll(1, 2)
+    shown = ok(lead.post("/emergencies", json={"id": "P1", "reason": "Overdose"}))
+    assert not shown.get("gives_away")
+    report = verify_bundle(monitor.export(tmp_path))
+    assert "unblinded a subject" in str(report.notes)
+
+
 @pytest.mark.long
 def test_a_lost_cohort_and_amendment_come_back_without_the_values(tmp_path):
     site = Site(tmp_path / "home")

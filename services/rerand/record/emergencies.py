@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 
+from rerand.stats.design import Design
+
 MANY = 5
 MANY_SHARE = Fraction(1, 20)
 
@@ -13,6 +15,18 @@ MANY_SHARE = Fraction(1, 20)
 def is_many(unblinded: int, enrolled: int) -> bool:
     """Whether a member who has seen this many arms can no longer be called blind."""
     return unblinded >= MANY and unblinded >= MANY_SHARE * enrolled
+
+
+def given_away_under(
+    design: Design, arms: Mapping[str, int], known: Collection[str]
+) -> tuple[list[str], list[str]]:
+    """As `given_away`, if the design's method holds each group's counts.
+
+    Otherwise nobody is named. What follows then depends on a concealed key, such as a block's size.
+    """
+    if not design.method.keeps_counts:
+        return [], []
+    return given_away(arms, known, design.shares)
 
 
 def given_away(

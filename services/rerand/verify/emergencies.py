@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import islice
 
-from rerand.record.emergencies import given_away, is_many
+from rerand.record.emergencies import given_away_under, is_many
 from rerand.record.events import Bodies, Event, Json
 from rerand.record.ledger import Ledger, LedgerSubject
 from rerand.verify.findings import Mismatch, compare, count, note_about, require
@@ -86,7 +86,7 @@ class EmergencyChecker:
         group = [other for other in cohort if other.group == subject.group]
         arms = {other.id: other.arm or 0 for other in group}
         known = {other.id for other in group if other.emergency_unblinded} | {subject.id}
-        recomputed = given_away(arms, known, self._ledger.design.shares)
+        recomputed = given_away_under(self._ledger.design, arms, known)
         recorded = (bodies["emergency"]["gives_away"], bodies["arm"]["gives_away"])
         require(recorded == recomputed, "it is wrong about whom it gives away")
 

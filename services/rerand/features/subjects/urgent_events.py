@@ -16,7 +16,7 @@ from rerand.db.tables.audit import EnteredEvent, Event, Log
 from rerand.db.tables.cohorts import Assignment, Subject
 from rerand.db.tables.subjects import Emergency
 from rerand.features.cohorts import queries
-from rerand.record.emergencies import given_away
+from rerand.record.emergencies import given_away_under
 from rerand.record.events import Action, timestamp
 
 _NONCE_BYTES = 12
@@ -161,7 +161,7 @@ def whom_it_gives_away(
     unblinded_before = group.where(Subject.id.in_(select(Emergency.subject_id)))
     known = set(session.scalars(unblinded_before.with_only_columns(Subject.label)))
     known.add(subject.label)
-    return given_away(arms, known, transaction.design.shares)
+    return given_away_under(transaction.design, arms, known)
 
 
 def _subject_as_shown(transaction: TrialTransaction, event: UrgentEvent) -> Subject | None:
