@@ -1,6 +1,7 @@
 """Sample sizes, advice and simulations, through the API."""
 
 import io
+import json
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ def test_advice(plain_site):
     covariates = [{"name": name, "type": "continuous"} for name in ("age", "systolic", "bmi")]
     outcomes = [{"name": "systolic_week12", "type": "continuous"}]
     design = data.design(covariates=covariates, outcomes=outcomes, planned_cohorts=[30] * 4)
-    body = {"design": design, "pilot": text, "effect": 4, "power": 0.9}
+    body = {"design": design, "pilot": text, "effect": 4, "power": 0.9, "simulate": False}
     advice = ok(client.post("/v1/planning/advice", json=body))
     sizes = {option["change"]: option["subjects"] for option in advice["options"]}
     assert sizes["Budget of 10,000"] <= sizes["As planned"] < sizes["One cohort"]
@@ -73,7 +74,16 @@ def test_a_simulation_is_its_requesters_alone(site):
     assert done["result"] == direct.model_dump(mode="json")
     assert site.sql("SELECT pilot FROM simulations") == [(None,)]
 
+    assert [design["name"] for design in done["result"]["rivals"]["designs"]] == [
+        "As planned",
+        "Complete randomization",
+        "Stratified blocks",
+        "Minimization",
+    ]
+
     location = answer.headers["Location"]
+    assert b"<svg" in owner.get(f"{location}/plot").content
+    problem(other.get(f"{location}/plot"), 404)
     problem(other.get(location), 404)
     problem(other.delete(location), 404)
     assert [len(ok(client.get("/v1/simulations"))) for client in (owner, other)] == [1, 0]
@@ -96,12 +106,24 @@ def test_any_split_and_a_crash_give_the_same_result(idle_site, monkeypatch):
         run_job(service, crashing)
     for job in [unsplit, *reversed(rest), rest[0]]:
         run_job(service, job)
+    problem(client.get(f"{location}/plot"), 409)
     view = ok(client.get(location))
     assert (view["status"], view["progress"]) == ("pending", pytest.approx(8 / 9))
     with idle_site.running_jobs():
         resumed = ok(client.get(f"{location}?wait=60"))
     assert resumed["status"] == "done"
     assert resumed["result"] == ok(client.get("/v1/simulations/1"))["result"]
+
+
+def test_a_result_of_the_first_release_opens_and_has_no_plot(plain_site):
+    client = plain_site.user("owner")
+    answer = request(client, wait=60, compare=False)
+    result = ok(answer, 201)["result"]
+    del result["rivals"]
+    plain_site.sql(f"UPDATE simulations SET result = '{json.dumps(result)}'")
+    location = answer.headers["Location"]
+    assert ok(client.get(location))["result"] == result | {"rivals": None}
+    assert "no comparison" in problem(client.get(f"{location}/plot"), 409)["detail"]
 
 
 def test_work_is_bounded_and_can_be_stopped(idle_site):
