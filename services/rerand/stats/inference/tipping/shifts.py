@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.randomization import RandomizationResult
@@ -94,9 +93,11 @@ class RankShifts(MeanShifts):
 
     def _error_of_chance(self) -> float:
         """The change in that chance which moves the standardized rank sum by 1."""
-        ranks = rankdata(self._outcomes_less_null)
+        _, tied = np.unique(self._outcomes_less_null, return_counts=True)
+        subjects = float(tied.sum())
+        rank_variance = (subjects**3 - (tied**3.0).sum()) / (12 * (subjects - 1))
         pairs = self.test.sample.arm_sizes.prod()
-        return math.sqrt(ranks.var(ddof=1) / len(ranks) / pairs)
+        return math.sqrt(rank_variance / subjects / pairs)
 
 
 def _evenly_spaced(outcomes: Floats) -> Floats:
