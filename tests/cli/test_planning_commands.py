@@ -17,15 +17,11 @@ def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     page, run = (ROOT / "docs" / "planning.md").read_text(), install().run
     sessions = re.findall(r"```console\n\$ rerand (.*?[^\\])\n(.*?)```", page, re.S)
-    assert len(sessions) == page.count("$ rerand") >= 4
+    assert len(sessions) == page.count("$ rerand") >= 3
     for command, shown in sessions:
         printed = run(*shlex.split(command.replace("\\\n", ""))).stdout
         # An ellipsis stands for what the page leaves out.
         pieces = [re.escape(" ".join(piece.split())) for piece in shown.split("…")]
-        if command.startswith("simulate"):  # NumPy's versions may draw other outcomes
-            pieces = [re.sub(r"[0-9][0-9,\\.]*[0-9]|[0-9]", "[0-9,.]+", piece) for piece in pieces]
-            power, error = re.findall(r"([0-9.]+) \(([0-9.]+)\) +- *$", printed, re.M)[0]
-            assert float(power) == pytest.approx(90, abs=4 * float(error))
         assert re.search(".*".join(pieces), " ".join(printed.replace("─", "").split())), printed
     assert ElementTree.parse(tmp_path / "power.svg").getroot().tag.endswith("svg")
 

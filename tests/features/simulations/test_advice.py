@@ -11,7 +11,7 @@ OUTCOME = {"effect": 0.74, "sd": 1, "r2": 0.3}
 
 @pytest.mark.long
 def test_at_40_subjects_a_smaller_budget_has_more_power(monkeypatch):
-    monkeypatch.setattr(ranking, "MOST_SECONDS", 4)
+    monkeypatch.setattr(ranking, "MOST_SECONDS", 2.5)
     design = design_of_counts([20, 20], 12, edition=1)
     advice = advise(design, None, OUTCOME)
     options = {option.change: option for option in advice.options}

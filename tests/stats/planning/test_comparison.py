@@ -1,5 +1,6 @@
 """A design beside its rivals, against theory, an independent simulation and the real methods."""
 
+import json
 import math
 
 import numpy as np
@@ -225,3 +226,40 @@ def test_an_impossible_comparison_is_named(changes, named):
     with pytest.raises(InputError) as refused:
         compare(design_of_counts([20, 20], 2), **{"effect": 1, "sd": 1} | changes)
     assert [fault.column for fault in refused.value.faults] == [named]
+
+
+def test_single_arrivals_stay_single_in_a_larger_trial():
+    assert Study.of(design_of_counts([1] * 10, 2), n=30).sizes[PLANNED] == (1,) * 30
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {
+            "covariates": [{"name": "age", "type": "continuous", "balance": False}],
+            "balance": {"method": "blocks"},
+        },
+        {
+            "covariates": [{"name": "sex", "type": "categorical", "levels": ["f", "m"]}],
+            "balance": {"method": "big-stick", "strata": ["sex"]},
+        },
+        {"planned_cohorts": [2]},
+        {"arms": [{"name": "a", "weight": 1.37}, {"name": "b"}]},
+    ],
+)
+def test_an_unusual_design_has_finite_figures(changes):
+    keys = data.design(planned_cohorts=[8, 8], edition=2) | changes
+    found = forecast(
+        Design.model_validate(keys), effect=1, sd=1, r2=0, trials=2, runs=39, batches=2
+    )
+    json.dumps(found.model_dump(), allow_nan=False)
+    assert len(found.rivals.rivals) == 3
+
+
+def test_a_margin_is_taken_off_the_effect():
+    def powers(effect, **outcome):
+        outcomes = [{"name": "y", "type": "continuous", "alternative": "greater", **outcome}]
+        design = design_of_counts([20], 2, outcomes=outcomes, **SMALL_BUDGET)
+        return [each.power for each in compare(design, effect=effect, sd=1, **QUICK).designs]
+
+    assert powers(0.25, margin=0.5) == powers(0.75)

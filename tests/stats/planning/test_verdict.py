@@ -44,7 +44,8 @@ def said(rival_power, error, remedy_power=0.8):
     [
         (0.75, 0.005, "has more power than the best of the usual designs, minimization"),
         (0.75, 0.03, "no clear gain"),
-        (0.85, 0.03, "no clear gain"),
+        (0.81, 0.03, "no clear gain"),
+        (0.8, 0.005, "gains little or no power"),
         (0.85, 0.005, "less power than"),
         (0.79, 0.002, "gains little"),
         (0.797, 0.0001, "single arrivals"),

@@ -76,7 +76,8 @@ def _require_short_enough(seconds: float) -> None:
         raise refusal(
             "trials",
             f"This would take about {seconds / 60:,.0f} minutes, and the server allows "
-            f"{MOST_SECONDS // 60}. Lower trials, runs or batches, or use `rerand simulate`",
+            f"{MOST_SECONDS // 60}. Lower trials, runs or batches, turn compare off, or use "
+            "`rerand simulate`",
         )
 
 

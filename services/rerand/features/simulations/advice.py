@@ -19,7 +19,7 @@ from rerand.stats.planning.forecasting.estimates import Estimate, is_clear
 from rerand.stats.planning.forecasting.ranking import RankedOption, Ranking, rank_options
 from rerand.stats.planning.forecasting.scenario import PLANNED
 from rerand.stats.planning.promises import plan
-from rerand.stats.planning.sizing import Assumptions, Sizing, assume, has_formula
+from rerand.stats.planning.sizing import Assumptions, Sizing, assume_for_planner, has_formula
 from rerand.stats.planning.sizing.assumptions import checked_n
 from rerand.stats.planning.sizing.expectation import Expectation, refusal
 from rerand.stats.planning.sizing.options import Option, options, variants
@@ -80,13 +80,15 @@ def _options_by_balance(design: Design, given: Mapping[str, Any]) -> tuple[Desig
     wanted_subjects = given.get("n", sum(design.planned_cohorts))
     subjects = max(2, round(checked_n(Assumptions(), wanted_subjects)))
     if not has_formula(design) or design.method.matched:
-        sizes = stretched(design.planned_cohorts, given.get("cohort_size"), subjects)
+        comes_singly = max(design.planned_cohorts) == 1
+        size = given.get("cohort_size", 1 if comes_singly else None)
+        sizes = stretched(design.planned_cohorts, size, subjects)
         return design.model_copy(update={"planned_cohorts": sizes}), []
 
     # Balance does not depend on the outcome, so any spread and any test will do.
     without_outcomes = design.model_copy(update={"outcomes": ()})
     relevant = {key: given[key] for key in _AFFECT_BALANCE if key in given}
-    assumptions = assume(without_outcomes, sd=1, alpha=0.5, **relevant)
+    assumptions = assume_for_planner(without_outcomes, None, sd=1, alpha=0.5, **relevant)
     return resized(design, assumptions, subjects), options(assumptions, subjects, None)
 
 
@@ -178,6 +180,7 @@ def _figures(name: str, ranking: Ranking, formula_gain: float | None) -> dict[st
     gain = -simulated.shortfall if simulated.shortfall else Estimate(value=0, error=0)
     figures = {
         "statistic": simulated.statistic,
+        "expected_distance": simulated.mahalanobis.value,
         "power": simulated.powers[0].value,
         "power_error": simulated.powers[0].error,
         "gain": gain.value,

@@ -1,4 +1,4 @@
-"""Simulated trials, through the real allocation and the real test. See docs/planning.md.
+"""Simulated trials, through the real allocation and the real test. See docs/simulating.md.
 
 Start at `running`. A `scenario` is checked into a study of numbered parts, `batch` computes one
 part on subjects from `population`, and `summary` puts the parts together.

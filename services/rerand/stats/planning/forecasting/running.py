@@ -39,7 +39,7 @@ def forecast(
     progress : callable, optional
         It is called with the number of parts that are done, and their total.
     **scenario
-        docs/planning.md lists them all. The usual ones are:
+        docs/planning.md and docs/simulating.md list them all. The usual ones are:
 
         effect : float
             A difference, or else a hazard ratio. With none, only the allocation is simulated.

@@ -225,6 +225,8 @@ def _resized(design: Design, scenario: Scenario) -> Design:
     size = scenario.cohort_size
     if not size and design.waiting_list:
         size = design.waiting_list.cohort_size
+    elif not size and max(design.planned_cohorts) == 1 and n <= limits.PLANNED_COHORTS:
+        size = 1  # Those who come singly still do so in a larger trial.
     if size and n > size * limits.PLANNED_COHORTS:
         raise refusal("n", f"A plan is limited to {limits.PLANNED_COHORTS:,} cohorts")
     changed = design.as_json() | {"planned_cohorts": stretched(design.planned_cohorts, size, n)}

@@ -138,6 +138,7 @@ def _subjects_needed(contest: Contest, design: ComparedDesign, wanted_power: flo
     """An adjusted analysis loses M subjects to imbalance, and the rest give its information."""
     subjects = contest.study.subjects
     critical = -ndtri(contest.study.scenario.tail)
-    lost = min(design.mahalanobis.value, subjects / 2)
+    share_kept = 1 - contest.study.scenario.dropout
+    lost = min(design.mahalanobis.value / share_kept, subjects / 2)
     ratio = (critical + ndtri(wanted_power)) / (critical + ndtri(design.powers[0].value))
     return float(lost + (subjects - lost) * ratio**2)

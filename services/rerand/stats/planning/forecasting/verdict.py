@@ -9,7 +9,7 @@ from rerand.stats.planning.forecasting.remedies import ADJUSTED_TEST, NEWEST_EDI
 from rerand.stats.planning.forecasting.scenario import COMPLETE, PLANNED
 from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalComparison
 
-_LITTLE = 0.02
+_LITTLE = 0.03
 """A gain in power below this is small."""
 _NEARLY_CERTAIN = 0.99
 _LARGE_TRIAL = 100
@@ -41,10 +41,9 @@ def _about_power(comparison: RivalComparison, planned: ComparedDesign) -> Iterat
     elif is_clear(-lead, comparison.batches):
         yield f"The design has less power than {rival}: {powers}, a loss of {in_points(-lead)}."
     elif not is_clear(lead, comparison.batches):
-        yield (
-            f"The design shows no clear gain in power over {rival}: {powers}, a difference of "
-            f"{in_points(lead)}."
-        )
+        is_surely_small = lead.value + 2 * lead.error < _LITTLE
+        gains = "gains little or no power" if is_surely_small else "shows no clear gain in power"
+        yield f"The design {gains} over {rival}: {powers}, a difference of {in_points(lead)}."
     elif lead.value < _LITTLE:
         yield f"The design gains little power over {rival}: {powers}, or {in_points(lead)}."
     else:
@@ -68,7 +67,7 @@ def _about_balance(comparison: RivalComparison, planned: ComparedDesign) -> str:
     """It gives the figures and claims no difference, so it needs no test of one."""
     best = min(comparison.rivals, key=lambda rival: rival.mahalanobis.value)
     sentence = (
-        f"Its final M is {planned.mahalanobis.value:.2g}, against {best.mahalanobis.value:.2g} "
+        f"Its final M is {planned.mahalanobis.value:.3g}, against {best.mahalanobis.value:.3g} "
         f"for {best.name.lower()}, the best balanced of the usual designs."
     )
     if not planned.predictability:
@@ -96,7 +95,7 @@ def _about_remedies(comparison: RivalComparison) -> Iterator[str]:
             with_test = ", also with that test,"
             yield f"With the statistic {remedy.statistic}, the design would have {power}."
         else:
-            figures = [f"a final M of {remedy.mahalanobis.value:.2g}"]
+            figures = [f"a final M of {remedy.mahalanobis.value:.3g}"]
             if remedy.predictability:
                 figures.append(f"{remedy.predictability.value:.0%} of arms guessed")
             if power:

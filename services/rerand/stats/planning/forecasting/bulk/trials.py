@@ -44,7 +44,7 @@ class Baseline:
     @property
     def centred_freedom(self) -> int:
         """The degrees of freedom that the strata's means leave."""
-        return len(self.covariates) - len(self.stratum_members)
+        return len(self.covariates) - int(self._stratum_numbers.max()) - 1
 
     def only(self, groups: Ints | None) -> "Baseline":
         """With no covariates, and these groups as the strata."""
