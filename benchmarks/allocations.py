@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rerand.stats import Design, plan, simulate
 from rerand.stats.design.trial import even_cohorts
