@@ -73,7 +73,8 @@ class Regressors:
     def stratum_sums(self, vectors: Floats) -> Floats:
         """For each row, the sum over each stratum."""
         if len(self.stratum_sizes) == 1:
-            return vectors.sum(axis=1, keepdims=True)
+            totals: Floats = vectors.sum(axis=1, keepdims=True)
+            return totals
         return np.asarray(vectors @ self._membership)
 
     def centred(self, vectors: Floats) -> Floats:
