@@ -22,9 +22,9 @@ from rerand.stats.planning.checking import plan_trial
 TOLERANCE = 0.02
 RUNS = 400
 """A trial takes one as the real run, with the other 399 as its reference set."""
-DATA_SETS = {40: 40, 60: 32, 120: 16, 400: 4}
+DATA_SETS = {40: 12, 60: 12, 120: 8, 400: 3}
 """By size. Large trials vary little from one set of subjects to the next, and are slow to run."""
-TRIALS_PER_SET = {40: 160, 60: 200, 120: 400, 400: 1200}
+TRIALS = 4800
 RISK = 0.3
 EVENT_RATE = 0.6
 LOADING = math.sqrt(0.6)
@@ -130,7 +130,7 @@ def explained(cell, effect):
 
 def simulated_power(cell, effect, data_sets, seed):
     """The power and its standard error."""
-    trials = TRIALS_PER_SET[cell.subjects]
+    trials = TRIALS // DATA_SETS[cell.subjects]
     design = cell.design()
     (analysis,) = design.prespecified
     adjusts = analysis.statistic not in ("studentized", "log-rank")

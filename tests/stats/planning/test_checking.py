@@ -122,6 +122,21 @@ def test_a_large_trial_is_planned_by_formula_and_says_so(monkeypatch):
     assert [rival.power_error for rival in plan.rivals] == [None] * 4
 
 
+@pytest.mark.long
+def test_a_large_trial_of_single_arrivals_takes_its_balance_from_a_smaller_one(monkeypatch):
+    monkeypatch.setattr(simulator, "SECONDS", 1.5)
+    design = design_of(1, 400, 12, 1)
+    plan = answer(design, None, {"effect": 0.17, "sd": 1, "r2": R2})
+    assert plan.simulation is None
+    assert "corrected for the balance" in plan.basis
+    assert plan.power < plan.formula.power - 0.03
+
+    x = np.random.default_rng(0).normal(size=(400, 1, 12))
+    cohorts = [dict(zip(design.columns, row.T, strict=True)) for row in x]
+    real_distance = simulate(design, cohorts, runs=50).distances[:, -1].mean()
+    assert plan.expected_distance == pytest.approx(real_distance, rel=0.35)
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

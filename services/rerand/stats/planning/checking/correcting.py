@@ -13,6 +13,7 @@ from rerand.stats.planning.checking.planned_runs import PlannedRuns
 from rerand.stats.planning.checking.simulator import PlanSimulator
 from rerand.stats.planning.sizing import Assumptions
 from rerand.stats.planning.sizing.answer import Solution, solve
+from rerand.stats.planning.sizing.assumptions import LevelBalance
 from rerand.stats.planning.sizing.solving import power_at
 
 TOLERANCE = 0.01
@@ -43,6 +44,32 @@ def check(simulator: PlanSimulator, solution: Solution) -> CheckedSolution:
         if _gap(solution, runs) <= TOLERANCE:
             break
     return CheckedSolution(solution, runs, corrected=True)
+
+
+def with_measured_balance(solution: Solution, distance: float, subjects: int) -> Assumptions | None:
+    """The plan with the balance that a simulated trial of so many subjects had, if that tells.
+
+    Small cohorts cannot reach the formula's thresholds. With cohorts of one size, ν falls with the
+    trial's size about as h/(h + N), so a smaller trial tells of a larger one.
+    """
+    assumed = solution.assumed
+    tells = subjects == solution.subjects or assumed.cohort_size
+    if not assumed.sequential or not tells:
+        return None
+    imbalance_left = min(0.99, distance / assumed.covariates)
+    half_size = subjects * imbalance_left / (1 - imbalance_left)
+    return assumed.unbalanced().but(level_balance=LevelBalance(floor=0, half_size=half_size))
+
+
+def following(solution: Solution, measured: Assumptions) -> Solution:
+    """The solution, corrected if the measured balance changes its power by over the tolerance."""
+    promised = power_at(solution.assumed, solution.subjects)
+    if abs(power_at(measured, solution.subjects) - promised) <= TOLERANCE:
+        return solution
+    for _ in range(_MOST_CORRECTIONS):
+        at_effect = measured.but(effect=solution.assumed.effect)
+        solution = _corrected(solution, power_at(at_effect, solution.subjects))
+    return solution
 
 
 def calibrated(assumed: Assumptions, subjects: float, power: float) -> Assumptions:

@@ -9,7 +9,13 @@ from pydantic import Field
 from rerand.faults import InputError
 from rerand.stats.design import Design
 from rerand.stats.planning.checking import rows
-from rerand.stats.planning.checking.correcting import TOLERANCE, CheckedSolution, check
+from rerand.stats.planning.checking.correcting import (
+    TOLERANCE,
+    CheckedSolution,
+    check,
+    following,
+    with_measured_balance,
+)
 from rerand.stats.planning.checking.simulator import PlanSimulator, TooCostly
 from rerand.stats.planning.checking.trials import keeps_covariates, obstacle
 from rerand.stats.planning.forecasting.standings import RivalComparison
@@ -23,6 +29,7 @@ from rerand.stats.planning.sizing.answer import (
 )
 from rerand.stats.planning.sizing.gains import about_adjusting
 from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
+from rerand.stats.planning.sizing.rivals import PLANNED, expected_distance
 from rerand.stats.planning.sizing.solving import power_at
 
 _FEWEST_SIMULATED = 8
@@ -92,7 +99,7 @@ def _by_simulation(simulator: PlanSimulator, solution: Solution) -> CheckedSizin
     rows.fill_in(sizing, comparison)
     sentences = [*about_adjusting(sizing.rows(), sizing.assumptions), *comparison.verdict]
     sizing.comparison = " ".join(sentences)
-    sizing.basis = _basis(sizing.simulation, solution, checked.solution)
+    sizing.basis = _basis(sizing.simulation, solution)
     sizing.warnings += _doubts(checked)
     return sizing
 
@@ -104,15 +111,24 @@ def _with_balance_alone(simulator: PlanSimulator, solution: Solution) -> Checked
     except (TooCostly, ValueError):
         return _by_formula(solution, "since that would take too long. rerand simulate does it")
 
-    sizing = _by_formula(solution, None)
-    is_whole_trial = comparison.subjects == sizing.subjects
+    distance = comparison.named(PLANNED).mahalanobis.value
+    measured = with_measured_balance(solution, distance, comparison.subjects)
+    final = following(solution, measured) if measured else solution
+
+    sizing = _by_formula(final, None)
+    if measured:
+        sizing.expected_distance = expected_distance(measured, final.subjects)
+        sizing.planned.distance = sizing.expected_distance
+    is_whole_trial = comparison.subjects == final.subjects
     rows.fill_in_balance(sizing, comparison, with_distance=is_whole_trial)
-    what = "Balance and guessed arms are" if is_whole_trial else "Guessed arms are"
+
     sizing.basis = (
         "Power and sizes are by formula, since a trial like this takes too long to simulate here. "
-        f"{what} from simulated trials of {comparison.subjects:,} subjects, "
+        f"Only the allocation is simulated, for {comparison.subjects:,} subjects and "
         f"{_covariates_in_words(simulator.pilot is not None)}. rerand simulate checks the power."
     )
+    if final is not solution:
+        sizing.basis += f" {_correction(solution)} for the balance in that simulation."
     return sizing
 
 
@@ -135,7 +151,7 @@ def _simulation_check(simulator: PlanSimulator, checked: CheckedSolution) -> Sim
     )
 
 
-def _basis(simulation: SimulationCheck, first: Solution, final: Solution) -> str:
+def _basis(simulation: SimulationCheck, first: Solution) -> str:
     found = (
         f"In {simulation.trials:,} simulated trials {_covariates_in_words(simulation.on_pilot)}, "
         f"the plan has {simulation.power:.1%} power, with a standard error of "
@@ -143,15 +159,16 @@ def _basis(simulation: SimulationCheck, first: Solution, final: Solution) -> str
     )
     if not simulation.corrected:
         return f"{found} That is within a point of the formula, which stands."
+    return f"{_correction(first)} by simulation. {found}"
+
+
+def _correction(first: Solution) -> str:
     by_formula = {
         "n": f"a size of {first.subjects:,}",
         "power": f"{first.power:.1%}",
         "effect": f"an effect of {first.assumed.effect:.3g}",
     }
-    return (
-        f"The formula gave {by_formula[final.solved]}, and the plan is corrected by simulation. "
-        f"{found}"
-    )
+    return f"The formula gave {by_formula[first.solved]}, and the plan is corrected"
 
 
 def _doubts(checked: CheckedSolution) -> Iterator[str]:

@@ -50,7 +50,10 @@ class DefaultTests(DesignSection):
 
 
 class LevelBalance(DesignSection):
-    """What balanced counts leave of the imbalance: ν = floor + (1 − floor)·h/(h + N)."""
+    """What a design leaves of the imbalance, where Lemma 1 fails:
+
+    ν = floor + (1 − floor)·h/(h + N). It suits designs that balance the counts at some levels.
+    """
 
     floor: Share = Field(description="The share of their variance that lies within their levels")
     half_size: _Amount = Field(description="h, the size at which half of the rest is balanced")

@@ -10,8 +10,8 @@ from scipy.stats import norm
 from rerand.stats.design import Design
 from rerand.stats.planning.sizing.assumptions import LevelBalance
 
-_SUBJECTS_PER_LEVEL = 0.86
-"""Fitted to simulated trials: the half size is this many for each level, over (2q − 1)²."""
+_SUBJECTS_PER_LEVEL = 1.05
+"""The half size is this many for each level, over (2q − 1)². Fitted to simulations at q = 0.8."""
 
 
 def of_minimization(design: Design) -> LevelBalance:
