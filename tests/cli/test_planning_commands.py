@@ -13,6 +13,13 @@ from tests.support.data import ROOT
 pytestmark = pytest.mark.long
 
 
+def pattern_of(shown):
+    """NumPy's versions may draw other outcomes, so simulated figures may be any."""
+    exact, marker, simulated = " ".join(shown.split()).partition("simulated trials")
+    loose = re.sub(r"[0-9][0-9\\.]*[0-9]|[0-9]", "[0-9.]+", re.escape(simulated))
+    return re.escape(exact + marker) + re.sub(r"(shrunk\\-)?ancova", "(shrunk-)?ancova", loose)
+
+
 def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     page, run = (ROOT / "docs" / "planning.md").read_text(), install().run
@@ -21,7 +28,7 @@ def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
     for command, shown in sessions:
         printed = run(*shlex.split(command.replace("\\\n", ""))).stdout
         # An ellipsis stands for what the page leaves out.
-        pieces = [re.escape(" ".join(piece.split())) for piece in shown.split("…")]
+        pieces = [pattern_of(piece) for piece in shown.split("…")]
         assert re.search(".*".join(pieces), " ".join(printed.replace("─", "").split())), printed
     assert ElementTree.parse(tmp_path / "power.svg").getroot().tag.endswith("svg")
 
