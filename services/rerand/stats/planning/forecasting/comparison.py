@@ -21,17 +21,7 @@ from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.pilot import Pilot
 
 
-def compare(
-    design: Design,
-    pilot: Pilot | None = None,
-    *,
-    effects: Sequence[float] = (),
-    others: Mapping[str, Design] | None = None,
-    only: Collection[str] | None = None,
-    guesses: bool = True,
-    remedies: bool = True,
-    **scenario: Any,
-) -> RivalComparison:
+def compare(design: Design, pilot: Pilot | None = None, **arguments: Any) -> RivalComparison:
     """Simulate a design and its three rivals, each under its own randomization test.
 
     The design is allocated by the real engine, and tested by its own statistic and number of
@@ -73,16 +63,7 @@ def compare(
     ValueError
         Naming each parameter that is impossible, or `n` if the trial is too large to compare.
     """
-    contest = contest_of(
-        design,
-        pilot,
-        effects=effects,
-        others=others,
-        only=only,
-        guesses=guesses,
-        remedies=remedies,
-        **scenario,
-    )
+    contest = contest_of(design, pilot, **arguments)
     Population(contest.study, 0).check()
     batches = range(contest.study.scenario.batches)
     return conclude(contest, [run_contest(contest, batch) for batch in batches])
