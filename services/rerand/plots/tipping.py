@@ -19,7 +19,7 @@ Json = Mapping[str, Any]
 
 _SIGNS = {"greater": "+", "neither": "0", "less": "-"}
 _AXIS_LABELS = {
-    "shift": "Missing outcomes in {name}: mean less predicted",
+    "shift": "Missing in {name}: mean less predicted",
     "events": "Events among the {missing:,} missing in {name}",
     "hazard": "Lost from {name}: multiple of the hazard",
 }

@@ -30,6 +30,7 @@ from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference.analysis import adjustment
+from rerand.stats.inference.population import adjustment_in_words
 
 _MILESTONES = (
     Action.CREATED,
@@ -63,7 +64,7 @@ def write_report(trial_request: TrialRequest) -> str:
         style=Markup(stylesheet()),
         policy=_security_policy(),
         statistics=STATISTICS,
-        adjustment=adjustment,
+        describe_adjustment=lambda spec: adjustment_in_words(adjustment(design, spec)),
         baseline_rows=participants.baseline_rows,
         describe_correction=sentences.describe_correction,
     )

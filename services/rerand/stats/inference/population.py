@@ -14,7 +14,7 @@ _NOT_RECORDED = "The version of rerand that made this analysis recorded no tippi
 def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]:
     """The sentences that the API adds to a recorded result, by their fields."""
     words: dict[str, Any] = {
-        "adjustment": _adjustment(result),
+        "adjustment": adjustment_in_words(result),
         "population": _population(design, result),
     }
     if not is_anything_missing(result):
@@ -40,9 +40,11 @@ def by_arm(arms: Sequence[Json], key: str, out_of: str) -> str:
     return " and ".join(f"{arm[key]:,} of {arm[out_of]:,} in {arm['name']}" for arm in arms)
 
 
-def _adjustment(result: Json) -> str:
-    strata = ", ".join(result["strata"])
-    covariates = ", ".join(name for name in result["adjusted_for"] if name not in result["strata"])
+def adjustment_in_words(used: Json) -> str:
+    """From a result's `adjusted_for` and `strata`."""
+    strata = _in_a_sentence(used["strata"])
+    others = [name for name in used["adjusted_for"] if name not in used["strata"]]
+    covariates = _in_a_sentence(others)
     if covariates and strata:
         return f"Adjusted for {covariates}, and stratified by {strata}."
     if covariates:
@@ -50,6 +52,13 @@ def _adjustment(result: Json) -> str:
     if strata:
         return f"Stratified by {strata}, and adjusted for nothing else."
     return "Not adjusted for covariates."
+
+
+def _in_a_sentence(names: list[str]) -> str:
+    """As "age, weight and sex"."""
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _population(design: Design, result: Json) -> str:

@@ -93,8 +93,8 @@ class TippingWords:
             predicted = f"{point['predicted'][arm]:,.1f} predicted"
             if count == 1:
                 return f"{outcomes} in {name} were {'an' if value else 'no'} event ({predicted})"
-            events = "1 event" if value == 1 else f"{value:,.0f} events"
-            return f"{outcomes} in {name} held {events} ({predicted})"
+            were_events = "were an event" if value == 1 else "were events"
+            return f"{value:,.0f} of {outcomes} in {name} {were_events} ({predicted})"
 
         size = f"{_figure(abs(value))} ({abs(value) / point['sd']:.2g} SD)"
         direction = "higher" if value > 0 else "lower"
