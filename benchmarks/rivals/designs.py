@@ -26,7 +26,10 @@ def blocks(x: NDArray, runs: int, random: Generator) -> NDArray:
 
 
 def minimization(x: NDArray, runs: int, random: Generator) -> NDArray:
-    """Pocock and Simon's, on the tertiles of every covariate."""
+    """Pocock and Simon's, on the tertiles of every covariate.
+
+    Its imbalance is the variance of the counts, which balances better than their range.
+    """
     subjects, width = x.shape
     levels = (x[:, None] > np.quantile(x, [1 / 3, 2 / 3], axis=0)).sum(axis=1)
     is_indicator = np.isin(x, (0, 1)).all(axis=0)
@@ -37,7 +40,7 @@ def minimization(x: NDArray, runs: int, random: Generator) -> NDArray:
     assignments = np.empty((runs, subjects))
     for subject in range(subjects):
         own_leads = leads[:, covariates, levels[subject]]
-        cost_of_first = (np.abs(own_leads + 1) - np.abs(own_leads - 1)).sum(axis=1)
+        cost_of_first = ((own_leads + 1) ** 2 - (own_leads - 1) ** 2).sum(axis=1)
         chance_of_first = 0.5 - (COIN - 0.5) * np.sign(cost_of_first)
         in_first = random.random(runs) < chance_of_first
         assignments[:, subject] = in_first
