@@ -1,8 +1,9 @@
 """The planner's power against that of simulated trials, on synthetic covariates.
 
 The check shares nothing with the planner's own simulation but the allocation. It makes its own
-subjects and outcomes, and tests each trial with `randomization_test`. Each effect is the one that
-the uncorrected formula finds 80% of the time. The script fails if a plan is over 2 points off.
+subjects and outcomes, and tests each trial with its own matrices or with `randomization_test`.
+Each effect is the one that the uncorrected formula finds 80% of the time. The script fails if a
+plan is over 2 points off.
 """
 
 import argparse
@@ -22,9 +23,10 @@ from rerand.stats.planning.checking import plan_trial
 TOLERANCE = 0.02
 RUNS = 400
 """A trial takes one as the real run, with the other 399 as its reference set."""
-DATA_SETS = {40: 12, 60: 12, 120: 8, 400: 3}
+DATA_SETS = {40: 12, 60: 12, 120: 6, 400: 3}
 """By size. Large trials vary little from one set of subjects to the next, and are slow to run."""
 TRIALS = 4800
+"""Or four times as many, where matrices give the statistic."""
 RISK = 0.3
 EVENT_RATE = 0.6
 LOADING = math.sqrt(0.6)
@@ -77,7 +79,7 @@ class Cell:
 
 
 def grid():
-    """A third of a third of the full grid, in which each pair of values meets."""
+    """A ninth of the full grid, in which each pair of values meets."""
     kinds = list(SPREADS)
     sizes = enumerate((40, 60, 120, 400))
     for edition, (i, subjects), (j, cohort_size) in product((2, 1), sizes, enumerate((1, 4, 20))):
@@ -128,12 +130,66 @@ def explained(cell, effect):
     return float(slope**2 / variance)
 
 
+def studentized(y, runs, x):
+    """This and the next two give the statistic of each trial (row) in each run (column)."""
+    means = []
+    variance = 0
+    for arm in (runs, 1 - runs):
+        sizes = arm.sum(axis=1)
+        means.append(y @ arm.T / sizes)
+        variance += np.maximum(0, y**2 @ arm.T / sizes - means[-1] ** 2) / (sizes - 1)
+    return (means[0] - means[1]) / np.sqrt(variance + 1e-300)
+
+
+def ancova(y, runs, x):
+    """Within a trial, the arm's t rises with this."""
+    basis, _ = np.linalg.qr(np.column_stack([np.ones(len(x)), x]))
+    residuals = runs - runs @ basis @ basis.T
+    return y @ residuals.T / np.linalg.norm(residuals, axis=1)
+
+
+def shrunk_ancova(y, runs, x):
+    y = y - y.mean(axis=1, keepdims=True)
+    runs = runs - runs.mean(axis=1, keepdims=True)
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    spreads, axes = np.linalg.eigh(x @ x.T / len(x))
+    inverses = 1 / (1 + np.geomspace(1e-4, 1e4, 120)[:, None] * spreads)
+    deviances = (len(x) - 1) * np.log((y @ axes) ** 2 @ inverses.T) - np.log(inverses).sum(axis=1)
+    likeliest = inverses[deviances.argmin(axis=1)]
+    return (y @ axes * likeliest) @ (runs @ axes).T / np.sqrt(likeliest @ (runs @ axes).T ** 2)
+
+
+BY_MATRICES = {"studentized": studentized, "ancova": ancova, "shrunk-ancova": shrunk_ancova}
+
+
+def rejections(statistic, y, events, runs, x):
+    """Whether the two-sided 5% test rejects each trial. Trial i has the assignment in run i."""
+    if statistic in BY_MATRICES:
+        values = BY_MATRICES[statistic](y, runs.astype(float), x)
+        own = values.diagonal()[:, None]
+        as_extreme = np.minimum((values >= own - 1e-9).sum(1), (values <= own + 1e-9).sum(1))
+        return as_extreme <= 0.025 * RUNS
+    pvalues = [
+        randomization_test(
+            y[trial],
+            runs[trial],
+            np.delete(runs, trial, axis=0),
+            statistic=statistic,
+            events=None if events is None else events[trial],
+            covariates=None if statistic == "log-rank" else x,
+        ).pvalue
+        for trial in range(RUNS)
+    ]
+    return np.array(pvalues) <= 0.05 + 1e-12
+
+
 def simulated_power(cell, effect, data_sets, seed):
     """The power and its standard error."""
-    trials = TRIALS // DATA_SETS[cell.subjects]
     design = cell.design()
-    (analysis,) = design.prespecified
-    adjusts = analysis.statistic not in ("studentized", "log-rank")
+    statistic = design.prespecified[0].statistic
+    rounds = TRIALS // RUNS // DATA_SETS[cell.subjects]
+    if statistic in BY_MATRICES:
+        rounds *= 4
     random = np.random.default_rng(seed)
     powers = []
     for _ in range(data_sets):
@@ -142,31 +198,19 @@ def simulated_power(cell, effect, data_sets, seed):
         cohorts = [dict(zip(design.columns, part.T, strict=True)) for part in parts]
         runs = simulate(design, cohorts, runs=RUNS, seed=random.bytes(32), threads=1).assignments
 
-        rejections = 0
-        for trial in np.arange(trials) % RUNS:
+        rejected = []
+        for _ in range(rounds):
             # Normal covariates are alike in every direction, so each trial may take its own.
-            slopes = random.normal(size=cell.width)
-            score = x @ slopes / np.linalg.norm(slopes)
-            noise = random.normal(size=cell.subjects)
-            latent = LOADING * score + math.sqrt(1 - LOADING**2) * noise
-            y, events = outcomes(cell.kind, latent, runs[trial], effect)
-            y[random.random(cell.subjects) < cell.dropout] = np.nan
-            try:
-                result = randomization_test(
-                    y,
-                    runs[trial],
-                    np.delete(runs, trial, axis=0),
-                    statistic=analysis.statistic,
-                    events=events,
-                    covariates=x if adjusts else None,
-                )
-            except ValueError:  # Such a trial has no result.
-                continue
-            rejections += result.pvalue <= 0.05 + 1e-12
-        powers.append(rejections / trials)
+            slopes = random.normal(size=(RUNS, cell.width))
+            scores = slopes @ x.T / np.linalg.norm(slopes, axis=1, keepdims=True)
+            latent = LOADING * scores + math.sqrt(1 - LOADING**2) * random.normal(size=runs.shape)
+            kept = random.random(cell.subjects) >= cell.dropout
+            y, events = outcomes(cell.kind, latent[:, kept], runs[:, kept], effect)
+            rejected.append(rejections(statistic, y, events, runs[:, kept], x[kept]))
+        powers.append(np.mean(rejected))
 
     power = np.mean(powers)
-    binomial_error = math.sqrt(power * (1 - power) / (trials * data_sets))
+    binomial_error = math.sqrt(power * (1 - power) / (RUNS * rounds * data_sets))
     return power, max(binomial_error, np.std(powers, ddof=1) / math.sqrt(data_sets))
 
 

@@ -35,7 +35,7 @@ def test_a_design_is_compared_with_its_rivals_on_the_pilot(visitor):
     for expected in (
         "The pilot has 150 subjects",
         "simulated trials on the pilot's subjects",
-        "Arms guessed",
+        "Guessed, %",
         "Stratified blocks",
         "Minimization",
         "in 4 cohorts",

@@ -12,6 +12,7 @@ from rerand.stats.planning.checking import rows
 from rerand.stats.planning.checking.correcting import (
     TOLERANCE,
     CheckedSolution,
+    calibrated,
     check,
     following,
     with_measured_balance,
@@ -19,7 +20,7 @@ from rerand.stats.planning.checking.correcting import (
 from rerand.stats.planning.checking.simulator import PlanSimulator, TooCostly
 from rerand.stats.planning.checking.trials import keeps_covariates, obstacle
 from rerand.stats.planning.forecasting.standings import RivalComparison
-from rerand.stats.planning.sizing import Sizing, assume, assume_for_planner
+from rerand.stats.planning.sizing import Assumptions, Sizing, assume, assume_for_planner
 from rerand.stats.planning.sizing.answer import (
     FormulaValues,
     SimulationCheck,
@@ -39,6 +40,11 @@ class CheckedSizing(Sizing):
     simulated: RivalComparison | None = Field(
         None, description="The simulation's own results, as `rerand simulate` gives them"
     )
+
+    def comparison_in_parts(self) -> list[str]:
+        if self.simulated is None:
+            return super().comparison_in_parts()
+        return [*about_adjusting(self.rows(), self.assumptions), *self.simulated.verdict]
 
 
 def plan_trial(
@@ -97,11 +103,20 @@ def _by_simulation(simulator: PlanSimulator, solution: Solution) -> CheckedSizin
     sizing.simulated = comparison
     sizing.simulation = _simulation_check(simulator, checked)
     rows.fill_in(sizing, comparison)
-    sentences = [*about_adjusting(sizing.rows(), sizing.assumptions), *comparison.verdict]
-    sizing.comparison = " ".join(sentences)
+    sizing.planned.assumed = _for_other_sizes(checked.solution, comparison)
+    sizing.comparison = " ".join(sizing.comparison_in_parts())
     sizing.basis = _basis(sizing.simulation, solution)
     sizing.warnings += _doubts(checked)
     return sizing
+
+
+def _for_other_sizes(solution: Solution, comparison: RivalComparison) -> Assumptions:
+    """What draws the plan's curve. In cohorts of one size, the simulated balance tells more."""
+    distance = comparison.named(PLANNED).mahalanobis.value
+    measured = with_measured_balance(solution, distance, solution.subjects)
+    if measured is None or not solution.assumed.cohort_size:
+        return solution.assumed
+    return calibrated(measured, solution.subjects, power_at(solution.assumed, solution.subjects))
 
 
 def _with_balance_alone(simulator: PlanSimulator, solution: Solution) -> CheckedSizing:

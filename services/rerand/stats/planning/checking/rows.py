@@ -18,7 +18,6 @@ def fill_in(sizing: Sizing, comparison: RivalComparison) -> None:
     """Replace the formula's rows by the simulated ones."""
     by_formula = {rival.name: rival for rival in sizing.rivals}
     sizing.planned = _row(sizing, comparison.named(PLANNED), None)
-    sizing.planned.assumed = sizing.assumptions
     if sizing.expected_distance is not None:
         sizing.expected_distance = sizing.planned.distance
 

@@ -103,6 +103,11 @@ class Sizing(BaseModel):
                 rows[row.name, row.analysis] = row
         return list(rows.values())
 
+    def comparison_in_parts(self) -> list[str]:
+        """What the table means, with one point to each part."""
+        rows = self.rows()
+        return [*about_adjusting(rows, self.assumptions), *about_best_rival(rows, self.assumptions)]
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -179,9 +184,7 @@ def describe(solution: Solution, *, simulated: bool = False) -> Sizing:
         warnings=list(cautions(assumed, n, subjects, simulated=simulated)),
         assumptions=assumed,
     )
-    table = sizing.rows()
-    sentences = [*about_adjusting(table, assumed), *about_best_rival(table, assumed)]
-    sizing.comparison = " ".join(sentences) or None
+    sizing.comparison = " ".join(sizing.comparison_in_parts()) or None
     return sizing
 
 

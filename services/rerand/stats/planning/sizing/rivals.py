@@ -54,7 +54,8 @@ class Rival(BaseModel):
 
     @property
     def subjects_in_words(self) -> str | None:
-        return _with_error(self.subjects, self.subjects_error, ",.0f")
+        error = None if self.subjects_error is None else max(1, self.subjects_error)
+        return _with_error(self.subjects, error, ",.0f")
 
     @property
     def distance_in_words(self) -> str | None:
