@@ -69,7 +69,9 @@ class Assumptions(Expectation):
     variance: Literal["neyman", "ding-feller-miratrix"] = "neyman"
     margin: _Amount = Field(0, description="For non-inferiority, as in a design")
     share: Annotated[Real, Field(ge=0.001, le=0.999)] = Field(0.5, description="Of the first arm")
-    test: Test = "large-sample"
+    test: Test = Field(
+        "large-sample", description="The planner's default is the design's, or else a new trial's"
+    )
     covariates: _Width = Field(0, description="How many are balanced, once coded")
     acceptance: Annotated[Real, Field(ge=1e-12, le=1)] | None = Field(
         None, description="For one-time rerandomization: the share of draws that are acceptable"
@@ -87,7 +89,9 @@ class Assumptions(Expectation):
         None, description="B, to count the power lost to a finite reference set"
     )
     correlation: Share = Field(0, description="Krieger's ρ, between two runs' allocations")
-    edition: Edition = Field(1, description="Whose rules for budgets apply, as in a design")
+    edition: Edition = Field(
+        1, description="Of the rules for budgets. The planner takes the newest"
+    )
     blinded: StrictBool = Field(False, description="A blinded trial's cohorts may draw less")
     t_based: StrictBool = Field(
         False, description="Whether an unadjusted test of means pays for estimating its variance"

@@ -32,7 +32,7 @@ def power(*, n: float | None = None, design: Design | None = None, **assumptions
             Give one: the standard deviation of a continuous outcome, or the second arm's risk of
             a binary one, or the share of the second arm that has an event.
         r2 : float, default 0
-            The share of the outcome's variance that the balanced covariates explain.
+            The share of the outcome's variance that the covariates explain.
         covariates : int
             How many are balanced, once coded.
         acceptance : float
@@ -43,6 +43,10 @@ def power(*, n: float | None = None, design: Design | None = None, **assumptions
             The level of the test.
         alternative : {'two-sided', 'greater', 'less'}, default 'two-sided'
             The side on which the test rejects.
+        test : str, default 'large-sample'
+            Or the randomization test with a statistic, such as 'ancova'.
+        t_based : bool, default False
+            Whether 'studentized' and 'difference' pay for estimating their variance.
 
     Returns
     -------
