@@ -156,6 +156,8 @@ def test_only_a_monitor_sees_an_interim_look_until_unblinding(site, tmp_path, bl
     look = ok(staff.monitor.post("/interim?wait=60", json={}), 201)
     assert (look["interim"], look["cohorts"], look["missing"]) == (True, 1, 1)
     assert "stopping boundaries" in look["warnings"][0]
+    assert "Tipping point." in staff.monitor.get("/report").text
+    assert "Tipping point." not in staff.statistician.get("/report").text
     assert "seed" not in ok(staff.monitor.get())
     assert ("monitor", "analysis.requested") in staff.actions()
     for role in BLINDED_ROLES:

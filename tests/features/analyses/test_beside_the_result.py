@@ -48,6 +48,7 @@ def test_the_unadjusted_result_is_that_of_the_plain_statistic(adjusting):
     assert "The ancova statistic is safer" in str(ok(adjusting.get("/analyses/2"))["warnings"])
 
 
+@pytest.mark.long
 def test_every_reader_is_told_the_same_with_the_primary_result_first(plain_site, adjusting, capsys):
     complete = adjusting.analyse(outcome="died")
     assert complete["population"].endswith("including 1 who withdrew. No outcome is missing.")
