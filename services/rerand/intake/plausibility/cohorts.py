@@ -17,13 +17,17 @@ from rerand.stats.values.checking import Value
 
 _TRANSFORMS = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
 _ROWS_NAMED = 8
+_FEWEST_FOR_SKEW = 19
+_STRONG_SKEW = 2
+_NEGLIGIBLE_RANGE = 1e-6
+"""As a share of the largest value."""
 
 
 def cohort_warnings(
     design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]] = ()
 ) -> list[Fault]:
     """`earlier` holds the covariates of enrolled subjects whom the caller may see."""
-    warnings = _of_values(design, batch, earlier)
+    warnings = _value_warnings(design, batch, earlier)
     for covariate in design.covariates:
         warnings += _blanks(covariate, batch)
         warnings += _skew(covariate, batch, earlier)
@@ -34,31 +38,47 @@ def subject_warnings(
     design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]] = ()
 ) -> list[Fault]:
     """For a batch of one subject, who has no row. Nothing is said of a column as a whole."""
-    return [replace(warning, row=None) for warning in _of_values(design, batch, earlier)]
+    warnings = _value_warnings(design, batch, earlier)
+    return [replace(warning, row=None) for warning in warnings]
 
 
 def better_transform(values: Floats) -> str | None:
     """The transform that takes most of a strong skew to the right away, if any does."""
     # Without the largest, so that one mistake is not taken for skew.
     values = np.sort(values)[:-1]
-    if len(values) < 19 or values[0] < 0 or np.ptp(values) <= 1e-6 * values[-1]:
+    if len(values) < _FEWEST_FOR_SKEW:
         return None
+    smallest = values[0]
+    largest = values[-1]
+    if smallest < 0 or np.ptp(values) <= _NEGLIGIBLE_RANGE * largest:
+        return None
+
+    logarithm = "log" if smallest > 0 else "log1p"
+    skew_after = {}
     with np.errstate(all="ignore"):
-        before = skew(values / values[-1])
-        if not before > 2:
+        skew_before = skew(values / largest)
+        is_skewed = skew_before > _STRONG_SKEW
+        if not is_skewed:
             return None
-        names = ["log" if values[0] > 0 else "log1p", "sqrt"]
-        after = {name: abs(float(skew(_TRANSFORMS[name](values)))) for name in names}
-    best = min(after, key=lambda name: after[name])
-    return best if after[best] < before / 2 else None
+        for name in (logarithm, "sqrt"):
+            transformed = _TRANSFORMS[name](values)
+            skew_after[name] = abs(float(skew(transformed)))
+    best = min(skew_after, key=lambda name: skew_after[name])
+    if skew_after[best] < skew_before / 2:
+        return best
+    return None
 
 
-def _of_values(design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]]) -> list[Fault]:
+def _value_warnings(
+    design: Design, batch: Batch, earlier: Sequence[Mapping[str, Value]]
+) -> list[Fault]:
     layout = cohort_layout(design)
     # No id is empty, so none of these is taken for a subject of the batch.
     recorded = {("", str(place)): values for place, values in enumerate(earlier)}
     grouping = {*design.balance.strata, layout.site or ""}
-    return [*_numeric_ids(batch), *column_warnings(layout, batch, recorded, grouping=grouping)]
+    warnings = list(_numeric_ids(batch))
+    warnings += column_warnings(layout, batch, recorded, grouping=grouping)
+    return warnings
 
 
 def _numeric_ids(batch: Batch) -> Iterator[Fault]:

@@ -18,6 +18,22 @@ Earlier = Mapping[tuple[str, str], Mapping[str, Value]]
 _LISTED = 20
 """Rows for one kind of warning in one column."""
 
+_LEAST_RATIO_OF_UNITS = 1.7
+_LEAST_RATIO_OF_TIME_UNITS = 5
+"""Early events are often sent long before the times of those who had none."""
+_LARGEST_POWER_NAMED = 3
+_ENOUGH_FOR_FENCES = 30
+
+# How many rows must hold one value before that is suspect.
+_FEWEST_CONSTANT = 5
+_FEWEST_CONSTANT_SCORES = 8
+_FEWEST_CONSTANT_TIMES = 20
+_SMALL_SCORES = range(11)
+_ENOUGH_LEVELS_ON_RECORD = 20
+_SHARE_OF_A_DOMINANT_LEVEL = 0.8
+_CHANCE_OF_CONSTANT_LEVEL = 1e-4
+_CHANCE_OF_CONSTANT_NUMBER = 1e-3
+
 
 @dataclass(frozen=True, repr=False)
 class _Values:
@@ -26,7 +42,7 @@ class _Values:
     name: str
     rows: list[int]
     new: list[Value]
-    fresh: list[Value]
+    changed: list[Value]
     """Those of `new` that are not on record already."""
     recorded: list[Value]
     others: list[Value]
@@ -51,7 +67,7 @@ def column_warnings(
         is_number = column.kind == "number"
         is_time = column.name in times
         if is_number:
-            yield from _of_numbers(values, is_time)
+            yield from _number_warnings(values, is_time)
         if column.name not in grouping and _is_constant(values, is_number, is_time):
             message = f"The same in all {len(values.new):,} rows. Check that it is the right column"
             yield Fault(message, column=column.name)
@@ -60,10 +76,11 @@ def column_warnings(
 
 
 def as_table(layout: TableLayout, subjects: Sequence[Mapping[str, Value]]) -> dict[str, Floats]:
-    return {
-        name: copies.as_numbers(values.get(name) for values in subjects)
-        for name in layout.named("value")
-    }
+    """The subjects' values as an array of numbers for each column."""
+    table = {}
+    for name in layout.named("value"):
+        table[name] = copies.as_numbers(values.get(name) for values in subjects)
+    return table
 
 
 def on_rows(message: str, rows: Sequence[int], column: str) -> Iterator[Fault]:
@@ -75,61 +92,72 @@ def on_rows(message: str, rows: Sequence[int], column: str) -> Iterator[Fault]:
 
 
 def _gather(name: str, batch: Batch, earlier: Earlier) -> _Values:
-    others = {key: own[name] for key, own in earlier.items() if own.get(name) is not None}
+    others = {key: values[name] for key, values in earlier.items() if values.get(name) is not None}
     recorded = list(others.values())
     rows = []
     new: list[Value] = []
-    fresh: list[Value] = []
+    changed: list[Value] = []
     for subject in batch.subjects:
         value = subject.values.get(name)
         if value is None:
             continue
         rows.append(subject.row)
         new.append(value)
-        if others.pop((subject.id, subject.patient), None) != value:
-            fresh.append(value)
-    return _Values(name, rows, new, fresh, recorded, list(others.values()))
+        replaced = others.pop((subject.id, subject.patient), None)
+        if replaced != value:
+            changed.append(value)
+    return _Values(name, rows, new, changed, recorded, list(others.values()))
 
 
-def _of_numbers(values: _Values, is_time: bool) -> Iterator[Fault]:
+def _number_warnings(values: _Values, is_time: bool) -> Iterator[Fault]:
+    """Codes for missing, and then either other units for the whole column or single outliers."""
     rows = np.array(values.rows)
     new = np.array(values.new, float)
-    suspected = codes.missing_codes(np.array(values.new + values.others, float))
-    is_code = np.isin(new, suspected)
+    suspected_codes = codes.missing_codes(np.array(values.new + values.others, float))
+    is_code = np.isin(new, suspected_codes)
     yield from on_rows(codes.MESSAGE, rows[is_code].tolist(), values.name)
 
-    def measured(some: list[Value]) -> Floats:
-        numbers = np.array(some, float)
-        return numbers[~np.isin(numbers, suspected)]
-
-    # Early events are often sent long before the times of those who had none.
-    least_ratio = 5 if is_time else 1.7
-    fresh = measured(values.fresh)
-    message = units.other_units(fresh, measured(values.recorded), least_ratio=least_ratio)
+    changed = _without(values.changed, suspected_codes)
+    recorded = _without(values.recorded, suspected_codes)
+    least_ratio = _LEAST_RATIO_OF_TIME_UNITS if is_time else _LEAST_RATIO_OF_UNITS
+    message = units.other_units(changed, recorded, least_ratio=least_ratio)
     if message:
         yield Fault(message, column=values.name)
         return
-    by_message: dict[str, list[int]] = {}
-    rows = rows[~is_code]
-    for place, message in _outliers(new[~is_code], measured(values.others), is_time):
-        by_message.setdefault(message, []).append(int(rows[place]))
-    for message, own_rows in by_message.items():
-        yield from on_rows(message, own_rows, values.name)
+
+    measured_rows = rows[~is_code].tolist()
+    others = _without(values.others, suspected_codes)
+    rows_by_message: dict[str, list[int]] = {}
+    for place, message in _outliers(new[~is_code], others, is_time):
+        rows_by_message.setdefault(message, []).append(measured_rows[place])
+    for message, outlying_rows in rows_by_message.items():
+        yield from on_rows(message, outlying_rows, values.name)
+
+
+def _without(values: list[Value], suspected_codes: list[float]) -> Floats:
+    numbers = np.array(values, float)
+    return numbers[~np.isin(numbers, suspected_codes)]
 
 
 def _outliers(new: Floats, others: Floats, is_time: bool) -> Iterator[tuple[int, str]]:
+    """Yield the place in `new` of each value that is far from the rest, with its warning."""
     misplaced = outliers.misplaced_decimals(new, others, may_be_small=is_time)
     for place, power in misplaced.items():
         side = "above" if power > 0 else "below"
-        factor = f", by a factor of about {10 ** abs(power):,}" if abs(power) <= 3 else ""
+        factor = ""
+        if abs(power) <= _LARGEST_POWER_NAMED:
+            factor = f", by a factor of about {10 ** abs(power):,}"
         yield place, f"Far {side} the other values{factor}. Check its decimal point and its unit"
 
     # If enough came before, they alone set the limits, so that mistakes cannot hide each other.
-    has_enough = len(others) >= max(30, len(new))
-    low, high = outliers.fences(others if has_enough else np.concatenate([others, new]))
+    if len(others) >= max(_ENOUGH_FOR_FENCES, len(new)):
+        low, high = outliers.fences(others)
+    else:
+        low, high = outliers.fences(np.concatenate([others, new]))
     if is_time:
         low = 0
-    for place in np.flatnonzero((new < low) | (new > high)).tolist():
+    is_outside = (new < low) | (new > high)
+    for place in np.flatnonzero(is_outside).tolist():
         if place not in misplaced:
             side = "below" if new[place] < low else "above"
             yield place, f"Far {side} the other values. Check it and its unit"
@@ -138,16 +166,21 @@ def _outliers(new: Floats, others: Floats, is_time: bool) -> Iterator[tuple[int,
 def _is_constant(values: _Values, is_number: bool, is_time: bool) -> bool:
     """One value throughout, in more rows than chance explains."""
     count = len(values.new)
-    if count < 5 or len(set(values.new)) > 1:
+    if count < _FEWEST_CONSTANT or len(set(values.new)) > 1:
         return False
-    if is_time and count < 20:  # follow-up often ends on the same day for all
+    if is_time and count < _FEWEST_CONSTANT_TIMES:  # follow-up often ends on the same day for all
         return False
+
     value = values.new[0]
-    share = (values.others.count(value) + 1) / (len(values.others) + 2)
+    # Laplace's rule of succession, so that the share is neither 0 nor 1.
+    share_on_record = (values.others.count(value) + 1) / (len(values.others) + 2)
+    chance = share_on_record**count
     if not is_number:
         # Only the record can tell that the other levels are not rare.
-        return len(values.others) >= 20 and share < 0.8 and share**count < 1e-4
-    is_small_score = value in range(11)
-    if is_small_score and count < 8:
+        has_record = len(values.others) >= _ENOUGH_LEVELS_ON_RECORD
+        others_are_common = has_record and share_on_record < _SHARE_OF_A_DOMINANT_LEVEL
+        return others_are_common and chance < _CHANCE_OF_CONSTANT_LEVEL
+    if value in _SMALL_SCORES and count < _FEWEST_CONSTANT_SCORES:
         return False
-    return len(set(values.others)) <= 1 or share**count < 1e-3
+    record_varies = len(set(values.others)) > 1
+    return not record_varies or chance < _CHANCE_OF_CONSTANT_NUMBER

@@ -10,6 +10,15 @@ from rerand.stats.arrays import Floats
 from rerand.stats.values.checking import Value
 from rerand.stats.values.spellings import NUMBER, yes_or_no
 
+_FEWEST_ROWS = 3
+_NEARLY_ALL = 0.9
+_VALUES_OF_A_MEASUREMENT = 9
+"""A column with fewer different values may be a score, or a yes or no."""
+_LARGEST_SCORE = 10
+_FEWEST_MATCHING_MEASUREMENTS = 3
+_CHANCE = 0.002
+"""Two columns are taken for copies if unrelated ones would agree less often than this."""
+
 
 def as_numbers(values: Iterable[Value]) -> Floats:
     """NaN for missing. A level is the number that it would be read as in a column of outcomes."""
@@ -26,9 +35,9 @@ def as_numbers(values: Iterable[Value]) -> Floats:
 
 def copies_within(table: Mapping[str, Floats]) -> Iterator[Fault]:
     """Columns of one file that are the same throughout."""
-    first_with: dict[bytes, str] = {}
+    first_name_by_content: dict[bytes, str] = {}
     for name, values in table.items():
-        first = first_with.setdefault(values.tobytes(), name)
+        first = first_name_by_content.setdefault(values.tobytes(), name)
         if first != name and _is_beyond_chance(values[~np.isnan(values)]):
             message = f"The same as {first} in every row. Check that it is the right column"
             yield Fault(message, column=name)
@@ -42,10 +51,10 @@ def copies_of_baseline(
         for covariate, earlier in baseline.items():
             compared = np.sum(~np.isnan(values) & ~np.isnan(earlier))
             same = values[values == earlier]
-            if len(same) < 0.9 * compared or not _is_beyond_chance(same):
+            if len(same) < _NEARLY_ALL * compared or not _is_beyond_chance(same):
                 continue
             # A score or a yes/no may well stay as it was in nine of ten. A measurement does not.
-            if len(same) == compared or len(np.unique(same)) >= 9:
+            if len(same) == compared or len(np.unique(same)) >= _VALUES_OF_A_MEASUREMENT:
                 message = (
                     f"The same as the baseline covariate {covariate} in {len(same):,} of "
                     f"{compared:,} rows. Check that it is the right column"
@@ -55,11 +64,12 @@ def copies_of_baseline(
 
 def _is_beyond_chance(same: Floats) -> bool:
     """Whether two unrelated columns would seldom agree on all of these values."""
-    counts = Counter(same.tolist())
-    if len(same) < 3:
+    if len(same) < _FEWEST_ROWS:
         return False
-    is_measurement = any(abs(value) > 10 or value % 1 for value in counts)
+    counts = Counter(same.tolist())
+    is_measurement = any(abs(value) > _LARGEST_SCORE or value % 1 for value in counts)
     if is_measurement:
-        return len(counts) >= 3
+        return len(counts) >= _FEWEST_MATCHING_MEASUREMENTS
+    # An unrelated column would match each row with the probability of that row's value.
     log_chance = sum(count * np.log(count / len(same)) for count in counts.values())
-    return bool(log_chance < np.log(0.002))
+    return bool(log_chance < np.log(_CHANCE))

@@ -25,17 +25,12 @@ def outcome_warnings(
 
     warnings: list[Fault] = []
     for outcome in design.outcomes:
-        warnings += _of_events(design, outcome, batch, record)
+        warnings += _event_warnings(design, outcome, batch, record)
         warnings += _half_given(outcome, batch)
     warnings += column_warnings(layout, batch, record.values, times=times)
     for name in times:
         warnings += _shortened_times(name, batch, record)
-
-    known = [subject for subject in batch.subjects if subject.id in record.covariates]
-    table = as_table(layout, [subject.values for subject in known])
-    covariates = [record.covariates[subject.id] for subject in known]
-    baseline = as_table(cohort_layout(design), covariates)
-    warnings += copies.copies_of_baseline(table, baseline)
+    warnings += _copied_covariates(design, batch, record)
     return list(dict.fromkeys(warnings))  # outcomes may share a column
 
 
@@ -44,10 +39,19 @@ def event_of(outcome: Outcome) -> tuple[str, int] | None:
     if outcome.type == "continuous":
         return None
     column = outcome.event or outcome.name
-    return column, 1 if outcome.event_value is None else outcome.event_value
+    code = 1 if outcome.event_value is None else outcome.event_value
+    return column, code
 
 
-def _of_events(
+def _copied_covariates(design: Design, batch: Batch, record: OutcomeRecord) -> Iterator[Fault]:
+    known = [subject for subject in batch.subjects if subject.id in record.covariates]
+    outcomes = as_table(outcome_layout(design), [subject.values for subject in known])
+    covariates = [record.covariates[subject.id] for subject in known]
+    baseline = as_table(cohort_layout(design), covariates)
+    return copies.copies_of_baseline(outcomes, baseline)
+
+
+def _event_warnings(
     design: Design, outcome: Outcome, batch: Batch, record: OutcomeRecord
 ) -> Iterator[Fault]:
     event = event_of(outcome)
@@ -55,11 +59,11 @@ def _of_events(
         return
     column, code = event
     sent = [subject for subject in batch.subjects if column in subject.values]
-    taken_back = [
-        subject.row
-        for subject in sent
-        if record.of(subject).get(column) == code and subject.values[column] != code
-    ]
+    taken_back = []
+    for subject in sent:
+        had_event = record.of(subject).get(column) == code
+        if had_event and subject.values[column] != code:
+            taken_back.append(subject.row)
     yield from on_rows("An event is on record, and this takes it back", taken_back, column)
     if all(subject.values[column] is None for subject in sent):
         return
@@ -68,16 +72,20 @@ def _of_events(
     if message:
         yield Fault(message, column=column)
     if outcome.event_value is not None:
-        yield from _stray_codes(design, column, batch, tally)
+        yield from _unexpected_codes(design, column, batch, tally)
 
 
 def _all_or_none(outcome: Outcome, tally: Counter[float], code: int) -> str | None:
+    """The warning, if every subject has the event or none does."""
     total = tally.total()
+    events = tally[code]
     counted = f"{total:,} values, counting those on record"
-    if tally[code] == total >= _FEWEST_WITH_ONLY_EVENTS:
+    if events == total and total >= _FEWEST_WITH_ONLY_EVENTS:
         return f"{outcome.name} has an event in all {counted}. Check how an event is coded"
+    if events:
+        return None
     has_two_other_codes = len(tally) > 1
-    if tally[code] or (total < _FEWEST_WITHOUT_EVENTS and not has_two_other_codes):
+    if total < _FEWEST_WITHOUT_EVENTS and not has_two_other_codes:
         return None
     if outcome.event_value is None:
         advice = "Check how an event is coded"
@@ -86,25 +94,29 @@ def _all_or_none(outcome: Outcome, tally: Counter[float], code: int) -> str | No
     return f"{outcome.name} has no events at all in {counted}. {advice}"
 
 
-def _stray_codes(
+def _unexpected_codes(
     design: Design, column: str, batch: Batch, tally: Counter[float]
 ) -> Iterator[Fault]:
     """Every code but the event's counts as censored, so an unexpected one would go unnoticed."""
-    of_events = {outcome.event_value for outcome in design.outcomes if outcome.event == column}
-    rest = [code for code, _ in tally.most_common() if code not in of_events]
-    like_missing = {code for code in rest if codes.looks_like_code(code)}
-    censoring = [code for code in rest if code not in like_missing]
+    event_codes = {outcome.event_value for outcome in design.outcomes if outcome.event == column}
+    other_codes = [code for code, _ in tally.most_common() if code not in event_codes]
+    like_missing = {code for code in other_codes if codes.looks_like_code(code)}
+    yield from on_rows(codes.MESSAGE, _rows_holding(like_missing, column, batch), column)
+
+    censoring = [code for code in other_codes if code not in like_missing]
     # If no event's code occurs, one of the two commonest was meant for it, and that has been said.
-    expected = 1 if of_events & tally.keys() else 2
-    third = (
+    has_events = not event_codes.isdisjoint(tally)
+    expected_count = 1 if has_events else 2
+    unexpected = set(censoring[expected_count:])
+    message = (
         "This is neither the design's event_value nor the commonest other code. "
         "It will count as censored"
     )
-    for message, suspected in ((codes.MESSAGE, like_missing), (third, set(censoring[expected:]))):
-        rows = [
-            subject.row for subject in batch.subjects if subject.values.get(column) in suspected
-        ]
-        yield from on_rows(message, rows, column)
+    yield from on_rows(message, _rows_holding(unexpected, column, batch), column)
+
+
+def _rows_holding(values: set[float], column: str, batch: Batch) -> list[int]:
+    return [subject.row for subject in batch.subjects if subject.values.get(column) in values]
 
 
 def _shortened_times(column: str, batch: Batch, record: OutcomeRecord) -> Iterator[Fault]:

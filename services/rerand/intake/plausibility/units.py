@@ -1,11 +1,13 @@
 """A whole column in other units than those on record."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.stats import mannwhitneyu
 
 from rerand.stats.arrays import Floats
 
-_UNITS = {
+_UNITS_BY_FACTOR = {
     2.205: "kilograms and pounds",
     2.54: "inches and centimetres",
     7.0: "weeks and days",
@@ -17,29 +19,54 @@ _UNITS = {
     365.25: "years and days",
     1000.0: "kilograms and grams",
 }
+_FACTOR_TOLERANCE = 0.12
+"""How near to one of those factors a ratio must be, on the log scale."""
+_FEWEST_VALUES = 3
+_NEARLY_ZERO = 1e-100
+_OBVIOUS_RATIO_OF_MEDIANS = 8
+_OBVIOUS_RATIO_OF_NEAREST_QUARTILES = 5
+_SIGNIFICANCE = 0.002
+
+
+class _Quartiles(NamedTuple):
+    lower: float
+    median: float
+    upper: float
 
 
 def other_units(new: Floats, old: Floats, *, least_ratio: float) -> str | None:
     """The warning, if the medians differ by that ratio and the two hardly overlap."""
-    if min(len(new), len(old)) < 3:
+    if min(len(new), len(old)) < _FEWEST_VALUES:
         return None
-    ours = np.percentile(new, [25, 50, 75])
-    theirs = np.percentile(old, [25, 50, 75])
-    small, large = sorted([ours, theirs], key=lambda quartiles: quartiles[1])
-    if small[1] <= 1e-100 or small[2] >= large[0]:
+    of_new = _Quartiles(*np.percentile(new, [25, 50, 75]))
+    of_old = _Quartiles(*np.percentile(old, [25, 50, 75]))
+    small, large = sorted([of_new, of_old], key=lambda quartiles: quartiles.median)
+    if small.median <= _NEARLY_ZERO or small.upper >= large.lower:
         return None
-    ratio = large[1] / small[1]
+    ratio = large.median / small.median
     if ratio < least_ratio:
         return None
+
     # Of a few values no test is significant, however far apart they are.
-    is_obvious = ratio >= 8 and small[2] * 5 <= large[0]
-    if not is_obvious and mannwhitneyu(new, old, method="asymptotic").pvalue > 0.002:
+    has_wide_gap = small.upper * _OBVIOUS_RATIO_OF_NEAREST_QUARTILES <= large.lower
+    is_obvious = ratio >= _OBVIOUS_RATIO_OF_MEDIANS and has_wide_gap
+    if not is_obvious and mannwhitneyu(new, old, method="asymptotic").pvalue > _SIGNIFICANCE:
         return None
-    alike = [units for factor, units in _UNITS.items() if abs(np.log(ratio / factor)) < 0.12]
-    example = f", as with {', or '.join(alike)}" if alike else ""
+
     rounded = float(f"{ratio:.2g}")
-    direction = "smaller" if small is ours else "larger"
+    direction = "smaller" if small is of_new else "larger"
     return (
         f"The whole column may be in other units: it is about {rounded:g} times "
-        f"{direction} than the values on record{example}"
+        f"{direction} than the values on record{_example_of(ratio)}"
     )
+
+
+def _example_of(ratio: float) -> str:
+    """The end of the warning, which names the common units that differ by about this ratio."""
+    alike = []
+    for factor, units in _UNITS_BY_FACTOR.items():
+        if abs(np.log(ratio / factor)) < _FACTOR_TOLERANCE:
+            alike.append(units)
+    if not alike:
+        return ""
+    return ", as with " + ", or ".join(alike)
