@@ -12,7 +12,10 @@ _WRITTEN_FOR_EMPTY = re.compile(r"\.|<?na>?|#?n/a|nan|null|#null!")
 
 
 def cell_at(sheet: FileSheet, cells: Sequence[Cell], place: int | None) -> Cell:
-    cell = cells[place] if place is not None and place < len(cells) else None
+    """The decoded cell, or None if the file has no such column or the row ends before it."""
+    if place is None or place >= len(cells):
+        return None
+    cell = cells[place]
     return sheet.clean(cell) if isinstance(cell, str) else cell
 
 

@@ -26,24 +26,25 @@ class Boxes:
         self._fields: dict[int, CheckboxField] = {}
         """By the place of the first box."""
         self._columns: list[tuple[ExpectedColumn, int, int | None]] = []
-        """Each with its field, and with its place if it is a single box."""
-        by_name = checkboxes(header.names)
+        """Each with its key in `_fields`, and with its place if it is a single box."""
+        choices_by_field = checkboxes(header.names)
         for column in layout.columns:
             place = self._place_of_box(column)
             box = None if place is None else box_of(header.names[place])
             if box:
-                choices = by_name[box[0]]
+                field_name, _ = box
+                choices = choices_by_field[field_name]
             elif column.name in header.boxes:
                 choices = header.boxes[column.name]
             else:
                 continue
             first = next(iter(choices))
             if first not in self._fields:
-                self._fields[first] = CheckboxField(choices, forms.containing(max(choices)))
+                last = max(choices)
+                self._fields[first] = CheckboxField(choices, forms.containing(last))
             self._columns.append((column, first, place))
         self._is_choice_repeated = {
-            first: len(set(map(plain, field.choices.values()))) < len(field.choices)
-            for first, field in self._fields.items()
+            first: _repeats_a_choice(field) for first, field in self._fields.items()
         }
 
     def find_labels(self, rows: Iterable[Sequence[Cell]]) -> None:
@@ -66,6 +67,7 @@ class Boxes:
                 record.cells[column.name] = self._ticked_choice(column, field, answer)
 
     def _place_of_box(self, column: ExpectedColumn) -> int | None:
+        """The column's place, if it could be a single box. A # in a number's name means a count."""
         places = self._header.places.get(column.name, [])
         if len(places) != 1 or column.kind == "label":
             return None
@@ -80,6 +82,7 @@ class Boxes:
         field: CheckboxField,
         answer: CheckboxAnswer,
     ) -> None:
+        """Reads one box as a yes or a no."""
         cell = record.cells[column.name]
         if place in answer.ticked:
             is_label = field.holds_labels or plain(shown(cell)) == plain(field.choices[place])
@@ -87,8 +90,18 @@ class Boxes:
                 record.cells[column.name] = "1"
             return
         is_left_empty = field.holds_labels and was_empty(cell)
-        if not is_left_empty and not is_unticked(cell):
-            return
+        if is_left_empty or is_unticked(cell):
+            self._read_unticked(record, column, field, answer, is_left_empty)
+
+    def _read_unticked(
+        self,
+        record: InputRecord,
+        column: ExpectedColumn,
+        field: CheckboxField,
+        answer: CheckboxAnswer,
+        is_left_empty: bool,
+    ) -> None:
+        """It is a no, unless another box says "unknown" or the form was never filled in."""
         if unknown := self._unknown_box(column, field, answer):
             record.cells[column.name] = None
             record.remark_on(column.name, f"The value is missing: {unknown} is ticked")
@@ -123,9 +136,11 @@ class Boxes:
         return None
 
     def _doubt(self, field: CheckboxField, answer: CheckboxAnswer) -> str | None:
+        """The warning, if a box that is read as no may really be unanswered."""
         if len(answer.ticked) == 1:
             (place,) = answer.ticked
-            *_, clearest_name = self._names(field, place, answer.ticked[place])
+            names = self._names(field, place, answer.ticked[place])
+            clearest_name = names[-1]
             if may_mean_unknown(clearest_name):
                 return (
                     f"Read as no, though {self._header.names[place]} is ticked. If that means "
@@ -143,8 +158,10 @@ class Boxes:
         names = [field.choices[place]]
         if field.holds_labels:
             names.append(shown(cell))
-        if titled := box_of(self._header.sheet.titles.get(self._header.names[place], "")):
-            names.append(titled[1])
+        title = self._header.sheet.titles.get(self._header.names[place], "")
+        if box := box_of(title):
+            _, choice_in_title = box
+            names.append(choice_in_title)
         return names
 
     def _ticked_choice(
@@ -168,14 +185,24 @@ class Boxes:
         if not ticked:
             return None
         ((place, cell),) = ticked.items()
-        names = self._names(field, place, cell)
-        named = [level_named(column, name) for name in names]
-        levels = {level for level in named if level}
-        if len(levels) > 1:
-            cause = "The code of the ticked box and its label are different levels of the design"
-            return Unusable(cause, ", ".join(names))
-        if levels:
-            return levels.pop()
-        if any(means_unknown(column, name) for name in names):
-            return None
-        return as_written(names[0])
+        return _level_of_choice(column, self._names(field, place, cell))
+
+
+def _level_of_choice(column: ExpectedColumn, names: list[str]) -> Cell:
+    """The level that the names of one choice stand for. If there is none, its first name."""
+    named = [level_named(column, name) for name in names]
+    levels = {level for level in named if level}
+    if len(levels) > 1:
+        cause = "The code of the ticked box and its label are different levels of the design"
+        return Unusable(cause, ", ".join(names))
+    if levels:
+        return levels.pop()
+    if any(means_unknown(column, name) for name in names):
+        return None
+    return as_written(names[0])
+
+
+def _repeats_a_choice(field: CheckboxField) -> bool:
+    """As when two fields have one name, so that their boxes were taken for one field's."""
+    distinct = {plain(choice) for choice in field.choices.values()}
+    return len(distinct) < len(field.choices)

@@ -24,10 +24,14 @@ def level_named(column: ExpectedColumn, choice: str) -> str | None:
     """The design's level for a choice, whose punctuation the header may have lost."""
     if column.levels is None:
         return None
-    if level := column.levels.named(as_written(choice)):
-        return level
+    named = column.levels.named(as_written(choice))
+    if named:
+        return named
     exported = as_exported(plain(choice))
-    fitting = {level for name, level in column.levels.names if as_exported(plain(name)) == exported}
+    fitting = set()
+    for name, level in column.levels.names:
+        if as_exported(plain(name)) == exported:
+            fitting.add(level)
     return fitting.pop() if len(fitting) == 1 else None
 
 

@@ -25,17 +25,17 @@ def find_event_column(header: TableHeader, layout: TableLayout, upload: Upload) 
     if place is not None:
         return place
     taken = header.taken_places
-    likely = {
-        place: letters(name)
-        for place, name in enumerate(header.names)
-        if place not in taken and _LIKELY_NAME.fullmatch(letters(name))
-    }
+    likely = {}
+    for place, name in enumerate(map(letters, header.names)):
+        if place not in taken and _LIKELY_NAME.fullmatch(name):
+            likely[place] = name
     for place, name in list(likely.items())[:_COLUMNS_TRIED]:
         events = {name_in(cell_at(header.sheet, cells, place)) for _, cells in header.body()}
         if any(map(names_an_arm, events)):
             return place
         if layout.group == "outcomes" and any(_is_baseline(event, name) for event in events):
             return place
+    # The event option itself says that the file has a column of events.
     candidates = [place for place, name in likely.items() if name != "time"]
     if upload.event and len(candidates) == 1:
         return candidates[0]

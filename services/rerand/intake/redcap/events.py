@@ -12,6 +12,8 @@ from rerand.stats.values.access_groups import NAME_LENGTH
 from rerand.stats.values.spellings import plain
 
 _LISTED = 30
+_LONGEST_NAME = 80
+"""Of a name from the file that a message quotes."""
 
 
 @dataclass
@@ -32,40 +34,60 @@ class VisitSchedule:
         """By column, the visits at which somebody entered a value."""
         self._unticked: dict[str, set[str]] = {}
         self._visits_by_stem: dict[str, set[str]] = {}
-        for event, own in self.visit_of.items():
-            self._visits_by_stem.setdefault(stem(event), set()).add(own)
-        names = [name for name in layout.named("value", "confirmation") if name != layout.site]
+        for event, visit_name in self.visit_of.items():
+            self._visits_by_stem.setdefault(stem(event), set()).add(visit_name)
+        columns = [name for name in layout.named("value", "confirmation") if name != layout.site]
         for record in records:
-            for name in names:
-                if not is_blank(record.cells.get(name)):
-                    found = self.visits_with_values if record.holds(name) else self._unticked
-                    found.setdefault(name, set()).add(self.visit_of[record.event])
+            self._note_values(record, columns)
+
+    def _note_values(self, record: InputRecord, columns: list[str]) -> None:
+        visit_name = self.visit_of[record.event]
+        for column in columns:
+            if is_blank(record.cells.get(column)):
+                continue
+            if record.holds(column):
+                self.visits_with_values.setdefault(column, set()).add(visit_name)
+            else:
+                self._unticked.setdefault(column, set()).add(visit_name)
 
     @property
     def used(self) -> set[str]:
-        return set[str]().union(*self.visits_with_values.values())
+        """The visits at which any of the design's columns has a value."""
+        used: set[str] = set()
+        for visits in self.visits_with_values.values():
+            used |= visits
+        return used
+
+    @property
+    def has_column_at_several_visits(self) -> bool:
+        return any(len(visits) > 1 for visits in self.visits_with_values.values())
 
     def never_ticked(self) -> dict[str, set[str]]:
         """Boxes that nobody ticked, with their visits. Some of those may not have shown them."""
         return {
-            name: own for name, own in self._unticked.items() if name not in self.visits_with_values
+            column: visits
+            for column, visits in self._unticked.items()
+            if column not in self.visits_with_values
         }
 
     def events_of(self, visits: Iterable[str]) -> list[str]:
         wanted = set(visits)
-        return [event for event, own in self.visit_of.items() if own in wanted]
+        return [event for event, visit_name in self.visit_of.items() if visit_name in wanted]
 
     def is_shared(self, name: str) -> bool:
         """Whether REDCap cut the names of several visits to this one."""
         return len(self._visits_by_stem.get(name, ())) > 1
 
     def listed(self, visits: Iterable[str]) -> str:
-        """As the event option takes them."""
-        names = dict.fromkeys(
-            event if self.is_shared(stem(event)) else stem(event)
-            for event in self.events_of(visits)
-        )
-        return ", ".join(repr(name[:80]) for name in list(names)[:_LISTED])
+        """The visits' names for a message, as the event option takes them."""
+        names = []
+        for event in self.events_of(visits):
+            if self.is_shared(stem(event)):
+                names.append(event)
+            else:
+                names.append(stem(event))
+        distinct_names = list(dict.fromkeys(names))
+        return _quoted(distinct_names)
 
 
 def choose_events(
@@ -79,7 +101,9 @@ def choose_events(
     else:
         choice = _for_cohort(schedule)
     if layout.group == "outcomes":
-        choice.warnings += _mixed_outcomes(schedule, choice.events, bool(asked))
+        choice.warnings += _mixed_outcomes(schedule, choice.events)
+        if not asked:
+            choice.warnings += _names_cut_short(choice.events)
     return choice
 
 
@@ -104,28 +128,15 @@ def _named(schedule: VisitSchedule, asked: str) -> list[str]:
 
 def _for_cohort(schedule: VisitSchedule) -> EventChoice:
     """Choose the visits that hold the covariates. Where several hold one, choose the baseline."""
-    for name, visits in schedule.never_ticked().items():
+    for column, visits in schedule.never_ticked().items():
         if len(visits) == 1:
-            schedule.visits_with_values[name] = visits
-    used = schedule.used
-    first = schedule.order[0]
-    if not used:
-        chosen = {first}
-    elif all(len(own) == 1 for own in schedule.visits_with_values.values()):
-        chosen = used
+            schedule.visits_with_values[column] = visits
+    if schedule.has_column_at_several_visits:
+        chosen = {_baseline_visit(schedule)}
+    elif schedule.used:
+        chosen = schedule.used
     else:
-        complete = set.intersection(*schedule.visits_with_values.values())
-        baseline = {
-            name
-            for name in used
-            if "baseline" in name and schedule.timings[name] is not Timing.FOLLOW_UP
-        }
-        if len(baseline) == 1 and baseline <= complete:
-            chosen = baseline
-        elif not baseline and complete == {first}:
-            chosen = complete
-        else:
-            raise _several_visits_error(schedule, used)
+        chosen = {schedule.order[0]}
     choice = EventChoice(schedule.events_of(chosen))
     later = [name for name in chosen if schedule.timings[name] is Timing.FOLLOW_UP]
     if later:
@@ -137,16 +148,33 @@ def _for_cohort(schedule: VisitSchedule) -> EventChoice:
     return choice
 
 
+def _baseline_visit(schedule: VisitSchedule) -> str:
+    """The one visit that is named baseline, or else the first. It must have every column."""
+    with_every_column = set.intersection(*schedule.visits_with_values.values())
+    named_baseline = set()
+    for name in schedule.used:
+        if "baseline" in name and schedule.timings[name] is not Timing.FOLLOW_UP:
+            named_baseline.add(name)
+    if len(named_baseline) == 1 and named_baseline <= with_every_column:
+        return named_baseline.pop()
+    first = schedule.order[0]
+    if not named_baseline and with_every_column == {first}:
+        return first
+    raise _several_visits_error(schedule, schedule.used)
+
+
 def _for_outcomes(schedule: VisitSchedule) -> EventChoice:
     """Choose the visits that hold the outcomes. Refuse any that may be a baseline."""
     entered = schedule.used
-    for name, visits in schedule.never_ticked().items():
-        later = {own for own in visits if schedule.timings[own] is not Timing.BASELINE}
-        schedule.visits_with_values[name] = (visits & entered) or later or visits
+    for column, visits in schedule.never_ticked().items():
+        # The box was most likely shown with the other outcomes, or else after the baseline.
+        with_other_outcomes = visits & entered
+        later = {name for name in visits if schedule.timings[name] is not Timing.BASELINE}
+        schedule.visits_with_values[column] = with_other_outcomes or later or visits
     used = schedule.used
     if not used:  # nothing is stored, whichever is read
         return EventChoice(schedule.events_of(schedule.order[-1:]))
-    if any(len(own) > 1 for own in schedule.visits_with_values.values()):
+    if schedule.has_column_at_several_visits:
         raise _several_visits_error(schedule, used)
     if early := _may_be_baseline(schedule, used):
         raise InputError(
@@ -173,9 +201,9 @@ def _is_surely_later(schedule: VisitSchedule, name: str) -> bool:
 
 
 def _may_be_baseline(schedule: VisitSchedule, visits: set[str]) -> list[str]:
-    """A visit's name or its place among the others must show that it is not."""
+    """Those of the visits that neither their name nor their place shows to follow the baseline."""
     timings = [schedule.timings[name] for name in schedule.order]
-    baselines = [place for place, own in enumerate(timings) if own is Timing.BASELINE]
+    baselines = [place for place, when in enumerate(timings) if when is Timing.BASELINE]
     last_baseline = max(baselines, default=0)
     doubtful = []
     for place, name in enumerate(schedule.order):
@@ -190,31 +218,41 @@ def _may_be_baseline(schedule: VisitSchedule, visits: set[str]) -> list[str]:
     return doubtful
 
 
-def _mixed_outcomes(schedule: VisitSchedule, events: list[str], were_named: bool) -> list[Fault]:
+def _mixed_outcomes(schedule: VisitSchedule, events: list[str]) -> list[Fault]:
     """Warn of an outcome that is read from several visits, and refuse it if one is a baseline."""
     chosen = {schedule.visit_of[event] for event in events}
     warnings = []
-    for name, visits in schedule.visits_with_values.items():
+    for column, visits in schedule.visits_with_values.items():
         read = visits & chosen
         if len(read) < 2:
             continue
-        if any(schedule.timings[own] is Timing.BASELINE for own in read):
+        if any(schedule.timings[name] is Timing.BASELINE for name in read):
             raise InputError(
-                f"The outcome {name} has values at {schedule.listed(read)}, so a baseline value "
+                f"The outcome {column} has values at {schedule.listed(read)}, so a baseline value "
                 "could pass for it. Leave the baseline out of the event option"
             )
         doubt = f"The values come from several visits: {schedule.listed(read)}"
-        warnings.append(Fault(doubt, column=name))
-    cut_short = [
-        event
-        for event in events
-        if "_arm_" in event and len(stem(event)) in (NAME_LENGTH - 1, NAME_LENGTH)
-    ]
-    if not were_named and len(cut_short) > len({visit(event) for event in cut_short}):
-        listed = ", ".join(repr(event[:80]) for event in cut_short[:_LISTED])
-        doubt = f"REDCap may have cut these names short. Check that they are one visit: {listed}"
-        warnings.append(Fault(doubt))
+        warnings.append(Fault(doubt, column=column))
     return warnings
+
+
+def _names_cut_short(events: list[str]) -> list[Fault]:
+    """Warn of events that were taken for one visit, though their full names may differ."""
+    cut_short = []
+    for event in events:
+        has_longest_name = len(stem(event)) in (NAME_LENGTH - 1, NAME_LENGTH)
+        if "_arm_" in event and has_longest_name:
+            cut_short.append(event)
+    visits = {visit(event) for event in cut_short}
+    if len(visits) == len(cut_short):
+        return []
+    listed = _quoted(cut_short)
+    doubt = f"REDCap may have cut these names short. Check that they are one visit: {listed}"
+    return [Fault(doubt)]
+
+
+def _quoted(names: list[str]) -> str:
+    return ", ".join(repr(name[:_LONGEST_NAME]) for name in names[:_LISTED])
 
 
 def _several_visits_error(schedule: VisitSchedule, used: set[str]) -> InputError:

@@ -20,6 +20,10 @@ from rerand.intake.tables.headers import TableHeader
 from rerand.intake.tables.record import InputRecord
 from rerand.intake.tables.redcap_names import ACCESS_GROUP, INSTANCE, INSTRUMENT, place_of
 
+# What the audit log keeps of the events that were read.
+_MOST_EVENTS_LOGGED = 100
+_LONGEST_NAME_LOGGED = 100
+
 
 @dataclass
 class RecordSelection:
@@ -40,20 +44,15 @@ class RedcapExport:
         if layout.group == "outcomes" and upload.outcome_event:
             upload = replace(upload, event=upload.outcome_event)
         self._upload = upload
-        self._event = find_event_column(header, layout, upload)
-        self._instrument = place_of(header.names, INSTRUMENT)
-        self._instance = place_of(header.names, INSTANCE)
-        if self._event is None and upload.event:
-            raise InputError("The event option is for files with a redcap_event_name column")
-        if self._instrument is None and self._instance is None and upload.instance:
-            raise InputError(
-                "The instance option is for files with a redcap_repeat_instance column"
-            )
-        places = (self._event, self._instrument, self._instance)
-        own_places = {*places, place_of(header.names, ACCESS_GROUP)}
-        self._is_redcap = own_places != {None}
-        own_places.update(header.places.get(layout.id_column, ()))
-        forms = RedcapForms(header, {place for place in own_places if place is not None})
+        self._event_place = find_event_column(header, layout, upload)
+        self._instrument_place = place_of(header.names, INSTRUMENT)
+        self._instance_place = place_of(header.names, INSTANCE)
+        self._check_options()
+
+        redcap_places = self._redcap_places()
+        self._is_redcap = bool(redcap_places)
+        id_places = header.places.get(layout.id_column, ())
+        forms = RedcapForms(header, redcap_places.union(id_places))
         self._boxes = Boxes(header, layout, forms)
         self._boxes.find_labels(self._rows())
         self._value_names = [
@@ -65,7 +64,11 @@ class RedcapExport:
 
     @property
     def has_one_row_per_subject(self) -> bool:
-        return self._event is None and self._instrument is None and self._instance is None
+        return self._event_place is None and not self._has_repeats
+
+    @property
+    def _has_repeats(self) -> bool:
+        return self._instrument_place is not None or self._instance_place is not None
 
     def record_of(self, number: int, cells: Sequence[Cell]) -> InputRecord | None:
         """Cut a row down to the design's columns.
@@ -80,9 +83,9 @@ class RedcapExport:
         self._boxes.read(record, cells)
         if self.has_one_row_per_subject:
             return record
-        record.event = name_in(self._at(cells, self._event))
-        record.instrument = instrument_in(self._at(cells, self._instrument))
-        record.instance = instance_in(self._at(cells, self._instance))
+        record.event = name_in(self._at(cells, self._event_place))
+        record.instrument = instrument_in(self._at(cells, self._instrument_place))
+        record.instance = instance_in(self._at(cells, self._instance_place))
         if record.instrument:
             self._repeat_rows += 1
             if not any(map(record.says_anything_of, self._value_names)):
@@ -93,23 +96,38 @@ class RedcapExport:
     def select(self, records: list[InputRecord]) -> RecordSelection:
         """Return one record for each subject, from the results of `record_of` that were kept."""
         selection = RecordSelection(records, warnings=self._only_in_repeats(records))
-        if self._event is not None and records:
+        if self._event_place is not None and records:
             choice = choose_events(records, self._layout, self._upload.event)
             records, absent = split_by_event(records, self._layout, choice.events)
             selection.warnings += choice.warnings + absent[: limits.FAULTS]
-            selection.origin["events"] = [name[:100] for name in choice.events[:100]]
+            logged = choice.events[:_MOST_EVENTS_LOGGED]
+            selection.origin["events"] = [name[:_LONGEST_NAME_LOGGED] for name in logged]
         if not self.has_one_row_per_subject:
             repeats = {record.number for record in records if record.instrument}
             folded = fold_instances(records, self._layout, self._upload.instance)
             selection.records = join_events(folded, self._layout)
-            rows_read: set[int] = set()
-            for record in selection.records:
-                rows_read.update((record.rows or {}).values())
-            left_out = self._repeat_rows - len(repeats & rows_read)
+            repeats_read = repeats & _rows_joined_into(selection.records)
+            left_out = self._repeat_rows - len(repeats_read)
             if left_out:
                 selection.origin["repeat_instrument_rows"] = left_out
-        selection.warnings += list(self._remarks(selection.records))[: limits.FAULTS]
+        # The list is made in full, since `_remarks` also changes records as it goes.
+        remarks = list(self._remarks(selection.records))
+        selection.warnings += remarks[: limits.FAULTS]
         return selection
+
+    def _check_options(self) -> None:
+        if self._upload.event and self._event_place is None:
+            raise InputError("The event option is for files with a redcap_event_name column")
+        if self._upload.instance and not self._has_repeats:
+            raise InputError(
+                "The instance option is for files with a redcap_repeat_instance column"
+            )
+
+    def _redcap_places(self) -> set[int]:
+        """The places of the columns that REDCap itself adds to an export."""
+        access_group = place_of(self._header.names, ACCESS_GROUP)
+        places = (self._event_place, self._instrument_place, self._instance_place, access_group)
+        return {place for place in places if place is not None}
 
     def _remarks(self, records: list[InputRecord]) -> Iterator[Fault]:
         """A refusal has no warnings, so why a required value is missing becomes its fault."""
@@ -122,6 +140,7 @@ class RedcapExport:
                     yield Fault(remark, record.row_of(name), name)
 
     def _only_in_repeats(self, records: list[InputRecord]) -> list[Fault]:
+        """Warn of each subject all of whose rows `record_of` passed over."""
         if not self._passed_over:
             return []
         present = set(map(self._id_of, records))
@@ -140,6 +159,7 @@ class RedcapExport:
                 yield cells
 
     def _cell_of(self, column: ExpectedColumn, cells: Sequence[Cell], place: int) -> Cell:
+        """The cell, or None where another program wrote the likes of NA for REDCap's blank."""
         cell = self._at(cells, place)
         if not self._is_redcap or column.role == "id" or not was_empty(cell):
             return cell
@@ -148,6 +168,15 @@ class RedcapExport:
 
     def _at(self, cells: Sequence[Cell], place: int | None) -> Cell:
         return cell_at(self._header.sheet, cells, place)
+
+
+def _rows_joined_into(records: list[InputRecord]) -> set[int]:
+    """The numbers of the other rows from which these records took a cell."""
+    rows: set[int] = set()
+    for record in records:
+        if record.rows:
+            rows.update(record.rows.values())
+    return rows
 
 
 def _allows_missing(column: ExpectedColumn) -> bool:

@@ -30,7 +30,8 @@ class CheckboxField:
     """REDCap can export a ticked box as its label. It then leaves the others empty."""
 
     def answer(self, sheet: FileSheet, cells: Sequence[Cell]) -> CheckboxAnswer:
-        answer = CheckboxAnswer(self.form.progress(cells) if self.form else FormProgress.UNKNOWN)
+        progress = self.form.progress(cells) if self.form else FormProgress.UNKNOWN
+        answer = CheckboxAnswer(progress)
         for place, cell in self.filled(sheet, cells).items():
             if self._is_ticked(place, cell):
                 answer.ticked[place] = cell
@@ -41,6 +42,7 @@ class CheckboxField:
         return answer
 
     def filled(self, sheet: FileSheet, cells: Sequence[Cell]) -> dict[int, Cell]:
+        """By place, the row's boxes that are not empty."""
         found: dict[int, Cell] = {}
         for place in self.choices:
             if place >= len(cells):
@@ -76,13 +78,18 @@ class _Contents:
             self._has_gap_beside_label |= bool(filled)
         for place, cell in filled.items():
             text = plain(shown(cell))
-            if not _is_label(cell) or self._labels.setdefault(place, text) != text:
+            if not _is_label(cell):
+                self.may_be_labels = False
+                continue
+            first_text = self._labels.setdefault(place, text)
+            if text != first_text:
                 self.may_be_labels = False
 
     def are_labels(self) -> bool:
         """Each box has one text of its checkbox, and is otherwise empty."""
         texts = list(self._labels.values())
-        if not self.may_be_labels or not self._has_gaps or len(set(texts)) < len(texts):
+        boxes_share_a_text = len(set(texts)) < len(texts)
+        if not self.may_be_labels or not self._has_gaps or boxes_share_a_text:
             return False
         if any(yes_or_no(text) is None and not is_missing(text) for text in texts):
             return True
@@ -108,7 +115,10 @@ def find_labels(
 
 
 def _is_label(cell: Cell) -> bool:
-    if not isinstance(cell, str | Labelled) or (isinstance(cell, Labelled) and cell.code == 0):
+    """Whether the cell could be the label of a choice, and not just the state of a box."""
+    if not isinstance(cell, str | Labelled):
+        return False
+    if isinstance(cell, Labelled) and cell.code == 0:
         return False
     text = plain(shown(cell))
     return not NUMBER.fullmatch(text) and text not in ("checked", "unchecked", "true", "false")

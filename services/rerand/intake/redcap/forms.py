@@ -33,22 +33,26 @@ class RedcapForm:
 
     def progress(self, cells: Sequence[Cell]) -> FormProgress:
         status = cells[self.status] if self.status < len(cells) else None
-        words = {spelling(shown(status))}
-        if isinstance(status, Labelled) and words.isdisjoint((*_SAVED, *_INCOMPLETE)):
-            words = {spelling(status.code)}
-        if not words.isdisjoint(_SAVED):
+        word = spelling(shown(status))
+        if isinstance(status, Labelled) and word not in (*_SAVED, *_INCOMPLETE):
+            word = spelling(status.code)
+        if word in _SAVED:
             return FormProgress.SAVED
-        if words.isdisjoint(_INCOMPLETE) and not was_empty(status):
+        if word not in _INCOMPLETE and not was_empty(status):
             return FormProgress.UNKNOWN  # a question whose name happens to end in "complete"
         if not self._holds_anything(cells):
             return FormProgress.EMPTY
-        return FormProgress.UNKNOWN if was_empty(status) else FormProgress.INCOMPLETE
+        if was_empty(status):
+            return FormProgress.UNKNOWN
+        return FormProgress.INCOMPLETE
 
     def _holds_anything(self, cells: Sequence[Cell]) -> bool:
         for place, is_box in self.fields:
             if place >= len(cells):
                 break
-            if not was_empty(cells[place]) and not (is_box and is_unticked(cells[place])):
+            cell = cells[place]
+            says_nothing = was_empty(cell) or (is_box and is_unticked(cell))
+            if not says_nothing:
                 return True
         return False
 
@@ -69,21 +73,27 @@ class RedcapForms:
         self._forms: dict[int, RedcapForm] = {}
 
     def containing(self, place: int) -> RedcapForm | None:
+        """The form of the column at this place, or None if no status follows it."""
         index = bisect_right(self._statuses, place)
         if index == len(self._statuses):
             return None
         if index not in self._forms:
-            start = self._statuses[index - 1] + 1 if index else self._start(place)
-            places = range(start, self._statuses[index])
-            fields = tuple(
-                (own, box_of(self._names[own]) is not None)
-                for own in places
-                if own not in self._own_places
-            )
-            self._forms[index] = RedcapForm(self._statuses[index], fields)
+            if index == 0:
+                start = self._start_of_first_form(place)
+            else:
+                start = self._statuses[index - 1] + 1
+            self._forms[index] = self._form_between(start, self._statuses[index])
         return self._forms[index]
 
-    def _start(self, place: int) -> int:
+    def _form_between(self, start: int, status: int) -> RedcapForm:
+        fields = []
+        for place in range(start, status):
+            if place not in self._own_places:
+                is_box = box_of(self._names[place]) is not None
+                fields.append((place, is_box))
+        return RedcapForm(status, tuple(fields))
+
+    def _start_of_first_form(self, place: int) -> int:
         """The first form starts with the id. What comes before it is row names."""
         first = min(self._own_places, default=0)
         return first if first < place else 0

@@ -27,14 +27,18 @@ def split_by_event(
 def join_events(records: list[InputRecord], layout: TableLayout) -> list[InputRecord]:
     """Fill each subject's first record from their records of other visits."""
     keys = layout.named("id", "patient")
-    visits = {event: visit(event) for event in {record.event for record in records}}
+    events = {record.event for record in records}
+    visit_of = {event: visit(event) for event in events}
     joined: list[InputRecord] = []
-    subjects: dict[tuple[str, ...], tuple[InputRecord, set[str]]] = {}
+    first_records: dict[tuple[str, ...], InputRecord] = {}
+    visits_seen: dict[tuple[str, ...], set[str]] = {}
     for record in records:
-        first, seen = subjects.setdefault(record.key(keys), (record, set()))
-        if first is record or visits[record.event] in seen:
+        subject = record.key(keys)
+        first = first_records.setdefault(subject, record)
+        seen = visits_seen.setdefault(subject, set())
+        if first is record or visit_of[record.event] in seen:
             joined.append(record)  # a second row for one visit stays, to be refused as a duplicate
         else:
             first.join(record, "Name just one with the event option")
-        seen.add(visits[record.event])
+        seen.add(visit_of[record.event])
     return joined

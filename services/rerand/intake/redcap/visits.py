@@ -11,7 +11,9 @@ _ARM = re.compile(r"_arm_[0-9]+(?P<letters>[a-z]{0,2})$| \(arm [0-9]+: .*\)$")
 
 
 def _starts(words: str) -> re.Pattern[str]:
-    return re.compile(rf"\b({'|'.join(words.split())})")
+    """Finds a word that starts with one of these patterns, which spaces separate."""
+    alternatives = "|".join(words.split())
+    return re.compile(rf"\b({alternatives})")
 
 
 _AFTER = _starts(r"post(?!al) after since from\b nach\b apres despues dopo apos tras\b")
@@ -30,6 +32,12 @@ _LONG_UNIT = _starts(
     r"mois\b ans?\b seman mes(es|i|e)?\b anos?\b settiman maand"
 )
 _SHORT_UNIT = _starts(r"days?\b d\b hours?\b hrs?\b h\b tage?\b jours?\b j\b dias?\b giorn")
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_WORD_OR_NUMBER = re.compile(r"[^\W\d_]+|[0-9]+")
+_NEGATIVE_NUMBER = re.compile(r"(^|[\s(])-[0-9]")
+_THEN_ONE = re.compile(r"\w* 0*1\b")
+"""The rest of a unit's word, and then the number 1."""
+_MOST_DIGITS = 9
 
 
 class Timing(Enum):
@@ -61,10 +69,9 @@ def names_an_arm(event: str) -> bool:
 def timing(event: str) -> Timing:
     """A name that these words miss is UNKNOWN, and never passes for a follow-up."""
     name = stem(event)
-    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
-    words = " ".join(re.findall(r"[^\W\d_]+|[0-9]+", unaccented))
-    is_negative = re.search(r"(^|[\s(])-[0-9]", name) is not None
-    if is_negative or _says_baseline(words):
+    unaccented = _ACCENTS.sub("", unicodedata.normalize("NFKD", name))
+    words = " ".join(_WORD_OR_NUMBER.findall(unaccented))
+    if _NEGATIVE_NUMBER.search(name) or _says_baseline(words):
         return Timing.BASELINE
     if _AFTER.search(words) or _FOLLOW_UP.search(words):
         return Timing.FOLLOW_UP
@@ -74,19 +81,22 @@ def timing(event: str) -> Timing:
 def _says_baseline(words: str) -> bool:
     """Six months after enrollment is later. Neither "after consent" nor "baseline after" is."""
     baseline = _BASELINE.search(words)
+    if not baseline:
+        return False
     after = _AFTER.search(words)
-    if not baseline or not after or baseline.start() < after.start():
-        return baseline is not None
+    if not after or baseline.start() < after.start():
+        return True
     has_unit = _LONG_UNIT.search(words) or _SHORT_UNIT.search(words)
-    return not has_unit and baseline[0] not in ("basel", "rando")
+    is_after_randomization = baseline.group() in ("basel", "rando")
+    return not has_unit and not is_after_randomization
 
 
 def _by_count(words: str) -> Timing:
     """Trials often start on day 1, which may well be their visit 2."""
-    numbers = [int(digits[:9]) for digits in re.findall("[0-9]+", words)]
+    numbers = [int(digits[:_MOST_DIGITS]) for digits in re.findall("[0-9]+", words)]
     is_past_one = any(number > 1 for number in numbers)
     short_unit = _SHORT_UNIT.search(words)
-    if short_unit and re.match(r"\w* 0*1\b", words[short_unit.end() :]):
+    if short_unit and _THEN_ONE.match(words[short_unit.end() :]):
         return Timing.UNKNOWN
     if _LONG_UNIT.search(words):
         return Timing.FOLLOW_UP if is_past_one else Timing.LIKELY_LATER
