@@ -109,6 +109,6 @@ def test_a_reader_that_dies_or_hangs_is_a_refusal(monkeypatch, program, cause):
 
 
 def test_files_past_the_queue_are_turned_away(monkeypatch):
-    monkeypatch.setattr(sandbox, "_PLACES", threading.BoundedSemaphore(0))
+    monkeypatch.setattr(sandbox, "_QUEUE", threading.BoundedSemaphore(0))
     with pytest.raises(Throttled):
         read(X, BOOK)

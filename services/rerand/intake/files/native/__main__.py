@@ -16,6 +16,8 @@ MEMORY_BYTES = 2**30
 OUTPUT_BYTES = 64 * 2**20
 ROW_BYTES = 2**21
 TOO_LARGE = "The file holds too much to read. Save only the rows and columns that are needed"
+_SPARE_SECONDS = 5
+"""Of processor time, so that a server that is alive ends the process first."""
 
 
 def main() -> None:
@@ -58,6 +60,7 @@ def _refusal(cause: str) -> list[str]:
 
 
 def _sheets(data: bytes, kind: str, encoding: str | None) -> Any:
+    """Each sheet's heading and rows. Only the library for this kind of file is imported."""
     if kind in WORKBOOKS:
         from rerand.intake.files.native.workbooks import read_workbook
 
@@ -68,6 +71,7 @@ def _sheets(data: bytes, kind: str, encoding: str | None) -> Any:
 
 
 def _encode_date(cell: object) -> dict[str, str]:
+    """Of the cells that the libraries give, JSON lacks only dates and times."""
     return {"kind": "date", "text": str(cell)}
 
 
@@ -79,7 +83,7 @@ def _limit_resources(seconds: float) -> None:
     # The limit on processor time ends it even if the server has died. A core file would hold cells.
     limits = {
         resource.RLIMIT_AS: MEMORY_BYTES,
-        resource.RLIMIT_CPU: int(seconds) + 5,
+        resource.RLIMIT_CPU: int(seconds) + _SPARE_SECONDS,
         resource.RLIMIT_CORE: 0,
     }
     for kind, most in limits.items():

@@ -9,7 +9,7 @@ from typing import Any
 
 from rerand.intake.files.native.marks import column_number
 
-_LONGEST = 200
+_LONGEST_FORMULA = 200
 # Excel writes $B$2, and OpenDocument [.$B$2].
 _REFERENCE = re.compile(r"(?:\[\.)?\$?\b([A-Z]{1,3})\$?([0-9]+)\b\]?")
 _ARITHMETIC = re.compile(r"[0-9. +*/^()-]*")
@@ -28,17 +28,24 @@ CellAt = Callable[[int, int], Any]
 
 def cannot_be_zero(formula: str, cell_at: CellAt) -> bool:
     """False also for whatever is not plain arithmetic on numbers of the same sheet."""
-    if len(formula) > _LONGEST or not _ARITHMETIC.fullmatch(_REFERENCE.sub("1", formula)):
+    if len(formula) > _LONGEST_FORMULA:
         return False
-    cells = {
-        letters + row: cell_at(int(row) - 1, column_number(letters))
-        for letters, row in _REFERENCE.findall(formula)
-    }
+    without_references = _REFERENCE.sub("1", formula)
+    if not _ARITHMETIC.fullmatch(without_references):
+        return False
+
+    cells = {}
+    for letters, row in _REFERENCE.findall(formula):
+        cells[letters + row] = cell_at(int(row) - 1, column_number(letters))
     if not all(type(cell) in (int, float) for cell in cells.values()):
         return False
-    expression = _REFERENCE.sub(r"\1\2", formula).replace("^", "**").strip()
+
+    # Python can parse the formula once $B$2 is the name B2, and ^ is **.
+    with_names = _REFERENCE.sub(r"\1\2", formula)
+    expression = with_names.replace("^", "**").strip()
     try:
-        return _value(ast.parse(expression, mode="eval").body, cells) != 0
+        tree = ast.parse(expression, mode="eval")
+        return _value(tree.body, cells) != 0
     except (SyntaxError, ValueError, ArithmeticError):
         return False
 

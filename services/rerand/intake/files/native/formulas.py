@@ -13,11 +13,11 @@ from rerand.intake.files.native.marks import Area, CellPlace, SheetMarks
 
 Grid = list[list[Any]]
 
-_SUPPLIED = (
+_MAY_BE_PLACEHOLDERS = (
     "The workbook was never calculated, and some formulas of this column have 0 or nothing as "
     "their saved result. They were read so. To be sure, open it in Excel and save it"
 )
-_ASKS = (
+_ASKS_FOR_CALCULATION = (
     "The workbook asks to be calculated again, so the formulas of this column may be out of "
     "date. Their saved results were read. To be sure, open it in Excel and save it"
 )
@@ -33,15 +33,8 @@ _ALL_ZERO = (
 
 def check_formulas(grid: Grid, marks: SheetMarks) -> tuple[list[CellPlace], dict[int, str]]:
     """The cells that were never calculated, and a warning for each column that is in doubt."""
-    columns: dict[int, dict[int, Any]] = {}
-    for row, column in _places(grid, marks.formulas):
-        columns.setdefault(column, {})[row] = _at(grid, row, column)
-    # LibreOffice keeps a library's zeros, and saves them as if it had calculated them.
-    false_zeros = {
-        place
-        for place, formula in marks.zero_formulas.items()
-        if cannot_be_zero(formula, partial(_at, grid))
-    }
+    columns = _saved_results(grid, marks)
+    false_zeros = _false_zeros(grid, marks)
     has_results = any(_result_types(results) for results in columns.values())
     may_be_uncalculated = (
         bool(false_zeros)
@@ -55,12 +48,31 @@ def check_formulas(grid: Grid, marks: SheetMarks) -> tuple[list[CellPlace], dict
             uncalculated += [(row, column) for row in _placeholder_rows(results)]
             if _result_types(results):
                 is_mixed = any(map(_may_be_placeholder, results.values()))
-                warnings[column] = _SUPPLIED if is_mixed else _ASKS
+                warnings[column] = _MAY_BE_PLACEHOLDERS if is_mixed else _ASKS_FOR_CALCULATION
         elif marks.calculation == "stale":
             warnings[column] = _STALE
         elif not has_results and len(results) > 1 and "" not in results.values():
             warnings[column] = _ALL_ZERO
     return uncalculated, warnings
+
+
+def _saved_results(grid: Grid, marks: SheetMarks) -> dict[int, dict[int, Any]]:
+    """What each formula's cell holds, by column and then by row."""
+    columns: dict[int, dict[int, Any]] = {}
+    for row, column in _places(grid, marks.formulas):
+        results = columns.setdefault(column, {})
+        results[row] = _at(grid, row, column)
+    return columns
+
+
+def _false_zeros(grid: Grid, marks: SheetMarks) -> set[CellPlace]:
+    """LibreOffice keeps a library's zeros, and saves them as if it had calculated them."""
+    cell_at = partial(_at, grid)
+    places = set()
+    for place, formula in marks.zero_formulas.items():
+        if cannot_be_zero(formula, cell_at):
+            places.add(place)
+    return places
 
 
 def _placeholder_rows(results: dict[int, Any]) -> Iterator[int]:
@@ -91,6 +103,7 @@ def _at(grid: Grid, row: int, column: int) -> Any:
 
 
 def _may_be_placeholder(cell: Any) -> bool:
+    """False equals 0 in Python, but no library writes it for a missing result."""
     return cell in ("", "0", 0) and cell is not False
 
 

@@ -21,6 +21,10 @@ THINNEST_ROW = 1.5
 THINNEST_COLUMN = 0.25
 """In characters."""
 
+# The binary formats store heights and widths in these smaller units.
+HEIGHT_UNITS_PER_POINT = 20
+WIDTH_UNITS_PER_CHARACTER = 256
+
 
 @dataclass
 class SheetMarks:

@@ -14,7 +14,13 @@ _DATES = (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59), *range
 _BUILT_IN = {2: "0.00", 9: "0%", 10: "0.00%", 60: "0.00", 67: "0%", 68: "0.00%"}
 _BUILT_IN |= dict.fromkeys(_DATES, "yyyy-mm-dd")
 
+MOST_DIGITS = 40
+"""That another program's format is translated with, on either side of the point."""
+
 _LONGEST_CODE = 255
+_EXACT_BELOW = 1e15
+_SECTIONS_FOR_NUMBERS = 3
+"""For positive numbers, negative ones and zero. A fourth is for text."""
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|general|e[+-]|.', re.IGNORECASE | re.DOTALL)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[0-9]+(?:\.[0-9]*)?)\]")
 _COMPARISONS = {
@@ -30,6 +36,8 @@ _DATE_TOKEN = re.compile(r"[ymdhs]|\[(h+|m+|s+|\$-f[48]00|\$-x-sys.*)\]", re.IGN
 # The era, its year, the Buddhist year and the day of the week. Beside digits, they are a unit.
 _CALENDAR_TOKEN = re.compile("[abeg]", re.IGNORECASE)
 _DIGITS = ("0", "#", "?")
+# A comma that follows the digits, and has none after it, divides by a thousand.
+_SCALING_COMMA = re.compile(r"[0#?],+(?![0#?,])")
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class FormatSection:
     whole: tuple[str, ...]
     """The tokens before the decimal point."""
     fraction: tuple[str, ...]
-    can_name: bool
+    keeps_digits: bool
     """Whether it writes the number's own digits, without grouping them."""
 
     @property
@@ -57,7 +65,9 @@ class FormatSection:
 def style_code(format_id: int, own_codes: dict[int, str]) -> str:
     """The code of a cell style, or "" if it shows a number much as it is stored."""
     code = own_codes.get(format_id) or _BUILT_IN.get(format_id, "")
-    return "" if code.lower() in ("general", "0", "@") else code[:_LONGEST_CODE]
+    if code.lower() in ("general", "0", "@"):
+        return ""
+    return code[:_LONGEST_CODE]
 
 
 def fixed_code(digits: int, decimals: int) -> str:
@@ -73,16 +83,28 @@ def literal_code(text: str) -> str:
     return "".join(f"\\{character}" for character in text)
 
 
+def in_full(number: float) -> str:
+    """Without an exponent, and to 15 digits, which is all that a spreadsheet shows.
+
+    The rounding error of a sum is thus not seen.
+    """
+    rounded = Decimal(f"{number:.15g}")
+    return format(rounded, "f")
+
+
 def is_numeric(code: str) -> bool:
     """Whether every number is shown as that number, and not as a date, say."""
     return all(section.meaning == "number" for section in _sections(code))
 
 
 def section_for(code: str, number: float) -> FormatSection:
+    """The section that shows this number: by the code's conditions, or else by its sign."""
     sections = _sections(code)
     if any(section.condition for section in sections):
-        general = _sections("General")[0]
-        return next((section for section in sections if _applies(section, number)), general)
+        for section in sections:
+            if _applies(section, number):
+                return section
+        return _sections("General")[0]
     if number < 0 and len(sections) > 1:
         return sections[1]
     if number == 0 and len(sections) > 2:
@@ -93,12 +115,12 @@ def section_for(code: str, number: float) -> FormatSection:
 def written(code: str, number: float) -> str | None:
     """The number as the code shows it, or None if that would lose or change any digit."""
     section = section_for(code, number)
-    if not section.can_name or not 0 <= number < 1e15:
+    if not section.keeps_digits or not 0 <= number < _EXACT_BELOW:
         return None
-    # Spreadsheets show 15 digits, so that a sum's rounding error is not seen.
-    exact = format(Decimal(f"{number:.15g}"), "f")
+    exact = in_full(number)
     if "general" in section.whole:
-        return "".join(exact if token == "general" else _literal(token) for token in section.whole)
+        pieces = [exact if token == "general" else _literal(token) for token in section.whole]
+        return "".join(pieces)
     whole, _, fraction = exact.partition(".")
     if len(fraction) > section.decimals:
         return None
@@ -115,24 +137,35 @@ def _sections(code: str) -> tuple[FormatSection, ...]:
     for token in _TOKEN.findall(code):
         if token == ";":
             parts.append([])
+        elif token.lower() == "general":
+            parts[-1].append("general")
         else:
-            parts[-1].append("general" if token.lower() == "general" else token)
-    return tuple(_section(tokens) for tokens in parts[:3])  # a fourth is for text
+            parts[-1].append(token)
+    return tuple(_section(tokens) for tokens in parts[:_SECTIONS_FOR_NUMBERS])
 
 
 def _section(tokens: list[str]) -> FormatSection:
-    conditions = [found for found in map(_CONDITION.fullmatch, tokens) if found]
-    condition = (conditions[0][1], float(conditions[0][2])) if conditions else None
     meaning = _meaning(tokens)
     point = tokens.index(".") if "." in tokens else len(tokens)
     whole = tuple(tokens[:point])
+    fraction = tuple(tokens[point + 1 :])
+
     has_digits = any(token in _DIGITS or token == "general" for token in whole)
     is_scientific = any(token.lower() in ("e+", "e-") for token in tokens)
-    is_fraction = "/" in tokens and "?" in tokens
-    is_plain = meaning == "number" and not (is_scientific or is_fraction or "," in tokens)
-    return FormatSection(
-        condition, meaning, whole, tuple(tokens[point + 1 :]), has_digits and is_plain
-    )
+    is_common_fraction = "/" in tokens and "?" in tokens
+    is_grouped = "," in tokens
+    is_plain = meaning == "number" and not (is_scientific or is_common_fraction or is_grouped)
+    keeps_digits = has_digits and is_plain
+    return FormatSection(_condition(tokens), meaning, whole, fraction, keeps_digits)
+
+
+def _condition(tokens: list[str]) -> tuple[str, float] | None:
+    """The sign and the bound of the first token such as [>=100]."""
+    for token in tokens:
+        if found := _CONDITION.fullmatch(token):
+            sign, bound = found.groups()
+            return sign, float(bound)
+    return None
 
 
 def _meaning(tokens: list[str]) -> Meaning:
@@ -140,14 +173,15 @@ def _meaning(tokens: list[str]) -> Meaning:
         return "date"
     if "%" in tokens:
         return "percent"
-    if not any(token in (*_DIGITS, "general", "@") for token in tokens):
+    shows_the_number = any(token in (*_DIGITS, "general", "@") for token in tokens)
+    if not shows_the_number:
         if any(map(_CALENDAR_TOKEN.fullmatch, tokens)):
             return "date"
         has_letters = any(character.isalpha() for character in _words(tokens))
         return "label" if has_letters else "number"  # accountants write 0 as a dash
-    # A comma that follows the digits, and has none after it, divides by a thousand.
-    outline = "".join(token if len(token) == 1 else " " for token in tokens)
-    if re.search(r"[0#?],+(?![0#?,])", outline):
+    # A comma in quoted text or in brackets does not count.
+    single_characters = [token if len(token) == 1 else " " for token in tokens]
+    if _SCALING_COMMA.search("".join(single_characters)):
         return "scaled"
     return "number"
 
@@ -184,7 +218,8 @@ def _write_fraction(tokens: tuple[str, ...], fraction: str) -> str:
     pieces = []
     for token in tokens:
         if token in _DIGITS:
-            pieces.append(next(digits, "0" if token == "0" else ""))
+            padding = "0" if token == "0" else ""
+            pieces.append(next(digits, padding))
         else:
             pieces.append(_literal(token))
     return "".join(pieces)
@@ -195,6 +230,7 @@ def _words(tokens: list[str]) -> str:
 
 
 def _literal(token: str) -> str:
+    """The text that a token shows, if it is no place for a digit."""
     if token.startswith('"'):
         return token.strip('"')
     if token.startswith("[$"):  # a currency's sign, then a locale

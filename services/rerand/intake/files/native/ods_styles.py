@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
-from rerand.intake.files.native.number_formats import fixed_code, literal_code
+from rerand.intake.files.native.number_formats import MOST_DIGITS, fixed_code, literal_code
 
 STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
 _NUMBER = "{urn:oasis:names:tc:opendocument:xmlns:datastyle:1.0}"
@@ -12,7 +12,6 @@ _CODES = {
     f"{_NUMBER}time-style": "hh:mm",
     f"{_NUMBER}percentage-style": "0%",
 }
-_MOST_DIGITS = 40
 _GENERATIONS = 20
 """Of styles that inherit from each other. A damaged file may have them in a circle."""
 
@@ -55,17 +54,23 @@ def _number_code(style: Element) -> str:
         if part.tag == f"{_NUMBER}text":
             pieces.append(literal_code(part.text or ""))
         elif part.tag == f"{_NUMBER}number" and _is_plain(part):
-            digits = int(part.get(f"{_NUMBER}min-integer-digits", 1))
-            most_decimals = part.get(f"{_NUMBER}decimal-places", "0")
-            decimals = int(part.get(f"{_NUMBER}min-decimal-places", most_decimals))
-            pieces.append(fixed_code(min(digits, _MOST_DIGITS), min(decimals, _MOST_DIGITS)) or "0")
+            pieces.append(_digits_code(part))
         elif part.tag.startswith(_NUMBER):
             return ""
     code = "".join(pieces)
     return "" if code == "0" else code
 
 
+def _digits_code(number: Element) -> str:
+    digits = int(number.get(f"{_NUMBER}min-integer-digits", 1))
+    most_decimals = number.get(f"{_NUMBER}decimal-places", "0")
+    decimals = int(number.get(f"{_NUMBER}min-decimal-places", most_decimals))
+    code = fixed_code(min(digits, MOST_DIGITS), min(decimals, MOST_DIGITS))
+    return code or "0"
+
+
 def _is_plain(number: Element) -> bool:
     is_grouped = number.get(f"{_NUMBER}grouping") == "true"
     is_scaled = f"{_NUMBER}display-factor" in number.attrib
-    return not (is_grouped or is_scaled or len(number))
+    has_embedded_text = len(number) > 0
+    return not (is_grouped or is_scaled or has_embedded_text)

@@ -18,7 +18,7 @@ from rerand.intake.options import Upload
 SECONDS = 30
 _COMMAND = [sys.executable, "-P", "-m", "rerand.intake.files.native"]
 _READERS = threading.BoundedSemaphore(2)
-_PLACES = threading.BoundedSemaphore(16)
+_QUEUE = threading.BoundedSemaphore(16)
 """Limits those who read or wait to read, so that they never take all of a server's threads."""
 _INHERITED = ("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "PYTHONHOME")
 _CAUSES = {
@@ -37,9 +37,12 @@ _CAUSES = {
 
 
 def native_sheets(upload: Upload, kind: str) -> list[FileSheet]:
-    *printed_sheets, last_line = _run(upload, kind).rstrip(b"\n").split(b"\n\n")
-    if cause := json.loads(last_line).get("refused"):
-        raise InputError(cause)
+    """The sheets of a workbook or a data set. `__main__` describes what the process prints."""
+    output = _run(upload, kind)
+    *printed_sheets, last_line = output.rstrip(b"\n").split(b"\n\n")
+    refusal = json.loads(last_line).get("refused")
+    if refusal:
+        raise InputError(refusal)
     return [_parse_sheet(printed, kind) for printed in printed_sheets]
 
 
@@ -65,7 +68,7 @@ def _parse_sheet(printed: bytes, kind: str) -> FileSheet:
 def _run(upload: Upload, kind: str) -> bytes:
     """Wait for a turn to read, then return what the reading process prints."""
     busy = Throttled("The server is busy reading other files. Send this one again shortly")
-    if not _PLACES.acquire(blocking=False):
+    if not _QUEUE.acquire(blocking=False):
         raise busy
     try:
         if not _READERS.acquire(timeout=SECONDS):
@@ -75,14 +78,14 @@ def _run(upload: Upload, kind: str) -> bytes:
         finally:
             _READERS.release()
     finally:
-        _PLACES.release()
+        _QUEUE.release()
 
 
 def _output(upload: Upload, kind: str) -> bytes:
     # It gets none of the server's secrets, and what it says of a file's cells reaches no log.
     environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
-    environment |= {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    environment |= {"OPENBLAS_NUM_THREADS": "1"}
+    environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    environment["OPENBLAS_NUM_THREADS"] = "1"
     options = {"kind": kind, "encoding": upload.encoding, "seconds": SECONDS}
     try:
         done = subprocess.run(
@@ -101,16 +104,18 @@ def _output(upload: Upload, kind: str) -> bytes:
     return done.stdout
 
 
-def _cell(marked: dict[str, Any]) -> Labelled | Unusable:
+def _decode_cell(marked: dict[str, Any]) -> Labelled | Unusable:
+    """A cell that is printed as an object either has a label or cannot be used."""
     if "label" in marked:
         return Labelled(**marked)
     return Unusable(_CAUSES[marked["kind"]], marked["text"])
 
 
-_DECODER = json.JSONDecoder(object_hook=_cell)
+_DECODER = json.JSONDecoder(object_hook=_decode_cell)
 
 
 def _lines(rows: bytes) -> Iterator[Line]:
+    """Decodes a row at a time, so that the printed bytes are never all copied or parsed."""
     start = 0
     while start < len(rows):
         end = rows.find(b"\n", start)

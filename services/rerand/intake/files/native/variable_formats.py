@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from rerand.intake.files.native.number_formats import fixed_code
+from rerand.intake.files.native.number_formats import MOST_DIGITS, fixed_code
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,12 @@ def display_of(kind: str, name: str | None) -> Display:
     parts = _NAMED.fullmatch((name or "").strip().upper())
     if parts is None:
         return Display()
-    read = _spss if kind in ("sav", "por") else _sas
-    return read(parts[1], int(parts[2] or 0), int(parts[3] or 0))
+    family = parts[1]
+    width = int(parts[2] or 0)
+    decimals = int(parts[3] or 0)
+    if kind in ("sav", "por"):
+        return _spss(family, width, decimals)
+    return _sas(family, width, decimals)
 
 
 def _stata(name: str) -> Display:
@@ -57,8 +61,9 @@ def _stata(name: str) -> Display:
     fixed = _STATA_FIXED.fullmatch(name)
     if fixed is None:
         return Display()
-    zero, width, decimals = fixed.groups()
-    return _fixed(int(width) if zero else 0, int(decimals))
+    leading_zero, width, decimals = fixed.groups()
+    padded_width = int(width) if leading_zero else 0
+    return _fixed(padded_width, int(decimals))
 
 
 def _spss(name: str, width: int, decimals: int) -> Display:
@@ -67,7 +72,9 @@ def _spss(name: str, width: int, decimals: int) -> Display:
         return Display("date")
     if name == "N" and not decimals:
         return _fixed(width, 0)
-    return _fixed(0, decimals) if name == "F" else Display()
+    if name == "F":
+        return _fixed(0, decimals)
+    return Display()
 
 
 def _sas(name: str, width: int, decimals: int) -> Display:
@@ -84,5 +91,8 @@ def _sas(name: str, width: int, decimals: int) -> Display:
 
 def _fixed(padded_width: int, decimals: int) -> Display:
     """The width counts the point and the decimals."""
-    digits = padded_width - decimals - 1 if decimals else padded_width
-    return Display(code=fixed_code(min(digits, 40), min(decimals, 40)))
+    digits = padded_width
+    if decimals:
+        digits -= decimals + 1
+    code = fixed_code(min(digits, MOST_DIGITS), min(decimals, MOST_DIGITS))
+    return Display(code=code)

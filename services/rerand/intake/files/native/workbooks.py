@@ -31,9 +31,11 @@ _SCALED = (
     "The column's format shows its numbers in thousands or millions. They were read in full, "
     "as they are stored"
 )
+_CHUNK_BYTES = UNPACKED_BYTES // 256
 
 
 def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows]]:
+    """Yield the heading and the rows of each sheet. A chart counts as a sheet with no rows."""
     if kind != "xls":
         _check_archive(data)
     try:
@@ -43,14 +45,13 @@ def read_workbook(data: bytes, kind: str) -> Iterator[tuple[dict[str, Any], Rows
     if len(book.sheet_names) > SHEETS:
         raise InputError(f"The workbook has more than {SHEETS} sheets. Save the one that is needed")
     all_marks = _MARK_READERS[kind](data)
-    for place, about in enumerate(book.sheets_metadata):
-        heading: dict[str, Any] = {
-            "origin": {"sheet": about.name},
-            "is_hidden": about.visible != SheetVisibleEnum.Visible or all_marks[place].is_hidden,
-        }
+    for place, metadata in enumerate(book.sheets_metadata):
+        marks = all_marks[place]
+        is_hidden = metadata.visible != SheetVisibleEnum.Visible or marks.is_hidden
+        heading: dict[str, Any] = {"origin": {"sheet": metadata.name}, "is_hidden": is_hidden}
         grid: Grid = []
-        if about.typ == SheetTypeEnum.WorkSheet:
-            grid, notes = _read_sheet(book.get_sheet_by_index(place), all_marks[place])
+        if metadata.typ == SheetTypeEnum.WorkSheet:
+            grid, notes = _read_sheet(book.get_sheet_by_index(place), marks)
             heading |= notes
         yield heading, _numbered(grid)
 
@@ -60,7 +61,7 @@ def _check_archive(data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.infolist():
             with archive.open(member) as part:
-                while chunk := part.read(UNPACKED_BYTES // 256):
+                while chunk := part.read(_CHUNK_BYTES):
                     if member.filename.endswith("manifest.xml") and b"encryption-data" in chunk:
                         raise InputError(ENCRYPTED)
 
@@ -68,22 +69,30 @@ def _check_archive(data: bytes) -> None:
 def _read_sheet(sheet: CalamineSheet, marks: SheetMarks) -> tuple[Grid, dict[str, Any]]:
     """Return the sheet's cells, and what its heading says of them."""
     grid: Grid = [] if sheet.start is None else sheet.to_python(skip_empty_area=False)
-    for place, text in marks.texts.items():
-        _put(grid, place, text)
-    for place, text in marks.times.items():
-        _put(grid, place, {"kind": "date", "text": text})
-    for place, text in marks.errors.items():
-        _put(grid, place, text if text == "#N/A" else {"kind": "error", "text": text})
+    _put_missed_cells(grid, marks)
     uncalculated, warnings = check_formulas(grid, marks)
     for place in uncalculated:
         _put(grid, place, {"kind": "formula", "text": "="})
     for column, changes in marks.formats.items():
-        if _apply_formats(grid, column, changes):
+        is_scaled = _apply_formats(grid, column, changes)
+        if is_scaled:
             warnings.setdefault(column, _SCALED)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         marks.merged.append(area(top, left, height=bottom - top + 1))
     _fill_merged(grid, marks)
     return grid, _heading(marks, len(grid), warnings)
+
+
+def _put_missed_cells(grid: Grid, marks: SheetMarks) -> None:
+    for place, text in marks.texts.items():
+        _put(grid, place, text)
+    for place, text in marks.times.items():
+        _put(grid, place, {"kind": "date", "text": text})
+    for place, text in marks.errors.items():
+        if text == "#N/A":  # It stands for a missing value, and is no fault.
+            _put(grid, place, text)
+        else:
+            _put(grid, place, {"kind": "error", "text": text})
 
 
 def _heading(marks: SheetMarks, height: int, warnings: dict[int, str]) -> dict[str, Any]:
@@ -94,7 +103,8 @@ def _heading(marks: SheetMarks, height: int, warnings: dict[int, str]) -> dict[s
         hidden_rows += range(rows.start + 1, end + 1)
     formats = []
     for column, changes in marks.formats.items():
-        formats.append((column, [(row + 1, code) for row, code in changes]))
+        numbered_changes = [(row + 1, code) for row, code in changes]
+        formats.append((column, numbered_changes))
     return {
         "hidden_rows": hidden_rows,
         "hidden_columns": [(columns.start, columns.stop) for columns in marks.hidden_columns],
@@ -104,10 +114,14 @@ def _heading(marks: SheetMarks, height: int, warnings: dict[int, str]) -> dict[s
 
 
 def _put(grid: Grid, place: CellPlace, cell: Any) -> None:
+    """Sets a cell, and first extends the grid to reach it."""
     row, column = place
-    grid.extend([] for _ in range(row + 1 - len(grid)))
-    grid[row].extend([""] * (column + 1 - len(grid[row])))
-    grid[row][column] = cell
+    while len(grid) <= row:
+        grid.append([])
+    cells = grid[row]
+    lacking = column + 1 - len(cells)
+    cells.extend([""] * lacking)
+    cells[column] = cell
 
 
 def _apply_formats(grid: Grid, column: int, changes: list[tuple[int, str]]) -> bool:
@@ -140,11 +154,13 @@ def _fill_merged(grid: Grid, marks: SheetMarks) -> None:
         left = columns.start
         for cells in grid[rows.start + 1 : rows.stop]:
             top = grid[rows.start]
-            if left < min(len(cells), len(top)) and any(cell != "" for cell in cells):
+            reaches_column = left < len(cells) and left < len(top)
+            if reaches_column and any(cell != "" for cell in cells):
                 cells[left] = top[left]
 
 
 def _numbered(grid: Grid) -> Rows:
+    """Each row that is not blank: its number, and then its cells up to the last filled one."""
     for number, cells in enumerate(grid, 1):
         while cells and isinstance(cells[-1], str) and not cells[-1].strip():
             cells.pop()

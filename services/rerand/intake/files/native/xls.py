@@ -8,8 +8,10 @@ from typing import Any
 import xlrd  # type: ignore[import-untyped]
 
 from rerand.intake.files.native.marks import (
+    HEIGHT_UNITS_PER_POINT,
     THINNEST_COLUMN,
     THINNEST_ROW,
+    WIDTH_UNITS_PER_CHARACTER,
     Calculation,
     SheetMarks,
     area,
@@ -23,7 +25,11 @@ _UNCALCULATED = 0x005E
 _SHEET = 0x0085
 _ENGINE = 0x01C1
 _BEGIN = 0x0809
+
 _WORKSHEET = 0
+"""The type of a sheet that is no chart or macro."""
+_RECORD_HEADER_BYTES = 4
+_ENGINE_AT = slice(4, 8)
 
 
 def xls_marks(data: bytes) -> list[SheetMarks]:
@@ -33,11 +39,11 @@ def xls_marks(data: bytes) -> list[SheetMarks]:
     own_codes = {key: found.format_str or "" for key, found in book.format_map.items()}
     codes = [style_code(style.format_key, own_codes) for style in book.xf_list]
     stream = _stream(data)
-    about_book = list(_records(stream, 0))
-    calculation = _calculation(about_book)
+    book_records = list(_records(stream, 0))
+    calculation = _calculation(book_records)
     worksheets = iter(book.sheets())  # without the charts, which calamine counts as sheets
     sheets = []
-    for kind, body in about_book:
+    for kind, body in book_records:
         if kind != _SHEET:
             continue
         start, _, sheet_type = struct.unpack_from("<IBB", body)
@@ -52,6 +58,7 @@ def xls_marks(data: bytes) -> list[SheetMarks]:
 
 
 def _stream(data: bytes) -> bytes:
+    """The workbook's records, from the compound file that holds them."""
     document = xlrd.compdoc.CompDoc(data, logfile=io.StringIO())
     return bytes(document.get_named_stream("Workbook") or document.get_named_stream("Book"))
 
@@ -59,34 +66,37 @@ def _stream(data: bytes) -> bytes:
 def _records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:
     """Those of the book or the sheet that begins there, without any chart inside it."""
     depth = 0
-    while start + 4 <= len(stream):
+    while start + _RECORD_HEADER_BYTES <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, start)
-        start += 4 + size
+        body_start = start + _RECORD_HEADER_BYTES
+        start = body_start + size
         if kind == _BEGIN:
             depth += 1
         elif kind == _END:
             depth -= 1
         elif depth == 1:
-            yield kind, stream[start - size : start]
+            yield kind, stream[body_start : body_start + size]
         if depth == 0:
             return
 
 
-def _calculation(about_book: list[tuple[int, bytes]]) -> Calculation:
+def _calculation(book_records: list[tuple[int, bytes]]) -> Calculation:
     """A spreadsheet names the engine that calculated. A library names none, or 0."""
-    for kind, body in about_book:
+    for kind, body in book_records:
         if kind == _ENGINE:
-            return "done" if any(body[4:8]) else "pending"
+            return "done" if any(body[_ENGINE_AT]) else "pending"
     return "unknown"
 
 
 def _mark_hidden(marks: SheetMarks, sheet: Any) -> None:
-    for row, about in sheet.rowinfo_map.items():
-        is_thin = not about.has_default_height and about.height / 20 < THINNEST_ROW
-        if about.hidden or is_thin:
+    for row, layout in sheet.rowinfo_map.items():
+        height = layout.height / HEIGHT_UNITS_PER_POINT
+        is_thin = not layout.has_default_height and height < THINNEST_ROW
+        if layout.hidden or is_thin:
             marks.hidden_rows.append(range(row, row + 1))
-    for column, about in sheet.colinfo_map.items():
-        if about.hidden or about.width / 256 < THINNEST_COLUMN:
+    for column, layout in sheet.colinfo_map.items():
+        width = layout.width / WIDTH_UNITS_PER_CHARACTER
+        if layout.hidden or width < THINNEST_COLUMN:
             marks.hidden_columns.append(range(column, column + 1))
 
 

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 
 from rerand.faults import InputError
 from rerand.intake.files.native.marks import (
+    HEIGHT_UNITS_PER_POINT,
     THINNEST_COLUMN,
     THINNEST_ROW,
+    WIDTH_UNITS_PER_CHARACTER,
     Area,
     Calculation,
     SheetMarks,
@@ -34,26 +36,42 @@ _ARRAY_FORMULA = 426
 _BEGIN_CELL_STYLES = 617
 _END_CELL_STYLES = 618
 
+# Where some fields stand in their records.
+_SHEET_LINK_AT = 8
+_ERROR_AT = 8
+_ENGINE_AT = slice(0, 4)
+_CALCULATION_FLAGS_AT = 24
+
+# Flags, and other values of fields.
+_CALCULATE_ON_OPENING = 0x01
+_SOME_UNCALCULATED = 0x10
+_HIDDEN_ROW = 0x10
+_OWN_HEIGHT = 0x20
+_HIDDEN_COLUMN = 0x01
+_STYLE_BITS = 0xFFFFFF
 _NOT_AVAILABLE = 0x2A
 
 
 def xlsb_marks(data: bytes) -> list[SheetMarks]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         package = WorkbookArchive(archive)
-        about_book = list(_records(package.read("workbook.bin")))
-        calculation = _calculation(about_book)
+        book_records = list(_records(package.read("workbook.bin")))
+        calculation = _calculation(book_records)
         codes = _style_codes(package.read("styles.bin"))
         links = package.links("workbook.bin")
         sheets = []
-        for kind, body in about_book:
+        for kind, body in book_records:
             if kind == _SHEET:
                 marks = SheetMarks(calculation)
-                _mark_sheet(marks, package.read(links.get(_text(body, 8), "")), codes)
+                key = _text(body, _SHEET_LINK_AT)
+                part = package.read(links.get(key, ""))
+                _mark_sheet(marks, part, codes)
                 sheets.append(marks)
         return sheets
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield the type and the body of each record."""
     start = 0
     while start < len(part):
         kind, start = _variable_integer(part, start)
@@ -75,35 +93,40 @@ def _variable_integer(part: bytes, start: int) -> tuple[int, int]:
 
 
 def _text(body: bytes, start: int) -> str:
+    """Four bytes give the number of characters, and each of those takes two."""
     (length,) = struct.unpack_from("<I", body, start)
-    return body[start + 4 : start + 4 + 2 * length].decode("utf-16-le", "replace")
+    first = start + 4
+    return body[first : first + 2 * length].decode("utf-16-le", "replace")
 
 
-def _calculation(about_book: list[tuple[int, bytes]]) -> Calculation:
-    for kind, body in about_book:
+def _calculation(book_records: list[tuple[int, bytes]]) -> Calculation:
+    for kind, body in book_records:
         if kind != _CALCULATION:
             continue
-        flags = body[24]
-        if flags & 0x01:  # calculate everything on opening
+        flags = body[_CALCULATION_FLAGS_AT]
+        if flags & _CALCULATE_ON_OPENING:
             return "pending"
-        if flags & 0x10:  # some formulas are not calculated
+        if flags & _SOME_UNCALCULATED:
             return "stale"
-        return "done" if any(body[:4]) else "unknown"
+        names_an_engine = any(body[_ENGINE_AT])
+        return "done" if names_an_engine else "unknown"
     return "unknown"
 
 
 def _style_codes(part: bytes) -> dict[int, str]:
+    """Excel's code for the format of each cell style, by the style's number."""
     own_codes = {}
     format_ids = []
     in_cell_styles = False
     for kind, body in _records(part):
         if kind == _FORMAT:
-            own_codes[int.from_bytes(body[:2], "little")] = _text(body, 2)
+            format_id = int.from_bytes(body[:2], "little")
+            own_codes[format_id] = _text(body, 2)
         elif kind in (_BEGIN_CELL_STYLES, _END_CELL_STYLES):
             in_cell_styles = kind == _BEGIN_CELL_STYLES
         elif kind == _STYLE and in_cell_styles:
             format_ids.append(int.from_bytes(body[2:4], "little"))
-    return {place: style_code(own, own_codes) for place, own in enumerate(format_ids)}
+    return {place: style_code(format_id, own_codes) for place, format_id in enumerate(format_ids)}
 
 
 def _mark_sheet(marks: SheetMarks, part: bytes, codes: dict[int, str]) -> None:
@@ -113,12 +136,13 @@ def _mark_sheet(marks: SheetMarks, part: bytes, codes: dict[int, str]) -> None:
             _mark_cell(marks, row, kind, body, codes)
         elif kind == _ROW:
             row, _, height, _, flags = struct.unpack_from("<IIHBB", body)
-            is_thin = flags & 0x20 and height / 20 < THINNEST_ROW
-            if flags & 0x10 or is_thin:
+            is_thin = flags & _OWN_HEIGHT and height / HEIGHT_UNITS_PER_POINT < THINNEST_ROW
+            if flags & _HIDDEN_ROW or is_thin:
                 marks.hidden_rows.append(range(row, row + 1))
         elif kind == _COLUMNS:
             first, last, width, _, flags = struct.unpack_from("<IIIIH", body)
-            if flags & 0x01 or width / 256 < THINNEST_COLUMN:
+            is_thin = width / WIDTH_UNITS_PER_CHARACTER < THINNEST_COLUMN
+            if flags & _HIDDEN_COLUMN or is_thin:
                 marks.hidden_columns.append(range(first, last + 1))
         elif kind == _MERGED:
             marks.merged.append(_area(body))
@@ -131,9 +155,9 @@ def _mark_sheet(marks: SheetMarks, part: bytes, codes: dict[int, str]) -> None:
 def _mark_cell(marks: SheetMarks, row: int, kind: int, body: bytes, codes: dict[int, str]) -> None:
     column, style = struct.unpack_from("<II", body)
     if kind in _NUMBERS:
-        marks.add_format(row, column, codes.get(style & 0xFFFFFF, ""))
+        marks.add_format(row, column, codes.get(style & _STYLE_BITS, ""))
     if kind in _ERRORS:
-        marks.errors[row, column] = "#N/A" if body[8] == _NOT_AVAILABLE else "#"
+        marks.errors[row, column] = "#N/A" if body[_ERROR_AT] == _NOT_AVAILABLE else "#"
     if kind in _FORMULAS:
         marks.formulas.append(area(row, column))
 
