@@ -21,46 +21,54 @@ _DATE = re.compile(
 _NAMED_AS_DATE = any_word(r"\w*date|datetime|timestamp|dtc?|dat|\w*datum|fecha|data")
 _DAY_NUMBERS = 3_000
 """Counted from 1900, 1960 or 1970, any date in a trial is above it."""
-_LEVELS = 12
-_SITES = 100
-_CODED_LEVELS = 5
+_MOST_LEVELS = 12
+_MOST_SITES = 100
+_MOST_CODED_LEVELS = 5
+_ROWS_PER_CODED_LEVEL = 5
+_SMALL_SAMPLE = 10
+_LONGEST_LABEL = 100
 _MOSTLY_KNOWN = 0.8
 _DATES = "as dates or times"
 
 
 def candidate_of(variable: Variable, is_site: bool) -> Candidate | str:
-    """Or why the column cannot be a covariate."""
-    if cause := _unreadable(variable):
+    """The covariate that would read the column, or else why there can be none."""
+    if cause := _why_unreadable(variable):
         return cause
-    is_small_sample = len(variable.cells) < 10
-    if len(variable.distinct) < 2 and not (variable.numbers is not None and is_small_sample):
+    level_count = len(variable.distinct)
+    # In a few rows, even a measurement may happen to have one value.
+    may_be_measurement = variable.numbers is not None and len(variable.cells) < _SMALL_SAMPLE
+    if level_count < 2 and not may_be_measurement:
         return "since the sample has fewer than two values"
 
-    candidate = Candidate({"name": variable.name, "type": "categorical"})
-    count = len(variable.distinct)
     is_yes_no = {yes_or_no(value) for value in variable.distinct} == {True, False}
-    is_site = is_site and 2 <= count <= _SITES
-    are_few = 2 <= count <= min(_CODED_LEVELS, variable.count // 5)
-    is_coded = is_yes_no or ((is_site or are_few) and not variable.has_fractions)
-    if variable.numbers is not None and not is_coded:
+    lists_sites = is_site and 2 <= level_count <= _MOST_SITES
+    most_codes = min(_MOST_CODED_LEVELS, variable.count // _ROWS_PER_CODED_LEVEL)
+    has_few_values = 2 <= level_count <= most_codes
+    has_codes = (lists_sites or has_few_values) and not variable.has_fractions
+    most_levels = min(_MOST_LEVELS, max(2, variable.count // 2))
+
+    candidate = Candidate({"name": variable.name, "type": "categorical"})
+    if variable.numbers is not None and not is_yes_no and not has_codes:
         _make_continuous(candidate, variable, variable.numbers)
-    elif is_yes_no and count > 2:
+    elif is_yes_no and level_count > 2:  # in several spellings, such as y and yes
         candidate.keys["levels"] = ["no", "yes"]
-    elif is_site or count <= min(_LEVELS, max(2, variable.count // 2)):
+    elif lists_sites or level_count <= most_levels:
         candidate.keys["levels"] = _levels(variable)
     else:
         return "as free text"
     _allow_missing(candidate, variable)
     if variable.label and plain(variable.label) != plain(variable.name):
-        candidate.notes.insert(0, variable.label[:100])
+        candidate.notes.insert(0, variable.label[:_LONGEST_LABEL])
     return candidate
 
 
-def _unreadable(variable: Variable) -> str:
+def _why_unreadable(variable: Variable) -> str:
     for cell in variable.cells:
         if isinstance(cell, Unusable):
-            is_date = cell.cause.startswith("Holds a date")
-            return _DATES if is_date else f"since a cell cannot be read ({cell.cause})"
+            if cell.cause.startswith("Holds a date"):
+                return _DATES
+            return f"since a cell cannot be read ({cell.cause})"
     if any(_DATE.match(value) for value in variable.distinct):
         return _DATES
     if variable.numbers is not None and _NAMED_AS_DATE.search(variable.words):
@@ -72,12 +80,12 @@ def _unreadable(variable: Variable) -> str:
 def _make_continuous(candidate: Candidate, variable: Variable, numbers: Floats) -> None:
     candidate.keys["type"] = "continuous"
     measured = numbers[~np.isnan(numbers)]
-    others = sum(
-        _is_no_number(cell, value, number)
-        for cell, value, number in zip(variable.cells, variable.values, numbers, strict=True)
-    )
-    if others:
-        candidate.doubt = f"Not a number in {others:,} of {len(numbers):,} rows"
+    text_count = 0
+    for cell, value, number in zip(variable.cells, variable.values, numbers, strict=True):
+        if _is_no_number(cell, value, number):
+            text_count += 1
+    if text_count:
+        candidate.doubt = f"Not a number in {text_count:,} of {len(numbers):,} rows"
     elif transform := better_transform(measured):
         candidate.notes.append(f'Skewed: consider transform = "{transform}"')
 
@@ -92,9 +100,20 @@ def _levels(variable: Variable) -> list[str]:
     spellings: dict[str, Counter[str]] = {}
     for cell, value in zip(variable.cells, variable.values, strict=True):
         if value is not None:
-            spellings.setdefault(value, Counter())[" ".join(shown(cell).split())] += 1
-    levels = [own.most_common(1)[0][0] for own in spellings.values()]
-    return sorted(levels, key=lambda level: (is_number(level) and len(level), plain(level)))
+            text = " ".join(shown(cell).split())
+            counts = spellings.setdefault(value, Counter())
+            counts[text] += 1
+    levels = []
+    for counts in spellings.values():
+        commonest, _ = counts.most_common(1)[0]
+        levels.append(commonest)
+    return sorted(levels, key=_level_order)
+
+
+def _level_order(level: str) -> tuple[int, str]:
+    """Words come first. Numbers follow by their length, so that 2 is before 10."""
+    length = len(level) if is_number(level) else 0
+    return length, plain(level)
 
 
 def _allow_missing(candidate: Candidate, variable: Variable) -> None:

@@ -34,6 +34,10 @@ _COLUMNS = {
 }
 _LISTS = ("radio", "dropdown")
 _YES_NO = {"type": "categorical", "levels": ["no", "yes"]}
+_LONGEST_ALIAS = 60
+_LONGEST_NOTE = 60
+_LONGEST_QUESTION = 40
+"""Of a checkbox field, in the note of each of its boxes."""
 
 
 def is_dictionary(table: SampleTable) -> bool:
@@ -46,35 +50,32 @@ def draft(table: SampleTable, id_column: str | None) -> DraftDesign:
     for field in fields:
         uses.update([fold(field["name"]), fold(field["label"])])
 
-    def aliases(field: Field) -> list[str]:
-        """An export with labels has these in its header."""
-        label = field["label"]
-        return [label] if 0 < len(label) <= 60 and uses[fold(label)] == 1 else []
-
-    # REDCap's first field is always the record's id.
-    names = [field["name"] for field in fields]
-    id_field = fields.pop(named_place(names, id_column) if id_column else 0)
-    found = DraftDesign("a REDCap data dictionary", id_field["name"], aliases(id_field))
+    id_place = 0  # REDCap's first field is always the record's id.
+    if id_column:
+        id_place = named_place([field["name"] for field in fields], id_column)
+    id_field = fields.pop(id_place)
+    found = DraftDesign("a REDCap data dictionary", id_field["name"], _aliases(id_field, uses))
     found.site = redcap_names.ACCESS_GROUP[0]
     found.warnings = table.warnings
 
-    candidates: dict[Variable, list[Candidate]] = {}
+    by_variable: dict[Variable, list[Candidate]] = {}
     for field in fields:
-        choices = list(_choices(field).values()) if field["type"] in _LISTS else []
-        variable = Variable(field["name"], field["label"], field["form"], choices=choices)
+        variable = _as_variable(field)
         if plain(field["identifier"]) == "y" or personal.is_personal(variable):
             found.leave_out(field["name"], personal.CAUSE)
-        elif own := list(_candidates(field)):
-            candidates[variable] = own
-            for candidate in own:
-                _describe(candidate, field, aliases(field), first_form=fields[0]["form"])
+            continue
+        candidates = list(_candidates(field))
+        for candidate in candidates:
+            _describe(candidate, field, _aliases(field, uses), first_form=fields[0]["form"])
+        if candidates:
+            by_variable[variable] = candidates
+            found.candidates += candidates
         elif field["type"] != "descriptive":
             found.leave_out(field["name"], "as free text, dates or files")
-    for variable, reason in find_later(list(candidates)).items():
-        for candidate in candidates[variable]:
+
+    for variable, reason in find_later(list(by_variable)).items():
+        for candidate in by_variable[variable]:
             candidate.later = reason
-    for own in candidates.values():
-        found.candidates += own
     return found
 
 
@@ -84,7 +85,8 @@ def _fields(table: SampleTable) -> list[Field]:
     for _, cells in table.lines:
         field = dict.fromkeys(_COLUMNS, "")
         field |= {key: shown(cells[place]).strip() for key, place in places.items()}
-        field["label"] = " ".join(re.sub("<[^<>]*>", " ", field["label"]).split())
+        without_html = re.sub("<[^<>]*>", " ", field["label"])
+        field["label"] = " ".join(without_html.split())
         if field["name"]:
             fields.append(field)
     if not fields:
@@ -92,11 +94,28 @@ def _fields(table: SampleTable) -> list[Field]:
     return fields
 
 
+def _aliases(field: Field, uses: Counter[str]) -> list[str]:
+    """An export with labels has these in its header. `uses` counts all the names and labels."""
+    label = field["label"]
+    is_unique = uses[fold(label)] == 1
+    if label and is_unique and len(label) <= _LONGEST_ALIAS:
+        return [label]
+    return []
+
+
+def _as_variable(field: Field) -> Variable:
+    choices = []
+    if field["type"] in _LISTS:
+        choices = list(_choices(field).values())
+    return Variable(field["name"], field["label"], field["form"], choices=choices)
+
+
 def _describe(candidate: Candidate, field: Field, aliases: list[str], first_form: str) -> None:
+    """Gives the candidate its field's label, as an alias or a note, and any cause for doubt."""
     if field["type"] != "checkbox" and aliases:
         candidate.keys["aliases"] = aliases
     elif not candidate.notes and fold(field["label"]) != fold(field["name"]):
-        candidate.notes.append(field["label"][:60])
+        candidate.notes.append(field["label"][:_LONGEST_NOTE])
     if field["form"] != first_form:
         candidate.doubt = f"On the form {field['form']}"
     elif field["branching"]:
@@ -104,8 +123,13 @@ def _describe(candidate: Candidate, field: Field, aliases: list[str], first_form
 
 
 def _choices(field: Field) -> dict[str, str]:
-    pairs = (choice.partition(",") for choice in field["choices"].split("|"))
-    return {code.strip(): " ".join(label.split()) for code, comma, label in pairs if comma}
+    """The label of each code, from a text such as `1, Male | 2, Female`."""
+    labels = {}
+    for choice in field["choices"].split("|"):
+        code, comma, label = choice.partition(",")
+        if comma:
+            labels[code.strip()] = " ".join(label.split())
+    return labels
 
 
 def _places(table: SampleTable) -> dict[str, int]:
@@ -129,7 +153,7 @@ def _candidates(field: Field) -> Iterator[Candidate]:
     elif kind == "checkbox":
         for code, label in _choices(field).items():
             box = redcap_names.as_exported(f"{name}___{code}".lower())
-            note = f"{field['label'][:40]}: {label}"
+            note = f"{field['label'][:_LONGEST_QUESTION]}: {label}"
             yield Candidate({"name": box, **_YES_NO}, [note], doubt="A checkbox")
     elif kind in _LISTS:
         yield _categorical(name, _choices(field))

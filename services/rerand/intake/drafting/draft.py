@@ -11,9 +11,10 @@ from rerand.faults import InputError
 from rerand.stats.design import Covariate
 from rerand.text import fold
 
-_PROPOSED = 10
+_MOST_PROPOSED = 10
 """Covariates in force. Each one more weakens the balance of the rest."""
-_PROPOSED_LEVELS = 20
+_MOST_PROPOSED_LEVELS = 20
+_NAMES_IN_A_REFUSAL = 5
 
 
 @dataclass(eq=False)
@@ -34,6 +35,12 @@ class Candidate:
     @property
     def remark(self) -> str:
         return ". ".join(filter(None, (*self.notes, self.doubt)))
+
+    @property
+    def is_beyond_doubt(self) -> bool:
+        """Whether nothing speaks against it, not even its number of levels."""
+        levels = self.keys.get("levels", ())
+        return not self.doubt and len(levels) <= _MOST_PROPOSED_LEVELS
 
     @property
     def is_valid(self) -> bool:
@@ -88,18 +95,12 @@ class DraftDesign:
         """Choose the covariates that the draft puts in force."""
         self._drop_invalid()
         if not self.candidates:
-            raise InputError(
-                " ".join(
-                    ["No column of the file could be a covariate.", *self.describe_left_out(5)]
-                )
-            )
+            sentences = ["No column of the file could be a covariate."]
+            sentences += self.describe_left_out(_NAMES_IN_A_REFUSAL)
+            raise InputError(" ".join(sentences))
         earlier = [candidate for candidate in self.candidates if not candidate.later]
-        sure = [
-            candidate
-            for candidate in earlier
-            if not candidate.doubt and len(candidate.keys.get("levels", ())) <= _PROPOSED_LEVELS
-        ]
-        self.proposed = sure[:_PROPOSED] or earlier[:1]
+        sure = [candidate for candidate in earlier if candidate.is_beyond_doubt]
+        self.proposed = sure[:_MOST_PROPOSED] or earlier[:1]
 
     def withdraw(self, candidates: Collection[Candidate]) -> None:
         """A person says that these are not known in time. Nothing takes their place unasked."""
@@ -126,6 +127,10 @@ class DraftDesign:
 
 
 def listed(items: Collection[object], most: int | None = None) -> str:
+    """The first so many with commas between, and a count of the rest."""
     first = [str(item) for item in items][:most]
+    text = ", ".join(first)
     rest = len(items) - len(first)
-    return ", ".join(first) + (f" and {rest:,} more" if rest else "")
+    if rest:
+        text += f" and {rest:,} more"
+    return text

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from rerand.faults import InputError
 from rerand.intake.drafting.draft import listed
@@ -50,6 +51,27 @@ ROW_NUMBERS = re.compile(
 """What programs call the numbers that they give to rows. It matches the result of `words_of`."""
 _NEARLY_ALL = 0.9
 _REPEATS_NAMED = 5
+_ROWS_NAMED = 4
+_COLUMNS_NAMED = 20
+
+# The search for a close name is slow, so it is bounded.
+_LONGEST_NAME_COMPARED = 200
+_MOST_NAMES_COMPARED = 2000
+
+# An id may repeat in so many rows on average, by whether its name is one of the sure ones.
+_MOST_ROWS_OF_SURE_ID = 100
+_MOST_ROWS_OF_OTHER_ID = 10
+_IDS_SAMPLED = 100
+_FEWEST_IDS_WITHOUT_DIGITS = 10
+
+
+class _IdColumn(NamedTuple):
+    """A column that may be the id. The least in this order is the likeliest."""
+
+    is_empty: bool
+    rank: int
+    has_repeats: bool
+    place: int
 
 
 def find_id(table: SampleTable, asked: str | None) -> int | None:
@@ -59,7 +81,7 @@ def find_id(table: SampleTable, asked: str | None) -> int | None:
     export_id = _redcap_id(table.names)
     if export_id is not None:
         return export_id
-    ranked = []
+    columns = []
     for place, name in enumerate(table.names):
         rank = _rank(name)
         if rank is None and name in table.sheet.titles:
@@ -68,39 +90,50 @@ def find_id(table: SampleTable, asked: str | None) -> int | None:
             continue
         texts = [id_text(cells[place]) for _, cells in table.lines]
         labels = [text for text in texts if text]
-        is_distinct = len(set(labels)) >= _NEARLY_ALL * len(labels) > 0
+        is_empty = not labels
+        is_distinct = not is_empty and len(set(labels)) >= _NEARLY_ALL * len(labels)
         if is_distinct or _may_repeat(name, rank, labels):
-            ranked.append((not labels, rank, not is_distinct, place))
-    return min(ranked)[-1] if ranked else None
+            columns.append(_IdColumn(is_empty, rank, not is_distinct, place))
+    if not columns:
+        return None
+    return min(columns).place
 
 
 def named_place(names: Sequence[str], asked: str) -> int:
+    """The place of the one column that the id_column option names."""
     places = [place for place, name in enumerate(names) if name and plain(name) == plain(asked)]
     if len(places) == 1:
         return places[0]
     if places:
         raise InputError("The id_column option names two columns. Rename one of them")
     named = [name for name in names if name]
-    close = get_close_matches(asked[:200], named[:2000], 1)
-    hint = f"Did you mean {close[0]!r}?" if close else f"It has {listed(named, 20)}"
-    raise InputError(f"The id_column option names no column of the file. {hint}")
+    close = get_close_matches(asked[:_LONGEST_NAME_COMPARED], named[:_MOST_NAMES_COMPARED], n=1)
+    cause = "The id_column option names no column of the file"
+    if close:
+        raise InputError(f"{cause}. Did you mean {close[0]!r}?")
+    raise InputError(f"{cause}. It has {listed(named, _COLUMNS_NAMED)}")
 
 
 def is_named_as_id(name: str) -> bool:
     """Of a subject or of anything else. Such a column is no covariate."""
-    rank = _rank(name)
     words = words_of(name)
-    is_bare_word = words in ("case", "record", "patient", "person")
-    return not is_bare_word and (rank is not None or words.endswith((" id", " uuid")))
+    if words in ("case", "record", "patient", "person"):  # by itself, each may be a yes or no
+        return False
+    return _rank(name) is not None or words.endswith((" id", " uuid"))
 
 
 def id_text(cell: Cell) -> str:
     text = shown(cell).strip()
-    return "" if is_missing(text) and not isinstance(cell, Unusable) else text
+    if is_missing(text) and not isinstance(cell, Unusable):
+        return ""
+    return text
 
 
 def describe_repeats(name: str, rows_by_id: Sequence[tuple[str, list[int]]]) -> str:
-    repeats = [f"{label} (rows {listed(rows, 4)})" for label, rows in rows_by_id if len(rows) > 1]
+    repeats = []
+    for label, rows in rows_by_id:
+        if len(rows) > 1:
+            repeats.append(f"{label} (rows {listed(rows, _ROWS_NAMED)})")
     return (
         f"The id column {name} has repeats: {listed(repeats, _REPEATS_NAMED)}. The draft is from "
         "the first row of each. A file to enroll from needs one row for each subject"
@@ -108,11 +141,15 @@ def describe_repeats(name: str, rows_by_id: Sequence[tuple[str, list[int]]]) -> 
 
 
 def _rank(text: str) -> int | None:
+    """The place in `_NAMES` of the first pattern that a name or a label fits, if any does."""
     words = words_of(text.replace("#", " no"))
     if _OF_SOMETHING_ELSE.search(words):
         return None
     words = _FILLER.sub("", words).strip()
-    return next((rank for rank, name in enumerate(_NAMES) if name.fullmatch(words)), None)
+    for rank, pattern in enumerate(_NAMES):
+        if pattern.fullmatch(words):
+            return rank
+    return None
 
 
 def _may_repeat(name: str, rank: int, labels: list[str]) -> bool:
@@ -122,16 +159,23 @@ def _may_repeat(name: str, rank: int, labels: list[str]) -> bool:
     distinct = set(labels)
     if len(distinct) < 2 or distinct == {"0", "1"}:
         return False
-    are_numbered = all(any(map(str.isdigit, label)) for label in list(distinct)[:100])
-    most_rows = 100 if rank < _SURE_NAMES else 10
-    is_plausible = len(labels) <= most_rows * len(distinct)
-    return is_plausible and (are_numbered or len(distinct) >= 10) and rank < len(_NAMES) - 1
+    has_least_sure_name = rank == len(_NAMES) - 1
+    most_rows = _MOST_ROWS_OF_SURE_ID if rank < _SURE_NAMES else _MOST_ROWS_OF_OTHER_ID
+    if has_least_sure_name or len(labels) > most_rows * len(distinct):
+        return False
+    sampled = list(distinct)[:_IDS_SAMPLED]
+    return all(map(_has_digit, sampled)) or len(distinct) >= _FEWEST_IDS_WITHOUT_DIGITS
+
+
+def _has_digit(label: str) -> bool:
+    return any(character.isdigit() for character in label)
 
 
 def _redcap_id(names: Sequence[str]) -> int | None:
     """REDCap puts the record's id just before its own columns, whatever the field is called."""
     keys = (*redcap_names.EVENT, *redcap_names.INSTRUMENT, *redcap_names.ACCESS_GROUP)
-    own = redcap_names.place_of(names, [key for key in keys if key.startswith("redcap_")])
-    if own != 1 or not names[0] or ROW_NUMBERS.fullmatch(words_of(names[0])):
+    raw_keys = [key for key in keys if key.startswith("redcap_")]
+    redcap_place = redcap_names.place_of(names, raw_keys)
+    if redcap_place != 1 or not names[0] or ROW_NUMBERS.fullmatch(words_of(names[0])):
         return None
     return 0

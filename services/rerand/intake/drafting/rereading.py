@@ -23,11 +23,16 @@ def reading_warnings(draft: DraftDesign, table: SampleTable, upload: Upload) -> 
     try:
         read_cohort(design, replace(upload, sheet=table.sheet.name), limits.TRIAL_SUBJECTS)
     except InputError as error:
-        if all((fault.row or 0) > draft.last_row for fault in error.faults):
-            return [f"To enroll from this file, set the last_row option to {draft.last_row}"]
-        faults = gathered(error.faults)
-        listed = "; ".join(fault.rstrip(".") for fault in faults[:_FAULTS_LISTED])
-        if len(faults) > _FAULTS_LISTED:
-            listed += f"; and {len(faults) - _FAULTS_LISTED:,} more"
-        return [f"As a cohort, this file would be refused: {listed}"]
+        return [_describe_refusal(error, draft.last_row)]
     return []
+
+
+def _describe_refusal(error: InputError, last_row: int) -> str:
+    are_below_subjects = all((fault.row or 0) > last_row for fault in error.faults)
+    if are_below_subjects:
+        return f"To enroll from this file, set the last_row option to {last_row}"
+    faults = gathered(error.faults)
+    listed = "; ".join(fault.rstrip(".") for fault in faults[:_FAULTS_LISTED])
+    if len(faults) > _FAULTS_LISTED:
+        listed += f"; and {len(faults) - _FAULTS_LISTED:,} more"
+    return f"As a cohort, this file would be refused: {listed}"

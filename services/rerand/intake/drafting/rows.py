@@ -23,6 +23,10 @@ from rerand.stats.values.spellings import is_missing, plain
 _ROWS_SAMPLED = 50
 """To tell which columns hold numbers."""
 _COLUMNS_COMPARED = 30
+_WORDS_OF_A_PHRASE = 3
+_ROWS_NAMED = 8
+_EVENTS_NAMED = 30
+_LONGEST_EVENT_NAME = 80
 
 
 @dataclass
@@ -33,11 +37,13 @@ class SubjectRows:
     warnings: list[str] = field(default_factory=list)
 
     def drop(self, rows: Sequence[int], cause: str) -> None:
+        """Leaves out the rows with these numbers, and warns of it."""
         if not rows:
             return
         dropped = set(rows)
-        self.lines = [line for line in self.lines if line[0] not in dropped]
-        which = f"Row {rows[0]} was" if len(rows) == 1 else f"Rows {listed(rows, 8)} were"
+        self.lines = [(number, cells) for number, cells in self.lines if number not in dropped]
+        named = listed(rows, _ROWS_NAMED)
+        which = f"Row {named} was" if len(rows) == 1 else f"Rows {named} were"
         self.warnings.append(f"{which} left out of the draft, {cause}")
 
 
@@ -67,12 +73,20 @@ def _number_places(table: SampleTable) -> list[int]:
     sampled = table.lines[:_ROWS_SAMPLED]
     places = []
     for place, name in enumerate(table.names):
-        filled = [cells[place] for _, cells in sampled if not is_missing(shown(cells[place]))]
-        if name and uses[plain(name)] == 1 and 3 * sum(map(is_number, filled)) > len(filled):
+        column = [cells[place] for _, cells in sampled]
+        has_own_name = name and uses[plain(name)] == 1
+        if has_own_name and _holds_numbers(column):
             places.append(place)
         if len(places) == _COLUMNS_COMPARED:
             break
     return places
+
+
+def _holds_numbers(column: list[Cell]) -> bool:
+    """More than a third will do, since headers and notes are still among the cells."""
+    filled = [cell for cell in column if not is_missing(shown(cell))]
+    number_count = sum(map(is_number, filled))
+    return 3 * number_count > len(filled)
 
 
 def _drop_headers(
@@ -84,7 +98,6 @@ def _drop_headers(
 ) -> None:
     """By the rules that read a cohort, with the columns of numbers standing in for a design."""
     names = table.names
-    places = {names[place]: place for place in (label_place, *number_places)}
     columns = [ExpectedColumn(names[label_place], str, "label", "id")]
     columns += [ExpectedColumn(names[place], str, "number") for place in number_places]
     layout = TableLayout("covariates", columns)
@@ -93,21 +106,29 @@ def _drop_headers(
         return
     headings = Headings(header, layout, known=())
 
-    descriptions = 0
+    # Rows that describe the columns may stand just below their names.
+    description_count = 0
     if not upload.first_row:
-        first = [
-            InputRecord(number, {name: cells[place] for name, place in places.items()})
-            for number, cells in found.lines[:_ROWS_SAMPLED]
-        ]
-        descriptions = max(headings.count_descriptions(first), _count_without_numbers(found.lines))
-    if descriptions:
-        found.descriptions = names_in(table.sheet, found.lines[0][1])
+        records = _as_records(found.lines[:_ROWS_SAMPLED], names, [label_place, *number_places])
+        by_headings = headings.count_descriptions(records)
+        description_count = max(by_headings, _count_without_numbers(found.lines))
+    if description_count:
+        _, first_cells = found.lines[0]
+        found.descriptions = names_in(table.sheet, first_cells)
 
-    rows = [number for number, _ in found.lines[:descriptions]]
-    for number, cells in found.lines[descriptions:]:
+    rows = [number for number, _ in found.lines[:description_count]]
+    for number, cells in found.lines[description_count:]:
         if headings.is_header(number, cells):
             rows.append(number)
     found.drop(rows, "as part of the header")
+
+
+def _as_records(lines: list[Line], names: list[str], places: list[int]) -> list[InputRecord]:
+    records = []
+    for number, cells in lines:
+        cells_by_name = {names[place]: cells[place] for place in places}
+        records.append(InputRecord(number, cells_by_name))
+    return records
 
 
 def _count_without_numbers(lines: list[Line]) -> int:
@@ -128,39 +149,52 @@ def _notes(lines: list[Line]) -> list[int]:
     """The last rows, if they are short and either stand apart or are only words."""
     if len(lines) < 2:
         return []
-    counts = [count_filled(cells) for _, cells in lines]
-    usual = median(counts[: (len(counts) + 1) // 2])
-    start = len(lines)
-    while start > 1 and counts[start - 1] < usual and counts[start - 1] <= (usual + 1) / 2:
-        start -= 1
-    for place in range(start, len(lines)):
+    for place in range(_start_of_short_rows(lines), len(lines)):
         number, cells = lines[place]
-        stands_apart = number > lines[place - 1][0] + 1
-        has_phrase = any(len(shown(cell).split()) >= 3 for cell in cells)
+        number_above, _ = lines[place - 1]
+        stands_apart = number > number_above + 1
+        has_phrase = any(len(shown(cell).split()) >= _WORDS_OF_A_PHRASE for cell in cells)
         if not any(map(is_number, cells)) and (stands_apart or has_phrase):
             return [number for number, _ in lines[place:]]
     return []
+
+
+def _start_of_short_rows(lines: list[Line]) -> int:
+    """The place from which every row has at most about half as many cells as is usual."""
+    counts = [count_filled(cells) for _, cells in lines]
+    upper_half = counts[: (len(counts) + 1) // 2]
+    usual = median(upper_half)
+    start = len(lines)
+    while start > 1:
+        count = counts[start - 1]
+        is_short = count < usual and count <= (usual + 1) / 2
+        if not is_short:
+            break
+        start -= 1
+    return start
 
 
 def _of_one_event(lines: list[Line], names: list[str], upload: Upload) -> list[Line]:
     """Without REDCap's repeating instruments and later events."""
     instrument = redcap_names.place_of(names, redcap_names.INSTRUMENT)
     if instrument is not None:
-        lines = [line for line in lines if is_missing(shown(line[1][instrument]))]
+        lines = [(number, cells) for number, cells in lines if is_missing(shown(cells[instrument]))]
     event = redcap_names.place_of(names, redcap_names.EVENT)
     if event is None or not lines:
         return lines
     visits = [visit(shown(cells[event])) for _, cells in lines]
     wanted = visit(upload.event) if upload.event else visits[0]
     if wanted not in visits:
-        known = listed([repr(visit[:80]) for visit in dict.fromkeys(visits)], 30)
+        quoted = [repr(name[:_LONGEST_EVENT_NAME]) for name in dict.fromkeys(visits)]
+        known = listed(quoted, _EVENTS_NAMED)
         raise InputError(f"The event option names no event of the file, which has {known}")
-    return [line for line, visit in zip(lines, visits, strict=True) if visit == wanted]
+    return [line for line, name in zip(lines, visits, strict=True) if name == wanted]
 
 
 def _summaries(
     lines: list[Line], label_place: int, number_places: list[int], upload: Upload
 ) -> list[int]:
+    """The numbers of the rows that look like totals or means."""
     columns: list[list[Cell]] = []
     for place in number_places:
         column = [cells[place] for _, cells in lines]

@@ -23,25 +23,30 @@ _NOT_A_SITE = any_word(
     "|death|mortality|discharge|icd|anatomic(al)?|body|organ"
 )
 _BOOKKEEPING = re.compile(r"archived|redcap_.*|event name|repeat inst.*|.*_complete|complete\?")
+_MAY_NUMBER_ROWS = ("x", "n", "no", "nr", "number", "v 1", "var 1", "column 1")
+"""A column with one of these names numbers the rows only if its values count up."""
+_FEWEST_ROWS_COUNTED = 3
+_NEARLY_ALL = 0.9
 _FEWEST_ROWS_COMPARED = 30
 """In fewer rows, two columns may agree by chance."""
-_REPEATED = "since several columns have the name, as at repeated visits. Rename the baseline one"
+_REPEATED_NAME = (
+    "since several columns have the name, as at repeated visits. Rename the baseline one"
+)
 
 
 def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDesign:
     id_place = ids.find_id(table, id_column)
     rows = subject_rows(table, id_place, upload)
     found = DraftDesign(f"a sample of {len(rows.lines):,} rows", id_column=None)
-    found.last_row = rows.lines[-1][0]
+    found.last_row, _ = rows.lines[-1]
     found.warnings = [*table.warnings, *rows.warnings]
 
-    changing: set[int] = set()
+    changing_places: set[int] = set()
     if id_place is not None:
         found.id_column = table.names[id_place]
-        site_places = (place for place, name in enumerate(table.names) if _names_site(name))
-        visits = group_visits(rows.lines, found.id_column, id_place, next(site_places, None))
+        visits = group_visits(rows.lines, found.id_column, id_place, _site_place(table.names))
         rows.lines = visits.first_lines
-        changing = visits.changing
+        changing_places = visits.changing
         found.warnings += visits.warnings
         found.has_repeated_ids = bool(visits.warnings)
     found.size = len(rows.lines)
@@ -51,18 +56,10 @@ def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDes
         variables.pop(id_place, None)
     site = next(filter(_is_site, variables.values()), None)
     found.site = site.name if site else None
-    candidates: dict[Variable, Candidate] = {}
-    for place, variable in variables.items():
-        candidate = _never_a_covariate(variable, site) or candidate_of(variable, variable is site)
-        if isinstance(candidate, str):
-            found.leave_out(variable.name, candidate)
-            continue
-        if table.sheet.hides_column(place):
-            candidate.doubt = "Hidden in the sheet"
-        candidates[variable] = candidate
 
-    changed = {variables[place] for place in changing if place in variables}
-    for variable, reason in find_later(list(candidates), changed, site).items():
+    candidates = _candidates(table, variables, site, found)
+    changing = {variables[place] for place in changing_places if place in variables}
+    for variable, reason in find_later(list(candidates), changing, site).items():
         candidates[variable].later = reason
     _doubt_redundant(candidates)
     found.candidates = list(candidates.values())
@@ -90,11 +87,30 @@ def _variables(
             )
     for name in dict.fromkeys(table.names):
         if name and uses[plain(name)] > 1:
-            found.leave_out(name, _REPEATED)
+            found.leave_out(name, _REPEATED_NAME)
     return variables
 
 
-def _never_a_covariate(variable: Variable, site: Variable | None) -> str:
+def _candidates(
+    table: SampleTable, variables: dict[int, Variable], site: Variable | None, found: DraftDesign
+) -> dict[Variable, Candidate]:
+    """The variables that could be covariates. The draft is told why each other is left out."""
+    candidates = {}
+    for place, variable in variables.items():
+        if cause := _why_never_a_covariate(variable, site):
+            found.leave_out(variable.name, cause)
+            continue
+        candidate_or_cause = candidate_of(variable, is_site=variable is site)
+        if isinstance(candidate_or_cause, str):
+            found.leave_out(variable.name, candidate_or_cause)
+            continue
+        candidates[variable] = candidate_or_cause
+        if table.sheet.hides_column(place):
+            candidates[variable].doubt = "Hidden in the sheet"
+    return candidates
+
+
+def _why_never_a_covariate(variable: Variable, site: Variable | None) -> str:
     is_id = variable is not site and ids.is_named_as_id(variable.name)
     if is_id or _BOOKKEEPING.fullmatch(plain(variable.name)) or _numbers_the_rows(variable):
         return "as bookkeeping"
@@ -105,16 +121,23 @@ def _numbers_the_rows(variable: Variable) -> bool:
     if variable.words and not variable.words.isdigit():
         if ids.ROW_NUMBERS.fullmatch(variable.words):
             return True
-        if variable.words not in ("x", "n", "no", "nr", "number", "v 1", "var 1", "column 1"):
+        if variable.words not in _MAY_NUMBER_ROWS:
             return False
     return _counts_up(variable)
 
 
 def _counts_up(variable: Variable) -> bool:
     numbers = variable.numbers
-    if numbers is None or len(numbers) < 3:
+    if numbers is None or len(numbers) < _FEWEST_ROWS_COUNTED:
         return False
     return bool(numbers[0] in (0, 1) and np.all(np.diff(numbers) == 1))
+
+
+def _site_place(names: list[str]) -> int | None:
+    for place, name in enumerate(names):
+        if _names_site(name):
+            return place
+    return None
 
 
 def _names_site(name: str) -> bool:
@@ -123,10 +146,11 @@ def _names_site(name: str) -> bool:
 
 
 def _is_site(variable: Variable) -> bool:
-    return _names_site(variable.name) and variable.count > 0.9 * len(variable.cells)
+    return _names_site(variable.name) and variable.count > _NEARLY_ALL * len(variable.cells)
 
 
 def _doubt_redundant(candidates: dict[Variable, Candidate]) -> None:
+    """Casts doubt on single boxes, on row numbers, and on columns that repeat an earlier one."""
     groupings: dict[tuple[int, ...], str] = {}
     for variable, candidate in candidates.items():
         if candidate.later or candidate.doubt:
@@ -136,15 +160,16 @@ def _doubt_redundant(candidates: dict[Variable, Candidate]) -> None:
         elif _counts_up(variable):
             candidate.doubt = "It counts the rows"
         elif "levels" in candidate.keys and len(variable.cells) >= _FEWEST_ROWS_COMPARED:
-            twin = groupings.setdefault(_grouping(variable), variable.name)
-            if twin != variable.name:
-                candidate.doubt = f"The same groups as {twin}"
+            first_name = groupings.setdefault(_grouping(variable), variable.name)
+            if first_name != variable.name:
+                candidate.doubt = f"The same groups as {first_name}"
 
 
 def _grouping(variable: Variable) -> tuple[int, ...]:
     """Equal for two columns that differ only in how they name their groups."""
-    seen: dict[str | None, int] = {}
-    return tuple(seen.setdefault(value, len(seen)) for value in variable.values)
+    in_order_of_appearance = dict.fromkeys(variable.values)
+    group_of = {value: group for group, value in enumerate(in_order_of_appearance)}
+    return tuple(group_of[value] for value in variable.values)
 
 
 def _could_be_id(variable: Variable, found: DraftDesign) -> bool:

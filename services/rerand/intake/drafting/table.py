@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from rerand.faults import InputError
 from rerand.intake.drafting.draft import listed
@@ -13,8 +13,13 @@ from rerand.intake.options import Upload
 from rerand.intake.tables.headers import first_lines, names_in
 from rerand.stats.values.spellings import NUMBER, plain
 
-_CELLS = 1_000_000
+_MOST_CELLS = 1_000_000
 """A larger file is drafted from its first rows."""
+_SHEETS_NAMED = 5
+_NEARLY_FULL = 0.75
+"""The share of the fullest row's cells that a header must fill."""
+_FEWEST_SPLIT = 0.2
+"""The share of a text file's lines that its delimiter must split."""
 
 
 @dataclass(frozen=True)
@@ -32,43 +37,32 @@ class SampleTable:
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _PossibleTable:
     sheet: FileSheet
     header: Line
     above: Sequence[Cell]
+    """The row just above the header."""
     size: int
+    """How many cells are filled in the first rows below the header."""
 
 
 def find_table(upload: Upload) -> SampleTable:
     """The sheet, or the delimiter, that gives the most cells under a row of names."""
-    choices: list[_Choice] = []
-    for sheet in open_sheets(upload):
-        if choices and sheet.origin.get("delimiter") == " ":
-            break  # any sentence splits at spaces
-        if choice := _choice(sheet, upload):
-            choices.append(choice)
-    if not choices:
+    tables = _possible_tables(upload)
+    if not tables:
         raise InputError("The file has no table with a header row and data below it")
-    best = max(choices, key=lambda choice: choice.size)
+    best = max(tables, key=lambda table: table.size)
     sheet = best.sheet
     header_row, header_cells = best.header
     names = names_in(sheet, header_cells)
-
-    first_row = max(header_row + 1, upload.first_row or 0)
-    last_row = upload.last_row or float("inf")
-    below = (line for line in sheet.lines() if first_row <= line[0] <= last_row)
-    lines: list[Line] = [
-        (number, _cleaned(sheet, cells, len(names)))
-        for number, cells in islice(below, _CELLS // len(names))
-    ]
-    is_complete = next(below, None) is None
+    lines, is_complete = _read_body(sheet, header_row, len(names), upload)
 
     warnings = []
-    others = [repr(other.sheet.name) for other in choices if other is not best and other.sheet.name]
+    others = [repr(other.sheet.name) for other in tables if other is not best and other.sheet.name]
     if others:
         warnings.append(
-            f"The draft is from the sheet {sheet.name!r}. To draft from {listed(others, 5)}, set "
-            "the sheet option"
+            f"The draft is from the sheet {sheet.name!r}. To draft from "
+            f"{listed(others, _SHEETS_NAMED)}, set the sheet option"
         )
     if not is_complete:
         warnings.append(f"The file is large, so only its first {len(lines):,} rows were looked at")
@@ -77,45 +71,85 @@ def find_table(upload: Upload) -> SampleTable:
 
 
 def is_number(cell: Cell) -> bool:
-    return NUMBER.fullmatch(plain(shown(cell)).replace(",", ".")) is not None
+    """With a decimal point or a decimal comma."""
+    text = plain(shown(cell)).replace(",", ".")
+    return NUMBER.fullmatch(text) is not None
 
 
 def count_filled(cells: Sequence[Cell]) -> int:
     return sum(not is_blank(cell) for cell in cells)
 
 
-def _choice(sheet: FileSheet, upload: Upload) -> _Choice | None:
-    lines = first_lines(sheet, None if sheet.is_dataset else upload.header_row)
+def _possible_tables(upload: Upload) -> list[_PossibleTable]:
+    tables: list[_PossibleTable] = []
+    for sheet in open_sheets(upload):
+        if tables and sheet.origin.get("delimiter") == " ":
+            break  # any sentence splits at spaces
+        if table := _table_in(sheet, upload):
+            tables.append(table)
+    return tables
+
+
+def _read_body(
+    sheet: FileSheet, header_row: int, width: int, upload: Upload
+) -> tuple[list[Line], bool]:
+    """The rows below the header, and whether there were few enough to take them all."""
+    first_row = max(header_row + 1, upload.first_row or 0)
+    last_row = upload.last_row or float("inf")
+    below = ((number, cells) for number, cells in sheet.lines() if first_row <= number <= last_row)
+    lines: list[Line] = []
+    for number, cells in islice(below, _MOST_CELLS // width):
+        lines.append((number, _cleaned(sheet, cells, width)))
+    is_complete = next(below, None) is None
+    return lines, is_complete
+
+
+def _table_in(sheet: FileSheet, upload: Upload) -> _PossibleTable | None:
+    given_row = None if sheet.is_dataset else upload.header_row
+    lines = first_lines(sheet, given_row)
     if not lines:
         return None
-    header = lines[0] if upload.header_row or sheet.is_dataset else _header(sheet, lines)
-    if header is None or len(header[1]) < 2:
+    is_header_known = upload.header_row or sheet.is_dataset
+    header = lines[0] if is_header_known else _header(sheet, lines)
+    if header is None:
         return None
-    rows = [cells for number, cells in lines if number > header[0]]
-    if sheet.is_text and _lacks_first_name(header[1], rows):
-        header = header[0], ["", *header[1]]
+    header_row, names = header
+    if len(names) < 2:
+        return None
+
+    rows = [cells for number, cells in lines if number > header_row]
+    if sheet.is_text and _lacks_first_name(names, rows):
+        names = ["", *names]
     size = sum(map(count_filled, rows))
-    above = next((cells for number, cells in lines if number == header[0] - 1), ())
-    return _Choice(sheet, header, above, size) if size else None
+    if size == 0:
+        return None
+    above = dict(lines).get(header_row - 1, ())
+    return _PossibleTable(sheet, (header_row, names), above, size)
 
 
 def _header(sheet: FileSheet, lines: list[Line]) -> Line | None:
     """The first row of text that is about as full as any. Titles and notes are shorter."""
     if sheet.is_text:
         lines = _of_usual_length(lines)
-    fullest = max((count_filled(cells) for _, cells in lines), default=0)
-    for place, line in enumerate(lines):
-        names = _texts(line[1])
-        below = lines[place + 1][1] if place + 1 < len(lines) else ()
-        is_full = len(set(names)) >= 2 and len(names) >= 0.75 * fullest
-        if not is_full and not _has_unnamed_index(line[1], below, fullest):
-            continue
-        repeats_itself = len(set(names)) < 0.75 * fullest
-        is_text_below = len(_texts(below)) == count_filled(below) >= len(names)
-        if repeats_itself and is_text_below and _runs(names) < _runs(_texts(below)):
-            continue  # such as Baseline, Baseline, Week 4, Week 4 above the names
-        return line
+    rows = [cells for _, cells in lines]
+    fullest = max(map(count_filled, rows), default=0)
+    for place, cells in enumerate(rows):
+        below = rows[place + 1] if place + 1 < len(rows) else ()
+        names = _texts(cells)
+        is_full = len(set(names)) >= 2 and len(names) >= _NEARLY_FULL * fullest
+        may_be_header = is_full or _has_unnamed_index(cells, below, fullest)
+        if may_be_header and not _are_section_headings(names, below, fullest):
+            return lines[place]
     return None
+
+
+def _are_section_headings(texts: list[str], below: Sequence[Cell], fullest: int) -> bool:
+    """Such as Baseline, Baseline, Week 4, Week 4 above the names."""
+    repeats_itself = len(set(texts)) < _NEARLY_FULL * fullest
+    texts_below = _texts(below)
+    is_text_below = len(texts_below) == count_filled(below) and len(texts_below) >= len(texts)
+    varies_more_below = _count_changes(texts) < _count_changes(texts_below)
+    return repeats_itself and is_text_below and varies_more_below
 
 
 def _has_unnamed_index(cells: Sequence[Cell], below: Sequence[Cell], fullest: int) -> bool:
@@ -135,20 +169,22 @@ def _lacks_first_name(names: Sequence[Cell], rows: list[Sequence[Cell]]) -> bool
 
 def _of_usual_length(lines: list[Line]) -> list[Line]:
     """Lines of a single cell are titles or notes, unless they are nearly all that there is."""
-    split = [line for line in lines if len(line[1]) > 1]
-    if len(split) < 0.2 * len(lines):
+    split = [(number, cells) for number, cells in lines if len(cells) > 1]
+    if len(split) < _FEWEST_SPLIT * len(lines):
         return []
-    ((usual, _),) = Counter(len(cells) for _, cells in split[::-1]).most_common(1)
-    return [line for line in split if usual - 1 <= len(line[1]) <= usual]
+    # Counted from the bottom, so that a tie goes to the data and not to the titles.
+    lengths = Counter(len(cells) for _, cells in reversed(split))
+    usual, _ = lengths.most_common(1)[0]
+    return [(number, cells) for number, cells in split if len(cells) in (usual - 1, usual)]
 
 
 def _texts(cells: Sequence[Cell]) -> list[str]:
     return [shown(cell) for cell in cells if not is_blank(cell) and not is_number(cell)]
 
 
-def _runs(texts: list[str]) -> int:
+def _count_changes(texts: list[str]) -> int:
     """How many differ from the one before."""
-    return sum(text != before for before, text in zip(["", *texts], texts, strict=False))
+    return sum(text != before for before, text in pairwise(["", *texts]))
 
 
 def _sections(headings: list[str], width: int) -> list[str]:
@@ -165,5 +201,6 @@ def _sections(headings: list[str], width: int) -> list[str]:
 
 
 def _cleaned(sheet: FileSheet, cells: Sequence[Cell], width: int) -> list[Cell]:
-    own = [sheet.clean(cell) if isinstance(cell, str) else cell for cell in cells[:width]]
-    return own + [None] * (width - len(own))
+    """Decoded, and cut or padded to the width."""
+    cleaned = [sheet.clean(cell) if isinstance(cell, str) else cell for cell in cells[:width]]
+    return cleaned + [None] * (width - len(cleaned))

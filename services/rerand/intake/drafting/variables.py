@@ -21,17 +21,25 @@ _LARGEST = 1e100
 _MOSTLY = 0.65
 _MEASURED_VALUES = 8
 """With fewer different values, a column of whole numbers may be a code or an item's score."""
+_MOSTLY_DIFFERENT = 0.75
+"""In a small sample, it is enough that this share of the values differ."""
+_LARGEST_SCORE = 5
+_SMALLEST_CODE_AMONG_WORDS = 9
+_NO_ANSWER_FROM = -7
+"""A labelled code of this or less stands for no answer, whatever its label."""
 
 
 def words_of(text: str) -> str:
     """In lower case, without accents and with single spaces: `sbp week 12` for sbpWeek12."""
     unaccented = without_accents(text[:_LONGEST_TEXT])
-    return " ".join(_WORD.findall(_CAMEL_CASE.sub(" ", unaccented).casefold()))
+    spaced = _CAMEL_CASE.sub(" ", unaccented)
+    return " ".join(_WORD.findall(spaced.casefold()))
 
 
 def any_word(*patterns: str) -> re.Pattern[str]:
     """Finds whole words in the result of `words_of`."""
-    return re.compile(rf"\b(?:{'|'.join(patterns)})\b")
+    alternatives = "|".join(patterns)
+    return re.compile(rf"\b(?:{alternatives})\b")
 
 
 @dataclass(eq=False)
@@ -63,7 +71,8 @@ class Variable:
             found = missing_codes(stored)
         else:  # among words, any such number is out of place
             distinct = np.unique(stored).tolist()
-            found = [number for number in distinct if abs(number) >= 9 and looks_like_code(number)]
+            large = [number for number in distinct if abs(number) >= _SMALLEST_CODE_AMONG_WORDS]
+            found = [number for number in large if looks_like_code(number)]
         named = self._named_codes()
         return [spelling(code) for code in sorted(found) if code not in named]
 
@@ -71,11 +80,14 @@ class Variable:
     def values(self) -> list[str | None]:
         """Each cell in one spelling, or None if it is missing."""
         codes = [float(code) for code in self.codes]
-        is_code = np.isin(self._stored, codes).tolist()
-        return [
-            None if coded or blank else spelling(shown(cell))
-            for cell, coded, blank in zip(self.cells, is_code, self._are_missing, strict=True)
-        ]
+        are_codes = np.isin(self._stored, codes).tolist()
+        values: list[str | None] = []
+        for cell, is_code, is_blank in zip(self.cells, are_codes, self._are_missing, strict=True):
+            if is_code or is_blank:
+                values.append(None)
+            else:
+                values.append(spelling(shown(cell)))
+        return values
 
     @cached_property
     def distinct(self) -> set[str]:
@@ -95,14 +107,20 @@ class Variable:
         ]
         found = np.where(is_plain, self._stored, np.nan)
         count = np.count_nonzero(~np.isnan(found))
-        return found if count and count >= _MOSTLY * self.count else None
+        if count == 0 or count < _MOSTLY * self.count:
+            return None
+        return found
 
     @cached_property
     def is_measurement(self) -> bool:
+        """Whether it has numbers that are too many and too large or fine for codes or scores."""
         if self.numbers is None:
             return False
-        are_many = len(self.distinct) >= min(_MEASURED_VALUES, max(2, 0.75 * self.count))
-        return are_many and bool(np.nanmax(np.abs(self.numbers)) > 5 or self.has_fractions)
+        enough_in_small_sample = max(2, _MOSTLY_DIFFERENT * self.count)
+        if len(self.distinct) < min(_MEASURED_VALUES, enough_in_small_sample):
+            return False
+        largest = np.nanmax(np.abs(self.numbers))
+        return bool(largest > _LARGEST_SCORE or self.has_fractions)
 
     @property
     def has_fractions(self) -> bool:
@@ -127,7 +145,8 @@ class Variable:
         labelled = [cell for cell in filled if isinstance(cell, Labelled)]
         if len(labelled) < _MOSTLY * len(filled):
             return set()
-        return {cell.code for cell in labelled if isinstance(cell.code, str) or cell.code > -7}
+        codes = {cell.code for cell in labelled}
+        return {code for code in codes if isinstance(code, str) or code > _NO_ANSWER_FROM}
 
 
 def _number(cell: Cell, mark: Decimal) -> float:

@@ -21,10 +21,11 @@ class Visits:
 
 
 def group_visits(lines: list[Line], id_name: str, id_place: int, site_place: int | None) -> Visits:
+    """Keeps each subject's first row, if the repeated ids are visits and not a few mistakes."""
     by_id: dict[str, list[Line]] = {}
     by_site_and_id: dict[tuple[str, str], list[Line]] = {}
     for line in lines:
-        cells = line[1]
+        _, cells = line
         label = id_text(cells[id_place])
         if not label:
             return Visits(lines, set(), [f"The id column {id_name} is empty"])
@@ -36,24 +37,32 @@ def group_visits(lines: list[Line], id_name: str, id_place: int, site_place: int
 
     rows_by_id = []
     for label, subject_lines in by_id.items():
-        rows_by_id.append((label, [number for number, _ in subject_lines]))
+        row_numbers = [number for number, _ in subject_lines]
+        rows_by_id.append((label, row_numbers))
     warnings = [describe_repeats(id_name, rows_by_id)]
     subjects = list(by_id.values())
     if len(by_site_and_id) > (1 + _MANY_REPEATED) * len(by_id):
         subjects = list(by_site_and_id.values())
         warnings.append("The same ids are used at several sites. Each subject needs their own")
-    repeated = [own for own in subjects if len(own) > 1]
+    repeated = [subject_lines for subject_lines in subjects if len(subject_lines) > 1]
     if len(repeated) <= _MANY_REPEATED * len(subjects):
         return Visits(lines, set(), warnings)
 
+    first_lines = [subject_lines[0] for subject_lines in subjects]
+    _, first_cells = lines[0]
+    return Visits(first_lines, _changing_places(repeated, len(first_cells)), warnings)
+
+
+def _changing_places(subjects: list[list[Line]], width: int) -> set[int]:
     changing = set()
-    for place in range(len(lines[0][1])):
-        changes = sum(_changes(own, place) for own in repeated)
-        if changes > _FEW_CHANGED * len(repeated):
+    for place in range(width):
+        changes = sum(_changes(subject_lines, place) for subject_lines in subjects)
+        if changes > _FEW_CHANGED * len(subjects):
             changing.add(place)
-    return Visits([own[0] for own in subjects], changing, warnings)
+    return changing
 
 
 def _changes(lines: list[Line], place: int) -> bool:
     texts = {shown(cells[place]) for _, cells in lines}
-    return len({spelling(text) for text in texts if not is_missing(text)}) > 1
+    values = {spelling(text) for text in texts if not is_missing(text)}
+    return len(values) > 1

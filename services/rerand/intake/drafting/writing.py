@@ -16,24 +16,32 @@ NO_COVARIATE = (
     "randomization"
 )
 _WIDTH = 100
+_LONGEST_NAME = 64
+_IDS_LISTED = 5
+
+# The placeholders for the sizes follow the sample's, within these bounds.
+_SMALLEST_TRIAL = 20
+_LARGEST_TRIAL = 10_000
+_SMALLEST_COHORT = 10
+_COHORTS = 5
 
 
 def as_toml(draft: DraftDesign, name: str) -> str:
-    slug = re.sub(r"[^A-Za-z0-9._@-]+", "-", name).strip("._@-")[:64] or "my-trial"
-    size = max(20, min(draft.size, 10_000))
+    planned_size = max(_SMALLEST_TRIAL, min(draft.size, _LARGEST_TRIAL))
+    cohort_size = max(_SMALLEST_COHORT, planned_size // _COHORTS)
     lines = [
         f"# A draft from {draft.source}. Check it: only amendments can change it",
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
         *_warnings(draft),
-        f"name = {toml_value(slug)}",
+        f"name = {toml_value(_trial_name(name))}",
         f"edition = {editions.NEWEST}  # which set of defaults applies",
         *_id_and_site(draft),
         "blinded = false  # true shows codes in place of arms",
         'arms = [{ name = "treatment", weight = 1 }, { name = "control", weight = 1 }]',
         "",
         "# Placeholders: the size of the whole trial, and how many usually enroll together.",
-        f"planned_size = {size}",
-        f"cohort_size = {max(10, size // 5)}",
+        f"planned_size = {planned_size}",
+        f"cohort_size = {cohort_size}",
         "",
         *_comment(_confirmation(draft)),
         "# Keep those that predict the outcome. Remove a # to add one that is known in time.",
@@ -59,8 +67,15 @@ def as_toml(draft: DraftDesign, name: str) -> str:
 def describe_missing_id(draft: DraftDesign) -> str:
     text = "No id column was found, and the draft does not make one up"
     if draft.possible_ids:
-        text += f". A different code in every row is in: {listed(draft.possible_ids, 5)}"
+        text += f". A different code in every row is in: {listed(draft.possible_ids, _IDS_LISTED)}"
     return text
+
+
+def _trial_name(name: str) -> str:
+    """The nearest name that a design allows."""
+    hyphenated = re.sub(r"[^A-Za-z0-9._@-]+", "-", name)
+    trimmed = hyphenated.strip("._@-")[:_LONGEST_NAME]
+    return trimmed or "my-trial"
 
 
 def _warnings(draft: DraftDesign) -> Iterator[str]:
@@ -110,7 +125,9 @@ def _covariates(draft: DraftDesign) -> Iterator[str]:
 
 def _line(candidate: Candidate, remark: str) -> str:
     line = f"{toml_value(candidate.keys)},"
-    return f"{line}  # {_printable(remark)}" if remark else line
+    if remark:
+        line += f"  # {_printable(remark)}"
+    return line
 
 
 def _comment(text: str) -> list[str]:
@@ -120,5 +137,6 @@ def _comment(text: str) -> list[str]:
 
 
 def _printable(text: str) -> str:
+    """On one line and without control characters, so that it cannot end a comment."""
     characters = [character if character.isprintable() else " " for character in text]
     return " ".join("".join(characters).split())

@@ -14,7 +14,9 @@ from rerand.stats.arrays import Floats
 _ROWS = 2_000
 _COMPARED = 12
 """Of the later columns. With the rows, this keeps the work linear in the number of columns."""
-_CATEGORIES = 12
+_ARMS_COMPARED = 2
+"""Of the columns that look like the arm."""
+_MOST_CATEGORIES = 12
 _QUANTILES = [0.25, 0.5, 0.75]
 _CHANCE = 1e-5
 """A wide file makes hundreds of comparisons."""
@@ -31,68 +33,86 @@ class _Grouped:
 
     @property
     def is_categorical(self) -> bool:
-        return len(self.variable.distinct) <= _CATEGORIES
+        return len(self.variable.distinct) <= _MOST_CATEGORIES
 
     @cached_property
     def groups(self) -> Floats:
         """Its categories, or the quarters of its numbers."""
         numbers = self.variable.numbers
         if numbers is not None and not self.is_categorical:
-            quarters = np.searchsorted(np.nanquantile(numbers, _QUANTILES), numbers[:_ROWS])
-            return np.where(np.isnan(numbers[:_ROWS]), _MISSING, quarters).astype(float)
-        places: dict[str | None, int] = {None: _MISSING}
-        values = self.variable.values[:_ROWS]
-        return np.array([places.setdefault(value, len(places)) for value in values], dtype=float)
+            quartiles = np.nanquantile(numbers, _QUANTILES)
+            first_numbers = numbers[:_ROWS]
+            quarters = np.searchsorted(quartiles, first_numbers)
+            return np.where(np.isnan(first_numbers), _MISSING, quarters).astype(float)
+        group_of: dict[str | None, int] = {None: _MISSING}
+        groups = []
+        for value in self.variable.values[:_ROWS]:
+            if value not in group_of:
+                group_of[value] = len(group_of)
+            groups.append(group_of[value])
+        return np.array(groups, dtype=float)
 
     @cached_property
     def presence(self) -> Floats:
+        """Two groups: 1 for the rows that have a value, and 0 for the rest."""
         return np.not_equal(self.groups, _MISSING).astype(float)
 
 
 def tied_to_later(variables: Sequence[Variable], found: Found) -> Found:
+    """Those of the variables whose values are tied to one that was already found to be later."""
     later = [variable for variable in found if variable.cells]
     arms = [_Grouped(variable) for variable in later if found[variable].kind == "arm"]
-    others = [_Grouped(variable) for variable in later if found[variable].kind != "arm"]
-    others.sort(key=lambda other: found[other.variable].kind == "visit")
+    outcomes = [_Grouped(variable) for variable in later if found[variable].kind != "arm"]
+    # Later visits go last, since only the first few are compared.
+    outcomes.sort(key=lambda outcome: found[outcome.variable].kind == "visit")
     tied: Found = {}
     for variable in variables:
         if variable in found:
             continue
-        own = _Grouped(variable)
-        reasons = [
-            *(_tie_to_arm(own, arm) for arm in arms[:2] if arm.is_categorical),
-            *(_tie_to_outcome(own, other) for other in others[:_COMPARED]),
-        ]
-        if reason := next(filter(None, reasons), None):
+        reason = _first_tie(_Grouped(variable), arms[:_ARMS_COMPARED], outcomes[:_COMPARED])
+        if reason:
             tied[variable] = TimingEvidence("outcome", reason)
     return tied
 
 
-def _tie_to_arm(own: _Grouped, arm: _Grouped) -> str:
+def _first_tie(column: _Grouped, arms: list[_Grouped], outcomes: list[_Grouped]) -> str:
+    """The reason that the first tie gives, or "" if there is none."""
+    for arm in arms:
+        if not arm.is_categorical:
+            continue
+        if reason := _tie_to_arm(column, arm):
+            return reason
+    for outcome in outcomes:
+        if reason := _tie_to_outcome(column, outcome):
+            return reason
+    return ""
+
+
+def _tie_to_arm(column: _Grouped, arm: _Grouped) -> str:
     """Randomization leaves every baseline column independent of the arm."""
-    counts = _cross(own.groups, arm.groups)
+    counts = _cross_table(column.groups, arm.groups)
     if _is_beyond_chance(counts) and _cramers_v(counts) >= _STRONG:
         return f"It differs between the groups of {arm.variable.name} far more than by chance"
     return ""
 
 
-def _tie_to_outcome(own: _Grouped, later: _Grouped) -> str:
+def _tie_to_outcome(column: _Grouped, later: _Grouped) -> str:
     """A baseline column may predict an outcome, but never without fail."""
     name = later.variable.name
-    if own.is_categorical and later.is_categorical:
-        counts = _cross(own.groups, later.groups)
+    if column.is_categorical and later.is_categorical:
+        counts = _cross_table(column.groups, later.groups)
         if _is_determined(counts) or _is_determined(counts.T):
             return f"It is a recoding of {name}, or the other way round"
         if _is_special_case(counts):
             return f"It is only ever set for those with the event in {name}"
-    if later.is_categorical and _is_determined(_cross(later.groups, own.presence)):
+    if later.is_categorical and _is_determined(_cross_table(later.groups, column.presence)):
         return f"Whether it has a value depends wholly on {name}"
-    if own.is_categorical and _is_determined(_cross(own.groups, later.presence)):
+    if column.is_categorical and _is_determined(_cross_table(column.groups, later.presence)):
         return f"It tells whether {name} has a value"
     return ""
 
 
-def _cross(first: Floats, second: Floats) -> Floats:
+def _cross_table(first: Floats, second: Floats) -> Floats:
     """How many rows have each pair of groups, where neither is missing."""
     known = (first != _MISSING) & (second != _MISSING)
     rows, row_places = np.unique(first[known], return_inverse=True)
@@ -122,9 +142,13 @@ def _is_beyond_chance(counts: Floats) -> bool:
     if min(counts.shape) < 2:
         return False
     seen = counts > 0
-    statistic = 2 * np.sum(counts[seen] * np.log(counts[seen] / _expected(counts)[seen]))
-    freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-    return bool(chdtrc(freedom, max(statistic, 0)) < _CHANCE)
+    observed = counts[seen]
+    expected = _expected(counts)[seen]
+    statistic = 2 * np.sum(observed * np.log(observed / expected))
+    rows, columns = counts.shape
+    freedom = (rows - 1) * (columns - 1)
+    p_value = chdtrc(freedom, max(statistic, 0))
+    return bool(p_value < _CHANCE)
 
 
 def _cramers_v(counts: Floats) -> float:

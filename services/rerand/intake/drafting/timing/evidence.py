@@ -16,3 +16,9 @@ class TimingEvidence:
 
 
 Found = dict[Variable, TimingEvidence]
+"""The variables that look measured after allocation."""
+
+
+def kind_found(variable: Variable, found: Found) -> EvidenceKind | None:
+    evidence = found.get(variable)
+    return evidence.kind if evidence else None

@@ -22,16 +22,19 @@ _FIRST = [
     re.compile(rf"(?:{_START}) (?P<stem>.+)"),
     re.compile(r"(?:pre|base)(?P<stem>\w{2,})|(?P<end>\w{2,})(?:bl|base|pre)"),
 ]
+# The order of a name that says baseline, and of one with no visit. Both precede visit 0.
 _BASELINE = -2
 _UNMARKED = -1
+
 _DIGITS_AFTER_STEM = 3
 _ENOUGH_PAIRS = 20
 _CORRELATED = 0.3
 _SAME_SCALE = 2.0
+"""The largest ratio between the mean sizes of two measurements of one thing."""
 
 
 @dataclass(frozen=True)
-class _Member:
+class _Measurement:
     variable: Variable
     order: int
     """Its visit's number, or one of the two values that come before any."""
@@ -41,46 +44,49 @@ class _Member:
 def first_measurements(variables: Sequence[Variable]) -> dict[Variable, Variable]:
     """For each that looks like a later measurement, the first of its series."""
     variables = [variable for variable in variables if not BOX.fullmatch(variable.name)]
-    series: dict[str, list[_Member]] = {}
+    series: dict[str, list[_Measurement]] = {}
     for variable in variables:
-        for stem, member in _readings(variable):
-            series.setdefault(stem, []).append(member)
-    pairs = list(_run_together(variables))
-    for members in series.values():
-        first = min(members, key=lambda member: member.order)
-        for member in members:
-            if _follows(first, member):
-                pairs.append((first.variable, member.variable))
+        for stem, measurement in _readings(variable):
+            series.setdefault(stem, []).append(measurement)
+    pairs = list(_pairs_with_digit_in_stem(variables))
+    for measurements in series.values():
+        first = min(measurements, key=lambda measurement: measurement.order)
+        for measurement in measurements:
+            if _follows(first, measurement):
+                pairs.append((first.variable, measurement.variable))
     return {later: first for first, later in pairs}
 
 
-def _readings(variable: Variable) -> Iterator[tuple[str, _Member]]:
+def _readings(variable: Variable) -> Iterator[tuple[str, _Measurement]]:
     """Each way to take the name as a stem and a visit."""
     words = variable.words
-    yield words, _Member(variable, _UNMARKED)
+    yield words, _Measurement(variable, _UNMARKED)
     for pattern in _FIRST:
         if found := pattern.fullmatch(words):
-            yield next(filter(None, found.groups())), _Member(variable, _BASELINE)
+            stem = next(filter(None, found.groups()))
+            yield stem, _Measurement(variable, _BASELINE)
     for pattern in _NUMBERED:
         if found := pattern.fullmatch(words):
-            yield found["stem"], _Member(variable, int(found["number"]), bool(found["unit"]))
+            order = int(found["number"])
+            yield found["stem"], _Measurement(variable, order, has_unit=bool(found["unit"]))
 
 
-def _follows(first: _Member, other: _Member) -> bool:
+def _follows(first: _Measurement, other: _Measurement) -> bool:
+    """Whether `other` looks like a later measurement of the same thing as `first`."""
     if other.order <= first.order or other.variable is first.variable:
         return False
     if first.order == _UNMARKED and other.order == 0:
         return False
     if _are_same_measure(first.variable, other.variable):
         return True
-    # Items of a questionnaire are numbered too, but from 1 and with no unit.
-    is_marked = first.order in (_BASELINE, 0) or other.has_unit
     if first.order == _BASELINE and other.order == 0:
         return False
+    # Items of a questionnaire are numbered too, but from 1 and with no unit.
+    is_marked = first.order in (_BASELINE, 0) or other.has_unit
     return is_marked and _could_be_same_measure(first.variable, other.variable)
 
 
-def _run_together(variables: Sequence[Variable]) -> Iterator[tuple[Variable, Variable]]:
+def _pairs_with_digit_in_stem(variables: Sequence[Variable]) -> Iterator[tuple[Variable, Variable]]:
     """Where the stem itself ends in a digit, as CD4 does in cd40 and cd420."""
     numbered_zero = [variable for variable in variables if re.search(r"[1-9]0$", variable.words)]
     firsts = {variable.words[:-1]: variable for variable in numbered_zero}
@@ -95,6 +101,7 @@ def _run_together(variables: Sequence[Variable]) -> Iterator[tuple[Variable, Var
 
 
 def _could_be_same_measure(first: Variable, other: Variable) -> bool:
+    """Whether the values, if the file has any, do not rule it out."""
     if not first.cells:
         return True
     if first.is_measurement and other.is_measurement:
@@ -103,7 +110,10 @@ def _could_be_same_measure(first: Variable, other: Variable) -> bool:
         return False
     # Indicators of one category, such as ecog_0 and ecog_1, are never both set.
     are_indicators = first.distinct == other.distinct == {"0", "1"}
-    return not are_indicators or ("1", "1") in zip(first.values, other.values, strict=True)
+    if not are_indicators:
+        return True
+    value_pairs = zip(first.values, other.values, strict=True)
+    return ("1", "1") in value_pairs
 
 
 def _are_same_measure(first: Variable, other: Variable) -> bool:
@@ -119,7 +129,8 @@ def _are_same_measure(first: Variable, other: Variable) -> bool:
     after = other.numbers[both]
     if not before.std() or not after.std():
         return False
-    return bool(np.corrcoef(before, after)[0, 1] > _CORRELATED)
+    correlation = np.corrcoef(before, after)[0, 1]
+    return bool(correlation > _CORRELATED)
 
 
 def _have_same_scale(first: Variable, other: Variable) -> bool:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rerand.intake.drafting.timing.evidence import Found, TimingEvidence
+from rerand.intake.drafting.timing.evidence import Found, TimingEvidence, kind_found
 from rerand.intake.drafting.variables import Variable
 
 _TIME = re.compile(r"time\b|\btime|\b(?:t|days|weeks|months|mos|years|yrs|dur\w*)\b|days\b")
@@ -15,40 +15,46 @@ _NOT_FOLLOW_UP = re.compile(
     r"\b(?:age|diag\w*|dx|disease|onset|symptom\w*|educ\w*|school\w*|pack|smok\w*|per|pro ?time"
     r"|prothrombin|gestation\w*|life ?time|sleep|screen|walk\w*)"
 )
-_STATUSES = 3
+_MOST_STATUSES = 3
 _ENOUGH_AT_THE_END = 8
 """Subjects whose follow-up ended with the study. Fewer may share a status by chance."""
+_MOST_CENSORED_EARLY = 0.3
+"""The share of the other subjects who may have that status too."""
+_MOST_NEGATIVE = 0.01
+"""The share of times that may be negative by mistake."""
 
 
 def times_and_statuses(
     undecided: Collection[Variable], variables: Sequence[Variable], found: Found
 ) -> Found:
     """The variables are in the file's order. A pair stands side by side, usually the time first."""
-    pairs: Found = {}
-    open_to_doubt = set(undecided)
-    neighbours = list(pairwise(variables))
-    in_usual_order = set(neighbours)
-    for time, status in [*neighbours, *((right, left) for left, right in neighbours)]:
-        is_taken = time in pairs or status in pairs
-        if is_taken or not {time, status} <= open_to_doubt:
-            continue
-        if not _has_shape(time, status):
-            continue
-        is_known_time = time in found and found[time].kind == "time"
-        follows_it = (time, status) in in_usual_order and status.distinct == {"0", "1"}
-        is_arm = status in found and found[status].kind == "arm"
-        if not is_arm and ((is_known_time and follows_it) or _is_pair(time, status, found)):
-            pairs[time] = TimingEvidence(
-                "time", f"It looks like the follow-up time of {status.name}"
-            )
-            pairs[status] = TimingEvidence(
-                "status", f"It looks like the event that {time.name} times"
-            )
-    if any(evidence.kind == "time" for evidence in (found | pairs).values()):
+    more = _pairs(set(undecided), variables, found)
+    all_evidence = (found | more).values()
+    if any(evidence.kind == "time" for evidence in all_evidence):
         for variable in undecided:
             if _is_another_time(variable):
                 reason = "It looks like the time of a further event"
-                pairs.setdefault(variable, TimingEvidence("time", reason))
+                more.setdefault(variable, TimingEvidence("time", reason))
+    return more
+
+
+def _pairs(undecided: set[Variable], variables: Sequence[Variable], found: Found) -> Found:
+    time_first = [(left, right, True) for left, right in pairwise(variables)]
+    status_first = [(right, left, False) for left, right in pairwise(variables)]
+    pairs: Found = {}
+    for time, status, is_time_first in time_first + status_first:
+        is_taken = time in pairs or status in pairs
+        if is_taken or time not in undecided or status not in undecided:
+            continue
+        if not _has_shape(time, status) or kind_found(status, found) == "arm":
+            continue
+        follows_known_time = is_time_first and kind_found(time, found) == "time"
+        is_indicator = status.distinct == {"0", "1"}
+        if (follows_known_time and is_indicator) or _is_pair(time, status, found):
+            time_reason = f"It looks like the follow-up time of {status.name}"
+            status_reason = f"It looks like the event that {time.name} times"
+            pairs[time] = TimingEvidence("time", time_reason)
+            pairs[status] = TimingEvidence("status", status_reason)
     return pairs
 
 
@@ -59,11 +65,12 @@ def _is_another_time(variable: Variable) -> bool:
 
 
 def _has_shape(time: Variable, status: Variable) -> bool:
+    """Whether the one has the values of a time, and the other those of a status."""
     if time.numbers is None or not time.is_measurement:
         return False
     negatives = int(np.count_nonzero(time.numbers < 0))
-    is_never_negative = negatives <= 0.01 * time.count
-    return is_never_negative and 2 <= len(status.distinct) <= _STATUSES
+    is_never_negative = negatives <= _MOST_NEGATIVE * time.count
+    return is_never_negative and 2 <= len(status.distinct) <= _MOST_STATUSES
 
 
 def _is_pair(time: Variable, status: Variable, found: Found) -> bool:
@@ -72,7 +79,7 @@ def _is_pair(time: Variable, status: Variable, found: Found) -> bool:
     words = f"{time.words} {time.label_words}"
     if not _TIME.search(words) or _NOT_FOLLOW_UP.search(words):
         return False
-    if status in found and found[status].kind in ("status", "outcome"):
+    if kind_found(status, found) in ("status", "outcome"):
         return True
     return _share_a_stem(time, status)
 
@@ -92,4 +99,5 @@ def _ends_with_the_study(time: Variable, status: Variable) -> bool:
     earlier = [value for value, last in zip(status.values, is_last, strict=True) if not last]
     if min(len(at_end), len(earlier)) < _ENOUGH_AT_THE_END or len(set(at_end)) > 1:
         return False
-    return earlier.count(at_end[0]) <= 0.3 * len(earlier)
+    censored = at_end[0]
+    return earlier.count(censored) <= _MOST_CENSORED_EARLY * len(earlier)

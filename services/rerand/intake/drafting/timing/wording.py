@@ -16,17 +16,21 @@ _MEANINGS: dict[EvidenceKind, str] = {
     "visit": "a later visit",
     "conduct": "adherence or withdrawal",
 }
-_CATEGORIES = 20
+_MOST_CATEGORIES = 20
 """With more values, a column is no list of categories."""
+_LONGEST_SECTION = 60
+"""Of a section's name, as a reason quotes it."""
 
 
 def evidence(variable: Variable) -> TimingEvidence | None:
+    """Why the wording suggests a time after allocation, if it does. The surest signs go first."""
     texts = {"name": _own_words(variable), "label": variable.label_words}
     for source, words in texts.items():
         if kind := _search(vocabulary.DESPITE_BASELINE, words):
             return _suggested(f"Its {source}", kind)
     by_levels = next(_level_kinds(variable), None)
-    if by_levels == "arm" and not vocabulary.BEFORE.search(" ".join(texts.values())):
+    name_and_label = " ".join(texts.values())
+    if by_levels == "arm" and not vocabulary.BEFORE.search(name_and_label):
         return TimingEvidence("arm", "Its categories suggest the arm")
     by_section = _section_evidence(variable.section)
     if _names_baseline(variable):
@@ -44,7 +48,9 @@ def evidence(variable: Variable) -> TimingEvidence | None:
 
 def says_baseline(variable: Variable) -> bool:
     """Then nothing in the values counts against it."""
-    return _names_baseline(variable) or bool(vocabulary.BEFORE.search(words_of(variable.section)))
+    if _names_baseline(variable):
+        return True
+    return vocabulary.BEFORE.search(words_of(variable.section)) is not None
 
 
 def _section_evidence(section: str) -> TimingEvidence | None:
@@ -52,9 +58,8 @@ def _section_evidence(section: str) -> TimingEvidence | None:
     if vocabulary.BEFORE.search(words) or vocabulary.FIRST_VISIT.search(words):
         return None
     if _kind(words) not in (None, "arm") or vocabulary.LATER_SECTION.search(words):
-        return TimingEvidence(
-            "visit", f"It is under {section[:60]!r}, which suggests a later visit"
-        )
+        reason = f"It is under {section[:_LONGEST_SECTION]!r}, which suggests a later visit"
+        return TimingEvidence("visit", reason)
     return None
 
 
@@ -70,15 +75,22 @@ def _is_fixed(variable: Variable) -> bool:
 def _own_words(variable: Variable) -> str:
     """Without a checkbox's choice, whose number is no visit."""
     box = BOX.fullmatch(variable.name)
-    return words_of(next(filter(None, box.groups()))) if box else variable.words
+    if box is None:
+        return variable.words
+    field_name = next(filter(None, box.groups()))
+    return words_of(field_name)
 
 
 def _kind_of_name(variable: Variable) -> EvidenceKind | None:
     words = _own_words(variable)
+    # A status of inpatient or outpatient is none that a survival analysis would have.
+    if words == "status" and _has_other_statuses(variable):
+        return None
     if kind := _kind(words):
-        # A status of inpatient or outpatient is none that a survival analysis would have.
-        return None if words == "status" and _has_other_statuses(variable) else kind
-    return "visit" if vocabulary.SHORT_TIME_POINT.search(words) else None
+        return kind
+    if vocabulary.SHORT_TIME_POINT.search(words):
+        return "visit"
+    return None
 
 
 def _has_other_statuses(variable: Variable) -> bool:
@@ -104,11 +116,14 @@ def _level_kinds(variable: Variable) -> Iterator[EvidenceKind]:
 
 def _categories(variable: Variable) -> list[str]:
     categories = variable.choices or list(variable.distinct)
-    return categories if len(categories) <= _CATEGORIES else []
+    return categories if len(categories) <= _MOST_CATEGORIES else []
 
 
 def _search(patterns: Mapping[EvidenceKind, re.Pattern[str]], words: str) -> EvidenceKind | None:
-    return next((kind for kind, pattern in patterns.items() if pattern.search(words)), None)
+    for kind, pattern in patterns.items():
+        if pattern.search(words):
+            return kind
+    return None
 
 
 def _suggested(source: str, kind: EvidenceKind) -> TimingEvidence:
