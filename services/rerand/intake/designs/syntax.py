@@ -84,16 +84,12 @@ def syntax_faults(text: str, error: ValueError) -> list[Fault]:
     for opening, advice in _FOREIGN_LINES.items():
         if text.startswith(opening, position):
             cause = advice
-    line_start = text.rfind("\n", 0, position) + 1
-    # A body can be far larger than a design, and is not worth a scan to its end.
-    strays = set(islice(_strays(text[: limits.BODY_BYTES]), MOST_CHARACTERS + 1))
-    strays.update(characters.unusual(text, position, position + 1))
-    if not any(line_start <= stray <= position for stray in strays):
-        line = text[line_start : line_start + limits.BODY_BYTES].partition("\n")[0]
-        closing = islice(_CLOSING_CURLY.finditer(line), MOST_CHARACTERS)
-        strays.update(line_start + found.start() for found in closing)
-    faults = character_faults(text, strays)
-    if not strays or text.count("\n", position, min(strays)):
+
+    suspects = _suspect_characters(text, position)
+    faults = character_faults(text, suspects)
+    # An unusual character on the parser's line, or above it, explains its complaint better.
+    is_explained = bool(suspects) and text.count("\n", position, min(suspects)) == 0
+    if not is_explained:
         faults.insert(0, Fault(f"{place(text, position)}: {cause}"))
     return faults
 
@@ -115,9 +111,11 @@ def quoted_texts(text: str) -> Iterator[tuple[int, str]]:
     """Where each quoted key or value starts, and what stands between its quotation marks."""
     for token in _TOKEN.finditer(text):
         if token.lastgroup == "quoted":
-            mark = token[0][0]
-            opened = token[0].lstrip(mark)
-            yield token.end() - len(opened), opened.rstrip(mark)
+            quoted = token.group()
+            mark = quoted[0]
+            after_opening = quoted.lstrip(mark)
+            start = token.end() - len(after_opening)
+            yield start, after_opening.rstrip(mark)
 
 
 def place(text: str, position: int) -> str:
@@ -126,18 +124,38 @@ def place(text: str, position: int) -> str:
     return f"Line {line}, column {column}"
 
 
-def _strays(text: str) -> Iterator[int]:
+def _suspect_characters(text: str, position: int) -> set[int]:
+    """The positions of unusual characters that may be why the parser stopped at `position`."""
+    # A body can be far larger than a design, and is not worth a scan to its end.
+    unquoted = _unquoted_unusual(text[: limits.BODY_BYTES])
+    suspects = set(islice(unquoted, MOST_CHARACTERS + 1))
+    suspects.update(characters.unusual(text, position, position + 1))
+
+    line_start = text.rfind("\n", 0, position) + 1
+    if any(line_start <= suspect <= position for suspect in suspects):
+        return suspects
+    # Text that opens with a straight quotation mark may have been closed with a curly one.
+    rest = text[line_start : line_start + limits.BODY_BYTES]
+    line, _, _ = rest.partition("\n")
+    for closing in islice(_CLOSING_CURLY.finditer(line), MOST_CHARACTERS):
+        suspects.add(line_start + closing.start())
+    return suspects
+
+
+def _unquoted_unusual(text: str) -> Iterator[int]:
     """The unusual characters that are neither in a comment nor in quoted text."""
     for token in _TOKEN.finditer(text):
         if token.lastgroup == "bare":
             yield from characters.unusual(text, token.start(), token.end())
         elif token.lastgroup == "curly":
             yield token.start()
-            if token[0][-1] in _CURLY:
+            last_character = token.group()[-1]
+            if last_character in _CURLY:
                 yield token.end() - 1
 
 
 def _diagnosis(text: str, error: ValueError) -> tuple[int | None, str]:
+    """The position at which the parser stopped, if it gives one, and the cause in plain words."""
     if isinstance(error, json.JSONDecodeError):
         return error.pos, _cause(error.msg, _JSON_CAUSES)
     message = str(error)
@@ -147,9 +165,11 @@ def _diagnosis(text: str, error: ValueError) -> tuple[int | None, str]:
     found = _TOML_PLACE.search(message)
     if found is None:
         return None, "A number has too many digits"
-    earlier_lines = text.split("\n")[: int(found[1]) - 1]
+    line_number, column = map(int, found.groups())
+    earlier_lines = text.split("\n")[: line_number - 1]
     line_start = sum(len(line) + 1 for line in earlier_lines)
-    return line_start + int(found[2]) - 1, _cause(message, _TOML_CAUSES)
+    position = line_start + column - 1
+    return position, _cause(message, _TOML_CAUSES)
 
 
 def _cause(message: str, causes: dict[str, str]) -> str:

@@ -4,7 +4,6 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
 
 from rerand.intake.files.cells import Cell, FileSheet, Line, Unusable, shown
 from rerand.intake.files.native.number_formats import written
@@ -20,56 +19,72 @@ def as_displayed(
     sheet: FileSheet, columns: Mapping[int, ExpectedColumn], use_formats: bool
 ) -> FileSheet:
     """The sheet with text for the numbers that are names. The design's columns are by place."""
-    formatted = {
-        place: column
-        for place, column in columns.items()
-        if use_formats and place in sheet.formats and (column.kind == "label" or column.levels)
-    }
-    imprecise = {
-        place: column
-        for place, column in columns.items()
-        if place in sheet.exact_below and column.kind == "label"
-    }
+    formatted = {}
+    imprecise = {}
+    for place, column in columns.items():
+        is_label = column.kind == "label"
+        if use_formats and place in sheet.formats and (is_label or column.levels):
+            formatted[place] = column
+        if is_label and place in sheet.exact_below:
+            imprecise[place] = column
     if not formatted and not imprecise:
         return sheet
+    displayed = _DisplayedRows(sheet, formatted, imprecise)
+    return replace(sheet, lines=displayed.lines)
 
-    @cache
-    def has_fractions(place: int) -> bool:
-        numbers = (_number(line, place) for line in sheet.lines())
-        return any(number % 1 for number in numbers if number)
 
-    def is_only_default(place: int, zeros: int) -> bool:
-        """1001.00 is subject 1001. But among the likes of 1.10, the zeros of 2.00 are meant."""
-        if zeros == _DEFAULT_DECIMALS and sheet.origin["format"] in _SPSS:
-            return True  # nobody chose them, so one id of 7.5 must not change all the others
-        return zeros <= _DEFAULT_DECIMALS and not has_fractions(place)
+class _DisplayedRows:
+    """A sheet's rows, with the numbers of some columns as their formats show them."""
 
-    def displayed(row: int, place: int, number: float) -> Cell:
-        if place in imprecise and abs(number) >= sheet.exact_below[place]:
-            return _rounded(imprecise[place], number)
-        text = written(_code(sheet, row, place), number) if place in formatted else None
-        if not text:
-            return number
-        levels = formatted[place].levels
-        if levels:
-            return number if levels.named(text) is None else text
-        zeros = _ONLY_ZERO_DECIMALS.fullmatch(text)
-        if zeros and is_only_default(place, len(zeros[1])):
-            return number
-        return text
+    def __init__(
+        self,
+        sheet: FileSheet,
+        formatted: Mapping[int, ExpectedColumn],
+        imprecise: Mapping[int, ExpectedColumn],
+    ) -> None:
+        """`imprecise` holds the columns whose type rounds large whole numbers."""
+        self._sheet = sheet
+        self._formatted = formatted
+        self._imprecise = imprecise
+        self._has_fractions: dict[int, bool] = {}
 
-    def lines() -> Iterator[Line]:
-        places = {*formatted, *imprecise}
-        for line in sheet.lines():
-            row = line[0]
-            cells = list(line[1])
+    def lines(self) -> Iterator[Line]:
+        places = {*self._formatted, *self._imprecise}
+        for line in self._sheet.lines():
+            row, stored = line
+            cells = list(stored)
             for place in places:
                 number = _number(line, place)
                 if number is not None:
-                    cells[place] = displayed(row, place, number)
+                    cells[place] = self._displayed(row, place, number)
             yield row, cells
 
-    return replace(sheet, lines=lines)
+    def _displayed(self, row: int, place: int, number: float) -> Cell:
+        if place in self._imprecise and abs(number) >= self._sheet.exact_below[place]:
+            return _rounded(self._imprecise[place], number)
+        if place not in self._formatted:
+            return number
+        text = written(_format_code(self._sheet, row, place), number)
+        if not text:
+            return number
+        levels = self._formatted[place].levels
+        if levels:
+            return number if levels.named(text) is None else text
+        zeros = _ONLY_ZERO_DECIMALS.fullmatch(text)
+        if zeros and self._are_default_zeros(place, len(zeros[1])):
+            return number
+        return text
+
+    def _are_default_zeros(self, place: int, zeros: int) -> bool:
+        """1001.00 is subject 1001. But among the likes of 1.10, the zeros of 2.00 are meant."""
+        if zeros > _DEFAULT_DECIMALS:
+            return False
+        if zeros == _DEFAULT_DECIMALS and self._sheet.origin["format"] in _SPSS:
+            return True  # nobody chose them, so one id of 7.5 must not change all the others
+        if place not in self._has_fractions:
+            numbers = (_number(line, place) for line in self._sheet.lines())
+            self._has_fractions[place] = any(number % 1 for number in numbers if number)
+        return not self._has_fractions[place]
 
 
 def _number(line: Line, place: int) -> float | None:
@@ -80,10 +95,14 @@ def _number(line: Line, place: int) -> float | None:
     return None
 
 
-def _code(sheet: FileSheet, row: int, place: int) -> str:
+def _format_code(sheet: FileSheet, row: int, place: int) -> str:
+    """Excel's code for one cell, which is that of the column's last change at or above it."""
     changes = sheet.formats[place]
     passed = bisect_right(changes, row, key=lambda change: change[0])
-    return changes[passed - 1][1] if passed else ""
+    if not passed:
+        return ""
+    _, code = changes[passed - 1]
+    return code
 
 
 def _rounded(column: ExpectedColumn, number: float) -> Unusable:
