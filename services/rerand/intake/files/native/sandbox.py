@@ -115,7 +115,7 @@ _DECODER = json.JSONDecoder(object_hook=_decode_cell)
 
 
 def _lines(rows: bytes) -> Iterator[Line]:
-    """Decodes a row at a time, so that the printed bytes are never all copied or parsed."""
+    """Decodes a row at a time, so that a reader who stops early does not pay for the rest."""
     start = 0
     while start < len(rows):
         end = rows.find(b"\n", start)
