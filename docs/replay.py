@@ -426,7 +426,7 @@ def budget_and_cap(cohorts, p):
 # §5. Threshold
 
 
-def law(cohort):
+def distribution(cohort):
     """μ, Σ and the terms of a candidate's sum."""
     z = cohort.z
     omega = cohort.settings["omega"]
@@ -545,7 +545,7 @@ def threshold(cohort, J, previous):
 
 
 def threshold_from_law(cohort):
-    mu, Sigma, terms = law(cohort)
+    mu, Sigma, terms = distribution(cohort)
     blocks = cohort.blocks
     moves = np.array([np.linalg.eigvalsh(Sigma[own, own])[-1] > 1e-9 for own, _ in blocks])
     if not moves.any():
