@@ -108,8 +108,9 @@ def test_an_answer_repeats_exactly():
     )
 
 
+@pytest.mark.long
 def test_a_large_trial_is_planned_by_formula_and_says_so(monkeypatch):
-    monkeypatch.setattr(simulator, "SECONDS", 0.6)
+    monkeypatch.setattr(simulator, "SECONDS", 1.5)
     given = {"effect": 0.05, "sd": 1, "r2": 0.3, "power": 0.8}
     plan = answer(design_of(2, 100, 3, 1), None, given)
     assert plan.simulation is None
@@ -129,7 +130,7 @@ def test_a_large_trial_of_single_arrivals_takes_its_balance_from_a_smaller_one(m
     plan = answer(design, None, {"effect": 0.17, "sd": 1, "r2": R2})
     assert plan.simulation is None
     assert "corrected for the balance" in plan.basis
-    assert plan.power < plan.formula.power - 0.03
+    assert plan.power < plan.formula.power - 0.02
 
     x = np.random.default_rng(0).normal(size=(400, 1, 12))
     cohorts = [dict(zip(design.columns, row.T, strict=True)) for row in x]

@@ -31,7 +31,8 @@ class OutcomeModel:
 
     def __init__(self, scenario: Scenario, share: float, prognosis: Floats) -> None:
         self.scenario = scenario
-        self._prognosis_quantiles = np.quantile(prognosis, _midpoints(200))
+        # Interpolating would narrow a small trial's prognoses, and so shrink its effect.
+        self._prognosis_quantiles = np.quantile(prognosis, _midpoints(200), method="inverted_cdf")
         # Branson's (3) weighs each arm's slopes by the other arm's share.
         self._arm_weights = np.array([1 - share, share])
 
