@@ -8,6 +8,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from rerand.stats import randomization_test
+from rerand.stats.design.statistics import STATISTICS
 
 SUBJECTS, REPLICATES, COVARIATES = 2000, 9999, 12
 
@@ -42,12 +43,15 @@ def main():
     )
     print("| Test | Seconds | Over SciPy's | Peak MB |\n|---|--:|--:|--:|")
     print(f"| SciPy, p-value alone | {peer:.2f} | | {memory:.0f} |")
-    for statistic in ("studentized", "difference", "rank", "adjusted", "log-rank"):
-        options = {"statistic": statistic, "covariates": x}
-        options |= {"events": x[:, 0] < 1} if statistic == "log-rank" else {}
-        seconds, memory = measure(
-            lambda o=options: randomization_test(y, runs[0], runs[1:], **o).confidence_interval()
-        )
+    for statistic, facts in STATISTICS.items():
+        options = {"y": y, "assignment": runs[0], "reference": runs[1:], "statistic": statistic}
+        if facts.adjusts:
+            options["covariates"] = x
+        if facts.outcomes == ("time-to-event",):
+            options["events"] = x[:, 0] < 1
+        elif facts.outcomes == ("binary",):
+            options["y"] = y > np.median(y)
+        seconds, memory = measure(lambda o=options: randomization_test(**o).confidence_interval())
         print(
             f"| `{statistic}` | {seconds:.2f} | {seconds / peer:.2f} | {memory:.0f} |", flush=True
         )

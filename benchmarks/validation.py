@@ -11,8 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rerand.stats import Design, randomization_test, simulate
+from rerand.stats import Design, simulate
 from rerand.stats.inference.large_sample import Imbalance
+from rerand.stats.inference.randomization import run_test
 from rerand.stats.replay.reference import Reference
 
 REPLICATES, TRIALS_PER_SET, WIDTH = 199, 10, 5
@@ -108,7 +109,8 @@ def one_trial(scenario, base, noise, real, reference, options):
             y = np.where(real, first, second)
             given = options | ({"events": y < end} if end else {})
             y = np.minimum(y, end) if end else y
-            tests.append(randomization_test(y, real, reference, statistic=statistic, **given))
+            given |= {"statistic": statistic, "alternative": "two-sided"}
+            tests.append(run_test(y, real, reference, **given))
         test, scale = tests[1], np.log if end else np.asarray
         intervals = {
             statistic: test.large_sample_interval()

@@ -94,7 +94,7 @@ def test_the_rank_interval_is_the_closure_of_what_the_test_accepts(
     low, high = test.confidence_interval(level)
     assert low <= test.estimate <= high
     for end in {low, high} - {-np.inf, np.inf, test.estimate}:
-        assert end == round(end, decimals)
+        assert end == round(end, decimals) or abs(end - test.null) < 1e-9 * step
 
     # Whole numbers and halves have no rounding error, and meet every step and every gap.
     for steps in np.arange(-values, values + 0.1, 0.5):
@@ -105,6 +105,8 @@ def test_the_rank_interval_is_the_closure_of_what_the_test_accepts(
             assert not low / step + 1e-9 < steps < high / step - 1e-9
     if test.pvalue > round(1 - level, 12):
         assert low <= test.null <= high
+    elif abs(test.estimate - test.null) > 1e-9 * step:
+        assert not low <= test.null <= high
 
 
 @pytest.mark.parametrize("ignored", [{"covariates": X}, {"strata": np.arange(60) % 2}])

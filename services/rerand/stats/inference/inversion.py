@@ -40,8 +40,8 @@ class Interval(NamedTuple):
     large-sample interval is (5) of [1]_.
 
     The rank statistic moves in steps, so its interval ends at differences that occur between the
-    arms' outcomes. With ties, the test may reject such an end itself, and both ends may be the
-    same number. If an end is the null, the p-value says whether it is rejected.
+    arms' outcomes, or a rounding error short of a null that it rejects. With many ties, the
+    estimate may itself be a rejected null. The interval still holds it, and may be that one number.
 
     References
     ----------
@@ -112,6 +112,13 @@ def invert(
     # With ties, one step can pass over all the accepted values of the statistic. The search then
     # stops a rounding error to each side of that step, and its ends cross.
     low, high = [measure.nearest_step(end) if np.isfinite(end) else end for end in found]
+
+    # An end that stops just short of a rejected null stays there, so that the null is outside.
+    if low == null < found.low:
+        low = found.low
+    if high == null > found.high:
+        high = found.high
+
     held = [measure.estimate]
     if found.low <= null <= found.high:
         held.append(float(null))
