@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from rerand.stats import Design, RandomizationResult, randomization_test, simulate
 from rerand.stats.design import AnalysisSpec
 
-DATA_SETS = 100
+DATA_SETS = 64
 RUNS = 200
 NULL_TRIALS = 40
 """For each data set. A quarter as many have an effect."""
