@@ -125,7 +125,7 @@ def test_a_large_trial_is_planned_by_formula_and_says_so(monkeypatch):
 
 @pytest.mark.long
 def test_a_large_trial_of_single_arrivals_takes_its_balance_from_a_smaller_one(monkeypatch):
-    monkeypatch.setattr(simulator, "SECONDS", 1.5)
+    monkeypatch.setattr(simulator, "SECONDS", 2.5)
     design = design_of(1, 400, 12, 1)
     plan = answer(design, None, {"effect": 0.17, "sd": 1, "r2": R2})
     assert plan.simulation is None
