@@ -21,6 +21,8 @@ from rerand.stats import Design, randomization_test, simulate
 RUNS = 400
 DATA_SETS = {40: 40, 60: 40, 120: 20, 400: 12}
 """By the number of subjects."""
+REAL_DATA_SETS = 100
+"""For a real trial's continuous outcome. It has no noise of its own, so data sets differ more."""
 COHORT_SIZES = {"Cohorts of 20": 20, "Singly": 1}
 OUTCOMES = ("continuous", "binary", "time-to-event")
 MODELS = {"binary": "logistic", "time-to-event": "cox"}
@@ -72,6 +74,7 @@ def one_data_set(population: Population, seed: int) -> Figures:
     random = np.random.default_rng(seed)
     subjects = population(random)
     x = subjects.x
+    kinds = OUTCOMES if seed < DATA_SETS[len(x)] else OUTCOMES[:1]
     ours = {name: our_design(x, size) for name, size in COHORT_SIZES.items()}
     all_runs = {name: allocate(x, RUNS, random) for name, allocate in RIVALS.items()}
     all_runs |= {name: our_runs(design, x, random) for name, design in ours.items()}
@@ -82,7 +85,7 @@ def one_data_set(population: Population, seed: int) -> Figures:
         figures[name, "M"] = mean_distance(tests.basis, w)
         outcomes = (subjects.continuous(w),), (subjects.binary(w),), subjects.time_to_event(w)
         tested = (tests.continuous, tests.binary, tests.time_to_event)
-        for index, kind in enumerate(OUTCOMES):
+        for index, kind in enumerate(kinds):
             found = {key: pvalues(table) for key, table in tested[index](*outcomes[index]).items()}
             if name in ours:
                 default = str(ours[name].prespecified[index].statistic)
@@ -165,7 +168,9 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for title, population in populations().items():
             figures = defaultdict(list)
-            data_sets = DATA_SETS[len(population(np.random.default_rng(0)).x)]
+            example = population(np.random.default_rng(0))
+            is_real = isinstance(example, Resampled)
+            data_sets = REAL_DATA_SETS if is_real else DATA_SETS[len(example.x)]
             for each in pool.map(partial(one_data_set, population), range(data_sets)):
                 for key, value in each.items():
                     figures[key].append(value)

@@ -104,7 +104,7 @@ class Tests:
         x = self.x[orders]
         ridge = penalties[:, None, None] * np.eye(x.shape[2])
         slopes = np.zeros((len(x), x.shape[2], 1))
-        for _ in range(7):
+        for _ in range(50):
             log_hazards = x @ slopes
             hazards = np.exp(np.maximum(log_hazards - log_hazards.max(axis=1, keepdims=True), -200))
             totals = hazards.cumsum(axis=1)
@@ -113,7 +113,13 @@ class Tests:
             means = (hazards * x).cumsum(axis=1) / totals
             centred = expected * x - hazards * _from_the_end(baseline * means)
             inverse = np.linalg.inv(x.mT @ centred + ridge)
-            slopes += inverse @ (x.mT @ (events[..., None] - expected) - ridge @ slopes)
+            step = inverse @ (x.mT @ (events[..., None] - expected) - ridge @ slopes)
+
+            # With a rare and strong covariate, Newton's full step would overshoot.
+            largest_change = np.abs(x @ step).max(axis=1, keepdims=True)
+            if largest_change.max() < 1e-3:
+                break
+            slopes += step / np.maximum(1, largest_change / 2)
 
         table = np.empty((len(x), len(self.w)))
         for trial, order in enumerate(orders):
