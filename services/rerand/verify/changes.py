@@ -6,7 +6,7 @@ from rerand.faults import InputError
 from rerand.record.events import Action, Event, Json
 from rerand.record.ledger import NO_PATIENT, STANDING, Ledger
 from rerand.stats.design import Design
-from rerand.stats.design.amending import check_amendment
+from rerand.stats.design.amending import check_amendment, statistic_changes
 from rerand.verify.findings import (
     Mismatch,
     compare,
@@ -52,6 +52,10 @@ class ChangeChecker:
         changed = ", ".join(data["changed"]) or "no change"
         what = f"amended the design to version {version} ({changed}): {data['reason']}"
         self._notes.append(note_about(event, what))
+        for outcome, change in statistic_changes(self._ledger.design, amended).items():
+            statistic = f"the pre-specified statistic of {outcome}"
+            what = f"thereby changed {statistic} from {change.was} to {change.now}"
+            self._notes.append(note_about(event, what))
 
     def subject_changed(self, change: Json) -> None:
         subject = self._ledger.subjects[change["id"]]

@@ -264,3 +264,18 @@ def test_an_amendment_that_changes_the_default_statistic_says_so(quiet_site):
     assert any("score changes from shrunk-ancova to ancova" in text for text in effect["warnings"])
     effect = ok(amend(trial, dry_run=True, planned_size=28))["effect"]
     assert not any("statistic" in text for text in effect["warnings"])
+
+
+def test_a_changed_default_statistic_stays_on_record(quiet_site, tmp_path):
+    trial = Trial.create(quiet_site.user("investigator"), edition=2)
+    ok(trial.send_cohort(data.subjects(1, 12), wait=0), 202)
+    work_off(quiet_site)
+    effect = ok(amend(trial, planned_size=48))["effect"]
+    assert any("readers may doubt what is pre-specified" in text for text in effect["warnings"])
+
+    (amendment,) = ok(trial.get("/amendments"))
+    changed = {"key": "outcomes[1].default_statistic", "was": "shrunk-ancova", "now": "ancova"}
+    assert changed in amendment["changes"]
+    assert "score: default_statistic" in trial.get("/report").text
+    notes = verify_bundle(trial.export(tmp_path)).notes
+    assert any("statistic of score from shrunk-ancova to ancova" in note for note in notes)

@@ -15,7 +15,7 @@ from rerand.features.cohorts.plans import budgets_so_far
 from rerand.features.waiting.cutting import plan_cut
 from rerand.record.events import Action
 from rerand.stats.design import Design, concealed
-from rerand.stats.design.amending import check_amendment
+from rerand.stats.design.amending import check_amendment, statistic_changes
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 
@@ -114,6 +114,7 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
     if faults:
         raise InputError(shortcuts.REFUSED, faults)
 
+    changes += statistic_changes(old, new).values()
     effect = effects.effect(old, new, past)
     effect.warnings += [f"{key} {_UNREAD}." for key in unread_keys]
     has_visible_arms = not trial.blind and trial.cohorts > 0

@@ -6,7 +6,8 @@ from rerand.features.amendments.schemas import Effect
 from rerand.features.cohorts.plans import outlook
 from rerand.features.cohorts.schemas import Outlook
 from rerand.stats.allocation.budgets import Budgets
-from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.design import Design
+from rerand.stats.design.amending import statistic_changes
 from rerand.stats.planning.promises import plan
 
 _FEWEST_USEFUL_DRAWS = 10
@@ -33,16 +34,11 @@ def effect(old: Design, new: Design, past: Budgets) -> Effect:
 
 
 def _statistic_warnings(old: Design, new: Design) -> Iterator[str]:
-    """The default statistic depends on the planned size, and on the number of coded covariates."""
-    for outcome in old.outcomes:
-        own_analysis = AnalysisSpec(outcome=outcome.name)
-        was = old.settle(own_analysis).statistic
-        now = new.settle(own_analysis).statistic
-        if was != now:
-            yield (
-                f"The pre-specified statistic of {outcome.name} changes from {was} to {now}, "
-                "because its default depends on the number of subjects for each covariate."
-            )
+    for outcome, change in statistic_changes(old, new).items():
+        yield (
+            f"The pre-specified statistic of {outcome} changes from {change.was} to {change.now}, "
+            "because its default depends on the number of subjects for each covariate."
+        )
 
 
 def _ceiling_warnings(new: Design, after: Outlook) -> Iterator[str]:

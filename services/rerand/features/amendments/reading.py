@@ -12,7 +12,7 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import Event
 from rerand.features.amendments.schemas import AmendmentView, ChangeView
 from rerand.record.events import Action
-from rerand.stats.design.amending import DesignChange, check_amendment
+from rerand.stats.design.amending import DesignChange, check_amendment, statistic_changes
 
 _FIRST_AMENDED_VERSION = 2
 """Version 1 is the design that the trial was created with."""
@@ -47,6 +47,8 @@ def _view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView
     version = data["design_version"]
     old = transaction.design_at(version - 1)
     new = transaction.design_at(version)
+    changes = check_amendment(old, new)
+    changes += statistic_changes(old, new).values()
     return AmendmentView(
         version=version,
         stored=True,
@@ -54,6 +56,6 @@ def _view(transaction: TrialTransaction, event: dict[str, Any]) -> AmendmentView
         reason=data["reason"],
         amended_by=event["actor"],
         amended_at=event["time"],
-        changes=change_views(check_amendment(old, new)),
+        changes=change_views(changes),
         design=new,
     )

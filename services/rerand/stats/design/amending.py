@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rerand.faults import Fault, InputError
+from rerand.stats.design.outcomes import AnalysisSpec
 from rerand.stats.design.trial import Design
 
 
@@ -115,6 +116,21 @@ def check_amendment(old: Design, new: Design) -> list[DesignChange]:
             faults.append(Fault(rule.refusal, column=change.key))
     if faults:
         raise InputError("The design cannot be amended in this way", faults)
+    return changes
+
+
+def statistic_changes(old: Design, new: Design) -> dict[str, DesignChange]:
+    """By the outcome's name, each default statistic that the amendment changes without naming it.
+
+    The default depends on the planned size, and on the number of coded covariates.
+    """
+    changes = {}
+    for number, outcome in enumerate(old.outcomes, 1):
+        own_analysis = AnalysisSpec(outcome=outcome.name)
+        was = old.settle(own_analysis).statistic
+        now = new.settle(own_analysis).statistic
+        if was != now:
+            changes[outcome.name] = DesignChange(f"outcomes[{number}].default_statistic", was, now)
     return changes
 
 
