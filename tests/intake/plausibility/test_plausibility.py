@@ -43,6 +43,24 @@ def test_missing_values_are_counted():
     assert "2 of 3 (rows 1, 3)" in slips([None, 5.0, None])[0].message
 
 
+def test_a_blank_is_a_level_only_if_it_is_minimized_on():
+    minimization = {"method": "minimization"}
+    minimized = design(number("x", missing="mean", cuts=[5]), balance=minimization)
+    assert "a level of its own" in slips([None], plan=minimized)[0].message
+    assert "The mean will stand in" in slips([None])[0].message
+
+    covariates = (number("x", missing="mean", balance=False), number("z", cuts=[5]))
+    batch = Batch([Incoming(1, "1", {"x": None, "z": 4.0})], "id", {})
+    (warning,) = cohort_warnings(design(*covariates, balance=minimization), batch)
+    assert "The mean will stand in" in warning.message
+
+
+def test_skew_cannot_decide_the_balance_of_a_method_that_goes_by_counts():
+    skewed = np.random.default_rng(3).lognormal(0, 1.2, 200)
+    minimized = design(number("x", cuts=[1]), balance={"method": "minimization"})
+    assert not any("skewed" in slip.message for slip in slips(skewed, plan=minimized))
+
+
 @pytest.mark.parametrize("law", ["normal", "lognormal", "poisson"])
 def test_sound_cohorts_seldom_raise_an_alarm(law):
     draw, runs = getattr(np.random.default_rng(4), law), 300

@@ -29,8 +29,9 @@ def cohort_warnings(
     """`earlier` holds the covariates of enrolled subjects whom the caller may see."""
     warnings = _value_warnings(design, batch, earlier)
     for covariate in design.covariates:
-        warnings += _blanks(covariate, batch)
-        warnings += _skew(covariate, batch, earlier)
+        warnings += _blanks(design, covariate, batch)
+        if not design.method.in_turn:  # Such a method goes by counts, which skew cannot sway.
+            warnings += _skew(covariate, batch, earlier)
     return warnings
 
 
@@ -89,7 +90,7 @@ def _numeric_ids(batch: Batch) -> Iterator[Fault]:
             return
 
 
-def _blanks(covariate: Covariate, batch: Batch) -> Iterator[Fault]:
+def _blanks(design: Design, covariate: Covariate, batch: Batch) -> Iterator[Fault]:
     rows = [subject.row for subject in batch.subjects if subject.values[covariate.name] is None]
     if not rows:
         return
@@ -98,7 +99,10 @@ def _blanks(covariate: Covariate, batch: Batch) -> Iterator[Fault]:
     if len(rows) > _ROWS_NAMED:
         where += ", ..."
     count = f"Missing for {len(rows):,} of {len(batch.subjects):,}"
-    yield Fault(f"{count} ({where}). The mean will stand in", column=covariate.name)
+    handling = "The mean will stand in"
+    if design.method.minimizes and not covariate.is_unbalanced:
+        handling = "Minimization takes that as a level of its own. An analysis uses the mean"
+    yield Fault(f"{count} ({where}). {handling}", column=covariate.name)
 
 
 def _skew(
