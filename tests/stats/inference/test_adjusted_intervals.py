@@ -138,6 +138,17 @@ def test_the_three_effects_come_from_the_same_two_risks():
     assert odds_ratio == pytest.approx(first / (1 - first) / (second / (1 - second)))
 
 
+@pytest.mark.parametrize("statistic", ["ancova", "shrunk-ancova", "logistic", "adjusted"])
+def test_with_an_empty_cell_the_family_has_the_observed_difference_too(statistic):
+    data, reference, spec = trial("binary", statistic, np.random.default_rng(1), 60, 0.3)
+    events = data.records["y"]
+    events[data.assignment == 0] = 0
+    result = analyse(data, reference, spec, with_family=True)
+    assert result["estimate"] == pytest.approx(events.sum() / 30)
+    assert result["family"][0]["estimate"] == result["estimate"]
+    assert "only the p-value is adjusted" in str([*explanation.warnings(data.design, spec, result)])
+
+
 def test_an_analysis_adjusts_for_the_outcomes_own_set():
     data, reference, spec = trial(
         "binary", "ancova", np.random.default_rng(1), 60, 0.3, adjust_for=["weight"]

@@ -208,7 +208,7 @@ def _family(data: TrialData, reference: Reference) -> list[Json]:
         except InputError:
             continue
         test = run_test(reference=reference, **data.arguments(spec))
-        entry["estimate"] = test.estimate
+        entry["estimate"] = Intervals(design, spec, test).estimate
         entry["p_value"] = test.pvalue
         tested.append(entry)
         run_pvalues.append(family.run_pvalues(test))

@@ -257,6 +257,8 @@ def _about_scarce_data(result: Json) -> Iterator[str]:
             "An arm has no events, or nothing else, so intervals are "
             "rough and a ratio may be undefined."
         )
+    if result["intervals"][0]["method"] == "sparse-score":
+        yield "With that empty cell, only the p-value is adjusted. The estimates are as observed."
 
 
 def _about_disagreement(

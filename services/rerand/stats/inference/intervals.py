@@ -71,6 +71,17 @@ class Intervals:
             yield from self._scored()
 
     @property
+    def estimate(self) -> float:
+        """The analysis's estimate, without the cost of an interval.
+
+        It is the test's own, unless a cell is empty or an adjusted risk is outside 0 to 1.
+        """
+        has_risks = self.outcome.type == "binary" and not self.design.clusters
+        if has_risks and self._is_adjusted:
+            return self.test.scored_effects["risk-difference"].estimate
+        return self.test.estimate
+
+    @property
     def _is_adjusted(self) -> bool:
         """Whether every interval is of the adjusted effect, and agrees with the p-value."""
         is_lin_on_risks = self.spec.statistic == "adjusted" and self.outcome.type == "binary"
