@@ -112,8 +112,22 @@ def test_other_designs_and_outcomes_are_reported(plain_site, balancing):
     trial.analyse(outcome="cured" if "strata" in balancing else "relapse", family=True)
     text = words(trial.get("/report"))
     assert ("Risk ratio" if "strata" in balancing else "(Kaplan–Meier)") in text
-    assert "Adjusted for all outcomes" in text
+    assert "Step-down p-value, for all outcomes" in text
     assert ("where plain randomization would give" in text) == ("distance" not in balancing)
+
+
+@pytest.mark.parametrize(("statistic", "adjusts"), [("ancova", True), ("studentized", False)])
+def test_the_methods_say_how_covariates_enter_the_adjustment(plain_site, statistic, adjusts):
+    bilirubin = {"name": "bilirubin", "type": "continuous", "transform": "log", "missing": "mean"}
+    trial = Trial.create(
+        plain_site.user("lead"),
+        covariates=[bilirubin | {"cuts": [2]}],
+        outcomes=[{"name": "score", "type": "continuous", "statistic": statistic}],
+        balance={"method": "minimization"},
+    )
+    text = words(trial.get("/report"))
+    assert ("The adjustment uses the log of bilirubin." in text) == adjusts
+    assert ("of bilirubin stands at the mean of those analysed" in text) == adjusts
 
 
 def test_a_name_that_the_plots_font_lacks_is_left_to_the_readers():

@@ -28,6 +28,7 @@ from rerand.features.trials.reading import list_members, show_trial
 from rerand.features.trials.schemas import MemberView
 from rerand.record.events import Action
 from rerand.roles import Role
+from rerand.stats.design import Covariate, Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference.analysis import adjustment
 from rerand.stats.inference.population import adjustment_in_words
@@ -65,6 +66,7 @@ def write_report(trial_request: TrialRequest) -> str:
         policy=_security_policy(),
         statistics=STATISTICS,
         describe_adjustment=lambda spec: adjustment_in_words(adjustment(design, spec)),
+        adjusted_covariates=_adjusted_covariates(design),
         baseline_rows=participants.baseline_rows,
         describe_correction=sentences.describe_correction,
     )
@@ -151,3 +153,11 @@ def _record(transaction: TrialTransaction) -> dict[str, Any]:
         "log_length": log.length,
         "log_head": log.head,
     }
+
+
+def _adjusted_covariates(design: Design) -> list[Covariate]:
+    """Those that some pre-specified analysis adjusts for."""
+    names = set()
+    for spec in design.prespecified:
+        names.update(adjustment(design, spec)["adjusted_for"])
+    return [covariate for covariate in design.covariates if covariate.name in names]
