@@ -17,6 +17,8 @@ from rerand.stats.planning.disclosure import (
     outlook,
 )
 from rerand.stats.planning.disclosure.measure import disclosure, of_runs
+from rerand.stats.planning.sizing.assumptions import Assumptions
+from rerand.stats.planning.sizing.cautions import cautions
 from rerand.stats.replay.engine import Engine
 from rerand.stats.replay.simulation import replay
 from tests.support import designs
@@ -283,3 +285,11 @@ def test_what_every_member_sees_is_the_same_for_any_concealed_value(method, key,
         return design_warnings(plan, EnrollmentProgress()), previews
 
     assert shown(values[0]) == shown(values[1])
+
+
+@pytest.mark.parametrize(("edition", "blinded"), [(2, True), (2, False), (1, True)])
+def test_the_planner_names_the_floor_only_where_it_applies(edition, blinded):
+    plan = {"effect": 1, "sd": 2, "covariates": 4, "r2": 0.3, "budget": 5000, "cohorts": 12}
+    assumed = Assumptions(**plan, edition=edition, blinded=blinded)
+    (lowered,) = (text for text in cautions(assumed, 72, 72, simulated=True) if "draws" in text)
+    assert ("one known arm" in lowered) == (edition == 2 and blinded)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from scipy.special import ndtri
 
+from rerand.stats.design.editions import EDITIONS
 from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.sequential import balancing, cohort_sizes
 from rerand.stats.planning.sizing.solving import power_at
@@ -120,10 +121,10 @@ def _about_events(assumed: Assumptions, subjects: int) -> Iterator[str]:
 def _about_budget(assumed: Assumptions, subjects: int) -> Iterator[str]:
     usable = sum(balancing(assumed, subjects).budgets)
     if usable < 0.99 * (assumed.budget or 0):
-        yield (
-            f"Only {usable:,} of the {assumed.budget:,} draws can be used, since "
-            "small cohorts must stay random and small trials testable."
-        )
+        reason = "small cohorts must stay random and small trials testable"
+        if assumed.blinded and EDITIONS[assumed.edition].floors_blinded_cohorts:
+            reason += ", and in a blinded trial one known arm must tell little about the others"
+        yield f"Only {usable:,} of the {assumed.budget:,} draws can be used, since {reason}."
 
 
 def _most_explained(assumed: Assumptions) -> float:
