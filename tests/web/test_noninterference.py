@@ -127,6 +127,7 @@ def told(tmp_path, monkeypatch):
     return with_seed
 
 
+@pytest.mark.long
 def test_blinded_roles_are_told_the_same_whatever_the_seed(told):
     first = told(1, BLINDED_ROLES)
     for ours, theirs in zip(first, told(2, BLINDED_ROLES), strict=True):

@@ -23,7 +23,7 @@ def test_every_route_is_listed(plain_site):
     assert routes == PUBLIC | ANY_USER | ADMINISTRATORS | of_trials
 
 
-@pytest.mark.parametrize("blinded", [False, True])
+@pytest.mark.parametrize("blinded", [pytest.param(False, marks=pytest.mark.long), True])
 def test_every_route_as_everyone(plain_site, blinded):
     staff = Staff(plain_site, blinded=blinded)
     staff.enroll(1, 6)

@@ -47,6 +47,7 @@ def version(sites, sizes, budget):
     return Design.model_validate(plan)
 
 
+@pytest.mark.long
 def test_the_test_keeps_its_level_across_amendments():
     """Two sites open, the trial is extended, outcomes drift, and nobody has any effect."""
     trials, replicates, sizes = 1000, 39, [12, 12, 1, 10, 14, 12]

@@ -124,6 +124,7 @@ def only_one_in_an_arm(arms):
     ],
     ids=["constant", "separated", "one outcome"],
 )
+@pytest.mark.long
 def test_degenerate_outcomes_get_a_defined_result_or_a_clear_error(
     plain_site, tmp_path, values, warning
 ):
@@ -235,6 +236,7 @@ def test_clusters_take_outcomes_by_patient_and_weigh_them_three_ways(site, tmp_p
     assert bundles.members(path)["patients.csv"].count(b"\n") == len(table) + 1
 
 
+@pytest.mark.long
 def test_the_indomethacin_trial_enrolls_stratified_by_site(plain_site, tmp_path):
     patients = pd.read_csv(data.public_file("indo_rct.csv")).sample(frac=1, random_state=0)
     covariates = [{"name": name, "type": "continuous"} for name in ("age", "risk")]

@@ -115,6 +115,7 @@ def test_with_its_digest_no_value_is_replaced_unseen(plain_site):
 
 
 @pytest.mark.parametrize("clusters", [False, True])
+@pytest.mark.long
 def test_it_foretells_any_sequence_of_submissions(plain_site, clusters):
     """Against a plain dictionary of what has been sent."""
     design = {"clusters": {"patient_column": "bed"}} if clusters else {}

@@ -56,6 +56,7 @@ def resume(trial, cohorts):
     return trial.post("/recovery", json={"cohorts": cohorts, "reason": "Asked every site"})
 
 
+@pytest.mark.long
 def test_lost_cohorts_come_back_only_exactly_and_in_order(restored, tmp_path):
     trial, (second, third) = restored
     assert ok(trial.get())["restored"]

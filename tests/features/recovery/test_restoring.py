@@ -1,5 +1,7 @@
 """A restore that loses cuts, amendments and removals."""
 
+import pytest
+
 from rerand.features.recovery import operator
 from rerand.verify import verify_bundle
 from tests.support import data
@@ -12,6 +14,7 @@ WHY = {"reason": "Every site has answered"}
 CONSENT = {"confirmations": {"consent": True}}
 
 
+@pytest.mark.long
 def test_cuts_and_amendments_come_back_exactly_and_the_list_waits(tmp_path, clock, monkeypatch):
     monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(1))
     site = Site(home := tmp_path / "home")

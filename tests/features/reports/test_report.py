@@ -102,6 +102,7 @@ def test_each_reader_gets_what_their_role_may_see(plain_site):
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_other_designs_and_outcomes_are_reported(plain_site, balancing):
     outcomes = [{"name": "relapse", "type": "time-to-event", "time": "score", "event": "cured"}]
     outcomes.append({"name": "cured", "type": "binary"})

@@ -55,6 +55,7 @@ def test_times_to_event_become_martingale_residuals():
     np.testing.assert_array_equal(again.response, pilot.response)
 
 
+@pytest.mark.long
 def test_many_covariates_do_not_inflate_r2():
     random = np.random.default_rng(0)
     names = [f"x{number}" for number in range(12)]

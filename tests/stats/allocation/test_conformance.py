@@ -34,7 +34,7 @@ def test_every_method_and_distance_is_covered():
     assert {*METHODS, *DISTANCES} <= chosen | {"rerandomization", "pooled"}
 
 
-@pytest.mark.parametrize("awkward", [False, True])
+@pytest.mark.parametrize("awkward", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_plain_and_tuned_agree(kind, awkward):
     cohorts = designs.cohorts(SIZES)
     for cohort in cohorts if awkward else ():
@@ -57,6 +57,7 @@ def test_the_past_never_changes_and_threads_and_units_do_not_matter(kind):
 
 
 @pytest.mark.parametrize("kind", list(filter(keeps_counts, designs.KINDS)))
+@pytest.mark.long
 def test_counts_hold_in_each_stratum_across_cohorts(kind):
     sizes = [12] + [3] * 30
     cohorts = designs.cohorts(sizes)
@@ -74,6 +75,7 @@ def test_counts_hold_in_each_stratum_across_cohorts(kind):
             assert np.abs(np.cumsum(gaps, axis=0)).max() < 4
 
 
+@pytest.mark.long
 def test_at_equal_arms_every_chance_is_one_half(kind):
     runs = 4000
     arms = simulate(designs.design(kind, SIZES), designs.cohorts(SIZES), runs=runs).assignments

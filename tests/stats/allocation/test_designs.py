@@ -133,6 +133,7 @@ def test_a_heavier_tier_ends_better_balanced():
     assert gaps.mean() > 4 * stats.sem(gaps)
 
 
+@pytest.mark.long
 def test_unified_gives_a_smaller_variance_than_intersection():
     """The intersection rule gets its best shot: several ways to split one acceptance rate."""
     cohorts = designs.cohorts([300], correlation=0)

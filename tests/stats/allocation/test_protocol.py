@@ -118,6 +118,7 @@ def enroll_all(site, mapping):
     return trial, arms
 
 
+@pytest.mark.long
 def test_the_service_the_reference_set_and_verify_all_run_it(mapping, design, plain_site, tmp_path):
     trial, arms = enroll_all(plain_site, mapping)
     outcomes = [{"id": f"P{n}", "outcomes": {"score": n % 7}} for n in range(len(arms))]

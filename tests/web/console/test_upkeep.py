@@ -3,6 +3,8 @@
 import socket
 from dataclasses import replace
 
+import pytest
+
 from rerand.features.recovery import operator
 from tests.support.api import Trial, ok
 from tests.support.console import HOME, Visitor, hidden, words
@@ -16,6 +18,7 @@ def rows(first):
     return "".join(f"P{n},{30 + n},{60 + n % 5},male\n" for n in range(first, first + 6))
 
 
+@pytest.mark.long
 def test_lost_cohorts_come_back_with_their_arms(tmp_path):
     site, backup = Site(tmp_path / "home"), tmp_path / "backup"
     trial, visitor = Trial.create(site.user("lead")), Visitor(site, "lead")
