@@ -141,29 +141,26 @@ def table_row(title: str, kind: str, figures: dict[tuple[str, ...], list[float]]
         """The highest of several noisy figures is too high, which favours the rivals."""
         return max(keys, key=lambda key: np.mean(figures[key]))
 
+    def with_model(first: tuple[str, ...], second: tuple[str, ...]) -> str:
+        return f"{shown(*first)} / {shown(*second)}" if kind in MODELS else shown(*first)
+
     rivals = [key for key in figures if key[0] in RIVALS and key[1] == kind]
-    best_linear = best([key for key in rivals if key[2] not in MODELS.values()])
-    best_of_all = best(rivals)
+    modelled = [key for key in rivals if key[2] in MODELS.values()]
+    best_linear = best([key for key in rivals if key not in modelled])
     ancova = ("Minimization", kind, "ancova")
     cells = [title, kind, shown(*ancova) if kind == "continuous" else ""]
-    cells += [shown(*best_linear), shown(*best_of_all)]
+    cells.append(with_model(best_linear, best(modelled or rivals)))
     for name in COHORT_SIZES:
         default = (name, kind, "default")
-        cells += [shown(*default), lead(default, best_linear)]
-        if kind in MODELS:
-            cells += [
-                shown(name, kind, MODELS[kind]),
-                lead((name, kind, MODELS[kind]), best_of_all),
-            ]
-        else:
-            cells += ["", ""]
+        cells.append(with_model(default, (name, kind, MODELS.get(kind, "default"))))
+        cells.append(lead(default, best(rivals)))
     return "| " + " | ".join(cells) + " |"
 
 
 def main() -> None:
-    heads = ["Subjects", "Outcome", "Minimization, ANCOVA", "Best rival, linear", "Best rival"]
+    heads = ["Subjects, covariates, R²", "Outcome", "Minimization, ANCOVA", "Best rival"]
     for name in COHORT_SIZES:
-        heads += [name, "Lead on the linear", "With logistic or cox", "Lead on the best"]
+        heads += [name, "Lead"]
     print("| " + " | ".join(heads) + " |")
     with ProcessPoolExecutor() as pool:
         for title, population in populations().items():
