@@ -4,6 +4,7 @@ import pytest
 
 from rerand.stats import Design
 from rerand.stats.design import AnalysisSpec
+from rerand.stats.design.analyses import statistic_advice
 
 OUTCOMES = [
     {"name": "pain", "type": "continuous"},
@@ -55,3 +56,19 @@ def test_clusters_are_adjusted_unless_they_are_weighted_and_never_by_logistic_re
     assert clusters.settle(AnalysisSpec(weighting="size")).statistic == "studentized"
     with pytest.raises(ValueError, match="clusters cannot use this statistic"):
         clusters.settle(AnalysisSpec(statistic="logistic"))
+
+
+@pytest.mark.parametrize(
+    ("subjects", "primary", "advised"),
+    [
+        (200, OUTCOMES[1], "logistic"),
+        (200, OUTCOMES[2], "cox"),
+        (200, OUTCOMES[0], None),
+        (20, OUTCOMES[2], None),
+        (200, OUTCOMES[2] | {"statistic": "adjusted-log-rank"}, None),
+        (200, OUTCOMES[2] | {"adjust_for": []}, None),
+    ],
+)
+def test_an_author_is_told_where_a_regression_may_beat_the_default(subjects, primary, advised):
+    advice = statistic_advice(design(subjects, outcomes=[primary]))
+    assert advice is None if advised is None else f'statistic = "{advised}"' in advice

@@ -263,3 +263,14 @@ def test_a_margin_is_taken_off_the_effect():
         return [each.power for each in compare(design, effect=effect, sd=1, **QUICK).designs]
 
     assert powers(0.25, margin=0.5) == powers(0.75)
+
+
+@pytest.mark.long
+def test_where_logistic_regression_beats_the_default_test_the_comparison_says_so():
+    keys = data.numeric_design([60, 60], 2, budget=100).as_json()
+    outcomes = [{"name": "cured", "type": "binary"}]
+    design = Design.model_validate(keys | {"edition": 2, "outcomes": outcomes})
+    found = compare(design, effect=0.15, risk=0.2, r2=0.5, batches=4, guesses=False)
+    assert found.named(PLANNED).statistic == "ancova"
+    assert found.remedies[0].statistic == "logistic"
+    assert any("statistic logistic" in line and "a gain of" in line for line in found.verdict)

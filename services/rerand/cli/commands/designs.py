@@ -66,6 +66,7 @@ def init(
 def check(path: DesignFile, as_json: AsJson = False) -> None:
     """Check a design and show its warnings, without creating a trial."""
     from rerand.intake.designs import read_design
+    from rerand.stats.design.analyses import statistic_advice
     from rerand.stats.design.concealed import default_warnings
     from rerand.stats.design.editions import upgrade_advice
     from rerand.stats.design.waiting import require_five_fields
@@ -87,7 +88,7 @@ def check(path: DesignFile, as_json: AsJson = False) -> None:
         "warnings": warnings,
     }
     output.result(view, as_json, show_checked_design)
-    if advice := upgrade_advice(design.edition):
+    if advice := upgrade_advice(design.edition) or statistic_advice(design):
         output.note(advice)
 
 

@@ -15,12 +15,13 @@ from rerand.errors import Refusal
 def create_trial(path: DesignFile, as_json: AsJson = False) -> None:
     """Create a trial from a design file. You become its investigator."""
     from rerand.intake.designs import read_design
+    from rerand.stats.design.analyses import statistic_advice
     from rerand.stats.design.editions import upgrade_advice
 
     design = read_design(path)
     view = Client().post("/v1/trials", json=design.as_json())
     output.result(view, as_json, trials.show_trial)
-    if advice := upgrade_advice(design.edition):
+    if advice := upgrade_advice(design.edition) or statistic_advice(design):
         output.note(advice)
 
 

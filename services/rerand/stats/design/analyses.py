@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rerand.faults import Fault, InputError
 from rerand.stats.design.keys import DesignKeys
 from rerand.stats.design.outcomes import AnalysisSpec, Outcome, Weighting
-from rerand.stats.design.statistics import STATISTICS
+from rerand.stats.design.statistics import REGRESSIONS, STATISTICS
 
 _NOT_VALID = "The analysis is not valid"
 
@@ -54,6 +54,31 @@ def settle(design: DesignKeys, asked: AnalysisSpec) -> AnalysisSpec:
     if faults:
         raise InputError(_NOT_VALID, faults)
     return settled
+
+
+def untried_regression(design: DesignKeys, outcome: Outcome) -> str | None:
+    """The outcome's usual regression, if it is adjusted for covariates by some other statistic."""
+    regression = REGRESSIONS.get(outcome.type)
+    planned = settle(design, AnalysisSpec(outcome=outcome.name)).statistic
+    has_slopes = len(design.adjustment_set(outcome)) > len(design.stratified)
+    adjusts = STATISTICS[str(planned)].adjusts and has_slopes
+    if design.clusters or not adjusts or planned == regression:
+        return None
+    return regression
+
+
+def statistic_advice(design: DesignKeys) -> str | None:
+    """For the author of a design whose primary outcome is left to a default that may lose power."""
+    if not design.outcomes or design.outcomes[0].statistic:
+        return None
+    primary = design.outcomes[0]
+    regression = untried_regression(design, primary)
+    if regression is None:
+        return None
+    return (
+        f'If the covariates predict {primary.name} strongly, statistic = "{regression}" can have '
+        "much more power than its default test. docs/adjusting.md says how to choose."
+    )
 
 
 def _default_statistic(design: DesignKeys, outcome: Outcome, weighting: Weighting | None) -> str:

@@ -64,6 +64,9 @@ STATISTICS: dict[str, StatisticFacts] = {
     ),
 }
 
+REGRESSIONS: dict[OutcomeType, str] = {"binary": "logistic", "time-to-event": "cox"}
+"""The usual model of each type of outcome. With strong covariates it beats a linear adjustment."""
+
 # Pydantic and the API's schema get the table's names. A type checker cannot compute them.
 if TYPE_CHECKING:
     Statistic = str

@@ -4,12 +4,14 @@ from contextlib import suppress
 from typing import Any
 
 from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.design.analyses import untried_regression
 from rerand.stats.design.editions import NEWEST
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.design.trial import even_cohorts
 
 NEWEST_EDITION = f"Edition {NEWEST}"
 ADJUSTED_TEST = "An adjusted test"
+REGRESSION_TEST = "The usual regression"
 _COHORT_SIZES = (4, 10, 20)
 
 
@@ -33,10 +35,13 @@ def usual_cohort_size(sizes: tuple[int, ...]) -> int:
 
 
 def with_adjusted_test(design: Design) -> dict[str, Design]:
-    """The design with a test that adjusts, if its own does not."""
+    """The design with a test that adjusts, or with a regression if its own adjusts linearly."""
+    outcome = design.outcomes[0]
+    if regression := untried_regression(design, outcome):
+        modelled = outcome.model_copy(update={"statistic": regression})
+        return {REGRESSION_TEST: design.model_copy(update={"outcomes": (modelled,)})}
     if _adjusts(design):
         return {}
-    outcome = design.outcomes[0]
     by_default = {"outcomes": (outcome.model_copy(update={"statistic": None}),)}
     with suppress(ValueError):
         newest = _changed(design, {"edition": NEWEST}).model_copy(update=by_default)

@@ -5,7 +5,11 @@ from collections.abc import Iterator
 from rerand.stats.design.editions import NEWEST
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.forecasting.estimates import in_points, is_clear
-from rerand.stats.planning.forecasting.remedies import ADJUSTED_TEST, NEWEST_EDITION
+from rerand.stats.planning.forecasting.remedies import (
+    ADJUSTED_TEST,
+    NEWEST_EDITION,
+    REGRESSION_TEST,
+)
 from rerand.stats.planning.forecasting.scenario import COMPLETE, PLANNED
 from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalComparison
 
@@ -91,9 +95,15 @@ def _about_remedies(comparison: RivalComparison) -> Iterator[str]:
         if remedy.name == NEWEST_EDITION:
             with_test = f", also in edition {NEWEST},"
             yield f"With edition = {NEWEST}, the test would be {remedy.statistic}, with {power}."
-        elif remedy.name == ADJUSTED_TEST:
+        elif remedy.name in (ADJUSTED_TEST, REGRESSION_TEST):
             with_test = ", also with that test,"
             yield f"With the statistic {remedy.statistic}, the design would have {power}."
+            if remedy.statistic == "cox":
+                yield (
+                    "In this simulation the arms' overall hazards are proportional, which suits "
+                    "the log-rank tests. If they are proportional only between subjects with the "
+                    "same covariates, as Cox's model says, cox can have much more power."
+                )
         else:
             figures = [f"a final M of {remedy.mahalanobis.value:.3g}"]
             if remedy.predictability:

@@ -21,7 +21,7 @@ from rerand.intake.designs import decode_design, design_text, parse_design
 from rerand.intake.drafting import find_draft, writing
 from rerand.intake.drafting.draft import DraftDesign
 from rerand.intake.options import ReadOptions
-from rerand.stats.design import Design, editions
+from rerand.stats.design import Design, analyses, editions
 from rerand.stats.design.concealed import default_warnings
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, author_warnings, design_warnings
@@ -112,6 +112,7 @@ def check_page(page: PageRequest) -> Response:
         context["proposed"] = design
         context["plan"] = design_plan
         context["edition_advice"] = editions.upgrade_advice(design.edition)
+        context["statistic_advice"] = analyses.statistic_advice(design)
         disclosure_warnings = design_warnings(design, EnrollmentProgress())
         context["warnings"] = [*disclosure_warnings, *design_plan.warnings]
         context["warnings"] += author_warnings(design)
