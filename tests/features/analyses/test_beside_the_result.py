@@ -56,7 +56,9 @@ def test_every_reader_is_told_the_same_with_the_primary_result_first(plain_site,
 
     primary = adjusting.analyse()
     assert primary["adjustment"] == "Adjusted for age, and stratified by sex."
-    analysed = [f"{arm['subjects'] - arm['missing']} of 20" for arm in primary["arms"]]
+    analysed = [
+        f"{arm['subjects'] - arm['missing']} of {arm['subjects']}" for arm in primary["arms"]
+    ]
     assert f"(complete cases): {analysed[0]} in drug and {analysed[1]} in" in primary["population"]
     assert "at random given the arm and the adjustment set" in primary["missing_assumption"]
 

@@ -51,7 +51,7 @@ def create_trial(tab):
     tab.press("Check the design")
     tab.fill(effect=6, sd=14, r2=0.5)
     tab.press("Work out the power")
-    tab.look("new-check", "Draws expected", "plain randomization would give 8", "chance of finding")
+    tab.look("new-check", "Draws expected", "plain randomization would give 8", "finds the effect")
     tab.confirm("Create the trial")
     tab.follow("Add members")
     for role in ROLES[1:]:
