@@ -106,7 +106,7 @@ def test_a_tied_rank_interval_is_explained_and_the_first_releases_still_verifies
 
     with monkeypatch.context() as patch:
         patch.setattr(jobs, "analyse", as_released)
-        patch.setattr("rerand.stats.inference.randomization.invert", inversion.search)
+        patch.setattr("rerand.stats.inference.result.invert", inversion.search)
         old = trial.analyse(statistic="rank", level=0.8)
     low, high = old["interval"]
     assert high < low - 1e-8

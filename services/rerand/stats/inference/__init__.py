@@ -9,6 +9,7 @@ It works on arrays alone, and may use the rest of `stats` except `planning`. Sta
 
 from rerand.stats.inference.family import step_down
 from rerand.stats.inference.inversion import Interval
-from rerand.stats.inference.randomization import RandomizationResult, randomization_test
+from rerand.stats.inference.randomization import randomization_test
+from rerand.stats.inference.result import RandomizationResult
 
 __all__ = ["Interval", "RandomizationResult", "randomization_test", "step_down"]

@@ -18,7 +18,8 @@ from rerand.stats.inference import diagnostics, family
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.inversion import search
 from rerand.stats.inference.outcomes import binary, continuous, time_to_event
-from rerand.stats.inference.randomization import RandomizationResult, run_test
+from rerand.stats.inference.randomization import run_test
+from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.sample import Sample, checked_sample
 from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.inference.tipping.search import tipping_point

@@ -10,7 +10,7 @@ from rerand.stats.allocation.coding import standardize
 from rerand.stats.arms import FIRST_ARM
 from rerand.stats.inference.diversity import diversity
 from rerand.stats.inference.large_sample import Imbalance
-from rerand.stats.inference.randomization import RandomizationResult
+from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.sample import Sample
 from rerand.stats.inference.trial_data import TrialData
 

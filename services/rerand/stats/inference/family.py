@@ -6,7 +6,7 @@ import numpy as np
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.measure import pvalue_for, tie_tolerance
-from rerand.stats.inference.randomization import RandomizationResult
+from rerand.stats.inference.result import RandomizationResult
 
 
 def step_down(results: Sequence[RandomizationResult]) -> list[float]:

@@ -13,7 +13,7 @@ from rerand.stats.inference.adjusted_effects import has_empty_cell
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.inversion import rejects
 from rerand.stats.inference.large_sample import Imbalance, Variance
-from rerand.stats.inference.randomization import RandomizationResult
+from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.statistics.linear import Linear
 from rerand.stats.inference.trial_data import null_effect
 

@@ -12,7 +12,7 @@ from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import AnalysisSpec
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference.inversion import each_tail, rejects
-from rerand.stats.inference.randomization import RandomizationResult
+from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.statistics.ranks import RankSum
 from rerand.stats.inference.survival import RiskSets
 from rerand.stats.inference.tipping import events, hazards, shifts

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rerand.stats.arrays import Floats
-from rerand.stats.inference.randomization import RandomizationResult
+from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.tipping.missing import MissingInArm
 from rerand.stats.inference.tipping.model import Movement
 from rerand.stats.inference.trial_data import TrialData

@@ -10,7 +10,8 @@ from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.measure import pvalue_for, tails
-from rerand.stats.inference.randomization import RandomizationResult, run_test
+from rerand.stats.inference.randomization import run_test
+from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.trial_data import TrialData, null_effect
 from rerand.stats.planning.forecasting.contest import contest_in, run_contest
 from rerand.stats.planning.forecasting.guessing import right_guesses
