@@ -23,6 +23,12 @@ def with_missing_scores(arms):
     return values
 
 
+@pytest.fixture(autouse=True)
+def same_arms_every_time(monkeypatch):
+    """Whether missing outcomes can tip the conclusion depends on who got which arm."""
+    monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: bytes(32))
+
+
 @pytest.fixture
 def adjusting(plain_site):
     outcomes = [OUTCOMES[0] | {"adjust_for": ["age"]}, *OUTCOMES[1:3]]
