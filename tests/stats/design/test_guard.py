@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rerand.stats import Design, plan, simulate
-from rerand.stats.design.guard import Guard, guard_for
+from rerand.stats.design.guard import GuardLimits, guard_for
 from tests.support import designs
 
 
@@ -25,13 +25,13 @@ def allocations(size):
 @pytest.mark.parametrize(
     ("sizes", "expected"),
     [
-        ([12], Guard(1000, least_share=1)),  # It has 924 allocations.
-        ([20], Guard(4298, least_share=2)),  # 10·√184,756
-        ([10, 10], Guard(2520, least_share=2)),
-        ([20, 20], Guard(1_000_000, least_share=2)),
-        ([1] * 17, Guard(3620, least_share=1)),  # 1.5¹⁷ is 985.
-        ([1] * 18, Guard(5120, least_share=2)),
-        ([2] * 20_000, Guard(1_000_000, least_share=2)),
+        ([12], GuardLimits(1000, least_share=1)),  # It has 924 allocations.
+        ([20], GuardLimits(4298, least_share=2)),  # 10·√184,756
+        ([10, 10], GuardLimits(2520, least_share=2)),
+        ([20, 20], GuardLimits(1_000_000, least_share=2)),
+        ([1] * 17, GuardLimits(3620, least_share=1)),  # 1.5¹⁷ is 985.
+        ([1] * 18, GuardLimits(5120, least_share=2)),
+        ([2] * 20_000, GuardLimits(1_000_000, least_share=2)),
     ],
 )
 def test_what_the_default_holds_a_trial_to(sizes, expected):

@@ -23,7 +23,7 @@ _ROOT_FACTOR = 10
 
 
 @dataclass(frozen=True)
-class Guard:
+class GuardLimits:
     """What one trial is held to."""
 
     allocations: int
@@ -32,12 +32,14 @@ class Guard:
     """No cohort's share of the budget is lowered below this."""
 
 
-def guard_for(design: DesignKeys, sizes: Sequence[int], known_ways: Sequence[int] = ()) -> Guard:
+def guard_for(
+    design: DesignKeys, sizes: Sequence[int], known_ways: Sequence[int] = ()
+) -> GuardLimits:
     """A `min_allocations` holds as written, but a default may give way in a small trial."""
     wanted = design.balance.min_allocations
     defaults = design.defaults
     if wanted != defaults.min_allocations or not defaults.min_allocations_gives_way:
-        return Guard(wanted)
+        return GuardLimits(wanted)
 
     all_ways = 1
     after_two_draws = Fraction(1)
@@ -50,7 +52,7 @@ def guard_for(design: DesignKeys, sizes: Sequence[int], known_ways: Sequence[int
     best_for_its_size = math.isqrt(_ROOT_FACTOR**2 * all_ways)
     allocations = min(wanted, max(_FEWEST_USEFUL, best_for_its_size))
     least_share = 2 if after_two_draws >= _FEWEST_USEFUL else 1
-    return Guard(allocations, least_share)
+    return GuardLimits(allocations, least_share)
 
 
 def keeps_allocations(

@@ -181,10 +181,7 @@ class DesignKeys(DesignSection):
     @property
     def unbalanced_columns(self) -> list[str]:
         """The names of the coded covariates with `balance = false`."""
-        names = []
-        for covariate in self.unbalanced:
-            names += covariate.columns
-        return names
+        return _column_names(self.unbalanced)
 
     @property
     def stratified(self) -> list[Covariate]:
@@ -204,10 +201,7 @@ class DesignKeys(DesignSection):
     @property
     def columns(self) -> list[str]:
         """The names of all coded covariates."""
-        names = []
-        for covariate in self.covariates:
-            names += covariate.columns
-        return names
+        return _column_names(self.covariates)
 
     def column_indices(self, covariates: Iterable[Covariate]) -> list[int]:
         """Where these covariates are among `columns`, in increasing order."""
@@ -269,6 +263,13 @@ def _lowest_terms(weights: tuple[float, ...]) -> tuple[int, ...]:
     whole_numbers = [int(fraction * denominator) for fraction in fractions]
     divisor = math.gcd(*whole_numbers)
     return tuple(number // divisor for number in whole_numbers)
+
+
+def _column_names(covariates: Iterable[Covariate]) -> list[str]:
+    names = []
+    for covariate in covariates:
+        names += covariate.columns
+    return names
 
 
 def _strictest(columns: list[OutcomeColumn]) -> OutcomeColumn:

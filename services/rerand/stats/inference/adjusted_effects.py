@@ -46,7 +46,7 @@ def risk_effects(
     sizes = sample.arm_sizes.astype(np.float64)
     risks = sample.arm_means(sample.y)
     spread = 1.0
-    if not has_empty_cell(sample):
+    if not sample.has_empty_cell:
         variance_left = adjusted.variance / _unadjusted_variance(risks, sizes, adjusted.pooled)
         spread = math.sqrt(max(_LEAST_VARIANCE_LEFT, variance_left * test.spread**2))
         risks = _possible_risks(adjusted.means, sizes)
@@ -76,12 +76,6 @@ def risk_effects(
             known=log_odds_ratio,
         ),
     }
-
-
-def has_empty_cell(sample: Sample) -> bool:
-    """Whether an arm has no events, or nothing else."""
-    risks = sample.arm_means(sample.y)
-    return not ((risks > 0) & (risks < 1)).all()
 
 
 def _unadjusted_variance(risks: Floats, sizes: Floats, pooled: bool) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 
 from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design, Outcome
-from rerand.stats.inference.adjusted_effects import has_empty_cell
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.inversion import rejects
 from rerand.stats.inference.large_sample import Imbalance, Variance
@@ -99,7 +98,7 @@ class Intervals:
         method = "adjusted-score"
         if self.spec.statistic == "cox":
             method = "conditional-score"
-        elif self.outcome.type == "binary" and has_empty_cell(test.sample):
+        elif self.outcome.type == "binary" and test.sample.has_empty_cell:
             method = "sparse-score"
         for name, effect in test.scored_effects.items():
             low, high = effect.interval(self.level, test.alternative, test.exact_test)

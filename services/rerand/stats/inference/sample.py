@@ -59,6 +59,12 @@ class Sample:
         return bool(np.isin(self.y, (0, 1)).all())
 
     @property
+    def has_empty_cell(self) -> bool:
+        """For a binary outcome: whether an arm has no events, or nothing else."""
+        risks = self.arm_means(self.y)
+        return not ((risks > 0) & (risks < 1)).all()
+
+    @property
     def arm_sizes(self) -> Ints:
         """The number of outcomes in the second arm, and then in the first."""
         return np.bincount(self.assignment)

@@ -24,7 +24,7 @@ def effects(imbalance: Imbalance) -> dict[str, EffectEstimate]:
     sizes = sample.arm_sizes
 
     # If the table of arm by outcome has an empty cell, each gains a half (Haldane and Anscombe).
-    sparse = not ((risks > 0) & (risks < 1)).all()
+    sparse = sample.has_empty_cell
     p = risks
     if sparse:
         p = (risks * sizes + 0.5) / (sizes + 1)
