@@ -7,6 +7,10 @@ CODED_COVARIATES = 250
 OUTCOMES = 100
 BUDGET = 1_000_000
 REPLICATES = 100_000
+ARMS = 8
+FACTORS = 3
+CONTRASTS = 28
+"""In one analysis. It is every pair of eight arms."""
 RATIO = 100
 MAGNITUDE = 1e100
 """The largest size of any number in the data. Its square must be far from overflow."""

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from rerand.stats import plan
 from rerand.stats.allocation.budgets import Budgets
-from rerand.stats.design.allowances import Allowance, possible_allocations
+from rerand.stats.design.allowances import Allowance
 from rerand.stats.planning.promises import closing_warnings, expected_distance
 from tests.support.data import numeric_design
 
@@ -23,7 +23,7 @@ PAPER = [
 
 def allowance(design, sizes):
     budgets = Budgets()
-    return [budgets.allow(design, n, possible_allocations(n, design.share)) for n in sizes][-1]
+    return [budgets.allow(design, n, design.possible_allocations(n)) for n in sizes][-1]
 
 
 @pytest.mark.parametrize(("sizes", "width", "theirs", "ideal"), PAPER)

@@ -16,7 +16,7 @@ from rerand.stats.allocation.coding import MISSING_LEVEL, CodedCohort, code_colu
 from rerand.stats.allocation.in_turn import Turn
 from rerand.stats.allocation.memory import Memory
 from rerand.stats.allocation.protocol import method_of
-from rerand.stats.design.keys import Arm
+from rerand.stats.design.arms import Arm
 from rerand.stats.replay.engine import Engine
 from tests.support import designs, textbook_methods
 from tests.support.data import seed

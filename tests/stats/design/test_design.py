@@ -57,7 +57,7 @@ def test_a_combination_that_makes_no_sense_is_refused_with_the_reason(changes, r
     [
         ({"colour": "red"}, "colour: Unknown key"),
         ({"balance": {"budgett": 5}}, "balance.budgett: Unknown key"),
-        ({"arms": [{"name": "a"}]}, "exactly two arms"),
+        ({"arms": [{"name": "a"}]}, "from 2 to 8 arms"),
         ({"arms": [{"name": "a"}, {"name": "A"}]}, "more than once"),
         ({"arms": [{"name": "a", "weight": 0}, {"name": "b"}]}, "arms[1].weight"),
         ({"arms": [{"name": "a", "weight": 101}, {"name": "b"}]}, "limited to 100:1"),

@@ -95,5 +95,5 @@ def _ways(design: Design, groups: list[Ints], pairs: Ints) -> int:
     """A_k, the number of ways to allocate the cohort."""
     ways = 1 << len(pairs)
     for group in groups:
-        ways *= possible_allocations(len(group), design.share)
+        ways *= possible_allocations(len(group), design.slot_shares)
     return min(MOST_WAYS, ways)

@@ -5,6 +5,7 @@ a design loads neither numba nor SciPy. Start at `keys`, which lists the keys, a
 which checks them together. `methods`, `distances` and `editions` are the tables.
 """
 
+from rerand.stats.design.arms import Contrast, ContrastKeys
 from rerand.stats.design.balance import Balance
 from rerand.stats.design.base import Count, DesignSection, Level, Number
 from rerand.stats.design.covariates import DOMAINS, Covariate
@@ -22,6 +23,8 @@ __all__ = [
     "Alternative",
     "AnalysisSpec",
     "Balance",
+    "Contrast",
+    "ContrastKeys",
     "Count",
     "Covariate",
     "Design",

@@ -3,7 +3,9 @@
 Throughout, `ways` is A_k: the number of ways to allocate a cohort.
 """
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -28,11 +30,37 @@ ONE_DRAW = Allowance(budget=1, cap=1)
 
 
 @lru_cache(maxsize=1024)
-def possible_allocations(size: int, share: Fraction) -> int:
-    """The ways to allocate a group, over both counts when ω·n is not a whole number."""
-    counts = {math.floor(share * size), math.ceil(share * size)}
-    ways = sum(math.comb(size, count) for count in counts)
-    return min(MOST_WAYS, ways)
+def possible_allocations(size: int, shares: tuple[Fraction, ...]) -> int:
+    """The ways to allocate a group to slots with these shares, over all its possible counts."""
+    ways = 0
+    for counts in possible_counts(size, shares):
+        ways += _multinomial(counts)
+        if ways >= MOST_WAYS:
+            return MOST_WAYS
+    return ways
+
+
+def possible_counts(size: int, shares: Sequence[Fraction]) -> list[tuple[int, ...]]:
+    """Each slot takes its share of the group, rounded down. The places left go to distinct slots.
+
+    The list is in the lexicographic order of those sets of slots.
+    """
+    least = [math.floor(share * size) for share in shares]
+    places_left = size - sum(least)
+    may_take_one = [slot for slot, share in enumerate(shares) if share * size % 1]
+    possible = []
+    for chosen in itertools.combinations(may_take_one, places_left):
+        possible.append(tuple(count + (slot in chosen) for slot, count in enumerate(least)))
+    return possible
+
+
+def _multinomial(counts: Sequence[int]) -> int:
+    ways = 1
+    placed = 0
+    for count in counts:
+        placed += count
+        ways *= math.comb(placed, count)
+    return ways
 
 
 def capped(budget: int, ways: int) -> Allowance:

@@ -102,7 +102,12 @@ _RULES = {
     r"waiting_list\.urgent": _AmendmentRule(_keeps_the_key, "A waiting list cannot be taken away"),
     r"waiting_list\..*": _FREE,
     r"edition": _AmendmentRule(_never, "A trial keeps the edition that it was created with"),
-    r"arms.*": _AmendmentRule(_never, "The arms and their ratio can never change"),
+    r"arms\[\d+]\.closed(_on_outcomes)?": _AmendmentRule(
+        _adds_the_key, "A closed arm stays closed, on the grounds that were given then"
+    ),
+    r"arms.*|factors": _AmendmentRule(
+        _never, "The arms and their ratio can never change, though an arm can be closed"
+    ),
 }
 
 
@@ -151,6 +156,9 @@ def _differences(key: str, was: Any, now: Any) -> Iterator[DesignChange]:
         for name in was | now:
             inner_key = f"{key}.{name}" if key else name
             yield from _differences(inner_key, was.get(name), now.get(name))
+    elif key == "arms" and _names_and_weights(was) == _names_and_weights(now):
+        for index, old_entry in enumerate(was):
+            yield from _differences(f"{key}[{index + 1}]", old_entry, now[index])
     elif key in ("covariates", "outcomes") and len(now) >= len(was):
         for index, old_entry in enumerate(was):
             yield from _differences(f"{key}[{index + 1}]", old_entry, now[index])
@@ -159,3 +167,7 @@ def _differences(key: str, was: Any, now: Any) -> Iterator[DesignChange]:
             yield DesignChange(key, None, added)
     else:
         yield DesignChange(key, was, now)
+
+
+def _names_and_weights(arms: list[dict[str, Any]]) -> list[tuple[str, float]]:
+    return [(arm["name"], arm["weight"]) for arm in arms]

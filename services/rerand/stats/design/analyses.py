@@ -92,7 +92,7 @@ def _default_statistic(design: DesignKeys, outcome: Outcome, weighting: Weightin
         return defaults.statistic_with_cluster_weights
     if is_small:
         return defaults.statistic_in_small_trials
-    if design.share == 0.5:
+    if design.has_equal_arms:
         return defaults.statistic_at_equal_arms
     return defaults.statistic_at_unequal_arms
 

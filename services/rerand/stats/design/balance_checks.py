@@ -158,17 +158,23 @@ def _method_problems(design: DesignKeys) -> Iterator[str]:
             f"covariates: all have balance = false, so the method {name} has nothing to balance. "
             "Balance on one, or choose a method that needs none, such as complete"
         )
-    if design.share != 0.5 and not design.method.takes_unequal_arms:
+    if design.method.two_arms_only and len(design.arms) > 2:
+        yield (
+            f"arms: the method {name} moves subjects between two arms, so it cannot take "
+            f'{len(design.arms)}. The method "rerandomization" balances any number'
+        )
+        return
+    if not design.has_equal_arms and not design.method.takes_unequal_arms:
         yield f"arms: the method {name} needs equal arms"
     if design.balance.strata and not design.method.takes_strata:
         yield f"balance.strata: the method {name} does not allocate within strata"
-    if design.method.uses_slots and sum(design.ratio) > limits.SLOTS:
+    if design.method.needs_slots and sum(design.ratio) > limits.SLOTS:
         yield (
             f"arms: the method {name} needs weights that reduce to whole numbers with a sum of at "
             f"most {limits.SLOTS}, such as 2:1 or 3:2. The method blocks takes other ratios"
         )
     if design.method.makes_pairs:
-        if design.share != 0.5:
+        if not design.has_equal_arms:
             yield f"arms: the method {name} splits pairs, so it needs equal arms"
         if largest == 1:
             yield "planned_cohorts: pairs are made within a cohort, which needs two or more"

@@ -3,21 +3,61 @@
 Each function yields a message for every problem that it finds.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rerand import limits
 from rerand.faults import InputError
 from rerand.stats.design import analyses
+from rerand.stats.design.arms import ContrastKeys, factorial_arm_names
 from rerand.stats.design.base import repeats
 from rerand.stats.design.keys import DesignKeys
 
 
 def arm_problems(design: DesignKeys) -> Iterator[str]:
-    if len(design.arms) != 2:
-        yield "arms: there must be exactly two arms"
+    if not 2 <= len(design.arms) <= limits.ARMS:
+        yield f"arms: there must be from 2 to {limits.ARMS} arms"
     elif max(design.shares) > limits.RATIO * min(design.shares):
         yield f"arms: the ratio of the weights is limited to {limits.RATIO}:1"
-    yield from repeats("arm", [arm.name for arm in design.arms])
+    yield from repeats("arm", design.arm_names)
+    yield from _factor_problems(design)
+    yield from _closure_problems(design)
+    for cause in contrast_problems(design, design.analysis.contrasts or ()):
+        yield f"analysis.contrasts: {cause}"
+
+
+def contrast_problems(design: DesignKeys, contrasts: Sequence[ContrastKeys]) -> Iterator[str]:
+    """What is wrong with these contrasts, of the design's own or of a request."""
+    if not contrasts:
+        return
+    if len(design.arms) == 2:
+        yield "a trial of two arms has only one comparison, so it takes no contrasts"
+        return
+    named = dict.fromkeys(name for keys in contrasts for name in keys.weights_by_name)
+    unknown = [name for name in named if name not in design.arm_names]
+    for name in unknown:
+        yield f"{name} is not an arm. The arms are: {', '.join(design.arm_names)}"
+    if not unknown:
+        yield from repeats("contrast", [contrast.name for contrast in design.contrasts(contrasts)])
+
+
+def _factor_problems(design: DesignKeys) -> Iterator[str]:
+    if not design.factors:
+        return
+    yield from repeats("factor", [factor.name for factor in design.factors])
+    names = factorial_arm_names(design.factors)
+    if design.arm_names != names:
+        yield f"arms: leave them out, or name them as the factors do: {'; '.join(names)}"
+
+
+def _closure_problems(design: DesignKeys) -> Iterator[str]:
+    if len(design.open_arms) == len(design.arms):
+        return
+    if design.factors:
+        yield "arms: a factorial trial cannot close one, since each main effect needs them all"
+    elif design.arms[-1].closed:
+        yield "arms: the last is the control, so it cannot be closed"
+    elif len(design.open_arms) < 2:
+        yield "arms: two must stay open. To stop the trial, close enrollment"
 
 
 def column_problems(design: DesignKeys) -> Iterator[str]:

@@ -47,6 +47,8 @@ class Defaults:
     """Whether a small trial that has the default keeps fewer. See `guard`."""
     floors_blinded_cohorts: bool
     """See `blind_floor`."""
+    allocates_to_slots: bool
+    """At a simple unequal ratio, subjects go to equal slots, which makes their chances exact."""
 
     @property
     def adjusts(self) -> bool:
@@ -78,6 +80,7 @@ EDITION_1 = Defaults(
     methods_that_conceal_nothing=("pairwise",),
     min_allocations_gives_way=False,
     floors_blinded_cohorts=False,
+    allocates_to_slots=False,
 )
 
 EDITIONS = {
@@ -94,6 +97,7 @@ EDITIONS = {
         methods_that_conceal_nothing=(),
         min_allocations_gives_way=True,
         floors_blinded_cohorts=True,
+        allocates_to_slots=True,
     ),
 }
 

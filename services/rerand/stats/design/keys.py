@@ -1,7 +1,7 @@
 """The keys of a design, and what follows from them. `trial.Design` adds the checks."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -11,8 +11,17 @@ from pydantic import Field, StrictBool
 
 from rerand import limits
 from rerand.stats.design import allowances, editions
+from rerand.stats.design.arms import (
+    Arm,
+    Contrast,
+    ContrastKeys,
+    Factor,
+    against_control,
+    contrast_from,
+    factorial_contrasts,
+)
 from rerand.stats.design.balance import Balance
-from rerand.stats.design.base import Count, DesignSection, Level, Names, Positive
+from rerand.stats.design.base import Count, DesignSection, Level, Names
 from rerand.stats.design.covariates import Covariate
 from rerand.stats.design.distances import DISTANCES, DistanceFacts
 from rerand.stats.design.methods import METHODS, MethodFacts
@@ -23,11 +32,6 @@ from rerand.text import Label, Slug, fold
 Ceiling = Annotated[Count, Field(le=limits.TRIAL_SUBJECTS)]
 
 _KINDS_BY_STRICTNESS = ("number", "time", "code", "binary")
-
-
-class Arm(DesignSection):
-    name: Label
-    weight: Positive = 1
 
 
 class DesignKeys(DesignSection):
@@ -49,7 +53,13 @@ class DesignKeys(DesignSection):
     )
     blinded: StrictBool = False
     practice: StrictBool = Field(False, description="For training, and marked so everywhere")
-    arms: tuple[Arm, ...]
+    arms: tuple[Arm, ...] = Field(description="Two to eight. The last is the control")
+    factors: tuple[Factor, ...] | None = Field(
+        None,
+        min_length=2,
+        max_length=limits.FACTORS,
+        description="The treatments of a factorial trial. Their combinations are its arms",
+    )
     planned_cohorts: tuple[Annotated[Count, Field(le=limits.COHORT_SUBJECTS)], ...] = Field(
         min_length=1, max_length=limits.PLANNED_COHORTS
     )
@@ -74,7 +84,7 @@ class DesignKeys(DesignSection):
 
     @cached_property
     def shares(self) -> tuple[Fraction, ...]:
-        """Each arm's share. Exact, since the count rule asks whether a share of n is whole."""
+        """Each arm's share while all are open. Exact, since the count rule asks what is whole."""
         weights = [Fraction(str(arm.weight)) for arm in self.arms]
         return tuple(weight / sum(weights) for weight in weights)
 
@@ -88,8 +98,78 @@ class DesignKeys(DesignSection):
         """The arms' weights as whole numbers in lowest terms."""
         return _lowest_terms(tuple(arm.weight for arm in self.arms))
 
+    @property
+    def has_equal_arms(self) -> bool:
+        return max(self.ratio) == 1
+
     def arm_name(self, arm: int) -> str:
         return self.arms[arm].name
+
+    @property
+    def arm_names(self) -> list[str]:
+        return [arm.name for arm in self.arms]
+
+    @property
+    def open_arms(self) -> tuple[int, ...]:
+        """The indices of the arms that no amendment has closed."""
+        return tuple(index for index, arm in enumerate(self.arms) if not arm.closed)
+
+    @property
+    def chances(self) -> tuple[Fraction, ...]:
+        """The chance of each arm that the next subject is promised. A closed arm's is 0."""
+        return _among(self.open_arms, self.shares)
+
+    def contrasts(self, chosen: Sequence[ContrastKeys] | None = None) -> list[Contrast]:
+        """What is compared: these, or the design's own, or else each arm against the control."""
+        chosen = chosen or self.analysis.contrasts
+        if chosen:
+            return [contrast_from(keys, self.arm_names) for keys in chosen]
+        if self.factors:
+            return factorial_contrasts(self.factors)
+        return against_control(self.arm_names)
+
+    # The slots
+
+    @property
+    def merges_slots(self) -> bool:
+        """Whether subjects go to equal slots, of which some arm has several.
+
+        The slots are alike in every rule, so each subject's chance of an arm is exactly its share.
+        """
+        if self.has_equal_arms or sum(self.ratio) > limits.SLOTS:
+            return False
+        if self.method.needs_slots:
+            return True
+        return self.method.takes_slots and self.defaults.allocates_to_slots
+
+    @property
+    def slots(self) -> tuple[int, ...]:
+        """The arm of each slot. A method allocates to slots, and the distance is between them."""
+        if not self.merges_slots:
+            return tuple(range(len(self.arms)))
+        return tuple(arm for arm, count in enumerate(self.ratio) for _ in range(count))
+
+    @property
+    def open_slots(self) -> tuple[int, ...]:
+        return tuple(slot for slot, arm in enumerate(self.slots) if not self.arms[arm].closed)
+
+    @property
+    def slot_shares(self) -> tuple[Fraction, ...]:
+        """Each slot's share of the next subjects. A closed arm's slots have 0."""
+        if self.merges_slots:
+            return _among(self.open_slots, [Fraction(1)] * len(self.slots))
+        return self.chances
+
+    @property
+    def has_exact_chances(self) -> bool:
+        """Whether every subject's chance of an arm is exactly as stated, whatever their values."""
+        open_shares = {share for share in self.slot_shares if share}
+        return len(open_shares) == 1 or self.method.holds_any_ratio
+
+    @property
+    def slot_freedom(self) -> int:
+        """The open slots less one. With no balancing, M averages this many times its rank."""
+        return len(self.open_slots) - 1
 
     # The method and the distance
 
@@ -142,7 +222,7 @@ class DesignKeys(DesignSection):
         if self.method.makes_pairs:
             coins = (size + 1) // 2
             return min(allowances.MOST_WAYS, 1 << coins)
-        return allowances.possible_allocations(size, self.share)
+        return allowances.possible_allocations(size, self.slot_shares)
 
     # The covariates
 
@@ -254,6 +334,12 @@ class DesignKeys(DesignSection):
             for column in outcome.columns:
                 uses.setdefault(column.name, []).append(column)
         return {name: _strictest(columns) for name, columns in uses.items()}
+
+
+def _among(kept: Sequence[int], shares: Sequence[Fraction]) -> tuple[Fraction, ...]:
+    """The shares when only those with these indices take subjects."""
+    total = sum(shares[index] for index in kept)
+    return tuple(share * (index in kept) / total for index, share in enumerate(shares))
 
 
 @lru_cache(maxsize=128)

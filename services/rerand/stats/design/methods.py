@@ -36,12 +36,21 @@ class MethodFacts:
     """Its pairs are alike, so the analysis compares within them."""
     in_turn: bool = False
     """It takes one subject at a time, by the counts of those before. It makes no candidates."""
-    uses_slots: bool = False
-    """It allocates to equal slots that merge into the arms, so the ratio must be a simple one."""
+    two_arms_only: bool = False
+    """It pairs or swaps subjects between two arms, so it takes no more."""
+    needs_slots: bool = False
+    """It always allocates to equal slots that merge into the arms, so the ratio must be simple."""
+    holds_any_ratio: bool = False
+    """It gives every subject the stated chance at any ratio, with no slots."""
     minimizes: bool = False
     """It balances the counts at each level of each covariate, so a continuous one needs `cuts`."""
     largest_cohort: int | None = None
     """The most subjects in a cohort, if it cannot take as many as other methods."""
+
+    @property
+    def takes_slots(self) -> bool:
+        """Whether an edition that allocates to equal slots does so with this method."""
+        return not self.two_arms_only and not self.holds_any_ratio
 
 
 METHODS = {
@@ -57,7 +66,7 @@ METHODS = {
         balances=False,
         keeps_counts=False,
         in_turn=True,
-        uses_slots=True,
+        needs_slots=True,
     ),
     "blocks": MethodFacts(
         code="rerand.stats.allocation.methods.blocks:PermutedBlocks",
@@ -66,6 +75,7 @@ METHODS = {
         balances=False,
         keeps_counts=False,
         in_turn=True,
+        holds_any_ratio=True,
     ),
     "complete": MethodFacts(
         code="rerand.stats.allocation.methods.complete:Complete",
@@ -77,6 +87,7 @@ METHODS = {
         words="optimal matched pairs, each split at random",
         options=("rerandomize",),
         makes_pairs=True,
+        two_arms_only=True,
         matched=True,
         largest_cohort=600,
     ),
@@ -86,7 +97,7 @@ METHODS = {
         options=("q", "weight"),
         keeps_counts=False,
         in_turn=True,
-        uses_slots=True,
+        needs_slots=True,
         minimizes=True,
     ),
     "pair-switching": MethodFacts(
@@ -94,6 +105,7 @@ METHODS = {
         words="greedy pair switching from a random start (Krieger et al., 2019)",
         revises_first_draw=True,
         swaps=True,
+        two_arms_only=True,
         largest_cohort=1000,
     ),
     "pairwise": MethodFacts(
@@ -102,6 +114,7 @@ METHODS = {
         options=("q",),
         revises_first_draw=True,
         makes_pairs=True,
+        two_arms_only=True,
     ),
     "rerandomization": MethodFacts(
         code="rerand.stats.allocation.methods.rerandomization:Rerandomization",

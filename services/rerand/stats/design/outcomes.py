@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rerand import limits
+from rerand.stats.design.arms import ContrastKeys
 from rerand.stats.design.base import (
     Count,
     DesignSection,
@@ -154,6 +155,13 @@ class AnalysisPlan(DesignSection):
         EDITION_1.replicates, description="B, the number of runs in the reference set"
     )
     level: ConfidenceLevel = EDITION_1.level
+    contrasts: tuple[ContrastKeys, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=limits.CONTRASTS,
+        description="With more than two arms. By default, each arm against the control, or the "
+        "main effects and interactions of the factors",
+    )
     prespecified: tuple[AnalysisSpec, ...] | None = Field(
         None, max_length=limits.OUTCOMES, description="Further analyses, beside each outcome's own"
     )

@@ -13,6 +13,7 @@ from rerand.stats.design import (
     editions,
     workload,
 )
+from rerand.stats.design.arms import with_factorial_arms
 from rerand.stats.design.base import is_count, refuse
 from rerand.stats.design.keys import DesignKeys
 from rerand.stats.design.outcomes import AnalysisSpec, Outcome
@@ -34,7 +35,8 @@ class Design(DesignKeys):
     name : str
         The trial's name, as it appears in addresses.
     arms : list of dict
-        Two arms, each with a ``name`` and optionally a ``weight``.
+        Two to eight arms, each with a ``name`` and optionally a ``weight``. The last is the
+        control. ``factors`` may stand in its place, for a factorial trial.
     planned_cohorts : list of int
         The size of each cohort. ``planned_size`` and ``cohort_size`` may stand in its place.
     covariates : list of dict
@@ -137,7 +139,7 @@ class Design(DesignKeys):
     def _fill_in_defaults(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        return editions.with_defaults(data)
+        return with_factorial_arms(editions.with_defaults(data))
 
     @model_validator(mode="before")
     @classmethod

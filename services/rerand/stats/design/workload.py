@@ -33,7 +33,7 @@ def most_subjects(design: DesignKeys) -> int:
 def counts_read(design: DesignKeys) -> int:
     """How many counts a method that takes subjects in turn reads for each, in each run."""
     factors = len(design.balanced) if design.method.minimizes else 1
-    return factors * _slots(design)
+    return factors * len(design.slots)
 
 
 def counts_kept(design: DesignKeys, subjects: int) -> int:
@@ -42,12 +42,8 @@ def counts_kept(design: DesignKeys, subjects: int) -> int:
     if design.method.minimizes:
         # Beyond its cuts or its coded columns, each has a first level and one for missing.
         levels = sum(len(each.cuts or ()) + each.width + 2 for each in design.balanced)
-    if_all_occur = design.most_strata * levels * _slots(design)
+    if_all_occur = design.most_strata * levels * len(design.slots)
     return min(if_all_occur, subjects * counts_read(design))
-
-
-def _slots(design: DesignKeys) -> int:
-    return sum(design.ratio) if design.method.uses_slots else len(design.arms)
 
 
 def problems(design: DesignKeys) -> Iterator[str]:

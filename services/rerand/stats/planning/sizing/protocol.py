@@ -142,7 +142,7 @@ def _rule_in_turn(design: Design) -> Iterator[str]:
         may_be_missing = [each.name for each in design.balanced if each.missing == "mean"]
         if may_be_missing:
             yield f"A missing value of {_joined(may_be_missing, 'or')} will be a level of its own."
-    if design.method.uses_slots and max(design.ratio) > 1:
+    if design.merges_slots:
         yield (
             f"The rule will be applied to {sum(design.ratio)} equal slots that merge into the "
             "arms, so that everyone has exactly the stated chance of each arm."

@@ -3,9 +3,9 @@
 from fractions import Fraction
 
 from rerand.stats.design import Covariate, Design, Outcome
+from rerand.stats.design.arms import Arm
 from rerand.stats.design.balance import Balance
 from rerand.stats.design.editions import with_defaults
-from rerand.stats.design.keys import Arm
 from rerand.stats.design.outcomes import AnalysisPlan
 from rerand.stats.design.statistics import OutcomeType
 
