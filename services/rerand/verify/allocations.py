@@ -26,7 +26,7 @@ class RecordedDraws:
     def __init__(self, stage: Stage, file: IO[bytes], codec: Codec) -> None:
         self._stage = stage
         self._file = file
-        self._codec = codec.draws(stage.size, len(stage.design.arms))
+        self._codec = codec.draws(stage.size, len(stage.design.slots))
         self._draw_bytes = self._codec.draw_bytes
         self._unchecked = b""
         """What has been read of the draws after those that are checked."""
@@ -46,7 +46,7 @@ class RecordedDraws:
         require((arms >= 0).all(), "a draw has an arm that the design lacks")
         if stage.design.method.keeps_counts:
             for group in stage.groups:
-                _check_counts(arms[:, group], stage.design.shares)
+                _check_counts(arms[:, group], stage.design.slot_shares)
         is_split = arms[:, stage.pairs[:, 0]] != arms[:, stage.pairs[:, 1]]
         require(is_split.all(), "a draw does not split a pair")
         return arms

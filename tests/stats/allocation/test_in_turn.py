@@ -65,7 +65,8 @@ def allocate(design, cohorts, runs):
         keys = rules.keys(seed(1), range(runs), number)
         strata = np.zeros(len(subjects), int)
         cohort = coded(design, subjects)
-        by_cohort.append(method_of(design).allocate_runs(cohort, strata, memory, keys, trial_keys))
+        slots = method_of(design).allocate_runs(cohort, strata, memory, keys, trial_keys)
+        by_cohort.append(np.take(design.slots, slots))
     return np.hstack(by_cohort)
 
 
@@ -79,7 +80,7 @@ def chances_given(design, counts):
 
 def exact_steps(design, subjects):
     """For each subject: the chance of each state of the counts, and of each slot in that state."""
-    states = {(0,) * len(method_of(design).slots(design)): 1.0}
+    states = {(0,) * len(design.slots): 1.0}
     for _ in range(subjects):
         chances = chances_given(design, np.array(list(states)).T[:, None])
         yield np.array(list(states.values())), chances
@@ -121,7 +122,7 @@ RATIOS = [(2, 1), (3, 2), (1, 1, 1), (2, 1, 1), (1, 2, 1, 1)]
 @pytest.mark.parametrize("method", ["blocks", "big-stick"])
 def test_every_subject_has_exactly_the_stated_chance(method, ratio):
     design = design_of(method, ratio, block_sizes=(2 * sum(ratio),), max_imbalance=2)
-    slots = method_of(design).slots(design)
+    slots = np.array(design.slots)
     for weights, chances in exact_steps(design, 12):
         of_arms = np.bincount(slots, chances @ weights)
         assert of_arms == pytest.approx(np.array(ratio) / sum(ratio), abs=1e-12)
@@ -130,7 +131,7 @@ def test_every_subject_has_exactly_the_stated_chance(method, ratio):
 @pytest.mark.parametrize("ratio", RATIOS)
 def test_under_minimization_too(ratio):
     design = design_of("minimization", ratio, weights=(2, 1))
-    slots = method_of(design).slots(design)
+    slots = np.array(design.slots)
     levels = coded(design, SUBJECTS).levels()
     weights = np.ones(1)
     for subject, own_levels in enumerate(levels):

@@ -77,7 +77,7 @@ def _draw(service: Service, job: Job, records: IO[bytes]) -> _DrawnCohort:
         engine.restore(saved.state)
     coded = _catch_up(service, engine, cohort)
 
-    draws_codec = codec.draws(cohort.size, len(coded.design.arms))
+    draws_codec = codec.draws(cohort.size, len(coded.design.slots))
     digest = hashlib.sha256()
 
     def log_draws(arms: Arms, distances: Floats) -> None:

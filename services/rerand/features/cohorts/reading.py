@@ -65,7 +65,7 @@ def list_draws(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
         if allocation is None:
             raise Conflict(f"Cohort {number} is not allocated yet. Wait until its status is done")
         trial_id = cohort.trial_id
-        draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.arms))
+        draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.slots))
         accepted_draw = allocation.balance["accepted"]
         transaction.disclose("draws", cohort=number)
     blocks = queries.draw_blocks(trial_request.service.database, trial_id, number)

@@ -135,7 +135,7 @@ def show_draws(trial_request: TrialRequest, *, number: int) -> Draws:
             raise NotFound("There is no such allocated cohort")
         balance = BalanceView(**allocation.balance)
         cohort = transaction.session.get_one(Cohort, (trial_id, number))
-        draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.arms))
+        draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.slots))
         transaction.disclose("draws", cohort=number)
 
     step = math.ceil(balance.draws / _PLOTTED_DRAWS)

@@ -28,7 +28,7 @@ class Budgets:
     used: list[int] = field(default_factory=list)
     """s_j, each cohort's budget."""
     plan: int = 0
-    """A digest of the plan and the budget, which shows when an amendment has changed them."""
+    """A digest of the plan, the budget and any closures. It shows when an amendment changes one."""
     settled: int = 0
     """How many cohorts came before that amendment. What they left is split over the others."""
 
@@ -104,13 +104,18 @@ def requested_shares(design: Design, sizes: Sequence[int], used: Sequence[int] =
     if balance.schedule == "uniform":
         all_but_last = [total // len(open_sizes)] * (len(open_sizes) - 1)
     else:
-        all_but_last = _optimal_shares(total, max(1, design.width), open_sizes)[:-1]
+        freedom = max(1, design.width * design.slot_freedom)
+        all_but_last = _optimal_shares(total, freedom, open_sizes)[:-1]
     last = max(1, total - sum(all_but_last))
     return [*used, *all_but_last, last]
 
 
 def _plan_digest(design: Design) -> int:
-    return _digest(design.planned_cohorts, design.balance.budget, design.balance.schedule)
+    plan: list[object] = [design.planned_cohorts, design.balance.budget, design.balance.schedule]
+    # With no closed arm, the digest must stay the one that saved running states hold.
+    if len(design.open_arms) < len(design.arms):
+        plan.append(design.open_arms)
+    return _digest(*plan)
 
 
 @lru_cache(maxsize=64)

@@ -20,6 +20,7 @@ from rerand.stats.allocation.protocol import (
 )
 from rerand.stats.allocation.sampling import draw_candidates
 from rerand.stats.allocation.scoring import measure
+from rerand.stats.allocation.slot_sampling import draw_slots
 from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.allocation.streams import Stream
 from rerand.stats.allocation.thresholds import Criterion
@@ -35,7 +36,8 @@ class DrawingMethod(Method):
         """Each run's threshold."""
 
     def allocate(self, stage: Stage, past: Past, stream: Stream, log: DrawLog) -> Decision:
-        candidates = partial(draw_candidates, stage, past, stream)
+        sampler = draw_candidates if stage.has_two_slots else draw_slots
+        candidates = partial(sampler, stage, past, stream)
         return self._accept(stage, past, candidates, log)
 
     def follow(self, stage: Stage, past: Past, recorded: Candidates, log: DrawLog) -> Decision:
@@ -48,7 +50,9 @@ class DrawingMethod(Method):
             return "below-threshold"
         return "fallback"
 
-    def fast_path(self, stage: Stage, sums: Floats) -> FastPath:
+    def fast_path(self, stage: Stage, sums: Floats) -> FastPath | None:
+        if not stage.has_two_slots:
+            return None
         return KernelSearch(stage, sums, self.criterion)
 
     def _accept(self, stage: Stage, past: Past, candidates: Candidates, log: DrawLog) -> Decision:
@@ -73,12 +77,12 @@ class DrawingMethod(Method):
         distances = np.concatenate(measured)
         accepted = len(distances) - 1 if reached_threshold else _earliest_best_draw(distances)
         if accepted in draws:
-            arms = batch[accepted - draws.start]
+            slots = batch[accepted - draws.start]
         else:
-            (arms,) = candidates(range(accepted, accepted + 1))
+            (slots,) = candidates(range(accepted, accepted + 1))
         distance = float(distances[accepted])
         acceptance = Acceptance(threshold, weights, len(distances), accepted, distance)
-        return Decision(arms, acceptance=acceptance)
+        return Decision(slots, acceptance=acceptance)
 
 
 def _earliest_best_draw(distances: Floats) -> int:

@@ -100,7 +100,7 @@ class KernelSearch:
             distances = np.empty(len(draws))
             search.list_draws(layout, inputs, scratch, draws.start, words, distances)
             log(self._slots.arms(words), distances)
-        return Decision(decisions.arms[0], acceptance=acceptance)
+        return Decision(decisions.slots[0], acceptance=acceptance)
 
     def _inputs(self, past: Past, keys: Words, criterion: Criterion) -> search.RunInputs:
         return search.RunInputs(
@@ -129,10 +129,10 @@ class RevisedFirstDraw(ABC):
 
     def allocate(self, past: Past, keys: Words) -> Decisions:
         first = self.first_draws(past, keys)
-        arms, draws = self.revise(past, first.arms, keys)
+        arms, draws = self.revise(past, first.slots, keys)
         distances = measure(self.stage, past, arms)
-        return replace(first, arms=arms, draws=draws, accepted=draws - 1, distances=distances)
+        return replace(first, slots=arms, draws=draws, accepted=draws - 1, distances=distances)
 
     def record(self, past: Past, keys: Words, decisions: Decisions, log: DrawLog) -> Decision:
         """By default, only the final arms are recorded."""
-        return Decision(decisions.arms[0])
+        return Decision(decisions.slots[0])

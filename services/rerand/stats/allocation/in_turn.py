@@ -41,7 +41,7 @@ class Turn:
     design: Design
     stratum: int
     counts: Ints
-    """(slots, factors, runs): the stratum's earlier subjects who share this one's level."""
+    """(open slots, factors, runs): the stratum's earlier subjects who share this one's level."""
     memory: Memory
     trial_keys: Words
     """(runs, 3): for whatever is drawn once for the whole trial."""
@@ -52,11 +52,7 @@ class InTurnMethod(Method):
 
     @abstractmethod
     def odds(self, turn: Turn) -> Floats | Ints:
-        """(slots, runs): numbers in proportion to the chance of each slot."""
-
-    def slots(self, design: Design) -> Ints:
-        """The arm of each slot. The slots are alike, so an arm's chance is exactly its share."""
-        return np.repeat(np.arange(len(design.arms)), design.ratio)
+        """(open slots, runs): numbers in proportion to the chance of each slot."""
 
     def levels(self, cohort: CodedCohort) -> Ints:
         """(subjects, factors): what the counts are kept by. By default, everyone counts alike."""
@@ -64,8 +60,8 @@ class InTurnMethod(Method):
 
     def allocate(self, stage: Stage, past: Past, stream: Stream, log: DrawLog) -> Decision:
         keys = stream.key[None]
-        (arms,) = self.allocate_runs(stage.cohort, stage.strata, past.memory, keys, past.trial_keys)
-        return Decision(arms)
+        slots = self.allocate_runs(stage.cohort, stage.strata, past.memory, keys, past.trial_keys)
+        return Decision(slots[0])
 
     def reason(self, acceptance: Acceptance) -> Reason:
         return "in-turn"
@@ -76,14 +72,14 @@ class InTurnMethod(Method):
     def allocate_runs(
         self, cohort: CodedCohort, strata: Ints, memory: Memory, keys: Words, trial_keys: Words
     ) -> Arms:
-        """(runs, subjects): the cohort's arms. It adds the cohort to the counts in `memory`."""
+        """(runs, subjects): the cohort's slots. It adds the cohort to the counts in `memory`."""
         design = cohort.design
         levels = self.levels(cohort)
-        arm_of_slot = self.slots(design)
-        numbers_per_run = len(cohort) + levels.shape[1] * len(arm_of_slot)
+        open_slots = np.array(design.open_slots)
+        numbers_per_run = len(cohort) + levels.shape[1] * len(open_slots)
         batch_size = max(1, _BATCH_CELLS // numbers_per_run)
 
-        arms = np.empty((len(keys), len(cohort)), np.int8)
+        slots = np.empty((len(keys), len(cohort)), np.int8)
         for first in range(0, len(keys), batch_size):
             batch = slice(first, first + batch_size)
             batch_memory = memory.of_runs(batch)
@@ -93,34 +89,35 @@ class InTurnMethod(Method):
 
             for stratum in np.unique(strata).tolist():
                 members = np.flatnonzero(strata == stratum)
-                tally = _Tally(batch_memory, stratum, levels[members], len(arm_of_slot))
+                tally = _Tally(batch_memory, stratum, levels[members], design)
                 # Each row has the next member of the stratum in every run.
                 for member in _in_order(order_words[members]):
                     subject = members[member]
                     places = tally.places(member)
                     turn = Turn(design, stratum, tally.at(places), batch_memory, trial_keys[batch])
-                    slot = _choose(self.odds(turn), coins[subject, runs])
-                    tally.add(places, slot)
-                    arms[first + runs, subject] = arm_of_slot[slot]
+                    choice = _choose(self.odds(turn), coins[subject, runs])
+                    tally.add(places, choice)
+                    slots[first + runs, subject] = open_slots[choice]
                 tally.keep()
-        return arms
+        return slots
 
 
 class _Tally:
-    """A working copy of one stratum's counts, at the levels that occur in the cohort.
+    """A working copy of one stratum's counts in the open slots, at the cohort's levels.
 
     The runs take the subjects in different orders, so each step reads other levels in each run.
     """
 
-    def __init__(self, memory: Memory, stratum: int, levels: Ints, slots: int) -> None:
+    def __init__(self, memory: Memory, stratum: int, levels: Ints, design: Design) -> None:
         numbers: dict[str, int] = {}
         self._table_numbers = np.empty(levels.T.shape, np.int64)  # (factors, members)
         for (member, factor), level in np.ndenumerate(levels):
             name = f"stratum {stratum}, factor {factor}, level {level}"
             self._table_numbers[factor, member] = numbers.setdefault(name, len(numbers))
-        self._tables = [memory.table(name, slots) for name in numbers]
+        self._tables = [memory.table(name, len(design.slots)) for name in numbers]
+        self._open_slots = list(design.open_slots)
         # In any other layout, `add` would change a copy.
-        self._counts = np.ascontiguousarray(np.hstack(self._tables))
+        self._counts = np.ascontiguousarray(np.hstack(self._tables)[self._open_slots])
 
     def places(self, member: Ints) -> Ints:
         """(factors, runs): where the counts for this member of each run are."""
@@ -131,15 +128,15 @@ class _Tally:
     def at(self, places: Ints) -> Ints:
         return self._counts.take(places, axis=1)
 
-    def add(self, places: Ints, slot: Ints) -> None:
-        slot_start = slot * self._counts.shape[1]
+    def add(self, places: Ints, choice: Ints) -> None:
+        slot_start = choice * self._counts.shape[1]
         self._counts.reshape(-1)[slot_start + places] += 1
 
     def keep(self) -> None:
         """Write the counts back to the memory."""
         runs = self._tables[0].shape[1]
         for number, table in enumerate(self._tables):
-            table[:] = self._counts[:, number * runs : (number + 1) * runs]
+            table[self._open_slots] = self._counts[:, number * runs : (number + 1) * runs]
 
 
 def _word_for_each(subjects: int, keys: Words, draw: int) -> Words:
@@ -171,18 +168,18 @@ class _InTurnFastPath:
     def allocate(self, past: Past, keys: Words) -> Decisions:
         stage = self.stage
         runs = len(keys)
-        arms = self.method.allocate_runs(
+        slots = self.method.allocate_runs(
             stage.cohort, stage.strata, past.memory, keys, past.trial_keys
         )
         return Decisions(
-            arms,
+            slots,
             thresholds=np.full(runs, np.inf),
             weights=np.ones((runs, stage.scores)),
             draws=np.ones(runs, np.int64),
             accepted=np.zeros(runs, np.int64),
-            distances=measure(stage, past, arms),
+            distances=measure(stage, past, slots),
         )
 
     def record(self, past: Past, keys: Words, decisions: Decisions, log: DrawLog) -> Decision:
-        """Only the arms are recorded. The order or the odds would tell where a block ends."""
-        return Decision(decisions.arms[0])
+        """Only the slots are recorded. The order or the odds would tell where a block ends."""
+        return Decision(decisions.slots[0])

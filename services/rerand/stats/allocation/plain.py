@@ -53,9 +53,9 @@ class PlainRun:
         """Make the decision part of this run's past."""
         method = self._algorithm.method_of(stage.design)
         allocation = allocation_from(method, stage, past, decision, log)
-        for arm, arm_sums in enumerate(self._feature_sums[0]):
-            in_arm = allocation.arms == arm
-            np.add.at(arm_sums, stage.strata[in_arm], stage.features[in_arm])
+        for slot, slot_sums in enumerate(self._feature_sums[0]):
+            in_slot = allocation.slots == slot
+            np.add.at(slot_sums, stage.strata[in_slot], stage.features[in_slot])
         self._distance = allocation.acceptance.distance
         return allocation
 

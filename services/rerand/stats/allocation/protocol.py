@@ -1,4 +1,4 @@
-"""What a method is: given the past, a cohort and a random stream, it answers arms.
+"""What a method is: given the past, a cohort and a random stream, it answers slots.
 
 The service, the replay and `rerand verify` all allocate through `Method`. A new method needs only
 `allocate`. Everything else here has a default.
@@ -23,10 +23,10 @@ Candidates = Callable[[range], Arms]
 """Gives the candidates with these draw numbers, counted from 0, one to a row."""
 
 DrawLog = Callable[[Arms, Floats], None]
-"""Is given every draw in turn, some rows at a time, with their distances."""
+"""Is given the slots of every draw in turn, some rows at a time, with their distances."""
 
 
-def ignore_draws(arms: Arms, distances: Floats) -> None:
+def ignore_draws(slots: Arms, distances: Floats) -> None:
     """The `DrawLog` of a run whose draws are not kept."""
 
 
@@ -47,22 +47,22 @@ class Acceptance:
 class Decision:
     """A method's answer for one cohort in one run."""
 
-    arms: Arms
-    """Each subject's arm as an index, in submitted order."""
+    slots: Arms
+    """Each subject's slot as an index, in submitted order. `Design.slots` has each slot's arm."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """JSON values for the log. Whoever may see the cohort's allocation can read them.
 
     That includes an open trial's investigator, so they must tell nothing of a concealed key.
     """
     acceptance: Acceptance | None = None
-    """From a method that logs its own draws. Otherwise the arms are logged as the only draw."""
+    """From a method that logs its own draws. Otherwise the slots are logged as its one draw."""
 
 
 @dataclass(frozen=True, repr=False)
 class Decisions:
     """A fast path's answer for one cohort, with a row for each run. See `Acceptance`."""
 
-    arms: Arms
+    slots: Arms
     thresholds: Floats
     weights: Floats
     draws: Ints
@@ -93,8 +93,8 @@ class Method(ABC):
 
     def follow(self, stage: Stage, past: Past, recorded: Candidates, log: DrawLog) -> Decision:
         """Redo what can be redone without the seed. The recorded draws are taken on trust."""
-        (arms,) = recorded(range(1))
-        return Decision(arms)
+        (slots,) = recorded(range(1))
+        return Decision(slots)
 
     def reason(self, acceptance: Acceptance) -> Reason:
         """Why the draw was taken, as the log and the API give it."""
@@ -105,7 +105,7 @@ class Method(ABC):
         return np.zeros((0, 2), np.int64)
 
     def fast_path(self, stage: Stage, sums: Floats) -> FastPath | None:
-        """A quicker way, for many runs at once. `sums` is `Past.arm_sums` of all the runs."""
+        """A quicker way, for many runs at once. `sums` is `Past.slot_sums` of all the runs."""
         return None
 
 

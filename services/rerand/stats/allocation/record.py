@@ -19,13 +19,18 @@ class CohortAllocation:
     """One cohort's result in one run."""
 
     stage: Stage
-    arms: Arms
-    """Each subject's arm, as an index."""
+    slots: Arms
+    """Each subject's slot, as an index."""
     previous: float
     """The distance that the last cohort ended with."""
     acceptance: Acceptance
     reason: Reason
     details: Mapping[str, Any]
+
+    @property
+    def arms(self) -> Arms:
+        """Each subject's arm, as an index."""
+        return self.stage.arms_of(self.slots)
 
     def balance(self) -> dict[str, Any]:
         """The criterion and its result, as the audit log and the API give them."""
@@ -70,18 +75,18 @@ class CohortAllocation:
 def allocation_from(
     method: Method, stage: Stage, past: Past, decision: Decision, log: DrawLog
 ) -> CohortAllocation:
-    """Complete a method's decision. If it logged no draws, its arms are logged as the only one."""
-    arms = np.asarray(decision.arms, np.int8)
-    are_arms = (arms >= 0) & (arms < len(stage.design.arms))
-    if arms.shape != (stage.size,) or not are_arms.all():
-        raise ValueError("A method must answer the index of an arm for each subject")
+    """Complete a method's decision. If it logged no draws, its slots are logged as its one draw."""
+    slots = np.asarray(decision.slots, np.int8)
+    are_open = set(slots.ravel().tolist()) <= set(stage.design.open_slots)
+    if slots.shape != (stage.size,) or not are_open:
+        raise ValueError("A method must answer the index of an open slot for each subject")
 
     acceptance = decision.acceptance
     if acceptance is None:
-        acceptance = accept_last_draw(stage, past, arms[None], log)
+        acceptance = accept_last_draw(stage, past, slots[None], log)
     previous = float(past.previous[0])
     reason = method.reason(acceptance)
-    return CohortAllocation(stage, arms, previous, acceptance, reason, decision.details)
+    return CohortAllocation(stage, slots, previous, acceptance, reason, decision.details)
 
 
 def accept_last_draw(stage: Stage, past: Past, draws: Arms, log: DrawLog) -> Acceptance:

@@ -1,9 +1,9 @@
-"""The distance M among the arms, in plain NumPy (docs/algorithm.md §2).
+"""The distance M among the open slots, in plain NumPy (docs/algorithm.md §2).
 
-With S_j the sum of the rows of arm j's N_j subjects, M = Σ_j ‖S_j‖²/N_j. All the rows add up to
-zero, so M is also a sum of distances between two groups: each arm but the last, against the arms
-after it. That form needs no sum for the last arm, and with two arms it is the kernel's
-N/(N_T·N_C)·‖S_T‖², operation for operation.
+With S_j the sum of the rows of slot j's N_j subjects, M = Σ_j ‖S_j‖²/N_j − ‖Σ_j S_j‖²/Σ_j N_j. That
+is also a sum of distances between two groups: each slot but the last, against the slots after it.
+All the rows add up to zero, so that form needs no sum for the last slot. With two arms it is the
+kernel's N/(N_T·N_C)·‖S_T‖², operation for operation.
 """
 
 import numpy as np
@@ -18,28 +18,32 @@ def measure(stage: Stage, past: Past, candidates: Arms, weights: Floats | None =
     Where the rows make several scores, it is the largest of them, each times its weight.
     """
     scores = np.zeros((len(candidates), stage.scores))
-    remaining = np.full(len(candidates), stage.total)  # the subjects of this arm and the later ones
+    remaining = np.full(len(candidates), stage.total)  # the subjects of this slot and later ones
     earlier_sums: list[Floats] = []
 
-    for arm in range(len(stage.design.arms) - 1):
-        in_arm = np.equal(candidates, arm).astype(np.int8)
-        arm_size = past.arm_sizes[:, arm] + in_arm.sum(axis=1)
-        arm_sum = past.arm_sums[:, arm] + in_arm @ stage.rows
+    # Closed slots come first, which sets their subjects aside. The last slot is never closed.
+    open_slots = stage.design.open_slots
+    closed_slots = [slot for slot in range(open_slots[-1]) if slot not in open_slots]
+    for slot in (*closed_slots, *open_slots[:-1]):
+        in_slot = np.equal(candidates, slot).astype(np.int8)
+        size = past.slot_sizes[:, slot] + in_slot.sum(axis=1)
+        slot_sum = past.slot_sums[:, slot] + in_slot @ stage.rows
 
-        # How far the arm's sum is from its share of the remaining subjects' sum.
-        excess = arm_sum
-        if earlier_sums:
-            remaining_sum = -np.sum(earlier_sums, axis=0)
-            share = arm_size / np.maximum(remaining, 1)
-            excess = arm_sum - share[:, None] * remaining_sum
+        if slot in open_slots:
+            # How far the slot's sum is from its share of the remaining subjects' sum.
+            excess = slot_sum
+            if earlier_sums:
+                remaining_sum = -np.sum(earlier_sums, axis=0)
+                share = size / np.maximum(remaining, 1)
+                excess = slot_sum - share[:, None] * remaining_sum
 
-        squared_lengths = _squared_lengths(stage, excess)
-        if weights is not None:
-            squared_lengths = squared_lengths * weights
-        scores += _scale(arm_size, remaining)[:, None] * squared_lengths
+            squared_lengths = _squared_lengths(stage, excess)
+            if weights is not None:
+                squared_lengths = squared_lengths * weights
+            scores += _scale(size, remaining)[:, None] * squared_lengths
 
-        remaining -= arm_size
-        earlier_sums.append(arm_sum)
+        remaining -= size
+        earlier_sums.append(slot_sum)
 
     distances: Floats = scores.max(axis=1)
     return distances

@@ -10,13 +10,13 @@ from rerand.stats import rules
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.memory import Memory
 from rerand.stats.arms import FIRST_ARM
-from rerand.stats.arrays import Floats, Ints, Words
+from rerand.stats.arrays import Arms, Floats, Ints, Words
 from rerand.stats.design import Design
-from rerand.stats.design.allowances import Allowance
+from rerand.stats.design.allowances import Allowance, possible_counts
 
 
 def empty_feature_sums(runs: int) -> Floats:
-    """(runs, arms − 1, strata, features), before the first cohort. `Stage.widen` makes room."""
+    """(runs, slots − 1, strata, features), before the first cohort. `Stage.widen` makes room."""
     return np.zeros((runs, 1, 0, 0))
 
 
@@ -24,15 +24,20 @@ def empty_feature_sums(runs: int) -> Floats:
 class Past:
     """What the earlier cohorts left, with a row for each run.
 
-    The last arm is left out, since it has whatever the others do not.
+    The last slot is left out, since it has whatever the others do not.
     """
 
-    arm_sums: Floats
-    """(runs, arms − 1, columns): each arm's sum of rows."""
-    arm_sizes: Ints
-    """(runs, arms − 1): how many subjects each arm has."""
+    slot_sums: Floats
+    """(runs, slots − 1, columns): each slot's sum of rows."""
+    slot_sizes: Ints
+    """(runs, slots − 1): how many subjects each slot has."""
+    stratum_sizes: Floats
+    """(runs, slots − 1, strata): the same in each stratum."""
     chances: Floats
-    """For each group of the cohort, the chance that the first arm takes the larger count."""
+    """For each group of the cohort, the chance that the first of two slots takes the larger count.
+
+    With more slots it has no columns, and `counts.count_chances` takes its place.
+    """
     previous: Floats
     """The distance that the last cohort ended with."""
     memory: Memory = field(default_factory=lambda: Memory(runs=0))
@@ -43,11 +48,11 @@ class Past:
     @property
     def first_arm_sums(self) -> Floats:
         """(runs, columns). With its size, this is all that a method for two arms needs."""
-        return self.arm_sums[:, FIRST_ARM]
+        return self.slot_sums[:, FIRST_ARM]
 
     @property
     def first_arm_sizes(self) -> Ints:
-        return self.arm_sizes[:, FIRST_ARM]
+        return self.slot_sizes[:, FIRST_ARM]
 
     def with_memory(self, memory: Memory, trial_keys: Words) -> "Past":
         return replace(self, memory=memory, trial_keys=trial_keys)
@@ -55,8 +60,9 @@ class Past:
     def of_run(self, row: int) -> "Past":
         own = slice(row, row + 1)
         return Past(
-            arm_sums=self.arm_sums[own],
-            arm_sizes=self.arm_sizes[own],
+            slot_sums=self.slot_sums[own],
+            slot_sizes=self.slot_sizes[own],
+            stratum_sizes=self.stratum_sizes[own],
             chances=self.chances[own],
             previous=self.previous[own],
             memory=self.memory.of_runs(own),
@@ -83,7 +89,7 @@ class Stage:
 
     # What the distance is computed from.
     rows: Floats
-    """(subjects, columns): what each subject adds to their arm's sum."""
+    """(subjects, columns): what each subject adds to their slot's sum."""
     edges: Ints
     """Where each score's columns begin, and the last one's end."""
     strictness: Floats
@@ -127,28 +133,57 @@ class Stage:
         first_subjects = [group[0] for group in self.groups]
         return self.strata[first_subjects]
 
+    @cached_property
+    def has_two_slots(self) -> bool:
+        """Whether it takes the two-arm sampler and thresholds. Closed slots count too."""
+        return len(self.design.slots) == 2
+
+    @cached_property
+    def counts(self) -> list[Ints]:
+        """For each group, (sets, slots): the counts that a candidate may have."""
+        shares = self.design.slot_shares
+        sizes = [len(group) for group in self.groups]
+        by_size = {size: np.array(possible_counts(size, shares)) for size in set(sizes)}
+        return [by_size[size] for size in sizes]
+
     def widen(self, feature_sums: Floats) -> Floats:
-        """Runs' feature sums, with room for the arms, strata and levels that are new here."""
-        runs, old_arms, old_strata, _ = feature_sums.shape
+        """Runs' feature sums, with room for the slots, strata and levels that are new here."""
+        runs, old_slots, old_strata, _ = feature_sums.shape
         strata, features, _ = self.projection.shape
-        shape = (runs, len(self.design.arms) - 1, strata, features)
+        shape = (runs, len(self.design.slots) - 1, strata, features)
         if feature_sums.shape == shape:
             return feature_sums
         wider = np.zeros(shape)
-        wider[:, :old_arms, :old_strata, self.moved] = feature_sums
+        wider[:, :old_slots, :old_strata, self.moved] = feature_sums
         return wider
 
     def past(self, feature_sums: Floats, sums: Floats, previous: Floats) -> Past:
         """From each run's feature sums, and those taken through the projection."""
-        sizes_by_stratum = feature_sums[:, :, :, 0]  # the first feature is 1 for everyone
-        chances = rules.chance_of_larger_count(
-            self.design.share,
-            sizes=[len(group) for group in self.groups],
-            enrolled=self.earlier[self.group_strata],
-            treated=sizes_by_stratum[:, FIRST_ARM, self.group_strata],
-        )
-        arm_sizes = sizes_by_stratum.sum(axis=2).astype(np.int64)
-        return Past(sums, arm_sizes, chances, previous)
+        stratum_sizes = feature_sums[:, :, :, 0]  # the first feature is 1 for everyone
+        slot_sizes = stratum_sizes.sum(axis=2).astype(np.int64)
+        chances = np.zeros((len(previous), 0))
+        if self.has_two_slots:
+            chances = rules.chance_of_larger_count(
+                self.design.share,
+                sizes=[len(group) for group in self.groups],
+                enrolled=self.earlier[self.group_strata],
+                treated=stratum_sizes[:, FIRST_ARM, self.group_strata],
+            )
+        return Past(sums, slot_sizes, stratum_sizes, chances, previous)
+
+    def every_slot(self, past: Past) -> tuple[Floats, Ints]:
+        """The past's sums and sizes, with the last slot's too. All the rows add up to zero."""
+        last_sums = -self.rows.sum(axis=0) - past.slot_sums.sum(axis=1)
+        last_sizes = self.enrolled - past.slot_sizes.sum(axis=1)
+        sums = np.concatenate([past.slot_sums, last_sums[:, None]], axis=1)
+        return sums, np.column_stack([past.slot_sizes, last_sizes])
+
+    def arms_of(self, slots: Arms) -> Arms:
+        """Merge the slots into their arms."""
+        if not self.design.merges_slots:
+            return slots
+        arms: Arms = np.array(self.design.slots, np.int8)[slots]
+        return arms
 
     def partners(self) -> list[int]:
         """For each subject, the first one in their pair or group, counted from 0."""

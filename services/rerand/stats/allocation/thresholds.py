@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtr, chdtri, chndtrix, ndtri
 
 from rerand.stats.allocation import tails
+from rerand.stats.allocation.normal_law import LawOfSums, law_of_sums
 from rerand.stats.allocation.stage import Past, Stage
 from rerand.stats.arrays import Floats
 
@@ -48,76 +49,53 @@ def criterion(stage: Stage, past: Past) -> Criterion:
     budget = stage.allowance.budget
     if budget == 1 or stage.saturated:
         return any_draw(stage, past)
-    if design.is_mahalanobis and not design.balance.strata and not stage.pairs.size:
-        thresholds = lemma_1(stage.rank, stage.size, stage.enrolled, past.previous, budget)
+    has_closed_arm = len(design.open_arms) < len(design.arms)
+    is_restricted = bool(design.balance.strata) or stage.pairs.size > 0 or has_closed_arm
+    if design.is_mahalanobis and not is_restricted:
+        freedom = stage.rank * design.slot_freedom
+        thresholds = lemma_1(freedom, stage.size, stage.enrolled, past.previous, budget)
         return unweighted(stage, past, thresholds)
     return _from_normal_law(stage, past)
 
 
-def lemma_1(rank: int, size: int, enrolled: int, previous: ArrayLike, budget: int) -> Floats:
+def lemma_1(freedom: int, size: int, enrolled: int, previous: ArrayLike, budget: int) -> Floats:
     """a_k of Zhou et al., for a cohort that joins `enrolled` earlier subjects."""
     # Runs often share M_{k-1}, and the quantile costs more than a hundred draws.
     distinct, index_of_run = np.unique(previous, return_inverse=True)
     noncentrality = np.maximum(0, enrolled / size * distinct)
-    quantiles = chndtrix(1 / budget, rank, noncentrality)
+    quantiles = chndtrix(1 / budget, freedom, noncentrality)
     thresholds: Floats = size / (enrolled + size) * quantiles[index_of_run]
     return thresholds
 
 
 def _from_normal_law(stage: Stage, past: Past) -> Criterion:
-    """The threshold where Lemma 1 does not hold: with weights, strata or pairs."""
-    means, covariance = _conditional_law(stage, past)
+    """The threshold where Lemma 1 does not hold: with weights, strata, pairs or a closed arm."""
+    law = law_of_sums(stage, past)
     blocks = [slice(start, stop) for start, stop in pairwise(stage.edges)]
-    spectra = [np.linalg.eigh(covariance[block, block]) for block in blocks]
+    spectra = [np.linalg.eigh(law.covariance[block, block]) for block in blocks]
     moving = np.array([variances[-1] > _LEAST_VARIANCE for variances, _ in spectra])
     if not moving.any():
         return any_draw(stage, past)
 
-    chance = (1 + _edgeworth_correction(stage, covariance)) / stage.allowance.budget
+    chance = (1 + _edgeworth_correction(stage, law)) / stage.allowance.budget
     if stage.scores > 1 and stage.design.distance.common_bound:
-        return _common_bound(means, covariance, moving, chance)
+        return _common_bound(law, moving, chance)
 
     # The scores are nearly independent, so each gets a power of the chance.
     powers = stage.strictness / stage.strictness[moving].sum()
-    bounds = np.full((len(means), stage.scores), np.inf)
+    bounds = np.full((len(law.means), stage.scores), np.inf)
     for score in np.flatnonzero(moving):
         variances, directions = spectra[score]
-        own_means = means[:, blocks[score]]
-        bounds[:, score] = _quantile(own_means, variances, directions, chance ** powers[score])
+        own_means = law.means[:, :, blocks[score]]
+        own_chance = chance ** powers[score]
+        bounds[:, score] = _quantile(own_means, variances, directions, law.copies, own_chance)
     thresholds = bounds[:, moving].sum(axis=1)
-    return Criterion(thresholds, weights=thresholds[:, None] / bounds)
+    return Criterion(thresholds * law.scales, weights=thresholds[:, None] / bounds)
 
 
-def _conditional_law(stage: Stage, past: Past) -> tuple[Floats, Floats]:
-    """Each run's mean of a candidate's sum, and their covariance, in units that make M a square."""
-    share = stage.design.share
-    coin_variance = float(share * (1 - share))
-
-    firsts = stage.rows[stage.pairs[:, 0]]
-    seconds = stage.rows[stage.pairs[:, 1]]
-    means = past.first_arm_sums + (firsts + seconds).sum(axis=0) / 2
-    covariance = (firsts - seconds).T @ (firsts - seconds) / 4
-
-    for group, chances in zip(stage.groups, past.chances.T, strict=True):
-        size = len(group)
-        centre = stage.rows[group].mean(axis=0)
-        expected_counts = math.floor(share * size) + chances
-        means = means + expected_counts[:, None] * centre
-
-        fraction = float(share * size % 1)
-        count_variance = fraction * (1 - fraction)
-        product_of_counts = coin_variance * size**2 - count_variance  # E[t·(n − t)]
-        centred = stage.rows[group] - centre
-        covariance += centred.T @ centred * (product_of_counts / (size * max(1, size - 1)))
-        covariance += np.outer(centre, centre) * count_variance
-
-    unit = stage.total * coin_variance
-    return means / math.sqrt(unit), covariance / unit
-
-
-def _edgeworth_correction(stage: Stage, covariance: Floats) -> float:
+def _edgeworth_correction(stage: Stage, law: LawOfSums) -> float:
     """κ: a sum of few terms is flatter than a normal one, and this much rarer near its mean."""
-    variances, directions = np.linalg.eigh(covariance)
+    variances, directions = np.linalg.eigh(law.covariance)
     moving = variances > _LEAST_VARIANCE
     whitening = directions[:, moving] / np.sqrt(variances[moving] * stage.total)
 
@@ -126,35 +104,54 @@ def _edgeworth_correction(stage: Stage, covariance: Floats) -> float:
     squared_lengths = ((np.vstack(terms) @ whitening) ** 2).sum(axis=1)
     fourth_powers = (squared_lengths**2).sum()
 
-    rank = int(moving.sum())
+    freedom = int(moving.sum()) * law.copies
     budget = stage.allowance.budget
-    quantile = chdtri(rank, 1 - 1 / budget)
-    second_difference = chdtr(rank + np.array([0, 2, 4]), quantile) @ [1, -2, 1]
+    quantile = chdtri(freedom, 1 - 1 / budget)
+    second_difference = chdtr(freedom + np.array([0, 2, 4]), quantile) @ [1, -2, 1]
 
-    share = stage.design.share
-    kurtosis = 6 - 1 / float(share * (1 - share))
-    correction = kurtosis * fourth_powers / 8 * budget * second_difference
+    correction = law.flatness * fourth_powers / 8 * budget * second_difference
     return float(np.clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION))
 
 
-def _common_bound(
-    means: Floats, covariance: Floats, moving: NDArray[np.bool_], chance: float
-) -> Criterion:
+def _common_bound(law: LawOfSums, moving: NDArray[np.bool_], chance: float) -> Criterion:
     """One bound for several correlated scores, each of a single column."""
-    kept = covariance[np.ix_(moving, moving)]
-    kept = kept + _RIDGE * np.diag(np.diag(kept))  # or a duplicate column would be certain
-    bounds = tails.box_bound(np.ascontiguousarray(means[:, moving]), kept, chance)
+    means = law.means[:, :, moving]
+    covariance = law.covariance[np.ix_(moving, moving)]
+    if means.shape[1] == 1:
+        ridge = _RIDGE * np.diag(np.diag(covariance))  # or a duplicate column would be certain
+        bounds = tails.box_bound(np.ascontiguousarray(means[:, 0]), covariance + ridge, chance)
+        thresholds = bounds**2
+    else:
+        variances, directions = np.linalg.eigh(covariance)
+        bound_on_sum = _quantile(means, variances, directions, law.copies, chance)
+        thresholds = bound_on_sum * _same_volume(len(covariance), law.copies)
     weights = np.tile(moving * 1.0, (len(means), 1))
-    return Criterion(bounds**2, weights)
+    return Criterion(thresholds * law.scales, weights)
 
 
-def _quantile(means: Floats, variances: Floats, directions: Floats, chance: float) -> Floats:
+def _same_volume(scores: int, dimensions: int) -> float:
+    """The bound on each score that admits the same volume as a bound of 1 on their sum.
+
+    Near its centre the density is flat, so the two are met about equally often.
+    """
+    half_dimensions = scores * dimensions / 2
+    log_ratio = scores * math.lgamma(dimensions / 2 + 1) - math.lgamma(half_dimensions + 1)
+    return math.exp(log_ratio / half_dimensions)
+
+
+def _quantile(
+    means: Floats, variances: Floats, directions: Floats, copies: int, chance: float
+) -> Floats:
     """For each run, the value that one score stays under with this chance."""
-    squares = np.einsum("rc,cd->rd", means, directions) ** 2
+    squares = np.zeros((len(means), len(variances)))
+    for slot_means in means.transpose(1, 0, 2):
+        squares += np.einsum("rc,cd->rd", slot_means, directions) ** 2
     moving = variances > _LEAST_VARIANCE
     constant: Floats = squares[:, ~moving].sum(axis=1)
-    variances = variances[moving]
-    squares = np.ascontiguousarray(squares[:, moving])
+
+    # Only the total of the squares matters among copies of one variance, so they share it evenly.
+    variances = np.tile(variances[moving], copies)
+    squares = np.ascontiguousarray(np.tile(squares[:, moving] / copies, copies))
     if len(variances) > 1:
         return constant + tails.saddlepoint(variances, squares, float(ndtri(chance)))
     bounds = tails.box_bound(np.sqrt(squares), variances[:, None], chance)

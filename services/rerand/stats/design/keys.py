@@ -26,6 +26,7 @@ from rerand.stats.design.covariates import Covariate
 from rerand.stats.design.distances import DISTANCES, DistanceFacts
 from rerand.stats.design.methods import METHODS, MethodFacts
 from rerand.stats.design.outcomes import AnalysisPlan, Clusters, Outcome, OutcomeColumn
+from rerand.stats.design.slots import Slots, shares_among, slots_of
 from rerand.stats.design.waiting import WaitingList
 from rerand.text import Label, Slug, fold
 
@@ -117,7 +118,7 @@ class DesignKeys(DesignSection):
     @property
     def chances(self) -> tuple[Fraction, ...]:
         """The chance of each arm that the next subject is promised. A closed arm's is 0."""
-        return _among(self.open_arms, self.shares)
+        return shares_among(self.open_arms, self.ratio)
 
     def contrasts(self, chosen: Sequence[ContrastKeys] | None = None) -> list[Contrast]:
         """What is compared: these, or the design's own, or else each arm against the control."""
@@ -145,20 +146,20 @@ class DesignKeys(DesignSection):
     @property
     def slots(self) -> tuple[int, ...]:
         """The arm of each slot. A method allocates to slots, and the distance is between them."""
-        if not self.merges_slots:
-            return tuple(range(len(self.arms)))
-        return tuple(arm for arm, count in enumerate(self.ratio) for _ in range(count))
+        return self._slots.arms
 
     @property
     def open_slots(self) -> tuple[int, ...]:
-        return tuple(slot for slot, arm in enumerate(self.slots) if not self.arms[arm].closed)
+        return self._slots.open
 
     @property
     def slot_shares(self) -> tuple[Fraction, ...]:
         """Each slot's share of the next subjects. A closed arm's slots have 0."""
-        if self.merges_slots:
-            return _among(self.open_slots, [Fraction(1)] * len(self.slots))
-        return self.chances
+        return self._slots.shares
+
+    @property
+    def _slots(self) -> Slots:
+        return slots_of(self.ratio, self.open_arms, merged=self.merges_slots)
 
     @property
     def has_exact_chances(self) -> bool:
@@ -334,12 +335,6 @@ class DesignKeys(DesignSection):
             for column in outcome.columns:
                 uses.setdefault(column.name, []).append(column)
         return {name: _strictest(columns) for name, columns in uses.items()}
-
-
-def _among(kept: Sequence[int], shares: Sequence[Fraction]) -> tuple[Fraction, ...]:
-    """The shares when only those with these indices take subjects."""
-    total = sum(shares[index] for index in kept)
-    return tuple(share * (index in kept) / total for index, share in enumerate(shares))
 
 
 @lru_cache(maxsize=128)

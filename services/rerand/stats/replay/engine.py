@@ -33,8 +33,8 @@ class CohortResult:
     """One cohort's result, with a row for each run."""
 
     stage: Stage
-    arms: Arms
-    """Each subject's arm, as an index."""
+    slots: Arms
+    """Each subject's slot, as an index."""
     distances: Floats
     thresholds: Floats
     draws: Ints
@@ -43,11 +43,16 @@ class CohortResult:
     def empty(cls, stage: Stage, runs: int) -> "CohortResult":
         return cls(
             stage,
-            arms=np.empty((runs, stage.size), np.int8),
+            slots=np.empty((runs, stage.size), np.int8),
             distances=np.empty(runs),
             thresholds=np.empty(runs),
             draws=np.empty(runs, np.int64),
         )
+
+    @property
+    def arms(self) -> Arms:
+        """Each subject's arm, as an index."""
+        return self.stage.arms_of(self.slots)
 
     @property
     def assignments(self) -> Arms:
@@ -69,7 +74,7 @@ class Engine:
         self._algorithm = find_algorithm(algorithm)
         self.stages = self._algorithm.new_stages()
 
-        # For each run: its arms' feature sums, its last distance and its method's memory.
+        # For each run: its slots' feature sums, its last distance and its method's memory.
         self._feature_sums = empty_feature_sums(len(runs))
         self._distances = np.zeros(len(runs))
         self._memory = Memory(len(runs))
@@ -93,13 +98,13 @@ class Engine:
             keys = self._algorithm.keys(self._seed, self.runs[rows], stage.number)
             if fast_path:
                 decisions = fast_path.allocate(past, keys)
-                result.arms[rows] = decisions.arms
+                result.slots[rows] = decisions.slots
                 result.distances[rows] = decisions.distances
                 result.thresholds[rows] = decisions.thresholds
                 result.draws[rows] = decisions.draws
             else:
                 _allocate_run_by_run(method, past, keys, result, rows)
-            self._add_to_sums(stage, rows, result.arms[rows])
+            self._add_to_sums(stage, rows, result.slots[rows])
 
         list(mapper(allocate, _split(len(self.runs), pieces)))
         self._distances = result.distances
@@ -124,7 +129,7 @@ class Engine:
         else:
             allocation = _allocate_run(method, stage, past, keys[0], log)
             self._distances = np.array([allocation.acceptance.distance])
-        self._add_to_sums(stage, slice(None), allocation.arms[None])
+        self._add_to_sums(stage, slice(None), allocation.slots[None])
         return allocation
 
     def share_histories(self, runs: int) -> None:
@@ -155,12 +160,12 @@ class Engine:
         self._memory = state.memory
 
     def _sums_of_rows(self, stage: Stage) -> Floats:
-        """Each run's `Past.arm_sums`. It first makes room for the stage's new strata and levels."""
+        """Each run's `Past.slot_sums`. It first makes room for new strata and levels."""
         self._feature_sums = stage.widen(self._feature_sums)
         return kernel_sums.project(self._feature_sums, stage.projection)
 
-    def _add_to_sums(self, stage: Stage, rows: slice, arms: Arms) -> None:
-        kernel_sums.add_cohort(self._feature_sums[rows], arms, stage.features, stage.strata)
+    def _add_to_sums(self, stage: Stage, rows: slice, slots: Arms) -> None:
+        kernel_sums.add_cohort(self._feature_sums[rows], slots, stage.features, stage.strata)
 
 
 def _allocate_run_by_run(
@@ -169,7 +174,7 @@ def _allocate_run_by_run(
     """Fill these rows of the result one run at a time. `past` and `keys` are of those rows."""
     for index, row in enumerate(range(rows.start, rows.stop)):
         allocation = _allocate_run(method, result.stage, past.of_run(index), keys[index])
-        result.arms[row] = allocation.arms
+        result.slots[row] = allocation.slots
         result.distances[row] = allocation.acceptance.distance
         result.thresholds[row] = allocation.acceptance.threshold
         result.draws[row] = allocation.acceptance.draws

@@ -138,7 +138,7 @@ def _bytes_per_run(design: Design, sizes: Sequence[int]) -> int:
     planes, _ = bit_planes.packed_shape(sum(sizes), len(design.arms))
     packed = planes * sum(sizes) // 8
     current_cohort = 4 * max(sizes)
-    sums = 32 * (len(design.arms) - 1) * strata * (1 + design.width)
+    sums = 32 * (len(design.slots) - 1) * strata * (1 + design.width)
     memory = 0
     if design.method.in_turn:
         # The counts and their working copy, and the cohort's arms as numbers, to measure them.

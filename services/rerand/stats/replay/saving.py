@@ -21,7 +21,7 @@ class SavedState:
     moments: Moments
     budgets: Budgets
     feature_sums: Floats
-    """(runs, arms − 1, strata, features). In the archive, the first two axes are one."""
+    """(runs, slots − 1, strata, features). In the archive, the first two axes are one."""
     distances: Floats
     memory: Memory
     """Its secret tables are left out."""
@@ -29,10 +29,10 @@ class SavedState:
     def to_bytes(self) -> bytes:
         moments = self.moments
         lists = {"widths": moments.widths, "counters": moments.counters, "strata": moments.strata}
-        runs, arms, strata, features = self.feature_sums.shape
+        runs, slots, strata, features = self.feature_sums.shape
         arrays: dict[str, Any] = {
             "rest": _json_array([lists, vars(self.budgets)]),
-            "sums": self.feature_sums.reshape(runs * arms, strata, features),
+            "sums": self.feature_sums.reshape(runs * slots, strata, features),
             "distances": self.distances,
             "origin": moments.origin,
             "totals": moments.totals,

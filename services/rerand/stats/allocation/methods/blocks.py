@@ -5,33 +5,34 @@ import numpy as np
 from rerand.stats.allocation.in_turn import InTurnMethod, Turn
 from rerand.stats.allocation.streams import random_words, uniform
 from rerand.stats.arrays import Ints, Words
-from rerand.stats.design import Design
 
 
 class PermutedBlocks(InTurnMethod):
-    def slots(self, design: Design) -> Ints:
-        """A block holds the ratio itself, so each arm is one slot."""
-        return np.arange(len(design.arms))
+    """A block holds the ratio, so each arm is one slot. A closed arm's places are skipped."""
 
     def odds(self, turn: Turn) -> Ints:
+        design = turn.design
         counts = turn.counts[:, 0]
-        ratio = np.array(turn.design.ratio)
-        block_end = _block_end(turn, enrolled=int(counts[:, 0].sum()))
-        counts_at_block_end = np.outer(ratio, block_end // ratio.sum())
+        smallest_block = sum(design.ratio)
+        open_ratio = np.take(design.ratio, design.open_arms)
+
+        times_ratio_filled = counts.sum(axis=0) // open_ratio.sum()
+        block_end = _block_end(turn, passed=times_ratio_filled * smallest_block)
+        counts_at_block_end = np.outer(open_ratio, block_end // smallest_block)
         places_left: Ints = counts_at_block_end - counts
         return places_left
 
 
-def _block_end(turn: Turn, enrolled: int) -> Ints:
-    """In each run, how many the stratum will hold once the next subject's block is full.
+def _block_end(turn: Turn, passed: Ints) -> Ints:
+    """In each run, where the first block ends that reaches beyond this many places.
 
     That is never stored, so a run that goes on from a saved state draws all its sizes again.
     """
     blocks_begun, block_end = turn.memory.secret_table(f"blocks of stratum {turn.stratum}", 2)
     largest = max(turn.design.block_sizes)
-    while (runs := np.flatnonzero(block_end <= enrolled)).size:
+    while (runs := np.flatnonzero(block_end <= passed)).size:
         # Each of these runs needs at least this many more blocks.
-        more = 1 + (enrolled - block_end[runs].max()) // largest
+        more = 1 + (passed[runs] - block_end[runs]).min() // largest
         numbers = blocks_begun[runs] + np.arange(more)[:, None]
         block_end[runs] += _sizes(turn, turn.trial_keys[runs], numbers).sum(axis=0)
         blocks_begun[runs] += more

@@ -87,12 +87,12 @@ class _PairSwitchingFastPath(RevisedFirstDraw):
 
     def record(self, past: Past, keys: Words, decisions: Decisions, log: DrawLog) -> Decision:
         """The compiled code keeps only the last swap, so the plain code lists them all."""
-        (first_draw,) = self.first_draws(past, keys).arms
+        (first_draw,) = self.first_draws(past, keys).slots
         listed = _swap_from(self.stage, past, first_draw, log)
         assert listed.acceptance
         draws = int(decisions.draws[0])
         acceptance = replace(listed.acceptance, draws=draws, accepted=draws - 1)
-        return Decision(decisions.arms[0], acceptance=acceptance)
+        return Decision(decisions.slots[0], acceptance=acceptance)
 
 
 @lean
