@@ -23,7 +23,11 @@ class OptionPanel:
 OUTCOME = OptionPanel(
     "The outcome",
     {
-        "effect": (float, "First arm against second: a difference, or a hazard ratio."),
+        "effect": (
+            str,
+            "Against the control: a difference, or a hazard ratio. With more arms or factors, "
+            "one for all or one for each: 2,3.",
+        ),
         "sd": (str, "Of a continuous outcome: 4, or 4,5 for the two arms."),
         "risk": (float, "Of a binary outcome, in the second arm."),
         "event_rate": (float, "For a time to event: the share of the second arm with one."),
@@ -85,6 +89,7 @@ SIMULATING = OptionPanel(
 
 # The options whose text is a list with commas between, and an example of each.
 _LIST_EXAMPLES = {
+    "effect": "2 or 2,3",
     "sd": "4 or 4,5",
     "cohorts": "10,20,30",
     "schedule": "10,20,30",
@@ -120,7 +125,7 @@ def _parse_list(name: str, text: str) -> Any:
             return _parse_slopes(text)
         if name == "schedule":
             return _parse_schedule(text)
-        return _parse_numbers(text, float if name == "sd" else int)
+        return _parse_numbers(text, int if name == "cohorts" else float)
     except ValueError:
         fault = Fault(f"Write it like {_LIST_EXAMPLES[name]}", column=name)
         raise InputError("The plan is not valid", [fault]) from None

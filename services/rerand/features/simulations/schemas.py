@@ -11,7 +11,7 @@ from rerand.stats.planning.checking import CheckedSizing
 from rerand.stats.planning.forecasting import Forecast, Scenario
 from rerand.stats.planning.sizing import Sizing
 from rerand.stats.planning.sizing.assumptions import Assumptions, Subjects
-from rerand.stats.planning.sizing.expectation import Chance
+from rerand.stats.planning.sizing.expectation import Chance, OneOrMoreEffects
 from rerand.stats.planning.sizing.options import Option
 from rerand.stats.planning.sizing.pilot import PilotEstimate
 
@@ -27,6 +27,7 @@ def given_in(request: BaseModel) -> dict[str, Any]:
 
 
 class SizeRequest(Assumptions):
+    effect: OneOrMoreEffects = None  # type: ignore[assignment]
     design: Design | None = None
     pilot: PilotIn = None
     power: Chance | None = Field(None, description="By default, 0.8")
