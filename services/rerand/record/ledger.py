@@ -10,6 +10,7 @@ from rerand.record.events import CONCEALED_PAYLOAD, Action, Event, Json, bodies_
 from rerand.stats.allocation.coding import code_subjects
 from rerand.stats.design import Design
 from rerand.stats.design.concealed import with_concealed
+from rerand.stats.design.periods import Period, periods_of
 from rerand.stats.inference.trial_data import TrialData
 
 STANDING = {"site", "withdrawn", "randomized_in_error"}
@@ -119,7 +120,13 @@ class Ledger:
             withdrawn=np.array([subject.withdrawn for subject in subjects], bool),
             owners=np.array(owners, np.int64),
             records=columns,
+            periods=self.periods(cohorts),
         )
+
+    def periods(self, cohorts: int) -> list[Period]:
+        """Where, among the first cohorts, the subjects' chances changed."""
+        designs = [self.designs[version - 1] for version in self.design_versions[:cohorts]]
+        return periods_of(designs, [len(cohort) for cohort in self.cohorts[:cohorts]])
 
     def _add_cohort(self, data: Json, body: Json) -> None:
         codes = body.get("codes") or [None] * len(body["subjects"])

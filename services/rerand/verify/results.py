@@ -79,7 +79,7 @@ class ResultChecker:
 
         reference = self._reference(self._seed, len(cohorts))
         compare("the reference set's digest", data["digest"], reference.digest())
-        recomputed = reference.summary(design, len(cohorts))
+        recomputed = reference.summary(design, len(cohorts), self._ledger.periods(len(cohorts)))
         required = self._required_fields["reference"]
         compare_fields("the reference set's", summary, recomputed, required)
         self.runs = len(reference)

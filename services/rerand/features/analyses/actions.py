@@ -54,7 +54,7 @@ def _queue_analysis(
     design = transaction.design
     # The design fills in whatever the request leaves open.
     spec = design.settle(AnalysisSpec(**request.model_dump(exclude={"family"})))
-    stored_spec = spec.model_dump(exclude_none=True)
+    stored_spec = spec.model_dump(mode="json", exclude_none=True)
 
     highest_number = select(func.max(Analysis.number)).where(Analysis.trial_id == trial.id)
     same_final_analysis = highest_number.where(

@@ -57,6 +57,7 @@ def seal_reference(service: Service, job: Job) -> Callable[[TrialTransaction], N
         cohort_count = transaction.trial.cohorts
         budgets = [balance["budget"] for balance in transaction.session.scalars(balances)]
         sizes = references.cohort_sizes(transaction, cohort_count)
+        periods = references.read_periods(transaction, cohort_count)
         reference = None
         if cohort_count:
             reference = references.load_reference(transaction, cohort_count)
@@ -69,7 +70,7 @@ def seal_reference(service: Service, job: Job) -> Callable[[TrialTransaction], N
     if reference:
         sealed.replicates = len(reference)
         sealed.digest = reference.digest()
-        sealed.summary = reference.summary(design, cohort_count)
+        sealed.summary = reference.summary(design, cohort_count, periods)
 
     def store(transaction: TrialTransaction) -> None:
         transaction.session.add(sealed)

@@ -1,6 +1,6 @@
 """Reading analyses and the reference set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sqlalchemy import select
@@ -19,8 +19,10 @@ from rerand.features.analyses.schemas import AnalysisView, ReferenceSummary, Ref
 from rerand.features.cohorts import queries
 from rerand.record.spreadsheet import csv_lines
 from rerand.stats.design import AnalysisSpec, Design
+from rerand.stats.design.periods import Period
 from rerand.stats.inference import explanation, population
 from rerand.stats.inference.analysis import adjustment
+from rerand.stats.replay.reference import Reference
 
 
 def show_reference(trial_request: TrialRequest) -> ReferenceView:
@@ -79,19 +81,37 @@ def show_analysis(trial_request: TrialRequest, *, number: int) -> AnalysisView:
 
 
 def list_chances(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
-    """As CSV, the share of the analysis's runs that put each subject in the first arm."""
+    """As CSV, the share of the analysis's runs that put each subject in the first arm.
+
+    With more than two arms, there is a row for each subject and arm, with the stated chance too.
+    """
     with trial_request.read(Permission.ANALYSE) as transaction:
         analysis = _find_analysis(transaction, number)
         view = _analysis_view(transaction, analysis)  # this also logs that the caller saw it
         if view.status != "done":
             raise Conflict("Wait until the analysis is done")
         reference = references.load_reference(transaction, analysis.cohorts)
-        header = [transaction.design.id_column, "chance"]
+        periods = references.read_periods(transaction, analysis.cohorts)
+        design = transaction.design
         ids_query = queries.subjects(transaction).with_only_columns(Subject.label)
         subject_ids = transaction.session.scalars(ids_query).all()
+    if len(design.arms) > 2:
+        header = [design.id_column, "arm", "stated_chance", "chance"]
+        return csv_lines([header, *_chances_of_every_arm(design, reference, periods, subject_ids)])
     # Subjects who were enrolled after an interim look have no chance in it, and get no row.
     rows = zip(subject_ids, reference.chances().tolist(), strict=False)
-    return csv_lines([header, *rows])
+    return csv_lines([[design.id_column, "chance"], *rows])
+
+
+def _chances_of_every_arm(
+    design: Design, reference: Reference, periods: Sequence[Period], subject_ids: Sequence[str]
+) -> Iterator[list[Any]]:
+    chances_by_arm = [reference.chances(arm).tolist() for arm in range(len(design.arms))]
+    for period in periods:
+        for subject in range(period.start, period.stop):
+            for arm, name in enumerate(design.arm_names):
+                stated = float(period.chances[arm])
+                yield [subject_ids[subject], name, stated, chances_by_arm[arm][subject]]
 
 
 def _find_analysis(transaction: TrialTransaction, number: int) -> Analysis:

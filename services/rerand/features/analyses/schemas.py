@@ -13,12 +13,26 @@ Ends = tuple[float | None, float | None]
 Conclusion = Literal["greater", "neither", "less"]
 
 
+class ArmChances(BaseModel):
+    """The subjects' shares of the runs in one arm, while their stated chance was the same."""
+
+    arm: str
+    subjects: tuple[int, int] = Field(description="The first and the last, in order of enrollment")
+    stated_chance: float
+    lowest_chance: float
+    highest_chance: float
+    chance_spread: float
+
+
 class ReferenceSummary(BaseModel):
     mean_distance: float = Field(description="The mean final M over the runs")
     fallback_rate: float = Field(description="The share of cohorts that reached their cap")
     lowest_chance: float = Field(description="The least share of runs with a subject in arm one")
     highest_chance: float
     chance_spread: float = Field(description="RMS distance of those chances from the arm's share")
+    chances: Omitted[list[ArmChances]] = Field(
+        None, description="With more than two arms. The three figures above are then their extremes"
+    )
 
 
 class ReferenceView(JobView):

@@ -1,11 +1,15 @@
 """Filling in what a request for an analysis leaves out, from the design."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rerand.faults import Fault, InputError
+from rerand.stats.design.arms import ContrastKeys
+from rerand.stats.design.base import repeats
 from rerand.stats.design.keys import DesignKeys
 from rerand.stats.design.outcomes import AnalysisSpec, Outcome, Weighting
 from rerand.stats.design.statistics import REGRESSIONS, STATISTICS
+
+Chosen = tuple[ContrastKeys, ...] | None
 
 _NOT_VALID = "The analysis is not valid"
 
@@ -49,6 +53,7 @@ def settle(design: DesignKeys, asked: AnalysisSpec) -> AnalysisSpec:
         margin=margin or None,
         level=asked.level or design.analysis.level,
         weighting=weighting,
+        contrasts=_settled_contrasts(design, asked.contrasts),
     )
     faults = list(_faults(design, outcome, settled))
     if faults:
@@ -79,6 +84,46 @@ def statistic_advice(design: DesignKeys) -> str | None:
         f'If the covariates predict {primary.name} strongly, statistic = "{regression}" can have '
         "much more power than its default test. docs/adjusting.md says how to choose."
     )
+
+
+def _settled_contrasts(design: DesignKeys, asked: Chosen) -> Chosen:
+    """None for the design's own contrasts, and otherwise those asked for.
+
+    Names and order change no result, so a set that the design plans takes the design's wording.
+    """
+    if asked is None:
+        return None
+    faults = [Fault(cause, column="contrasts") for cause in contrast_problems(design, asked)]
+    if faults:
+        raise InputError(_NOT_VALID, faults)
+
+    wanted = _weights_of(design, asked)
+    for planned in planned_analyses(design):
+        is_valid = not any(contrast_problems(design, planned.contrasts or ()))
+        if is_valid and _weights_of(design, planned.contrasts) == wanted:
+            return planned.contrasts
+    return asked
+
+
+def _weights_of(design: DesignKeys, chosen: Chosen) -> list[list[float]]:
+    """The contrasts' weights, in an order that does not depend on how they were listed."""
+    contrasts = design.contrasts(chosen)
+    return sorted([round(weight, 9) for weight in contrast.weights] for contrast in contrasts)
+
+
+def contrast_problems(design: DesignKeys, contrasts: Sequence[ContrastKeys]) -> Iterator[str]:
+    """What is wrong with these contrasts, of the design's own or of a request."""
+    if not contrasts:
+        return
+    if len(design.arms) == 2:
+        yield "a trial of two arms has only one comparison, so it takes no contrasts"
+        return
+    named = dict.fromkeys(name for keys in contrasts for name in keys.weights_by_name)
+    unknown = [name for name in named if name not in design.arm_names]
+    for name in unknown:
+        yield f"{name} is not an arm. The arms are: {', '.join(design.arm_names)}"
+    if not unknown:
+        yield from repeats("contrast", [contrast.name for contrast in design.contrasts(contrasts)])
 
 
 def _default_statistic(design: DesignKeys, outcome: Outcome, weighting: Weighting | None) -> str:

@@ -3,12 +3,12 @@
 Each function yields a message for every problem that it finds.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rerand import limits
 from rerand.faults import InputError
 from rerand.stats.design import analyses
-from rerand.stats.design.arms import ContrastKeys, factorial_arm_names
+from rerand.stats.design.arms import factorial_arm_names
 from rerand.stats.design.base import repeats
 from rerand.stats.design.keys import DesignKeys
 
@@ -21,23 +21,8 @@ def arm_problems(design: DesignKeys) -> Iterator[str]:
     yield from repeats("arm", design.arm_names)
     yield from _factor_problems(design)
     yield from _closure_problems(design)
-    for cause in contrast_problems(design, design.analysis.contrasts or ()):
+    for cause in analyses.contrast_problems(design, design.analysis.contrasts or ()):
         yield f"analysis.contrasts: {cause}"
-
-
-def contrast_problems(design: DesignKeys, contrasts: Sequence[ContrastKeys]) -> Iterator[str]:
-    """What is wrong with these contrasts, of the design's own or of a request."""
-    if not contrasts:
-        return
-    if len(design.arms) == 2:
-        yield "a trial of two arms has only one comparison, so it takes no contrasts"
-        return
-    named = dict.fromkeys(name for keys in contrasts for name in keys.weights_by_name)
-    unknown = [name for name in named if name not in design.arm_names]
-    for name in unknown:
-        yield f"{name} is not an arm. The arms are: {', '.join(design.arm_names)}"
-    if not unknown:
-        yield from repeats("contrast", [contrast.name for contrast in design.contrasts(contrasts)])
 
 
 def _factor_problems(design: DesignKeys) -> Iterator[str]:

@@ -44,6 +44,14 @@ class AnalysisSpec(DesignSection):
     margin: Margin | None = None
     level: ConfidenceLevel | None = Field(None, description="Of the intervals")
     weighting: Weighting | None = Field(None, description="How much each cluster counts")
+    # The key is left out unless it is set, so that a two-arm request keeps its fingerprint.
+    contrasts: tuple[ContrastKeys, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=limits.CONTRASTS,
+        exclude_if=lambda contrasts: contrasts is None,
+        description="With more than two arms, what to compare. By default, what the design does",
+    )
 
 
 @dataclass(frozen=True)

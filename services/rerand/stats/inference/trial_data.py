@@ -1,6 +1,6 @@
 """A trial's data at one moment, and each outcome as the test takes it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.design.periods import Period
 from rerand.stats.design.statistics import STATISTICS
 
 _INVERSE_TRANSFORMS = {"log": np.exp, "log1p": np.expm1, "sqrt": np.square}
@@ -33,6 +34,8 @@ class TrialData:
     """The subject whom each record belongs to."""
     records: Mapping[str, Floats]
     """The records' values by column, with NaN where missing."""
+    periods: Sequence[Period] = ()
+    """They may be left out if no arm closed along the way."""
 
     @property
     def assignment(self) -> Arms:

@@ -12,6 +12,7 @@ from rerand.stats import bit_planes
 from rerand.stats.arms import FIRST_ARM
 from rerand.stats.arrays import Arms, Bytes, Floats, Ints
 from rerand.stats.design import Design, workload
+from rerand.stats.design.periods import Period, one_period
 from rerand.stats.replay.runs import Runs
 
 _BLOCK_BYTES = 2**27
@@ -94,15 +95,49 @@ class Reference:
             counts += in_arm.sum(axis=0)
         return counts / len(self)
 
-    def summary(self, design: Design, cohorts: int) -> dict[str, Any]:
-        """What the log records when the reference set is sealed. Chances are of the first arm."""
-        chances = self.chances()
-        # Without this correction, a finite B would pass for uneven chances.
-        noise = np.mean(chances * (1 - chances)) / max(1, len(self) - 1)
-        spread = np.mean((chances - float(design.share)) ** 2) - noise
-        return {
+    def summary(
+        self, design: Design, cohorts: int, periods: Sequence[Period] = ()
+    ) -> dict[str, Any]:
+        """What the log records when the reference set is sealed.
+
+        With two arms, chances are of the first. With more, they are of every arm while it was open.
+        """
+        figures = {
             "mean_distance": float(self.distances.mean()),
             "fallback_rate": float(self.fallbacks.mean() / cohorts),
+        }
+        if self.arm_count == 2:
+            return figures | self._chance_range(self.chances(), float(design.share))
+
+        entries = self._chances_by_period(design, periods or one_period(design, self.subjects))
+        return figures | {
+            "lowest_chance": min(entry["lowest_chance"] for entry in entries),
+            "highest_chance": max(entry["highest_chance"] for entry in entries),
+            "chance_spread": max(entry["chance_spread"] for entry in entries),
+            "chances": entries,
+        }
+
+    def _chances_by_period(self, design: Design, periods: Sequence[Period]) -> list[dict[str, Any]]:
+        """An entry for each period, and for each arm that was open in it."""
+        chances_by_arm = [self.chances(arm) for arm in range(self.arm_count)]
+        entries = []
+        for period in periods:
+            for arm in filter(period.is_open, range(self.arm_count)):
+                stated = float(period.chances[arm])
+                entry = {
+                    "arm": design.arm_name(arm),
+                    "subjects": [period.start + 1, period.stop],
+                    "stated_chance": stated,
+                }
+                chances = chances_by_arm[arm][period.subjects]
+                entries.append(entry | self._chance_range(chances, stated))
+        return entries
+
+    def _chance_range(self, chances: Floats, stated: float) -> dict[str, float]:
+        # Without this correction, a finite B would pass for uneven chances.
+        noise = np.mean(chances * (1 - chances)) / max(1, len(self) - 1)
+        spread = np.mean((chances - stated) ** 2) - noise
+        return {
             "lowest_chance": float(chances.min()),
             "highest_chance": float(chances.max()),
             "chance_spread": float(np.sqrt(max(0.0, spread))),

@@ -61,7 +61,10 @@ async def show_analysis(trial_request: Analyst, number: Number, wait: Wait) -> A
 
 @router.get("/analyses/{number}/chances", **file_of("text/csv"))
 def list_chances(trial_request: Analyst, number: Number) -> Response:
-    """Each subject's chance of the first arm, over the analysis's reference set, as CSV."""
+    """Each subject's chance of the first arm, over the analysis's reference set, as CSV.
+
+    With more than two arms, it has a row for each subject and arm, with the stated chance too.
+    """
     lines = reading.list_chances(trial_request, number=number)
     return download(lines, "text/csv", f"{trial_request.trial}-chances.csv")
 
