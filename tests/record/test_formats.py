@@ -33,16 +33,16 @@ class Format2(Format1):
     def event_hash(self, event):
         return sha256(f"event {super().event_hash(event)}".encode())
 
-    def encode_arm(self, arm):
+    def encode_arm(self, arm, arm_count):
         return arm
 
-    def decode_arm(self, number):
+    def decode_arm(self, number, arm_count):
         return number
 
-    def encode_assignment(self, arms):
+    def encode_assignment(self, arms, arm_count):
         return ",".join(str(arm) for arm in arms)
 
-    def decode_assignment(self, assignment):
+    def decode_assignment(self, assignment, arm_count):
         return [int(arm) for arm in assignment.split(",")]
 
 

@@ -18,3 +18,8 @@ def test_arms_come_back_from_as_few_planes_as_they_need(arm_count, planes):
     assert np.array_equal(unpack_arms(packed, 21, arm_count), arms)
     for arm in range(arm_count):
         assert np.array_equal(unpack_indicator(packed, 21, arm_count, arm), arms == arm)
+
+
+def test_more_arms_are_packed_as_the_bits_of_their_indices():
+    arms = np.array([[0, 1, 2, 2, 0]], np.int8)
+    assert pack_arms(arms, 3).tolist() == [[[0b00010], [0b01100]]]

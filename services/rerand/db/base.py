@@ -9,7 +9,6 @@ from sqlalchemy import (
     DateTime,
     Dialect,
     ForeignKey,
-    Integer,
     MetaData,
     SQLColumnExpression,
     Text,
@@ -23,7 +22,7 @@ from sqlalchemy.orm import DeclarativeBase, mapped_column
 from rerand.record.formats import FORMAT_1
 
 COLUMN_CODEC = FORMAT_1
-"""How a column holds JSON or an arm. Trials of every format share a table, so it never changes."""
+"""How a column holds JSON. Trials of every format share a table, so it never changes."""
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -66,19 +65,6 @@ def json_member(column: SQLColumnExpression[Any], key: str) -> ColumnElement[str
     as_json = cast(text, JSON().with_variant(Text(), "sqlite"))
     member: ColumnElement[str] = type_coerce(as_json, JSON)[key].as_string()
     return member
-
-
-class ArmIndex(TypeDecorator[int]):
-    """An arm's index in the design, stored as `COLUMN_CODEC` writes it."""
-
-    impl = Integer
-    cache_ok = True
-
-    def process_bind_param(self, value: int | None, dialect: Dialect) -> int | None:
-        return None if value is None else COLUMN_CODEC.encode_arm(value)
-
-    def process_result_value(self, value: int | None, dialect: Dialect) -> int | None:
-        return None if value is None else COLUMN_CODEC.decode_arm(value)
 
 
 class Base(DeclarativeBase):

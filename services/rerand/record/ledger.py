@@ -66,6 +66,11 @@ class Ledger:
     def design(self) -> Design:
         return self.designs[-1]
 
+    def design_of(self, cohort: int) -> Design:
+        """The version under which this cohort was submitted."""
+        version = self.design_versions[cohort - 1]
+        return self.designs[version - 1]
+
     def completed(self, logged_design: Json) -> Json:
         """A design from an event's data, with any concealed keys that the reader has."""
         if self.concealed_values is None:
@@ -147,7 +152,7 @@ class Ledger:
 
     def _set_arms(self, cohort_number: int, allocation: Json) -> None:
         cohort = self.cohorts[cohort_number - 1]
-        arms = self.codec.decode_assignment(allocation["assignment"])
+        arms = self.codec.decode_assignment(allocation["assignment"], len(self.design.arms))
         for subject, arm in zip(cohort, arms, strict=True):
             subject.arm = arm
         # A cohort that is a single group records no groups.

@@ -133,7 +133,7 @@ class AllocationChecker:
         if self._seed is not None:
             compare("the method's details:", payload.get("details"), expected.get("details"))
 
-        assignment = self._codec.encode_assignment(allocation.arms.tolist())
+        assignment = self._codec.encode_assignment(allocation.arms.tolist(), len(stage.design.arms))
         require(payload["assignment"] == assignment, "the assignment is not the accepted draw")
         digest = recorded.digest.hexdigest()
         require(payload["draws_sha256"] == digest, "the draws are not those in the log")

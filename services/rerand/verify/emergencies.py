@@ -78,7 +78,9 @@ class EmergencyChecker:
         return self._subjects_by_code.get(code)
 
     def _require_true_arm(self, subject: LedgerSubject, shown: object) -> None:
-        is_true = subject.arm is not None and shown == self._ledger.codec.encode_arm(subject.arm)
+        codec = self._ledger.codec
+        arm_count = len(self._ledger.design.arms)
+        is_true = subject.arm is not None and shown == codec.encode_arm(subject.arm, arm_count)
         require(is_true, "the wrong arm was shown")
 
     def _check_given_away(self, subject: LedgerSubject, bodies: Bodies) -> None:
@@ -86,7 +88,7 @@ class EmergencyChecker:
         group = [other for other in cohort if other.group == subject.group]
         arms = {other.id: other.arm or 0 for other in group}
         known = {other.id for other in group if other.emergency_unblinded} | {subject.id}
-        recomputed = given_away_under(self._ledger.design, arms, known)
+        recomputed = given_away_under(self._ledger.design_of(subject.cohort), arms, known)
         recorded = (bodies["emergency"]["gives_away"], bodies["arm"]["gives_away"])
         require(recorded == recomputed, "it is wrong about whom it gives away")
 

@@ -6,10 +6,10 @@ Apart from `RunningState`, rows here are only ever inserted. Triggers refuse any
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, UniqueConstraint
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy import ForeignKey, ForeignKeyConstraint, Index, UniqueConstraint, case
+from sqlalchemy.orm import Mapped, column_property, mapped_column
 
-from rerand.db.base import ArmIndex, Base, Key, TrialKey
+from rerand.db.base import Base, Key, TrialKey
 
 
 def _of_cohort() -> ForeignKeyConstraint:
@@ -75,9 +75,14 @@ class Assignment(Base):
     __tablename__ = "assignments"
 
     subject_id: Mapped[int] = mapped_column(ForeignKey("subjects.id"), primary_key=True)
-    arm: Mapped[int] = mapped_column(ArmIndex)
+    written_arm: Mapped[int] = mapped_column("arm")
+    """As `bit_planes.written_number` gives it. Read `arm` instead."""
     grouping: Mapped[int]
     """Shared by the subjects of a cohort among whom the counts hold: a pair, or a stratum."""
+    arm_count: Mapped[int] = mapped_column(server_default="2")
+    """The trial's, on which the meaning of `written_arm` depends."""
+    arm: Mapped[int] = column_property(case((arm_count == 2, 1 - written_arm), else_=written_arm))
+    """The arm's index in the design."""
 
 
 class DrawBlock(Base):

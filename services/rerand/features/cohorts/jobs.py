@@ -28,6 +28,7 @@ from rerand.record.events import Action
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.record import CohortAllocation
 from rerand.stats.arrays import Arms, Floats
+from rerand.stats.bit_planes import written_number
 from rerand.stats.replay.engine import Engine
 
 _BLOCKS_IN_MEMORY = 16
@@ -88,7 +89,7 @@ def _draw(service: Service, job: Job, records: IO[bytes]) -> _DrawnCohort:
     allocation = engine.advance_on_record(engine.stages.next(coded), log_draws)
     payload = allocation.payload()
     payload["draws_sha256"] = digest.hexdigest()
-    assignment = codec.encode_assignment(allocation.arms.tolist())
+    assignment = codec.encode_assignment(allocation.arms.tolist(), len(coded.design.arms))
     payload["assignment"] = assignment
 
     arms_fingerprint = concealment.arms_fingerprint(codec, seed, cohort.number, assignment)
@@ -159,8 +160,14 @@ def _store_assignments(
     subject_ids = transaction.session.scalars(of_cohort.with_only_columns(Subject.id)).all()
     arms = allocation.arms.tolist()
     partners = allocation.stage.partners()
+    arm_count = len(allocation.stage.design.arms)
     rows = [
-        {"subject_id": subject_id, "arm": arm, "grouping": partner}
+        {
+            "subject_id": subject_id,
+            "written_arm": written_number(arm, arm_count),
+            "arm_count": arm_count,
+            "grouping": partner,
+        }
         for subject_id, arm, partner in zip(subject_ids, arms, partners, strict=True)
     ]
     transaction.session.execute(insert(Assignment), rows)

@@ -123,5 +123,5 @@ def _arms_fingerprint(transaction: TrialTransaction, number: int) -> str:
     for cohort in queries.coded_cohorts(transaction, engine.cohorts + 1, number):
         allocation = engine.advance(engine.stages.next(cohort))
     arms = allocation.arms[0].tolist()
-    assignment = transaction.codec.encode_assignment(arms)
+    assignment = transaction.codec.encode_assignment(arms, len(transaction.design.arms))
     return concealment.arms_fingerprint(transaction.codec, seed, number, assignment)

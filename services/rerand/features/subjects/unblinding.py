@@ -27,7 +27,7 @@ from rerand.features.subjects.matching import find_typed
 from rerand.features.subjects.queries import arm_of, at_own_sites, find_subject
 from rerand.features.subjects.schemas import Dispensing, EmergencyRequest, EmergencyView
 from rerand.features.subjects.urgent import UrgentAnswer
-from rerand.features.subjects.urgent_events import UrgentEvent, whom_it_gives_away
+from rerand.features.subjects.urgent_events import UrgentEvent, logged_arm, whom_it_gives_away
 from rerand.record.concealment import as_code
 from rerand.record.events import Action, sha256
 
@@ -78,7 +78,7 @@ def _unblind(
         Action.SUBJECT_UNBLINDED,
         id=_idempotent_event_id(transaction, subject, request, key),
         data={},
-        secret={"arm": transaction.codec.encode_arm(arm)},
+        secret={"arm": logged_arm(transaction, arm)},
         subject=subject.label,
         reason=storable(transaction.session, request.reason),
     )
@@ -128,7 +128,7 @@ def _look_up(transaction: TrialTransaction, typed: str) -> UrgentAnswer[Dispensi
         transaction,
         Action.DISCLOSED,
         data={"what": "code"},
-        secret={"code": code, "arm": transaction.codec.encode_arm(arm)},
+        secret={"code": code, "arm": logged_arm(transaction, arm)},
     )
     return UrgentAnswer(view, event)
 

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from rerand import clock
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.audit import EnteredEvent, Event, Log
-from rerand.db.tables.cohorts import Assignment, Subject
+from rerand.db.tables.cohorts import Assignment, Cohort, Subject
 from rerand.db.tables.subjects import Emergency
 from rerand.features.cohorts import queries
 from rerand.record.emergencies import given_away_under
@@ -79,6 +79,11 @@ class UrgentEvent(BaseModel):
         return cls.model_validate_json(plaintext)
 
 
+def logged_arm(transaction: TrialTransaction, arm: int) -> int:
+    """The number that the trial's log writes for the arm with this index."""
+    return transaction.codec.encode_arm(arm, len(transaction.design.arms))
+
+
 def enter(transaction: TrialTransaction, event: UrgentEvent) -> bool:
     """Add an event to the log, whose lock the caller holds. Returns whether the log has it.
 
@@ -126,7 +131,7 @@ def record_unblinding(
         Action.SUBJECT_UNBLINDED,
         {"cohort": subject.cohort, **data},
         emergency={"id": subject.label, **details, "gives_away": whatever_the_arm},
-        arm={"arm": transaction.codec.encode_arm(arm), "gives_away": given_the_arm},
+        arm={"arm": logged_arm(transaction, arm), "gives_away": given_the_arm},
     )
     emergency = Emergency(
         trial_id=transaction.trial.id,
@@ -161,12 +166,15 @@ def whom_it_gives_away(
     unblinded_before = group.where(Subject.id.in_(select(Emergency.subject_id)))
     known = set(session.scalars(unblinded_before.with_only_columns(Subject.label)))
     known.add(subject.label)
-    return given_away_under(transaction.design, arms, known)
+
+    # An arm may have closed since the cohort was allocated.
+    cohort = session.get_one(Cohort, (transaction.trial.id, subject.cohort))
+    return given_away_under(transaction.design_at(cohort.design_version), arms, known)
 
 
 def _subject_as_shown(transaction: TrialTransaction, event: UrgentEvent) -> Subject | None:
     """Find the subject of an unblinding, if the database has them in the arm that was shown."""
-    arm_shown = transaction.codec.decode_arm(event.secret["arm"])
+    arm_shown = transaction.codec.decode_arm(event.secret["arm"], len(transaction.design.arms))
     query = queries.subjects(transaction).join(Assignment)
     query = query.where(Subject.label == event.subject, Assignment.arm == arm_shown)
     return transaction.session.scalar(query)

@@ -7,10 +7,7 @@ from rerand.record.events import Event, Payloads, sha256
 from rerand.record.format1 import canonical_json
 from rerand.record.format1.draws import DrawsCodec
 from rerand.record.format1.fields import REQUIRED_FIELDS
-
-# The first arm is written as 1 and the second as 0. A later arm keeps its index.
-_NUMBER_OF_ARM = {0: 1, 1: 0}
-_ARM_OF_NUMBER = {number: arm for arm, number in _NUMBER_OF_ARM.items()}
+from rerand.stats.bit_planes import written_number
 
 
 class Format1:
@@ -48,22 +45,22 @@ class Format1:
         unclosed_event = self.dumps(event).removesuffix("}")
         return f'{unclosed_event},"payloads":{self.payloads_text(payloads)}}}\n'
 
-    def encode_arm(self, arm: int) -> int:
-        """The number that is written for the arm with this index."""
-        return _NUMBER_OF_ARM.get(arm, arm)
+    def encode_arm(self, arm: int, arm_count: int) -> int:
+        """The number that is written for the arm with this index, in a trial of so many arms."""
+        return written_number(arm, arm_count)
 
-    def decode_arm(self, number: int) -> int:
+    def decode_arm(self, number: int, arm_count: int) -> int:
         """The index of the arm for which this number is written."""
-        return _ARM_OF_NUMBER.get(number, number)
+        return written_number(number, arm_count)
 
-    def encode_assignment(self, arms: Iterable[int]) -> str:
+    def encode_assignment(self, arms: Iterable[int], arm_count: int) -> str:
         """A cohort's arms, given by index, as a string with one digit for each subject."""
-        return "".join(str(self.encode_arm(arm)) for arm in arms)
+        return "".join(str(self.encode_arm(arm, arm_count)) for arm in arms)
 
-    def decode_assignment(self, assignment: str) -> list[int]:
+    def decode_assignment(self, assignment: str, arm_count: int) -> list[int]:
         """The index of each subject's arm."""
-        return [self.decode_arm(int(digit)) for digit in assignment]
+        return [self.decode_arm(int(digit), arm_count) for digit in assignment]
 
-    def draws(self, size: int, arm_count: int) -> DrawsCodec:
-        """What writes and reads the draws of a cohort of this size."""
-        return DrawsCodec(size, arm_count)
+    def draws(self, size: int, slot_count: int) -> DrawsCodec:
+        """What writes and reads the draws of a cohort of this size. They are of slots."""
+        return DrawsCodec(size, slot_count)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from rerand import limits
+from rerand.stats.bit_planes import plane_count
 from rerand.stats.design.allowances import CAP_PER_BUDGET
 from rerand.stats.design.keys import DesignKeys
 
@@ -17,9 +18,10 @@ def largest_cohort(design: DesignKeys) -> int:
     work_per_subject = budget * design.analysis.replicates * max(_LEAST_WIDTH, design.width)
     replayable = limits.WORK // work_per_subject
 
-    # A recorded draw has 8 bytes for its distance, and a bit for each subject.
+    # A recorded draw has 8 bytes for its distance, and a bit for each subject in each plane.
     bytes_per_draw = limits.RECORD_BYTES // (CAP_PER_BUDGET * budget)
-    recordable = 8 * (bytes_per_draw - 8)
+    bytes_per_plane = (bytes_per_draw - 8) // plane_count(len(design.slots))
+    recordable = 8 * bytes_per_plane
 
     method_limit = design.method.largest_cohort or limits.COHORT_SUBJECTS
     return min(method_limit, replayable, recordable)
@@ -27,7 +29,8 @@ def largest_cohort(design: DesignKeys) -> int:
 
 def most_subjects(design: DesignKeys) -> int:
     """The most subjects in the trial, given the size of its reference set."""
-    return min(limits.TRIAL_SUBJECTS, limits.REFERENCE_CELLS // design.analysis.replicates)
+    bits_per_subject = design.analysis.replicates * plane_count(len(design.arms))
+    return min(limits.TRIAL_SUBJECTS, limits.REFERENCE_CELLS // bits_per_subject)
 
 
 def counts_read(design: DesignKeys) -> int:
