@@ -6,7 +6,9 @@ import pytest
 from typer.main import get_command
 
 from rerand.cli.main import app
+from rerand.errors import Refusal
 from rerand.faults import InputError
+from rerand.intake.designs import parse_design
 from tests.support import data
 
 EXAMPLES = data.ROOT / "examples"
@@ -45,3 +47,36 @@ def test_a_design_with_no_edition_is_told_of_edition_2(run, tmp_path):
     path.write_text(json.dumps(keys | {"balance": {"strata": ["age"]}}))
     with pytest.raises(InputError, match="must be a categorical covariate"):
         run("check", path)
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        (["--arms", 3], ["treatment 1", "treatment 2", "control"]),
+        (["--factor", "a", "--factor", 'b"'], ['a + b"', 'a + no b"', 'no a + b"', 'no a + no b"']),
+    ],
+)
+def test_a_draft_can_have_more_arms(run, options, names):
+    design = parse_design(run("init", EXAMPLES / "cohort-1.csv", "--yes", *options).out.encode())
+    assert design.arm_names == names
+    assert all(size % len(names) == 0 for size in design.planned_cohorts)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--factor", "a"], "two or three times"),
+        (["--factor", "a", "--factor", "b", "--arms", 4], "either --arms or --factor"),
+        (["--factor", "a", "--factor", "a"], "factor"),
+    ],
+)
+def test_a_draft_refuses_arms_that_no_design_has(run, options, cause):
+    with pytest.raises((Refusal, InputError), match=cause):
+        run("init", EXAMPLES / "cohort-1.csv", "--yes", *options)
+
+
+def test_a_sample_of_three_arms_suggests_as_many(run, tmp_path):
+    rows = "".join(f"P{n},{30 + n},{'abc'[n % 3]}\n" for n in range(30))
+    (tmp_path / "sample.csv").write_text(f"id,age,arm\n{rows}")
+    assert "add --arms 3" in run("init", tmp_path / "sample.csv", "--yes").err
+    assert "--arms" not in run("init", tmp_path / "sample.csv", "--yes", "--arms", 2).err

@@ -161,3 +161,22 @@ def test_a_dictionary_is_judged_by_labels_choices_and_forms():
         ["c1", "month_3", "yesno", "Pain in the past week?", ""],
     ]
     assert list(later(rows)) == ["a1", "b1", "c1"]
+
+
+@pytest.mark.parametrize(
+    ("name", "levels"),
+    [
+        ("arms", range(8)),
+        ("dose_group", (0, 10, 20)),
+        ("DoseLevel", ("low", "mid", "high")),
+        ("experimental_condition", "xyz"),
+        ("zz", ("low", "high", "placebo")),
+        ("zz", ("Arm 5", "Arm 6", "Arm 7")),
+        ("zz", ("Treatment A", "Treatment B", "Treatment C")),
+        ("zz", ("1%", "2%", "Vehicle")),
+    ],
+)
+def test_an_arm_of_many_levels_is_no_covariate(rng, name, levels):
+    reasons = later(table(age=measured(rng), **{name: rng.choice(list(levels), N)}))
+    assert list(reasons) == [name]
+    assert reasons[name].endswith("the arm")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rerand import limits
 from rerand.cli import output
 from rerand.cli.arguments import AsJson, DesignFile, OutputFile, Yes
 from rerand.cli.client import read_upload
@@ -31,6 +32,14 @@ def init(
     id_column: Annotated[
         str | None, typer.Option(help="The column of subject ids, if its name does not say so.")
     ] = None,
+    arms: Annotated[
+        int | None,
+        typer.Option(min=2, max=limits.ARMS, help="How many, with the control. By default, 2."),
+    ] = None,
+    factor: Annotated[
+        list[str] | None,
+        typer.Option(help="A treatment of a factorial trial. Give it two or three times."),
+    ] = None,
     target: OutputFile = None,
     yes: Yes = False,
     *,
@@ -42,17 +51,23 @@ def init(
     the rest are known before randomization.
     """
     from rerand.intake.drafting import find_draft
-    from rerand.intake.drafting.writing import as_toml
+    from rerand.intake.drafting.writing import as_toml, describe_sample_arms
 
+    if factor and arms:
+        raise Refusal("Give either --arms or --factor: the factors make the arms")
+    if factor and not 2 <= len(factor) <= limits.FACTORS:
+        raise Refusal("Give --factor two or three times, once for each treatment")
     if target is not None and target.exists():
         raise _already_exists(target)
     upload = reading.upload(read_upload(path))
     draft = find_draft(upload, id_column)
     _show_left_out(draft)
     _show_warnings(draft)
+    if not (arms or factor) and (remark := describe_sample_arms(draft)):
+        output.note(f"{remark}.")
     if not yes and sys.stdin is not None and sys.stdin.isatty():
         _ask_whether_known(draft)
-    text = as_toml(draft, name or path.stem)
+    text = as_toml(draft, name or path.stem, arms=arms or 2, factors=factor or ())
     if target is None:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()

@@ -73,9 +73,9 @@ def draft(table: SampleTable, id_column: str | None) -> DraftDesign:
         elif field["type"] != "descriptive":
             found.leave_out(field["name"], "as free text, dates or files")
 
-    for variable, reason in find_later(list(by_variable)).items():
+    for variable, evidence in find_later(list(by_variable)).items():
         for candidate in by_variable[variable]:
-            candidate.later = reason
+            candidate.set_aside(evidence)
     return found
 
 

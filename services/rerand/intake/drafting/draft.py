@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from rerand import limits
 from rerand.faults import InputError
+from rerand.intake.drafting.timing.evidence import TimingEvidence
 from rerand.stats.design import Covariate
 from rerand.text import fold
 
@@ -27,10 +28,16 @@ class Candidate:
     """Why it is proposed only if there is nothing better."""
     later: str = ""
     """Why it looks measured after allocation. It is then never proposed."""
+    is_arm: bool = False
+    """Whether it looks like the arm of the trial that the sample is from."""
 
     @property
     def name(self) -> str:
         return str(self.keys["name"])
+
+    def set_aside(self, evidence: TimingEvidence) -> None:
+        self.later = evidence.reason
+        self.is_arm = evidence.kind == "arm"
 
     @property
     def remark(self) -> str:

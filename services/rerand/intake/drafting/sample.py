@@ -59,8 +59,8 @@ def draft(table: SampleTable, upload: Upload, id_column: str | None) -> DraftDes
 
     candidates = _candidates(table, variables, site, found)
     changing = {variables[place] for place in changing_places if place in variables}
-    for variable, reason in find_later(list(candidates), changing, site).items():
-        candidates[variable].later = reason
+    for variable, evidence in find_later(list(candidates), changing, site).items():
+        candidates[variable].set_aside(evidence)
     _doubt_redundant(candidates)
     found.candidates = list(candidates.values())
     if id_place is None:

@@ -1,9 +1,11 @@
 """A draft's text."""
 
+import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from rerand import limits
 from rerand.intake.designs import parse_design, toml_value
 from rerand.intake.drafting.draft import Candidate, DraftDesign, listed
 from rerand.intake.fault_messages import as_flag, renamed
@@ -26,9 +28,9 @@ _SMALLEST_COHORT = 10
 _COHORTS = 5
 
 
-def as_toml(draft: DraftDesign, name: str) -> str:
-    planned_size = max(_SMALLEST_TRIAL, min(draft.size, _LARGEST_TRIAL))
-    cohort_size = max(_SMALLEST_COHORT, planned_size // _COHORTS)
+def as_toml(draft: DraftDesign, name: str, *, arms: int = 2, factors: Sequence[str] = ()) -> str:
+    """With this many arms, or else with the arms that these factors make."""
+    planned_size, cohort_size = _sizes(draft.size, 2 ** len(factors) if factors else arms)
     lines = [
         f"# A draft from {draft.source}. Check it: only amendments can change it",
         "# once the trial is created. Try it with `rerand simulate DESIGN FILE`.",
@@ -37,7 +39,7 @@ def as_toml(draft: DraftDesign, name: str) -> str:
         f"edition = {editions.NEWEST}  # which set of defaults applies",
         *_id_and_site(draft),
         "blinded = false  # true shows codes in place of arms",
-        'arms = [{ name = "treatment", weight = 1 }, { name = "control", weight = 1 }]',
+        *(_factors(factors) if factors else _arms(arms)),
         "",
         "# Placeholders: the size of the whole trial, and how many usually enroll together.",
         f"planned_size = {planned_size}",
@@ -64,11 +66,55 @@ def as_toml(draft: DraftDesign, name: str) -> str:
     return text
 
 
+def describe_sample_arms(draft: DraftDesign) -> str | None:
+    """A remark for a draft of two arms, if the sample is from a trial that had more."""
+    for candidate in draft.later:
+        count = len(candidate.keys.get("levels", ()))
+        if candidate.is_arm and 2 < count <= limits.ARMS:
+            return (
+                f"The sample's {candidate.name} has {count} groups, and the draft has two arms. "
+                f"For as many arms, add --arms {count}"
+            )
+    return None
+
+
 def describe_missing_id(draft: DraftDesign) -> str:
     text = "No id column was found, and the draft does not make one up"
     if draft.possible_ids:
         text += f". A different code in every row is in: {listed(draft.possible_ids, _IDS_LISTED)}"
     return text
+
+
+def _sizes(sample_size: int, arms: int) -> tuple[int, int]:
+    """Placeholders for the sizes of the trial and of a cohort."""
+    planned_size = max(_SMALLEST_TRIAL, min(sample_size, _LARGEST_TRIAL))
+    cohort_size = max(_SMALLEST_COHORT, planned_size // _COHORTS)
+    if arms == 2:
+        return planned_size, cohort_size
+    # Each arm gets as many subjects as the others, and at least as many as one of two arms does.
+    planned_size = max(planned_size, arms * _SMALLEST_TRIAL // 2)
+    return arms * math.ceil(planned_size / arms), arms * math.ceil(cohort_size / arms)
+
+
+def _arms(count: int) -> Iterator[str]:
+    if count == 2:
+        yield 'arms = [{ name = "treatment", weight = 1 }, { name = "control", weight = 1 }]'
+        return
+    yield "# Placeholders. The last arm is the control, and each other is compared with it."
+    yield "arms = ["
+    for number in range(1, count):
+        yield f'  {{ name = "treatment {number}", weight = 1 }},'
+    yield '  { name = "control", weight = 1 },'
+    yield "]"
+
+
+def _factors(names: Sequence[str]) -> Iterator[str]:
+    yield '# Each combination is an arm. A factor gives NAME or "no NAME", unless it has two'
+    yield '# levels of its own, with the control last: levels = ["high dose", "low dose"].'
+    yield "factors = ["
+    for name in names:
+        yield f"  {toml_value({'name': name})},"
+    yield "]"
 
 
 def _trial_name(name: str) -> str:

@@ -13,7 +13,7 @@ from rerand.intake.drafting.variables import Variable
 
 def find_later(
     variables: Sequence[Variable], changing: Collection[Variable] = (), site: Variable | None = None
-) -> dict[Variable, str]:
+) -> Found:
     """The variables are in the file's order. `changing` differ between a subject's rows."""
     found: Found = {}
     for variable in variables:
@@ -45,7 +45,7 @@ def find_later(
     # The first of a series may well stand between later measurements.
     known_baseline |= set(firsts.values())
     add(_among_later(variables, found))
-    return {variable: found[variable].reason for variable in variables if variable in found}
+    return {variable: found[variable] for variable in variables if variable in found}
 
 
 def _among_later(variables: Sequence[Variable], found: Found) -> Found:

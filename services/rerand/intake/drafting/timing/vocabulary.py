@@ -49,6 +49,8 @@ ANYWHERE: dict[EvidenceKind, re.Pattern[str]] = {
         r"(?:planned|actual|study|trial) treatment|trt(?:[pa]n?|grp)?|placebo",
         r"rand(?:o|omi[sz]\w+|omisier\w+|alloc|grp|no|num)?(?! (?:site|cent|age))|alloc\w*",
         r"random (?:group|arm|no|number)|assignment|aleatori\w+|kit (?:no|number)",
+        r"(?:dose|dosing|dosage) (?:arm|group|grp|cohort)|dose(?:arm|group|grp)",
+        r"(?:experimental|study|treatment) condition|factorial",
         r"intervention|(?:behandlungs|studien|therapie)(?:gruppe|arm)",
     ),
     "status": any_word(
@@ -97,7 +99,7 @@ ANYWHERE: dict[EvidenceKind, re.Pattern[str]] = {
 
 _ALONE: dict[EvidenceKind, str] = {
     "arm": r"arms?|groups?|grp|treat(?:ment|ed)?|trtm?t|tx|rx|tr|therapy|drug|regimen|dose|dosage"
-    r"|assigned|random|(?:tx|rx|treat|drug) (?:group|grp|arm)|组别|分组|群|割付"
+    r"|assigned|random|(?:tx|rx|treat|drug) (?:group|grp|arm)|dose level|组别|分组|群|割付"
     r"|active|control|gruppe|behandlung|therapie|bras|groupe|traitement|brazo|grupo|tratamiento"
     r"|braccio|gruppo|trattamento|tratamento|groep|behandeling",
     "status": r"status|stat|events?|evt|fail(?:ed|ure)?|ereignis|evenement|evento|statut|estado"
@@ -140,7 +142,8 @@ LEVELS: dict[EvidenceKind, re.Pattern[str]] = {
     "arm": any_word(
         r"placebo|sham|^(?:[0-9] )?(?:control|ctrl|intervention|experimental)(?: arm| group)?$",
         r"(?:usual|standard(?: of)?) care|treatment as usual|^tau$|^wait(?:ing)? ?list$|verum",
-        r"^arm (?:[a-d]|[1-4])$|^kontroll\w*$|^temoin$",
+        r"^(?:arm|treatment|trt) (?:[a-h]|[1-8])$|^kontroll\w*$|^temoin$",
+        r"^vehicle$|^active (?:control|comparator)$",
     ),
     "status": any_word(r"dead|died|death|deceased|alive|censored|survived|verstorben|decede"),
     "outcome": any_word(
