@@ -26,10 +26,19 @@ SEX = {"name": "sex", "type": "categorical", "levels": ["f", "m"]}
 WEIGHTED_AGE = AGE | {"cuts": [49.5, 65], "weight": 2}
 PAIN = {"name": "pain", "type": "continuous", "statistic": "adjusted"}
 SURVIVAL = {"name": "os", "type": "time-to-event", "time": "t", "event": "c", "event_value": 0}
+DOSES = [{"name": "low"}, {"name": "mid", "weight": 2}, {"name": "high"}, {"name": "none"}]
+CONTRASTS = [
+    {"arms": ["high", "low"]},
+    {"name": "any dose", "weights": {"low": 0.333, "mid": 0.333, "high": 0.333, "none": -1}},
+    {"arms": ["mid", "none"]},
+]
+FACTORS = [{"name": "aspirin"}, {"name": "diet", "levels": ["strict", "usual"]}]
+CROSSED = ["aspirin + strict", "aspirin + usual", "no aspirin + strict", "no aspirin + usual"]
 
 
 def as_form(keys, *offered):
-    design = Design.model_validate(BASE | keys)
+    given = {key: value for key, value in (BASE | keys).items() if value is not None}
+    design = Design.model_validate(given)
     base = design.as_brief_json() | {"blinded": design.blinded}
     return design, DesignForm(base, list(offered))
 
@@ -54,6 +63,12 @@ def as_form(keys, *offered):
         {"site_column": "ward", "covariates": [AGE, WARD | {"balance": False}]},
         {"covariates": [AGE | {"balance": False}, WARD], "outcomes": [PAIN | {"adjust_for": []}]},
         {"outcomes": [PAIN | {"adjust_for": ["ward", "age"]}]},
+        {"arms": DOSES, "analysis": {"contrasts": CONTRASTS, "replicates": 99}},
+        {"arms": [{"name": letter} for letter in "abcdefgh"]},
+        {"arms": [DOSES[0] | {"closed": True, "closed_on_outcomes": False}, *DOSES[1:]]},
+        {"arms": None, "factors": [*FACTORS, {"name": "walks"}]},
+        {"arms": None, "factors": FACTORS, "analysis": {"contrasts": [{"arms": CROSSED[:2]}]}},
+        {"arms": [{"name": n, "weight": 1 + ("no" in n)} for n in CROSSED], "factors": FACTORS},
     ],
 )
 def test_a_form_that_is_left_alone_changes_nothing(keys):
@@ -66,6 +81,11 @@ def test_a_form_that_is_left_alone_changes_nothing(keys):
     [
         ({"planned_size": "1,200"}, "Subjects in all: Type a whole number"),
         ({"blinded": ""}, "Blinding: Choose one"),
+        ({"layout": "arms-4", "arm-2": "z"}, "Third arm: Fill this in"),
+        ({"layout": "arms-3", "arm-2": "z", "weight-1": "0"}, "Last arm's share: "),
+        ({"layout": "arms-3", "arm-2": "z", "method": "pair-switching"}, "Arms: .* two arms"),
+        ({"layout": "factors-2", "factor-0": "a"}, "Second factor: Fill this in"),
+        ({"layout": "factors-2", "factor-0": "a", "factor-1": "b", "without-0": "a"}, "First fac"),
         ({"max-0": "1e999"}, "Covariate age: "),
         ({"levels-1": "a"}, "Covariate ward: List two or more"),
         ({"site_column": "town"}, "Sites: List two or more"),
@@ -103,6 +123,27 @@ def test_the_options_of_other_methods_are_dropped():
     keys = form.design(typed)
     assert keys["balance"] == {"method": "blocks", "block_sizes": [5, 10], "strata": ["ward"]}
     assert keys["covariates"][0] == AGE
+
+
+def test_the_control_stays_last_as_arms_come_and_go():
+    _, form = as_form({"arms": DOSES, "analysis": {"contrasts": CONTRASTS}})
+    more = checked(form.design(form.fields() | {"layout": "arms-5", "arm-4": "top", "arm-0": "a"}))
+    assert more.arm_names == ["a", "mid", "high", "top", "none"]
+    assert [each.name for each in more.contrasts()][:2] == ["high against a", "any dose"]
+    fewer = checked(form.design(form.fields() | {"layout": "arms-3"}))
+    assert fewer.arm_names == ["low", "mid", "none"]
+    assert [each.name for each in fewer.contrasts()] == ["mid against none"]
+    assert checked(form.design(form.fields() | {"layout": "arms-2"})).arm_names == ["low", "none"]
+
+
+def test_a_factorial_needs_only_the_names_of_its_factors():
+    _, form = as_form({})
+    typed = {"layout": "factors-2", "factor-0": "aspirin", "factor-1": "diet", "factor-2": "unread"}
+    keys = form.design(form.fields() | typed | {"with-1": "strict", "without-1": "usual"})
+    design = checked(keys)
+    assert design.arm_names == CROSSED
+    assert "arms" not in keys
+    assert "arms" not in design.as_brief_json()
 
 
 class Controls(HTMLParser):

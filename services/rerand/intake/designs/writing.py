@@ -7,10 +7,11 @@ from typing import Any
 
 
 def design_text(keys: Mapping[str, Any]) -> str:
-    """Return a design as TOML, with a line for each covariate and outcome."""
+    """Return a design as TOML, with a line for each item of its longer lists."""
     lines = []
     for key, value in keys.items():
-        if key in ("covariates", "outcomes"):
+        has_many_arms = key == "arms" and len(value) > 2
+        if has_many_arms or key in ("covariates", "outcomes", "factors"):
             lines.append(f"{key} = [")
             lines += [f"  {toml_value(item)}," for item in value]
             lines.append("]")

@@ -130,8 +130,10 @@ class Design(DesignKeys):
         return self.model_dump(mode="json", exclude_none=True)
 
     def as_brief_json(self) -> dict[str, Any]:
-        """As a person would write it: without what its edition fills in."""
+        """As a person would write it: without what its edition or its factors fill in."""
         brief = self.model_dump(mode="json", exclude_defaults=True)
+        if self.factors and all(arm.weight == 1 for arm in self.arms):
+            del brief["arms"]
         return editions.without_defaults(brief, self.as_json())
 
     @model_validator(mode="before")

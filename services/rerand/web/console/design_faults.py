@@ -8,15 +8,13 @@ from rerand.faults import Fault, InputError, validated
 from rerand.stats.design import Design
 from rerand.stats.design.methods import METHODS
 from rerand.text import fold
+from rerand.web.console.design_arms import ARM_LABELS, FACTOR_LABELS, arm_rows
 from rerand.web.console.design_form import Keys
 
 LABELS = {
     "name": "Short name",
     "blinded": "Blinding",
-    "arms[1].name": "First arm",
-    "arms[2].name": "Second arm",
-    "arms[1].weight": "First arm's share",
-    "arms[2].weight": "Second arm's share",
+    "arms": "Arms",
     "id_column": "Column of subject ids",
     "confirmations": "Columns that must say yes",
     "site_column": "Column of sites",
@@ -34,6 +32,7 @@ LABELS = {
 """The label of each of the form's fields, by the design's key."""
 
 _ROW = re.compile(r"(?P<kind>covariate|outcome)s\[(?P<number>\d+)\]")
+_ARM_OR_FACTOR = re.compile(r"(?P<kind>arm|factor)s\[(?P<number>\d+)\](?P<weight>\.weight)?")
 _KEY_AND_CAUSE = re.compile(r"(?P<key>[a-z_.\[\]\d]+): (?P<cause>.+)")
 _SUMMARY = "The design needs a change"
 _FORM_MESSAGES = {
@@ -86,6 +85,10 @@ def _unanswered(keys: Keys) -> list[Fault]:
     faults = []
     if "blinded" not in keys:
         faults.append(Fault("Choose one", column="blinded"))
+    for key in ("arms", "factors"):
+        for number, row in enumerate(keys.get(key, ()), 1):
+            if not row["name"]:
+                faults.append(Fault(validation_messages.MISSING, column=f"{key}[{number}]"))
     if not keys.get("covariates"):
         faults.append(Fault("Tick at least one covariate"))
     if "planned_cohorts" not in keys:
@@ -118,6 +121,8 @@ def _label_of(keys: Keys, path: str | None) -> str | None:
     """What the form calls a path in the design, such as `covariates[2].min`."""
     if not path:
         return path
+    if arm_or_factor := _ARM_OR_FACTOR.match(path):
+        return _label_of_arm_or_factor(keys, arm_or_factor)
     row = _ROW.match(path)
     if row and path.startswith(f"{row[0]}.cuts"):
         covariate = keys["covariates"][int(row["number"]) - 1]
@@ -128,6 +133,18 @@ def _label_of(keys: Keys, path: str | None) -> str | None:
         return LABELS[path]
     without_index = path.partition("[")[0]
     return LABELS.get(without_index, path)
+
+
+def _label_of_arm_or_factor(keys: Keys, path: re.Match[str]) -> str:
+    index = int(path["number"]) - 1
+    if path["kind"] == "factor":
+        return FACTOR_LABELS[index]
+    if "factors" in keys:
+        return "The arms that the factors make"
+    row = arm_rows(len(keys["arms"]))[index]
+    if path["weight"]:
+        return f"{ARM_LABELS[row]}'s share"
+    return ARM_LABELS[row]
 
 
 def _label_of_row(keys: Keys, kind: str, number: int) -> str:

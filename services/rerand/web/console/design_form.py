@@ -7,6 +7,7 @@ from typing import Any
 from rerand.features.reports.templating import exact
 from rerand.stats.design import editions
 from rerand.text import fold
+from rerand.web.console.design_arms import ArmFields
 from rerand.web.console.design_method import MethodFields
 from rerand.web.console.typed_fields import TypedFields, lines_of, numbers_as_text
 
@@ -47,6 +48,7 @@ class DesignForm:
         self.balance: Keys = self.base.get("balance", {})
         defaults = editions.EDITIONS[self.base.get("edition", 1)]
         self.method = MethodFields(self.balance, defaults)
+        self.arms = ArmFields(self.base)
 
     def rows_of(self, names: Collection[str]) -> list[int]:
         """The form's rows for the covariates of these names."""
@@ -60,15 +62,13 @@ class DesignForm:
             "blinded": self.base.get("blinded"),
             "id_column": self.base.get("id_column", "id"),
             "confirmations": "\n".join(self.base.get("confirmations", ())),
+            **self.arms.fields(),
             **self._cohort_fields(),
             **self.method.fields(),
             "site_column": self.base.get("site_column"),
             "sites": _levels_as_text(self.site or {"levels": self.base.get("sites", ())}),
             "site_use": self._site_use(),
         }
-        for row, arm in enumerate(self.base["arms"]):
-            values[f"arm-{row}"] = arm["name"]
-            values[f"weight-{row}"] = arm.get("weight", 1)
         for row, covariate in enumerate(self.covariates):
             for key in _COVARIATE_KEYS:
                 values[f"{key}-{row}"] = covariate.get(key)
@@ -123,7 +123,7 @@ class DesignForm:
             "blinded": {"yes": True, "no": False}.get(typed["blinded"]),
             "id_column": typed["id_column"],
             "confirmations": lines_of(typed["confirmations"]),
-            "arms": [_read_arm(typed, row) for row in (0, 1)],
+            **self.arms.read(typed),
             "covariates": [self._read_covariate(typed, row) for row in ticked_rows],
             "outcomes": [self._read_outcome(typed, row) for row in outcome_rows],
             "balance": self.method.read(typed),
@@ -246,10 +246,6 @@ class DesignForm:
         if not before or "cohort_size" in before:
             rule["cohort_size"] = typed.number("cohort_size")
         return _without_blanks(rule)
-
-
-def _read_arm(typed: TypedFields, row: int) -> Keys:
-    return {"name": typed[f"arm-{row}"], "weight": typed.number(f"weight-{row}")}
 
 
 def _site_covariate(column: str, levels: Keys, before: Keys) -> Keys:

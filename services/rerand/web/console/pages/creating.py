@@ -27,6 +27,7 @@ from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, author_warnings, design_warnings
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
+from rerand.web.console import design_arms
 from rerand.web.console.design_faults import LABELS, checked
 from rerand.web.console.design_form import BLANK, DesignForm, Keys
 from rerand.web.console.design_method import method_choices
@@ -71,6 +72,9 @@ def form_page(page: PageRequest) -> Response:
         form=form,
         draft=draft,
         labels=LABELS,
+        layouts=list(design_arms.LAYOUTS.items()),
+        arm_labels=design_arms.ARM_LABELS,
+        factor_labels=design_arms.FACTOR_LABELS,
         methods=method_choices(),
         rows=_row_counts(page, form),
         added_rows=_ADDED_ROWS,
