@@ -12,6 +12,7 @@ from rerand.faults import Fault, InputError
 from rerand.features.amendments import checks, effects, reading, shortcuts
 from rerand.features.amendments.schemas import AmendmentIn, AmendmentView
 from rerand.features.cohorts.plans import budgets_so_far
+from rerand.features.cohorts.queries import read_periods
 from rerand.features.waiting.cutting import plan_cut
 from rerand.record.events import Action
 from rerand.stats.design import Design, concealed
@@ -115,7 +116,7 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
         raise InputError(shortcuts.REFUSED, faults)
 
     changes += statistic_changes(old, new).values()
-    effect = effects.effect(old, new, past)
+    effect = effects.effect(old, new, past, read_periods(transaction, len(past.sizes)))
     effect.warnings += [f"{key} {_UNREAD}." for key in unread_keys]
     has_visible_arms = not trial.blind and trial.cohorts > 0
     if has_visible_arms and any(change.is_prespecification for change in changes):

@@ -1,6 +1,6 @@
 """What an amendment means for the cohorts to come. None of it depends on an arm."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rerand.features.amendments.schemas import Effect
 from rerand.features.cohorts.plans import outlook
@@ -8,16 +8,17 @@ from rerand.features.cohorts.schemas import Outlook
 from rerand.stats.allocation.budgets import Budgets
 from rerand.stats.design import Design
 from rerand.stats.design.amending import statistic_changes
+from rerand.stats.design.periods import Period
 from rerand.stats.planning.promises import plan
 
 _FEWEST_USEFUL_DRAWS = 10
 """A cohort with a smaller budget than this is hardly balanced."""
 
 
-def effect(old: Design, new: Design, past: Budgets) -> Effect:
+def effect(old: Design, new: Design, past: Budgets, periods: Sequence[Period]) -> Effect:
     """Compare the rest of the trial under the two designs, given the cohorts so far."""
-    before = outlook(old, past)
-    after = outlook(new, past)
+    before = outlook(old, past, periods)
+    after = outlook(new, past, periods)
     has_new_plan = old.planned_cohorts != new.planned_cohorts
 
     warnings: list[str] = []

@@ -57,12 +57,12 @@ def seal_reference(service: Service, job: Job) -> Callable[[TrialTransaction], N
         cohort_count = transaction.trial.cohorts
         budgets = [balance["budget"] for balance in transaction.session.scalars(balances)]
         sizes = references.cohort_sizes(transaction, cohort_count)
-        periods = references.read_periods(transaction, cohort_count)
+        periods = queries.read_periods(transaction, cohort_count)
         reference = None
         if cohort_count:
             reference = references.load_reference(transaction, cohort_count)
 
-    warnings = closing_warnings(design, sizes, budgets)
+    warnings = closing_warnings(design, sizes, budgets, periods)
     # A trial that closed with no subjects seals an empty set.
     sealed = ReferenceSet(
         trial_id=job.trial_id, replicates=0, digest=sha256(b""), summary={}, warnings=warnings

@@ -91,7 +91,7 @@ def list_chances(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
         if view.status != "done":
             raise Conflict("Wait until the analysis is done")
         reference = references.load_reference(transaction, analysis.cohorts)
-        periods = references.read_periods(transaction, analysis.cohorts)
+        periods = queries.read_periods(transaction, analysis.cohorts)
         design = transaction.design
         ids_query = queries.subjects(transaction).with_only_columns(Subject.label)
         subject_ids = transaction.session.scalars(ids_query).all()

@@ -5,16 +5,14 @@ all of them for the sealed set, and those allocated at the time for an interim l
 """
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from rerand.core import queue
-from rerand.core.designs import shown_design
 from rerand.core.job_sizes import of_replay
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.analyses import ReferenceBlock
 from rerand.db.tables.cohorts import Cohort
 from rerand.db.tables.jobs import Kind
-from rerand.stats.design.periods import Period, periods_of
 from rerand.stats.replay.reference import Reference, blocks
 
 _DISTANCE_TYPE = "<f8"
@@ -29,21 +27,6 @@ def cohort_sizes(transaction: TrialTransaction, cohorts: int) -> list[int]:
         .order_by(Cohort.number)
     )
     return list(transaction.session.scalars(query))
-
-
-def read_periods(transaction: TrialTransaction, cohorts: int) -> list[Period]:
-    """Where, among the trial's first cohorts, the subjects' chances changed."""
-    session = transaction.session
-    trial = transaction.trial
-    query = (
-        select(Cohort.design_version, func.sum(Cohort.size))
-        .where(Cohort.trial_id == trial.id, Cohort.number <= cohorts)
-        .group_by(Cohort.design_version)
-        .order_by(Cohort.design_version)
-    )
-    rows = session.execute(query).all()
-    designs = [shown_design(session, trial, version) for version, _ in rows]
-    return periods_of(designs, [int(size) for _, size in rows])
 
 
 def queue_replays(transaction: TrialTransaction, cohorts: int) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Select, func, select, tuple_
 from sqlalchemy.orm import Session
 
-from rerand.core.designs import design_for_allocation
+from rerand.core.designs import design_for_allocation, shown_design
 from rerand.core.transactions import TrialTransaction
 from rerand.db.connection import Database
 from rerand.db.tables.cohorts import Allocation, Assignment, Cohort, DrawBlock, Subject
@@ -20,6 +20,7 @@ from rerand.db.tables.trials import Pause
 from rerand.db.tables.waiting import Place, Registration
 from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design
+from rerand.stats.design.periods import Period, periods_of
 from rerand.text import fold
 
 BeginRead = Callable[[], AbstractContextManager[Session]]
@@ -134,6 +135,21 @@ def pauses(transaction: TrialTransaction) -> dict[str, Pause]:
     """Read the pauses by folded site. A pause of the whole trial is under `ALL_SITES`."""
     query = select(Pause).filter_by(trial_id=transaction.trial.id).order_by(Pause.site_key)
     return {pause.site_key: pause for pause in transaction.session.scalars(query)}
+
+
+def read_periods(transaction: TrialTransaction, cohorts: int) -> list[Period]:
+    """Where, among the trial's first cohorts, the subjects' chances changed."""
+    session = transaction.session
+    trial = transaction.trial
+    query = (
+        select(Cohort.design_version, func.sum(Cohort.size))
+        .where(Cohort.trial_id == trial.id, Cohort.number <= cohorts)
+        .group_by(Cohort.design_version)
+        .order_by(Cohort.design_version)
+    )
+    rows = session.execute(query).all()
+    designs = [shown_design(session, trial, version) for version, _ in rows]
+    return periods_of(designs, [int(size) for _, size in rows])
 
 
 def coded_cohorts(transaction: TrialTransaction, first: int, last: int) -> Iterator[CodedCohort]:

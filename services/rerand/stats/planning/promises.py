@@ -1,7 +1,7 @@
 """What a design can be expected to give before anyone is enrolled, with warnings for its author."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -9,6 +9,9 @@ from scipy.special import chndtr
 
 from rerand.stats.allocation import budgets, thresholds
 from rerand.stats.design import Design, blind_floor, guard
+from rerand.stats.design.periods import Period
+
+_Chances = tuple[Fraction, ...]
 
 _FEW_COLUMNS = 8
 _SMALLEST_BLOCKS_IN_A_STRATUM = 4
@@ -33,12 +36,14 @@ class Plan:
 
     Notes
     -----
-    With p coded covariates and no balancing, E(M_K) is p. If the covariates explain a share R² of
-    the outcome's variance, balance lowers the variance of the difference in means by the share::
+    With p coded covariates, J slots and no balancing, E(M_K) is p·(J − 1). The slots are the arms,
+    unless unequal arms are made of equal slots: 2:1 then has three. If the covariates explain a
+    share R² of the outcome's variance, balance lowers the variance of the difference between any
+    two arms' means by the share::
 
-        (1 − E(M_K)/p)·R²
+        (1 − ν)·R²,    ν = E(M_K) / (p·(J − 1))
 
-    That follows from Theorems 1 and 2 of [1]_.
+    For two slots, that follows from Theorems 1 and 2 of [1]_.
 
     References
     ----------
@@ -95,9 +100,10 @@ def plan(design: Design) -> Plan:
 
         M_k = (n_k/N_k)·X,    X ~ χ²_p(λ),    λ = (N_{k−1}/n_k)·M_{k−1}
 
-    The draw is accepted if X is below its 1/s_k quantile. The expected distance is the mean of the
-    accepted M_k, taken cohort by cohort. The budgets are those that the service would use, after
-    its guards for small cohorts and small trials.
+    With J slots, X has p·(J − 1) degrees of freedom. The draw is accepted if X is below its 1/s_k
+    quantile. The expected distance is the mean of the accepted M_k, taken cohort by cohort. The
+    budgets are those that the service would use, after its guards for small cohorts and small
+    trials.
 
     References
     ----------
@@ -137,43 +143,102 @@ def follows_lemma_1(design: Design) -> bool:
     return design.is_mahalanobis or design.balance.distance == "per-cohort"
 
 
+def unbalanced_distance(design: Design) -> int:
+    """E(M) with no balancing. The expected distance over this is ν, for every contrast of arms."""
+    return design.width * design.slot_freedom
+
+
 def expected_for(
-    design: Design, sizes: Sequence[int], cohort_budgets: Sequence[int]
+    design: Design,
+    sizes: Sequence[int],
+    cohort_budgets: Sequence[int],
+    periods: Sequence[Period] = (),
 ) -> float | None:
-    """E(M_K) after these cohorts, or None if only a simulation can tell it for this design."""
-    draws_by_lemma_1 = design.balance.method == "rerandomization" or not design.method.balances
-    if draws_by_lemma_1 and follows_lemma_1(design):
-        return expected_distance(design.width, sizes, cohort_budgets)
-    return None
+    """E(M_K) after these cohorts, or None if only a simulation can tell it for this design.
 
-
-def expected_distance(width: int, sizes: Sequence[int], cohort_budgets: Sequence[int]) -> float:
-    """E(M_K) under Lemma 1 of Zhou et al., with each M_{k-1} taken at its own mean.
-
-    For X ~ χ²_r(λ), E(X; X < q) = r·F_{r+2}(q) + λ·F_{r+4}(q). E(M_k) is close to linear in
-    M_{k-1} (their Lemma 3), so little is lost by passing on only the mean.
+    `periods` are those of the subjects so far, in case an arm has closed since some came.
+    M is then among the open slots, which the earlier cohorts have balanced like any others.
     """
-    distance = 0.0
+    draws_by_lemma_1 = design.balance.method == "rerandomization" or not design.method.balances
+    if not draws_by_lemma_1 or not follows_lemma_1(design):
+        return None
+
+    so_far = _Imbalance(design.width, design.slot_freedom)
+    chances = design.chances
+    starting_at = {period.start: period.chances for period in periods}
+    if periods:
+        starting_at[periods[-1].stop] = design.chances
+
     enrolled = 0
     for size, budget in zip(sizes, cohort_budgets, strict=True):
-        total = enrolled + size
-        rank = min(width, total - 1)
-        shift = enrolled / size * distance
+        if enrolled in starting_at:
+            so_far = so_far.among(design, chances, starting_at[enrolled])
+            chances = starting_at[enrolled]
+        so_far = so_far.after_cohort(size, budget)
+        enrolled += size
+    return so_far.among(design, chances, design.chances).distance
+
+
+def expected_distance(
+    width: int, sizes: Sequence[int], cohort_budgets: Sequence[int], freedom: int = 1
+) -> float:
+    """E(M_K) under Lemma 1 of Zhou et al. `freedom` is the number of slots less one."""
+    so_far = _Imbalance(width, freedom)
+    for size, budget in zip(sizes, cohort_budgets, strict=True):
+        so_far = so_far.after_cohort(size, budget)
+    return so_far.distance
+
+
+@dataclass(frozen=True)
+class _Imbalance:
+    """E(M_k), and what the next cohort needs to carry it on."""
+
+    width: int
+    freedom: int
+    distance: float = 0.0
+    enrolled: int = 0
+    """The subjects in the open slots."""
+
+    def after_cohort(self, size: int, budget: int) -> "_Imbalance":
+        """It takes M_{k-1} at its mean, since E(M_k) is close to linear in it (Lemma 3).
+
+        For X ~ χ²_r(λ), E(X; X < q) = r·F_{r+2}(q) + λ·F_{r+4}(q).
+        """
+        total = self.enrolled + size
+        rank = min(self.width, total - 1)
+        degrees = rank * min(self.freedom, total - 1)
+        shift = self.enrolled / size * self.distance
         if rank in (0, total - 1):  # Then every allocation has the same distance.
-            distance = rank
+            distance = float(degrees)
         elif budget == 1:
-            distance = size / total * (rank + shift)
+            distance = size / total * (degrees + shift)
         else:
-            threshold = float(thresholds.lemma_1(rank, size, enrolled, [distance], budget)[0])
-            q = threshold * total / size
-            partial_mean = rank * chndtr(q, rank + 2, shift) + shift * chndtr(q, rank + 4, shift)
+            (threshold,) = thresholds.lemma_1(degrees, size, self.enrolled, [self.distance], budget)
+            q = float(threshold) * total / size
+            partial_mean = degrees * chndtr(q, degrees + 2, shift)
+            partial_mean += shift * chndtr(q, degrees + 4, shift)
             distance = float(size / total * budget * partial_mean)
-        enrolled = total
-    return distance
+        return replace(self, distance=distance, enrolled=total)
+
+    def among(self, design: Design, old: _Chances, new: _Chances) -> "_Imbalance":
+        """Among the slots that are open once the arms' chances change. They keep the same ν."""
+        if old == new:
+            return self
+        freedom = sum(new[arm] > 0 for arm in design.slots) - 1
+        kept_share = sum(before for before, after in zip(old, new, strict=True) if after)
+        return replace(
+            self,
+            freedom=freedom,
+            distance=self.distance * freedom / self.freedom,
+            enrolled=round(self.enrolled * kept_share),
+        )
 
 
 def closing_warnings(
-    design: Design, sizes: Sequence[int], cohort_budgets: Sequence[int]
+    design: Design,
+    sizes: Sequence[int],
+    cohort_budgets: Sequence[int],
+    periods: Sequence[Period] = (),
 ) -> list[str]:
     """The balance lost by closing before the last planned cohort, which has most of the budget."""
     planned_count = len(design.planned_cohorts)
@@ -185,11 +250,17 @@ def closing_warnings(
         f"The trial closed early, after {len(sizes)} of {planned_count} planned cohorts, with "
         f"{sum(cohort_budgets):,} of its {sum(planned.budgets):,} budgeted draws."
     ]
-    expected = expected_for(design, sizes, cohort_budgets)
+    expected = expected_for(design, sizes, cohort_budgets, periods)
     if expected is not None:
+        still_to_come = slice(len(sizes), None)
+        as_planned = planned.expected_distance
+        if len(design.open_arms) < len(design.arms):
+            all_sizes = [*sizes, *design.planned_cohorts[still_to_come]]
+            all_budgets = [*cohort_budgets, *planned.budgets[still_to_come]]
+            as_planned = expected_for(design, all_sizes, all_budgets, periods)
         sentences.append(
-            f"Its expected imbalance M is about {expected:.3g}, against "
-            f"{planned.expected_distance:.3g} as planned and {design.width} with no balancing."
+            f"Its expected imbalance M is about {expected:.3g}, against {as_planned:.3g} as "
+            f"planned and {unbalanced_distance(design)} with no balancing."
         )
     sentences.append("The test stays valid.")
     return [" ".join(sentences)]
@@ -202,7 +273,7 @@ def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
     yield from _about_budget(design, cohort_budgets)
     yield from _about_swaps(design)
     yield from _about_covariates(design)
-    if design.share != Fraction(1, 2):
+    if not design.has_exact_chances:
         yield (
             "With unequal arms, a subject's chance of each arm varies with the covariates, more "
             "so in small cohorts, and the difference in means can be slightly biased. The test "

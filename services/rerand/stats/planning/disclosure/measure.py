@@ -53,20 +53,19 @@ def disclosure(cohorts: Sequence[CodedCohort], budgets: Sequence[int]) -> Disclo
     for first in range(len(cohorts)):
         effort = _affordable(cohorts[first:], budgets[first:])
         if effort:
-            assignments = _allocate(cohorts[first:], budgets[first:], effort)
-            return of_runs(assignments, len(cohorts[-1]))
+            arms = _allocate(cohorts[first:], budgets[first:], effort)
+            return of_runs(arms, len(cohorts[-1]))
     return None
 
 
-def of_runs(assignments: Arms, size: int) -> Disclosure:
-    """The disclosure in these runs. Each is a row, whose last `size` columns are the cohort."""
+def of_runs(arms: Arms, size: int) -> Disclosure:
+    """The disclosure in these runs. Each is a row of arms, whose last `size` are the cohort's."""
     if size == 1:
-        return _of_single_arrival(assignments[:, -1 - NEIGHBOURS :])
-    cohort = assignments[:, -size:]
-    right = _chances_of_right_guess(cohort)
+        return _of_single_arrival(arms[:, -1 - NEIGHBOURS :])
+    in_arm = _indicators(arms[:, -size:])
+    right = _chances_of_right_guess(in_arm)
     others = ~np.eye(size, dtype=bool)
-    chances = cohort.mean(axis=0)
-    was_uncertain = np.maximum(chances, 1 - chances) <= _ALREADY_LIKELY
+    was_uncertain = in_arm.mean(axis=1).max(axis=0) <= _ALREADY_LIKELY
     given_away = others & was_uncertain & (right >= _CERTAIN)
     by_known_subject = right.mean(axis=1, where=others)
     return Disclosure(
@@ -76,40 +75,40 @@ def of_runs(assignments: Arms, size: int) -> Disclosure:
     )
 
 
-def _of_single_arrival(assignments: Arms) -> Disclosure:
+def _of_single_arrival(arms: Arms) -> Disclosure:
     """The last column is the subject, and the others are those just before."""
-    if assignments.shape[1] <= NEIGHBOURS:
+    if arms.shape[1] <= NEIGHBOURS:
         # So early in a trial, only the count rule links them, at odds of 3 to 1.
         return Disclosure(guessed=0, at_worst=0, paired=0)
-    guessed = float(_chances_of_right_guess(assignments)[-1, :-1].mean())
+    guessed = float(_chances_of_right_guess(_indicators(arms))[-1, :-1].mean())
     return Disclosure(guessed=guessed, at_worst=guessed, paired=0)
 
 
-def _chances_of_right_guess(assignments: Arms) -> Floats:
+def _indicators(arms: Arms) -> Floats:
+    """(arms, runs, subjects). The last arm comes first, so that a tied guess names it."""
+    last_first = np.arange(arms.max(), -1, -1)
+    return np.equal(arms, last_first[:, None, None]).astype(np.float64)
+
+
+def _chances_of_right_guess(in_arm: Floats) -> Floats:
     """A row for the subject whose arm is known, and a column for the one who is guessed.
 
     Guesses are learnt on half of the runs and scored on the other half. Scored on the same runs,
     chance patterns would pass for knowledge.
     """
-    first_half, second_half = (_joint_counts(half) for half in np.array_split(assignments, 2))
-    subjects = assignments.shape[1]
+    _, runs, subjects = in_arm.shape
+    first_half, second_half = (_joint_counts(half) for half in np.array_split(in_arm, 2, axis=1))
     right = np.zeros((subjects, subjects))
     for learnt, scored in ((first_half, second_half), (second_half, first_half)):
-        guess_first_arm = learnt[:, 1] > learnt[:, 0]
-        right += np.where(guess_first_arm, scored[:, 1], scored[:, 0]).sum(axis=0)
-    return right / len(assignments)
+        guesses = learnt.argmax(axis=1, keepdims=True)
+        right += np.take_along_axis(scored, guesses, axis=1).sum(axis=(0, 1))
+    return right / runs
 
 
-def _joint_counts(assignments: Arms) -> Floats:
-    """At [a, b, i, j], the runs in which subject i's indicator is a and subject j's is b."""
-    in_second = 1.0 - assignments
-    in_first = 1.0 * assignments
-    return np.array(
-        [
-            [in_second.T @ in_second, in_second.T @ in_first],
-            [in_first.T @ in_second, in_first.T @ in_first],
-        ]
-    )
+def _joint_counts(in_arm: Floats) -> Floats:
+    """At [a, b, i, j], the runs in which subject i has the indicator a and subject j has b."""
+    counts: Floats = in_arm.mT[:, None] @ in_arm
+    return counts
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,8 @@ def _affordable(cohorts: Sequence[CodedCohort], budgets: Sequence[int]) -> _Effo
         strata.update(cohort.strata())
     features = 1 + 2 * design.width
     seconds = _SECONDS - cost.setting_up(design, sizes)
-    runs_in_memory = _MOST_CELLS // (len(strata) * features) - features
+    sums_per_run = len(strata) * features * (len(design.slots) - 1)
+    runs_in_memory = _MOST_CELLS // sums_per_run - features
 
     most_draws = CAP_PER_BUDGET * max(budgets)
     while most_draws:
@@ -164,5 +164,5 @@ def _allocate(cohorts: Sequence[CodedCohort], budgets: Sequence[int], effort: _E
     by_cohort = []
     for cohort in cohorts:
         stage = engine.stages.next(cohort)
-        by_cohort.append(engine.advance(stage).assignments)
+        by_cohort.append(engine.advance(stage).arms)
     return np.hstack(by_cohort)

@@ -17,8 +17,8 @@ _GUESSING_LIMIT = 0.6
 """A warning is due this far from a blind guess towards certainty. At 1:1 that is 80% right."""
 _PAIRED_LIMIT = 0.5
 """A warning is due if over this share of a cohort is paired. Strata pair a few by chance."""
-_COUNTS_DECIDE = 4
-"""Up to this size, it is the arms' counts that give a cohort away, and not its balancing."""
+_COUNTS_DECIDE = 2
+"""Up to this many in each slot, it is the counts that give a cohort away, and not its balancing."""
 
 _PAIRED_RISK = "the emergency unblinding of most subjects would give away at least one other arm."
 _SAFE_SIZE = 30
@@ -71,7 +71,7 @@ def cohort_warning(cohort: CodedCohort, progress: EnrollmentProgress) -> str | N
     if disclosure is None or not _is_too_guessable(design, disclosure):
         return None
     advice = "wait for more subjects and enroll them together"
-    if len(cohort) > _COUNTS_DECIDE and design.has_budget:
+    if _balancing_tells(design, len(cohort)) and design.has_budget:
         advice += ", or ask an investigator to lower this cohort's budget"
     risk = _risk(design, disclosure, len(cohort))
     return f"In this cohort, {risk} To protect the blind, {advice}."
@@ -85,7 +85,12 @@ def _is_checked(design: Design) -> bool:
 def _is_in_pairs(design: Design, size: int) -> bool:
     if design.method.makes_pairs:
         return size > 1
-    return size == 2 and design.share == 0.5
+    has_two_equal_arms = len(design.open_arms) == 2 and max(design.chances) == 0.5
+    return size == 2 and has_two_equal_arms
+
+
+def _balancing_tells(design: Design, size: int) -> bool:
+    return size > _COUNTS_DECIDE * len(design.open_slots)
 
 
 def _riskiest(
@@ -120,8 +125,8 @@ def _is_too_guessable(design: Design, disclosure: Disclosure) -> bool:
 
 
 def _blind_guess(design: Design) -> float:
-    """The share of right guesses for someone who always names the larger arm."""
-    return float(max(design.share, 1 - design.share))
+    """The share of right guesses for someone who always names the largest open arm."""
+    return float(max(design.chances))
 
 
 def _planned_warning(design: Design, sizes: list[int], risk: str) -> str:
@@ -135,14 +140,15 @@ def _planned_warning(design: Design, sizes: list[int], risk: str) -> str:
 def _advice(design: Design, size: int) -> str:
     """No amendment changes the method or the covariates. That takes a trial yet to be created."""
     other_method = 'create the trial with the method "rerandomization"'
-    if size > _COUNTS_DECIDE and design.method.makes_pairs:
+    balancing_tells = _balancing_tells(design, size)
+    if balancing_tells and design.method.makes_pairs:
         return f"{other_method}, which makes no pairs"
     choices = ["plan larger cohorts"]
-    if size > _COUNTS_DECIDE and design.has_budget:
+    if balancing_tells and design.has_budget:
         choices.append("give this one fewer draws (balance.budget or balance.schedule)")
-        if 2 * (design.width + design.most_strata) > size:
+        if len(design.open_slots) * (design.width + design.most_strata) > size:
             choices.append("create the trial with fewer covariates or strata")
-    elif size > _COUNTS_DECIDE and design.method.revises_first_draw:
+    elif balancing_tells and design.method.revises_first_draw:
         choices.append(other_method)
     return ", or ".join(choices)
 

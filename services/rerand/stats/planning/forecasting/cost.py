@@ -38,6 +38,8 @@ def one_run(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> flo
     if design.balance.distance == "per-stratum":
         column_blocks *= strata
     threshold = _one_threshold(design)
+    slots = len(design.slots)
+    two_arm_draws = 1 if slots == 2 else 2 * (slots - 1)  # What one draw costs, in those.
 
     total = 0.0
     for index, size in enumerate(sizes):
@@ -48,8 +50,8 @@ def one_run(design: Design, sizes: Sequence[int], budgets: Sequence[int]) -> flo
         elif design.method.revises_first_draw and budget > 1:
             drawing = 2e-9 * size**2.5
         else:
-            drawing = budget * 1e-9 * (10 * groups + 0.25 * size * column_blocks)
-        updating = 3e-9 * width * (size + width * groups)
+            drawing = budget * two_arm_draws * 1e-9 * (10 * groups + 0.25 * size * column_blocks)
+        updating = 3e-9 * width * (size + width * groups * (slots - 1))
         total += threshold + drawing + updating
     return total
 
@@ -151,7 +153,7 @@ def _one_threshold(design: Design) -> float:
     is_plain = design.is_mahalanobis and not design.method.matched and not design.balance.strata
     if is_plain or not design.has_threshold:
         return 5e-6
-    width = len(design.columns)
+    width = len(design.columns) * design.slot_freedom
     if design.distance.common_bound:
         return 2e-5 + 2e-7 * width**3
     return 2e-5 + 2e-6 * width
