@@ -1,7 +1,8 @@
 """Sequential rerandomization and its randomization test, as a library.
 
 It touches no database, server or clock. Start with a `Design`, allocate it with `simulate`, and
-test an outcome with `randomization_test`. To plan a trial, see `plan`, `power` and `forecast`.
+test an outcome with `randomization_test` or, with more than two arms, `compare_arms`. To plan a
+trial, see `plan`, `power` and `forecast`.
 
 To read the code, follow the packages in the order in which they build on each other: `design`,
 `kernel`, `allocation`, `replay`, `inference` and `planning`.
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from rerand.stats.inference import randomization_test as randomization_test
     from rerand.stats.inference import step_down as step_down
     from rerand.stats.inference.diversity import diversity as diversity
+    from rerand.stats.inference.many_arms import compare_arms as compare_arms
     from rerand.stats.planning.forecasting import forecast as forecast
     from rerand.stats.planning.forecasting import predictability as predictability
     from rerand.stats.planning.promises import Plan as Plan
@@ -38,6 +40,7 @@ _MODULES = {
     "Plan": "planning.promises",
     "RandomizationResult": "inference",
     "Runs": "replay.runs",
+    "compare_arms": "inference.many_arms",
     "detectable_effect": "planning.sizing",
     "diversity": "inference.diversity",
     "forecast": "planning.forecasting",

@@ -1,22 +1,45 @@
-"""Westfall and Young's step-down p-values, for several outcomes tested on one reference set."""
+"""Westfall and Young's step-down p-values, for several tests on one reference set."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from rerand.stats.arrays import Floats
+from rerand.stats.design import Alternative
+from rerand.stats.inference.inversion import each_tail
 from rerand.stats.inference.measure import pvalue_for, tie_tolerance
 from rerand.stats.inference.result import RandomizationResult
 
 
-def step_down(results: Sequence[RandomizationResult]) -> list[float]:
-    """Adjust several outcomes' p-values, to bound the chance of any false rejection.
+class HasUnit(Protocol):
+    @property
+    def unit(self) -> float: ...
+
+
+class Tested(Protocol):
+    """The result of a test, of two arms or of more."""
+
+    @property
+    def statistic(self) -> float: ...
+    @property
+    def pvalue(self) -> float: ...
+    @property
+    def null_distribution(self) -> Floats: ...
+    @property
+    def alternative(self) -> Alternative: ...
+    @property
+    def measure(self) -> HasUnit: ...
+
+
+def step_down(results: Sequence[Tested]) -> list[float]:
+    """Adjust several p-values, to bound the chance of any false rejection.
 
     Parameters
     ----------
-    results : sequence of RandomizationResult
-        One test for each outcome. They must come from the same reference set, with its runs in
-        the same order.
+    results : sequence of results of `randomization_test` or `compare_arms`
+        One test for each outcome or contrast. They must come from the same reference set, with
+        its runs in the same order. They need not have the same subjects with an outcome.
 
     Returns
     -------
@@ -39,6 +62,10 @@ def step_down(results: Sequence[RandomizationResult]) -> list[float]:
     and the adjusted p-value of outcome i is the largest of q_1, …, q_i. The runs show how the
     outcomes move together, so correlated outcomes cost less than under Bonferroni's rule.
 
+    A run's least p-value is its maximum statistic, once the statistics are put on one scale. For
+    results of `compare_arms`, runs with the same least p-value are ordered by that statistic over
+    its spread, so that many contrasts do not need many more runs.
+
     References
     ----------
     .. [1] The manual's page on analysis, docs/analysis.md, under "Options".
@@ -56,13 +83,45 @@ def step_down(results: Sequence[RandomizationResult]) -> list[float]:
     >>> [round(p, 3) for p in step_down([pain, sleep])]
     [0.057, 0.857]
     """
+    _check_runs(results)
+    if all(isinstance(result, RandomizationResult) for result in results):
+        return step_down_from([run_pvalues(result) for result in results])
+    adjusted = step_down_from([_untied_pvalues(result) for result in results])
+    return [max(pvalue, result.pvalue) for pvalue, result in zip(adjusted, results, strict=True)]
+
+
+def simultaneous_level(results: Sequence[Tested], level: float) -> float:
+    """The level to give each result's interval, so that all hold at once with the chance `level`.
+
+    It is the single-step maximum: at most 1 − `level` of the runs would reject any of the tests.
+    """
+    _check_runs(results)
+    alpha = each_tail(level, "greater")
+    least = np.sort(np.min([run_pvalues(result) for result in results], axis=0))
+    runs_allowed = int(alpha * len(least) * (1 + 1e-12))
+    just_below_the_rest = least[runs_allowed] - 0.5 / len(least)
+    return 1 - min(alpha, float(just_below_the_rest))
+
+
+def _check_runs(results: Sequence[Tested]) -> None:
     run_counts = {len(result.null_distribution) for result in results}
     if len(run_counts) != 1:
         raise ValueError("The results must share one reference set")
-    return step_down_from([run_pvalues(result) for result in results])
 
 
-def run_pvalues(result: RandomizationResult) -> Floats:
+def _untied_pvalues(result: Tested) -> Floats:
+    """`run_pvalues`, each lowered by under half a run: the more, the more extreme the run."""
+    values = np.append(result.statistic, result.null_distribution)
+    finite = values[np.isfinite(values)]
+    spread = float(np.sqrt(np.mean(finite**2))) if finite.any() else 1.0
+    extremeness = {"greater": values, "less": -values, "two-sided": np.abs(values)}
+    standardized = np.round(extremeness[result.alternative] / spread, 6)
+    from_0_to_1 = 0.5 + np.arctan(standardized) / np.pi
+    untied: Floats = run_pvalues(result) - from_0_to_1 / (2 * len(values))
+    return untied
+
+
+def run_pvalues(result: Tested) -> Floats:
     """The p-value that each run would have had, with the real trial's first."""
     values = np.append(result.statistic, result.null_distribution)
     count = len(values)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from rerand.stats.allocation.coding import standardize
 from rerand.stats.arrays import Floats
-from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.sample import AnalysedSubjects, Sample
 from rerand.stats.rules import RANK_TOLERANCE
 
 
@@ -39,7 +39,7 @@ class Regressors:
     A missing value stands at the mean. Whatever the strata or other covariates fix is dropped.
     """
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: AnalysedSubjects) -> None:
         self.sample = sample
         subjects = len(sample.y)
         self.strata = np.zeros(subjects, np.int64) if sample.strata is None else sample.strata
@@ -90,10 +90,10 @@ class Regressors:
             return Split(explained, np.zeros(centred.shape))
         return Split(explained, centred - explained @ self.directions.T)
 
-    def split_runs(self, responses: Split) -> Iterator[RunSplit]:
+    def split_runs(self, sample: Sample, responses: Split) -> Iterator[RunSplit]:
         """Regress the assignment of the real trial and then of each run, a few runs at a time."""
         rounding = 1e-12 * len(self.strata)
-        for assignments in self.sample.runs():
+        for assignments in sample.runs():
             in_first_arm = self.stratum_sums(assignments)
             centred_squares = (in_first_arm * (1 - in_first_arm / self.stratum_sizes)).sum(axis=1)
             explained = assignments @ self.directions
@@ -107,7 +107,7 @@ class Regressors:
             )
 
 
-def require_covariates(sample: Sample, statistic: str) -> None:
+def require_covariates(sample: AnalysedSubjects, statistic: str) -> None:
     """Without either covariates or strata, the caller has surely forgotten them."""
     if sample.covariates is None and sample.strata is None:
         raise ValueError(f"The {statistic} statistic needs covariates")

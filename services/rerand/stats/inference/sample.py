@@ -12,18 +12,19 @@ from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints, pack
 from rerand.stats.replay.reference import Reference
 
-_CELLS_AT_ONCE = 2**20
+CELLS_AT_ONCE = 2**20
 """A reference set is checked and packed in pieces of this size, to spare memory."""
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Every array but `has_outcome` has one entry for each subject who has an outcome."""
+class AnalysedSubjects:
+    """A sample apart from its arms, of which there may be any number.
+
+    Every array but `has_outcome` has one entry for each subject who has an outcome.
+    """
 
     y: Floats
     """The outcomes. For a time to event, they are the times."""
-    assignment: Arms
-    """The real trial's: 1 for the first arm, and 0 for the second."""
     has_outcome: NDArray[np.bool_]
     """Which of all the trial's subjects are in the sample."""
     reference: Reference
@@ -31,7 +32,6 @@ class Sample:
     events: Floats | None
     """For a time to event: 1 for an event, and 0 if censored."""
     strata: Ints | None
-    pairs: Ints | None
     weights: Floats | None
 
     @cached_property
@@ -57,6 +57,15 @@ class Sample:
     @property
     def is_binary(self) -> bool:
         return bool(np.isin(self.y, (0, 1)).all())
+
+
+@dataclass(frozen=True)
+class Sample(AnalysedSubjects):
+    """The sample of a trial of two arms."""
+
+    assignment: Arms
+    """The real trial's: 1 for the first arm, and 0 for the second."""
+    pairs: Ints | None
 
     @property
     def has_empty_cell(self) -> bool:
@@ -106,24 +115,26 @@ def checked_sample(
     weights: ArrayLike | None = None,
 ) -> Sample:
     """Check the arguments of `randomization_test`, and leave out subjects with no outcome."""
-    real = _indicators("assignment", np.asarray(assignment))
+    real = checked_indicators("assignment", np.asarray(assignment))
     subjects = len(real) if real.ndim == 1 else -1  # No outcomes can match -1.
-    outcomes = _numbers("y", y, subjects)
+    outcomes = checked_numbers("y", y, subjects)
     has_outcome = ~np.isnan(outcomes)
 
     kept_events = None
     if events is not None:
-        all_events = _numbers("events", events, subjects)
+        all_events = checked_numbers("events", events, subjects)
         has_outcome &= ~np.isnan(all_events)
-        kept_events = _indicators("events", all_events[has_outcome]).astype(np.float64)
+        kept_events = checked_indicators("events", all_events[has_outcome]).astype(np.float64)
     if len(np.unique(real[has_outcome])) < 2:
         raise ValueError("Each arm needs at least one subject with an outcome")
 
-    kept_weights = _kept_weights(weights, has_outcome)
+    kept_weights = scaled_weights(weights, has_outcome)
     runs = as_reference(reference, subjects)
     kept_covariates = None
     if covariates is not None:
-        kept_covariates = _numbers("covariates", covariates, subjects, table=True)[has_outcome]
+        kept_covariates = checked_numbers("covariates", covariates, subjects, table=True)[
+            has_outcome
+        ]
 
     return Sample(
         y=outcomes[has_outcome],
@@ -132,8 +143,8 @@ def checked_sample(
         reference=runs,
         covariates=kept_covariates,
         events=kept_events,
-        strata=_group_numbers("strata", strata, has_outcome),
-        pairs=_group_numbers("pairs", pairs, has_outcome),
+        strata=group_numbers("strata", strata, has_outcome),
+        pairs=group_numbers("pairs", pairs, has_outcome),
         weights=kept_weights,
     )
 
@@ -147,26 +158,26 @@ def as_reference(reference: ArrayLike | Reference, subjects: int) -> Reference:
     runs = np.asarray(reference)
     if runs.ndim != 2 or runs.shape[1] != subjects or not len(runs):
         raise ValueError("reference must have one or more rows, and a column for each subject")
-    pieces = np.array_split(runs, 1 + runs.size // _CELLS_AT_ONCE)
+    pieces = np.array_split(runs, 1 + runs.size // CELLS_AT_ONCE)
     # Two arms take one bit plane, and it is the packed assignment.
-    plane = np.concatenate([pack(_indicators("reference", piece)) for piece in pieces])
+    plane = np.concatenate([pack(checked_indicators("reference", piece)) for piece in pieces])
     distances = np.full(len(runs), np.nan)
     fallbacks = np.zeros(len(runs), np.int64)
     return Reference(subjects, plane[:, None], distances, fallbacks, arm_count=2)
 
 
-def _kept_weights(weights: ArrayLike | None, has_outcome: NDArray[np.bool_]) -> Floats | None:
+def scaled_weights(weights: ArrayLike | None, has_outcome: NDArray[np.bool_]) -> Floats | None:
     """The weights of those with an outcome, scaled so that the largest is 1."""
     if weights is None:
         return None
-    kept = _numbers("weights", weights, len(has_outcome))[has_outcome]
+    kept = checked_numbers("weights", weights, len(has_outcome))[has_outcome]
     if not (kept > 0).all():
         raise ValueError("weights must be above 0")
     scaled: Floats = kept / kept.max()
     return scaled
 
 
-def _group_numbers(
+def group_numbers(
     name: str, labels: ArrayLike | None, has_outcome: NDArray[np.bool_]
 ) -> Ints | None:
     """The labels of those with an outcome, as numbers from 0."""
@@ -178,7 +189,7 @@ def _group_numbers(
     return numbers
 
 
-def _numbers(name: str, given: ArrayLike, subjects: int, *, table: bool = False) -> Floats:
+def checked_numbers(name: str, given: ArrayLike, subjects: int, *, table: bool = False) -> Floats:
     """A number for each subject or, in a table, a row of numbers."""
     try:
         values = np.asarray(given, dtype=np.float64)
@@ -194,7 +205,7 @@ def _numbers(name: str, given: ArrayLike, subjects: int, *, table: bool = False)
     return values
 
 
-def _indicators(name: str, values: np.ndarray) -> Arms:
+def checked_indicators(name: str, values: np.ndarray) -> Arms:
     if not ((values == 0) | (values == 1)).all():
         raise ValueError(f"{name} must hold only 0 and 1")
     return values.astype(np.int8, copy=False)

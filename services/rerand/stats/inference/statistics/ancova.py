@@ -26,7 +26,7 @@ def ancova(sample: Sample) -> Linear:
     (zz, zr), (_, rr) = responses.residuals @ responses.residuals.T
 
     slices = []
-    for runs in regressors.split_runs(responses):
+    for runs in regressors.split_runs(sample, responses):
         has_residual = runs.residual_squares > 0
         ww = np.where(has_residual, runs.residual_squares, 1)
         a, b = runs.residual_products.T / ww

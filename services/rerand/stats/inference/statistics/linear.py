@@ -6,18 +6,18 @@ import numpy as np
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.measure import AdjustedMeans
-from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.sample import AnalysedSubjects, Sample
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearMeasure:
     """An estimate that is linear in the outcomes, alone or over its standard error.
 
     With δ off the first arm, a run's estimate is a − b·δ, with variance v₀ − 2·v₁·δ + v₂·δ².
     So one pass over the reference set serves every δ.
     """
 
-    sample: Sample
+    sample: AnalysedSubjects
     terms: Floats
     """Rows of a, b, v₀, v₁ and v₂ for the scaled outcome, with a column for each run."""
     effect: str
@@ -33,11 +33,6 @@ class Linear:
     def standard_error(self) -> float:
         variance = max(0.0, self.terms[2, 0])
         return float(np.sqrt(variance)) * self.sample.unit
-
-    @property
-    def adjusted_means(self) -> AdjustedMeans:
-        means = self.sample.means_apart_by(self.estimate)
-        return AdjustedMeans(means, self.standard_error**2, self.pooled)
 
     @property
     def unit(self) -> float:
@@ -61,3 +56,15 @@ class Linear:
         with np.errstate(divide="ignore", invalid="ignore"):
             zero_over_zero = (variance == 0) & (np.abs(difference) <= 1e-12)
             return np.where(zero_over_zero, 0.0, difference / np.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class Linear(LinearMeasure):
+    """Of two arms."""
+
+    sample: Sample
+
+    @property
+    def adjusted_means(self) -> AdjustedMeans:
+        means = self.sample.means_apart_by(self.estimate)
+        return AdjustedMeans(means, self.standard_error**2, self.pooled)

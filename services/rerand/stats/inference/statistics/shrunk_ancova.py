@@ -30,7 +30,7 @@ class ShrunkAncova:
         self.sample = sample
         self.regressors = Regressors(sample)
         self._responses = self.regressors.split(np.stack([sample.scaled, sample.assignment]))
-        slices = list(self.regressors.split_runs(self._responses))
+        slices = list(self.regressors.split_runs(sample, self._responses))
         self._runs = RunSplit(
             explained=np.vstack([runs.explained for runs in slices]),
             residual_squares=np.concatenate([runs.residual_squares for runs in slices]),
