@@ -30,7 +30,7 @@ LEVELS = [(1, "f"), (0, "f"), (None, "m"), (1, "m"), (None, None), (1, "f")]
 
 
 def design_of(method, ratio=(1, 1), weights=(), **balance):
-    """A design takes only two arms, so more are put in past its checks."""
+    """The keys go in past the design's checks, so that one set of them serves every method."""
     covariates = [dict(covariate) for covariate in COVARIATES]
     for covariate, weight in zip(covariates, weights, strict=False):
         covariate["weight"] = weight

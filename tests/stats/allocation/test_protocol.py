@@ -101,7 +101,7 @@ def test_an_answer_that_is_no_arm_is_refused(design, monkeypatch):
         return Decision(np.full(stage.size, 2))
 
     monkeypatch.setattr(BlocksOfTwo, "allocate", third_arm)
-    with pytest.raises(ValueError, match="index of an arm"):
+    with pytest.raises(ValueError, match="index of an open slot"):
         simulate(design, COHORTS, runs=1)
 
 

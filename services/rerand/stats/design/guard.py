@@ -1,6 +1,7 @@
 """The guard that keeps a small trial random: its budgets must leave enough allocations.
 
-docs/algorithm.md §4 has the rules. `known_ways` has A_k of the cohorts that have come.
+docs/algorithm.md §4 has the rules. `known_ways` has A_k of the cohorts that have come. Allocations
+that differ only by an exchange of equal slots test alike, so they count as no more than two.
 """
 
 import math
@@ -41,15 +42,15 @@ def guard_for(
     if wanted != defaults.min_allocations or not defaults.min_allocations_gives_way:
         return GuardLimits(wanted)
 
-    all_ways = 1
-    after_two_draws = Fraction(1)
+    all_ways = Fraction(1, design.slot_exchanges)
+    after_two_draws = all_ways
     for ways in _ways(design, sizes, known_ways):
         all_ways *= ways
         after_two_draws *= _KEPT_BY_TWO_DRAWS * ways
         if all_ways >= wanted**2:
             break  # Further cohorts would change neither answer.
 
-    best_for_its_size = math.isqrt(_ROOT_FACTOR**2 * all_ways)
+    best_for_its_size = math.isqrt(math.floor(_ROOT_FACTOR**2 * all_ways))
     allocations = min(wanted, max(_FEWEST_USEFUL, best_for_its_size))
     least_share = 2 if after_two_draws >= _FEWEST_USEFUL else 1
     return GuardLimits(allocations, least_share)
@@ -63,7 +64,7 @@ def keeps_allocations(
     `shares` are the cohorts' shares of the budget.
     """
     wanted = guard_for(design, sizes, known_ways).allocations
-    allocations = Fraction(1)
+    allocations = Fraction(1, design.slot_exchanges)
     earlier = 0
     for share, size, ways in zip(shares, sizes, _ways(design, sizes, known_ways), strict=True):
         allowance = blind_floor.limit_draws(design, capped(share, ways), size, ways, earlier)

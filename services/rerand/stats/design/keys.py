@@ -1,6 +1,7 @@
 """The keys of a design, and what follows from them. `trial.Design` adds the checks."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -166,6 +167,13 @@ class DesignKeys(DesignSection):
         """Whether every subject's chance of an arm is exactly as stated, whatever their values."""
         open_shares = {share for share in self.slot_shares if share}
         return len(open_shares) == 1 or self.method.holds_any_ratio
+
+    @property
+    def slot_exchanges(self) -> int:
+        """Half the ways to exchange the open slots that are equal. For two slots, it is 1."""
+        equal_slots = Counter(share for share in self.slot_shares if share)
+        exchanges = math.prod(math.factorial(count) for count in equal_slots.values())
+        return max(1, exchanges // 2)
 
     @property
     def slot_freedom(self) -> int:
