@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
+Shorts = NDArray[np.int16]
 Bytes = NDArray[np.uint8]
 Arms = NDArray[np.int8]
 """Indices of arms, or an assignment (see `arms`), with subjects along the last axis."""

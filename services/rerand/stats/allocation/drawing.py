@@ -50,9 +50,7 @@ class DrawingMethod(Method):
             return "below-threshold"
         return "fallback"
 
-    def fast_path(self, stage: Stage, sums: Floats) -> FastPath | None:
-        if not stage.has_two_slots:
-            return None
+    def fast_path(self, stage: Stage, sums: Floats) -> FastPath:
         return KernelSearch(stage, sums, self.criterion)
 
     def _accept(self, stage: Stage, past: Past, candidates: Candidates, log: DrawLog) -> Decision:

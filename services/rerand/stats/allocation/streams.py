@@ -32,11 +32,11 @@ class Stream:
             yield float(uniform(words)[0])
 
 
-def random_words(key: Words, draws: range | Ints, group: int = 0) -> Iterator[Words]:
+def random_words(key: Words, draws: range | Ints, group: int | Words = 0) -> Iterator[Words]:
     """SFC64, seeded by SplitMix64.
 
     It serves several draws under one key, or one draw under the keys in the columns of `key`.
-    An array of draws may have a column for each key.
+    An array of draws may have a column for each key, or come with an array of groups.
     """
     if isinstance(draws, range):
         draws = np.arange(draws.start, draws.stop)

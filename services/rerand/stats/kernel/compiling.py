@@ -1,13 +1,16 @@
 """How the kernel is compiled and cached."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PART = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def _fingerprint() -> str:
@@ -20,8 +23,20 @@ def _fingerprint() -> str:
 
 def inlined(function: Function) -> Function:
     """A part of the kernel, for other compiled code to call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
+    return cast(Function, njit(no_cpython_wrapper=True, **_PART)(function))
+
+
+def by_first_argument(versions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A part with a version for each class of named tuple. Only a version in use is compiled."""
+
+    def part(*arguments: Any) -> Any:
+        raise TypeError("Only compiled code can call this")
+
+    def select(*arguments: Any) -> Any:
+        return cast(Any, versions[arguments[0].instance_class]).py_func
+
+    overload(part, jit_options=_PART, strict=False)(select)
+    return part
 
 
 def lean(function: Function) -> Function:

@@ -19,7 +19,13 @@ State = tuple[Lanes, Lanes, Lanes, np.uint64]
 @inlined
 def seeded(keys: Words, run: int, first: int, group: int) -> State:
     """For one group of the draws from `first` on."""
-    steps = (lane_numbers() + (first + 1 + group * rules.GROUP_STEP)) * _GOLDEN
+    return seeded_in_order(keys, run, first, group, lane_numbers())
+
+
+@inlined
+def seeded_in_order(keys: Words, run: int, first: int, group: int, order: Lanes) -> State:
+    """`order` says which of those draws each lane has, counted from 0."""
+    steps = (order + (first + 1 + group * rules.GROUP_STEP)) * _GOLDEN
     a = _splitmix(steps + keys[run, 0])
     b = _splitmix(steps + keys[run, 1])
     c = _splitmix(steps + keys[run, 2])

@@ -1,14 +1,14 @@
 """SIMD vectors for numba, as LLVM vector types.
 
 LLVM lowers them to whatever the processor has, so one kernel serves AVX-512, AVX2, NEON and
-plain scalar code, with the same results. The functions here can only be called from compiled
-code.
+plain scalar code, with the same results. A primitive can only be called from compiled code.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -23,10 +23,10 @@ Lanes = Any
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    llvm = ir.VectorType(_I64, LANES)
-
-    def __init__(self) -> None:
-        super().__init__(f"Words x {LANES}")
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.llvm = ir.VectorType(ir.IntType(element.bitwidth), LANES)
+        super().__init__(f"{element} x {LANES}")
 
 
 @register_model(Vector)
@@ -35,7 +35,16 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, vector.llvm)
 
 
-WORDS = Vector()
+WORDS = Vector(types.uint64)
+SHORTS = Vector(types.int16)
+
+
+def aligned(rows: int, kind: type[Any]) -> Any:
+    """Zeros, LANES wide and starting on a cache line: a split load costs double."""
+    length = rows * LANES * np.dtype(kind).itemsize
+    raw = np.zeros(length + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + length].view(kind).reshape(rows, LANES)
 
 
 def primitive(typer: Callable[..., Any]) -> Any:
@@ -43,12 +52,17 @@ def primitive(typer: Callable[..., Any]) -> Any:
     return intrinsic(typer)
 
 
-def in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def in_every_lane(context: Any, builder: Any, value: Any, kind: Any, vector: Vector = WORDS) -> Any:
     """An integer in every lane. A vector stays as it is."""
     if isinstance(kind, Vector):
         return value
-    word = context.cast(builder, value, kind, types.uint64)
-    first = builder.insert_element(ir.Constant(WORDS.llvm, None), word, _I32(0))
+    return repeated(builder, context.cast(builder, value, kind, vector.element))
+
+
+def repeated(builder: Any, value: Any) -> Any:
+    """One of LLVM's own values in every lane."""
+    zeros = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first = builder.insert_element(zeros, value, _I32(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
@@ -59,7 +73,13 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
-def pick(builder: Any, left: Any, right: Any, places: range) -> Any:
+def data_of(context: Any, builder: Any, kind: Any, array: Any, element: Any) -> Any:
+    """The address of an array's data, read as elements of this LLVM type."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(data, element.as_pointer())
+
+
+def pick(builder: Any, left: Any, right: Any, places: Sequence[int]) -> Any:
     """The elements at these places, counting through both vectors."""
     return builder.shuffle_vector(left, right, ir.VectorType(_I32, len(places))([*places]))
 
@@ -70,7 +90,7 @@ def _define(symbol: Any, on_words: Callable[..., Any]) -> None:
     @primitive
     def apply(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            other = in_every_lane(context, builder, values[1], signature.args[1])
+            other = in_every_lane(context, builder, values[1], signature.args[1], left)
             return on_words(builder, values[0], other)
 
         return left(left, right), emit
@@ -85,7 +105,7 @@ def _define(symbol: Any, on_words: Callable[..., Any]) -> None:
 
 def _comparison(symbol: str) -> Callable[..., Any]:
     """Signed, with all bits set in the lanes where it holds."""
-    return lambda builder, a, b: builder.sext(builder.icmp_signed(symbol, a, b), WORDS.llvm)
+    return lambda builder, a, b: builder.sext(builder.icmp_signed(symbol, a, b), a.type)
 
 
 _define(operator.add, ir.IRBuilder.add)
@@ -116,10 +136,15 @@ def lane_numbers(_: Any) -> Any:
     return WORDS(), lambda *_: ir.Constant(WORDS.llvm, list(range(LANES)))
 
 
+def _row_of(array: Any) -> Vector:
+    return {types.uint64: WORDS, types.int16: SHORTS}[array.dtype]
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
+    kind = signature.args[0]
+    rows = data_of(context, builder, kind, values[0], _row_of(kind).llvm)
     row = context.cast(builder, values[1], signature.args[1], types.int64)
-    return builder.gep(builder.bitcast(array.data, WORDS.llvm.as_pointer()), [row])
+    return builder.gep(rows, [row])
 
 
 @primitive
@@ -129,7 +154,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
-    return WORDS(array, row), emit
+    return _row_of(array)(array, row), emit
 
 
 @primitive
@@ -174,7 +199,7 @@ def bit_at(_: Any, places: Any) -> Any:
 @primitive
 def any_set(_: Any, words: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        flags = builder.icmp_unsigned("!=", values[0], ir.Constant(WORDS.llvm, None))
+        flags = builder.icmp_unsigned("!=", values[0], ir.Constant(words.llvm, None))
         mask = builder.bitcast(flags, ir.IntType(LANES))
         return builder.icmp_unsigned("!=", mask, mask.type(0))
 

@@ -1,4 +1,4 @@
-"""Uniform candidates, sixteen at a time in SIMD lanes: the same as `allocation.sampling`.
+"""Uniform candidates of two arms, sixteen at a time: the same as `allocation.sampling`.
 
 A group starts as random bits. If too few are set, the arms are swapped for a while, so that the
 count is always corrected by clearing bits. Each range of sizes has its own way to do that.
@@ -8,7 +8,6 @@ and 0 in the others, and that mask is then used in arithmetic or by `choose`.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -34,14 +33,6 @@ from rerand.stats.kernel.shapes import Shape
 
 SPARE_ROWS = 6
 """Of working memory, beside room for one more candidate."""
-
-
-def aligned(rows: int, kind: type[Any]) -> Any:
-    """Zeros, LANES wide and starting on a cache line: a split load costs double."""
-    length = rows * LANES * np.dtype(kind).itemsize
-    raw = np.zeros(length + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + length].view(kind).reshape(rows, LANES)
 
 
 @inlined

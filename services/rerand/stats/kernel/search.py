@@ -4,19 +4,19 @@ The screen only drops candidates that clearly fail. Every decision is made in do
 with sums in a fixed order, so that neither the processor nor the way runs are split can change it.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rerand.stats.arrays import Floats, Ints, Words
-from rerand.stats.kernel.compiling import inlined, lean
+from rerand.stats.kernel import many_slots, two_arms
+from rerand.stats.kernel.compiling import by_first_argument, inlined, lean
 from rerand.stats.kernel.lanes import LANES, align_stack, lowest_bit
-from rerand.stats.kernel.sampler import SPARE_ROWS, aligned, fill
-from rerand.stats.kernel.screen import COLUMNS, Screen, Shorts, add_norms, limit_for, within
-from rerand.stats.kernel.shapes import Shape
 from rerand.stats.rules import TIE_TOLERANCE
+
+AnyLayout = two_arms.BitLayout | many_slots.SlotLayout
+AnyInputs = two_arms.RunInputs | many_slots.SlotInputs
+AnyScratch = two_arms.Scratch | many_slots.SlotScratch
 
 _FIRST_CUTOFF = 1.3
 """At first, only candidates within this multiple of the threshold are measured.
@@ -25,63 +25,35 @@ If none is by the cap, the search starts again with no cutoff, to find the best.
 """
 
 
-class SlotLayout(NamedTuple):
-    """A cohort, with a slot for each bit of a candidate: a subject, a pair or padding."""
-
-    shape: Shape
-    slots: Floats
-    """What a set bit adds to the sum."""
-    edges: Ints
-    """Where each score's columns begin, and the last one's end."""
-    total: int
-    """N: everyone through this cohort."""
-    cap: int
+def _step(name: str) -> Any:
+    """The function of this name in `two_arms` or in `many_slots`, whichever has the layout."""
+    versions: dict[type, Any] = {
+        two_arms.BitLayout: getattr(two_arms, name),
+        many_slots.SlotLayout: getattr(many_slots, name),
+    }
+    return by_first_argument(versions)
 
 
-class RunInputs(NamedTuple):
-    """What each run brings. Every pair is counted with its second subject in the first arm."""
-
-    keys: Words
-    chances: Floats
-    sums: Floats
-    treated: Ints
-    thresholds: Floats
-    weights: Floats
-
-
-class Scratch(NamedTuple):
-    """One thread's working memory."""
-
-    batch: Words
-    spare: Words
-    sums: Floats
-    start: Shorts
-    """The run's past sum, rounded as the screen's tables are."""
-    norms: NDArray[np.uint32]
-    best_draws: Ints
-    best_distances: Floats
-    """The draws that were the best so far when drawn, and their distances."""
-
-
-def scratch_for(layout: SlotLayout) -> Scratch:
-    rank = layout.slots.shape[1]
-    return Scratch(
-        batch=aligned(int(layout.shape.starts[-1]), np.uint64),
-        spare=aligned(SPARE_ROWS + int(layout.shape.starts[-1]), np.uint64),
-        sums=np.zeros(rank),
-        start=aligned(max(1, math.ceil(rank / COLUMNS)), np.int16),
-        norms=aligned(1, np.uint32)[0],
-        best_draws=np.empty(layout.cap, np.int64),
-        best_distances=np.empty(layout.cap),
-    )
+_fill = _step("fill")
+"""Draws a batch into the scratch."""
+_prepare_screen = _step("prepare_screen")
+"""Rounds a run's past as the tables are rounded, and answers the terms of its limits."""
+_limit_at = _step("limit_at")
+"""A limit on the screen's norm, which every candidate of at most some distance is within."""
+_screen_batch = _step("screen_batch")
+"""Fills `scratch.norms`, and answers a bit for each lane that is within a limit."""
+_distance_of = _step("distance_of")
+"""M of the candidate in one lane."""
+_write = _step("write")
+"""Copies the candidate in one lane to a row of words."""
 
 
 @lean
 def search(
-    layout: SlotLayout,
-    screen: Screen,
-    runs: RunInputs,
-    scratch: Scratch,
+    layout: AnyLayout,
+    screen: Any,
+    runs: AnyInputs,
+    scratch: AnyScratch,
     words: Words,
     distances: Floats,
     draws: Ints,
@@ -91,7 +63,6 @@ def search(
     align_stack()
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]
-        _round_past_sum(screen, runs, run, scratch)
 
         cutoff = _first_cutoff(threshold, layout.cap)
         while True:
@@ -118,14 +89,13 @@ def search(
         lane = accepted[run] % LANES
         its_batch = accepted[run] - lane
         if its_batch != last_batch:
-            _refill(layout.shape, runs, run, its_batch, scratch)
-        for word in range(len(scratch.batch)):
-            words[run, word] = scratch.batch[word, lane]
+            _refill(layout, runs, run, its_batch, scratch)
+        _write(layout, scratch, lane, words, run)
 
 
 @inlined
 def _draw_batches(
-    layout: SlotLayout, screen: Screen, runs: RunInputs, run: int, scratch: Scratch, cutoff: float
+    layout: AnyLayout, screen: Any, runs: AnyInputs, run: int, scratch: AnyScratch, cutoff: float
 ) -> tuple[float, int, int]:
     """Draw until a candidate is below the threshold, or until the cap.
 
@@ -134,15 +104,15 @@ def _draw_batches(
     last batch's first draw.
     """
     threshold = runs.thresholds[run]
-    sum_per_distance = _sum_per_distance(layout, runs, run)
+    terms = _prepare_screen(layout, screen, runs, run, scratch)
     best = cutoff
-    limit = limit_for(screen, best * sum_per_distance)
+    limit = _limit_at(layout, screen, terms, best)
     improvements = 0
 
     first = 0  # the number of the batch's first draw
     while first < layout.cap:
-        fill(layout.shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
-        passing = _screen_batch(screen, scratch, limit)
+        _fill(layout, runs, run, first, scratch)
+        passing = _screen_batch(layout, screen, scratch, limit)
 
         # Measure those that passed exactly, in the order of their draws.
         while passing:
@@ -152,7 +122,7 @@ def _draw_batches(
             # An improvement in this same batch may have lowered the limit.
             if draw >= layout.cap or scratch.norms[lane] > limit:
                 continue
-            distance = _distance(layout, runs, run, scratch, lane)
+            distance = _distance_of(layout, runs, run, scratch, lane)
             if distance < best:
                 best = distance
                 scratch.best_draws[improvements] = draw
@@ -160,7 +130,7 @@ def _draw_batches(
                 improvements += 1
                 if best < threshold:
                     return best, improvements, first
-                limit = limit_for(screen, best * sum_per_distance)
+                limit = _limit_at(layout, screen, terms, best)
         first += LANES
     return best, improvements, first - LANES
 
@@ -174,31 +144,6 @@ def _first_cutoff(threshold: float, cap: int) -> float:
 
 
 @inlined
-def _round_past_sum(screen: Screen, runs: RunInputs, run: int, scratch: Scratch) -> None:
-    """Fill `scratch.start`."""
-    for column in range(runs.sums.shape[1]):
-        rounded = np.int32(np.rint(runs.sums[run, column] * screen.unit))
-        scratch.start[column // COLUMNS, column % COLUMNS] = rounded
-
-
-@inlined
-def _screen_batch(screen: Screen, scratch: Scratch, limit: int) -> np.int64:
-    """A bit for each lane of the batch whose norm is within the limit."""
-    norms = scratch.norms
-    for lane in range(LANES):
-        norms[lane] = 0
-
-    # Each set of columns only adds to the norms, so the screen stops once no lane is left.
-    passing = np.int64(0)
-    for columns in range(len(scratch.start)):
-        add_norms(screen.tables, screen.offsets, scratch.batch, columns, scratch.start, norms)
-        passing = within(norms, limit)
-        if not passing:
-            break
-    return passing
-
-
-@inlined
 def _earliest_tie(best_distances: Floats, improvements: int) -> int:
     """The first of the improvements that ties with the last, which is the best."""
     earliest = improvements - 1
@@ -209,16 +154,16 @@ def _earliest_tie(best_distances: Floats, improvements: int) -> int:
 
 
 @lean
-def _refill(shape: Shape, runs: RunInputs, run: int, first: int, scratch: Scratch) -> None:
-    """`fill`, compiled once for the callers that seldom need it."""
-    fill(shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
+def _refill(layout: AnyLayout, runs: AnyInputs, run: int, first: int, scratch: AnyScratch) -> None:
+    """`_fill`, compiled once for the callers that seldom need it."""
+    _fill(layout, runs, run, first, scratch)
 
 
 @lean
 def list_draws(
-    layout: SlotLayout,
-    runs: RunInputs,
-    scratch: Scratch,
+    layout: AnyLayout,
+    runs: AnyInputs,
+    scratch: AnyScratch,
     start: int,
     words: Words,
     distances: Floats,
@@ -226,64 +171,13 @@ def list_draws(
     """Some draws of the only run, each with its distance, for the record."""
     run = len(runs.keys) - 1  # for a literal 0, numba would compile the sampler once more
     for first in range(0, len(distances), LANES):
-        _refill(layout.shape, runs, run, start + first, scratch)
+        _refill(layout, runs, run, start + first, scratch)
         for lane in range(min(LANES, len(distances) - first)):
-            distances[first + lane] = _distance(layout, runs, run, scratch, lane)
-            for word in range(len(scratch.batch)):
-                words[first + lane, word] = scratch.batch[word, lane]
+            distances[first + lane] = _distance_of(layout, runs, run, scratch, lane)
+            _write(layout, scratch, lane, words, first + lane)
 
 
 @inlined
 def _tied_with(best: float) -> float:
     """The largest distance that ties with this one."""
     return best + TIE_TOLERANCE * max(1, best)
-
-
-@inlined
-def _sum_per_distance(layout: SlotLayout, runs: RunInputs, run: int) -> float:
-    """A candidate's squared sum is at most this times its distance."""
-    # The fewest and the most that the first arm can have after this cohort.
-    fewest = runs.treated[run]
-    most = runs.treated[run]
-    for group in range(len(layout.shape.smaller)):
-        fewest += layout.shape.smaller[group]
-        most += layout.shape.smaller[group] + layout.shape.two_counts[group]
-    if fewest == 0 or most == layout.total:
-        return np.inf
-    inverses = 0.0
-    for score in range(runs.weights.shape[1]):
-        inverses += 1 / runs.weights[run, score]
-    nearest_to_half = min(most, max(fewest, layout.total // 2))
-    return inverses / _scale(layout.total, nearest_to_half)
-
-
-@inlined
-def _distance(layout: SlotLayout, runs: RunInputs, run: int, scratch: Scratch, lane: int) -> float:
-    """M of the candidate in this lane of the batch."""
-    sums = scratch.sums
-    treated = runs.treated[run]
-    first_word_of_pairs = layout.shape.starts[-2]
-    for column in range(len(sums)):
-        sums[column] = runs.sums[run, column]
-    for word in range(len(scratch.batch)):
-        bits = scratch.batch[word, lane]
-        while bits:
-            slot = np.uint64(64 * word + lowest_bit(bits))
-            for column in range(len(sums)):
-                sums[column] += layout.slots[slot, column]
-            bits &= bits - np.uint64(1)
-            treated += word < first_word_of_pairs  # a pair's bit changes no count
-    largest = 0.0
-    for score in range(len(layout.edges) - 1):
-        squared = 0.0
-        for column in range(layout.edges[score], layout.edges[score + 1]):
-            squared += sums[column] * sums[column]
-        largest = max(largest, squared * runs.weights[run, score])
-    return _scale(layout.total, treated) * largest
-
-
-@inlined
-def _scale(subjects: int, treated: int) -> float:
-    """N/(N_T·N_C), or 0 if an arm is empty."""
-    product = treated * (subjects - treated)
-    return subjects / product if product > 0 else 0.0

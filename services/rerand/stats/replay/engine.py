@@ -201,13 +201,14 @@ def warm_up() -> None:
         "covariates": [{"name": "x", "type": "continuous"}, {"name": "y", "type": "continuous"}],
     }
     # Between them, these reach all compiled code.
-    balances = (
-        {"distance": "euclidean"},
-        {"distance": "euclidean", "rule": "intersection"},
-        {"method": "pair-switching"},
+    variants: tuple[dict[str, Any], ...] = (
+        {"balance": {"distance": "euclidean"}},
+        {"balance": {"distance": "euclidean", "rule": "intersection"}},
+        {"balance": {"method": "pair-switching"}},
+        {"arms": [{"name": "a"}, {"name": "b"}, {"name": "c"}]},
     )
-    for balance in balances:
-        design = Design.model_validate(plan | {"balance": balance})
+    for variant in variants:
+        design = Design.model_validate(plan | variant)
         cohort = CodedCohort(design, np.eye(20)[:, :2])
         engine = Engine(bytes(rules.SEED_BYTES), range(1), algorithm=newest_algorithm())
         engine.advance_on_record(engine.stages.next(cohort), ignore_draws)
