@@ -7,6 +7,7 @@ from typing import Any
 from rerand.record.events import INTERIM_PAYLOAD, Event, Json
 from rerand.record.fields import without_later_fields
 from rerand.record.ledger import Ledger
+from rerand.record.many_arm_fields import with_many_arms
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.design import AnalysisSpec
 from rerand.stats.inference.analysis import analyse, as_first_released
@@ -17,6 +18,7 @@ from rerand.verify.allocations import check_reference_runs
 from rerand.verify.findings import compare, compare_fields, require
 
 _REPORTED_FIELDS = ("estimate", "interval", "p_value", "replicates")
+_REPORTED_OF_COMPARISONS = ("name", "arms", "estimate", "interval", "p_value", "adjusted_p_value")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class ResultChecker:
         self._seed = seed
         self._algorithm = ledger.created["algorithm"]
         self._required_fields = ledger.codec.required_fields
+        if len(ledger.design.arms) > 2:
+            self._required_fields = with_many_arms(self._required_fields)
         self._latest_reference: dict[int, Reference] = {}
         """The reference set that was replayed last, by its number of cohorts."""
         self._pending: dict[int, _RequestedAnalysis] = {}
@@ -129,7 +133,7 @@ class ResultChecker:
                 **requested.data["request"],
                 "prespecified": requested.data["prespecified"],
                 "interim": requested.data["interim"],
-                **{name: requested.recomputed[name] for name in _REPORTED_FIELDS},
+                **_main_figures(requested.recomputed),
             }
         )
 
@@ -160,3 +164,13 @@ class ResultChecker:
             block = reference.part(slice(runs.start - 1, runs.stop - 1))
             replay_into(block, cohorts, seed, runs, self.effort.threads, algorithm=self._algorithm)
         return reference
+
+
+def _main_figures(result: Json) -> Json:
+    figures = {name: result.get(name) for name in _REPORTED_FIELDS}
+    if "comparisons" in result:
+        figures["comparisons"] = [
+            {name: comparison.get(name) for name in _REPORTED_OF_COMPARISONS}
+            for comparison in result["comparisons"]
+        ]
+    return figures

@@ -21,7 +21,8 @@ from rerand.record.spreadsheet import csv_lines
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.design.periods import Period
 from rerand.stats.inference import explanation, population
-from rerand.stats.inference.analysis import adjustment
+from rerand.stats.inference.comparisons import wording
+from rerand.stats.inference.recording import adjustment
 from rerand.stats.replay.reference import Reference
 
 
@@ -149,12 +150,10 @@ def _explained_result(transaction: TrialTransaction, analysis: Analysis) -> dict
     design = transaction.design
     spec = AnalysisSpec(**analysis.request)
     result = adjustment(design, spec) | stored.result  # The first release did not record that.
-    warnings = []
+    if "comparisons" in result:
+        words = wording.describe(design, spec, result)
+    else:
+        words = explanation.describe(design, spec, result)
     if analysis.interim:
-        warnings.append(explanation.INTERIM)
-    warnings += explanation.warnings(design, spec, result)
-    intervals = [interval | explanation.label(interval) for interval in result["intervals"]]
-    words = {"intervals": intervals, "warnings": warnings}
-    if unadjusted := result.get("unadjusted"):
-        words["unadjusted"] = unadjusted | explanation.label(unadjusted)
+        words["warnings"].insert(0, explanation.INTERIM)
     return result | words | population.describe(design, spec, result)

@@ -1,7 +1,7 @@
 """What is sent and answered about analyses and the reference set."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field, StrictBool
 
@@ -11,6 +11,8 @@ from rerand.stats.design import Alternative, AnalysisSpec, Statistic
 
 Ends = tuple[float | None, float | None]
 Conclusion = Literal["greater", "neither", "less"]
+
+_OF_EVERY_ARM = "With more than two arms. The three figures above are then the extremes of these"
 
 
 class ArmChances(BaseModel):
@@ -30,9 +32,7 @@ class ReferenceSummary(BaseModel):
     lowest_chance: float = Field(description="The least share of runs with a subject in arm one")
     highest_chance: float
     chance_spread: float = Field(description="RMS distance of those chances from the arm's share")
-    chances: Omitted[list[ArmChances]] = Field(
-        None, description="With more than two arms. The three figures above are then their extremes"
-    )
+    chances: Omitted[list[ArmChances]] = Field(None, description=_OF_EVERY_ARM)
 
 
 class ReferenceView(JobView):
@@ -68,6 +68,8 @@ class ArmSummary(BaseModel):
     events: Omitted[int] = None
     median: Omitted[float] = Field(None, description="Time to event, if half have had one")
     curve: Omitted[Curve] = None
+    closed_after: Omitted[int] = Field(None, description="If closed: those enrolled until then")
+    closed_on_outcomes: Omitted[bool] = None
 
 
 class IntervalView(BaseModel):
@@ -88,8 +90,9 @@ class Trust(BaseModel):
     lowest_chance: float = Field(description="Of the first arm, among the subjects")
     highest_chance: float
     chance_spread: float
+    chances: Omitted[list[ArmChances]] = Field(None, description=_OF_EVERY_ARM)
     fallback_rate: float
-    nu: float = Field(description="E(M)/p: the share of the covariates' imbalance that is left")
+    nu: float = Field(description="The share of the covariates' imbalance that is left")
     r2: float
     variance_saved: float = Field(
         description="(1 − ν)·R²: what balance takes off the variance of an unadjusted estimate. "
@@ -100,6 +103,7 @@ class Trust(BaseModel):
 class StandardizedDifference(BaseModel):
     name: str
     difference: float
+    arm: Omitted[str] = Field(None, description="Of many arms, that farthest from the control")
     balanced: Omitted[bool] = Field(None, description="False if the design does not balance it")
 
 
@@ -155,6 +159,62 @@ class TippingPoint(BaseModel):
     legend: dict[str, str] = Field(description="The words for the grid's signs")
 
 
+class ComparisonMargin(BaseModel):
+    null: float = Field(description="The effect that is just too poor")
+    shown: bool = Field(description="It is ruled out, allowing for all the comparisons")
+    shown_alone: bool = Field(description="It would be, if this were the only comparison")
+
+
+class ComparisonFigures(BaseModel):
+    """They are null if the comparison could not be tested."""
+
+    effect: str | None = Field(None, description="What `estimate` and `interval` are of")
+    method: str | None = Field(None, description="Of the interval")
+    estimate: float | None = None
+    interval: Ends | None = Field(None, description="For this comparison alone")
+    simultaneous_interval: Ends | None = Field(None, description="All of them hold at once")
+    p_value: float | None = None
+    adjusted_p_value: float | None = Field(None, description="By step-down, for all comparisons")
+    non_inferiority: Omitted[ComparisonMargin] = None
+
+
+class UnadjustedComparison(ComparisonFigures):
+    """The same comparison with no covariates."""
+
+    statistic: Statistic
+
+
+class ComparisonView(ComparisonFigures):
+    name: str
+    kind: Literal["pair", "weighted", "main-effect", "interaction"]
+    arms: list[str] = Field(description="Those of positive weight come first")
+    weights: list[float] = Field(description="One for each of `arms`")
+    analysed: list[int] = Field(description="The outcomes that it uses, in each of `arms`")
+    concurrent_subjects: Omitted[int] = Field(
+        None, description="If one of its arms closed: it is of only this many, the first enrolled"
+    )
+    label: str = Field(description="What kind of test it had, and of whom")
+    large_sample: bool | None = Field(None, description="Its test is not exact")
+    alternative: Alternative | None = None
+    observed_statistic: float | None = None
+    intervals: list[IntervalView] = Field(default_factory=list)
+    unadjusted: Omitted[UnadjustedComparison] = Field(None, description="If the statistic adjusts")
+
+
+class UnadjustedTest(BaseModel):
+    """The test that all arms are alike, with no covariates."""
+
+    statistic: Statistic
+    p_value: float
+
+
+class FamilyComparison(BaseModel):
+    name: str
+    estimate: float | None
+    p_value: float
+    adjusted_p_value: float = Field(description="For every comparison of every outcome")
+
+
 class FamilyMember(BaseModel):
     outcome: str
     statistic: Statistic
@@ -162,6 +222,9 @@ class FamilyMember(BaseModel):
     estimate: float | None = None
     p_value: float | None = None
     adjusted_p_value: float | None = Field(None, description="Westfall–Young step-down")
+    comparisons: Omitted[list[FamilyComparison]] = Field(
+        None, description="With more than two arms. The p-values above are then of all being alike"
+    )
 
 
 class AnalysisView(JobView):
@@ -172,6 +235,7 @@ class AnalysisView(JobView):
     level: float
     margin: Omitted[float] = None
     weighting: Omitted[str] = None
+    contrasts: Omitted[list[dict[str, Any]]] = Field(None, description="If not the design's own")
     prespecified: bool
     exploratory: bool
     interim: bool
@@ -182,7 +246,14 @@ class AnalysisView(JobView):
     estimate: float | None = Field(None, description="The first arm less, or over, the second")
     interval: Ends | None = Field(None, description="The first of `intervals`. Null is unbounded")
     observed_statistic: float | None = Field(None, description="Null if infinite")
-    p_value: float | None = None
+    p_value: float | None = Field(None, description="With more than two arms, of all being alike")
+    exact: Omitted[bool] = Field(None, description="Whether the test of all being alike is")
+    comparisons: Omitted[list[ComparisonView]] = Field(
+        None, description="With more than two arms, in place of `estimate` and `interval`"
+    )
+    notes: Omitted[list[str]] = Field(None, description="How to read the comparisons")
+    unadjusted_test: Omitted[UnadjustedTest] = Field(None, description="If the statistic adjusts")
+    periods: Omitted[int] = Field(None, description="Of enrollment. One begins at each closure")
     replicates: int | None = None
     missing: int | None = Field(None, description="Subjects left out for lack of an outcome")
     adjusted_for: Omitted[list[str]] = Field(None, description="The covariates in the statistic")

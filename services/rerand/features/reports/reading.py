@@ -30,8 +30,8 @@ from rerand.record.events import Action
 from rerand.roles import Role
 from rerand.stats.design import Covariate, Design
 from rerand.stats.design.statistics import STATISTICS
-from rerand.stats.inference.analysis import adjustment
 from rerand.stats.inference.population import adjustment_in_words
+from rerand.stats.inference.recording import adjustment
 
 _MILESTONES = (
     Action.CREATED,

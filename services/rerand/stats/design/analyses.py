@@ -97,18 +97,21 @@ def _settled_contrasts(design: DesignKeys, asked: Chosen) -> Chosen:
     if faults:
         raise InputError(_NOT_VALID, faults)
 
-    wanted = _weights_of(design, asked)
-    for planned in planned_analyses(design):
-        is_valid = not any(contrast_problems(design, planned.contrasts or ()))
-        if is_valid and _weights_of(design, planned.contrasts) == wanted:
+    wanted = _signatures(asked)
+    own = design.analysis.contrasts
+    if not own and not design.factors:
+        *treatments, control = design.arm_names
+        own = tuple(ContrastKeys(arms=(treatment, control)) for treatment in treatments)
+    if _signatures(own) == wanted:
+        return None
+    for planned in design.analysis.prespecified or ():
+        if _signatures(planned.contrasts) == wanted:
             return planned.contrasts
     return asked
 
 
-def _weights_of(design: DesignKeys, chosen: Chosen) -> list[list[float]]:
-    """The contrasts' weights, in an order that does not depend on how they were listed."""
-    contrasts = design.contrasts(chosen)
-    return sorted([round(weight, 9) for weight in contrast.weights] for contrast in contrasts)
+def _signatures(chosen: Chosen) -> list[list[tuple[str, float]]]:
+    return sorted(keys.signature for keys in chosen or ())
 
 
 def contrast_problems(design: DesignKeys, contrasts: Sequence[ContrastKeys]) -> Iterator[str]:

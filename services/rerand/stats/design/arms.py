@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, TypeAdapter, ValidationError, model_validator
@@ -95,6 +96,12 @@ class ContrastKeys(DesignSection):
             side_total = positive if weight > 0 else negative
             scaled[name] = weight / side_total
         return scaled
+
+    @cached_property
+    def signature(self) -> list[tuple[str, float]]:
+        """What two ways of writing the same contrast have in common."""
+        weights = self.weights_by_name
+        return sorted((name, round(weight, 9)) for name, weight in weights.items() if weight)
 
 
 def _side_totals(weights: Sequence[float]) -> tuple[float, float]:

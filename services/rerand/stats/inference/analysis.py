@@ -1,9 +1,9 @@
 """One analysis of a trial, as the service records it and `rerand verify` recomputes it.
 
-The record holds numbers and short codes only. `explanation` puts them into words.
+The record holds numbers and short codes only. `explanation` puts them into words. With more
+than two arms, the work is done in `comparisons`.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,16 +11,23 @@ from typing import Any
 import numpy as np
 
 from rerand.faults import Fault, InputError
-from rerand.stats.arms import FIRST_ARM, SECOND_ARM, as_arms
-from rerand.stats.design import AnalysisSpec, Design, Outcome
+from rerand.stats.arms import FIRST_ARM, SECOND_ARM
+from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference import diagnostics, family
+from rerand.stats.inference.comparisons.record import analyse_arms
+from rerand.stats.inference.comparisons.testing import check_outcome
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.inversion import search
-from rerand.stats.inference.outcomes import binary, continuous, time_to_event
 from rerand.stats.inference.randomization import run_test
-from rerand.stats.inference.result import RandomizationResult
-from rerand.stats.inference.sample import Sample, checked_sample
+from rerand.stats.inference.recording import (
+    adjustment,
+    describe_arm,
+    null_quantiles,
+    storable,
+    without_adjustment,
+)
+from rerand.stats.inference.sample import checked_sample
 from rerand.stats.inference.statistics import COMPUTATIONS
 from rerand.stats.inference.tipping.search import tipping_point
 from rerand.stats.inference.trial_data import TrialData
@@ -28,24 +35,14 @@ from rerand.stats.replay.reference import Reference
 
 Json = dict[str, Any]
 
-_NULL_QUANTILES = 201
-
 
 def check(data: TrialData, spec: AnalysisSpec) -> None:
     """Refuse whatever `analyse` could not do, without needing the reference set."""
-    arguments = data.arguments(spec)
-    check_statistic = COMPUTATIONS[spec.statistic].check if spec.statistic else None
     try:
-        sample = checked_sample(
-            arguments["y"],
-            data.assignment,
-            reference=[data.assignment],
-            covariates=arguments["covariates"],
-            events=arguments.get("events"),
-            strata=arguments.get("strata"),
-        )
-        if check_statistic:
-            check_statistic(sample)
+        if len(data.design.arms) > 2:
+            check_outcome(data, spec)
+        else:
+            _check_two_arms(data, spec)
     except ValueError as cause:
         fault = Fault(str(cause), column=spec.outcome)
         raise InputError("The outcome cannot be analysed", [fault]) from None
@@ -55,13 +52,39 @@ def analyse(
     data: TrialData, reference: Reference, spec: AnalysisSpec, *, with_family: bool = False
 ) -> Json:
     """The whole result, as plain JSON. `spec` must have its defaults filled in."""
+    if len(data.design.arms) > 2:
+        result = analyse_arms(data, reference, spec, with_family=with_family)
+    else:
+        result = _analyse_two_arms(data, reference, spec, with_family=with_family)
+    plain_result: Json = storable(result)
+    return plain_result
+
+
+def _check_two_arms(data: TrialData, spec: AnalysisSpec) -> None:
+    arguments = data.arguments(spec)
+    sample = checked_sample(
+        arguments["y"],
+        data.assignment,
+        reference=[data.assignment],
+        covariates=arguments["covariates"],
+        events=arguments.get("events"),
+        strata=arguments.get("strata"),
+    )
+    check_statistic = COMPUTATIONS[spec.statistic].check if spec.statistic else None
+    if check_statistic:
+        check_statistic(sample)
+
+
+def _analyse_two_arms(
+    data: TrialData, reference: Reference, spec: AnalysisSpec, *, with_family: bool
+) -> Json:
     design = data.design
     outcome = design.outcome(spec.outcome)
     test = run_test(reference=reference, **data.arguments(spec))
     intervals = Intervals(design, spec, test)
     entries = list(intervals)
     first = entries[0]
-    arms = [_describe_arm(data, outcome, test.sample, arm) for arm in (FIRST_ARM, SECOND_ARM)]
+    arms = [describe_arm(data, outcome, test.sample, arm) for arm in (FIRST_ARM, SECOND_ARM)]
 
     result = {
         "effect": first["effect"],
@@ -74,14 +97,14 @@ def analyse(
         "missing": test.missing,
         "cohorts": data.cohorts,
         "arms": arms,
-        "null_quantiles": _null_quantiles(test),
+        "null_quantiles": null_quantiles(test.null_distribution),
         "trust": diagnostics.trust(data, test, intervals.r2(data.balanced_or_stratified)),
         "covariates": diagnostics.standardized_differences(data),
         **adjustment(design, spec),
     }
     if STATISTICS[str(spec.statistic)].adjusts:
         result["unadjusted"] = _unadjusted(data, reference, spec)
-    if not outcome.time and design.share != 0.5:
+    if not outcome.time and _weighs_by_chances(design):
         result["weighted_estimate"] = test.weighted_estimate
     if spec.margin:
         result["non_inferiority"] = intervals.non_inferiority(first)
@@ -95,20 +118,7 @@ def analyse(
         result["tipping_point"] = point
     if with_family:
         result["family"] = _family(data, reference)
-    storable: Json = _storable(result)
-    return storable
-
-
-def adjustment(design: Design, spec: AnalysisSpec) -> Json:
-    """The names of the covariates and of the strata that the analysis's statistic uses."""
-    strata = list(design.balance.strata)
-    if STATISTICS[str(spec.statistic)].adjusts:
-        covariates = design.adjustment_set(design.outcome(spec.outcome))
-        return {"adjusted_for": [covariate.name for covariate in covariates], "strata": strata}
-
-    uses_pairs = design.method.matched and spec.weighting in (None, "equal")
-    uses_strata = spec.statistic == "studentized" and not uses_pairs
-    return {"adjusted_for": [], "strata": strata if uses_strata else []}
+    return result
 
 
 def as_first_released(
@@ -121,15 +131,20 @@ def as_first_released(
     test = run_test(reference=reference, **data.arguments(spec))
     level = spec.level or data.design.analysis.level
     found = search(test.measure, test.null, test.sample.unit, level, test.alternative)
-    ends = _storable(list(found))
+    ends = storable(list(found))
     first, *others = result["intervals"]
     return {**result, "interval": ends, "intervals": [first | {"interval": ends}, *others]}
 
 
+def _weighs_by_chances(design: Design) -> bool:
+    """Whether subjects' chances may differ. Edition 1 takes it that they always may."""
+    has_exact_chances = design.defaults.allocates_to_slots and design.has_exact_chances
+    return not design.has_equal_arms and not has_exact_chances
+
+
 def _unadjusted(data: TrialData, reference: Reference, spec: AnalysisSpec) -> Json:
-    """The same analysis by the plain statistic for its type of outcome."""
-    statistic = "log-rank" if data.design.outcome(spec.outcome).time else "studentized"
-    plain = spec.model_copy(update={"statistic": statistic})
+    plain = without_adjustment(data.design, spec)
+    statistic = plain.statistic
     first, figures = _main_figures(data, reference, plain)
     return {"statistic": statistic, "effect": first["effect"], "method": first["method"], **figures}
 
@@ -143,38 +158,6 @@ def _main_figures(data: TrialData, reference: Reference, spec: AnalysisSpec) -> 
     if spec.margin:
         figures["non_inferior"] = intervals.non_inferiority(first)["shown"]
     return first, figures
-
-
-def _describe_arm(data: TrialData, outcome: Outcome, sample: Sample, arm: int) -> Json:
-    members = data.arms == arm
-    analysed = as_arms(sample.assignment) == arm
-    counts: Json = {
-        "name": data.design.arm_name(arm),
-        "subjects": members.sum(),
-        "missing": members.sum() - analysed.sum(),
-        "withdrawn": data.withdrawn[members].sum(),
-    }
-    if sample.events is not None:
-        is_censored = analysed & (sample.events == 0)
-        counts["withdrawn_censored"] = data.withdrawn[sample.has_outcome][is_censored].sum()
-        return counts | time_to_event.describe_arm(sample.y[analysed], sample.events[analysed])
-
-    recorded = data.records[outcome.name][members[data.owners]]
-    if data.design.clusters:
-        counts["patients"] = len(recorded)
-        counts["missing_patients"] = np.isnan(recorded).sum()
-    if outcome.type == "binary":
-        return counts | binary.describe_arm(sample, analysed, recorded)
-    return counts | continuous.describe_arm(sample, analysed)
-
-
-def _null_quantiles(test: RandomizationResult) -> list[float]:
-    """Enough of the null distribution to draw it."""
-    finite = test.null_distribution[np.isfinite(test.null_distribution)]
-    if not len(finite):
-        return []
-    quantiles: list[float] = np.quantile(finite, np.linspace(0, 1, _NULL_QUANTILES)).tolist()
-    return quantiles
 
 
 def _worst_case(
@@ -218,16 +201,3 @@ def _family(data: TrialData, reference: Reference) -> list[Json]:
         for entry, adjusted in zip(tested, family.step_down_from(run_pvalues), strict=True):
             entry["adjusted_p_value"] = adjusted
     return entries
-
-
-def _storable(value: Any) -> Any:
-    """Plain Python, with None for whatever is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _storable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_storable(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value

@@ -8,7 +8,7 @@ import numpy as np
 
 from rerand.stats.allocation.coding import standardize
 from rerand.stats.arms import FIRST_ARM
-from rerand.stats.inference.diversity import diversity
+from rerand.stats.inference.diversity import Diversity, diversity
 from rerand.stats.inference.large_sample import Imbalance
 from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.sample import Sample
@@ -24,10 +24,29 @@ def trust(data: TrialData, test: RandomizationResult, r2: float) -> Json:
     summary = reference.summary(data.design, data.cohorts)
     sides = 2 if test.alternative == "two-sided" else 1
     smallest_p_value = sides * (1 + varied.repeats) / (1 + len(reference))
-    nu = _variance_left(data, test.sample)
-    return {
-        "monte_carlo_error": test.monte_carlo_error,
-        "smallest_p_value": min(1.0, smallest_p_value),
+    return trust_figures(
+        varied,
+        summary,
+        monte_carlo_error=test.monte_carlo_error,
+        smallest_p_value=min(1.0, smallest_p_value),
+        nu=_variance_left(data, test.sample),
+        r2=r2,
+    )
+
+
+def trust_figures(
+    varied: Diversity,
+    summary: Json,
+    *,
+    monte_carlo_error: float,
+    smallest_p_value: float,
+    nu: float,
+    r2: float,
+) -> Json:
+    """For any number of arms. `summary` is the reference set's."""
+    figures = {
+        "monte_carlo_error": monte_carlo_error,
+        "smallest_p_value": smallest_p_value,
         "distinct_allocations": varied.distinct,
         "mean_correlation": varied.correlation,
         "lowest_chance": summary["lowest_chance"],
@@ -38,6 +57,9 @@ def trust(data: TrialData, test: RandomizationResult, r2: float) -> Json:
         "r2": r2,
         "variance_saved": (1 - nu) * r2,
     }
+    if "chances" in summary:
+        figures["chances"] = summary["chances"]
+    return figures
 
 
 def standardized_differences(data: TrialData) -> list[Json]:
@@ -56,7 +78,10 @@ def standardized_differences(data: TrialData) -> list[Json]:
 
 
 def _variance_left(data: TrialData, sample: Sample) -> float:
-    """ν, the share of the balanced covariates' variance that the runs leave, among everyone."""
+    """ν, the share of the balanced covariates' variance that the runs leave, among everyone.
+
+    It is measured between the arms. The runs' own distances will not do, since they are of slots.
+    """
     subjects = len(data.arms)
     everyone = replace(
         sample,

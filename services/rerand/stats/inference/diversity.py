@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rerand.stats.arrays import Bytes, Floats, pack
-from rerand.stats.inference.sample import as_reference
+from rerand.stats.arrays import Arms, Bytes, Floats, pack
+from rerand.stats.inference.sample import CELLS_AT_ONCE, as_reference
 from rerand.stats.replay.reference import Reference
 
 
@@ -85,6 +85,38 @@ def diversity(assignment: ArrayLike, reference: ArrayLike | Reference) -> Divers
         correlation=_mean_correlation(rows, len(real)),
         chances=runs.chances(),
     )
+
+
+def diversity_of_arms(arms: Arms, reference: Reference) -> Diversity:
+    """The same for more than two arms. Its correlation and chances are of the last arm.
+
+    A run that has the real trial's groups under other names ties with it, and so is a repeat.
+    """
+    control = reference.arm_count - 1
+    in_control = [pack(np.equal(arms, control).astype(np.int8))]
+    for indicators in reference.slices(arm=control):
+        in_control.extend(pack(indicators))
+    digests = {hashlib.sha256(run.tobytes()).digest() for run in reference.packed}
+    return Diversity(
+        distinct=len(digests),
+        repeats=_same_groups(arms, reference),
+        correlation=_mean_correlation(in_control, len(arms)),
+        chances=reference.chances(control),
+    )
+
+
+def _same_groups(arms: Arms, reference: Reference) -> int:
+    """How many runs put together just the subjects whom the real trial does."""
+    _, first_members, groups = np.unique(arms, return_index=True, return_inverse=True)
+    step = max(1, CELLS_AT_ONCE // len(arms))
+    count = 0
+    for first in range(0, len(reference), step):
+        runs = reference.part(slice(first, first + step)).arms()
+        arms_of_groups = runs[:, first_members]
+        keeps_together = (arms_of_groups[:, groups] == runs).all(axis=1)
+        keeps_apart = np.diff(np.sort(arms_of_groups), axis=1).all(axis=1)
+        count += int(np.count_nonzero(keeps_together & keeps_apart))
+    return count
 
 
 def _mean_correlation(rows: list[Bytes], subjects: int) -> float:

@@ -61,6 +61,17 @@ INTERIM = (
 )
 
 
+def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]:
+    """The fields that the API puts in the place of a two-arm result's, or beside them."""
+    words: dict[str, Any] = {
+        "intervals": [interval | label(interval) for interval in result["intervals"]],
+        "warnings": list(warnings(design, spec, result)),
+    }
+    if unadjusted := result.get("unadjusted"):
+        words["unadjusted"] = unadjusted | label(unadjusted)
+    return words
+
+
 def label(entry: Json) -> dict[str, Any]:
     """The words for one of an analysis's intervals."""
     effect = entry["effect"]
@@ -84,30 +95,33 @@ def warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     """Whatever undermines a recorded result. docs/analysis.md lists the limits that are used."""
     alpha = 1 - (spec.level or design.analysis.level)
     outcome = design.outcome(spec.outcome)
-    yield from _about_precision(spec, result, alpha)
+    if lacks_an_end({**result, "alternative": spec.alternative}):
+        yield "The interval is unbounded: these data and runs cannot rule out any size of effect."
+    yield from about_monte_carlo_error(result, alpha)
     if spec.statistic == "rank":
         yield from _about_ties(outcome, spec, result, alpha)
-    yield from _about_runs(design, result)
-    yield from _about_balance(design, spec, result)
-    if spec.statistic == "log-rank":
-        yield from _about_log_rank(design, outcome)
-    yield from _about_missing_outcomes(design, spec, result)
+    yield from about_runs(design, result)
+    yield from _about_balance(design, result)
+    yield from about_statistic(design, spec)
+    yield from about_missing_outcomes(design, spec, result)
     if spec.margin and outcome.type != "continuous":
-        yield from _about_margin(design, result)
+        yield from about_margin(design, result)
     yield from _about_worst_cases(spec, result, alpha)
     yield from _about_scarce_data(result)
     if not spec.margin and outcome.type != "continuous":
         yield from _about_disagreement(outcome, spec, result, alpha)
-    yield from _about_family(result)
+    yield from about_family(result)
 
 
-def _about_precision(spec: AnalysisSpec, result: Json, alpha: float) -> Iterator[str]:
-    low, high = result["interval"]
-    lacks_low = low is None and spec.alternative != "less"
-    lacks_high = high is None and spec.alternative != "greater"
-    if lacks_low or lacks_high:
-        yield "The interval is unbounded: these data and runs cannot rule out any size of effect."
+def lacks_an_end(figures: Json) -> bool:
+    """Whether `interval` lacks an end that its `alternative` would give it."""
+    low, high = figures["interval"]
+    lacks_low = low is None and figures["alternative"] != "less"
+    lacks_high = high is None and figures["alternative"] != "greater"
+    return lacks_low or lacks_high
 
+
+def about_monte_carlo_error(result: Json, alpha: float) -> Iterator[str]:
     trust = result["trust"]
     if trust["smallest_p_value"] > alpha / 5:
         yield (
@@ -131,7 +145,7 @@ def _about_ties(outcome: Outcome, spec: AnalysisSpec, result: Json, alpha: float
         yield f"The interval reaches {null:g} but excludes it: the test rejects {null:g} itself."
 
 
-def _about_runs(design: Design, result: Json) -> Iterator[str]:
+def about_runs(design: Design, result: Json) -> Iterator[str]:
     trust = result["trust"]
     runs = result["replicates"]
     if trust["distinct_allocations"] < runs / 2:
@@ -142,15 +156,10 @@ def _about_runs(design: Design, result: Json) -> Iterator[str]:
     correlation_of_coins = math.sqrt(2 / math.pi / _subjects(result))
     if trust["mean_correlation"] > max(0.25, 1.5 * correlation_of_coins):
         yield "The possible allocations resemble one another, which costs the test power."
-    if trust["chance_spread"] > 0.05:
-        advice = " Compare it with the weighted or an adjusted estimate."
-        if result["adjusted_for"]:
-            advice = " Prefer this adjusted estimate to the unadjusted one."
-        yield (
-            f"Subjects' chances of the first arm range from {trust['lowest_chance']:.2f} to "
-            f"{trust['highest_chance']:.2f}, so a plain difference in means may be biased."
-            f"{advice}"
-        )
+    # Where chances are exact, any spread is the noise of a small reference set.
+    has_exact_chances = design.has_exact_chances and result.get("periods", 1) == 1
+    if trust["chance_spread"] > 0.05 and not has_exact_chances:
+        yield _about_uneven_chances(result)
     # Under the floor of a blinded trial, cohorts are meant to reach their cap.
     if trust["fallback_rate"] > 0.25 and not blind_floor.applies(design):
         yield (
@@ -159,10 +168,30 @@ def _about_runs(design: Design, result: Json) -> Iterator[str]:
         )
 
 
-def _about_balance(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
+def _about_uneven_chances(result: Json) -> str:
+    chances = result["trust"]
+    arm = "the first arm"
+    advice = "Compare it with the weighted or an adjusted estimate."
+    if "chances" in chances:
+        chances = max(chances["chances"], key=lambda entry: entry["chance_spread"])
+        arm = chances["arm"]
+        advice = "Compare it with an adjusted estimate."
+    if result["adjusted_for"]:
+        advice = "Prefer this adjusted estimate to the unadjusted one."
+    return (
+        f"Subjects' chances of {arm} range from {chances['lowest_chance']:.2f} to "
+        f"{chances['highest_chance']:.2f}, so a plain difference in means may be biased. {advice}"
+    )
+
+
+def _about_balance(design: Design, result: Json) -> Iterator[str]:
     # The limit is 2.5 standard errors under no balancing, and at least 0.1.
     share_product = float(design.share * (1 - design.share))
     limit = max(0.1, 2.5 / math.sqrt(_subjects(result) * share_product))
+    yield from about_covariates(result, limit)
+
+
+def about_covariates(result: Json, limit: float) -> Iterator[str]:
     uneven = []
     for covariate in result["covariates"]:
         if abs(covariate["difference"]) > limit:
@@ -172,18 +201,18 @@ def _about_balance(design: Design, spec: AnalysisSpec, result: Json) -> Iterator
         names = ", ".join(uneven)
         yield f"The arms differ by more than {limit:.2f} standard deviations in: {names}."
 
+
+def about_statistic(design: Design, spec: AnalysisSpec) -> Iterator[str]:
+    outcome = design.outcome(spec.outcome)
     # Shrunk slopes are for trials that are too small for Lin's regression.
-    lin_suits = design.outcome(spec.outcome).type != "time-to-event"
+    lin_suits = outcome.type != "time-to-event"
     lin_is_safer = lin_suits and spec.statistic not in ("adjusted", "shrunk-ancova")
-    if design.share != 0.5 and lin_is_safer:
+    if not design.has_equal_arms and lin_is_safer:
         yield (
             "With unequal arms, this statistic can reject too often when only the average effect "
             "is zero. Lin's regression (the adjusted statistic) fits each arm apart, and is safer."
         )
-
-
-def _about_log_rank(design: Design, outcome: Outcome) -> Iterator[str]:
-    if design.adjustment_set(outcome):
+    if spec.statistic == "log-rank" and design.adjustment_set(outcome):
         unused = "covariates or strata" if design.balance.strata else "covariates"
         yield (
             f"The log-rank test and its hazard ratio do not use the design's {unused}: only the "
@@ -191,7 +220,7 @@ def _about_log_rank(design: Design, outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _about_missing_outcomes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
+def about_missing_outcomes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     arms = result["arms"]
     if result["missing"]:
         missing = f"The outcome is missing for {by_arm(arms, 'missing', out_of='subjects')}."
@@ -219,12 +248,12 @@ def _advice_to_adjust(design: Design, spec: AnalysisSpec) -> str:
         return ""
     if outcome.time:
         return " The adjusted-log-rank statistic is safer."
-    if design.share == 0.5:
+    if design.has_equal_arms:
         return " The ancova statistic is safer."
     return " The adjusted statistic is safer."
 
 
-def _about_margin(design: Design, result: Json) -> Iterator[str]:
+def about_margin(design: Design, result: Json) -> Iterator[str]:
     yield (
         "The interval decides non-inferiority. The p-value is of no effect, and so tests "
         "superiority: do not report it as the test of the margin."
@@ -246,12 +275,10 @@ def _about_worst_cases(spec: AnalysisSpec, result: Json, alpha: float) -> Iterat
 
 def _about_scarce_data(result: Json) -> Iterator[str]:
     fewest_outcomes = min(arm["subjects"] - arm["missing"] for arm in result["arms"])
-    quantiles = result["null_quantiles"]
-    never_varies = not quantiles or quantiles[0] == quantiles[-1]
     if fewest_outcomes < 2:
         yield "An arm has only one outcome, so its variance is unknown."
-    elif never_varies and result["replicates"] > 1:
-        yield "Every run gives the same statistic, so this outcome cannot tell the arms apart."
+    else:
+        yield from about_constant_statistic(result)
     if any(entry["method"].startswith("sparse") for entry in result["intervals"]):
         yield (
             "An arm has no events, or nothing else, so intervals are "
@@ -259,6 +286,13 @@ def _about_scarce_data(result: Json) -> Iterator[str]:
         )
     if result["intervals"][0]["method"] == "sparse-score":
         yield "With that empty cell, only the p-value is adjusted. The estimates are as observed."
+
+
+def about_constant_statistic(result: Json) -> Iterator[str]:
+    quantiles = result["null_quantiles"]
+    never_varies = not quantiles or quantiles[0] == quantiles[-1]
+    if never_varies and result["replicates"] > 1:
+        yield "Every run gives the same statistic, so this outcome cannot tell the arms apart."
 
 
 def _about_disagreement(
@@ -272,7 +306,7 @@ def _about_disagreement(
         yield "The large-sample interval and the exact p-value disagree here. Trust the p-value."
 
 
-def _about_family(result: Json) -> Iterator[str]:
+def about_family(result: Json) -> Iterator[str]:
     skipped = [entry["outcome"] for entry in result.get("family", ()) if "p_value" not in entry]
     if skipped:
         yield f"Too few outcomes to analyse, and so left out of the family: {', '.join(skipped)}."
@@ -284,6 +318,6 @@ def _subjects(result: Json) -> int:
 
 def _rarer_outcome_count(arm: Json) -> int:
     """In an arm of clusters, the patients with an event or those without, whichever are fewer."""
-    with_event: int = arm["events"]
+    with_event: int = arm.get("events", 0)
     without_event: int = arm["patients"] - arm["missing_patients"] - with_event
     return min(with_event, without_event)

@@ -21,6 +21,8 @@ def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]
         return words
 
     words["missing_assumption"] = _assumption(design, spec, result)
+    if "comparisons" in result:
+        return words
     words["tipping_summary"] = _NOT_RECORDED
     if point := result.get("tipping_point"):
         names = [arm["name"] for arm in result["arms"]]
@@ -37,14 +39,19 @@ def is_anything_missing(result: Json) -> bool:
 
 def by_arm(arms: Sequence[Json], key: str, out_of: str) -> str:
     """As in "2 of 40 in drug and 0 of 40 in placebo"."""
-    return " and ".join(f"{arm[key]:,} of {arm[out_of]:,} in {arm['name']}" for arm in arms)
+    return in_a_sentence(
+        [f"{arm.get(key, 0):,} of {arm[out_of]:,} in {arm['name']}" for arm in arms]
+    )
 
 
 def adjustment_in_words(used: Json) -> str:
-    """From a result's `adjusted_for` and `strata`."""
-    strata = _in_a_sentence(used["strata"])
+    """From a result's `adjusted_for` and `strata`, and any `periods`."""
+    stratified_by = list(used["strata"])
+    if used.get("periods", 1) > 1:
+        stratified_by.append("the periods between closures")
+    strata = in_a_sentence(stratified_by)
     others = [name for name in used["adjusted_for"] if name not in used["strata"]]
-    covariates = _in_a_sentence(others)
+    covariates = in_a_sentence(others)
     if covariates and strata:
         return f"Adjusted for {covariates}, and stratified by {strata}."
     if covariates:
@@ -54,7 +61,7 @@ def adjustment_in_words(used: Json) -> str:
     return "Not adjusted for covariates."
 
 
-def _in_a_sentence(names: list[str]) -> str:
+def in_a_sentence(names: list[str]) -> str:
     """As "age, weight and sex"."""
     if len(names) < 2:
         return "".join(names)

@@ -11,7 +11,7 @@ from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.arms import as_assignment
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import AnalysisSpec, Design, Outcome
-from rerand.stats.design.periods import Period
+from rerand.stats.design.periods import Period, one_period
 from rerand.stats.design.statistics import STATISTICS
 
 _INVERSE_TRANSFORMS = {"log": np.exp, "log1p": np.expm1, "sqrt": np.square}
@@ -46,6 +46,12 @@ class TrialData:
         """The coded covariates, less those with `balance = false`."""
         columns = self.design.column_indices(self.design.balanced_or_stratified)
         return self.coded.take(columns, axis=1)
+
+    def concurrent(self, arms: Sequence[int]) -> int:
+        """How many subjects were enrolled while all these arms were open. They are the first."""
+        periods = self.periods or one_period(self.design, len(self.arms))
+        while_open = [period for period in periods if all(map(period.is_open, arms))]
+        return max((period.stop for period in while_open), default=0)
 
     def arguments(self, spec: AnalysisSpec) -> dict[str, Any]:
         """The arguments of `randomization_test` for this analysis, less the reference set."""

@@ -14,7 +14,7 @@ from rerand.stats.arrays import Floats
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.large_sample import UNKNOWN_ERROR, Imbalance, SamplingError
 from rerand.stats.inference.outcomes import continuous
-from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.sample import AnalysedSubjects
 
 
 def effects(imbalance: Imbalance) -> dict[str, EffectEstimate]:
@@ -55,6 +55,8 @@ def effects(imbalance: Imbalance) -> dict[str, EffectEstimate]:
     }
 
 
-def describe_arm(sample: Sample, in_arm: NDArray[np.bool_], recorded: Floats) -> dict[str, Any]:
+def describe_arm(
+    sample: AnalysedSubjects, in_arm: NDArray[np.bool_], recorded: Floats
+) -> dict[str, Any]:
     """One arm's events and risk. `recorded` has each of its patients' outcomes."""
     return {"events": int(np.nansum(recorded))} | continuous.describe_arm(sample, in_arm)

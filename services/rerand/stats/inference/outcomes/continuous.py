@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.large_sample import UNKNOWN_ERROR, Imbalance
-from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.sample import AnalysedSubjects
 
 
 def effects(imbalance: Imbalance) -> dict[str, EffectEstimate]:
@@ -26,7 +26,7 @@ def effects(imbalance: Imbalance) -> dict[str, EffectEstimate]:
     return {"difference": EffectEstimate(difference, error)}
 
 
-def describe_arm(sample: Sample, in_arm: NDArray[np.bool_]) -> dict[str, Any]:
+def describe_arm(sample: AnalysedSubjects, in_arm: NDArray[np.bool_]) -> dict[str, Any]:
     """The mean and the standard deviation of one arm's outcomes."""
     y = sample.y[in_arm]
     weights = None if sample.weights is None else sample.weights[in_arm]

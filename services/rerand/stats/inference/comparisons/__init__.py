@@ -1,0 +1,8 @@
+"""An analysis of a trial of more than two arms, as the service records it and puts it in words.
+
+`many_arms` has the statistics, and knows nothing of designs. Start at `record`. Beside it:
+
+- `testing`: which subjects each test is of, when arms have closed or lack outcomes.
+- `trust`: the diagnostics.
+- `wording`: the labels and warnings, which are not recorded.
+"""
