@@ -87,39 +87,42 @@ class AdjustedLogRank:
         variance = (first_share * second_share) @ (times.event_counts * times.tie_corrections)
 
         # The covariates are centred, so the second arm's sum is minus the first arm's.
-        slopes = self._slopes(assignments, first_o) + self._slopes(1 - assignments, second_o)
+        first_slopes = slopes_in_arm(self.regressors, assignments, first_o)
+        slopes = first_slopes + slopes_in_arm(self.regressors, 1 - assignments, second_o)
         imbalance = assignments @ self.regressors.directions
         adjusted_excess = excess - (imbalance * slopes).sum(axis=1)
 
         share = assignments.mean(axis=1)
         fitted_variance = ((slopes @ self._covariance) * slopes).sum(axis=1)
         explained = len(self.sample.y) * share * (1 - share) * fitted_variance
-        adjusted_variance = np.maximum(variance - explained, _LEAST_VARIANCE_LEFT * variance)
-        statistic: Floats = adjusted_excess / np.sqrt(
-            np.where(variance > 0, adjusted_variance, np.inf)
-        )
-        return statistic
+        return adjusted_excess / np.sqrt(variance_left(variance, explained))
 
     def _weighted_excess(self, weights: Floats, hazards: Floats) -> Floats:
         """Each subject's observed less expected events, with these weights on the event times."""
         return self.times.at_own_event(weights) - self.times.up_to_own_time(weights * hazards)
 
-    def _slopes(self, in_arm: Floats, o: Floats) -> Floats:
-        """In each run, the regression of O on the covariates within the strata of one arm."""
-        regressors = self.regressors
-        runs, subjects = in_arm.shape
-        if not regressors.rank:
-            return np.zeros((runs, 0))
-        x = regressors.directions
-        x_in_arm = in_arm[:, None] * x.T
-        stratum_sums = regressors.stratum_sums(x_in_arm.reshape(-1, subjects))
-        stratum_sums = stratum_sums.reshape(runs, regressors.rank, -1)
-        stratum_means = stratum_sums / np.maximum(1, regressors.stratum_sums(in_arm))[:, None]
 
-        scatter = x_in_arm @ x - stratum_means @ stratum_sums.mT
-        products = o @ x - np.einsum("rcs,rs->rc", stratum_means, regressors.stratum_sums(o))
-        spreads, axes = np.linalg.eigh(scatter)
-        along_axes = np.einsum("rca,rc->ra", axes, products)
-        along_axes /= np.where(spreads > _LEAST_SPREAD, spreads, np.inf)
-        slopes: Floats = np.einsum("rca,ra->rc", axes, along_axes)
-        return slopes
+def variance_left(variance: Floats, explained: Floats) -> Floats:
+    """What the covariates leave. With no variance it is infinite, so that the statistic is 0."""
+    left = np.maximum(variance - explained, _LEAST_VARIANCE_LEFT * variance)
+    return np.where(variance > 0, left, np.inf)
+
+
+def slopes_in_arm(regressors: Regressors, in_arm: Floats, o: Floats) -> Floats:
+    """In each run, the regression of O on the covariates within the strata of one arm."""
+    runs, subjects = in_arm.shape
+    if not regressors.rank:
+        return np.zeros((runs, 0))
+    x = regressors.directions
+    x_in_arm = in_arm[:, None] * x.T
+    stratum_sums = regressors.stratum_sums(x_in_arm.reshape(-1, subjects))
+    stratum_sums = stratum_sums.reshape(runs, regressors.rank, -1)
+    stratum_means = stratum_sums / np.maximum(1, regressors.stratum_sums(in_arm))[:, None]
+
+    scatter = x_in_arm @ x - stratum_means @ stratum_sums.mT
+    products = o @ x - np.einsum("rcs,rs->rc", stratum_means, regressors.stratum_sums(o))
+    spreads, axes = np.linalg.eigh(scatter)
+    along_axes = np.einsum("rca,rc->ra", axes, products)
+    along_axes /= np.where(spreads > _LEAST_SPREAD, spreads, np.inf)
+    slopes: Floats = np.einsum("rca,ra->rc", axes, along_axes)
+    return slopes
