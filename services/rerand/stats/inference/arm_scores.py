@@ -9,6 +9,7 @@ from rerand.stats.arrays import Floats
 
 _RIDGE = 1e-9
 """As a share of the information. Without it, a shift of all the arms could not be solved for."""
+_LEAST_INFORMATION = 1e-12
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,22 @@ class ArmScores:
         return statistic
 
     def direction(self, weights: Floats) -> Floats:
-        """(runs, arms): how much each arm's excess moves the estimate of this contrast."""
+        """(runs, arms): how much each arm's excess counts in this contrast. The most is ±1."""
         solved = self._solved(np.broadcast_to(weights, self.excess.shape))
-        centred: Floats = solved - solved.mean(axis=1, keepdims=True)
-        return centred
+        scaled: Floats = solved / np.abs(solved).max(axis=1, keepdims=True)
+        return scaled
+
+    def standardized(self, weights: Floats) -> Floats:
+        """In each run, the score statistic for this contrast of the arms' coefficients."""
+        total, variance = self.along(self.direction(weights))
+        statistic: Floats = total / np.sqrt(np.where(variance > 0, variance, np.inf))
+        return statistic
 
     def along(self, direction: Floats) -> tuple[Floats, Floats]:
         """In each run, this weighted sum of the excesses, and its variance."""
         total = (direction * self.excess).sum(axis=1)
         variance = np.einsum("ra,rab,rb->r", direction, self.information, direction)
-        return total, variance
+        return total, np.where(variance > _LEAST_INFORMATION, variance, 0)
 
     def _solved(self, vectors: Floats) -> Floats:
         solved: Floats = np.linalg.solve(self._invertible, vectors[:, :, None])[:, :, 0]

@@ -1,4 +1,4 @@
-"""Cox's model with a ridge penalty on its slopes, and the scores of arms that are left out of it."""
+"""Cox's model with a ridge penalty on its slopes, and the scores of arms that it leaves out."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,23 +36,28 @@ class CoxFit:
         self.slopes = slopes
         log_hazards = offsets + model.x @ slopes
         log_hazards = np.maximum(log_hazards - log_hazards.max(), _LEAST_LOG_HAZARD)
-        self._hazards = np.exp(log_hazards)
-        self._totals = model.steps.at_risk_sums(self._hazards)
-        self._expected = self._hazards * model.steps.up_to_own_time(1 / self._totals)
+        self.hazards = np.exp(log_hazards)
+        self._totals = model.steps.at_risk_sums(self.hazards)
+        self._expected = self.hazards * model.steps.up_to_own_time(1 / self._totals)
 
         partial = model.events @ log_hazards - np.log(self._totals).sum()
         self.log_likelihood = float(partial - model.penalties @ slopes**2 / 2)
 
+    @property
+    def residuals(self) -> Floats:
+        """Each subject's observed less expected events."""
+        residuals: Floats = self._model.events - self._expected
+        return residuals
+
     def step(self) -> Floats:
         model = self._model
-        gradient = (model.events - self._expected) @ model.x - model.penalties * self.slopes
+        gradient = self.residuals @ model.x - model.penalties * self.slopes
         step: Floats = self._inverse_information @ gradient
         return step
 
     def scores(self, assignments: Floats) -> Floats:
         """The standardized score of each of these assignments, as a further covariate."""
-        model = self._model
-        excess = assignments @ (model.events - self._expected)
+        excess = assignments @ self.residuals
         first_shares = self._risk_set_means(assignments)
         second_shares = self._risk_set_means(1 - assignments)
         own_information = (first_shares * second_shares).sum(axis=1)
@@ -66,7 +71,7 @@ class CoxFit:
 
     def arm_scores(self, members: Floats) -> ArmScores:
         """The scores of some arms as further covariates. `members` is (runs, arms, subjects)."""
-        excess = members @ (self._model.events - self._expected)
+        excess = members @ self.residuals
         shares = self._risk_set_means(members)
         own_information = diagonal(shares.sum(axis=2)) - shares @ shares.mT
         shared = members @ self._centred_covariates.T
@@ -75,7 +80,7 @@ class CoxFit:
 
     def _risk_set_means(self, values: Floats) -> Floats:
         """At each step, the mean of these values of subjects, weighted by their hazards."""
-        means: Floats = self._model.steps.at_risk_sums(values * self._hazards) / self._totals
+        means: Floats = self._model.steps.at_risk_sums(values * self.hazards) / self._totals
         return means
 
     @cached_property
@@ -83,7 +88,7 @@ class CoxFit:
         """Each subject's covariates less their risk sets' means, summed by expected events."""
         x = self._model.x.T
         means = self._risk_set_means(x)
-        expected_means = self._hazards * self._model.steps.up_to_own_time(means / self._totals)
+        expected_means = self.hazards * self._model.steps.up_to_own_time(means / self._totals)
         centred: Floats = self._expected * x - expected_means
         return centred
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rerand.stats.arrays import Floats, Ints
-from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.sample import AnalysedSubjects
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class _Stratum:
 class EventTimes:
     """The distinct event times of the first stratum in order, then those of the next, and so on."""
 
-    def __init__(self, sample: Sample, *, stratified: bool) -> None:
+    def __init__(self, sample: AnalysedSubjects, *, stratified: bool) -> None:
         if sample.events is None:
             raise ValueError("A time to event needs events, with y as the times")
         if (sample.y < 0).any():

@@ -37,6 +37,7 @@ METHODS = {
         "Lin's regression, HC2 standard error",
         "A large sample, with few covariates for its size",
     ),
+    "score": ("Score interval", "A large sample"),
     "adjusted-score": (
         "Adjusted score interval",
         "A large sample. The effect is marginal: it compares everyone in one arm with the other",

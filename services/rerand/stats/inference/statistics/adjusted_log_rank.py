@@ -24,8 +24,11 @@ _LEAST_SPREAD = 1e-10
 def check_fit(sample: Sample) -> None:
     """Refuse a sample in which an arm has too few outcomes for its regression."""
     require_covariates(sample, "adjusted-log-rank")
-    rank = Regressors(sample).rank
-    fewest = int(sample.arm_sizes.min())
+    check_slopes(Regressors(sample).rank, fewest=int(sample.arm_sizes.min()))
+
+
+def check_slopes(rank: int, fewest: int) -> None:
+    """`fewest` is the number of outcomes in the smallest arm."""
     if rank and fewest < rank + 2:
         raise ValueError(
             f"The adjusted-log-rank statistic fits {rank} slopes in each arm, and so needs "
