@@ -49,6 +49,13 @@ def fold(text: str) -> str:
     return " ".join(words)
 
 
+def count_or_names(text: str) -> int | list[str]:
+    """What is typed for some things that may be counted, as 3, or named, as a,b,c."""
+    if text.strip().isdecimal() and len(text) < 10:
+        return int(text)
+    return text.split(",")
+
+
 Label = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=limits.TEXT_LENGTH),

@@ -9,6 +9,7 @@ import typer
 
 from rerand.cli.signatures import Command, option_parameter, parameters_except, set_parameters
 from rerand.faults import Fault, InputError
+from rerand.text import count_or_names
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,23 @@ BALANCING = OptionPanel(
         "pair_correlation": (float, "For matched pairs: of the outcomes within a pair."),
     },
 )
+ARMS = OptionPanel(
+    "More than two arms",
+    {
+        "arms": (str, "With no design: how many, or their names, with the control last."),
+        "factors": (str, "With no design, for a factorial: 2 or 3, or their names."),
+        "ratio": (str, "A weight for each arm, such as 1:1:2. By default the design's, or equal."),
+        "pairs": (str, "What to compare, if not each arm with the control: high:low,low:placebo."),
+        "aim": (
+            str,
+            "The power to plan for: of each comparison (the default), of any or all of them, or "
+            "of the test that all arms are alike.",
+        ),
+        "comparison": (str, "Plan for this one alone: an arm, a factor, or such as 'A x B'."),
+        "adjustment": (str, "step-down (the default), single-step (Dunnett's) or none."),
+        "proportions": (str, "To find the smallest effects if they differ: 0.5,1."),
+    },
+)
 TESTING = OptionPanel(
     "The test",
     {
@@ -90,6 +108,11 @@ SIMULATING = OptionPanel(
 # The options whose text is a list with commas between, and an example of each.
 _LIST_EXAMPLES = {
     "effect": "2 or 2,3",
+    "proportions": "0.5,1",
+    "arms": "3 or low,high,placebo",
+    "factors": "2 or aspirin,statin",
+    "ratio": "1:1:2",
+    "pairs": "high:low,low:placebo",
     "sd": "4 or 4,5",
     "cohorts": "10,20,30",
     "schedule": "10,20,30",
@@ -106,6 +129,8 @@ def with_assumptions(*panels: OptionPanel) -> Callable[[Command], Command]:
             for name in _LIST_EXAMPLES:
                 if arguments.get(name):
                     arguments[name] = _parse_list(name, arguments[name])
+            if "pairs" in arguments:
+                arguments["contrasts"] = arguments.pop("pairs")
             command(**arguments)
 
         parameters = parameters_except(command, "assumptions")
@@ -125,6 +150,12 @@ def _parse_list(name: str, text: str) -> Any:
             return _parse_slopes(text)
         if name == "schedule":
             return _parse_schedule(text)
+        if name in ("arms", "factors"):
+            return count_or_names(text)
+        if name == "pairs":
+            return _parse_pairs(text)
+        if name == "ratio":
+            text = text.replace(":", ",")
         return _parse_numbers(text, int if name == "cohorts" else float)
     except ValueError:
         fault = Fault(f"Write it like {_LIST_EXAMPLES[name]}", column=name)
@@ -137,6 +168,14 @@ def _parse_slopes(text: str) -> dict[str, float]:
         covariate, slope = part.rsplit("=", 1)
         slopes[covariate.strip()] = float(slope)
     return slopes
+
+
+def _parse_pairs(text: str) -> list[dict[str, list[str]]]:
+    pairs = []
+    for part in text.split(","):
+        first, second = part.split(":")
+        pairs.append({"arms": [first, second]})
+    return pairs
 
 
 def _parse_schedule(text: str) -> str | list[int]:

@@ -8,7 +8,14 @@ import typer
 from rerand.cli import output
 from rerand.cli.arguments import CORES, AsJson, DesignFile, Threads
 from rerand.cli.client import read_upload
-from rerand.cli.planning_options import BALANCING, OUTCOME, SIMULATING, TESTING, with_assumptions
+from rerand.cli.planning_options import (
+    ARMS,
+    BALANCING,
+    OUTCOME,
+    SIMULATING,
+    TESTING,
+    with_assumptions,
+)
 from rerand.cli.read_options import with_read_options
 from rerand.errors import Refusal
 from rerand.intake.options import ReadOptions
@@ -26,7 +33,7 @@ PilotFile = Annotated[
     typer.Option("--pilot", help="Covariates and the outcome, to estimate its spread and R²."),
 ]
 Subjects = Annotated[
-    int | None, typer.Option("--n", "-n", help="Subjects in both arms. By default, as planned.")
+    int | None, typer.Option("--n", "-n", help="Subjects in all arms. By default, as planned.")
 ]
 Plot = Annotated[
     Path | None, typer.Option(help="Draw the power curves and the comparison to a .svg or .png.")
@@ -37,7 +44,7 @@ Simulate = Annotated[
 
 
 @with_read_options(without=("skip_enrolled",))
-@with_assumptions(OUTCOME, BALANCING, TESTING)
+@with_assumptions(OUTCOME, ARMS, BALANCING, TESTING)
 def power(
     design_path: SomeDesign = None,
     n: Subjects = None,
@@ -58,7 +65,7 @@ def power(
 
 
 @with_read_options(without=("skip_enrolled",))
-@with_assumptions(OUTCOME, BALANCING, TESTING)
+@with_assumptions(OUTCOME, ARMS, BALANCING, TESTING)
 def sample_size(
     design_path: SomeDesign = None,
     power: Annotated[float, typer.Option(help="The power wanted.")] = 0.8,
@@ -78,7 +85,7 @@ def sample_size(
 
 
 @with_read_options(without=("skip_enrolled",))
-@with_assumptions(OUTCOME, BALANCING, TESTING)
+@with_assumptions(OUTCOME, ARMS, BALANCING, TESTING)
 def advise(
     design_path: DesignFile,
     n: Subjects = None,

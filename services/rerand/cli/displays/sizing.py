@@ -8,6 +8,7 @@ from typing import Any
 from rerand.cli import output
 from rerand.features.simulations.schemas import Answer
 from rerand.stats.planning.sizing import Sizing
+from rerand.stats.planning.sizing.arm_powers import ArmPowers
 from rerand.stats.planning.sizing.pilot import PilotEstimate
 from rerand.stats.planning.sizing.rivals import Rival
 
@@ -49,6 +50,9 @@ def show_pilot(pilot: PilotEstimate | None) -> None:
 def show_sizing(sizing: Sizing) -> None:
     units = "Clusters" if sizing.patients else "Subjects"
     output.facts([(units, _describe_size(sizing)), *_sizing_facts(sizing)])
+    if sizing.many_arms:
+        output.say()
+        _show_powers(sizing.many_arms)
     if sizing.basis:
         output.say()
         output.say(wrapped(sizing.basis))
@@ -58,6 +62,15 @@ def show_sizing(sizing: Sizing) -> None:
     if sizing.comparison:
         output.say()
         output.say(wrapped(sizing.comparison))
+
+
+def _show_powers(powers: ArmPowers) -> None:
+    rows: list[list[Any]] = []
+    for comparison in powers.comparisons:
+        power = None if comparison.power is None else f"{100 * comparison.power:.1f}"
+        rows.append([powers.label(comparison), comparison.effect, power])
+    rows += [[name, "", f"{100 * power:.1f}"] for name, power in powers.joint_powers().items()]
+    output.table(["To find", "Effect", "Power, %"], rows)
 
 
 def _show_rivals(rivals: Sequence[Rival], units: str) -> None:
@@ -79,7 +92,9 @@ def _show_rivals(rivals: Sequence[Rival], units: str) -> None:
 
 
 def _describe_size(sizing: Sizing) -> str:
-    details = f"{sizing.arms[0]:,} and {sizing.arms[1]:,}"
+    details = " and ".join(f"{size:,}" for size in sizing.arms)
+    if sizing.many_arms:
+        details = ", ".join(f"{arm.name}: {arm.subjects:,}" for arm in sizing.many_arms.arms)
     if sizing.solved == "n":
         details += f"; {sizing.n:,.2f} before rounding"
     return f"{sizing.subjects:,} ({details})"
@@ -88,17 +103,25 @@ def _describe_size(sizing: Sizing) -> str:
 def _sizing_facts(sizing: Sizing) -> list[tuple[str, Any]]:
     assumed = sizing.assumptions
     effect_name = "Smallest effect" if sizing.solved == "effect" else "Effect"
+    power = _percent(sizing.power)
+    effect: float | None = sizing.effect
+    adjustment = None
+    if powers := sizing.many_arms:
+        power += f" to find {powers.aim_in_words}"
+        effect = effect if sizing.solved == "effect" else None
+        adjustment = f"{powers.adjustment}, with the critical value {powers.critical_value:.3f}"
     facts: list[tuple[str, Any]] = [
         ("Patients", sizing.patients),
-        ("Power", _percent(sizing.power)),
-        (effect_name, sizing.effect),
+        ("Power", power),
+        (effect_name, effect),
         ("Margin", assumed.margin or None),
         ("Test", f"{assumed.statistic}, {assumed.alternative}, alpha {assumed.alpha:g}"),
+        ("Adjustment", adjustment),
         ("Cohorts", listed(sizing.cohorts) or None),
         ("Budgets", listed(sizing.budgets) or None),
     ]
     if assumed.balanced:
-        facts.append(("Imbalance M", f"{sizing.expected_distance:.3g}, from {assumed.covariates}"))
+        facts.append(("Imbalance M", f"{sizing.expected_distance:.3g}, from {assumed.dimensions}"))
     facts.append(("Replicates", _describe_replicates(sizing)))
     return [(name, value) for name, value in facts if value is not None]
 

@@ -12,7 +12,16 @@ from rerand.stats.planning.sizing.expectation import alpha_of
 from rerand.stats.planning.sizing.pilot import Pilot, PilotEstimate
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
 
-_SET_BY_DESIGN = ("share", "covariates", "acceptance", "test", "alternative", "margin")
+_SET_BY_DESIGN = (
+    "share",
+    "ratio",
+    "contrasts",
+    "covariates",
+    "acceptance",
+    "test",
+    "alternative",
+    "margin",
+)
 """The assumptions that the protocol paragraph takes from the design, whatever was given."""
 
 

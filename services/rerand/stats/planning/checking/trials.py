@@ -24,6 +24,8 @@ _SET_BY_A_DESIGN = (
 
 def obstacle(design: Design | None, assumed: Assumptions, given: dict[str, Any]) -> str | None:
     """Why no simulation can check this plan, if none can. It completes "It is not simulated,"."""
+    if assumed.has_many_arms:
+        return "since the planner simulates only two arms"
     if assumed.margin and not assumed.sd:
         return "since a large-sample interval decides this margin"
     if assumed.test == "large-sample":
@@ -63,7 +65,7 @@ def design_for(design: Design | None, assumed: Assumptions, subjects: int) -> De
         "ceiling": None,
     }
     if float(design.share) != assumed.share:
-        changes["arms"] = stand_in_arms(assumed.share)
+        changes["arms"] = stand_in_arms(assumed)
     changed = resized(design.model_copy(update=changes), assumed, subjects)
     return Design.model_validate(changed.as_json())
 
@@ -79,7 +81,7 @@ def scenario_for(design: Design, assumed: Assumptions) -> dict[str, Any]:
 
 def _design_of_counts(assumed: Assumptions) -> Design:
     """Until it is resized, it is completely randomized."""
-    design = stand_in_design(assumed.edition, assumed.share, assumed.covariates, (1,))
+    design = stand_in_design(assumed.edition, stand_in_arms(assumed), assumed.covariates, (1,))
     changes = {
         "blinded": assumed.blinded,
         "balance": design.balance.model_copy(update={"method": "complete"}),

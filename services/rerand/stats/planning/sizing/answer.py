@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from rerand.stats.planning.sizing.arm_cautions import arm_cautions
+from rerand.stats.planning.sizing.arm_powers import ArmPowers, arm_powers
 from rerand.stats.planning.sizing.assumptions import Assumptions, checked_n, checked_power
 from rerand.stats.planning.sizing.cautions import cautions
-from rerand.stats.planning.sizing.expectation import refusal
+from rerand.stats.planning.sizing.expectation import refusal, unless_none
 from rerand.stats.planning.sizing.gains import about_adjusting, about_best_rival
 from rerand.stats.planning.sizing.reference_loss import (
     recommended_replicates,
@@ -58,10 +61,11 @@ class Sizing(BaseModel):
     solved: Solved
     n: float = Field(description="Subjects to enroll, or clusters, not rounded")
     subjects: int = Field(description="Rounded up, so that each arm is whole")
-    arms: tuple[int, int]
+    arms: tuple[int, ...] = Field(description="The subjects in each")
     patients: int | None = Field(description="In all clusters together")
     power: float
-    effect: float
+    effect: float = Field(description="Of several that were listed, the largest")
+    many_arms: ArmPowers | None = unless_none("With more than two arms: every power")
     cohorts: list[int]
     budgets: list[int]
     expected_distance: float | None = Field(description="E(M_K)")
@@ -115,7 +119,7 @@ class Solution:
 
     solved: Solved
     n: float
-    arms: tuple[int, int]
+    arms: tuple[int, ...]
     power: float
     assumed: Assumptions
 
@@ -184,14 +188,17 @@ def describe(solution: Solution, *, simulated: bool = False) -> Sizing:
         warnings=list(cautions(assumed, n, subjects, simulated=simulated)),
         assumptions=assumed,
     )
+    if assumed.has_many_arms:
+        sizing.many_arms = arm_powers(assumed, n, solution.arms)
+        sizing.warnings += arm_cautions(assumed, sizing.many_arms, simulated=simulated)
     sizing.comparison = " ".join(sizing.comparison_in_parts()) or None
     return sizing
 
 
-def _arms_of(assumed: Assumptions, n: float) -> tuple[int, int]:
+def _arms_of(assumed: Assumptions, n: float) -> tuple[int, ...]:
     """A given total, split as nearly in the ratio as can be."""
-    first = round(n * assumed.share)
-    return first, math.ceil(n) - first
+    edges = [round(n * share) for share in accumulate(assumed.shares[:-1])]
+    return tuple(end - start for start, end in pairwise([0, *edges, math.ceil(n)]))
 
 
 def _free_directions(assumed: Assumptions, n: float) -> float:

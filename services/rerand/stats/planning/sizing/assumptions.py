@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, StrictBool
+from pydantic.json_schema import SkipJsonSchema
 
 from rerand import limits
 from rerand.stats.design import Count, DesignSection
 from rerand.stats.design.editions import EDITION_1, Edition
 from rerand.stats.design.statistics import STATISTICS, statistics_for
+from rerand.stats.planning.sizing.arms import PlannedArms
 from rerand.stats.planning.sizing.expectation import (
     Chance,
-    Expectation,
     PlanningInput,
     Real,
     Share,
@@ -59,7 +60,7 @@ class LevelBalance(DesignSection):
     half_size: _Amount = Field(description="h, the size at which half of the rest is balanced")
 
 
-class Assumptions(Expectation):
+class Assumptions(PlannedArms):
     """docs/planning.md describes every parameter."""
 
     sd_effect: _Amount = Field(0, description="S_τ, the SD of the subjects' own effects")
@@ -68,7 +69,6 @@ class Assumptions(Expectation):
     )
     variance: Literal["neyman", "ding-feller-miratrix"] = "neyman"
     margin: _Amount = Field(0, description="For non-inferiority, as in a design")
-    share: Annotated[Real, Field(ge=0.001, le=0.999)] = Field(0.5, description="Of the first arm")
     test: Test = Field(
         "large-sample", description="The planner's default is the design's, or else a new trial's"
     )
@@ -114,6 +114,20 @@ class Assumptions(Expectation):
     efficiency: Annotated[Real, Field(ge=0.01, le=100)] = Field(
         1, description="The trial's information over the formula's, as a simulation found it"
     )
+    slots: SkipJsonSchema[Annotated[Count, Field(ge=2, le=limits.SLOTS)] | None] = Field(
+        None, exclude=True
+    )
+    """How many the distance is between, which the design or the edition decides."""
+
+    @property
+    def slot_freedom(self) -> int:
+        """As in a design: the slots less one."""
+        return (self.slots or self.arm_count) - 1
+
+    @property
+    def dimensions(self) -> int:
+        """The degrees of freedom of M, and so its mean with no balancing."""
+        return self.covariates * self.slot_freedom
 
     @property
     def adjusts(self) -> bool:
@@ -176,6 +190,8 @@ class Assumptions(Expectation):
     @property
     def effect_on_wrong_side(self) -> bool:
         """Whether a one-sided test looks away from the effect."""
+        if self.has_many_arms:  # Each comparison then has its own side.
+            return False
         effect = self.effect or 0
         if self.alternative == "greater":
             return effect < self.null
@@ -219,7 +235,9 @@ class Assumptions(Expectation):
             yield "sd", "Give sd, or risk for a binary outcome, or event_rate for a time to event"
         if self.pair_correlation and self.r2 + self.strata_r2 + self.pair_correlation >= 1:
             yield "pair_correlation", "With r2 and strata_r2, its sum must stay below 1"
-        if self.pair_correlation and self.share != 0.5:
+        if self.has_many_arms:
+            yield from self._objections_with_many_arms()
+        elif self.pair_correlation and self.share != 0.5:
             yield "share", "Matched pairs need equal arms"
         if self.margin and self.alternative == "two-sided":
             yield "margin", "Needs the alternative greater or less, whichever is better"
@@ -232,6 +250,15 @@ class Assumptions(Expectation):
         yield from self._objections_to_test()
         yield from self._objections_to_varying_effects()
         yield from self._objections_to_balancing()
+
+    def _objections_with_many_arms(self) -> Iterator[tuple[str, str]]:
+        for key in ("pair_correlation", "sd_effect"):
+            if getattr(self, key):
+                yield key, "Is for two arms only"
+        if self.variance != "neyman":
+            yield "variance", "Only two arms have a choice of variance"
+        if self.margin and self.proportions and self.effect is None:
+            yield "proportions", "With a margin, the effect that is found is the same for all"
 
     def _tests_for_outcome(self) -> list[str]:
         """For a time to event, studentized names the log-rank test."""

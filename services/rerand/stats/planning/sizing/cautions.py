@@ -28,7 +28,8 @@ def cautions(assumed: Assumptions, n: float, subjects: int, *, simulated: bool) 
             f"{assumed.alternative}. It is the first arm's outcome against the second's."
         )
     yield from _about_r2(assumed)
-    yield from _about_allocations(assumed, subjects)
+    if not assumed.has_many_arms:
+        yield from _about_allocations(assumed, subjects)
     if not simulated:
         yield from _about_size(assumed, subjects)
     if assumed.event_rate and not simulated:
@@ -36,7 +37,7 @@ def cautions(assumed: Assumptions, n: float, subjects: int, *, simulated: bool) 
     if assumed.sequential:
         yield from _about_budget(assumed, subjects)
     unequal_sds = assumed.sd and assumed.sd[0] != assumed.sd[1]
-    if assumed.test == "difference" and assumed.share != 0.5 and unequal_sds:
+    if assumed.test == "difference" and not assumed.has_equal_arms and unequal_sds:
         yield (
             "With unequal arms and SDs, the plain difference does not keep its level when only "
             "the average effect is zero. Prefer the adjusted or the studentized statistic."
@@ -104,14 +105,15 @@ def _about_size(assumed: Assumptions, subjects: int) -> Iterator[str]:
 
 
 def _about_events(assumed: Assumptions, subjects: int) -> Iterator[str]:
-    if assumed.test == "large-sample" and assumed.share != 0.5 and not assumed.margin:
+    if assumed.test == "large-sample" and not assumed.has_equal_arms and not assumed.margin:
         yield (
             "With unequal arms, Schoenfeld's formula can be several points off either way. Set "
             "test to studentized, for the log-rank test that the trial will use."
         )
-    subjects_per_event, _ = assumed.variances(assumed.effect or 1, assumed.share)
+    ratio, share = _first_against_control(assumed)
+    subjects_per_event, _ = assumed.variances(ratio, share)
     events = subjects * (1 - assumed.dropout) / subjects_per_event
-    if events < CHECKED_EVENTS:
+    if events < CHECKED_EVENTS * assumed.arm_count / 2:
         yield (
             f"With about {events:.0f} events, the formula may overstate the power by several "
             "points. Confirm this plan by simulation."
@@ -133,8 +135,7 @@ def _most_explained(assumed: Assumptions) -> float:
         return assumed.icc / assumed.cluster_variance
     if assumed.event_rate or assumed.sd_effect:
         return 1.0
-    share = assumed.share
-    effect = assumed.effect or 0
+    effect, share = _first_against_control(assumed)
     first, second = assumed.variances(effect, share)
     if assumed.risk:
         cuts = ndtri([assumed.risk + effect, assumed.risk])
@@ -143,6 +144,14 @@ def _most_explained(assumed: Assumptions) -> float:
         slopes = [math.sqrt(first), math.sqrt(second)]
     mixed_slope = (1 - share) * slopes[0] + share * slopes[1]
     return mixed_slope**2 / ((1 - share) * first + share * second)
+
+
+def _first_against_control(assumed: Assumptions) -> tuple[float, float]:
+    """The first arm's effect, and its share of those two arms."""
+    effect = assumed.null if assumed.effect is None else assumed.effect
+    first, *_ = assumed.arm_effects(effect, assumed.arm_count, assumed.factor_count)
+    shares = assumed.shares
+    return first, shares[0] / (shares[0] + shares[-1])
 
 
 def _possible_allocations(assumed: Assumptions, subjects: int) -> int:

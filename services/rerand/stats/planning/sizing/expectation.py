@@ -62,11 +62,15 @@ class PlanningInput(DesignSection):
                 value = value.tolist()
             if value is not None:
                 plain[key] = value
-        parameters = validated(cls, plain, _SUMMARY)
+        parameters = validated(cls, plain, _SUMMARY).completed()
         faults = [Fault(cause, column=key) for key, cause in parameters.objections()]
         if faults:
             raise InputError(_SUMMARY, faults)
         return parameters
+
+    def completed(self) -> Self:
+        """With the parameters filled in that follow from others."""
+        return self
 
     def objections(self) -> Iterator[tuple[str, str]]:
         """Each parameter that cannot hold together with the others, and why."""
@@ -166,7 +170,9 @@ class Expectation(PlanningInput):
         given = [key for key in PARAMETER_OF_TYPE.values() if getattr(self, key)]
         if len(given) > 1:
             yield given[1], f"Give only one of sd, risk and event_rate, not {' and '.join(given)}"
-        if self.effect is not None and self.risk and not 0 < self.risk + self.effect < 1:
+        # Listed effects may be a factorial's contrasts, so `objections_for_arms` judges those.
+        effect = None if self.proportions else self.effect
+        if effect is not None and self.risk and not 0 < self.risk + effect < 1:
             yield "effect", "The first arm's risk is risk + effect, and must lie between 0 and 1"
         if self.effect is not None and self.event_rate and not 1e-6 <= self.effect <= 1e6:
             yield "effect", _HAZARD_RATIOS

@@ -25,23 +25,29 @@ _EXACT_COHORTS = 30
 
 
 def distances(
-    width: int, sizes: Sequence[int], budgets: Sequence[int], *, best_of: bool = False
+    width: int,
+    sizes: Sequence[int],
+    budgets: Sequence[int],
+    *,
+    freedom: int = 1,
+    best_of: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Values of M_K and their chances."""
+    """Values of M_K and their chances. `freedom` is the number of slots less one."""
     sizes, budgets = _merged(sizes, budgets)
     early = max(0, len(sizes) - _EXACT_COHORTS)
-    points = np.array([expected_distance(width, sizes[:early], budgets[:early])])
+    points = np.array([expected_distance(width, sizes[:early], budgets[:early], freedom)])
     weights = np.ones(1)
     enrolled = sum(sizes[:early])
 
     for size, budget in zip(sizes[early:], budgets[early:], strict=True):
         total = enrolled + size
         rank = min(width, total - 1)
+        degrees = rank * min(freedom, total - 1)
         if rank == total - 1:  # Then every allocation has the same distance.
-            points = np.array([float(rank)])
+            points = np.array([float(degrees)])
             weights = np.ones(1)
         else:
-            accepted, chances = _accepted(rank, enrolled / size * points, budget, best_of)
+            accepted, chances = _accepted(degrees, enrolled / size * points, budget, best_of)
             joint = weights[:, None] * chances
             points, weights = _compressed(size / total * accepted.ravel(), joint.ravel())
         enrolled = total

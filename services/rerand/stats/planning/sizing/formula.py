@@ -7,6 +7,7 @@ freedom with which they estimate their variance.
 
 import math
 from dataclasses import dataclass, field
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -14,12 +15,14 @@ from scipy.special import ndtri, stdtrit
 from rerand.stats.inference.asymptotics import ImbalanceDistribution
 from rerand.stats.inference.risks import variance_at
 from rerand.stats.planning.sizing.assumptions import SHRINKING_TESTS, Assumptions
+from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.log_rank import drift
 from rerand.stats.planning.sizing.reference_loss import reference_power
 from rerand.stats.planning.sizing.sequential import balancing
 from rerand.stats.planning.sizing.student import t_test_power
 
 _REJECTING_SIDES = {"greater": [1], "less": [-1], "two-sided": [1, -1]}
+_SIDE_NEEDED = {"greater": "be above", "less": "be below", "two-sided": "differ from"}
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,15 @@ class _Variances:
 class Formula:
     """Power as a function of size and effect, with the balance held fixed."""
 
+    precision: ClassVar[float] = 1e-12
+    """The relative error to which a size or an effect is worth finding."""
+
     assumed: Assumptions
     imbalance: ImbalanceDistribution
     _critical_values: dict[float, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, assumed: Assumptions, n: float) -> "Formula":
+    def of(cls, assumed: Assumptions, n: float) -> Self:
         """With the balance and the test that a trial of n subjects would have."""
         return cls(assumed.at_size(n), balancing(assumed, n).imbalance)
 
@@ -63,10 +69,9 @@ class Formula:
         """The fewest subjects with which the test is possible at all."""
         assumed = self.assumed
         if assumed.test == "adjusted":
-            smaller_share = min(assumed.share, 1 - assumed.share)
-            analysed = (assumed.slopes + 3) / smaller_share
+            analysed = (assumed.slopes + 3) / min(assumed.shares)
         elif assumed.test in ("ancova", "adjusted-log-rank"):
-            analysed = assumed.slopes + assumed.strata + 3
+            analysed = assumed.slopes + assumed.strata + assumed.arm_count + 1
         else:
             return 1e-9
         return analysed / (1 - self.lost)
@@ -84,6 +89,13 @@ class Formula:
                 for tail in tails
             ]
         return min(1.0, sum(tails))
+
+    def require_findable(self, effect: float) -> None:
+        """Refuse an effect that no size would find."""
+        assumed = self.assumed
+        if effect == assumed.null or assumed.but(effect=effect).effect_on_wrong_side:
+            side = _SIDE_NEEDED[assumed.alternative]
+            raise refusal("effect", f"Must {side} {assumed.null:g} for any size to find it")
 
     def _large_sample_tails(self, analysed: float, effect: float) -> list[float]:
         """The chance of rejecting on each side."""
@@ -153,17 +165,22 @@ class Formula:
     def _inflation(self, n: float) -> float:
         """What fitting common slopes multiplies the variance by: the mean of 1/(1 − M/(N − 1))."""
         distance = self._slope_weight(n) * self._distance()
-        return 1 + distance / max(1.0, n - self.assumed.strata - 2 - distance)
+        left = n - self.assumed.strata - self.assumed.arm_count - distance
+        return 1 + distance / max(1.0, left)
+
+    def _spent_on_covariates(self, n: float) -> float:
+        """The degrees of freedom that the slopes or the balancing take."""
+        fitted = self._slope_weight(n) * self.assumed.slopes
+
+        # A balanced direction is one in which the reference set cannot vary.
+        held = (1 - self.lost) * (1 - self.imbalance.variance) * self.assumed.covariates
+        return max(fitted, held)
 
     def _freedom(self, variances: _Variances, n: float) -> float:
         """The degrees of freedom that the strata, the slopes and the balancing leave."""
         assumed = self.assumed
         groups = n / 2 if assumed.pair_correlation else assumed.strata
-        fitted = self._slope_weight(n) * assumed.slopes
-
-        # A balanced direction is one in which the reference set cannot vary.
-        held = (1 - self.lost) * (1 - self.imbalance.variance) * assumed.covariates
-        freedom = n - 1 - groups - max(fitted, held)
+        freedom = n - 1 - groups - self._spent_on_covariates(n)
 
         if assumed.test == "studentized" and assumed.sd and assumed.sd[0] != assumed.sd[1]:
             first = variances.first_arm_share

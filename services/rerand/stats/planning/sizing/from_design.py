@@ -17,7 +17,7 @@ from rerand.stats.planning.sizing.expectation import (
 )
 from rerand.stats.planning.sizing.levels import of_minimization
 from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
-from rerand.stats.planning.sizing.stand_in import stand_in_design, stand_in_outcome
+from rerand.stats.planning.sizing.stand_in import stand_in_arms, stand_in_design, stand_in_outcome
 
 _METHODS_WITH_FORMULA = (
     "complete",
@@ -65,6 +65,18 @@ def _without_none(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _assume(design: Design | None, pilot: Pilot | None, given: dict[str, Any]) -> Assumptions:
+    assumed = _without_slots(design, pilot, given)
+    if assumed.acceptance:  # That is the papers' design, which allocates to the arms themselves.
+        return assumed
+    arms = stand_in_arms(assumed)
+    if design is None or assumed.sequential:
+        design = stand_in_design(assumed.edition, arms, 1, (1,))
+    return assumed.but(slots=len(design.model_copy(update={"arms": arms}).slots))
+
+
+def _without_slots(
+    design: Design | None, pilot: Pilot | None, given: dict[str, Any]
+) -> Assumptions:
     if design is None:
         if "outcome" in given:
             raise refusal("outcome", "Names an outcome of a design, and there is no design")
@@ -73,7 +85,7 @@ def _assume(design: Design | None, pilot: Pilot | None, given: dict[str, Any]) -
             return assumed
         return assumed.but(min_allocations=EDITIONS[assumed.edition].min_allocations)
 
-    from_design = _balance_of(design, given)
+    from_design = _arms_of(design, given) | _balance_of(design, given)
     outcome = _outcome_of(design, given)
     from_design |= _test_of(design, outcome, given)
     if "covariates" not in given:
@@ -93,6 +105,23 @@ def _cohorts_kept(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
+def _arms_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
+    """The assumptions about the arms, and what is compared among them."""
+    for key in ("arms", "factors"):
+        if key in given:
+            raise refusal(key, "The design names its own. Change it, or leave it out")
+    if len(design.open_arms) < len(design.arms):
+        raise refusal("design", "No formula covers a closed arm. Open it, or leave it out")
+    if len(design.arms) == 2:
+        return {"arms": 2} if "ratio" in given else {"share": float(design.share)}
+    return {
+        "arms": design.arm_names,
+        "factors": [factor.name for factor in design.factors or ()] or None,
+        "ratio": [arm.weight for arm in design.arms],
+        "contrasts": design.analysis.contrasts,
+    }
+
+
 def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     """The assumptions about how the trial is allocated."""
     if not has_formula(design):
@@ -105,7 +134,6 @@ def _balance_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     assumed: dict[str, Any] = {
         "edition": design.edition,
         "blinded": design.blinded,
-        "share": float(design.share),
         "covariates": design.width,
         "strata": design.most_strata,
         "min_allocations": design.defaults.min_allocations,
@@ -174,7 +202,7 @@ def _test_of_new_trial(assumed: Assumptions) -> dict[str, Any]:
     """The default test where there is no design. With no covariates, it is the textbook's."""
     if not assumed.covariates:
         return {"test": "studentized" if assumed.sd else "large-sample"}
-    design = stand_in_design(assumed.edition, assumed.share, assumed.covariates, (1,))
+    design = stand_in_design(assumed.edition, stand_in_arms(assumed), assumed.covariates, (1,))
     return _tests_by_size(design, stand_in_outcome(assumed.kind or "continuous"), {})
 
 

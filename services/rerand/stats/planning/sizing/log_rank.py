@@ -5,14 +5,18 @@ effects break that, so this follows who is at risk. Time is the second arm's cum
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
+
+from rerand.stats.arrays import Floats
 
 _STEPS = 2000
 _LAST_HAZARD = 20.0
 """A cumulative hazard that leaves nobody of an arm, after which no event tells anything."""
 
 
+@lru_cache(maxsize=256)
 def drift(ratio: float, event_rate: float, share: float) -> tuple[float, float]:
     """The standardized statistic's mean over √N, and by the delta method its standard deviation."""
     follow_up = min(-math.log1p(-event_rate), _LAST_HAZARD / max(1, ratio))
@@ -44,3 +48,18 @@ def drift(ratio: float, event_rate: float, share: float) -> tuple[float, float]:
     contributions -= (chances * contributions).sum(axis=1, keepdims=True)
     contribution_variance = float((shares * chances * contributions**2).sum())
     return score / math.sqrt(variance), math.sqrt(contribution_variance / variance)
+
+
+def noncentrality(hazards: Floats, event_rate: float, shares: Floats) -> float:
+    """That of the log-rank χ² of all arms, over N. The last arm has the hazard 1."""
+    follow_up = min(-math.log1p(-event_rate), _LAST_HAZARD / np.sort(hazards)[1])
+    edges = follow_up * np.linspace(0, 1, _STEPS + 1) ** 2  # A high hazard needs short first steps.
+    event_free = shares[:, None] * np.exp(-np.outer(hazards, edges))
+    events = -event_free[:, :-1] * np.expm1(-np.outer(hazards, np.diff(edges)))
+    at_risk = events / hazards[:, None]
+    at_risk /= at_risk.sum(axis=0)
+
+    all_events = events.sum(axis=0)
+    scores = events.sum(axis=1) - at_risk @ all_events
+    covariance = np.diag(at_risk @ all_events) - (at_risk * all_events) @ at_risk.T
+    return float(scores[:-1] @ np.linalg.lstsq(covariance[:-1, :-1], scores[:-1])[0])

@@ -64,7 +64,7 @@ def _option(change: str, assumed: Assumptions, n: int, power: float | None) -> O
         change=change,
         cohorts=list(balance.sizes),
         budgets=list(balance.budgets),
-        expected_distance=assumed.covariates * balance.imbalance.variance,
+        expected_distance=assumed.dimensions * balance.imbalance.variance,
         power=None if power is None else power_at(assumed, n),
         formula_power=None if power is None else power_at(assumed.but(efficiency=1), n),
         subjects=None if power is None else subjects_for(assumed, power),

@@ -1,12 +1,14 @@
 """The methods paragraph of a protocol, written from the design itself."""
 
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
 
 from rerand.stats.design import AnalysisSpec, Covariate, Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.planning.promises import plan
+from rerand.stats.planning.sizing import protocol_arms
 from rerand.stats.planning.sizing.answer import Sizing
+from rerand.stats.planning.sizing.assumptions import Assumptions
+from rerand.stats.planning.sizing.phrases import joined, numbers, units
 from rerand.stats.planning.sizing.rivals import COMPLETE
 from rerand.stats.planning.sizing.sequential import resized
 
@@ -15,8 +17,6 @@ _WEIGHTS = {
     "size": "by their size",
     "sample": "by their number of outcomes",
 }
-_MOST_LISTED = 12
-"""For more cohorts than this, a sentence gives only their range."""
 
 
 def protocol_paragraph(design: Design, sizing: Sizing | None = None) -> str:
@@ -33,7 +33,8 @@ def protocol_paragraph(design: Design, sizing: Sizing | None = None) -> str:
     Returns
     -------
     str
-        Plain text on the allocation, the balance, concealment and the test.
+        Plain text on the allocation, the balance, concealment and the test. With more than two
+        arms it also gives the comparisons and their adjustment, and says which tests are exact.
 
     Notes
     -----
@@ -70,31 +71,24 @@ def protocol_paragraph(design: Design, sizing: Sizing | None = None) -> str:
 
 def _allocation(design: Design) -> Iterator[str]:
     sizes = design.planned_cohorts
-    first, second = design.arms
-    cohorts = "one cohort" if len(sizes) == 1 else f"{len(sizes):,} cohorts of {_numbers(sizes)}"
+    cohorts = "one cohort" if len(sizes) == 1 else f"{len(sizes):,} cohorts of {numbers(sizes)}"
     yield (
-        f"The trial will allocate {sum(sizes):,} {_units(design)} to {first.name} or "
-        f"{second.name} in the ratio {_ratio(design)}, in {cohorts}."
+        f"The trial will allocate {sum(sizes):,} {units(design)} to "
+        f"{joined(design.arm_names, 'or')} in the ratio {protocol_arms.ratio_in_words(design)}, "
+        f"in {cohorts}."
     )
+    yield from protocol_arms.about_arms(design)
     method = design.method.words
     if design.balance.rerandomize:
         method += " and then rerandomized"
     if design.balance.strata:
-        method += f", within strata of {_joined(design.balance.strata)}"
+        method += f", within strata of {joined(design.balance.strata)}"
     allocated = "They" if design.method.in_turn else "Each cohort"
     yield f"{allocated} will be allocated by {method}."
+    yield from protocol_arms.about_chances(design)
     if design.unbalanced:
-        names = _joined([covariate.name for covariate in design.unbalanced])
+        names = joined([covariate.name for covariate in design.unbalanced])
         yield f"The baseline data will also include {names}, with no bearing on the allocation."
-
-
-def _ratio(design: Design) -> str:
-    """The arms' ratio in lowest terms if those are small, and else as the design gives it."""
-    ratio = design.share / (1 - design.share)
-    if max(ratio.numerator, ratio.denominator) <= 100:
-        return f"{ratio.numerator}:{ratio.denominator}"
-    first, second = design.arms
-    return f"{first.weight:g}:{second.weight:g}"
 
 
 def _balance(design: Design) -> Iterator[str]:
@@ -109,15 +103,15 @@ def _balance(design: Design) -> Iterator[str]:
         yield (
             "With earlier allocations fixed, random allocations of the new cohort will be drawn "
             "until one meets a threshold, set so that the expected number of draws is "
-            f"{_numbers(planned.budgets)} per cohort ({sum(planned.budgets):,} in all). If none "
-            f"does within a cap of {_numbers(planned.caps)} draws, the best will be taken."
+            f"{numbers(planned.budgets)} per cohort ({sum(planned.budgets):,} in all). If none "
+            f"does within a cap of {numbers(planned.caps)} draws, the best will be taken."
         )
     elif design.has_budget:
-        yield f"There will be {_numbers(planned.budgets)} draws per cohort."
+        yield f"There will be {numbers(planned.budgets)} draws per cohort."
     if planned.expected_distance is not None:
         yield (
             f"The expected final distance is {planned.expected_distance:.2g}, against "
-            f"{design.width} under complete randomization."
+            f"{design.width * design.slot_freedom} under complete randomization."
         )
 
 
@@ -135,18 +129,13 @@ def _rule_in_turn(design: Design) -> Iterator[str]:
     if design.method.minimizes:
         factors = [_factor(covariate) for covariate in design.balanced]
         yield (
-            f"The factors are {_joined(factors)}. The arm that would leave the least weighted sum "
+            f"The factors are {joined(factors)}. The arm that would leave the least weighted sum "
             "of the ranges of the arms' counts is preferred, with ties broken at random. The "
             f"chance of taking it {withheld}."
         )
         may_be_missing = [each.name for each in design.balanced if each.missing == "mean"]
         if may_be_missing:
-            yield f"A missing value of {_joined(may_be_missing, 'or')} will be a level of its own."
-    if design.merges_slots:
-        yield (
-            f"The rule will be applied to {sum(design.ratio)} equal slots that merge into the "
-            "arms, so that everyone has exactly the stated chance of each arm."
-        )
+            yield f"A missing value of {joined(may_be_missing, 'or')} will be a level of its own."
     if max(design.planned_cohorts) > 1:
         yield "Those who are enrolled together will be taken in a random order."
 
@@ -156,7 +145,7 @@ def _factor(covariate: Covariate) -> str:
     details = []
     if covariate.cuts:
         cuts = [f"{cut:.15g}" for cut in covariate.cuts]
-        details.append(f"cut at {_joined(cuts)}")
+        details.append(f"cut at {joined(cuts)}")
     if covariate.weight:
         details.append(f"weight {covariate.weight:g}")
     if not details:
@@ -168,19 +157,20 @@ def _distance(design: Design) -> Iterator[str]:
     covariates = design.balanced
     # A continuous covariate goes by its column's name, which shows any transform.
     names = [each.name if each.levels else each.columns[0] for each in covariates]
-    yield f"Balance on {_joined(names)} will be measured by {design.distance.words}."
+    between = " between the slots" if design.merges_slots else ""
+    yield f"Balance{between} on {joined(names)} will be measured by {design.distance.words}."
 
     tiers = []
     for tier in sorted({each.tier for each in covariates if each.tier}):
         members = [each.name for each in covariates if each.tier == tier]
-        tiers.append(_joined(members))
+        tiers.append(joined(members))
     if tiers:
         yield f"The covariates form tiers of falling importance: {'; '.join(tiers)}."
     if design.balance.rule == "intersection":
         yield "Each part of that measure must meet a threshold of its own."
     imputed = [each.name for each in covariates if each.missing == "mean"]
     if imputed:
-        yield f"A missing value of {_joined(imputed, 'or')} will stand at the mean so far."
+        yield f"A missing value of {joined(imputed, 'or')} will stand at the mean so far."
 
 
 def _concealment(design: Design) -> Iterator[str]:
@@ -195,31 +185,43 @@ def _concealment(design: Design) -> Iterator[str]:
 
 def _test(design: Design) -> Iterator[str]:
     runs = f"{design.analysis.replicates:,} replays of this same allocation procedure"
+    has_many_arms = len(design.arms) > 2
     if not design.outcomes:
         yield f"Outcomes will be tested by a randomization test against {runs}."
+        if has_many_arms:
+            yield from protocol_arms.about_comparisons(
+                design, AnalysisSpec(alternative="two-sided")
+            )
         return
     spec = design.settle(AnalysisSpec())
     how = _primary_analysis(design, spec, runs)
     yield f"The primary outcome, {spec.outcome}, will be analysed as allocated, by {how}."
     adjustment_set = design.adjustment_set(design.outcome(spec.outcome))
     if adjustment_set and STATISTICS[str(spec.statistic)].adjusts:
-        yield f"It will be adjusted for {_joined([each.name for each in adjustment_set])}."
+        yield f"It will be adjusted for {joined([each.name for each in adjustment_set])}."
+    if has_many_arms:
+        yield from protocol_arms.about_comparisons(design, spec)
     if spec.alternative != "two-sided":
         way = "higher" if spec.alternative == "greater" else "lower"
         what = "hazard" if design.outcome(spec.outcome).time else "outcome"
         if spec.margin:
             yield f"The non-inferiority margin is {spec.margin:g}; a {way} {what} is better."
         else:
-            yield f"The alternative is a {way} {what} with {design.arms[0].name}."
+            favoured = "each comparison's first side" if has_many_arms else design.arms[0].name
+            yield f"The alternative is a {way} {what} with {favoured}."
     if spec.weighting:
         yield f"Clusters will be weighted {_WEIGHTS[spec.weighting]}."
-    has_exact_chances = design.method.in_turn or not design.method.balances
-    if design.share != Fraction(1, 2) and not has_exact_chances:
+    if design.method.balances and not design.has_exact_chances:
         yield "With unequal arms, each one's chance of an arm varies somewhat with the covariates."
 
 
 def _primary_analysis(design: Design, spec: AnalysisSpec, runs: str) -> str:
     outcome = design.outcome(spec.outcome)
+    if len(design.arms) > 2:
+        return (
+            "a randomization test that all arms are alike, which compares the many-arm form of "
+            f"{STATISTICS[str(spec.statistic)].words} with its values in {runs}"
+        )
     if spec.margin and outcome.type != "continuous":
         effect = "hazard ratio" if outcome.time else "risk difference"
         return (
@@ -236,6 +238,23 @@ def _primary_analysis(design: Design, spec: AnalysisSpec, runs: str) -> str:
 
 
 def _size(design: Design, sizing: Sizing) -> Iterator[str]:
+    if sizing.many_arms:
+        yield from protocol_arms.about_power(design, sizing.assumptions, sizing.many_arms)
+    else:
+        yield _power_of_two_arms(design, sizing)
+    premises = list(_premises(design, sizing))
+    if premises:
+        yield f"This assumes {joined(premises)}."
+    yield from _calculation(sizing)
+    needed = sizing.adjusted_size(COMPLETE)
+    if needed:
+        yield (
+            f"Complete randomization with a covariate-adjusted analysis would need {needed:,} "
+            "for the same power."
+        )
+
+
+def _power_of_two_arms(design: Design, sizing: Sizing) -> str:
     assumed = sizing.assumptions
     effect = sizing.effect
     if assumed.risk:
@@ -249,26 +268,18 @@ def _size(design: Design, sizing: Sizing) -> Iterator[str]:
     aim = f"detect {target}{named}"
     if assumed.margin:
         aim = f"show non-inferiority{named} by a margin of {assumed.margin:g}, given {target},"
-    yield (
-        f"With {sizing.subjects:,} {_units(design)}, the power to {aim} is "
+    return (
+        f"With {sizing.subjects:,} {units(design)}, the power to {aim} is "
         f"{min(sizing.power, 0.999):.1%} at the {sides} {100 * assumed.alpha:g}% level."
     )
-    premises = list(_premises(design, sizing))
-    if premises:
-        yield f"This assumes {_joined(premises)}."
-    yield from _calculation(sizing)
-    needed = sizing.adjusted_size(COMPLETE)
-    if needed:
-        yield (
-            f"Complete randomization with a covariate-adjusted analysis would need {needed:,} "
-            "for the same power."
-        )
 
 
 def _calculation(sizing: Sizing) -> Iterator[str]:
     """How the power was found, and whether a simulation bore it out."""
     assumed = sizing.assumptions
-    if assumed.adjusts:
+    if sizing.many_arms:
+        yield _calculation_for_many_arms(assumed)
+    elif assumed.adjusts:
         yield (
             "The calculation uses Student's distribution, and allows for the fitted slopes and "
             "for the imbalance that the design leaves."
@@ -278,7 +289,7 @@ def _calculation(sizing: Sizing) -> Iterator[str]:
             "The calculation extends that of Branson, Li and Ding (2024) to the distribution of "
             "the final distance under the planned cohorts and budget."
         )
-    if assumed.is_t_based and not assumed.adjusts:
+    if assumed.is_t_based and not assumed.adjusts and not sizing.many_arms:
         yield "The power is that of a non-central t distribution."
 
     simulation = sizing.simulation
@@ -292,13 +303,25 @@ def _calculation(sizing: Sizing) -> Iterator[str]:
         )
 
 
+def _calculation_for_many_arms(assumed: Assumptions) -> str:
+    if assumed.is_t_based or assumed.adjusts:
+        distributions = "the multivariate t (Dunnett, 1955) and the non-central F"
+    else:
+        distributions = "the multivariate normal (Dunnett, 1955) and the non-central χ²"
+    allowances = ["the fitted slopes"] if assumed.adjusts else []
+    allowances += ["the imbalance that the design leaves"] if assumed.balanced else []
+    if not allowances:
+        return f"The calculation uses {distributions}."
+    return f"The calculation uses {distributions}, and allows for {joined(allowances)}."
+
+
 def _premises(design: Design, sizing: Sizing) -> Iterator[str]:
     assumed = sizing.assumptions
     if assumed.sd:
         spreads = list(dict.fromkeys(f"{sd:.3g}" for sd in assumed.sd))
-        yield f"a standard deviation of {_joined(spreads)}"
+        yield f"a standard deviation of {joined(spreads)}"
     if assumed.event_rate:
-        yield f"events in {assumed.event_rate:.0%} of the {design.arms[1].name} arm"
+        yield f"events in {assumed.event_rate:.0%} of the {design.arms[-1].name} arm"
     if assumed.sd_effect:
         yield f"individual effects with a standard deviation of {assumed.sd_effect:.3g}"
     if assumed.cluster_size:
@@ -316,22 +339,3 @@ def _premises(design: Design, sizing: Sizing) -> Iterator[str]:
         yield f"{assumed.r2_removed:.0%} explained by those that are adjusted for"
     if assumed.dropout:
         yield f"{assumed.dropout:.0%} of outcomes missing at random"
-
-
-def _units(design: Design) -> str:
-    return "clusters" if design.clusters else "subjects"
-
-
-def _numbers(values: Sequence[int]) -> str:
-    """One number if they are all equal, and else a list or a range."""
-    if len(set(values)) == 1:
-        return f"{values[0]:,}"
-    if len(values) > _MOST_LISTED:
-        return f"{min(values):,} to {max(values):,}"
-    return _joined([f"{value:,}" for value in values])
-
-
-def _joined(words: Sequence[str], last: str = "and") -> str:
-    if len(words) == 1:
-        return words[0]
-    return f"{', '.join(words[:-1])} {last} {words[-1]}"

@@ -95,7 +95,7 @@ def expected_distance(assumed: Assumptions, subjects: int) -> float | None:
     """E(M_K), if there are covariates."""
     if not assumed.covariates:
         return None
-    return assumed.covariates * balancing(assumed, subjects).imbalance.variance
+    return assumed.dimensions * balancing(assumed, subjects).imbalance.variance
 
 
 def rivals(assumed: Assumptions, n: float) -> dict[str, Assumptions]:

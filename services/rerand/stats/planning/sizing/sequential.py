@@ -8,11 +8,12 @@ import numpy as np
 
 from rerand.stats.allocation.budgets import planned_allowances
 from rerand.stats.design import Balance, Design
+from rerand.stats.design.arms import Arm
 from rerand.stats.design.trial import even_cohorts
 from rerand.stats.inference.asymptotics import ImbalanceDistribution
 from rerand.stats.planning.sizing.assumptions import Assumptions, LevelBalance
 from rerand.stats.planning.sizing.final_distance import distances
-from rerand.stats.planning.sizing.stand_in import stand_in_design
+from rerand.stats.planning.sizing.stand_in import stand_in_arms, stand_in_design
 
 # Past these the balance is taken to stay as it is, which errs towards more subjects.
 _MOST_COHORTS = 1000
@@ -34,7 +35,7 @@ class _Rules:
 
     edition: int
     blinded: bool
-    share: float
+    arms: tuple[Arm, ...]
     width: int
     balance: Balance
 
@@ -44,13 +45,13 @@ def balancing(assumed: Assumptions, n: float) -> Balancing:
     if assumed.level_balance:
         return _by_levels(assumed.level_balance, n)
     if not assumed.sequential:
-        return _one_time(assumed.covariates, assumed.acceptance or 1)
+        return _one_time(assumed.dimensions, assumed.acceptance or 1)
     subjects = math.ceil(n - 1e-9) or 1
     sizes = cohort_sizes(assumed, subjects)
     rules = _Rules(
         edition=assumed.edition,
         blinded=assumed.blinded,
-        share=assumed.share,
+        arms=stand_in_arms(assumed),
         width=assumed.covariates,
         balance=_assumed_balance(assumed, len(sizes), _default_balance(assumed.edition)),
     )
@@ -94,7 +95,7 @@ def _assumed_balance(assumed: Assumptions, cohorts: int, base: Balance) -> Balan
 
 @cache
 def _default_balance(edition: int) -> Balance:
-    return stand_in_design(edition, share=0.5, width=1, sizes=(1,)).balance
+    return stand_in_design(edition, arms=(), width=1, sizes=(1,)).balance
 
 
 def _by_levels(levels: LevelBalance, n: float) -> Balancing:
@@ -107,8 +108,8 @@ def _by_levels(levels: LevelBalance, n: float) -> Balancing:
 
 
 @lru_cache(maxsize=256)
-def _one_time(covariates: int, acceptance: float) -> Balancing:
-    return Balancing(ImbalanceDistribution.truncated(covariates, acceptance))
+def _one_time(dimensions: int, acceptance: float) -> Balancing:
+    return Balancing(ImbalanceDistribution.truncated(dimensions, acceptance))
 
 
 @lru_cache(maxsize=256)
@@ -116,21 +117,25 @@ def _sequential(rules: _Rules, sizes: tuple[int, ...]) -> Balancing:
     width = rules.width
     divisor = math.ceil(max(sizes) / _LARGEST_COHORT)
     modelled_sizes = tuple(max(1, size // divisor) for size in sizes[-_MOST_COHORTS:])
-    budgets = _budgets(rules, modelled_sizes)
+    design = _modelled_design(rules, modelled_sizes)
+    budgets = tuple(allowance.budget for allowance in planned_allowances(design))
 
     balances_nothing = max(budgets) == 1 or width >= sum(modelled_sizes) - 1
     if balances_nothing:
         return Balancing(ImbalanceDistribution(), sizes, budgets)
     best_of = rules.balance.method == "best-of"
-    points, weights = distances(width, modelled_sizes, budgets, best_of=best_of)
-    return Balancing(ImbalanceDistribution.spherical(width, points, weights), sizes, budgets)
+    freedom = design.slot_freedom
+    points, weights = distances(width, modelled_sizes, budgets, freedom=freedom, best_of=best_of)
+
+    # The slots are alike, so any contrast of the arms is one direction among all of these.
+    imbalance = ImbalanceDistribution.spherical(width * freedom, points, weights)
+    return Balancing(imbalance, sizes, budgets)
 
 
-def _budgets(rules: _Rules, sizes: tuple[int, ...]) -> tuple[int, ...]:
-    """The budgets that the service would give these cohorts, after its guards."""
+def _modelled_design(rules: _Rules, sizes: tuple[int, ...]) -> Design:
+    """A design to which the service would give the same slots and budgets."""
     balance = rules.balance
     if not isinstance(balance.schedule, str):
         balance = balance.model_copy(update={"schedule": balance.schedule[-len(sizes) :]})
-    design = stand_in_design(rules.edition, rules.share, rules.width, sizes)
-    design = design.model_copy(update={"balance": balance, "blinded": rules.blinded})
-    return tuple(allowance.budget for allowance in planned_allowances(design))
+    design = stand_in_design(rules.edition, rules.arms, rules.width, sizes)
+    return design.model_copy(update={"balance": balance, "blinded": rules.blinded})

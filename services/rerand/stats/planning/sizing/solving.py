@@ -8,11 +8,19 @@ from scipy.optimize import brentq
 
 from rerand.faults import InputError
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
+from rerand.stats.planning.sizing.effects import by_arm
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.formula import Formula
+from rerand.stats.planning.sizing.many_arms import ManyArmFormula
 
 _LARGEST_LOG_HAZARD_RATIO = 13.0
-_SIDE_NEEDED = {"greater": "be above", "less": "be below", "two-sided": "differ from"}
+
+
+def formula_for(assumed: Assumptions, n: float) -> Formula:
+    """The formula that suits the number of arms, for a trial of n."""
+    if assumed.has_many_arms:
+        return ManyArmFormula.of(assumed, n)
+    return Formula.of(assumed, n)
 
 
 def power_at(assumed: Assumptions, n: float) -> float:
@@ -24,9 +32,7 @@ def power_at(assumed: Assumptions, n: float) -> float:
 def size_for(assumed: Assumptions, power: float) -> float:
     """The subjects that give this power, not rounded."""
     effect = _required_effect(assumed)
-    if effect == assumed.null or assumed.effect_on_wrong_side:
-        side = _SIDE_NEEDED[assumed.alternative]
-        raise refusal("effect", f"Must {side} {assumed.null:g} for any size to find it")
+    formula_for(assumed.unbalanced(), 1).require_findable(effect)
     tests = assumed.default_tests
     if tests is None:
         return _size_with_one_test(assumed, effect, power)
@@ -39,11 +45,9 @@ def size_for(assumed: Assumptions, power: float) -> float:
     return max(large, min(small, tests.fewest_for_large))
 
 
-def arms_rounded_up(assumed: Assumptions, n: float) -> tuple[int, int]:
+def arms_rounded_up(assumed: Assumptions, n: float) -> tuple[int, ...]:
     """The smallest arms that each hold their share of n, and at least 2."""
-    first = math.ceil(n * assumed.share - 1e-9)
-    second = math.ceil(n * (1 - assumed.share) - 1e-9)
-    return max(2, first), max(2, second)
+    return tuple(max(2, math.ceil(n * share - 1e-9)) for share in assumed.shares)
 
 
 def subjects_for(assumed: Assumptions, power: float) -> int | None:
@@ -58,14 +62,18 @@ def subjects_for(assumed: Assumptions, power: float) -> int | None:
 
 def _size_with_one_test(assumed: Assumptions, effect: float, power: float) -> float:
     def size_with_balance_of(subjects: int) -> float:
-        formula = Formula.of(assumed, subjects)
-        size = _root(lambda n: formula.power(n, effect) - power, formula.fewest, 64, MOST_SUBJECTS)
+        formula = formula_for(assumed, subjects)
+
+        def excess(n: float) -> float:
+            return formula.power(n, effect) - power
+
+        size = _root(excess, formula.fewest, 64, MOST_SUBJECTS, formula.precision)
         if size is None:
             raise refusal("effect", f"Too small: it needs over {MOST_SUBJECTS:,} subjects")
         return size
 
     def is_enough(subjects: int) -> bool:
-        formula = Formula.of(assumed, subjects)
+        formula = formula_for(assumed, subjects)
         return subjects >= formula.fewest and formula.power(subjects, effect) >= power
 
     if not assumed.sequential and not assumed.level_balance:
@@ -96,27 +104,42 @@ def effect_for(assumed: Assumptions, n: float, power: float) -> float:
     sign = -1 if falls else 1
 
     typical_step = math.sqrt(sum(assumed.variances(null, assumed.share)) / n)
-    if assumed.risk:
-        room = assumed.risk + null if falls else 1 - assumed.risk - null
-        largest_step = room * (1 - 1e-9)
-    elif assumed.event_rate:
-        largest_step = _LARGEST_LOG_HAZARD_RATIO
-    else:
-        largest_step = 1e9 * typical_step
+    largest_step = _largest_step(assumed, sign) or 1e9 * typical_step
 
     def effect_at(step: float) -> float:
         if assumed.event_rate:
             return null * math.exp(sign * step)
         return null + sign * step
 
-    step = _root(lambda x: formula.power(n, effect_at(x)) - power, 0, typical_step, largest_step)
+    def excess(step: float) -> float:
+        return formula.power(n, effect_at(step)) - power
+
+    if assumed.has_many_arms:
+        formula.require_findable(effect_at(min(typical_step, largest_step)))
+    step = _root(excess, 0, typical_step, largest_step, formula.precision)
     if step is None:
         raise refusal("n", "Too few subjects for any effect to have this power")
     return effect_at(step)
 
 
+def _largest_step(assumed: Assumptions, sign: int) -> float | None:
+    """How far the effect may go from the null before some arm's risk or hazard is impossible."""
+    multiples = by_arm(assumed.proportions, assumed.arm_count, assumed.factor_count)
+    moving = [multiple for multiple in multiples if multiple] or [1.0]
+    if assumed.event_rate:
+        return _LARGEST_LOG_HAZARD_RATIO / max(1, *map(abs, moving))
+    if not assumed.risk:
+        return None
+    steps = []
+    for multiple in moving:
+        null = assumed.null * multiple
+        room = assumed.risk + null if sign * multiple < 0 else 1 - assumed.risk - null
+        steps.append(room / abs(multiple))
+    return min(steps) * (1 - 1e-9)
+
+
 def _checked_formula(assumed: Assumptions, n: float) -> Formula:
-    formula = Formula.of(assumed, n)
+    formula = formula_for(assumed, n)
     if n < formula.fewest * (1 - 1e-9):
         raise refusal("n", f"The test needs at least {math.ceil(formula.fewest)} subjects")
     return formula
@@ -144,7 +167,9 @@ def _least_integer(is_enough: Callable[[int], bool], guess: int) -> int:
     return low + 1 + bisect_left(range(low + 1, high), True, key=is_enough)
 
 
-def _root(excess: Callable[[float], float], low: float, guess: float, most: float) -> float | None:
+def _root(
+    excess: Callable[[float], float], low: float, guess: float, most: float, precision: float
+) -> float | None:
     """Where a rising function reaches 0, from `low` on. None if it has not by `most`."""
     if excess(low) >= 0:
         return low
@@ -154,4 +179,4 @@ def _root(excess: Callable[[float], float], low: float, guess: float, most: floa
             return None
         low = high
         high = min(most, 4 * high)
-    return float(brentq(excess, low, high, xtol=1e-12 * high, rtol=1e-12))
+    return float(brentq(excess, low, high, xtol=precision * high, rtol=precision))

@@ -1,0 +1,155 @@
+"""The critical values and the power of tests that are adjusted by their largest statistic.
+
+In large samples the reference set's maximum is that of a multivariate normal or t, as in Dunnett's
+test. The integrals are over one fixed set of Sobol' points, so an answer is the same each time.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri, stdtrit
+from scipy.stats import nct, qmc
+
+from rerand.stats.arrays import Floats, Ints
+
+_POINTS = 2**15
+_GROUPS = 256
+"""A smooth function of one variable is taken at this many equally likely values."""
+MOST_FREEDOM = 1e7
+"""Past this, Student's distribution is the normal one."""
+_DRIFTS = (-8.0, 1e4)
+"""Past these the power is 0 or 1, and SciPy's series may not converge."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """Comparisons that are adjusted together."""
+
+    weights: tuple[tuple[float, ...], ...]
+    """A row for each comparison, with a weight for each arm."""
+    shares: tuple[float, ...]
+    two_sided: bool
+    alpha: float
+
+    def only(self, rows: list[int]) -> "Family":
+        kept = tuple(self.weights[row] for row in sorted(rows))
+        return Family(kept, self.shares, self.two_sided, self.alpha)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Comparison c has the statistic (drift_c + Z_c)/(stretch_c·S), where S² is χ²/freedom."""
+
+    drifts: Floats
+    stretches: Floats
+    """The standard error that the test sees, over the true one."""
+    loadings: Floats
+    """Z is this times the arms' independent standard normal errors."""
+    freedom: float
+
+    def single_powers(self, critical: float) -> Floats:
+        """The chance that each passes this critical value on the upper side."""
+        cutoffs = critical * self.stretches
+        if self.freedom > MOST_FREEDOM:
+            return np.asarray(ndtr(self.drifts - cutoffs))
+        return np.asarray(nct.sf(cutoffs, self.freedom, np.clip(self.drifts, *_DRIFTS)))
+
+    def at_points(self) -> Floats:
+        """A row of values for each comparison, which stand for their joint distribution."""
+        errors, groups = _points(self.loadings.shape[1])
+        values = (self.drifts[:, None] + self.loadings @ errors) / self.stretches[:, None]
+        if self.freedom > MOST_FREEDOM:
+            return values
+        chances = (np.arange(_GROUPS) + 0.5) / _GROUPS
+        spreads = np.sqrt(chdtri(self.freedom, chances) / self.freedom)
+        return np.asarray(values / spreads[groups])
+
+
+def unit_loadings(weights: Floats, variances: Floats) -> Floats:
+    """Each contrast's standardized error, as a sum of the arms' standardized errors."""
+    loadings = weights * np.sqrt(variances)
+    return np.asarray(loadings / np.linalg.norm(loadings, axis=1, keepdims=True))
+
+
+@lru_cache(maxsize=1024)
+def critical_value(family: Family, freedom: float) -> float:
+    """What the family's largest statistic passes with chance alpha, if the arms are alike.
+
+    The errors are a direction times a length. Given the direction, the chance is an F tail.
+    """
+    tail = family.alpha / 2 if family.two_sided else family.alpha
+    freedom = math.inf if freedom > MOST_FREEDOM else freedom
+    unadjusted = float(-stdtrit(freedom, tail))
+    if len(family.weights) == 1:
+        return unadjusted
+    bonferroni = float(-stdtrit(freedom, tail / len(family.weights)))
+    reaches = _reaches(family.weights, family.shares, family.two_sided)
+    rank = len(family.shares) - 1
+
+    def excess(critical: float) -> float:
+        squared_lengths = (critical / reaches) ** 2
+        if freedom == math.inf:
+            tails = chdtrc(rank, squared_lengths)
+        else:
+            tails = fdtrc(rank, freedom, squared_lengths / rank)
+        return float(tails.sum()) / _GROUPS - family.alpha
+
+    if excess(unadjusted) <= 0:
+        return unadjusted
+    if excess(bonferroni) >= 0:
+        return bonferroni
+    return float(brentq(excess, unadjusted, bonferroni, xtol=1e-8))
+
+
+def step_down_values(family: Family, statistics: Statistics) -> Floats:
+    """The critical value after 0, 1, 2, … rejections.
+
+    Those left are taken to be the weakest. That is exact if all pairs of comparisons are equally
+    correlated, and else close, since a critical value depends mostly on how many are left.
+    """
+    strengths = np.round(statistics.drifts / statistics.stretches, 9)
+    strongest_first = np.argsort(-strengths, kind="stable").tolist()
+    left = [family.only(strongest_first[done:]) for done in range(len(strongest_first))]
+    return np.array([critical_value(each, statistics.freedom) for each in left])
+
+
+def final_cutoffs(values: Floats, critical_values: Floats, *, two_sided: bool) -> Floats:
+    """For each column of statistics, the critical value at which stepping down stops."""
+    sizes = np.abs(values) if two_sided else values
+    cutoffs = np.full(values.shape[1], critical_values[0])
+    for done in range(1, len(critical_values)):
+        goes_on = (sizes > cutoffs).sum(axis=0, dtype=np.int8) >= done
+        if not goes_on.any():
+            break
+        cutoffs[goes_on] = critical_values[done]
+    return cutoffs
+
+
+@lru_cache(maxsize=256)
+def _reaches(
+    weights: tuple[tuple[float, ...], ...], shares: tuple[float, ...], two_sided: bool
+) -> Floats:
+    """The largest statistic for errors of length 1, in equally likely groups of directions.
+
+    A group in which no statistic is positive can never reject, and is left out.
+    """
+    errors, _ = _points(len(shares))
+    values = unit_loadings(np.array(weights), 1 / np.array(shares)) @ errors
+    largest = (np.abs(values) if two_sided else values).max(axis=0)
+
+    # No contrast moves with the mean of all arms, so that is no part of the length.
+    overall = np.sqrt(shares) @ errors
+    lengths = np.sqrt(np.maximum(1e-300, (errors**2).sum(axis=0) - overall**2))
+    reaches: Floats = np.sort(largest / lengths).reshape(_GROUPS, -1).mean(axis=1)
+    return reaches[reaches > 1e-9]
+
+
+@cache
+def _points(arms: int) -> tuple[Floats, Ints]:
+    """A row of standard normal errors for each arm, and each point's group for the variance."""
+    uniforms = qmc.Sobol(arms + 1, scramble=False).random(_POINTS).T + 0.5 / _POINTS
+    groups = (uniforms[-1] * _GROUPS).astype(np.int64)
+    return np.ascontiguousarray(ndtri(uniforms[:-1])), groups
