@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from typing import IO, Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from rerand.stats.allocation.plain import PlainRun
 from rerand.stats.allocation.record import CohortAllocation
 from rerand.stats.allocation.stage import Stage
 from rerand.stats.arrays import Arms, Floats
+from rerand.stats.design import Design
 from rerand.stats.replay.reference import Reference
 from rerand.verify.findings import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, compare, require
 
@@ -36,37 +36,36 @@ class RecordedDraws:
         """The first. It is reported later, since a wrong threshold would explain it better."""
 
     def candidates(self, draws: range) -> Arms:
-        """The arms of these draws, for a check that has no seed to make them from."""
+        """The slots of these draws, for a check that has no seed to make them from."""
         is_checked = draws.start < self.checked
         data = self._read_again(draws) if is_checked else self._peek(len(draws))
         require(data, self.difference or "the draws stop too soon")
-        arms, _ = self._codec.read(data)
+        slots, _ = self._codec.read(data)
+        _check_allowed(self._stage, slots)
+        return slots
 
-        stage = self._stage
-        require((arms >= 0).all(), "a draw has an arm that the design lacks")
-        if stage.design.method.keeps_counts:
-            for group in stage.groups:
-                _check_counts(arms[:, group], stage.design.slot_shares)
-        is_split = arms[:, stage.pairs[:, 0]] != arms[:, stage.pairs[:, 1]]
-        require(is_split.all(), "a draw does not split a pair")
-        return arms
+    def check_and_compare_next(self, slots: Arms, distances: Floats) -> None:
+        """With the seed, the rules are still checked, since the service and `verify` share code."""
+        recorded_slots, _ = self._codec.read(self._peek(len(slots)))
+        _check_allowed(self._stage, recorded_slots)
+        self.compare_next(slots, distances)
 
-    def compare_next(self, arms: Arms, distances: Floats) -> None:
+    def compare_next(self, slots: Arms, distances: Floats) -> None:
         """Compare the next recorded draws with these recomputed ones."""
-        data = self._peek(len(arms))
+        data = self._peek(len(slots))
         self._unchecked = self._unchecked[len(data) :]
         self.digest.update(data)
 
-        recorded_arms, recorded_distances = self._codec.read(data)
-        count = len(recorded_arms)
-        same_arms = (recorded_arms == arms[:count]).all(axis=1)
+        recorded_slots, recorded_distances = self._codec.read(data)
+        count = len(recorded_slots)
+        same_slots = (recorded_slots == slots[:count]).all(axis=1)
         same_distance = np.isclose(
             recorded_distances, distances[:count], RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE
         )
-        differing = np.flatnonzero(~(same_arms & same_distance))
+        differing = np.flatnonzero(~(same_slots & same_distance))
         if len(differing) and self.difference is None:
             first = differing[0]
-            what = "distance" if same_arms[first] else "assignment"
+            what = "distance" if same_slots[first] else "assignment"
             self.difference = f"the {what} of draw {self.checked + first + 1} differs"
         self.checked += count
 
@@ -87,14 +86,28 @@ class RecordedDraws:
         return data
 
 
-def _check_counts(arms: Arms, shares: Sequence[Fraction]) -> None:
-    """In each draw of one group, each arm must have its share, rounded either way."""
-    _, size = arms.shape
-    for arm, share in enumerate(shares):
+def _check_allowed(stage: Stage, slots: Arms) -> None:
+    """Each of these draws must keep the rules that hold whatever the seed."""
+    design = stage.design
+    require((slots < len(design.slots)).all(), "a draw has an arm that the design lacks")
+    if design.closed_arms:
+        require(np.isin(slots, design.open_slots).all(), "a draw puts a subject in a closed arm")
+    if design.method.keeps_counts:
+        for group in stage.groups:
+            _check_counts(slots[:, group], design)
+    is_split = slots[:, stage.pairs[:, 0]] != slots[:, stage.pairs[:, 1]]
+    require(is_split.all(), "a draw does not split a pair")
+
+
+def _check_counts(slots: Arms, design: Design) -> None:
+    """In each draw of one group, each slot must have its share, rounded either way."""
+    _, size = slots.shape
+    unit = "slot" if design.merges_slots else "arm"
+    for slot, share in enumerate(design.slot_shares):
         exact = share * size
-        counts = (arms == arm).sum(axis=1)
-        is_right = np.isin(counts, (math.floor(exact), math.ceil(exact)))
-        require(is_right.all(), "a draw has the wrong count in each arm")
+        counts = (slots == slot).sum(axis=1)
+        is_right = (counts >= math.floor(exact)) & (counts <= math.ceil(exact))
+        require(is_right.all(), f"a draw has the wrong count in each {unit}")
 
 
 class AllocationChecker:
@@ -114,12 +127,13 @@ class AllocationChecker:
         """Check the next cohort's payload and file of draws. Returns the number of draws."""
         stage = self._stages.next(cohort)
         compare("the budget", payload["balance"]["budget"], stage.allowance.budget)
+        self._require_open_arms(stage.design, payload["assignment"])
 
         recorded = RecordedDraws(stage, file, self._codec)
         if self._seed is None:
             allocation = self._run.follow(stage, recorded.candidates, recorded.compare_next)
         else:
-            allocation = self._run.allocate(stage, self._seed, recorded.compare_next)
+            allocation = self._run.allocate(stage, self._seed, recorded.check_and_compare_next)
         required = self._codec.required_fields["allocation"]
         expected = without_later_fields(allocation.payload(), payload, required)
 
@@ -138,6 +152,12 @@ class AllocationChecker:
         digest = recorded.digest.hexdigest()
         require(payload["draws_sha256"] == digest, "the draws are not those in the log")
         return allocation.acceptance.draws
+
+    def _require_open_arms(self, design: Design, assignment: str) -> None:
+        given = set(self._codec.decode_assignment(assignment, len(design.arms)))
+        for index, arm in enumerate(design.arms):
+            if arm.closed:
+                require(index not in given, f"a subject is in {arm.name}, which was closed")
 
 
 def _check_draws(recorded: RecordedDraws, allocation: CohortAllocation) -> None:

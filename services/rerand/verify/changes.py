@@ -3,6 +3,7 @@
 from typing import Any
 
 from rerand.faults import InputError
+from rerand.record.closures import closures_in
 from rerand.record.events import Action, Event, Json
 from rerand.record.ledger import NO_PATIENT, STANDING, Ledger
 from rerand.stats.design import Design
@@ -27,7 +28,7 @@ class ChangeChecker:
         self._rights = rights
         self._notes = notes
 
-    def amended(self, event: Event, *, enrolling: bool) -> None:
+    def amended(self, event: Event, *, enrolling: bool, interim_looks: int) -> None:
         data = event["data"]
         version = len(self._ledger.designs) + 1
         amended = Design.model_validate(self._ledger.completed(data["design"]))
@@ -56,6 +57,7 @@ class ChangeChecker:
             statistic = f"the pre-specified statistic of {outcome}"
             what = f"thereby changed {statistic} from {change.was} to {change.now}"
             self._notes.append(note_about(event, what))
+        self._note_closures(event, interim_looks)
 
     def subject_changed(self, change: Json) -> None:
         subject = self._ledger.subjects[change["id"]]
@@ -90,6 +92,18 @@ class ChangeChecker:
         compare_fields("the count of", event["data"], counts, required)
         if amended:
             what = f"changed {count(amended, 'recorded outcome value')}: {body['reason']}"
+            self._notes.append(note_about(event, what))
+
+    def _note_closures(self, event: Event, interim_looks: int) -> None:
+        data = event["data"]
+        for closure in closures_in(data["changed"], data["design"]):
+            what = (
+                f"thereby closed the arm {closure.arm} from cohort {data['first_cohort']} on, by a "
+                f"decision that {closure.grounds}"
+            )
+            caveat = closure.caveat(interim_looks)
+            if caveat:
+                what += f". {caveat}"
             self._notes.append(note_about(event, what))
 
     def _outcomes_so_far(self, row: Json) -> dict[str, float | None]:

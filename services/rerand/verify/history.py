@@ -65,12 +65,14 @@ class History:
 
         self.ledger = Ledger(first)
         require(first["log"] == self.design.name, "the design is another trial's")
+        require(not self.design.closed_arms, "no trial can begin with a closed arm")
         self.seed = seed
         self._withheld = withheld
         self._check_withheld()
         self._check_payloads_present(first)
 
         self.state = "enrolling"
+        self._interim_looks = 0
         self.blinded_reader = "allocation" in withheld
         self.notes: list[str] = []
         if self.design.practice:
@@ -143,7 +145,8 @@ class History:
         data = event["data"]
         match event["action"]:
             case Action.AMENDED:
-                self._changes.amended(event, enrolling=self.state == "enrolling")
+                enrolling = self.state == "enrolling"
+                self._changes.amended(event, enrolling=enrolling, interim_looks=self._interim_looks)
             case Action.SUBMITTED:
                 self.cohorts.submitted(data, bodies["subjects"])
             case Action.ALLOCATED:
@@ -176,6 +179,7 @@ class History:
                 allocated = self.cohorts.allocated_count
                 self.results.requested(data, allocated=allocated, unblinded=self._is_unblinded)
                 if not self._is_unblinded:
+                    self._interim_looks += 1
                     self.notes.append(note_about(event, "took an interim look"))
             case Action.ANALYSIS_COMPLETED:
                 self.results.completed(event)

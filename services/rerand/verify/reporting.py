@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from rerand.stats.design import Design
 from rerand.verify.checkpoints import CheckpointChecker
 from rerand.verify.findings import Report, count
 from rerand.verify.history import History
@@ -79,6 +80,8 @@ def _add_allocations(report: Report, history: History) -> None:
         from_record = f"Thresholds, distances and acceptance, given the {cohorts} and {draws}"
         withheld = "Arms, thresholds and draws"
 
+    if not history.blinded_reader:
+        _add_slots_and_closures(report, history.design)
     if history.seed is not None:
         report.checked.append("The seed, against its commitment in the first event")
         report.checked.append(from_seed)
@@ -94,6 +97,16 @@ def _add_allocations(report: Report, history: History) -> None:
         "The seed's commitment, and that the draws came from the seed: it is secret"
     )
     report.unchecked.append("The reference set and p-values: they need the seed")
+
+
+def _add_slots_and_closures(report: Report, design: Design) -> None:
+    if design.merges_slots:
+        slots = ", ".join(design.arm_name(arm) for arm in design.slots)
+        report.checked.append(
+            f"That each subject has the arm of their slot. The slots are: {slots}"
+        )
+    for arm in design.closed_arms:
+        report.checked.append(f"That no cohort enrolled after {arm.name} was closed has that arm")
 
 
 def _add_results(report: Report, results: ResultChecker) -> None:

@@ -24,6 +24,14 @@ OptionalReason = Annotated[
     str | None, typer.Option("--reason", help="Why. The audit log keeps it.")
 ]
 EffectOnly = Annotated[bool, typer.Option("--dry-run", help="Only show the effect.")]
+OnOutcomes = Annotated[
+    bool | None,
+    typer.Option(
+        "--on-outcomes/--not-on-outcomes",
+        help="With --close-arm: whether the decision looked at this trial's outcomes.",
+        show_default=False,
+    ),
+]
 NewOutcomes = Annotated[
     Repeated,
     _repeated_option(
@@ -62,6 +70,8 @@ def amend(
     remaining_budget: Annotated[int | None, typer.Option(help="For the cohorts to come.")] = None,
     ceiling: Annotated[str | None, typer.Option(metavar="N", help="Or none.")] = None,
     site_ceiling: Annotated[Repeated, _repeated_option("SITE=N", "Or SITE=none.")] = None,
+    close_arm: Annotated[Repeated, _repeated_option("ARM", "It takes no more subjects.")] = None,
+    on_outcomes: OnOutcomes = None,
     outcome: NewOutcomes = None,
     analysis: NewAnalyses = None,
     dry_run: EffectOnly = False,
@@ -77,6 +87,7 @@ def amend(
         remaining_budget=remaining_budget,
     )
     body |= _levels_and_aliases(add_level, add_alias, add_level_alias)
+    body |= _closures(close_arm, on_outcomes)
     if ranges := _ranges(minimum, maximum):
         body["ranges"] = ranges
     site_ceilings = _split(site_ceiling, "SITE=N")
@@ -141,6 +152,10 @@ def _send(
     current_version = preview["version"] - 1
     view = client.post(route, json=body | {"reason": reason, "based_on": current_version})
     output.result_line(view, as_json, f"\nThe design is now at version {view['version']}.")
+    if "closures" in view:
+        # A cohort may have been enrolled since the preview.
+        shown = preview["effect"]["warnings"]
+        output.warn(warning for warning in view["effect"]["warnings"] if warning not in shown)
     path = Path(f"{trial}-designs") / f"version-{view['version']:d}.json"
     _save_design(path, view["design"])
 
@@ -170,6 +185,19 @@ def _levels_and_aliases(
         by_level = by_covariate.setdefault(covariate, {})
         by_level.setdefault(level, []).append(alias)
     return body
+
+
+def _closures(arms: Repeated, on_outcomes: bool | None) -> dict[str, Any]:
+    if not arms:
+        if on_outcomes is not None:
+            raise Refusal("--on-outcomes and --not-on-outcomes go with --close-arm")
+        return {}
+    if on_outcomes is None:
+        raise Refusal(
+            "Did the decision to close the arm look at this trial's outcomes, as in an interim "
+            "look? Add --on-outcomes or --not-on-outcomes"
+        )
+    return {"close_arms": [{"arm": arm, "on_outcomes": on_outcomes} for arm in arms]}
 
 
 def _ranges(minimums: Repeated, maximums: Repeated) -> dict[str, dict[str, float | None]]:

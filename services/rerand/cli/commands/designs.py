@@ -81,6 +81,7 @@ def init(
 def check(path: DesignFile, as_json: AsJson = False) -> None:
     """Check a design and show its warnings, without creating a trial."""
     from rerand.intake.designs import read_design
+    from rerand.stats.design.amending import require_open_arms
     from rerand.stats.design.analyses import statistic_advice
     from rerand.stats.design.concealed import default_warnings
     from rerand.stats.design.editions import upgrade_advice
@@ -94,6 +95,7 @@ def check(path: DesignFile, as_json: AsJson = False) -> None:
 
     design = read_design(path)
     require_five_fields(design.waiting_list)
+    require_open_arms(design)
     warnings = [*design_warnings(design, EnrollmentProgress()), *plan(design).warnings]
     warnings += author_warnings(design)
     warnings += default_warnings(design)

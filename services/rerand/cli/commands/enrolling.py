@@ -81,9 +81,17 @@ def cohort(
     """Show a cohort's assignments again."""
     if draws:
         print_response(trial_path(trial, "cohorts", number, "draws"))
+        _explain_digits(trial)
     else:
         view = Client().get(trial_path(trial, "cohorts", number))
         output.result(view, as_json, show_cohort)
+
+
+def _explain_digits(trial: str) -> None:
+    slots = Client().get(trial_path(trial)).get("slots")
+    if slots:
+        meanings = ", ".join(f"{digit} is {arm}" for digit, arm in enumerate(slots))
+        output.note(f"In an assignment, {meanings}.")
 
 
 def assignments(

@@ -133,11 +133,15 @@ def finish(
         question = f"Give up the lost cohorts from {unrecoverable_from} on{listed}?"
     else:
         question = f"Has no site an arm, a code or a receipt from after cohort {cohorts}{listed}?"
+    client = Client()
+    trial_view = client.get(trial_path(trial))
+    if trial_view["restored"] and len(trial_view["design"]["arms"]) > 2:
+        output.warn(trial_view["warnings"][1:])  # The first advises this very command.
     output.confirm(question, yes)
     body = given(
         cohorts=cohorts, waiting=waiting, unrecoverable_from=unrecoverable_from, reason=reason
     )
-    view = Client().post(trial_path(trial, "recovery"), json=body)
+    view = client.post(trial_path(trial, "recovery"), json=body)
     output.result_line(view, as_json, "The trial can go on.")
 
 

@@ -45,8 +45,20 @@ def show_effect(view: Json) -> None:
 
 def _show_changes(view: Json) -> None:
     for change in view["changes"]:
+        if change["key"].startswith("arms["):  # `closures` says it better.
+            continue
         key = _named_key(change["key"], view["design"])
         output.say(f"  {key}: {_describe_change(key, change['was'], change['now'])}")
+    if "closures" in view:
+        _show_closures(view)
+
+
+def _show_closures(view: Json) -> None:
+    for closure in view["closures"]:
+        output.say(f"  {closure['in_words']}")
+    rows = [[each["arm"], f"{each['was']:.1%}", f"{each['now']:.1%}"] for each in view["chances"]]
+    output.say()
+    output.table(["Chance of", "Before", f"From cohort {view['first_cohort']}"], rows)
 
 
 def _named_key(key: str, design: Json) -> str:

@@ -8,4 +8,5 @@ Besides `actions`, `reading` and `schemas`, it has:
 - `shortcuts`: from a request such as "add this site" to the design that results.
 - `checks`: who may make which change, and what the trial's subjects and outcomes rule out.
 - `effects`: what the amendment means for the cohorts to come.
+- `closures`: what to say of one that closes an arm.
 """

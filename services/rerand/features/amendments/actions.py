@@ -9,8 +9,9 @@ from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.trials import State
 from rerand.errors import Conflict
 from rerand.faults import Fault, InputError
-from rerand.features.amendments import checks, effects, reading, shortcuts
+from rerand.features.amendments import checks, closures, effects, reading, shortcuts
 from rerand.features.amendments.schemas import AmendmentIn, AmendmentView
+from rerand.features.analyses.queries import interim_look_events
 from rerand.features.cohorts.plans import budgets_so_far
 from rerand.features.cohorts.queries import read_periods
 from rerand.features.waiting.cutting import plan_cut
@@ -20,7 +21,7 @@ from rerand.stats.design.amending import check_amendment, statistic_changes
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, design_warnings
 
-_ALLOCATION_KEYS = ("planned_cohorts", "balance.", "covariates", "waiting_list")
+_ALLOCATION_KEYS = ("planned_cohorts", "balance.", "covariates", "waiting_list", "arms")
 """The beginnings of the design's keys that bear on how a cohort is allocated."""
 _UNREAD = (
     "stays as it was when the trial was created. It is concealed until enrollment closes, so the "
@@ -124,7 +125,7 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
             "The arms of this trial can be seen, so readers may doubt what is pre-specified now. "
             "The log shows when it was, and why."
         )
-    return AmendmentView(
+    draft = AmendmentView(
         version=trial.design_version + 1,
         stored=False,
         first_cohort=trial.cohorts + 1,
@@ -133,6 +134,9 @@ def _draft(transaction: TrialTransaction, request: AmendmentIn) -> AmendmentView
         design=new,
         effect=effect,
     )
+    closures.describe(draft, old, len(interim_look_events(transaction)))
+    effect.warnings += closures.warnings(transaction, draft)
+    return draft
 
 
 def _unread_keys(transaction: TrialTransaction, request: AmendmentIn) -> list[str]:

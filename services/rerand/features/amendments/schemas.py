@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from rerand import limits
 from rerand.core.views import Omitted, RequestBody
@@ -19,6 +19,13 @@ class Range(RequestBody):
 
     min: Number | None = None
     max: Number | None = None
+
+
+class ArmToClose(RequestBody):
+    arm: Label
+    on_outcomes: StrictBool = Field(
+        description="Whether the decision looked at this trial's outcomes, as in an interim look"
+    )
 
 
 class AmendmentIn(RequestBody):
@@ -46,12 +53,34 @@ class AmendmentIn(RequestBody):
     ceiling: Ceiling | None = Field(None, description="Null takes it away")
     site_ceilings: dict[Level, Ceiling | None] = Field({}, description="Null takes one away")
     waiting_list: WaitingList | None = Field(None, description="In place of the present rule")
+    close_arms: list[ArmToClose] = Field(
+        [], max_length=limits.ARMS, description="They take no more subjects, and never open again"
+    )
 
 
 class ChangeView(BaseModel):
     key: str
     was: Any
     now: Any
+
+    @property
+    def is_of_an_arm(self) -> bool:
+        return self.key.startswith("arms[")
+
+
+class ClosureView(BaseModel):
+    arm: str
+    on_outcomes: bool = Field(description="If so, the test is no longer exact for this arm")
+    interim_looks: int = Field(description="How many were taken before the amendment")
+    in_words: str
+
+
+class ChanceView(BaseModel):
+    """A new subject's chance of an arm, before the amendment and after it."""
+
+    arm: str
+    was: float
+    now: float
 
 
 class Effect(BaseModel):
@@ -68,5 +97,7 @@ class AmendmentView(BaseModel):
     amended_by: Omitted[str] = None
     amended_at: Omitted[datetime] = None
     changes: list[ChangeView]
+    closures: Omitted[list[ClosureView]] = Field(None, description="The arms that it closes")
+    chances: Omitted[list[ChanceView]] = Field(None, description="If it closes any")
     design: Design
     effect: Omitted[Effect] = Field(None, description="In the answer to the request only")

@@ -28,6 +28,7 @@ def amended(old: Design, asked: AmendmentIn, sizes: Sequence[int], spent: int) -
     faults = _apply_covariates(new, asked)
     faults += _apply_aliases(new, asked)
     faults += _apply_sites(new, base, asked)
+    faults += _apply_closures(new, asked)
     if asked.site_ceilings:
         new["site_ceilings"] = _site_ceilings(new, base, asked)
 
@@ -97,6 +98,23 @@ def _apply_sites(new: Json, base: Design, asked: AmendmentIn) -> list[Fault]:
         cause = "lets any site enroll already" if base.site_column else "has no site_column"
         return [Fault(f"The design {cause}", column="add_sites")]
     return []
+
+
+def _apply_closures(new: Json, asked: AmendmentIn) -> list[Fault]:
+    """Close arms. The design's own checks say which must stay open."""
+    arms_by_name = {arm["name"]: arm for arm in new["arms"]}
+    faults = []
+    for closure in asked.close_arms:
+        arm = arms_by_name.get(closure.arm)
+        if arm is None:
+            cause = f"{closure.arm} is not an arm. The arms are: {', '.join(arms_by_name)}"
+            faults.append(Fault(cause, column="close_arms"))
+        elif arm.get("closed"):
+            faults.append(Fault(f"{closure.arm} is closed already", column="close_arms"))
+        else:
+            arm["closed"] = True
+            arm["closed_on_outcomes"] = closure.on_outcomes
+    return faults
 
 
 def _site_ceilings(new: Json, base: Design, asked: AmendmentIn) -> dict[str, int] | None:

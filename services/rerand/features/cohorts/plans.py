@@ -43,6 +43,9 @@ def outlook(design: Design, past: Budgets, periods: Sequence[Period]) -> Outlook
     coming = [allowance.budget for allowance in planned_allowances(design, past)]
     sizes = [*past.sizes, *design.planned_cohorts[len(past.sizes) :]]
     budgets = [*past.used, *coming]
+    plain_distance = None
+    if len(design.slots) > 2:
+        plain_distance = design.width * design.slot_freedom
     return Outlook(
         budgets=budgets,
         expected_distance=expected_for(design, sizes, budgets, periods),
@@ -50,4 +53,5 @@ def outlook(design: Design, past: Budgets, periods: Sequence[Period]) -> Outlook
         remaining_cohorts=len(coming),
         remaining_budget=sum(coming),
         columns=design.width,
+        plain_distance=plain_distance,
     )

@@ -130,4 +130,7 @@ class Outlook(PlanView):
     planned_size: int
     remaining_cohorts: int
     remaining_budget: int
-    columns: int = Field(description="p: the coded covariates, and the M of no balancing")
+    columns: int = Field(description="p: the coded covariates")
+    plain_distance: Omitted[int] = Field(
+        None, description="The M of no balancing, with more than two slots. With two, it is p"
+    )

@@ -1,4 +1,4 @@
-"""The audit log in plain sentences. None holds an arm, a distance or a result."""
+"""The audit log in plain sentences. None holds a subject's arm, a distance or a result."""
 
 from collections import ChainMap
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import Any
 from rerand.core.permissions import Permission
 from rerand.features.reports.templating import counted, exact, when
 from rerand.record import events
+from rerand.record.closures import closures_in
 from rerand.record.events import Action
 
 Json = Mapping[str, Any]
@@ -158,7 +159,7 @@ def _ending(action: str, facts: Json) -> str:
             seen = _DISCLOSURES.get(facts["what"], "unblinded data ({what})")
             return f" {seen.format_map(facts)}"
         case Action.AMENDED:
-            return f", in {', '.join(facts['changed'])}"
+            return _amended(facts)
         case Action.ANALYSIS_REQUESTED if facts["interim"]:
             return ", as an interim look"
         case Action.MEMBER_CHANGED:
@@ -182,6 +183,15 @@ def _ending(action: str, facts: Json) -> str:
         case Action.RECOVERED if "unrecoverable_from" in facts:
             return f", and gave up the lost cohorts from {facts['unrecoverable_from']} on"
     return ""
+
+
+def _amended(facts: Json) -> str:
+    """The keys that changed. A closed arm is given by its name."""
+    other_keys = [key for key in facts["changed"] if not key.startswith("arms[")]
+    ending = f", in {', '.join(other_keys)}" if other_keys else ""
+    for closure in closures_in(facts["changed"], facts["design"]):
+        ending += f", closing the arm {closure.arm} by a decision that {closure.grounds}"
+    return ending
 
 
 def _roles(membership: Json) -> str:

@@ -29,6 +29,7 @@ from rerand.roles import Role
 from rerand.stats import rules
 from rerand.stats.allocation.algorithms import newest_algorithm
 from rerand.stats.design import Design, concealed
+from rerand.stats.design.amending import require_open_arms
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import author_warnings
 
@@ -54,6 +55,7 @@ def create_trial(
         with service.database.write() as session:
             chain.note(session, actor.name, Action.REFUSED, permission="CREATE")
         raise Forbidden("An administrator has no rights in any trial, and so cannot create one")
+    require_open_arms(design)
     if not is_copy:
         require_five_fields(design.waiting_list)
 

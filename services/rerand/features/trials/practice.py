@@ -17,12 +17,15 @@ def copy_trial(
 ) -> TrialView:
     """Create a practice trial with the same design, a seed of its own and no subjects.
 
-    A key that is still concealed takes its default, since closing the copy would show it.
+    A key that is still concealed takes its default, since closing the copy would show it. All its
+    arms are open, as every new trial's are.
     """
     name = request.name or _default_name(trial_request.trial)
     with trial_request.read(Permission.MANAGE) as transaction:
         concealed_keys = transaction.concealed_keys
-        content = transaction.design.as_json() | {"name": name, "practice": True}
+        original = transaction.design
+    open_arms = [{"name": arm.name, "weight": arm.weight} for arm in original.arms]
+    content = original.as_json() | {"name": name, "practice": True, "arms": open_arms}
     if not reading.is_named_as_practice(name):
         cause = "Must contain `practice`, so that nobody takes it or its files for the real trial"
         raise InputError("No copy was made", [Fault(cause, column="name")])
@@ -47,6 +50,10 @@ def copy_trial(
     view.warnings += [
         f"The copy has the default {key}. The trial's own is concealed until enrollment closes."
         for key in concealed_keys
+    ]
+    view.warnings += [
+        f"In the copy, {arm.name} is open. To practise without it, close it there by an amendment."
+        for arm in original.closed_arms
     ]
     return view
 

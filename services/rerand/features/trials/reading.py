@@ -21,6 +21,7 @@ from rerand.features.notices.reading import notice_warnings
 from rerand.features.subjects import oversight
 from rerand.features.trials.schemas import MemberView, PauseView, TrialSummary, TrialView
 from rerand.roles import Role
+from rerand.stats.design import Design
 from rerand.stats.planning.disclosure import design_warnings
 from rerand.stats.planning.promises import plan
 
@@ -66,6 +67,7 @@ def read_trial(trial_request: TrialRequest) -> TrialView:
             created_at=trial.created_at,
             design=transaction.design,
             concealed=transaction.concealed_keys or None,
+            slots=_slot_names(transaction.design),
             design_version=trial.design_version,
             plan=current_plan(transaction),
             warnings=_warnings(transaction, restored=restored, waiting=waiting),
@@ -93,6 +95,17 @@ def disclosure_warnings(trial: TrialView) -> list[str]:
         return []
     progress = progress_of(trial.cohorts, trial.enrolled, trial.design_version, trial.plan)
     return list(design_warnings(trial.design, progress))
+
+
+def lost_closure_warnings(state: str, design: Design) -> list[str]:
+    """After a restore. No receipt shows an amendment that no cohort followed."""
+    if state != State.ENROLLING or not design.closable_arms:
+        return []
+    names = ", ".join(design.arm_name(arm) for arm in design.open_arms)
+    return [
+        f"These arms are open: {names}. If one was closed after the backup, pause enrollment "
+        "before you let the trial go on. Then close the arm again, and resume."
+    ]
 
 
 def is_named_as_practice(name: str) -> bool:
@@ -147,6 +160,12 @@ def _summary(transaction: TrialTransaction) -> TrialSummary:
     )
 
 
+def _slot_names(design: Design) -> list[str] | None:
+    if len(design.slots) == 2:
+        return None
+    return [design.arm_name(arm) for arm in design.slots]
+
+
 def _count_unblinded_subjects(transaction: TrialTransaction) -> int:
     subjects = func.count(Emergency.subject_id.distinct())
     query = select(subjects).filter_by(trial_id=transaction.trial.id)
@@ -159,6 +178,7 @@ def _warnings(transaction: TrialTransaction, *, restored: bool, waiting: int) ->
     warnings = []
     if restored:
         warnings.append(f"{transaction.restore_advice}.")
+        warnings += lost_closure_warnings(transaction.trial.state, design)
     warnings += restore_warnings.trial_warnings(transaction)
     warnings += dispensing.trial_warnings(transaction)
     warnings += oversight.warnings(transaction)

@@ -50,6 +50,9 @@ class TrialView(TrialSummary):
     concealed: Omitted[list[str]] = Field(
         None, description="The keys that `design` leaves out until enrollment closes"
     )
+    slots: Omitted[list[str]] = Field(
+        None, description="With more than two: the arm that each digit of a draw stands for, from 0"
+    )
     design_version: int
     plan: PlanView
     warnings: list[str]

@@ -124,6 +124,18 @@ def check_amendment(old: Design, new: Design) -> list[DesignChange]:
     return changes
 
 
+def require_open_arms(design: Design) -> None:
+    """Refuse a design with a closed arm as a trial's first. A later version may have one."""
+    cause = "Only an amendment closes an arm. Take out closed and closed_on_outcomes, or the arm"
+    faults = [
+        Fault(cause, column=f"arms[{number}].closed")
+        for number, arm in enumerate(design.arms, 1)
+        if arm.closed
+    ]
+    if faults:
+        raise InputError("A trial cannot begin with a closed arm", faults)
+
+
 def statistic_changes(old: Design, new: Design) -> dict[str, DesignChange]:
     """By the outcome's name, each default statistic that the amendment changes without naming it.
 

@@ -117,6 +117,17 @@ class DesignKeys(DesignSection):
         return tuple(index for index, arm in enumerate(self.arms) if not arm.closed)
 
     @property
+    def closed_arms(self) -> list[Arm]:
+        return [arm for arm in self.arms if arm.closed]
+
+    @property
+    def closable_arms(self) -> list[Arm]:
+        """Those of which an amendment could close one. The control and one other must stay open."""
+        if self.factors or len(self.open_arms) <= 2:
+            return []
+        return [arm for arm in self.arms[:-1] if not arm.closed]
+
+    @property
     def chances(self) -> tuple[Fraction, ...]:
         """The chance of each arm that the next subject is promised. A closed arm's is 0."""
         return shares_among(self.open_arms, self.ratio)

@@ -26,7 +26,8 @@ def amend_design(
     """Make a new version of the design, for the cohorts to come. **This is final**.
 
     An investigator or a statistician may add outcomes and analyses until the lock. All else is for
-    an investigator, while the trial enrolls. The arms and their ratio never change.
+    an investigator, while the trial enrolls. The arms and their ratio never change, but an arm
+    can be closed.
     """
     if dry_run:
         response.status_code = 200

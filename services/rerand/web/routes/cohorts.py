@@ -81,7 +81,8 @@ def list_draws(
 ) -> Response:
     """Every candidate that was drawn, as CSV: `draw,distance,accepted,assignment`.
 
-    `assignment` has a character for each subject in submitted order, `1` for the first arm.
+    `assignment` has a character for each subject in submitted order, `1` for the first arm. With
+    more than two arms or slots it is the index of their slot, from 0, in the trial's `slots`.
     """
     lines = reading.list_draws(trial_request, number=k)
     return download(lines, "text/csv", f"{trial_request.trial}-cohort-{k}-draws.csv")

@@ -22,6 +22,7 @@ from rerand.intake.drafting import find_draft, writing
 from rerand.intake.drafting.draft import DraftDesign
 from rerand.intake.options import ReadOptions
 from rerand.stats.design import Design, analyses, editions
+from rerand.stats.design.amending import require_open_arms
 from rerand.stats.design.concealed import default_warnings
 from rerand.stats.design.waiting import require_five_fields
 from rerand.stats.planning.disclosure import EnrollmentProgress, author_warnings, design_warnings
@@ -112,6 +113,7 @@ def check_page(page: PageRequest) -> Response:
     try:
         design = _parse(page.text("text"))
         require_five_fields(design.waiting_list)
+        require_open_arms(design)
         design_plan = plan(design)
         context["proposed"] = design
         context["plan"] = design_plan

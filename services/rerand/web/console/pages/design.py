@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import Response
 
-from rerand.faults import validated
+from rerand.faults import Fault, InputError, validated
 from rerand.features.amendments import actions, reading
 from rerand.features.amendments.schemas import AmendmentIn
 from rerand.features.trials import pauses, practice
@@ -99,6 +99,9 @@ def _typed_changes(page: PageRequest) -> dict[str, Any]:
     if new_range:
         changes["ranges"] = {page.text("range_of"): new_range}
 
+    if page.text("close_arms"):
+        changes["close_arms"] = [_typed_closure(page)]
+
     if page.text("outcome"):
         changes["add_outcomes"] = [_typed_outcome(page)]
     return changes
@@ -119,6 +122,14 @@ def _typed_level_aliases(page: PageRequest) -> dict[str, dict[str, list[str]]]:
             if page.text("spelling_of") == f"{covariate_index}-{level_index}":
                 return {covariate.name: {level: [spelling]}}
     return {}
+
+
+def _typed_closure(page: PageRequest) -> dict[str, Any]:
+    answer = page.text("on_outcomes")
+    if answer not in ("yes", "no"):
+        cause = "Say whether the decision looked at this trial's outcomes"
+        raise InputError("Nothing was changed", [Fault(cause, column="on_outcomes")])
+    return {"arm": page.text("close_arms"), "on_outcomes": answer == "yes"}
 
 
 def _typed_outcome(page: PageRequest) -> dict[str, Any]:

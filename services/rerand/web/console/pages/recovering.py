@@ -14,6 +14,7 @@ from rerand.errors import NotFound
 from rerand.faults import InputError, validated
 from rerand.features.recovery import actions, reading
 from rerand.features.recovery.schemas import Recovery, SavedCohort, parse_checkpoint
+from rerand.features.trials.reading import lost_closure_warnings
 from rerand.intake.designs import parse_design
 from rerand.intake.options import ReadOptions
 from rerand.web.console.requests import PageRequest, UploadedFile
@@ -23,7 +24,8 @@ _NOT_SAVED_COHORTS = "That is not a file of saved cohorts"
 
 
 def recovery_page(page: PageRequest) -> Response:
-    return page.render("recovery")
+    closure_warnings = lost_closure_warnings(page.trial.state, page.trial.design)
+    return page.render("recovery", closure_warnings=closure_warnings)
 
 
 def save(page: PageRequest) -> Response:
