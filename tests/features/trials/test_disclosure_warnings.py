@@ -5,6 +5,7 @@ import json
 import numpy as np
 from sqlalchemy import event
 
+from rerand.stats.planning import public_runs
 from rerand.stats.planning.disclosure import measure
 from tests.support import data
 from tests.support.api import Trial, ok
@@ -89,13 +90,13 @@ def test_nothing_is_simulated_in_a_transaction_or_for_the_other_pages(tmp_path, 
     event.listen(engine, "checkout", lambda connection, *_: in_use.add(id(connection)))
     event.listen(engine, "checkin", lambda connection, *_: in_use.discard(id(connection)))
     connections = []
-    allocate = measure._allocate
+    allocate = public_runs._allocate
 
     def watched(*arguments):
         connections.append(len(in_use))
         return allocate(*arguments)
 
-    monkeypatch.setattr(measure, "_allocate", watched)
+    monkeypatch.setattr(public_runs, "_allocate", watched)
     lead = Trial.create(site.user("lead"), blinded=True, planned_cohorts=[13, 17])
     ok(lead.post("/amendments", json={"reason": "Slow", "cohort_size": 7}))
     dry_run(lead, data.subjects(1, 9))

@@ -8,12 +8,12 @@ import pytest
 from rerand import limits
 from rerand.stats import Design
 from rerand.stats.allocation.coding import CodedCohort
+from rerand.stats.planning import public_runs
 from rerand.stats.planning.disclosure import (
     EnrollmentProgress,
     author_warnings,
     cohort_warning,
     design_warnings,
-    measure,
     outlook,
 )
 from rerand.stats.planning.disclosure.measure import disclosure, of_runs
@@ -216,7 +216,7 @@ def test_the_work_is_bounded_for_the_largest_designs(plan, monkeypatch):
             work.append(stage.size * max(16, plan.width) * most_draws)
             return super().advance(stage)
 
-    monkeypatch.setattr(measure, "Engine", Counting)
+    monkeypatch.setattr(public_runs, "Engine", Counting)
     assert design_warnings(plan, EnrollmentProgress()) == ()
     assert 0 < len(work) <= 4 * 3 * 13
     assert sum(work) < 10**11

@@ -1,5 +1,7 @@
 """Enrolling a cohort, and the dry run that shows what would be enrolled."""
 
+from collections.abc import Mapping, Sequence
+
 from sqlalchemy import select
 
 from rerand import limits
@@ -20,7 +22,9 @@ from rerand.intake.plausibility import COMPARED, cohort_warnings
 from rerand.intake.subjects import read_cohort
 from rerand.stats.allocation.coding import CodedCohort, code_subjects
 from rerand.stats.design import Design, workload
+from rerand.stats.planning import chances
 from rerand.stats.planning.disclosure import EnrollmentProgress, cohort_warning
+from rerand.stats.values.checking import Value
 
 
 def enroll_with_remarks(
@@ -79,21 +83,28 @@ def preview_cohort(
         number = enrolled_as or transaction.trial.cohorts + 1
         earlier = queries.on_record(transaction, before=number, latest=COMPARED)
         progress = None
-        if design.blinded and not enrolled_as:
+        if not enrolled_as and (design.blinded or chances.may_be_uneven(design)):
             progress = read_progress(transaction)
 
     earlier_covariates = [subject.covariates for subject in earlier.values()]
     implausible = cohort_warnings(design, batch, earlier_covariates)
     warnings = as_notices(implausible) + remarks.warnings
-    blinding_warning = _blinding_warning(design, batch, progress)
-    if blinding_warning:
-        warnings.insert(0, Notice(message=blinding_warning))
+    blinding_warning = None
+    chance_warning = None
+    if progress and batch.subjects:
+        cohort = _coded(design, [subject.values for subject in batch.subjects])
+        blinding_warning = cohort_warning(cohort, progress)
+        chance_warning = _chance_warning(cohort, earlier_covariates, progress)
+    for message in (chance_warning, blinding_warning):
+        if message:
+            warnings.insert(0, Notice(message=message))
     return DryRun(
         subjects=subjects,
         rows=[subject.row for subject in batch.subjects],
         read_as=batch.origin,
         warnings=warnings,
         blinding_warning=blinding_warning,
+        chance_warning=chance_warning,
         skipped=remarks.skipped,
         changed=remarks.changed,
         enrolled_as=enrolled_as,
@@ -133,11 +144,16 @@ def _remarks(transaction: TrialTransaction, batch: Batch) -> Remarks:
     return Remarks(warnings=warnings, skipped=len(batch.skipped), changed=changed[: limits.FAULTS])
 
 
-def _blinding_warning(
-    design: Design, batch: Batch, progress: EnrollmentProgress | None
+def _chance_warning(
+    cohort: CodedCohort, earlier: Sequence[Mapping[str, Value]], progress: EnrollmentProgress
 ) -> str | None:
-    """Warn if one known arm in this cohort would reveal much about the others."""
-    if progress is None or not batch.subjects:
+    """Warn if someone's chance of an arm would be near 0 or 1."""
+    design = cohort.design
+    if not chances.may_be_uneven(design):
         return None
-    coded = code_subjects(design, [subject.values for subject in batch.subjects])
-    return cohort_warning(CodedCohort(design, coded), progress)
+    on_record = _coded(design, earlier) if earlier else None
+    return chances.cohort_warning(cohort, on_record, progress)
+
+
+def _coded(design: Design, subjects: Sequence[Mapping[str, Value]]) -> CodedCohort:
+    return CodedCohort(design, code_subjects(design, subjects))

@@ -58,6 +58,9 @@ class DryRun(Remarks):
     blinding_warning: Omitted[str] = Field(
         None, description="If one known arm would tell much about the rest. It is also in warnings"
     )
+    chance_warning: Omitted[str] = Field(
+        None, description="If someone's chance of an arm would be near 0 or 1. Also in warnings"
+    )
     enrolled_as: Omitted[int] = Field(None, description="The cohort, if this key has enrolled one")
 
 

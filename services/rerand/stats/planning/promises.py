@@ -7,8 +7,9 @@ from functools import lru_cache
 
 from scipy.special import chndtr
 
+from rerand import limits
 from rerand.stats.allocation import budgets, thresholds
-from rerand.stats.design import Design, blind_floor, guard
+from rerand.stats.design import Design, blind_floor, editions, guard
 from rerand.stats.design.periods import Period
 
 _Chances = tuple[Fraction, ...]
@@ -273,12 +274,37 @@ def _warnings(design: Design, cohort_budgets: list[int]) -> Iterator[str]:
     yield from _about_budget(design, cohort_budgets)
     yield from _about_swaps(design)
     yield from _about_covariates(design)
-    if not design.has_exact_chances:
-        yield (
-            "With unequal arms, a subject's chance of each arm varies with the covariates, more "
-            "so in small cohorts, and the difference in means can be slightly biased. The test "
-            "of no effect in anyone stays exact."
+    yield from _about_chances(design)
+
+
+def _about_chances(design: Design) -> Iterator[str]:
+    if design.has_exact_chances:
+        return
+    if design.method.balances:
+        effect = (
+            "With unequal arms, a subject's chance of each arm varies with the covariates, more so "
+            "in small cohorts. For someone with a rare level it can be 0 or 1, and the difference "
+            "in means can be slightly biased."
         )
+    else:
+        effect = (
+            "With unequal arms, a subject's chance of each arm varies a little with their place "
+            "in the trial, if the ratio does not divide the cohorts."
+        )
+    yield f"{effect} The test of no effect in anyone stays exact. {_way_to_exact_chances(design)}"
+
+
+def _way_to_exact_chances(design: Design) -> str:
+    if sum(design.ratio) > limits.SLOTS:
+        choice = (
+            f"weights that are whole numbers with a sum of at most {limits.SLOTS}, such as 2:1 or "
+            f"3:2, in edition {editions.NEWEST}"
+        )
+    elif design.method.takes_slots:
+        choice = f"edition = {editions.NEWEST}"
+    else:
+        choice = f'the method "rerandomization", in edition {editions.NEWEST}'
+    return f"For exactly the stated chances, create the trial with {choice}."
 
 
 def _about_budget(design: Design, cohort_budgets: list[int]) -> Iterator[str]:

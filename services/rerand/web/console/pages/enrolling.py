@@ -67,10 +67,8 @@ def check_page(page: PageRequest) -> Response:
     for row, subject in zip(preview.rows, preview.subjects, strict=True):
         cells[row] = sheets.as_cells(layout, subject)
     sheet = Sheet(layout, cells)
-    # The warning about blinding has a box of its own.
-    sheet.mark(
-        warning for warning in preview.warnings if warning.message != preview.blinding_warning
-    )
+    in_own_box = (preview.blinding_warning, preview.chance_warning)
+    sheet.mark(warning for warning in preview.warnings if warning.message not in in_own_box)
     return page.render("enroll_check", sheet=sheet, draft=draft, preview=preview)
 
 
