@@ -37,6 +37,24 @@ def ucec_design(sizes, **balance):
     }
 
 
+def indomethacin_at_two_to_one(edition):
+    """A design, and the trial's first 300 subjects as its cohorts. Some of the levels are rare."""
+    table = pd.read_csv(public_file("indo_rct.csv"))
+    covariates = [{"name": name, "type": "continuous"} for name in ("age", "risk")]
+    for name in ("gender", "sod", "pep", "precut", "pneudil", "amp", "brush"):
+        levels = sorted(table[name].unique())
+        covariates.append({"name": name, "type": "categorical", "levels": levels})
+    design = Design(
+        name="indomethacin",
+        edition=edition,
+        arms=[{"name": "drug", "weight": 2}, {"name": "placebo"}],
+        planned_cohorts=[60] * 5,
+        covariates=covariates,
+        balance={"budget": 500, "schedule": "uniform"},
+    )
+    return design, [table[first : first + 60] for first in range(0, 300, 60)]
+
+
 def numeric_design(sizes, width, weights=(1, 1), missing="refuse", **balance):
     return Design.model_validate(
         {

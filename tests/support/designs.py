@@ -35,6 +35,20 @@ KINDS = {
     "minimization-in-strata": {"method": "minimization", "strata": ["site"]} | CUT,
 }
 EQUAL_ARMS_ONLY = {"pairs", "pairs-rerandomized", "pairs-in-strata", "pairwise"}
+TWO_ARMS_ONLY = EQUAL_ARMS_ONLY | {"pair-switching", "switching-in-strata"}
+
+
+def arms(weights):
+    treatments = ["drug", *(f"drug {number}" for number in range(2, len(weights)))]
+    names = [*treatments, "placebo"]
+    return [{"name": name, "weight": weight} for name, weight in zip(names, weights, strict=True)]
+
+
+def with_closed(mapping, *indices):
+    """The design as an amendment that closes these arms would leave it."""
+    closure = {"closed": True, "closed_on_outcomes": False}
+    arms = [arm | closure if index in indices else arm for index, arm in enumerate(mapping["arms"])]
+    return mapping | {"arms": arms}
 
 
 def mapping(kind, sizes, *, weights=(1, 1), missing="refuse", budget=200, **changes):
@@ -47,9 +61,7 @@ def mapping(kind, sizes, *, weights=(1, 1), missing="refuse", budget=200, **chan
         covariates.append({"name": "site", "type": "categorical", "levels": SITES})
     return {
         "name": kind,
-        "arms": [
-            {"name": n, "weight": w} for n, w in zip(("drug", "placebo"), weights, strict=True)
-        ],
+        "arms": arms(weights),
         "planned_cohorts": list(sizes),
         "covariates": covariates,
         "outcomes": [{"name": "score", "type": "continuous"}],

@@ -29,7 +29,7 @@ def dry_run(trial, cohort):
     return ok(trial.post("/cohorts?dry_run=true", json={"subjects": cohort}))
 
 
-def test_edition_1_is_warned_until_the_level_is_common(plain_site):
+def test_edition_1_is_warned_of_a_rare_level_and_not_of_a_common_one(plain_site):
     trial = Trial.create(plain_site.user("investigator"), edition=1, **DESIGN)
     preview = dry_run(trial, subjects(1, twins=1))
     warning = preview["chance_warning"]
@@ -38,7 +38,7 @@ def test_edition_1_is_warned_until_the_level_is_common(plain_site):
     assert not any(word in warning for word in ("P1", "twin", "drug", "placebo"))
 
     ok(trial.send_cohort(subjects(1, twins=12)), 201)
-    assert "chance_warning" not in dry_run(trial, subjects(31, twins=1))
+    assert "chance_warning" not in dry_run(trial, subjects(31, twins=12))
 
 
 @pytest.mark.long

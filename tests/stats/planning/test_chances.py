@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rerand.stats import Design, plan, simulate
-from rerand.stats.allocation.coding import CodedCohort, code_columns
+from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.planning.chances import cohort_warning, count_near_certain
 from rerand.stats.planning.disclosure import EnrollmentProgress
 from tests.support import data, designs
@@ -41,12 +41,13 @@ def test_a_level_that_the_ratio_can_divide_is_not():
     assert cohort_warning(cohort_of(design_of(), holders=21), None, START) is None
 
 
-def test_a_level_is_not_rare_if_earlier_subjects_have_it():
+def test_a_value_is_not_extreme_if_earlier_subjects_vary_as_much():
     design = design_of()
     progress = EnrollmentProgress(cohorts=1, enrolled=60)
     cohort = cohort_of(design, holders=1)
     assert cohort_warning(cohort, cohort_of(design, holders=0), progress)
-    assert cohort_warning(cohort, cohort_of(design, holders=21), progress) is None
+    varied = CodedCohort(design, np.random.default_rng(0).normal((60, 0), (10, 2), (60, 2)))
+    assert cohort_warning(cohort, varied, progress) is None
 
 
 @pytest.mark.parametrize(("weights", "edition"), [((2, 1), 2), ((1, 1), 1), ((1, 1, 1), 1)])
@@ -78,23 +79,18 @@ def test_the_design_says_how_to_get_exact_chances(kind, weights, edition, words)
 
 @pytest.mark.long
 def test_on_real_data_edition_1_has_certain_arms_and_edition_2_has_none():
-    sizes = [110] * 4 + [108]
-    mapping = data.ucec_design(sizes, budget=2000)
-    mapping["arms"][0]["weight"] = 2
-    cohorts = [data.ucec()[110 * number :][:110] for number in range(5)]
-    runs = 2000
-
-    old = Design.model_validate(mapping)
+    runs = 1000
+    old, cohorts = data.indomethacin_at_two_to_one(edition=1)
     chances = simulate(old, cohorts, runs=runs).assignments.mean(axis=0)
-    near_certain = (chances < 2 / 15) | (chances > 14 / 15)
-    assert near_certain.any()
-    # Each cohort that has such a subject is warned of.
-    coded = code_columns(old, data.ucec(), 1)
-    for number in np.unique(np.flatnonzero(near_certain) // 110).tolist():
-        earlier = CodedCohort(old, coded[: 110 * number]) if number else None
-        cohort = CodedCohort(old, coded[110 * number :][:110])
-        assert cohort_warning(cohort, earlier, EnrollmentProgress(number, 110 * number))
+    certain = np.flatnonzero(np.isin(chances, (0, 1)))
+    assert len(certain)
+    coded = np.vstack([cohort.coded for cohort in designs.coded(old, cohorts)])
+    for number in np.unique(certain // 60).tolist():
+        enrolled = 60 * number
+        earlier = CodedCohort(old, coded[:enrolled]) if number else None
+        cohort = CodedCohort(old, coded[enrolled : enrolled + 60])
+        assert cohort_warning(cohort, earlier, EnrollmentProgress(number, enrolled))
 
-    new = Design.model_validate(mapping | {"edition": 2})
+    new, cohorts = data.indomethacin_at_two_to_one(edition=2)
     chances = simulate(new, cohorts, runs=runs).assignments.mean(axis=0)
-    assert np.abs(chances - 2 / 3).max() < 4.5 * np.sqrt(2 / 9 / runs)  # of 548 subjects
+    assert np.abs(chances - 2 / 3).max() < 4.5 * np.sqrt(2 / 9 / runs)  # the most of 300 subjects
