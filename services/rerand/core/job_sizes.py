@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from rerand.db.tables.jobs import Size
 from rerand.stats.allocation import budgets
-from rerand.stats.design import Design
+from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.design.allowances import Allowance, capped
 from rerand.stats.planning.forecasting import cost
 
@@ -54,11 +54,13 @@ def of_seal(design: Design, subjects: int) -> Size:
     return of_seconds(2e-9 * subjects * design.analysis.replicates)
 
 
-def of_analysis(design: Design, subjects: int, statistic: str | None, *, family: bool) -> Size:
+def of_analysis(design: Design, subjects: int, spec: AnalysisSpec, *, family: bool) -> Size:
     tests = _INTERVAL_COST
     if family:
         tests += len(design.outcomes)
-    one_test = cost.one_test(design, statistic, subjects, design.analysis.replicates)
+    if len(design.arms) > 2:
+        tests *= len(design.arms) + len(design.contrasts(spec.contrasts))
+    one_test = cost.one_test(design, spec.statistic, subjects, design.analysis.replicates)
     return of_seconds(_handling_seconds(design, subjects) + tests * one_test)
 
 

@@ -1,9 +1,10 @@
 """The look that all figures share, and the way from a figure to a file."""
 
 import io
+import textwrap
 import threading
 import warnings
-from typing import Literal
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -26,6 +27,10 @@ DASHES = ("-", "--", "-.", ":")
 INK = "#333333"
 GREY = "#8A8A8A"
 FAINT = "#DDDDDD"
+
+_ARM_COLOURS = (*COLOURS, "#56B4E9", "#882255")
+_ARM_DASHES = ((5, 2), (1, 1.5), (6, 2, 1, 2), (9, 3), (3, 1), (4, 1.5, 1, 1.5, 1, 1.5), (2, 3))
+_ARM_MARKERS = "os^Dv<>"
 
 _OMITTED_METADATA = {"svg": ["Date", "Creator", "Format", "Type"], "png": ["Software"]}
 
@@ -62,6 +67,29 @@ def short_label(text: str, most: int = 34) -> str:
     if len(text) > most:
         text = text[: most - 1] + "…"
     return literal(text)
+
+
+def wrapped_label(text: str, width: int = 36) -> str:
+    """A user's text on up to three lines. Its end is kept, since names may differ there."""
+    lines = textwrap.wrap(text, width)
+    if len(lines) > 3:
+        lines = [*lines[:2], "…" + text[-(width - 1) :]]
+    return literal("\n".join(lines))
+
+
+def arm_style(arm: int, arm_count: int) -> dict[str, Any]:
+    """A line's style, for one of up to eight arms. The control is solid and dark, with no marker.
+
+    Each arm has its own colour, dashes and marker, so any one of them tells the arms apart.
+    """
+    if arm == arm_count - 1:
+        return {"color": INK, "linestyle": "-"}
+    return {
+        "color": _ARM_COLOURS[arm],
+        "linestyle": (0, _ARM_DASHES[arm]),
+        "marker": _ARM_MARKERS[arm],
+        "markersize": 5,
+    }
 
 
 def add_legend(figure: Figure) -> None:

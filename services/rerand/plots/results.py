@@ -1,9 +1,11 @@
 """What an analysis found."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -13,9 +15,14 @@ from rerand.plots.figures import (
     DASHES,
     VERMILION,
     add_legend,
+    arm_style,
     new_figure,
     short_label,
+    wrapped_label,
 )
+
+Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
+"""For each arm, some times and the share event-free after each."""
 
 _BARS = 25
 
@@ -47,14 +54,41 @@ def null_distribution(quantiles: Sequence[float], observed: float | None, statis
     return figure
 
 
-def survival(curves: Mapping[str, tuple[Sequence[float], Sequence[float]]], time: str) -> Figure:
-    """Kaplan–Meier curves: for each arm, the times and the share event-free after each."""
+def survival(curves: Curves, time: str) -> Figure:
+    """Kaplan–Meier curves of two arms."""
     figure, axes = new_figure(7, 3.6)
     for arm, colour, dashes in zip(curves, cycle(COLOURS), cycle(DASHES), strict=False):
         times, shares = curves[arm]
         label = short_label(arm)
         axes.step([0, *times], [1, *shares], dashes, where="post", color=colour, label=label)
-    axes.set(xlabel=short_label(time), ylabel="Free of the event", ylim=(0, 1.02), xlim=(0, None))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _label_survival(axes, time, lowest=0)
     add_legend(figure)
     return figure
+
+
+def survival_of_many(curves: Curves, time: str, arm_names: Sequence[str]) -> Figure:
+    """Kaplan–Meier curves of up to eight arms. An arm keeps its style if another has no curve."""
+    labels = {name: wrapped_label(name) for name in curves}
+    legend_lines = sum(label.count("\n") + 1.4 for label in labels.values()) / 2
+    figure, axes = new_figure(7, 4 + 0.16 * legend_lines)
+    for name, (times, shares) in curves.items():
+        arm = arm_names.index(name)
+        style = arm_style(arm, len(arm_names))
+        # The markers are staggered, so that those of close curves do not hide one another.
+        marked = (0.05 + 0.025 * arm, 0.2)
+        steps = np.repeat([0, *times], 2)[1:]
+        levels = np.repeat([1, *shares], 2)[:-1]
+        axes.plot(steps, levels, markevery=marked, label=labels[name], **style)
+
+    # Many curves need all the height that there is.
+    lowest = min(min(shares) for _, shares in curves.values())
+    _label_survival(axes, time, lowest=max(0, math.floor(10 * lowest - 0.2) / 10))
+    figure.legend(loc="outside upper left", ncols=2, frameon=False, fontsize=9, handlelength=4)
+    return figure
+
+
+def _label_survival(axes: Axes, time: str, lowest: float) -> None:
+    highest = 1 + 0.02 * (1 - lowest)
+    axes.set(xlabel=short_label(time), ylabel="Free of the event")
+    axes.set(xlim=(0, None), ylim=(lowest, highest))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))

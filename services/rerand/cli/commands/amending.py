@@ -10,6 +10,7 @@ import typer
 from rerand.cli import output
 from rerand.cli.arguments import AsJson, TrialName, Yes
 from rerand.cli.client import Client, given, trial_path
+from rerand.cli.commands.analyses import typed_contrasts
 from rerand.cli.displays.amendments import show_amendments, show_effect
 from rerand.cli.displays.values import Json
 from rerand.errors import Refusal
@@ -79,7 +80,7 @@ def amend(
     as_json: AsJson = False,
 ) -> None:
     """Amend the design for the cohorts to come, after showing the effect. Options can repeat."""
-    body = _outcomes_and_analyses(outcome, analysis)
+    body = _outcomes_and_analyses(trial, outcome, analysis)
     body |= given(
         add_sites=add_site,
         planned_size=planned_size,
@@ -111,7 +112,7 @@ def prespecify(
     as_json: AsJson = False,
 ) -> None:
     """Add outcomes or analyses before the lock, so that they count as pre-specified."""
-    body = _outcomes_and_analyses(outcome, analysis)
+    body = _outcomes_and_analyses(trial, outcome, analysis)
     _send(trial, body, reason, dry_run=dry_run, yes=yes, as_json=as_json)
 
 
@@ -209,10 +210,14 @@ def _ranges(minimums: Repeated, maximums: Repeated) -> dict[str, dict[str, float
     return ranges
 
 
-def _outcomes_and_analyses(outcomes: Repeated, analyses: Repeated) -> dict[str, Any]:
+def _outcomes_and_analyses(trial: str, outcomes: Repeated, analyses: Repeated) -> dict[str, Any]:
+    new_analyses = [_parse_keys("outcome", text) for text in analyses or ()]
+    for keys in new_analyses:
+        if "contrast" in keys:
+            keys["contrasts"] = typed_contrasts(trial, keys.pop("contrast"))
     return {
         "add_outcomes": [_parse_keys("name", text) for text in outcomes or ()],
-        "add_analyses": [_parse_keys("outcome", text) for text in analyses or ()],
+        "add_analyses": new_analyses,
     }
 
 
@@ -221,8 +226,8 @@ def _parse_keys(first_key: str, text: str) -> dict[str, Any]:
     first, *rest = text.split(",")
     keys: dict[str, Any] = {first_key: first}
     for key, value in _split(rest, "NAME,KEY=VALUE"):
-        if key == "adjust_for":
-            # It is given once for each covariate, or once with no value for none.
+        if key in ("adjust_for", "contrast"):
+            # It is given once for each item, or once with no value for none.
             names = keys.setdefault(key, [])
             if value:
                 names.append(value)

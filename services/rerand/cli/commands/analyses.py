@@ -1,6 +1,6 @@
 """Commands that analyse a trial."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,6 +9,7 @@ from rerand.cli.arguments import AsJson, TrialName, Yes
 from rerand.cli.client import Client, given, print_response, trial_path
 from rerand.cli.displays.analyses import show_analyses, show_analysis
 from rerand.errors import Refusal
+from rerand.stats.design import Design
 from rerand.stats.design.statistics import STATISTICS
 
 
@@ -25,6 +26,13 @@ def analyze(
     weighting: Annotated[
         str | None, typer.Option(help="Of clusters: equal, size or sample.")
     ] = None,
+    contrast: Annotated[
+        list[str] | None,
+        typer.Option(
+            help='With more than two arms, what to compare: "low against placebo", '
+            '"low and high against placebo" or "every pair". It can repeat.'
+        ),
+    ] = None,
     family: Annotated[
         bool, typer.Option("--family", help="Add step-down p-values over all outcomes.")
     ] = False,
@@ -37,6 +45,7 @@ def analyze(
     """Test an outcome, with its estimate and intervals. Options default to the design's."""
     if name and outcome and name != outcome:
         raise Refusal("Name one outcome")
+    contrasts = typed_contrasts(trial, contrast)
     if interim:
         output.confirm("Take an interim look? The log records it.", yes)
     request = given(
@@ -46,6 +55,7 @@ def analyze(
         margin=margin,
         level=level,
         weighting=weighting,
+        contrasts=contrasts,
         family=family,
     )
     route = trial_path(trial, "interim" if interim else "analyses")
@@ -57,7 +67,7 @@ def analyses(
     trial: TrialName,
     number: Annotated[int | None, typer.Argument(help="Show this one in full.")] = None,
     chances: Annotated[
-        bool, typer.Option("--chances", help="Print each subject's chance of the first arm.")
+        bool, typer.Option("--chances", help="Print each subject's chances in the runs.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -72,3 +82,13 @@ def analyses(
     else:
         view = Client().get(trial_path(trial, "analyses", number))
         output.result(view, as_json, show_analysis)
+
+
+def typed_contrasts(trial: str, texts: list[str] | None) -> list[dict[str, Any]] | None:
+    """The keys of these contrasts. Reading them takes the names of the trial's arms."""
+    if not texts:
+        return None
+    from rerand.intake.designs.contrasts import parse_contrasts
+
+    design = Design.model_validate(Client().get(trial_path(trial))["design"])
+    return parse_contrasts(texts, design)

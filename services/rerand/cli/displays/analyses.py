@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from rerand.cli import output
-from rerand.cli.displays.values import Json
+from rerand.cli.displays import comparisons
+from rerand.cli.displays.values import Json, interval_text, number_text
 
 _ARM_HEADINGS = {
     "name": "Arm",
@@ -21,19 +22,21 @@ _ARM_HEADINGS = {
 
 
 def show_analyses(views: Sequence[Json]) -> None:
+    """With more than two arms, an analysis has a row for all arms, and one for each comparison."""
+    has_comparisons = any("comparisons" in view for view in views)
     headings = ["Analysis", "Outcome", "Statistic", "Kind", "Estimate", "Interval", "p-value"]
-    rows = [
-        [
-            view["number"],
-            view["outcome"],
-            view["statistic"],
-            _kind(view),
-            view["estimate"],
-            _interval(view["interval"]),
-            view["p_value"],
-        ]
-        for view in views
-    ]
+    if has_comparisons:
+        headings = [*headings[:4], "Comparison", *headings[4:], "Adjusted"]
+    rows = []
+    for view in views:
+        about = [view["number"], view["outcome"], view["statistic"], _kind(view)]
+        if not has_comparisons:
+            rows.append([*about, *_listed_figures(view)])
+            continue
+        rows.append([*about, "All arms alike", *_listed_figures(view), None])
+        for comparison in view.get("comparisons", ()):
+            figures = [*_listed_figures(comparison), comparison["adjusted_p_value"]]
+            rows.append([*[""] * len(about), comparison["name"], *figures])
     output.table(headings, rows)
 
 
@@ -41,6 +44,20 @@ def show_analysis(view: Json) -> None:
     if view["status"] != "done":
         output.say(f"The analysis is {view['status']}. {view.get('error', '')}")
         return
+    if "comparisons" in view:
+        _show_many_arms(view)
+    else:
+        _show_two_arms(view)
+    output.say()
+    _show_diagnostics(view)
+    output.warn(view["warnings"])
+
+
+def _listed_figures(result: Json) -> list[Any]:
+    return [result["estimate"], interval_text(result["interval"]), result["p_value"]]
+
+
+def _show_two_arms(view: Json) -> None:
     output.facts([*_main_facts(view), *_further_facts(view)])
     output.say()
     _show_arms(view["arms"])
@@ -50,9 +67,23 @@ def show_analysis(view: Json) -> None:
     if view.get("family"):
         output.say()
         _show_family(view["family"])
+
+
+def _show_many_arms(view: Json) -> None:
+    outcome = ("Outcome", f"{view['outcome']} ({_kind(view)})")
+    output.facts([outcome, *comparisons.main_facts(view), *_further_facts(view)])
     output.say()
-    _show_diagnostics(view)
-    output.warn(view["warnings"])
+    comparisons.show_comparisons(view)
+    output.say()
+    _show_arms(view["arms"])
+    _show_population(view)
+    output.say()
+    comparisons.show_intervals(view)
+    if view.get("family"):
+        output.say()
+        comparisons.show_family(view["family"])
+    output.say()
+    comparisons.show_chances(view["trust"]["chances"])
 
 
 def _main_facts(view: Json) -> list[tuple[str, Any]]:
@@ -62,8 +93,8 @@ def _main_facts(view: Json) -> list[tuple[str, Any]]:
     error = view["trust"]["monte_carlo_error"]
     return [
         ("Outcome", f"{view['outcome']} ({_kind(view)})"),
-        ("Estimate", f"{_number(view['estimate'])} ({first} {operation} {second})"),
-        (f"{100 * view['level']:g}% interval", _interval(view["interval"])),
+        ("Estimate", f"{number_text(view['estimate'])} ({first} {operation} {second})"),
+        (f"{100 * view['level']:g}% interval", interval_text(view["interval"])),
         ("p-value", f"{view['p_value']:.4g} ({hypothesis}; Monte Carlo error {error:.2g})"),
         ("Test", f"{view['statistic']}, against {view['replicates']:,} replays of the trial"),
     ]
@@ -101,8 +132,8 @@ def _further_facts(view: Json) -> list[tuple[str, Any]]:
 
 def _figures(result: Json) -> str:
     """As "1.5 (0.2 to 2.8; p = 0.02)"."""
-    details = f"{_interval(result['interval'])}; p = {result['p_value']:.3g}"
-    return f"{_number(result['estimate'])} ({details})"
+    details = f"{interval_text(result['interval'])}; p = {result['p_value']:.3g}"
+    return f"{number_text(result['estimate'])} ({details})"
 
 
 def _null_hypothesis(view: Json) -> str:
@@ -125,8 +156,10 @@ def _show_arms(arms: Sequence[Json]) -> None:
 def _show_intervals(intervals: Sequence[Json]) -> None:
     rows = []
     for entry in intervals:
-        estimate = _number(entry["estimate"])
-        rows.append([entry["label"], estimate, _interval(entry["interval"]), entry["assumption"]])
+        estimate = number_text(entry["estimate"])
+        rows.append(
+            [entry["label"], estimate, interval_text(entry["interval"]), entry["assumption"]]
+        )
     output.table(["Effect and method", "Estimate", "Interval", "Assumes"], rows)
 
 
@@ -142,6 +175,8 @@ def _show_diagnostics(view: Json) -> None:
     trust = view["trust"]
     worst = max(view["covariates"], key=lambda covariate: abs(covariate["difference"]))
     least_balanced = f"{worst['name']}, by {worst['difference']:.2g} SD"
+    if "arm" in worst:
+        least_balanced += f" in {worst['arm']}"
     if worst.get("balanced") is False:
         least_balanced += ". The design does not balance it"
     allocations = (
@@ -149,16 +184,18 @@ def _show_diagnostics(view: Json) -> None:
     )
     chances = f"{trust['lowest_chance']:.3f} to {trust['highest_chance']:.3f}"
     variance = f"{trust['variance_saved']:.0%} (ν = {trust['nu']:.2g}, R² = {trust['r2']:.2f})"
-    output.facts(
-        [
-            ("Smallest attainable p-value", trust["smallest_p_value"]),
-            ("Distinct allocations", allocations),
-            ("Chance of the first arm", chances),
-            ("Cohorts at their cap", f"{trust['fallback_rate']:.1%}"),
-            ("Unadjusted variance removed", variance),
-            ("Least balanced covariate", least_balanced),
-        ]
-    )
+    facts = [
+        ("Smallest attainable p-value", trust["smallest_p_value"]),
+        ("Distinct allocations", allocations),
+    ]
+    if "chances" not in trust:
+        facts.append(("Chance of the first arm", chances))
+    facts += [
+        ("Cohorts at their cap", f"{trust['fallback_rate']:.1%}"),
+        ("Unadjusted variance removed", variance),
+        ("Least balanced covariate", least_balanced),
+    ]
+    output.facts(facts)
 
 
 def _kind(analysis: Json) -> str:
@@ -166,14 +203,3 @@ def _kind(analysis: Json) -> str:
     if analysis["interim"]:
         return f"{kind}, interim"
     return kind
-
-
-def _number(value: float | None) -> str:
-    return "undefined" if value is None else f"{value:.4g}"
-
-
-def _interval(ends: Sequence[float | None] | None) -> str | None:
-    if not ends:
-        return None
-    texts = ["unbounded" if end is None else _number(end) for end in ends]
-    return " to ".join(texts)

@@ -5,6 +5,7 @@ from typing import Any
 
 from rerand.cli import output
 from rerand.cli.displays.approvals import show_awaiting
+from rerand.cli.displays.comparisons import show_chances
 from rerand.cli.displays.designs import covariate_facts
 from rerand.cli.displays.values import Json, moment
 
@@ -52,8 +53,12 @@ def show_reference_set(view: Json) -> None:
         facts = [("Digest", view["digest"]), ("Mean imbalance M", summary["mean_distance"])]
         if summary["fallback_rate"]:
             facts.append(("Cohorts at their cap", f"{summary['fallback_rate']:.1%}"))
-        facts.append(("Chance of the first arm", chances))
+        if "chances" not in summary:
+            facts.append(("Chance of the first arm", chances))
         output.facts(facts)
+        if "chances" in summary:
+            output.say()
+            show_chances(summary["chances"])
     output.warn(view["warnings"])
 
 

@@ -25,3 +25,14 @@ def at_sites(sites: Sequence[str] | None) -> str:
     if not sites:
         return ""
     return f" at {', '.join(sites)}"
+
+
+def number_text(value: float | None) -> str:
+    return "undefined" if value is None else f"{value:.4g}"
+
+
+def interval_text(ends: Sequence[float | None] | None) -> str | None:
+    if not ends:
+        return None
+    texts = ["unbounded" if end is None else number_text(end) for end in ends]
+    return " to ".join(texts)

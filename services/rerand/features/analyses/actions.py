@@ -88,7 +88,7 @@ def _queue_analysis(
     session.add(analysis)
 
     references.queue_replays(transaction, cohorts)
-    size = job_sizes.of_analysis(design, trial.enrolled, spec.statistic, family=request.family)
+    size = job_sizes.of_analysis(design, trial.enrolled, spec, family=request.family)
     queue.add(transaction, Kind.ANALYSE, number, size, replayed=cohorts)
     return number
 

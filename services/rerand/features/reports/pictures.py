@@ -67,7 +67,46 @@ def survival(analysis: AnalysisView, design: Design) -> str:
 
     curves = {arm.name: (arm.curve.time, arm.curve.survival) for arm in analysis.arms if arm.curve}
     time_label = design.outcome(analysis.outcome).time or "Time"
+    if analysis.comparisons:
+        return _data_url(results.survival_of_many(curves, time_label, design.arm_names))
     return _data_url(results.survival(curves, time_label))
+
+
+def forest(analysis: AnalysisView) -> str:
+    """The estimate and the intervals of each comparison that was tested."""
+    from rerand.plots import comparisons
+
+    rows = []
+    effect = ""
+    margin = None
+    for comparison in analysis.comparisons or ():
+        if not (comparison.interval and comparison.simultaneous_interval):
+            continue
+        row = comparisons.ForestRow(
+            comparison.name,
+            comparison.estimate,
+            comparison.interval,
+            comparison.simultaneous_interval,
+            is_interaction=comparison.kind == "interaction",
+        )
+        rows.append(row)
+        effect, _ = comparison.intervals[0].label.split(":", 1)
+        if comparison.non_inferiority:
+            margin = comparison.non_inferiority.null
+    is_ratio = str(analysis.effect).endswith("ratio")
+    figure = comparisons.forest(rows, effect, analysis.level, is_ratio=is_ratio, margin=margin)
+    return _data_url(figure)
+
+
+def arm_outcomes(analysis: AnalysisView, design: Design) -> str:
+    """The mean or the risk of each arm that has an outcome."""
+    from rerand.plots import comparisons
+
+    means = {arm.name: (arm.mean, arm.sd) for arm in analysis.arms if arm.mean is not None}
+    if design.outcome(analysis.outcome).type == "continuous":
+        return _data_url(comparisons.arm_means(means, analysis.outcome))
+    risks = {name: mean for name, (mean, _) in means.items()}
+    return _data_url(comparisons.arm_risks(risks, analysis.outcome))
 
 
 def tipping_point(analysis: AnalysisView) -> str:

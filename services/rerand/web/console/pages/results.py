@@ -7,6 +7,7 @@ from rerand.features.analyses.schemas import AnalysisRequest
 from rerand.features.cohorts.reading import list_draws
 from rerand.features.reports import reading as reports
 from rerand.features.reports.balance import show_balance, show_draws
+from rerand.intake.designs.contrasts import parse_contrasts
 from rerand.stats.design import Design
 from rerand.stats.design.statistics import STATISTICS
 from rerand.web.console import rendering
@@ -76,8 +77,10 @@ def _statistic_choices(design: Design) -> list[tuple[str, str]]:
 
 
 def _typed_analysis(page: PageRequest) -> AnalysisRequest:
+    contrasts = parse_contrasts(page.text("contrasts").splitlines(), page.trial.design)
     return page.parse(
         AnalysisRequest,
+        contrasts=contrasts or None,
         family=bool(page.text("family")),
         margin=page.typed_number("margin"),
         level=page.typed_number("level"),
