@@ -97,11 +97,11 @@ def _about_ratio(assumed: Assumptions, powers: ArmPowers) -> Iterator[str]:
     if {contrast.weights for contrast in assumed.compared} != usual or powers.aim == "alike":
         return
     power = getattr(powers, powers.aim)
-    planned = subjects_for(assumed, power)
+    planned = sum(arm.subjects for arm in powers.arms)
     treatments = assumed.arm_count - 1
     ratio = _nearest_simple_ratio(treatments)
     needed = subjects_for(assumed.with_ratio(ratio), power)
-    if not planned or not needed or needed > (1 - _NOTABLE_SAVING) * planned:
+    if not needed or needed > (1 - _NOTABLE_SAVING) * planned:
         return
     sentence = (
         f"Every comparison uses the control, so it is worth about √{treatments} = "

@@ -43,7 +43,7 @@ class Rejections:
 class ManyArmFormula(Formula):
     """Its `power` is the one that the assumptions aim at."""
 
-    precision: ClassVar[float] = 1e-6
+    precision: ClassVar[float] = 1e-5
 
     def power(self, n: float, effect: float) -> float:
         aim = self.assumed.aim
@@ -108,8 +108,9 @@ class ManyArmFormula(Formula):
 
         # The points give only what stepping down adds, since the first step is a non-central t.
         single = statistics.single_powers(critical_values[0])
-        later = (found & (values <= critical_values[0])).mean(axis=1)
-        each = np.minimum(1, single + later)
+        found_later = found & (values <= critical_values[0])
+        later = found_later.sum(axis=1, dtype=np.int32) / len(cutoffs)
+        each = np.minimum(1, single + statistics.evened(later))
 
         # Bonferroni's inequalities keep these two in step with the others, even near 0 and 1.
         sought = self.sought(effect)

@@ -18,6 +18,8 @@ from rerand.stats.arrays import Floats, Ints
 _POINTS = 2**15
 _GROUPS = 256
 """A smooth function of one variable is taken at this many equally likely values."""
+_GRID = 250
+"""Critical values are found where this over the degrees of freedom is a whole number."""
 MOST_FREEDOM = 1e7
 """Past this, Student's distribution is the normal one."""
 _DRIFTS = (-8.0, 1e4)
@@ -60,12 +62,19 @@ class Statistics:
     def at_points(self) -> Floats:
         """A row of values for each comparison, which stand for their joint distribution."""
         errors, groups = _points(self.loadings.shape[1])
-        values = (self.drifts[:, None] + self.loadings @ errors) / self.stretches[:, None]
-        if self.freedom > MOST_FREEDOM:
-            return values
-        chances = (np.arange(_GROUPS) + 0.5) / _GROUPS
-        spreads = np.sqrt(chdtri(self.freedom, chances) / self.freedom)
-        return np.asarray(values / spreads[groups])
+        values: Floats = (self.loadings / self.stretches[:, None]) @ errors
+        values += (self.drifts / self.stretches)[:, None]
+        if self.freedom <= MOST_FREEDOM:
+            chances = (np.arange(_GROUPS) + 0.5) / _GROUPS
+            values *= np.sqrt(self.freedom / chdtri(self.freedom, chances))[groups]
+        return values
+
+    def evened(self, chances: Floats) -> Floats:
+        """Comparisons that are alike get their mean, where the points would set them apart."""
+        correlations = self.loadings @ self.loadings.T
+        traits = np.column_stack([self.drifts, self.stretches, correlations @ self.drifts])
+        are_alike = np.isclose(traits[:, None], traits[None], rtol=1e-9).all(axis=2)
+        return np.asarray(are_alike @ chances / are_alike.sum(axis=1))
 
 
 def unit_loadings(weights: Floats, variances: Floats) -> Floats:
@@ -74,14 +83,22 @@ def unit_loadings(weights: Floats, variances: Floats) -> Floats:
     return np.asarray(loadings / np.linalg.norm(loadings, axis=1, keepdims=True))
 
 
-@lru_cache(maxsize=1024)
 def critical_value(family: Family, freedom: float) -> float:
     """What the family's largest statistic passes with chance alpha, if the arms are alike.
 
-    The errors are a direction times a length. Given the direction, the chance is an F tail.
+    It is nearly a line in 1/freedom, so a search over sizes needs it at only a few points.
     """
+    position = _GRID / freedom
+    below = math.floor(position)
+    at_below = _critical_value(family, _GRID / below if below else math.inf)
+    at_above = _critical_value(family, _GRID / (below + 1))
+    return at_below + (position - below) * (at_above - at_below)
+
+
+@lru_cache(maxsize=4096)
+def _critical_value(family: Family, freedom: float) -> float:
+    """The errors are a direction times a length. Given the direction, the chance is an F tail."""
     tail = family.alpha / 2 if family.two_sided else family.alpha
-    freedom = math.inf if freedom > MOST_FREEDOM else freedom
     unadjusted = float(-stdtrit(freedom, tail))
     if len(family.weights) == 1:
         return unadjusted
@@ -119,13 +136,11 @@ def step_down_values(family: Family, statistics: Statistics) -> Floats:
 def final_cutoffs(values: Floats, critical_values: Floats, *, two_sided: bool) -> Floats:
     """For each column of statistics, the critical value at which stepping down stops."""
     sizes = np.abs(values) if two_sided else values
-    cutoffs = np.full(values.shape[1], critical_values[0])
+    steps = np.zeros(values.shape[1], np.int8)
     for done in range(1, len(critical_values)):
-        goes_on = (sizes > cutoffs).sum(axis=0, dtype=np.int8) >= done
-        if not goes_on.any():
-            break
-        cutoffs[goes_on] = critical_values[done]
-    return cutoffs
+        passed = (sizes > critical_values[done - 1]).sum(axis=0, dtype=np.int8)
+        steps += (steps == done - 1) & (passed >= done)
+    return np.asarray(critical_values[steps])
 
 
 @lru_cache(maxsize=256)

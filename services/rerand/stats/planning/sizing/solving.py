@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from rerand.faults import InputError
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
@@ -14,6 +15,9 @@ from rerand.stats.planning.sizing.formula import Formula
 from rerand.stats.planning.sizing.many_arms import ManyArmFormula
 
 _LARGEST_LOG_HAZARD_RATIO = 13.0
+_MOST_SECANTS = 10
+_SETTLED_SCORE = 1e-3
+"""One more step from here leaves less error than the integrals have."""
 
 
 def formula_for(assumed: Assumptions, n: float) -> Formula:
@@ -67,7 +71,11 @@ def _size_with_one_test(assumed: Assumptions, effect: float, power: float) -> fl
         def excess(n: float) -> float:
             return formula.power(n, effect) - power
 
-        size = _root(excess, formula.fewest, 64, MOST_SUBJECTS, formula.precision)
+        size = None
+        if assumed.has_many_arms:
+            size = _size_by_secants(formula, effect, power, max(subjects, 64))
+        if size is None:
+            size = _root(excess, formula.fewest, 64, MOST_SUBJECTS, formula.precision)
         if size is None:
             raise refusal("effect", f"Too small: it needs over {MOST_SUBJECTS:,} subjects")
         return size
@@ -88,6 +96,35 @@ def _size_with_one_test(assumed: Assumptions, effect: float, power: float) -> fl
     # The answer must round up to that integer.
     unrounded = size_with_balance_of(least)
     return min(least, max(unrounded, least - 1 + 1e-6))
+
+
+def _size_by_secants(formula: Formula, effect: float, power: float, guess: float) -> float | None:
+    """For a formula that is slow. A power's normal score is nearly a line in √n.
+
+    It answers None if a few steps do not settle it.
+    """
+
+    def excess(root_n: float) -> float:
+        found = formula.power(root_n**2, effect)
+        return float(ndtri(min(max(found, 1e-15), 1 - 1e-15)) - ndtri(power))
+
+    lowest = math.sqrt(max(formula.fewest, 2 * formula.assumed.arm_count))
+    previous = max(math.sqrt(guess), lowest)
+    previous_excess = excess(previous)
+    current = 1.05 * previous
+    for _ in range(_MOST_SECANTS):
+        current_excess = excess(current)
+        slope = (current_excess - previous_excess) / (current - previous)
+        if not slope > 0:
+            return None
+        previous = current
+        previous_excess = current_excess
+        current -= current_excess / slope
+        if not lowest < current < math.sqrt(MOST_SUBJECTS):
+            return None
+        if abs(current_excess) < _SETTLED_SCORE:
+            return current**2
+    return None
 
 
 def effect_for(assumed: Assumptions, n: float, power: float) -> float:
