@@ -63,6 +63,15 @@ CASES = {
     "5 strata": Case(BEST, options={"sites": 5}),
     "At 2:1": Case(BEST, SIZES[:-1], options={"weights": (2, 1)}),
     "At 3:2": Case(BEST, SIZES[:-1], options={"weights": (3, 2)}),
+    "At 7:3, which has no slots": Case(BEST, SIZES[:-1], options={"weights": (7, 3)}),
+    "Three arms": Case(BEST, SIZES[:-1], options={"weights": (1, 1, 1)}),
+    "Four arms": Case(BEST, SIZES[:-1], options={"weights": (1, 1, 1, 1)}),
+    "Eight arms": Case(BEST, options={"weights": (1,) * 8}),
+    "At 5:3:2": Case(BEST, options={"weights": (5, 3, 2)}),
+    "Three arms, after an equal cohort": Case(
+        BEST, earlier=lambda size: [size], options={"weights": (1, 1, 1)}
+    ),
+    "Three arms in 2 strata": Case(BEST, options={"weights": (1, 1, 1), "sites": 2}),
     "`euclidean`, correlated covariates": Case(BEST | {"distance": "euclidean"}, kind="correlated"),
     "`euclidean` with `intersection`": Case(
         DRAWING | {"distance": "euclidean", "rule": "intersection"}, widths=(3, 10)
@@ -148,14 +157,12 @@ def runs_of(design, kind, data_set, runs=RUNS):
     return simulate(design, cohorts, runs=runs, seed=bytes([data_set] * 32))
 
 
-def guessed(assignments):
+def guessed(arms):
     """In %, over all ordered pairs of the cohort."""
-    first = assignments.astype(float)
-    second = 1 - first
-    if_first = np.maximum(first.T @ first, first.T @ second)
-    if_second = np.maximum(second.T @ first, second.T @ second)
-    others = ~np.eye(first.shape[1], dtype=bool)
-    return 100 * (if_first + if_second)[others].mean() / len(first)
+    in_arm = [np.equal(arms, arm).astype(float) for arm in range(arms.max() + 1)]
+    right = sum(np.max([known.T @ other for other in in_arm], axis=0) for known in in_arm)
+    others = ~np.eye(arms.shape[1], dtype=bool)
+    return 100 * right[others].mean() / len(arms)
 
 
 def gain(design, kind, data_sets):
@@ -168,8 +175,8 @@ def gain(design, kind, data_sets):
     last = slice(-sizes[-1], None)
     gains = []
     for data_set in range(data_sets):
-        own = runs_of(design, kind, data_set).assignments[:, last]
-        fair = runs_of(complete, kind, data_set, 4 * RUNS).assignments[:, last]
+        own = runs_of(design, kind, data_set).arms[:, last]
+        fair = runs_of(complete, kind, data_set, 4 * RUNS).arms[:, last]
         gains.append(guessed(own) - guessed(fair))
     return float(np.mean(gains))
 

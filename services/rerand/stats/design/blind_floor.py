@@ -12,7 +12,7 @@ from rerand.stats.design.allowances import ONE_DRAW, Allowance
 from rerand.stats.design.keys import DesignKeys
 
 _COUNTS_DECIDE = 4
-"""Up to this size, at equal arms, a second draw adds little to what the counts give away."""
+"""Up to this size, at equal slots, a second draw adds little to what the counts give away."""
 _MANY_WAYS = 10_000
 """A cohort with this many allocations may draw twice as often."""
 _DIVIDED_WAYS = 4
@@ -61,13 +61,15 @@ def _most_draws(design: DesignKeys, size: int, ways: int, earlier: int) -> int:
     covariates, or the few that they leave free. d is the smaller of those two numbers. Where as
     many subjects came before, their arms, which nobody knows, free more directions.
     """
+    least = 1
     if design.balance.strata or design.method.makes_pairs:
         # Complete randomization leaves their arms unrelated, so any relation is a gain.
         ways = max(1, ways // _DIVIDED_WAYS)
-    elif size <= _COUNTS_DECIDE and design.share == 0.5:
-        return 2
+    elif size <= _COUNTS_DECIDE and design.has_equal_slots:
+        least = 2
 
-    all_directions = ways.bit_length() - 1
+    # Many slots have more allocations than the subjects have directions.
+    all_directions = min(ways.bit_length(), size) - 1
     balanced = _directions(design)
     free = all_directions - balanced
     if earlier >= size:
@@ -76,7 +78,7 @@ def _most_draws(design: DesignKeys, size: int, ways: int, earlier: int) -> int:
     if ways >= _MANY_WAYS:
         factor *= 2
     fourth_root = math.isqrt(math.isqrt(ways))
-    return factor * fourth_root
+    return max(least, factor * fourth_root)
 
 
 def _directions(design: DesignKeys) -> int:

@@ -174,10 +174,14 @@ class DesignKeys(DesignSection):
         return slots_of(self.ratio, self.open_arms, merged=self.merges_slots)
 
     @property
+    def has_equal_slots(self) -> bool:
+        open_shares = {share for share in self.slot_shares if share}
+        return len(open_shares) == 1
+
+    @property
     def has_exact_chances(self) -> bool:
         """Whether every subject's chance of an arm is exactly as stated, whatever their values."""
-        open_shares = {share for share in self.slot_shares if share}
-        return len(open_shares) == 1 or self.method.holds_any_ratio
+        return self.has_equal_slots or self.method.holds_any_ratio
 
     @property
     def slot_exchanges(self) -> int:
