@@ -59,6 +59,7 @@ _RUNNING_A_TRIAL: dict[str, Command | CommandGroup] = {
     "outcomes": enrolling.outcomes,
     "analyze": analyses.analyze,
     "analyses": analyses.analyses,
+    "balance": reports.balance,
     "report": reports.report,
     "subject": CommandGroup(
         "Find, correct and withdraw subjects.",

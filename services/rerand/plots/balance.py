@@ -1,6 +1,9 @@
 """How unbalanced the arms are: by cohort, by covariate, and among one cohort's draws."""
 
+import math
+import textwrap
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,27 +11,51 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy.special import chdtri
 
-from rerand.plots.figures import BLUE, GREY, INK, VERMILION, add_legend, new_figure, short_label
+from rerand.plots.figures import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    add_legend,
+    literal,
+    new_figure,
+    short_label,
+    styled,
+)
+from rerand.stats.arrays import Ints
 
 MOST_COVARIATES = 40
 _MARKED_COHORTS = 60
 """For more cohorts than this, lines have no markers."""
+_ROWS_IN_ALL_PANELS = 32
+"""Of covariates. With more, the figure would not fit on a page."""
+_PANELS_ACROSS = 4
+_TITLE_LETTERS = 60
+"""About how many fit across all the panels."""
+
+
+@dataclass(frozen=True)
+class LovePanel:
+    arms: Sequence[str]
+    """The names of the two that are compared."""
+    differences: Sequence[float]
+    chance: float
 
 
 def by_cohort(
     cohorts: Sequence[int],
     distances: Sequence[float],
     thresholds: Sequence[float | None],
-    ranks: Sequence[int] | None,
+    freedoms: Sequence[int] | None,
 ) -> Figure:
     """The imbalance after each cohort, with its threshold.
 
-    If `ranks` are given, plain randomization is drawn too, as a χ² with those degrees of freedom.
+    If `freedoms` are given, plain randomization is drawn too, as a χ² with those degrees of freedom.
     """
     figure, axes = new_figure(7, 3.6)
     has_markers = len(cohorts) <= _MARKED_COHORTS
-    if ranks is not None:
-        _draw_plain_randomization(axes, cohorts, ranks)
+    if freedoms is not None:
+        _draw_plain_randomization(axes, cohorts, freedoms)
     if any(thresholds):
         axes.plot(
             cohorts,
@@ -63,24 +90,44 @@ def love(
     """
     order = np.argsort(np.abs(differences), kind="stable")[-MOST_COVARIATES:]
     figure, axes = new_figure(7, 1.5 + 0.24 * len(order))
-    label = "Plain randomization: 19 in 20"
-    axes.axvspan(-chance, chance, color=GREY, alpha=0.18, linewidth=0, label=label)
-    axes.axvline(0, color=INK, linewidth=0.8)
-    rows = np.arange(len(order))
-    shown = np.array(differences)[order]
-    hollow = np.array([names[index] in unbalanced for index in order])
-    if not hollow.all():
-        axes.plot(shown[~hollow], rows[~hollow], "o", color=BLUE, label="This trial")
-    if hollow.any():
-        label = "Not balanced, by design"
-        axes.plot(shown[hollow], rows[hollow], "o", color=BLUE, fillstyle="none", label=label)
-    axes.set_yticks(rows, [short_label(names[index]) for index in order])
+    _draw_differences(axes, names, differences, order, chance, unbalanced)
     widest = 1.15 * max(chance, *np.abs(differences))
-    axes.set(xlim=(-widest, widest), ylim=(-0.7, len(order) - 0.3))
+    axes.set_xlim(-widest, widest)
     first = short_label(arms[0], 20)
     second = short_label(arms[1], 20)
     axes.set_xlabel(f"{first} less {second}, in standard deviations")
     add_legend(figure)
+    return figure
+
+
+def love_panels(
+    names: Sequence[str], panels: Sequence[LovePanel], unbalanced: Collection[str] = ()
+) -> Figure:
+    """A Love plot for each panel, all with one scale and one order of the covariates.
+
+    Each has its own band, since unequal arms differ by chance to unequal degrees.
+    """
+    down = math.ceil(len(panels) / _PANELS_ACROSS)
+    across = math.ceil(len(panels) / down)
+    largest = np.abs([panel.differences for panel in panels]).max(axis=0)
+    order = np.argsort(largest, kind="stable")[-(_ROWS_IN_ALL_PANELS // down) :]
+    widest = 1.15 * max(*largest, *(panel.chance for panel in panels))
+
+    figure = Figure(figsize=(7, 0.8 + down * (1.1 + 0.21 * len(order))), layout="constrained")
+    for place, panel in enumerate(panels):
+        axes = styled(figure.add_subplot(down, across, place + 1))
+        _draw_differences(axes, names, panel.differences, order, panel.chance, unbalanced)
+        axes.set_xlim(-widest, widest)
+        axes.xaxis.set_major_locator(MaxNLocator(4, symmetric=True, steps=(1, 2, 5, 10)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "−")))
+        axes.tick_params(axis="x", labelsize=8)
+        axes.tick_params(axis="y", labelleft=place % across == 0)
+        axes.set_title(_panel_title(panel, _TITLE_LETTERS // across), fontsize=9)
+
+    # The legend is of the first panel alone, or it would repeat itself.
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper left", ncols=3, frameon=False)
+    figure.supxlabel("Difference, in standard deviations", fontsize="medium")
     return figure
 
 
@@ -109,12 +156,44 @@ def draws(
     return figure
 
 
-def _draw_plain_randomization(axes: Axes, cohorts: Sequence[int], ranks: Sequence[int]) -> None:
+def _draw_differences(
+    axes: Axes,
+    names: Sequence[str],
+    differences: Sequence[float],
+    order: Ints,
+    chance: float,
+    unbalanced: Collection[str],
+) -> None:
+    """A row for each covariate in `order`, from the bottom."""
+    label = "Plain randomization: 19 in 20"
+    axes.axvspan(-chance, chance, color=GREY, alpha=0.18, linewidth=0, label=label)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    rows = np.arange(len(order))
+    shown = np.array(differences)[order]
+    hollow = np.array([names[index] in unbalanced for index in order])
+    if not hollow.all():
+        axes.plot(shown[~hollow], rows[~hollow], "o", color=BLUE, label="This trial")
+    if hollow.any():
+        label = "Not balanced, by design"
+        axes.plot(shown[hollow], rows[hollow], "o", color=BLUE, fillstyle="none", label=label)
+    axes.set_yticks(rows, [short_label(names[index]) for index in order])
+    axes.set_ylim(-0.7, len(order) - 0.3)
+
+
+def _panel_title(panel: LovePanel, width: int) -> str:
+    """A long name takes several lines, since names often differ only at their ends."""
+    first, second = panel.arms
+    lines = textwrap.wrap(first, width, max_lines=4, placeholder="…")
+    lines += textwrap.wrap(f"less {second}", width, max_lines=2, placeholder="…")
+    return literal("\n".join(lines))
+
+
+def _draw_plain_randomization(axes: Axes, cohorts: Sequence[int], freedoms: Sequence[int]) -> None:
     """The mean imbalance with no balancing, and a band that holds 9 trials in 10."""
     edges = np.repeat(cohorts, 2) + np.tile([-0.5, 0.5], len(cohorts))
-    means = np.repeat(ranks, 2)
+    means = np.repeat(freedoms, 2)
 
-    # The rank seldom changes, so only the corners of the line are kept.
+    # They seldom change, so only the corners of the line are kept.
     changes = np.flatnonzero(np.diff(means))
     corners = np.unique([0, *changes, *(changes + 1), len(means) - 1])
     edges = edges[corners]

@@ -9,6 +9,7 @@ def show_checked_design(view: Json) -> None:
     sizes = design["planned_cohorts"]
     facts = [
         ("Edition", design.get("edition", 1)),
+        *arm_facts(design),
         ("Planned subjects", sum(sizes)),
         ("Planned cohorts", len(sizes)),
         ("Method", design["balance"]["method"]),
@@ -22,6 +23,22 @@ def show_checked_design(view: Json) -> None:
     output.say(f"The design of {design['name']} is valid.")
     output.facts(facts)
     output.warn(view["warnings"])
+
+
+def arm_facts(design: Json, closed_from: Json | None = None) -> list[tuple[str, str]]:
+    """Nothing for two arms, unless they are made of slots."""
+    weights = [arm["weight"] for arm in design["arms"]]
+    if len(weights) == 2 and weights[0] == weights[1]:
+        return []  # This spares the usual trial the time that the import takes.
+
+    from rerand.stats.design import Design, description
+
+    facts = []
+    for heading, lines in description.arm_facts(Design.model_validate(design), closed_from).items():
+        first, *others = lines
+        facts.append((heading, first))
+        facts += [("", line) for line in others]
+    return facts
 
 
 def covariate_facts(design: Json) -> list[tuple[str, str]]:

@@ -11,6 +11,8 @@ _BALANCE_HEADINGS = {
     "draws": "Draws",
     "threshold": "Threshold",
     "distance": "Imbalance M",
+    "slots": "Slots",
+    "plain_distance": "Plain M",
     "fallback": "Fallback",
 }
 
@@ -41,16 +43,23 @@ def show_cohorts(views: Sequence[Json]) -> None:
         row += [balance.get(key) for key in balance_keys]
         rows.append(row)
     output.table(headings, rows)
+    if "slots" in balance_keys:
+        output.say(
+            "M is among the open slots. Each arm is one slot, unless the trial merges slots."
+        )
+    if "plain_distance" in balance_keys:
+        output.say("Plain M is about what plain randomization would give.")
 
 
 def _balance_keys(views: Sequence[Json]) -> list[str]:
     """A method that takes subjects in turn has no budget, draws or threshold to show."""
-    reasons = {view["balance"]["reason"] for view in views if "balance" in view}
-    if not reasons:
+    balances = [view["balance"] for view in views if "balance" in view]
+    if not balances:
         return []
-    if reasons == {"in-turn"}:
-        return ["distance"]
-    return list(_BALANCE_HEADINGS)
+    keys = [key for key in _BALANCE_HEADINGS if key in balances[0]]
+    if all(balance["reason"] == "in-turn" for balance in balances):
+        return [key for key in keys if key in ("distance", "slots", "plain_distance")]
+    return keys
 
 
 def subject_columns(views: Sequence[Json], *keys: str) -> dict[str, list[Any]]:

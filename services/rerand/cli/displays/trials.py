@@ -6,7 +6,7 @@ from typing import Any
 from rerand.cli import output
 from rerand.cli.displays.approvals import show_awaiting
 from rerand.cli.displays.comparisons import show_chances
-from rerand.cli.displays.designs import covariate_facts
+from rerand.cli.displays.designs import arm_facts, covariate_facts
 from rerand.cli.displays.values import Json, moment
 
 _CUT_CONDITIONS = {
@@ -102,7 +102,9 @@ def _allocation_facts(view: Json) -> list[tuple[str, Any]]:
     arms = [f"{arm['name']} {arm['weight']:g}" for arm in view["design"]["arms"]]
     plan = view["plan"]
     balance = view["design"]["balance"]
-    facts = [("Arms", " : ".join(arms)), ("Method", balance["method"])]
+    described = arm_facts(view["design"], view.get("closed_from"))
+    facts: list[tuple[str, Any]] = [*described] or [("Arms", " : ".join(arms))]
+    facts.append(("Method", balance["method"]))
     for key, name in _METHOD_KEYS.items():
         value = balance.get(key)
         if value:

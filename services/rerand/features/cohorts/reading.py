@@ -14,7 +14,13 @@ from rerand.db.tables.cohorts import Allocation, Cohort, Subject
 from rerand.db.tables.jobs import Job, Kind
 from rerand.errors import Conflict, NotFound
 from rerand.features.cohorts import queries
-from rerand.features.cohorts.schemas import AssignmentView, CohortSummary, CohortView, both_sites
+from rerand.features.cohorts.schemas import (
+    AssignmentView,
+    BalanceView,
+    CohortSummary,
+    CohortView,
+    both_sites,
+)
 
 _CohortRow = tuple[Cohort, Job, Allocation | None]
 """A cohort, the job that allocates it and, once that job is done, its allocation."""
@@ -72,6 +78,22 @@ def list_draws(trial_request: TrialRequest, *, number: int) -> Iterator[str]:
     return draws_codec.csv_lines(blocks, accepted_draw)
 
 
+def balance_view(
+    transaction: TrialTransaction, stored: dict[str, Any], design_version: int
+) -> BalanceView:
+    """From what the log holds of a cohort, and the version of the design that it had."""
+    view = BalanceView(**stored)
+    design = transaction.design
+    if len(design.slots) == 2:
+        return view
+    if design.closed_arms:
+        design = transaction.design_at(design_version)
+    view.slots = len(design.open_slots)
+    if design.has_chi_squared_distance:
+        view.plain_distance = view.rank * design.slot_freedom
+    return view
+
+
 def _find(transaction: TrialTransaction, number: int) -> _CohortRow:
     found = _visible_cohorts(transaction, Cohort.number == number)
     if found:
@@ -112,5 +134,5 @@ def _summary_fields(
         "submitted_at": cohort.submitted_at,
     }
     if allocation and transaction.may(Permission.SEE_BALANCE):
-        fields["balance"] = allocation.balance
+        fields["balance"] = balance_view(transaction, allocation.balance, cohort.design_version)
     return fields

@@ -10,47 +10,33 @@ from rerand.core.access import TrialRequest
 from rerand.core.permissions import Permission
 from rerand.core.transactions import TrialTransaction
 from rerand.db.tables.cohorts import Allocation, Assignment, Cohort, Subject
-from rerand.errors import NotFound
+from rerand.errors import Conflict, NotFound
 from rerand.features.cohorts import queries
+from rerand.features.cohorts.reading import balance_view
 from rerand.features.cohorts.schemas import BalanceView
-from rerand.stats.allocation.coding import code_subjects, standardize
-from rerand.stats.arrays import Arms, Floats
-from rerand.stats.design import Design
+from rerand.features.reports.differences import ArmCovariates
+from rerand.features.reports.schemas import ArmDifferences, BalanceSummary
+from rerand.stats.allocation.coding import code_subjects
 
 _PLOTTED_DRAWS = 1500
 """The most draws that a plot shows."""
 
 
-@dataclass(frozen=True)
-class ArmDifferences:
-    """How far one arm is from the design's last arm."""
-
-    arms: tuple[str, str]
-    """The names of the two."""
-    differences: dict[str, float]
-    """The one's mean less the last's, by coded covariate, in standard deviations over everyone."""
-    chance: float
-    """Plain randomization keeps such a difference within this bound 19 times in 20."""
-
-    @property
-    def largest(self) -> tuple[str, float]:
-        """The covariate in which the arms differ most, and the size of that difference."""
-        covariate = max(self.differences, key=lambda name: abs(self.differences[name]))
-        return covariate, abs(self.differences[covariate])
-
-
-@dataclass(frozen=True)
-class BalanceReport:
+class BalanceReport(BalanceSummary):
     cohorts: dict[int, BalanceView]
     """By the cohort's number."""
     chi_squared: bool
-    """Whether the distance is about χ² under plain randomization, with the rank as its mean."""
-    comparisons: list[ArmDifferences]
-    """One for each arm but the last, once both have somebody."""
+    """Whether the distance is about χ² under plain randomization."""
 
     @property
-    def latest(self) -> BalanceView:
-        return self.cohorts[max(self.cohorts)]
+    def plain_distances(self) -> list[int]:
+        """The mean of that χ², after each cohort."""
+        return [cohort.plain_distance or cohort.rank for cohort in self.cohorts.values()]
+
+    @property
+    def least_alike(self) -> ArmDifferences:
+        """The comparison that has the largest difference."""
+        return max(self.comparisons, key=lambda comparison: comparison.largest[1])
 
 
 @dataclass(frozen=True)
@@ -72,6 +58,13 @@ def show_balance(trial_request: TrialRequest) -> BalanceReport | None:
         return report
 
 
+def summarize_balance(trial_request: TrialRequest) -> BalanceSummary:
+    report = show_balance(trial_request)
+    if report is None:
+        raise Conflict("No cohort is allocated yet, so there is no balance to show")
+    return report
+
+
 def balance_of(transaction: TrialTransaction) -> BalanceReport | None:
     """None until a cohort is allocated. The caller must log that its reader saw the balance."""
     transaction.require(Permission.SEE_BALANCE)
@@ -89,42 +82,27 @@ def balance_of(transaction: TrialTransaction) -> BalanceReport | None:
     subjects = transaction.session.execute(allocated).all()
     arms = np.array([subject.arm for subject in subjects])
     coded = code_subjects(design, [subject.covariates for subject in subjects])
-    comparisons = compare_with_last_arm(design, arms, coded)
-
-    chi_squared = design.is_mahalanobis or design.balance.distance == "per-cohort"
-    return BalanceReport(cohorts, chi_squared, comparisons)
-
-
-def compare_with_last_arm(design: Design, arms: Arms, coded: Floats) -> list[ArmDifferences]:
-    """From each subject's arm and coded covariates."""
-    standardized = standardize(coded)
-    last_arm = len(design.arms) - 1
-    last_rows = standardized[arms == last_arm]
-
-    comparisons = []
-    for arm in range(last_arm):
-        rows = standardized[arms == arm]
-        if not rows.size or not last_rows.size:
-            continue
-        # A standardized column has length 1, so its standard deviation is 1/√(n − 1).
-        in_deviations = (rows.mean(axis=0) - last_rows.mean(axis=0)) * math.sqrt(len(arms) - 1)
-        comparison = ArmDifferences(
-            arms=(design.arm_name(arm), design.arm_name(last_arm)),
-            differences=dict(zip(design.columns, in_deviations.tolist(), strict=True)),
-            chance=1.96 * math.sqrt(1 / len(rows) + 1 / len(last_rows)),
-        )
-        comparisons.append(comparison)
-    return comparisons
+    by_arm = ArmCovariates(design, arms, coded)
+    return BalanceReport(
+        through_cohort=max(cohorts),
+        latest=cohorts[max(cohorts)],
+        arms=by_arm.means(),
+        comparisons=by_arm.comparisons(),
+        ranges=by_arm.ranges(),
+        cohorts=cohorts,
+        chi_squared=design.has_chi_squared_distance,
+    )
 
 
 def _balance_by_cohort(transaction: TrialTransaction) -> dict[int, BalanceView]:
     query = (
-        select(Allocation.cohort, Allocation.balance)
-        .filter_by(trial_id=transaction.trial.id)
+        select(Allocation.cohort, Allocation.balance, Cohort.design_version)
+        .join_from(Allocation, Cohort)
+        .where(Allocation.trial_id == transaction.trial.id)
         .order_by(Allocation.cohort)
     )
     rows = transaction.session.execute(query)
-    return {number: BalanceView(**balance) for number, balance in rows}
+    return {number: balance_view(transaction, stored, version) for number, stored, version in rows}
 
 
 def show_draws(trial_request: TrialRequest, *, number: int) -> Draws:
@@ -133,8 +111,8 @@ def show_draws(trial_request: TrialRequest, *, number: int) -> Draws:
         allocation = transaction.session.get(Allocation, (trial_id, number))
         if allocation is None:
             raise NotFound("There is no such allocated cohort")
-        balance = BalanceView(**allocation.balance)
         cohort = transaction.session.get_one(Cohort, (trial_id, number))
+        balance = balance_view(transaction, allocation.balance, cohort.design_version)
         draws_codec = transaction.codec.draws(cohort.size, len(transaction.design.slots))
         transaction.disclose("draws", cohort=number)
 

@@ -19,9 +19,10 @@ from rerand.stats.design import Covariate
 
 @dataclass(frozen=True)
 class ParticipantGroup:
-    """The subjects of one arm, or of both together."""
+    """The subjects of one arm, or of all together."""
 
     name: str
+    closed: bool
     covariates: list[dict[str, Any]]
     """Each subject's values, as randomized."""
     withdrawn: int
@@ -44,10 +45,11 @@ def read_groups(transaction: TrialTransaction, *, by_arm: bool) -> list[Particip
     unblinded_ids = set(transaction.session.scalars(emergencies))
     ids_by_outcome = _subjects_with_each_outcome(transaction)
 
-    def group_of(name: str, subjects: Sequence[Any]) -> ParticipantGroup:
+    def group_of(name: str, subjects: Sequence[Any], *, closed: bool = False) -> ParticipantGroup:
         ids = {subject.id for subject in subjects}
         return ParticipantGroup(
             name,
+            closed=closed,
             covariates=[subject.covariates for subject in subjects],
             withdrawn=sum(subject.withdrawn for subject in subjects),
             in_error=sum(subject.randomized_in_error for subject in subjects),
@@ -59,7 +61,7 @@ def read_groups(transaction: TrialTransaction, *, by_arm: bool) -> list[Particip
     if by_arm:
         for index, arm in enumerate(transaction.design.arms):
             in_arm = [subject for subject in everyone if subject.arm == index]
-            groups.append(group_of(arm.name, in_arm))
+            groups.append(group_of(arm.name, in_arm, closed=bool(arm.closed)))
     together = "Both arms" if len(transaction.design.arms) == 2 else "All arms"
     groups.append(group_of(together, everyone))
     return groups

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rerand.features.analyses.schemas import AnalysisView
-    from rerand.features.reports.balance import ArmDifferences, BalanceReport, Draws
+    from rerand.features.reports.balance import BalanceReport, Draws
+    from rerand.features.reports.schemas import ArmDifferences
     from rerand.stats.design import Design
     from rerand.stats.planning.checking import CheckedSizing
 
@@ -27,10 +28,10 @@ def by_cohort(report: BalanceReport) -> str:
     cohorts = report.cohorts.values()
     distances = [cohort.distance for cohort in cohorts]
     thresholds = [cohort.threshold for cohort in cohorts]
-    ranks = None
+    freedoms = None
     if report.chi_squared:
-        ranks = [max(1, cohort.rank) for cohort in cohorts]
-    return _data_url(balance.by_cohort(numbers, distances, thresholds, ranks))
+        freedoms = [max(1, mean) for mean in report.plain_distances]
+    return _data_url(balance.by_cohort(numbers, distances, thresholds, freedoms))
 
 
 def love(comparison: ArmDifferences, unbalanced: list[str]) -> str:
@@ -41,6 +42,18 @@ def love(comparison: ArmDifferences, unbalanced: list[str]) -> str:
     differences = list(comparison.differences.values())
     figure = balance.love(covariates, differences, comparison.chance, comparison.arms, unbalanced)
     return _data_url(figure)
+
+
+def love_panels(comparisons: list[ArmDifferences], unbalanced: list[str]) -> str:
+    """A Love plot for each comparison, on one scale."""
+    from rerand.plots import balance
+
+    covariates = list(comparisons[0].differences)
+    panels = [
+        balance.LovePanel(each.arms, list(each.differences.values()), each.chance)
+        for each in comparisons
+    ]
+    return _data_url(balance.love_panels(covariates, panels, unbalanced))
 
 
 def draws(thinned: Draws) -> str:

@@ -149,6 +149,7 @@ def _record(transaction: TrialTransaction) -> dict[str, Any]:
         "milestones": history.read_events(transaction, _MILESTONES),
         "access_to_arms": access_to_arms,
         "amendments": amendment_views(transaction),
+        "first_design": transaction.design_at(1),
         "reference_digest": sealed.digest if sealed else None,
         "log_length": log.length,
         "log_head": log.head,

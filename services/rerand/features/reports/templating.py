@@ -1,19 +1,24 @@
 """The Jinja environment and its filters. Every value is escaped, and a missing one is an error."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from rerand.features.reports import pictures
+from rerand.stats.design import description
 from rerand.stats.design.concealed import concealed_options
 
 _MOST_LISTED = 10
 _KEPT_AT_EACH_END = 4
+_COLUMNS_ON_A_PAGE = 5
+
+T = TypeVar("T")
 
 
 def environment(*packages: str) -> Environment:
@@ -34,8 +39,10 @@ def environment(*packages: str) -> Environment:
         "of": counted,
         "shortened": shortened,
         "stop": full_stop,
+        "in_tables": in_tables,
     }
     jinja.globals["pictures"] = pictures
+    jinja.globals["words"] = description
     jinja.globals["concealed_options"] = concealed_options
     return jinja
 
@@ -101,6 +108,13 @@ def shortened(counts: Sequence[int]) -> str:
     has_commas = max(counts, default=0) > 999
     separator = "; " if has_commas else ", "
     return separator.join(shown)
+
+
+def in_tables(columns: Sequence[T]) -> list[Sequence[T]]:
+    """The columns, shared evenly among as few tables as will fit across a printed page."""
+    tables = math.ceil(len(columns) / _COLUMNS_ON_A_PAGE)
+    width = math.ceil(len(columns) / tables)
+    return [columns[start : start + width] for start in range(0, len(columns), width)]
 
 
 def full_stop(message: object) -> str:

@@ -14,6 +14,7 @@ from rerand.db.tables.analyses import ReferenceSet
 from rerand.db.tables.recovery import LossStatus
 from rerand.db.tables.subjects import Emergency
 from rerand.db.tables.trials import Approval, Member, State, Trial
+from rerand.features.amendments.reading import amendment_views
 from rerand.features.cohorts import dispensing, queries
 from rerand.features.cohorts.disclosure import progress_of
 from rerand.features.cohorts.plans import current_plan
@@ -71,6 +72,8 @@ def read_trial(trial_request: TrialRequest) -> TrialView:
             design_version=trial.design_version,
             plan=current_plan(transaction),
             warnings=_warnings(transaction, restored=restored, waiting=waiting),
+            chances=_chances(transaction),
+            closed_from=_closed_from(transaction),
             algorithm=trial.algorithm,
             seed_commitment=trial.seed_commitment,
             public_key=trial.public_key,
@@ -145,6 +148,23 @@ def list_approvals(trial_request: TrialRequest) -> list[ApprovalView]:
         query = select(Approval).filter_by(trial_id=transaction.trial.id).order_by(Approval.number)
         requests = transaction.session.scalars(query).all()
         return [approvals.view(transaction, approval) for approval in requests]
+
+
+def _chances(transaction: TrialTransaction) -> dict[str, float] | None:
+    design = transaction.design
+    if len(design.slots) == 2:
+        return None
+    return dict(zip(design.arm_names, map(float, design.chances), strict=True))
+
+
+def _closed_from(transaction: TrialTransaction) -> dict[str, int] | None:
+    if not transaction.design.closed_arms:
+        return None
+    return {
+        closure.arm: amendment.first_cohort
+        for amendment in amendment_views(transaction)
+        for closure in amendment.closures or ()
+    }
 
 
 def _summary(transaction: TrialTransaction) -> TrialSummary:

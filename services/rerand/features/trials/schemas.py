@@ -56,6 +56,12 @@ class TrialView(TrialSummary):
     design_version: int
     plan: PlanView
     warnings: list[str]
+    chances: Omitted[dict[str, float]] = Field(
+        None, description="Of each arm, for the next subject. With more than two arms or slots"
+    )
+    closed_from: Omitted[dict[str, int]] = Field(
+        None, description="By its name, the first cohort without each arm that was closed"
+    )
     algorithm: int = Field(description="The number of the draw algorithm")
     seed_commitment: str = Field(description="SHA-256 of the seed")
     public_key: str = Field(description="The Ed25519 key that signs its checkpoints, in hex")

@@ -241,6 +241,11 @@ class DesignKeys(DesignSection):
         has_tiers = any(covariate.tier for covariate in self.covariates)
         return self.distance.mahalanobis and not has_tiers
 
+    @property
+    def has_chi_squared_distance(self) -> bool:
+        """Whether M is about χ² with no balancing, with its rank × `slot_freedom` as its mean."""
+        return self.is_mahalanobis or self.balance.distance == "per-cohort"
+
     def possible_allocations(self, size: int) -> int:
         """How many allocations to expect of a cohort that is yet to come."""
         if self.method.makes_pairs:

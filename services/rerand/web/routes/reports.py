@@ -1,12 +1,19 @@
-"""The route for a trial's report."""
+"""The routes for a trial's report and its balance."""
 
 from fastapi import APIRouter, Response
 
-from rerand.features.reports import reading
+from rerand.features.reports import balance, reading
+from rerand.features.reports.schemas import BalanceSummary
 from rerand.web.http.dependencies import Viewer
 from rerand.web.http.downloads import file_of
 
 router = APIRouter(prefix="/v1/trials/{name}", tags=["Report"])
+
+
+@router.get("/balance")
+def show_balance(trial_request: Viewer) -> BalanceSummary:
+    """Each arm's size and covariate means, and how far the arms differ."""
+    return balance.summarize_balance(trial_request)
 
 
 @router.get("/report", **file_of("text/html"))
