@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadgroup --ignore tests/drill
 install: .venv/installed
 
 # The examples are copied into the environment, so a change to them installs again.
-.venv/installed: pyproject.toml $(wildcard examples/*.*)
+.venv/installed: pyproject.toml $(wildcard examples/*.* examples/*/*.*)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rerand needs Python 3.11 or newer: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) --editable '.[dev]'

@@ -11,7 +11,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from importlib.resources import files
 from pathlib import Path
 from secrets import token_hex
@@ -29,18 +29,34 @@ from rerand.stats.design import Design
 EXAMPLES = Path(str(files("rerand.examples").joinpath("design.toml"))).parent
 
 
-def run_demo(folder: Path, threads: int) -> None:
+@dataclass(frozen=True)
+class Example:
+    subfolder: str
+    """Where its files are, both among the examples and in the demo's folder."""
+    treatment: str
+
+    @property
+    def files(self) -> Path:
+        return EXAMPLES / self.subfolder
+
+
+TWO_ARMS = Example("", "a blood-pressure drug")
+THREE_ARMS = Example("three-arms", "two doses of a drug for knee pain")
+
+
+def run_demo(folder: Path, threads: int, example: Example = TWO_ARMS) -> None:
     from rerand.verify import verify_bundle
 
-    design = read_design(EXAMPLES / "design.toml")
+    design = read_design(example.files / "design.toml")
+    folder = folder / example.subfolder
     folder.mkdir(parents=True, exist_ok=True)
     bundle = folder / f"{design.name}.zip"
     report = folder / f"{design.name}-report.html"
     home = _new_home(folder)
     password = token_hex(8)
-    output.say("A synthetic trial of a blood-pressure drug, on a server of its own.")
+    output.say(f"A synthetic trial of {example.treatment}, on a server of its own.")
     with _server(home) as client:
-        _run_trial(client, design)
+        _run_trial(client, design, example)
         client.download(trial_path(design.name, "export"), bundle)
         client.download(trial_path(design.name, "report"), report)
         client.send("PUT", "/v1/me/password", json={"password": password})
@@ -51,7 +67,7 @@ def run_demo(folder: Path, threads: int) -> None:
 
     for name in ("design.toml", "cohort-1.csv"):
         if not (folder / name).exists():  # It may have been edited since the last demo.
-            shutil.copyfile(EXAMPLES / name, folder / name)
+            shutil.copyfile(example.files / name, folder / name)
     _show_what_to_try(design, folder, home, bundle, report, password)
 
 
@@ -79,7 +95,7 @@ Or do that from the command line, with the API's docs at http://127.0.0.1:8000/d
     )
 
 
-def _run_trial(client: Client, design: Design) -> None:
+def _run_trial(client: Client, design: Design, example: Example) -> None:
     name = design.name
     _step("1. Fix the design. The server commits to a secret seed")
     trial = client.post("/v1/trials", json=design.as_json())
@@ -87,12 +103,13 @@ def _run_trial(client: Client, design: Design) -> None:
 
     _step("2. Enroll each cohort. It is redrawn until the arms, counting everyone, are balanced")
     cohorts = []
-    for path in sorted(EXAMPLES.glob("cohort-*.csv")):
+    for path in sorted(example.files.glob("cohort-*.csv")):
         upload = {"file": path.read_bytes()}
         cohorts.append(client.finish(trial_path(name, "cohorts"), "the cohort", files=upload))
     show_cohorts(cohorts)
+    plain_distance = design.width * design.slot_freedom
     output.say(
-        f"M is how unbalanced the arms are. Plain randomization averages {design.width}.\n"
+        f"M is how unbalanced the arms are. Plain randomization averages {plain_distance}.\n"
         "That is a gain in balance. In power, it is only a few points over a trial that\n"
         "adjusts for the same covariates in its analysis."
     )
@@ -106,17 +123,18 @@ def _run_trial(client: Client, design: Design) -> None:
     for cohort in cohorts:
         for assignment in cohort["assignments"]:
             arms[assignment["id"]] = assignment["arm"]
-    client.post(trial_path(name, "outcomes"), files={"file": _observed_outcomes(design, arms)})
+    observed = _observed_outcomes(design, example, arms)
+    client.post(trial_path(name, "outcomes"), files={"file": observed})
     client.post(trial_path(name, "lock"))
     client.post(trial_path(name, "unblind"))
     analysis = client.finish(trial_path(name, "analyses"), "the analysis", json={})
     show_analysis(analysis)
 
 
-def _observed_outcomes(design: Design, arms: dict[str, str]) -> bytes:
-    """The example says how each subject would fare in either arm. Only one is ever seen."""
+def _observed_outcomes(design: Design, example: Example, arms: dict[str, str]) -> bytes:
+    """The example says how each subject would fare in each arm. Only one is ever seen."""
     observed = io.StringIO()
-    with (EXAMPLES / "potential-outcomes.csv").open(newline="") as file:
+    with (example.files / "potential-outcomes.csv").open(newline="") as file:
         rows = csv.DictReader(file)
         writer = csv.DictWriter(observed, rows.fieldnames or ())
         writer.writeheader()

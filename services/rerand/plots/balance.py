@@ -50,7 +50,7 @@ def by_cohort(
 ) -> Figure:
     """The imbalance after each cohort, with its threshold.
 
-    If `freedoms` are given, plain randomization is drawn too, as a χ² with those degrees of freedom.
+    With `freedoms`, plain randomization is drawn too, as a χ² with those degrees of freedom.
     """
     figure, axes = new_figure(7, 3.6)
     has_markers = len(cohorts) <= _MARKED_COHORTS

@@ -14,11 +14,14 @@ from rerand.errors import Refusal
 
 def demo(
     folder: Annotated[Path, typer.Option(help="Where to leave its files.")] = Path("rerand-demo"),
+    three_arms: Annotated[
+        bool, typer.Option("--three-arms", help="Compare two doses with a placebo.")
+    ] = False,
 ) -> None:
     """Take a synthetic trial through every step, on a server of its own."""
-    from rerand.cli.demo import run_demo
+    from rerand.cli.demo import THREE_ARMS, TWO_ARMS, run_demo
 
-    run_demo(folder, CORES)
+    run_demo(folder, CORES, THREE_ARMS if three_arms else TWO_ARMS)
 
 
 def verify(

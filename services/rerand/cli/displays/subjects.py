@@ -44,9 +44,7 @@ def show_cohorts(views: Sequence[Json]) -> None:
         rows.append(row)
     output.table(headings, rows)
     if "slots" in balance_keys:
-        output.say(
-            "M is among the open slots. Each arm is one slot, unless the trial merges slots."
-        )
+        output.say("M is among the open slots: the arms, or the equal parts that make them up.")
     if "plain_distance" in balance_keys:
         output.say("Plain M is about what plain randomization would give.")
 

@@ -60,7 +60,7 @@ class ArmCovariates:
 
 
 def _compared(design: Design) -> list[tuple[tuple[str, str], Contrast]]:
-    """Each arm against the control, or a factorial's main effects, with the names of their sides."""
+    """Each arm against the control, or a factorial's main effects, with each side's name."""
     if design.factors:
         sides = [factor.level_names for factor in design.factors]
         contrasts = factorial_contrasts(design.factors)[: len(sides)]

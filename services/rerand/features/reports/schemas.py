@@ -15,7 +15,7 @@ class ArmMeans(BaseModel):
 
 
 class ArmDifferences(BaseModel):
-    """How far an arm is from the control or, in a factorial, one level of a factor from the other."""
+    """How far an arm is from the control, or one level of a factorial's factor from the other."""
 
     arms: tuple[str, str] = Field(description="The names of the two")
     differences: dict[str, float] = Field(
