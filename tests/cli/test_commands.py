@@ -21,6 +21,14 @@ def test_the_demo(install, tmp_path):
 
 
 @pytest.mark.long
+def test_the_demo_of_three_arms(install, tmp_path):
+    shown = install().run("demo", "--three-arms").stdout
+    for expected in ("averages 10.", "high dose against placebo", "Verified: trial"):
+        assert expected in shown
+    assert "knee" in (tmp_path / "rerand-demo" / "three-arms" / "design.toml").read_text()
+
+
+@pytest.mark.long
 def test_a_trial_from_the_command_line(embedded, tmp_path):
     run = embedded.run
     token = run("user", "add", "investigator").stdout

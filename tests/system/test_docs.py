@@ -27,9 +27,11 @@ def test_links_lead_somewhere_and_python_examples_run(page):
 
 
 @pytest.mark.long
-def test_the_readmes_commands_run(install, tmp_path):
+@pytest.mark.parametrize("page", ["README.md", "examples/three-arms/README.md"])
+def test_the_readmes_commands_run(install, tmp_path, page):
     """As written, but on a free port. `make demo` is in test_commands.py."""
-    script = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    scripts = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.S)
+    script = next(script for script in scripts if "rerand serve" in script)
     site, port = install(), free_port()
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     path = f"{Path(RERAND).parent}{os.pathsep}{os.environ['PATH']}"
