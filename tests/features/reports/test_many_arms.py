@@ -88,7 +88,7 @@ def test_a_closed_arm_is_told_of_everywhere(plain_site, capsys):
     show_trial(shown)
     show_cohorts(cohorts)
     at_the_terminal = printed(capsys)
-    assert "Slots Plain M" in at_the_terminal
+    assert "3 equal slots 6 " in at_the_terminal
 
     visitor = Visitor(plain_site, "lead")
     report = words(trial.get("/report"))

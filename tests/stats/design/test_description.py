@@ -20,9 +20,10 @@ def test_two_arms_without_slots_need_no_more_words(weights, edition):
 def test_slots_make_the_chances_exact():
     assert arm_facts(design((2, 1), edition=2)) == {
         "Arms": ["a: a chance of 2 in 3", "b (the control): a chance of 1 in 3"],
-        "Ratio": ["2:1. Every subject has exactly these chances, whatever their covariates."],
+        "Ratio": ["2:1. Every subject has exactly the chances above, whatever their covariates."],
         "Slots": [
-            "Subjects are allocated to 3 equal slots, which merge into the arms: 2 for a and 1 for b."
+            "Subjects are allocated to 3 equal slots, which merge into the arms: "
+            "2 for a and 1 for b."
         ],
     }
 
@@ -30,7 +31,7 @@ def test_slots_make_the_chances_exact():
 def test_a_ratio_without_slots_promises_only_an_average():
     facts = arm_facts(design((1, 1, 1.41), edition=2))
     assert facts["Arms"][0] == "a: a chance of 29.3%"
-    assert facts["Ratio"][0].startswith("1:1:1.41. These chances hold on average")
+    assert facts["Ratio"][0].startswith("1:1:1.41. The chances above hold on average")
     assert facts["Comparisons"] == ["Each arm against c"]
     assert "Slots" not in facts
 

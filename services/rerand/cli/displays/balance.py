@@ -30,13 +30,18 @@ def show_balance(view: Json) -> None:
         bounds.append(None)
     output.say("\nDifferences, in standard deviations. Plain randomization stays within the bound")
     output.say("19 times in 20.")
-    rounded = [{name: round(value, 3) for name, value in row.items()} for row in rows]
+    rounded = [{name: round(value, 3) or 0.0 for name, value in row.items()} for row in rows]
     _show_by_covariate({"Difference": labels, "Bound": bounds}, rounded)
 
 
+def what_is_balanced(balance: Json) -> str:
+    """What M is among, for a cohort of more than two arms or slots."""
+    noun = "arms" if balance["slots"] == balance["arms"] else "equal slots"
+    return f"{balance['slots']} {noun}"
+
+
 def _describe_distance(balance: Json) -> str:
-    """What M is of, for a cohort of more than two arms or slots."""
-    sentence = f"It is among {balance['slots']} arms, or the equal slots that make up the arms."
+    sentence = f"It is measured among {what_is_balanced(balance)}."
     if "plain_distance" in balance:
         sentence += f" Plain randomization gives about {balance['plain_distance']:,}."
     return sentence

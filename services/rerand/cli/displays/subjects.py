@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rerand.cli import output
+from rerand.cli.displays.balance import what_is_balanced
 from rerand.cli.displays.values import Json, exact
 
 _BALANCE_HEADINGS = {
@@ -11,8 +12,8 @@ _BALANCE_HEADINGS = {
     "draws": "Draws",
     "threshold": "Threshold",
     "distance": "Imbalance M",
-    "slots": "Slots",
-    "plain_distance": "Plain M",
+    "slots": "Among",
+    "plain_distance": "M by chance",
     "fallback": "Fallback",
 }
 
@@ -40,13 +41,11 @@ def show_cohorts(views: Sequence[Json]) -> None:
     for view in views:
         row = [view["number"], view["size"], view["status"]]
         balance = view.get("balance", {})
+        if "slots" in balance:
+            balance = balance | {"slots": what_is_balanced(balance)}
         row += [balance.get(key) for key in balance_keys]
         rows.append(row)
     output.table(headings, rows)
-    if "slots" in balance_keys:
-        output.say("M is among the open slots: the arms, or the equal parts that make them up.")
-    if "plain_distance" in balance_keys:
-        output.say("Plain M is about what plain randomization would give.")
 
 
 def _balance_keys(views: Sequence[Json]) -> list[str]:

@@ -88,6 +88,7 @@ def balance_view(
         return view
     if design.closed_arms:
         design = transaction.design_at(design_version)
+    view.arms = len(design.open_arms)
     view.slots = len(design.open_slots)
     if design.has_chi_squared_distance:
         view.plain_distance = view.rank * design.slot_freedom

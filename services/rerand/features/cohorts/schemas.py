@@ -97,9 +97,10 @@ class BalanceView(BaseModel):
     reason: Reason
     bounds: Omitted[list[float | None]] = Field(None, description="Each score's own threshold")
     rank: int = Field(description="r: the independent directions among the covariates")
-    slots: Omitted[int] = Field(
-        None, description="With more than two arms or slots: how many open ones M is among"
+    arms: Omitted[int] = Field(
+        None, description="With more than two arms or slots: how many arms were open"
     )
+    slots: Omitted[int] = Field(None, description="With those: how many open slots M is among")
     plain_distance: Omitted[int] = Field(
         None,
         description="With those, about what a Mahalanobis M averages with no balancing: "

@@ -21,7 +21,7 @@ def arm_facts(
     facts = {
         "Factors": [_factor(factor.name, factor.level_names) for factor in design.factors or ()],
         "Arms": [_arm(design, arm) for arm in range(len(design.arms))],
-        "Ratio": [f"{ratio_in_words(design)}. {_how_exact(design)}"],
+        "Ratio": [_ratio(design)],
         "Slots": [slots_in_words(design)] if design.merges_slots else [],
         "Closed": _closures(design, closed_from or {}),
         "Comparisons": comparisons_in_words(design) if len(design.arms) > 2 else [],
@@ -109,11 +109,15 @@ def _arm(design: DesignKeys, arm: int) -> str:
     return f"{name}: a chance of {chance_in_words(design.chances[arm])}"
 
 
-def _how_exact(design: DesignKeys) -> str:
+def _ratio(design: DesignKeys) -> str:
+    ratio = ratio_in_words(design)
     unit = _unit(design)
+    if design.closed_arms:
+        ratio += " at the start"
+        unit = f"new {unit}"
     if design.has_exact_chances:
-        return f"Every {unit} has exactly these chances, whatever their covariates."
-    return f"These chances hold on average, and one {unit}'s own can differ from them."
+        return f"{ratio}. Every {unit} has exactly the chances above, whatever their covariates."
+    return f"{ratio}. The chances above hold on average, and one {unit}'s own can differ."
 
 
 def _closures(design: DesignKeys, closed_from: Mapping[str, int]) -> list[str]:
