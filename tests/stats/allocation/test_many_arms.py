@@ -40,6 +40,7 @@ def test_the_expected_final_distance(weights, expected, their_error):
     assert plan(design).expected_distance == pytest.approx(expected, rel=0.05)
 
     over_budget = np.mean([runs.draws / runs.budgets for runs in by_data_set], axis=(0, 1))
+    print(f"E(M_K) = {np.mean(means):.3f}, joint SE {error:.3f}, draws {over_budget.round(2)}")
     assert ((over_budget > 1) & (over_budget < 1.25)).all()
 
 

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtr, chdtri, chndtrix, ndtri
 
 from rerand.stats.allocation import tails
-from rerand.stats.allocation.normal_law import LawOfSums, law_of_sums
 from rerand.stats.allocation.stage import Past, Stage
+from rerand.stats.allocation.sum_distribution import SumDistribution, sum_distribution
 from rerand.stats.arrays import Floats
 
 _LEAST_VARIANCE = 1e-9
@@ -55,7 +55,7 @@ def criterion(stage: Stage, past: Past) -> Criterion:
         freedom = stage.rank * design.slot_freedom
         thresholds = lemma_1(freedom, stage.size, stage.enrolled, past.previous, budget)
         return unweighted(stage, past, thresholds)
-    return _from_normal_law(stage, past)
+    return _from_normal_distribution(stage, past)
 
 
 def lemma_1(freedom: int, size: int, enrolled: int, previous: ArrayLike, budget: int) -> Floats:
@@ -68,34 +68,34 @@ def lemma_1(freedom: int, size: int, enrolled: int, previous: ArrayLike, budget:
     return thresholds
 
 
-def _from_normal_law(stage: Stage, past: Past) -> Criterion:
+def _from_normal_distribution(stage: Stage, past: Past) -> Criterion:
     """The threshold where Lemma 1 does not hold: with weights, strata, pairs or a closed arm."""
-    law = law_of_sums(stage, past)
+    normal = sum_distribution(stage, past)
     blocks = [slice(start, stop) for start, stop in pairwise(stage.edges)]
-    spectra = [np.linalg.eigh(law.covariance[block, block]) for block in blocks]
+    spectra = [np.linalg.eigh(normal.covariance[block, block]) for block in blocks]
     moving = np.array([variances[-1] > _LEAST_VARIANCE for variances, _ in spectra])
     if not moving.any():
         return any_draw(stage, past)
 
-    chance = (1 + _edgeworth_correction(stage, law)) / stage.allowance.budget
+    chance = (1 + _edgeworth_correction(stage, normal)) / stage.allowance.budget
     if stage.scores > 1 and stage.design.distance.common_bound:
-        return _common_bound(law, moving, chance)
+        return _common_bound(normal, moving, chance)
 
     # The scores are nearly independent, so each gets a power of the chance.
     powers = stage.strictness / stage.strictness[moving].sum()
-    bounds = np.full((len(law.means), stage.scores), np.inf)
+    bounds = np.full((len(normal.means), stage.scores), np.inf)
     for score in np.flatnonzero(moving):
         variances, directions = spectra[score]
-        own_means = law.means[:, :, blocks[score]]
+        own_means = normal.means[:, :, blocks[score]]
         own_chance = chance ** powers[score]
-        bounds[:, score] = _quantile(own_means, variances, directions, law.copies, own_chance)
+        bounds[:, score] = _quantile(own_means, variances, directions, normal.copies, own_chance)
     thresholds = bounds[:, moving].sum(axis=1)
-    return Criterion(thresholds * law.scales, weights=thresholds[:, None] / bounds)
+    return Criterion(thresholds * normal.scales, weights=thresholds[:, None] / bounds)
 
 
-def _edgeworth_correction(stage: Stage, law: LawOfSums) -> float:
+def _edgeworth_correction(stage: Stage, normal: SumDistribution) -> float:
     """κ: a sum of few terms is flatter than a normal one, and this much rarer near its mean."""
-    variances, directions = np.linalg.eigh(law.covariance)
+    variances, directions = np.linalg.eigh(normal.covariance)
     moving = variances > _LEAST_VARIANCE
     whitening = directions[:, moving] / np.sqrt(variances[moving] * stage.total)
 
@@ -104,29 +104,29 @@ def _edgeworth_correction(stage: Stage, law: LawOfSums) -> float:
     squared_lengths = ((np.vstack(terms) @ whitening) ** 2).sum(axis=1)
     fourth_powers = (squared_lengths**2).sum()
 
-    freedom = int(moving.sum()) * law.copies
+    freedom = int(moving.sum()) * normal.copies
     budget = stage.allowance.budget
     quantile = chdtri(freedom, 1 - 1 / budget)
     second_difference = chdtr(freedom + np.array([0, 2, 4]), quantile) @ [1, -2, 1]
 
-    correction = law.flatness * fourth_powers / 8 * budget * second_difference
+    correction = normal.flatness * fourth_powers / 8 * budget * second_difference
     return float(np.clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION))
 
 
-def _common_bound(law: LawOfSums, moving: NDArray[np.bool_], chance: float) -> Criterion:
+def _common_bound(normal: SumDistribution, moving: NDArray[np.bool_], chance: float) -> Criterion:
     """One bound for several correlated scores, each of a single column."""
-    means = law.means[:, :, moving]
-    covariance = law.covariance[np.ix_(moving, moving)]
+    means = normal.means[:, :, moving]
+    covariance = normal.covariance[np.ix_(moving, moving)]
     if means.shape[1] == 1:
         ridge = _RIDGE * np.diag(np.diag(covariance))  # or a duplicate column would be certain
         bounds = tails.box_bound(np.ascontiguousarray(means[:, 0]), covariance + ridge, chance)
         thresholds = bounds**2
     else:
         variances, directions = np.linalg.eigh(covariance)
-        bound_on_sum = _quantile(means, variances, directions, law.copies, chance)
-        thresholds = bound_on_sum * _same_volume(len(covariance), law.copies)
+        bound_on_sum = _quantile(means, variances, directions, normal.copies, chance)
+        thresholds = bound_on_sum * _same_volume(len(covariance), normal.copies)
     weights = np.tile(moving * 1.0, (len(means), 1))
-    return Criterion(thresholds * law.scales, weights)
+    return Criterion(thresholds * normal.scales, weights)
 
 
 def _same_volume(scores: int, dimensions: int) -> float:

@@ -11,7 +11,7 @@ from rerand.stats.arrays import Floats
 
 
 @dataclass(frozen=True, repr=False)
-class LawOfSums:
+class SumDistribution:
     """In units that make M a sum of squares, but for each run's scale."""
 
     means: Floats
@@ -26,13 +26,13 @@ class LawOfSums:
     """Minus the excess kurtosis of one subject's allocation, summed over the copies."""
 
 
-def law_of_sums(stage: Stage, past: Past) -> LawOfSums:
+def sum_distribution(stage: Stage, past: Past) -> SumDistribution:
     if stage.has_two_slots:
         return _of_two_slots(stage, past)
     return _of_many_slots(stage, past)
 
 
-def _of_two_slots(stage: Stage, past: Past) -> LawOfSums:
+def _of_two_slots(stage: Stage, past: Past) -> SumDistribution:
     """The first slot's sum tells the second's, so it is the only one."""
     share = stage.design.share
     coin_variance = float(share * (1 - share))
@@ -56,7 +56,7 @@ def _of_two_slots(stage: Stage, past: Past) -> LawOfSums:
         covariance += np.outer(centre, centre) * count_variance
 
     unit = stage.total * coin_variance
-    return LawOfSums(
+    return SumDistribution(
         means=means[:, None] / math.sqrt(unit),
         covariance=covariance / unit,
         copies=1,
@@ -65,7 +65,7 @@ def _of_two_slots(stage: Stage, past: Past) -> LawOfSums:
     )
 
 
-def _of_many_slots(stage: Stage, past: Past) -> LawOfSums:
+def _of_many_slots(stage: Stage, past: Past) -> SumDistribution:
     """One sum for each open slot. Nothing here tells equal slots apart, so chances stay exact."""
     design = stage.design
     open_slots = list(design.open_slots)
@@ -95,7 +95,7 @@ def _of_many_slots(stage: Stage, past: Past) -> LawOfSums:
     mean_row = sums.sum(axis=1) / in_open_slots[:, None]
     excess = sums - sizes[:, :, None] * mean_row[:, None]
     fourth_moment = (shares * (1 / shares - 1) ** 2).sum()
-    return LawOfSums(
+    return SumDistribution(
         means=excess / np.sqrt(stage.total * shares)[:, None],
         covariance=covariance / stage.total,
         copies=copies,
