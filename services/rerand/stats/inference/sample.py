@@ -132,9 +132,8 @@ def checked_sample(
     runs = as_reference(reference, subjects)
     kept_covariates = None
     if covariates is not None:
-        kept_covariates = checked_numbers("covariates", covariates, subjects, table=True)[
-            has_outcome
-        ]
+        all_covariates = checked_numbers("covariates", covariates, subjects, table=True)
+        kept_covariates = all_covariates[has_outcome]
 
     return Sample(
         y=outcomes[has_outcome],

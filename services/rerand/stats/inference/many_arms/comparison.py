@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rerand.stats.arrays import Floats
 from rerand.stats.design import Alternative, Statistic
 from rerand.stats.design.statistics import STATISTICS, statistics_for, weights_refusal
-from rerand.stats.inference.many_arms.protocol import ArmModel
+from rerand.stats.inference.many_arms.protocol import ArmModel, FitsEachArm
 from rerand.stats.inference.many_arms.results import AlikeResult, ContrastResult
 from rerand.stats.inference.many_arms.sample import ArmSample, checked_arm_sample
 from rerand.stats.inference.many_arms.statistics import MODELS
@@ -42,8 +42,8 @@ class ArmComparison:
         )
 
     def can_test(self, weights: ArrayLike) -> bool:
-        """Whether every arm of this contrast has an outcome in the real trial."""
-        return not self._empty_arms(self._checked(weights))
+        """Whether every arm of this contrast has enough outcomes in the real trial."""
+        return self._refusal(self._checked(weights)) is None
 
     def contrast(
         self, weights: ArrayLike, null: float = 0.0, alternative: Alternative = "two-sided"
@@ -65,8 +65,8 @@ class ArmComparison:
             raise ValueError(f"null must be 0 for the {self.statistic} statistic")
         checked = [self._checked(weights) for weights in contrasts]
         for weights in checked:
-            if empty := self._empty_arms(weights):
-                raise ValueError(f"Arm {empty[0]} has no outcome, so it cannot be compared")
+            if refusal := self._refusal(weights):
+                raise ValueError(refusal)
         if not checked:
             return []
 
@@ -126,10 +126,18 @@ class ArmComparison:
             raise ValueError("The weights of contrast must add up to 0, and not all be 0")
         return weights
 
-    def _empty_arms(self, weights: Floats) -> list[int]:
-        is_empty = (weights != 0) & (self.sample.arm_sizes == 0)
-        arms: list[int] = np.flatnonzero(is_empty).tolist()
-        return arms
+    def _refusal(self, weights: Floats) -> str | None:
+        needed = self.model.fewest_outcomes if isinstance(self.model, FitsEachArm) else 1
+        for arm in np.flatnonzero(weights):
+            size = self.sample.arm_sizes[arm]
+            if not size:
+                return f"Arm {arm} has no outcome, so it cannot be compared"
+            if size < needed:
+                return (
+                    f"The {self.statistic} statistic needs {needed} outcomes in each arm that it "
+                    f"compares, but arm {arm} has {size}. Use the shrunk-ancova statistic"
+                )
+        return None
 
 
 def fit_arms(

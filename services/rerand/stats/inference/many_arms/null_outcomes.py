@@ -32,6 +32,11 @@ class NullOutcomes:
     def responses(self) -> Floats:
         return np.stack([self.z, self.r])
 
+    def members(self, in_arms: Floats) -> Floats:
+        """(runs, subjects): 1 for each subject whom a run puts in an arm that has a weight."""
+        members: Floats = self.involved.astype(np.float64) @ in_arms
+        return members
+
 
 def null_outcomes(sample: ArmSample, effects: Floats, weights: Floats) -> NullOutcomes:
     """From each arm's estimated effect on the scaled outcome, against any common origin."""

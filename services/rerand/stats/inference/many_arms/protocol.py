@@ -42,6 +42,14 @@ class ArmModel(Protocol):
 
 
 @runtime_checkable
+class FitsEachArm(Protocol):
+    """A model that can compare an arm only if it has more than one outcome."""
+
+    @property
+    def fewest_outcomes(self) -> int: ...
+
+
+@runtime_checkable
 class ScoredContrast(Protocol):
     """A contrast's measure whose intervals come from scores, and not from inverting the test."""
 

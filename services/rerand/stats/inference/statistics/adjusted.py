@@ -4,10 +4,12 @@ That is one regression in each arm, read off at the overall covariate means. Whe
 covariates are collinear, its slopes are the least-length ones, in whitened coordinates.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rerand.stats.arrays import Floats
-from rerand.stats.inference.sample import Sample
+from rerand.stats.inference.sample import AnalysedSubjects, Sample
 from rerand.stats.inference.statistics.linear import Linear
 
 _LEAST_VARIANCE = 1e-10
@@ -32,11 +34,12 @@ def check_fit(sample: Sample) -> None:
 def adjusted(sample: Sample) -> Linear:
     """The adjusted difference over its standard error, fitted anew in every run."""
     check_fit(sample)
-    regression = _ArmRegression(sample)
+    regression = WithinArm(sample)
+    responses = regression.responses(sample.scaled, sample.assignment.astype(np.float64))
     slices = []
     for assignments in sample.runs(depth=regression.depth):
-        first = regression.fit(assignments)
-        second = regression.fit(1 - assignments)
+        first = regression.solve(assignments).fit(responses)
+        second = regression.solve(1 - assignments).fit(responses)
         differences = first[:2] - second[:2]
         variances = first[2:] + second[2:]
         has_both_arms = assignments.any(axis=1) & ~assignments.all(axis=1)
@@ -44,19 +47,49 @@ def adjusted(sample: Sample) -> Linear:
     return Linear(sample, np.hstack(slices), "adjusted-difference", studentized=True)
 
 
-class _ArmRegression:
-    """The regression within one arm, for many runs at once.
+@dataclass(frozen=True)
+class Responses:
+    """z is the scaled outcome, and r is how it changes with the effect that is taken off.
 
-    It has two responses: z, the scaled outcome, and r, the real trial's assignment. Together they
-    give the fit with any effect taken off the outcomes.
+    With two arms, r is the real trial's assignment.
     """
 
-    def __init__(self, sample: Sample) -> None:
+    z: Floats
+    r: Floats
+    times_x: Floats
+
+
+@dataclass(frozen=True)
+class SolvedArm:
+    """The part of one arm's regression that does not depend on the response, in many runs."""
+
+    x: Floats
+    in_arm: Floats
+    inverse: Floats
+    weight: Floats
+    """Of each subject's squared residual, in the HC2 variance."""
+
+    def fit(self, responses: Responses) -> Floats:
+        """Rows of the adjusted means of z and r, and of their three HC2 (co)variances."""
+        runs = len(self.in_arm)
+        coefficients = (self.in_arm @ responses.times_x).reshape(runs, 2, -1) @ self.inverse
+        z_residuals = responses.z - coefficients[:, 0] @ self.x.T
+        r_residuals = responses.r - coefficients[:, 1] @ self.x.T
+        v0 = np.einsum("rn,rn,rn->r", self.weight, z_residuals, z_residuals)
+        v1 = np.einsum("rn,rn,rn->r", self.weight, z_residuals, r_residuals)
+        v2 = np.einsum("rn,rn,rn->r", self.weight, r_residuals, r_residuals)
+
+        # The covariates have mean 0, so the intercepts are the adjusted means.
+        return np.stack([coefficients[:, 0, 0], coefficients[:, 1, 0], v0, v1, v2])
+
+
+class WithinArm:
+    """The regression within one arm, for many runs at once."""
+
+    def __init__(self, sample: AnalysedSubjects) -> None:
         x = np.column_stack([np.ones(len(sample.y)), sample.whitened])
         subjects, width = x.shape
         self.x = x
-        self.responses = np.stack([sample.scaled, sample.assignment.astype(np.float64)])
-        self.xy = np.hstack([x * response[:, None] for response in self.responses])
 
         # With every subject's products at hand, each step is one large matrix product.
         self.products: Floats | None = None
@@ -65,27 +98,17 @@ class _ArmRegression:
             self.products = (x[:, :, None] * x[:, None]).reshape(subjects, -1)
             self.depth = 2 + width**2 // subjects
 
-    def fit(self, in_arm: Floats) -> Floats:
-        """Rows of the adjusted means of z and r, and of their three HC2 (co)variances.
+    def responses(self, z: Floats, r: Floats) -> Responses:
+        return Responses(z, r, np.hstack([self.x * z[:, None], self.x * r[:, None]]))
 
-        `in_arm` has a row for each run, with 1 for each member of the arm.
-        """
-        x = self.x
-        runs = len(in_arm)
+    def solve(self, in_arm: Floats) -> SolvedArm:
+        """`in_arm` has a row for each run, with 1 for each member of the arm."""
         inverse, leverage = self._inverse_and_leverage(in_arm)
-        coefficients = (in_arm @ self.xy).reshape(runs, 2, -1) @ inverse
-        z_residuals = self.responses[0] - coefficients[:, 0] @ x.T
-        r_residuals = self.responses[1] - coefficients[:, 1] @ x.T
 
         # A subject who is fitted exactly has no residual, and adds nothing.
         hc2_divisor = np.maximum(1 - leverage, 1e-8)
-        weight = in_arm * (inverse[:, 0] @ x.T) ** 2 / hc2_divisor
-        v0 = np.einsum("rn,rn,rn->r", weight, z_residuals, z_residuals)
-        v1 = np.einsum("rn,rn,rn->r", weight, z_residuals, r_residuals)
-        v2 = np.einsum("rn,rn,rn->r", weight, r_residuals, r_residuals)
-
-        # The covariates have mean 0, so the intercepts are the adjusted means.
-        return np.stack([coefficients[:, 0, 0], coefficients[:, 1, 0], v0, v1, v2])
+        weight = in_arm * (inverse[:, 0] @ self.x.T) ** 2 / hc2_divisor
+        return SolvedArm(self.x, in_arm, inverse, weight)
 
     def _inverse_and_leverage(self, in_arm: Floats) -> tuple[Floats, Floats]:
         """For each run, the inverse of the arm's XᵀX, and every subject's leverage."""

@@ -47,7 +47,7 @@ def _terms(sample: Sample, strata: Ints | None, pairs: Ints | None) -> Floats:
     moments[partners] = 0
     pair_gaps = np.column_stack([z[leaders] - z[partners], r[leaders] - r[partners]])
 
-    by_stratum = _in_stratum_columns(moments, strata)
+    by_stratum = in_stratum_columns(moments, strata)
     totals = np.reshape(np.ones(subjects) @ by_stratum, (-1, _MOMENTS))
 
     slices = []
@@ -55,7 +55,7 @@ def _terms(sample: Sample, strata: Ints | None, pairs: Ints | None) -> Floats:
         runs = len(assignments)
         first_arm = np.reshape(assignments @ by_stratum, (runs, -1, _MOMENTS))
         both_arms = np.stack([first_arm, totals - first_arm])
-        sizes, terms = _stratum_terms(_pool_small_strata(both_arms))
+        sizes, terms = _stratum_terms(pool_small_strata(both_arms))
         if len(leaders):
             signs = 2 * assignments[:, leaders] - 1
             sizes = np.column_stack([sizes, np.full(runs, 2.0 * len(leaders))])
@@ -84,16 +84,17 @@ def _complete_pairs(pairs: Ints | None) -> tuple[Ints, Ints]:
     return paired[0::2], paired[1::2]
 
 
-def _in_stratum_columns(moments: Floats, strata: Ints | None) -> Floats | sparse.csc_array:
+def in_stratum_columns(moments: Floats, strata: Ints | None) -> Floats | sparse.csc_array:
     """Give each stratum its own columns, so that one matrix product sums all the strata."""
     if strata is None:
         return moments
-    rows = np.repeat(np.arange(len(moments)), _MOMENTS)
-    columns = (strata[:, None] * _MOMENTS + np.arange(_MOMENTS)).ravel()
+    subjects, width = moments.shape
+    rows = np.repeat(np.arange(subjects), width)
+    columns = (strata[:, None] * width + np.arange(width)).ravel()
     return sparse.csc_array((moments.ravel(), (rows, columns)))
 
 
-def _pool_small_strata(moments: Floats) -> Floats:
+def pool_small_strata(moments: Floats) -> Floats:
     """In each run, pool the strata that have under two outcomes in an arm.
 
     If the pool is still that small, it joins the smallest of the other strata. The axes of

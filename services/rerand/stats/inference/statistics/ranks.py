@@ -20,11 +20,7 @@ class RankSum:
     @property
     def estimate(self) -> float:
         """The median of all differences between a first-arm and a second-arm outcome."""
-        first, second = self._outcomes_by_arm()
-        count = len(first) * len(second)
-        lower_middle = _nth_difference(first, second, (count + 1) // 2)
-        upper_middle = _nth_difference(first, second, count // 2 + 1)
-        return (lower_middle + upper_middle) / 2
+        return median_difference(*self._outcomes_by_arm())
 
     def values(self, effects: Floats) -> Floats:
         sample = self.sample
@@ -33,7 +29,7 @@ class RankSum:
         # Column 0 stays 1, to count the first arm. The others are filled singly, to spare memory.
         scores = np.ones((subjects, 1 + len(effects)))
         for column, effect in enumerate(effects, 1):
-            scores[:, column] = _centred_ranks(self._less_effect(effect))
+            scores[:, column] = centred_ranks(self._less_effect(effect))
         sums = np.vstack([assignments @ scores for assignments in sample.runs()])
         first_arm_sizes = sums[:, :1]
         rank_sums = sums[:, 1:]
@@ -46,12 +42,7 @@ class RankSum:
     def nearest_step(self, effect: float) -> float:
         """The ranks change only where the effect is a difference between the arms' outcomes."""
         first, second = self._outcomes_by_arm()
-        difference = _nearest_difference(first, second, effect)
-
-        # Past the outcomes' 15th digit there is only rounding error, as in 0.3 - 0.1.
-        largest = float(np.abs(self.sample.y).max()) or 1.0
-        decimals = 14 - math.floor(math.log10(largest))
-        return round(difference, decimals) + 0.0  # Adding 0.0 mends a -0.0.
+        return rounded_difference(first, second, effect)
 
     def _outcomes_by_arm(self) -> tuple[Floats, Floats]:
         """The first arm's outcomes, and the second arm's in order."""
@@ -71,12 +62,30 @@ class RankSum:
         return rounded
 
 
-def _centred_ranks(values: Floats) -> Floats:
+def centred_ranks(values: Floats) -> Floats:
     """Ties share their mean rank. SciPy's `rankdata` costs three times as much on a small trial."""
     _, positions, counts = np.unique(values, return_inverse=True, return_counts=True)
     distinct_ranks = counts.cumsum() - (counts + len(values)) / 2
     ranks: Floats = distinct_ranks[positions]
     return ranks
+
+
+def median_difference(first: Floats, second: Floats) -> float:
+    """The Hodges–Lehmann shift between two arms' outcomes. `second` is sorted."""
+    count = len(first) * len(second)
+    lower_middle = _nth_difference(first, second, (count + 1) // 2)
+    upper_middle = _nth_difference(first, second, count // 2 + 1)
+    return (lower_middle + upper_middle) / 2
+
+
+def rounded_difference(first: Floats, second: Floats, target: float) -> float:
+    """The nearest difference between the arms, without rounding error. `second` is sorted."""
+    difference = _nearest_difference(first, second, target)
+
+    # Past the outcomes' 15th digit there is only rounding error, as in 0.3 - 0.1.
+    largest = float(max(np.abs(first).max(), np.abs(second).max())) or 1.0
+    decimals = 14 - math.floor(math.log10(largest))
+    return round(difference, decimals) + 0.0  # Adding 0.0 mends a -0.0.
 
 
 def _nth_difference(first: Floats, second: Floats, n: int) -> float:

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.measure import AdjustedMeans
-from rerand.stats.inference.regression import Regressors, RunSplit, require_covariates
+from rerand.stats.inference.regression import Regressors, RunSplit, Split, require_covariates
 from rerand.stats.inference.sample import Sample
 from rerand.stats.inference.shrinkage import Shrinkage, choose_shrinkage
 
@@ -20,53 +20,20 @@ _REAL_TRIAL = slice(0, 1)
 _ALL_RUNS = slice(None)
 
 
-class ShrunkAncova:
-    """One pass over the reference set serves every effect, though each effect has its own V."""
+class ShrunkScore:
+    """One pass over the reference set serves every effect, though each effect has its own V.
 
-    effect = "adjusted-difference"
+    The responses are the scaled outcome, and how it changes with the effect that is taken off.
+    """
 
-    def __init__(self, sample: Sample) -> None:
-        require_covariates(sample, "shrunk-ancova")
-        self.sample = sample
-        self.regressors = Regressors(sample)
-        self._responses = self.regressors.split(np.stack([sample.scaled, sample.assignment]))
-        slices = list(self.regressors.split_runs(sample, self._responses))
-        self._runs = RunSplit(
-            explained=np.vstack([runs.explained for runs in slices]),
-            residual_squares=np.concatenate([runs.residual_squares for runs in slices]),
-            residual_products=np.vstack([runs.residual_products for runs in slices]),
-        )
+    def __init__(self, regressors: Regressors, responses: Split, runs: RunSplit) -> None:
+        self.regressors = regressors
+        self._responses = responses
+        self._runs = runs
 
     @property
     def unit(self) -> float:
-        return self.sample.unit
-
-    @cached_property
-    def estimate(self) -> float:
-        """The effect that, taken off the first arm, leaves the statistic at 0."""
-
-        def real_statistic(shift: float) -> float:
-            return float(self._statistic(shift, _REAL_TRIAL)[0])
-
-        at_no_effect = real_statistic(0.0)
-        if abs(at_no_effect) < 1e-14:
-            return 0.0
-        far = math.copysign(1 / 64, at_no_effect)
-        while real_statistic(far) * at_no_effect > 0:
-            far *= 2
-        return float(brentq(real_statistic, 0.0, far, xtol=1e-14)) * self.unit
-
-    @property
-    def adjusted_means(self) -> AdjustedMeans:
-        at_estimate = self._shrinkage(self.estimate / self.unit)
-        (information,) = self._information(at_estimate, _REAL_TRIAL)
-        variance = at_estimate.noise / information if information else math.inf
-        return AdjustedMeans(
-            means=self.sample.means_apart_by(self.estimate),
-            variance=variance * self.unit**2,
-            pooled=True,
-            expected_spread=math.sqrt(self._shrinkage(0.0).noise) * self.unit,
-        )
+        return self.regressors.sample.unit
 
     def values(self, effects: Floats) -> Floats:
         # The bound keeps the square of a shift finite.
@@ -96,3 +63,49 @@ class ShrunkAncova:
         """wᵀV⁻¹w in these runs."""
         runs = self._runs
         return runs.residual_squares[chosen] + runs.explained[chosen] ** 2 @ shrinkage.left
+
+
+class ShrunkAncova(ShrunkScore):
+    """Of two arms."""
+
+    effect = "adjusted-difference"
+
+    def __init__(self, sample: Sample) -> None:
+        require_covariates(sample, "shrunk-ancova")
+        self.sample = sample
+        regressors = Regressors(sample)
+        responses = regressors.split(np.stack([sample.scaled, sample.assignment]))
+        slices = list(regressors.split_runs(sample, responses))
+        runs = RunSplit(
+            explained=np.vstack([runs.explained for runs in slices]),
+            residual_squares=np.concatenate([runs.residual_squares for runs in slices]),
+            residual_products=np.vstack([runs.residual_products for runs in slices]),
+        )
+        super().__init__(regressors, responses, runs)
+
+    @cached_property
+    def estimate(self) -> float:
+        """The effect that, taken off the first arm, leaves the statistic at 0."""
+
+        def real_statistic(shift: float) -> float:
+            return float(self._statistic(shift, _REAL_TRIAL)[0])
+
+        at_no_effect = real_statistic(0.0)
+        if abs(at_no_effect) < 1e-14:
+            return 0.0
+        far = math.copysign(1 / 64, at_no_effect)
+        while real_statistic(far) * at_no_effect > 0:
+            far *= 2
+        return float(brentq(real_statistic, 0.0, far, xtol=1e-14)) * self.unit
+
+    @property
+    def adjusted_means(self) -> AdjustedMeans:
+        at_estimate = self._shrinkage(self.estimate / self.unit)
+        (information,) = self._information(at_estimate, _REAL_TRIAL)
+        variance = at_estimate.noise / information if information else math.inf
+        return AdjustedMeans(
+            means=self.sample.means_apart_by(self.estimate),
+            variance=variance * self.unit**2,
+            pooled=True,
+            expected_spread=math.sqrt(self._shrinkage(0.0).noise) * self.unit,
+        )

@@ -1,6 +1,6 @@
 """Analysis of covariance: one regression over all the arms, with the same slopes in each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from rerand.stats.arrays import Floats
 from rerand.stats.inference.many_arms.null_outcomes import NullOutcomes
 from rerand.stats.inference.many_arms.sample import ArmSample
 from rerand.stats.inference.many_arms.statistics.arm_regression import ArmRegression
-from rerand.stats.inference.many_arms.statistics.linear import LinearModel, ratio_of_squares
+from rerand.stats.inference.many_arms.statistics.linear import LinearModel
 from rerand.stats.inference.regression import Regressors, Split, require_covariates
 
 
@@ -28,7 +28,6 @@ class ArmAncova(LinearModel):
         self._regressors = Regressors(sample)
         self._outcome = self._regressors.split(sample.scaled[None])
         self._real = ArmRegression(self._regressors, sample.real)
-        self._splits: dict[bytes, Split] = {}
 
         arms_fitted = np.count_nonzero(sample.arm_sizes)
         if self._regressors.freedom < arms_fitted:
@@ -46,49 +45,48 @@ class ArmAncova(LinearModel):
     def arm_effects(self) -> Floats:
         return self._real.coefficients(self._outcome)[0, :, 0]
 
-    def alike_values(self, in_arms: Floats) -> Floats:
-        regression = ArmRegression(self._regressors, in_arms)
-        information = regression.information
-        between = information.quadratic_form(regression.scores(self._outcome)[:, :, 0])
-        within = (self._outcome.residuals**2).sum() - between
-        error_freedom = self._regressors.freedom - information.rank
-        return ratio_of_squares(
-            between / np.maximum(information.rank, 1),
-            within / np.maximum(error_freedom, 1),
-            subjects=len(self.sample.y),
-        )
+    def alike_values(self) -> Iterator[Floats]:
+        total = float((self._outcome.residuals**2).sum())
+        rounding = 1e-13 * float(self.sample.scaled @ self.sample.scaled)
+        for in_arms in self.sample.runs():
+            regression = ArmRegression(self._regressors, in_arms)
+            information = regression.information
+            between = information.quadratic_form(regression.scores(self._outcome)[:, :, 0])
+            within = total - between
+            error_freedom = self._regressors.freedom - information.rank
 
-    def terms(self, in_arms: Floats, contrasts: Sequence[NullOutcomes]) -> list[Floats]:
-        regression = ArmRegression(self._regressors, in_arms)
-        return [self._terms(regression, in_arms, contrast) for contrast in contrasts]
+            has_error = within > rounding
+            ratio = between / np.where(has_error, within, 1)
+            f = ratio * error_freedom / np.maximum(information.rank, 1)
+            without_error = np.where(between > rounding, np.inf, 0.0)
+            yield np.where(has_error, f, without_error)
 
-    def _terms(self, regression: ArmRegression, in_arms: Floats, contrast: NullOutcomes) -> Floats:
+    def terms(self, contrasts: Sequence[NullOutcomes]) -> Iterator[list[Floats]]:
+        splits = [self._regressors.split(contrast.responses) for contrast in contrasts]
+        for in_arms in self.sample.runs(depth=2):
+            regression = ArmRegression(self._regressors, in_arms)
+            yield [
+                self._terms(regression, contrast, responses)
+                for contrast, responses in zip(contrasts, splits, strict=True)
+            ]
+
+    def _terms(self, regression: ArmRegression, contrast: NullOutcomes, responses: Split) -> Floats:
         information = regression.information
-        responses = self._split(contrast)
         coefficients = regression.coefficients(responses)
         a, b = (contrast.weights @ coefficients).T
 
         # The error's degrees of freedom are shared out as the arms' own are.
         arm_freedom = np.maximum(regression.sizes - 1, 0)
-        own_freedom = arm_freedom @ contrast.involved
-        error_freedom = self._regressors.freedom - information.rank
-        share = own_freedom / np.maximum(arm_freedom.sum(axis=1), 1)
-        is_known = information.can_estimate(contrast.weights) & (share * error_freedom > 0)
-        scale = information.variance(contrast.weights) / np.where(
-            is_known, share * error_freedom, 1
-        )
+        share = (arm_freedom @ contrast.involved) / np.maximum(arm_freedom.sum(axis=1), 1)
+        freedom = share * (self._regressors.freedom - information.rank)
+        is_known = information.can_estimate(contrast.weights) & (freedom > 0)
+        scale = information.variance(contrast.weights) / np.where(is_known, freedom, 1)
 
         residuals = regression.residuals(responses, coefficients)
-        in_contrast = contrast.involved.astype(np.float64) @ in_arms
-        products = (residuals * in_contrast[:, None]) @ residuals.mT
-        v0 = scale * products[:, 0, 0]
-        v1 = scale * products[:, 0, 1]
-        v2 = scale * products[:, 1, 1]
+        own_residuals = residuals * contrast.members(regression.in_arms)[:, None]
+        z, r = own_residuals.transpose(1, 0, 2)
+        v0 = scale * np.vecdot(z, z)
+        v1 = scale * np.vecdot(z, r)
+        v2 = scale * np.vecdot(r, r)
         terms: Floats = np.stack([a, b, v0, v1, v2]) * is_known
         return terms
-
-    def _split(self, contrast: NullOutcomes) -> Split:
-        key = contrast.weights.tobytes()
-        if key not in self._splits:
-            self._splits[key] = self._regressors.split(contrast.responses)
-        return self._splits[key]

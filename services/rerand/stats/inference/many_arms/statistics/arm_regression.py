@@ -29,7 +29,8 @@ class ArmInformation:
     def can_estimate(self, weights: Floats) -> NDArray[np.bool_]:
         """For each run, whether it tells the value of this contrast."""
         unknown_part = np.abs(weights @ self._unknown).max(axis=1)
-        return np.less(unknown_part, 1e-6 * np.abs(weights).max())
+        is_known: NDArray[np.bool_] = unknown_part < 1e-6 * np.abs(weights).max()
+        return is_known
 
     def variance(self, weights: Floats) -> Floats:
         """For each run, of this contrast's estimate, if the noise has a variance of 1."""
@@ -51,24 +52,26 @@ class ArmRegression:
     def __init__(self, regressors: Regressors, in_arms: Floats, left: Floats | float = 0.0) -> None:
         runs, arm_count, subjects = in_arms.shape
         self._regressors = regressors
-        self._in_arms = in_arms
+        self.in_arms = in_arms
         self._rows = in_arms.reshape(-1, subjects)
         self._left = left
 
         counts = regressors.stratum_sums(self._rows).reshape(runs, arm_count, -1)
         self.sizes: Floats = counts.sum(axis=2)
         self._stratum_shares = counts / regressors.stratum_sizes
-        self._explained = self._arm_sums(regressors.directions)
+        self.explained = self.arm_sums(regressors.directions)
+        """(runs, arms, directions)."""
 
         own = self.sizes[:, None] * np.eye(arm_count)
-        by_strata = self._stratum_shares @ counts.mT
-        by_covariates = (self._explained * (1 - left)) @ self._explained.mT
-        self.information = ArmInformation(own - by_strata - by_covariates, 1e-12 * subjects)
+        self.centred_products: Floats = own - self._stratum_shares @ counts.mT
+        """(runs, arms, arms), of the indicators less their strata's means."""
+        by_covariates = (self.explained * (1 - left)) @ self.explained.mT
+        self.information = ArmInformation(self.centred_products - by_covariates, 1e-12 * subjects)
 
     def scores(self, responses: Split) -> Floats:
         """(runs, arms, responses): each arm's sum of the residuals of a fit without the arms."""
-        unfitted = (self._explained * self._left) @ responses.explained.T
-        scores: Floats = self._arm_sums(responses.residuals.T) + unfitted
+        unfitted = (self.explained * self._left) @ responses.explained.T
+        scores: Floats = self.arm_sums(responses.residuals.T) + unfitted
         return scores
 
     def coefficients(self, responses: Split) -> Floats:
@@ -79,17 +82,18 @@ class ArmRegression:
         """(runs, responses, subjects), of the unshrunk fit with the arms."""
         regressors = self._regressors
         by_response = coefficients.mT
-        slopes = by_response @ self._explained
+        slopes = by_response @ self.explained
         stratum_means = by_response @ self._stratum_shares
 
         residuals: Floats = slopes @ regressors.directions.T
         residuals += responses.residuals
-        residuals -= by_response @ self._in_arms
+        residuals -= by_response @ self.in_arms
         if len(regressors.stratum_sizes) > 1:
             stratum_means = stratum_means.take(regressors.strata, axis=2)
         residuals += stratum_means
         return residuals
 
-    def _arm_sums(self, columns: Floats) -> Floats:
-        runs, arm_count, _ = self._in_arms.shape
+    def arm_sums(self, columns: Floats) -> Floats:
+        """(runs, arms, columns), from a row for each subject."""
+        runs, arm_count, _ = self.in_arms.shape
         return (self._rows @ columns).reshape(runs, arm_count, columns.shape[1])
