@@ -184,7 +184,7 @@ DEFAULTS = [
     Scenario("Active arms double the slopes", steeper),
     Scenario("Skewed", skewed, subjects=50, ratio=(1, 1, 1, 2)),
     Scenario("Skewed", skewed, subjects=200, ratio=(1, 1, 1, 2)),
-    Scenario("Active arms halve the noise", quieter, subjects=140, ratio=(2, 2, 2, 1)),
+    Scenario("Active arms halve the noise", quieter, subjects=168, ratio=(2, 2, 2, 1)),
     Scenario("Skewed", skewed, subjects=40, factorial=True),
     Scenario("Active arms double the noise", noisier, factorial=True),
 ]
