@@ -27,11 +27,12 @@ from rerand.stats.arrays import Ints
 MOST_COVARIATES = 40
 _MARKED_COHORTS = 60
 """For more cohorts than this, lines have no markers."""
-_ROWS_IN_ALL_PANELS = 32
-"""Of covariates. With more, the figure would not fit on a page."""
+_COVARIATES_IN_PANELS = 20
+"""With more, two rows of panels would not fit on a page."""
 _PANELS_ACROSS = 4
-_TITLE_LETTERS = 60
-"""About how many fit across all the panels."""
+_LETTERS_ACROSS = 86
+"""About how many fit across a figure."""
+_TITLE_LINES = 5
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,22 @@ def love_panels(
     down = math.ceil(len(panels) / _PANELS_ACROSS)
     across = math.ceil(len(panels) / down)
     largest = np.abs([panel.differences for panel in panels]).max(axis=0)
-    order = np.argsort(largest, kind="stable")[-(_ROWS_IN_ALL_PANELS // down) :]
+    order = np.argsort(largest, kind="stable")[-_COVARIATES_IN_PANELS:]
     widest = 1.15 * max(*largest, *(panel.chance for panel in panels))
 
-    figure = Figure(figsize=(7, 0.8 + down * (1.1 + 0.21 * len(order))), layout="constrained")
+    titles = [" less ".join(panel.arms) for panel in panels]
+    measure = "Difference, in standard deviations"
+    control, *other_controls = {panel.arms[1] for panel in panels}
+    if not other_controls:
+        titles = [panel.arms[0] for panel in panels]
+        measure = f"Each arm less {short_label(control, 45)}, in standard deviations"
+    # A long name takes several lines, since names often differ only at their ends.
+    label_width = max(len(short_label(names[index])) for index in order)
+    title_width = (_LETTERS_ACROSS - label_width) // across
+    wrapped = [textwrap.wrap(title, title_width, max_lines=_TITLE_LINES) for title in titles]
+
+    panel_height = 0.5 + 0.15 * max(map(len, wrapped)) + 0.2 * len(order)
+    figure = Figure(figsize=(7, 0.8 + down * panel_height), layout="constrained")
     for place, panel in enumerate(panels):
         axes = styled(figure.add_subplot(down, across, place + 1))
         _draw_differences(axes, names, panel.differences, order, panel.chance, unbalanced)
@@ -122,12 +135,12 @@ def love_panels(
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "−")))
         axes.tick_params(axis="x", labelsize=8)
         axes.tick_params(axis="y", labelleft=place % across == 0)
-        axes.set_title(_panel_title(panel, _TITLE_LETTERS // across), fontsize=9)
+        axes.set_title(literal("\n".join(wrapped[place])), fontsize=9)
 
     # The legend is of the first panel alone, or it would repeat itself.
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper left", ncols=3, frameon=False)
-    figure.supxlabel("Difference, in standard deviations", fontsize="medium")
+    figure.supxlabel(measure, fontsize="medium")
     return figure
 
 
@@ -178,14 +191,6 @@ def _draw_differences(
         axes.plot(shown[hollow], rows[hollow], "o", color=BLUE, fillstyle="none", label=label)
     axes.set_yticks(rows, [short_label(names[index]) for index in order])
     axes.set_ylim(-0.7, len(order) - 0.3)
-
-
-def _panel_title(panel: LovePanel, width: int) -> str:
-    """A long name takes several lines, since names often differ only at their ends."""
-    first, second = panel.arms
-    lines = textwrap.wrap(first, width, max_lines=4, placeholder="…")
-    lines += textwrap.wrap(f"less {second}", width, max_lines=2, placeholder="…")
-    return literal("\n".join(lines))
 
 
 def _draw_plain_randomization(axes: Axes, cohorts: Sequence[int], freedoms: Sequence[int]) -> None:

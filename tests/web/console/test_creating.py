@@ -236,6 +236,35 @@ def test_a_trial_from_an_empty_form(plain_site):
     assert "With edition = 2" not in words(page)
 
 
+@pytest.mark.parametrize(
+    ("arms", "said", "names"),
+    [
+        (
+            {"layout": "arms-3", "arm-2": "high", "weight-1": "2"},
+            "control (the control): a chance of 1 in 2",
+            ["treatment", "high", "control"],
+        ),
+        (
+            {"layout": "factors-2", "factor-0": "a", "factor-1": "b"},
+            "The main effect of each factor",
+            ["a + b", "a + no b", "no a + b", "no a + no b"],
+        ),
+    ],
+)
+@pytest.mark.long
+def test_a_trial_of_more_arms_from_an_empty_form(plain_site, arms, said, names):
+    client = plain_site.user("lead")
+    visitor = Visitor(plain_site, "lead")
+    typed = {"name": "study", "blinded": "no", "planned_size": 96, "cohort_size": 48}
+    typed |= {"use-0": "yes", "name-0": "age"}
+    page = send(visitor, visitor.get("/new/edit"), **typed, **arms)
+    page = send(visitor, send(visitor, page, "/new/check", edit="yes"))
+    assert said in words(page)
+    assert "plain randomization would give 3 ." in words(page)
+    send(visitor, page, "/new/create", sure="yes")
+    assert [arm["name"] for arm in ok(client.get("/v1/trials/study"))["design"]["arms"]] == names
+
+
 def test_a_design_file_keeps_its_edition_through_the_form(plain_site):
     client = plain_site.user("lead")
     visitor = Visitor(plain_site, "lead")

@@ -13,17 +13,26 @@ def show_balance(view: Json) -> None:
     output.say(f"After cohort {view['through_cohort']:,}, M is {latest['distance']:.4g}.")
     if "slots" in latest:
         output.say(_describe_distance(latest))
+    _show_means(view["arms"])
+    if view["comparisons"]:
+        _show_differences(view)
 
+
+def _show_means(arms: Sequence[Json]) -> None:
     output.say("\nMeans, as randomized. A level's is its share.")
-    names = [arm["name"] + (" (closed)" if arm["closed"] else "") for arm in view["arms"]]
-    sizes = [arm["size"] for arm in view["arms"]]
-    _show_by_covariate({"Arm": names, "Subjects": sizes}, [arm["means"] for arm in view["arms"]])
+    names = [arm["name"] + (" (closed)" if arm["closed"] else "") for arm in arms]
+    sizes = [arm["size"] for arm in arms]
+    _show_by_covariate({"Arm": names, "Subjects": sizes}, [arm["means"] for arm in arms])
 
+
+def _show_differences(view: Json) -> None:
+    heading = "Difference"
     labels = [" less ".join(each["arms"]) for each in view["comparisons"]]
+    if len(labels) > 1 and len({each["arms"][1] for each in view["comparisons"]}) == 1:
+        heading = "Less the control"
+        labels = [each["arms"][0] for each in view["comparisons"]]
     rows = [each["differences"] for each in view["comparisons"]]
     bounds = [round(each["chance"], 3) for each in view["comparisons"]]
-    if not rows:
-        return
     if len(view["arms"]) > 2:
         labels.append("Largest between any two arms")
         rows.append(view["ranges"])
@@ -31,7 +40,7 @@ def show_balance(view: Json) -> None:
     output.say("\nDifferences, in standard deviations. Plain randomization stays within the bound")
     output.say("19 times in 20.")
     rounded = [{name: round(value, 3) or 0.0 for name, value in row.items()} for row in rows]
-    _show_by_covariate({"Difference": labels, "Bound": bounds}, rounded)
+    _show_by_covariate({heading: labels, "Bound": bounds}, rounded)
 
 
 def what_is_balanced(balance: Json) -> str:
