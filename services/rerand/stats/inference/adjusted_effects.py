@@ -48,9 +48,18 @@ def risk_effects(
     spread = 1.0
     if not sample.has_empty_cell:
         variance_left = adjusted.variance / _unadjusted_variance(risks, sizes, adjusted.pooled)
-        spread = math.sqrt(max(_LEAST_VARIANCE_LEFT, variance_left * test.spread**2))
-        risks = _possible_risks(adjusted.means, sizes)
+        spread = spread_left(variance_left, test)
+        risks = possible_risks(adjusted.means, sizes)
+    return effects_of_risks(risks, sizes, spread)
 
+
+def spread_left(variance_left: float, test: ExactTest) -> float:
+    """A score's spread, if adjustment leaves this share of its variance and the design less."""
+    return math.sqrt(max(_LEAST_VARIANCE_LEFT, variance_left * test.spread**2))
+
+
+def effects_of_risks(risks: Floats, sizes: Floats, spread: float) -> dict[str, ScoredEffect]:
+    """Each array is of the second arm and then the first."""
     with np.errstate(divide="ignore", invalid="ignore"):
         log_risks = np.log(risks)
         log_odds = log_risks - np.log1p(-risks)
@@ -86,7 +95,7 @@ def _unadjusted_variance(risks: Floats, sizes: Floats, pooled: bool) -> float:
     return float(within_arms * (1 / sizes).sum())
 
 
-def _possible_risks(means: Floats, sizes: Floats) -> Floats:
+def possible_risks(means: Floats, sizes: Floats) -> Floats:
     """A linear model can give a risk below 0. Each arm has both outcomes, so it is not even 0."""
     least = 0.1 / sizes.sum()
     risks: Floats = np.clip(means, least, 1 - least)

@@ -50,6 +50,10 @@ METHODS = {
         "Score interval, not adjusted because of an empty cell",
         "Rough. With so few events it takes no credit for the covariates",
     ),
+    "other-scale": (
+        "Wald's interval for the ratio of ratios, not adjusted",
+        "A large sample. The p-value is of the risk difference, and need not agree with it",
+    ),
     "sparse": (
         "Wald's interval, corrected for an empty cell",
         "Rough. With so few events it takes no credit for the balance",

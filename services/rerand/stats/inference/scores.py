@@ -61,6 +61,8 @@ class ScoredEffect:
     """The score's standard deviation, where that is not 1."""
     known: float | None = None
     """The estimate on the score's scale, if it need not be sought. NaN if the data say nothing."""
+    largest_difference: float = 1.0
+    """That of two risks is 1, and that of two such differences is 2."""
 
     @property
     def estimate(self) -> float:
@@ -74,11 +76,11 @@ class ScoredEffect:
         low, high = interval_for(alternative, low, high)
         if self.is_ratio:
             return Interval(math.exp(low), math.exp(high))
-        return Interval(max(-1.0, low), min(1.0, high))
+        return Interval(max(-self._limit, low), min(self._limit, high))
 
     @property
     def _limit(self) -> float:
-        return _FARTHEST_LOG_RATIO if self.is_ratio else 1.0
+        return _FARTHEST_LOG_RATIO if self.is_ratio else self.largest_difference
 
     @cached_property
     def _at_no_effect(self) -> float:
@@ -144,3 +146,11 @@ class ScoredEffect:
             near = far
             step *= 2
         return side * math.inf
+
+
+@dataclass(frozen=True)
+class UntestedEffect(ScoredEffect):
+    """An effect on another scale than the test's, where "no effect" means something else."""
+
+    def _critical_value(self, side: int, tail: float, pvalue: float, runs: int) -> float:
+        return -float(ndtri(tail)) * self.spread

@@ -14,7 +14,7 @@ from rerand.stats.design.statistics import STATISTICS, statistics_for, weights_r
 from rerand.stats.inference.many_arms.protocol import ArmModel, FitsEachArm
 from rerand.stats.inference.many_arms.results import AlikeResult, ContrastResult
 from rerand.stats.inference.many_arms.sample import ArmSample, checked_arm_sample
-from rerand.stats.inference.many_arms.statistics import MODELS
+from rerand.stats.inference.many_arms.statistics import MODELS, arm_model
 from rerand.stats.inference.measure import Measure, pvalue_for, tails
 from rerand.stats.inference.result import check_choice
 from rerand.stats.replay.reference import Reference
@@ -107,7 +107,7 @@ class ArmComparison:
 
         # An estimate needs only the real trial.
         one_run = replace(sample, reference=sample.reference.part(slice(0, 1)))
-        comparison = ArmComparison(self.statistic, one_run, MODELS[self.statistic](one_run))
+        comparison = ArmComparison(self.statistic, one_run, arm_model(self.statistic, one_run))
         results = comparison.contrasts([self.pair_weights(arm, last) for arm in arms])
         estimates = np.full(last, np.nan)
         estimates[arms] = [result.estimate for result in results]
@@ -155,7 +155,7 @@ def fit_arms(
     if columns.get("weights") is not None and not STATISTICS[statistic].takes_weights:
         raise ValueError(weights_refusal())
     sample = checked_arm_sample(y, arms, reference, **columns)
-    return ArmComparison(statistic, sample, MODELS[statistic](sample))
+    return ArmComparison(statistic, sample, arm_model(statistic, sample))
 
 
 def check_arms(

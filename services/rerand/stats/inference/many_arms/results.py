@@ -13,7 +13,7 @@ from rerand.stats.inference.inversion import Interval, invert
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure, ScoredContrast
 from rerand.stats.inference.many_arms.sample import ArmSample
 from rerand.stats.inference.measure import Measure
-from rerand.stats.inference.scores import ExactTest, ScoredEffect
+from rerand.stats.inference.scores import ExactTest, ScoredEffect, UntestedEffect
 
 Json = dict[str, Any]
 
@@ -91,7 +91,8 @@ class ContrastResult(ArmsResult):
         if isinstance(measure, ScoredContrast):
             for name, effect in self.scored_effects.items():
                 ends = effect.interval(level, self.alternative, self.exact_test)
-                yield _entry(name, measure.method, effect.estimate, ends)
+                method = "other-scale" if isinstance(effect, UntestedEffect) else measure.method
+                yield _entry(name, method, effect.estimate, ends)
         else:
             ends = invert(measure, self.null, self.sample.unit, level, self.alternative)
             yield _entry(measure.effect, "inversion", self.estimate, ends)
