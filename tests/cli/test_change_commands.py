@@ -11,10 +11,12 @@ from typer.main import get_command
 from rerand.cli.main import app
 from rerand.core.service import open_database
 from rerand.errors import Refusal
+from rerand.faults import InputError
 from rerand.features.accounts.actions import add_user
 from rerand.features.recovery import operator
 from rerand.settings import Settings
 from tests.support import data
+from tests.support.many_arms import DOSE_FINDING
 from tests.support.receivers import Receiver
 from tests.support.servers import wait_until
 
@@ -114,3 +116,31 @@ def test_a_trial_is_changed_lost_and_brought_back_from_the_command_line(
     assert rerand("subject list study --json") == before
     rerand("export study")
     assert "amended the design" in rerand("verify study.zip --checkpoint study-receipts")
+
+
+def test_an_arm_is_closed_from_the_command_line(install, rerand, tmp_path, monkeypatch):
+    server = install().serve()
+    monkeypatch.setenv("RERAND_URL", server.url)
+    database = open_database(Settings(tmp_path / "home"))
+    monkeypatch.setenv("RERAND_TOKEN", add_user(database, actor="test", name="lead").token)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "d.json").write_text(json.dumps(data.design(**DOSE_FINDING)))
+    rerand("trial create d.json")
+    rows = [f"P{number},{20 + 5 * number},{90 - number},female" for number in range(8)]
+    (tmp_path / "c.csv").write_text("\n".join(["patient,age,weight,sex", *rows]))
+    rerand("enroll study c.csv --yes")
+    assert "0 is low, 1 is high, 2 is placebo, 3 is placebo" in rerand("cohort study 1 --draws")
+
+    with pytest.raises(Refusal, match="Add --on-outcomes or --not-on-outcomes"):
+        rerand("amend study --close-arm low --reason Futility")
+    with pytest.raises(Refusal, match="go with --close-arm"):
+        rerand("amend study --ceiling 90 --not-on-outcomes --reason Funds")
+    printed = rerand("amend study --close-arm low --on-outcomes --reason Futility")
+    shown = " ".join(printed.split())
+    assert "low 25.0% 0.0% high 25.0% 33.3%" in shown
+    assert "Change the consent form" in shown
+    assert "no longer exact for that arm" in " ".join(rerand("amendments study").split())
+    assert "(closed)" in rerand("trial show study")
+    with pytest.raises(InputError, match="cannot begin with a closed arm"):
+        rerand("design check study-designs/version-2.json")
+    database.close()

@@ -3,6 +3,7 @@
 DOSES = [{"name": "low"}, {"name": "high"}, {"name": "placebo", "weight": 2}]
 """In edition 2 they are four slots, of which the last two are the placebo's."""
 DOSE_FINDING = {"edition": 2, "arms": DOSES}
+DOSES_IN_STRATA = DOSE_FINDING | {"balance": {"budget": 100, "strata": ["sex"]}}
 
 
 def arms_at(*weights):

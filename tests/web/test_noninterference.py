@@ -1,13 +1,16 @@
 """Two trials that differ only in their seed must look the same to every blinded role."""
 
+import contextlib
 import io
 import re
+import sqlite3
 import zipfile
 
 import pytest
 
 from tests.support import data
 from tests.support.api import ok
+from tests.support.many_arms import DOSES_IN_STRATA, closing
 from tests.support.receivers import Mailbox, Receiver, allow, readable
 from tests.support.servers import wait_until
 from tests.support.site import Site
@@ -40,7 +43,7 @@ def look_around(staff, roles):
     return [(role, path, masked(staff[role].client.get(path))) for role in roles for path in paths]
 
 
-def change(staff):
+def change(staff, closure):
     """The waiting list, a pause, amendments with their effects, and a practice copy."""
     lead, site, why = staff.investigator, staff.coordinator, {"reason": "As the protocol says"}
     first, second, third, *rest = subjects(20, 9)
@@ -54,6 +57,8 @@ def change(staff):
         (lead, "/resume", why | {"site": "South"}),
         (lead, "/amendments?dry_run=true", {"planned_size": 40, "remaining_budget": 90}),
         (lead, "/amendments", why | {"planned_size": 40, "add_levels": {"sex": ["other"]}}),
+        (lead, "/amendments?dry_run=true", closure or {"ceiling": 90}),
+        (lead, "/amendments", closure or why | {"ceiling": 90}),
         *((site, "/subjects", subject) for subject in rest[:-1]),
         (site, "/subjects", rest[-1] | {"urgent": True}),
         (lead, "/waiting/cut", why),
@@ -87,13 +92,13 @@ def notices(staff, receiver, mailbox):
     return sorted(re.sub("|".join(RANDOM), "*", text) for text in texts)
 
 
-def play(staff, roles, receiver, mailbox):
+def play(staff, roles, receiver, mailbox, closure):
     """Everything that these roles are told, from the first cohort to the eve of unblinding."""
     told = [masked(staff.coordinator.send_cohort(subjects(*c))) for c in ((1, 9), (10, 1), (11, 2))]
     told.append(masked(staff.coordinator.send_cohort(subjects(12, 3))))
     ok(staff.investigator.post("/recipients", json={"url": receiver.url}))
     ok(staff.investigator.post("/recipients", json={"email": "safety@example.org"}))
-    told += change(staff)
+    told += change(staff, closure)
     told += record_outcomes(staff)
     move = {"id": "P2", "reason": "Moved", "site": "South"}
     told.append(masked(staff.coordinator.post("/corrections", json=move)))
@@ -110,17 +115,22 @@ def play(staff, roles, receiver, mailbox):
     return told + look_around(staff, roles)
 
 
+def count_in_first_arm(file):
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        return database.execute("SELECT count(*) FROM assignments WHERE arm = 0").fetchone()
+
+
 @pytest.fixture
 def told(tmp_path, monkeypatch):
-    def with_seed(number, roles):
+    def with_seed(number, roles, closure=None, **design):
         site = Site(tmp_path / f"{number}-{roles[0]}")
         with monkeypatch.context() as patch:
             patch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(number))
-            staff = Staff(site)
+            staff = Staff(site, **design)
         with Receiver() as receiver, Mailbox() as mailbox:
             allow(site, receiver, mailbox)
             with site.running_jobs():
-                found = play(staff, roles, receiver, mailbox)
+                found = play(staff, roles, receiver, mailbox, closure)
         site.close()
         return found
 
@@ -131,6 +141,17 @@ def told(tmp_path, monkeypatch):
 def test_blinded_roles_are_told_the_same_whatever_the_seed(told):
     first = told(1, BLINDED_ROLES)
     for ours, theirs in zip(first, told(2, BLINDED_ROLES), strict=True):
+        assert ours == theirs
+
+
+@pytest.mark.long
+def test_that_holds_with_three_arms_in_four_slots_of_which_one_closes(told, tmp_path):
+    first = told(1, BLINDED_ROLES, closing("low"), **DOSES_IN_STRATA)
+    second = told(4, BLINDED_ROLES, closing("low"), **DOSES_IN_STRATA)
+    assert "The arm low is closed" in str(first)
+    # Otherwise an answer that gave this count away would pass.
+    assert len({count_in_first_arm(file) for file in tmp_path.glob("*/rerand.db")}) == 2
+    for ours, theirs in zip(first, second, strict=True):
         assert ours == theirs
 
 

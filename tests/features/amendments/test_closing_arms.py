@@ -98,7 +98,7 @@ def test_the_grounds_are_on_record_and_an_earlier_look_is_pointed_out(plain_site
     assert "interim look" not in said
     assert "not yet allocated" not in said
 
-    ok(staff.monitor.post("/interim", json={}), 201, 202)
+    ok(staff.monitor.post("/interim", json={"statistic": "ancova"}), 201, 202)
     assert "has had an interim look" in warnings_of(staff.amend(**closing("arm 1")))
     assert "interim look" not in warnings_of(staff.amend(**closing("arm 2", on_outcomes=True)))
 

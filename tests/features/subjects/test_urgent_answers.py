@@ -25,6 +25,7 @@ from rerand.verify import verify_bundle
 from tests.support import bundles, data
 from tests.support.api import Trial, ok, problem
 from tests.support.console import HOME, PASSWORD, Visitor, words
+from tests.support.many_arms import DOSE_FINDING
 from tests.support.servers import wait_until
 from tests.support.site import Site
 from tests.support.staff import Staff, subjects
@@ -33,8 +34,8 @@ from tests.support.working import work_off
 REASON = "Anaphylaxis"
 
 
-def enrolled(site):
-    staff = Staff(site)
+def enrolled(site, **design):
+    staff = Staff(site, **design)
     ok(staff.coordinator.send_cohort(subjects(1, 6), wait=0), 202)
     work_off(site)
     staff.codes = {s["id"]: s["code"] for s in ok(staff.auditor.get("/cohorts/1"))["assignments"]}
@@ -97,6 +98,32 @@ def test_it_is_answered_under_a_held_lock_and_entered_once(staff, tmp_path, monk
     assert unblinded["data"]["happened_at"] < unblinded["time"]
     assert "pharmacist" in [event["actor"] for event in logged(staff, "arms.disclosed")]
     assert "entered the log later" in str(verify_bundle(staff.monitor.export(tmp_path)).notes)
+
+
+@pytest.mark.long
+def test_each_of_three_arms_is_shown_and_recorded_on_every_path(idle_site, tmp_path):
+    staff = enrolled(idle_site, **DOSE_FINDING)
+    subject_in = {arm: label for label, arm in staff.truth.items()}
+    assert len(subject_in) == 3
+    with locked(idle_site):
+        for arm, label in subject_in.items():
+            assert ok(emergency(staff.coordinator, label), 201)["arm"] == arm
+            assert ok(staff.pharmacist.get(f"/codes/{staff.codes[label]}"))["arm"] == arm
+    backlog.enter_deferred(idle_site.service)
+    assert idle_site.service.deferred.waiting() == {}
+
+    staff.coordinator.client.put("/v1/me/password", json={"password": PASSWORD})
+    stranger = Visitor(idle_site)
+    credentials = {"name": "coordinator", "password": PASSWORD}
+    for arm, label in subject_in.items():
+        page = stranger.submit("/emergency", **credentials, id=label, reason=REASON, sure="yes")
+        assert f"is allocated to {arm}" in words(page)
+
+    slips = ok(staff.pharmacist.get("/code-break-list"))["subjects"]
+    assert {slip["id"]: slip["arm"] for slip in slips} == staff.truth
+    shown = [event["payloads"]["arm"]["body"] for event in logged(staff, "subject.unblinded")]
+    assert sorted(body["arm"] for body in shown) == [0, 0, 1, 1, 2, 2]
+    verify_bundle(staff.monitor.export(tmp_path))
 
 
 def test_a_crash_between_entering_and_tidying_up_enters_nothing_twice(plain, tmp_path):

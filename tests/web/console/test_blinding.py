@@ -8,7 +8,8 @@ import pytest
 
 from tests.support import data
 from tests.support.api import ok
-from tests.support.console import HOME, ROUTES, Visitor, filled
+from tests.support.console import HOME, ROUTES, Visitor, filled, hidden
+from tests.support.many_arms import DOSES_IN_STRATA
 from tests.support.site import Site
 from tests.support.staff import BLINDED_ROLES, Staff, subjects
 
@@ -33,10 +34,22 @@ def look_around(site, roles, paths, stage):
     return told
 
 
-def play(folder, monkeypatch, seed):
+def close_an_arm(staff, requester):
+    """What the investigator is shown on the way. A last cohort then has only the other arms."""
+    visitor = Visitor(staff.site, "investigator")
+    form = {"reason": "Out of stock", "close_arms": "low", "on_outcomes": "no"}
+    preview = visitor.submit(f"{HOME}/design/amend", **form)
+    assert "has had an interim look" in preview.text
+    done = visitor.submit(f"{HOME}/design/amend/check", draft=hidden(preview, "draft"), sure="yes")
+    ok(staff.coordinator.send_cohort(subjects(14, 5)))
+    staff.unblind_and_wait(requester, "P14")
+    return {"preview": masked(preview), "closed": masked(done)}
+
+
+def play(folder, monkeypatch, seed, design):
     site = Site(folder / str(seed))
     monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(seed))
-    staff = Staff(site)
+    staff = Staff(site, **design)
     with site.running_jobs():
         for cohort in ((1, 11), (12, 2)):
             ok(staff.coordinator.send_cohort(subjects(*cohort)))
@@ -48,8 +61,11 @@ def play(folder, monkeypatch, seed):
         requester = staff.join("requester", "coordinator")
         for label in ("P1", "P2", "P4", "P5", "P6", "P7", "P12"):
             staff.unblind_and_wait(requester, label)
-        ok(staff.monitor.post("/interim?wait=60", json={}))
-        told = look_around(site, BLINDED_ROLES, PATHS, "enrolling")
+        look = {"statistic": "ancova"} if design else {}
+        ok(staff.monitor.post("/interim?wait=60", json=look))
+        told = close_an_arm(staff, requester) if design else {}
+        in_closed_arm = [*staff.arms(1).values(), *staff.arms(2).values()].count("low")
+        told |= look_around(site, BLINDED_ROLES, PATHS, "enrolling")
         outcomes = "patient,score,cured\nP1,999,1\nP11,7,1\n"
         for role in ("coordinator", "investigator"):
             preview = Visitor(site, role).submit(f"{HOME}/outcomes", outcomes)
@@ -60,14 +76,15 @@ def play(folder, monkeypatch, seed):
         monitored = look_around(site, ["monitor"], [f"{HOME}/balance"], "locked")
         told |= look_around(site, BLINDED_ROLES, PATHS, "locked")
     site.close()
-    return told, re.findall(
-        'data:image/svg[^"]+', monitored["locked", "monitor", f"{HOME}/balance"][1]
-    )
+    _, balance_page = monitored["locked", "monitor", f"{HOME}/balance"]
+    return told, re.findall('data:image/svg[^"]+', balance_page), in_closed_arm
 
 
 @pytest.mark.long
-def test_blinded_roles_see_the_same_whatever_the_seed(tmp_path, monkeypatch):
-    (first, plots), (second, other_plots) = (play(tmp_path, monkeypatch, seed) for seed in (1, 2))
+@pytest.mark.parametrize("design", [{}, DOSES_IN_STRATA], ids=["two arms", "three arms"])
+def test_blinded_roles_see_the_same_whatever_the_seed(tmp_path, monkeypatch, design):
+    first, plots, in_closed_arm = play(tmp_path, monkeypatch, 1, design)
+    second, other_plots, other_count = play(tmp_path, monkeypatch, 4, design)
     for place, told in first.items():
         for ours, theirs in zip(told[1].splitlines(), second[place][1].splitlines(), strict=True):
             assert ours == theirs, place
@@ -75,5 +92,9 @@ def test_blinded_roles_see_the_same_whatever_the_seed(tmp_path, monkeypatch):
         assert told[0] < 500, place
     assert first["locked", "auditor", f"{HOME}/report.html"][0] == 200
     # The comparison can fail: it tells a monitor's plots apart.
-    assert len(plots) == 2
+    if design:
+        assert plots
+        assert in_closed_arm != other_count
+    else:
+        assert len(plots) == 2
     assert not set(plots) & set(other_plots)

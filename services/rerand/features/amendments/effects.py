@@ -26,6 +26,8 @@ def effect(old: Design, new: Design, past: Budgets, periods: Sequence[Period]) -
         warnings += _ceiling_warnings(new, after)
     if has_new_plan or old.balance != new.balance:
         warnings += _plan_warnings(new, past, after)
+    # Fewer arms leave fewer allocations, and so may leave less of the budget to use.
+    if has_new_plan or old.balance != new.balance or old.open_arms != new.open_arms:
         warnings += _budget_warnings(new, past, after)
     warnings += _statistic_warnings(old, new)
     if not past.sizes:
