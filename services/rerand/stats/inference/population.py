@@ -45,11 +45,8 @@ def by_arm(arms: Sequence[Json], key: str, out_of: str) -> str:
 
 
 def adjustment_in_words(used: Json) -> str:
-    """From a result's `adjusted_for` and `strata`, and any `periods`."""
-    stratified_by = list(used["strata"])
-    if used.get("periods", 1) > 1:
-        stratified_by.append("the periods between closures")
-    strata = in_a_sentence(stratified_by)
+    """From a result's `adjusted_for` and `strata`."""
+    strata = in_a_sentence(used["strata"])
     others = [name for name in used["adjusted_for"] if name not in used["strata"]]
     covariates = in_a_sentence(others)
     if covariates and strata:

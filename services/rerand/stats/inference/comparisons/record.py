@@ -28,7 +28,7 @@ def analyse_arms(
     """The test that all arms are alike, and the comparisons. It has no estimate of its own."""
     design = data.design
     tests = OutcomeTests(data, reference, spec)
-    alike = tests.everyone.alike()
+    alike = tests.alike()
     arms = [_describe_arm(tests, arm) for arm in range(len(design.arms))]
     comparisons = _comparisons(tests)
     effects = [entry["effect"] for entry in comparisons.values() if "effect" in entry]
@@ -45,7 +45,7 @@ def analyse_arms(
         "periods": max(1, len(data.periods)),
         "arms": arms,
         "null_quantiles": recording.null_quantiles(alike.null_distribution),
-        "trust": trust.trust(data, alike),
+        "trust": trust.trust(data, tests.everyone.sample, alike),
         "covariates": trust.standardized_differences(data),
         **recording.adjustment(design, spec),
     }
@@ -53,7 +53,7 @@ def analyse_arms(
         plain = replace(tests, spec=recording.without_adjustment(design, spec))
         result["unadjusted_test"] = {
             "statistic": plain.spec.statistic,
-            "p_value": plain.everyone.alike().pvalue,
+            "p_value": plain.alike().pvalue,
         }
         for contrast, figures in _unadjusted(plain).items():
             if contrast in tests.results:
@@ -202,7 +202,7 @@ def _family(data: TrialData, reference: Reference) -> list[Json]:
         except ValueError:
             continue
         tests = OutcomeTests(data, reference, spec)
-        alike_tests.append((entry, _Replayed.of(tests.everyone.alike())))
+        alike_tests.append((entry, _Replayed.of(tests.alike())))
         entry["comparisons"] = []
         for contrast, result in tests.results.items():
             member = {"name": contrast.name, "estimate": _estimate(result)}

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rerand.stats.design import Alternative, AnalysisSpec, Contrast, Outcome
+from rerand.stats.inference.comparisons.arguments import for_all_arms, for_contrasts
 from rerand.stats.inference.many_arms import (
+    AlikeResult,
     ArmComparison,
     ContrastResult,
     check_arms,
@@ -15,8 +16,6 @@ from rerand.stats.inference.many_arms import (
 )
 from rerand.stats.inference.trial_data import TrialData, null_effect
 from rerand.stats.replay.reference import Reference
-
-_COLUMNS = ("statistic", "covariates", "events", "strata", "weights")
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,13 @@ class OutcomeTests:
 
     @cached_property
     def everyone(self) -> ArmComparison:
-        """The fit to all the subjects, which tests that the arms are alike."""
+        """The fit to all the subjects, whenever they were enrolled."""
         return self._fit(len(self.data.arms))
+
+    def alike(self) -> AlikeResult:
+        if len(self.data.periods) > 1:
+            return fit_arms(reference=self.reference, **for_all_arms(self.data, self.spec)).alike()
+        return self.everyone.alike()
 
     @cached_property
     def results(self) -> dict[Contrast, ContrastResult]:
@@ -87,28 +91,14 @@ class OutcomeTests:
 
     def _fit(self, subjects: int) -> ArmComparison:
         """The fit to the first subjects. The others count as having no outcome."""
-        arguments = arm_arguments(self.data, self.spec)
+        arguments = for_contrasts(self.data, self.spec)
         arguments["y"][subjects:] = np.nan
         return fit_arms(reference=self.reference, **arguments)
 
 
 def check_outcome(data: TrialData, spec: AnalysisSpec) -> None:
-    """Raise ValueError if the arms cannot be tested for being alike."""
-    check_arms(arm_count=len(data.design.arms), **arm_arguments(data, spec))
-
-
-def arm_arguments(data: TrialData, spec: AnalysisSpec) -> dict[str, Any]:
-    """The arguments of `fit_arms` for this analysis, less the reference set."""
-    design = data.design
-    two_arm = data.arguments(spec)
-    arguments = {name: two_arm[name] for name in _COLUMNS if name in two_arm}
-    arguments["y"] = two_arm["y"]
-    arguments["arms"] = data.arms
-    arguments["binary"] = design.outcome(spec.outcome).type == "binary" and not design.clusters
-
-    # A closed arm has only the earlier subjects, so any drift over time would pass for its effect.
+    """Raise ValueError if the statistic cannot be fitted to all the subjects."""
+    arm_count = len(data.design.arms)
+    check_arms(arm_count=arm_count, **for_contrasts(data, spec))
     if len(data.periods) > 1:
-        sizes = [period.stop - period.start for period in data.periods]
-        periods = np.repeat(np.arange(len(sizes)), sizes)
-        arguments["strata"] = arguments.get("strata", 0) * len(sizes) + periods
-    return arguments
+        check_arms(arm_count=arm_count, **for_all_arms(data, spec))

@@ -17,17 +17,17 @@ from rerand.stats.inference.trial_data import TrialData
 Json = dict[str, Any]
 
 
-def trust(data: TrialData, alike: AlikeResult) -> Json:
+def trust(data: TrialData, sample: ArmSample, alike: AlikeResult) -> Json:
     """What an analysis records under `trust`. Its p-value is that of all arms being alike."""
-    reference = alike.sample.reference
+    reference = sample.reference
     varied = diversity_of_arms(data.arms, reference)
     return trust_figures(
         varied,
         reference.summary(data.design, data.cohorts, data.periods),
         monte_carlo_error=alike.monte_carlo_error,
         smallest_p_value=(1 + varied.repeats) / (1 + len(reference)),
-        nu=_variance_left(data, alike.sample),
-        r2=_variance_explained(data, alike.sample),
+        nu=_variance_left(data, sample),
+        r2=_variance_explained(data, sample),
     )
 
 

@@ -85,6 +85,11 @@ def _notes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
                 f"The arm {arm['name']} closed after {arm['closed_after']:,} were enrolled. It is "
                 "compared only with those, and every replay closes it at the same point."
             )
+    if result["periods"] > 1:
+        yield (
+            "The test of all arms compares subjects within the periods between closures, so that "
+            "a drift in the outcomes over time does not pass for an effect."
+        )
 
 
 def _warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
