@@ -90,8 +90,8 @@ class AdjustedLogRank:
         variance = (first_share * second_share) @ (times.event_counts * times.tie_corrections)
 
         # The covariates are centred, so the second arm's sum is minus the first arm's.
-        first_slopes = slopes_in_arm(self.regressors, assignments, first_o)
-        slopes = first_slopes + slopes_in_arm(self.regressors, 1 - assignments, second_o)
+        first_slopes = _slopes_in_arm(self.regressors, assignments, first_o)
+        slopes = first_slopes + _slopes_in_arm(self.regressors, 1 - assignments, second_o)
         imbalance = assignments @ self.regressors.directions
         adjusted_excess = excess - (imbalance * slopes).sum(axis=1)
 
@@ -111,7 +111,7 @@ def variance_left(variance: Floats, explained: Floats) -> Floats:
     return np.where(variance > 0, left, np.inf)
 
 
-def slopes_in_arm(regressors: Regressors, in_arm: Floats, o: Floats) -> Floats:
+def _slopes_in_arm(regressors: Regressors, in_arm: Floats, o: Floats) -> Floats:
     """In each run, the regression of O on the covariates within the strata of one arm."""
     runs, subjects = in_arm.shape
     if not regressors.rank:
@@ -124,8 +124,13 @@ def slopes_in_arm(regressors: Regressors, in_arm: Floats, o: Floats) -> Floats:
 
     scatter = x_in_arm @ x - stratum_means @ stratum_sums.mT
     products = o @ x - np.einsum("rcs,rs->rc", stratum_means, regressors.stratum_sums(o))
+    return solved_slopes(scatter, products)
+
+
+def solved_slopes(scatter: Floats, products: Floats) -> Floats:
+    """From the covariates' centred products with each other, and with the response."""
     spreads, axes = np.linalg.eigh(scatter)
-    along_axes = np.einsum("rca,rc->ra", axes, products)
+    along_axes = np.einsum("...ca,...c->...a", axes, products)
     along_axes /= np.where(spreads > _LEAST_SPREAD, spreads, np.inf)
-    slopes: Floats = np.einsum("rca,ra->rc", axes, along_axes)
+    slopes: Floats = np.einsum("...ca,...a->...c", axes, along_axes)
     return slopes

@@ -8,14 +8,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.arm_scores import ArmScores
+from rerand.stats.inference.cox_model import CoxFit
 from rerand.stats.inference.many_arms.events.hazards import ContrastHazards, HazardModel
 from rerand.stats.inference.many_arms.sample import ArmSample
 from rerand.stats.inference.many_arms.statistics.log_rank import LifeTable
 from rerand.stats.inference.regression import Regressors, require_covariates
 from rerand.stats.inference.statistics import adjusted_log_rank as two_arms
+from rerand.stats.inference.statistics.means import in_stratum_columns
+
+ByStratum = Floats | sparse.csc_array
 
 
 class ArmAdjustedLogRank(HazardModel):
@@ -38,7 +43,12 @@ class ArmAdjustedLogRank(HazardModel):
 
     def test_at(self, contrast: ContrastHazards, log_ratio: float) -> "_AdjustedTest":
         fit = contrast.fit_arms_alone(log_ratio)
-        return _AdjustedTest(contrast, self._regressors, fit.hazards, fit.residuals)
+        return _AdjustedTest(contrast, self._regressors, self._x_by_stratum, fit)
+
+    @cached_property
+    def _x_by_stratum(self) -> ByStratum:
+        x = self._regressors.directions
+        return in_stratum_columns(x, self.sample.strata) if x.size else x
 
     @cached_property
     def _predicted(self) -> Floats:
@@ -59,32 +69,32 @@ class ArmAdjustedLogRank(HazardModel):
 class _AdjustedTest:
     contrast: ContrastHazards
     regressors: Regressors
-    hazards: Floats
-    unadjusted_residuals: Floats
+    x_by_stratum: ByStratum
+    fit: CoxFit
+    """Of the arms alone."""
 
     @property
     def residuals(self) -> Floats:
         """Each arm has its own slopes, so the contrast's arms do not share the others'."""
         x = self.regressors.directions
-        residuals = self.unadjusted_residuals.copy()
+        residuals = self.fit.residuals.copy()
         for in_group in (self.contrast.is_own, ~self.contrast.is_own):
             slopes = np.linalg.lstsq(x[in_group], residuals[in_group])[0]
             residuals[in_group] -= x[in_group] @ slopes
         return residuals
 
     def values(self, members: Floats) -> Floats:
-        table = LifeTable(self.contrast.times, members, self.hazards)
+        table = LifeTable(self.contrast.times, members, self.fit.hazards)
         direction = table.scores.direction(self.contrast.weights)
         excess, variance = table.scores.along(direction)
 
-        o = self._parts(members, table, direction)
-        by_arm = members.swapaxes(0, 1)
-        slopes = [two_arms.slopes_in_arm(self.regressors, in_arm, in_arm * o) for in_arm in by_arm]
-        imbalance, explained = self._explained(members, np.stack(slopes, axis=1))
-        statistic: Floats = (excess - imbalance) / np.sqrt(
-            two_arms.variance_left(variance, explained)
-        )
-        return statistic
+        explained = np.zeros(len(members))
+        if self.regressors.rank:
+            moments = _ArmMoments(self.regressors, self.x_by_stratum, members)
+            slopes = moments.slopes(self._parts(members, table, direction))
+            imbalance, explained = moments.explained(slopes)
+            excess = excess - imbalance
+        return excess / np.sqrt(two_arms.variance_left(variance, explained))
 
     def _parts(self, members: Floats, table: LifeTable, direction: Floats) -> Floats:
         """O weighs a subject's observed less expected events by their arm, against its risk set."""
@@ -94,26 +104,54 @@ class _AdjustedTest:
         observed = own_weights * times.events - times.at_own_event(mean_weights)
         expected = own_weights * times.up_to_own_time(table.baseline)
         expected -= times.up_to_own_time(mean_weights * table.baseline)
-        parts: Floats = observed - self.hazards * expected
+        parts: Floats = observed - self.fit.hazards * expected
         return parts
 
-    def _explained(self, members: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """What the covariates explain of each run's score, and of its variance."""
-        regressors = self.regressors
-        sizes = members.sum(axis=2)
-        total = np.maximum(sizes.sum(axis=1), 1)
-        mean_slopes = sizes[:, None] @ slopes / total[:, None, None]
-        fitted = (slopes - mean_slopes) @ regressors.directions.T
 
-        # The covariates are centred among the contrast's subjects, within each stratum.
-        is_counted = members.sum(axis=1)
-        counts = regressors.stratum_sums(is_counted)
-        weights = is_counted * (counts / np.maximum(counts - 1, 1))[:, regressors.strata]
-        imbalance = np.zeros(len(members))
-        explained = np.zeros(len(members))
-        for arm in range(members.shape[1]):
-            means = regressors.stratum_sums(is_counted * fitted[:, arm]) / np.maximum(counts, 1)
-            centred = fitted[:, arm] - means[:, regressors.strata]
-            imbalance += np.vecdot(members[:, arm], centred)
-            explained += sizes[:, arm] / total * np.vecdot(weights * centred, centred)
-        return imbalance, explained
+class _ArmMoments:
+    """The covariates' sums and products among some arms of some runs, within the strata."""
+
+    def __init__(self, regressors: Regressors, x_by_stratum: ByStratum, members: Floats) -> None:
+        self._regressors = regressors
+        self._members = members
+        self._counts = self._stratum_sums(members)
+        sums = members.reshape(-1, members.shape[2]) @ x_by_stratum
+        self._sums: Floats = np.reshape(sums, (*self._counts.shape, regressors.rank))
+        self._means = self._sums / np.maximum(self._counts, 1)[..., None]
+
+    def slopes(self, o: Floats) -> Floats:
+        """(runs, arms, directions): the regression of O on the covariates, within each arm."""
+        in_arms = self._members * o[:, None]
+        products = in_arms @ self._regressors.directions
+        products -= (self._stratum_sums(in_arms)[:, :, None] @ self._means)[:, :, 0]
+        scatter = self._products(self._members) - self._means.mT @ self._sums
+        return two_arms.solved_slopes(scatter, products)
+
+    def explained(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """What these slopes explain of each run's score, and of its variance."""
+        counts = self._counts.sum(axis=1)
+        sums = self._sums.sum(axis=1)
+        means = sums / np.maximum(counts, 1)[..., None]
+        imbalances = self._sums.sum(axis=2) - self._counts @ means
+
+        # The covariates' covariance within strata, pooled by size.
+        total = np.maximum(counts.sum(axis=1), 1)[:, None]
+        weights = counts / np.maximum(counts - 1, 1) / total
+        by_subject = self._members.sum(axis=1) * weights[:, self._regressors.strata]
+        covariance = self._products(by_subject) - (means.mT * weights[:, None]) @ sums
+
+        sizes = self._counts.sum(axis=2)
+        deviations = slopes - (sizes / total)[:, None] @ slopes
+        variances = np.vecdot(deviations @ covariance, deviations)
+        return (imbalances * slopes).sum(axis=(1, 2)), np.vecdot(sizes, variances)
+
+    def _stratum_sums(self, values: Floats) -> Floats:
+        sums = self._regressors.stratum_sums(values.reshape(-1, values.shape[-1]))
+        return sums.reshape(*values.shape[:-1], -1)
+
+    def _products(self, weights: Floats) -> Floats:
+        """The weighted sums of xxᵀ. One column at a time, they take little memory."""
+        x = self._regressors.directions
+        rows = weights.reshape(-1, len(x))
+        columns = [rows @ (x * column[:, None]) for column in x.T]
+        return np.stack(columns, axis=-1).reshape(*weights.shape[:-1], len(columns), -1)

@@ -38,12 +38,13 @@ class LifeTable:
     `hazards` has each subject's, relative to the others in their stratum.
     """
 
-    def __init__(self, times: EventTimes, members: Floats, hazards: Floats | None = None) -> None:
+    def __init__(self, times: EventTimes, members: Floats, hazards: Floats | float = 1.0) -> None:
+        is_weighted = np.not_equal(hazards, 1).any()
         is_counted = members.sum(axis=1)
         event_counts = times.event_sums(is_counted)
-        hazard_sums = times.at_risk_sums(members if hazards is None else members * hazards)
+        hazard_sums = times.at_risk_sums(members * hazards if is_weighted else members)
         totals = hazard_sums.sum(axis=1)
-        at_risk = totals if hazards is None else times.at_risk_sums(is_counted)
+        at_risk = times.at_risk_sums(is_counted) if is_weighted else totals
         totals = np.where(totals > 0, totals, np.inf)
 
         self.shares: Floats = hazard_sums / totals[:, None]
