@@ -1,6 +1,7 @@
 """A cohort and its runs as the kernel takes them, and the way back from the kernel's words."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class ManySlotCohort:
     def __init__(self, stage: Stage, sums: Floats) -> None:
         self._stage = stage
         self._open_slots = np.array(stage.design.open_slots, np.int8)
-        self._all_are_open = len(self._open_slots) == len(stage.design.slots)
+        self._all_are_open = len(self._open_slots) == stage.counts[0].shape[1]
         urns = urns_of(stage.groups, [counts[:, self._open_slots] for counts in stage.counts])
         self.words = len(urns.subjects)
 
@@ -97,10 +98,13 @@ class ManySlotCohort:
     def inputs(self, past: Past, keys: Words, criterion: Criterion) -> many_slots.SlotInputs:
         stage = self._stage
         sums, sizes = stage.every_slot(past)
-        chances = [count_chances(stage, past, group) for group in range(len(stage.groups))]
+        first_sets = self.layout.shape.first_sets
+        chances = np.empty((len(keys), first_sets[-1]))
+        for group, (first, end) in enumerate(pairwise(first_sets)):
+            count_chances(stage, past, group).cumsum(axis=1, out=chances[:, first:end])
         return many_slots.SlotInputs(
             keys=keys,
-            chances=np.hstack([own.cumsum(axis=1) for own in chances]).copy(order="C"),
+            chances=chances,
             sums=sums.take(self._open_slots, axis=1),
             sizes=sizes.take(self._open_slots, axis=1),
             thresholds=criterion.thresholds,

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.extending import overload
+from numba import njit, typeof, types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,17 +27,27 @@ def inlined(function: Function) -> Function:
     return cast(Function, njit(no_cpython_wrapper=True, **_PART)(function))
 
 
+def called(function: Function) -> Function:
+    """A part that is large and seldom needed, of which its callers share one copy."""
+    options = _PART | {"forceinline": False}
+    return cast(Function, njit(no_cpython_wrapper=True, **options)(function))
+
+
 def by_first_argument(versions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
     """A part with a version for each class of named tuple. Only a version in use is compiled."""
 
-    def part(*arguments: Any) -> Any:
-        raise TypeError("Only compiled code can call this")
+    # An overload would do, but numba compiles that anew for each kind of caller.
+    def choose(typing: Any, *kinds: Any) -> Any:
+        version = typeof(versions[kinds[0].instance_class])
+        signature = typing.resolve_function_type(version, kinds, {})
 
-    def select(*arguments: Any) -> Any:
-        return cast(Any, versions[arguments[0].instance_class]).py_func
+        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            arguments = cgutils.unpack_tuple(builder, values[0])
+            return context.get_function(version, signature)(builder, arguments)
 
-    overload(part, jit_options=_PART, strict=False)(select)
-    return part
+        return signature.return_type(types.StarArgTuple.from_types(signature.args)), emit
+
+    return cast(Callable[..., Any], intrinsic(choose))
 
 
 def lean(function: Function) -> Function:

@@ -37,7 +37,7 @@ _ABSENT = (1 - _BITS).view(np.uint64)[:, 0].copy()
 class SlotLayout(NamedTuple):
     """A cohort whose subjects are in blocks, group by group."""
 
-    urns: Urns
+    shape: Urns
     rows: Floats
     """(blocks × BLOCK, padded columns): what each subject adds to their slot's sum."""
     cohort_sum: Floats
@@ -64,6 +64,7 @@ class SlotScratch(NamedTuple):
     """One thread's working memory."""
 
     batch: Batch
+    spare: Shorts
     sums: Floats
     means: Floats
     start: Shorts
@@ -78,10 +79,11 @@ class SlotScratch(NamedTuple):
 
 
 def scratch_for(layout: SlotLayout) -> SlotScratch:
-    slots = layout.urns.floors.shape[1]
+    slots = layout.shape.floors.shape[1]
     columns = layout.rows.shape[1]
     return SlotScratch(
-        batch=urn.empty_batch(layout.urns),
+        batch=urn.empty_batch(layout.shape),
+        spare=aligned(urn.SPARE_ROWS + slots, np.int16),
         sums=np.zeros((slots, columns)),
         means=np.zeros(columns),
         start=aligned(column_sets(columns) * slots, np.int16),
@@ -95,13 +97,8 @@ def scratch_for(layout: SlotLayout) -> SlotScratch:
 
 
 @inlined
-def fill(layout: SlotLayout, runs: SlotInputs, run: int, first: int, scratch: SlotScratch) -> None:
-    urn.fill(layout.urns, runs.keys, runs.chances, run, first, scratch.batch)
-
-
-@inlined
 def write(layout: SlotLayout, scratch: SlotScratch, lane: int, words: Words, row: int) -> None:
-    blocks = len(layout.urns.subjects)
+    blocks = len(layout.shape.subjects)
     for block in range(blocks):
         words[row, block] = _slots_in(scratch.batch, blocks, block, lane)
 
@@ -143,12 +140,12 @@ def prepare_screen(
     for slot in range(slots):
         scratch.past_sizes[slot] = runs.sizes[run, slot]
         fewest = runs.sizes[run, slot]
-        for group in range(len(layout.urns.sizes)):
-            fewest += layout.urns.floors[group, slot]
+        for group in range(len(layout.shape.sizes)):
+            fewest += layout.shape.floors[group, slot]
         subjects += fewest
         # The first and the last slot take one sum from the tables, and the others two.
         sums_taken = 1 if slot == 0 or slot == slots - 1 else 2
-        error = 0.501 * (sums_taken * len(layout.urns.subjects) + 2)
+        error = 0.501 * (sums_taken * len(layout.shape.subjects) + 2)
         squared_error += rank * error * error / max(1, fewest)
 
     inverses = 0.0
@@ -175,7 +172,7 @@ def screen_batch(
         return passing
     batch = scratch.batch
     slots = len(batch.counts)
-    blocks = len(layout.urns.subjects)
+    blocks = len(layout.shape.subjects)
     for lane in range(LANES):
         scratch.norms[lane] = 0
 
@@ -245,7 +242,7 @@ def _add_up_slots(
         for column in range(rank):
             scratch.sums[slot, column] = runs.sums[run, slot, column]
 
-    blocks = len(layout.urns.subjects)
+    blocks = len(layout.shape.subjects)
     width = layout.rows.shape[1]
     for block in range(blocks):
         word = np.int64(_slots_in(scratch.batch, blocks, block, lane))

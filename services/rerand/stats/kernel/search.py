@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from rerand.stats.arrays import Floats, Ints, Words
-from rerand.stats.kernel import many_slots, two_arms
-from rerand.stats.kernel.compiling import by_first_argument, inlined, lean
+from rerand.stats.kernel import many_slots, sampler, two_arms, urn
+from rerand.stats.kernel.compiling import by_first_argument, called, inlined, lean
 from rerand.stats.kernel.lanes import LANES, align_stack, lowest_bit
+from rerand.stats.kernel.shapes import Shape
 from rerand.stats.rules import TIE_TOLERANCE
 
 AnyLayout = two_arms.BitLayout | many_slots.SlotLayout
@@ -34,8 +35,8 @@ def _step(name: str) -> Any:
     return by_first_argument(versions)
 
 
-_fill = _step("fill")
-"""Draws a batch into the scratch."""
+_fill = by_first_argument({Shape: sampler.fill, urn.Urns: urn.fill})
+"""Draws a batch."""
 _prepare_screen = _step("prepare_screen")
 """Rounds a run's past as the tables are rounded, and answers the terms of its limits."""
 _limit_at = _step("limit_at")
@@ -89,7 +90,7 @@ def search(
         lane = accepted[run] % LANES
         its_batch = accepted[run] - lane
         if its_batch != last_batch:
-            _refill(layout, runs, run, its_batch, scratch)
+            _refill(layout.shape, runs, run, its_batch, scratch)
         _write(layout, scratch, lane, words, run)
 
 
@@ -111,7 +112,7 @@ def _draw_batches(
 
     first = 0  # the number of the batch's first draw
     while first < layout.cap:
-        _fill(layout, runs, run, first, scratch)
+        _fill(layout.shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
         passing = _screen_batch(layout, screen, scratch, limit)
 
         # Measure those that passed exactly, in the order of their draws.
@@ -153,10 +154,10 @@ def _earliest_tie(best_distances: Floats, improvements: int) -> int:
     return earliest
 
 
-@lean
-def _refill(layout: AnyLayout, runs: AnyInputs, run: int, first: int, scratch: AnyScratch) -> None:
+@called
+def _refill(shape: Any, runs: AnyInputs, run: int, first: int, scratch: AnyScratch) -> None:
     """`_fill`, compiled once for the callers that seldom need it."""
-    _fill(layout, runs, run, first, scratch)
+    _fill(shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
 
 
 @lean
@@ -171,7 +172,7 @@ def list_draws(
     """Some draws of the only run, each with its distance, for the record."""
     run = len(runs.keys) - 1  # for a literal 0, numba would compile the sampler once more
     for first in range(0, len(distances), LANES):
-        _refill(layout, runs, run, start + first, scratch)
+        _refill(layout.shape, runs, run, start + first, scratch)
         for lane in range(min(LANES, len(distances) - first)):
             distances[first + lane] = _distance_of(layout, runs, run, scratch, lane)
             _write(layout, scratch, lane, words, first + lane)

@@ -7,6 +7,7 @@ from numba import types
 
 from rerand.stats.kernel.lanes import LANES, SHORTS, WORDS, call, in_every_lane, pick, primitive
 
+_WIDE = ir.VectorType(ir.IntType(32), LANES)
 _PIECE_ORDER = [4 * (lane % 4) + lane // 4 for lane in range(LANES)]
 
 
@@ -65,19 +66,40 @@ def high_product(_: Any, left: Any, right: Any) -> Any:
     """The top 16 bits of the product, with both sides unsigned."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        wide = ir.VectorType(ir.IntType(32), LANES)
-        product = builder.mul(builder.zext(values[0], wide), builder.zext(values[1], wide))
-        return builder.trunc(builder.lshr(product, wide([16] * LANES)), SHORTS.llvm)
+        product = builder.mul(builder.zext(values[0], _WIDE), builder.zext(values[1], _WIDE))
+        return builder.trunc(builder.lshr(product, _WIDE([16] * LANES)), SHORTS.llvm)
 
     return SHORTS(left, right), emit
 
 
+def _by_one(operation: str) -> Any:
+    @primitive
+    def step(_: Any, shorts: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            ones = SHORTS.llvm([1] * LANES)
+            return call(builder, f"llvm.{operation}.v{LANES}i16", SHORTS.llvm, values[0], ones)
+
+        return SHORTS(shorts), emit
+
+    return step
+
+
+one_more = _by_one("uadd.sat")
+"""Unsigned, and at most 65,535."""
+one_less = _by_one("usub.sat")
+"""At least 0."""
+
+
 @primitive
-def next_up(_: Any, shorts: Any) -> Any:
-    """One more, unsigned, but no more than 65,535."""
+def shift_in(_: Any, bits: Any, mask: Any) -> Any:
+    """Shift right, with a new top bit that is set where the mask is. The lowest must be clear.
+
+    That is the unsigned average of the two, rounded up, which is one instruction.
+    """
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        ones = SHORTS.llvm([1] * LANES)
-        return call(builder, f"llvm.uadd.sat.v{LANES}i16", SHORTS.llvm, values[0], ones)
+        ones = _WIDE([1] * LANES)
+        total = builder.add(builder.zext(values[0], _WIDE), builder.zext(values[1], _WIDE))
+        return builder.trunc(builder.lshr(builder.add(total, ones), ones), SHORTS.llvm)
 
-    return SHORTS(shorts), emit
+    return SHORTS(bits, mask), emit

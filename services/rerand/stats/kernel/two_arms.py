@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerand.stats.arrays import Floats, Ints, Shorts, Words
-from rerand.stats.kernel import sampler
 from rerand.stats.kernel.compiling import inlined
 from rerand.stats.kernel.lanes import LANES, aligned, lowest_bit
 from rerand.stats.kernel.sampler import SPARE_ROWS
@@ -64,11 +63,6 @@ def scratch_for(layout: BitLayout) -> Scratch:
         best_draws=np.empty(layout.cap, np.int64),
         best_distances=np.empty(layout.cap),
     )
-
-
-@inlined
-def fill(layout: BitLayout, runs: RunInputs, run: int, first: int, scratch: Scratch) -> None:
-    sampler.fill(layout.shape, runs.keys, runs.chances, run, first, scratch.batch, scratch.spare)
 
 
 @inlined

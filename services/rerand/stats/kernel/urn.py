@@ -19,15 +19,25 @@ from rerand.stats.arrays import Floats, Ints, Shorts, Words
 from rerand.stats.kernel.compiling import inlined
 from rerand.stats.kernel.generator import State, next_word, seeded_in_order
 from rerand.stats.kernel.lanes import Lanes, aligned, any_set, choose, load, spread, store
-from rerand.stats.kernel.shorts import high_product, next_up, piece_order, pieces_of, spread_short
+from rerand.stats.kernel.shorts import (
+    high_product,
+    one_less,
+    one_more,
+    piece_order,
+    pieces_of,
+    shift_in,
+    spread_short,
+)
 
 BLOCK = 8
 """The subjects in one subset. Each group begins a new block."""
 
-# Where the rows of `Batch.places` begin.
+# Working memory has three rows for each subject of a block: their random piece, and the lowest and
+# the highest place that it can give. A row for each slot's end follows.
 _PIECE = 0
 _LOWEST = BLOCK
 _HIGHEST = 2 * BLOCK
+_END = SPARE_ROWS = 3 * BLOCK
 
 
 class Urns(NamedTuple):
@@ -62,15 +72,12 @@ def urns_of(groups: Sequence[Ints], counts: Sequence[Ints]) -> Urns:
 
 
 class Batch(NamedTuple):
-    """Sixteen candidates, and the memory in which they are drawn. Each array is LANES wide."""
+    """Sixteen candidates. Each array is LANES wide."""
 
     subsets: Shorts
     """A row for each slot but the last, and within that for each block."""
     counts: Shorts
     """Of each slot, in the whole cohort."""
-    ends: Shorts
-    places: Shorts
-    """For the subjects of one block: their random pieces, and their lowest and highest places."""
 
 
 def empty_batch(urns: Urns) -> Batch:
@@ -78,13 +85,13 @@ def empty_batch(urns: Urns) -> Batch:
     return Batch(
         subsets=aligned((slots - 1) * len(urns.subjects), np.int16),
         counts=aligned(slots, np.int16),
-        ends=aligned(slots, np.int16),
-        places=aligned(3 * BLOCK, np.int16),
     )
 
 
 @inlined
-def fill(urns: Urns, keys: Words, chances: Floats, run: int, first: int, batch: Batch) -> None:
+def fill(
+    urns: Urns, keys: Words, chances: Floats, run: int, first: int, batch: Batch, spare: Shorts
+) -> None:
     """Draw `first` to `first + LANES - 1`. `chances` add up over each group's sets of counts."""
     slots = len(batch.counts)
     blocks = len(urns.subjects)
@@ -95,19 +102,19 @@ def fill(urns: Urns, keys: Words, chances: Floats, run: int, first: int, batch: 
     for group in range(len(urns.sizes)):
         state = seeded_in_order(keys, run, first, group, piece_order())
         word, state = next_word(state)
-        _draw_counts(urns, group, chances, run, word, batch)
+        _draw_counts(urns, group, chances, run, word, batch.counts, spare)
 
         left = urns.sizes[group]
         while left > 0:
-            state = _bound_places(left, batch.places, state)
+            state = _bound_places(left, spare, state)
             slot = 0
             while slot < slots - 1:
-                subset, end, in_doubt = _take_places(batch.places, load(batch.ends, slot))
+                subset, end, in_doubt = _take_places(spare, load(spare, _END + slot))
                 if any_set(in_doubt):
-                    _settle_places(urns, keys, run, first, block, left, batch.places)
+                    _settle_places(urns, keys, run, first, block, left, spare)
                     continue
                 store(batch.subsets, slot * blocks + block, subset)
-                store(batch.ends, slot, end)
+                store(spare, _END + slot, end)
                 slot += 1
             left -= BLOCK
             block += 1
@@ -115,7 +122,7 @@ def fill(urns: Urns, keys: Words, chances: Floats, run: int, first: int, batch: 
 
 @inlined
 def _draw_counts(
-    urns: Urns, group: int, chances: Floats, run: int, word: Lanes, batch: Batch
+    urns: Urns, group: int, chances: Floats, run: int, word: Lanes, counts: Shorts, spare: Shorts
 ) -> None:
     """Set the group's ends, and add its counts to the cohort's."""
     uniform = word >> 11  # the top 53 bits, as in a double
@@ -126,61 +133,62 @@ def _draw_counts(
 
     bits = pieces_of(extras)[0]
     end = spread_short(0)
-    for slot in range(len(batch.counts)):
+    for slot in range(len(counts)):
         count = (bits & 1) + urns.floors[group, slot]
         end = end + count
-        store(batch.counts, slot, load(batch.counts, slot) + count)
-        store(batch.ends, slot, end)
+        store(counts, slot, load(counts, slot) + count)
+        store(spare, _END + slot, end)
         bits = bits >> 1
 
 
 @inlined
-def _bound_places(left: int, places: Shorts, state: State) -> State:
-    """Fill `places`. Past the group's last subject the place is 0, and so is every end."""
+def _bound_places(left: int, spare: Shorts, state: State) -> State:
+    """Bound the next block's places. Past the group's last subject the place is 0, and so is every end."""
+    choices = spread_short(left)
     for first in range(0, BLOCK, 4):
         word, state = next_word(state)
         pieces = pieces_of(word)
         for number in range(4):
             subject = first + number
-            choices = spread_short(max(0, left - subject))
             piece = pieces[number]
-            store(places, _PIECE + subject, piece)
-            store(places, _LOWEST + subject, high_product(piece, choices))
-            store(places, _HIGHEST + subject, high_product(next_up(piece), choices))
+            store(spare, _PIECE + subject, piece)
+            store(spare, _LOWEST + subject, high_product(piece, choices))
+            store(spare, _HIGHEST + subject, high_product(one_more(piece), choices))
+            choices = one_less(choices)
     return state
 
 
 @inlined
-def _take_places(places: Shorts, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _take_places(spare: Shorts, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Who takes a place below this end, the end after that, and the lanes where that is unsure."""
     subset = spread_short(0)
     end_if_highest = end
     for subject in range(BLOCK):
         # A comparison that holds gives -1.
-        is_below = load(places, _LOWEST + subject) < end
-        end_if_highest = end_if_highest + (load(places, _HIGHEST + subject) < end)
+        is_below = load(spare, _LOWEST + subject) < end
+        end_if_highest = end_if_highest + (load(spare, _HIGHEST + subject) < end)
         end = end + is_below
-        subset = subset | (is_below & (1 << subject))
-    return subset, end, end ^ end_if_highest
+        subset = shift_in(subset, is_below)
+    return subset >> (16 - BLOCK), end, end ^ end_if_highest
 
 
 @inlined
 def _settle_places(
-    urns: Urns, keys: Words, run: int, first: int, block: int, left: int, places: Shorts
+    urns: Urns, keys: Words, run: int, first: int, block: int, left: int, spare: Shorts
 ) -> None:
     """Make the block's places exact, with the remainders from its subjects' own generators."""
     for subject in range(BLOCK):
-        lowest = load(places, _LOWEST + subject)
-        if any_set(lowest ^ load(places, _HIGHEST + subject)):
+        lowest = load(spare, _LOWEST + subject)
+        if any_set(lowest ^ load(spare, _HIGHEST + subject)):
             choices = left - subject
             generator = len(urns.sizes) + urns.subjects[block, subject]
             state = seeded_in_order(keys, run, first, generator, piece_order())
             remainder = pieces_of(_uniform_below(choices, state))[0]
-            low_bits = load(places, _PIECE + subject) * choices
+            low_bits = load(spare, _PIECE + subject) * choices
             # With its top bit flipped, an unsigned number can be compared as a signed one.
             carries = ((low_bits + remainder) ^ 0x8000) < (low_bits ^ 0x8000)
-            store(places, _LOWEST + subject, lowest - carries)
-            store(places, _HIGHEST + subject, lowest - carries)
+            store(spare, _LOWEST + subject, lowest - carries)
+            store(spare, _HIGHEST + subject, lowest - carries)
 
 
 @inlined
