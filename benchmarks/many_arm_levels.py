@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -274,9 +275,134 @@ def _dunnett_critical(treatments: int, freedom: int) -> float:
     return float(np.quantile(np.abs(draws).max(axis=1), 1 - ALPHA))
 
 
+@dataclass(frozen=True)
+class Binary:
+    """An effect adds to the risk. The event happens to those with the highest normal outcomes."""
+
+    risk: float
+
+    def __call__(self, score: NDArray, effect: NDArray, random: Generator) -> dict[str, NDArray]:
+        return {"y": 1.0 * (_uniform(score, random) < self.risk + effect)}
+
+
+@dataclass(frozen=True)
+class Survival:
+    """An effect adds to the marginal log hazard. By the end, this share has an event without one."""
+
+    risk: float
+    late_power: float = 1.0
+    """An active arm's times are raised to this power, so that its hazard is not proportional."""
+
+    def __call__(self, score: NDArray, effect: NDArray, random: Generator) -> dict[str, NDArray]:
+        times = np.log1p(-_uniform(score, random)) / math.log1p(-self.risk) / np.exp(effect)
+        times = times ** np.where(effect, self.late_power, 1)
+        censoring = np.minimum(1, random.exponential(5, len(score)))
+        return {"y": np.minimum(times, censoring), "events": 1.0 * (times < censoring)}
+
+
+def cox_model(score: NDArray, effect: NDArray, random: Generator) -> dict[str, NDArray]:
+    """An effect adds to the log hazard of subjects with the same covariates."""
+    times = random.exponential(size=len(score)) / np.exp(score + effect)
+    censoring = random.exponential(2, len(score))
+    return {"y": np.minimum(times, censoring), "events": 1.0 * (times < censoring)}
+
+
+def _uniform(score: NDArray, random: Generator) -> NDArray:
+    return stats.norm.sf(normal(score, 0 * score, random)["y"])
+
+
+def risks(risk: float, active: float, **keys: Any) -> Scenario:
+    """By default, with edition 2's statistic."""
+    title = f"Risk of {risk:.0%}, and {risk + active:.0%} if active"
+    return Scenario(title, Binary(risk), kind="binary", active=active, **keys)
+
+
+def hazards(risk: float, ratio: float, late_power: float = 1.0, **keys: Any) -> Scenario:
+    effect = f"hazard ratio of {ratio:g}" if late_power == 1 else "crossing hazards"
+    outcomes = Survival(risk, late_power)
+    title = f"Events in {risk:.0%}, {effect}"
+    return Scenario(title, outcomes, kind="time-to-event", active=math.log(ratio), **keys)
+
+
+BINARY = [
+    risks(0.5, -0.48),
+    risks(0.05, 0.5),
+    risks(0.3, 0.6, subjects=40),
+    risks(0.05, 0.4, factorial=True),
+    risks(0.05, 0.5, subjects=168, ratio=(1, 1, 1, 3), statistic="adjusted"),
+    risks(0.05, 0.5, subjects=168, ratio=(1, 1, 1, 3), statistic="studentized"),
+    risks(0.15, 0.4, statistic="studentized"),
+    risks(0.05, 0.5, statistic="logistic"),
+    risks(0.3, 0.6, subjects=40, statistic="logistic"),
+    risks(0.05, 0.4, factorial=True, statistic="logistic"),
+]
+TIME_TO_EVENT = [
+    hazards(0.7, 0.2, statistic="adjusted-log-rank"),
+    hazards(0.1, 10, statistic="adjusted-log-rank"),
+    hazards(0.7, 4, subjects=48, statistic="adjusted-log-rank"),
+    hazards(0.5, 3, factorial=True, statistic="adjusted-log-rank"),
+    hazards(0.2, 10, statistic="log-rank"),
+    hazards(0.7, 2, late_power=4, subjects=48, statistic="log-rank"),
+    hazards(0.1, 10, statistic="cox"),
+    hazards(0.7, 4, subjects=40, statistic="cox"),
+]
+
+
+def true_effects(scenario: Scenario) -> list[float]:
+    """Of the first contrast, when it alone is active, in the order of its intervals."""
+    if not isinstance(scenario.outcomes, Binary):
+        return [math.exp(scenario.active)]
+    second = scenario.outcomes.risk
+    first = second + scenario.active
+    return [scenario.active, first / second, first / (1 - first) / (second / (1 - second))]
+
+
+def coverage(scenario: Scenario, data_sets: int = DATA_SETS) -> NDArray:
+    """How often each 95% interval of one active contrast holds the truth."""
+    covered = []
+    for comparison in trials(scenario, scenario.effects(1), data_sets):
+        entries = comparison.contrast(scenario.contrasts[0]).intervals(1 - ALPHA)
+        low, high = np.array([entry["interval"] for entry in entries]).T
+        covered.append((low <= true_effects(scenario)) & (true_effects(scenario) <= high))
+    return np.mean(covered, axis=0)
+
+
+COVERAGE = [
+    risks(0.3, 0.2),
+    risks(0.05, -0.03),
+    risks(0.3, 0.2, subjects=40),
+    risks(0.3, 0.2, factorial=True),
+    risks(0.3, 0.2, statistic="studentized"),
+    risks(0.3, 0.2, statistic="logistic"),
+    hazards(0.7, 0.5, statistic="adjusted-log-rank"),
+    hazards(0.1, 0.5, statistic="adjusted-log-rank"),
+    hazards(0.7, 0.5, factorial=True, statistic="log-rank"),
+    Scenario(
+        "Cox's model, hazard ratio of 0.5",
+        cox_model,
+        statistic="cox",
+        kind="time-to-event",
+        active=math.log(0.5),
+    ),
+]
+
+
+def print_coverage(data_sets: int = 5) -> None:
+    print("| Outcome | Arms | Subjects | Statistic | Coverage of each interval, in % |")
+    print("|---|---|--:|---|--:|")
+    for scenario in COVERAGE:
+        arms = "2×2" if scenario.factorial else ":".join(map(str, scenario.ratio))
+        shares = "; ".join(f"{100 * share:.1f}" for share in coverage(scenario, data_sets))
+        cells = [scenario.title, arms, str(scenario.subjects), f"`{scenario.statistic_used}`"]
+        print("|", " | ".join([*cells, shares]), "|", flush=True)
+
+
 TABLES: dict[str, Callable[[], None]] = {
     "defaults": lambda: print_errors(DEFAULTS),
     "statistics": lambda: print_errors(OTHER_STATISTICS),
+    "binary": lambda: print_errors(BINARY),
+    "time-to-event": lambda: print_errors(TIME_TO_EVENT),
+    "coverage": print_coverage,
     "third-arm": print_third_arm,
     "power": print_power,
 }
