@@ -53,13 +53,13 @@ def test_the_balance_agrees_with_the_data(plain_site, capsys):
 
 
 def test_a_factorial_is_compared_by_its_factors():
-    keys = data.design(factors=[{"name": "a"}, {"name": "b"}])
+    keys = data.design(factors=[{"name": "a"}, {"name": "b", "levels": ["yes", "no"]}])
     del keys["arms"]
     arms = np.array([0, 1, 2, 3, 3])
     coded = np.tile([[1.0], [2.0], [4.0], [7.0], [9.0]], 3)
     first, second = ArmCovariates(Design.model_validate(keys), arms, coded).comparisons()
     sd = coded[:, 0].std(ddof=1)
-    assert (first.arms, second.arms) == (("a", "no a"), ("b", "no b"))
+    assert (first.arms, second.arms) == (("a", "no a"), ("b=yes", "b=no"))
     assert first.differences["age"] == pytest.approx((1.5 - 6) / sd)
     assert second.differences["age"] == pytest.approx((2.5 - 5) / sd)
     assert first.chance == pytest.approx(1.96 * np.sqrt(3.5 / 4))

@@ -136,6 +136,14 @@ def test_the_control_stays_last_as_arms_come_and_go():
     assert checked(form.design(form.fields() | {"layout": "arms-2"})).arm_names == ["low", "none"]
 
 
+def test_the_contrasts_of_a_planned_analysis_follow_their_arms():
+    planned = [{"outcome": "pain", "contrasts": CONTRASTS[:1]}]
+    outcomes = [{"name": "pain", "type": "continuous"}]
+    _, form = as_form({"arms": DOSES, "outcomes": outcomes, "analysis": {"prespecified": planned}})
+    design = checked(form.design(form.fields() | {"arm-0": "least"}))
+    assert design.analysis.prespecified[0].contrasts[0].arms == ("high", "least")
+
+
 def test_a_factorial_needs_only_the_names_of_its_factors():
     _, form = as_form({})
     typed = {"layout": "factors-2", "factor-0": "aspirin", "factor-1": "diet", "factor-2": "unread"}

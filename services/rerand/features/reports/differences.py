@@ -8,7 +8,7 @@ from rerand.features.reports.schemas import ArmDifferences, ArmMeans
 from rerand.stats.allocation.coding import standardize
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import Contrast, Design
-from rerand.stats.design.arms import against_control, factorial_contrasts
+from rerand.stats.design.arms import Factor, against_control, factorial_contrasts
 
 
 class ArmCovariates:
@@ -62,13 +62,21 @@ class ArmCovariates:
 def _compared(design: Design) -> list[tuple[tuple[str, str], Contrast]]:
     """Each arm against the control, or a factorial's main effects, with each side's name."""
     if design.factors:
-        sides = [factor.level_names for factor in design.factors]
+        sides = [_sides_of(factor) for factor in design.factors]
         contrasts = factorial_contrasts(design.factors)[: len(sides)]
     else:
         *treatments, control = design.arm_names
         sides = [(treatment, control) for treatment in treatments]
         contrasts = against_control(design.arm_names)
     return list(zip(sides, contrasts, strict=True))
+
+
+def _sides_of(factor: Factor) -> tuple[str, str]:
+    """A factor's own levels may be only yes and no, so its name goes before them."""
+    if not factor.levels:
+        return factor.level_names
+    given, withheld = factor.levels
+    return f"{factor.name}={given}", f"{factor.name}={withheld}"
 
 
 def _mean_of_known(values: Floats) -> float | None:

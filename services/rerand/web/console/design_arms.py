@@ -89,21 +89,17 @@ class ArmFields:
 
     def _analysis_for(self, arms: list[_Keys]) -> _Keys:
         """A contrast follows its arms to their new names, and goes if one of them does."""
-        analysis = dict(self.base.get("analysis", {}))
-        contrasts = analysis.pop("contrasts", ())
-        if len(arms) <= 2:
-            return analysis
-
         old_arms = _by_row(self._arms)
-        new_names = {
-            old_arms[row]["name"]: arm["name"]
-            for row, arm in _by_row(arms).items()
-            if row in old_arms
-        }
-        renamed = [_renamed(contrast, new_names) for contrast in contrasts]
-        kept = [contrast for contrast in renamed if contrast]
-        if kept:
-            analysis["contrasts"] = kept
+        new_names = {}
+        if len(arms) > 2:  # Two arms take no contrasts.
+            for row, arm in _by_row(arms).items():
+                if row in old_arms:
+                    new_names[old_arms[row]["name"]] = arm["name"]
+
+        analysis = _with_new_names(self.base.get("analysis", {}), new_names)
+        if "prespecified" in analysis:
+            planned = analysis["prespecified"]
+            analysis["prespecified"] = [_with_new_names(each, new_names) for each in planned]
         return analysis
 
 
@@ -118,6 +114,16 @@ def _read_factor(typed: TypedFields, row: int) -> _Keys:
     if not given and not withheld:
         return {"name": name}
     return {"name": name, "levels": [given or name, withheld or f"no {name}"]}
+
+
+def _with_new_names(table: _Keys, new_names: dict[str, str]) -> _Keys:
+    """A copy of a table that may have `contrasts`."""
+    copy = dict(table)
+    renamed = [_renamed(contrast, new_names) for contrast in copy.pop("contrasts", ())]
+    kept = [contrast for contrast in renamed if contrast]
+    if kept:
+        copy["contrasts"] = kept
+    return copy
 
 
 def _renamed(contrast: _Keys, new_names: dict[str, str]) -> _Keys | None:
