@@ -59,7 +59,7 @@ def numeric_design(sizes, width, weights=(1, 1), missing="refuse", **balance):
     return Design.model_validate(
         {
             "name": "test",
-            "arms": [{"name": n, "weight": w} for n, w in zip("ab", weights, strict=True)],
+            "arms": [{"name": n, "weight": w} for n, w in zip("abcdefgh", weights, strict=False)],
             "planned_cohorts": list(sizes),
             "covariates": [
                 {"name": f"x{j}", "type": "continuous", "missing": missing} for j in range(width)

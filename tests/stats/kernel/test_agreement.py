@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from rerand.stats import simulate
+from rerand.stats import Design, simulate
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.streams import random_words
-from tests.support import agreement
+from tests.support import agreement, designs
 from tests.support.data import ROOT, as_cohorts, numeric_design, seed, split
 
 
@@ -65,6 +65,101 @@ def test_they_agree_where_the_screen_cannot_decide():
     assert_agree(numeric_design([600], 1, budget=100_000), x, [600], seed(2), runs=1)
 
 
+MANY_WEIGHTS = [
+    (1, 1, 1),
+    (1, 1, 1, 1),
+    (2, 1, 1),
+    (7, 5, 3),
+    (100, 1, 1),
+    (1, 100, 9, 1),
+    (1,) * 8,
+]
+
+
+@pytest.mark.long
+@settings(max_examples=80)
+@given(
+    sizes=st.lists(st.integers(1, 9) | st.integers(10, 140), min_size=1, max_size=6),
+    width=st.sampled_from([1, 2, 5, 16, 17, 35]),
+    weights=st.sampled_from(MANY_WEIGHTS),
+    kind=st.sampled_from(["normal", "binary", "collinear", "missing", "units", "skewed"]),
+    method=st.sampled_from(["rerandomization", "best-of"]),
+    number=st.integers(0, 10**6),
+)
+def test_they_agree_with_many_slots(sizes, width, weights, kind, method, number):
+    balance = {"method": method, "budget": 150, "min_allocations": 1}
+    design = numeric_design(sizes, width, weights, "mean", **balance)
+    x = awkward(kind, np.random.default_rng(number), (sum(sizes), width))
+    assert_agree(design, x, sizes, seed(number), runs=3)
+
+
+@pytest.mark.parametrize("weights", [(1, 1, 1), (100, 1, 3), (1,) * 8])
+def test_they_agree_at_each_edge_of_a_block_and_of_a_batch(weights):
+    sizes = [8, 1, 4, 5, 7, 9, 16, 17]
+    x = np.random.default_rng(0).normal(size=(sum(sizes), 2))
+    budgets = {"schedule": [4, 2, 2, 5, 15, 16, 17, 33], "min_allocations": 1}
+    design = numeric_design(sizes, 2, weights, method="best-of", **budgets)
+    assert_agree(design, x, sizes, seed(1), runs=2)
+
+
+@pytest.mark.parametrize(
+    ("size", "width", "weights", "budget"),
+    [
+        (700, 3, (1,) * 8, 100),
+        pytest.param(20_000, 2, (1, 1, 1), 40, marks=pytest.mark.long),
+        pytest.param(20_000, 1, (100, 1, 1, 50), 20, marks=pytest.mark.long),
+        pytest.param(400, 250, (1, 1, 1), 100, marks=pytest.mark.long),
+    ],
+)
+def test_they_agree_on_large_cohorts_of_many_slots(size, width, weights, budget):
+    """Among so many subjects, some need their remainders."""
+    x = np.random.default_rng(size).normal(size=(size, width))
+    design = numeric_design([size], width, weights, method="best-of", budget=budget)
+    assert_agree(design, x, [size], seed(1), runs=1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["strata", "per-stratum", "intersection", "bounds", "best-of"])
+@pytest.mark.parametrize(
+    ("weights", "closed"),
+    [((1, 1, 1), (0,)), ((2, 1, 1), (1,)), ((9, 4, 2, 1), (0, 2)), ((1,) * 8, (1, 2, 6))],
+)
+def test_they_agree_before_and_after_arms_close(kind, weights, closed):
+    sizes = [40, 1, 37, 2, 90]
+    mapping = designs.mapping(kind, sizes, weights=weights, edition=2, budget=400)
+    cohorts = designs.cohorts(sizes)
+    coded = designs.coded(Design(**mapping), cohorts[:2])
+    coded += designs.coded(Design(**designs.with_closed(mapping, *closed)), cohorts[2:])
+    agreement.assert_agree(coded, seed(4), runs=3)
+
+
+@pytest.mark.parametrize("closed", [(), (0,)])
+def test_the_screen_of_many_slots_never_drops_the_best_draw(closed):
+    """An outlier makes the screen coarse, and one slot's past sum large. Many draws then differ by
+    less than the rounding error.
+    """
+    sizes = [4, 40]
+    x = np.random.default_rng(0).normal(size=(44, 1))
+    x[0] = 3000
+    design = numeric_design(sizes, 1, (1, 1, 1, 1), method="best-of", schedule=[2, 300])
+    later = Design(**designs.with_closed(design.model_dump(exclude_unset=True), *closed))
+    cohorts = [CodedCohort(design, x[:4]), CodedCohort(later, x[4:])]
+    agreement.assert_agree(cohorts, seed(5), runs=8)
+
+
+def test_they_agree_on_many_slots_with_nothing_to_balance():
+    design = numeric_design([12, 12], 1, (1, 1, 1), budget=100)
+    assert_agree(design, np.ones((24, 1)), [12, 12], seed(1), runs=2)
+
+
+def test_threads_do_not_matter_with_many_slots():
+    sizes = [31, 1, 50]
+    design = designs.design("tiers-from-r2", sizes, weights=(7, 5, 3))
+    one, three = (simulate(design, designs.cohorts(sizes), runs=50, threads=n) for n in (1, 3))
+    assert one.arms.tolist() == three.arms.tolist()
+    assert one.distances.tolist() == three.distances.tolist()
+
+
 def test_the_generator_is_numpys_sfc64_seeded_by_splitmix64():
     # The first outputs of SplitMix64 from the state 0, as published with the generator.
     published = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
@@ -108,6 +203,9 @@ x = np.random.default_rng(0).normal(size=(sum(sizes), 18))
 for weights in ((1, 1), (3, 2)):
     runs = simulate(numeric_design(sizes, 18, weights, budget=500), as_cohorts(x, sizes), runs=200)
     print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())
+for weights in ((1, 1, 1), (9, 4, 2, 1, 1)):
+    runs = simulate(numeric_design(sizes, 18, weights, budget=500), as_cohorts(x, sizes), runs=200)
+    print(hashlib.sha256(runs.arms.tobytes()).hexdigest())
 for kind in ("strata", "pairs-rerandomized"):
     runs = simulate(designs.design(kind, sizes[:3]), designs.cohorts(sizes[:3]), runs=200)
     print(hashlib.sha256(runs.assignments.tobytes()).hexdigest())

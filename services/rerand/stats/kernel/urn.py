@@ -143,7 +143,7 @@ def _draw_counts(
 
 @inlined
 def _bound_places(left: int, spare: Shorts, state: State) -> State:
-    """Bound the next block's places. Past the group's last subject the place is 0, and so is every end."""
+    """For the next block. Past the end of the group the place is 0, which is below no end."""
     choices = spread_short(left)
     for first in range(0, BLOCK, 4):
         word, state = next_word(state)
