@@ -26,6 +26,7 @@ def printed(capsys):
     return " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.long
 def test_the_balance_agrees_with_the_data(plain_site, capsys):
     trial = Trial.create(plain_site.user("lead"), edition=2, arms=DOSES)
     assert "No cohort is allocated" in problem(trial.get("/balance"), 409)["detail"]
