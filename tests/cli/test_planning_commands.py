@@ -47,6 +47,16 @@ def test_json_and_refusals(install):
         assert message in refused.stderr
 
 
+def test_more_arms_from_options(install):
+    arms = ["--arms", "low,high,placebo", "--ratio", "1:1:2", "--pairs", "high:low,high:placebo"]
+    plan = ["--effect", "-1,-3", "--sd", 4, "--covariates", 3, "--r2", 0.3, "--no-simulate"]
+    size = json.loads(install().run("sample-size", *arms, *plan, "--json").stdout)
+    effects = {each["name"]: each["effect"] for each in size["many_arms"]["comparisons"]}
+    assert effects == {"high against low": -2, "high against placebo": -3}
+    names = [rival["name"] for rival in size["rivals"]]
+    assert names == ["Complete randomization", "Stratified blocks", "Minimization"]
+
+
 def test_a_figure_is_the_same_each_time_and_takes_any_label():
     def drawn():
         figure, axes = new_figure()

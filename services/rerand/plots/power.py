@@ -1,6 +1,7 @@
 """Power against the trial's size, beside the designs that it is compared with."""
 
 import math
+import textwrap
 from itertools import cycle
 
 import numpy as np
@@ -9,15 +10,24 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rerand.plots.comparison import comparison_size, draw_comparison
-from rerand.plots.figures import COLOURS, DASHES, INK, new_figure, styled
+from rerand.plots.figures import COLOURS, DASHES, GREY, INK, literal, new_figure, styled
+from rerand.stats.arrays import Floats
 from rerand.stats.planning.checking import CheckedSizing
 from rerand.stats.planning.sizing.answer import Sizing
+from rerand.stats.planning.sizing.arm_powers import ArmPowers
 from rerand.stats.planning.sizing.assumptions import MOST_SUBJECTS, Assumptions
 from rerand.stats.planning.sizing.formula import Formula
 from rerand.stats.planning.sizing.solving import power_at
 
 _POINTS = 30
 _CURVES_HEIGHT = 4
+_TITLE_WIDTH = 70
+_AIMS = {
+    "each": "each effect",
+    "any": "at least one effect",
+    "all": "all the effects",
+    "alike": "the test that all arms are alike",
+}
 
 
 def plan_figure(sizing: CheckedSizing) -> Figure:
@@ -53,6 +63,9 @@ def _draw_curves(axes: Axes, sizing: Sizing) -> None:
         powers = [power_at(design, n) for n in testable]
         axes.plot(testable, powers, color=colour, linestyle=dashes, linewidth=2, label=label)
 
+    if sizing.many_arms:
+        _draw_other_aims(axes, sizing, sizing.many_arms, sizes)
+
     units = "clusters" if sizing.assumptions.cluster_size else "subjects"
     point = f"{sizing.power:.1%} with {sizing.subjects:,} {units}"
     axes.axhline(sizing.power, color=INK, linewidth=0.8, linestyle=":")
@@ -64,6 +77,19 @@ def _draw_curves(axes: Axes, sizing: Sizing) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right" if sizing.power > 0.4 else "upper left", frameon=False)
+
+
+def _draw_other_aims(axes: Axes, sizing: Sizing, powers: ArmPowers, sizes: Floats) -> None:
+    """The plan's other powers, in grey. With one comparison, three of the aims are the same."""
+    others = [aim for aim in _AIMS if aim != powers.aim]
+    if len(powers.sought) == 1:
+        others = ["each"] if powers.aim == "alike" else ["alike"]
+    assumed = sizing.planned.assumed or sizing.assumptions
+    testable = sizes[sizes >= _fewest(assumed)]
+    for aim, dashes in zip(others, DASHES[1:], strict=False):
+        curve = [power_at(assumed.but(aim=aim), n) for n in testable]
+        label = f"As planned, for {_AIMS[aim]}"
+        axes.plot(testable, curve, color=GREY, linestyle=dashes, linewidth=1.2, label=label)
 
 
 def _size_range(sizing: Sizing, curves: dict[str, Assumptions]) -> tuple[int, float]:
@@ -78,6 +104,9 @@ def _size_range(sizing: Sizing, curves: dict[str, Assumptions]) -> tuple[int, fl
 
 def _title(sizing: Sizing) -> str:
     assumed = sizing.assumptions
+    if sizing.many_arms:
+        title = f"Power to find {sizing.many_arms.aim_in_words} (α = {assumed.alpha:g})"
+        return literal(textwrap.fill(title, _TITLE_WIDTH))
     if assumed.margin:
         aim = f"show non-inferiority within {assumed.margin:.3g}"
     else:

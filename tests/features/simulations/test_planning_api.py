@@ -140,3 +140,14 @@ def test_work_is_bounded_and_can_be_stopped(idle_site):
     client.delete("/v1/simulations/3")
     assert ok(request(client), 202)["number"] == 4
     assert idle_site.sql("SELECT pilot FROM simulations WHERE id = 3") == [(None,)]
+
+
+def test_a_list_gives_each_arms_effect(plain_site):
+    client = plain_site.user("statistician")
+    body = {"ratio": [1, 1, 2], "effect": [0.4, 0.6], "sd": 1, "test": "large-sample"}
+    found = ok(client.post("/v1/planning/power", json=body | {"n": 200}))
+    assert found["arms"] == [50, 50, 100]
+    powers = [each["power"] for each in found["many_arms"]["comparisons"]]
+    assert powers == pytest.approx([0.6254106, 0.9065135], abs=0.001)  # R's pmvnorm
+    refused = client.post("/v1/planning/sample-size", json=body | {"effect": [1, 2, 3]})
+    assert places(problem(refused, 422)) == [(None, "effect")]

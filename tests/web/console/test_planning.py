@@ -53,3 +53,16 @@ def test_a_file_that_does_not_fit_is_refused_beside_the_form(visitor):
         assert refused.status_code == 422
         assert cause in words(refused)
         assert "Calculate" in words(refused)
+
+
+@pytest.mark.long
+def test_more_arms_show_every_power(visitor):
+    typed = {"arms": "<b>low, high, placebo", "ratio": "1:1:2", "sd": "1", "aim": "all"}
+    response = send(visitor, {}, effect="0.4, 0.6", **typed)
+    assert "<b>low" not in response.text
+    assert "To find all of the 2 effects" in words(response)
+    assert "<b>low against placebo 0.4" in words(response)
+    assert "The test that all arms are alike" in words(response)
+
+    # A decimal comma is no list.
+    assert "with a point for decimals" in words(send(visitor, {}, effect="0,5", **typed))

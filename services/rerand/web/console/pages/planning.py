@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import Response
 
+from rerand.faults import Fault, InputError
 from rerand.features.simulations import planner
 from rerand.features.simulations.pilots import read_pilot
 from rerand.features.simulations.schemas import Answer
@@ -11,6 +12,7 @@ from rerand.intake.designs import parse_design
 from rerand.intake.options import Upload
 from rerand.stats.design import Design
 from rerand.stats.design.editions import EDITIONS, NEWEST
+from rerand.text import count_or_names
 from rerand.web.console.requests import PageRequest
 
 ASSUMPTIONS = (
@@ -31,7 +33,19 @@ ASSUMPTIONS = (
     "pair_correlation",
 )
 """The numbers that `assume` takes. A form's field for one has the same name."""
-_SET_BY_DESIGN = ("covariates", "budget", "cohorts", "share", "alpha", "alternative", "margin")
+_OF_MANY_ARMS = ("aim", "comparison", "adjustment")
+_SET_BY_DESIGN = (
+    "arms",
+    "factors",
+    "ratio",
+    "covariates",
+    "budget",
+    "cohorts",
+    "share",
+    "alpha",
+    "alternative",
+    "margin",
+)
 """The form fills some of these in from the start, so they give way to a design file."""
 
 
@@ -55,7 +69,30 @@ def calculator(page: PageRequest, sizing: Answer | None = None) -> Response:
 
 
 def typed_assumptions(page: PageRequest) -> dict[str, Any]:
-    return {name: page.typed_number(name) for name in ASSUMPTIONS}
+    # Effects need a space after each comma, or a decimal 0,5 would be read as two.
+    given: dict[str, Any] = {"effect": _typed_numbers(page, "effect", ", ", "2 or 2, 3")}
+    return given | {name: page.typed_number(name) for name in ASSUMPTIONS if name != "effect"}
+
+
+def _typed_numbers(page: PageRequest, name: str, separator: str, example: str) -> Any:
+    """One number, or a list of them."""
+    text = page.text(name).replace("−", "-")
+    parts = text.split(separator)
+    if len(parts) == 1:
+        return page.typed_number(name)
+    try:
+        return [float(part) for part in parts]
+    except ValueError:
+        fault = Fault(f"Write it like {example}", column=name)
+        raise InputError("A number cannot be read", [fault]) from None
+
+
+def _typed_arms(page: PageRequest) -> dict[str, Any]:
+    given: dict[str, Any] = {name: page.text(name) or None for name in _OF_MANY_ARMS}
+    for name in ("arms", "factors"):
+        given[name] = count_or_names(page.text(name)) if page.text(name) else None
+    given["ratio"] = _typed_numbers(page, "ratio", ":", "1:1:2")
+    return given
 
 
 def _sent_design(page: PageRequest) -> Design | None:
@@ -64,13 +101,15 @@ def _sent_design(page: PageRequest) -> Design | None:
 
 
 def _typed_plan(page: PageRequest, design: Design | None) -> dict[str, Any]:
-    given = typed_assumptions(page)
+    given = typed_assumptions(page) | _typed_arms(page)
     given |= {name: page.typed_number(name) for name in ("n", "power", "cohort_size")}
     given["alternative"] = page.text("alternative") or None
     if design:
         return given | dict.fromkeys(_SET_BY_DESIGN)
 
-    # The form fills in the cohorts and the budget from the start, so they may not be meant.
+    # The form fills in the share, the cohorts and the budget from the start, so they may not be meant.
+    if given["share"] == 0.5:
+        given["share"] = None
     if given["cohort_size"]:
         given["cohorts"] = None
     if not given["covariates"]:
