@@ -132,12 +132,12 @@ class PlannedArms(Expectation):
         return self.but(ratio=ratio, share=ratio[0] / sum(ratio))
 
     def completed(self) -> Self:
-        changes: dict[str, object] = {}
+        filled = self
         if "share" not in self.model_fields_set and (self.ratio or self.has_many_arms):
-            changes["share"] = self.weights[0] / sum(self.weights)
+            filled = self.but(share=self.weights[0] / sum(self.weights))
         if self.effect is None and self.proportions is None:
-            changes["proportions"] = self._interaction_alone()
-        return self.but(**changes)
+            return filled.but(proportions=filled._interaction_alone())
+        return filled
 
     def _interaction_alone(self) -> tuple[float, ...] | None:
         """The proportions with which to find the smallest interaction, if that is asked."""

@@ -157,7 +157,7 @@ def _reaches(
 
     # No contrast moves with the mean of all arms, so that is no part of the length.
     overall = np.sqrt(shares) @ errors
-    lengths = np.sqrt(np.maximum(1e-300, (errors**2).sum(axis=0) - overall**2))
+    lengths = np.sqrt(np.maximum(1e-12, (errors**2).sum(axis=0) - overall**2))
     reaches: Floats = np.sort(largest / lengths).reshape(_GROUPS, -1).mean(axis=1)
     return reaches[reaches > 1e-9]
 

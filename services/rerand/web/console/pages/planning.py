@@ -107,7 +107,7 @@ def _typed_plan(page: PageRequest, design: Design | None) -> dict[str, Any]:
     if design:
         return given | dict.fromkeys(_SET_BY_DESIGN)
 
-    # The form fills in the share, the cohorts and the budget from the start, so they may not be meant.
+    # The form starts with a share, cohorts and a budget, so they may not be meant.
     if given["share"] == 0.5:
         given["share"] = None
     if given["cohort_size"]:
