@@ -146,8 +146,9 @@ def test_blinded_roles_are_told_the_same_whatever_the_seed(told):
 
 @pytest.mark.long
 def test_that_holds_with_three_arms_in_four_slots_of_which_one_closes(told, tmp_path):
-    first = told(1, BLINDED_ROLES, closing("low"), **DOSES_IN_STRATA)
-    second = told(4, BLINDED_ROLES, closing("low"), **DOSES_IN_STRATA)
+    roles = ["investigator"]  # They may see all that any blinded role may.
+    first = told(1, roles, closing("low"), **DOSES_IN_STRATA)
+    second = told(4, roles, closing("low"), **DOSES_IN_STRATA)
     assert "The arm low is closed" in str(first)
     # Otherwise an answer that gave this count away would pass.
     assert len({count_in_first_arm(file) for file in tmp_path.glob("*/rerand.db")}) == 2

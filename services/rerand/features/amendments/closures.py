@@ -25,7 +25,8 @@ def describe(view: AmendmentView, old: Design, interim_looks: int) -> None:
         return
     changed = [change.key for change in view.changes]
     view.closures = [
-        _closure_view(closure, interim_looks) for closure in closures_in(changed, new.as_json())
+        _closure_view(closure, interim_looks, stored=view.stored)
+        for closure in closures_in(changed, new.as_json())
     ]
     view.chances = [
         ChanceView(arm=name, was=float(was), now=float(now))
@@ -47,8 +48,9 @@ def warnings(transaction: TrialTransaction, draft: AmendmentView) -> list[str]:
     ]
 
 
-def _closure_view(closure: ArmClosure, interim_looks: int) -> ClosureView:
-    in_words = f"The arm {closure.arm} is closed, by a decision that {closure.grounds}."
+def _closure_view(closure: ArmClosure, interim_looks: int, *, stored: bool) -> ClosureView:
+    verb = "is" if stored else "would be"
+    in_words = f"The arm {closure.arm} {verb} closed, by a decision that {closure.grounds}."
     caveat = closure.caveat(interim_looks)
     if caveat:
         in_words += f" {caveat}."
@@ -124,7 +126,7 @@ def _grounds_warnings(
         yield (
             "This trial has had an interim look. If its result, or advice from someone who saw "
             "it, bore on this decision, say that the decision looked at outcomes. The report and "
-            "`rerand verify` will point out that the look came first."
+            "the auditor's check will point out that the look came first."
         )
     elif not transaction.trial.blind and _has_outcomes(transaction):
         yield (
