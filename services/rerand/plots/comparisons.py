@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
-from rerand.plots.figures import BLUE, INK, VERMILION, literal, new_figure, wrapped_label
+from rerand.plots.figures import BLUE, INK, VERMILION, new_figure, wrapped_label
 
 Ends = tuple[float | None, float | None]
 
@@ -55,7 +55,7 @@ def forest(
     figure.legend(legend.values(), legend.keys(), loc="outside upper right", ncols=3, frameon=False)
     if is_ratio:
         _use_ratio_scale(axes, limits)
-    axes.set(xlabel=literal(effect), xlim=limits)
+    axes.set(xlabel=wrapped_label(effect, width=50), xlim=limits)
     return figure
 
 
@@ -79,7 +79,7 @@ def arm_risks(risks: Mapping[str, float], outcome: str) -> Figure:
 
 def _named_rows(names: Sequence[str]) -> tuple[Figure, Axes]:
     """Axes with a row for each name, from the top down, tall enough for the longest name."""
-    labels = [wrapped_label(name) for name in names]
+    labels = [wrapped_label(name, most_lines=6) for name in names]
     lines = max(label.count("\n") for label in labels) + 1
     row_height = 0.2 + 0.15 * lines
     figure, axes = new_figure(7, 1.1 + row_height * len(names))

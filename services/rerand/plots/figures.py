@@ -69,11 +69,11 @@ def short_label(text: str, most: int = 34) -> str:
     return literal(text)
 
 
-def wrapped_label(text: str, width: int = 36) -> str:
-    """A user's text on up to three lines. Its end is kept, since names may differ there."""
+def wrapped_label(text: str, width: int = 36, most_lines: int = 3) -> str:
+    """A user's text on a few lines. Its end is kept, since long names may differ only there."""
     lines = textwrap.wrap(text, width)
-    if len(lines) > 3:
-        lines = [*lines[:2], "…" + text[-(width - 1) :]]
+    if len(lines) > most_lines:
+        lines = [*lines[: most_lines - 1], "…" + text[-(width - 1) :]]
     return literal("\n".join(lines))
 
 

@@ -62,9 +62,10 @@ def test_every_kind_of_outcome_is_compared_shown_and_verified(site, tmp_path, ca
     views = ok(trial.get("/analyses"))
     for view in views:
         show_analysis(view)
-    show_analyses(views)
-    show_analyses(verified)
-    assert capsys.readouterr().out.count("Any dose") == 5
+    assert "“Any dose” are 0.5 for low, 0.5 for high and -1 for placebo" in capsys.readouterr().out
+    for listed in (views, verified):
+        show_analyses(listed)
+        assert f"{chosen['comparisons'][0]['estimate']:.4g}" in capsys.readouterr().out
 
 
 def test_two_arms_take_no_contrasts_and_are_shown_none(plain_site):

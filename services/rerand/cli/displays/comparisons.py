@@ -6,8 +6,6 @@ from typing import Any
 from rerand.cli import output
 from rerand.cli.displays.values import Json, interval_text, number_text
 
-_KINDS = {"main-effect": "Main effect of ", "interaction": "Interaction "}
-
 
 def main_facts(view: Json) -> list[tuple[str, Any]]:
     exactness = "exact" if view["exact"] else "not exact"
@@ -21,7 +19,7 @@ def main_facts(view: Json) -> list[tuple[str, Any]]:
     ]
     if tested := _tested(view):
         effect = _effect(tested[0]["intervals"][0])
-        facts.append(("Comparisons", f"{effect}, {view['alternative']}"))
+        facts.append(("Comparisons", f"{effect} ({view['alternative']})"))
     with_margin = [comparison for comparison in tested if "non_inferiority" in comparison]
     if with_margin:
         null = with_margin[0]["non_inferiority"]["null"]
@@ -36,8 +34,8 @@ def show_comparisons(view: Json) -> None:
     if test := view.get("unadjusted_test"):
         output.say()
         output.say(
-            f"Without the covariates ({test['statistic']}), p = {test['p_value']:.4g} that all "
-            "arms are alike."
+            f"Without the covariates ({test['statistic']}), the test of all arms has "
+            f"p = {test['p_value']:.4g}."
         )
         adjusted = [comparison for comparison in comparisons if "unadjusted" in comparison]
         _show_figures(view, adjusted, figures=[comparison["unadjusted"] for comparison in adjusted])
@@ -54,7 +52,9 @@ def show_intervals(view: Json) -> None:
             is_first = entry is comparison["intervals"][0]
             simultaneous = comparison["simultaneous_interval"] if is_first else None
             figures = [number_text(entry["estimate"]), interval_text(entry["interval"])]
-            rows.append([_name(comparison), _effect(entry), *figures, interval_text(simultaneous)])
+            rows.append(
+                [comparison["title"], _effect(entry), *figures, interval_text(simultaneous)]
+            )
             _, method = entry["label"].split(": ", 1)
             assumptions[method] = entry["assumption"]
     output.table(["Comparison", "Effect", "Estimate", "Interval", "Simultaneous"], rows)
@@ -83,7 +83,7 @@ def show_chances(entries: Sequence[Json]) -> None:
 
 def _show_figures(view: Json, comparisons: Sequence[Json], figures: Sequence[Json]) -> None:
     columns = {
-        "Comparison": [_name(comparison) for comparison in comparisons],
+        "Comparison": [comparison["title"] for comparison in comparisons],
         "Estimate": [each["estimate"] for each in figures],
         f"{100 * view['level']:g}% interval": [interval_text(each["interval"]) for each in figures],
         "p-value": [each["p_value"] for each in figures],
@@ -98,10 +98,6 @@ def _show_figures(view: Json, comparisons: Sequence[Json], figures: Sequence[Jso
 
 def _tested(view: Json) -> list[Json]:
     return [comparison for comparison in view["comparisons"] if comparison["intervals"]]
-
-
-def _name(comparison: Json) -> str:
-    return f"{_KINDS.get(comparison['kind'], '')}{comparison['name']}"
 
 
 def _effect(interval: Json) -> str:

@@ -193,6 +193,7 @@ class ComparisonView(ComparisonFigures):
     concurrent_subjects: Omitted[int] = Field(
         None, description="If one of its arms closed: it is of only this many, the first enrolled"
     )
+    title: str = Field(description="Its name, as a table shows it")
     label: str = Field(description="What kind of test it had, and of whom")
     large_sample: bool | None = Field(None, description="Its test is not exact")
     alternative: Alternative | None = None

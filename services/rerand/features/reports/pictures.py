@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rerand.features.analyses.schemas import AnalysisView
+    from rerand.features.analyses.schemas import AnalysisView, Ends
     from rerand.features.reports.balance import BalanceReport, Draws
     from rerand.features.reports.schemas import ArmDifferences
     from rerand.stats.design import Design
@@ -68,9 +68,11 @@ def draws(thinned: Draws) -> str:
 def null_distribution(analysis: AnalysisView) -> str:
     from rerand.plots import results
 
-    figure = results.null_distribution(
-        analysis.null_quantiles, analysis.observed_statistic, analysis.statistic
-    )
+    quantiles = list(analysis.null_quantiles)
+    if analysis.comparisons:
+        # One run with a huge F would squeeze all the others into the first bar.
+        quantiles[-1] = min(quantiles[-1], 1.5 * quantiles[-2]) or quantiles[-1]
+    figure = results.null_distribution(quantiles, analysis.observed_statistic, analysis.statistic)
     return _data_url(figure)
 
 
@@ -89,23 +91,27 @@ def forest(analysis: AnalysisView) -> str:
     """The estimate and the intervals of each comparison that was tested."""
     from rerand.plots import comparisons
 
-    rows = []
-    effect = ""
-    margin = None
-    for comparison in analysis.comparisons or ():
-        if not (comparison.interval and comparison.simultaneous_interval):
-            continue
-        row = comparisons.ForestRow(
-            comparison.name,
+    tested = [comparison for comparison in analysis.comparisons or () if comparison.intervals]
+    effect, _ = tested[0].intervals[0].label.split(":", 1)
+    names = [comparison.name for comparison in tested]
+
+    # An arm that every pair is compared with is named once, on the axis.
+    common_arm = tested[0].arms[-1]
+    if names == [f"{comparison.arms[0]} against {common_arm}" for comparison in tested]:
+        names = [comparison.arms[0] for comparison in tested]
+        effect += f", against {common_arm}"
+
+    rows = [
+        comparisons.ForestRow(
+            name,
             comparison.estimate,
-            comparison.interval,
-            comparison.simultaneous_interval,
+            _tested_ends(comparison.interval, comparison.alternative),
+            _tested_ends(comparison.simultaneous_interval, comparison.alternative),
             is_interaction=comparison.kind == "interaction",
         )
-        rows.append(row)
-        effect, _ = comparison.intervals[0].label.split(":", 1)
-        if comparison.non_inferiority:
-            margin = comparison.non_inferiority.null
+        for name, comparison in zip(names, tested, strict=True)
+    ]
+    margin = tested[0].non_inferiority.null if tested[0].non_inferiority else None
     is_ratio = str(analysis.effect).endswith("ratio")
     figure = comparisons.forest(rows, effect, analysis.level, is_ratio=is_ratio, margin=margin)
     return _data_url(figure)
@@ -135,6 +141,16 @@ def power(sizing: CheckedSizing) -> str:
     from rerand.plots.power import plan_figure
 
     return _data_url(plan_figure(sizing))
+
+
+def _tested_ends(interval: Ends | None, alternative: str | None) -> Ends:
+    """A one-sided interval of a risk difference runs on to −1 or 1, which is not worth drawing."""
+    low, high = interval or (None, None)
+    if alternative == "less":
+        return None, high
+    if alternative == "greater":
+        return low, None
+    return low, high
 
 
 def _data_url(figure: Figure) -> str:

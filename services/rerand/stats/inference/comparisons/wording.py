@@ -17,14 +17,17 @@ _FEW_OUTCOMES = 5
 def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]:
     """The fields that the API puts in the place of a recorded result's, or beside them."""
     return {
-        "comparisons": [_described(entry, result) for entry in result["comparisons"]],
+        "comparisons": [_described(design, entry, result) for entry in result["comparisons"]],
         "notes": list(_notes(design, spec, result)),
         "warnings": list(_warnings(design, spec, result)),
     }
 
 
-def _described(comparison: Json, result: Json) -> dict[str, Any]:
-    words: dict[str, Any] = {"label": _label(comparison, result)}
+def _described(design: Design, comparison: Json, result: Json) -> dict[str, Any]:
+    words: dict[str, Any] = {
+        "title": _title(design, comparison),
+        "label": _label(comparison, result),
+    }
     if "p_value" in comparison:
         words["intervals"] = [_with_label(entry) for entry in comparison["intervals"]]
     return {**comparison, **words}
@@ -35,6 +38,21 @@ def _with_label(interval: Json) -> dict[str, Any]:
     if interval["method"] == "inversion":
         words["assumption"] = "A large sample, since the other arms' effects are estimated"
     return {**interval, **words}
+
+
+def _title(design: Design, comparison: Json) -> str:
+    """The comparison's name, with whatever a reader needs to tell its direction."""
+    name: str = comparison["name"]
+    if comparison["kind"] == "interaction":
+        return f"Interaction {name}"
+    if comparison["kind"] == "main-effect":
+        factor = next(factor for factor in design.factors or () if factor.name == name)
+        levels = f" ({' against '.join(factor.levels)})" if factor.levels else ""
+        return f"Main effect of {name}{levels}"
+    pair = " against ".join(comparison["arms"])
+    if comparison["kind"] == "pair" and name != pair:
+        return f"{name} ({pair})"
+    return name
 
 
 def _label(comparison: Json, result: Json) -> str:
@@ -63,12 +81,17 @@ def _notes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     if len(tested) > 1:
         level = spec.level or design.analysis.level
         yield (
-            f"The adjusted p-values allow for all {len(tested)} comparisons, by the step-down "
+            f"The adjusted p-values allow for the {len(tested)} comparisons, by the step-down "
             f"maximum over the replays. The simultaneous intervals all hold at once with a chance "
             f"of {100 * level:g}%. The other p-values and intervals are each for one comparison."
         )
+    for comparison in result["comparisons"]:
+        if comparison["kind"] == "weighted":
+            weighted = zip(comparison["weights"], comparison["arms"], strict=True)
+            weights = in_a_sentence([f"{weight:.3g} for {arm}" for weight, arm in weighted])
+            yield f"The weights of “{comparison['name']}” are {weights}."
     kinds = {comparison["kind"] for comparison in result["comparisons"]}
-    if "main-effect" in kinds:
+    if design.factors:
         yield (
             "A main effect is a factor's effect, averaged equally over the levels of the other "
             "factors. An interaction is how much one factor's effect changes with the level of "
@@ -78,7 +101,7 @@ def _notes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
     if "interaction" in kinds and spec.alternative != "two-sided":
         yield "An interaction is always tested on both sides, and with no margin."
     if spec.margin and tested:
-        yield "Non-inferiority counts as shown only if it is once all comparisons are allowed for."
+        yield "The finding on non-inferiority allows for all the comparisons."
     for arm in result["arms"]:
         if "closed_after" in arm:
             yield (
