@@ -287,7 +287,7 @@ class Binary:
 
 @dataclass(frozen=True)
 class Survival:
-    """An effect adds to the marginal log hazard. By the end, this share has an event without one."""
+    """An effect adds to the marginal log hazard. With none, `risk` is that by the end."""
 
     risk: float
     late_power: float = 1.0

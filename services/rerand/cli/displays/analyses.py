@@ -77,6 +77,7 @@ def _show_many_arms(view: Json) -> None:
     output.say()
     _show_arms(view["arms"])
     _show_population(view)
+    _show_tipping_points(view["comparisons"])
     output.say()
     comparisons.show_intervals(view)
     if view.get("family"):
@@ -113,6 +114,22 @@ def _show_population(view: Json) -> None:
             output.say(f"{heading}. {text}")
 
 
+def _show_tipping_points(entries: Sequence[Json]) -> None:
+    for entry in entries:
+        if "tipping_point" not in entry:
+            continue
+        alpha = 1 - entry["tipping_point"]["level"]
+        output.say()
+        output.say(f"{entry['name']}, judged at α = {alpha:.2g}. {entry['tipping_summary']}")
+        if worst_cases := _worst_cases(entry):
+            output.facts(worst_cases)
+
+
+def _worst_cases(result: Json) -> list[tuple[str, Any]]:
+    cases = zip(("Lowest", "Highest"), result.get("worst_cases", ()), strict=False)
+    return [(f"{name} worst case", _figures(case)) for name, case in cases]
+
+
 def _further_facts(view: Json) -> list[tuple[str, Any]]:
     """Return the results that only some analyses have."""
     facts = []
@@ -125,9 +142,7 @@ def _further_facts(view: Json) -> list[tuple[str, Any]]:
         facts.append(("Unadjusted", f"{_figures(unadjusted)}, by {unadjusted['statistic']}"))
     if "weighted_estimate" in view:
         facts.append(("Weighted by chances", view["weighted_estimate"]))
-    for name, case in zip(("Lowest", "Highest"), view.get("worst_cases", ()), strict=False):
-        facts.append((f"{name} worst case", _figures(case)))
-    return facts
+    return facts + _worst_cases(view)
 
 
 def _figures(result: Json) -> str:

@@ -149,6 +149,9 @@ class TippingPoint(BaseModel):
     )
     missing: tuple[int, int] = Field(description="The outcomes that may depart, in each arm")
     conclusion: Conclusion = Field(description="The analysis's own, against its null")
+    level: Omitted[float] = Field(
+        None, description="With more than two arms: the one that allows for the other comparisons"
+    )
     sd: Omitted[float] = Field(None, description="Of a continuous outcome, within the arms")
     predicted: Omitted[tuple[float, float]] = Field(None, description="What is no departure")
     in_one_arm: list[TippingChange | None] = Field(
@@ -200,6 +203,9 @@ class ComparisonView(ComparisonFigures):
     observed_statistic: float | None = None
     intervals: list[IntervalView] = Field(default_factory=list)
     unadjusted: Omitted[UnadjustedComparison] = Field(None, description="If the statistic adjusts")
+    tipping_summary: Omitted[str] = Field(None, description="The tipping point, in words")
+    tipping_point: Omitted[TippingPoint] = Field(None, description="Of two arms that lack outcomes")
+    worst_cases: Omitted[list[WorstCase]] = Field(None, description="The lowest and the highest")
 
 
 class UnadjustedTest(BaseModel):

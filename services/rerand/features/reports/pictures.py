@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rerand.features.analyses.schemas import AnalysisView, Ends
+    from rerand.features.analyses.schemas import AnalysisView, Ends, TippingPoint
     from rerand.features.reports.balance import BalanceReport, Draws
     from rerand.features.reports.schemas import ArmDifferences
     from rerand.stats.design import Design
@@ -128,13 +128,11 @@ def arm_outcomes(analysis: AnalysisView, design: Design) -> str:
     return _data_url(comparisons.arm_risks(risks, analysis.outcome))
 
 
-def tipping_point(analysis: AnalysisView) -> str:
+def tipping_point(point: TippingPoint, arm_names: list[str]) -> str:
     """Where the conclusion changes, as each arm's missing outcomes depart from the prediction."""
     from rerand.plots import tipping
 
-    assert analysis.tipping_point
-    names = [arm.name for arm in analysis.arms]
-    return _data_url(tipping.regions(analysis.tipping_point.model_dump(), names))
+    return _data_url(tipping.regions(point.model_dump(), arm_names))
 
 
 def power(sizing: CheckedSizing) -> str:

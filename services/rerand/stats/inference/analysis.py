@@ -5,10 +5,7 @@ than two arms, the work is done in `comparisons`.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from rerand.faults import Fault, InputError
 from rerand.stats.arms import FIRST_ARM, SECOND_ARM
@@ -29,6 +26,8 @@ from rerand.stats.inference.recording import (
 )
 from rerand.stats.inference.sample import checked_sample
 from rerand.stats.inference.statistics import COMPUTATIONS
+from rerand.stats.inference.tipping.missing import with_worst_case
+from rerand.stats.inference.tipping.model import PrimaryTest
 from rerand.stats.inference.tipping.search import tipping_point
 from rerand.stats.inference.trial_data import TrialData
 from rerand.stats.replay.reference import Reference
@@ -114,7 +113,7 @@ def _analyse_two_arms(
             _worst_case(data, reference, spec, arm_with_events=SECOND_ARM),
             _worst_case(data, reference, spec, arm_with_events=FIRST_ARM),
         ]
-    if point := tipping_point(data, spec, test, result):
+    if point := tipping_point(data, spec, PrimaryTest.of(test, test.sample), result):
         result["tipping_point"] = point
     if with_family:
         result["family"] = _family(data, reference)
@@ -164,16 +163,7 @@ def _worst_case(
     data: TrialData, reference: Reference, spec: AnalysisSpec, arm_with_events: int
 ) -> Json:
     """The result if every missing outcome were an event in one arm, and none in the other."""
-    column = str(spec.outcome)
-
-    # A subject with no record at all gets one, whose outcome is missing.
-    record_counts = np.bincount(data.owners, minlength=len(data.arms))
-    unrecorded = np.flatnonzero(record_counts == 0)
-    owners = np.append(data.owners, unrecorded)
-    values = np.append(data.records[column], np.full(len(unrecorded), np.nan))
-
-    values = np.where(np.isnan(values), data.arms[owners] == arm_with_events, values)
-    filled = replace(data, owners=owners, records={column: values})
+    filled = with_worst_case(data, str(spec.outcome), (FIRST_ARM, SECOND_ARM), arm_with_events)
     _, figures = _main_figures(filled, reference, spec)
     return figures
 

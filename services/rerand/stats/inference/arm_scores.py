@@ -43,8 +43,8 @@ class ArmScores:
         return total, np.where(variance > _LEAST_INFORMATION, variance, 0)
 
     def _solved(self, vectors: Floats) -> Floats:
-        solved: Floats = np.linalg.solve(self._invertible, vectors[:, :, None])[:, :, 0]
-        return solved
+        solved = np.linalg.solve(self._invertible, vectors[:, :, None])
+        return solved[:, :, 0].astype(np.float64)
 
     @cached_property
     def _invertible(self) -> Floats:

@@ -22,14 +22,26 @@ def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]
 
     words["missing_assumption"] = _assumption(design, spec, result)
     if "comparisons" in result:
-        return words
+        return words | {"tipping_summary": _of_comparisons(result["comparisons"])}
     words["tipping_summary"] = _NOT_RECORDED
     if point := result.get("tipping_point"):
         names = [arm["name"] for arm in result["arms"]]
-        tipping = TippingWords(point, names, has_margin=bool(spec.margin))
-        words["tipping_summary"] = tipping.summary()
-        words["tipping_point"] = {**point, "legend": tipping.legend()}
+        words |= TippingWords(point, names, has_margin=bool(spec.margin)).fields()
     return words
+
+
+def _of_comparisons(comparisons: Sequence[Json]) -> str:
+    """How to read the comparisons' own tipping points, and which comparisons can have none."""
+    sentences = []
+    if any("tipping_point" in comparison for comparison in comparisons):
+        sentences.append(
+            "Each pair of arms that lacks some outcomes has its own. It is judged at the level "
+            "that allows for the other comparisons, whose conclusions are held as they are."
+        )
+    names = [comparison["name"] for comparison in comparisons if len(comparison["arms"]) > 2]
+    of_more_arms = f", or for a contrast of more than two: {'; '.join(names)}" if names else ""
+    sentences.append(f"None is given for the test of all the arms{of_more_arms}.")
+    return " ".join(sentences)
 
 
 def is_anything_missing(result: Json) -> bool:

@@ -8,6 +8,7 @@ from rerand.stats.design import Alternative, AnalysisSpec, Contrast
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference import recording
 from rerand.stats.inference.comparisons import trust
+from rerand.stats.inference.comparisons.missing import missing_outcomes
 from rerand.stats.inference.comparisons.testing import OutcomeTests, check_outcome
 from rerand.stats.inference.inversion import rejects
 from rerand.stats.inference.many_arms import (
@@ -104,6 +105,8 @@ def _comparisons(tests: OutcomeTests) -> dict[Contrast, Json]:
             "observed_statistic": result.statistic,
             "large_sample": not result.exact,
         }
+    for contrast in tests.results:
+        entries[contrast] |= missing_outcomes(tests, contrast, entries)
     return entries
 
 

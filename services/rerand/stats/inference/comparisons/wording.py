@@ -8,6 +8,7 @@ from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference import explanation
 from rerand.stats.inference.inversion import rejects
 from rerand.stats.inference.population import in_a_sentence
+from rerand.stats.inference.tipping.wording import TippingWords
 
 Json = Mapping[str, Any]
 
@@ -17,19 +18,23 @@ _FEW_OUTCOMES = 5
 def describe(design: Design, spec: AnalysisSpec, result: Json) -> dict[str, Any]:
     """The fields that the API puts in the place of a recorded result's, or beside them."""
     return {
-        "comparisons": [_described(design, entry, result) for entry in result["comparisons"]],
+        "comparisons": [_described(design, spec, entry, result) for entry in result["comparisons"]],
         "notes": list(_notes(design, spec, result)),
         "warnings": list(_warnings(design, spec, result)),
     }
 
 
-def _described(design: Design, comparison: Json, result: Json) -> dict[str, Any]:
+def _described(
+    design: Design, spec: AnalysisSpec, comparison: Json, result: Json
+) -> dict[str, Any]:
     words: dict[str, Any] = {
         "title": _title(design, comparison),
         "label": _label(comparison, result),
     }
     if "p_value" in comparison:
         words["intervals"] = [_with_label(entry) for entry in comparison["intervals"]]
+    if point := comparison.get("tipping_point"):
+        words |= TippingWords(point, comparison["arms"], has_margin=bool(spec.margin)).fields()
     return {**comparison, **words}
 
 
@@ -130,6 +135,7 @@ def _warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]
     yield from explanation.about_missing_outcomes(design, spec, result)
     if spec.margin and outcome.type != "continuous":
         yield from explanation.about_margin(design, result)
+    yield from _about_worst_cases(result)
     yield from _about_scarce_data(result)
     yield from explanation.about_family(result)
 
@@ -185,6 +191,16 @@ def _about_balance(result: Json) -> Iterator[str]:
     smallest_arm = min(arm["subjects"] for arm in result["arms"] if arm["subjects"])
     limit = max(0.1, 3 * math.sqrt(2 / smallest_arm))
     yield from explanation.about_covariates(result, limit)
+
+
+def _about_worst_cases(result: Json) -> Iterator[str]:
+    with_cases = [entry for entry in result["comparisons"] if "worst_cases" in entry]
+    changeable = [entry for entry in with_cases if entry["tipping_point"]["in_both_arms"]]
+    if changeable:
+        yield (
+            f"The missing outcomes could change the conclusion for: {_names(changeable)}. "
+            "See the worst cases."
+        )
 
 
 def _about_scarce_data(result: Json) -> Iterator[str]:

@@ -98,7 +98,8 @@ class AdjustedLogRank:
         share = assignments.mean(axis=1)
         fitted_variance = ((slopes @ self._covariance) * slopes).sum(axis=1)
         explained = len(self.sample.y) * share * (1 - share) * fitted_variance
-        return adjusted_excess / np.sqrt(variance_left(variance, explained))
+        statistic: Floats = adjusted_excess / np.sqrt(variance_left(variance, explained))
+        return statistic
 
     def _weighted_excess(self, weights: Floats, hazards: Floats) -> Floats:
         """Each subject's observed less expected events, with these weights on the event times."""

@@ -1,6 +1,7 @@
 """How much of each arm's outcome is missing, for a continuous or a binary outcome."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,3 +46,18 @@ def missing_by_arm(data: TrialData, spec: AnalysisSpec) -> tuple[MissingInArm, M
         return MissingInArm(int(lacking[members].sum()), parts * shares, error)
 
     return in_arm(FIRST_ARM), in_arm(SECOND_ARM)
+
+
+def with_worst_case(
+    data: TrialData, column: str, arms: Sequence[int], arm_with_events: int
+) -> TrialData:
+    """Every missing outcome becomes an event in one of these two arms, and none in the other."""
+    # A subject with no record at all gets one, whose outcome is missing.
+    record_counts = np.bincount(data.owners, minlength=len(data.arms))
+    unrecorded = np.flatnonzero(record_counts == 0)
+    owners = np.append(data.owners, unrecorded)
+    values = np.append(data.records[column], np.full(len(unrecorded), np.nan))
+
+    is_filled = np.isnan(values) & np.isin(data.arms[owners], arms)
+    values = np.where(is_filled, data.arms[owners] == arm_with_events, values)
+    return replace(data, owners=owners, records={column: values})

@@ -10,6 +10,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from rerand.stats.arrays import Floats, Ints
+from rerand.stats.design import Alternative
+from rerand.stats.inference.family import Tested
+from rerand.stats.inference.sample import Sample
 
 GREATER = 1
 NEITHER = 0
@@ -18,6 +21,29 @@ LESS = -1
 
 _HAIR = 1e-6
 """As a share of the half-width: more than any rounding error, and less than any real departure."""
+
+
+class Replayed(Tested, Protocol):
+    @property
+    def null(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class PrimaryTest:
+    """The test whose conclusion may change. The trial may have had further arms."""
+
+    sample: Sample
+    """Of the two arms that are compared."""
+    statistic: float
+    pvalue: float
+    null_distribution: Floats
+    alternative: Alternative
+    null: float
+
+    @classmethod
+    def of(cls, result: Replayed, sample: Sample) -> "PrimaryTest":
+        runs = result.null_distribution
+        return cls(sample, result.statistic, result.pvalue, runs, result.alternative, result.null)
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,18 @@ from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import AnalysisSpec
 from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference.inversion import each_tail, rejects
-from rerand.stats.inference.result import RandomizationResult
-from rerand.stats.inference.statistics.ranks import RankSum
+from rerand.stats.inference.sample import Sample
 from rerand.stats.inference.survival import RiskSets
 from rerand.stats.inference.tipping import events, hazards, shifts
 from rerand.stats.inference.tipping.missing import missing_by_arm
-from rerand.stats.inference.tipping.model import GREATER, LESS, NEITHER, Departures, Finding
+from rerand.stats.inference.tipping.model import (
+    GREATER,
+    LESS,
+    NEITHER,
+    Departures,
+    Finding,
+    PrimaryTest,
+)
 from rerand.stats.inference.trial_data import TrialData, null_effect
 
 Json = dict[str, Any]
@@ -30,18 +36,14 @@ _SIGNS = {GREATER: "+", NEITHER: "0", LESS: "-"}
 
 
 def tipping_point(
-    data: TrialData, spec: AnalysisSpec, test: RandomizationResult, result: Mapping[str, Any]
+    data: TrialData, spec: AnalysisSpec, test: PrimaryTest, result: Mapping[str, Any]
 ) -> Json | None:
     """What an analysis records under `tipping_point`, or None if nothing is missing.
 
     `result` has the analysis's other figures. docs/missing-outcomes.md explains the fields.
     """
     outcome = data.design.outcome(spec.outcome)
-    if outcome.time:
-        is_lost = hazards.lost_subjects(data, test.sample)
-        counts = np.bincount(data.arms[is_lost], minlength=2).tolist()
-    else:
-        counts = [in_arm.count for in_arm in missing_by_arm(data, spec)]
+    counts = missing_counts(data, spec, test.sample)
     if not any(counts):
         return None
 
@@ -61,6 +63,15 @@ def tipping_point(
     return record | _for_continuous(data, spec, test, finding)
 
 
+def missing_counts(data: TrialData, spec: AnalysisSpec, sample: Sample) -> list[int]:
+    """How many outcomes may depart from the prediction, in each of the two arms."""
+    if not data.design.outcome(spec.outcome).time:
+        return [in_arm.count for in_arm in missing_by_arm(data, spec)]
+    is_lost = hazards.lost_subjects(data, sample)
+    counts: list[int] = np.bincount(data.arms[is_lost], minlength=2).tolist()
+    return counts
+
+
 def _conclusion(
     spec: AnalysisSpec, pvalue: float, non_inferior: bool | None, *, leans_up: bool
 ) -> int:
@@ -73,7 +84,7 @@ def _conclusion(
 
 
 def _for_continuous(
-    data: TrialData, spec: AnalysisSpec, test: RandomizationResult, finding: Finding
+    data: TrialData, spec: AnalysisSpec, test: PrimaryTest, finding: Finding
 ) -> Json:
     sd = shifts.pooled_sd(data, str(spec.outcome))
     record: Json = {"departure": "shift", "sd": sd}
@@ -82,13 +93,13 @@ def _for_continuous(
 
     missing = missing_by_arm(data, spec)
     counts = [in_arm.count for in_arm in missing]
-    if not isinstance(test.measure, RankSum):
+    if spec.statistic != "rank":
         return record | _Search(shifts.MeanShifts(missing, sd), finding, counts).record()
     departures = shifts.RankShifts(missing, sd, test)
     return record | _Search(departures, _as_statistic(finding, test), counts).record()
 
 
-def _as_statistic(finding: Finding, test: RandomizationResult) -> Finding:
+def _as_statistic(finding: Finding, test: PrimaryTest) -> Finding:
     """The same finding, as the observed statistic against its critical values."""
     lower, upper = np.quantile(test.null_distribution, [finding.tail, 1 - finding.tail])
     low = test.statistic - upper if math.isfinite(finding.low) else -math.inf
@@ -99,7 +110,7 @@ def _as_statistic(finding: Finding, test: RandomizationResult) -> Finding:
 def _for_binary(
     data: TrialData,
     spec: AnalysisSpec,
-    test: RandomizationResult,
+    test: PrimaryTest,
     finding: Finding,
     worst_cases: list[Json],
 ) -> Json:
@@ -122,7 +133,7 @@ def _for_binary(
 
 
 def _for_time_to_event(
-    data: TrialData, test: RandomizationResult, finding: Finding, counts: list[int]
+    data: TrialData, test: PrimaryTest, finding: Finding, counts: list[int]
 ) -> Json:
     record: Json = {"departure": "hazard"}
     log_ratio = RiskSets(test.sample).log_hazard_ratio

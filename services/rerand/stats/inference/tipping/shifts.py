@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rerand.stats.arrays import Floats
-from rerand.stats.inference.result import RandomizationResult
 from rerand.stats.inference.tipping.missing import MissingInArm
-from rerand.stats.inference.tipping.model import Movement
+from rerand.stats.inference.tipping.model import Movement, PrimaryTest
 from rerand.stats.inference.trial_data import TrialData
 
 MOST_SDS = 3
@@ -54,7 +53,7 @@ class MeanShifts:
 class RankShifts(MeanShifts):
     """The same departures, for a test on ranks. They move the statistic, and not the estimate."""
 
-    test: RandomizationResult
+    test: PrimaryTest
 
     def movement(self, first: Floats, second: Floats) -> Movement:
         in_first = self.missing[0].share

@@ -26,6 +26,11 @@ class TippingWords:
     arm_names: list[str]
     has_margin: bool
 
+    def fields(self) -> dict[str, Any]:
+        """Those that the API puts in the place of the recorded point, or beside it."""
+        point = {**self.point, "legend": self.legend()}
+        return {"tipping_summary": self.summary(), "tipping_point": point}
+
     def summary(self) -> str:
         point = self.point
         if "grid" not in point:

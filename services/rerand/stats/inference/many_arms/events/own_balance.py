@@ -54,7 +54,7 @@ def _variance_left(sample: ArmSample, columns: Floats) -> Floats:
         rows = in_arms.reshape(-1, len(columns))
         sizes = rows.sum(axis=1)
         between += (1 / np.maximum(sizes, 1)) @ (rows @ columns) ** 2
-        freedom += np.count_nonzero(sizes) - len(in_arms)
+        freedom += int(np.count_nonzero(sizes)) - len(in_arms)
     expected = freedom * columns.var(axis=0, ddof=1)
     varies = expected > 1e-12
     return np.where(varies, between / np.where(varies, expected, 1), 1)
