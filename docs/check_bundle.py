@@ -79,6 +79,20 @@ def with_concealed(first, design):
     return design | {"balance": design["balance"] | concealed}
 
 
+def read_draws(data, n, count):
+    """Each draw's M, and the digits of its n subjects' slots with the padding after them."""
+    width = (n + 7) // 8
+    planes = (len(data) // count - 8) // width
+    if planes not in (1, 2, 3) or len(data) != count * (8 + planes * width):
+        sys.exit(f"A file of draws has {len(data)} bytes, which cannot be {count} draws")
+    draws = []
+    for M, packed in struct.iter_unpack(f"<d{planes * width}s", data):
+        bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
+        digits = 2 ** np.arange(planes) @ bits.reshape(planes, -1)
+        draws.append([M, "".join(map(str, digits))])
+    return draws
+
+
 def check_cohorts(events, members, seed):
     def having(*actions):
         return [event for event in events if event["action"] in actions]
@@ -106,9 +120,8 @@ def check_cohorts(events, members, seed):
             f"cohort {k}", result, allocation["balance"] | {"assignment": allocation["assignment"]}
         )
         check(f"cohort {k} draws_sha256", sha256(data), allocation["draws_sha256"])
-        found = [[M, np.packbits(bits, bitorder="little").tobytes()] for M, bits in draws]
-        recorded = [list(draw) for draw in struct.iter_unpack(f"<d{(n + 7) // 8}s", data)]
-        check(f"cohort {k} draw", found, recorded)
+        found = [[M, "".join(map(str, digits)) + "0" * (-n % 8)] for M, digits in draws]
+        check(f"cohort {k} draw", found, read_draws(data, n, len(draws)))
 
         messages = {"subjects": [header, body["subjects"]], "arms": [k, result["assignment"]]}
         prints = {name: H(seed, name, canonical(m)).hex() for name, m in messages.items()}

@@ -74,7 +74,7 @@ def test_a_pending_cohort_keeps_its_chances_and_those_who_wait_get_the_new(quiet
     assert [chance["now"] for chance in shown["chances"]] == [0, 1 / 3, 2 / 3]
     assert [shown["effect"][when]["plain_distance"] for when in ("before", "after")] == [9, 6]
     said = warnings_of(trial.post("/amendments", json=closing("low")))
-    assert "From cohort 2 on, the chances are 1 in 3 for high, 2 in 3 for placebo." in said
+    assert "From cohort 2 on, the chances are 1 in 3 for high and 2 in 3 for placebo." in said
     assert "Cohort 1 is already enrolled, and not yet allocated" in said
     assert "The 6 on the waiting list will get the new chances" in said
 

@@ -5,7 +5,6 @@ and never from who is in an arm, or how many.
 """
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 
 from sqlalchemy import func, select
 
@@ -16,6 +15,7 @@ from rerand.features.amendments.schemas import AmendmentView, ChanceView, Closur
 from rerand.features.cohorts import queries
 from rerand.record.closures import ArmClosure, closures_in
 from rerand.stats.design import Design
+from rerand.stats.design.description import chances_in_words
 
 
 def describe(view: AmendmentView, old: Design, interim_looks: int) -> None:
@@ -63,19 +63,9 @@ def _closure_view(closure: ArmClosure, interim_looks: int, *, stored: bool) -> C
 
 
 def _consent_warning(draft: AmendmentView) -> str:
-    design = draft.design
-    chances = [
-        f"{_as_so_many_in(design.chances[arm])} for {design.arm_name(arm)}"
-        for arm in design.open_arms
-    ]
-    return (
-        f"Change the consent form. From cohort {draft.first_cohort} on, the chances are "
-        f"{', '.join(chances)}."
-    )
-
-
-def _as_so_many_in(chance: Fraction) -> str:
-    return f"{chance.numerator:,} in {chance.denominator:,}"
+    chances = chances_in_words(draft.design, draft.design.chances)
+    first_cohort = draft.first_cohort
+    return f"Change the consent form. From cohort {first_cohort} on, the chances are {chances}."
 
 
 def _pending_warnings(transaction: TrialTransaction, closed: str) -> Iterator[str]:
