@@ -10,7 +10,6 @@ from rerand.stats.arrays import Floats
 from rerand.stats.inference.many_arms.null_outcomes import NullOutcomes, null_outcomes
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure
 from rerand.stats.inference.many_arms.sample import ArmSample
-from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.statistics.linear import LinearMeasure
 
 
@@ -39,7 +38,7 @@ class LinearModel(ABC):
     def alike(self) -> AlikeMeasure:
         return AlikeMeasure(np.concatenate(list(self.alike_values())))
 
-    def contrasts(self, contrasts: Sequence[Floats]) -> Sequence[Measure]:
+    def contrasts(self, contrasts: Sequence[Floats]) -> Sequence[LinearMeasure]:
         sample = self.sample
         effects = self.arm_effects()
         outcomes = [null_outcomes(sample, effects, weights) for weights in contrasts]

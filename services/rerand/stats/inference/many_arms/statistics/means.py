@@ -14,7 +14,11 @@ from rerand.stats.inference.many_arms.null_outcomes import NullOutcomes, null_ou
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure
 from rerand.stats.inference.many_arms.sample import ArmSample
 from rerand.stats.inference.many_arms.statistics.linear import LinearModel, contrast_terms, wald
-from rerand.stats.inference.many_arms.statistics.own_spread import OwnSpread, variances_among
+from rerand.stats.inference.many_arms.statistics.own_spread import (
+    OwnSpread,
+    balance_widenings,
+    variances_among,
+)
 from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.statistics.linear import LinearMeasure
 from rerand.stats.inference.statistics.means import in_stratum_columns, pool_small_strata
@@ -91,6 +95,9 @@ class ArmStudentized(LinearModel):
     def arm_effects(self) -> Floats:
         return self._outcome.of(self.sample.real).terms[:, 0, 0]
 
+    def contrasts(self, contrasts: Sequence[Floats]) -> Sequence[LinearMeasure]:
+        return _widened(self.sample, self.arm_effects(), contrasts, super().contrasts(contrasts))
+
     def alike_values(self) -> Iterator[Floats]:
         for in_arms in self.sample.runs(self._depth):
             arms = self._outcome.of(in_arms)
@@ -150,7 +157,24 @@ class ArmDifference:
 
         all_terms = np.concatenate(terms, axis=2)
         spreads = [OwnSpread(each, sample.unit) for each in np.concatenate(variances, axis=2)]
-        return [
+        measures = [
             RescaledDifference(sample, each, "difference", studentized=False, spread=spread)
             for each, spread in zip(all_terms, spreads, strict=True)
         ]
+        return _widened(sample, effects, contrasts, measures)
+
+
+def _widened(
+    sample: ArmSample,
+    effects: Floats,
+    contrasts: Sequence[Floats],
+    measures: Sequence[LinearMeasure],
+) -> Sequence[LinearMeasure]:
+    """The same measures, with each run's estimate multiplied by the contrast's widening."""
+    residuals = sample.scaled - effects[sample.arms]
+    if sample.weights is not None:
+        residuals = residuals * sample.weights
+    widenings = balance_widenings(sample, residuals, contrasts)
+    for measure, widening in zip(measures, widenings, strict=True):
+        measure.terms[:2, 1:] *= widening
+    return measures

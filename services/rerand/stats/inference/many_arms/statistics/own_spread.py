@@ -3,13 +3,19 @@
 A replay fills those arms with subjects from all the arms. If another arm's outcomes vary less,
 the runs' contrasts then vary less than the real one does, and the test rejects too often. So a
 statistic with no standard error of its own is rescaled, in each run, to the real trial's spread.
+
+A statistic that does not adjust also gains from the balance, and so needs `balance_widenings`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rerand.stats.arrays import Floats
+from rerand.stats.inference.many_arms.events.own_balance import NullResiduals, widenings
+from rerand.stats.inference.many_arms.sample import ArmSample
+from rerand.stats.inference.regression import Regressors
 
 
 def variances_among(members: Floats, responses: Floats) -> Floats:
@@ -41,3 +47,15 @@ class OwnSpread:
         ratios = np.where(varies, variances[0].clip(0) / np.where(varies, variances, 1), 1)
         rescaled: Floats = values * np.sqrt(ratios)
         return rescaled
+
+
+def balance_widenings(sample: ArmSample, residuals: Floats, contrasts: Sequence[Floats]) -> Floats:
+    """For each contrast, what to multiply the runs' statistics by. See `own_balance`.
+
+    `residuals` are the outcomes, or their ranks, with every arm's effect taken off.
+    """
+    if sample.binary:
+        return np.ones(len(contrasts))  # `LinearRisks` widens them.
+    (within_strata,) = Regressors(replace(sample, covariates=None)).centred(residuals[None])
+    own = [NullResiduals(within_strata, weights[sample.arms] != 0) for weights in contrasts]
+    return widenings(sample, own)

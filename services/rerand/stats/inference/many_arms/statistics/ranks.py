@@ -11,6 +11,7 @@ from rerand.stats.arrays import Floats
 from rerand.stats.inference.many_arms.null_outcomes import NullOutcomes, null_outcomes
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure
 from rerand.stats.inference.many_arms.sample import ArmSample
+from rerand.stats.inference.many_arms.statistics.own_spread import balance_widenings
 from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.statistics.ranks import (
     centred_ranks,
@@ -38,7 +39,12 @@ class ArmRanks:
         """The ranks change with the effect that is tried, so each measure reads the runs itself."""
         sample = self.sample
         effects = self.shifts @ sample.arm_sizes / len(sample.y) / sample.unit
-        return [MeanRanks(self, null_outcomes(sample, effects, weights)) for weights in contrasts]
+        aligned_ranks = _ranks_within_rounding(sample, sample.scaled - effects[sample.arms])
+        widenings = balance_widenings(sample, aligned_ranks, contrasts)
+        return [
+            MeanRanks(self, null_outcomes(sample, effects, weights), widening)
+            for weights, widening in zip(contrasts, widenings, strict=True)
+        ]
 
     @cached_property
     def shifts(self) -> Floats:
@@ -56,6 +62,7 @@ class MeanRanks:
 
     model: ArmRanks
     contrast: NullOutcomes
+    widening: float
     effect = "shift"
     unit = 1.0
 
@@ -85,7 +92,9 @@ class MeanRanks:
             variance = (per_subject @ weights)[:, None] * deviations / np.maximum(count - 1, 1)
             is_known = sizes.all(axis=1, keepdims=True) & (deviations > 0.01)
             slices.append(signed @ ranks / np.sqrt(np.where(is_known, variance, np.inf)))
-        return np.vstack(slices)
+        values = np.vstack(slices)
+        values[1:] *= self.widening
+        return values
 
     def nearest_step(self, effect: float) -> float:
         """For a pair, the difference between its arms' outcomes at which the search ended, if any.
@@ -103,13 +112,16 @@ class MeanRanks:
         return step if is_there else effect
 
     def _ranks(self, effect: float) -> Floats:
-        """Outcomes tie if they differ only by the rounding error of taking the effects off."""
         sample = self.model.sample
-        shift = effect / sample.unit
-        shifted = self.contrast.z - shift * self.contrast.r
-        largest = float(np.abs(sample.y).max()) / sample.unit + abs(shift)
-        order = np.argsort(shifted)
-        is_higher = np.diff(shifted[order], prepend=-np.inf) > 1e-14 * max(1.0, largest)
-        ranks = np.empty(len(shifted))
-        ranks[order] = centred_ranks(is_higher.cumsum(dtype=np.float64))
-        return ranks
+        shifted = self.contrast.z - effect / sample.unit * self.contrast.r
+        return _ranks_within_rounding(sample, shifted)
+
+
+def _ranks_within_rounding(sample: ArmSample, shifted: Floats) -> Floats:
+    """Of scaled outcomes with effects taken off. They tie if only rounding error parts them."""
+    largest = max(1.0, np.abs(sample.y).max() / sample.unit, np.abs(shifted).max())
+    order = np.argsort(shifted)
+    is_higher = np.diff(shifted[order], prepend=-np.inf) > 1e-14 * largest
+    ranks = np.empty(len(shifted))
+    ranks[order] = centred_ranks(is_higher.cumsum(dtype=np.float64))
+    return ranks
