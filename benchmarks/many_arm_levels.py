@@ -51,6 +51,12 @@ def quieter(score: NDArray, effect: NDArray, random: Generator) -> dict[str, NDA
     return {"y": score + effect + random.normal(0, math.sqrt(0.5) * np.where(effect, 0.5, 1))}
 
 
+def skewed_and_quieter(score: NDArray, effect: NDArray, random: Generator) -> dict[str, NDArray]:
+    """The noise is exponential, and an active arm halves it."""
+    noise = (random.exponential(size=len(score)) - 1) * math.sqrt(0.5)
+    return {"y": score + effect + noise * np.where(effect, 0.5, 1)}
+
+
 def noisier(score: NDArray, effect: NDArray, random: Generator) -> dict[str, NDArray]:
     """An active arm doubles the noise."""
     return {"y": score + effect + random.normal(0, math.sqrt(0.5) * np.where(effect, 2, 1))}
@@ -143,10 +149,13 @@ def trials(scenario: Scenario, effects: NDArray, data_sets: int) -> Iterator[Arm
             )
 
 
+@cache
 def familywise_error(
     scenario: Scenario, active_contrasts: int, data_sets: int = DATA_SETS
 ) -> float:
     """The share of trials in which the step-down rejects any contrast that is 0."""
+    if not active_contrasts and scenario.outcomes in (quieter, noisier, steeper):
+        return familywise_error(replace(scenario, title="Normal", outcomes=normal), 0, data_sets)
     contrasts = list(scenario.contrasts)
     errors = []
     for comparison in trials(scenario, scenario.effects(active_contrasts), data_sets):
@@ -166,7 +175,7 @@ def print_errors(scenarios: list[Scenario]) -> None:
     print("|---|---|--:|---|--:|--:|--:|")
     for scenario in scenarios:
         counts = (0, 1, len(scenario.contrasts) - 1)
-        errors = {count: familywise_error(scenario, count) for count in set(counts)}
+        errors = {count: familywise_error(scenario, count, DATA_SETS) for count in set(counts)}
         arms = "2×2" if scenario.factorial else ":".join(map(str, scenario.ratio))
         cells = [scenario.title, arms, str(scenario.subjects), f"`{scenario.statistic_used}`"]
         cells += [f"{100 * errors[count]:.1f}" for count in counts]
@@ -190,17 +199,23 @@ DEFAULTS = [
     Scenario("Active arms double the noise", noisier, factorial=True),
 ]
 OTHER_STATISTICS = [
-    Scenario(title, outcomes, subjects=80, statistic=statistic)
+    Scenario("Skewed noise, which active arms halve", skewed_and_quieter, 80, statistic=statistic)
     for statistic in ("adjusted", "studentized", "difference", "rank")
-    for title, outcomes in (("Skewed", skewed), ("Active arms halve the noise", quieter))
 ]
+
+
+def print_again() -> None:
+    """Further trials with no active arm, where the first table is nearest to the target."""
+    for subjects, arms, data_sets in ((40, 4, 30), (80, 8, 20)):
+        error = familywise_error(Scenario("fresh", normal, subjects, (1,) * arms), 0, data_sets)
+        print(f"{arms} arms, {subjects} subjects, {data_sets * RUNS} trials: {100 * error:.1f}%")
 
 
 def print_third_arm() -> None:
     """One pair's own test, beside an arm that is two standard deviations away."""
     print("| Statistic | Level | Power | Level, with the effect left in | Power |")
     print("|---|--:|--:|--:|--:|")
-    for statistic in ("studentized", "ancova"):
+    for statistic in ("difference", "studentized", "ancova"):
         scenario = Scenario("Third arm", subjects=60, ratio=(1, 1, 1), statistic=statistic)
         level = rejections_beside_third_arm(scenario, effect=0)
         power = rejections_beside_third_arm(scenario, effect=0.65)
@@ -222,6 +237,9 @@ def rejections_beside_third_arm(
 def _left_in(comparison: ArmComparison, weights: NDArray) -> float:
     """The p-value from replaying the same statistic on the outcomes as they are."""
     sample = comparison.sample
+    if comparison.statistic == "difference":
+        means = np.vstack([runs @ sample.y / runs.sum(axis=2) for runs in sample.runs()])
+        return float(pvalue_for("two-sided", *tails(means @ weights, sample.unit)))
     as_they_are = null_outcomes(sample, np.zeros(sample.arm_count), weights)
     (terms,) = np.concatenate(list(comparison.model.terms([as_they_are])), axis=2)
     values = LinearMeasure(sample, terms, "difference", studentized=True).values(np.zeros(1))
@@ -403,6 +421,7 @@ TABLES: dict[str, Callable[[], None]] = {
     "binary": lambda: print_errors(BINARY),
     "time-to-event": lambda: print_errors(TIME_TO_EVENT),
     "coverage": print_coverage,
+    "again": print_again,
     "third-arm": print_third_arm,
     "power": print_power,
 }

@@ -165,11 +165,13 @@ def as_reference(reference: ArrayLike | Reference, subjects: int) -> Reference:
     return Reference(subjects, plane[:, None], distances, fallbacks, arm_count=2)
 
 
-def scaled_weights(weights: ArrayLike | None, has_outcome: NDArray[np.bool_]) -> Floats | None:
+def scaled_weights(
+    weights: ArrayLike | None, has_outcome: NDArray[np.bool_], beside: str = "assignment"
+) -> Floats | None:
     """The weights of those with an outcome, scaled so that the largest is 1."""
     if weights is None:
         return None
-    kept = checked_numbers("weights", weights, len(has_outcome))[has_outcome]
+    kept = checked_numbers("weights", weights, len(has_outcome), beside=beside)[has_outcome]
     if not (kept > 0).all():
         raise ValueError("weights must be above 0")
     scaled: Floats = kept / kept.max()
@@ -188,7 +190,9 @@ def group_numbers(
     return numbers
 
 
-def checked_numbers(name: str, given: ArrayLike, subjects: int, *, table: bool = False) -> Floats:
+def checked_numbers(
+    name: str, given: ArrayLike, subjects: int, *, beside: str = "assignment", table: bool = False
+) -> Floats:
     """A number for each subject or, in a table, a row of numbers."""
     try:
         values = np.asarray(given, dtype=np.float64)
@@ -198,7 +202,7 @@ def checked_numbers(name: str, given: ArrayLike, subjects: int, *, table: bool =
         values = values[:, None]
     dimensions = 2 if table else 1
     if values.ndim != dimensions or len(values) != subjects:
-        raise ValueError(f"{name} and assignment must each have one entry for each subject")
+        raise ValueError(f"{name} and {beside} must each have one entry for each subject")
     if np.isinf(values).any():
         raise ValueError(f"{name} must not hold an infinite value")
     return values

@@ -30,6 +30,13 @@ def shuffled(arms, runs, seed=0):
 REFERENCE = shuffled(ARMS, 199)
 
 
+def assert_widened(null_distribution, expected):
+    """Shuffled runs balance nothing, so only their Monte Carlo error widens them."""
+    widening = np.linalg.norm(null_distribution) / np.linalg.norm(expected)
+    assert 1 - 1e-9 < widening < 1.1
+    assert null_distribution == pytest.approx(widening * np.array(expected))
+
+
 def against_last(comparison):
     return comparison.contrasts([comparison.pair_weights(arm, 3) for arm in range(3)])
 
@@ -156,8 +163,8 @@ def test_a_pair_is_replayed_with_the_other_arms_moved_to_its_mean():
         stats.ttest_ind(moved[run == 0], moved[run == 3], equal_var=False).statistic
         for run in REFERENCE[:20]
     ]
-    result = compare_arms(Y, ARMS, REFERENCE[:20], pair=(0, 3))
-    assert result.null_distribution == pytest.approx(welch)
+    result = compare_arms(Y, ARMS, REFERENCE, pair=(0, 3))
+    assert_widened(result.null_distribution[:20], welch)
     assert not result.exact
 
 
@@ -185,7 +192,7 @@ def test_another_arms_effect_changes_nothing(statistic):
 
 
 def test_rank_standardizes_by_the_ranks_of_the_pair_alone():
-    result = compare_arms(Y, ARMS, REFERENCE[:10], statistic="rank", pair=(0, 3))
+    result = compare_arms(Y, ARMS, REFERENCE, statistic="rank", pair=(0, 3))
     shifts = np.array(
         [[np.median(Y[j == ARMS][:, None] - Y[k == ARMS]) for k in range(4)] for j in range(4)]
     )
@@ -201,7 +208,7 @@ def test_rank_standardizes_by_the_ranks_of_the_pair_alone():
         return (first.mean() - second.mean()) / np.sqrt(variance)
 
     assert result.statistic == pytest.approx(standardized(ARMS))
-    assert result.null_distribution == pytest.approx([standardized(run) for run in REFERENCE[:10]])
+    assert_widened(result.null_distribution[:10], [standardized(run) for run in REFERENCE[:10]])
 
 
 @pytest.mark.parametrize("statistic", ["ancova", "shrunk-ancova", "difference"])

@@ -88,15 +88,13 @@ def checked_arm_sample(
 ) -> ArmSample:
     """Check the arguments of `compare_arms`, and leave out subjects with no outcome."""
     real = _arm_indices("arms", np.asarray(arms))
-    if real.ndim != 1 or np.shape(y) != real.shape:
-        raise ValueError("y and arms must each have one entry for each subject")
-    subjects = len(real)
-    outcomes = checked_numbers("y", y, subjects)
+    subjects = len(real) if real.ndim == 1 else -1  # No outcomes can match -1.
+    outcomes = checked_numbers("y", y, subjects, beside="arms")
     has_outcome = ~np.isnan(outcomes)
 
     kept_events = None
     if events is not None:
-        all_events = checked_numbers("events", events, subjects)
+        all_events = checked_numbers("events", events, subjects, beside="arms")
         has_outcome &= ~np.isnan(all_events)
         kept_events = checked_indicators("events", all_events[has_outcome]).astype(np.float64)
     if len(np.unique(real[has_outcome])) < 2:
@@ -104,7 +102,9 @@ def checked_arm_sample(
 
     kept_covariates = None
     if covariates is not None:
-        all_covariates = checked_numbers("covariates", covariates, subjects, table=True)
+        all_covariates = checked_numbers(
+            "covariates", covariates, subjects, beside="arms", table=True
+        )
         kept_covariates = all_covariates[has_outcome]
     if binary is None:
         is_0_or_1 = np.isin(outcomes[has_outcome], (0, 1)).all()
@@ -119,7 +119,7 @@ def checked_arm_sample(
         covariates=kept_covariates,
         events=kept_events,
         strata=group_numbers("strata", strata, has_outcome),
-        weights=scaled_weights(weights, has_outcome),
+        weights=scaled_weights(weights, has_outcome, beside="arms"),
         binary=binary,
     )
 
