@@ -78,6 +78,7 @@ class Scenario:
     """By default, edition 2's."""
     kind: str = "continuous"
     active: float = ACTIVE
+    runs: int = RUNS
 
     @property
     def design(self) -> Design:
@@ -124,21 +125,23 @@ def _design(subjects: int, ratio: tuple[int, ...], factorial: bool, kind: str) -
 
 
 @cache
-def _data_set(subjects: int, ratio: tuple[int, ...], number: int) -> tuple[NDArray, Reference]:
+def _data_set(
+    subjects: int, ratio: tuple[int, ...], number: int, run_count: int
+) -> tuple[NDArray, Reference]:
     """Its covariates, and its runs under rerandomization."""
     design = _design(subjects, ratio, False, "continuous")
     x = np.random.default_rng([number, subjects]).normal(size=(subjects, WIDTH))
     parts = np.split(x, len(design.planned_cohorts))
     cohorts = [{f"x{j}": column for j, column in enumerate(part.T)} for part in parts]
-    runs = simulate(design, cohorts, runs=RUNS, seed=number.to_bytes(32, "big"))
+    runs = simulate(design, cohorts, runs=run_count, seed=number.to_bytes(32, "big"))
     return x, Reference.of(runs)
 
 
 def trials(scenario: Scenario, effects: NDArray, data_sets: int) -> Iterator[ArmComparison]:
-    """`RUNS` trials for each data set, in which the arms have these effects."""
+    """A trial for each run of each data set, in which the arms have these effects."""
     statistic = scenario.statistic_used
     for number in range(data_sets):
-        x, runs = _data_set(scenario.subjects, scenario.ratio, number)
+        x, runs = _data_set(scenario.subjects, scenario.ratio, number, scenario.runs)
         score = x.sum(axis=1) * math.sqrt(0.5 / WIDTH)
         random = np.random.default_rng([number, *scenario.title.encode()])
         for run, arms in enumerate(runs.arms()):
@@ -247,13 +250,16 @@ def _left_in(comparison: ArmComparison, weights: NDArray) -> float:
 
 
 def print_power() -> None:
-    """The share of the active arms that are found, among three against a control."""
+    """The share of the active arms that are found, among three against a control.
+
+    It takes more runs, since 200 are too few to resolve a third of α in each tail.
+    """
     print("| Subjects | Active arms | Step-down | Holm | Bonferroni | Dunnett's, after ANCOVA |")
     print("|--:|--:|--:|--:|--:|--:|")
     for subjects, effect in ((40, 1.0), (160, 0.48)):
-        scenario = Scenario("Power", subjects=subjects, active=effect)
+        scenario = Scenario("Power", subjects=subjects, active=effect, runs=1000)
         for active in (1, 3):
-            shares = power(scenario, active)
+            shares = power(scenario, active, data_sets=1)
             print(f"| {subjects} | {active} |", " | ".join(f"{100 * s:.1f}" for s in shares), "|")
 
 
