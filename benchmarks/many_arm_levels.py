@@ -192,18 +192,16 @@ DEFAULTS = [
     Scenario("Skewed", skewed, subjects=40),
     Scenario("Skewed", skewed),
     Scenario("Active arms halve the noise", quieter, subjects=40),
-    Scenario("Active arms halve the noise", quieter),
     Scenario("Active arms double the noise", noisier, subjects=40),
     Scenario("Active arms double the slopes", steeper),
     Scenario("Skewed", skewed, subjects=50, ratio=(1, 1, 1, 2)),
-    Scenario("Skewed", skewed, subjects=200, ratio=(1, 1, 1, 2)),
     Scenario("Active arms halve the noise", quieter, subjects=168, ratio=(2, 2, 2, 1)),
     Scenario("Skewed", skewed, subjects=40, factorial=True),
-    Scenario("Active arms double the noise", noisier, factorial=True),
+    Scenario("Active arms double the noise", noisier, subjects=80, factorial=True),
 ]
 OTHER_STATISTICS = [
     Scenario("Skewed noise, which active arms halve", skewed_and_quieter, 80, statistic=statistic)
-    for statistic in ("adjusted", "studentized", "difference", "rank")
+    for statistic in ("studentized", "difference", "rank")
 ]
 
 

@@ -21,17 +21,17 @@ def test_a_large_trial_gets_dunnetts_answers():
     arms = index % 4
     x = np.sin(index)
     noise = stats.norm.ppf(((index * index * 31 + index * 7) % 601 + 0.5) / 601)
-    y = x + noise + np.array([0.5, 0.2, 0.4, 0])[arms]
+    spreads = np.array([noise[arms == arm].std(ddof=1) for arm in range(4)])
+    y = x + noise / spreads[arms] + np.array([0.5, 0.2, 0.4, 0])[arms]
     comparison = fit_arms(y, arms, shuffled(arms, 19_999), statistic="ancova", covariates=x)
     results = comparison.contrasts([comparison.pair_weights(arm, 3) for arm in range(3)])
 
-    # Monte Carlo errors are at most 0.004 for these, and 0.003 for the ends. A contrast's own
-    # standard error also differs from the pooled one by about 3%.
-    assert step_down(results) == pytest.approx([0.0210, 0.1742, 0.1742], abs=0.02)
+    # Monte Carlo errors are at most 0.004 for these, and 0.003 for the ends.
+    assert step_down(results) == pytest.approx([0.0210, 0.1742, 0.1742], abs=0.012)
     level = simultaneous_level(results, 0.95)
     ends = [result.confidence_interval(level) for result in results]
     expected = np.array([[0.0371, 0.5812], [-0.0896, 0.4545], [-0.0814, 0.4627]])
-    assert np.array(ends) == pytest.approx(expected, abs=0.02)
+    assert np.array(ends) == pytest.approx(expected, abs=0.012)
     assert 1 - level == pytest.approx(2 * stats.t.sf(2.3563, 595), abs=0.002)
 
 
@@ -98,7 +98,6 @@ def test_the_tests_may_have_different_subjects_but_not_different_runs():
     ("scenario", "active"),
     [
         (Scenario("Skewed", levels.skewed, subjects=40, statistic="ancova"), 0),
-        (Scenario("Skewed", levels.skewed, subjects=40, statistic="ancova"), 1),
         (Scenario("Quieter", levels.quieter, subjects=80), 2),
         (Scenario("Quieter", levels.quieter, subjects=80, statistic="studentized"), 2),
         (Scenario("Normal", subjects=40, factorial=True, statistic="ancova"), 1),

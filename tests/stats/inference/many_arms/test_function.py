@@ -35,6 +35,7 @@ def test_all_alike_is_scipys_exact_permutation_test():
         result.confidence_interval()
 
 
+@pytest.mark.long
 def test_a_packed_reference_of_eight_arms_gives_what_its_array_does():
     design = Design(
         name="eight",

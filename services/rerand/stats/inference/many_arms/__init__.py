@@ -11,9 +11,9 @@
     step_down(results)                               # adjusted p-values
     results[0].intervals(simultaneous_level(results, 0.95))
 
-`contrasts` makes one pass over the reference set for all of them. To test a contrast on fewer
-subjects, such as those enrolled while its arms were open, fit again with NaN for the others.
-`step_down` takes results of different fits.
+`contrasts` shares its passes over the reference set, unless the statistic is `rank`. To test a
+contrast on fewer subjects, such as those enrolled while its arms were open, fit again with NaN for
+the others. `step_down` takes results of different fits.
 
 To add a statistic, write an `ArmModel` (see `protocol`) that takes an `ArmSample`, and list it in
 `statistics`. `null_outcomes` takes effects off a continuous outcome.
