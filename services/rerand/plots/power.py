@@ -26,7 +26,7 @@ _AIMS = {
     "each": "each effect",
     "any": "at least one effect",
     "all": "all the effects",
-    "alike": "the test that all arms are alike",
+    "alike": "any difference",
 }
 
 
@@ -59,6 +59,8 @@ def _draw_curves(axes: Axes, sizing: Sizing) -> None:
 
     for label, colour, dashes in zip(curves, COLOURS, cycle(DASHES), strict=False):
         design = curves[label]
+        if sizing.many_arms:  # There "adjusted" would be read as for the number of comparisons.
+            label = f"{label.rpartition(', ')[0]}, {design.statistic}"
         testable = sizes[sizes >= _fewest(design)]
         powers = [power_at(design, n) for n in testable]
         axes.plot(testable, powers, color=colour, linestyle=dashes, linewidth=2, label=label)
@@ -88,7 +90,7 @@ def _draw_other_aims(axes: Axes, sizing: Sizing, powers: ArmPowers, sizes: Float
     testable = sizes[sizes >= _fewest(assumed)]
     for aim, dashes in zip(others, DASHES[1:], strict=False):
         curve = [power_at(assumed.but(aim=aim), n) for n in testable]
-        label = f"As planned, for {_AIMS[aim]}"
+        label = f"As planned, to find {_AIMS[aim]}"
         axes.plot(testable, curve, color=GREY, linestyle=dashes, linewidth=1.2, label=label)
 
 

@@ -138,8 +138,8 @@ def test_the_log_rank_noncentrality_of_two_arms_is_the_drift_squared():
 
 
 def test_an_interaction_needs_four_times_the_subjects_and_one_of_three_sixteen():
-    trial = {"sd": 1, "adjustment": "none", "alternative": "greater"}
-    two_arms = sample_size(effect=0.5, sd=1, alternative="greater")
+    trial = {"sd": 1, "adjustment": "none"}
+    two_arms = sample_size(effect=0.5, sd=1)
     for factors, effect, comparison, multiple in [
         (2, 0.5, None, 1),
         (2, (0.5, 0.5, 0.5), None, 1),
@@ -150,6 +150,17 @@ def test_an_interaction_needs_four_times_the_subjects_and_one_of_three_sixteen()
         assert found == pytest.approx(multiple * two_arms, rel=1e-4)
     smallest = detectable_effect(n=4 * two_arms, factors=2, comparison="A × B", **trial)
     assert smallest == pytest.approx(0.5, rel=1e-4)
+
+
+def test_an_interaction_is_two_sided_with_no_margin_as_in_an_analysis():
+    """The three contrasts are independent, so each gets Šidák's level."""
+    trial = {"n": 200, "factors": 2, "effect": (0.1, 0.1, -0.7), "sd": 1, "margin": 0.2}
+    trial |= {"alternative": "greater", "adjustment": "single-step"}
+    level = 1 - 0.95 ** (1 / 3)
+    main_effect = stats.norm.sf(stats.norm.isf(level) - 0.3 * math.sqrt(200 / 4))
+    interaction = stats.norm.sf(stats.norm.isf(level / 2) - 0.7 * math.sqrt(200 / 16))
+    assert power(**trial) == pytest.approx(main_effect, abs=0.002)
+    assert power(**trial, comparison="A x B") == pytest.approx(interaction, abs=0.002)
 
 
 def test_a_factorials_effects_give_its_arms():
@@ -236,11 +247,19 @@ def test_the_paragraph_names_slots_factors_and_contrasts():
 
     factorial = protocol_paragraph(design(factors=[{"name": "diet"}, {"name": "drug"}]))
     assert "2×2 factorial" in factorial
-    assert "main effect and their interaction. Their 3 p-values" in factorial
+    assert "main effect and their interaction. The 3 p-values" in factorial
     doses = {"name": "either dose", "weights": {"low": 0.5, "high": 0.5, "placebo": -1}}
     one = protocol_paragraph(design(analysis={"contrasts": [doses]}))
     assert "either dose (with the weights 0.5 for low, 0.5 for high and -1 for placebo)" in one
     assert "step-down" not in one
+
+
+def test_simultaneous_intervals_decide_a_margin_on_risks():
+    cure = {"name": "cure", "type": "binary", "alternative": "greater", "margin": 0.1}
+    found = planned(design(outcomes=[cure], balance={"method": "complete"}), effect=0, risk=0.8)
+    assert found.many_arms.adjustment == "single-step"
+    assert found.power == found.many_arms.comparisons[0].single_step_power
+    assert "non-inferiority for each of the 2 comparisons" in found.protocol
 
 
 def test_cautions():

@@ -60,9 +60,12 @@ def test_more_arms_show_every_power(visitor):
     typed = {"arms": "<b>low, high, placebo", "ratio": "1:1:2", "sd": "1", "aim": "all"}
     response = send(visitor, {}, effect="0.4, 0.6", **typed)
     assert "<b>low" not in response.text
-    assert "To find all of the 2 effects" in words(response)
+    assert "To find both effects" in words(response)
     assert "<b>low against placebo 0.4" in words(response)
     assert "The test that all arms are alike" in words(response)
+
+    chosen = send(visitor, {}, effect="0.4, 0.6", contrasts="every pair", **typed)
+    assert "<b>low against high -0.2" in words(chosen).replace("−", "-")
 
     # A decimal comma is no list.
     assert "with a point for decimals" in words(send(visitor, {}, effect="0,5", **typed))

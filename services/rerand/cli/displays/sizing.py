@@ -70,7 +70,7 @@ def _show_powers(powers: ArmPowers) -> None:
         power = None if comparison.power is None else f"{100 * comparison.power:.1f}"
         rows.append([powers.label(comparison), comparison.effect, power])
     rows += [[name, "", f"{100 * power:.1f}"] for name, power in powers.joint_powers().items()]
-    output.table(["To find", "Effect", "Power, %"], rows)
+    output.table(["Comparison", "Effect", "Power, %"], rows)
 
 
 def _show_rivals(rivals: Sequence[Rival], units: str) -> None:
@@ -93,7 +93,9 @@ def _show_rivals(rivals: Sequence[Rival], units: str) -> None:
 
 def _describe_size(sizing: Sizing) -> str:
     details = " and ".join(f"{size:,}" for size in sizing.arms)
-    if sizing.many_arms:
+    if sizing.many_arms and len(set(sizing.arms)) == 1:
+        details = f"{sizing.arms[0]:,} in each of {len(sizing.arms)} arms"
+    elif sizing.many_arms:
         details = ", ".join(f"{arm.name}: {arm.subjects:,}" for arm in sizing.many_arms.arms)
     if sizing.solved == "n":
         details += f"; {sizing.n:,.2f} before rounding"

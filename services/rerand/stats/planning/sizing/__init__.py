@@ -2,6 +2,9 @@
 
 Start at `functions`. `assumptions` and `from_design` gather the inputs, `formula` gives the power,
 `solving` inverts it, and `answer` adds the `rivals` and warnings that the planner shows.
+
+For more than two arms, `arms` says what is compared, `many_arms` gives the powers from the critical
+values in `maximum`, and `arm_powers` lists them all.
 """
 
 from rerand.stats.planning.sizing.answer import Sizing, size_trial

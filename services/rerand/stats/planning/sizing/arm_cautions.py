@@ -36,9 +36,8 @@ def _about_sides(assumed: Assumptions, powers: ArmPowers) -> Iterator[str]:
     if assumed.alternative == "two-sided":
         return
     sign = 1 if assumed.alternative == "greater" else -1
-    wrong = [
-        each.name for each in powers.comparisons if sign * (each.effect - assumed.null) < -1e-9
-    ]
+    directed = [each for each in powers.comparisons if each.kind != "interaction"]
+    wrong = [each.name for each in directed if sign * each.effect < sign * assumed.null]
     if wrong:
         yield (
             f"For the alternative {assumed.alternative}, these lie on the wrong side of "

@@ -29,6 +29,7 @@ class ComparisonPower(BaseModel):
 class ArmPowers(BaseModel):
     aim: Aim = Field(description="Which of these powers is the plan's")
     adjustment: Adjustment
+    non_inferiority: bool = Field(description="Whether the comparisons have a margin")
     critical_value: float = Field(description="That the largest statistic must pass")
     arms: list[PlannedArm]
     comparisons: list[ComparisonPower]
@@ -47,12 +48,21 @@ class ArmPowers(BaseModel):
         sought = self.sought
         if self.aim == "alike":
             return "that the arms are not all alike"
+        if self.non_inferiority and sought[0].kind != "interaction":
+            return f"non-inferiority for {self._sought_in_words('comparisons')}"
         if len(sought) == 1:
             return f"the effect of {sought[0].name}"
         are_main_effects = {comparison.kind for comparison in sought} == {"main-effect"}
-        effects = f"the {len(sought)} {'main effects' if are_main_effects else 'effects'}"
+        return self._sought_in_words("main effects" if are_main_effects else "effects")
+
+    def _sought_in_words(self, plural: str) -> str:
+        sought = self.sought
+        if len(sought) == 1:
+            return sought[0].name
+        if self.aim == "all" and len(sought) == 2:
+            return f"both {plural}"
         how_many = {"each": "each", "any": "at least one", "all": "all"}[self.aim]
-        return f"{how_many} of {effects}"
+        return f"{how_many} of the {len(sought)} {plural}"
 
     @property
     def adjustment_in_words(self) -> str:
@@ -104,7 +114,8 @@ def arm_powers(assumed: Assumptions, n: float, sizes: tuple[int, ...]) -> ArmPow
     ]
     return ArmPowers(
         aim=assumed.aim or "each",
-        adjustment=assumed.adjustment or "step-down",
+        adjustment=assumed.settled_adjustment,
+        non_inferiority=bool(assumed.margin),
         critical_value=formula.critical_value(n, effect),
         arms=arms,
         comparisons=comparisons,

@@ -11,7 +11,7 @@ from rerand import limits
 from rerand.stats.design import Count, DesignSection
 from rerand.stats.design.editions import EDITION_1, Edition
 from rerand.stats.design.statistics import STATISTICS, statistics_for
-from rerand.stats.planning.sizing.arms import PlannedArms
+from rerand.stats.planning.sizing.arms import Adjustment, PlannedArms
 from rerand.stats.planning.sizing.expectation import (
     Chance,
     PlanningInput,
@@ -196,6 +196,13 @@ class Assumptions(PlannedArms):
         if self.alternative == "greater":
             return effect < self.null
         return self.alternative == "less" and effect > self.null
+
+    @property
+    def settled_adjustment(self) -> Adjustment:
+        """By default, the analysis's. There, simultaneous intervals decide a margin on events."""
+        if self.adjustment:
+            return self.adjustment
+        return "single-step" if self.margin and not self.sd else "step-down"
 
     def at_size(self, n: float) -> "Assumptions":
         """With the test that a trial of n subjects would use."""

@@ -20,14 +20,16 @@ def power(*, n: float | None = None, design: Design | None = None, **assumptions
     Parameters
     ----------
     n : float, optional
-        The subjects enrolled in both arms, or the clusters. By default, the sum of the cohorts.
+        The subjects enrolled in all arms, or the clusters. By default, the sum of the cohorts.
     design : Design, optional
         It gives the ratio, covariates, cohorts, budget, test and B, unless they are named.
     **assumptions
         docs/planning.md lists them all. The usual ones are:
 
-        effect : float
-            The first arm against the second: a difference, or else a hazard ratio.
+        effect : float or sequence of float
+            The first arm against the second: a difference, or else a hazard ratio. With more
+            arms, it is each one's against the last: one value for all, or one for each. A
+            factorial lists its main effects, and then any interactions.
         sd, risk or event_rate : float
             Give one: the standard deviation of a continuous outcome, or the second arm's risk of
             a binary one, or the share of the second arm that has an event.
@@ -47,6 +49,18 @@ def power(*, n: float | None = None, design: Design | None = None, **assumptions
             Or the randomization test with a statistic, such as 'ancova'.
         t_based : bool, default False
             Whether 'studentized' and 'difference' pay for estimating their variance.
+        arms, factors : int or sequence of str
+            With no design: how many arms, or a factorial's factors, or their names.
+        ratio : sequence of float
+            A weight for each arm. By default the design's, or else equal.
+        aim : {'each', 'any', 'all', 'alike'}, default 'each'
+            With more than two arms, the power that is meant: the least of those to find each
+            effect, that to find at least one or all of them, or that of the test that all arms
+            are alike.
+        comparison : str
+            In place of `aim`, the name of one comparison, arm or factor.
+        adjustment : {'step-down', 'single-step', 'none'}, default 'step-down'
+            For the number of comparisons. 'single-step' is Dunnett's test.
 
     Returns
     -------
@@ -80,7 +94,10 @@ def power(*, n: float | None = None, design: Design | None = None, **assumptions
     is the test's critical value. With a budget, L follows from the distribution of the final
     distance, by Lemma 1 of [2]_.
 
-    Every integral is a quadrature, so the answer is the same each time. docs/planning-formulas.md
+    With more than two arms, the comparisons have a multivariate normal or t distribution, and the
+    test that all arms are alike has a non-central χ² or F.
+
+    Every integral is over fixed points, so an answer repeats exactly. docs/planning-formulas.md
     derives the other tests and outcomes, and says how far to trust them.
 
     References
@@ -101,6 +118,11 @@ def power(*, n: float | None = None, design: Design | None = None, **assumptions
     >>> balancing = {"covariates": 5, "r2": 0.3, "budget": 1000, "cohorts": 4}
     >>> round(power(n=100, effect=2, sd=4, alternative="greater", **balancing), 2)
     0.91
+
+    For the weaker of two doses against a control, after adjusting for the two comparisons:
+
+    >>> round(power(n=240, arms=3, effect=(2, 3), sd=4), 2)
+    0.88
     """
     assumed = assume(design, **assumptions)
     n = checked_n(assumed, n)
@@ -124,7 +146,7 @@ def sample_size(*, power: float = 0.8, design: Design | None = None, **assumptio
     Returns
     -------
     float
-        The subjects to enroll in both arms, or the clusters. It is not rounded.
+        The subjects to enroll in all arms, or the clusters. It is not rounded.
 
     Raises
     ------
@@ -175,13 +197,14 @@ def detectable_effect(
     Parameters
     ----------
     n : float, optional
-        The subjects enrolled in both arms, or the clusters. By default, the sum of the cohorts.
+        The subjects enrolled in all arms, or the clusters. By default, the sum of the cohorts.
     power : float, default 0.8
         The chance of finding the effect. It must be above alpha.
     design : Design, optional
         It gives the ratio, covariates, cohorts, budget, test and B, unless they are named.
     **assumptions
-        The same as for the function `power`. An `effect` is ignored.
+        The same as for the function `power`. An `effect` is ignored. With more than two arms,
+        every arm or factor has the same effect, unless `proportions` gives each one's multiple.
 
     Returns
     -------

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -84,7 +85,7 @@ class ManyArmFormula(Formula):
 
     def has_effect(self, effect: float) -> NDArray[np.bool_]:
         """For each comparison, whether the test has anything to find."""
-        shifts = self.contrast_effects(effect) - self._null_step
+        shifts = self._shifts(effect)
         return self._sides(shifts) * shifts > _ROUNDING * abs(self._null_step)
 
     def sought(self, effect: float) -> list[int]:
@@ -103,13 +104,13 @@ class ManyArmFormula(Formula):
         statistics = self._statistics(n * (1 - self.lost), effect)
         critical_values = self._critical_values_in_turn(statistics)
         values = statistics.at_points()
-        cutoffs = maximum.final_cutoffs(values, critical_values, two_sided=self._family.two_sided)
+        cutoffs = maximum.final_cutoffs(self._family.sizes(values), critical_values)
         found = values > cutoffs
 
         # The points give only what stepping down adds, since the first step is a non-central t.
-        single = statistics.single_powers(critical_values[0])
+        single = statistics.single_powers(critical_values[0, :, 0])
         found_later = found & (values <= critical_values[0])
-        later = found_later.sum(axis=1, dtype=np.int32) / len(cutoffs)
+        later = found_later.sum(axis=1, dtype=np.int32) / values.shape[1]
         each = np.minimum(1, single + statistics.evened(later))
 
         # Bonferroni's inequalities keep these two in step with the others, even near 0 and 1.
@@ -127,14 +128,15 @@ class ManyArmFormula(Formula):
     def critical_value(self, n: float, effect: float) -> float:
         """That of the first step."""
         statistics = self._statistics(n * (1 - self.lost), effect)
-        return float(self._critical_values_in_turn(statistics)[0])
+        return float(self._critical_values_in_turn(statistics)[0, 0, 0])
 
     def _critical_values_in_turn(self, statistics: maximum.Statistics) -> Floats:
-        adjustment = self.assumed.adjustment or "step-down"
+        adjustment = self.assumed.settled_adjustment
         if adjustment == "step-down":
             return maximum.step_down_values(self._family, statistics)
-        family = self._family.only([0]) if adjustment == "none" else self._family
-        return np.array([maximum.critical_value(family, statistics.freedom)])
+        together = self._family.only([0]) if adjustment == "none" else self._family
+        critical = maximum.critical_value(together, statistics.freedom)
+        return critical * self._family.widenings(len(together.weights))[None]
 
     def _statistics(self, n: float, effect: float) -> maximum.Statistics:
         """Each is turned so that its effect, or else the alternative, is on the upper side."""
@@ -142,13 +144,13 @@ class ManyArmFormula(Formula):
         squares = self._weights**2
         true_variances = squares @ true
         seen_variances = (squares * self._as_seen(true, self._weights != 0)).sum(axis=1)
-        shifts = self.contrast_effects(effect) - self._null_step
+        shifts = self._shifts(effect)
         sides = self._sides(shifts)
 
         if self.assumed.event_rate:
             shifts, true_variances, seen_variances = self._for_times_to_event(n, effect, shifts)
         elif self.assumed.risk and self.assumed.margin and not self.assumed.cluster_size:
-            seen_variances = seen_variances * self._at_margin(effect)
+            seen_variances *= np.where(self._are_interactions, 1, self._at_margin(effect))
         return maximum.Statistics(
             drifts=sides * shifts * np.sqrt(self.assumed.efficiency / true_variances),
             stretches=np.sqrt(seen_variances / true_variances),
@@ -301,10 +303,17 @@ class ManyArmFormula(Formula):
         hazards = np.exp(self._arm_steps(effect))
         return np.asarray(-np.expm1(hazards * math.log1p(-(self.assumed.event_rate or 0))))
 
+    def _shifts(self, effect: float) -> Floats:
+        """Each contrast less its null. As in an analysis, an interaction has no margin."""
+        return self.contrast_effects(effect) - np.where(self._are_interactions, 0, self._null_step)
+
     def _sides(self, shifts: Floats) -> Floats:
+        """The side on which each is found. An interaction is always tested on both."""
+        own_sides = np.where(shifts < 0, -1.0, 1.0)
         if self.assumed.alternative == "two-sided":
-            return np.where(shifts < 0, -1.0, 1.0)
-        return np.full(len(shifts), 1.0 if self.assumed.alternative == "greater" else -1.0)
+            return own_sides
+        side = 1.0 if self.assumed.alternative == "greater" else -1.0
+        return np.where(self._are_interactions, own_sides, side)
 
     def _with_reference_set(self, power: float) -> float:
         assumed = self.assumed
@@ -322,6 +331,10 @@ class ManyArmFormula(Formula):
         return self.assumed.chosen_comparison
 
     @cached_property
+    def _are_interactions(self) -> NDArray[np.bool_]:
+        return np.array([contrast.kind == "interaction" for contrast in self.contrasts])
+
+    @cached_property
     def _shares(self) -> Floats:
         return np.array(self.assumed.shares)
 
@@ -334,4 +347,5 @@ class ManyArmFormula(Formula):
         assumed = self.assumed
         weights = tuple(contrast.weights for contrast in self.contrasts)
         two_sided = assumed.alternative == "two-sided"
-        return maximum.Family(weights, assumed.shares, two_sided, assumed.alpha)
+        undirected = frozenset(() if two_sided else compress(weights, self._are_interactions))
+        return maximum.Family(weights, assumed.shares, two_sided, assumed.alpha, undirected)

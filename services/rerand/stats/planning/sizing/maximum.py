@@ -5,10 +5,11 @@ test. The integrals are over one fixed set of Sobol' points, so an answer is the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri, stdtrit
 from scipy.stats import nct, qmc
@@ -35,10 +36,33 @@ class Family:
     shares: tuple[float, ...]
     two_sided: bool
     alpha: float
+    undirected: frozenset[tuple[float, ...]] = frozenset()
+    """The weights of any that are tested on both sides though the others are not."""
 
     def only(self, rows: list[int]) -> "Family":
-        kept = tuple(self.weights[row] for row in sorted(rows))
-        return Family(kept, self.shares, self.two_sided, self.alpha)
+        return replace(self, weights=tuple(self.weights[row] for row in sorted(rows)))
+
+    def sizes(self, values: Floats) -> Floats:
+        """How extreme these rows of statistics are."""
+        if self.two_sided:
+            return np.abs(values)
+        if not self.undirected:
+            return values
+        return np.where(self._are_undirected, np.abs(values), values)
+
+    def widenings(self, left: int) -> Floats:
+        """A column of multiples of the critical value, when so many comparisons are left.
+
+        The step-down goes by p-values, so an undirected one needs a larger statistic.
+        """
+        if not self.undirected:
+            return np.ones((1, 1))
+        one_side = max(0.1, -ndtri(self.alpha / left))
+        return np.where(self._are_undirected, -ndtri(self.alpha / left / 2) / one_side, 1.0)
+
+    @property
+    def _are_undirected(self) -> NDArray[np.bool_]:
+        return np.array([[weights in self.undirected] for weights in self.weights])
 
 
 @dataclass(frozen=True)
@@ -52,8 +76,8 @@ class Statistics:
     """Z is this times the arms' independent standard normal errors."""
     freedom: float
 
-    def single_powers(self, critical: float) -> Floats:
-        """The chance that each passes this critical value on the upper side."""
+    def single_powers(self, critical: Floats) -> Floats:
+        """The chance that each passes its critical value on the upper side."""
         cutoffs = critical * self.stretches
         if self.freedom > MOST_FREEDOM:
             return np.asarray(ndtr(self.drifts - cutoffs))
@@ -103,7 +127,7 @@ def _critical_value(family: Family, freedom: float) -> float:
     if len(family.weights) == 1:
         return unadjusted
     bonferroni = float(-stdtrit(freedom, tail / len(family.weights)))
-    reaches = _reaches(family.weights, family.shares, family.two_sided)
+    reaches = _reaches(family)
     rank = len(family.shares) - 1
 
     def excess(critical: float) -> float:
@@ -122,38 +146,40 @@ def _critical_value(family: Family, freedom: float) -> float:
 
 
 def step_down_values(family: Family, statistics: Statistics) -> Floats:
-    """The critical value after 0, 1, 2, … rejections.
+    """A column of critical values for after each of 0, 1, 2, … rejections.
 
     Those left are taken to be the weakest. That is exact if all pairs of comparisons are equally
     correlated, and else close, since a critical value depends mostly on how many are left.
     """
     strengths = np.round(statistics.drifts / statistics.stretches, 9)
     strongest_first = np.argsort(-strengths, kind="stable").tolist()
-    left = [family.only(strongest_first[done:]) for done in range(len(strongest_first))]
-    return np.array([critical_value(each, statistics.freedom) for each in left])
+    columns = []
+    for done in range(len(strongest_first)):
+        left = strongest_first[done:]
+        critical = critical_value(family.only(left), statistics.freedom)
+        columns.append(critical * family.widenings(len(left)))
+    return np.array(columns)
 
 
-def final_cutoffs(values: Floats, critical_values: Floats, *, two_sided: bool) -> Floats:
-    """For each column of statistics, the critical value at which stepping down stops."""
-    sizes = np.abs(values) if two_sided else values
-    steps = np.zeros(values.shape[1], np.int8)
+def final_cutoffs(sizes: Floats, critical_values: Floats) -> Floats:
+    """For each column of the statistics' sizes, the critical values where stepping down stops."""
+    steps = np.zeros(sizes.shape[1], np.int8)
     for done in range(1, len(critical_values)):
         passed = (sizes > critical_values[done - 1]).sum(axis=0, dtype=np.int8)
         steps += (steps == done - 1) & (passed >= done)
-    return np.asarray(critical_values[steps])
+    return np.asarray(critical_values[:, :, 0].T[:, steps])
 
 
 @lru_cache(maxsize=256)
-def _reaches(
-    weights: tuple[tuple[float, ...], ...], shares: tuple[float, ...], two_sided: bool
-) -> Floats:
+def _reaches(family: Family) -> Floats:
     """The largest statistic for errors of length 1, in equally likely groups of directions.
 
     A group in which no statistic is positive can never reject, and is left out.
     """
+    shares = np.array(family.shares)
     errors, _ = _points(len(shares))
-    values = unit_loadings(np.array(weights), 1 / np.array(shares)) @ errors
-    largest = (np.abs(values) if two_sided else values).max(axis=0)
+    values = unit_loadings(np.array(family.weights), 1 / shares) @ errors
+    largest = (family.sizes(values) / family.widenings(len(values))).max(axis=0)
 
     # No contrast moves with the mean of all arms, so that is no part of the length.
     overall = np.sqrt(shares) @ errors

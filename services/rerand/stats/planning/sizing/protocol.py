@@ -157,8 +157,10 @@ def _distance(design: Design) -> Iterator[str]:
     covariates = design.balanced
     # A continuous covariate goes by its column's name, which shows any transform.
     names = [each.name if each.levels else each.columns[0] for each in covariates]
-    between = " between the slots" if design.merges_slots else ""
-    yield f"Balance{between} on {joined(names)} will be measured by {design.distance.words}."
+    distance = design.distance.words
+    if design.merges_slots:
+        distance = distance.replace("arms", "slots")
+    yield f"Balance on {joined(names)} will be measured by {distance}."
 
     tiers = []
     for tier in sorted({each.tier for each in covariates if each.tier}):
@@ -207,8 +209,7 @@ def _test(design: Design) -> Iterator[str]:
         if spec.margin:
             yield f"The non-inferiority margin is {spec.margin:g}; a {way} {what} is better."
         else:
-            favoured = "each comparison's first side" if has_many_arms else design.arms[0].name
-            yield f"The alternative is a {way} {what} with {favoured}."
+            yield f"The alternative is a {way} {what} with {protocol_arms.treated(design)}."
     if spec.weighting:
         yield f"Clusters will be weighted {_WEIGHTS[spec.weighting]}."
     if design.method.balances and not design.has_exact_chances:

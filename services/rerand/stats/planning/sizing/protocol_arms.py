@@ -16,6 +16,15 @@ def ratio_in_words(design: Design) -> str:
     return ":".join(f"{arm.weight:g}" for arm in design.arms)
 
 
+def treated(design: Design) -> str:
+    """What a one-sided alternative is about."""
+    if len(design.arms) == 2:
+        return design.arm_name(0)
+    if design.analysis.contrasts:
+        return "a comparison's first arm, or its arms of positive weight"
+    return "a treatment"
+
+
 def about_arms(design: Design) -> Iterator[str]:
     if design.factors:
         crossed = [" or ".join(factor.level_names) for factor in design.factors]
@@ -46,10 +55,14 @@ def about_comparisons(design: Design, spec: AnalysisSpec) -> Iterator[str]:
         f"The same replays will give {sides} tests, with estimates and confidence intervals, of "
         f"{_family_in_words(design, contrasts)}."
     )
+    if sides == "one-sided" and any(contrast.kind == "interaction" for contrast in contrasts):
+        yield "An interaction will be tested against zero, on both sides."
+    if spec.margin and design.outcome(spec.outcome).type != "continuous":
+        yield "Non-inferiority will be judged by large-sample intervals that hold simultaneously."
     if len(contrasts) > 1:
         level = round(100 * (1 - design.analysis.level), 10)
         yield (
-            f"Their {len(contrasts)} p-values will be adjusted by the step-down maximum over the "
+            f"The {len(contrasts)} p-values will be adjusted by the step-down maximum over the "
             f"replays (Westfall and Young, 1993), to hold the family-wise error at {level:g}%."
         )
     yield (
@@ -86,7 +99,7 @@ def about_power(design: Design, assumed: Assumptions, powers: ArmPowers) -> Iter
         sides = "two-sided" if assumed.alternative == "two-sided" else "one-sided"
         level = f"{sides} {level}, {powers.adjustment_in_words}"
     if assumed.margin and powers.aim != "alike":
-        level += f", against a non-inferiority margin of {assumed.margin:g}"
+        level += f", with a margin of {assumed.margin:g}"
     yield (
         f"With {sum(sizes):,} {units(design)} ({in_arms}), the power to find "
         f"{powers.aim_in_words} is {_percent(getattr(powers, powers.aim))} at the {level}."
@@ -100,9 +113,11 @@ def about_power(design: Design, assumed: Assumptions, powers: ArmPowers) -> Iter
         others.append(f"{_percent(powers.any)} for at least one")
     if len(powers.sought) > 1 and powers.aim != "all":
         others.append(f"{_percent(powers.all)} for all")
-    if powers.aim != "alike":
+    arms_differ = len({arm.effect for arm in powers.arms}) > 1
+    if arms_differ and powers.aim != "alike":
         others.append(f"{_percent(powers.alike)} for the test that all arms are alike")
-    yield f"It is {joined(others)}."
+    if others:
+        yield f"It is {joined(others)}."
 
 
 def _effects_in_words(assumed: Assumptions, powers: ArmPowers) -> str:

@@ -6,6 +6,7 @@ from fastapi import Response
 
 from rerand.faults import Fault, InputError
 from rerand.features.simulations import planner
+from rerand.features.simulations.contrasts import read_contrasts
 from rerand.features.simulations.pilots import read_pilot
 from rerand.features.simulations.schemas import Answer
 from rerand.intake.designs import parse_design
@@ -58,7 +59,9 @@ def planning_page(page: PageRequest) -> Response:
     pilot_file = page.files.get("pilot")
     upload = Upload(pilot_file.data) if pilot_file else None
     pilot = read_pilot(design, upload, None)
-    answer = planner.answer(design, pilot, _typed_plan(page, design))
+    given = _typed_plan(page, design)
+    given["contrasts"] = read_contrasts(page.text("contrasts").splitlines(), design, given)
+    answer = planner.answer(design, pilot, given)
     if pilot:
         answer.warnings += pilot.remarks
     return calculator(page, answer)
