@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from rerand.stats import Design, simulate
 
-ROUNDS = 7
+ROUNDS = 5
 RATIOS = ((1, 1), (1, 1, 1), (1, 1, 1, 1), (1,) * 8, (2, 1, 1), (2, 1), (7, 5, 3))
 """In edition 2, 2:1:1 is four slots, 2:1 is three, and 7:5:3 is three unequal ones."""
 
@@ -54,14 +54,14 @@ def main():
     names = [":".join(map(str, ratio)) if len(ratio) < 8 else "Eight arms" for ratio in RATIOS]
     print(f"| Cohort, covariates | 1:1, ns | {' | '.join(names[1:])} |")
     print("|---" + "|--:" * len(RATIOS) + "|")
-    print_row("20, 5", 1000, size=20, width=5)
-    print_row("54, 12", 1000, size=54, width=12)
-    print_row("100, 10", 500, size=100, width=10)
-    print_row("548, 12", 200, size=548, width=12)
-    print_row("100, 10, four strata", 500, size=100, width=10, strata=4)
-    print_row("100, 40", 300, size=100, width=40)
-    print_row("60, 4, four cohorts, a budget of 400", 1000, size=60, width=4, cohorts=4, budget=400)
-    print_row("1, 10, sixty cohorts", 1000, size=1, width=10, cohorts=60)
+    print_row("20, 5", 800, size=20, width=5)
+    print_row("54, 12", 500, size=54, width=12)
+    print_row("100, 10", 300, size=100, width=10)
+    print_row("548, 12", 100, size=548, width=12)
+    print_row("100, 10, four strata", 300, size=100, width=10, strata=4)
+    print_row("100, 40", 200, size=100, width=40)
+    print_row("60, 4, four cohorts, a budget of 400", 600, size=60, width=4, cohorts=4, budget=400)
+    print_row("1, 10, forty cohorts", 100, size=1, width=10, cohorts=40)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """An arm is its index in the design's list of arms.
 
 Code that is for two arms by nature works on an indicator instead, which is 1 for the first arm and
-0 for the second, as in the papers. That is the kernel with its sampler and thresholds, the methods
-that pair or swap, the two-arm statistics and format 1. An array of indicators is called an
-assignment. `bit_planes` packs arms of any number.
+0 for the second, as in the papers. That is the two-arm sampler and thresholds, the methods that
+pair or swap, the two-arm statistics and format 1. An array of indicators is called an assignment.
+`bit_planes` packs arms of any number.
 """
 
 import numpy as np

@@ -135,9 +135,7 @@ def test_they_agree_before_and_after_arms_close(kind, weights, closed):
 
 @pytest.mark.parametrize("closed", [(), (0,)])
 def test_the_screen_of_many_slots_never_drops_the_best_draw(closed):
-    """An outlier makes the screen coarse, and one slot's past sum large. Many draws then differ by
-    less than the rounding error.
-    """
+    """An outlier makes the screen coarse. A closed slot moves the open ones' mean from zero."""
     sizes = [4, 40]
     x = np.random.default_rng(0).normal(size=(44, 1))
     x[0] = 3000

@@ -64,7 +64,6 @@ def search(
     align_stack()
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]
-
         cutoff = _first_cutoff(threshold, layout.cap)
         while True:
             best, improvements, last_batch = _draw_batches(
