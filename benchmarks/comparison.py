@@ -40,10 +40,10 @@ def both_powers(subjects, statistic, outcome):
     for data_set in range(DATA_SETS):
         random = np.random.default_rng(data_set)
         population = Population(study, data_set)
-        assignments = minimization(population, RUNS, random).assignments
+        runs = minimization(population, RUNS, random)
         outcomes = OutcomeRound(population, RUNS, random)
-        ((y, events),) = outcomes.observed(assignments, [outcome["effect"]])
-        trials = ManyTrials(y, events, assignments, Baseline(population.coded))
+        ((y, events),) = outcomes.observed(runs.arms, [study.arm_effects(outcome["effect"])])
+        trials = ManyTrials(y, events, runs.assignments, Baseline(population.coded))
         tables = [bulk_values(statistic, trials), one_at_a_time(statistic, trials)]
         rows.append([rejection_rate(table, "two-sided", 0.025, RUNS - 1) for table in tables])
     return np.array(rows)

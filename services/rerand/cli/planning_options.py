@@ -74,6 +74,9 @@ ARMS = OptionPanel(
         "proportions": (str, "To find the smallest effects if they differ: 0.5,1."),
     },
 )
+AIMS = OptionPanel(
+    ARMS.title, {name: ARMS.options[name] for name in ("pairs", "aim", "comparison", "adjustment")}
+)
 TESTING = OptionPanel(
     "The test",
     {
@@ -95,7 +98,7 @@ SIMULATING = OptionPanel(
             str,
             "Slopes per SD, such as age=2,sex=1. By default the pilot's, or equal.",
         ),
-        "trials": (int, "Simulated outcomes to test. By default, 2000."),
+        "trials": (int, "Simulated outcomes to test. By default 2000, or 400 for more arms."),
         "runs": (int, "In each batch's reference set. By default, 999."),
         "batches": (int, "Each has its own subjects and reference set. By default, 10."),
         "compare": (bool, "Add the usual designs and one-time rerandomization. On by default."),

@@ -1,5 +1,6 @@
 """A design beside its rivals: a panel each for power, subjects, balance and guessable arms."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,10 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from rerand.plots.figures import BLUE, GREEN, INK, VERMILION, short_label, styled
+from rerand.plots.figures import BLUE, GREEN, INK, VERMILION, literal, short_label, styled
 from rerand.stats.planning.forecasting.estimates import Estimate
 from rerand.stats.planning.forecasting.rivals import RIVALS
 from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalComparison
+
+_NOTE_WIDTH = 140
+_LINE_INCHES = 0.2
+_NEARLY_CERTAIN = 0.99
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,8 @@ def comparison_figure(comparison: RivalComparison) -> Figure:
 def comparison_size(comparison: RivalComparison) -> tuple[float, float]:
     """The width and the height that it needs, in inches."""
     designs = [*comparison.designs, *comparison.remedies]
-    return 2.4 + 2 * len(_panels(comparison, designs)), 1.5 + 0.42 * len(designs)
+    height = 1.5 + 0.42 * len(designs) + _LINE_INCHES * len(_notes(comparison))
+    return 2.4 + 2 * len(_panels(comparison, designs)), height
 
 
 def draw_comparison(figure: Figure | SubFigure, comparison: RivalComparison) -> None:
@@ -47,6 +53,16 @@ def draw_comparison(figure: Figure | SubFigure, comparison: RivalComparison) -> 
     all_axes[0].set_ylim(len(designs) - 0.5, -0.7)
     title = f"{comparison.subjects:,} subjects, simulated. Bars reach two standard errors."
     figure.suptitle(title, x=0.01, horizontalalignment="left")
+    if notes := _notes(comparison):
+        figure.supxlabel(literal("\n".join(notes)), x=0.01, horizontalalignment="left", size=9)
+
+
+def _notes(comparison: RivalComparison) -> list[str]:
+    """The lines under a plot of more than two slots."""
+    if not comparison.designs[0].arms:
+        return []
+    lines = textwrap.wrap(comparison.power_of or "", _NOTE_WIDTH, max_lines=3, placeholder=" …")
+    return [*lines, "M is between the arms. Under complete randomization, a guess is mere chance."]
 
 
 def _panels(comparison: RivalComparison, designs: Sequence[ComparedDesign]) -> list[_Panel]:
@@ -54,11 +70,16 @@ def _panels(comparison: RivalComparison, designs: Sequence[ComparedDesign]) -> l
     subjects = [design.subjects for design in designs]
     if any(subjects):
         subjects[0] = Estimate(value=comparison.subjects, error=0)
+    alike = [design.tests.alike if design.tests else None for design in designs]
+    powers = [design.power for design in designs]
+    guessed = [design.predictability for design in designs]
+    alike_tells = alike != powers and any(each and each.value < _NEARLY_CERTAIN for each in alike)
     panels = [
-        _Panel("Power, %", [design.power for design in designs], scale=100),
+        _Panel("Power, %", powers, scale=100),
         _Panel("Subjects for same power", subjects, digits=",.0f"),
+        _Panel("Power: all arms alike, %", alike if alike_tells else [], scale=100),
         _Panel("Final imbalance M", [design.mahalanobis for design in designs], digits=".2f"),
-        _Panel("Arms guessed, %", [design.predictability for design in designs], scale=100),
+        _Panel("Arms guessed, %", guessed, scale=100),
     ]
     return [panel for panel in panels if any(panel.estimates)]
 
@@ -72,6 +93,7 @@ def _draw(axes: Axes, panel: _Panel, marks: Sequence[tuple[str, str]]) -> None:
         axes.text(value, row - 0.2, format(value, panel.digits), ha="center", color=INK, size=8)
     axes.set_title(panel.title, size=10, loc="left")
     axes.margins(x=0.15)
+    axes.ticklabel_format(axis="x", useOffset=False)
     axes.grid(visible=False, axis="y")
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))

@@ -151,3 +151,21 @@ def test_a_list_gives_each_arms_effect(plain_site):
     assert powers == pytest.approx([0.6254106, 0.9065135], abs=0.001)  # R's pmvnorm
     refused = client.post("/v1/planning/sample-size", json=body | {"effect": [1, 2, 3]})
     assert places(problem(refused, 422)) == [(None, "effect")]
+
+
+@pytest.mark.long
+def test_a_simulation_of_three_arms_is_the_librarys_and_has_a_plot(plain_site):
+    client = plain_site.user("statistician")
+    design = data.design(arms=[{"name": name} for name in ("low", "$high$", "placebo")])
+    given = {"effect": [1.0, 3.0], "aim": "all", "trials": 4, "batches": 2}
+    with plain_site.running_jobs():
+        view = ok(request(client, wait=60, design=design, **given))
+    expected = forecast(Design.model_validate(design), pilot(), **SCENARIO | given)
+    result = view["result"]
+    assert result["rivals"] == expected.rivals.model_dump(mode="json")
+    comparisons = result["designs"][0]["tests"]["comparisons"]
+    assert [(each["name"], each["effect"]) for each in comparisons] == [
+        ("low against placebo", 1),
+        ("$high$ against placebo", 3),
+    ]
+    assert b"<svg" in client.get(f"/v1/simulations/{view['number']}/plot").content

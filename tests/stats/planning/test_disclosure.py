@@ -15,6 +15,7 @@ from rerand.stats.planning.disclosure import (
     cohort_warning,
     design_warnings,
     outlook,
+    warnings,
 )
 from rerand.stats.planning.disclosure.measure import disclosure, of_runs
 from rerand.stats.planning.sizing.assumptions import Assumptions
@@ -58,7 +59,7 @@ def best_guess(arms, chances):
     """The exact share of right guesses, from every allocation and its chance."""
     shares = []
     for known, guessed in permutations(range(arms.shape[1]), 2):
-        joint = np.zeros((2, 2))
+        joint = np.zeros((1 + arms.max(),) * 2)
         np.add.at(joint, (1 * arms[:, known], 1 * arms[:, guessed]), chances)
         shares.append(joint.max(axis=1).sum())
     return np.mean(shares)
@@ -87,6 +88,27 @@ def test_the_best_of_some_draws_against_enumeration(size, width, draws):
     chances = -np.diff(none_better) / 2
     exact = best_guess(np.vstack([ranked, ~ranked]), np.tile(chances, 2))
     assert disclosure([subjects], [draws]).guessed == pytest.approx(exact, abs=2 * ERROR)
+
+
+@pytest.mark.parametrize("ratio", [(1, 1, 1), (2, 1, 1), (1, 1, 1, 1)])
+def test_more_arms_against_enumeration(ratio):
+    arms = [{"name": f"arm {index}", "weight": weight} for index, weight in enumerate(ratio)]
+    plan = design([sum(ratio)] * 9, top={"arms": arms}, method="complete")
+    every = np.array(list(permutations(np.repeat(range(len(ratio)), ratio))))
+    exact = best_guess(every, np.full(len(every), 1 / len(every)))
+    found = disclosure([cohort(plan, sum(ratio))], [1])
+    assert found.guessed == pytest.approx(exact, abs=2 * ERROR)
+    assert found.paired == 0
+
+
+@pytest.mark.long
+def test_three_arms_are_warned_of_against_a_third_by_chance():
+    arms = [{"name": name} for name in ("low", "high", "placebo")]
+    plan = design([6] * 9, 3, top={"arms": arms})
+    assert design_warnings(plan, EnrollmentProgress()) == ()
+    found = measure.Disclosure(guessed=0.75, at_worst=0.75, paired=0)
+    assert warnings._is_too_guessable(plan, found)
+    assert "against 33% by chance" in warnings._risk(plan, found, 6)
 
 
 def test_independent_coins_tell_nothing_however_few_the_runs():

@@ -134,7 +134,7 @@ def test_outcomes_have_the_mean_and_r2_that_were_asked_for(given, mean, r2):
     )
     population = Population(Study.of(design, r2=r2, **QUICK, **given), 0)
     draws = population.draw_outcomes()
-    y = population.records(draws, np.zeros(20_000, np.int8), 0, equal_sds=True)["outcome"]
+    y = population.records(draws, np.ones(20_000, np.int8), (0, 0), equal_sds=True)["outcome"]
     y = np.bincount(population.owners, y) / np.bincount(population.owners)
     x = np.column_stack([np.ones(len(y)), population.coded])
     assert y.mean() == pytest.approx(mean, abs=4 * y.std() / math.sqrt(len(y)))

@@ -9,6 +9,7 @@ from rerand.cli import output
 from rerand.cli.arguments import CORES, AsJson, DesignFile, Threads
 from rerand.cli.client import read_upload
 from rerand.cli.planning_options import (
+    AIMS,
     ARMS,
     BALANCING,
     OUTCOME,
@@ -111,7 +112,7 @@ def advise(
 
 
 @with_read_options(without=("skip_enrolled",))
-@with_assumptions(OUTCOME, SIMULATING)
+@with_assumptions(OUTCOME, AIMS, SIMULATING)
 def simulate(
     design_path: DesignFile,
     pilot: Annotated[

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rerand.cli import output
+from rerand.cli.displays.simulated_arms import percent, show_arms, show_tests
 from rerand.stats.planning.forecasting import Estimate, Forecast
 from rerand.stats.planning.forecasting.scenario import COMPLETE, PLANNED
 from rerand.stats.planning.forecasting.standings import RivalComparison
@@ -29,16 +30,25 @@ def show_forecast(forecast: Forecast) -> None:
         show_comparison(forecast.rivals)
     output.say("\nThe planned design, cohort by cohort:\n")
     _show_cohorts(forecast)
+    planned = forecast.designs[0]
+    if forecast.slots:
+        output.say(f"\nImbalance is between the {forecast.slots} slots, and Final M between arms.")
     output.say()
     _show_designs(forecast)
-    output.say(f"\nA guesser who knows nothing is right {forecast.blind_guess:.0%} of the time.")
+    output.say()
+    if planned.tests:
+        show_tests({f"{PLANNED}, by the real test": planned.tests})
+    if planned.arms and not forecast.rivals:
+        show_arms({each.name: each.arms for each in forecast.designs if each.arms})
+        output.say()
+    output.say(f"A guesser who knows nothing is right {forecast.blind_guess:.0%} of the time.")
     if not forecast.trials:
         output.say("Give --effect to simulate outcomes, and so level and power.")
     elif len(forecast.designs) > 1:
         output.say("Extra subjects: how many more that design needs for the planned power.")
     if forecast.comparison:
         output.say(_wrapped(forecast.comparison))
-    if correlation := forecast.designs[0].pair_correlation:
+    if correlation := planned.pair_correlation:
         output.say(f"Outcomes correlate by {_with_error(correlation)} within pairs.")
     output.warn(forecast.warnings)
 
@@ -50,12 +60,12 @@ def show_comparison(comparison: RivalComparison) -> None:
         headings = ["Test", "Power, %", "Subjects", *headings]
     rows = []
     for design in (*comparison.designs, *comparison.remedies):
-        row = [_with_error(design.mahalanobis), _percent(design.predictability)]
+        row = [_with_error(design.mahalanobis), percent(design.predictability)]
         if comparison.trials:
             subjects = _subjects(design.subjects)
             if design.name == PLANNED:
                 subjects = f"{comparison.subjects:,}"
-            row = [design.statistic, _percent(design.power), subjects, *row]
+            row = [design.statistic, percent(design.power), subjects, *row]
         rows.append([design.name, *row])
     output.table(["Design", *headings], rows)
     if comparison.trials:
@@ -66,6 +76,13 @@ def show_comparison(comparison: RivalComparison) -> None:
     output.say()
     for sentence in comparison.verdict:
         output.say(_wrapped(sentence))
+
+    designs = comparison.designs
+    if designs[0].arms:
+        output.say()
+        if designs[0].tests:
+            show_tests({each.name: each.tests for each in designs if each.tests})
+        show_arms({each.name: each.arms for each in designs if each.arms})
 
 
 def save_comparison(comparison: RivalComparison, path: Path) -> None:
@@ -113,8 +130,8 @@ def _show_cohorts(forecast: Forecast) -> None:
             round(cohort.budget),
             _with_error(cohort.draws),
             _with_error(cohort.distance),
-            _percent(cohort.fallbacks),
-            _percent(cohort.predictability),
+            percent(cohort.fallbacks),
+            percent(cohort.predictability),
         ]
         for cohort in shown
     ]
@@ -139,9 +156,9 @@ def _show_designs(forecast: Forecast) -> None:
     for design in forecast.designs:
         # This one keeps each cohort's counts, unlike the rival of the same name.
         name = f"{COMPLETE} by cohort" if design.name == COMPLETE else design.name
-        row = [name, _with_error(design.mahalanobis), _percent(design.predictability)]
+        row = [name, _with_error(design.mahalanobis), percent(design.predictability)]
         if forecast.trials:
-            row += [_percent(design.level), _percent(design.power), _subjects(design.saved)]
+            row += [percent(design.level), percent(design.power), _subjects(design.saved)]
         rows.append(row)
     output.table(headings, rows)
 
@@ -152,10 +169,13 @@ def _show_scenario(forecast: Forecast) -> None:
     margin = f"margin {forecast.margin:g}, " if forecast.margin else ""
     spread = f"SD {scenario.sd[1]:.4g}, " if scenario.sd else ""
     r2 = scenario.r2 + scenario.strata_r2
+    effect = "Largest effect" if scenario.proportions else "Effect"
     output.say(
-        f"Effect {scenario.effect:g}, {spread}R² {r2:.2f}; {scenario.alternative}, "
+        f"{effect} {scenario.effect:g}, {spread}R² {r2:.2f}; {scenario.alternative}, "
         f"{margin}alpha {scenario.alpha:g}."
     )
+    if forecast.power_of:
+        output.say(_wrapped(forecast.power_of))
 
 
 def _wrapped(text: str) -> str:
@@ -168,12 +188,6 @@ def _with_error(estimate: Estimate) -> str:
     error = estimate.error if estimate.error > 1e-9 * estimate.value else 0  # The rest is rounding.
     digits = 1 if error < 1 else 2
     return f"{estimate.value:.3g} ({error:.{digits}g})"
-
-
-def _percent(estimate: Estimate | None) -> str | None:
-    if not estimate:
-        return None
-    return f"{100 * estimate.value:.1f} ({100 * estimate.error:.1f})"
 
 
 def _subjects(estimate: Estimate | None) -> str | None:

@@ -20,8 +20,9 @@ from rerand.stats.planning.forecasting.ranking import RankedOption, Ranking, ran
 from rerand.stats.planning.forecasting.scenario import PLANNED
 from rerand.stats.planning.promises import plan
 from rerand.stats.planning.sizing import Assumptions, Sizing, assume_for_planner, has_formula
+from rerand.stats.planning.sizing.arms import Aims
 from rerand.stats.planning.sizing.assumptions import checked_n
-from rerand.stats.planning.sizing.expectation import Expectation, refusal
+from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.options import Option, options, variants
 from rerand.stats.planning.sizing.pilot import Pilot
 from rerand.stats.planning.sizing.protocol import protocol_paragraph
@@ -122,9 +123,9 @@ def _ranking(
     design: Design, pilot: Pilot | None, sizing: Sizing | None, given: Mapping[str, Any]
 ) -> Ranking | None:
     if sizing is None:
-        for key in given.keys() - {*Expectation.model_fields, "n", "cohort_size", "simulate"}:
+        for key in given.keys() - {*Aims.model_fields, "n", "cohort_size", "simulate"}:
             raise refusal(key, "No formula covers this design, and only a formula takes this")
-        scenario = {key: given[key] for key in Expectation.model_fields if key in given}
+        scenario = {key: given[key] for key in Aims.model_fields if key in given}
         return rank_options(design, {}, pilot, as_given=False, **scenario)
 
     assumed = sizing.assumptions

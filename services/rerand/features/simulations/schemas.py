@@ -46,6 +46,7 @@ class AdviceRequest(PowerRequest):
 
 
 class SimulationRequest(Scenario):
+    effect: OneOrMoreEffects = None  # type: ignore[assignment]
     design: Design
     pilot: PilotIn = None
 

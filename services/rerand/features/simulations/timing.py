@@ -46,7 +46,7 @@ def job_times(design: Design) -> JobTimes:
     analysis_seconds = None
     if design.outcomes:
         spec = design.settle(AnalysisSpec())
-        p_value_seconds = cost.one_test(design, spec.statistic, subjects, replicates)
+        p_value_seconds = cost.of_outcome(design, spec, subjects, replicates)
         analysis_seconds = _P_VALUES_PER_ANALYSIS * p_value_seconds
 
     can_measure = setup_seconds + _FEWEST_RUNS * run_seconds <= _LONGEST_SECONDS

@@ -49,15 +49,15 @@ def check(simulator: PlanSimulator, solution: Solution) -> CheckedSolution:
 def with_measured_balance(solution: Solution, distance: float, subjects: int) -> Assumptions | None:
     """The plan with the balance that a simulated trial of so many subjects had, if that tells.
 
-    Small cohorts cannot reach the formula's thresholds. With cohorts of one size, M falls about
-    as 1/N, so a smaller trial tells of a larger one.
+    `distance` is M between the arms. Small cohorts cannot reach the formula's thresholds. With
+    cohorts of one size, M falls about as 1/N, so a smaller trial tells of a larger one.
     """
     assumed = solution.assumed
     tells = subjects == solution.subjects or assumed.cohort_size
     if not assumed.sequential or not tells:
         return None
     final_distance = distance * subjects / solution.subjects
-    imbalance_left = min(0.99, final_distance / assumed.covariates)
+    imbalance_left = min(0.99, final_distance / assumed.arm_dimensions)
     half_size = solution.subjects * imbalance_left / (1 - imbalance_left)
     return assumed.unbalanced().but(level_balance=LevelBalance(floor=0, half_size=half_size))
 

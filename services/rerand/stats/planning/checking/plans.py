@@ -30,7 +30,7 @@ from rerand.stats.planning.sizing.answer import (
 )
 from rerand.stats.planning.sizing.gains import about_adjusting
 from rerand.stats.planning.sizing.pilot import Pilot, with_pilot
-from rerand.stats.planning.sizing.rivals import PLANNED, expected_distance
+from rerand.stats.planning.sizing.rivals import PLANNED, distance_between_arms, expected_distance
 from rerand.stats.planning.sizing.solving import power_at
 
 _FEWEST_SIMULATED = 8
@@ -133,7 +133,7 @@ def _with_balance_alone(simulator: PlanSimulator, solution: Solution) -> Checked
     sizing = _by_formula(final, None)
     if measured:
         sizing.expected_distance = expected_distance(measured, final.subjects)
-        sizing.planned.distance = sizing.expected_distance
+        sizing.planned.distance = distance_between_arms(measured, final.subjects)
     is_whole_trial = comparison.subjects == final.subjects
     rows.fill_in_balance(sizing, comparison, with_distance=is_whole_trial)
 

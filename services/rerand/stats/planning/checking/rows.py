@@ -19,7 +19,8 @@ def fill_in(sizing: Sizing, comparison: RivalComparison) -> None:
     by_formula = {rival.name: rival for rival in sizing.rivals}
     sizing.planned = _row(sizing, comparison.named(PLANNED), None)
     if sizing.expected_distance is not None:
-        sizing.expected_distance = sizing.planned.distance
+        slots_per_contrast = sizing.assumptions.slot_freedom / (sizing.assumptions.arm_count - 1)
+        sizing.expected_distance = slots_per_contrast * comparison.named(PLANNED).mahalanobis.value
 
     rivals = {}
     for design in comparison.rivals:

@@ -29,6 +29,13 @@ _EFFORTS: tuple[dict[str, Any], ...] = (
     {"batches": 2, "remedies": False},
 )
 """The first that is affordable is taken. Fewer sets of subjects need fewer runs of the design."""
+_FURTHER_EFFORTS: tuple[dict[str, Any], ...] = (
+    {"batches": 3, "remedies": False, "trials": _TRIALS // 2},
+    {"batches": 2, "remedies": False, "trials": _TRIALS // 5},
+)
+"""For more than two arms, whose trials have several tests each. The plan's own are refined."""
+_MANY_ARM_TIME = 2
+"""They may also take this many times as long."""
 _MOST_SUBJECTS = 2000
 """Nothing larger is affordable, and even setting it up would take time."""
 _BATCHES_FOR_BALANCE = 3
@@ -69,9 +76,15 @@ class PlanSimulator:
             raise TooCostly
         design = design_for(self.design, assumed, subjects)
         scenario = scenario_for(design, assumed)
-        for effort in _EFFORTS:
-            contest = contest_of(design, self.pilot, trials=_TRIALS, **effort, **scenario)
-            if _cost(contest) <= SECONDS:
+        efforts = _EFFORTS
+        seconds = SECONDS
+        if assumed.has_many_arms:
+            efforts += _FURTHER_EFFORTS
+            seconds *= _MANY_ARM_TIME
+        for effort in efforts:
+            arguments: dict[str, Any] = {"trials": _TRIALS, "levels": False} | effort
+            contest = contest_of(design, self.pilot, **arguments, **scenario)
+            if _cost(contest) <= seconds:
                 return contest
         raise TooCostly
 

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from rerand.stats.design import Design
 from rerand.stats.design.outcomes import Clusters
 from rerand.stats.planning.sizing import Assumptions
-from rerand.stats.planning.sizing.expectation import Expectation
+from rerand.stats.planning.sizing.arms import Aims
 from rerand.stats.planning.sizing.sequential import resized
 from rerand.stats.planning.sizing.stand_in import stand_in_arms, stand_in_design, stand_in_outcome
 
@@ -24,8 +26,6 @@ _SET_BY_A_DESIGN = (
 
 def obstacle(design: Design | None, assumed: Assumptions, given: dict[str, Any]) -> str | None:
     """Why no simulation can check this plan, if none can. It completes "It is not simulated,"."""
-    if assumed.has_many_arms:
-        return "since the planner simulates only two arms"
     if assumed.margin and not assumed.sd:
         return "since a large-sample interval decides this margin"
     if assumed.test == "large-sample":
@@ -64,7 +64,7 @@ def design_for(design: Design | None, assumed: Assumptions, subjects: int) -> De
         "analysis": design.analysis.model_copy(update=analysis_changes),
         "ceiling": None,
     }
-    if float(design.share) != assumed.share:
+    if not np.allclose(np.array(design.shares, float), assumed.shares, rtol=0, atol=1e-12):
         changes["arms"] = stand_in_arms(assumed)
     changed = resized(design.model_copy(update=changes), assumed, subjects)
     return Design.model_validate(changed.as_json())
@@ -72,7 +72,7 @@ def design_for(design: Design | None, assumed: Assumptions, subjects: int) -> De
 
 def scenario_for(design: Design, assumed: Assumptions) -> dict[str, Any]:
     """The arguments of a comparison, for a design that `design_for` has made."""
-    scenario = assumed.model_dump(include=set(Expectation.model_fields) - {"outcome"})
+    scenario = assumed.model_dump(include=set(Aims.model_fields) - {"outcome"})
     (analysis,) = design.prespecified
     if analysis.statistic != assumed.statistic:
         scenario["statistic"] = assumed.statistic
@@ -84,6 +84,7 @@ def _design_of_counts(assumed: Assumptions) -> Design:
     design = stand_in_design(assumed.edition, stand_in_arms(assumed), assumed.covariates, (1,))
     changes = {
         "blinded": assumed.blinded,
+        "factors": assumed.named_factors or None,
         "balance": design.balance.model_copy(update={"method": "complete"}),
         "clusters": Clusters() if assumed.cluster_size else None,
     }

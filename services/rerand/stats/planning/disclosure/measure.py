@@ -68,7 +68,8 @@ def _of_single_arrival(arms: Arms) -> Disclosure:
 def _indicators(arms: Arms) -> Floats:
     """(arms, runs, subjects). The last arm comes first, so that a tied guess names it."""
     last_first = np.arange(arms.max(), -1, -1)
-    return np.equal(arms, last_first[:, None, None]).astype(np.float64)
+    in_arm: Floats = np.equal(arms, last_first[:, None, None]).astype(np.float64)
+    return in_arm
 
 
 def _chances_of_right_guess(in_arm: Floats) -> Floats:

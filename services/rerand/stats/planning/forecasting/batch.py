@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats.arms import as_arms
 from rerand.stats.arrays import Arms, Floats
 from rerand.stats.design import AnalysisSpec, Design
 from rerand.stats.inference.intervals import Intervals
 from rerand.stats.inference.measure import pvalue_for, tails
 from rerand.stats.inference.randomization import run_test
 from rerand.stats.inference.result import RandomizationResult
-from rerand.stats.inference.trial_data import TrialData, null_effect
+from rerand.stats.planning.forecasting.arm_figures import arm_tally, even_chances_of, shows_arms
 from rerand.stats.planning.forecasting.contest import contest_in, run_contest
 from rerand.stats.planning.forecasting.guessing import right_guesses
+from rerand.stats.planning.forecasting.many_arm_trials import ManyArmTester
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.scenario import PLANNED, Study
 from rerand.stats.replay.reference import Reference
@@ -44,15 +44,21 @@ def run_part(study: Study, part: int) -> Tally:
         "distances": runs.distances.mean(axis=0).tolist(),
         "fallbacks": runs.fallbacks.mean(axis=0).tolist(),
         "guesses": guesses.mean(axis=0).tolist(),
-        "mahalanobis": population.mean_mahalanobis(Reference.of(runs).slices()),
+        "mahalanobis": population.mean_mahalanobis(runs.arms),
     }
+    if shows_arms(study.design):
+        tally["arms"] = arm_tally(runs.arms, len(design.arms), even_chances_of(design))
     r2 = population.model.wanted_r2
     if design.method.matched and r2:
         tally["pair_correlation"] = r2 * _correlation_in_pairs(population.prognosis, runs)
     if study.spec:
         reference = Reference.of(runs).part(slice(study.runs))
-        tester = _TrialTester(design, study.spec, population, runs, reference)
-        tally |= _test_trials(tester, runs.assignments[study.runs :])
+        trials = runs.arms[study.runs :]
+        if study.has_many_arms:
+            tally |= ManyArmTester(design, population, runs, reference).tally(trials)
+        else:
+            tester = _TrialTester(design, study.spec, population, runs, reference)
+            tally |= _test_trials(tester, trials)
     if design_name == PLANNED and (contest := contest_in(study)):
         tally["contest"] = run_contest(contest, batch)
     return tally
@@ -60,7 +66,7 @@ def run_part(study: Study, part: int) -> Tally:
 
 @dataclass(frozen=True)
 class _TestedTrial:
-    """One simulated trial, tested once with the effect and once under the null hypothesis."""
+    """One simulated trial of two arms, tested with the effect and under the null hypothesis."""
 
     rejects_with_effect: bool
     rejects_under_null: bool
@@ -78,24 +84,24 @@ class _TrialTester:
     runs: Runs
     reference: Reference
 
-    def test(self, assignment: Arms) -> _TestedTrial | None:
+    def test(self, arms: Arms) -> _TestedTrial | None:
         """Give this allocation new outcomes. None if an arm then has too few to test."""
         population = self.population
-        scenario = population.scenario
+        study = population.study
+        scenario = study.scenario
         effect = scenario.effect or 0
         is_additive = scenario.sd is not None and scenario.sd[0] == scenario.sd[1]
         draws = population.draw_outcomes()
         try:
-            records = population.records(draws, assignment, effect, equal_sds=False)
-            with_effect = self._test_records(assignment, records)
+            records = population.records(draws, arms, study.arm_effects(effect), equal_sds=False)
+            with_effect = self._test_records(arms, records)
             if is_additive:
                 # Taking the effect off again gives the trial with none, with no second pass.
                 under_null = with_effect
                 taken_off = effect
             else:
-                null = null_effect(self.design.outcomes[0], self.spec)
-                records = population.records(draws, assignment, null, equal_sds=True)
-                under_null = self._test_records(assignment, records)
+                records = population.records(draws, arms, study.null_effects, equal_sds=True)
+                under_null = self._test_records(arms, records)
                 taken_off = under_null.null
         except ValueError:
             return None
@@ -112,17 +118,8 @@ class _TrialTester:
             rejects_under_null = null_pvalue <= scenario.alpha + 1e-12
         return _TestedTrial(rejects_with_effect, rejects_under_null, with_effect.statistic, values)
 
-    def _test_records(self, assignment: Arms, records: dict[str, Floats]) -> RandomizationResult:
-        data = TrialData(
-            design=self.design,
-            cohorts=len(self.runs.budgets),
-            arms=as_arms(assignment),
-            coded=self.population.coded,
-            groups=self.runs.groups,
-            withdrawn=np.zeros(len(assignment), bool),
-            owners=self.population.owners,
-            records=records,
-        )
+    def _test_records(self, arms: Arms, records: dict[str, Floats]) -> RandomizationResult:
+        data = self.population.trial_data(self.design, self.runs, arms, records)
         return run_test(reference=self.reference, **data.arguments(self.spec))
 
     def _shows_non_inferiority(self, test: RandomizationResult) -> bool:
@@ -130,15 +127,15 @@ class _TrialTester:
         return bool(intervals.non_inferiority(intervals.first())["shown"])
 
 
-def _test_trials(tester: _TrialTester, assignments: Arms) -> Tally:
+def _test_trials(tester: _TrialTester, trials: Arms) -> Tally:
     """The level and the power, and how far the effect moves the statistic against its variance."""
     false_rejections = 0
     true_rejections = 0
     untestable = 0
     shifts = []
     variances = []
-    for assignment in assignments:
-        trial = tester.test(assignment)
+    for arms in trials:
+        trial = tester.test(arms)
         if trial is None:
             untestable += 1
             continue
@@ -151,8 +148,8 @@ def _test_trials(tester: _TrialTester, assignments: Arms) -> Tally:
             shifts.append(trial.statistic - own_value)
             variances.append(run_values[np.isfinite(run_values)].var())
     return {
-        "level": false_rejections / len(assignments),
-        "power": true_rejections / len(assignments),
+        "level": false_rejections / len(trials),
+        "power": true_rejections / len(trials),
         "untestable": untestable,
         "shift": float(np.mean(shifts or [0])),
         "variance": float(np.mean(variances or [0])),

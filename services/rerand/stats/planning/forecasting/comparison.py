@@ -14,7 +14,7 @@ from rerand.stats.design.editions import NEWEST
 from rerand.stats.planning.forecasting.contest import Contest, ContestTally, run_contest
 from rerand.stats.planning.forecasting.population import Population
 from rerand.stats.planning.forecasting.rivals import RIVALS
-from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
+from rerand.stats.planning.forecasting.scenario import PLANNED, Study
 from rerand.stats.planning.forecasting.standings import RivalComparison, standings
 from rerand.stats.planning.forecasting.verdict import verdict
 from rerand.stats.planning.sizing.expectation import refusal
@@ -48,6 +48,8 @@ def compare(design: Design, pilot: Pilot | None = None, **arguments: Any) -> Riv
     remedies : bool, default True
         Whether to simulate larger cohorts and an adjusted test too, where they might gain more,
         so that the verdict can give their figures. With `only`, there are none.
+    levels : bool, default True
+        With more than two arms, whether to simulate the tests with no effect too.
     **scenario
         As for `forecast`: `effect`, with `sd`, `risk` or `event_rate`, and `r2`, `dropout`,
         `alpha`, `alternative`, `n`, `cohort_size`, `statistic`, `batches`, `seed` and so on.
@@ -73,7 +75,7 @@ def compare_sizes(
     design: Design, sizes: Sequence[int], pilot: Pilot | None = None, **arguments: Any
 ) -> list[RivalComparison]:
     """`compare` at each of these numbers of subjects, without predictability or remedies."""
-    arguments = {"guesses": False, "remedies": False} | arguments
+    arguments = {"guesses": False, "remedies": False, "levels": False} | arguments
     return [compare(design, pilot, n=size, **arguments) for size in sizes]
 
 
@@ -86,6 +88,7 @@ def contest_of(
     only: Collection[str] | None = None,
     guesses: bool = True,
     remedies: bool = True,
+    levels: bool = True,
     **scenario: Any,
 ) -> Contest:
     """Check the arguments of `compare`. `cost.of_contest` then gives the time of each batch."""
@@ -93,7 +96,7 @@ def contest_of(
     if RIVALS.keys() & study.designs.keys():
         raise refusal("others", "A design cannot have the name of a rival")
     for effect in effects:
-        Scenario.checked(study.scenario.model_dump() | {"effect": effect})
+        study.check_effect(effect)
 
     contest = Contest.of(study, list(study.designs), remedies=remedies and only is None)
     contest = replace(
@@ -101,6 +104,7 @@ def contest_of(
         names=tuple(name for name in contest.names if only is None or name in only),
         guessed=contest.guessed if guesses else (),
         further_effects=tuple(effects),
+        finds_levels=contest.finds_levels and levels,
     )
     if study.subjects > contest.most_subjects:
         raise refusal("n", f"A comparison is limited to {contest.most_subjects:,} subjects")
@@ -120,19 +124,25 @@ def design_of_counts(
     covariates: int,
     *,
     share: float = 0.5,
+    ratio: Sequence[float] | None = None,
     edition: int = NEWEST,
     **keys: Any,
 ) -> Design:
     """A design with cohorts of these sizes and this many continuous covariates.
 
-    `keys` are further keys of a design, such as ``balance={"budget": 1000}``.
+    It has two arms, or one for each weight in `ratio`. `keys` are further keys of a design, such
+    as ``balance={"budget": 1000}``.
     """
     first, both = Fraction(share).limit_denominator(1000).as_integer_ratio()
+    weights = {"first": first, "second": both - first}
+    arms: list[dict[str, Any]] = [{"name": name, "weight": part} for name, part in weights.items()]
+    if ratio:
+        arms = [{"name": f"arm {j}", "weight": part} for j, part in enumerate(ratio, 1)]
     names = [f"x{number}" for number in range(1, covariates + 1)]
     counted = {
         "name": "plan",
         "edition": edition,
-        "arms": [{"name": "first", "weight": first}, {"name": "second", "weight": both - first}],
+        "arms": arms,
         "planned_cohorts": list(cohorts),
         "covariates": [{"name": name, "type": "continuous"} for name in names],
     }

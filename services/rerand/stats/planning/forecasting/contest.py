@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from rerand.stats.arrays import Floats
 from rerand.stats.design import AnalysisSpec, Design, Outcome
 from rerand.stats.inference.trial_data import TrialData
-from rerand.stats.planning.forecasting.bulk import bulk_values
-from rerand.stats.planning.forecasting.bulk.trials import Baseline, ManyTrials
+from rerand.stats.planning.forecasting.arm_figures import (
+    Figures,
+    arm_tally,
+    even_chances_of,
+    mean_figures,
+    shows_arms,
+)
+from rerand.stats.planning.forecasting.bulk.trials import Baseline
 from rerand.stats.planning.forecasting.guessing import right_guesses
 from rerand.stats.planning.forecasting.population import Population
-from rerand.stats.planning.forecasting.rejection import rejection_rate
 from rerand.stats.planning.forecasting.remedies import remedies_of
 from rerand.stats.planning.forecasting.rivals import RIVALS, Allocations, rival_analyses
+from rerand.stats.planning.forecasting.round_test import RoundTest
 from rerand.stats.planning.forecasting.scenario import ONE_TIME, PLANNED, Study
 from rerand.stats.planning.forecasting.simulated_outcomes import OutcomeRound
 from rerand.stats.replay.simulation import replay
@@ -24,7 +29,7 @@ from rerand.stats.replay.simulation import replay
 TRIALS_PER_ROUND = 240
 _USUAL_ROUNDS = 3
 _MOST_CELLS = 5 * 10**6
-"""The runs times the subjects that a batch may hold."""
+"""The runs times the subjects, times the arms less one, that a batch may hold."""
 
 ContestTally = dict[str, dict[str, Any]]
 """Each design's figures in one batch, as plain JSON."""
@@ -42,6 +47,8 @@ class Contest:
     remedies: tuple[str, ...] = ()
     """Which of the names are changes to the planned design."""
     further_effects: tuple[float, ...] = ()
+    finds_levels: bool = False
+    """Whether the tests of many arms are also simulated under their null hypotheses."""
 
     @classmethod
     def of(cls, study: Study, names: Sequence[str], *, remedies: bool) -> "Contest":
@@ -49,7 +56,9 @@ class Contest:
         statistic = study.scenario.statistic
         designs = {name: _tested_by(study.designs[name], statistic) for name in names}
         own_study = replace(study, scenario=study.scenario.but(statistic=None), designs=designs)
-        contest = cls(own_study, (*designs, *RIVALS), guessed=tuple(designs))
+        contest = cls(
+            own_study, (*designs, *RIVALS), tuple(designs), finds_levels=study.has_many_arms
+        )
         if not remedies:
             return contest
         enrolled = designs[PLANNED].model_copy(update={"planned_cohorts": study.sizes[PLANNED]})
@@ -73,6 +82,14 @@ class Contest:
         return () if effect is None else (effect, *self.further_effects)
 
     @property
+    def arm_effects(self) -> list[tuple[float, ...]]:
+        """The arms' effects at each of `effects`, and then any under the null hypotheses."""
+        simulated = [self.study.arm_effects(effect) for effect in self.effects]
+        if simulated and self.finds_levels:
+            simulated.append(self.study.null_effects)
+        return simulated
+
+    @property
     def runs(self) -> int:
         """Enough to have six in each tail, or at a very low level two."""
         if not self.effects:
@@ -94,7 +111,7 @@ class Contest:
 
     @property
     def most_subjects(self) -> int:
-        return _MOST_CELLS // self.runs
+        return _MOST_CELLS // (self.runs * (len(self.study.design.arms) - 1))
 
     def statistics(self, name: str) -> tuple[str, ...]:
         return tuple(str(each.statistic) for each in self.outcomes(name))
@@ -136,9 +153,11 @@ def run_contest(contest: Contest, batch: int) -> ContestTally:
     tally: ContestTally = {}
     for name, own in allocations.items():
         tally[name] = {
-            "mahalanobis": population.mean_mahalanobis([own.assignments]),
+            "mahalanobis": population.mean_mahalanobis(own.arms),
             "guessed": own.guessed,
         }
+        if shows_arms(study.design):
+            tally[name]["arms"] = arm_tally(own.arms, len(study.design.arms), own.even_chances)
     if not contest.effects:
         return tally
 
@@ -146,15 +165,31 @@ def run_contest(contest: Contest, batch: int) -> ContestTally:
     tester = _RoundTester(contest, population, allocations)
     choosing = OutcomeRound(population, TRIALS_PER_ROUND, random)
     for name in RIVALS.keys() & tally.keys():
-        tally[name]["choosing"] = tester.powers(name, choosing, contest.effects[:1]).tolist()
+        figures = tester.figures(name, choosing, contest.arm_effects[:1])
+        tally[name]["choosing"] = [[each["power"] for each in row] for row in figures]
 
-    by_round: dict[str, list[Floats]] = {name: [] for name in contest.names}
+    by_round: dict[str, list[list[list[Figures]]]] = {name: [] for name in contest.names}
     for _ in range(contest.rounds):
         outcomes = OutcomeRound(population, TRIALS_PER_ROUND, random)
-        for name, powers in by_round.items():
-            powers.append(tester.powers(name, outcomes, contest.effects))
-    for name, powers in by_round.items():
-        tally[name]["powers"] = np.mean(powers, axis=0).tolist()
+        for name, rounds in by_round.items():
+            rounds.append(tester.figures(name, outcomes, contest.arm_effects))
+    for name, rounds in by_round.items():
+        tally[name] |= _over_rounds(contest, rounds)
+    return tally
+
+
+def _over_rounds(contest: Contest, rounds: list[list[list[Figures]]]) -> dict[str, Any]:
+    """The means for each of a design's analyses."""
+    means = [
+        [mean_figures(same_effects) for same_effects in zip(*same_analysis, strict=True)]
+        for same_analysis in zip(*rounds, strict=True)
+    ]
+    effects = len(contest.effects)
+    tally: dict[str, Any] = {"powers": [[each["power"] for each in row[:effects]] for row in means]}
+    if contest.study.has_many_arms:
+        tally["figures"] = [row[0] for row in means]
+    if contest.finds_levels:
+        tally["null_figures"] = [row[-1] for row in means]
     return tally
 
 
@@ -174,7 +209,7 @@ def _allocate(contest: Contest, population: Population, name: str, batch: int) -
         (by_cohort,) = right_guesses(cohorts, scenario.key("guesses", batch), histories=1)
         guessed = float(by_cohort @ sizes / sum(sizes))
     pairs = runs.groups if design.method.matched else None
-    return Allocations(runs.assignments.astype(np.float64), guessed, pairs)
+    return Allocations(runs.arms, guessed, even_chances_of(design), pairs)
 
 
 @dataclass(frozen=True)
@@ -183,24 +218,24 @@ class _RoundTester:
     population: Population
     allocations: dict[str, Allocations]
 
-    def powers(self, name: str, outcomes: OutcomeRound, effects: Sequence[float]) -> Floats:
-        """With a row for each of the design's analyses, and a column for each effect."""
+    def figures(
+        self, name: str, outcomes: OutcomeRound, arm_effects: Sequence[tuple[float, ...]]
+    ) -> list[list[Figures]]:
+        """For each of the design's analyses, and then for each set of the arms' effects."""
         study = self.contest.study
-        scenario = study.scenario
         design = study.designs.get(name, study.design)
-        replicates = design.analysis.replicates
-        assignments = self.allocations[name].assignments.compress(outcomes.has_outcome, axis=1)
+        arms = self.allocations[name].arms.compress(outcomes.has_outcome, axis=1)
         analyses = self.contest.outcomes(name)
         baselines = [self._baseline(name, design, each, outcomes) for each in analyses]
+        null = None if study.has_many_arms else study.null
+        observed = outcomes.observed(arms, arm_effects, null)
 
-        powers = np.empty((len(analyses), len(effects)))
-        for column, (y, events) in enumerate(outcomes.observed(assignments, effects)):
-            for row, (analysis, baseline) in enumerate(zip(analyses, baselines, strict=True)):
-                trials = ManyTrials(y, events, assignments, baseline)
-                values = bulk_values(str(analysis.statistic), trials)
-                rate = rejection_rate(values, scenario.alternative, scenario.tail, replicates)
-                powers[row, column] = rate
-        return powers
+        figures: list[list[Figures]] = [[] for _ in analyses]
+        for effects, (y, events) in zip(arm_effects, observed, strict=True):
+            for row, analysis, baseline in zip(figures, analyses, baselines, strict=True):
+                test = RoundTest(study, str(analysis.statistic), design.analysis.replicates)
+                row.append(test.figures(y, events, arms, baseline, effects))
+        return figures
 
     def _baseline(
         self, name: str, design: Design, outcome: Outcome, outcomes: OutcomeRound

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from rerand.stats.design import Design, workload
+from rerand.stats.design import AnalysisSpec, Design, workload
 from rerand.stats.planning.forecasting.bulk import has_bulk_form
 from rerand.stats.planning.forecasting.bulk.lin import LARGE_ARM
+from rerand.stats.planning.forecasting.bulk.many_arms import has_many_arm_form
 from rerand.stats.planning.forecasting.contest import TRIALS_PER_ROUND, Contest, contest_in
 from rerand.stats.planning.forecasting.guessing import CONTINUATIONS, HISTORIES
 from rerand.stats.planning.forecasting.rivals import RIVALS
@@ -76,6 +77,15 @@ def one_test(design: Design, statistic: str | None, subjects: int, runs: int) ->
     return 3e-4 + fitting + numbering_strata + runs * per_run
 
 
+def of_outcome(design: Design, spec: AnalysisSpec, subjects: int, runs: int) -> float:
+    """All the p-values of one outcome. More than two arms have one for each contrast too."""
+    seconds = one_test(design, spec.statistic, subjects, runs)
+    if len(design.arms) == 2:
+        return seconds
+    passes = len(design.arms) + len(design.contrasts(spec.contrasts))
+    return passes * (seconds + 7e-4 + 3e-9 * subjects * runs)
+
+
 def of_parts(study: Study) -> list[float]:
     """The cost of each part of a study, in the order of their numbers."""
     by_design = {name: _one_part(study, name) for name in study.designs}
@@ -91,7 +101,7 @@ def of_contest(contest: Contest) -> float:
     for name in contest.names:
         total += _allocating_in_contest(contest, name)
         if contest.effects:
-            rounds = contest.rounds * len(contest.effects) + (name in RIVALS)
+            rounds = contest.rounds * len(contest.arm_effects) + (name in RIVALS)
             total += rounds * sum(_one_round(contest, each) for each in contest.statistics(name))
     return total
 
@@ -99,7 +109,8 @@ def of_contest(contest: Contest) -> float:
 def _allocating_in_contest(contest: Contest, name: str) -> float:
     study = contest.study
     if name in RIVALS:
-        return study.subjects * (2e-5 + 4e-9 * contest.runs * len(study.design.covariates))
+        counts_read = len(study.design.covariates) * (len(study.design.arms) - 1)
+        return study.subjects * (2e-5 + 4e-9 * contest.runs * counts_read)
     design = study.designs[name]
     sizes = study.sizes[name]
     is_guessed = name in contest.guessed
@@ -113,13 +124,21 @@ def _one_round(contest: Contest, statistic: str) -> float:
     study = contest.study
     design = study.design
     is_weighted = study.analysis.weighting not in (None, "equal")
-    if is_weighted or not has_bulk_form(statistic):
-        return TRIALS_PER_ROUND * one_test(design, statistic, study.subjects, contest.runs)
     width = len(design.columns)
+    smaller_arm = min(design.shares) * study.subjects * (1 - study.scenario.dropout)
+    is_in_bulk = has_bulk_form(statistic)
+    if study.has_many_arms:
+        is_in_bulk = has_many_arm_form(statistic, smaller_arm, width)
+    if is_weighted or not is_in_bulk:
+        spec = study.analysis.model_copy(update={"statistic": statistic})
+        return TRIALS_PER_ROUND * of_outcome(design, spec, study.subjects, contest.runs)
+
     cells = TRIALS_PER_ROUND * contest.runs
     seconds = 1e-3 + cells * (1e-8 + 2e-10 * study.subjects) + 1e-9 * study.subjects * width**2
-    smaller_arm = min(design.shares) * study.subjects * (1 - study.scenario.dropout)
-    if statistic == "adjusted" and smaller_arm < 1.1 * LARGE_ARM * (width + 1):
+    if study.has_many_arms:
+        tables = len(design.arms) - 1 + len(design.contrasts(study.analysis.contrasts))
+        seconds += tables * (1.5e-3 + cells * (2e-8 + 2e-10 * study.subjects))
+    elif statistic == "adjusted" and smaller_arm < 1.1 * LARGE_ARM * (width + 1):
         seconds += cells * study.subjects * (4e-9 + 3e-10 * width)
     if statistic in _FITTED_ONCE:
         per_trial = 1.5e-7 * width**2 + study.subjects * (2e-7 + 3e-10 * width**2)
@@ -132,11 +151,12 @@ def _one_part(study: Study, design_name: str) -> float:
     design = study.designs[design_name]
     sizes = study.sizes[design_name]
 
-    statistic = study.spec.statistic if study.spec else None
     patients = study.subjects * (scenario.cluster_size or 1)
-    test = one_test(design, statistic, study.subjects, study.runs) + 5e-8 * patients
+    spec = study.spec or AnalysisSpec()
+    test = of_outcome(design, spec, study.subjects, study.runs) + 5e-8 * patients
     if study.spec and study.spec.margin and not scenario.sd:  # Then an interval decides.
-        test += 5e-3 + 1e-9 * study.runs * study.subjects * len(design.columns)
+        interval = 5e-3 + 1e-9 * study.runs * study.subjects * len(design.columns)
+        test += interval * len(design.contrasts(spec.contrasts))
 
     # The cohorts are set up again for the guesses, and each trial is tested again with no effect.
     runs = study.runs + scenario.trials_per_batch + HISTORIES * CONTINUATIONS

@@ -10,14 +10,14 @@ import numpy as np
 
 from rerand.stats.allocation.algorithms import newest_algorithm
 from rerand.stats.allocation.coding import CodedCohort, Columns, code_columns
-from rerand.stats.arrays import Floats
+from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Design
 from rerand.stats.replay.engine import Engine
 
 HISTORIES = 3
 """The independent pasts in one batch of a forecast."""
 CONTINUATIONS = 200
-"""The runs that continue each past. It is even, so that all but one of them never tie."""
+"""The runs that continue each past. It is even, so that two arms never tie in all but one."""
 
 
 def predictability(
@@ -50,14 +50,15 @@ def predictability(
     Notes
     -----
     The guesser knows the design, the past arms and the new cohort's covariates, but not the seed.
-    If that leaves subject i the chance π_i of the first arm, the best share of right guesses in a
-    cohort of n is::
+    If that leaves subject i the chance π_i of their likeliest arm, the best share of right guesses
+    in a cohort of n is::
 
-        (max(π_1, 1 − π_1) + … + max(π_n, 1 − π_n)) / n
+        (π_1 + … + π_n) / n
 
-    Here 200 runs continue each history, and each is in turn guessed from the majority of the
-    other 199. Always naming the larger arm scores its share, which is ½ at 1:1. Sequential
-    rerandomization [1]_ can score more, since each cohort offsets the imbalance before it.
+    Here 200 runs continue each history, and each is in turn guessed from the commonest arm in the
+    other 199. Always naming the largest arm scores its share, which is ½ at 1:1 and ⅓ at 1:1:1.
+    Sequential rerandomization [1]_ can score more, since each cohort offsets the imbalance before
+    it.
 
     References
     ----------
@@ -99,11 +100,22 @@ def right_guesses(
     engine = Engine(seed, range(histories * CONTINUATIONS), algorithm=newest_algorithm())
     by_cohort = []
     for cohort in cohorts:
-        assignments = engine.advance(engine.stages.next(cohort)).assignments
-        in_first_arm = assignments.reshape(histories, CONTINUATIONS, -1).sum(axis=1)
-        majority = np.maximum(in_first_arm, CONTINUATIONS - in_first_arm)
-        # At an even split, whichever run is the real one leaves its own arm in the minority.
-        guessed_right = np.where(2 * majority > CONTINUATIONS, majority, 0)
-        by_cohort.append(guessed_right.mean(axis=1) / CONTINUATIONS)
+        arms = engine.advance(engine.stages.next(cohort)).arms
+        by_history = arms.reshape(histories, CONTINUATIONS, -1)
+        counts = [(by_history == arm).sum(axis=1) for arm in range(len(cohort.design.arms))]
+        by_cohort.append(_runs_guessed(np.array(counts)).mean(axis=1) / CONTINUATIONS)
         engine.share_histories(CONTINUATIONS)
     return np.column_stack(by_cohort)
+
+
+def _runs_guessed(counts: Ints) -> Floats:
+    """How many runs are guessed from the others, given how many gave each arm (the first axis).
+
+    A run's own arm has one vote fewer among the others. So only a sole leader can be named, and it
+    then ties with any arm that is one behind. A tie is broken at random.
+    """
+    most = counts.max(axis=0)
+    has_one_leader = (counts == most).sum(axis=0) == 1
+    just_behind = (counts == most - 1).sum(axis=0)
+    guessed: Floats = has_one_leader * most / (1 + just_behind)
+    return guessed

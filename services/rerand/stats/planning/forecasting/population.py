@@ -1,7 +1,7 @@
 """One batch's subjects: their covariates, and the outcomes that each arm would give them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,16 @@ from rerand.stats.allocation.coding import CodedCohort, coded_cuts, standardize
 from rerand.stats.allocation.distances import whitening
 from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import Design, Outcome
-from rerand.stats.inference.trial_data import event_code, stratum_numbers
+from rerand.stats.inference.trial_data import TrialData, event_code, stratum_numbers
 from rerand.stats.planning.forecasting.outcome_model import OutcomeModel
 from rerand.stats.planning.forecasting.scenario import Study
 from rerand.stats.planning.sizing.expectation import refusal
 from rerand.stats.planning.sizing.pilot import centred
+from rerand.stats.replay.runs import Runs
 
 _FEWEST_RESIDUALS = 30
 """Beyond its number of slopes, a pilot needs this many outcomes for its residuals to be reused."""
+_CELLS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,12 @@ class Population:
         self.slopes, self._pilot_residuals = self._slopes_and_residuals()
         self.prognosis = self._prognosis(self.slopes)
         self.owners: Ints = np.repeat(np.arange(study.subjects), self._cluster_sizes())
-        self.model = OutcomeModel(self.scenario, float(study.design.share), self.prognosis)
+
+        # R² is that of the control and the arm that differs most from it.
+        shares = study.design.shares
+        arm, effect = study.farthest_arm
+        share_of_pair = float(shares[arm] / (shares[arm] + shares[-1]))
+        self.model = OutcomeModel(self.scenario.but(effect=effect), share_of_pair, self.prognosis)
 
     def check(self) -> None:
         """Refuse an R² that these covariates cannot reach."""
@@ -59,20 +66,25 @@ class Population:
         edges = np.cumsum(self.study.sizes[design_name])[:-1]
         return [CodedCohort(design, coded) for coded in np.split(self.coded, edges)]
 
-    def mean_mahalanobis(self, slices: Iterable[Arms | Floats]) -> float:
-        """The mean final M of some runs, on one scale whatever a design's own distance."""
-        subjects = len(self.coded)
+    def mean_mahalanobis(self, arms: Arms) -> float:
+        """The mean final M between the arms of some runs.
+
+        It is on one scale for every design, whatever its own distance and its slots.
+        """
         design = self.study.design
         columns = design.column_indices(design.balanced_or_stratified)
         standardized = standardize(self.coded[:, columns])
         whitened = standardized @ whitening(standardized)
-        distances = []
-        for assignments in slices:
-            first_arm_sizes = assignments.sum(axis=1, dtype=np.float64)
-            size_products = np.maximum(1, first_arm_sizes * (subjects - first_arm_sizes))
-            squared_lengths = ((assignments @ whitened) ** 2).sum(axis=1)
-            distances.append(squared_lengths * subjects * (subjects - 1) / size_products)
-        return float(np.concatenate(distances).mean())
+        with_count = np.column_stack([whitened, np.ones(len(whitened))])
+
+        total = 0.0
+        for piece in np.array_split(arms, 1 + arms.size // _CELLS_AT_ONCE):
+            sums = np.array([(piece == arm) @ with_count for arm in range(len(design.arms) - 1)])
+            last_sums = with_count.sum(axis=0) - sums.sum(axis=0)
+            sums = np.concatenate([sums, last_sums[None]])
+            squared_lengths = (sums[..., :-1] ** 2).sum(axis=2)
+            total += (squared_lengths / np.maximum(1, sums[..., -1])).sum()
+        return float(total * (len(whitened) - 1) / len(arms))
 
     def noise(self, shape: tuple[int, ...], random: np.random.Generator) -> Floats:
         """The part of latent values that no covariate explains: normal, or as in the pilot."""
@@ -94,25 +106,43 @@ class Population:
         )
 
     def records(
-        self, draws: OutcomeDraws, assignment: Arms, effect: float, *, equal_sds: bool
+        self, draws: OutcomeDraws, arms: Arms, arm_effects: Sequence[float], *, equal_sds: bool
     ) -> dict[str, Floats]:
-        """The outcome's columns. With `equal_sds`, the arms differ by the effect alone."""
+        """The outcome's columns. With `equal_sds`, the arms differ by their effects alone."""
         scenario = self.scenario
         outcome = self.study.design.outcomes[0]
-        in_first = assignment[self.owners]
+        effects = np.take(arm_effects, arms)
         if scenario.sd:
-            sds = scenario.sd[1] if equal_sds else np.where(in_first, *scenario.sd)
-            values = sds * self._standardized_outcomes(draws) + effect * in_first
+            sds = scenario.sd[1] if equal_sds else self.sds(arms)[self.owners]
+            values = sds * self._standardized_outcomes(draws) + effects[self.owners]
             return {outcome.name: values + draws.missing}
 
         ranks = self.model.ranks(draws.latent)
         if scenario.risk:
-            risks = self.model.risks(ranks, scenario.risk + effect * assignment)
+            risks = self.model.risks(ranks, scenario.risk + effects)
             had_event = draws.patients < risks[self.owners]
             return {outcome.name: had_event + draws.missing}
+        return self._censored(outcome, -np.log(ranks) / effects, draws.missing)
 
-        hazards = np.where(in_first, effect, 1)
-        return self._censored(outcome, -np.log(ranks) / hazards, draws.missing)
+    def trial_data(
+        self, design: Design, runs: Runs, arms: Arms, records: dict[str, Floats]
+    ) -> TrialData:
+        """A finished trial of these subjects, under the design that gave these runs."""
+        return TrialData(
+            design=design,
+            cohorts=len(runs.budgets),
+            arms=arms,
+            coded=self.coded,
+            groups=runs.groups,
+            withdrawn=np.zeros(len(arms), bool),
+            owners=self.owners,
+            records=records,
+        )
+
+    def sds(self, arms: Arms) -> Floats:
+        """A continuous outcome's SD in each of these arms. The second one is the control's."""
+        treated, control = self.scenario.sd or (1, 1)
+        return np.where(arms == len(self.study.design.arms) - 1, control, treated)
 
     def _standardized_outcomes(self, draws: OutcomeDraws) -> Floats:
         """Each patient's continuous outcome: their cluster's part, and their own."""

@@ -47,7 +47,7 @@ def rank_options(
     design: Design, options: Mapping[str, Design], pilot: Pilot | None, **scenario: Any
 ) -> Ranking | None:
     """Rank the design, these options and its remedies. None if even the design takes too long."""
-    contest = contest_of(design, pilot, others=options, remedies=False, **scenario)
+    contest = contest_of(design, pilot, others=options, remedies=False, levels=False, **scenario)
     remedies = with_adjusted_test(contest.study.design) | larger_cohorts(contest.study.design)
     contest = contest.with_remedies(_new_among(remedies, contest))
     twins = _twins(contest)

@@ -9,11 +9,15 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 from scipy.stats import hypergeom
 
-from rerand.stats.arrays import Floats
+from rerand.stats.arrays import Floats, Ints
 from rerand.stats.design import Alternative
 from rerand.stats.inference.measure import tie_tolerance
+from rerand.stats.planning.forecasting.bulk.many_arms.trials import ArmTables
+from rerand.stats.planning.forecasting.hypotheses import Findings, Hypotheses
+from rerand.stats.planning.sizing.arms import Adjustment
 
 
 def rejection_rate(values: Floats, alternative: Alternative, tail: float, replicates: int) -> float:
@@ -32,6 +36,59 @@ def rejection_rate(values: Floats, alternative: Alternative, tail: float, replic
         others_as_small = np.count_nonzero(values <= observed + tolerance, axis=1) - 1
         rate += chances[others_as_small].mean()
     return float(rate)
+
+
+def findings_in(tables: ArmTables, hypotheses: Hypotheses, replicates: int) -> Findings:
+    """What tests of many arms with this many replicates reject. Trial i is run i."""
+    scenario = hypotheses.study.scenario
+    chances = _chances_by_rank(tables.alike.shape[1], scenario.alpha, replicates)
+    alike_ranks = _others_as_large(tables.alike, np.diagonal(tables.alike))
+    turned = _on_one_scale(tables.contrasts, hypotheses.sides)
+    ranks = _adjusted_ranks(turned, scenario.adjustment or "step-down")
+    return Findings(chances[alike_ranks], chances[ranks], ranks.astype(np.float64))
+
+
+def _on_one_scale(contrasts: Floats, sides: Floats) -> Floats:
+    """Each contrast over its spread in the runs, and turned so that large values are extreme.
+
+    The real test compares the contrasts by their p-values, which a few hundred runs give too
+    coarsely.
+    """
+    turned = np.empty(contrasts.shape)
+    for index, (values, side) in enumerate(zip(contrasts, sides, strict=True)):
+        is_finite = np.isfinite(values)
+        spread = math.sqrt(np.square(values).sum(where=is_finite) / values.size) or 1.0
+        if side:
+            turned[index] = values * (side / spread)
+        elif sides.any():  # It becomes the one-sided z that has the same p-value.
+            turned[index] = -ndtri(2 * ndtr(-np.abs(values / spread)))
+        else:
+            turned[index] = np.abs(values) / spread
+    return turned
+
+
+def _adjusted_ranks(values: Floats, adjustment: Adjustment) -> Ints:
+    """(contrasts, trials): how many other runs have as extreme a maximum, by Westfall and Young."""
+    observed = np.diagonal(values, axis1=1, axis2=2)
+    if adjustment == "none":
+        return _others_as_large(values, observed)
+    if adjustment == "single-step":
+        return _others_as_large(values.max(axis=0), observed)
+
+    # From each trial's weakest contrast up to its strongest.
+    order = observed.argsort(axis=0)
+    trials = np.arange(values.shape[1])
+    largest_so_far = np.maximum.accumulate(values[order, trials], axis=0)
+    in_turn = _others_as_large(largest_so_far, observed[order, trials])
+    never_falling = np.maximum.accumulate(in_turn[::-1], axis=0)[::-1]
+    return np.take_along_axis(never_falling, order.argsort(axis=0), axis=0)
+
+
+def _others_as_large(values: Floats, observed: Floats) -> Ints:
+    """The runs are the last axis of `values`, and the observed one is as large as itself."""
+    bounds = observed - tie_tolerance(observed, 1.0)
+    counts: Ints = np.count_nonzero(values >= bounds[..., None], axis=-1) - 1
+    return counts
 
 
 @lru_cache(maxsize=64)

@@ -12,7 +12,8 @@ from rerand.stats.design.trial import even_cohorts
 NEWEST_EDITION = f"Edition {NEWEST}"
 ADJUSTED_TEST = "An adjusted test"
 REGRESSION_TEST = "The usual regression"
-_COHORT_SIZES = (4, 10, 20)
+_SUBJECTS_PER_SLOT = (2, 5, 10)
+"""In the larger cohorts that are tried. For two equal arms, those are of 4, 10 and 20."""
 
 
 def remedies_of(design: Design, *, tested: bool) -> dict[str, Design]:
@@ -70,7 +71,8 @@ def larger_cohorts(design: Design) -> dict[str, Design]:
         balance = {"strata": design.balance.strata}
 
     designs = {}
-    for size in _COHORT_SIZES:
+    for per_slot in _SUBJECTS_PER_SLOT:
+        size = per_slot * len(design.slots)
         if smallest <= size <= subjects / 2:
             changes = {"planned_cohorts": even_cohorts(subjects, size), "balance": balance}
             with suppress(ValueError):  # The design's other keys may not allow it.

@@ -1,18 +1,19 @@
 """The three designs that most trials use, each run many times at once on the same subjects.
 
 They allocate each subject on arrival, whatever the planned design's cohorts. A subject's chance of
-the first arm is known at every step, so the share of arms that can be guessed is exact.
+each arm is known at every step, so the share of arms that can be guessed is exact.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from rerand.stats.allocation.coding import CodedCohort, levels_of, standardize
-from rerand.stats.arrays import Floats, Ints
+from rerand.stats.arms import as_assignment
+from rerand.stats.arrays import Arms, Floats, Ints
 from rerand.stats.design import Covariate, Design, Outcome
 from rerand.stats.inference.trial_data import stratum_numbers
 from rerand.stats.planning.forecasting.population import Population
@@ -21,7 +22,7 @@ from rerand.stats.planning.forecasting.scenario import BLOCKS, COMPLETE, MINIMIZ
 COIN = 0.8
 """Minimization's chance of taking the arm that balances best."""
 _MOST_SLOTS = 20
-"""Blocks and minimization take the nearest ratio whose two parts sum to at most this."""
+"""Blocks and minimization take the nearest ratio whose parts sum to at most this."""
 _SPLIT_COVARIATES = 2
 _FEWEST_FOR_EACH_SLOPE = 5
 """In each arm, for a statistic that fits slopes within the arms to be worth trying."""
@@ -31,41 +32,52 @@ _FEWEST_FOR_EACH_SLOPE = 5
 class Allocations:
     """Many runs of one design on one set of subjects."""
 
-    assignments: Floats
-    """(runs, subjects): 1 for the first arm, and 0 for the second."""
+    arms: Arms
+    """(runs, subjects): each subject's arm, as an index."""
     guessed: float | None
     """The share of arms that someone who knows the past, the covariates and the method guesses."""
+    even_chances: Sequence[float] | None
+    """The chance of each arm, if the method gives every subject the same."""
     pairs: Ints | None = None
     """For matched pairs, a number that each subject shares with their partner."""
 
+    @cached_property
+    def assignments(self) -> Floats:
+        """For two arms: 1 for the first, and 0 for the second."""
+        return as_assignment(self.arms).astype(np.float64)
+
 
 def complete(population: Population, runs: int, random: Generator) -> Allocations:
-    """Toss a coin for each subject."""
-    share = float(population.study.design.share)
-    in_first = random.random((runs, len(population.coded))) < share
-    return Allocations(in_first.astype(np.float64), guessed=max(share, 1 - share))
+    """Draw each subject's arm by itself."""
+    shares = np.array(population.study.design.shares, float)
+    uniforms = random.random((runs, len(population.coded)))
+    arms = _drawn(shares[:, None, None], uniforms)
+    return Allocations(arms, guessed=float(shares.max()), even_chances=shares.tolist())
 
 
 def blocks(population: Population, runs: int, random: Generator) -> Allocations:
     """Permuted blocks of twice the smallest size that the ratio allows, within strata."""
-    first_slots, slots = _slots(population.study.design)
-    block_size = 2 * slots
+    ratio = _simple_ratio(population.study.design)
+    block_size = 2 * ratio.sum()
     strata = _block_strata(population)
+    arm_numbers = np.arange(len(ratio))[:, None]
 
-    # For each stratum: how many it has had, and the first arm's places left in each run's block.
+    # For each stratum: how many it has had, and each arm's places left in each run's block.
     arrived = np.zeros(strata.max() + 1, int)
-    first_arm_places = np.zeros((len(arrived), runs))
+    places = np.zeros((len(arrived), len(ratio), runs))
 
-    chances = np.empty((len(strata), runs))
-    uniforms = random.random(chances.shape)
+    arms = np.empty((len(strata), runs), np.int8)
+    best_chances = np.empty(arms.shape)
+    uniforms = random.random(arms.shape)
     for subject, stratum in enumerate(strata):
         position = arrived[stratum] % block_size
         if position == 0:
-            first_arm_places[stratum] = 2 * first_slots
-        chances[subject] = first_arm_places[stratum] / (block_size - position)
-        first_arm_places[stratum] -= uniforms[subject] < chances[subject]
+            places[stratum] = 2 * ratio[:, None]
+        arms[subject] = _drawn(places[stratum], uniforms[subject] * (block_size - position))
+        best_chances[subject] = places[stratum].max(axis=0) / (block_size - position)
+        places[stratum] -= arm_numbers == arms[subject]
         arrived[stratum] += 1
-    return _allocations(uniforms < chances, chances)
+    return _allocations(arms, best_chances, ratio)
 
 
 def minimization(population: Population, runs: int, random: Generator) -> Allocations:
@@ -73,22 +85,23 @@ def minimization(population: Population, runs: int, random: Generator) -> Alloca
 
     Unequal arms are made of equal slots, so that every subject has the stated chance.
     """
-    first_slots, slots = _slots(population.study.design)
+    ratio = _simple_ratio(population.study.design)
+    arm_of_slot = np.repeat(np.arange(len(ratio)), ratio)
+    is_slot_of_arm = np.equal(arm_of_slot, np.arange(len(ratio))[:, None]).astype(np.float64)
     levels = _minimization_levels(population)
-    counts = np.zeros((slots, levels.max() + 1, runs), np.int32)
-    slot_numbers = np.arange(slots)[:, None]
+    counts = np.zeros((len(arm_of_slot), levels.max() + 1, runs), np.int32)
+    slot_numbers = np.arange(len(arm_of_slot))[:, None]
 
-    chances = np.empty((len(levels), runs))
-    in_first = np.empty(chances.shape, bool)
+    arms = np.empty((len(levels), runs), np.int8)
+    best_chances = np.empty(arms.shape)
     for subject, own_levels in enumerate(levels):
         own_counts = counts[:, own_levels]
         slot_chances = _slot_chances(own_counts)
-        upper_edges = slot_chances.cumsum(axis=0)[:-1]
-        taken = (random.random(runs) >= upper_edges).sum(axis=0)
+        taken = _drawn(slot_chances, random.random(runs))
         counts[:, own_levels] = own_counts + (slot_numbers == taken)[:, None]
-        chances[subject] = slot_chances[:first_slots].sum(axis=0)
-        in_first[subject] = taken < first_slots
-    return _allocations(in_first, chances)
+        arms[subject] = arm_of_slot[taken]
+        best_chances[subject] = (is_slot_of_arm @ slot_chances).max(axis=0)
+    return _allocations(arms, best_chances, ratio)
 
 
 RIVALS: dict[str, Callable[[Population, int, Generator], Allocations]] = {
@@ -121,17 +134,30 @@ def rival_analyses(study: Study) -> tuple[Outcome, ...]:
     return tuple(analyses)
 
 
-def _allocations(in_first: np.ndarray, chances: Floats) -> Allocations:
-    """Both have a row for each subject. The best guess is the arm with the larger chance."""
-    guessed = float(np.maximum(chances, 1 - chances).mean())
-    return Allocations(np.ascontiguousarray(in_first.T, np.float64), guessed)
+def _drawn(odds: Floats, targets: Floats) -> Arms:
+    """The first index along the first axis at which the running sum of the odds passes a target."""
+    upper_edges = odds.cumsum(axis=0)[:-1]
+    drawn: Arms = (targets >= upper_edges).sum(axis=0, dtype=np.int8)
+    return drawn
 
 
-def _slots(design: Design) -> tuple[int, int]:
-    """The ratio in whole numbers: the first arm's part, and the sum of both parts."""
-    smallest = Fraction(1, _MOST_SLOTS)
-    share = min(max(design.share, smallest), 1 - smallest)
-    return share.limit_denominator(_MOST_SLOTS).as_integer_ratio()
+def _allocations(arms: Arms, best_chances: Floats, ratio: Ints) -> Allocations:
+    """The first two have a row for each subject. The best guess is the likeliest arm."""
+    even_chances = (ratio / ratio.sum()).tolist()
+    return Allocations(np.ascontiguousarray(arms.T), float(best_chances.mean()), even_chances)
+
+
+def _simple_ratio(design: Design) -> Ints:
+    """The design's ratio, or the nearest one whose whole parts sum to at most `_MOST_SLOTS`."""
+    if sum(design.ratio) <= _MOST_SLOTS:
+        return np.array(design.ratio)
+    shares = np.array(design.shares, float)
+    totals = np.arange(len(shares), _MOST_SLOTS + 1)
+    ratios = np.maximum(1, np.rint(np.outer(totals, shares))).astype(np.int64)
+    ratios = ratios[ratios.sum(axis=1) <= _MOST_SLOTS]
+    errors = np.abs(ratios / ratios.sum(axis=1, keepdims=True) - shares).max(axis=1)
+    nearest: Ints = ratios[errors.argmin()]
+    return nearest
 
 
 def _slot_chances(own_counts: Ints) -> Floats:

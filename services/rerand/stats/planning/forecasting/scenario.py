@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise, product
 from typing import Annotated, Any
 
@@ -14,10 +15,10 @@ from rerand.faults import validated
 from rerand.stats.design import AnalysisSpec, Balance, Count, Design, Outcome, Statistic
 from rerand.stats.design.editions import with_defaults
 from rerand.stats.inference.trial_data import null_effect
+from rerand.stats.planning.sizing.arms import Aims, PlannedArms
 from rerand.stats.planning.sizing.assumptions import Size
 from rerand.stats.planning.sizing.expectation import (
     PARAMETER_OF_TYPE,
-    Expectation,
     Real,
     alpha_of,
     check_features,
@@ -35,12 +36,16 @@ ONE_TIME = "One-time rerandomization"
 USUAL_RUNS = 999
 _FEWER_TRIALS = {"adjusted-log-rank": 400}
 """By default, for a statistic whose real test is slow. The comparison with rivals has its own."""
+_MANY_ARM_TRIALS = 400
+"""The same for more than two arms, where each trial has several tests."""
 _MOST_CELLS = 10**9
 """The bytes of assignments that a batch may hold at once."""
 _MOST_PATIENTS = 10**7
+_SHARED_KEYS = ("arms", "factors", "outcomes", "clusters")
+"""Every design of a study has those of the planned one."""
 
 
-class Scenario(Expectation):
+class Scenario(Aims):
     """With no effect, only the allocation is simulated."""
 
     n: Annotated[Size, Field(ge=2)] | None = Field(None, description="By default, as planned")
@@ -120,17 +125,20 @@ class Study:
         if scenario.effect is not None:
             design = design.model_copy(update={"outcomes": (_outcome(design, scenario),)})
             spec = _analysis_spec(design, scenario)
-            if given.get("trials") is None and spec.statistic in _FEWER_TRIALS:
-                scenario = scenario.but(trials=_FEWER_TRIALS[spec.statistic])
+            if given.get("trials") is None:
+                scenario = scenario.but(trials=_usual_trials(design, spec, scenario))
 
         designs = {PLANNED: design}
         if scenario.compare:
             designs |= _rivals(design, subjects)
         for name, other in (others or {}).items():
-            if other.columns != design.columns or other.share != design.share or name in designs:
+            if other.columns != design.columns or other.shares != design.shares or name in designs:
                 cause = f"{name} needs a new name, and the same covariates and arms"
                 raise refusal("others", cause)
-            shared = {"outcomes": design.outcomes, "clusters": design.clusters}
+            _refuse_closed_arms(other, "others")
+            shared = {key: getattr(design, key) for key in _SHARED_KEYS}
+            contrasts = {"contrasts": design.analysis.contrasts}
+            shared["analysis"] = other.analysis.model_copy(update=contrasts)
             designs[name] = _resized(other, scenario).model_copy(update=shared)
 
         sizes = {name: _filled(each.planned_cohorts, subjects) for name, each in designs.items()}
@@ -152,6 +160,45 @@ class Study:
     def analysis_of(self, name: str) -> AnalysisSpec:
         """The analysis that one of the designs would really have, unless the scenario names one."""
         return _analysis_spec(self.designs[name], self.scenario)
+
+    @property
+    def has_many_arms(self) -> bool:
+        return len(self.design.arms) > 2
+
+    def arm_effects(self, effect: float) -> tuple[float, ...]:
+        """Each arm against the control, whose own 0 or 1 comes last."""
+        return _arm_effects(self.design, self.scenario, effect)
+
+    @property
+    def null(self) -> float:
+        """The effect that is tested: none, or worse than none by the margin."""
+        return null_effect(self.design.outcomes[0], self.analysis)
+
+    @property
+    def null_effects(self) -> tuple[float, ...]:
+        """The arms' effects when every treatment has that one."""
+        return _arm_effects(self.design, self.scenario.but(proportions=None), self.null)
+
+    @property
+    def farthest_arm(self) -> tuple[int, float | None]:
+        """The arm that differs most from the control, and its effect."""
+        if self.scenario.effect is None:
+            return 0, None
+        effects = self.arm_effects(self.scenario.effect)[:-1]
+        steps = map(math.log, effects) if self.scenario.event_rate else effects
+        sizes = [abs(step) for step in steps]
+        arm = sizes.index(max(sizes))
+        return arm, effects[arm]
+
+    @cached_property
+    def chosen_comparison(self) -> int | None:
+        """The index of the one contrast that the scenario aims at, if it names one."""
+        contrasts = self.analysis.contrasts
+        return _planned_arms(self.design, self.scenario.but(contrasts=contrasts)).chosen_comparison
+
+    def check_effect(self, effect: float) -> None:
+        """Refuse a further effect that the outcome and the arms cannot have."""
+        _planned_arms(self.design, self.scenario.but(effect=effect))
 
     @property
     def subjects(self) -> int:
@@ -186,6 +233,8 @@ def _checked_scenario(design: Design, pilot: Pilot | None, given: dict[str, Any]
     if "effect" in given:
         given = with_pilot(given, pilot)
     scenario = Scenario.checked(given)
+    _refuse_closed_arms(design, "design")
+    _planned_arms(design, scenario)
 
     if scenario.as_given and pilot is None:
         raise refusal("as_given", "Needs pilot data")
@@ -197,11 +246,39 @@ def _checked_scenario(design: Design, pilot: Pilot | None, given: dict[str, Any]
     return scenario
 
 
+def _refuse_closed_arms(design: Design, key: str) -> None:
+    if len(design.open_arms) < len(design.arms):
+        cause = "A simulated trial cannot have a closed arm. Open it, or leave it out"
+        raise refusal(key, cause)
+
+
+def _planned_arms(design: Design, scenario: Scenario) -> PlannedArms:
+    """The effects and the aims, checked against the design's arms as the formulas check them."""
+    given = {key: getattr(scenario, key) for key in Aims.model_fields}
+    given["arms"] = design.arm_names
+    given["factors"] = [factor.name for factor in design.factors or ()] or None
+    given["contrasts"] = scenario.contrasts or design.analysis.contrasts
+    return PlannedArms.checked(given)
+
+
+def _arm_effects(design: Design, scenario: Scenario, effect: float) -> tuple[float, ...]:
+    return scenario.arm_effects(effect, len(design.arms), len(design.factors or ()))
+
+
+def _usual_trials(design: Design, spec: AnalysisSpec, scenario: Scenario) -> int:
+    if len(design.arms) > 2:
+        return _MANY_ARM_TRIALS
+    return _FEWER_TRIALS.get(str(spec.statistic), scenario.trials)
+
+
 def _analysis_spec(design: Design, scenario: Scenario) -> AnalysisSpec:
-    asked = AnalysisSpec(statistic=scenario.statistic, alternative=scenario.alternative)
+    asked = AnalysisSpec(
+        statistic=scenario.statistic, alternative=scenario.alternative, contrasts=scenario.contrasts
+    )
     spec = design.settle(asked).model_copy(update={"level": 1 - scenario.alpha})
     null = null_effect(design.outcomes[0], spec)
-    if scenario.risk and not 0 < scenario.risk + null < 1:
+    at_margin = _arm_effects(design, scenario.but(proportions=None), null)
+    if scenario.risk and not all(0 < scenario.risk + effect < 1 for effect in at_margin):
         raise refusal("risk", "The margin takes the first arm's risk outside 0 to 1")
     return spec
 

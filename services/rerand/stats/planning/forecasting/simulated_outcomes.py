@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rerand.stats.arrays import Floats
-from rerand.stats.inference.trial_data import null_effect
+from rerand.stats.arms import FIRST_ARM
+from rerand.stats.arrays import Arms, Floats
 from rerand.stats.planning.forecasting.population import Population
 
 
@@ -27,45 +27,54 @@ class OutcomeRound:
         self._patient_seed = random.integers(2**63)
 
     def observed(
-        self, assignments: Floats, effects: Sequence[float]
+        self, arms: Arms, arm_effects: Sequence[Sequence[float]], null: float | None = None
     ) -> Iterator[tuple[Floats, Floats | None]]:
-        """For each effect, the outcomes and any events, with a row for each trial.
+        """For each set of the arms' effects, the outcomes and any events: a row for each trial.
 
-        Trial i has the assignment in row i, of the subjects who have an outcome. Any margin is
-        taken off, so that the hypothesis to test is always that of no effect.
+        Trial i has the arms in row i, of the subjects who have an outcome. Of two arms, a `null`
+        effect is taken off the first, so that the hypothesis to test is that of no effect.
         """
-        study = self._population.study
-        model = self._population.model
-        null = null_effect(study.design.outcomes[0], study.analysis)
-        in_first = assignments[: len(self._noise)]
-        prognosis = self._population.prognosis[self.has_outcome]
-        latent = model.latent(prognosis, self._dealt_noise(in_first))
+        population = self._population
+        model = population.model
+        arms = arms[: len(self._noise)]
+        latent = model.latent(population.prognosis[self.has_outcome], self._dealt_noise(arms))
 
         if self._scenario.sd:
-            untreated = np.where(in_first, *self._scenario.sd) * self._standardized(latent)
-            for effect in effects:
-                yield untreated + (effect - null) * in_first, None
+            untreated = population.sds(arms) * self._standardized(latent)
+            for effects in arm_effects:
+                yield untreated + np.take(_less_null(effects, null), arms), None
             return
 
         ranks = model.interpolated_ranks(latent)
-        for effect in effects:
+        for effects in arm_effects:
             if self._scenario.risk:
-                risks = model.risks(ranks, self._scenario.risk + effect * in_first)
-                yield self._shares_with_event(risks) - null * in_first, None
+                risks = model.risks(ranks, self._scenario.risk + np.take(effects, arms))
+                yield self._shares_with_event(risks) - (null or 0) * (arms == FIRST_ARM), None
             else:
-                # The margin is taken off the ratio in a way that keeps the number of events.
-                hazards = np.where(in_first, effect / null, 1) * null ** float(study.design.share)
-                times = -np.log(ranks) / hazards
+                times = -np.log(ranks) / self._hazards(effects, null).take(arms)
                 had_event = times <= model.follow_up
                 yield np.minimum(times, model.follow_up), had_event.astype(np.float64)
 
-    def _dealt_noise(self, in_first: Floats) -> Floats:
-        """The first arm takes each trial's noise from the front, and the second from the back.
+    def _hazards(self, ratios: Sequence[float], null: float | None) -> Floats:
+        """Each arm's. A margin is taken off the ratio in a way that keeps the number of events."""
+        hazards = np.array(ratios, np.float64)
+        if null is not None:
+            hazards[FIRST_ARM] /= null
+            hazards *= null ** float(self._population.study.design.share)
+        return hazards
+
+    def _dealt_noise(self, arms: Arms) -> Floats:
+        """The arms take each trial's noise in turn. Of two, the second takes it from the back.
 
         The values are exchangeable, so their order changes no design's power. But every design
         then has nearly the same luck in each trial, which makes their differences precise.
         """
-        trials, subjects = in_first.shape
+        trials, subjects = arms.shape
+        if self._population.study.has_many_arms:
+            by_arm = np.empty(arms.shape)
+            np.put_along_axis(by_arm, arms.argsort(axis=1, kind="stable"), self._noise, axis=1)
+            return by_arm
+        in_first = arms == FIRST_ARM
         first_so_far = in_first.cumsum(axis=1, dtype=np.int32)
         second_so_far = np.arange(1, subjects + 1, dtype=np.int32) - first_so_far
         places = np.where(in_first, first_so_far - 1, subjects - second_so_far)
@@ -87,6 +96,11 @@ class OutcomeRound:
         events = np.random.default_rng(self._patient_seed).binomial(self.patients, risks)
         shares: Floats = events / self.patients
         return shares
+
+
+def _less_null(effects: Sequence[float], null: float | None) -> list[float]:
+    first, *others = effects
+    return [first - (null or 0), *others]
 
 
 def _patients_with_outcome(population: Population, random: Generator) -> NDArray[np.int64]:

@@ -5,14 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 from pydantic import BaseModel, Field
-from scipy.special import ndtri
+from scipy.special import chdtri, chndtrinc, ndtri
 
 from rerand.stats.arrays import Floats
+from rerand.stats.planning.forecasting.arm_figures import (
+    SimulatedArm,
+    SimulatedTests,
+    simulated_arms,
+    simulated_tests,
+)
 from rerand.stats.planning.forecasting.contest import Contest, ContestTally
 from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
+from rerand.stats.planning.forecasting.hypotheses import Hypotheses, power_in_words
 from rerand.stats.planning.forecasting.remedies import usual_cohort_size
 from rerand.stats.planning.forecasting.rivals import RIVALS
-from rerand.stats.planning.forecasting.scenario import PLANNED
+from rerand.stats.planning.forecasting.scenario import PLANNED, Study
+from rerand.stats.planning.sizing.expectation import unless_none
 
 _TELLING_POWERS = (0.2, 0.99)
 """Outside this range, two powers say too little about the subjects that each design needs."""
@@ -28,11 +36,15 @@ class ComparedDesign(BaseModel):
         description="How many this design needs for the planned one's power. It is extrapolated "
         "from the two powers, and left out if either is below 20% or above 99%"
     )
-    mahalanobis: Estimate = Field(description="The mean final M, over the balanced covariates")
+    mahalanobis: Estimate = Field(
+        description="The mean final M between the arms, over the balanced covariates"
+    )
     predictability: Estimate | None = Field(
         description="The share of arms that someone guesses who knows the past arms, the "
         "covariates and the method"
     )
+    arms: list[SimulatedArm] | None = unless_none("With more than two slots")
+    tests: SimulatedTests | None = unless_none("With more than two arms, and an effect")
 
 
 class RivalComparison(BaseModel):
@@ -44,6 +56,7 @@ class RivalComparison(BaseModel):
     designs: list[ComparedDesign] = Field(description="The planned one comes first")
     remedies: list[ComparedDesign] = Field([], description="Changes that may gain more")
     verdict: list[str] = Field([], description="What the design gains, and what would gain more")
+    power_of: str | None = unless_none("With more than two arms: which test each `power` is of")
 
     def named(self, name: str) -> ComparedDesign:
         return next(design for design in (*self.designs, *self.remedies) if design.name == name)
@@ -70,6 +83,7 @@ def standings(contest: Contest, tallies: Sequence[ContestTally]) -> RivalCompari
         batches=len(tallies),
         designs=[design for design in designs if design.name not in contest.remedies],
         remedies=[design for design in designs if design.name in contest.remedies],
+        power_of=power_in_words(study),
     )
 
 
@@ -99,7 +113,20 @@ def _compared(contest: Contest, name: str, tallies: Sequence[ContestTally]) -> C
         subjects=None,
         mahalanobis=mean_of([tally[name]["mahalanobis"] for tally in tallies]),
         predictability=None if None in guessed else mean_of(guessed),
+        arms=simulated_arms(contest.study.design, [tally[name] for tally in tallies]),
+        tests=_tests(contest, name, tallies),
     )
+
+
+def _tests(contest: Contest, name: str, tallies: Sequence[ContestTally]) -> SimulatedTests | None:
+    if not contest.effects or not contest.study.has_many_arms:
+        return None
+    best = _best_statistic(name, tallies)
+    with_effect = [tally[name]["figures"][best] for tally in tallies]
+    under_null = []
+    if contest.finds_levels:
+        under_null = [tally[name]["null_figures"][best] for tally in tallies]
+    return simulated_tests(contest.study, with_effect, under_null, contest.trials)
 
 
 def _best_statistic(name: str, tallies: Sequence[ContestTally]) -> int:
@@ -135,10 +162,25 @@ def _set_against_planned(
 
 
 def _subjects_needed(contest: Contest, design: ComparedDesign, wanted_power: float) -> float:
-    """An adjusted analysis loses M subjects to imbalance, and the rest give its information."""
-    subjects = contest.study.subjects
-    critical = -ndtri(contest.study.scenario.tail)
-    share_kept = 1 - contest.study.scenario.dropout
-    lost = min(design.mahalanobis.value / share_kept, subjects / 2)
-    ratio = (critical + ndtri(wanted_power)) / (critical + ndtri(design.powers[0].value))
-    return float(lost + (subjects - lost) * ratio**2)
+    """An adjusted analysis loses subjects to imbalance, and the rest give its information.
+
+    It loses M of them for two arms. With more, M is shared among the arms' contrasts.
+    """
+    study = contest.study
+    share_kept = 1 - study.scenario.dropout
+    per_contrast = design.mahalanobis.value / (len(study.design.arms) - 1)
+    lost = min(per_contrast / share_kept, study.subjects / 2)
+    ratio = _information(study, wanted_power) / _information(study, design.powers[0].value)
+    return float(lost + (study.subjects - lost) * ratio)
+
+
+def _information(study: Study, power: float) -> float:
+    """The non-centrality at which a large-sample test has this power."""
+    scenario = study.scenario
+    if scenario.aim == "alike":
+        freedom = len(study.design.arms) - 1
+        return float(chndtrinc(chdtri(freedom, scenario.alpha), freedom, 1 - power))
+    tests = 1
+    if study.has_many_arms and scenario.adjustment != "none":
+        tests = len(Hypotheses.under_null(study).contrasts)  # Bonferroni's bound is near enough.
+    return float((ndtri(power) - ndtri(scenario.tail / tests)) ** 2)

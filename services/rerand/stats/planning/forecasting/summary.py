@@ -13,13 +13,21 @@ from pydantic import BaseModel, Field
 from rerand.stats.arrays import Floats
 from rerand.stats.design import blind_floor
 from rerand.stats.design.statistics import STATISTICS
+from rerand.stats.planning.forecasting.arm_figures import (
+    SimulatedArm,
+    SimulatedTests,
+    simulated_arms,
+    simulated_tests,
+)
 from rerand.stats.planning.forecasting.batch import Tally
 from rerand.stats.planning.forecasting.contest import contest_in
 from rerand.stats.planning.forecasting.estimates import Estimate, mean_of, rate_of
+from rerand.stats.planning.forecasting.hypotheses import power_in_words
 from rerand.stats.planning.forecasting.scenario import PLANNED, Scenario, Study
 from rerand.stats.planning.forecasting.standings import RivalComparison, standings
 from rerand.stats.planning.forecasting.verdict import verdict
 from rerand.stats.planning.promises import plan
+from rerand.stats.planning.sizing.expectation import unless_none
 
 _TOO_PREDICTABLE = 0.15
 """A warning is due if the share of right guesses is this far above a blind guesser's."""
@@ -40,7 +48,8 @@ class CohortForecast(BaseModel):
 class DesignForecast(BaseModel):
     name: str
     level: Estimate | None = Field(
-        description="Rejections with no effect in anyone, or at a margin"
+        description="Rejections with no effect in anyone, or at a margin. With more than two "
+        "arms, of any comparison"
     )
     power: Estimate | None
     saved: Estimate | None = Field(
@@ -49,12 +58,14 @@ class DesignForecast(BaseModel):
     )
     distance: Estimate = Field(description="The mean final score, in the design's own measure")
     mahalanobis: Estimate = Field(
-        description="E(M_K) over the balanced covariates, to compare designs"
+        description="E(M_K) between the arms, over the balanced covariates, to compare designs"
     )
     draws: Estimate = Field(description="In the whole trial")
     predictability: Estimate = Field(description="The share of arms that a guesser gets right")
     pair_correlation: Estimate | None = Field(description="Of outcomes, as the formula needs it")
     cohorts: list[CohortForecast]
+    arms: list[SimulatedArm] | None = unless_none("With more than two slots")
+    tests: SimulatedTests | None = unless_none("With more than two arms, and an effect")
 
 
 class Forecast(BaseModel):
@@ -62,7 +73,7 @@ class Forecast(BaseModel):
     coded_covariates: int
     covariates_from: str
     mean_distance: float = Field(description="Of the planned design")
-    blind_guess: float = Field(description="The predictability of always naming the larger arm")
+    blind_guess: float = Field(description="The predictability of always naming the largest arm")
     trials: int
     statistic: str | None
     margin: float | None = Field(None, description="The design's, for non-inferiority")
@@ -75,6 +86,10 @@ class Forecast(BaseModel):
     comparison: str | None = Field(None, description="Why the designs' powers mislead, if they do")
     warnings: list[str]
     scenario: Scenario
+    slots: int | None = unless_none(
+        "How many a cohort's `distance` is between, if unequal arms are made of equal slots"
+    )
+    power_of: str | None = unless_none("With more than two arms: which test each `power` is of")
 
 
 def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
@@ -86,7 +101,7 @@ def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
     designs = [
         _design_forecast(study, name, own, by_design[PLANNED]) for name, own in by_design.items()
     ]
-    blind_guess = float(max(study.design.share, 1 - study.design.share))
+    blind_guess = float(max(study.design.shares))
     return Forecast(
         subjects=study.subjects,
         coded_covariates=len(study.design.columns),
@@ -104,6 +119,8 @@ def summarize(study: Study, tallies: Sequence[Tally]) -> Forecast:
             *_warnings(study, designs[0], blind_guess, tallies),
         ],
         scenario=scenario,
+        slots=len(study.design.slots) if study.design.merges_slots else None,
+        power_of=power_in_words(study),
     )
 
 
@@ -167,7 +184,17 @@ def _design_forecast(
         predictability=mean_of(_by_batch(tallies, "guesses") @ sizes / sum(sizes)),
         pair_correlation=pair_correlation,
         cohorts=_cohort_forecasts(sizes, tallies),
+        arms=simulated_arms(study.design, tallies),
+        tests=_tests(study, tallies, trials),
     )
+
+
+def _tests(study: Study, tallies: Sequence[Tally], trials: int) -> SimulatedTests | None:
+    if not trials or not study.has_many_arms:
+        return None
+    with_effect = [tally["figures"] for tally in tallies]
+    under_null = [tally["null_figures"] for tally in tallies]
+    return simulated_tests(study, with_effect, under_null, trials)
 
 
 def _cohort_forecasts(sizes: Sequence[int], tallies: Sequence[Tally]) -> list[CohortForecast]:

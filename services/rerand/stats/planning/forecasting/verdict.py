@@ -16,7 +16,7 @@ from rerand.stats.planning.forecasting.standings import ComparedDesign, RivalCom
 _LITTLE = 0.03
 """A gain in power below this is small."""
 _NEARLY_CERTAIN = 0.99
-_LARGE_TRIAL = 100
+_LARGE_ARM = 50
 
 
 def verdict(comparison: RivalComparison) -> list[str]:
@@ -56,7 +56,7 @@ def _about_power(comparison: RivalComparison, planned: ComparedDesign) -> Iterat
     if not STATISTICS[str(planned.statistic)].adjusts:
         if is_clear(-lead, comparison.batches) and STATISTICS[str(best.statistic)].adjusts:
             yield f"Its test, {planned.statistic}, does not adjust for the covariates."
-    elif abs(lead.value) < _LITTLE and comparison.subjects >= _LARGE_TRIAL:
+    elif abs(lead.value) < _LITTLE and comparison.subjects >= _LARGE_ARM * _arm_count(planned):
         yield _why_little(comparison)
 
 
@@ -70,9 +70,11 @@ def _why_little(comparison: RivalComparison) -> str:
 def _about_balance(comparison: RivalComparison, planned: ComparedDesign) -> str:
     """It gives the figures and claims no difference, so it needs no test of one."""
     best = min(comparison.rivals, key=lambda rival: rival.mahalanobis.value)
+    between = " between the arms" if planned.arms else ""
     sentence = (
-        f"Its final M is {planned.mahalanobis.value:.3g}, against {best.mahalanobis.value:.3g} "
-        f"for {best.name.lower()}, the best balanced of the usual designs."
+        f"Its final M{between} is {planned.mahalanobis.value:.3g}, against "
+        f"{best.mahalanobis.value:.3g} for {best.name.lower()}, the best balanced of the usual "
+        "designs."
     )
     if not planned.predictability:
         return sentence
@@ -81,6 +83,8 @@ def _about_balance(comparison: RivalComparison, planned: ComparedDesign) -> str:
         for rival in comparison.rivals
         if rival.predictability and rival.name != COMPLETE
     ]
+    if planned.arms:
+        against.append(f"{max(arm.share for arm in planned.arms):.0%} by chance")
     return (
         f"{sentence} Someone who knows the past arms could guess "
         f"{planned.predictability.value:.0%} of its arms, against {_listed(against)}."
@@ -128,6 +132,10 @@ def _change_in_power(comparison: RivalComparison, remedy: ComparedDesign) -> str
 def _listed(phrases: list[str]) -> str:
     *others, last = phrases
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def _arm_count(design: ComparedDesign) -> int:
+    return len(design.arms) if design.arms else 2
 
 
 def _power(design: ComparedDesign) -> float:

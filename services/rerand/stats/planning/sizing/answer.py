@@ -23,6 +23,7 @@ from rerand.stats.planning.sizing.rivals import (
     Rival,
     adjusted_rivals,
     by_formula,
+    expected_distance,
     rivals,
 )
 from rerand.stats.planning.sizing.sequential import balancing
@@ -180,7 +181,7 @@ def describe(solution: Solution, *, simulated: bool = False) -> Sizing:
         effect=assumed.effect or 0,
         cohorts=list(balance.sizes),
         budgets=list(balance.budgets),
-        expected_distance=planned.distance,
+        expected_distance=expected_distance(assumed, solution.subjects),
         planned=planned,
         rivals=rows(rivals(assumed, n)),
         adjusted_rivals=rows(adjusted_rivals(assumed, n)),

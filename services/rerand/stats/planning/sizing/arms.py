@@ -36,13 +36,9 @@ _Contrasts = Annotated[tuple[ContrastKeys, ...], Field(min_length=1, max_length=
 _ONLY_WITH_MANY_ARMS = ("contrasts", "aim", "comparison", "adjustment")
 
 
-class PlannedArms(Expectation):
-    """Two arms need only `share`."""
+class Aims(Expectation):
+    """What more than two arms are to find. Formulas and simulations share it."""
 
-    share: Annotated[Real, Field(ge=0.001, le=0.999)] = Field(0.5, description="Of the first arm")
-    arms: _Arms | None = unless_none("How many, or their names. The last is the control")
-    factors: _Factors | None = unless_none("For a factorial: how many, or their names")
-    ratio: _Ratio | None = unless_none("A weight for each arm. By default, they are equal")
     contrasts: _Contrasts | None = unless_none(
         "As in a design. By default each arm against the control, or a factorial's effects"
     )
@@ -57,6 +53,15 @@ class PlannedArms(Expectation):
         "For the number of comparisons. By default `step-down`, as in the trial's analysis. "
         "`single-step` is Dunnett's, whose power does not depend on the other arms' effects"
     )
+
+
+class PlannedArms(Aims):
+    """Two arms need only `share`."""
+
+    share: Annotated[Real, Field(ge=0.001, le=0.999)] = Field(0.5, description="Of the first arm")
+    arms: _Arms | None = unless_none("How many, or their names. The last is the control")
+    factors: _Factors | None = unless_none("For a factorial: how many, or their names")
+    ratio: _Ratio | None = unless_none("A weight for each arm. By default, they are equal")
 
     @property
     def factor_count(self) -> int:

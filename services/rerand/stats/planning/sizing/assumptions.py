@@ -130,6 +130,11 @@ class Assumptions(PlannedArms):
         return self.covariates * self.slot_freedom
 
     @property
+    def arm_dimensions(self) -> int:
+        """The same for M between the arms, by which designs with and without slots compare."""
+        return self.covariates * (self.arm_count - 1)
+
+    @property
     def adjusts(self) -> bool:
         """Whether the test adjusts for covariates."""
         return self.test in ADJUSTING_TESTS

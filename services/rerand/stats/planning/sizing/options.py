@@ -12,7 +12,7 @@ class Option(BaseModel):
     change: str
     cohorts: list[int]
     budgets: list[int] = Field(description="After the guards for small cohorts and trials")
-    expected_distance: float
+    expected_distance: float = Field(description="The mean final M between the arms")
     power: float | None = Field(description="With the same subjects. Simulated, if it has a rank")
     subjects: int | None = Field(description="For the same power")
     formula_power: float | None = Field(None, description="With no correction by simulation")
@@ -64,7 +64,7 @@ def _option(change: str, assumed: Assumptions, n: int, power: float | None) -> O
         change=change,
         cohorts=list(balance.sizes),
         budgets=list(balance.budgets),
-        expected_distance=assumed.dimensions * balance.imbalance.variance,
+        expected_distance=assumed.arm_dimensions * balance.imbalance.variance,
         power=None if power is None else power_at(assumed, n),
         formula_power=None if power is None else power_at(assumed.but(efficiency=1), n),
         subjects=None if power is None else subjects_for(assumed, power),

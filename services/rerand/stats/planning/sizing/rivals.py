@@ -35,7 +35,9 @@ class Rival(BaseModel):
     subjects: int | None = Field(description="For the same power")
     subjects_error: float | None = None
     saved: int | None = Field(description="Its subjects less the plan's")
-    distance: float | None = Field(None, description="The mean final M, with the same subjects")
+    distance: float | None = Field(
+        None, description="The mean final M between the arms, with the same subjects"
+    )
     distance_error: float | None = None
     guessed: float | None = Field(
         None,
@@ -86,7 +88,7 @@ def by_formula(name: str, assumed: Assumptions, n: float, subjects: int, power: 
         power=power if name == PLANNED else power_at(assumed, n),
         subjects=needed,
         saved=None if needed is None else needed - subjects,
-        distance=expected_distance(assumed, subjects),
+        distance=distance_between_arms(assumed, subjects),
         assumed=assumed,
     )
 
@@ -96,6 +98,13 @@ def expected_distance(assumed: Assumptions, subjects: int) -> float | None:
     if not assumed.covariates:
         return None
     return assumed.dimensions * balancing(assumed, subjects).imbalance.variance
+
+
+def distance_between_arms(assumed: Assumptions, subjects: int) -> float | None:
+    """The same between the arms, and not between their slots."""
+    if not assumed.covariates:
+        return None
+    return assumed.arm_dimensions * balancing(assumed, subjects).imbalance.variance
 
 
 def rivals(assumed: Assumptions, n: float) -> dict[str, Assumptions]:

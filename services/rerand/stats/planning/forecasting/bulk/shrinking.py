@@ -40,8 +40,18 @@ class Shrinkages:
 
     def residuals(self) -> Floats:
         """V⁻¹y."""
-        fitted: Floats = (self._fitted_shares * self._explained) @ self._baseline.directions.T
-        return self._y - fitted
+        return self._less_fit(self._y, self._explained)
+
+    def residuals_of(self, rows: Floats) -> Floats:
+        """V⁻¹ times each of these rows, with the V of the trial in that row."""
+        centred = self._baseline.centre(rows)
+        return self._less_fit(centred, centred @ self._baseline.directions)
+
+    @property
+    def mean_fitted_shares(self) -> Floats:
+        """For each of the covariates' directions, how much of it the trials' fits take."""
+        shares: Floats = self._fitted_shares.mean(axis=0)
+        return shares
 
     def standardized_sums(self, residuals: Floats, assignments: Floats) -> Floats:
         """Each trial's residuals, summed over each run's first arm, over √(wᵀV⁻¹w)."""
@@ -68,6 +78,10 @@ class Shrinkages:
             slopes += change / np.maximum(1, longest / _LONGEST_STEP)
             residuals, weights = excess_events(slopes @ x.T)
         return residuals
+
+    def _less_fit(self, centred: Floats, explained: Floats) -> Floats:
+        fitted: Floats = (self._fitted_shares * explained) @ self._baseline.directions.T
+        return centred - fitted
 
     def _curvature(self, weights: Floats) -> Floats:
         """For each trial, the covariates' weighted scatter about their mean, plus the penalties."""
