@@ -17,7 +17,7 @@ from rerand.stats.planning.disclosure import (
     outlook,
     warnings,
 )
-from rerand.stats.planning.disclosure.measure import disclosure, of_runs
+from rerand.stats.planning.disclosure.measure import Disclosure, disclosure, of_runs
 from rerand.stats.planning.sizing.assumptions import Assumptions
 from rerand.stats.planning.sizing.cautions import cautions
 from rerand.stats.replay.engine import Engine
@@ -106,7 +106,7 @@ def test_three_arms_are_warned_of_against_a_third_by_chance():
     arms = [{"name": name} for name in ("low", "high", "placebo")]
     plan = design([6] * 9, 3, top={"arms": arms})
     assert design_warnings(plan, EnrollmentProgress()) == ()
-    found = measure.Disclosure(guessed=0.75, at_worst=0.75, paired=0)
+    found = Disclosure(guessed=0.75, at_worst=0.75, paired=0)
     assert warnings._is_too_guessable(plan, found)
     assert "against 33% by chance" in warnings._risk(plan, found, 6)
 
