@@ -48,7 +48,8 @@ def test_json_and_refusals(install):
 
 
 def test_more_arms_from_options(install):
-    arms = ["--arms", "low,high,placebo", "--ratio", "1:1:2", "--pairs", "high:low,high:placebo"]
+    arms = ["--arms", "low,high,placebo", "--ratio", "1:1:2"]
+    arms += ["--contrast", "high against low", "--contrast", "high against placebo"]
     plan = ["--effect", "-1,-3", "--sd", 4, "--covariates", 3, "--r2", 0.3, "--no-simulate"]
     size = json.loads(install().run("sample-size", *arms, *plan, "--json").stdout)
     effects = {each["name"]: each["effect"] for each in size["many_arms"]["comparisons"]}

@@ -63,7 +63,10 @@ ARMS = OptionPanel(
         "arms": (str, "With no design: how many, or their names, with the control last."),
         "factors": (str, "With no design, for a factorial: 2 or 3, or their names."),
         "ratio": (str, "A weight for each arm, such as 1:1:2. By default the design's, or equal."),
-        "pairs": (str, "What to compare, if not each arm with the control: high:low,low:placebo."),
+        "contrast": (
+            list[str],
+            'What to compare, if not as usual: "high against low" or "every pair". It can repeat.',
+        ),
         "aim": (
             str,
             "The power to plan for: of each comparison (the default), of any or all of them, or "
@@ -75,7 +78,8 @@ ARMS = OptionPanel(
     },
 )
 AIMS = OptionPanel(
-    ARMS.title, {name: ARMS.options[name] for name in ("pairs", "aim", "comparison", "adjustment")}
+    ARMS.title,
+    {name: ARMS.options[name] for name in ("contrast", "aim", "comparison", "adjustment")},
 )
 TESTING = OptionPanel(
     "The test",
@@ -115,7 +119,6 @@ _LIST_EXAMPLES = {
     "arms": "3 or low,high,placebo",
     "factors": "2 or aspirin,statin",
     "ratio": "1:1:2",
-    "pairs": "high:low,low:placebo",
     "sd": "4 or 4,5",
     "cohorts": "10,20,30",
     "schedule": "10,20,30",
@@ -132,8 +135,6 @@ def with_assumptions(*panels: OptionPanel) -> Callable[[Command], Command]:
             for name in _LIST_EXAMPLES:
                 if arguments.get(name):
                     arguments[name] = _parse_list(name, arguments[name])
-            if "pairs" in arguments:
-                arguments["contrasts"] = arguments.pop("pairs")
             command(**arguments)
 
         parameters = parameters_except(command, "assumptions")
@@ -155,8 +156,6 @@ def _parse_list(name: str, text: str) -> Any:
             return _parse_schedule(text)
         if name in ("arms", "factors"):
             return count_or_names(text)
-        if name == "pairs":
-            return _parse_pairs(text)
         if name == "ratio":
             text = text.replace(":", ",")
         return _parse_numbers(text, int if name == "cohorts" else float)
@@ -171,14 +170,6 @@ def _parse_slopes(text: str) -> dict[str, float]:
         covariate, slope = part.rsplit("=", 1)
         slopes[covariate.strip()] = float(slope)
     return slopes
-
-
-def _parse_pairs(text: str) -> list[dict[str, list[str]]]:
-    pairs = []
-    for part in text.split(","):
-        first, second = part.split(":")
-        pairs.append({"arms": [first, second]})
-    return pairs
 
 
 def _parse_schedule(text: str) -> str | list[int]:

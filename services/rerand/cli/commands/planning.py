@@ -106,6 +106,7 @@ def advise(
 
     assumptions |= {"n": n, "power": power}
     design = read_design(design_path)
+    assumptions = _with_contrasts(design, assumptions)
     pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
     advice = advise_on(design, pilot_data, assumptions)
     output.result(advice.model_dump(mode="json"), as_json, lambda _: show_advice(advice))
@@ -145,6 +146,7 @@ def simulate(
     assumptions["n"] = n
     has_effect = assumptions["effect"] is not None
     design = read_design(design_path)
+    assumptions = _with_contrasts(design, assumptions)
     pilot_data = _read_pilot(
         design, pilot, reading, assumptions["outcome"], with_outcome=has_effect
     )
@@ -176,12 +178,21 @@ def _solve(
 
     _check_plot(plot)
     design = read_design(design_path) if design_path else None
+    assumptions = _with_contrasts(design, assumptions)
     pilot_data = _read_pilot(design, pilot, reading, assumptions["outcome"])
     with threadpool_limits(1):
         answer = planner.answer(design, pilot_data, assumptions)
     if plot:
         save_power_curve(answer, plot)
     output.result(answer.model_dump(mode="json"), as_json, lambda _: show_answer(answer))
+
+
+def _with_contrasts(design: "Design | None", options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with the keys of any contrasts in place of their text."""
+    from rerand.features.simulations.contrasts import read_contrasts
+
+    others = {name: value for name, value in options.items() if name != "contrast"}
+    return others | {"contrasts": read_contrasts(options["contrast"], design, others)}
 
 
 def _check_plot(plot: Path | None) -> None:

@@ -123,7 +123,10 @@ def _sizing_facts(sizing: Sizing) -> list[tuple[str, Any]]:
         ("Budgets", listed(sizing.budgets) or None),
     ]
     if assumed.balanced:
-        facts.append(("Imbalance M", f"{sizing.expected_distance:.3g}, from {assumed.dimensions}"))
+        imbalance = f"{sizing.expected_distance:.3g}, from {assumed.dimensions}"
+        if assumed.dimensions > assumed.arm_dimensions:
+            imbalance += f", between {assumed.slots} slots"
+        facts.append(("Imbalance M", imbalance))
     facts.append(("Replicates", _describe_replicates(sizing)))
     return [(name, value) for name, value in facts if value is not None]
 
