@@ -119,6 +119,7 @@ def test_a_pair_tips_about_where_a_trial_of_its_two_arms_does(kind, statistic, e
     assert np.mean([a == b for a, b in zip(cells, cells_alone, strict=True)]) > 0.93
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("runs", [59, 399])
 def test_the_conclusion_is_the_one_that_allows_for_the_other_comparisons(runs):
     verdicts = set()

@@ -1,8 +1,11 @@
 """What the statistics for a time to event share, when they test a contrast of log hazards.
 
-Each arm outside the contrast gets a baseline hazard of its own, as a stratum does. That takes its
-effect off whatever its form, and leaves the real trial's statistic to the contrast's own arms.
-Among those, the hazards are proportional, with ratios that are fitted under the null hypothesis.
+In Cox's model, each arm outside the contrast gets a baseline hazard of its own, as a stratum does.
+That takes its effect off whatever its form, and leaves the real trial's statistic to the contrast's
+own arms. Among those, the hazards are proportional, with ratios that are fitted under the null.
+
+The log-rank statistics are replayed on `aligned_times` instead. They use only the subjects whom a
+run puts in the contrast's arms, and strata would leave too few of those in each risk set.
 """
 
 import math
@@ -19,6 +22,7 @@ from rerand.stats.arrays import Floats
 from rerand.stats.inference import adjusted_effects
 from rerand.stats.inference.cox_model import CoxFit, CoxModel
 from rerand.stats.inference.event_times import EfronSteps, EventTimes
+from rerand.stats.inference.many_arms.events.aligned_times import aligned
 from rerand.stats.inference.many_arms.events.own_balance import NullResiduals, widenings
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure
 from rerand.stats.inference.many_arms.sample import ArmSample
@@ -33,6 +37,7 @@ class ContrastHazards:
     """The arms of one contrast, and the risk sets in which it is tested."""
 
     def __init__(self, sample: ArmSample, weights: Floats) -> None:
+        self._sample = sample
         self.arms = np.flatnonzero(weights)
         self.weights = weights[self.arms]
         self.is_own = weights[sample.arms] != 0
@@ -48,6 +53,17 @@ class ContrastHazards:
         # These are the differences between its arms that the contrast says nothing of.
         fixed = np.stack([self.weights, np.ones(len(self.arms))])
         self._free_columns = self.real[0].T @ null_space(fixed)
+
+    @cached_property
+    def aligned_times(self) -> EventTimes:
+        return EventTimes(aligned(self._sample, self.is_own), stratified=True)
+
+    def aligned_residuals(self, hazards: Floats) -> Floats:
+        """Each subject's observed less expected events, if they have these relative hazards."""
+        times = self.aligned_times
+        baseline = times.event_counts / times.at_risk_sums(hazards)
+        residuals: Floats = times.events - hazards * times.up_to_own_time(baseline)
+        return residuals
 
     def members(self, in_arms: Floats) -> Floats:
         """From all the arms of some runs to those of the contrast."""

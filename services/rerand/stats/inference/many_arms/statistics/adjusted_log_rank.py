@@ -12,7 +12,6 @@ from scipy import sparse
 
 from rerand.stats.arrays import Floats
 from rerand.stats.inference.arm_scores import ArmScores
-from rerand.stats.inference.cox_model import CoxFit
 from rerand.stats.inference.many_arms.events.hazards import ContrastHazards, HazardModel
 from rerand.stats.inference.many_arms.sample import ArmSample
 from rerand.stats.inference.many_arms.statistics.log_rank import LifeTable
@@ -42,8 +41,8 @@ class ArmAdjustedLogRank(HazardModel):
         return ArmScores(excess, plain.information).chi_square() / self._share_left
 
     def test_at(self, contrast: ContrastHazards, log_ratio: float) -> "_AdjustedTest":
-        fit = contrast.fit_arms_alone(log_ratio)
-        return _AdjustedTest(contrast, self._regressors, self._x_by_stratum, fit)
+        hazards = contrast.fit_arms_alone(log_ratio).hazards
+        return _AdjustedTest(contrast, self._regressors, self._x_by_stratum, hazards)
 
     @cached_property
     def _x_by_stratum(self) -> ByStratum:
@@ -70,21 +69,20 @@ class _AdjustedTest:
     contrast: ContrastHazards
     regressors: Regressors
     x_by_stratum: ByStratum
-    fit: CoxFit
-    """Of the arms alone."""
+    hazards: Floats
 
     @property
     def residuals(self) -> Floats:
         """Each arm has its own slopes, so the contrast's arms do not share the others'."""
         x = self.regressors.directions
-        residuals = self.fit.residuals.copy()
+        residuals = self.contrast.aligned_residuals(self.hazards)
         for in_group in (self.contrast.is_own, ~self.contrast.is_own):
             slopes = np.linalg.lstsq(x[in_group], residuals[in_group])[0]
             residuals[in_group] -= x[in_group] @ slopes
         return residuals
 
     def values(self, members: Floats) -> Floats:
-        table = LifeTable(self.contrast.times, members, self.fit.hazards)
+        table = LifeTable(self.contrast.aligned_times, members, self.hazards)
         direction = table.scores.direction(self.contrast.weights)
         excess, variance = table.scores.along(direction)
 
@@ -98,13 +96,13 @@ class _AdjustedTest:
 
     def _parts(self, members: Floats, table: LifeTable, direction: Floats) -> Floats:
         """O weighs a subject's observed less expected events by their arm, against its risk set."""
-        times = self.contrast.times
+        times = self.contrast.aligned_times
         own_weights = (direction[:, None] @ members)[:, 0]
         mean_weights = (direction[:, None] @ table.shares)[:, 0]
         observed = own_weights * times.events - times.at_own_event(mean_weights)
         expected = own_weights * times.up_to_own_time(table.baseline)
         expected -= times.up_to_own_time(mean_weights * table.baseline)
-        parts: Floats = observed - self.fit.hazards * expected
+        parts: Floats = observed - self.hazards * expected
         return parts
 
 

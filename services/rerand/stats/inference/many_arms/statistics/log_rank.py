@@ -23,8 +23,7 @@ class ArmLogRank(HazardModel):
         return LifeTable(self.times, in_arms).scores.chi_square()
 
     def test_at(self, contrast: ContrastHazards, log_ratio: float) -> "_LogRankTest":
-        fit = contrast.fit_arms_alone(log_ratio)
-        return _LogRankTest(contrast, fit.hazards, fit.residuals)
+        return _LogRankTest(contrast, contrast.fit_arms_alone(log_ratio).hazards)
 
     def score(self, contrast: ContrastHazards, log_ratio: float) -> float:
         """Cox's, so that the hazard ratio has Efron's rule for ties, as it does with two arms."""
@@ -63,8 +62,11 @@ class LifeTable:
 class _LogRankTest:
     contrast: ContrastHazards
     hazards: Floats
-    residuals: Floats
+
+    @property
+    def residuals(self) -> Floats:
+        return self.contrast.aligned_residuals(self.hazards)
 
     def values(self, members: Floats) -> Floats:
-        table = LifeTable(self.contrast.times, members, self.hazards)
+        table = LifeTable(self.contrast.aligned_times, members, self.hazards)
         return table.scores.standardized(self.contrast.weights)
