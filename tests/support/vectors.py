@@ -31,9 +31,19 @@ def results(trial, run):
     """Each cohort's `balance` and `assignment` in this run, by the plain implementation."""
     cohorts = []
     for allocation in plain.replay(ALGORITHMS[1], coded(trial), SEED, run):
-        assignment = "".join(map(str, as_assignment(allocation.arms)))
-        cohorts.append(allocation.balance() | {"assignment": assignment})
+        design = allocation.stage.design
+        result = allocation.balance() | {"assignment": digits(design, allocation.arms)}
+        if design.merges_slots:
+            result["slots"] = "".join(map(str, allocation.slots))
+        cohorts.append(result)
     return cohorts
+
+
+def digits(design, arms):
+    """As the record writes arms: of two, the first is 1, and of more, each is its index."""
+    if len(design.arms) == 2:
+        arms = as_assignment(arms)
+    return "".join(map(str, arms))
 
 
 def _trial(name, kind, sizes, planned=None, balance=(), **options):
@@ -143,6 +153,7 @@ def _trials_in_turn():
     yield awkward
 
     yield from _of_edition_2()
+    yield from _of_many_slots()
 
 
 def _of_edition_2():
@@ -170,6 +181,53 @@ def _of_edition_2():
         "blinded-two-to-one", "pooled", [3, 9, 15], [20, 20], weights=(2, 1), budget=300, **blinded
     )
     yield _trial("blinded-swaps", "pair-switching", [14, 15, 32], [30] * 3, **blinded)
+
+
+def _of_many_slots():
+    """More than two arms, merged slots, and arms that close."""
+    sizes = [16, 1, 14]
+    for kind in designs.KINDS:
+        if kind not in designs.TWO_ARMS_ONLY:
+            yield _trial(f"three-arms-{kind}", kind, sizes, weights=(1, 1, 1), budget=60)
+    yield _trial("eight-arms", "pooled", [21, 3, 16], weights=(1,) * 8, budget=90, edition=2)
+    yield _trial("three-arms-singly", "pooled", [1] * 14, weights=(5, 3, 2), budget=28)
+    yield _trial("three-arms-lopsided", "strata", [19, 70], weights=(1, 100, 2.5), budget=40)
+    yield _trial("three-arms-small", "pooled", [6, 9], weights=(1, 1, 1), budget=5000, edition=2)
+    yield _trial("slots", "pooled", [13, 1, 1, 12], weights=(2, 1), budget=60, edition=2)
+    yield _trial("slots-in-strata", "tiers-from-r2", sizes, weights=(1, 2, 2), budget=60, edition=2)
+    yield _trial(
+        "blinded-four-arms",
+        "pooled",
+        [8, 3, 1, 12],
+        None,
+        {"schedule": "uniform"},
+        weights=(1,) * 4,
+        budget=1500,
+        edition=2,
+        blinded=True,
+    )
+
+    # So large a group needs some of its subjects' remainders.
+    large = _trial("three-arms-large", "pooled", [300, 90], weights=(1, 1, 1), budget=200)
+    large["design"]["covariates"][1:] = []
+    yield large | {"cohorts": [{"x0": cohort["x0"]} for cohort in large["cohorts"]]}
+
+    for kind, edition in (
+        ("pooled", 2),
+        ("intersection", 1),
+        ("strata", 1),
+        ("bounds", 2),
+        ("blocks-in-strata", 2),
+        ("big-stick", 2),
+        ("minimization", 2),
+    ):
+        options = {"weights": (1, 2, 1, 1), "budget": 100, "edition": edition}
+        trial = _trial(f"closing-{kind}", kind, [13, 11, 1, 12], **options)
+        trial["amendments"] = {
+            "2": designs.with_closed(trial["design"], 2),
+            "4": designs.with_closed(trial["design"], 2, 1),
+        }
+        yield trial
 
 
 def main():

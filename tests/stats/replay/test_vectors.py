@@ -34,7 +34,7 @@ def test_the_published_trials(trial):
     design = Design.model_validate(trial["design"])
     runs = simulate(design, trial["cohorts"], runs=2, seed=vectors.SEED, amendments=amendments)
     for run, cohorts in enumerate(trial["runs"]):
-        assert "".join(map(str, runs.assignments[run])) == "".join(c["assignment"] for c in cohorts)
+        assert vectors.digits(design, runs.arms[run]) == "".join(c["assignment"] for c in cohorts)
         assert runs.draws[run].tolist() == [c["draws"] for c in cohorts]
         for found, published in zip(vectors.results(trial, run), cohorts, strict=True):
             assert found.keys() >= published.keys()
