@@ -56,6 +56,8 @@ def test_actg175(embedded, tmp_path):
         assignments += json.loads(run("enroll", "actg175", cohort, "--json").stdout)["assignments"]
     assert "Stated chance" in run("close", "actg175").stdout
     run("outcomes", "actg175", source)
+    pooled = "ZDV + ddI and ZDV + ddC against ZDV"
+    run("prespecify", "actg175", "--analysis", f"progression,contrast={pooled}", "--reason", "SAP")
     run("lock", "actg175")
     run("unblind", "actg175")
 
@@ -64,9 +66,8 @@ def test_actg175(embedded, tmp_path):
     analysis = json.loads(run("analyze", "actg175", "--json").stdout)
     assert analysis["observed_statistic"] == pytest.approx(statistic)
     assert [each["estimate"] for each in analysis["comparisons"]] == pytest.approx(effects)
-    pooled = "ZDV + ddI and ZDV + ddC against ZDV"
     shown = run("analyze", "actg175", "progression", "--contrast", pooled).stdout
-    for expected in (pooled, "exploratory", "Hazard ratio", "Large-sample"):
+    for expected in (pooled, "pre-specified", "Hazard ratio", "Large-sample"):
         assert expected in shown
 
     run("report", "actg175", "--output", "report.html")

@@ -32,6 +32,18 @@ _COMPARISON = fields(
     "large_sample",
     intervals=fields("effect", "method", "estimate", "interval"),
     unadjusted={**_FIGURES, "statistic": None},
+    worst_cases=fields("estimate", "interval", "p_value", "non_inferior"),
+    tipping_point=fields(
+        "departure",
+        "missing",
+        "conclusion",
+        "level",
+        "sd",
+        "predicted",
+        "in_one_arm",
+        "in_both_arms",
+        "grid",
+    ),
 )
 _FURTHER: Fields = fields(
     reference=fields(chances=_CHANCES),

@@ -15,7 +15,7 @@ from rerand.verify.findings import compare_fields
 from tests.support import bundles, data
 from tests.support.api import Trial, ok, places, problem
 from tests.support.console import HOME, Visitor, words
-from tests.support.finished_arms import THREE_ARMS, finished_arms
+from tests.support.finished_arms import THREE_ARMS, finished_arms, synthetic_outcomes
 
 pytestmark = pytest.mark.long
 
@@ -174,10 +174,14 @@ def places_in(value, path=()):
 
 
 def test_tampering_with_a_comparison_is_caught(plain_site, tmp_path):
-    trial, _ = finished_arms(
-        plain_site.user("lead"), close=("low", True), analysis={"replicates": 39}
-    )
-    trial.analyse(alternative="greater", margin=0.5, family=True)
+    def with_gaps(arms, ages):
+        outcomes = synthetic_outcomes(arms, ages)
+        return outcomes | {"died": np.where(np.arange(len(arms)) % 5, outcomes["died"], np.nan)}
+
+    options = {"close": ("low", True), "values": with_gaps, "analysis": {"replicates": 39}}
+    trial, _ = finished_arms(plain_site.user("lead"), **options)
+    analysis = trial.analyse(outcome="died", alternative="less", margin=0.1, family=True)
+    assert "worst_cases" in analysis["comparisons"][0]
     contents = bundles.members(trial.export(tmp_path))
 
     def failure(action, change):
