@@ -47,20 +47,15 @@ class ArmsCell:
             notes.append(self.method)
         return ", ".join(notes)
 
+    @property
+    def with_two_arms(self):
+        cohort_size = self.subjects // self.cohorts
+        return Cell(2, self.subjects, self.width, cohort_size, self.kind, method=self.method)
+
     def design(self):
-        cuts = {"cuts": [-0.43, 0.43]} if self.method == "minimization" else {}
-        covariates = [{"name": f"x{j}", "type": "continuous"} | cuts for j in range(self.width)]
-        columns = {"time": "time", "event": "event"} if self.kind == "time-to-event" else {}
-        keys = {
-            "name": "grid",
-            "edition": 2,
-            "planned_size": self.subjects,
-            "cohort_size": self.subjects // self.cohorts,
-            "covariates": covariates,
-            "outcomes": [{"name": "y", "type": self.kind, "statistic": self.statistic} | columns],
-            "balance": {"method": self.method},
-            "analysis": {"replicates": RUNS - 1},
-        }
+        keys = self.with_two_arms.design().as_brief_json()
+        keys["outcomes"][0]["statistic"] = self.statistic
+        del keys["arms"]
         if self.factors:
             keys["factors"] = [{"name": name} for name in "ABC"[: self.factors]]
         else:
@@ -94,10 +89,9 @@ def planned(cell, check):
     given = SPREADS[cell.kind] | {"r2": 0.3}
     if cell.proportions:
         given["proportions"] = cell.proportions
-    two_arms = Cell(2, cell.subjects, cell.width, 1, cell.kind)
     for _ in range(2):
         effect = plan_trial(design, None, given | {"power": 0.8, "simulate": False}).effect
-        given["r2"] = explained(two_arms, effect)
+        given["r2"] = explained(cell.with_two_arms, effect)
     by_formula = plan_trial(design, None, given | {"power": 0.8, "simulate": False})
     return by_formula, plan_trial(design, None, given | {"effect": by_formula.effect} | check)
 
