@@ -13,7 +13,7 @@ from zipfile import ZipFile
 import numpy as np
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-from replay import check, replay
+from replay import check, digits, replay, settings_of
 from rfc8785 import dumps as canonical
 
 
@@ -30,8 +30,8 @@ def code(seed, i):
     for j in range(8):
         x = int.from_bytes(H(seed, "code", bytes([j]) + R.to_bytes(4))[:8])
         L, R = R, (L + x) % 20**4
-    digits = "BCDFGHJKLMNPQRSTVWXZ"
-    return "-".join("".join(digits[x // 20**e % 20] for e in (3, 2, 1, 0)) for x in (L, R))
+    letters = "BCDFGHJKLMNPQRSTVWXZ"
+    return "-".join("".join(letters[x // 20**e % 20] for e in (3, 2, 1, 0)) for x in (L, R))
 
 
 def without(mapping, *keys):
@@ -79,17 +79,17 @@ def with_concealed(first, design):
     return design | {"balance": design["balance"] | concealed}
 
 
-def read_draws(data, n, count):
+def read_draws(data, n, slot_count):
     """Each draw's M, and the digits of its n subjects' slots with the padding after them."""
-    width = (n + 7) // 8
-    planes = (len(data) // count - 8) // width
-    if planes not in (1, 2, 3) or len(data) != count * (8 + planes * width):
-        sys.exit(f"A file of draws has {len(data)} bytes, which cannot be {count} draws")
+    planes = (slot_count - 1).bit_length()
+    layout = struct.Struct(f"<d{planes * ((n + 7) // 8)}s")
+    if len(data) % layout.size:
+        sys.exit(f"A file of draws has {len(data)} bytes, but each draw takes {layout.size}")
     draws = []
-    for M, packed in struct.iter_unpack(f"<d{planes * width}s", data):
+    for M, packed in layout.iter_unpack(data):
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
-        digits = 2 ** np.arange(planes) @ bits.reshape(planes, -1)
-        draws.append([M, "".join(map(str, digits))])
+        values = 2 ** np.arange(planes) @ bits.reshape(planes, -1)
+        draws.append([M, "".join(map(str, values))])
     return draws
 
 
@@ -120,8 +120,10 @@ def check_cohorts(events, members, seed):
             f"cohort {k}", result, allocation["balance"] | {"assignment": allocation["assignment"]}
         )
         check(f"cohort {k} draws_sha256", sha256(data), allocation["draws_sha256"])
-        found = [[M, "".join(map(str, digits)) + "0" * (-n % 8)] for M, digits in draws]
-        check(f"cohort {k} draw", found, read_draws(data, n, len(draws)))
+        slot_count = len(settings_of(design)["slot_arms"])
+        padding = "0" * (-n % 8)
+        found = [[M, digits(slots, slot_count) + padding] for M, slots in draws]
+        check(f"cohort {k} draw", found, read_draws(data, n, slot_count))
 
         messages = {"subjects": [header, body["subjects"]], "arms": [k, result["assignment"]]}
         prints = {name: H(seed, name, canonical(m)).hex() for name, m in messages.items()}

@@ -1,16 +1,17 @@
 """Algorithm 1, from algorithm.md alone. Run: python docs/replay.py docs/vectors.json
 
 It imports nothing from rerand, and starts again from the raw covariates at every cohort. Symbols
-and section numbers are those of algorithm.md. An assignment is a list of bits, 1 for the first arm.
+and section numbers are those of algorithm.md. An assignment lists each subject's slot, from 0.
 """
 
 import hashlib
 import json
 import sys
+from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, combinations, count
-from math import ceil, comb, floor, gamma, gcd, inf, isclose, isqrt, lcm, log, pi, prod, sqrt
+from math import ceil, factorial, floor, gamma, gcd, inf, isclose, isqrt, lcm, log, pi, prod, sqrt
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ DEFAULTS = {
 }
 DEFAULTS_OF_EDITION_2 = {"min_allocations": 10**6}
 IN_TURN = ("blocks", "big-stick", "minimization")
+MERGED_ALWAYS = ("big-stick", "minimization")
+MERGED_IN_EDITION_2 = ("rerandomization", "best-of", "complete")
 WORD = 2**64 - 1
 
 
@@ -48,7 +51,7 @@ class RunCohort:
     """Each block's columns of z, as a slice, and its tier weight."""
     pairs: list
     groups: list
-    """Each group's members, and its q."""
+    """Each group's members, and its sets of counts with their chances."""
     budget: int = 0
     """s_k, once it is known."""
 
@@ -66,7 +69,6 @@ class RunCohort:
 
 def settings_of(design):
     """The design's `balance` with its defaults, and the other keys that matter here."""
-    first, second = (Fraction(str(arm.get("weight", 1))) for arm in design["arms"])
     balance = design.get("balance", {})
     is_edition_2 = design.get("edition") == 2
     settings = DEFAULTS | (DEFAULTS_OF_EDITION_2 if is_edition_2 else {}) | balance
@@ -74,12 +76,13 @@ def settings_of(design):
     settings["has_floor"] = is_edition_2 and design.get("blinded", False)
     if settings["method"] == "minimization":
         settings["q"] = balance.get("q", 0.8)
-    settings["ratio"] = lowest_terms([arm.get("weight", 1) for arm in design["arms"]])
     covariates = design["covariates"]
     settings["covariates"] = [each for each in covariates if each.get("balance") is not False]
     settings["plan"] = design["planned_cohorts"]
-    settings["omega"] = first / (first + second)
-    return settings
+    return settings | arms_and_slots(design, settings["method"])
+
+
+# Arms and slots
 
 
 def lowest_terms(weights):
@@ -87,6 +90,39 @@ def lowest_terms(weights):
     denominator = lcm(*(fraction.denominator for fraction in fractions))
     whole = [int(fraction * denominator) for fraction in fractions]
     return [number // gcd(*whole) for number in whole]
+
+
+def arms_and_slots(design, method):
+    """The ratio, the closed arms, the arm of every slot, and ω_h under each open slot h."""
+    arms = design["arms"]
+    ratio = lowest_terms([arm.get("weight", 1) for arm in arms])
+    closed = [index for index, arm in enumerate(arms) if arm.get("closed")]
+
+    is_edition_2 = design.get("edition") == 2
+    method_merges = method in MERGED_ALWAYS or (is_edition_2 and method in MERGED_IN_EDITION_2)
+    if method_merges and sum(ratio) <= 8:
+        slot_arms = [arm for arm, w in enumerate(ratio) for _ in range(w)]
+        weights = [1] * len(slot_arms)
+    else:
+        slot_arms = list(range(len(arms)))
+        weights = ratio
+
+    open_slots = [h for h, arm in enumerate(slot_arms) if arm not in closed]
+    open_weight = sum(weights[h] for h in open_slots)
+    omega = {h: Fraction(weights[h], open_weight) for h in open_slots}
+    return {"ratio": ratio, "closed": closed, "slot_arms": slot_arms, "omega": omega}
+
+
+def has_two_slots(settings):
+    """Whether there are two in all, open or not."""
+    return len(settings["slot_arms"]) == 2
+
+
+def digits(indices, number):
+    """The digits that record.md gives to some of this number of arms, or of slots."""
+    if number == 2:
+        indices = [1 - index for index in indices]
+    return "".join(map(str, indices))
 
 
 # §1. Columns and strata
@@ -226,17 +262,26 @@ def make_rows(settings, X, owners, strata, sizes):
     return z, spans
 
 
+def slot_totals(cohort, assignment):
+    """For each open slot, the sum of its subjects' rows and their number."""
+    in_slot = np.equal.outer(list(cohort.settings["omega"]), assignment).astype(float)
+    return in_slot @ cohort.z[: len(assignment)], in_slot.sum(axis=1)
+
+
+def score(S, N):
+    """A block's score, from its part of every S_h and from every N_h."""
+    of_slots = sum(S_h @ S_h / N_h for S_h, N_h in zip(S, N, strict=True) if N_h)
+    total = S.sum(axis=0)
+    return of_slots - total @ total / N.sum()
+
+
 def distance(cohort, factors, assignment):
     """M, for an assignment of everyone."""
-    N = len(assignment)
-    N_T = sum(assignment)
-    if N_T in (0, N):
-        return 0.0
-    S = np.array(assignment) @ cohort.z
-    scores = []
+    S, N = slot_totals(cohort, assignment)
+    M = 0.0
     for (columns, _), factor in zip(cohort.blocks, factors, strict=True):
-        scores.append(factor * S[columns] @ S[columns])
-    return float(max(scores, default=0)) * N / (N_T * (N - N_T))
+        M = max(M, factor * score(S[:, columns], N))
+    return float(M)
 
 
 # §3. Pairs and groups
@@ -258,27 +303,48 @@ def make_pairs(method, z, members):
     return [(members[min(edge)], members[max(edge)]) for edge in matching]
 
 
+def sets_of_counts(omega, m):
+    """Each set of counts for a group of m, under its chosen slots."""
+    whole = {h: floor(omega[h] * m) for h in omega}
+    places_left = m - sum(whole.values())
+    fractional = [h for h in omega if omega[h] * m % 1 > 0]
+    sets = {}
+    for chosen in combinations(fractional, places_left):
+        sets[chosen] = {h: whole[h] + (h in chosen) for h in omega}
+    return sets
+
+
+def counts_and_chances(omega, m, earlier):
+    """Each set of counts and its chance. `earlier` has the slots of the stratum so far."""
+    in_open_slots = sum(slot in omega for slot in earlier)
+    D = {h: omega[h] * in_open_slots - earlier.count(h) for h in omega}
+    f = {h: omega[h] * m % 1 for h in omega}
+    sets = sets_of_counts(omega, m)
+    odds = [prod(f[h] * 3.0 ** D[h] for h in chosen) for chosen in sets]
+    chances = np.array(odds) / sum(odds)
+    return list(zip(sets.values(), chances, strict=True))
+
+
 def partition(settings, z, strata, earlier):
-    """The cohort's pairs, and its groups, each with its q."""
-    omega = settings["omega"]
+    """The cohort's pairs, and its groups, each with its sets of counts."""
     pairs = []
-    groups = []
+    groups = {}
     for stratum in strata.values():
         members = [i for i in stratum if i >= len(earlier)]
         pairs += make_pairs(settings["method"], z, members)
         unpaired = sorted(set(members).difference(*pairs))
         if unpaired:
-            f = omega * len(unpaired) % 1
-            D = sum(omega - earlier[i] for i in stratum if i < len(earlier))
-            q = 9.0**D * f / (9.0**D * f + 1 - f)
-            groups.append((members[0], unpaired, q))
+            earlier_slots = [earlier[i] for i in stratum if i < len(earlier)]
+            sets = counts_and_chances(settings["omega"], len(unpaired), earlier_slots)
+            groups[members[0]] = (unpaired, sets)
     # Groups are in the order in which their strata first appear in the cohort.
-    return sorted(pairs), [(unpaired, q) for _, unpaired, q in sorted(groups)]
+    return sorted(pairs), [groups[first] for first in sorted(groups)]
 
 
 def allocations(omega, m):
     """A(m)."""
-    return sum(comb(m, size) for size in {floor(omega * m), ceil(omega * m)})
+    sets = sets_of_counts(omega, m).values()
+    return sum(factorial(m) // prod(map(factorial, counts.values())) for counts in sets)
 
 
 # §4. Budget and cap
@@ -305,15 +371,25 @@ def most_draws(settings, p, n, earlier, A):
     """c*, for a cohort of n that joins `earlier` subjects."""
     if not settings["has_floor"] or n == 1:
         return inf
+    is_divided = settings["strata"] or settings["method"] == "matched-pairs"
     A = min(A, 2**80)
-    if settings["strata"] or settings["method"] == "matched-pairs":
+    if is_divided:
         A = max(1, A // 4)
-    elif n <= 4 and settings["omega"] == Fraction(1, 2):
-        return 2
-    b = A.bit_length() - 1
+
     _, p_star = strata_and_directions(settings, p)
-    d = max(1, min(p_star, min(b // 2, b - p_star + earlier) if earlier >= n else b - p_star))
-    return (2 if A >= 10_000 else 1) * d * isqrt(isqrt(A))
+    b = min(A.bit_length() - 1, n - 1)
+    if earlier >= n:
+        d = max(1, min(p_star, b // 2, b - p_star + earlier))
+    else:
+        d = max(1, min(p_star, b - p_star))
+    c_star = d * isqrt(isqrt(A))
+    if A >= 10_000:
+        c_star *= 2
+
+    has_equal_shares = len(set(settings["omega"].values())) == 1
+    if n <= 4 and has_equal_shares and not is_divided:
+        return max(2, c_star)
+    return c_star
 
 
 def floored(settings, u, A, c_star):
@@ -324,26 +400,36 @@ def floored(settings, u, A, c_star):
     return min(budget(u, A), most), c_star
 
 
-def guard(settings, A):
-    """The allocations to keep, and the least share."""
+def exchanges(omega):
+    """X."""
+    slots_by_share = Counter(omega.values())
+    ways = prod(map(factorial, slots_by_share.values()))
+    return max(1, ways // 2)
+
+
+def guard(settings, A_j):
+    """X·H, the allocations to keep, and ℓ, the least share."""
+    X = exchanges(settings["omega"])
     if not settings["gives_way"]:
-        return settings["min_allocations"], 1
-    to_keep = min(10**6, max(1000, isqrt(100 * prod(A))))
-    return to_keep, 2 if prod(Fraction(3 * A_j, 4) for A_j in A) >= 1000 else 1
+        return X * settings["min_allocations"], 1
+    A = Fraction(prod(A_j), X)
+    H = min(10**6, max(1000, isqrt(floor(100 * A))))
+    least = 2 if A * Fraction(3, 4) ** len(A_j) >= 1000 else 1
+    return X * H, least
 
 
 def count_settled(cohorts):
-    """e − 1: how many cohorts came before the latest change to the plan or the budget."""
+    """e − 1: how many cohorts came before the latest change to plan, budget or open arms."""
     settled = 0
     for j in range(1, len(cohorts)):
-        for key in ("plan", "budget", "schedule"):
+        for key in ("plan", "budget", "schedule", "closed"):
             if cohorts[j].settings[key] != cohorts[j - 1].settings[key]:
                 settled = j
     return min(settled, len(cohorts[-1].settings["plan"]) - 1)
 
 
-def optimal_shares(S, sizes, p):
-    P = max(1, p)
+def optimal_shares(S, sizes, p, L):
+    P = max(1, p * (L - 1))
     F = max(1, min(10, S // (2 * len(sizes))))
     C = 2 * gamma(P / 2 + 1) ** (2 / P) / (P + 2)
 
@@ -364,7 +450,7 @@ def open_shares(settings, sizes, settled, p):
     sizes = sizes[len(settled) :]
     S = max(2 * len(sizes), settings["budget"] - sum(settled))
     if settings["schedule"] == "optimal":
-        all_but_last = optimal_shares(S, sizes, p)[:-1]
+        all_but_last = optimal_shares(S, sizes, p, len(settings["omega"]))[:-1]
     else:
         all_but_last = [S // len(sizes)] * (len(sizes) - 1)
     return [*all_but_last, max(1, S - sum(all_but_last))]
@@ -412,44 +498,60 @@ def budget_and_cap(cohorts, p):
     if method == "best-of":
         s, _ = floored(settings, share(cohorts, p), A, c_star)
         return s, s
-    omega = settings["omega"]
-    L = floor(omega * (1 - omega) * n**2) + 1
-    if method != "pair-switching" or L > A // 4:
+    if method != "pair-switching":
+        return 1, 1
+    omega = settings["omega"][0]
+    V = floor(omega * (1 - omega) * n**2) + 1
+    if V > A // 4:
         return 1, 1
     if not settings["has_floor"]:
-        return L, n
+        return V, n
     if n < sum(strata_and_directions(settings, p)) + 10:
         return 1, 1
-    return L, 1 + n // 10
+    return V, 1 + n // 10
 
 
 # §5. Threshold
 
 
-def distribution(cohort):
-    """μ, Σ and the terms of a candidate's sum."""
+def slot_means(cohort):
+    """Every μ_h, one to a row, and E."""
     z = cohort.z
     omega = cohort.settings["omega"]
-    spread = float(omega * (1 - omega))
-    mu = np.array(cohort.earlier) @ z[: len(cohort.earlier)]
-    Sigma = np.zeros((len(mu), len(mu)))
+    T, E = slot_totals(cohort, cohort.earlier)
+    for i, j in cohort.pairs:
+        T += (z[i] + z[j]) / 2
+        E += 1
+    for members, sets in cohort.groups:
+        e = sum(chance * np.array(list(counts.values())) for counts, chance in sets)
+        T += np.outer(e, z[members].mean(axis=0))
+        E += e
+    centred = T - np.outer(E, T.sum(axis=0)) / E.sum()
+    scales = [[sqrt(len(z) * omega[h])] for h in omega]
+    return centred / scales, E.sum()
+
+
+def covariance(cohort):
+    """Σ, and the terms."""
+    z = cohort.z
+    omega = cohort.settings["omega"]
+    N, r = z.shape
+    Sigma = np.zeros((r, r))
     terms = []
     for i, j in cohort.pairs:
         d = z[i] - z[j]
-        mu = mu + (z[i] + z[j]) / 2
-        Sigma += np.outer(d, d) / 4
+        Sigma += np.outer(d, d)
         terms.append(d)
-    for members, q in cohort.groups:
+    for members, _ in cohort.groups:
         m = len(members)
-        f = float(omega * m % 1)
+        f = {h: omega[h] * m % 1 for h in omega}
+        v = float(sum(f[h] * (1 - f[h]) / omega[h] for h in omega) / (len(omega) - 1))
         mean = z[members].mean(axis=0)
         centred = z[members] - mean
-        mu = mu + (floor(omega * m) + q) * mean
-        Sigma += centred.T @ centred * (spread * m * m - f * (1 - f)) / (m * max(1, m - 1))
-        Sigma += f * (1 - f) * np.outer(mean, mean)
+        Sigma += centred.T @ centred * (m**2 - v) / (m * max(1, m - 1))
+        Sigma += v * np.outer(mean, mean)
         terms += list(centred)
-    u = len(z) * spread
-    return mu / sqrt(u), Sigma / u, terms
+    return Sigma / N, terms
 
 
 def chance(cohort, Sigma, terms):
@@ -462,10 +564,12 @@ def chance(cohort, Sigma, terms):
         T += (squared / len(cohort.z)) ** 2
 
     s = cohort.budget
-    R = sum(moves)
-    omega = cohort.settings["omega"]
+    omega = cohort.settings["omega"].values()
+    L = len(omega)
+    R = sum(moves) * (L - 1)
     F = chi2.cdf(chi2.ppf(1 / s, R), [R, R + 2, R + 4])
-    kappa = (6 - 1 / float(omega * (1 - omega))) * T / 8 * s * (F[0] - 2 * F[1] + F[2])
+    eta = float(L**2 - 1 - sum(omega_h * (1 / omega_h - 1) ** 2 for omega_h in omega))
+    kappa = eta * T / 8 * s * (F[0] - 2 * F[1] + F[2])
     return (1 + np.clip(kappa, -0.3, 0.3)) / s
 
 
@@ -480,9 +584,11 @@ def bound(mu, Sigma, beta):
     """A block's bound at the chance β."""
     eigenvalues, V = np.linalg.eigh(Sigma)
     moves = eigenvalues > 1e-9
-    fixed = sum((mu @ V)[~moves] ** 2)
-    mu2 = (mu @ V)[moves] ** 2
-    lam = eigenvalues[moves]
+    squares = ((mu @ V) ** 2).sum(axis=0)
+    fixed = sum(squares[~moves])
+    copies = len(mu) - 1  # L − 1
+    mu2 = np.repeat(squares[moves] / copies, copies)
+    lam = np.repeat(eigenvalues[moves], copies)
     if len(lam) == 1:
         return fixed + lam[0] * ncx2.ppf(beta, 1, mu2[0] / lam[0])
 
@@ -509,7 +615,7 @@ def bound(mu, Sigma, beta):
 
 
 def box(b, mu, Sigma):
-    """The product for several blocks of single columns."""
+    """The product for several blocks of single columns, with two slots."""
     Sigma = Sigma + 1e-6 * np.diag(np.diag(Sigma))
     product = 1
     for j in range(len(mu)):
@@ -539,30 +645,47 @@ def threshold(cohort, J, previous):
     if cohort.budget == 1 or settings["method"] == "pair-switching":
         return inf, ones
     has_tiers = any(covariate.get("tier") for covariate in settings["covariates"])
-    if settings["distance"] == "pooled" and not (has_tiers or settings["strata"] or cohort.pairs):
-        return n / N * ncx2.ppf(1 / cohort.budget, r, (N - n) / n * previous), ones
-    return threshold_from_law(cohort)
+    is_plain = not (has_tiers or settings["strata"] or settings["closed"] or cohort.pairs)
+    if settings["distance"] == "pooled" and is_plain:
+        freedom = r * (len(settings["omega"]) - 1)
+        return n / N * ncx2.ppf(1 / cohort.budget, freedom, (N - n) / n * previous), ones
+    return threshold_from_distribution(cohort)
 
 
-def threshold_from_law(cohort):
-    mu, Sigma, terms = distribution(cohort)
+def threshold_of_columns(settings, mu, Sigma, alpha):
+    """a, for several blocks of single columns. μ and Σ are kept to those that move."""
+    if has_two_slots(settings):
+        only_mu = mu[0] / sqrt(settings["omega"][1])
+        b = root(lambda b: box(b, only_mu, Sigma) - alpha, 1)
+        return b**2
+    G = len(Sigma)
+    d = len(mu) - 1
+    same_volume = (gamma(d / 2 + 1) ** G / gamma(G * d / 2 + 1)) ** (2 / (G * d))
+    return bound(mu, Sigma, alpha) * same_volume
+
+
+def threshold_from_distribution(cohort):
+    settings = cohort.settings
     blocks = cohort.blocks
+    mu, E = slot_means(cohort)
+    Sigma, terms = covariance(cohort)
     moves = np.array([np.linalg.eigvalsh(Sigma[own, own])[-1] > 1e-9 for own, _ in blocks])
     if not moves.any():
         return inf, [1] * len(blocks)
     alpha = chance(cohort, Sigma, terms)
 
-    if len(blocks) > 1 and cohort.settings["distance"] == "euclidean":
-        b = root(lambda b: box(b, mu[moves], Sigma[moves][:, moves]) - alpha, 1)
-        return b**2, moves.astype(int)
-
-    total_weight = moves @ [weight for _, weight in blocks]
-    bounds = []
-    for (own, weight), block_moves in zip(blocks, moves, strict=True):
-        beta = alpha ** (weight / total_weight)
-        bounds.append(bound(mu[own], Sigma[own, own], beta) if block_moves else 0)
-    a = sum(bounds)
-    return a, [a / a_t if a_t else 0 for a_t in bounds]
+    if len(blocks) > 1 and settings["distance"] == "euclidean":
+        a = threshold_of_columns(settings, mu[:, moves], Sigma[moves][:, moves], alpha)
+        factors = moves.astype(int)
+    else:
+        total_weight = moves @ [weight for _, weight in blocks]
+        bounds = []
+        for (own, weight), block_moves in zip(blocks, moves, strict=True):
+            beta = alpha ** (weight / total_weight)
+            bounds.append(bound(mu[:, own], Sigma[own, own], beta) if block_moves else 0)
+        a = sum(bounds)
+        factors = [a / a_t if a_t else 0 for a_t in bounds]
+    return a * len(cohort.z) / E, factors
 
 
 # §6. Random words
@@ -622,30 +745,64 @@ def random_subjects(words, m):
                 yield piece // y
 
 
-def draw_group(words, omega, m, q):
-    target = floor(omega * m)
-    if omega * m % 1 > 0 and uniform(words) < q:
-        target += 1
+def choose_counts(sets, u):
+    total = 0
+    for counts, chance in sets:
+        total += chance
+        if total > u:
+            return counts
+    return counts
+
+
+def draw_two_slots(words, omega, m, sets):
+    """The slots of a group of m. A bit of 1 stands for the first slot."""
+    u = uniform(words) if len(sets) > 1 else 0
+    target = choose_counts(sets, u)[0]
     h = min(63, max(1, floor(64 * omega + Fraction(1, 2))))
     starts = [start(words, h, m) for _ in range(3 if h == 32 else 1)]
     bits = min(starts, key=lambda bits: abs(sum(bits) - target))
     subjects = random_subjects(words, m)
     while sum(bits) != target:
         bits[next(subjects)] = int(sum(bits) < target)
-    return bits
+    return [1 - bit for bit in bits]
+
+
+def remainder(words, n):
+    w = n.bit_length()
+    return next(word % 2**w for word in words if word % 2**w < n)
+
+
+def draw_more_slots(words, own_words, sets):
+    """The slots of a group. `own_words` has the generator of each subject's remainder."""
+    counts = choose_counts(sets, uniform(words))
+    pieces = ((word >> shift) & 65535 for word in words for shift in (0, 16, 32, 48))
+    places = [h for h in counts for _ in range(counts[h])]
+    slots = []
+    for own in own_words:
+        n = len(places)
+        v = next(pieces)
+        r = remainder(own, n)
+        slots.append(places.pop((v * n + r) // 65536))
+    return slots
 
 
 def candidate(cohort, key, d):
     """The earlier assignment, followed by the cohort's in draw d."""
+    G = len(cohort.groups)
     assignment = cohort.earlier + [None] * cohort.size
-    for g, (members, q) in enumerate(cohort.groups):
-        bits = draw_group(generator(key, d, g), cohort.settings["omega"], len(members), q)
-        for i, bit in zip(members, bits, strict=True):
-            assignment[i] = bit
-    coins = start(generator(key, d, len(cohort.groups)), 32, len(cohort.pairs))
+    for g, (members, sets) in enumerate(cohort.groups):
+        words = generator(key, d, g)
+        if has_two_slots(cohort.settings):
+            slots = draw_two_slots(words, cohort.settings["omega"][0], len(members), sets)
+        else:
+            own_words = [generator(key, d, G + i - len(cohort.earlier)) for i in members]
+            slots = draw_more_slots(words, own_words, sets)
+        for i, slot in zip(members, slots, strict=True):
+            assignment[i] = slot
+    coins = start(generator(key, d, G), 32, len(cohort.pairs))
     for (i, j), bit in zip(cohort.pairs, coins, strict=True):
-        assignment[i] = bit
-        assignment[j] = 1 - bit
+        assignment[i] = 1 - bit
+        assignment[j] = bit
     return assignment
 
 
@@ -658,11 +815,11 @@ def switch(cohort, assignment, c):
     epsilon = 1e-9 * len(z)
     draws = [assignment]
     while len(draws) < c:
-        S = np.array(assignment) @ z
+        S = np.equal(assignment, 0) @ z
         changes = {}
         for members, _ in cohort.groups:
-            first_arm = [i for i in members if assignment[i]]
-            second_arm = [j for j in members if not assignment[j]]
+            first_arm = [i for i in members if assignment[i] == 0]
+            second_arm = [j for j in members if assignment[j] == 1]
             for i in first_arm:
                 for j in second_arm:
                     changes[i, j] = np.sum((S - z[i] + z[j]) ** 2) - S @ S
@@ -671,8 +828,8 @@ def switch(cohort, assignment, c):
             break
         i, j = min(swap for swap in changes if changes[swap] <= least + epsilon)
         assignment = assignment.copy()
-        assignment[i] = 0
-        assignment[j] = 1
+        assignment[i] = 1
+        assignment[j] = 0
         draws.append(assignment)
     return draws
 
@@ -680,19 +837,21 @@ def switch(cohort, assignment, c):
 def toss(cohort, assignment, words):
     """The result of `pairwise`, from draw 1."""
     z = cohort.z
-    L = np.array(cohort.earlier + [0.5] * cohort.size) @ z
+    in_first_arm = [slot == 0 for slot in cohort.earlier]
+    B = np.array(in_first_arm + [0.5] * cohort.size) @ z
     for i, j in cohort.pairs:
         d = (z[i] - z[j]) / 2
         takes_better_order = uniform(words) < cohort.settings["q"]
-        if abs(L @ d) > 1e-9 * len(z):
-            assignment[i] = int(takes_better_order == (L @ d < 0))
+        if abs(B @ d) > 1e-9 * len(z):
+            better_slot = 0 if B @ d < 0 else 1
+            assignment[i] = better_slot if takes_better_order else 1 - better_slot
             assignment[j] = 1 - assignment[i]
-        L = L + d if assignment[i] else L - d
+        B = B + d if assignment[i] == 0 else B - d
     return assignment
 
 
 def record_draws(cohort, key, c, a, factors):
-    """Each recorded draw's M, and its bits for the cohort's own subjects."""
+    """Each recorded draw's M, and the slots of the cohort's own subjects."""
     method = cohort.settings["method"]
     if method == "pair-switching":
         assignments = switch(cohort, candidate(cohort, key, 1), c)
@@ -728,23 +887,17 @@ def accept(method, distances, a):
 # §9. One subject at a time
 
 
-def slot_arms(settings):
-    """The arm of each slot, from 0."""
-    arms = []
-    for arm, w in enumerate(settings["ratio"]):
-        arms += [arm] if settings["method"] == "blocks" else [arm] * w
-    return arms
-
-
 def block_odds(settings, n, g, trial_key):
-    W = sum(settings["ratio"])
+    w = settings["ratio"]
+    W = sum(w)
+    W_open = sum(w[h] for h in n)
     sizes = settings.get("block_sizes") or [2 * W, 3 * W]
     E = 0
     b = 0
-    while sum(n) >= E:
+    while E * W_open // W <= sum(n.values()):
         b += 1
         E += sizes[floor(len(sizes) * uniform(generator(trial_key, b, g)))]
-    return [E * w // W - n_h for w, n_h in zip(settings["ratio"], n, strict=True)]
+    return [E * w[h] // W - n[h] for h in n]
 
 
 def level(covariate, subject):
@@ -757,24 +910,24 @@ def level(covariate, subject):
     return sum(t(x) >= t(c) - 1e-14 * abs(t(c)) for c in covariate["cuts"])
 
 
-def minimization_odds(settings, subject, predecessors, H):
+def minimization_odds(settings, subject, predecessors):
     """`predecessors` has the covariates and the slot of each."""
-    G = [0] * H
+    G = dict.fromkeys(settings["omega"], 0)
     for covariate in balanced(settings):
         own_level = level(covariate, subject)
         alike = [slot for other, slot in predecessors if level(covariate, other) == own_level]
-        for h in range(H):
-            counts = [[*alike, h].count(slot) for slot in range(H)]
+        for h in G:
+            counts = [[*alike, h].count(slot) for slot in G]
             G[h] += round(1e6 * covariate.get("weight", 1)) * (max(counts) - min(counts))
     q = settings["q"]
-    r = (1 - q) / (H - 1)
-    T = G.count(min(G))
-    return [r + (q - r) / T if G_h == min(G) else r for G_h in G]
+    r = (1 - q) / (len(G) - 1)
+    best = [h for h in G if G[h] == min(G.values())]
+    return [r + (q - r) / len(best) if h in best else r for h in G]
 
 
 def allocate_in_turn(settings, subjects, earlier_slots, key, trial_key):
     """The slots of everyone, with those of the new subjects after the earlier ones."""
-    H = len(slot_arms(settings))
+    open_slots = list(settings["omega"])
     strata = list(find_strata(settings, subjects).values())
     new = range(len(earlier_slots), len(subjects))
     order_words = generator(key, 1, 0)
@@ -785,16 +938,17 @@ def allocate_in_turn(settings, subjects, earlier_slots, key, trial_key):
     slots = dict(enumerate(earlier_slots))
     for i in sorted(new, key=order.get):
         g = next(g for g, members in enumerate(strata) if i in members)
-        predecessors = [(subjects[j], slots[j]) for j in strata[g] if j in slots]
-        n = [sum(slot == h for _, slot in predecessors) for h in range(H)]
+        predecessors = [(subjects[j], slots[j]) for j in strata[g] if slots.get(j) in open_slots]
+        n = {h: sum(slot == h for _, slot in predecessors) for h in open_slots}
         if settings["method"] == "blocks":
             odds = block_odds(settings, n, g, trial_key)
         elif settings["method"] == "big-stick":
-            odds = [int(n_h - min(n) < settings["max_imbalance"]) for n_h in n]
+            odds = [int(n[h] - min(n.values()) < settings["max_imbalance"]) for h in n]
         else:
-            odds = minimization_odds(settings, subjects[i], predecessors, H)
+            odds = minimization_odds(settings, subjects[i], predecessors)
         sums = list(accumulate(odds))
-        slots[i] = next(h for h in range(H) if sums[h] > u[i] * sums[-1])
+        is_above = [total > u[i] * sums[-1] for total in sums]
+        slots[i] = open_slots[is_above.index(True)]
     return [slots[i] for i in range(len(subjects))]
 
 
@@ -802,11 +956,10 @@ def allocate_in_turn(settings, subjects, earlier_slots, key, trial_key):
 
 
 def replay(seed, run, arrivals):
-    """For each (design, subjects): its `balance` and `assignment`, and each draw's (M, bits)."""
+    """For each (design, subjects): its `balance` and `assignment`, and each draw's (M, slots)."""
     subjects = []
     cohorts = []
     assignment = []
-    slots = []
     previous = 0.0
     for k, (design, new_subjects) in enumerate(arrivals, 1):
         settings = settings_of(design)
@@ -823,13 +976,13 @@ def replay(seed, run, arrivals):
         a, factors = threshold(cohort, len(strata), previous)
         key = make_key(seed, k, run)
         if settings["method"] in IN_TURN:
-            slots = allocate_in_turn(settings, subjects, slots, key, make_key(seed, 0, run))
-            everyone = [int(slot_arms(settings)[slot] == 0) for slot in slots]
+            everyone = allocate_in_turn(settings, subjects, assignment, key, make_key(seed, 0, run))
             draws = [(distance(cohort, factors, everyone), everyone[len(assignment) :])]
         else:
             draws = record_draws(cohort, key, c, a, factors)
         accepted, reason = accept(settings["method"], [M for M, _ in draws], a)
-        M, bits = draws[accepted - 1]
+        M, slots = draws[accepted - 1]
+        arms = [settings["slot_arms"][slot] for slot in slots]
 
         result = {
             "rank": z.shape[1],
@@ -842,12 +995,12 @@ def replay(seed, run, arrivals):
             "accepted": accepted,
             "reason": reason,
             "fallback": reason == "fallback",
-            "assignment": "".join(map(str, bits)),
+            "assignment": digits(arms, len(settings["ratio"])),
         }
         if len(blocks) > 1 and a < inf:
             result["bounds"] = [a / factor if a and factor else None for factor in factors]
         yield result, draws
-        assignment = assignment + bits
+        assignment = assignment + slots
         previous = M
 
 
@@ -891,8 +1044,14 @@ def check_trial(seed, trial):
         rows = zip(*table.values(), strict=True)
         subjects = [dict(zip(table, row, strict=True)) for row in rows]
         arrivals.append((design, subjects))
+    slot_count = len(settings_of(design)["slot_arms"])
     for run in (0, 1):
-        found = [result for result, _ in replay(seed, run, arrivals)]
+        found = []
+        for result, draws in replay(seed, run, arrivals):
+            if slot_count > len(design["arms"]):
+                _, slots = draws[result["accepted"] - 1]
+                result["slots"] = digits(slots, slot_count)
+            found.append(result)
         check(f"{design['name']}, run {run}, cohort", found, trial["runs"][run])
 
 
