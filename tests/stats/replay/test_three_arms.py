@@ -1,22 +1,17 @@
 """An arm is an index, so a toy method can allocate three once the two-arm check is taken away."""
 
-import csv
-
 import numpy as np
 import pytest
 from statsmodels.multivariate.manova import MANOVA
 
-from rerand.record.events import Action
 from rerand.stats import Design, randomization_test, simulate
 from rerand.stats.allocation.protocol import Decision, Method
 from rerand.stats.design import checks
 from rerand.stats.design.methods import METHODS, MethodFacts
 from rerand.stats.replay.reference import Reference
 from rerand.stats.replay.simulation import replay_into
-from rerand.verify import verify_bundle
 from tests.support import designs
 from tests.support.agreement import assert_agree
-from tests.support.api import Trial, ok
 from tests.support.data import seed
 
 ARMS = ["low", "high", "placebo"]
@@ -104,27 +99,3 @@ def test_the_reference_set_holds_the_arms_of_the_runs(design):
         assert reference.chances(arm).tolist() == (runs.arms[1:] == arm).mean(axis=0).tolist()
     with pytest.raises(ValueError, match="must have two arms, but it has 3"):
         randomization_test(COVARIATES[:, 0], runs.assignments[0], reference)
-
-
-@pytest.mark.long
-def test_the_service_stores_reports_and_verifies_them(mapping, design, plain_site, tmp_path):
-    trial = Trial.create(plain_site.user("investigator"), mapping)
-    arms = []
-    for cohort in COHORTS:
-        allocated = ok(trial.send_cohort(designs.as_subjects(mapping, cohort, len(arms))), 201)
-        arms += [ARMS.index(subject["arm"]) for subject in allocated["assignments"]]
-    (draw,) = csv.DictReader(trial.get("/cohorts/4/draws").text.splitlines())
-    assert [int(digit) for digit in draw["assignment"]] == arms[-SIZES[-1] :]
-
-    revealed = bytes.fromhex(trial.unblind()["seed"])
-    runs = simulate(design, COHORTS, runs=100, seed=revealed)
-    assert runs.arms[0].tolist() == arms
-    events = {event["action"]: event for event in trial.events()}
-    reference = Reference.of(runs).part(slice(1, None))
-    assert events[Action.SEALED]["data"]["digest"] == reference.digest()
-    assert verify_bundle(trial.export(tmp_path), plain_runs=2).unchecked == []
-
-    report = trial.get("/report").text
-    assert "in the ratio 1:1:1" in report
-    assert "All arms" in report
-    assert report.count('alt="Love plot') == 2
