@@ -273,6 +273,8 @@ def test_cautions():
     assert "set adjustment to single-step" in five
     assert "single-step" not in warned(arms=3, adjustment="single-step")
     assert "about 4 times the subjects" in warned(factors=2)
+    assert "only 399 replicates" in warned(factors=2, replicates=399)
+    assert "replicates" not in warned(factors=2, replicates=999)
     assert "does not say which" in warned(arms=3, aim="alike")
     assert "found: arm 1 against" in warned(arms=3, effect=(-1, 0.5), alternative="greater")
     assert "for large samples" in warned(arms=3, effect=1.2)

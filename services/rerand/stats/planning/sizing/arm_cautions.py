@@ -11,6 +11,8 @@ from rerand.stats.planning.sizing.solving import subjects_for
 
 CHECKED_ARM = 30
 """The formulas have been compared with simulations for arms of this size and more."""
+_FEW_EXTREME_RUNS = 10
+"""For each comparison, among the runs that would reject."""
 _NOTABLE_POWER = 0.01
 _NOTABLE_SAVING = 0.01
 
@@ -21,6 +23,8 @@ def arm_cautions(
     yield from _about_sides(assumed, powers)
     yield from _about_aim(powers)
     yield from _about_adjustment(powers)
+    if not simulated:
+        yield from _about_replicates(assumed, powers)
     yield from _about_interactions(assumed, powers)
     yield from _about_ratio(assumed, powers)
     smallest = min(arm.subjects for arm in powers.arms) * (1 - assumed.dropout)
@@ -72,6 +76,18 @@ def _about_adjustment(powers: ArmPowers) -> Iterator[str]:
             "Stepping down lets one finding help the next, so this power counts on the other "
             f"effects. If they are absent, {weakest.name} has about {alone:.0%}. For a plan that "
             "holds either way, set adjustment to single-step."
+        )
+
+
+def _about_replicates(assumed: Assumptions, powers: ArmPowers) -> Iterator[str]:
+    """The formula charges for a finite reference set as if one comparison had it all."""
+    count = len(powers.comparisons)
+    if not assumed.replicates or count == 1 or powers.adjustment == "none" or powers.aim == "alike":
+        return
+    if (assumed.replicates + 1) * assumed.alpha <= _FEW_EXTREME_RUNS * count:
+        yield (
+            f"{count} comparisons share the tail of only {assumed.replicates:,} replicates, "
+            "so their power may be a point or two below the formula's. Use more replicates."
         )
 
 
