@@ -1,5 +1,6 @@
 """What the test needs from a statistic, and how it turns the statistic's values into p-values."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -72,3 +73,10 @@ def pvalue_for(alternative: Alternative, greater: Floats, less: Floats) -> Float
         return less
     doubled: Floats = np.minimum(1, 2 * np.minimum(greater, less))
     return doubled
+
+
+def pvalue_error(pvalue: float, alternative: Alternative, runs: int) -> float:
+    """The standard error of a p-value, from the finite number of runs."""
+    sides = 2 if alternative == "two-sided" else 1
+    tail = pvalue / sides
+    return sides * math.sqrt(tail * (1 - tail) / runs)

@@ -1,6 +1,5 @@
 """The result of a randomization test, with its estimates and intervals."""
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar, cast, get_args
@@ -14,7 +13,7 @@ from rerand.stats.inference.adjusted_effects import AdjustsHazards, AdjustsMeans
 from rerand.stats.inference.effects import EffectEstimate
 from rerand.stats.inference.inversion import Interval, invert
 from rerand.stats.inference.large_sample import Imbalance, SamplingError, Variance
-from rerand.stats.inference.measure import AdjustedMeans, Measure
+from rerand.stats.inference.measure import AdjustedMeans, Measure, pvalue_error
 from rerand.stats.inference.outcomes import effects_of
 from rerand.stats.inference.sample import Sample
 from rerand.stats.inference.scores import ExactTest, ScoredEffect
@@ -109,9 +108,7 @@ class RandomizationResult:
     @property
     def monte_carlo_error(self) -> float:
         """The standard error of the p-value, from the finite number of runs."""
-        sides = 2 if self.alternative == "two-sided" else 1
-        tail = self.pvalue / sides
-        return sides * math.sqrt(tail * (1 - tail) / len(self.null_distribution))
+        return pvalue_error(self.pvalue, self.alternative, len(self.null_distribution))
 
     @cached_property
     def weighted_estimate(self) -> float:

@@ -12,7 +12,7 @@ from rerand.stats.design import Alternative
 from rerand.stats.inference.inversion import Interval, invert
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure, ScoredContrast
 from rerand.stats.inference.many_arms.sample import ArmSample
-from rerand.stats.inference.measure import Measure
+from rerand.stats.inference.measure import Measure, pvalue_error
 from rerand.stats.inference.scores import ExactTest, ScoredEffect, UntestedEffect
 
 Json = dict[str, Any]
@@ -38,9 +38,7 @@ class ArmsResult:
     @property
     def monte_carlo_error(self) -> float:
         """The standard error of the p-value, from the finite number of runs."""
-        sides = 2 if self.alternative == "two-sided" else 1
-        tail = self.pvalue / sides
-        return sides * float(np.sqrt(tail * (1 - tail) / len(self.null_distribution)))
+        return pvalue_error(self.pvalue, self.alternative, len(self.null_distribution))
 
 
 @dataclass(frozen=True)
