@@ -21,20 +21,19 @@ def test_a_large_trial_gets_dunnetts_answers():
     arms = index % 4
     x = np.sin(index)
     noise = stats.norm.ppf(((index * index * 31 + index * 7) % 601 + 0.5) / 601)
-    y = x + noise + np.array([0.5, 0.2, 0.4, 0])[arms]
+
+    # With equal spreads, each contrast's own standard error is the pooled one.
+    spreads = np.array([noise[arms == arm].std(ddof=1) for arm in range(4)])
+    y = x + noise / spreads[arms] + np.array([0.5, 0.2, 0.4, 0])[arms]
     comparison = fit_arms(y, arms, shuffled(arms, 19_999), statistic="ancova", covariates=x)
     results = comparison.contrasts([comparison.pair_weights(arm, 3) for arm in range(3)])
 
-    # Monte Carlo errors are at most 0.004 for these, and 0.003 for the ends. A contrast's own
-    # standard error is also up to 4% from the pooled one. That moves 0.17 by 0.025, and an end by
-    # 0.011.
-    first, *others = step_down(results)
-    assert first == pytest.approx(0.0210, abs=0.008)
-    assert others == pytest.approx([0.1742, 0.1742], abs=0.03)
+    # Monte Carlo errors are at most 0.004 for these, and 0.003 for the ends.
+    assert step_down(results) == pytest.approx([0.0257, 0.2012, 0.2012], abs=0.012)
     level = simultaneous_level(results, 0.95)
     ends = [result.confidence_interval(level) for result in results]
-    expected = np.array([[0.0371, 0.5812], [-0.0896, 0.4545], [-0.0814, 0.4627]])
-    assert np.array(ends) == pytest.approx(expected, abs=0.02)
+    expected = np.array([[0.0287, 0.5717], [-0.1059, 0.4371], [-0.0900, 0.4530]])
+    assert np.array(ends) == pytest.approx(expected, abs=0.01)
     assert 1 - level == pytest.approx(2 * stats.t.sf(2.3563, 595), abs=0.002)
 
 
