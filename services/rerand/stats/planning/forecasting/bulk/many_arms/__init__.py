@@ -9,7 +9,9 @@ how near they come. What has no such form goes through the real test, one trial 
 import numpy as np
 
 from rerand.stats.arrays import Floats
+from rerand.stats.design.statistics import STATISTICS
 from rerand.stats.inference.many_arms import ArmComparison, ContrastResult, fit_arms
+from rerand.stats.planning.forecasting.bulk.many_arms.own_balance import RunBalance
 from rerand.stats.planning.forecasting.bulk.many_arms.scores import SCORES, Scores
 from rerand.stats.planning.forecasting.bulk.many_arms.trials import ArmTables, ManyArmTrials
 from rerand.stats.planning.forecasting.bulk.trials import over_root
@@ -30,8 +32,10 @@ def bulk_tables(statistic: str, trials: ManyArmTrials) -> ArmTables:
     scores = SCORES[statistic](trials)
     if not scores.can_test.any():
         return trials.zeros()
+    # What a statistic adjusts for, it cannot gain again from the balance.
+    balance = None if STATISTICS[statistic].adjusts else RunBalance(trials)
     hypotheses = zip(trials.weights, trials.nulls, strict=True)
-    contrasts = np.array([_contrast_values(scores, weights, null) for weights, null in hypotheses])
+    contrasts = np.array([_contrast_values(scores, balance, *each) for each in hypotheses])
     return ArmTables(_alike_values(scores) * scores.can_test, contrasts * scores.can_test)
 
 
@@ -81,7 +85,9 @@ def _alike_values(scores: Scores) -> Floats:
     return values
 
 
-def _contrast_values(scores: Scores, contrast: Floats, null: float) -> Floats:
+def _contrast_values(
+    scores: Scores, balance: RunBalance | None, contrast: Floats, null: float
+) -> Floats:
     """The contrast's estimate, over a standard error that comes from its own arms."""
     trials = scores.trials
     under_null = scores.under_null(contrast, null)
@@ -98,5 +104,9 @@ def _contrast_values(scores: Scores, contrast: Floats, null: float) -> Floats:
     own_shares = trials.sizes @ own_arms / trials.y.shape[1]
     taken_off = own_arms.sum() - 1 - own_shares
     kept = 1 - taken_off / np.maximum(own_shares * scores.freedom, taken_off + 1)
-    values[np.diag_indices(len(values))] *= np.sqrt(kept)
+    own_runs = np.diag_indices(len(values))
+    values[own_runs] *= np.sqrt(kept)
+    if balance and not own_arms.all():
+        residuals = under_null if trials.are_of_events else scores.within_arms
+        values[own_runs] /= balance.widenings(residuals, own_arms)
     return values

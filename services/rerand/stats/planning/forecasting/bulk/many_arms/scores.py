@@ -50,6 +50,12 @@ class Scores:
         """The scores less the arms' effects, as estimated with this contrast at its null."""
         return self.values - self.residuals(self._effects_under_null(contrast, null))
 
+    @cached_property
+    def within_arms(self) -> Floats:
+        """The scores less every arm's estimated effect."""
+        own_arms = self.trials.arms[: len(self.values)]
+        return self.values - self.residuals(np.take_along_axis(self._effects, own_arms, axis=1))
+
     def _effects_under_null(self, contrast: Floats, null: float) -> Floats:
         """(trials, subjects). The contrast is moved as `inference.many_arms.null_outcomes` does."""
         per_subject = contrast / np.maximum(self.trials.sizes, 1)

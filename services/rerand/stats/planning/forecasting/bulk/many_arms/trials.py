@@ -39,6 +39,11 @@ class ManyArmTrials:
         return int(self.weights.shape[1])
 
     @cached_property
+    def are_of_events(self) -> bool:
+        """Whether the outcome is binary or a time to event."""
+        return self.events is not None or bool(((self.y == 0) | (self.y == 1)).all())
+
+    @cached_property
     def in_arms(self) -> Floats:
         """(runs, arms, subjects): 1 for each member of an arm."""
         indices = np.arange(self.arm_count, dtype=np.int8)[:, None]
