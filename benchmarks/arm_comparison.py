@@ -25,7 +25,7 @@ from rerand.stats.planning.forecasting.scenario import PLANNED
 from rerand.stats.planning.forecasting.simulated_outcomes import OutcomeRound
 
 RUNS = 240
-DATA_SETS = 3
+DATA_SETS = 2
 COVARIATES = 8
 AGAINST_THE_REAL_TEST = [
     ("ancova", (1, 1, 1), 60, {"effect": [0.7, 1.5], "sd": 1}),

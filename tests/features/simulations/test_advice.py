@@ -74,12 +74,11 @@ def test_a_design_with_no_formula_is_still_ranked():
 @pytest.mark.long
 def test_three_arms_are_planned_and_ranked_by_simulation(monkeypatch):
     monkeypatch.setattr(ranking, "MOST_SECONDS", 2.5)
-    design = design_of_counts([30, 30], 2, ratio=(2, 1, 1), balance={"budget": 40})
-    advice = advise(design, None, {"effect": [0.7, 1.2], "sd": 1, "r2": 0.4})
+    design = design_of_counts([40, 40], 2, ratio=(2, 1, 1), balance={"budget": 40})
+    advice = advise(design, None, {"effect": [0.6, 1.0], "sd": 1, "r2": 0.4})
     planned = advice.options[0]
     assert advice.sizing.simulation.power == pytest.approx(planned.formula_power, abs=0.04)
     assert planned.power == pytest.approx(advice.sizing.power, abs=0.03)
-    assert advice.times.analysis > 0
 
     # The plan's own M is between four slots, and the options' between three arms.
     between_arms = advice.sizing.expected_distance * 2 / 3

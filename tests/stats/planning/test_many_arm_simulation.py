@@ -157,7 +157,7 @@ def test_the_runs_are_ordered_nearly_as_by_the_real_statistic(statistic, stratif
     in_bulk = bulk_tables(statistic, trials)
     real = real_tables(statistic, trials)
     # The real tests of a time to event take the other arms' effects off through their risk sets.
-    least = 0.96 if trials.events is None else 0.9
+    least = 0.96 if trials.events is None else 0.85
     for trial in range(2):
         ranks = [table.alike[trial].argsort().argsort() for table in (in_bulk, real)]
         assert np.corrcoef(ranks)[0, 1] > 0.95

@@ -84,7 +84,8 @@ def _chances_of_right_guess(in_arm: Floats) -> Floats:
     for learnt, scored in ((first_half, second_half), (second_half, first_half)):
         guesses = learnt.argmax(axis=1, keepdims=True)
         right += np.take_along_axis(scored, guesses, axis=1).sum(axis=(0, 1))
-    return right / runs
+    shares: Floats = right / runs
+    return shares
 
 
 def _joint_counts(in_arm: Floats) -> Floats:

@@ -41,11 +41,16 @@ def rejection_rate(values: Floats, alternative: Alternative, tail: float, replic
 def findings_in(tables: ArmTables, hypotheses: Hypotheses, replicates: int) -> Findings:
     """What tests of many arms with this many replicates reject. Trial i is run i."""
     scenario = hypotheses.study.scenario
-    chances = _chances_by_rank(tables.alike.shape[1], scenario.alpha, replicates)
+    runs = tables.alike.shape[1]
+    alike_chances = _chances_by_rank(runs, scenario.alpha, replicates)
+    # A two-sided test can only attain a level that gives each side a whole number of runs.
+    level = _attained(scenario.tail, replicates) * scenario.alpha / scenario.tail
+    chances = _chances_by_rank(runs, level, replicates)
+
     alike_ranks = _others_as_large(tables.alike, np.diagonal(tables.alike))
     turned = _on_one_scale(tables.contrasts, hypotheses.sides)
     ranks = _adjusted_ranks(turned, scenario.adjustment or "step-down")
-    return Findings(chances[alike_ranks], chances[ranks], ranks.astype(np.float64))
+    return Findings(alike_chances[alike_ranks], chances[ranks], ranks.astype(np.float64))
 
 
 def _on_one_scale(contrasts: Floats, sides: Floats) -> Floats:
@@ -95,7 +100,7 @@ def _others_as_large(values: Floats, observed: Floats) -> Ints:
 def _chances_by_rank(runs: int, tail: float, replicates: int) -> Floats:
     """What a trial counts for, by how many of the other runs are at least as extreme."""
     real_size = replicates + 1
-    attained_tail = math.floor(tail * real_size + 1e-9) / real_size
+    attained_tail = _attained(tail, replicates)
     if real_size <= runs:
         return _chances_in_subset(runs, real_size, attained_tail)
 
@@ -104,6 +109,10 @@ def _chances_by_rank(runs: int, tail: float, replicates: int) -> Floats:
     with_half = _chances_in_subset(runs, half, attained_tail)
     reach = (1 / runs - 1 / real_size) / (1 / half - 1 / runs)
     return with_all + reach * (with_all - with_half)
+
+
+def _attained(tail: float, replicates: int) -> float:
+    return math.floor(tail * (replicates + 1) + 1e-9) / (replicates + 1)
 
 
 def _chances_in_subset(runs: int, size: int, tail: float) -> Floats:
