@@ -339,11 +339,11 @@ def risks(risk: float, active: float, **keys: Any) -> Scenario:
     return Scenario(title, Binary(risk), kind="binary", active=active, **keys)
 
 
-def hazards(risk: float, ratio: float, late_power: float = 1.0, **keys: Any) -> Scenario:
-    effect = f"hazard ratio of {ratio:g}" if late_power == 1 else "crossing hazards"
+def hazards(risk: float, multiple: float, late_power: float = 1.0, **keys: Any) -> Scenario:
+    effect = f"hazard ratio of {multiple:g}" if late_power == 1 else "crossing hazards"
     outcomes = Survival(risk, late_power)
     title = f"Events in {risk:.0%}, {effect}"
-    return Scenario(title, outcomes, kind="time-to-event", active=math.log(ratio), **keys)
+    return Scenario(title, outcomes, kind="time-to-event", active=math.log(multiple), **keys)
 
 
 BINARY = [

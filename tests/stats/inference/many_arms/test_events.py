@@ -53,6 +53,7 @@ def test_the_log_rank_statistics_are_survdiffs():
     assert comparison.contrast(PAIR).statistic == pytest.approx(-math.sqrt(33.810909246))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "weights", "in_r", "tolerance"),
     [
@@ -114,6 +115,7 @@ def test_an_interactions_ratios_are_ratios_of_ratios():
     assert odds_ratio["method"] == "other-scale"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("statistic", [*BINARY, *TIME_TO_EVENT])
 def test_with_two_arms_it_is_the_two_arm_test(statistic):
     arms, *runs = shuffled(np.arange(60) % 3 // 2, 200)
