@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rerand.stats import Design, simulate
+from rerand.stats.allocation import kernel_cohorts
 from rerand.stats.allocation.coding import CodedCohort
 from rerand.stats.allocation.streams import random_words
 from tests.support import agreement, designs
@@ -143,6 +144,24 @@ def test_the_screen_of_many_slots_never_drops_the_best_draw(closed):
     later = Design(**designs.with_closed(design.model_dump(exclude_unset=True), *closed))
     cohorts = [CodedCohort(design, x[:4]), CodedCohort(later, x[4:])]
     agreement.assert_agree(cohorts, seed(5), runs=8)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("data", ["binary", "collinear", "missing", "units", "skewed"])
+@pytest.mark.parametrize("kind", ["per-stratum", "intersection", "euclidean", "best-of"])
+def test_the_screen_of_many_slots_changes_no_run(kind, data, monkeypatch):
+    sizes = [30, 90]
+    mapping = designs.mapping(kind, sizes, weights=(20, 1, 5, 5), missing="mean", budget=400)
+    cohorts = designs.cohorts(sizes)
+    x = awkward(data, np.random.default_rng(0), (sum(sizes), 4))
+    cohorts = [own | columns for own, columns in zip(cohorts, as_cohorts(x, sizes), strict=True)]
+    amendments = {2: Design(**designs.with_closed(mapping, 2))}
+
+    screened = simulate(Design(**mapping), cohorts, runs=30, amendments=amendments)
+    monkeypatch.setattr(kernel_cohorts, "_FEW_DRAWS", np.inf)
+    measured = simulate(Design(**mapping), cohorts, runs=30, amendments=amendments)
+    assert screened.arms.tolist() == measured.arms.tolist()
+    assert screened.draws.tolist() == measured.draws.tolist()
 
 
 def test_they_agree_on_many_slots_with_nothing_to_balance():

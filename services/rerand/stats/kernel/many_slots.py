@@ -160,7 +160,7 @@ def limit_at(
 ) -> float:
     factor, constant, slack = terms
     root = math.sqrt(distance * factor + constant) * screen.unit + slack
-    return root * root * 1.0002 / 2**DROPPED_BITS
+    return root * root * 1.0002 / (1 << DROPPED_BITS)
 
 
 @inlined
@@ -248,9 +248,11 @@ def _add_up_slots(
         word = np.int64(_slots_in(scratch.batch, blocks, block, lane))
         for column in range(0, width, ADDED_AT_ONCE):
             for subject in range(BLOCK):
-                slot = (word >> 8 * subject) & 255
+                taken = (word >> 8 * subject) & 255
                 row = block * BLOCK + subject
-                _add_at_once(scratch.sums, slot * width + column, layout.rows, row * width + column)
+                _add_at_once(
+                    scratch.sums, taken * width + column, layout.rows, row * width + column
+                )
 
 
 @primitive

@@ -39,7 +39,7 @@ def pieces_of(_: Any, words: Any) -> Any:
             """Runs of this many from each in turn, within each half: the low ones, and the high."""
             results = []
             for low_or_high in (0, 4):
-                places = []
+                places: list[int] = []
                 for half in (0, 8):
                     for start in range(half + low_or_high, half + low_or_high + 4, run):
                         places += range(start, start + run)
