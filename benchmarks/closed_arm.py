@@ -18,7 +18,7 @@ SUBJECTS = sum(SIZES)
 TRIALS = 2000
 REPLICATES = 199
 DRIFT = 2
-CASES = [((1, 1, 1), "ancova"), ((1, 1, 2), "adjusted"), ((1, 1, 1), "studentized")]
+CASES = [((1, 1, 1), "ancova"), ((1, 1, 2), "adjusted")]
 
 
 def allocate(weights):
