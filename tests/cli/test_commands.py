@@ -53,6 +53,9 @@ def test_a_trial_from_the_command_line(embedded, tmp_path):
     assert first.stdout == again.stdout == run("cohort", "pressure", 1).stdout
     assert "already sent" in again.stderr
     assert json.loads(run("trial", "show", "pressure", "--json").stdout)["enrolled"] == 30
+    shown = run("trial", "show", "pressure").stdout
+    assert "Ceiling" not in shown
+    assert "The list is cut" not in shown
     assert run("cohort", "pressure", 1, "--draws").stdout.startswith("draw,distance,accepted,")
 
     assert "unblind" in run("analyze", "pressure", check=False).stderr

@@ -90,9 +90,9 @@ def _enrollment_facts(view: Json) -> list[tuple[str, Any]]:
     facts.append(("Edition", design.get("edition", 1)))
     facts.append(("Enrolled", f"{view['enrolled']:,} of {sum(planned_sizes):,} planned"))
     facts.append(("Cohorts", f"{view['cohorts']:,} of {len(planned_sizes):,} planned"))
-    if "ceiling" in design:
+    if design.get("ceiling"):
         facts.append(("Ceiling", design["ceiling"]))
-    if "waiting_list" in design:
+    if design.get("waiting_list"):
         facts.append(("Waiting", view["waiting"]))
         facts.append(("The list is cut", describe_cut_rule(design["waiting_list"])))
     return facts
