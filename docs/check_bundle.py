@@ -119,11 +119,11 @@ def check_cohorts(events, members, seed):
         check(
             f"cohort {k}", result, allocation["balance"] | {"assignment": allocation["assignment"]}
         )
-        check(f"cohort {k} draws_sha256", sha256(data), allocation["draws_sha256"])
         slot_count = len(settings_of(design)["slot_arms"])
         padding = "0" * (-n % 8)
         found = [[M, digits(slots, slot_count) + padding] for M, slots in draws]
         check(f"cohort {k} draw", found, read_draws(data, n, slot_count))
+        check(f"cohort {k} draws_sha256", sha256(data), allocation["draws_sha256"])
 
         messages = {"subjects": [header, body["subjects"]], "arms": [k, result["assignment"]]}
         prints = {name: H(seed, name, canonical(m)).hex() for name, m in messages.items()}

@@ -407,14 +407,14 @@ def exchanges(omega):
     return max(1, ways // 2)
 
 
-def guard(settings, A_j):
+def guard(settings, A):
     """X·H, the allocations to keep, and ℓ, the least share."""
     X = exchanges(settings["omega"])
     if not settings["gives_way"]:
         return X * settings["min_allocations"], 1
-    A = Fraction(prod(A_j), X)
-    H = min(10**6, max(1000, isqrt(floor(100 * A))))
-    least = 2 if A * Fraction(3, 4) ** len(A_j) >= 1000 else 1
+    A_bar = Fraction(prod(A), X)
+    H = min(10**6, max(1000, isqrt(floor(100 * A_bar))))
+    least = 2 if A_bar * Fraction(3, 4) ** len(A) >= 1000 else 1
     return X * H, least
 
 
@@ -474,8 +474,8 @@ def share(cohorts, p):
     u = open_shares(settings, sizes, settled, p)
     to_keep, least = guard(settings, A)
     c_star = [most_draws(settings, p, m, sum(sizes[:j]), A[j]) for j, m in enumerate(sizes)]
-    for h in range(max(u), -1, -1):
-        v = settled + [max(min(least, u_j), u_j * h // max(u)) for u_j in u]
+    for y in range(max(u), -1, -1):
+        v = settled + [max(min(least, u_j), u_j * y // max(u)) for u_j in u]
         kept = 1
         for v_j, A_j, c_star_j in zip(v, A, c_star, strict=True):
             s_j, _ = floored(settings, v_j, A_j, c_star_j)
@@ -518,15 +518,15 @@ def slot_means(cohort):
     """Every μ_h, one to a row, and E."""
     z = cohort.z
     omega = cohort.settings["omega"]
-    T, E = slot_totals(cohort, cohort.earlier)
+    B, E = slot_totals(cohort, cohort.earlier)
     for i, j in cohort.pairs:
-        T += (z[i] + z[j]) / 2
+        B += (z[i] + z[j]) / 2
         E += 1
     for members, sets in cohort.groups:
         e = sum(chance * np.array(list(counts.values())) for counts, chance in sets)
-        T += np.outer(e, z[members].mean(axis=0))
+        B += np.outer(e, z[members].mean(axis=0))
         E += e
-    centred = T - np.outer(E, T.sum(axis=0)) / E.sum()
+    centred = B - np.outer(E, B.sum(axis=0)) / E.sum()
     scales = [[sqrt(len(z) * omega[h])] for h in omega]
     return centred / scales, E.sum()
 
@@ -545,11 +545,11 @@ def covariance(cohort):
     for members, _ in cohort.groups:
         m = len(members)
         f = {h: omega[h] * m % 1 for h in omega}
-        v = float(sum(f[h] * (1 - f[h]) / omega[h] for h in omega) / (len(omega) - 1))
+        phi = float(sum(f[h] * (1 - f[h]) / omega[h] for h in omega) / (len(omega) - 1))
         mean = z[members].mean(axis=0)
         centred = z[members] - mean
-        Sigma += centred.T @ centred * (m**2 - v) / (m * max(1, m - 1))
-        Sigma += v * np.outer(mean, mean)
+        Sigma += centred.T @ centred * (m**2 - phi) / (m * max(1, m - 1))
+        Sigma += phi * np.outer(mean, mean)
         terms += list(centred)
     return Sigma / N, terms
 
@@ -658,9 +658,9 @@ def threshold_of_columns(settings, mu, Sigma, alpha):
         only_mu = mu[0] / sqrt(settings["omega"][1])
         b = root(lambda b: box(b, only_mu, Sigma) - alpha, 1)
         return b**2
-    G = len(Sigma)
-    d = len(mu) - 1
-    same_volume = (gamma(d / 2 + 1) ** G / gamma(G * d / 2 + 1)) ** (2 / (G * d))
+    Y = len(Sigma)
+    delta = len(mu) - 1
+    same_volume = (gamma(delta / 2 + 1) ** Y / gamma(Y * delta / 2 + 1)) ** (2 / (Y * delta))
     return bound(mu, Sigma, alpha) * same_volume
 
 
@@ -723,12 +723,12 @@ def uniform(words):
 # §7. A candidate
 
 
-def start(words, h, m):
-    """m bits, each 1 with the chance h/64."""
+def start(words, tau, m):
+    """m bits, each 1 with the chance tau/64."""
     bits = []
     while len(bits) < m:
         x = 0
-        for digit in reversed(f"{h:06b}".rstrip("0")):
+        for digit in reversed(f"{tau:06b}".rstrip("0")):
             x = x | next(words) if digit == "1" else x & next(words)
         bits += [(x >> i) & 1 for i in range(64)]
     return bits[:m]
@@ -758,8 +758,8 @@ def draw_two_slots(words, omega, m, sets):
     """The slots of a group of m. A bit of 1 stands for the first slot."""
     u = uniform(words) if len(sets) > 1 else 0
     target = choose_counts(sets, u)[0]
-    h = min(63, max(1, floor(64 * omega + Fraction(1, 2))))
-    starts = [start(words, h, m) for _ in range(3 if h == 32 else 1)]
+    tau = min(63, max(1, floor(64 * omega + Fraction(1, 2))))
+    starts = [start(words, tau, m) for _ in range(3 if tau == 32 else 1)]
     bits = min(starts, key=lambda bits: abs(sum(bits) - target))
     subjects = random_subjects(words, m)
     while sum(bits) != target:
@@ -767,9 +767,10 @@ def draw_two_slots(words, omega, m, sets):
     return [1 - bit for bit in bits]
 
 
-def remainder(words, n):
-    w = n.bit_length()
-    return next(word % 2**w for word in words if word % 2**w < n)
+def remainder(words, length):
+    """ρ, for a list of this length."""
+    w = length.bit_length()
+    return next(word % 2**w for word in words if word % 2**w < length)
 
 
 def draw_more_slots(words, own_words, sets):
@@ -779,10 +780,10 @@ def draw_more_slots(words, own_words, sets):
     places = [h for h in counts for _ in range(counts[h])]
     slots = []
     for own in own_words:
-        n = len(places)
+        length = len(places)
         v = next(pieces)
-        r = remainder(own, n)
-        slots.append(places.pop((v * n + r) // 65536))
+        rho = remainder(own, length)
+        slots.append(places.pop((v * length + rho) // 65536))
     return slots
 
 
