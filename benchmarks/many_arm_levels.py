@@ -172,13 +172,13 @@ def highest_error(data_sets: int = DATA_SETS) -> float:
     return ALPHA + 2 * math.sqrt(ALPHA * (1 - ALPHA) / (data_sets * RUNS))
 
 
-def print_errors(scenarios: list[Scenario]) -> None:
-    print(f"Family-wise error in %. The target is at most {100 * highest_error():.1f}.\n")
+def print_errors(scenarios: list[Scenario], data_sets: int = DATA_SETS) -> None:
+    print(f"Family-wise error in %. The target is at most {100 * highest_error(data_sets):.1f}.\n")
     print("| Outcome | Arms | Subjects | Statistic | None active | One | All the others |")
     print("|---|---|--:|---|--:|--:|--:|")
     for scenario in scenarios:
         counts = (0, 1, len(scenario.contrasts) - 1)
-        errors = {count: familywise_error(scenario, count, DATA_SETS) for count in set(counts)}
+        errors = {count: familywise_error(scenario, count, data_sets) for count in set(counts)}
         arms = "2×2" if scenario.factorial else ":".join(map(str, scenario.ratio))
         cells = [scenario.title, arms, str(scenario.subjects), f"`{scenario.statistic_used}`"]
         cells += [f"{100 * errors[count]:.1f}" for count in counts]
@@ -409,7 +409,7 @@ COVERAGE = [
 ]
 
 
-def print_coverage(data_sets: int = 5) -> None:
+def print_coverage(data_sets: int = 2) -> None:
     print("| Outcome | Arms | Subjects | Statistic | Coverage of each interval, in % |")
     print("|---|---|--:|---|--:|")
     for scenario in COVERAGE:
@@ -422,8 +422,8 @@ def print_coverage(data_sets: int = 5) -> None:
 TABLES: dict[str, Callable[[], None]] = {
     "defaults": lambda: print_errors(DEFAULTS),
     "statistics": lambda: print_errors(OTHER_STATISTICS),
-    "binary": lambda: print_errors(BINARY),
-    "time-to-event": lambda: print_errors(TIME_TO_EVENT),
+    "binary": lambda: print_errors(BINARY, data_sets=5),
+    "time-to-event": lambda: print_errors(TIME_TO_EVENT, data_sets=5),
     "coverage": print_coverage,
     "again": print_again,
     "third-arm": print_third_arm,
