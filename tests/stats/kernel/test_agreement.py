@@ -164,6 +164,18 @@ def test_the_screen_of_many_slots_changes_no_run(kind, data, monkeypatch):
     assert screened.draws.tolist() == measured.draws.tolist()
 
 
+@pytest.mark.long
+def test_the_screen_of_many_slots_allows_for_its_rounding(monkeypatch):
+    """With one covariate and two open slots, the best draws differ by less than its rounding."""
+    x = np.random.default_rng(0).normal(size=(3000, 1))
+    design = numeric_design([3000], 1, (1, 1, 1), method="best-of", budget=3000)
+    design = Design(**designs.with_closed(design.model_dump(exclude_unset=True), 0))
+    screened = simulate(design, as_cohorts(x, [3000]), runs=30)
+    monkeypatch.setattr(kernel_cohorts, "_FEW_DRAWS", np.inf)
+    measured = simulate(design, as_cohorts(x, [3000]), runs=30)
+    assert screened.distances.tolist() == measured.distances.tolist()
+
+
 def test_they_agree_on_many_slots_with_nothing_to_balance():
     design = numeric_design([12, 12], 1, (1, 1, 1), budget=100)
     assert_agree(design, np.ones((24, 1)), [12, 12], seed(1), runs=2)
