@@ -178,7 +178,9 @@ def test_a_main_effect_is_replayed_on_the_residuals_of_the_model_without_it():
         for run in REFERENCE[:20]
     ]
     result = compare_arms(Y, ARMS, REFERENCE[:20], statistic="difference", contrast=first / 2)
-    assert result.null_distribution == pytest.approx(expected)
+
+    # The residuals have 45 of the 47 degrees of freedom.
+    assert result.null_distribution == pytest.approx(np.array(expected) * np.sqrt(47 / 45))
 
 
 @pytest.mark.parametrize("statistic", CONTINUOUS)

@@ -17,6 +17,7 @@ from rerand.stats.inference.many_arms.statistics.linear import LinearModel, cont
 from rerand.stats.inference.many_arms.statistics.own_spread import (
     OwnSpread,
     balance_widenings,
+    freedom_widening,
     variances_among,
 )
 from rerand.stats.inference.measure import Measure
@@ -156,7 +157,10 @@ class ArmDifference:
             )
 
         all_terms = np.concatenate(terms, axis=2)
-        spreads = [OwnSpread(each, sample.unit) for each in np.concatenate(variances, axis=2)]
+        spreads = [
+            OwnSpread(each, sample.unit, freedom_widening(sample, weights))
+            for each, weights in zip(np.concatenate(variances, axis=2), contrasts, strict=True)
+        ]
         measures = [
             RescaledDifference(sample, each, "difference", studentized=False, spread=spread)
             for each, spread in zip(all_terms, spreads, strict=True)

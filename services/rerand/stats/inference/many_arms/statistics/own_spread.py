@@ -35,6 +35,8 @@ class OwnSpread:
     """From `variances_among`, with the real trial first."""
     unit: float
     """The sample's."""
+    widening: float
+    """From `freedom_widening`."""
 
     def rescaled(self, values: Floats, effects: Floats) -> Floats:
         """The values of a measure at these effects. The real trial's stay as they are."""
@@ -46,7 +48,20 @@ class OwnSpread:
         varies = variances > 1e-14 * (1 + shifts**2)
         ratios = np.where(varies, variances[0].clip(0) / np.where(varies, variances, 1), 1)
         rescaled: Floats = values * np.sqrt(ratios)
+        rescaled[1:] *= self.widening
         return rescaled
+
+
+def freedom_widening(sample: ArmSample, weights: Floats) -> float:
+    """What to multiply the runs' statistics by, if they have no residual variance of their own.
+
+    Taking effects off within a contrast's own arms shrinks the outcomes that the runs share out,
+    but not the real contrast. A pair has no such effect.
+    """
+    own_sizes = sample.arm_sizes[weights != 0]
+    freedom = int(own_sizes.sum()) - 1
+    taken_off = len(own_sizes) - 2
+    return float(np.sqrt(freedom / (freedom - taken_off)))
 
 
 def balance_widenings(sample: ArmSample, residuals: Floats, contrasts: Sequence[Floats]) -> Floats:

@@ -11,7 +11,10 @@ from rerand.stats.arrays import Floats
 from rerand.stats.inference.many_arms.null_outcomes import NullOutcomes, null_outcomes
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure
 from rerand.stats.inference.many_arms.sample import ArmSample
-from rerand.stats.inference.many_arms.statistics.own_spread import balance_widenings
+from rerand.stats.inference.many_arms.statistics.own_spread import (
+    balance_widenings,
+    freedom_widening,
+)
 from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.statistics.ranks import (
     centred_ranks,
@@ -42,7 +45,11 @@ class ArmRanks:
         aligned_ranks = _ranks_within_rounding(sample, sample.scaled - effects[sample.arms])
         widenings = balance_widenings(sample, aligned_ranks, contrasts)
         return [
-            MeanRanks(self, null_outcomes(sample, effects, weights), widening)
+            MeanRanks(
+                self,
+                null_outcomes(sample, effects, weights),
+                widening * freedom_widening(sample, weights),
+            )
             for weights, widening in zip(contrasts, widenings, strict=True)
         ]
 

@@ -16,7 +16,11 @@ from rerand.stats.inference.many_arms.null_outcomes import NullOutcomes, null_ou
 from rerand.stats.inference.many_arms.protocol import AlikeMeasure
 from rerand.stats.inference.many_arms.sample import ArmSample
 from rerand.stats.inference.many_arms.statistics.arm_regression import ArmRegression
-from rerand.stats.inference.many_arms.statistics.own_spread import OwnSpread, variances_among
+from rerand.stats.inference.many_arms.statistics.own_spread import (
+    OwnSpread,
+    freedom_widening,
+    variances_among,
+)
 from rerand.stats.inference.measure import Measure
 from rerand.stats.inference.regression import Regressors, RunSplit, Split, require_covariates
 from rerand.stats.inference.shrinkage import Shrinkage, choose_shrinkage
@@ -57,7 +61,10 @@ class ArmShrunkAncova:
             for collector in collectors:
                 collector.add(regression)
         all_explained = np.concatenate(explained)
-        return [collector.measure(effects, all_explained) for collector in collectors]
+        return [
+            collector.measure(effects, all_explained, freedom_widening(sample, weights))
+            for collector, weights in zip(collectors, contrasts, strict=True)
+        ]
 
     @cached_property
     def fit(self) -> tuple[Floats, Shrinkage]:
@@ -141,7 +148,7 @@ class _Collector:
         members = self._contrast.members(regression.in_arms)
         self._variances.append(variances_among(members, self._shrunk_residuals))
 
-    def measure(self, effects: Floats, explained: Floats) -> ShrunkContrast:
+    def measure(self, effects: Floats, explained: Floats, widening: float) -> ShrunkContrast:
         unit = self._regressors.sample.unit
         weights = self._contrast.weights
         combinations = np.concatenate(self._combinations)
@@ -157,5 +164,5 @@ class _Collector:
             explained=explained,
             residual_squares=np.concatenate(self._squares),
             residual_products=np.concatenate(self._products),
-            spread=OwnSpread(np.hstack(self._variances), unit),
+            spread=OwnSpread(np.hstack(self._variances), unit, widening),
         )
