@@ -163,7 +163,12 @@ def test_a_closure_that_a_restore_lost_comes_back_with_its_cohort(tmp_path):
         assert reminder in " ".join(ok(trial.get())["warnings"])
         assert reminder in Visitor(site, "lead").page(f"{HOME}/recovery")
 
-        without_closure = trial.post("/recovery/cohorts", json=saved | {"design": original})
+        unamended = trial.post("/recovery/cohorts", json=saved | {"design": original})
+        assert "may have closed an arm" in problem(unamended, 409)["detail"]
+        otherwise_amended = original | {"ceiling": 90}
+        without_closure = trial.post(
+            "/recovery/cohorts", json=saved | {"design": otherwise_amended}
+        )
         assert "would not get the arms that it had" in problem(without_closure, 409)["detail"]
         again = ok(trial.post("/recovery/cohorts?wait=60", json=saved), 201)
         assert again["assignments"] == lost["assignments"]

@@ -57,6 +57,8 @@ def reenter(
         raise Conflict(f"Nothing was stored. Enter cohort {trial.cohorts + 1} again first")
     if version == trial.design_version and design != transaction.design:
         raise Conflict(f"Cohort {number} was allocated under the present design. Send no other")
+    if version > trial.design_version:
+        _refuse_unamended_design(transaction, design, number)
     reason = f"Lost in a restore, and brought back by cohort {number}"
     while trial.design_version < version:
         store_version(transaction, design, reason)
@@ -88,6 +90,20 @@ def _matching_version(
         "in the order that were enrolled. Send the original file and, if the design was amended "
         "after the backup, the design that the cohort was allocated under"
     )
+
+
+def _refuse_unamended_design(transaction: TrialTransaction, design: Design, number: int) -> None:
+    """A small cohort often gets the same arms whether or not another arm is closed.
+
+    Its receipt would then let a version be stored without the closure, and no later cohort of that
+    version could come back. This comes before the arms are compared, so it tells nothing of them.
+    """
+    if design.closable_arms and design == transaction.design:
+        raise Conflict(
+            f"Nothing was stored. Cohort {number} came after an amendment, which may have closed "
+            "an arm, but this design is the one from before it. Send the amended design. If later "
+            "amendments had undone every change, send this one with another `ceiling`"
+        )
 
 
 def _reopen_loss(transaction: TrialTransaction, receipt: dict[str, Any]) -> None:
