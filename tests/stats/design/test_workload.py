@@ -27,3 +27,10 @@ def test_the_reference_set_is_of_arms_and_not_of_slots(weights, most):
     assert workload.most_subjects(Design.model_validate(data.design(**keys))) == most
     planes, width = bit_planes.packed_shape(most, len(weights))
     assert 100_000 * planes * width * 8 == limits.REFERENCE_CELLS
+
+
+@pytest.mark.parametrize(("weights", "largest"), [((1, 1), 625), ((2, 1), 312), ((1,) * 8, 89)])
+def test_more_slots_leave_room_for_fewer_subjects_in_the_same_work(weights, largest):
+    most = {"balance": {"budget": limits.BUDGET}, "analysis": {"replicates": limits.REPLICATES}}
+    design = Design.model_validate(data.design(edition=2, arms=arms_at(*weights), **most))
+    assert workload.largest_cohort(design) == largest

@@ -15,7 +15,9 @@ def largest_cohort(design: DesignKeys) -> int:
     """The most subjects in one cohort, given the work of replaying it and the size of its draws."""
     budget = design.balance.budget if design.has_budget else 1
 
-    work_per_subject = budget * design.analysis.replicates * max(_LEAST_WIDTH, design.width)
+    # A candidate needs a sum of the covariates for each slot but the last.
+    sums = (len(design.slots) - 1) * max(_LEAST_WIDTH, design.width)
+    work_per_subject = budget * design.analysis.replicates * sums
     replayable = limits.WORK // work_per_subject
 
     # A recorded draw has 8 bytes for its distance, and a bit for each subject in each plane.
