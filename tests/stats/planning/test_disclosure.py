@@ -23,6 +23,7 @@ from rerand.stats.planning.sizing.cautions import cautions
 from rerand.stats.replay.engine import Engine
 from rerand.stats.replay.simulation import replay
 from tests.support import designs
+from tests.support.many_arms import arms_at
 
 RUNS = 600
 ERROR = 0.5 / np.sqrt(RUNS)
@@ -315,3 +316,11 @@ def test_the_planner_names_the_floor_only_where_it_applies(edition, blinded):
     assumed = Assumptions(**plan, edition=edition, blinded=blinded)
     (lowered,) = (text for text in cautions(assumed, 72, 72, simulated=True) if "draws" in text)
     assert ("one known arm" in lowered) == (edition == 2 and blinded)
+
+
+@pytest.mark.parametrize(("weights", "is_a_pair"), [((1, 1, 1), True), ((1, 2, 2), False)])
+def test_a_cohort_of_two_is_a_pair_only_if_two_slots_are_open(weights, is_a_pair):
+    arms = arms_at(*weights)
+    arms[0] |= {"closed": True, "closed_on_outcomes": False}
+    closed = Design.model_validate(designs.mapping("pooled", [2, 2], arms=arms, edition=2))
+    assert warnings._is_in_pairs(closed, 2) == is_a_pair

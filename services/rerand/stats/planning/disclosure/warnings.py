@@ -85,8 +85,8 @@ def _is_checked(design: Design) -> bool:
 def _is_in_pairs(design: Design, size: int) -> bool:
     if design.method.makes_pairs:
         return size > 1
-    has_two_equal_arms = len(design.open_arms) == 2 and max(design.chances) == 0.5
-    return size == 2 and has_two_equal_arms
+    has_two_equal_slots = len(design.open_slots) == 2 and design.has_equal_slots
+    return size == 2 and has_two_equal_slots
 
 
 def _balancing_tells(design: Design, size: int) -> bool:
