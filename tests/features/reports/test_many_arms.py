@@ -103,6 +103,8 @@ def test_a_closed_arm_is_told_of_everywhere(plain_site, capsys):
         "Allocated to low: 6 Closed from cohort 2 on",
         "would give about 6 .",
         "among the 3 open equal slots",
+        "The test of all arms uses the arms' score statistic in an analysis of covariance",
+        "a tipping-point analysis shows",
     ):
         assert said in report
     assert "About 9. It is measured among the 4 equal" in visitor.page("/trials/study/balance/1")
@@ -133,6 +135,8 @@ def test_eight_arms_are_all_in_the_report(plain_site):
     response = trial.get("/report")
     report = words(response)
     assert "<x-evil" not in response.text
+    assert "the arm's" not in report.partition("Statistical methods")[2]
+    assert "a tipping-point analysis shows" not in report
     assert "a 2×2×2 factorial of a, b and <x-evil>$" in report
     assert "each factor's two levels differ" in report
     for name, arm in subjects_of(trial).groupby("arm"):

@@ -69,3 +69,4 @@ def test_more_arms_show_every_power(visitor):
 
     # A decimal comma is no list.
     assert "with a point for decimals" in words(send(visitor, {}, effect="0,5", **typed))
+    assert "a space after each comma" in words(send(visitor, {}, effect="2,3", **typed))

@@ -16,6 +16,8 @@ class StatisticFacts:
     """The types of outcome that the statistic suits."""
     words: str
     """What a protocol calls it."""
+    words_for_all_arms: str
+    """What a protocol calls its form that tests whether more than two arms are alike."""
     takes_weights: bool = False
     """Whether clusters may count unequally in it."""
     adjusts: bool = False
@@ -26,40 +28,54 @@ class StatisticFacts:
 
 STATISTICS: dict[str, StatisticFacts] = {
     "studentized": StatisticFacts(
-        ("continuous", "binary"), "the studentized difference in means", takes_weights=True
+        ("continuous", "binary"),
+        "the studentized difference in means",
+        "Wald's statistic for the arms' means",
+        takes_weights=True,
     ),
     "difference": StatisticFacts(
-        ("continuous", "binary"), "the difference in means", takes_weights=True
+        ("continuous", "binary"),
+        "the difference in means",
+        "the standard deviation of the arms' means",
+        takes_weights=True,
     ),
     "adjusted": StatisticFacts(
         ("continuous", "binary"),
         "the studentized, covariate-adjusted difference in means (Lin, 2013)",
+        "Wald's statistic for the arms' covariate-adjusted means (Lin, 2013)",
         adjusts=True,
     ),
-    "rank": StatisticFacts(("continuous",), "Wilcoxon's rank sum"),
-    "log-rank": StatisticFacts(("time-to-event",), "the log-rank statistic"),
+    "rank": StatisticFacts(("continuous",), "Wilcoxon's rank sum", "Kruskal and Wallis's H"),
+    "log-rank": StatisticFacts(("time-to-event",), "the log-rank statistic", "the log-rank χ²"),
     "ancova": StatisticFacts(
-        ("continuous", "binary"), "the arm's t in an analysis of covariance", adjusts=True
+        ("continuous", "binary"),
+        "the arm's t in an analysis of covariance",
+        "the arms' F in an analysis of covariance",
+        adjusts=True,
     ),
     "shrunk-ancova": StatisticFacts(
         ("continuous", "binary"),
         "the arm's score in an analysis of covariance with shrunk slopes",
+        "the arms' score statistic in an analysis of covariance with shrunk slopes",
         adjusts=True,
     ),
     "logistic": StatisticFacts(
         ("binary",),
         "the arm's score in a logistic regression with shrunk slopes",
+        "the arms' score χ² in a logistic regression with shrunk slopes",
         adjusts=True,
         takes_clusters=False,
     ),
     "adjusted-log-rank": StatisticFacts(
         ("time-to-event",),
         "the covariate-adjusted log-rank statistic (Ye, Shao and Yi, 2024)",
+        "the covariate-adjusted log-rank χ²",
         adjusts=True,
     ),
     "cox": StatisticFacts(
         ("time-to-event",),
         "the arm's score in a Cox regression with shrunk slopes",
+        "the arms' score χ² in a Cox regression with shrunk slopes",
         adjusts=True,
     ),
 }

@@ -134,7 +134,8 @@ def about_monte_carlo_error(result: Json, alpha: float) -> Iterator[str]:
             "there are too few runs or too few possible allocations."
         )
     elif abs(result["p_value"] - alpha) < 2 * trust["monte_carlo_error"]:
-        yield f"Another reference set could put the p-value on the other side of {alpha:.3g}."
+        which = "the p-value of the test of all arms" if "comparisons" in result else "the p-value"
+        yield f"Another reference set could put {which} on the other side of {alpha:.3g}."
 
 
 def _about_ties(outcome: Outcome, spec: AnalysisSpec, result: Json, alpha: float) -> Iterator[str]:
@@ -167,9 +168,11 @@ def about_runs(design: Design, result: Json) -> Iterator[str]:
         yield _about_uneven_chances(result)
     # Under the floor of a blinded trial, cohorts are meant to reach their cap.
     if trust["fallback_rate"] > 0.25 and not blind_floor.applies(design):
+        # With more arms, a comparison is never exact, and a closure may leave no test that is.
+        harmless = "That biases no test" if "comparisons" in result else "The test is still exact"
         yield (
-            f"In the runs, {trust['fallback_rate']:.0%} of cohorts never met their threshold. The "
-            "test is still exact, but the balance is poorer than planned."
+            f"In the runs, {trust['fallback_rate']:.0%} of cohorts never met their threshold. "
+            f"{harmless}, but the balance is poorer than planned."
         )
 
 

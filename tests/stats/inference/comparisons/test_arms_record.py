@@ -130,6 +130,52 @@ def test_a_factorial_gives_main_effects_and_warns_of_an_interaction():
     assert "signs of an interaction" not in str(result_of(data, reference, NOISE)["warnings"])
 
 
+def test_a_factorial_s_hazard_ratios_are_not_described_as_those_of_two_arms():
+    data, reference = allocated((1, 1, 1, 1), is_factorial=True)
+    result = result_of(data, reference, NOISE, outcome="survival")
+    assert "a ratio of hazard ratios" in str(result["notes"])
+    assert "everyone in each arm" in result["comparisons"][0]["intervals"][0]["assumption"]
+    assert "hazard" not in str(result_of(data, reference, NOISE)["notes"])
+
+
+def words_with(changes):
+    """The words for a three-arm result, had it recorded these figures."""
+    data, reference = allocated()
+    spec = data.design.settle(AnalysisSpec())
+    result = analyse(with_scores(data, NOISE), reference, spec)
+    changes(result)
+    return wording.describe(data.design, spec, result)
+
+
+@pytest.mark.parametrize(
+    ("effect", "interval", "adjusted", "is_explained"),
+    [
+        ("difference", [-0.1, 2], 0.03, True),
+        ("difference", [0.1, 2], 0.03, False),
+        ("difference", [-0.1, 2], 0.2, False),
+        ("hazard-ratio", [0.3, 1.1], 0.03, True),
+        ("hazard-ratio", [0, 0.9], 0.03, False),
+    ],
+)
+def test_a_simultaneous_interval_at_odds_with_its_p_value_is_explained(
+    effect, interval, adjusted, is_explained
+):
+    figures = {"effect": effect, "simultaneous_interval": interval, "adjusted_p_value": adjusted}
+    words = words_with(lambda result: result["comparisons"][0].update(figures))
+    assert ("do not step down" in str(words["notes"])) == is_explained
+
+
+def test_the_warnings_that_two_arms_share_stay_true_of_more():
+    def changes(result):
+        result["p_value"] = 0.05
+        result["trust"] |= {"fallback_rate": 0.5, "monte_carlo_error": 0.01}
+
+    warnings = str(words_with(changes)["warnings"])
+    assert "could put the p-value of the test of all arms on the other side" in warnings
+    assert "never met their threshold. That biases no test" in warnings
+    assert "still exact" not in warnings
+
+
 def test_non_inferiority_allows_for_the_other_comparisons():
     data, reference = allocated()
     asked = {"alternative": "greater", "level": 0.9}
@@ -155,6 +201,8 @@ def test_a_closed_arm_is_compared_with_concurrent_subjects_only():
     assert still_open["estimate"] == pytest.approx(throughout[1] - throughout[2])
     assert (closed["analysed"], still_open["analysed"]) == ([16, 16], [40, 40])
     assert closed["label"] == "Large-sample, on the first 48 enrolled"
+    (counted,) = [note for note in result["notes"] if "uses the outcomes of" in note]
+    assert counted.count("16 in") == 2
     assert (result["arms"][0]["closed_after"], result["exact"], result["periods"]) == (48, True, 2)
 
     stated = [(entry["subjects"], entry["stated_chance"]) for entry in result["trust"]["chances"]]

@@ -32,16 +32,18 @@ def _described(
         "label": _label(comparison, result),
     }
     if "p_value" in comparison:
-        words["intervals"] = [_with_label(entry) for entry in comparison["intervals"]]
+        words["intervals"] = [_with_label(each, comparison) for each in comparison["intervals"]]
     if point := comparison.get("tipping_point"):
         words |= TippingWords(point, comparison["arms"], has_margin=bool(spec.margin)).fields()
     return {**comparison, **words}
 
 
-def _with_label(interval: Json) -> dict[str, Any]:
+def _with_label(interval: Json, comparison: Json) -> dict[str, Any]:
     words = explanation.label(interval)
     if interval["method"] == "inversion":
         words["assumption"] = "A large sample, since the other arms' effects are estimated"
+    if comparison["kind"] != "pair":
+        words["assumption"] = words["assumption"].replace("one arm with the other", "each arm")
     return {**interval, **words}
 
 
@@ -87,9 +89,11 @@ def _notes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
         level = spec.level or design.analysis.level
         yield (
             f"The adjusted p-values allow for the {len(tested)} comparisons, by the step-down "
-            f"maximum over the replays. The simultaneous intervals all hold at once with a chance "
-            f"of {100 * level:g}%. The other p-values and intervals are each for one comparison."
+            f"maximum over the replays. In a large sample, the simultaneous intervals all hold at "
+            f"once with a chance of {100 * level:g}%. The other p-values and intervals are each "
+            "for one comparison."
         )
+        yield from _about_stepping_down(spec, tested, level)
     for comparison in result["comparisons"]:
         if comparison["kind"] == "weighted":
             weighted = zip(comparison["weights"], comparison["arms"], strict=True)
@@ -103,6 +107,11 @@ def _notes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
             "another. If there is one, a main effect is still that average, but it is not the "
             "treatment's effect either alone or in combination: read those from the cells."
         )
+    if "interaction" in kinds and result["effect"] == "hazard-ratio":
+        yield (
+            "An interaction's estimate is a ratio of hazard ratios: that of one factor with the "
+            "other's treatment, over that without it."
+        )
     if "interaction" in kinds and spec.alternative != "two-sided":
         yield "An interaction is always tested on both sides, and with no margin."
     if spec.margin and tested:
@@ -113,11 +122,36 @@ def _notes(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:
                 f"The arm {arm['name']} closed after {arm['closed_after']:,} were enrolled. It is "
                 "compared only with those, and every replay closes it at the same point."
             )
+    for comparison in tested:
+        if "concurrent_subjects" in comparison:
+            by_arm = zip(comparison["analysed"], comparison["arms"], strict=True)
+            counts = in_a_sentence([f"{count:,} in {arm}" for count, arm in by_arm])
+            yield f"So “{comparison['name']}” uses the outcomes of {counts}."
     if result["periods"] > 1:
         yield (
             "The test of all arms compares subjects within the periods between closures, so that "
             "a drift in the outcomes over time does not pass for an effect."
         )
+
+
+def _about_stepping_down(spec: AnalysisSpec, tested: list[Json], level: float) -> Iterator[str]:
+    """Why a simultaneous interval can seem to contradict its adjusted p-value."""
+    if spec.margin:
+        return
+    rejected = [entry for entry in tested if rejects(entry["adjusted_p_value"], level)]
+    at_odds = [entry for entry in rejected if _holds_no_effect(entry)]
+    if at_odds:
+        yield (
+            "The adjusted p-value finds an effect, but the simultaneous interval does not rule out "
+            f"that there is none, for: {_names(at_odds)}. The intervals do not step down, and so "
+            "are stricter. The adjusted p-value decides."
+        )
+
+
+def _holds_no_effect(comparison: Json) -> bool:
+    no_effect = 1 if comparison["effect"].endswith("ratio") else 0
+    low, high = comparison["simultaneous_interval"]
+    return (low is None or low <= no_effect) and (high is None or no_effect <= high)
 
 
 def _warnings(design: Design, spec: AnalysisSpec, result: Json) -> Iterator[str]:

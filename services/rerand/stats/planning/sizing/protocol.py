@@ -220,8 +220,8 @@ def _primary_analysis(design: Design, spec: AnalysisSpec, runs: str) -> str:
     outcome = design.outcome(spec.outcome)
     if len(design.arms) > 2:
         return (
-            "a randomization test that all arms are alike, which compares the many-arm form of "
-            f"{STATISTICS[str(spec.statistic)].words} with its values in {runs}"
+            "a randomization test that all arms are alike, which compares "
+            f"{STATISTICS[str(spec.statistic)].words_for_all_arms} with its values in {runs}"
         )
     if spec.margin and outcome.type != "continuous":
         effect = "hazard ratio" if outcome.time else "risk difference"

@@ -81,6 +81,11 @@ def _typed_numbers(page: PageRequest, name: str, separator: str, example: str) -
     """One number, or a list of them."""
     text = page.text(name).replace("−", "-")
     parts = text.split(separator)
+    if name == "effect" and len(parts) == 1 and "," in text:
+        advice = (
+            "Type a number, with a point for decimals, or several with a space after each comma"
+        )
+        raise InputError("A number cannot be read", [Fault(advice, column=name)])
     if len(parts) == 1:
         return page.typed_number(name)
     try:
