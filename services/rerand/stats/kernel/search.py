@@ -64,10 +64,11 @@ def search(
     align_stack()
     for run in range(len(runs.keys)):
         threshold = runs.thresholds[run]
+        terms = _prepare_screen(layout, screen, runs, run, scratch)
         cutoff = _first_cutoff(threshold, layout.cap)
         while True:
             best, improvements, last_batch = _draw_batches(
-                layout, screen, runs, run, scratch, cutoff
+                layout, screen, terms, runs, run, scratch, cutoff
             )
             reached_threshold = best < threshold
             # At the cap, the cutoff may have hidden the best draw, or one that ties with it.
@@ -95,7 +96,13 @@ def search(
 
 @inlined
 def _draw_batches(
-    layout: AnyLayout, screen: Any, runs: AnyInputs, run: int, scratch: AnyScratch, cutoff: float
+    layout: AnyLayout,
+    screen: Any,
+    terms: Any,
+    runs: AnyInputs,
+    run: int,
+    scratch: AnyScratch,
+    cutoff: float,
 ) -> tuple[float, int, int]:
     """Draw until a candidate is below the threshold, or until the cap.
 
@@ -104,7 +111,6 @@ def _draw_batches(
     last batch's first draw.
     """
     threshold = runs.thresholds[run]
-    terms = _prepare_screen(layout, screen, runs, run, scratch)
     best = cutoff
     limit = _limit_at(layout, screen, terms, best)
     improvements = 0
