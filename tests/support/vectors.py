@@ -207,7 +207,12 @@ def _of_many_slots():
         blinded=True,
     )
 
-    # So large a group needs some of its subjects' remainders.
+    # In these two, a subject's remainder changes the real run's assignment.
+    yield _trial("remainder", "complete", [27], weights=(1,) * 8)
+    in_strata = _trial("remainder-in-strata", "stratified-complete", [73], weights=(1,) * 8)
+    in_strata["cohorts"][0]["site"] = [*"ab" * 37][:73]
+    yield in_strata
+
     large = _trial("three-arms-large", "pooled", [300, 90], weights=(1, 1, 1), budget=200)
     large["design"]["covariates"][1:] = []
     yield large | {"cohorts": [{"x0": cohort["x0"]} for cohort in large["cohorts"]]}

@@ -24,6 +24,7 @@ def run(script, path):
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
 
 
+@pytest.mark.long
 def test_the_script_reproduces_the_vectors():
     done = run("replay.py", DOCS / "vectors.json")
     assert (done.returncode, done.stderr) == (0, "")

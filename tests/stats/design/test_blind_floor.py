@@ -116,9 +116,10 @@ def test_an_amendment_cannot_lift_the_floor():
     assert runs.draws.max() == 15  # 3 covariates times ⌊924^¼⌋
 
 
-def test_three_subjects_at_two_to_one_get_one_draw():
-    """A second would put the best guess 14 points above that of naming the larger arm."""
-    assert plan(design([3] * 20, 1, weight=2)).caps == [1] * 20
+def test_three_subjects_at_unequal_arms_get_a_second_draw_only_with_slots():
+    """With no slots, a second draw tells which of them is likely to have the smaller arm."""
+    assert plan(design([3] * 20, 1, weight=2.1)).caps == [1] * 20
+    assert plan(design([3] * 20, 1, weight=2)).caps == [2] * 20
 
 
 def test_single_arrivals_and_cohorts_of_four_lose_nothing():
