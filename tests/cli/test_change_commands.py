@@ -140,7 +140,7 @@ def test_an_arm_is_closed_from_the_command_line(install, rerand, tmp_path, monke
     assert "low 25.0% 0.0% high 25.0% 33.3%" in shown
     assert "Change the consent form" in shown
     assert "no longer exact for that arm" in " ".join(rerand("amendments study").split())
-    assert "(closed)" in rerand("trial show study")
+    assert "low: closed" in rerand("trial show study")
     with pytest.raises(InputError, match="cannot begin with a closed arm"):
         rerand("design check study-designs/version-2.json")
     database.close()

@@ -23,12 +23,12 @@ def test_the_manuals_commands_print_what_it_shows(install, tmp_path):
     page = (ROOT / "docs" / "simulating.md").read_text()
     run = install().run
     sessions = re.findall(r"```console\n\$ rerand (.*?[^\\])\n(.*?)```", page, re.S)
-    assert len(sessions) == 2
+    assert len(sessions) == 3
     for command, shown in sessions:
         printed = run(*shlex.split(command.replace("\\\n", ""))).stdout
         pieces = [re.escape(in_outline(piece)) for piece in shown.split("…")]
         assert re.search(".*".join(pieces), in_outline(printed)), printed
-        if command.startswith("simulate"):
+        if command.startswith("simulate examples/design.toml"):
             # In the comparison, and then through the real test.
             compared = re.findall(r"^As planned +ancova +([0-9.]+) \(([0-9.]+)\)", printed, re.M)
             real = re.findall(r"([0-9.]+) \(([0-9.]+)\) +- *$", printed, re.M)

@@ -99,7 +99,7 @@ def _enrollment_facts(view: Json) -> list[tuple[str, Any]]:
 
 
 def _allocation_facts(view: Json) -> list[tuple[str, Any]]:
-    arms = [_describe_arm(arm) for arm in view["design"]["arms"]]
+    arms = [f"{arm['name']} {arm['weight']:g}" for arm in view["design"]["arms"]]
     plan = view["plan"]
     balance = view["design"]["balance"]
     described = arm_facts(view["design"], view.get("closed_from"))
@@ -115,12 +115,6 @@ def _allocation_facts(view: Json) -> list[tuple[str, Any]]:
     if "concealed" in view:
         facts.append(("Concealed until the close", ", ".join(view["concealed"])))
     return facts
-
-
-def _describe_arm(arm: Json) -> str:
-    if arm.get("closed"):
-        return f"{arm['name']} (closed)"
-    return f"{arm['name']} {arm['weight']:g}"
 
 
 def _access_facts(view: Json) -> list[tuple[str, Any]]:

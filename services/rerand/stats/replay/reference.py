@@ -155,7 +155,8 @@ def blocks(design: Design, sizes: Sequence[int]) -> list[range]:
 
     # Roughly, in microseconds.
     setting_up = 2000 * len(sizes) + 20 * sum(sizes)
-    one_run = 4 * len(sizes) + budget * max(32, *sizes) // 4000
+    draws_of_two_slots = budget * len(design.slots) // 2
+    one_run = 4 * len(sizes) + draws_of_two_slots * max(32, *sizes) // 4000
     if design.method.in_turn:
         setting_up += 60 * sum(sizes)
         one_run += sum(sizes) * (20 + workload.counts_read(design)) // 100
