@@ -25,6 +25,7 @@ def set_roles(lead, name, *roles):
     return lead.request("PUT", f"/members/{name}", json={"roles": roles})
 
 
+@pytest.mark.long
 def test_the_values_allocate_and_are_shown_from_the_close_on(site, tmp_path, monkeypatch):
     monkeypatch.setattr("rerand.features.trials.actions.new_seed", lambda: data.seed(1))
     design = concealing.design("blocks", SIZES)

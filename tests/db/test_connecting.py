@@ -71,6 +71,7 @@ def test_each_failure_has_its_cause(postgres, role, tmp_path):
     assert "may not connect" in refusal(tmp_path, url)
 
 
+@pytest.mark.long
 def test_a_server_that_says_nothing(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         url = f"postgresql://rerand@127.0.0.1:{silent.getsockname()[1]}/rerand"
@@ -86,6 +87,7 @@ def test_a_role_that_cannot_make_tables(postgres, role, tmp_path):
     database.close()
 
 
+@pytest.mark.long
 def test_a_command_prints_the_cause(postgres, role, install):
     site = install(database_url=url_of(postgres, role).replace(PASSWORD, "hunter-three"))
     done = site.run("user", "add", "nurse", check=False)

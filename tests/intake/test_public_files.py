@@ -184,6 +184,7 @@ def test_row_names_are_the_id_only_if_they_are_named(name, count):
     assert len(read(plan, content(name)).subjects) == count
 
 
+@pytest.mark.long
 def test_a_draft_names_the_subject_who_appears_twice():
     sample = content("indo_rct_pep.dta")
     assert "2010 (rows 174, 373)" in find_draft(upload(sample)).warnings[0]

@@ -231,6 +231,7 @@ def test_a_stuck_trial_ties_up_few_threads(postgres, migrated_postgres, tmp_path
     site.close()
 
 
+@pytest.mark.long
 def test_those_who_wait_share_one_query_and_stop_when_they_hang_up(plain):
     ok(plain.coordinator.send_cohort(subjects(7, 2), wait=0), 202)
     statements = []

@@ -27,6 +27,7 @@ def column(plan, name, content, **options):
     return [found[name] for found in outcomes(plan, content, IDS, **options).values()]
 
 
+@pytest.mark.long
 def test_labels_that_answer_the_name_the_other_way_round(kind):
     for name, labels in [
         ("dead", {0: "Dead", 1: "Alive"}),
@@ -40,6 +41,7 @@ def test_labels_that_answer_the_name_the_other_way_round(kind):
         assert column(binary(name), name, saved, labels="codes") == [0, 1]
 
 
+@pytest.mark.long
 def test_labels_that_agree_or_say_something_else_are_read(kind):
     for name, labels in [
         ("dead", {0: "Alive", 1: "Dead"}),
@@ -76,6 +78,7 @@ def test_an_event_under_a_censoring_code(kind):
     assert column(survival("died", event_value=2), "died", competing) == [1, 2]
 
 
+@pytest.mark.long
 def test_negated_labels_of_an_event(kind):
     for name, labels in [
         ("died", {0: "Survivor", 1: "Non-survivor"}),

@@ -35,6 +35,7 @@ VALUES = st.recursive(
         2.0,
     ]
 )
+@pytest.mark.long
 def test_the_quick_encoder_writes_what_the_rfc_8785_library_writes(value):
     text = canonical_json.dumps(value)
     assert text == rfc8785.dumps(value).decode()

@@ -76,6 +76,7 @@ def test_a_binary_margin_is_simulated_by_its_interval_at_the_designs_level():
     assert found.designs[0].level.value < 0.15 < 0.8 < found.designs[0].power.value
 
 
+@pytest.mark.long
 def test_the_subjects_saved_buy_the_same_power():
     design, given = (
         data.numeric_design([40] * 2, 3, budget=100),
