@@ -113,7 +113,7 @@ def requested_shares(design: Design, sizes: Sequence[int], used: Sequence[int] =
 def _plan_digest(design: Design) -> int:
     plan: list[object] = [design.planned_cohorts, design.balance.budget, design.balance.schedule]
     # With no closed arm, the digest must stay the one that saved running states hold.
-    if len(design.open_arms) < len(design.arms):
+    if design.closed_arms:
         plan.append(design.open_arms)
     return _digest(*plan)
 

@@ -49,7 +49,7 @@ def criterion(stage: Stage, past: Past) -> Criterion:
     budget = stage.allowance.budget
     if budget == 1 or stage.saturated:
         return any_draw(stage, past)
-    has_closed_arm = len(design.open_arms) < len(design.arms)
+    has_closed_arm = bool(design.closed_arms)
     is_restricted = bool(design.balance.strata) or stage.pairs.size > 0 or has_closed_arm
     if design.is_mahalanobis and not is_restricted:
         freedom = stage.rank * design.slot_freedom

@@ -35,7 +35,7 @@ def _factor_problems(design: DesignKeys) -> Iterator[str]:
 
 
 def _closure_problems(design: DesignKeys) -> Iterator[str]:
-    if len(design.open_arms) == len(design.arms):
+    if not design.closed_arms:
         return
     if design.factors:
         yield "arms: a factorial trial cannot close one, since each main effect needs them all"

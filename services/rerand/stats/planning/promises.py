@@ -251,7 +251,7 @@ def closing_warnings(
     if expected is not None:
         still_to_come = slice(len(sizes), None)
         as_planned = planned.expected_distance
-        if len(design.open_arms) < len(design.arms):
+        if design.closed_arms:
             all_sizes = [*sizes, *design.planned_cohorts[still_to_come]]
             all_budgets = [*cohort_budgets, *planned.budgets[still_to_come]]
             as_planned = expected_for(design, all_sizes, all_budgets, periods)

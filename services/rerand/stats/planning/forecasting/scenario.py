@@ -247,7 +247,7 @@ def _checked_scenario(design: Design, pilot: Pilot | None, given: dict[str, Any]
 
 
 def _refuse_closed_arms(design: Design, key: str) -> None:
-    if len(design.open_arms) < len(design.arms):
+    if design.closed_arms:
         cause = "A simulated trial cannot have a closed arm. Open it, or leave it out"
         raise refusal(key, cause)
 

@@ -110,7 +110,7 @@ def _arms_of(design: Design, given: dict[str, Any]) -> dict[str, Any]:
     for key in ("arms", "factors"):
         if key in given:
             raise refusal(key, "The design names its own. Change it, or leave it out")
-    if len(design.open_arms) < len(design.arms):
+    if design.closed_arms:
         raise refusal("design", "No formula covers a closed arm. Open it, or leave it out")
     if len(design.arms) == 2:
         return {"arms": 2} if "ratio" in given else {"share": float(design.share)}
